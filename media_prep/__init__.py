@@ -1,0 +1,1 @@
+"""From a video to tiles, a manifest and side files."""

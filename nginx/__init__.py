@@ -1,0 +1,1 @@
+"""NGINX configuration templates."""

@@ -1,0 +1,1 @@
+"""Viewers, predictors and prefetch planning. Nothing here reads a clock or a socket."""

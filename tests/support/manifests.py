@@ -1,0 +1,41 @@
+"""Small manifests, written in line."""
+
+from tiled_dash.mpd import read_manifest
+from tiled_dash.video import TiledVideo
+
+URL = "http://edge.invalid/v/manifest.mpd"
+BANDWIDTHS = (37_600, 104_000, 264_000)
+
+
+def mpd(periods, attributes='mediaPresentationDuration="PT10S"'):
+    return f'<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" {attributes}>{periods}</MPD>'
+
+
+def tile_set(srd, inner):
+    descriptor = f'<SupplementalProperty schemeIdUri="urn:mpeg:dash:srd:2014" value="{srd}"/>'
+    return f'<AdaptationSet mimeType="video/mp4">{descriptor}{inner}</AdaptationSet>'
+
+
+def grid(columns=6, rows=4, media="t{tile}-q{quality}-$Number$.m4s", template='duration="1"', inner=""):
+    sets = []
+    for tile in range(columns * rows):
+        ladder = "".join(
+            f'<Representation id="t{tile}q{quality}" bandwidth="{bandwidth}">'
+            f'<SegmentTemplate media="{media.format(tile=tile, quality=quality)}" {template}>{inner}</SegmentTemplate>'
+            "</Representation>"
+            for quality, bandwidth in enumerate(BANDWIDTHS)
+        )
+        sets.append(tile_set(f"0,{tile % columns},{tile // columns},1,1,{columns},{rows}", ladder))
+    return "".join(sets)
+
+
+def video_of(text, url=URL):
+    return TiledVideo(read_manifest(text.encode(), url))
+
+
+def grid_mpd(seconds=10, extra="", **options):
+    return mpd(f"<Period>{grid(**options)}{extra}</Period>", f'mediaPresentationDuration="PT{seconds}S"')
+
+
+def grid_video(seconds=10, extra="", **options):
+    return video_of(grid_mpd(seconds, extra, **options))

@@ -1,0 +1,1 @@
+"""Players of tiled video, and a test origin to play against."""

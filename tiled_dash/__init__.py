@@ -1,0 +1,1 @@
+"""Shared vocabulary: sphere geometry, manifests, the URL map and head traces."""

@@ -1,0 +1,62 @@
+"""Reading users' files however they were saved, and writing ours so that a crash leaves the old one whole."""
+
+import codecs
+import gzip
+import os
+import threading
+import zlib
+from pathlib import Path
+
+from tiled_dash.errors import ViewaheadError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
+    try:
+        data = path.read_bytes()
+        return gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise ViewaheadError(f"{path} is a damaged gzip file: {error}") from None
+    except OSError as error:
+        raise ViewaheadError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_text(path: Path, *, legacy_encoding: str | None = None) -> str:
+    """UTF-8, UTF-16 or UTF-32, with line ends made plain. Other bytes are refused unless a fallback is named."""
+    data = read_bytes(path)
+    if data[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        raise ViewaheadError(f"{path} is a workbook or an archive: save it as plain text (CSV)")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and len(data) >= 4 and data[:4].count(0) == 2:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if legacy_encoding is None:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ViewaheadError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+        text = data.decode(legacy_encoding, "replace")
+    if "\0" in text.rstrip("\0"):
+        raise ViewaheadError(f"{path} is not a text file")
+    return text.rstrip("\0\x1a").replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_atomically(path: Path, data: bytes, *, mode: int = 0o666) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}-{threading.get_ident()}.draft")
+    try:
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,138 @@
+"""Tiles as rectangles of an equirectangular picture, and which of them a view or a box touches."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tiled_dash.sphere import DEFAULT_FOV, MERIDIANS, Bools, FieldOfView, Floats, Ints, latitudes_in_view, wrap_yaw
+
+_TOUCHING = 1e-6  # degrees: rectangles that only share an edge do not overlap
+
+
+class Rectangle(NamedTuple):
+    """Shares of the picture, from its top left corner."""
+
+    x: float
+    y: float
+    width: float
+    height: float
+
+
+@dataclass(frozen=True)
+class Layout:
+    tiles: tuple[Rectangle, ...]
+
+    @classmethod
+    def grid(cls, columns: int, rows: int) -> "Layout":
+        cells = ((column, row) for row in range(rows) for column in range(columns))
+        return cls(tuple(Rectangle(column / columns, row / rows, 1 / columns, 1 / rows) for column, row in cells))
+
+    def __len__(self) -> int:
+        return len(self.tiles)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self.tiles)
+
+    @cached_property
+    def boxes(self) -> Floats:
+        """Rows: each tile's centre yaw, centre pitch, width and height, in degrees."""
+        x, y, width, height = np.array(self.tiles, dtype=float).reshape(-1, 4).T
+        return np.stack([(x + width / 2) * 360 - 180, 90 - (y + height / 2) * 180, width * 360, height * 180])
+
+    @cached_property
+    def bands(self) -> tuple[list[tuple[float, float]], Ints]:
+        """The distinct (bottom, top) spans of latitude, and which one each tile has."""
+        _, pitch, _, height = self.boxes
+        edges = np.round(np.stack([pitch - height / 2, pitch + height / 2], axis=1), 6)
+        spans, band_of_tile = np.unique(edges, axis=0, return_inverse=True)
+        return [(float(bottom), float(top)) for bottom, top in spans], band_of_tile.reshape(-1)
+
+    @cached_property
+    def grid_shape(self) -> tuple[int, int] | None:
+        """(columns, rows) if the tiles form a full grid in reading order. Cells may differ in size."""
+        lefts, tops = sorted({tile.x for tile in self.tiles}), sorted({tile.y for tile in self.tiles})
+        if len(lefts) * len(tops) != len(self):
+            return None
+        in_order = [(tile.x, tile.y) for tile in self.tiles] == [(x, y) for y in tops for x in lefts]
+        return (len(lefts), len(tops)) if in_order else None
+
+    def visible(self, yaw: ArrayLike, pitch: ArrayLike, fov: FieldOfView = DEFAULT_FOV) -> Bools:
+        """[..., tile]: whether any part of the tile is in a view that faces this way. Exact to half a degree."""
+        spans, band = self.bands
+        centre, _, width, _ = self.boxes
+        left = (centre - width / 2 - np.asarray(yaw, dtype=float)[..., None] + 180) % 360
+        first = np.rint(left * MERIDIANS / 360).astype(int)
+        last = first + np.maximum(1, np.rint(width * MERIDIANS / 360).astype(int))
+        row = np.rint(np.clip(pitch, -90, 90)).astype(int)[..., None] + 90
+        first, last, row = np.broadcast_arrays(first, last, row)
+        seen = np.empty(first.shape, dtype=bool)
+        for index, span in enumerate(spans):
+            counts, own = _meridians_seen_before(span, fov), band == index
+            seen[..., own] = counts[row[..., own], last[..., own]] > counts[row[..., own], first[..., own]]
+        return seen
+
+    def overlapping(self, yaw: ArrayLike, pitch: ArrayLike, width: ArrayLike, height: ArrayLike) -> Bools:
+        """[..., tile]: whether the tile overlaps a box with this centre and size. Boxes wrap at the seam."""
+        yaw, pitch, width, height = (np.asarray(side, dtype=float)[..., None] for side in (yaw, pitch, width, height))
+        tile_yaw, tile_pitch, tile_width, tile_height = self.boxes
+        across = np.abs(wrap_yaw(tile_yaw - yaw)) < (tile_width + width) / 2 - _TOUCHING
+        upward = np.abs(tile_pitch - pitch) < (tile_height + height) / 2 - _TOUCHING
+        overlap: Bools = across & upward
+        return overlap
+
+    @cached_property
+    def neighbours(self) -> Bools:
+        """[tile, tile]: whether the two share an edge or a corner, or are the same."""
+        yaw, pitch, width, height = self.boxes
+        return self.overlapping(yaw, pitch, width + 0.01, height + 0.01)
+
+
+@lru_cache(maxsize=256)
+def shares(source: Layout, target: Layout) -> Floats:
+    """[source tile, target tile]: the share of the target tile that the source tile covers."""
+    near, far = np.array(source.tiles)[:, None], np.array(target.tiles)[None]
+    start = np.maximum(near[..., :2], far[..., :2])
+    end = np.minimum(near[..., :2] + near[..., 2:], far[..., :2] + far[..., 2:])
+    covered: Floats = np.prod(np.clip(end - start, 0, None) / far[..., 2:], axis=-1)
+    return covered
+
+
+def meridians_seen(span: tuple[float, float], fov: FieldOfView) -> Bools:
+    """[pitch + 90, meridian]: whether a view at yaw 0 sees that meridian within this span of latitude."""
+    lowest, highest = latitudes_in_view(fov)
+    seen: Bools = np.maximum(lowest, span[0]) + _TOUCHING < np.minimum(highest, span[1])
+    return seen
+
+
+@lru_cache(maxsize=64)
+def _meridians_seen_before(span: tuple[float, float], fov: FieldOfView) -> Ints:
+    # Twice round the sphere, so that a tile across the seam is still one interval.
+    seen = np.tile(meridians_seen(span, fov), 2)
+    return np.pad(np.cumsum(seen, axis=1, dtype=np.int16), ((0, 0), (1, 0)))
+
+
+def pack_tiles(chosen: Bools) -> int:
+    """A set of tiles as the bits of an integer, tile 0 lowest."""
+    return int.from_bytes(np.packbits(chosen, bitorder="little").tobytes(), "little")
+
+
+def unpack_tiles(masks: Iterable[int], count: int) -> Bools:
+    """[mask, tile]: the inverse of `pack_tiles`, for many sets at once."""
+    size = count // 8 + 1
+    packed = np.frombuffer(b"".join([mask.to_bytes(size, "little") for mask in masks]), dtype=np.uint8)
+    return np.unpackbits(packed.reshape(-1, size), axis=1, count=count, bitorder="little").view(bool)
+
+
+def tiles_in(mask: int) -> Iterator[int]:
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest

@@ -1,0 +1,177 @@
+"""Reading SegmentTemplate, SegmentList and SegmentBase, each of which inherits from the levels above."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import TypeVar
+
+from tiled_dash.mpd import xml
+from tiled_dash.mpd.segments import Address, SegmentBase, SegmentList, Segments, SegmentTemplate, Variable
+from tiled_dash.mpd.timeline import ENDLESS, Run, Timeline
+from tiled_dash.mpd.xml import Element
+from tiled_dash.urls import resolve
+
+T = TypeVar("T")
+
+_KINDS = ("SegmentTemplate", "SegmentList", "SegmentBase")
+_IDENTIFIER = re.compile(r"\$(?:(RepresentationID|Number|Time|Bandwidth)(?:%0?(\d{1,2})?[diu])?)?\$")
+_HOLE = "__viewahead_variable__"  # stands for $Number$ or $Time$ while the URL is resolved
+
+
+class Inherited:
+    """One kind of element at each level that has it, innermost first."""
+
+    def __init__(self, elements: Sequence[Element]) -> None:
+        self.elements = elements
+
+    def get(self, name: str, convert: Callable[[str], T]) -> T | None:
+        owner = next((element for element in self.elements if element.get(name) is not None), None)
+        return None if owner is None else xml.attribute(owner, name, convert)
+
+    def children(self, name: str) -> list[Element]:
+        return next((found for element in self.elements if (found := list(xml.children(element, name)))), [])
+
+
+class AddressReader:
+    """Reads the segments of one Period's Representations."""
+
+    def __init__(self, duration: Fraction | None, live: bool, warnings: list[str]) -> None:
+        self._duration, self._live, self._warnings = duration, live, warnings
+        self._timelines: dict[tuple[object, ...], Timeline] = {}
+
+    def read(
+        self, levels: Sequence[Element], base: str | None, manifest_url: str, query: str
+    ) -> tuple[Address | None, Segments | None, float]:
+        """Initialization, segments and availabilityTimeOffset. `levels` runs from Representation to Period."""
+        found = [element for level in levels for element in level.iterchildren(*(f"{{*}}{kind}" for kind in _KINDS))]
+        kind = xml.name_of(found[0]) if found else "SegmentBase"
+        source = Inherited([element for element in found if xml.name_of(element) == kind])
+
+        def locate(reference: str) -> str:
+            url = resolve(base or manifest_url, reference)
+            return f"{url}{'&' if '?' in url else '?'}{query}" if query else url
+
+        initialization = None
+        if (pattern := source.get("initialization", str)) is not None:
+            initialization = Address(locate(self._fill(pattern, levels[0])[0]))
+        elif elements := Inherited(found).children("Initialization"):
+            initialization = Address(
+                locate(elements[0].get("sourceURL", "")), xml.attribute(elements[0], "range", xml.byte_range)
+            )
+
+        segments: Segments | None = None
+        if kind == "SegmentTemplate" and (media := source.get("media", str)) is not None:
+            segments = self._template(source, media, levels[0], locate)
+        elif kind == "SegmentList":
+            addresses = tuple(
+                Address(locate(entry.get("media", "")), xml.attribute(entry, "mediaRange", xml.byte_range))
+                for entry in source.children("SegmentURL")
+            )
+            timeline = self._timeline(source, len(addresses))
+            segments = SegmentList(addresses[: timeline.count], timeline)
+        elif base is not None and not base.endswith("/"):
+            index_range = source.get("indexRange", xml.byte_range)
+            whole = Address(locate(""))
+            segments = (
+                SegmentBase(whole.url, index_range) if index_range else SegmentList((whole,), self._whole_period())
+            )
+        return initialization, segments, source.get("availabilityTimeOffset", xml.offset) or 0.0
+
+    def _fill(self, pattern: str, representation: Element) -> tuple[str, list[Variable]]:
+        variables: list[Variable] = []
+
+        def substitute(match: re.Match[str]) -> str:
+            name, width = match[1], int(match[2] or 0)
+            if name is None:
+                return "$"
+            if name == "RepresentationID":
+                return representation.get("id", "")
+            if name == "Bandwidth":
+                return str(xml.attribute(representation, "bandwidth", xml.whole_number) or 0).zfill(width)
+            variables.append(Variable(name, width))
+            return _HOLE
+
+        if "$" in _IDENTIFIER.sub("", pattern):
+            self._warnings.append(
+                f"the template {pattern!r} has a '$' that starts no known identifier; it is kept as text"
+            )
+        return _IDENTIFIER.sub(substitute, pattern), variables
+
+    def _template(
+        self, source: Inherited, media: str, representation: Element, locate: Callable[[str], str]
+    ) -> Segments:
+        filled, variables = self._fill(media, representation)
+        literals = tuple(locate(filled).split(_HOLE))
+        if len(literals) != len(variables) + 1:
+            raise xml.fault(source.elements[0], f"media={media!r} loses its variable when resolved")
+        if not variables:
+            return SegmentList((Address(literals[0]),), self._whole_period())
+        first, last = source.get("startNumber", xml.whole_number), source.get("endNumber", xml.whole_number)
+        first = 1 if first is None else first
+        timeline = self._timeline(source, None if last is None else max(0, last - first + 1))
+        return SegmentTemplate(literals, tuple(variables), first, timeline)
+
+    def _whole_period(self) -> Timeline:
+        return Timeline([Run(0, max(1, round((self._duration or 1) * 1000)), 1)], 1000)
+
+    def _timeline(self, source: Inherited, limit: int | None) -> Timeline:
+        timescale = source.get("timescale", xml.positive_number) or 1
+        offset = source.get("presentationTimeOffset", xml.whole_number) or 0
+        explicit = source.children("SegmentTimeline")
+        duration = None if explicit else source.get("duration", xml.positive_number)
+        key = (explicit[0] if explicit else duration, timescale, offset, limit)
+        if key not in self._timelines:
+            end = None if self._duration is None else offset + self._duration * timescale
+            if explicit:
+                runs = self._runs(explicit[0], end)
+            elif duration is None:
+                if limit is not None and limit > 1:
+                    raise xml.fault(
+                        source.elements[0], "it has several segments but neither a duration nor a SegmentTimeline"
+                    )
+                return self._whole_period()
+            elif limit is not None and (end is None or xml.name_of(source.elements[0]) == "SegmentList"):
+                runs = [Run(offset, duration, limit)]
+            else:
+                runs = [Run(offset, duration, self._count_until(end, offset, duration, source.elements[0]))]
+            self._timelines[key] = Timeline(_first_segments(runs, limit), timescale, offset)
+        return self._timelines[key]
+
+    def _runs(self, timeline: Element, end: Fraction | None) -> list[Run]:
+        entries = list(xml.children(timeline, "S"))
+        runs, time = [], 0
+        for position, entry in enumerate(entries):
+            start, duration = (
+                xml.attribute(entry, "t", xml.whole_number),
+                xml.attribute(entry, "d", xml.positive_number),
+            )
+            if duration is None:
+                raise xml.fault(entry, "it has no duration d")
+            time = time if start is None else start
+            count = (xml.attribute(entry, "r", xml.integer) or 0) + 1
+            if count <= 0:
+                following = (
+                    xml.attribute(entries[position + 1], "t", xml.whole_number) if position + 1 < len(entries) else None
+                )
+                count = self._count_until(end if following is None else Fraction(following), time, duration, entry)
+            runs.append(Run(time, duration, count))
+            time += duration * count
+        return runs
+
+    def _count_until(self, end: Fraction | None, start: int, duration: int, element: Element) -> int:
+        if end is not None:
+            return max(0, math.ceil((end - start) / duration))
+        if self._live:
+            return ENDLESS
+        raise xml.fault(element, "its segments never end: neither the Period nor the MPD has a duration")
+
+
+def _first_segments(runs: list[Run], limit: int | None) -> list[Run]:
+    if limit is None:
+        return runs
+    kept = []
+    for run in runs:
+        kept.append(run._replace(count_=min(run.count_, limit)))
+        limit -= kept[-1].count_
+    return kept

@@ -1,0 +1,175 @@
+"""From a manifest's bytes to its Periods and Representations."""
+
+import re
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from urllib.parse import urlsplit
+
+from tiled_dash.errors import ManifestError
+from tiled_dash.mpd import xml
+from tiled_dash.mpd.addressing import AddressReader, Inherited
+from tiled_dash.mpd.model import Manifest, Period, Region, Representation
+from tiled_dash.mpd.xml import Element
+from tiled_dash.urls import resolve
+
+SRD_SCHEME = "urn:mpeg:dash:srd:2014"
+MAX_REPRESENTATIONS = 200_000
+
+_MOVING_SRD_SCHEME = "urn:mpeg:dash:srd:2016"
+_URL_QUERY_SCHEME = "urn:mpeg:dash:urlparam:2014"
+_XLINK_HREF = "{http://www.w3.org/1999/xlink}href"
+
+
+def read_manifest(data: bytes, url: str) -> Manifest:
+    """Read a manifest as if it came from `url`. Nothing is fetched."""
+    root = xml.parse_xml(data)
+    elements = list(xml.children(root, "Period"))
+    if not elements:
+        raise xml.fault(root, "it has no Period")
+    if sum(1 for _ in root.iter("{*}Representation")) > MAX_REPRESENTATIONS:
+        raise ManifestError(f"the manifest has more than the limit of {MAX_REPRESENTATIONS:,} Representations")
+    live = root.get("type", "").strip() == "dynamic"
+    depth = xml.attribute(root, "timeShiftBufferDepth", xml.duration)
+    warnings: list[str] = []
+    try:
+        url = resolve(url, "")
+        spans = _period_spans(root, elements)
+        periods = tuple(
+            _read_period(element, root, url, start, duration, AddressReader(duration, live, warnings), warnings)
+            for element, (start, duration) in zip(elements, spans, strict=True)
+        )
+        sfd_url, vosm_url = _side_file(root, "SFD", url), _side_file(root, "VOSM", url)
+    except ValueError as error:
+        raise ManifestError(f"the manifest has a malformed URL: {error}") from None
+    return Manifest(
+        url=url,
+        live=live,
+        availability_start_time=xml.attribute(root, "availabilityStartTime", xml.date) or 0.0,
+        time_shift_buffer_depth=None if depth is None else float(depth),
+        periods=periods,
+        sfd_url=sfd_url,
+        vosm_url=vosm_url,
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _period_spans(root: Element, periods: list[Element]) -> list[tuple[Fraction, Fraction | None]]:
+    total = xml.attribute(root, "mediaPresentationDuration", xml.duration)
+    starts = [xml.attribute(period, "start", xml.duration) for period in periods]
+    durations = [xml.attribute(period, "duration", xml.duration) for period in periods]
+    starts[0] = starts[0] or Fraction(0)
+    for index in range(1, len(periods)):
+        before, length = starts[index - 1], durations[index - 1]
+        if starts[index] is None and before is not None and length is not None:
+            starts[index] = before + length
+    # Backwards from the end, for what follows a remote Period of unknown length.
+    spans, end = [], total
+    for start, length in zip(reversed(starts), reversed(durations), strict=True):
+        if start is None and end is not None and length is not None:
+            start = end - length
+        if length is None and start is not None and end is not None:
+            # A clip cut from a live stream keeps its Period's start, and gives only its own length.
+            length = end - start if end > start or len(periods) > 1 else end
+        spans.append((start or Fraction(0), length))
+        end = start
+    return spans[::-1]
+
+
+def _read_period(
+    period: Element,
+    root: Element,
+    url: str,
+    start: Fraction,
+    duration: Fraction | None,
+    addresses: AddressReader,
+    warnings: list[str],
+) -> Period:
+    remote = period.get(_XLINK_HREF) is not None
+    if remote:
+        warnings.append(f"the remote Period {period.get(_XLINK_HREF)!r} is not fetched")
+    period_base = _base_url(period, _base_url(root, None, url), url)
+    period_query = [*_url_queries(root, url), *_url_queries(period, url)]
+    regions, representations = [], []
+    for position, adaptation_set in enumerate(xml.children(period, "AdaptationSet")):
+        set_base, set_region = _base_url(adaptation_set, period_base, url), _region(adaptation_set, warnings)
+        set_query = [*period_query, *_url_queries(adaptation_set, url)]
+        regions.append(set_region)
+        for element in xml.children(adaptation_set, "Representation"):
+            region = _region(element, warnings) or set_region
+            regions.append(region)
+            query = "&".join([*set_query, *_url_queries(element, url)])
+            initialization, segments, offset = addresses.read(
+                (element, adaptation_set, period), _base_url(element, set_base, url), url, query
+            )
+            common = Inherited((element, adaptation_set))
+            representations.append(
+                Representation(
+                    id=element.get("id", ""),
+                    adaptation_set=position,
+                    content_type=adaptation_set.get("contentType")
+                    or (common.get("mimeType", str) or "").partition("/")[0],
+                    codecs=common.get("codecs", str) or "",
+                    bandwidth=xml.attribute(element, "bandwidth", xml.whole_number) or 0,
+                    width=common.get("width", xml.whole_number) or 0,
+                    height=common.get("height", xml.whole_number) or 0,
+                    region=region,
+                    dependency_ids=tuple(element.get("dependencyId", "").split()),
+                    initialization=initialization,
+                    segments=segments,
+                    availability_time_offset=offset,
+                )
+            )
+    return Period(
+        id=period.get("id", ""),
+        start=float(start),
+        duration=None if duration is None else float(duration),
+        regions=tuple(dict.fromkeys(region for region in regions if region)),
+        representations=tuple(representations),
+        remote=remote,
+    )
+
+
+def _base_url(element: Element, outer: str | None, manifest_url: str) -> str | None:
+    """Of several, the first: it is the one that players try first."""
+    base = xml.child(element, "BaseURL")
+    return outer if base is None else resolve(outer or manifest_url, (base.text or "").strip())
+
+
+def _descriptors(element: Element, scheme: str) -> Iterator[Element]:
+    descriptors = element.iterchildren("{*}EssentialProperty", "{*}SupplementalProperty")
+    return (descriptor for descriptor in descriptors if descriptor.get("schemeIdUri", "").strip().lower() == scheme)
+
+
+def _region(element: Element, warnings: list[str]) -> Region | None:
+    if any(True for _ in _descriptors(element, _MOVING_SRD_SCHEME)):
+        warnings.append("a moving region (SRD 2016) is not treated as a tile")
+    descriptor = next(_descriptors(element, SRD_SCHEME), None)
+    return None if descriptor is None else xml.attribute(descriptor, "value", spatial_relationship)
+
+
+def spatial_relationship(text: str) -> Region:
+    values: Sequence[int] = [xml.whole_number(value) for value in text.split(",")]
+    if len(values) not in (5, 7, 8):
+        raise ValueError(text)
+    return Region(*values[:7])
+
+
+def _url_queries(element: Element, manifest_url: str) -> Iterator[str]:
+    """What Annex I has the player add to each segment's query."""
+    for descriptor in _descriptors(element, _URL_QUERY_SCHEME):
+        for info in xml.children(descriptor, "UrlQueryInfo"):
+            inherited = urlsplit(manifest_url).query if info.get("useMPDUrlQuery") in ("true", "1") else ""
+            whole = "&".join(filter(None, [inherited, info.get("queryString", "")]))
+            values = dict(pair.partition("=")[::2] for pair in whole.split("&"))
+            pieces = re.split(r"\$query:([^$]*)\$", info.get("queryTemplate", "$querypart$"))
+            query = "".join(
+                values.get(piece, "") if position % 2 else piece.replace("$querypart$", whole)
+                for position, piece in enumerate(pieces)
+            )
+            if query:
+                yield resolve("http://host/", f"?{query}").partition("?")[2]
+
+
+def _side_file(root: Element, name: str, manifest_url: str) -> str | None:
+    paths = (element.get("path") for element in root.iter(f"{{*}}{name}"))
+    return next((resolve(manifest_url, path) for path in paths if path), None)

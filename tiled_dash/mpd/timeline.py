@@ -1,0 +1,56 @@
+"""When a Representation's segments start, kept as runs so that a video's length costs nothing."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+ENDLESS = 2**40  # the count of a live run that has no end yet
+
+
+class Run(NamedTuple):
+    """Segments of one duration, in ticks of the timescale."""
+
+    start: int
+    duration: int
+    count_: int
+
+
+class Timeline:
+    def __init__(self, runs: Sequence[Run], timescale: int, presentation_time_offset: int = 0) -> None:
+        self._runs = [run for run in runs if run.count_ > 0]
+        self._starts = [run.start for run in self._runs]
+        self._first_indexes = [0, *accumulate(run.count_ for run in self._runs)]
+        self._timescale = timescale
+        self._offset = presentation_time_offset
+        self.count = self._first_indexes[-1]
+        self.usual_duration = max(self._runs, key=lambda run: run.count_).duration / timescale if self._runs else 0.0
+
+    @property
+    def endless(self) -> bool:
+        return self.count >= ENDLESS
+
+    def _run_of(self, index: int) -> tuple[Run, int]:
+        position = min(bisect_right(self._first_indexes, index), len(self._runs)) - 1
+        return self._runs[position], index - self._first_indexes[position]
+
+    def ticks(self, index: int) -> int:
+        """The value of $Time$."""
+        run, within = self._run_of(index)
+        return run.start + within * run.duration
+
+    def start(self, index: int) -> float:
+        """Seconds from the start of the Period."""
+        return (self.ticks(index) - self._offset) / self._timescale
+
+    def duration(self, index: int) -> float:
+        return self._run_of(index)[0].duration / self._timescale
+
+    def index_at_ticks(self, ticks: int) -> int:
+        """The segment that holds this time, or the nearest one."""
+        position = max(0, bisect_right(self._starts, ticks) - 1)
+        run = self._runs[position]
+        return self._first_indexes[position] + min(max(0, (ticks - run.start) // run.duration), run.count_ - 1)
+
+    def index_at(self, seconds: float) -> int:
+        return self.index_at_ticks(round(seconds * self._timescale) + self._offset)

@@ -1,0 +1,101 @@
+"""From a URL back to the stage, track and step that it names."""
+
+import re
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from tiled_dash.mpd.segments import Address, SegmentList, SegmentTemplate
+from tiled_dash.mpd.xml import ByteRange
+from tiled_dash.video import INITIALIZATION, Stage, TiledVideo, Track
+
+_DIGITS = "0123456789"
+_DIGIT_RUN = re.compile("[0-9]+")
+
+
+class Located(NamedTuple):
+    stage: Stage
+    track: Track
+    step: int
+    query: str | None = None
+    """The request's query, where it is not the manifest's own: a token, say."""
+
+
+class _Slot(NamedTuple):
+    """A template with one variable, and the digits that its own text puts on either side of it."""
+
+    stage: Stage
+    track: Track
+    template: SegmentTemplate
+    digits_before: str
+    digits_after: str
+
+
+class UrlMap:
+    """Takes the same time however many tiles and segments the video has."""
+
+    def __init__(self, video: TiledVideo) -> None:
+        self._listed: dict[tuple[str, ByteRange | None], Located] = {}
+        self._slots: dict[tuple[str, str], list[_Slot]] = {}
+        self._irregular: list[tuple[Stage, Track, SegmentTemplate]] = []
+        self.folders: set[str] = set()
+        """Every URL of the video starts with one of these, once its escapes are decoded."""
+        for stage in video.stages:
+            for track in stage.tracks:
+                self._add(stage, track)
+
+    def _add(self, stage: Stage, track: Track) -> None:
+        if track.representation.initialization:
+            self._add_listed(track.representation.initialization, Located(stage, track, INITIALIZATION))
+        segments = track.segments
+        if isinstance(segments, SegmentList):
+            for step, address in zip(track.steps, segments.addresses, strict=False):
+                self._add_listed(address, Located(stage, track, step))
+            return
+        self.folders.add(_folder(segments.literals[0]))
+        if len(segments.variables) > 1:
+            self._irregular.append((stage, track, segments))
+            return
+        before, after = segments.literals
+        head = unquote(before)
+        for tail in {unquote(after), unquote(after if "?" in before else after.partition("?")[0])}:
+            key = head.rstrip(_DIGITS), tail.lstrip(_DIGITS)
+            slot = _Slot(stage, track, segments, head[len(key[0]) :], tail[: len(tail) - len(key[1])])
+            self._slots.setdefault(key, []).append(slot)
+
+    def _add_listed(self, address: Address, located: Located) -> None:
+        self.folders.add(_folder(address.url))
+        self._listed.setdefault((unquote(address.url.partition("?")[0]), address.byte_range), located)
+        if "?" in address.url:
+            self._listed.setdefault((unquote(address.url), address.byte_range), located)
+
+    def locate(self, url: str, byte_range: ByteRange | None = None) -> Located | None:
+        path, _, query = url.partition("?")
+        found = self._find(url, byte_range) or (self._find(path, byte_range) if query else None)
+        if found is None:
+            return None
+        own = found.track.address(found.step)
+        return found if own and own.url.partition("?")[2] == query else found._replace(query=query)
+
+    def _find(self, url: str, byte_range: ByteRange | None) -> Located | None:
+        plain = unquote(url)
+        if listed := self._listed.get((plain, byte_range)) or self._listed.get((plain, None)):
+            return listed
+        for run in reversed(list(_DIGIT_RUN.finditer(plain))):
+            digits = run[0]
+            for stage, track, template, before, after in self._slots.get(
+                (plain[: run.start()], plain[run.end() :]), ()
+            ):
+                if digits.startswith(before) and digits.endswith(after):
+                    index = template.index_of(digits[len(before) : len(digits) - len(after)])
+                    if index is not None:
+                        return Located(stage, track, track.first_step + index)
+        for stage, track, template in self._irregular:
+            index = template.index_of(match[1]) if (match := template.pattern.fullmatch(url)) else None
+            if index is not None and template.address(index).url == url:
+                return Located(stage, track, track.first_step + index)
+        return None
+
+
+def _folder(url: str) -> str:
+    path = unquote(url.partition("?")[0])
+    return path[: path.rfind("/") + 1]
