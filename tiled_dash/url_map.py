@@ -1,6 +1,7 @@
 """From a URL back to the stage, track and step that it names."""
 
 import re
+from functools import cached_property
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -67,6 +68,17 @@ class UrlMap:
         self._listed.setdefault((unquote(address.url.partition("?")[0]), address.byte_range), located)
         if "?" in address.url:
             self._listed.setdefault((unquote(address.url), address.byte_range), located)
+
+    def __len__(self) -> int:
+        return len(self._listed) + len(self._slots) + len(self._irregular)
+
+    def names(self, url: str) -> bool:
+        """Whether the URL, or some range of it, is one of the video's."""
+        return unquote(url.partition("?")[0]) in self._files or self.locate(url) is not None
+
+    @cached_property
+    def _files(self) -> set[str]:
+        return {url for url, _ in self._listed}
 
     def locate(self, url: str, byte_range: ByteRange | None = None) -> Located | None:
         path, _, query = url.partition("?")

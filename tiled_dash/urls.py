@@ -1,6 +1,7 @@
 """URLs spelt as a browser sends them, since the cache tells entries apart by their spelling."""
 
 import re
+from collections.abc import Container
 from urllib.parse import quote, urljoin
 
 _LEFT_ALONE = "%/:?@!$&'()*+,;=[]|~"
@@ -18,3 +19,7 @@ def with_query(url: str, query: str) -> str:
     """The URL with this query in place of its own."""
     path = url.partition("?")[0]
     return f"{path}?{query}" if query else path
+
+
+def without_arguments(query: str, names: Container[str]) -> str:
+    return "&".join(pair for pair in query.split("&") if pair.partition("=")[0] not in names)

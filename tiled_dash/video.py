@@ -117,6 +117,11 @@ class Stage:
         """What the manifest itself puts after its segments' paths."""
         return self.tracks[0].segments.address(0).url.partition("?")[2]
 
+    def time_of(self, step: int) -> float:
+        """When the step starts; a step of a neighbouring Period is reckoned from this one's edge."""
+        own = min(max(step, self.clock.steps.start), self.clock.steps.stop - 1)
+        return max(0.0, self.clock.start(own) + (step - own) * self.segment_duration)
+
     def track(self, tile: int, quality: int) -> Track:
         ladder = self.ladders[tile]
         return ladder[min(quality, len(ladder) - 1)]
@@ -153,10 +158,16 @@ class TiledVideo:
             return False
         if not self.manifest.live:
             return True
-        complete = self.manifest.availability_start_time + track.start(step) + track.duration(step)
         depth = self.manifest.time_shift_buffer_depth
-        expired = depth is not None and now > complete + depth + track.duration(step)
-        return now >= complete - track.representation.availability_time_offset and not expired
+        expired = depth is not None and now > self._complete_at(track, step) + depth + track.duration(step)
+        return now >= self.available_from(track, step) and not expired
+
+    def available_from(self, track: Track, step: int) -> float:
+        """The Unix time at which a live segment appears."""
+        return self._complete_at(track, step) - track.representation.availability_time_offset
+
+    def _complete_at(self, track: Track, step: int) -> float:
+        return self.manifest.availability_start_time + track.start(step) + track.duration(step)
 
     @cached_property
     def fingerprint(self) -> str:

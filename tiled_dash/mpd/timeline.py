@@ -1,5 +1,6 @@
 """When a Representation's segments start, kept as runs so that a video's length costs nothing."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
@@ -53,4 +54,4 @@ class Timeline:
         return self._first_indexes[position] + min(max(0, (ticks - run.start) // run.duration), run.count_ - 1)
 
     def index_at(self, seconds: float) -> int:
-        return self.index_at_ticks(round(seconds * self._timescale) + self._offset)
+        return self.index_at_ticks(math.floor(seconds * self._timescale + 1e-3) + self._offset)

@@ -1,0 +1,262 @@
+"""Follows the viewers of a node, and says when and for what to plan. The edge and the simulator both run this."""
+
+import heapq
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from itertools import count, groupby
+from typing import NamedTuple
+
+from prediction import schedule
+from prediction.budget import Budget
+from prediction.jobs import Job, Plan, Terms
+from prediction.registry import load_predictor
+from prediction.schedule import Need, Pace
+from prediction.tiers import opening_tiers, tiers_of
+from prediction.title import Title
+from prediction.viewer import Viewer
+from tiled_dash.url_map import Located
+from tiled_dash.video import INITIALIZATION, Stage
+
+FORGOTTEN_AFTER_SECONDS = 60.0
+_OPENING_SEGMENTS = 2  # players ask for this many at once before they play
+
+
+class Policy(NamedTuple):
+    predictor: str
+    horizon: int
+    overfetch: float
+    origin_bytes_per_second: float = math.inf
+    max_viewers: int = 20_000
+
+
+class Work(NamedTuple):
+    """Jobs for one stage of one video."""
+
+    title: Title
+    stage: Stage
+    jobs: list[Job]
+
+
+@dataclass(slots=True, eq=False)
+class Seat:
+    """A viewer's place in the queue for planning."""
+
+    title: Title
+    viewer: Viewer
+    due: float = math.inf
+    planning: int = 0
+    """Jobs that are with a planner. No more are made meanwhile, since they would order the same."""
+    outlook: bytes = b""
+
+
+@dataclass
+class OriginDelay:
+    """A delay that few fetches exceed, kept as TCP keeps its timeout."""
+
+    mean: float = 0.1
+    deviation: float = 0.01
+    samples: int = field(default=0, repr=False)
+
+    def note(self, seconds: float) -> None:
+        self.samples += 1
+        weight = max(0.02, 1 / self.samples)
+        if self.samples > 1:
+            self.deviation += weight * (abs(seconds - self.mean) - self.deviation)
+        self.mean += weight * (seconds - self.mean)
+
+    @property
+    def usual_worst(self) -> float:
+        return self.mean + 2 * self.deviation
+
+
+class Engine:
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        self.budget = Budget(policy.overfetch, policy.origin_bytes_per_second)
+        self.delay = OriginDelay()
+        self.seats: dict[tuple[str, Hashable], Seat] = {}
+        self._predictor = load_predictor(policy.predictor)
+        self._pace = Pace(policy.horizon, bool(self._predictor and self._predictor.eager), self.delay.usual_worst)
+        self._queue: list[tuple[float, int, Seat]] = []
+        self._planning: dict[int, Seat] = {}
+        self._serials = count(1)
+
+    def opened(self, title: Title, now: float, query: str | None = None) -> None:
+        """Someone asked for the manifest: the start of the video is about to be wanted."""
+        if title.video.tiled_stages and not title.video.manifest.live:
+            self._wake(Seat(title, Viewer(next(self._serials), now, query=query)), now)
+        for seat in self.seats.values() if title.video.manifest.live else ():
+            if seat.title is title and seat.viewer.looks:
+                self._wake(seat, schedule.first_round_ends(seat.viewer, self._pace))
+
+    def asked(self, title: Title, who: Hashable, located: Located, began: float, now: float) -> None:
+        """A viewer began a request at `began`. The engine hears of it `now`."""
+        seat = self.seats.get((title.name, who))
+        if seat is None or seat.title is not title:
+            if len(self.seats) >= self.policy.max_viewers:
+                return
+            seat = self.seats[title.name, who] = Seat(title, Viewer(next(self._serials), now))
+        viewer, (stage, track, step, query) = seat.viewer, located
+        viewer.heard, viewer.query = now, query
+        if step == INITIALIZATION:
+            return
+        if track.tile is None:
+            described = track.representation
+            viewer.companions[described.adaptation_set, described.content_type] = described.id
+            return
+        before = viewer.looks[0] if viewer.looks else None
+        look = viewer.ask(stage, track, step, began, self._pace.patience)
+        if look is not before and look is viewer.looks[0]:
+            title.tally.segments += 1
+            seat.due = math.inf
+        if viewer.skips is not False and not look.postloaded:
+            seat.due = math.inf  # each request puts off the end of a first round whose length is unknown
+        self._wake(seat, schedule.first_round_ends(viewer, self._pace))
+
+    def served(
+        self, title: Title, who: Hashable, located: Located, *, hit: bool, size: int, fetched: int, now: float
+    ) -> None:
+        """A request ended well, having taken `fetched` bytes from the origin."""
+        stage, track, step, query = located
+        tally, bit = title.tally, 1 << track.index
+        entry = title.ledger.entry(stage, step, title.variant(stage, query), now)
+        prefetched = bool((entry.fresh | entry.spare) & bit) and not fetched
+        if entry.fresh & bit:
+            tally.prefetches_used += hit
+            tally.prefetches_late += not hit and not fetched
+            tally.prefetches_wasted += bool(fetched)
+            title.vanished = title.vanished + 1 if fetched else 0
+        entry.have |= bit
+        entry.asked |= bit
+        entry.fresh &= ~bit
+        entry.spare &= ~bit
+        tally.asked_bytes += size
+        tally.origin_bytes += fetched
+        self.budget.earn(size)
+        if prefetched:
+            self.budget.spend(-size)
+        elif fetched:
+            self.budget.draw(fetched)
+        if step == INITIALIZATION:
+            return
+        title.ledger.sizes(stage).note(track, size)
+        if track.tile is None:
+            return
+        tally.tile_requests += 1
+        if track.quality:
+            tally.quality_requests += 1
+            tally.quality_hits += hit
+            tally.plain_hits += hit and not prefetched
+        seat = self.seats.get((title.name, who))
+        if seat is None or (look := seat.viewer.look_at(step)) is None:
+            return
+        first = look.quality_of(track.tile)
+        if look.postloaded >> track.tile & 1 if first is None else track.quality > first:
+            tally.turn_requests += 1
+            tally.turn_hits += hit
+        elif not hit:
+            tally.segment_misses += not look.missed
+            look.missed = True
+            if not look.complete and schedule.is_serial(seat.viewer, self._pace):
+                self._wake(seat, now)
+
+    def warmed(self, title: Title, located: Located, fetched: int, now: float) -> None:
+        """A prefetch took `fetched` bytes from the origin, and the cache has them."""
+        stage, track, step, query = located
+        variant, bit = title.variant(stage, query), 1 << track.index
+        entry = title.ledger.entry(stage, step, variant, now)
+        title.tally.origin_bytes += fetched
+        self.budget.spend(fetched)
+        entry.have |= bit
+        if entry.asked & bit:
+            title.tally.prefetches_late += 1
+        else:
+            entry.fresh |= bit
+            title.ledger.await_viewer(stage, step, variant, now)
+        if step != INITIALIZATION:
+            title.ledger.sizes(stage).note(track, fetched)
+
+    def _wake(self, seat: Seat, time: float) -> None:
+        if time < seat.due and self._predictor:
+            seat.due = time
+            heapq.heappush(self._queue, (time, next(self._serials), seat))
+
+    @property
+    def next_due(self) -> float:
+        return self._queue[0][0] if self._queue else math.inf
+
+    def due(self, now: float, most: int = 256) -> list[Work]:
+        """Each job must come back through `planned`, whether or not it was planned."""
+        self.budget.advance(now)
+        self._pace = self._pace._replace(origin_delay=self.delay.usual_worst)
+        works: dict[Stage, Work] = {}
+        while self._queue and self._queue[0][0] <= now and most:
+            time, _, seat = heapq.heappop(self._queue)
+            if time != seat.due or seat.planning:
+                continue
+            seat.due = math.inf
+            if now < seat.title.held_until:
+                continue
+            for stage, job in self._jobs(seat, now) if seat.viewer.looks else self._opening(seat, now):
+                works.setdefault(stage, Work(seat.title, stage, [])).jobs.append(job)
+                seat.planning += 1
+                self._planning[job.viewer] = seat
+            most -= 1
+        return list(works.values())
+
+    def terms(self, works: Sequence[Work]) -> Terms:
+        jobs = sum(len(work.jobs) for work in works)
+        return Terms(self.policy.predictor, self.budget.price, self.budget.headroom / max(1, jobs))
+
+    def _opening(self, seat: Seat, now: float) -> list[tuple[Stage, Job]]:
+        stage = seat.title.video.tiled_stages[0]
+        sizes = seat.title.ledger.sizes(stage).estimate()[stage.track_table]
+        self.budget.expect(sizes.mean(axis=1).sum() / stage.segment_duration)
+        steps = stage.clock.steps[:_OPENING_SEGMENTS]
+        needs = [Need.at(step, ahead) for ahead, step in enumerate(steps, 1)]
+        return [(stage, seat.title.job(seat.viewer, steps[0] - 1, stage, opening_tiers(stage), needs, now))]
+
+    def _jobs(self, seat: Seat, now: float) -> list[tuple[Stage, Job]]:
+        viewer, video, newest = seat.viewer, seat.title.video, seat.viewer.looks[0].step
+        if (tick := schedule.next_tick(viewer, self._pace, now)) is not None:
+            self._wake(seat, tick)
+        jobs = []
+        for stage, group in groupby(schedule.needs(viewer, self._pace, now), lambda need: video.stage_at(need.step)):
+            if stage is None:
+                continue
+            needs = []
+            for need in group:
+                if video.available(stage.clock, need.step, now):
+                    needs.append(need)
+                elif need.step == newest + 1 and (ready := video.available_from(stage.clock, need.step)) > now:
+                    self._wake(seat, ready)
+            if needs:
+                jobs.append((stage, seat.title.job(viewer, newest, stage, tiers_of(viewer, stage), needs, now)))
+        return jobs
+
+    def planned(self, work: Work, plans: Sequence[Plan] | None, now: float) -> None:
+        """`plans` is None if the planner was lost: its viewers are then planned for again."""
+        title, stage = work.title, work.stage
+        sizes = title.ledger.sizes(stage).estimate() if self.budget.headroom < math.inf else None
+        for position, job in enumerate(work.jobs):
+            seat = self._planning[job.viewer]
+            seat.planning -= 1
+            if plans is not None:
+                variant, plan = title.variant(stage, job.query), plans[position]
+                for step, track in plan.orders:
+                    title.ledger.entry(stage, step, variant, now).have |= 1 << track
+                    if sizes is not None and step != INITIALIZATION:
+                        self.budget.draw(sizes[track])
+                title.tally.prefetches_issued += len(plan.orders)
+                seat.outlook = plan.outlook or seat.outlook
+            if not seat.planning:
+                del self._planning[job.viewer]
+                again = now if plans is None and seat.viewer.looks and now - seat.viewer.heard < 2 else seat.due
+                if again <= now:
+                    seat.due = math.inf
+                    self._wake(seat, again)
+
+    def forget_idle(self, now: float) -> None:
+        for key in [key for key, seat in self.seats.items() if now - seat.viewer.heard > FORGOTTEN_AFTER_SECONDS]:
+            del self.seats[key]

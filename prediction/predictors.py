@@ -1,0 +1,73 @@
+"""The interface that every predictor has, and the ones that follow a rule."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from prediction.jobs import Sighting, Window
+from prediction.seaware.model import Semantics
+from tiled_dash.layout import Layout, unpack_tiles
+from tiled_dash.sphere import Bools, Floats
+from tiled_dash.video import Stage
+
+
+class Scene(NamedTuple):
+    stage: Stage
+    semantics: Semantics | None = None
+
+
+class Question(NamedTuple):
+    step: int
+    sighting: Sighting
+    windows: Sequence[Window]
+
+
+class Predictor(Protocol):
+    @property
+    def eager(self) -> bool:
+        """Whether to fetch for the whole horizon at once, since a later look would tell it nothing better."""
+
+    def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
+        """For each question, [window, tile]: the chance that the tile is in view."""
+
+
+class Rule(NamedTuple):
+    """Names tiles without giving odds. The planner needs odds, so a named tile is trusted less further ahead."""
+
+    choose: Callable[[Scene, Question, Bools], Floats | Bools]
+    eager: bool = True
+
+    def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
+        seen = [sum(each.sighting.views[:1]) | each.sighting.postloaded for each in questions]
+        views = unpack_tiles(seen, len(scene.stage.layout))
+        return [
+            (self.choose(scene, question, view) if question.sighting.views else opening_guess(scene.stage.layout))
+            * np.array([[_TRUST_PER_SEGMENT ** max(1, window.start)] for window in question.windows])
+            for question, view in zip(questions, views, strict=True)
+        ]
+
+
+_TRUST_PER_SEGMENT = 0.88  # about the share of a view's tiles that are still in it a second later
+
+
+def opening_guess(layout: Layout) -> Floats:
+    """Each tile's chance of being in view before anything is known: the head is level, and may face any way."""
+    chance: Floats = layout.visible(np.arange(-180, 180, 10), 0).mean(axis=0)
+    return chance
+
+
+def _same(scene: Scene, question: Question, view: Bools) -> Bools:
+    return view
+
+
+def _seaware(scene: Scene, question: Question, view: Bools) -> Floats | Bools:
+    stage = scene.stage
+    if scene.semantics is None or not view.any():
+        return view
+    ahead = [window.start * stage.segment_duration for window in question.windows]
+    return scene.semantics.predict(stage.layout, stage.time_of(question.step), view, ahead)
+
+
+SAME = Rule(_same)
+SEAWARE = Rule(_seaware)

@@ -1,0 +1,18 @@
+"""Every predictor by name. Each is imported when used, so that reading settings needs no numpy."""
+
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from prediction.predictors import Predictor
+
+PREDICTORS = {
+    "seaware": "prediction.predictors:SEAWARE",
+    "same": "prediction.predictors:SAME",
+    "none": None,
+}
+
+
+def load_predictor(name: str) -> "Predictor | None":
+    place = PREDICTORS[name]
+    return resolve_name(place) if place else None

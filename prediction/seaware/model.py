@@ -1,0 +1,104 @@
+"""The prediction itself: the present view, shifted as the objects that viewers go on to watch will move."""
+
+from collections import defaultdict
+from functools import lru_cache
+
+import numpy as np
+
+from prediction.seaware.sfd import Footprints, Sfd
+from prediction.seaware.vosm import State, Vosm, state_of
+from tiled_dash.layout import Layout, shares
+from tiled_dash.sphere import Bools, Floats, Ints
+
+BETA = 0.1  # the cost of one step of a shift, in shares of the object's footprint; the authors' value
+_STAND_IN_GRID = Layout.grid(12, 6)  # whole-tile shifts need a grid, which not every layout is
+
+
+class SeawareModel:
+    def __init__(self, grid: tuple[int, int], footprints: Footprints, vosm: Vosm | None) -> None:
+        self._footprints, self._vosm = footprints, vosm or Vosm()
+        self._sources, self._steps = _shifts(*grid)
+        self._best_shifts = lru_cache(maxsize=1024)(self._find_best_shifts)
+
+    def predict(self, segment: int, view: Bools, horizon: int) -> Floats:
+        """[k - 1, tile], each from 0 to 1, for the `horizon` segments after this one."""
+        shifted = np.append(view, False)[self._sources].astype(float)
+        present = state_of(self._footprints(segment), view, alpha=0)
+        belief = self._starting_belief(segment, present, horizon)
+        rows = []
+        for ahead in range(1, horizon + 1):
+            belief = self._carry(belief, segment + ahead - 1)
+            best, weights = self._best_shifts(segment, segment + ahead), [0.0] * len(shifted)
+            for state, probability in belief.items():
+                for index in state:
+                    weights[best.get(index, 0)] += probability
+            total = sum(weights)
+            rows.append(np.array(weights) @ shifted / total if total else shifted[0])
+        return np.array(rows)
+
+    def _starting_belief(self, segment: int, present: State, horizon: int) -> dict[State, float]:
+        known = self._vosm.viewers.get(segment)
+        if not known or present in known:
+            return {present: 1.0}
+        ranked = sorted(known, key=lambda state: (-len(state & present), -known[state]))
+        nearest = ranked[: max(1, min(len(ranked) // 5, horizon))]
+        return dict.fromkeys(nearest, 1 / len(nearest))
+
+    def _carry(self, belief: dict[State, float], segment: int) -> dict[State, float]:
+        moves = [
+            (start, end, count) for (start, end), count in self._vosm.moves.get(segment, {}).items() if start in belief
+        ]
+        leaving: dict[State, int] = defaultdict(int)
+        for start, _, count in moves:
+            leaving[start] += count
+        # Where no viewer is known to have gone on, the same objects hold the attention.
+        carried = defaultdict(float, {state: share for state, share in belief.items() if state not in leaving})
+        for start, end, count in moves:
+            carried[end] += belief[start] * count / leaving[start]
+        return carried
+
+    def _find_best_shifts(self, segment: int, later: int) -> dict[int, int]:
+        before, after = self._footprints(segment), self._footprints(later)
+        objects, here, there = np.intersect1d(before.objects, after.objects, return_indices=True)
+        moved = np.pad(before.tiles[here], ((0, 0), (0, 1)))[:, self._sources]
+        size = np.maximum(1, before.tiles[here].sum(axis=1, keepdims=True))
+        fit = (moved & after.tiles[there][:, None]).sum(axis=2) / size - BETA * self._steps
+        return dict(zip(objects.tolist(), fit.argmax(axis=1).tolist(), strict=True))
+
+
+class Semantics:
+    """A video's side files, ready for any of its layouts."""
+
+    def __init__(self, sfd: Sfd, vosm: Vosm | None = None) -> None:
+        self.sfd, self.vosm = sfd, vosm
+        self._model = lru_cache(maxsize=8)(self._build_model)
+
+    def _build_model(self, layout: Layout) -> SeawareModel:
+        assert layout.grid_shape
+        return SeawareModel(layout.grid_shape, self.sfd.footprints(layout), self.vosm)
+
+    def predict(self, layout: Layout, seconds: float, view: Bools, ahead: list[float]) -> Floats:
+        """[row, tile] for each time in `ahead`, counted in seconds from the view's own."""
+        if layout.grid_shape is None:
+            on_grid = self.predict(_STAND_IN_GRID, seconds, view @ shares(layout, _STAND_IN_GRID) > 0.5, ahead)
+            return on_grid @ shares(_STAND_IN_GRID, layout)
+        length = self.sfd.segment_duration
+        rows = [min(max(0, round(each / length)), 64) for each in ahead]
+        future = self._model(layout).predict(int(seconds / length + 1e-3), view, max(1, *rows))
+        predicted: Floats = np.vstack([view, future])[rows]
+        return predicted
+
+
+@lru_cache(maxsize=16)
+def _shifts(columns: int, rows: int) -> tuple[Ints, Ints]:
+    """[shift, tile]: the tile that lands there, or -1; and each shift's steps. Standing still comes first."""
+    row, column = np.divmod(np.arange(columns * rows), columns)
+    moves = [
+        (right, down) for right in range(-((columns - 1) // 2), columns // 2 + 1) for down in range(1 - rows, rows)
+    ]
+    moves = sorted((move for move in moves if sum(map(abs, move)) * BETA < 1), key=lambda move: sum(map(abs, move)))
+    sources = [
+        np.where((row >= down) & (row - down < rows), (row - down) * columns + (column - right) % columns, -1)
+        for right, down in moves
+    ]
+    return np.array(sources), np.abs(moves).sum(axis=1)

@@ -1,0 +1,60 @@
+"""The counts behind every measure, each declared once with its exact meaning."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+
+def counted(meaning: str) -> Any:
+    return field(default=0, metadata={"meaning": meaning})
+
+
+def share(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
+
+
+@dataclass(slots=True)
+class Tally:
+    tile_requests: int = counted("Tile requests served, of any quality.")
+    quality_requests: int = counted("Tile requests served above the lowest quality.")
+    quality_hits: int = counted("Tile requests above the lowest quality that were already in the cache.")
+    plain_hits: int = counted("Those of the hits that a cache without prefetching would also have had.")
+    turn_requests: int = counted("Tiles postloaded after a head turn.")
+    turn_hits: int = counted("Postloaded tiles that were already in the cache.")
+    segments: int = counted("Segments that viewers asked for.")
+    segment_misses: int = counted("Segments with a miss among their tiles, postloaded ones aside.")
+    asked_bytes: int = counted("Bytes of media sent to viewers.")
+    origin_bytes: int = counted("Bytes of media taken from the origin, for viewers and by prefetching.")
+    prefetches_issued: int = counted("Prefetches ordered. Some find that the cache has the segment already.")
+    prefetches_used: int = counted("Prefetches that a viewer then got as a hit.")
+    prefetches_late: int = counted("Prefetches that ended after a viewer had asked for the segment.")
+    prefetches_wasted: int = counted("Prefetches that no viewer asked for within 15 seconds.")
+    prefetches_failed: int = counted("Prefetches that brought an error or nothing.")
+
+    @property
+    def hit_rate(self) -> float | None:
+        return share(self.quality_hits, self.quality_requests)
+
+    @property
+    def plain_hit_rate(self) -> float | None:
+        return share(self.plain_hits, self.quality_requests)
+
+    @property
+    def turn_hit(self) -> float | None:
+        return share(self.turn_hits, self.turn_requests)
+
+    @property
+    def segment_hit(self) -> float | None:
+        return share(self.segments - self.segment_misses, self.segments)
+
+    @property
+    def overfetch(self) -> float | None:
+        return share(self.origin_bytes - self.asked_bytes, self.asked_bytes)
+
+    def measures(self) -> dict[str, float | None]:
+        return {name: getattr(self, name) for name in ("hit_rate", "overfetch", "segment_hit", "turn_hit")}
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
+
+    def __sub__(self, other: "Tally") -> "Tally":
+        return Tally(*(getattr(self, each.name) - getattr(other, each.name) for each in fields(self)))

@@ -1,0 +1,16 @@
+import numpy as np
+
+from tiled_dash.object_tracks import ObjectTrack
+from tiled_dash.sphere import wrap_yaw
+from tiled_dash.traces import HeadTrace
+
+
+def walker(degrees_per_second, name="walker", yaw=-150, pitch=20, seconds=30):
+    time = np.arange(seconds) + 0.5
+    boxes = [[wrap_yaw(yaw + degrees_per_second * second), pitch, 10, 10] for second in range(seconds)]
+    return ObjectTrack(name, "person", time, np.array(boxes))
+
+
+def turning_head(degrees_per_second, yaw=0, pitch=0, seconds=30, name="1"):
+    time = np.arange(seconds * 10 + 1) / 10
+    return HeadTrace(name, time, wrap_yaw(yaw + degrees_per_second * time), np.full(len(time), float(pitch)))

@@ -1,0 +1,104 @@
+"""A scripted origin, a real edge in front of it, and a player's steps."""
+
+import hashlib
+import itertools
+import re
+import time
+from contextlib import contextmanager
+
+import requests
+
+from tests.support.manifests import grid_mpd
+from tile_player.delayed_origin import Answer
+from tile_player.origin_thread import OriginThread
+from viewahead.launch import RunningEdge
+
+_folders = itertools.count(1)
+
+
+def eventually(condition, seconds=20):
+    """Waits for the condition to hold, and gives its value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still not so after {seconds} s"
+        time.sleep(0.02)
+    return value
+
+
+def body_of(path, size=2000):
+    return hashlib.shake_128(path.encode()).digest(size)
+
+
+class ScriptedOrigin(OriginThread):
+    """`script` maps the start of a path to an Answer or a function of the call. The longest match wins."""
+
+    def __init__(self, delay=0.0, **options):
+        self.script, self.calls = {}, []
+        super().__init__(self._answer, delay, **options)
+
+    def _answer(self, call):
+        self.calls.append(call)
+        start = max((start for start in list(self.script) if call.path.startswith(start)), key=len, default=None)
+        answer = self.script.get(start, Answer(404))
+        return answer(call) if callable(answer) else answer
+
+    def asked(self, start):
+        return [call.target for call in list(self.calls) if call.target.startswith(start)]
+
+
+@contextmanager
+def running_edge(state_dir, *flags, **options):
+    with RunningEdge(state_dir, *flags, **options) as edge:
+        yield edge
+    for log in (state_dir / "logs").glob("*.log"):
+        assert not re.search(r"\[(alert|emerg)\]|Traceback", text := log.read_text()), text[-3000:]
+    assert "Traceback" not in edge.complaints()
+
+
+class Site:
+    """One test's own folder on the origin, seen through the edge."""
+
+    def __init__(self, origin, edge, prefix=""):
+        self.origin, self.edge = origin, edge
+        self.folder = f"/site{next(_folders)}/"
+        self.at_origin = prefix + self.folder
+        self.http = requests.Session()
+        self.http.trust_env = False
+        self.serve("", lambda call: Answer(200, body_of(call.path)))
+
+    def serve(self, name, answer, **headers):
+        pairs = tuple((name.replace("_", "-"), value) for name, value in headers.items())
+        if isinstance(answer, str | bytes):
+            answer = Answer(200, answer.encode() if isinstance(answer, str) else answer, pairs)
+        self.origin.script[self.at_origin + name] = answer
+
+    def get(self, name, **headers):
+        pairs = {name.replace("_", "-"): value for name, value in headers.items()}
+        return self.http.get(self.edge.url + self.folder + name, headers=pairs, allow_redirects=False, timeout=20)
+
+    def asked(self, start=""):
+        return [target.removeprefix(self.at_origin) for target in self.origin.asked(self.at_origin + start)]
+
+    def row(self):
+        return next((row for row in self.edge.stats()["videos"] if row["path"].startswith(self.folder)), None)
+
+    def open(self, manifest=None, name="manifest.mpd"):
+        """Asks for the manifest, and waits until the edge has read it."""
+        self.serve(name.partition("?")[0], manifest or grid_mpd(30))
+        reply = self.get(name)
+        assert reply.status_code == 200
+        eventually(self.row)
+        return reply
+
+    def watch(self, number, view, query="", **headers):
+        """Asks for a segment as the stock player does, and gives the replies by tile."""
+        return [self.get(f"t{tile}-q{2 if tile in view else 0}-{number}.m4s{query}", **headers) for tile in range(24)]
+
+    def await_prefetch(self, *names):
+        eventually(lambda: {target.partition("?")[0] for target in self.asked()} >= set(names))
+
+    def settle(self):
+        """Waits until the origin has been left alone for a while."""
+        seen = None
+        while seen != (seen := len(self.asked())):
+            time.sleep(0.4 + self.origin.delay)
