@@ -1,0 +1,32 @@
+"""python -m benchmarks NAME [--quick]"""
+
+import argparse
+import json
+import os
+import sys
+from importlib import import_module
+
+from tiled_dash.errors import ViewaheadError
+
+NAMES = ("hit-rate",)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="The last line printed is JSON.")
+    parser.add_argument("name", choices=NAMES)
+    parser.add_argument("--quick", action="store_true", help="Take under five minutes.")
+    arguments = parser.parse_args()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        result = import_module(f"benchmarks.{arguments.name.replace('-', '_')}").run(arguments.quick)
+    except ViewaheadError as error:
+        sys.exit(f"benchmarks: {error}")
+    print(json.dumps({"benchmark": arguments.name, "quick": arguments.quick, **_rounded(result)}))
+
+
+def _rounded(result: dict[str, object]) -> dict[str, object]:
+    rounded: dict[str, object] = json.loads(json.dumps(result), parse_float=lambda text: round(float(text), 4))
+    return rounded
+
+
+main()

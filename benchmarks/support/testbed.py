@@ -1,0 +1,69 @@
+"""The reference video behind a delayed origin, a cache in front of it, and headless viewers."""
+
+import asyncio
+import random
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from prediction.reference import INITIALIZATION_BYTES, ORIGIN_DELAY, TILE_BYTES
+from tile_player.delayed_origin import Answer, Call
+from tile_player.origin_thread import OriginThread
+from tile_player.replay import Play, replay
+from tile_player.scoreboard import Scoreboard
+from tile_player.session import Network
+from viewahead.launch import RunningEdge
+
+_SEGMENTS = [
+    Answer(200, random.Random(size).randbytes(size), (("Cache-Control", "max-age=3600"),)) for size in TILE_BYTES
+]
+_INITIALIZATION = _SEGMENTS[0]._replace(body=bytes(INITIALIZATION_BYTES))
+
+
+class ReferenceOrigin(OriginThread):
+    """Serves /KIND/COPY/FILE. Each copy is a video of its own to a cache; `documents` holds /KIND/FILE."""
+
+    def __init__(self, documents: dict[str, bytes], delay: float = ORIGIN_DELAY) -> None:
+        self.documents = documents
+        super().__init__(self.look_up, delay)
+
+    def look_up(self, call: Call) -> Answer:
+        path = call.target.partition("?")[0]
+        if path.endswith(".m4s"):
+            return _SEGMENTS[int(path[path.rindex("-q") + 2])]
+        if path.endswith("-init.mp4"):
+            return _INITIALIZATION
+        parts = path.split("/")
+        document = self.documents.get(f"/{parts[1]}/{parts[-1]}")
+        return Answer(404) if document is None else Answer(200, document)
+
+    def play(
+        self, plays: Sequence[Play], network: Network | None = None, board: Scoreboard | None = None
+    ) -> dict[str, Any]:
+        """The viewers share the origin's thread: two busy threads would only wait for each other."""
+        board, before = board or Scoreboard(), self.media_bytes
+        asyncio.run_coroutine_threadsafe(replay(plays, board, network), self.loop).result()
+        time.sleep(0.5)
+        return board.summary(self.media_bytes - before)
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="viewahead-") as folder:
+        Path(folder).chmod(0o755)
+        yield Path(folder)
+
+
+@contextmanager
+def edge_before(origin_url: str, *flags: str) -> Iterator[RunningEdge]:
+    with scratch() as folder, RunningEdge(folder / "state", f"--origin={origin_url}", *flags) as edge:
+        yield edge
+
+
+def spread(count: int, seconds: float = 1.0) -> list[float]:
+    """Arrival times that are even over this long, and at every phase of a segment."""
+    whole = max(1, round(seconds))
+    return [number % whole + number / count for number in range(count)]

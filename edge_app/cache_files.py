@@ -1,0 +1,38 @@
+"""NGINX's cache as files. Each starts with its key, and one that is deleted is simply fetched again."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+_KEY = re.compile(rb"\nKEY: (\S+) (\S*)[^\n]*\n")
+
+
+def _entries(cache: Path) -> Iterator[os.DirEntry[str]]:
+    for folder in cache.iterdir() if cache.is_dir() else ():
+        with suppress(OSError), os.scandir(folder) as files:
+            yield from (file for file in files if "." not in file.name)  # one with a dot is still being written
+
+
+def purge(cache: Path, chosen: Callable[[str], bool], before: float) -> tuple[int, int]:
+    """Deletes what was stored before this time and whose URL at the origin is chosen. Gives files and bytes."""
+    files = size = 0
+    for entry in _entries(cache):
+        with suppress(FileNotFoundError), open(entry, "rb") as file:
+            status, key = os.fstat(file.fileno()), _KEY.search(file.read(16384))
+            if key and status.st_mtime <= before and chosen(key[1].decode("latin-1")):
+                os.unlink(entry)
+                files, size = files + 1, size + status.st_size
+    return files, size
+
+
+def measure(cache: Path, most_folders: int = 256) -> tuple[int, int]:
+    """Files and bytes. Names are hashes, so a sample of the 256 folders stands for all."""
+    files = size = 0
+    for number in range(most_folders):
+        with suppress(OSError), os.scandir(cache / f"{number:02x}") as entries:
+            for entry in entries:
+                with suppress(FileNotFoundError):
+                    files, size = files + 1, size + entry.stat().st_size
+    return files * 256 // most_folders, size * 256 // most_folders

@@ -1,0 +1,1 @@
+"""The Celery chain, predict then prefetch, and the worker that runs it."""

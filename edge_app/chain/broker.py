@@ -1,0 +1,51 @@
+"""Celery and Redis, set up alike for the observer, which sends, and for the workers."""
+
+import redis
+from celery import Celery
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+QUEUE = "viewahead:chains"
+PREDICT, PREFETCH = "viewahead.predict", "viewahead.prefetch"
+EXPIRES_SECONDS = 1.0  # by then the viewer has asked for another segment, and a newer plan is due
+_TIMEOUT_SECONDS = 2.0
+
+
+def celery_app(redis_url: str) -> Celery:
+    app = Celery("viewahead", broker=redis_url, set_as_current=True)
+    app.conf.update(
+        task_serializer="msgpack",
+        accept_content=["msgpack"],
+        task_default_queue=QUEUE,
+        task_ignore_result=True,
+        # A lost plan is made afresh. Retrying or redelivering it would only bring a stale one.
+        task_publish_retry=False,
+        broker_transport_options={
+            "ack_emulation": False,
+            "max_retries": 0,
+            "priority_steps": [0],
+            "socket_timeout": _TIMEOUT_SECONDS,
+            "socket_connect_timeout": _TIMEOUT_SECONDS,
+        },
+        # A worker that reconnects may never consume again, so it ends instead, and is started anew.
+        broker_connection_retry=False,
+        broker_connection_retry_on_startup=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_enable_remote_control=False,
+        worker_prefetch_multiplier=1,
+        worker_hijack_root_logger=False,
+        worker_redirect_stdouts=False,
+    )
+    if redis_url.startswith("rediss:") and "ssl_cert_reqs" not in redis_url:
+        app.conf.broker_use_ssl = {"ssl_cert_reqs": "required"}  # Celery's default is to check nothing
+    return app
+
+
+def connect(redis_url: str) -> redis.Redis:
+    return redis.Redis.from_url(
+        redis_url,
+        socket_timeout=_TIMEOUT_SECONDS,
+        socket_connect_timeout=_TIMEOUT_SECONDS,
+        retry=Retry(NoBackoff(), 1),
+        protocol=2,
+    )

@@ -1,0 +1,98 @@
+"""What the observer and the workers send each other. It is msgpack, never pickle."""
+
+import hashlib
+import zlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import msgpack
+
+from prediction.jobs import Job, Plan, Terms, job_from_lists
+
+_LARGE_INTEGER = 1  # sets of more than 64 tiles or tracks
+
+
+class Blob(NamedTuple):
+    """A manifest or a side file. It goes to Redis once, and batches name it by its digest."""
+
+    digest: str
+    packed: bytes
+
+    @classmethod
+    def of(cls, content: bytes) -> "Blob":
+        return cls(hashlib.sha256(content).hexdigest()[:32], zlib.compress(content, 1))
+
+
+def blob_key(digest: str) -> str:
+    return f"viewahead:blob:{digest}"
+
+
+class Route(NamedTuple):
+    """All that a worker needs to know of the node that it works for."""
+
+    warm_host: str
+    warm_port: int
+    warm_key: str
+    reports: str
+    """The Redis list on which the node awaits reports."""
+
+
+class Sources(NamedTuple):
+    url: str
+    manifest: str
+    sfd: str | None = None
+    vosm: str | None = None
+
+
+class Parcel(NamedTuple):
+    """The jobs for one stage of one video."""
+
+    sources: Sources
+    stage: int
+    sizes: bytes
+    jobs: Sequence[Job]
+
+
+class Batch(NamedTuple):
+    route: Route
+    serial: int
+    terms: Terms
+    parcels: Sequence[Parcel]
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Batch":
+        route, serial, terms, parcels = unpack(data)
+        return cls(
+            Route(*route),
+            serial,
+            Terms(*terms),
+            [
+                Parcel(Sources(*sources), stage, sizes, [job_from_lists(job) for job in jobs])
+                for sources, stage, sizes, jobs in parcels
+            ],
+        )
+
+
+class Report(NamedTuple):
+    serial: int
+    predict_seconds: float
+    plans: Sequence[Sequence[Plan] | None]
+    """For each parcel. None where Redis lacked its sources."""
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Report":
+        serial, seconds, plans = unpack(data)
+        return cls(serial, seconds, [None if each is None else [Plan(*plan) for plan in each] for each in plans])
+
+
+def pack(message: Sequence[Any]) -> bytes:
+    packed: bytes = msgpack.packb(message, default=_pack_large_integer)
+    return packed
+
+
+def unpack(data: bytes) -> Any:
+    return msgpack.unpackb(data, use_list=False, ext_hook=lambda _, value: int.from_bytes(value, "little"))
+
+
+def _pack_large_integer(value: int) -> Any:
+    return msgpack.ExtType(_LARGE_INTEGER, value.to_bytes(value.bit_length() // 8 + 1, "little"))

@@ -1,0 +1,60 @@
+"""A worker's copies of the videos that it plans for. Any of them can be read from Redis again."""
+
+import time
+import zlib
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar, cast
+
+import redis
+
+from edge_app.chain.messages import Sources, blob_key
+from prediction.seaware.model import Semantics
+from prediction.seaware.sfd import Sfd
+from prediction.seaware.vosm import Vosm
+from tiled_dash.mpd import read_manifest
+from tiled_dash.video import TiledVideo
+
+T = TypeVar("T")
+
+_KEPT_SECONDS = 20.0
+
+
+class MissingBlobError(Exception):
+    """Redis has lost it, or has yet to get it."""
+
+
+class Shelf:
+    def __init__(self, client: redis.Redis) -> None:
+        self._client = client
+        self._held: dict[Hashable, tuple[float, Any]] = {}
+
+    def video(self, sources: Sources) -> TiledVideo:
+        return self._keep(
+            (sources.url, sources.manifest),
+            lambda: TiledVideo(read_manifest(self._blob(sources.manifest), sources.url)),
+        )
+
+    def semantics(self, sources: Sources) -> Semantics | None:
+        if (digest := sources.sfd) is None:
+            return None
+
+        def build() -> Semantics:
+            sfd = self._keep(digest, lambda: Sfd.from_bytes(self._blob(digest)))
+            return Semantics(sfd, Vosm.from_bytes(self._blob(sources.vosm), sfd) if sources.vosm else None)
+
+        return self._keep((digest, sources.vosm), build)
+
+    def drop_unused(self) -> None:
+        oldest = time.monotonic() - _KEPT_SECONDS
+        self._held = {key: entry for key, entry in self._held.items() if entry[0] > oldest}
+
+    def _keep(self, key: Hashable, build: Callable[[], T]) -> T:
+        value: T = self._held[key][1] if key in self._held else build()
+        self._held[key] = time.monotonic(), value
+        return value
+
+    def _blob(self, digest: str) -> bytes:
+        packed = cast(bytes | None, self._client.get(blob_key(digest)))
+        if packed is None:
+            raise MissingBlobError(digest)
+        return zlib.decompress(packed)

@@ -1,0 +1,108 @@
+"""Sending bursts of HEAD requests to a node's private listener, in the background.
+
+Nothing is read from the replies, since NGINX tells the observer how each prefetch ended. That leaves so little of
+HTTP that a general client would take five times the CPU.
+"""
+
+import asyncio
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable
+from typing import cast
+
+import uvloop
+
+from edge_app.chain.messages import Route
+
+MAX_CONNECTIONS = 512  # to one node: the most prefetches that a worker has in flight
+MAX_WAITING = 20_000
+STALE_SECONDS = 2.0
+_IDLE_SECONDS = 30.0  # less than NGINX waits, so that a request never meets a closing connection
+
+
+class Warmer:
+    def __init__(self) -> None:
+        self._loop = uvloop.new_event_loop()
+        self._pools: dict[tuple[str, int], _Pool] = {}
+        self._loop.call_soon(self._close_idle)
+        threading.Thread(target=self._loop.run_forever, name="warmer", daemon=True).start()
+
+    def warm(self, route: Route, targets: Iterable[tuple[str, str]]) -> None:
+        """`targets` holds request targets, each with its Range or an empty string."""
+        rest = f" HTTP/1.1\r\nHost: {route.warm_key}\r\nUser-Agent: Viewahead\r\n"
+        requests = [
+            f"HEAD {target}{rest}Range: {span}\r\n\r\n".encode() if span else f"HEAD {target}{rest}\r\n".encode()
+            for target, span in targets
+            if target.isprintable() and " " not in target
+        ]
+        self._loop.call_soon_threadsafe(self._enqueue, (route.warm_host, route.warm_port), requests)
+
+    def _enqueue(self, address: tuple[str, int], requests: list[bytes]) -> None:
+        pool = self._pools.get(address) or self._pools.setdefault(address, _Pool(address))
+        deadline = time.monotonic() + STALE_SECONDS
+        pool.waiting.extend((deadline, request) for request in requests)
+        pool.dispatch()
+
+    def _close_idle(self) -> None:
+        for pool in self._pools.values():
+            while pool.idle and pool.idle[0].since < time.monotonic() - _IDLE_SECONDS:
+                pool.idle.popleft().transport.close()
+        self._loop.call_later(5, self._close_idle)
+
+
+class _Pool:
+    def __init__(self, address: tuple[str, int]) -> None:
+        self.address = address
+        self.waiting: deque[tuple[float, bytes]] = deque(maxlen=MAX_WAITING)
+        self.idle: deque[_Connection] = deque()
+        self.open = 0
+        self._connecting: set[asyncio.Task[None]] = set()
+
+    def dispatch(self) -> None:
+        now = time.monotonic()
+        while self.waiting and (self.idle or self.open < MAX_CONNECTIONS):
+            deadline, request = self.waiting.popleft()
+            if deadline < now:
+                continue
+            if self.idle:
+                # The longest idle: NGINX answers a HEAD before it has the body, and is busy until it has.
+                self.idle.popleft().transport.write(request)
+            else:
+                self.open += 1
+                self._connecting.add(task := asyncio.create_task(self._connect(request)))
+                task.add_done_callback(self._connecting.discard)
+
+    async def _connect(self, request: bytes) -> None:
+        try:
+            async with asyncio.timeout(STALE_SECONDS):
+                transport, _ = await asyncio.get_running_loop().create_connection(
+                    lambda: _Connection(self), *self.address
+                )
+        except OSError:
+            self.open -= 1
+        else:
+            transport.write(request)
+
+
+class _Connection(asyncio.Protocol):
+    def __init__(self, pool: _Pool) -> None:
+        self._pool, self._head, self.since = pool, b"", 0.0
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
+
+    def data_received(self, data: bytes) -> None:
+        self._head += data
+        if b"\r\nConnection: close" in self._head:
+            self.transport.close()
+        elif self._head.endswith(b"\r\n\r\n"):
+            self._head, self.since = b"", time.monotonic()
+            self._pool.idle.append(self)
+            self._pool.dispatch()
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._pool.open -= 1
+        if self in self._pool.idle:
+            self._pool.idle.remove(self)
+        self._pool.dispatch()

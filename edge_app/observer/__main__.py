@@ -1,0 +1,34 @@
+"""The observer's process."""
+
+import gc
+import os
+import signal
+import sys
+
+from edge_app.node import Node
+from edge_app.observer.answers import start_answering
+from edge_app.observer.observer import Observer
+from edge_app.supervisor.health import Heartbeat, start_logging
+
+
+def main() -> None:
+    start_logging()
+    stopping: list[int] = []
+    signal.signal(signal.SIGTERM, lambda number, _: stopping.append(number))
+    sys.setswitchinterval(0.001)  # the sending thread must not wait 5 ms behind the main one at each call
+    node = Node.from_environment()
+    observer, heartbeat = Observer(node), Heartbeat(node, "observer")
+    start_answering(observer)
+    gc.freeze()
+    while not stopping:
+        observer.step()
+        if observer.dispatcher.connected:
+            heartbeat.beat()
+        else:
+            heartbeat.wait_for_redis()
+    observer.librarian.writing.finish()
+    os._exit(0)  # other threads may be waiting for the origin
+
+
+if __name__ == "__main__":
+    main()

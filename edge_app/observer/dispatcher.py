@@ -1,0 +1,138 @@
+"""Sending the engine's jobs down the Celery chain in batches, and taking in the plans that come back."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import count
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import redis
+from kombu.exceptions import KombuError
+
+from edge_app.chain import broker
+from edge_app.chain.messages import Batch, Blob, Parcel, Report, Route, blob_key, pack
+from edge_app.node import Node
+from edge_app.observer.background import Background, MainThread
+from edge_app.observer.meter import Meter
+from edge_app.observer.video import Video
+from prediction.engine import Engine, Work
+
+log = logging.getLogger(__name__)
+
+_SPACING_SECONDS = 0.012  # a chain costs some 4 ms of CPU however few viewers it carries
+_BLOB_SECONDS = 120
+_LONGEST_QUEUE = 200  # chains; it grows only while no worker consumes
+
+
+class _Sent(NamedTuple):
+    when: float
+    works: Sequence[Work]
+
+
+class Dispatcher:
+    def __init__(
+        self, node: Node, main: MainThread, engine: Engine, meter: Meter, video_of: Callable[[str], Video | None]
+    ) -> None:
+        self._engine, self._meter, self._main, self._video_of = engine, meter, main, video_of
+        self._client, self._celery = broker.connect(node.redis_url), broker.celery_app(node.redis_url)
+        warm = node.settings.warm_listen
+        host = node.settings.warm_host or warm.reachable.host
+        self._route = Route(host, warm.port, node.key("warm"), f"viewahead:reports:{node.name}")
+        self._most_in_flight = (node.settings.workers or 1) + 1
+        self._sending = Background(main, "sending", most_waiting=self._most_in_flight)
+        self._in_flight: dict[int, _Sent] = {}
+        self._published: dict[str, float] = {}
+        self._serials = count(time.time_ns())  # a report meant for the observer before this one matches none
+        self._not_before = 0.0
+        self._producer: Any = None
+        self._trim = False
+        self.connected = False
+        threading.Thread(target=self._listen, name="reports", daemon=True).start()
+
+    @property
+    def next_due(self) -> float:
+        return max(self._engine.next_due, self._not_before) if self._has_room else float("inf")
+
+    @property
+    def _has_room(self) -> bool:
+        return max(len(self._in_flight), self._sending.pending) < self._most_in_flight
+
+    def dispatch(self, now: float) -> None:
+        for serial in [serial for serial, sent in self._in_flight.items() if now - sent.when > broker.EXPIRES_SECONDS]:
+            self._lost(serial)
+        if now < self.next_due or not (works := self._engine.due(now)):
+            return
+        parcels, blobs, sent = [], [], []
+        for work in works:
+            if (video := self._video_of(work.title.name)) is None:
+                self._engine.planned(work, None, now)
+                continue
+            sizes = work.title.ledger.sizes(work.stage).estimate().astype(np.float32).tobytes()
+            parcels.append(Parcel(video.sources, work.stage.index, sizes, work.jobs))
+            sent.append(work)
+            for blob in (video.edition.blob, *video.side_files[:2]):
+                if blob and now - self._published.get(blob.digest, 0) > _BLOB_SECONDS / 2:
+                    self._published[blob.digest] = now
+                    blobs.append(blob)
+        serial, self._not_before = next(self._serials), now + _SPACING_SECONDS
+        self._in_flight[serial] = _Sent(now, sent)
+        message = pack(Batch(self._route, serial, self._engine.terms(sent), parcels))
+        self._sending.run(partial(self._send, message, blobs), lambda went: None if went else self._lost(serial))
+
+    def _send(self, message: bytes, blobs: list[Blob]) -> bool:
+        try:
+            if blobs or self._trim:
+                self._trim, pipeline = False, self._client.pipeline(transaction=False)
+                for blob in blobs:
+                    pipeline.set(blob_key(blob.digest), blob.packed, ex=_BLOB_SECONDS)
+                pipeline.ltrim(broker.QUEUE, 0, _LONGEST_QUEUE)
+                pipeline.execute()
+            self._producer = self._producer or self._celery.amqp.Producer(self._celery.connection_for_write())
+            options = {"expires": broker.EXPIRES_SECONDS, "argsrepr": "", "ignore_result": True}
+            predict = self._celery.signature(broker.PREDICT, (message,), options=options)
+            prefetch = self._celery.signature(broker.PREFETCH, options=options)
+            (predict | prefetch).apply_async(producer=self._producer)
+        except (KombuError, redis.RedisError, OSError):
+            if self._producer:
+                self._producer.connection.collect()
+            self._producer = None
+            return False
+        return True
+
+    def _lost(self, serial: int) -> None:
+        if sent := self._in_flight.pop(serial, None):
+            now = time.time()
+            self._meter.counts.batches_lost += 1
+            self._published.clear()
+            self._trim, self._not_before = True, now + 0.2
+            for work in sent.works:
+                self._engine.planned(work, None, now)
+
+    def _reported(self, report: Report) -> None:
+        if (sent := self._in_flight.pop(report.serial, None)) is None:
+            return
+        now = time.time()
+        self._meter.batch_done(report.predict_seconds, now - sent.when - report.predict_seconds)
+        for work, plans in zip(sent.works, report.plans, strict=True):
+            self._engine.planned(work, plans, now)
+        if None in report.plans:
+            self._published.clear()
+
+    def _listen(self) -> None:
+        while True:
+            try:
+                popped = cast(tuple[bytes, bytes] | None, self._client.blpop([self._route.reports], timeout=1))
+                self.connected = True
+                if popped:
+                    self._main.call_soon(partial(self._reported, Report.from_bytes(popped[1])))
+            except (redis.RedisError, ValueError, TypeError) as error:
+                if self.connected:
+                    log.warning("Redis: %s", error)
+                self.connected = False
+                time.sleep(0.1)
+
+    def tidy(self, now: float) -> None:
+        self._published = {digest: when for digest, when in self._published.items() if now - when < _BLOB_SECONDS}

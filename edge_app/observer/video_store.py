@@ -1,0 +1,48 @@
+"""The manifests of known videos on disk, so that viewers who are already playing are understood after a restart."""
+
+import logging
+import shutil
+import zlib
+from pathlib import Path
+
+from edge_app.observer.edition import Edition
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.files import write_atomically
+from tiled_dash.stored import dump_stored, load_stored
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+
+
+class VideoStore:
+    def __init__(self, folder: Path, origin: str) -> None:
+        self.folder, self._origin = folder, origin
+
+    def identifiers(self) -> list[str]:
+        """The most lately used first."""
+        folders = [file.parent for file in self.folder.glob("*/video.json")]
+        return [folder.name for folder in sorted(folders, key=lambda folder: -folder.stat().st_mtime)]
+
+    def save(self, identifier: str, edition: Edition) -> None:
+        (folder := self.folder / identifier).mkdir(exist_ok=True)
+        write_atomically(folder / "manifest.mpd", zlib.decompress(edition.blob.packed))
+        about = {"origin": self._origin, "target": edition.target}
+        write_atomically(folder / "video.json", dump_stored("video", VERSION, about))
+
+    def load(self, identifier: str) -> Edition | None:
+        folder = self.folder / identifier
+        try:
+            origin, target = load_stored(
+                (folder / "video.json").read_bytes(),
+                "video",
+                VERSION,
+                lambda about: (about["origin"], str(about["target"])),
+            )
+        except ViewaheadError as error:
+            log.warning("%s is passed over: %s", folder, error)
+            return None
+        return Edition.read(target, (folder / "manifest.mpd").read_bytes()) if origin == self._origin else None
+
+    def remove(self, identifier: str) -> None:
+        shutil.rmtree(self.folder / identifier, ignore_errors=True)

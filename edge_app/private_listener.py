@@ -1,0 +1,45 @@
+"""Reaching the origin through NGINX, so that one program decides where requests may go and what is stored."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import requests
+import urllib3
+
+from edge_app.node import Node
+from tiled_dash.errors import ViewaheadError
+
+
+class Document(NamedTuple):
+    status: int
+    headers: list[tuple[str, str]]
+    body: bytes
+    """Decoded, if the origin compressed it."""
+
+
+class PrivateListener:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        # Not a session, which would keep cookies, follow redirects and use the environment's proxies.
+        self._adapter = requests.adapters.HTTPAdapter(pool_maxsize=64)
+
+    def fetch(self, target: str, limit: int, headers: Mapping[str, str] | None = None) -> Document:
+        """A manifest, a side file or an index, which NGINX keeps only briefly."""
+        node = self._node
+        base = f"http://{node.settings.warm_listen.reachable}"
+        request = requests.Request("GET", base, {**(headers or {}), "Host": node.key("documents")}).prepare()
+        request.url = base + target  # as it is spelt: a signature may cover the spelling
+        try:
+            with self._adapter.send(request, stream=True, timeout=node.settings.origin_timeout + 1) as reply:
+                body = bytearray()
+                for chunk in reply.iter_content(2**16):
+                    body += chunk
+                    if len(body) > limit:
+                        raise TooLargeError(f"it is larger than the limit of {limit // 2**20} MiB")
+                return Document(reply.status_code, list(reply.raw.headers.items()), bytes(body))
+        except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError) as error:
+            raise ViewaheadError(f"it could not be fetched ({type(error).__name__})") from None
+
+
+class TooLargeError(ViewaheadError):
+    pass

@@ -1,0 +1,103 @@
+"""The lines by which NGINX and the app tell the observer of requests."""
+
+import os
+import re
+import time
+from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Kind(StrEnum):
+    SERVED = "s"
+    """NGINX answered a player."""
+    WARMED = "w"
+    """NGINX finished a prefetch."""
+    MIRRORED = "a"
+    """The app was sent a copy of a request as it began."""
+    MANIFEST = "m"
+    """The app relayed a manifest. `note` names its file in the inbox."""
+    DIRECT = "d"
+    """NGINX served a manifest without the app."""
+
+
+class Request(NamedTuple):
+    kind: str
+    ended: float
+    seconds: float
+    status: int
+    cache: str
+    sent: int
+    length: int
+    """What Content-Length promised; -1 without one."""
+    fetched: int
+    note: str
+    """For a reply from the origin, why it was not stored."""
+    target: str
+    byte_range: str
+    cmcd: str
+    client: str
+    """Address and user agent."""
+
+    @property
+    def hit(self) -> bool:
+        return self.cache in ("HIT", "STALE", "UPDATING")
+
+    @property
+    def whole(self) -> bool:
+        return self.sent > 0 and self.sent >= self.length
+
+
+def nginx_format(kind: Kind) -> str:
+    """NGINX escapes tabs, quotes and bytes outside ASCII, so a client cannot forge a field."""
+    return (
+        rf"{kind}\t$msec\t$request_time\t$status\t$x_cache\t$body_bytes_sent\t$sent_http_content_length"
+        r"\t$upstream_response_length\t$unstored\t$request_uri\t$http_range"
+        r"\t$http_cmcd_session,$http_cmcd_request\t$remote_addr $http_user_agent"
+    )
+
+
+def parse_line(line: str) -> Request | None:
+    """None for a line that was cut short."""
+    try:
+        kind, ended, seconds, status, cache, sent, length, fetched, note, target, span, cmcd, client = line.split("\t")
+        request = Request(
+            kind,
+            float(ended),
+            float(seconds),
+            int(status),
+            cache,
+            int(sent),
+            int(length) if length.isdecimal() else -1,
+            int(fetched) if fetched.isdecimal() else sum(map(int, re.findall("[0-9]+", fetched))),
+            note,
+            _ESCAPE.sub(r"%\1", target) if "\\" in target else target,
+            span,
+            cmcd.replace("\\x22", '"') if len(cmcd) > 3 else "",
+            client,
+        )
+    except ValueError:
+        return None
+    return request if 0 <= request.seconds <= request.ended < 1e11 and 0 <= request.sent < 2**53 else None
+
+
+def append_line(
+    log: Path, kind: Kind, target: str, *, note: str = "-", byte_range: str = "-", cmcd: str = "-", client: str = "-"
+) -> None:
+    texts = (_UNSAFE.sub(_escaped, text) for text in (note, target, byte_range, cmcd, client))
+    line = "\t".join([kind, f"{time.time():.3f}", "0", "200", "-", "0", "-", "-", *texts]) + "\n"
+    with suppress(OSError):  # a full disk must not fail the viewer's request
+        descriptor = os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+        try:
+            os.write(descriptor, line.encode())
+        finally:
+            os.close(descriptor)
+
+
+def _escaped(match: re.Match[str]) -> str:
+    return f"\\x{ord(match[0]):02X}"
+
+
+_ESCAPE = re.compile(r"\\x([0-9A-F]{2})")
+_UNSAFE = re.compile(r'[^ -~]|["\\]')

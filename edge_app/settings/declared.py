@@ -1,0 +1,164 @@
+"""Each setting, once: its default, its check and its meaning. Flags, variables and the reference come from here."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from edge_app.settings import values
+from edge_app.settings.values import Endpoint, Origin
+from prediction.registry import PREDICTORS
+
+ROLES = ("redis", "worker", "observer", "app", "nginx")
+
+
+def _setting(read: Callable[[str], Any], default: str, metavar: str, meaning: str, *, secret: bool = False) -> Any:
+    """An empty default leaves the setting unset."""
+    described = {"read": read, "default": default, "metavar": metavar, "meaning": meaning, "secret": secret}
+    return field(default=read(default) if default else None, repr=not secret, metadata=described)
+
+
+@dataclass(frozen=True)
+class Settings:
+    origin: Origin | None = _setting(
+        values.origin, "", "URL", "The server, or the folder on it, that holds the videos. Required."
+    )
+    listen: Endpoint = _setting(
+        values.endpoint, "127.0.0.1:8080", "HOST:PORT", "Where players connect. Port 0 takes any free port."
+    )
+    admin_listen: Endpoint = _setting(
+        values.endpoint, "127.0.0.1:8081", "HOST:PORT", "Where the dashboard, metrics and health check are."
+    )
+    admin_token: str | None = _setting(
+        values.matching(r"[!-~]{8,200}", "8 to 200 ASCII characters without spaces"),
+        "",
+        "TOKEN",
+        "The admin listener's password. Required when it is not on loopback.",
+        secret=True,
+    )
+    state_dir: Path | None = _setting(
+        values.path,
+        "",
+        "DIR",
+        "Holds the cache, logs and learned models. If unset: /var/lib/viewahead for root, else "
+        "~/.local/state/viewahead.",
+    )
+    predictor: str = _setting(values.one_of(PREDICTORS), "seaware", "NAME", f"One of {', '.join(PREDICTORS)}.")
+    horizon: int = _setting(values.whole(1, 30), "5", "K", "The most segments to prefetch ahead of a viewer.")
+    overfetch: float = _setting(
+        values.number(0, 100), "0.5", "RATIO", "Bytes that prefetching may waste for each byte that viewers ask for."
+    )
+    origin_mbps: float | None = _setting(
+        values.number(0.001, 1e6),
+        "",
+        "MBIT/S",
+        "A cap on origin traffic. Viewers' misses are never held back; prefetching gets what they leave.",
+    )
+    observe: str = _setting(
+        values.one_of(("log", "mirror")),
+        "log",
+        "HOW",
+        "How NGINX reports tile requests: log, or mirror, which sends each to the app over HTTP and is far slower.",
+    )
+    cache_size: int = _setting(values.size, "10g", "SIZE", "The most disk that the cache takes.")
+    cache_idle: float = _setting(
+        values.duration(1), "1d", "TIME", "What nobody has asked for in this long leaves the cache."
+    )
+    default_ttl: float = _setting(
+        values.duration(1), "1h", "TIME", "How long a segment is served unchecked, where the origin does not say."
+    )
+    force_caching: bool = _setting(
+        values.switch,
+        "false",
+        "",
+        "Cache segments even if the origin forbids it or sets a cookie, or the request has credentials. Segments' "
+        "cookies are then dropped, and a hit skips the origin's access check.",
+    )
+    ignore_query: tuple[str, ...] | None = _setting(
+        values.several(values.matching(r"[\w.~-]{1,64}", "names of query arguments, such as token,expires")),
+        "",
+        "NAMES",
+        "Query arguments, such as tokens, that go to the origin but are left out of segments' cache keys. A hit "
+        "then skips the origin's check of them.",
+    )
+    collision_wait: float = _setting(
+        values.duration(0.01),
+        "100ms",
+        "TIME",
+        "How long a viewer waits for a segment that is already on its way before fetching it too. Best set a little "
+        "above the origin's delay.",
+    )
+    origin_timeout: float = _setting(
+        values.duration(0.1), "10s", "TIME", "How long the origin may stay silent before a request fails."
+    )
+    origin_ca: Path | None = _setting(
+        values.path, "", "FILE", "Certificates that vouch for an https origin. If unset: the public authorities."
+    )
+    tls_cert: Path | None = _setting(
+        values.path, "", "FILE", "A certificate chain. With it, players connect by TLS, over HTTP/1.1 or HTTP/2."
+    )
+    tls_key: Path | None = _setting(values.path, "", "FILE", "The certificate's private key.")
+    cors_origin: str = _setting(
+        values.matching(r"\*|https?://[\w.:\[\]-]+", "* or a site such as https://player.example"),
+        "*",
+        "SITE",
+        "The site whose pages may play from the edge. A named site may also send cookies.",
+    )
+    trusted_proxy: tuple[str, ...] | None = _setting(
+        values.several(values.network), "", "NETWORKS", "Proxies in front, whose X-Forwarded-For names the viewer."
+    )
+    max_viewers: int = _setting(
+        values.whole(1, 10**7), "20000", "N", "Viewers followed at once. Any more are served as by a plain cache."
+    )
+    max_videos: int = _setting(
+        values.whole(1, 10**6), "1000", "N", "Videos known at once. The one unwatched for longest makes room."
+    )
+    workers: int | None = _setting(
+        values.whole(1, 256), "", "N", "Celery workers. If unset: one for every two cores, and at most four."
+    )
+    nginx_workers: int | None = _setting(
+        values.whole(1, 1024), "", "N", "NGINX workers. If unset: one for each core, and at most eight."
+    )
+    programs: str = _setting(
+        values.one_of(("auto", "system", "bundled")),
+        "auto",
+        "FROM",
+        "Where NGINX and Redis come from: system, bundled, or auto, which prefers the system's.",
+    )
+    roles: tuple[str, ...] = _setting(
+        values.several(values.one_of(ROLES)),
+        ",".join(ROLES),
+        "NAMES",
+        "What this command runs. One node's nginx, app and observer share a state folder.",
+    )
+    redis_url: str | None = _setting(
+        values.matching(r"rediss?://[!-~]+", "a URL such as redis://:password@host:6379/0"),
+        "",
+        "URL",
+        "A Redis to use instead of starting one. Nodes that share it share workers and what they learn.",
+        secret=True,
+    )
+    warm_listen: Endpoint = _setting(
+        values.endpoint,
+        "127.0.0.1:0",
+        "HOST:PORT",
+        "NGINX's private listener, through which the cache is warmed. Every worker must be able to reach it.",
+    )
+    warm_host: str | None = _setting(
+        values.matching(r"[\w.:-]+", "a host's name or address"),
+        "",
+        "HOST",
+        "The name by which workers on other hosts reach the private listener. If unset: its own address.",
+    )
+    app_listen: Endpoint = _setting(
+        values.endpoint, "127.0.0.1:0", "HOST:PORT", "The app's private listener, which NGINX must be able to reach."
+    )
+
+    @property
+    def folder(self) -> Path:
+        if self.state_dir:
+            return self.state_dir
+        if os.geteuid() == 0:
+            return Path("/var/lib/viewahead")
+        return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "viewahead"

@@ -1,0 +1,162 @@
+"""The kinds of value that settings have. Each reader raises ValueError with what it expected."""
+
+import ipaddress
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+from urllib.parse import quote, urlsplit
+
+T = TypeVar("T")
+
+_HOST = re.compile(r"[a-z0-9_]([a-z0-9_.-]*[a-z0-9_.])?|[0-9a-f:.]+", re.ASCII)
+_BYTES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
+_SECONDS = {"": 1, "ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return False
+
+    @property
+    def reachable(self) -> "Endpoint":
+        """Where this machine finds a listener on every address."""
+        return Endpoint({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host), self.port)
+
+
+@dataclass(frozen=True)
+class Origin:
+    scheme: str
+    endpoint: Endpoint
+    prefix: str
+    """The path under which the videos are, without a closing slash."""
+
+    @property
+    def authority(self) -> str:
+        return str(self.endpoint).removesuffix(":443" if self.scheme == "https" else ":80")
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{self.authority}{self.prefix}"
+
+
+def endpoint(text: str) -> Endpoint:
+    host, _, port = text.lower().rpartition(":")
+    host = host.strip("[]") if host not in ("", "localhost") else "127.0.0.1"
+    if not (port.isascii() and port.isdecimal() and int(port) < 65536 and _HOST.fullmatch(host)):
+        raise ValueError("HOST:PORT, such as 127.0.0.1:8080")
+    return Endpoint(host, int(port))
+
+
+def origin(text: str) -> Origin:
+    try:
+        parts = urlsplit(text)
+        host, port = (parts.hostname or "").encode("idna").decode(), parts.port
+        if parts.scheme not in ("http", "https") or not _HOST.fullmatch(host) or port == 0 or not text.isprintable():
+            raise ValueError
+    except ValueError:
+        raise ValueError("an http:// or https:// URL, such as http://127.0.0.1:9000/videos") from None
+    if parts.username is not None or parts.query or parts.fragment:
+        raise ValueError("a URL without a user name, a query or a fragment")
+    if parts.path.lower().endswith(".mpd"):
+        raise ValueError("the URL of the server or folder that holds the videos, not of a manifest")
+    prefix = quote(parts.path.rstrip("/"), safe="/%:@,+=()!*&")
+    return Origin(parts.scheme, Endpoint(host, port or (443 if parts.scheme == "https" else 80)), prefix)
+
+
+def number(lowest: float, highest: float) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        if not lowest <= (value := _float(text)) <= highest:
+            raise ValueError(f"a number from {lowest:g} to {highest:g}")
+        return value
+
+    return read
+
+
+def whole(lowest: int, highest: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not (lowest <= (value := _float(text)) <= highest and value.is_integer()):
+            raise ValueError(f"a whole number from {lowest} to {highest:,}")
+        return int(value)
+
+    return read
+
+
+def size(text: str) -> int:
+    match = re.fullmatch(r"([\d.]+) *([kmgt]?)(?:i?b)?", text.lower())
+    if not match or not 2**20 <= (value := _float(match[1]) * _BYTES[match[2]]) < 2**60:
+        raise ValueError("a size of 1m or more, such as 500m or 10g")
+    return int(value)
+
+
+def duration(shortest: float) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        match = re.fullmatch(r"([\d.]+) *(ms|s|min|m|h|d|)", text.lower())
+        if not match or not shortest <= (value := _float(match[1]) * _SECONDS[match[2]]) <= 3650 * 86400:
+            raise ValueError(f"a time of {shortest:g}s or more, such as 100ms, 30s, 10m, 2h or 7d")
+        return value
+
+    return read
+
+
+def switch(text: str) -> bool:
+    if text.lower() not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError("true or false")
+    return text.lower() in ("true", "yes", "on", "1")
+
+
+def one_of(names: Iterable[str]) -> Callable[[str], str]:
+    def read(text: str) -> str:
+        if text.lower() not in names:
+            raise ValueError(f"one of {', '.join(names)}")
+        return text.lower()
+
+    return read
+
+
+def matching(pattern: str, expected: str) -> Callable[[str], str]:
+    def read(text: str) -> str:
+        if not re.fullmatch(pattern, text, re.ASCII):
+            raise ValueError(expected)
+        return text
+
+    return read
+
+
+def several(read: Callable[[str], T]) -> Callable[[str], tuple[T, ...]]:
+    return lambda text: tuple(dict.fromkeys(read(part.strip()) for part in text.split(",") if part.strip()))
+
+
+def network(text: str) -> str:
+    try:
+        return str(ipaddress.ip_network(text.partition("%")[0], strict=False))
+    except ValueError:
+        raise ValueError("addresses or networks, such as 10.0.0.0/8") from None
+
+
+def path(text: str) -> Path:
+    if re.search(r"[\x00-\x1f]", text):
+        raise ValueError("a path without control characters")
+    try:
+        return Path(text).expanduser().absolute()
+    except RuntimeError:
+        raise ValueError("a path whose home folder exists") from None
+
+
+def _float(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan

@@ -1,0 +1,1 @@
+"""Starting a node's processes, keeping them alive, and stopping them."""

@@ -1,0 +1,78 @@
+"""Signs of life: from each process to the supervisor, and from the supervisor to the admin side."""
+
+import json
+import logging
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from edge_app.node import Node
+
+_STALE_REPORT_SECONDS = 5.0
+_HEALTHY, _WAITING = 0o600, 0o400  # the file's time and mode say all, so a full disk does not silence a process
+
+
+def start_logging() -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    logging.raiseExceptions = False
+    logging.getLogger("edge_app").setLevel(logging.INFO)
+
+
+class Heartbeat:
+    def __init__(self, node: Node, name: str) -> None:
+        self._file = node.run / f"{name}.beat"
+        self._last, self._mode = 0.0, 0
+
+    def reset(self) -> None:
+        with suppress(OSError):
+            self._file.touch()
+            os.utime(self._file, (0, 0))
+
+    def beat(self) -> None:
+        self._mark(_HEALTHY)
+
+    def wait_for_redis(self) -> None:
+        """Alive but of no use, which a restart would not mend."""
+        self._mark(_WAITING)
+
+    def _mark(self, mode: int) -> None:
+        if time.monotonic() - self._last > 0.2 or mode != self._mode:
+            self._last, self._mode = time.monotonic(), mode
+            with suppress(OSError):
+                self._file.chmod(mode)
+                os.utime(self._file)
+
+    def read(self) -> tuple[float, bool]:
+        """Seconds since the last sign of life, and whether the process was waiting."""
+        try:
+            status = self._file.stat()
+        except OSError:
+            return float("inf"), False
+        return time.time() - status.st_mtime, status.st_mode & 0o777 == _WAITING
+
+
+def report_file(node: Node) -> Path:
+    return node.run / f"health-{'-'.join(node.settings.roles)}.json"
+
+
+def write_health(node: Node, processes: list[dict[str, Any]]) -> None:
+    file = report_file(node)
+    with suppress(OSError):
+        file.with_suffix(".draft").write_text(json.dumps(processes))
+        file.with_suffix(".draft").replace(file)
+
+
+def read_health(node: Node) -> list[dict[str, Any]]:
+    """The processes of every supervisor that uses this state folder."""
+    newest: dict[str, dict[str, Any]] = {}
+    reports = []
+    for file in node.run.glob("health-*.json"):
+        with suppress(OSError, ValueError):
+            reports.append((file.stat().st_mtime, json.loads(file.read_text())))
+    for written, processes in sorted(reports, key=lambda report: report[0]):
+        silent = time.time() - written > _STALE_REPORT_SECONDS
+        for each in processes:
+            newest[each["name"]] = each | {"up": False, "state": "unsupervised"} if silent else each
+    return list(newest.values())

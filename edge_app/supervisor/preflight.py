@@ -1,0 +1,142 @@
+"""Refusing a bad set-up before anything starts, and settling what the settings leave open."""
+
+import errno
+import fcntl
+import os
+import random
+import secrets
+import socket
+import ssl
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import psutil
+
+from edge_app.node import Node
+from edge_app.settings.declared import Settings
+from edge_app.settings.sources import flag
+from edge_app.settings.values import Endpoint
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.processes import cores
+
+_LISTENERS = {"listen": "nginx", "warm_listen": "nginx", "admin_listen": "app", "app_listen": "app"}
+_ONE_NODE = {"nginx", "app", "observer"}
+# Below the range that the kernel gives to outgoing connections, one of which could take a port during a restart.
+_FREE_PORTS = range(20000, 32000)
+
+
+def check(settings: Settings) -> None:
+    roles = set(settings.roles)
+    if not roles:
+        raise ViewaheadError("--roles names nothing to run")
+    if settings.origin is None and roles & _ONE_NODE:
+        raise ViewaheadError("no origin is set: name the server that holds the videos with --origin URL")
+    if "app" in roles and not settings.admin_listen.is_loopback and not settings.admin_token:
+        raise ViewaheadError(
+            f"the admin listener {settings.admin_listen} is not on loopback, so it needs --admin-token"
+        )
+    if settings.origin and settings.origin.endpoint == settings.listen.reachable:
+        raise ViewaheadError(f"the origin is the edge's own address, {settings.listen}: choose another with --listen")
+    if roles & {"worker", "observer"} and "redis" not in roles and not settings.redis_url:
+        raise ViewaheadError("without the redis role, --redis-url must say where Redis is")
+    if roles & _ONE_NODE and not roles >= _ONE_NODE and not (settings.warm_listen.port and settings.app_listen.port):
+        raise ViewaheadError("when nginx, app and observer run apart, --warm-listen and --app-listen need fixed ports")
+    if bool(settings.tls_cert) != bool(settings.tls_key):
+        raise ViewaheadError("--tls-cert and --tls-key go together")
+    if "nginx" in roles:
+        _check_certificates(settings)
+
+
+def _check_certificates(settings: Settings) -> None:
+    try:
+        if settings.tls_cert:
+            files = f"{settings.tls_cert} and {settings.tls_key}"
+            server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            server.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
+        if settings.origin_ca:
+            files = str(settings.origin_ca)
+            ssl.create_default_context(cafile=settings.origin_ca)
+    except ssl.SSLError as error:
+        raise ViewaheadError(f"cannot use {files}: {error.reason or 'not PEM, or locked by a password'}") from None
+    except OSError as error:
+        raise ViewaheadError(f"cannot read {files}: {error.strerror}") from None
+
+
+def claim_state_folder(settings: Settings, held: ExitStack) -> str:
+    """Locks the folder for these roles, ends what a killed `serve` left running, and gives the node's secret."""
+    folder = settings.folder
+    try:
+        if not folder.is_dir():
+            folder.mkdir(parents=True, exist_ok=True)
+            folder.chmod(0o755)
+        for name in ("run", "run/inbox", "logs", "videos"):
+            (folder / name).mkdir(mode=0o700, exist_ok=True)
+        for role in settings.roles:
+            fcntl.flock(held.enter_context((folder / "run" / f"{role}.lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _end_leftovers(folder / "run", role)
+        with open(os.open(folder / "run" / "secret", os.O_RDWR | os.O_CREAT, 0o600), "r+") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            if len(secret := file.read()) < 64:
+                file.write(more := secrets.token_hex(32))
+                secret += more
+        return secret
+    except BlockingIOError:
+        raise ViewaheadError(f"another viewahead serve is using {folder}: choose another with --state-dir") from None
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise ViewaheadError(f"cannot use the state folder {folder}: {cause}") from None
+
+
+def _end_leftovers(run: Path, role: str) -> None:
+    for record in run.glob(f"{role}*.started"):
+        with suppress(ValueError, psutil.Error):
+            pid, born = record.read_text().split()
+            # The time of birth tells our process from a stranger that has its number by now.
+            if abs((leader := psutil.Process(int(pid))).create_time() - float(born)) < 0.01:
+                family = [leader, *leader.children(recursive=True)]
+                for process in family:
+                    with suppress(psutil.Error):
+                        process.kill()
+                psutil.wait_procs(family, timeout=1)
+        record.unlink()
+
+
+def settle(settings: Settings, secret: str) -> Node:
+    """Every listener gets a port that is known to be free."""
+    with ExitStack() as bound:
+        chosen = {
+            name: _bind(getattr(settings, name), flag(name), bound)
+            for name, role in _LISTENERS.items()
+            if role in settings.roles
+        }
+        roles, redis_url = settings.roles, settings.redis_url
+        if redis_url:
+            roles = tuple(role for role in roles if role != "redis")
+        elif "redis" in roles:
+            address = _bind(Endpoint("127.0.0.1", 0), "--redis-url", bound)
+            redis_url = f"redis://:{Node(settings, secret).key('redis')}@{address}/0"
+    if not roles:
+        raise ViewaheadError("--redis-url names a Redis that is running already, which leaves nothing to run")
+    workers = settings.workers or min(4, max(1, cores() // 2))
+    settings = replace(settings, state_dir=settings.folder, roles=roles, redis_url=redis_url, workers=workers)
+    return Node(replace(settings, **chosen), secret)  # type: ignore[arg-type]
+
+
+def _bind(wanted: Endpoint, option: str, bound: ExitStack) -> Endpoint:
+    for port in [wanted.port] if wanted.port else random.sample(_FREE_PORTS, 200):
+        try:
+            family = socket.AF_INET6 if ":" in wanted.host else socket.AF_INET
+            host = bound.enter_context(socket.create_server((wanted.host, port), family=family)).getsockname()[0]
+            return Endpoint(host, port)
+        except OSError as error:
+            failure = error
+    if failure.errno == errno.EADDRINUSE:
+        raise ViewaheadError(f"{wanted} is already in use: choose another port with {option}")
+    cause = os.strerror(failure.errno) if failure.errno and failure.errno > 0 else "no such host"
+    raise ViewaheadError(f"cannot listen on {wanted} ({option}): {cause}")
+
+
+def check_listener(wanted: Endpoint, option: str) -> None:
+    with ExitStack() as bound:
+        _bind(wanted, option, bound)

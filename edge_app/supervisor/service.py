@@ -1,0 +1,156 @@
+"""One supervised process: started, watched, and started again."""
+
+import logging
+import os
+import signal
+import socket
+import subprocess
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from edge_app.node import Node
+from edge_app.settings.values import Endpoint
+from edge_app.supervisor.health import Heartbeat
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.processes import Child
+
+log = logging.getLogger(__name__)
+
+STARTUP_SECONDS = 60.0
+_SILENT_SECONDS = 4.0  # four heartbeats
+_LOG_BYTES = 8 * 2**20
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")  # the matrices are small
+
+
+class Service:
+    """It is ready when its `endpoint` accepts connections or, without one, when its heart beats."""
+
+    def __init__(self, node: Node, name: str, command: Sequence[str | Path], endpoint: Endpoint | None = None) -> None:
+        self.node, self.name, self._command, self._endpoint = node, name, command, endpoint
+        self.log_file = node.logs / f"{name}.log"
+        self.child: Child | None = None
+        self.state, self.restarts = "starting", 0
+        self._heartbeat = Heartbeat(node, name)
+        self._family: list[psutil.Process] = []
+        self._started = self._counted = self._retry_at = self._pause = 0.0
+        self._memory = self._cpu = 0.0
+
+    def start(self) -> None:
+        self._heartbeat.reset()
+        package_root = str(Path(__file__).parents[2])
+        environment = {name: value for name, value in os.environ.items() if not name.startswith(("CELERY_", "NGINX"))}
+        environment |= self.node.environment() | _ONE_THREAD | {"C_FORCE_ROOT": "1", "GUNICORN_CMD_ARGS": ""}
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [package_root, os.environ.get("PYTHONPATH")]))
+        with self.log_file.open("ab") as output:
+            self.child = Child(
+                self._command,
+                orphan_signal=signal.SIGTERM,
+                cwd=self.node.settings.folder,
+                env=environment,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+            )
+        self.state, self._started, self._counted, self._family = "starting", time.monotonic(), 0.0, []
+        with suppress(OSError, psutil.Error):
+            self._record.write_text(f"{self.child.pid} {psutil.Process(self.child.pid).create_time()}")
+
+    @property
+    def _record(self) -> Path:
+        return self.node.run / f"{self.name}.started"
+
+    def stop(self, grace: float) -> None:
+        if self.child:
+            self.child.stop(grace)
+            self.child = None
+            self._record.unlink(missing_ok=True)
+
+    def trouble(self) -> str | None:
+        """Why it has to be started again, if it has."""
+        assert self.child
+        if (status := self.child.poll()) is not None:
+            return f"ended with status {status}" if status >= 0 else f"was killed by signal {-status}"
+        if self._frozen():
+            return "was frozen"
+        if self._endpoint:
+            self.state = "running" if self.state == "running" or _accepts(self._endpoint) else "starting"
+        else:
+            silence, waiting = self._heartbeat.read()
+            if silence < _SILENT_SECONDS:
+                self.state = "waiting for Redis" if waiting else "running"
+            elif self.state != "starting":
+                return "stalled"
+        late = self.state == "starting" and time.monotonic() - self._started > STARTUP_SECONDS
+        return "did not start" if late else None
+
+    def watch(self) -> None:
+        now = time.monotonic()
+        if self.child and (trouble := self.trouble()):
+            log.warning("%s %s; starting it again (see %s)", self.name, trouble, self.log_file)
+            self.stop(grace=0)
+            # One that keeps failing to start must not take a core, nor stay away long once the cause is gone.
+            self._pause = min(2.0, 2 * self._pause + 0.1) if self.state == "starting" else 0.0
+            self.state, self._retry_at = "restarting", now + self._pause
+        if not self.child and now >= self._retry_at:
+            self.restarts += 1
+            try:
+                self.start()
+            except (OSError, ViewaheadError) as error:
+                log.warning("%s cannot be started: %s", self.name, error)
+                self._retry_at = now + 2
+
+    def _frozen(self) -> bool:
+        if time.monotonic() - self._counted > 3 or self.state == "starting":
+            self._take_stock()
+        for process in self._family:
+            try:
+                if process.status() == psutil.STATUS_STOPPED:
+                    if self.child and process.pid == self.child.pid:
+                        return True
+                    log.warning("a worker of %s was frozen; ending it, so that it is replaced", self.name)
+                    process.kill()
+            except psutil.Error:
+                self._counted = 0.0
+        return False
+
+    def _take_stock(self) -> None:
+        assert self.child
+        self._counted = time.monotonic()
+        with suppress(psutil.Error):
+            leader = psutil.Process(self.child.pid)
+            self._family = [leader, *(leader.children() if self._endpoint and self.name != "redis" else ())]
+            self._memory = sum(process.memory_info().rss for process in self._family)
+            self._cpu = sum(sum(process.cpu_times()[:2]) for process in self._family)
+        with suppress(OSError):
+            if self.log_file.stat().st_size > _LOG_BYTES:
+                with self.log_file.open("rb") as whole:
+                    whole.seek(-_LOG_BYTES, os.SEEK_END)
+                    newest = whole.read(_LOG_BYTES)
+                os.truncate(self.log_file, 0)
+                self.log_file.with_suffix(".old.log").write_bytes(newest)
+
+    def last_words(self) -> str:
+        with suppress(OSError, IndexError):
+            return self.log_file.read_bytes()[-2000:].decode(errors="replace").strip().splitlines()[-1]
+        return ""
+
+    def health(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "up": self.state == "running",
+            "state": self.state,
+            "pid": self.child and self.child.pid,
+            "restarts": self.restarts,
+            "memory_bytes": self._memory,
+            "cpu_seconds": self._cpu,
+        }
+
+
+def _accepts(endpoint: Endpoint) -> bool:
+    with suppress(OSError), socket.create_connection((endpoint.reachable.host, endpoint.port), timeout=0.2):
+        return True
+    return False

@@ -1,0 +1,1 @@
+"""The Flask app: a private side that NGINX calls, and the admin side."""

@@ -1,0 +1,79 @@
+"""The routes that NGINX calls: manifests on their way to a player, and mirrored tile requests."""
+
+import hashlib
+import hmac
+import os
+import uuid
+from contextlib import suppress
+
+from flask import Flask, Response, abort, request
+from werkzeug.wrappers import Response as AnyResponse
+
+from edge_app.node import Node
+from edge_app.private_listener import PrivateListener
+from edge_app.request_log import Kind, append_line
+from edge_app.web.rewriting import point_at_edge
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
+
+_FORWARDED = ("User-Agent", "Referer", "Cookie", "Authorization", "X-Forwarded-For")
+_OF_THE_LAST_HOP = {"connection", "transfer-encoding", "content-length", "content-encoding", "date", "server"}
+_INBOX_LIMIT = 256  # files; more mean that the observer is not there to take them
+_GO_DIRECT = 502  # on which NGINX fetches the manifest itself
+
+
+def relay_app(node: Node) -> Flask:
+    app, listener, key = Flask(__name__, static_folder=None), PrivateListener(node), node.key("app").encode()
+
+    @app.before_request
+    def only_nginx() -> None:
+        if not hmac.compare_digest(request.headers.get("X-Viewahead-Key", "").encode(), key):
+            abort(403)
+
+    @app.get("/awake")
+    def awake() -> tuple[str, int]:
+        return "", 204
+
+    @app.get("/tile")
+    def tile() -> tuple[str, int]:
+        told = request.headers.get
+        append_line(
+            node.request_log,
+            Kind.MIRRORED,
+            told("X-Viewahead-Target", ""),
+            byte_range=told("X-Viewahead-Range", "-"),
+            cmcd=told("X-Viewahead-Cmcd", "-"),
+            client=f"{told('X-Forwarded-For')} {told('User-Agent', '-')}",
+        )
+        return "", 204
+
+    @app.get("/manifest")
+    def manifest() -> AnyResponse:
+        target = request.headers.get("X-Viewahead-Target", "")
+        forwarded = {name: request.headers[name] for name in _FORWARDED if name in request.headers}
+        if not target.startswith("/") or not target.isascii():
+            abort(_GO_DIRECT)
+        try:
+            status, headers, body = listener.fetch(target, MAX_MANIFEST_BYTES, forwarded)
+        except ViewaheadError:
+            abort(_GO_DIRECT)
+        if status == 418:
+            abort(_GO_DIRECT)
+        if status == 200:
+            body = point_at_edge(body, node.origin)
+            _hand_to_observer(node, target, body)
+        response = Response(body, status, [each for each in headers if each[0].lower() not in _OF_THE_LAST_HOP])
+        if not any(name.lower() == "content-type" for name, _ in headers):
+            response.content_type = "application/dash+xml"
+        return response.make_conditional(request) if status == 200 else response
+
+    return app
+
+
+def _hand_to_observer(node: Node, target: str, manifest: bytes) -> None:
+    """Through files, so that a stalled observer holds up no viewer."""
+    name = f"{hashlib.sha256(manifest).hexdigest()[:32]}.{uuid.uuid4().hex[:8]}"
+    with suppress(OSError):
+        if len(os.listdir(node.inbox)) < _INBOX_LIMIT:
+            (node.inbox / name).write_bytes(manifest)
+    append_line(node.request_log, Kind.MANIFEST, target, note=name)

@@ -1,0 +1,19 @@
+"""What gunicorn serves. The socket that a request came in on decides which side answers, never a header."""
+
+from collections.abc import Iterable
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from edge_app.node import Node
+from edge_app.web.admin import admin_app
+from edge_app.web.relay import relay_app
+
+
+def create() -> WSGIApplication:
+    node = Node.from_environment()
+    relay, admin = relay_app(node), admin_app(node)
+
+    def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        private = environ["gunicorn.socket"].getsockname()[1] == node.settings.app_listen.port
+        return (relay if private else admin)(environ, start_response)
+
+    return application

@@ -1,0 +1,70 @@
+"""The GPAC-packaged video behind an origin 80 ms away, on the real processes."""
+
+import asyncio
+import csv
+import time
+
+import pytest
+import requests
+
+from prediction.workload import PLAYERS, Script
+from tile_player.delayed_origin import folder_content
+from tile_player.origin_thread import OriginThread
+from tile_player.replay import Play, replay
+from tile_player.scoreboard import Scoreboard
+from tiled_dash.trace_files import read_traces
+
+
+@pytest.fixture
+def far_origin(gpac_video, tmp_path):
+    """Any first folder leads to the video, so that each viewer can have a cold copy."""
+    content = folder_content(gpac_video)
+    with OriginThread(lambda call: content(call._replace(target=call.target.rpartition("/")[2])), 0.08) as origin:
+        yield origin
+
+
+@pytest.mark.parametrize("programs", ["auto", "bundled"])
+def test_the_recorded_requests_of_gpacs_player(data, gpac_video, far_origin, start_edge, programs):
+    edge = start_edge(f"--origin={far_origin.url}", f"--programs={programs}")
+    with (data / "gpac/player-requests.csv").open() as file:
+        recorded = list(csv.DictReader(file))
+    began, outcomes = time.monotonic(), []
+    with requests.Session() as player:
+        for row in recorded:
+            time.sleep(max(0, began + float(row["time"]) - time.monotonic()))
+            reply = player.get(f"{edge.url}/video/{row['path']}")
+            assert reply.content == (gpac_video / row["path"]).read_bytes()
+            if row["path"].startswith("q26"):
+                outcomes.append(reply.headers["X-Cache"])
+    assert outcomes.count("HIT") / len(outcomes) > 0.7
+    assert edge.stats()["counts"]["prefetches_failed"] == 0
+
+
+def test_real_viewers_on_each_player(data, gpac_video, far_origin, start_edge):
+    edge = start_edge(f"--origin={far_origin.url}")
+    traces = read_traces(data / "wu2017/video1/views.csv.gz")[43:]
+    plays = [
+        Play(f"{edge.url}/{player}-{trace.viewer}/tiled.mpd", Script(trace, player), delay=0.31 * number)
+        for player in PLAYERS
+        for number, trace in enumerate(traces)
+    ]
+    board, wrong = Scoreboard(), []
+
+    def compare(ask, reply):
+        name = ask.track.address(ask.step).url.rpartition("/")[2]
+        if reply.body != (gpac_video / name).read_bytes():
+            wrong.append(name)
+
+    asyncio.run(replay(plays, board, inspect=compare))
+    assert (wrong, board.tally.segments) == ([], 15 * 20)
+    assert board.tally.turn_requests > 0
+    assert board.tally.hit_rate > 0.65
+
+
+def test_the_replay_command_against_a_server_that_is_no_cache(command, data, far_origin):
+    flags = ["--views", data / "wu2017/video1/views.csv.gz", "--viewers=44,45", "--duration=2", "--json"]
+    url = f"{far_origin.url}/video/tiled.mpd"
+    result = command("replay", url, *flags, "--stats", f"{far_origin.url}/_origin/stats").json()
+    assert (result["hit_rate"], result["overfetch"], result["requests"]) == (0, 0, 2 * (1 + 2 * 25))
+    assert result["latency_ms"]["miss"]["p50"] >= 79
+    assert command("replay", f"{far_origin.url}/video/absent.mpd", *flags).refused("status 404")

@@ -1,0 +1,125 @@
+"""Headless viewers who follow head traces, as the stock, serial and postloading players."""
+
+import asyncio
+import math
+import resource
+import time
+from collections.abc import Callable, Coroutine, Sequence
+from contextlib import closing, suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+from prediction.workload import SERIAL_GAP, Ask, Round, Script
+from tile_player.http1 import Reply
+from tile_player.scoreboard import Scoreboard
+from tile_player.session import Network, Session
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.video import INITIALIZATION, TiledVideo
+
+Inspector = Callable[[Ask, Reply], None]
+
+
+class Play(NamedTuple):
+    url: str
+    script: Script
+    delay: float = 0.0
+    """Seconds before this viewer arrives."""
+    start: float = 0.0
+    """Where in the video they start; in a live stream, how far behind its edge, if more than three segments."""
+    send_pose: bool = False
+
+
+async def replay(
+    plays: Sequence[Play], board: Scoreboard, network: Network | None = None, inspect: Inspector | None = None
+) -> None:
+    """`inspect` is shown every reply, with its body."""
+    await together([_Viewing(play, board, Session(network or Network()), inspect).run() for play in plays])
+
+
+async def together(viewings: Sequence[Coroutine[Any, Any, None]]) -> None:
+    with suppress(ValueError, OSError):
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    try:
+        async with asyncio.TaskGroup() as group:
+            for viewing in viewings:
+                group.create_task(viewing)
+    except* ViewaheadError as errors:
+        raise errors.exceptions[0] from None
+
+
+def first_step(video: TiledVideo, start: float) -> int:
+    if video.manifest.live:
+        stage = video.tiled_stages[-1]
+        position = time.time() - video.manifest.availability_start_time - max(start, 3 * stage.segment_duration)
+    else:
+        stage, position = video.tiled_stages[0], start
+    stage = next((each for each in reversed(video.tiled_stages) if each.period.start <= position), stage)
+    step = stage.clock.step_at(position)
+    if not video.manifest.live and position >= stage.clock.start(step) + stage.clock.duration(step):
+        raise ViewaheadError(f"the video is over before {start:g} s")
+    return step
+
+
+class _Viewing:
+    def __init__(self, play: Play, board: Scoreboard, session: Session, inspect: Inspector | None) -> None:
+        self._play, self._board, self._session, self._inspect = play, board, session, inspect
+
+    async def run(self) -> None:
+        play, loop = self._play, asyncio.get_running_loop()
+        await asyncio.sleep(play.delay)
+        with closing(self._session):
+            video = self._video = await self._session.video(play.url)
+            playing_since, pending = None, set[asyncio.Future[None]]()
+            for round_ in play.script.rounds(lambda step: self._video.stage_at(step), first_step(video, play.start)):
+                if round_.time > -math.inf:
+                    playing_since = playing_since or loop.time()
+                    await asyncio.sleep(playing_since + round_.time - loop.time())
+                if play.send_pose and round_.asks and round_.asks[-1].step != INITIALIZATION:
+                    self._session.tell(round_.pose)
+                progress = _Progress(round_, self._board, self._inspect)
+                pending = {each for each in pending if not each.done()} | {progress.over}
+                await self._ask(round_, progress)
+                if round_.time == -math.inf:
+                    await progress.over
+                elif video.manifest.live and not round_.turn:
+                    self._video = await self._session.video(play.url)
+            await asyncio.gather(*pending)
+
+    async def _ask(self, round_: Round, progress: "_Progress") -> None:
+        serial = self._play.script.player == "serial"
+        for ask in round_.asks:
+            address = ask.track.address(ask.step)
+            if address is None:
+                progress.count_down()
+            elif serial and ask.step != INITIALIZATION:
+                progress.take(ask, reply := await self._session.fetch(address))
+                await asyncio.sleep(SERIAL_GAP - reply.seconds)
+            else:
+                self._session.get(address, self._inspect is not None, partial(progress.take, ask))
+
+
+class _Progress:
+    """The replies to one round."""
+
+    def __init__(self, round_: Round, board: Scoreboard, inspect: Inspector | None) -> None:
+        self._round, self._board, self._inspect = round_, board, inspect
+        self._left, self._missed, self._began = len(round_.asks) + 1, False, time.monotonic()
+        self.over: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self.count_down()
+
+    def take(self, ask: Ask, reply: Reply) -> None:
+        self._missed |= self._board.note(ask, reply, self._round.turn)
+        if self._inspect:
+            self._inspect(ask, reply)
+        self.count_down()
+
+    def count_down(self) -> None:
+        self._left -= 1
+        if self._left or self.over.done():
+            return
+        self.over.set_result(None)
+        if self._round.asks and self._round.asks[-1].step != INITIALIZATION and not self._round.turn:
+            self._board.tally.segments += 1
+            self._board.tally.segment_misses += self._missed
+            self._board.segment_seconds.append(time.monotonic() - self._began)

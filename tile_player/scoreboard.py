@@ -1,0 +1,69 @@
+"""What headless viewers found, counted by the client alone."""
+
+from array import array
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from prediction.tally import Tally
+from prediction.workload import Ask
+from tile_player.http1 import Reply
+from tiled_dash.video import INITIALIZATION
+
+
+@dataclass
+class Scoreboard:
+    tally: Tally = field(default_factory=Tally)
+    requests: int = 0
+    failures: Counter[str] = field(default_factory=Counter)
+    hit_seconds: "array[float]" = field(default_factory=lambda: array("f"))
+    miss_seconds: "array[float]" = field(default_factory=lambda: array("f"))
+    segment_seconds: "array[float]" = field(default_factory=lambda: array("f"))
+
+    def note(self, ask: Ask, reply: Reply, turn: bool) -> bool:
+        """Whether the reply spoils its segment's hit."""
+        self.requests += 1
+        good, tally = reply.status in (200, 206), self.tally
+        hit = good and reply.hit
+        if good:
+            tally.asked_bytes += reply.size
+            (self.hit_seconds if hit else self.miss_seconds).append(reply.seconds)
+        else:
+            self.failures[f"status {reply.status}" if reply.status else reply.body.decode()] += 1
+        if ask.track.tile is None or ask.step == INITIALIZATION:
+            return False
+        tally.tile_requests += 1
+        if ask.track.quality:
+            tally.quality_requests += 1
+            tally.quality_hits += hit
+        if turn:
+            tally.turn_requests += 1
+            tally.turn_hits += hit
+        return not hit
+
+    def summary(self, origin_bytes: int | None = None) -> dict[str, Any]:
+        self.tally.origin_bytes = origin_bytes or 0
+        counted = {name: count for name, count in asdict(self.tally).items() if not name.startswith(("pre", "plain"))}
+        return {
+            **self.tally.measures(),
+            **({"overfetch": None} if origin_bytes is None else {}),
+            "requests": self.requests,
+            "failed_requests": self.failures.total(),
+            "failures": dict(self.failures),
+            "latency_ms": {
+                "all": percentiles(self.hit_seconds + self.miss_seconds),
+                "hit": percentiles(self.hit_seconds),
+                "miss": percentiles(self.miss_seconds),
+                "segment": percentiles(self.segment_seconds),
+            },
+            "counts": counted | {"origin_bytes": origin_bytes},
+        }
+
+
+def percentiles(seconds: "array[float] | list[float]") -> dict[str, float | None]:
+    """In milliseconds."""
+    return {
+        f"p{rank}": round(float(np.percentile(seconds, rank)) * 1000, 2) if seconds else None for rank in (50, 95, 99)
+    }

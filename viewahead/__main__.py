@@ -1,0 +1,3 @@
+from viewahead.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,71 @@
+"""The `viewahead` command."""
+
+import argparse
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from tiled_dash.errors import ViewaheadError
+
+COMMANDS = {
+    "serve": "Run the edge cache in front of an origin.",
+    "inspect": "Show what the edge understands of a manifest.",
+    "annotate": "Add an SFD and a VOSM to a manifest.",
+    "replay": "Play a video with headless viewers who follow head traces, and measure the cache.",
+    "origin": "Serve a folder with a set delay, as an origin to test against.",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"viewahead: {message} (see {self.prog} --help)\n")
+
+
+def build_parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
+    """Only the chosen commands get their arguments, since that takes importing them."""
+    parser = _Parser(prog="viewahead", description="An edge cache for tiled 360° DASH video.", allow_abbrev=False)
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in chosen:
+            module = import_module(f"viewahead.commands.{name}")
+            module.add_arguments(own)
+            own.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if argv is None else list(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace", line_buffering=True)
+    logging.basicConfig(format="viewahead: %(message)s")
+    logging.getLogger("tiled_dash").setLevel(logging.DEBUG if os.environ.get("VIEWAHEAD_DEBUG") else logging.WARNING)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle threads spin
+    try:
+        parser = build_parser(words[:1])
+        arguments = parser.parse_args(words)
+        if arguments.version:
+            print("viewahead", import_module("importlib.metadata").version("viewahead"))
+        elif arguments.command is None:
+            parser.print_help()
+        else:
+            return int(arguments.run(arguments) or 0)
+    except ViewaheadError as error:
+        return _fail(str(error))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error.strerror or error))
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _fail(message: str) -> int:
+    print("viewahead:", "".join(each if each.isprintable() else " " for each in message), file=sys.stderr)
+    return 1

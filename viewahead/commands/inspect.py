@@ -1,0 +1,78 @@
+import argparse
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import requests
+
+from tiled_dash.description import describe
+from tiled_dash.errors import ManifestError, ViewaheadError
+from tiled_dash.files import read_bytes
+from tiled_dash.mpd import read_manifest
+from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
+from tiled_dash.video import TiledVideo
+from viewahead import options, output
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("manifest", metavar="MPD", help="A file, or an http(s) URL.")
+    parser.add_argument("--url", help="Read the manifest as if it came from this URL.")
+    options.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    source = arguments.manifest
+    if arguments.url and not arguments.url.lower().startswith(("http://", "https://")):
+        raise ViewaheadError(f"--url must be an http:// or https:// URL, not {arguments.url!r}")
+    remote = source.lower().startswith(("http://", "https://"))
+    data, url = _fetch(source) if remote else (read_bytes(Path(source)), Path(source).absolute().as_uri())
+    try:
+        description = describe(TiledVideo(read_manifest(data, arguments.url or url)))
+    except ManifestError as error:
+        raise ViewaheadError(f"{source}: {error}") from None
+    if arguments.json:
+        output.print_json(description)
+    else:
+        _print(description)
+
+
+def _fetch(url: str) -> tuple[bytes, str]:
+    try:
+        with requests.get(url, timeout=10, stream=True) as reply:
+            if reply.status_code != 200:
+                raise ViewaheadError(f"{url} answered {reply.status_code} {reply.reason}")
+            data = bytearray()
+            for chunk in reply.iter_content(2**16):
+                data += chunk
+                if len(data) > MAX_MANIFEST_BYTES:
+                    break
+            return bytes(data), reply.url
+    except (requests.RequestException, ValueError) as error:
+        raise ViewaheadError(f"cannot fetch {url}: {output.root_cause(error)}") from None
+
+
+def _print(description: dict[str, Any]) -> None:
+    output.say(f"{'Live' if description['live'] else 'On demand'}: {description['url']}")
+    for number, period in enumerate(description["periods"], 1):
+        grid = " in a {}×{} grid".format(*period["grid"]) if period["grid"] else ""
+        length = "" if period["duration"] is None else f" for {period['duration']:g} s"
+        tiles = f"{period['tiles']} tiles{grid}, {period['qualities']} qualities" if period["tiles"] else "untiled"
+        output.say("")
+        output.say(f"Period {number}, from {period['start']:g} s{length}: {tiles}")
+        rows = [
+            [
+                each["id"],
+                each["role"] if each["tile"] is None else f"tile {each['tile']}, quality {each['quality']}",
+                f"{each['bandwidth'] / 1000:,.0f}",
+                each["segments"],
+                each["last_url"] and urlsplit(each["last_url"]).path.rpartition("/")[2],
+            ]
+            for each in period["representations"]
+        ]
+        output.print_table(["Representation", "Role", "kbit/s", "Segments", "Last segment"], rows)
+    output.say("")
+    for name in ("sfd", "vosm"):
+        output.say(f"{name.upper()}: {description[name] or 'none'}")
+    for warning in description["warnings"]:
+        output.say(f"Note: {warning}")
+    output.say(f"Cannot be prefetched: {description['obstacle']}" if description["obstacle"] else "Can be prefetched.")

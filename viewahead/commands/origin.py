@@ -1,0 +1,49 @@
+import argparse
+import asyncio
+import signal
+from pathlib import Path
+
+import uvloop
+
+from edge_app.settings import values
+from edge_app.settings.values import Endpoint
+from edge_app.supervisor.preflight import check_listener
+from tile_player.delayed_origin import STATS_PATH, DelayedOrigin, folder_content
+from tiled_dash.errors import ViewaheadError
+from viewahead.options import checked
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument(
+        "--listen",
+        type=checked(values.endpoint),
+        default="127.0.0.1:9000",
+        metavar="HOST:PORT",
+        help="Default: %(default)s.",
+    )
+    parser.add_argument(
+        "--delay",
+        type=checked(values.number(0, 60_000)),
+        default=80,
+        metavar="MS",
+        help="Before each reply. Default: 80.",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if not arguments.folder.is_dir():
+        raise ViewaheadError(f"{arguments.folder} is not a folder")
+    check_listener(arguments.listen, "--listen")
+    uvloop.run(_serve(DelayedOrigin(folder_content(arguments.folder), arguments.delay / 1000), arguments.listen))
+
+
+async def _serve(origin: DelayedOrigin, listen: Endpoint) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    server = await origin.start(listen.host, listen.port)
+    url = f"http://{Endpoint(listen.host, server.sockets[0].getsockname()[1]).reachable}"
+    print(f"The origin is ready at {url}/, {origin.delay * 1000:g} ms away. Its counts are at {url}{STATS_PATH}")
+    await stop.wait()
+    server.close()

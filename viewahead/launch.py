@@ -1,0 +1,77 @@
+"""`viewahead serve` as a child process, for the demo, the tests and the benchmarks."""
+
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any, Self
+
+import requests
+
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.processes import Child
+
+
+class RunningEdge:
+    def __init__(self, state_dir: Path, *flags: str, **options: Any) -> None:
+        """Returns once it is ready. It takes free ports unless the flags name others."""
+        self.state_dir = state_dir
+        command = [
+            sys.executable,
+            "-m",
+            "viewahead",
+            "serve",
+            f"--state-dir={state_dir}",
+            "--listen=0",
+            "--admin-listen=0",
+        ]
+        self._errors = state_dir.with_name(f"{state_dir.name}.stderr")
+        with self._errors.open("wb") as errors:
+            self.child = Child(
+                [*command, *flags], orphan_signal=signal.SIGTERM, stdout=subprocess.PIPE, stderr=errors, **options
+            )
+        try:
+            said = self._await_announcement()
+        except BaseException:
+            self.stop()
+            raise
+        self.url, self.admin_url = (_url_after(label, said) for label in ("player at", "Dashboard"))
+
+    def _await_announcement(self) -> str:
+        assert self.child.stdout
+        said = ""
+        while "  Logs " not in said:
+            if not (line := self.child.stdout.readline()):
+                self.child.wait()
+                last = self.complaints().strip().rpartition("\n")[2]
+                raise ViewaheadError(last.removeprefix("viewahead: ") or "the edge did not start")
+            said += line.decode()
+        return said
+
+    def complaints(self) -> str:
+        return self._errors.read_text(errors="replace")
+
+    def admin(self, path: str) -> Any:
+        with requests.Session() as session:
+            session.trust_env = False
+            return session.get(self.admin_url + path, timeout=10).json()
+
+    def stats(self) -> Any:
+        return self.admin("/api/stats")
+
+    def stop(self) -> None:
+        self.child.stop(grace=20)
+        if self.child.stdout:
+            self.child.stdout.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+
+def _url_after(label: str, text: str) -> str:
+    match = re.search(rf"{label} +(\S+)/", text)
+    return match[1] if match else ""
