@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test lint programs
+.PHONY: demo test lint programs
+
+demo: .venv/.demo
+	@exec $(BIN)/viewahead demo $(ARGS)
 
 test: lint programs
 	$(BIN)/pytest
@@ -20,5 +23,10 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bundled,dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bundled,objects,dev]'
+	@touch $@
+
+.venv/.demo: pyproject.toml | $(BIN)/pip
+	@echo "Installing Viewahead into .venv ..."
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bundled]'
 	@touch $@

@@ -8,7 +8,7 @@ from importlib import import_module
 
 from tiled_dash.errors import ViewaheadError
 
-NAMES = ("hit-rate",)
+NAMES = ("hit-rate", "prepare")
 
 
 def main() -> None:

@@ -9,19 +9,18 @@ from lxml import etree
 from prediction.seaware.sfd import Sfd, build_sfd
 from prediction.seaware.vosm import build_vosm
 from tiled_dash.errors import ManifestError, ViewaheadError
-from tiled_dash.files import read_bytes, write_atomically
+from tiled_dash.files import write_atomically
 from tiled_dash.mpd import read_manifest, xml
+from tiled_dash.mpd.xml import NAMESPACE
 from tiled_dash.object_tracks import ObjectTrack
 from tiled_dash.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.traces import HeadTrace
 from tiled_dash.video import TiledVideo
 
-NAMESPACE = "urn:viewahead:2026"  # the schema admits foreign elements at the end of the MPD
 
-
-def read_video(manifest: Path) -> TiledVideo:
+def tiled_video(content: bytes, manifest: Path) -> TiledVideo:
     try:
-        video = TiledVideo(read_manifest(read_bytes(manifest), manifest.absolute().as_uri()))
+        video = TiledVideo(read_manifest(content, manifest.absolute().as_uri()))
     except ManifestError as error:
         raise ViewaheadError(f"{manifest}: {error}") from None
     if video.obstacle or video.manifest.live:
@@ -55,6 +54,7 @@ def naming(manifest: bytes, paths: dict[str, str]) -> bytes:
     for old in list(root.iter("{*}SFD", "{*}VOSM")):
         if (parent := old.getparent()) is not None:
             parent.remove(old)
+    # The schema admits foreign elements at the end of the MPD.
     for name, path in paths.items():
         root[-1].tail = root.text
         etree.SubElement(root, f"{{{NAMESPACE}}}{name}", {"path": quote(path)}, {"viewahead": NAMESPACE}).tail = "\n"
@@ -64,7 +64,7 @@ def naming(manifest: bytes, paths: dict[str, str]) -> bytes:
 def write_annotated(manifest: bytes, files: dict[str, bytes], out: Path) -> list[Path]:
     """The manifest is written last, so it never names a file that is not there."""
     paths = {name: out.with_suffix(f".{name.lower()}.json") for name in files}
-    annotated = naming(manifest, {name: path.name for name, path in paths.items()})
+    annotated = naming(manifest, {name: path.name for name, path in paths.items()}) if files else manifest
     for name, path in paths.items():
         write_atomically(path, files[name])
     write_atomically(out, annotated)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from edge_app.settings import values
+from media_prep.source import STEREO_MODES
 from tiled_dash.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.trace_files import read_traces, select_viewers
 from tiled_dash.traces import HeadTrace
@@ -72,3 +73,12 @@ def views(arguments: argparse.Namespace) -> list[HeadTrace]:
 
 def field_of_view(arguments: argparse.Namespace) -> FieldOfView:
     return FieldOfView(*map(float, arguments.fov))
+
+
+def add_stereo(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--stereo",
+        choices=STEREO_MODES,
+        default="auto",
+        help="How the video holds two eyes, of which the left is kept. Default: as its metadata says.",
+    )

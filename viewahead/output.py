@@ -1,12 +1,15 @@
 """How every command prints: JSON, tables and figures."""
 
 import json
+import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from rich.console import Console
 from rich.live import Live
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
 
@@ -46,3 +49,22 @@ def live_line(text: Callable[[], str]) -> Iterator[None]:
     """A line on the terminal that is kept up to date, and gone afterwards."""
     with Live(console=Console(stderr=True), get_renderable=lambda: Text(text()), transient=True, refresh_per_second=2):
         yield
+
+
+@contextmanager
+def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
+    """A bar with the time left. In a log, a line every ten seconds instead."""
+    console, last_line = Console(stderr=True), time.monotonic()
+    columns = (TextColumn(title), BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), TextColumn("left"))
+    with Progress(*columns, console=console, disable=not console.is_terminal, speed_estimate_period=120) as bar:
+        task = bar.add_task(title, total=total)
+
+        def advance(amount: float) -> None:
+            nonlocal last_line
+            bar.advance(task, amount)
+            if not console.is_terminal and time.monotonic() - last_line > 10:
+                last_line, state = time.monotonic(), bar.tasks[0]
+                print(f"{title}: {state.percentage:.0f}%, {figure(state.time_remaining, 0)} s left", file=sys.stderr)
+
+        yield advance
+        bar.update(task, completed=total)

@@ -15,6 +15,7 @@ Element: TypeAlias = etree._Element
 ByteRange: TypeAlias = tuple[int, int]
 T = TypeVar("T")
 
+NAMESPACE = "urn:viewahead:2026"  # of the elements and schemes that are our own
 MAX_MANIFEST_BYTES = 32 * 2**20
 
 _NUMBER = r"(\d{1,15}(?:[.,]\d{0,30})?)"

@@ -1,25 +1,29 @@
 import argparse
 from pathlib import Path
 
-from media_prep.annotation import read_video, side_files, write_annotated
+from media_prep.annotation import tiled_video
+from media_prep.source import probe
+from tiled_dash.errors import ViewaheadError
 from tiled_dash.files import read_bytes
-from tiled_dash.object_tracks import read_object_tracks
-from viewahead import options, output
+from viewahead import annotating, options, output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("manifest", type=Path, metavar="MPD", help="It is changed in place.")
-    parser.add_argument("--objects", type=Path, metavar="CSV", required=True, help="Object tracks.")
-    options.add_views(parser, "Earlier viewers, from whom the VOSM is built.")
+    parser.add_argument("--video", type=Path, help="The video that the tiles were cut from, to find objects in.")
+    options.add_stereo(parser)
+    annotating.add_arguments(parser)
     options.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    video, traces = read_video(arguments.manifest), options.views(arguments)
-    tracks = read_object_tracks(arguments.objects, arguments.angles)
-    sfd, files = side_files(video, tracks, traces, options.field_of_view(arguments))
-    written = write_annotated(read_bytes(arguments.manifest), files, arguments.manifest)
+    tiled_video(manifest := read_bytes(arguments.manifest), arguments.manifest)
+    if not arguments.objects and not arguments.video:
+        raise ViewaheadError("give object tracks with --objects, or the source video with --video to detect them in")
+    arguments.detect |= not arguments.objects
+    source = probe(arguments.video, arguments.stereo) if arguments.video else None
+    result = annotating.Annotator(arguments, arguments.manifest).write(manifest, source)
     if arguments.json:
-        output.print_json({"objects": len(sfd.objects), "viewers": len(traces), "files": list(map(str, written))})
+        output.print_json(result)
     else:
-        output.say(f"{len(sfd.objects)} objects, {len(traces)} viewers. Wrote {', '.join(map(str, written))}")
+        output.say(f"{result['objects']} objects, {result['viewers']} viewers. Wrote {', '.join(result['files'])}")

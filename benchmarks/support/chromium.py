@@ -1,0 +1,20 @@
+"""The system's Chromium, headless, with WebGL in software and no traffic of its own."""
+
+import shutil
+
+from playwright.sync_api import Browser, Playwright
+
+from tiled_dash.errors import ViewaheadError
+
+_FLAGS = (
+    "--enable-unsafe-swiftshader",
+    "--autoplay-policy=no-user-gesture-required",
+    "--disable-quic",
+    "--no-proxy-server",
+)
+
+
+def launch(playwright: Playwright, *flags: str) -> Browser:
+    if not (program := shutil.which("chromium")):
+        raise ViewaheadError("chromium was not found: install it")
+    return playwright.chromium.launch(executable_path=program, args=[*_FLAGS, *flags])

@@ -1,0 +1,84 @@
+"""The output folder's record of what is done, from which an interrupted run resumes."""
+
+import fcntl
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.files import write_atomically
+from tiled_dash.stored import dump_stored, load_stored
+
+VERSION = 1
+MANIFEST = "manifest.mpd"
+
+
+class Journal:
+    def __init__(self, out: Path) -> None:
+        self.out, self.folder = out, out / ".viewahead"
+
+    def read(self, name: str) -> dict[str, Any] | None:
+        """None for a step that is not done, or whose record is of no use."""
+        with suppress(OSError, ViewaheadError):
+            return load_stored((self.folder / f"{name}.json").read_bytes(), "journal", VERSION, dict)
+        return None
+
+    def write(self, name: str, content: dict[str, Any]) -> None:
+        write_atomically(self.folder / f"{name}.json", dump_stored("journal", VERSION, content))
+
+    def begin(self, digest: str, folders: list[str], force: bool) -> None:
+        """Keeps earlier work for the same recipe, and clears away other work of ours."""
+        earlier = self.read("recipe") or {}
+        if earlier.get("digest") == digest:
+            return
+        if (self.out / MANIFEST).exists() and not force:
+            raise ViewaheadError(
+                f"{self.out} already holds another video, or this one with other options: --force replaces it"
+            )
+        ours = [name for name in earlier.get("folders", ()) if re.fullmatch(r"[\w-]+", name)]
+        if not force and (taken := [name for name in set(folders) - set(ours) if (self.out / name).exists()]):
+            raise ViewaheadError(
+                f"{self.out / min(taken)} is in the way: choose another --out, or write into it with --force"
+            )
+        (self.out / MANIFEST).unlink(missing_ok=True)
+        for name in ours:
+            _empty_of_media(self.out / name)
+        for record in self.folder.glob("*.json"):
+            record.unlink()
+        self.write("recipe", {"digest": digest, "folders": folders})
+
+    @contextmanager
+    def scratch(self, name: str) -> Iterator[Path]:
+        folder = self.folder / f"work-{name}"
+        folder.mkdir(exist_ok=True)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def opened_journal(out: Path) -> Iterator[Journal]:
+    if out.exists() and not out.is_dir():
+        raise ViewaheadError(f"--out {out} is a file, not a folder")
+    journal = Journal(out)
+    journal.folder.mkdir(parents=True, exist_ok=True)
+    with (journal.folder / "lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ViewaheadError(f"another viewahead prepare is writing to {out}") from None
+        for left in journal.folder.glob("work-*"):
+            shutil.rmtree(left)
+        yield journal
+
+
+def _empty_of_media(folder: Path) -> None:
+    for file in folder.glob("*"):
+        if re.fullmatch(r"init\.mp4|\d+\.(m4s|onnx)", file.name):
+            file.unlink()
+    with suppress(OSError):
+        folder.rmdir()

@@ -1,0 +1,1 @@
+"""Finding and following objects in a 360° video."""

@@ -1,0 +1,66 @@
+"""Linking sightings through time: each goes to the track that was heading nearest to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from media_prep.objects.boxes import Sighted
+from tiled_dash.object_tracks import ObjectTrack
+from tiled_dash.sphere import Floats, wrap_yaw
+
+_LOST_AFTER_SECONDS = 2.1
+_REACH_DEGREES = 8.0  # beyond an object's own size
+_SURE_SCORE = 0.4  # a fainter sighting may continue a track, but starts none
+
+
+@dataclass
+class _Track:
+    label: str
+    time: list[float]
+    boxes: list[Floats]
+    speed: Floats = field(default_factory=lambda: np.zeros(2))
+
+    def distance(self, time: float, box: Floats) -> float:
+        """Below 1 if the box could be this object."""
+        last = self.boxes[-1]
+        off = box[:2] - last[:2] - self.speed * (time - self.time[-1])
+        reach = (box[2:] + last[2:]) / 2 + _REACH_DEGREES
+        growth = np.abs(np.log((box[3] + 1) / (last[3] + 1)))
+        return float(np.hypot(wrap_yaw(off[0]) / reach[0], off[1] / reach[1]) + 0.4 * growth)
+
+    def extend(self, time: float, box: Floats) -> None:
+        moved = np.array([wrap_yaw(box[0] - self.boxes[-1][0]), box[1] - self.boxes[-1][1]])
+        self.speed = (self.speed + moved / (time - self.time[-1])) / 2
+        self.time.append(time)
+        self.boxes.append(box)
+
+
+class Tracker:
+    def __init__(self) -> None:
+        self._all: list[_Track] = []
+        self._followed: list[_Track] = []
+
+    def see(self, time: float, sightings: Sequence[Sighted]) -> None:
+        self._followed = [track for track in self._followed if time - track.time[-1] < _LOST_AFTER_SECONDS]
+        pairs = [
+            (track.distance(time, each.box), number, position)
+            for number, track in enumerate(self._followed)
+            for position, each in enumerate(sightings)
+            if each.label == track.label
+        ]
+        left = dict(enumerate(sightings))
+        for distance, number, position in sorted(pairs):
+            if distance < 1 and position in left and self._followed[number].time[-1] < time:
+                self._followed[number].extend(time, left.pop(position).box)
+        new = [_Track(each.label, [time], [each.box]) for each in left.values() if each.score >= _SURE_SCORE]
+        self._all += new
+        self._followed += new
+
+    def tracks(self) -> list[ObjectTrack]:
+        """What was seen only once is taken for a mistake."""
+        lasting = (track for track in self._all if len(track.time) > 1)
+        return [
+            ObjectTrack(str(number), track.label, np.array(track.time), np.array(track.boxes))
+            for number, track in enumerate(lasting, 1)
+        ]

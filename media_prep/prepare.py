@@ -1,0 +1,38 @@
+"""From a recipe to a folder of tiled DASH. The manifest is written last, so one that exists is whole."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from media_prep.audio import AUDIO, encode_audio
+from media_prep.encoding import Encoder, usable_jobs
+from media_prep.journal import Journal, opened_journal
+from media_prep.manifest import build_manifest
+from media_prep.progress import Progress, unreported
+from media_prep.recipe import Recipe
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.mpd.xml import Element
+
+
+@contextmanager
+def preparing(out: Path) -> Iterator[Journal]:
+    try:
+        with opened_journal(out) as journal:
+            yield journal
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise ViewaheadError(f"the disk that holds {out} is full: make space, and the same command resumes") from None
+
+
+def encode(
+    recipe: Recipe, journal: Journal, *, jobs: int | None = None, force: bool = False, progress: Progress = unreported
+) -> Element:
+    """Writes all segments, and gives the manifest for them."""
+    folders = [rendition.id for span in recipe.spans for rendition in span.renditions]
+    journal.begin(recipe.digest(), folders + [AUDIO] * bool(recipe.source.audio_channels), force)
+    with progress("Encoding tiles", recipe.source.frames) as advance:
+        sizes = Encoder(recipe, journal, jobs or usable_jobs(recipe), advance).run()
+        audio = encode_audio(recipe, journal) if recipe.source.audio_channels else None
+    return build_manifest(recipe, journal.out, sizes, audio)

@@ -1,0 +1,148 @@
+"""Everything that decides what the encoded files hold."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from media_prep.codecs import CODECS, Rung
+from media_prep.source import Source
+from tiled_dash.errors import ViewaheadError
+
+SMALLEST_TILE = 32  # pixels; x265's smallest block
+MOST_RENDITIONS = 900  # each is an open file of one FFmpeg process
+
+
+class Area(NamedTuple):
+    """Pixels of the picture."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+
+    @property
+    def crop(self) -> str:
+        return f"crop={self.width}:{self.height}:{self.x}:{self.y}"
+
+
+class Rendition(NamedTuple):
+    """One encoded stream: a Representation."""
+
+    id: str
+    filters: tuple[str, ...]
+    """From the picture to this stream's frames. Renditions that start alike share that work."""
+    size: tuple[int, int]
+    rung: Rung
+
+
+class Tile(NamedTuple):
+    area: Area
+    renditions: tuple[Rendition, ...]
+
+
+class Span(NamedTuple):
+    """Segments that have one layout: a Period."""
+
+    segments: range
+    tiles: tuple[Tile, ...]
+
+    @property
+    def renditions(self) -> list[Rendition]:
+        return [rendition for tile in self.tiles for rendition in tile.renditions]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    source: Source
+    size: tuple[int, int]
+    codec: str
+    preset: str
+    ladder: tuple[Rung, ...]
+    segment_frames: int
+    spans: tuple[Span, ...] = ()
+
+    @classmethod
+    def for_source(
+        cls,
+        source: Source,
+        *,
+        size: tuple[int, int] | None = None,
+        codec: str = "h264",
+        preset: str = "fast",
+        ladder: Sequence[Rung] | None = None,
+        segment_duration: float = 1.0,
+    ) -> "Recipe":
+        """It has no tiles yet."""
+        rungs = tuple(ladder or (Rung(crf) for crf in CODECS[codec].ladder))
+        if any((rung.crf or 0) > CODECS[codec].highest_crf for rung in rungs):
+            raise ViewaheadError(f"rate factors for {codec} go up to {CODECS[codec].highest_crf}")
+        width, height = size or (source.width, source.height)
+        frames = max(1, round(segment_duration * source.frame_rate))
+        return cls(source, (width // 2 * 2, height // 2 * 2), codec, preset, rungs, frames)
+
+    @property
+    def segments(self) -> int:
+        return -(-self.source.frames // self.segment_frames)
+
+    @property
+    def segment_duration(self) -> float:
+        return float(self.segment_frames / self.source.frame_rate)
+
+    @property
+    def timescale(self) -> int:
+        rate = self.source.frame_rate
+        return rate.numerator * (1000 if rate.denominator == 1 else 1)
+
+    def ticks(self, segments: int) -> int:
+        return int(segments * self.segment_frames * self.timescale / self.source.frame_rate)
+
+    def frames_of(self, segments: range) -> range:
+        return range(self.source.frames)[segments.start * self.segment_frames : segments.stop * self.segment_frames]
+
+    def span(self, segments: range, areas: Sequence[Area], prefix: str = "") -> Span:
+        if min(min(area.width, area.height) for area in areas) < SMALLEST_TILE:
+            raise ViewaheadError(
+                f"a {self.size[0]}×{self.size[1]} picture is too small for these tiles: "
+                f"each needs {SMALLEST_TILE} pixels a side"
+            )
+        if len(areas) * len(self.ladder) > MOST_RENDITIONS:
+            raise ViewaheadError(
+                f"{len(areas)} tiles at {len(self.ladder)} qualities are over the limit of {MOST_RENDITIONS} streams"
+            )
+        tiles = []
+        for number, area in enumerate(areas):
+            ladder = enumerate(self.ladder)
+            renditions = (
+                Rendition(f"{prefix}t{number}-q{quality}", (area.crop,), area[2:], rung) for quality, rung in ladder
+            )
+            tiles.append(Tile(area, tuple(renditions)))
+        return Span(segments, tuple(tiles))
+
+    def tiled(self, areas: Sequence[Area]) -> "Recipe":
+        return replace(self, spans=(self.span(range(self.segments), areas),))
+
+    def digest(self) -> str:
+        """Tells whether work on disk was done for this recipe, wherever the source has been moved to since."""
+        content, size = hashlib.sha256(), self.source.path.stat().st_size
+        with self.source.path.open("rb") as file:
+            for position in range(0, size, max(2**16, size // 256)):
+                file.seek(position)
+                content.update(file.read(2**16))
+        content.update(repr((size, replace(self, source=replace(self.source, path=Path())))).encode())
+        return content.hexdigest()[:32]
+
+
+def edges(length: int, parts: int) -> list[int]:
+    """On even pixels, as 4:2:0 needs, so tiles differ a little where the length does not divide."""
+    return [2 * round(length * part / parts / 2) for part in range(parts + 1)]
+
+
+def grid_areas(size: tuple[int, int], columns: int, rows: int) -> list[Area]:
+    return [
+        Area(left, top, right - left, bottom - top)
+        for top, bottom in pairwise(edges(size[1], rows))
+        for left, right in pairwise(edges(size[0], columns))
+    ]

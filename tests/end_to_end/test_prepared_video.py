@@ -1,0 +1,65 @@
+"""The Ricoh clip, prepared with the people found in it, and played through the edge."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from media_prep import ffmpeg
+from tests.support.browser import needed
+from tests.support.stack import running_edge
+from tile_player.delayed_origin import folder_content
+from tile_player.origin_thread import OriginThread
+from viewahead.cli import main
+
+DASH_JS = Path(__file__).parents[2] / ".venv/dashjs/package/dist/modern/umd/dash.all.min.js"
+
+
+@pytest.fixture(scope="module")
+def folder(data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ricoh")
+    ricoh = ffmpeg.reading(data / "video/ricoh_people_640x322_40s.mp4")
+    ffmpeg.output_of([*ricoh, "-f", "lavfi", "-i", "sine", "-t", "8", "-crf", "12", str(clip := folder / "clip.mp4")])
+    flags = [f"--model={data}/models/yolox_nano.onnx", f"--views={data}/wu2017/video1/views.csv.gz", "--viewers=1-43"]
+    assert main(["prepare", str(clip), f"--out={folder}/video", *flags]) == 0
+    return folder
+
+
+@pytest.fixture(scope="module")
+def edge(folder):
+    with (
+        OriginThread(folder_content(folder), 0.08) as origin,
+        running_edge(folder / "state", f"--origin={origin.url}", "--predictor=seaware") as running,
+    ):
+        yield running
+
+
+def test_seaware_prefetches_with_the_detected_people(command, data, folder, edge):
+    assert "person" in {
+        each["label"] for each in json.loads((folder / "video/manifest.sfd.json").read_text())["objects"]
+    }
+    views = ["--views", data / "wu2017/video1/views.csv.gz", "--viewers=44"]
+    result = command("replay", f"{edge.url}/video/manifest.mpd", *views, "--json").json()
+    assert result["hit_rate"] > 0.5
+    assert edge.stats()["videos"][0]["side_files"] == "SFD and VOSM"
+
+
+def test_ffmpegs_dash_reader_plays_a_tile(edge):
+    flags = ["-i", f"{edge.url}/video/manifest.mpd", "-map", "0:v:26", "-pix_fmt", "gray", "-f", "rawvideo", "-"]
+    assert len(ffmpeg.output_of(flags)) == 8 * 30 * 106 * 80
+
+
+def test_dash_js_plays_a_tile_with_sound(page, folder, edge):
+    (folder / "page.html").write_text("<video muted></video>")
+    page.goto(f"{edge.url}/page.html")
+    page.add_script_tag(path=needed(DASH_JS.exists() and DASH_JS, "dash.js"))
+    page.evaluate(
+        "dashjs.MediaPlayer().create().initialize(document.querySelector('video'), 'video/manifest.mpd', true)"
+    )
+    page.wait_for_function("document.querySelector('video').ended")
+    played = page.eval_on_selector(
+        "video", "v => [v.currentTime, v.getVideoPlaybackQuality().totalVideoFrames, v.webkitAudioDecodedByteCount]"
+    )
+    assert played[0] == pytest.approx(8, abs=0.1)
+    assert played[1] >= 230
+    assert played[2] > 0

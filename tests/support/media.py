@@ -1,0 +1,53 @@
+"""Making small videos, and decoding what was prepared from them."""
+
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import numpy as np
+
+from media_prep import ffmpeg
+from media_prep.annotation import tiled_video
+from tiled_dash.video import INITIALIZATION
+
+
+def make_video(path, size="384x192", rate="30", seconds=3, *flags, sound=False):
+    inputs = ["-f", "lavfi", "-i", f"testsrc2=size={size}:rate={rate}:duration={seconds}"]
+    inputs += ["-f", "lavfi", "-i", f"sine=duration={seconds}"] * sound
+    ffmpeg.output_of([*inputs, "-crf", "12", "-g", "40", *flags, f"file:{path}"])
+    return path
+
+
+def luma(path, size, filters="null"):
+    """[frame, row, column]"""
+    flags = ["-map", "0:V:0", "-vf", f"{filters},extractplanes=y", "-fps_mode", "passthrough", "-f", "rawvideo", "-"]
+    return np.frombuffer(ffmpeg.output_of([*ffmpeg.reading(path), *flags]), np.uint8).reshape(-1, size[1], size[0])
+
+
+def prepared(out):
+    return tiled_video((out / "manifest.mpd").read_bytes(), out / "manifest.mpd")
+
+
+def file_of(track, step):
+    return Path(unquote(urlsplit(track.address(step).url).path))
+
+
+def joined(track, scratch, steps=None):
+    parts = [file_of(track, step).read_bytes() for step in (INITIALIZATION, *(steps or track.steps))]
+    (file := scratch / "joined.mp4").write_bytes(b"".join(parts))
+    return file
+
+
+def stitched(stage, scratch, quality=-1, steps=None):
+    """The stage's tiles put back together, as `luma` gives them."""
+    picture = None
+    for ladder in stage.ladders:
+        _, x, y, width, height, total_width, total_height = ladder[quality].representation.region
+        frames = luma(joined(ladder[quality], scratch, steps), (width, height))
+        picture = np.zeros((len(frames), total_height, total_width), np.uint8) if picture is None else picture
+        picture[:, y : y + height, x : x + width] = frames
+    return picture
+
+
+def worst_psnr(one, other):
+    assert one.shape == other.shape
+    return 10 * np.log10(255**2 / max(((a.astype(float) - b) ** 2).mean() for a, b in zip(one, other, strict=True)))

@@ -1,0 +1,119 @@
+"""What `viewahead doctor` looks at. Each check gives what it found, or raises with what is wrong."""
+
+import os
+import re
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import requests
+
+from edge_app import nginx_config
+from edge_app.settings.declared import Settings
+from edge_app.settings.sources import flag
+from edge_app.supervisor import preflight
+from media_prep import ffmpeg
+from media_prep.codecs import CODECS
+from tiled_dash import extras, processes
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.mpd import read_manifest
+from tiled_dash.programs import find_program
+from tiled_dash.video import TiledVideo
+from viewahead.output import root_cause
+
+
+def checks(settings: Settings, manifest: str | None) -> Iterator[tuple[str, Callable[[], str]]]:
+    yield "NGINX", partial(_nginx, settings)
+    if not settings.redis_url:
+        yield "Redis", lambda: _version(str(find_program("redis-server", settings.programs)), "--version")
+    yield "FFmpeg", _ffmpeg
+    yield "Extras", lambda: ", ".join(filter(extras.installed, extras.EXTRAS)) or "none installed"
+    for name in ("listen", "admin_listen"):
+        yield flag(name), partial(_port, settings, name)
+    yield "State folder", partial(_state_folder, settings)
+    if settings.origin:
+        yield "Settings", partial(_settings, settings)
+        yield "Origin", partial(_origin, settings)
+    if manifest:
+        yield "Manifest", partial(_manifest, settings, manifest)
+
+
+def _nginx(settings: Settings) -> str:
+    build = nginx_config.Build.of(find_program("nginx", settings.programs))
+    note = "" if "http_slice" in build.modules else "; it has no slice module, so open ranges pass uncached"
+    return f"{'.'.join(map(str, build.version))} at {build.program}{note}"
+
+
+def _version(program: str, option: str) -> str:
+    status, told = processes.run([program, option], timeout=20)
+    if status:
+        raise ViewaheadError(f"{program} does not run: {told.strip()[:100]}")
+    return f"{(re.findall(r'[0-9]+[.][0-9.]+', told) or ['unknown version'])[0]} at {program}"
+
+
+def _ffmpeg() -> str:
+    program = ffmpeg.program()
+    codecs = [name for name, codec in CODECS.items() if codec.encoder in ffmpeg.encoders(program)]
+    return f"{_version(str(program), '-version')}, for {', '.join(codecs)}"
+
+
+def _port(settings: Settings, name: str) -> str:
+    preflight.check_listener(getattr(settings, name), flag(name))
+    return f"{getattr(settings, name)} is free"
+
+
+def _state_folder(settings: Settings) -> str:
+    existing = next(each for each in (settings.folder, *settings.folder.parents) if each.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise ViewaheadError(f"cannot write to {existing}: choose another --state-dir")
+    free, cache = shutil.disk_usage(existing).free / 2**30, settings.cache_size / 2**30
+    return f"{settings.folder}, {free:.1f} GiB free for a cache of up to {cache:.1f} GiB"
+
+
+def _settings(settings: Settings) -> str:
+    preflight.check(settings)
+    return "they agree with each other"
+
+
+def _get(settings: Settings, url: str, method: str = "GET") -> requests.Response:
+    try:
+        with requests.Session() as session:
+            session.trust_env = False  # NGINX uses no proxy either
+            verify = str(settings.origin_ca) if settings.origin_ca else True
+            return session.request(
+                method, url, timeout=min(5, settings.origin_timeout), verify=verify, allow_redirects=False
+            )
+    except OSError as error:
+        raise ViewaheadError(f"cannot reach {url}: {root_cause(error)}") from None
+
+
+def _origin(settings: Settings) -> str:
+    began = time.monotonic()
+    status = _get(settings, f"{settings.origin}/", "HEAD").status_code
+    if status >= 500 and status != 501:
+        raise ViewaheadError(f"{settings.origin}/ answers {status}")
+    return f"{settings.origin} answers in {(time.monotonic() - began) * 1000:.0f} ms"
+
+
+def _manifest(settings: Settings, path: str) -> str:
+    if settings.origin is None:
+        raise ViewaheadError("--manifest needs --origin")
+    url = f"{settings.origin}/{path.removeprefix(str(settings.origin)).lstrip('/')}"
+    if (reply := _get(settings, url)).status_code != 200:
+        raise ViewaheadError(f"{url} answers {reply.status_code}")
+    video = TiledVideo(read_manifest(reply.content, url))
+    if video.obstacle:
+        raise ViewaheadError(f"it cannot be prefetched: {video.obstacle}")
+    stage = video.tiled_stages[-1]
+    position = time.time() - video.manifest.availability_start_time - 3 * stage.segment_duration
+    address = stage.clock.address(stage.clock.step_at(position if video.manifest.live else 0))
+    if address is None or not address.url.startswith(f"{settings.origin}/"):
+        raise ViewaheadError("its segments are not under the origin's URL")
+    if (reply := _get(settings, address.url, "HEAD")).status_code != 200:
+        raise ViewaheadError(f"its segment {address.url} answers {reply.status_code}")
+    forbids = re.search("private|no-store|no-cache|max-age=0", reply.headers.get("Cache-Control", ""), re.IGNORECASE)
+    if (forbids or "Set-Cookie" in reply.headers) and not settings.force_caching:
+        cause = f"Cache-Control: {forbids[0]}" if forbids else "Set-Cookie"
+        raise ViewaheadError(f"its segments come with {cause}, so none is cached (see --force-caching)")
+    return f"{len(stage.layout)} tiles at {stage.qualities} qualities, and its segments can be cached"

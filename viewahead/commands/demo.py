@@ -1,0 +1,109 @@
+import argparse
+import asyncio
+import signal
+import socket
+import sys
+import tempfile
+from collections.abc import Coroutine
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import uvloop
+
+from edge_app.settings import values
+from prediction.reference import ORIGIN_DELAY
+from prediction.tally import share
+from tile_player.origin_thread import OriginThread
+from tile_player.scoreboard import Scoreboard
+from tiled_dash.errors import ViewaheadError
+from viewahead import options, output
+from viewahead.demo.showing import prepare_video, send_viewers, under_any_name
+from viewahead.launch import RunningEdge
+from viewahead.output import figure, percent
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add, endpoint = parser.add_argument, options.checked(values.endpoint)
+    add("--video", type=Path, metavar="FILE", help="Your own equirectangular video, instead of the rendered scene.")
+    add(
+        "--duration",
+        type=options.checked(values.number(1, 1e7)),
+        metavar="S",
+        help="End after this long, with a summary.",
+    )
+    add("--listen", type=endpoint, metavar="HOST:PORT", help="For players. Default: 127.0.0.1:8080, or a free port.")
+    add("--admin-listen", type=endpoint, metavar="HOST:PORT", help="Default: 127.0.0.1:8081, or a free port.")
+    options.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    board, commentary = Scoreboard(), sys.stderr if arguments.json else sys.stdout
+    with ExitStack() as held:
+        folder = Path(held.enter_context(tempfile.TemporaryDirectory(prefix="viewahead-demo-")))
+        folder.chmod(0o755)
+        seconds, tracks = prepare_video(arguments.video, folder, output.progress)
+        origin = held.enter_context(OriginThread(under_any_name(folder / "video"), ORIGIN_DELAY))
+        flags = [f"--origin={origin.url}", "--cache-size=1g", "--max-videos=12"]
+        flags += [
+            f"--listen={arguments.listen or _if_free(8080)}",
+            f"--admin-listen={arguments.admin_listen or _if_free(8081)}",
+        ]
+        edge = held.enter_context(RunningEdge(folder / "state", *flags))
+        print(
+            f"\nThe edge is running, {ORIGIN_DELAY * 1000:g} ms from its origin, and synthetic viewers are arriving.",
+            f"  Dashboard  {edge.admin_url}/",
+            f"  Manifest   {edge.url}/video/manifest.mpd",
+            "Press Ctrl-C to stop.\n",
+            sep="\n",
+            file=commentary,
+        )
+
+        def report(viewers: int) -> None:
+            print(f"{viewers:4} synthetic viewers: {_sentence(_summary(edge, board))}", file=commentary)
+
+        uvloop.run(_for_a_while(send_viewers(edge.url, seconds, tracks, board, report), arguments.duration))
+        summary = _summary(edge, board)
+    if arguments.json:
+        output.print_json(summary)
+    else:
+        print(
+            f"\nSummary of {summary['requests']:,} requests by synthetic viewers, {summary['failed_requests']} failed:"
+        )
+        print(
+            f"  {_sentence(summary)}\n"
+            f"  segment hit {percent(summary['segment_hit'])}, turn hit {percent(summary['turn_hit'])}"
+        )
+
+
+def _if_free(port: int) -> int:
+    with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+        return port
+    return 0
+
+
+async def _for_a_while(work: Coroutine[Any, Any, None], seconds: float | None) -> None:
+    task, loop = asyncio.create_task(work), asyncio.get_running_loop()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        loop.add_signal_handler(number, task.cancel)
+    try:
+        await asyncio.wait_for(task, seconds)
+    except* (TimeoutError, asyncio.CancelledError):
+        pass
+    except* ViewaheadError as errors:
+        raise errors.exceptions[0] from None
+
+
+def _summary(edge: RunningEdge, board: Scoreboard) -> dict[str, Any]:
+    stats = edge.stats()
+    counts = stats.get("counts", {})
+    plain = share(counts.get("plain_hits", 0), counts.get("quality_requests", 0))
+    return board.summary() | {"overfetch": stats.get("overfetch"), "plain_hit_rate": plain}
+
+
+def _sentence(summary: dict[str, Any]) -> str:
+    return (
+        f"hit rate {percent(summary['hit_rate'])} (a plain cache: {percent(summary['plain_hit_rate'])}), "
+        f"overfetch {figure(summary['overfetch'])}"
+    )

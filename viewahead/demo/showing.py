@@ -1,0 +1,60 @@
+"""The demo's video behind a delayed origin and the edge, with synthetic viewers who keep coming."""
+
+import asyncio
+import itertools
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from media_prep.annotation import side_files, tiled_video, write_annotated
+from media_prep.journal import MANIFEST
+from media_prep.manifest import serialized
+from media_prep.prepare import encode, preparing
+from media_prep.progress import Progress
+from media_prep.recipe import Recipe, grid_areas
+from media_prep.source import probe
+from prediction.workload import Script
+from tile_player.delayed_origin import Content, folder_content
+from tile_player.replay import Play, replay
+from tile_player.scoreboard import Scoreboard
+from tiled_dash.object_tracks import ObjectTrack
+from viewahead.demo import scene
+from viewahead.demo.audience import synthetic_viewer
+
+_EARLIER_VIEWERS = range(1000, 1020)
+_ARRIVAL_SECONDS = 3.1
+_LONGEST_VISIT = 30.0
+_VIEWERS_OF_A_SHOWING = 3
+
+
+def prepare_video(video: Path | None, folder: Path, progress: Progress) -> tuple[float, list[ObjectTrack]]:
+    """Into `folder`/video. Gives its length and its objects."""
+    tracks = [] if video else scene.object_tracks()
+    if video is None:
+        scene.render(video := folder / "scene.mp4", progress)
+    recipe, out = Recipe.for_source(source := probe(video)), folder / "video"
+    with preparing(out) as journal:
+        manifest = serialized(encode(recipe.tiled(grid_areas(recipe.size, 6, 4)), journal, progress=progress))
+        earlier = [synthetic_viewer(seed, source.seconds, tracks) for seed in _EARLIER_VIEWERS] if tracks else []
+        files = side_files(tiled_video(manifest, out), tracks, earlier)[1] if tracks else {}
+        write_annotated(manifest, files, out / MANIFEST)
+    return source.seconds, tracks
+
+
+def under_any_name(folder: Path) -> Content:
+    """/NAME/FILE is the folder's FILE. To a cache each name is another video, so it never gets warm for good."""
+    content = folder_content(folder)
+    return lambda call: content(call._replace(target="/" + call.target[1:].partition("/")[2]))
+
+
+async def send_viewers(
+    edge_url: str, seconds: float, tracks: Sequence[ObjectTrack], board: Scoreboard, on_arrival: Callable[[int], None]
+) -> None:
+    """Until it is cancelled."""
+    async with asyncio.TaskGroup() as group:
+        for number in itertools.count():
+            trace = synthetic_viewer(number, min(seconds, _LONGEST_VISIT), tracks)
+            script = Script(trace, "postloading" if number % 2 else "stock")
+            url = f"{edge_url}/showing-{number // _VIEWERS_OF_A_SHOWING + 1}/{MANIFEST}"
+            group.create_task(replay([Play(url, script)], board))
+            await asyncio.sleep(_ARRIVAL_SECONDS)
+            on_arrival(number + 1)
