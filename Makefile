@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint programs
+.PHONY: demo test lint programs docs
 
 demo: .venv/.demo
 	@exec $(BIN)/viewahead demo $(ARGS)
@@ -14,6 +14,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.dev
+	$(BIN)/python -m edge_app.reference_pages docs
 
 programs:
 	@sh .ci/install-programs

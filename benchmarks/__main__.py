@@ -8,7 +8,7 @@ from importlib import import_module
 
 from tiled_dash.errors import ViewaheadError
 
-NAMES = ("hit-rate", "prepare")
+NAMES = ("hit-rate", "prepare", "prediction", "refit")
 
 
 def main() -> None:

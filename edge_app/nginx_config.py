@@ -87,5 +87,7 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
         ],
         app_address=settings.app_listen.reachable,
         keys={purpose: node.key(purpose) for purpose in ("app", "warm", "documents")},
-        log_formats={kind.name.lower(): nginx_format(kind) for kind in (Kind.SERVED, Kind.WARMED, Kind.DIRECT)},
+        log_formats={
+            kind.name.lower(): nginx_format(kind) for kind in (Kind.SERVED, Kind.WARMED, Kind.DIRECT, Kind.REPORTED)
+        },
     )

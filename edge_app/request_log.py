@@ -18,6 +18,8 @@ class Kind(StrEnum):
     """The app was sent a copy of a request as it began."""
     MANIFEST = "m"
     """The app relayed a manifest. `note` names its file in the inbox."""
+    REPORTED = "p"
+    """A player told its motion-to-glass latency."""
     DIRECT = "d"
     """NGINX served a manifest without the app."""
 
@@ -37,6 +39,7 @@ class Request(NamedTuple):
     target: str
     byte_range: str
     cmcd: str
+    connection: str
     client: str
     """Address and user agent."""
 
@@ -54,14 +57,16 @@ def nginx_format(kind: Kind) -> str:
     return (
         rf"{kind}\t$msec\t$request_time\t$status\t$x_cache\t$body_bytes_sent\t$sent_http_content_length"
         r"\t$upstream_response_length\t$unstored\t$request_uri\t$http_range"
-        r"\t$http_cmcd_session,$http_cmcd_request\t$remote_addr $http_user_agent"
+        r"\t$http_cmcd_session,$http_cmcd_request\t$connection\t$remote_addr $http_user_agent"
     )
 
 
 def parse_line(line: str) -> Request | None:
     """None for a line that was cut short."""
     try:
-        kind, ended, seconds, status, cache, sent, length, fetched, note, target, span, cmcd, client = line.split("\t")
+        kind, ended, seconds, status, cache, sent, length, fetched, note, target, span, cmcd, link, client = line.split(
+            "\t"
+        )
         request = Request(
             kind,
             float(ended),
@@ -75,6 +80,7 @@ def parse_line(line: str) -> Request | None:
             _ESCAPE.sub(r"%\1", target) if "\\" in target else target,
             span,
             cmcd.replace("\\x22", '"') if len(cmcd) > 3 else "",
+            link,
             client,
         )
     except ValueError:
@@ -83,9 +89,17 @@ def parse_line(line: str) -> Request | None:
 
 
 def append_line(
-    log: Path, kind: Kind, target: str, *, note: str = "-", byte_range: str = "-", cmcd: str = "-", client: str = "-"
+    log: Path,
+    kind: Kind,
+    target: str,
+    *,
+    note: str = "-",
+    byte_range: str = "-",
+    cmcd: str = "-",
+    connection: str = "-",
+    client: str = "-",
 ) -> None:
-    texts = (_UNSAFE.sub(_escaped, text) for text in (note, target, byte_range, cmcd, client))
+    texts = (_UNSAFE.sub(_escaped, text) for text in (note, target, byte_range, cmcd, connection, client))
     line = "\t".join([kind, f"{time.time():.3f}", "0", "200", "-", "0", "-", "-", *texts]) + "\n"
     with suppress(OSError):  # a full disk must not fail the viewer's request
         descriptor = os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)

@@ -24,7 +24,7 @@ def tiled_video(content: bytes, manifest: Path) -> TiledVideo:
     except ManifestError as error:
         raise ViewaheadError(f"{manifest}: {error}") from None
     if video.obstacle or video.manifest.live:
-        raise ViewaheadError(f"{manifest} cannot be annotated: {video.obstacle or 'it is a live stream'}")
+        raise ViewaheadError(f"{manifest} is not a tiled video on demand: {video.obstacle or 'it is a live stream'}")
     return video
 
 

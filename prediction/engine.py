@@ -2,23 +2,28 @@
 
 import heapq
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from itertools import count, groupby
+from itertools import count
 from typing import NamedTuple
 
 from prediction import schedule
 from prediction.budget import Budget
+from prediction.crowd import Excerpt
 from prediction.jobs import Job, Plan, Terms
 from prediction.registry import load_predictor
 from prediction.schedule import Need, Pace
 from prediction.tiers import opening_tiers, tiers_of
 from prediction.title import Title
 from prediction.viewer import Viewer
+from tiled_dash.cmcd import ClientData
 from tiled_dash.url_map import Located
 from tiled_dash.video import INITIALIZATION, Stage
 
 FORGOTTEN_AFTER_SECONDS = 60.0
+ORDERS_PER_REQUEST, _MOST_CREDIT = 8, 20_000
+MOST_UNWATCHED = 100  # starts prefetched for manifests that no viewer followed; one is forgiven each second
+_REOPENED_SECONDS = 1.0
 _OPENING_SEGMENTS = 2  # players ask for this many at once before they play
 
 
@@ -37,6 +42,12 @@ class Work(NamedTuple):
     stage: Stage
     jobs: list[Job]
 
+    @property
+    def crowd(self) -> Excerpt:
+        reach = ((job.step, max((window.end for window in job.windows), default=-1)) for job in self.jobs)
+        steps = {step + ahead for step, end in reach for ahead in range(math.ceil(end) + 2)}
+        return self.title.crowd.excerpt(steps, self.stage.clock.steps)
+
 
 @dataclass(slots=True, eq=False)
 class Seat:
@@ -48,6 +59,11 @@ class Seat:
     planning: int = 0
     """Jobs that are with a planner. No more are made meanwhile, since they would order the same."""
     outlook: bytes = b""
+    slot: int | None = None
+    """In the video's crowd."""
+    credit: int = 0
+    """Prefetches that this viewer may still cause."""
+    agent: str = ""
 
 
 @dataclass
@@ -81,30 +97,37 @@ class Engine:
         self._queue: list[tuple[float, int, Seat]] = []
         self._planning: dict[int, Seat] = {}
         self._serials = count(1)
+        self._unwatched = 0.0
+        self.on_lesson: Callable[[str, int, int, int, int, int], None] | None = None
+        """Told of the video, the viewer, and what `Crowd.teach` was."""
 
     def opened(self, title: Title, now: float, query: str | None = None) -> None:
         """Someone asked for the manifest: the start of the video is about to be wanted."""
-        if title.video.tiled_stages and not title.video.manifest.live:
-            self._wake(Seat(title, Viewer(next(self._serials), now, query=query)), now)
+        fresh = now - title.opened_at > _REOPENED_SECONDS or query is not None
+        if title.video.tiled_stages and not title.video.manifest.live and fresh and self._unwatched < MOST_UNWATCHED:
+            title.opened_at, self._unwatched = now, self._unwatched + 1
+            self._wake(Seat(title, Viewer(next(self._serials), now, query=query), credit=_MOST_CREDIT), now)
         for seat in self.seats.values() if title.video.manifest.live else ():
             if seat.title is title and seat.viewer.looks:
                 self._wake(seat, schedule.first_round_ends(seat.viewer, self._pace))
 
-    def asked(self, title: Title, who: Hashable, located: Located, began: float, now: float) -> None:
+    def asked(self, title: Title, who: Hashable, located: Located, began: float, now: float) -> Seat | None:
         """A viewer began a request at `began`. The engine hears of it `now`."""
         seat = self.seats.get((title.name, who))
         if seat is None or seat.title is not title:
             if len(self.seats) >= self.policy.max_viewers:
-                return
+                return None
             seat = self.seats[title.name, who] = Seat(title, Viewer(next(self._serials), now))
+            self._unwatched = max(0.0, self._unwatched - 1)
+        seat.credit = min(_MOST_CREDIT, seat.credit + ORDERS_PER_REQUEST)
         viewer, (stage, track, step, query) = seat.viewer, located
         viewer.heard, viewer.query = now, query
         if step == INITIALIZATION:
-            return
+            return seat
         if track.tile is None:
             described = track.representation
             viewer.companions[described.adaptation_set, described.content_type] = described.id
-            return
+            return seat
         before = viewer.looks[0] if viewer.looks else None
         look = viewer.ask(stage, track, step, began, self._pace.patience)
         if look is not before and look is viewer.looks[0]:
@@ -113,6 +136,19 @@ class Engine:
         if viewer.skips is not False and not look.postloaded:
             seat.due = math.inf  # each request puts off the end of a first round whose length is unknown
         self._wake(seat, schedule.first_round_ends(viewer, self._pace))
+        return seat
+
+    def told(self, title: Title, who: Hashable, data: ClientData, announced: Located | None, began: float) -> None:
+        """What the player said of itself with the request just heard of. `announced` is its next one."""
+        if (seat := self.seats.get((title.name, who))) is None or not (viewer := seat.viewer).looks:
+            return
+        if data.pose:
+            viewer.tell_pose(began, data.pose)
+        if data.buffer_seconds is not None:
+            viewer.tell_buffer(data.buffer_seconds, viewer.looks[0].stage.segment_duration)
+        if announced and announced.step != INITIALIZATION and len(viewer.announced) < 2 * len(announced.stage.layout):
+            viewer.announced.append(announced[:3])
+            self._wake(seat, max(began, schedule.first_round_ends(viewer, self._pace)))
 
     def served(
         self, title: Title, who: Hashable, located: Located, *, hit: bool, size: int, fetched: int, now: float
@@ -152,6 +188,7 @@ class Engine:
         if seat is None or (look := seat.viewer.look_at(step)) is None:
             return
         first = look.quality_of(track.tile)
+        look.missed_tiles |= (not hit) << track.tile
         if look.postloaded >> track.tile & 1 if first is None else track.quality > first:
             tally.turn_requests += 1
             tally.turn_hits += hit
@@ -199,7 +236,7 @@ class Engine:
             if now < seat.title.held_until:
                 continue
             for stage, job in self._jobs(seat, now) if seat.viewer.looks else self._opening(seat, now):
-                works.setdefault(stage, Work(seat.title, stage, [])).jobs.append(job)
+                works.setdefault(stage, Work(seat.title, stage, [])).jobs.append(job._replace(credit=seat.credit))
                 seat.planning += 1
                 self._planning[job.viewer] = seat
             most -= 1
@@ -218,21 +255,29 @@ class Engine:
         return [(stage, seat.title.job(seat.viewer, steps[0] - 1, stage, opening_tiers(stage), needs, now))]
 
     def _jobs(self, seat: Seat, now: float) -> list[tuple[Stage, Job]]:
-        viewer, video, newest = seat.viewer, seat.title.video, seat.viewer.looks[0].step
+        viewer, video, look = seat.viewer, seat.title.video, seat.viewer.looks[0]
         if (tick := schedule.next_tick(viewer, self._pace, now)) is not None:
             self._wake(seat, tick)
-        jobs = []
-        for stage, group in groupby(schedule.needs(viewer, self._pace, now), lambda need: video.stage_at(need.step)):
-            if stage is None:
+        by_stage: dict[Stage, list[Need]] = {}
+        for need in schedule.needs(viewer, self._pace, now):
+            if (stage := video.stage_at(need.step)) is None:
                 continue
-            needs = []
-            for need in group:
-                if video.available(stage.clock, need.step, now):
-                    needs.append(need)
-                elif need.step == newest + 1 and (ready := video.available_from(stage.clock, need.step)) > now:
-                    self._wake(seat, ready)
-            if needs:
-                jobs.append((stage, seat.title.job(viewer, newest, stage, tiers_of(viewer, stage), needs, now)))
+            if video.available(stage.clock, need.step, now):
+                by_stage.setdefault(stage, []).append(need)
+            elif need.step == look.step + 1 and (ready := video.available_from(stage.clock, need.step)) > now:
+                self._wake(seat, ready)
+        teaching = not look.taught and schedule.first_round_ends(viewer, self._pace) <= now
+        own_stage = video.stage_at(look.step)
+        if own_stage and (teaching or viewer.announced):
+            by_stage.setdefault(own_stage, [])
+        jobs = []
+        for stage, needs in by_stage.items():
+            job = seat.title.job(viewer, look.step, stage, tiers := tiers_of(viewer, stage, now), needs, now)
+            if teaching and stage is own_stage and (sighting := tiers[-1].sighting):
+                job = job._replace(lesson=sighting.views[0])
+            jobs.append((stage, job))
+        look.taught |= teaching
+        viewer.announced.clear()
         return jobs
 
     def planned(self, work: Work, plans: Sequence[Plan] | None, now: float) -> None:
@@ -248,8 +293,14 @@ class Engine:
                     title.ledger.entry(stage, step, variant, now).have |= 1 << track
                     if sizes is not None and step != INITIALIZATION:
                         self.budget.draw(sizes[track])
+                seat.credit -= len(plan.orders)
                 title.tally.prefetches_issued += len(plan.orders)
                 seat.outlook = plan.outlook or seat.outlook
+                if plan.gaze is not None:
+                    seat.slot = title.crowd.admit() if seat.slot is None else seat.slot
+                    title.crowd.teach(seat.slot, job.step, plan.gaze, job.lesson, len(stage.layout))
+                    if self.on_lesson:
+                        self.on_lesson(title.name, job.viewer, job.step, plan.gaze, job.lesson, len(stage.layout))
             if not seat.planning:
                 del self._planning[job.viewer]
                 again = now if plans is None and seat.viewer.looks and now - seat.viewer.heard < 2 else seat.due
@@ -258,5 +309,7 @@ class Engine:
                     self._wake(seat, again)
 
     def forget_idle(self, now: float) -> None:
+        """To be called about once a second."""
+        self._unwatched = max(0.0, self._unwatched - 1)
         for key in [key for key, seat in self.seats.items() if now - seat.viewer.heard > FORGOTTEN_AFTER_SECONDS]:
             del self.seats[key]

@@ -7,12 +7,19 @@ began to ask for their newest one, so that it means the same for every viewer of
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from prediction.gaze import Clue
+
 
 class Window(NamedTuple):
     """A predictor is asked: will the tile be in view at some time from `start` to `end`?"""
 
     start: float
     end: float
+
+
+class Glimpse(NamedTuple):
+    time: float
+    clue: Clue
 
 
 class Sighting(NamedTuple):
@@ -22,6 +29,14 @@ class Sighting(NamedTuple):
     """The tiles in view as each of the last segments was asked for, newest first. Empty before the first."""
     postloaded: int = 0
     """The tiles that have come into view since."""
+    glimpses: Sequence[Glimpse] = ()
+    """Those views and the postloads between them, newest first."""
+    quiet_until: float | None = None
+    """Up to when no other tile has come into view. None for a player that would not tell."""
+
+    @classmethod
+    def of_views(cls, views: Sequence[int]) -> "Sighting":
+        return cls(views, 0, [Glimpse(-age, Clue(view, view)) for age, view in enumerate(views)])
 
 
 class Tier(NamedTuple):
@@ -60,6 +75,10 @@ class Job(NamedTuple):
     """(step, tracks) needed wherever the viewer looks."""
     initialized: int
     """Tracks whose initialization segment is cached or on its way."""
+    lesson: int = 0
+    """The view at `step`, if the crowd has yet to learn it."""
+    credit: int = 0
+    """The most orders that may be made."""
 
 
 class Terms(NamedTuple):
@@ -76,13 +95,19 @@ class Plan(NamedTuple):
     """(step, track), the most pressing first."""
     outlook: bytes = b""
     """Each tile's chance of being in view next, from 0 to 255."""
+    gaze: int | None = None
+    """The job's lesson, in a form that outlasts the layout."""
 
 
 def job_from_lists(fields: Sequence[Any]) -> Job:
     """Undoes a serializer that knows only lists."""
     job = Job(*fields)
     return job._replace(
-        tiers=[Tier(odds, sighting and Sighting(*sighting)) for odds, sighting in job.tiers],
+        tiers=[Tier(odds, sighting and _sighting(*sighting)) for odds, sighting in job.tiers],
         windows=[Window(*window) for window in job.windows],
         targets=[Target(*target) for target in job.targets],
     )
+
+
+def _sighting(views: Sequence[int], postloaded: int, glimpses: Sequence[Any], quiet_until: float | None) -> Sighting:
+    return Sighting(views, postloaded, [Glimpse(time, Clue(*clue)) for time, clue in glimpses], quiet_until)

@@ -28,7 +28,8 @@ class Entry:
 
 
 class Ledger:
-    def __init__(self) -> None:
+    def __init__(self, trusted_seconds: float = TRUSTED_SECONDS) -> None:
+        self.trusted_seconds = trusted_seconds
         self._entries: dict[tuple[str, int, str], Entry] = {}
         self._awaited: dict[tuple[str, int, str], float] = {}
         self._sizes: dict[str, Sizes] = {}
@@ -40,7 +41,7 @@ class Ledger:
         key = stage.key, step, variant
         if (entry := self._entries.get(key)) is None:
             entry = self._entries[key] = Entry(now)
-        elif now - entry.since > TRUSTED_SECONDS:
+        elif now - entry.since > self.trusted_seconds:
             entry.since, entry.have, entry.asked = now, 0, 0
             self._entries[key] = self._entries.pop(key)
         return entry

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from prediction.gaze import Clue, gaze_table
 from prediction.jobs import Job, Plan, Terms
 from prediction.predictors import Predictor, Question, Scene
 from tiled_dash.layout import tiles_in, unpack_tiles
@@ -39,13 +40,14 @@ def plan(predictor: Predictor, scene: Scene, sizes: Floats, jobs: Sequence[Job],
             outlook = (inside[-1][job.targets[-1].soon] * 255).astype(np.uint8).tobytes()
         owners = {stage.initializers[track] for _, track in wanted}
         needed = [(INITIALIZATION, owner) for owner in owners if owner is not None and not job.initialized >> owner & 1]
-        orders, left = [], terms.allowance
+        orders, left = list[tuple[int, int]](), terms.allowance
         for step, track in sorted(needed) + wanted:
-            if (job.query, step, track) not in taken and left > 0:
+            if (job.query, step, track) not in taken and left > 0 and len(orders) < job.credit:
                 left -= 0 if step == INITIALIZATION else sizes[track]
                 taken.add((job.query, step, track))
                 orders.append((step, track))
-        plans.append(Plan(job.viewer, orders, outlook))
+        gaze = gaze_table(stage.layout).belief(Clue(job.lesson, job.lesson)).gaze if job.lesson else None
+        plans.append(Plan(job.viewer, orders, outlook, gaze))
     return plans
 
 

@@ -1,10 +1,14 @@
 """The interface that every predictor has, and the ones that follow a rule."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
+from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from prediction.crowd import Excerpt, gazes_of, views_of
+from prediction.gaze import NO_GAZE, gaze_table
 from prediction.jobs import Sighting, Window
 from prediction.seaware.model import Semantics
 from tiled_dash.layout import Layout, unpack_tiles
@@ -15,6 +19,7 @@ from tiled_dash.video import Stage
 class Scene(NamedTuple):
     stage: Stage
     semantics: Semantics | None = None
+    crowd: Excerpt = MappingProxyType({})
 
 
 class Question(NamedTuple):
@@ -51,6 +56,7 @@ class Rule(NamedTuple):
 _TRUST_PER_SEGMENT = 0.88  # about the share of a view's tiles that are still in it a second later
 
 
+@lru_cache(maxsize=16)
 def opening_guess(layout: Layout) -> Floats:
     """Each tile's chance of being in view before anything is known: the head is level, and may face any way."""
     chance: Floats = layout.visible(np.arange(-180, 180, 10), 0).mean(axis=0)
@@ -61,13 +67,26 @@ def _same(scene: Scene, question: Question, view: Bools) -> Bools:
     return view
 
 
+def _ring(scene: Scene, question: Question, view: Bools) -> Bools:
+    around: Bools = view @ scene.stage.layout.neighbours
+    return around
+
+
 def _seaware(scene: Scene, question: Question, view: Bools) -> Floats | Bools:
     stage = scene.stage
     if scene.semantics is None or not view.any():
         return view
     ahead = [window.start * stage.segment_duration for window in question.windows]
-    return scene.semantics.predict(stage.layout, stage.time_of(question.step), view, ahead)
+    # The VOSM grows with the viewers served: their views of the coming steps are added to the file's.
+    steps = range(question.step, question.step + 1 + round(question.windows[-1].end))
+    present, served = gazes_of(scene.crowd, steps) != NO_GAZE, []
+    if present[1:].any():
+        views = views_of(scene.crowd, steps, gaze_table(stage.layout)) & present[..., None]
+        served = list(zip(map(stage.time_of, steps), views, strict=True))
+    return scene.semantics.predict(stage.layout, stage.time_of(question.step), view, ahead, served)
 
 
 SAME = Rule(_same)
+RING = Rule(_ring)
+EVERYTHING = Rule(lambda scene, question, view: np.ones_like(view))
 SEAWARE = Rule(_seaware)

@@ -7,8 +7,11 @@ if TYPE_CHECKING:
     from prediction.predictors import Predictor
 
 PREDICTORS = {
+    "auto": "prediction.auto.predictor:AUTO",
     "seaware": "prediction.predictors:SEAWARE",
     "same": "prediction.predictors:SAME",
+    "ring": "prediction.predictors:RING",
+    "everything": "prediction.predictors:EVERYTHING",
     "none": None,
 }
 

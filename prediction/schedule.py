@@ -44,8 +44,12 @@ class Need(NamedTuple):
 def interval(viewer: Viewer) -> float:
     """Seconds between segments: less than their length while the player fills its buffer."""
     length = viewer.looks[0].stage.segment_duration
+    if viewer.run < 3 and viewer.filling is not True:
+        return length if viewer.run == 2 else length / 2  # most players take two segments at once, then play
     gap = viewer.looks[0].began - viewer.looks[1].began if viewer.run > 1 else 0.0
-    return length if gap > length / 2 else length / 2
+    if viewer.filling is None:
+        return length if gap > length / 2 else max(gap, length / 8)
+    return length / 8 if viewer.filling else length
 
 
 def first_round_ends(viewer: Viewer, pace: Pace) -> float:

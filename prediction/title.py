@@ -1,8 +1,10 @@
 """One video that is being served: what the engine keeps for it, and the jobs that it makes of a viewer's needs."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from prediction.crowd import Crowd
 from prediction.jobs import Job, Target, Tier, Window
 from prediction.ledger import Ledger
 from prediction.schedule import Need
@@ -18,9 +20,11 @@ class Title:
     keyed: Callable[[str], str] = str
     """The part of a query that tells cache entries apart."""
     ledger: Ledger = field(default_factory=Ledger)
+    crowd: Crowd = field(default_factory=Crowd)
     tally: Tally = field(default_factory=Tally)
     held_until: float = 0.0
     """Nothing is prefetched before this time."""
+    opened_at: float = -math.inf
     vanished: int = 0
     """Prefetches in a row that were not in the cache when a viewer came for them."""
 
@@ -49,6 +53,10 @@ class Title:
                     missing = not self.ledger.entry(stage, step, variant, now).have >> track.index & 1
                     if missing and self.video.available(track, step, now):
                         certain.append((step, 1 << track.index))
+        for own_stage, track, step in viewer.announced:
+            missing = not self.ledger.entry(own_stage, step, variant, now).have >> track.index & 1
+            if own_stage.key == stage.key and missing and self.video.available(track, step, now):
+                certain.insert(0, (step, 1 << track.index))
         initialized = self.ledger.entry(stage, INITIALIZATION, variant, now).have
         return Job(viewer.serial, newest, viewer.query, tiers, list(windows), targets, certain, initialized)
 

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from tiled_dash.video import Stage, Track
 
-LOOKS_KEPT = 8
+LOOKS_KEPT = 13
+SAME_MOMENT = 0.05  # seconds
+_MOST_POSES = 40
 _REPEATS_OF_A_SEEK = 3  # fewer tiles asked for again are retries
 _LONGEST_REACH = 5  # segments; a request for an older one is a seek
 
@@ -26,6 +28,13 @@ class Look:
     postloads: list[tuple[float, int]] = field(default_factory=list)
     repeats: list[Track] = field(default_factory=list)
     missed: bool = False
+    """In the first round."""
+    missed_tiles: int = 0
+    taught: bool = False
+    poses: list[tuple[float, tuple[int, int]]] = field(default_factory=list)
+    """What the player told of its head while this was its newest segment."""
+    reading: "Reading | None" = None
+    """Kept once no further request can change it."""
 
     @property
     def complete(self) -> bool:
@@ -63,6 +72,21 @@ class Viewer:
     companions: dict[tuple[int, str], str] = field(default_factory=dict)
     """The Representation last asked for in each AdaptationSet that is not a tile."""
     query: str | None = None
+    filling: bool | None = None
+    """Whether the player's buffer is short of its usual length, if it tells that."""
+    fullest_buffer: float = 0.0
+    announced: list[tuple[Stage, Track, int]] = field(default_factory=list)
+    """Segments that the player has said it will ask for."""
+
+    def tell_pose(self, time: float, pose: tuple[float, float]) -> None:
+        if self.looks:
+            poses = self.looks[0].poses
+            if not poses or (time - poses[-1][0] > SAME_MOMENT and len(poses) < _MOST_POSES):
+                poses.append((time, (round(pose[0]), round(pose[1]))))
+
+    def tell_buffer(self, seconds: float, segment_duration: float) -> None:
+        self.fullest_buffer = max(self.fullest_buffer, seconds)
+        self.filling = seconds < max(segment_duration / 2, self.fullest_buffer - 1.5 * segment_duration)
 
     def look_at(self, step: int) -> Look | None:
         for age, look in enumerate(self.looks):
@@ -130,7 +154,9 @@ class Viewer:
         read: list[tuple[Look, Reading]] = []
         for look in reversed(list(self.looks)[: count + 1]):
             before = read[-1][1] if read and read[-1][0].stage.layout == look.stage.layout else None
-            read.append((look, _read(look, before, self.skips is not False)))
+            reading = look.reading or _read(look, before, self.skips is not False)
+            look.reading = reading if look.complete else None
+            read.append((look, reading))
         return read[::-1][:count]
 
 

@@ -35,6 +35,7 @@ class Script(NamedTuple):
     player: str = "stock"
     fov: FieldOfView = DEFAULT_FOV
     seconds: float = math.inf
+    margin: bool = False
 
     def rounds(self, stage_at: Callable[[int], Stage | None], step: int) -> Iterator[Round]:
         """From this step on. As segment n starts to play, all of n + 1 is asked for."""
@@ -45,7 +46,7 @@ class Script(NamedTuple):
         shift = begins - begins % max(1.0, self.trace.end) if begins > self.trace.end else 0.0
         ends = min(begins + self.seconds, shift + self.trace.end + SAMPLE_INTERVAL)
         yaw, pitch = self.trace.at([begins - shift])
-        sharp = {step: stage.layout.visible(yaw[0], pitch[0], self.fov)}
+        sharp = {step: stage.layout.wanted(yaw[0], pitch[0], self.fov, self.margin)}
         yield Round(-math.inf, _initializations(stage))
         yield Round(-math.inf, _segment(stage, step, sharp[step], asked_beside), False, (yaw[0], pitch[0]))
         while stage:
@@ -53,10 +54,10 @@ class Script(NamedTuple):
             moments = start + np.arange(0, length - 1e-6, SAMPLE_INTERVAL if self.player == "postloading" else length)
             yaw, pitch = self.trace.at(moments - shift)
             following = stage_at(step + 1) if start + length < ends - 1e-6 else None
-            views = {step: (stage, stage.layout.visible(yaw, pitch, self.fov))}
+            views = {step: (stage, stage.layout.wanted(yaw, pitch, self.fov, self.margin))}
             if following:
                 same = following.layout == stage.layout
-                seen = views[step][1] if same else following.layout.visible(yaw, pitch, self.fov)
+                seen = views[step][1] if same else following.layout.wanted(yaw, pitch, self.fov, self.margin)
                 views[step + 1], sharp[step + 1] = (following, seen), seen[0].copy()
                 asks = _initializations(following) if following.key != stage.key else []
                 asks += _segment(following, step + 1, seen[0], asked_beside)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
@@ -9,6 +10,7 @@ POSE_KEY = "viewahead-pose"
 
 _PAIR = re.compile(r'([A-Za-z][\w.-]*)=(?:"((?:[^"\\]|\\.)*)"|([^,]*))')
 _ARGUMENT = re.compile(r"(?:^|&)CMCD=([^&]*)")
+_unquoted = lru_cache(maxsize=4096)(unquote)
 
 
 class ClientData(NamedTuple):
@@ -24,9 +26,10 @@ def split_cmcd(target: str) -> tuple[str, str]:
     if not (match := _ARGUMENT.search(query)):
         return target, ""
     rest = (query[: match.start()] + query[match.end() :]).removeprefix("&")
-    return f"{path}?{rest}" if rest else path, unquote(match[1])
+    return f"{path}?{rest}" if rest else path, _unquoted(match[1])
 
 
+@lru_cache(maxsize=4096)  # a segment's requests mostly say the same
 def read_cmcd(text: str) -> ClientData:
     """Unknown keys and malformed values are passed over, as the standard asks."""
     values = {

@@ -79,6 +79,11 @@ class Layout:
             seen[..., own] = counts[row[..., own], last[..., own]] > counts[row[..., own], first[..., own]]
         return seen
 
+    def wanted(self, yaw: ArrayLike, pitch: ArrayLike, fov: FieldOfView, margin: bool) -> Bools:
+        """The visible tiles and, for a player that keeps a margin, their neighbours."""
+        seen = self.visible(yaw, pitch, fov)
+        return seen @ self.neighbours if margin else seen
+
     def overlapping(self, yaw: ArrayLike, pitch: ArrayLike, width: ArrayLike, height: ArrayLike) -> Bools:
         """[..., tile]: whether the tile overlaps a box with this centre and size. Boxes wrap at the seam."""
         yaw, pitch, width, height = (np.asarray(side, dtype=float)[..., None] for side in (yaw, pitch, width, height))

@@ -19,6 +19,9 @@ COMMANDS = {
     "inspect": "Show what the edge understands of a manifest.",
     "annotate": "Add an SFD and a VOSM to a manifest.",
     "replay": "Play a video with headless viewers who follow head traces, and measure the cache.",
+    "evaluate": "Compare predictors and budgets offline, on head traces or recorded traffic.",
+    "fit": "Fit the default predictor to your own head traces.",
+    "purge": "Drop what a running edge has cached under a path.",
     "origin": "Serve a folder with a set delay, as an origin to test against.",
 }
 

@@ -41,9 +41,16 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="Print the result as JSON.")
 
 
-def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool = False) -> None:
+def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool = False, several: bool = False) -> None:
     group = parser.add_argument_group("head traces")
-    group.add_argument("--views", type=Path, metavar="TRACES", required=required, help=f"A file or folder. {meaning}")
+    group.add_argument(
+        "--views",
+        type=Path,
+        metavar="TRACES",
+        required=required,
+        nargs="+" if several else None,
+        help=f"A file or folder. {meaning}",
+    )
     group.add_argument("--viewers", metavar="NAMES", help="Only these viewers of the traces, such as 1-43,47.")
     group.add_argument("--angles", choices=("degrees", "radians"), help="The unit, where the files leave it in doubt.")
     group.add_argument(

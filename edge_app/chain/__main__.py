@@ -14,7 +14,8 @@ from edge_app.chain import broker
 from edge_app.chain.tasks import Tasks
 from edge_app.node import Node
 from edge_app.supervisor.health import Heartbeat, start_logging
-from prediction.registry import load_predictor
+from prediction.gaze import gaze_table
+from prediction.reference import GRID
 
 _PULSE_SECONDS = 1.0
 
@@ -24,7 +25,7 @@ def main(name: str) -> None:
     node = Node.from_environment()
     client, app, heartbeat = broker.connect(node.redis_url), broker.celery_app(node.redis_url), Heartbeat(node, name)
     tasks, own_queue = Tasks(client), f"viewahead:pulse:{node.name}:{name}"
-    load_predictor(node.settings.predictor)
+    gaze_table(GRID)  # the first viewer should not wait for the geometry that all layouts share
 
     @app.task(name=broker.PREDICT)  # type: ignore[untyped-decorator]
     def predict(message: bytes) -> bytes:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from prediction.crowd import Excerpt
 from prediction.jobs import Job, Plan, Terms, job_from_lists
 
 _LARGE_INTEGER = 1  # sets of more than 64 tiles or tracks
@@ -51,6 +52,7 @@ class Parcel(NamedTuple):
     stage: int
     sizes: bytes
     jobs: Sequence[Job]
+    crowd: Excerpt
 
 
 class Batch(NamedTuple):
@@ -58,18 +60,21 @@ class Batch(NamedTuple):
     serial: int
     terms: Terms
     parcels: Sequence[Parcel]
+    model: str | None
+    """The digest of the operator's own."""
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Batch":
-        route, serial, terms, parcels = unpack(data)
+        route, serial, terms, parcels, model = unpack(data)
         return cls(
             Route(*route),
             serial,
             Terms(*terms),
             [
-                Parcel(Sources(*sources), stage, sizes, [job_from_lists(job) for job in jobs])
-                for sources, stage, sizes, jobs in parcels
+                Parcel(Sources(*sources), stage, sizes, [job_from_lists(job) for job in jobs], crowd)
+                for sources, stage, sizes, jobs, crowd in parcels
             ],
+            model,
         )
 
 
@@ -91,7 +96,9 @@ def pack(message: Sequence[Any]) -> bytes:
 
 
 def unpack(data: bytes) -> Any:
-    return msgpack.unpackb(data, use_list=False, ext_hook=lambda _, value: int.from_bytes(value, "little"))
+    return msgpack.unpackb(
+        data, use_list=False, strict_map_key=False, ext_hook=lambda _, value: int.from_bytes(value, "little")
+    )
 
 
 def _pack_large_integer(value: int) -> Any:

@@ -8,6 +8,9 @@ from typing import Any, TypeVar, cast
 import redis
 
 from edge_app.chain.messages import Sources, blob_key
+from prediction.auto.predictor import Auto, read_model
+from prediction.predictors import Predictor
+from prediction.registry import load_predictor
 from prediction.seaware.model import Semantics
 from prediction.seaware.sfd import Sfd
 from prediction.seaware.vosm import Vosm
@@ -43,6 +46,11 @@ class Shelf:
             return Semantics(sfd, Vosm.from_bytes(self._blob(sources.vosm), sfd) if sources.vosm else None)
 
         return self._keep((digest, sources.vosm), build)
+
+    def predictor(self, name: str, model: str | None) -> Predictor:
+        predictor = load_predictor(name)
+        assert predictor
+        return self._keep(model, lambda: Auto(read_model(self._blob(model)))) if model and name == "auto" else predictor
 
     def drop_unused(self) -> None:
         oldest = time.monotonic() - _KEPT_SECONDS

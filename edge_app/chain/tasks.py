@@ -11,10 +11,9 @@ from edge_app.chain.messages import Batch, Parcel, Report, Route, pack, unpack
 from edge_app.chain.shelf import MissingBlobError, Shelf
 from edge_app.chain.warmer import Warmer
 from edge_app.node import EDGE
-from prediction.jobs import Plan, Terms
+from prediction.jobs import Plan
 from prediction.planner import plan
 from prediction.predictors import Scene
-from prediction.registry import load_predictor
 from tiled_dash.urls import with_query
 from tiled_dash.video import Stage
 
@@ -33,7 +32,7 @@ class Tasks:
         for parcel in batch.parcels:
             try:
                 stage = self.shelf.video(parcel.sources).stages[parcel.stage]
-                made = self._plan(stage, parcel, batch.terms)
+                made = self._plan(stage, parcel, batch)
                 ranked += _targets(stage, parcel, made)
                 plans.append(made)
             except MissingBlobError:
@@ -56,11 +55,10 @@ class Tasks:
         pipeline.expire(route.reports, 5)
         pipeline.execute()
 
-    def _plan(self, stage: Stage, parcel: Parcel, terms: Terms) -> list[Plan]:
-        predictor = load_predictor(terms.predictor)
-        assert predictor
-        scene = Scene(stage, self.shelf.semantics(parcel.sources))
-        return plan(predictor, scene, np.frombuffer(parcel.sizes, np.float32), parcel.jobs, terms)
+    def _plan(self, stage: Stage, parcel: Parcel, batch: Batch) -> list[Plan]:
+        predictor = self.shelf.predictor(batch.terms.predictor, batch.model)
+        scene = Scene(stage, self.shelf.semantics(parcel.sources), parcel.crowd)
+        return plan(predictor, scene, np.frombuffer(parcel.sizes, np.float32), parcel.jobs, batch.terms)
 
 
 def _targets(stage: Stage, parcel: Parcel, plans: Sequence[Plan]) -> Iterator[tuple[int, str, str]]:

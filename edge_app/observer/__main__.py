@@ -6,7 +6,7 @@ import signal
 import sys
 
 from edge_app.node import Node
-from edge_app.observer.answers import start_answering
+from edge_app.observer.desk import start_answering
 from edge_app.observer.observer import Observer
 from edge_app.supervisor.health import Heartbeat, start_logging
 
@@ -26,7 +26,7 @@ def main() -> None:
             heartbeat.beat()
         else:
             heartbeat.wait_for_redis()
-    observer.librarian.writing.finish()
+    observer.close()
     os._exit(0)  # other threads may be waiting for the origin
 
 

@@ -1,42 +1,65 @@
-"""What the observer tells the admin side."""
+"""What the observer tells the admin side. An answer that is a function is finished off the main thread."""
 
-import json
-import os
-import socketserver
-import threading
+import csv
+import io
 import time
-from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import Future
-from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from edge_app.figures import percentiles_ms
+from edge_app.observer import history
+from edge_app.observer.gauges import WATCHING_SECONDS
 from edge_app.observer.observer import Observer
 from edge_app.observer.video import Video
-from edge_app.observer_link import SOCKET
+from prediction.crowd import Crowd, gazes_of, views_of
+from prediction.engine import Seat
+from prediction.gaze import NO_GAZE, gaze_table
 from prediction.tally import Tally
+from tiled_dash.layout import tiles_in
+from tiled_dash.video import TiledVideo
 
-_WATCHING_SECONDS = 5.0  # a viewer who has been silent for longer has paused or left
+_MOST_ROWS = 200
+_MOST_COLUMNS = 240
+
+
+def metrics(observer: Observer) -> dict[str, Any]:
+    gauges, timings = observer.read_figures(time.time()), observer.meter.timings
+    return {
+        "counters": observer.meter.counters(),
+        "gauges": gauges,
+        "timings": {name: [list(timing.counts), timing.total] for name, timing in timings.items()},
+    }
 
 
 def stats(observer: Observer) -> dict[str, Any]:
-    now, meter = time.time(), observer.meter
-    for video in observer.active:
-        meter.collect(video)
-    seats = observer.engine.seats.values()
-    viewers = Counter(seat.title.name for seat in seats if now - seat.viewer.heard < _WATCHING_SECONDS)
-    videos = sorted(observer.catalogue, key=lambda video: (-viewers[video.id], -video.heard))
+    now, meter, settings = time.time(), observer.meter, observer.node.settings
+    gauges, viewers = observer.read_figures(now), observer.gauges.viewers(now)
+    videos = sorted(observer.catalogue, key=lambda video: (-viewers[video.id], -video.heard))[:_MOST_ROWS]
     return {
         **meter.tally.measures(),
-        "viewers": viewers.total(),
-        "counts": asdict(meter.tally) | asdict(meter.counts),
+        "plain_hit_rate": meter.tally.plain_hit_rate,
+        "viewers": gauges["viewers"],
+        "since": observer.started,
+        "origin": str(settings.origin),
+        "player_url": observer.node.player_url,
+        "predictor": settings.predictor,
+        "counts": meter.counters(),
+        "gauges": gauges,
+        "latency_ms": {name: percentiles_ms(timing.counts) for name, timing in meter.timings.items()},
         "videos": [_video_row(observer, video, viewers[video.id], now) for video in videos],
     }
 
 
+def over_time(observer: Observer, span: int) -> Callable[[], Any]:
+    return partial(history.over, observer.history.snapshot(), span, time.time())
+
+
 def _video_row(observer: Observer, video: Video, viewers: int, now: float) -> dict[str, Any]:
-    tally, predictor = video.title.tally if video.title else Tally(), observer.settings.predictor
+    tally, predictor = video.title.tally if video.title else Tally(), observer.node.settings.predictor
     return {
         "id": video.id,
         "path": video.edition.path,
@@ -46,31 +69,109 @@ def _video_row(observer: Observer, video: Video, viewers: int, now: float) -> di
         "side_files": str(video.side_files),
         "not_prefetched": video.reason(now) or ("switched off: the predictor is none" if predictor == "none" else None),
         **tally.measures(),
+        "plain_hit_rate": tally.plain_hit_rate,
         "counts": asdict(tally),
     }
 
 
-QUESTIONS: dict[str, Callable[..., Any]] = {"stats": stats}
+def _crowd_of(observer: Observer, video: Video) -> Callable[[], Crowd]:
+    if video.title and video.title.crowd.rows:
+        copy = video.title.crowd.copy()
+        return lambda: copy
+    return lambda: observer.librarian.store.load_crowd(video.id) or Crowd()
 
 
-def start_answering(observer: Observer) -> None:
-    class Handler(socketserver.StreamRequestHandler):
-        def handle(self) -> None:
-            question, arguments = json.loads(self.rfile.readline())
-            answer: Future[Any] = Future()
+def one_video(observer: Observer, identifier: str) -> Callable[[], Any] | None:
+    if (video := observer.catalogue.videos.get(identifier)) is None:
+        return None
+    now, crowd, tiled = time.time(), _crowd_of(observer, video), video.edition.video
+    seats = [seat for seat in observer.engine.seats.values() if seat.title is video.title and seat.viewer.looks]
+    row = _video_row(observer, video, sum(now - seat.viewer.heard < WATCHING_SECONDS for seat in seats), now)
+    seats.sort(key=lambda seat: (now - seat.viewer.heard > WATCHING_SECONDS, seat.viewer.serial))
+    row["audience"] = [_viewer_row(observer, seat, now) for seat in seats[:_MOST_ROWS]]
+    return lambda: row | {"attention": _attention(tiled, crowd()) if tiled and tiled.tiled_stages else None}
 
-            def work() -> None:
-                try:
-                    answer.set_result(QUESTIONS[question](observer, **arguments))
-                except Exception as error:  # raised again on the asker's thread: the main loop must go on
-                    answer.set_exception(error)
 
-            observer.main.call_soon(work)
-            with suppress(BrokenPipeError):
-                self.wfile.write(json.dumps(answer.result()).encode() + b"\n")
+def _attention(video: TiledVideo, crowd: Crowd) -> dict[str, Any] | None:
+    if not crowd.rows:
+        return None
+    span = range(min(crowd.rows), max(crowd.rows) + 1)[-600:] if video.manifest.live else video.steps
+    steps, stage = span[:: -(-len(span) // _MOST_COLUMNS)], video.tiled_stages[0]
+    excerpt = crowd.excerpt(steps, span if video.manifest.live else stage.clock.steps)
+    present = (gazes_of(excerpt, steps) != NO_GAZE)[..., None]
+    shares = (views_of(excerpt, steps, gaze_table(stage.layout)) & present).sum(axis=1) / np.maximum(
+        1, present.sum(axis=1)
+    )
+    return {
+        "tiles": stage.layout.tiles,
+        "times": [(video.stage_at(step) or stage).time_of(step) for step in steps],
+        "viewers": present.sum(axis=(1, 2)).tolist(),
+        "shares": shares.round(2).tolist(),
+    }
 
-    with suppress(FileNotFoundError):
-        os.unlink(SOCKET)
-    server = socketserver.ThreadingUnixStreamServer(SOCKET, Handler)
-    server.daemon_threads = True
-    threading.Thread(target=server.serve_forever, args=(60,), name="answers", daemon=True).start()
+
+def audience_traces(observer: Observer, identifier: str) -> Callable[[], str] | None:
+    video = observer.catalogue.videos.get(identifier)
+    if video is None or (tiled := video.edition.video) is None:
+        return None
+    crowd = _crowd_of(observer, video)
+
+    def as_csv() -> str:
+        (writer := csv.writer(text := io.StringIO())).writerow(["viewer", "time", "yaw (deg)", "pitch (deg)"])
+        for trace in crowd().traces(tiled):
+            poses = np.stack([trace.time.round(3), trace.yaw, trace.pitch], axis=1).tolist()
+            writer.writerows([trace.viewer, *pose] for pose in poses)
+        return text.getvalue()
+
+    return as_csv
+
+
+def _pseudonym(observer: Observer, seat: Seat) -> str:
+    return observer.node.key(f"viewer {observer.started} {seat.viewer.serial}")[:10]
+
+
+def _viewer_row(observer: Observer, seat: Seat, now: float) -> dict[str, Any]:
+    viewer, look = seat.viewer, seat.viewer.looks[0]
+    return {
+        "id": _pseudonym(observer, seat),
+        "user_agent": seat.agent,
+        "position": look.stage.time_of(look.step),
+        "silent_seconds": now - viewer.heard,
+        "postloads": viewer.reach is not None,
+    }
+
+
+def one_viewer(observer: Observer, identifier: str, pseudonym: str) -> dict[str, Any] | None:
+    seats = (seat for (name, _), seat in observer.engine.seats.items() if name == identifier and seat.viewer.looks)
+    if (seat := next((each for each in seats if _pseudonym(observer, each) == pseudonym), None)) is None:
+        return None
+    now, title, look = time.time(), seat.title, seat.viewer.looks[0]
+    stage, following = look.stage, title.video.stage_at(look.step + 1) or look.stage
+    held = title.ledger.entry(following, look.step + 1, title.variant(following, seat.viewer.query), now).have
+    return _viewer_row(observer, seat, now) | {
+        "qualities": stage.qualities,
+        "tiles": stage.layout.tiles,
+        "asked": [look.quality_of(tile) for tile in range(len(stage.layout))],
+        "postloaded": list(tiles_in(look.postloaded)),
+        "missed": list(tiles_in(look.missed_tiles)),
+        "next_tiles": following.layout.tiles,
+        "predicted": [round(byte / 255, 2) for byte in seat.outlook[: len(following.layout)]],
+        "prefetched": [
+            max((track.quality for track in ladder if held >> track.index & 1), default=None)
+            for ladder in following.ladders
+        ],
+    }
+
+
+def forget(observer: Observer, prefix: str, learned: bool) -> int:
+    """After a purge. Gives the number of videos dropped with what was learned of them."""
+    observer.librarian.distrust()
+    videos = [video for video in observer.catalogue if learned and video.edition.path.startswith(prefix)]
+    for video in videos:
+        observer.librarian.remove(video)
+    return len(videos)
+
+
+QUESTIONS: dict[str, Callable[..., Any]] = {
+    each.__name__: each for each in (metrics, stats, over_time, one_video, audience_traces, one_viewer, forget)
+}

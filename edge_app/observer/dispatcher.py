@@ -19,6 +19,7 @@ from edge_app.observer.background import Background, MainThread
 from edge_app.observer.meter import Meter
 from edge_app.observer.video import Video
 from prediction.engine import Engine, Work
+from tiled_dash.files import read_bytes
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +42,7 @@ class Dispatcher:
         warm = node.settings.warm_listen
         host = node.settings.warm_host or warm.reachable.host
         self._route = Route(host, warm.port, node.key("warm"), f"viewahead:reports:{node.name}")
+        self._model = Blob.of(read_bytes(node.settings.model)) if node.settings.model else None
         self._most_in_flight = (node.settings.workers or 1) + 1
         self._sending = Background(main, "sending", most_waiting=self._most_in_flight)
         self._in_flight: dict[int, _Sent] = {}
@@ -71,15 +73,17 @@ class Dispatcher:
                 self._engine.planned(work, None, now)
                 continue
             sizes = work.title.ledger.sizes(work.stage).estimate().astype(np.float32).tobytes()
-            parcels.append(Parcel(video.sources, work.stage.index, sizes, work.jobs))
+            parcels.append(Parcel(video.sources, work.stage.index, sizes, work.jobs, work.crowd))
             sent.append(work)
-            for blob in (video.edition.blob, *video.side_files[:2]):
+            for blob in (video.edition.blob, *video.side_files[:2], self._model):
                 if blob and now - self._published.get(blob.digest, 0) > _BLOB_SECONDS / 2:
                     self._published[blob.digest] = now
                     blobs.append(blob)
         serial, self._not_before = next(self._serials), now + _SPACING_SECONDS
         self._in_flight[serial] = _Sent(now, sent)
-        message = pack(Batch(self._route, serial, self._engine.terms(sent), parcels))
+        message = pack(
+            Batch(self._route, serial, self._engine.terms(sent), parcels, self._model.digest if self._model else None)
+        )
         self._sending.run(partial(self._send, message, blobs), lambda went: None if went else self._lost(serial))
 
     def _send(self, message: bytes, blobs: list[Blob]) -> bool:

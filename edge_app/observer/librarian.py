@@ -17,6 +17,7 @@ from edge_app.observer.video import Video
 from edge_app.observer.video_store import VideoStore
 from edge_app.private_listener import PrivateListener, TooLargeError
 from edge_app.web.rewriting import point_at_edge
+from prediction.ledger import TRUSTED_SECONDS, Ledger
 from prediction.title import Title
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
@@ -29,18 +30,19 @@ _RETURN_SECONDS = 300.0  # a manifest that is back this soon was not replaced: t
 
 
 class Librarian:
-    def __init__(self, node: Node, main: MainThread, on_opened: Callable[[Video, str | None], None]) -> None:
+    def __init__(
+        self, node: Node, main: MainThread, on_opened: Callable[[Video, str | None], None], on_added: Callable[[], None]
+    ) -> None:
         """`on_opened` is told of each video that a player is about to start, and of that player's query."""
-        self._node, self._on_opened = node, on_opened
+        self._node, self._on_opened, self._on_added = node, on_opened, on_added
         self.catalogue = Catalogue(node.settings.max_videos)
         self.store, self._listener = VideoStore(node.videos, str(node.origin)), PrivateListener(node)
         # Apart, so that a slow origin or disk never delays the reading of a manifest.
         self._reading, self._restoring = Background(main, "reading"), Background(main, "restoring", 1, 10**6)
         self._fetching, self._purging = Background(main, "fetching", 4), Background(main, "purging")
-        self.writing = Background(main, "writing")
+        self.writing = Background(main, "writing", 1, 10_000)
         self._asked_for: dict[str, float] = {}
         self._replaced: dict[str, float] = {}
-        self.on_added: list[Callable[[Video], None]] = []
 
     @property
     def busy(self) -> bool:
@@ -113,13 +115,14 @@ class Librarian:
     def _add(self, edition: Edition) -> Video:
         identifier = edition.identifier(str(self._node.origin))
         keyed = partial(without_arguments, names=self._node.settings.ignore_query or ())
-        title = Title(identifier, edition.video, keyed) if edition.video else None
+        settings = self._node.settings
+        ledger = Ledger(min(TRUSTED_SECONDS, settings.cache_idle / 2, settings.default_ttl / 2))
+        title = Title(identifier, edition.video, keyed, ledger) if edition.video else None
         self.catalogue.add(video := Video(identifier, edition, title))
         log.info("%s: %s", edition.path, edition.obstacle or "ready to prefetch")
         while surplus := self.catalogue.surplus(video):
-            self._remove(surplus)
-        for listener in self.on_added:
-            listener(video)
+            self.remove(surplus)
+        self._on_added()
         return video
 
     def _revise(self, video: Video, edition: Edition) -> None:
@@ -136,14 +139,14 @@ class Librarian:
         if not video.edition.obstacle:
             self.writing.run(partial(self.store.save, video.id, video.edition))
 
-    def _remove(self, video: Video) -> None:
+    def remove(self, video: Video) -> None:
         self.catalogue.remove(video)
         if video.title:
             video.title.held_until = math.inf
         self.writing.run(partial(self.store.remove, video.id))
 
     def _replace(self, video: Video) -> None:
-        self._remove(video)
+        self.remove(video)
         self._replaced[video.id] = time.time()
         if urls := video.edition.urls:
             log.info("%s: another video has taken its place; its segments are purged", video.edition.path)
@@ -161,7 +164,7 @@ class Librarian:
     def _opened(self, video: Video, edition: Edition, *, changed: bool) -> None:
         video.heard = time.time()
         self.refresh_side_files(video, video.heard)
-        if not video.edition.obstacle and (changed or not edition.live):
+        if changed or not edition.live:
             self._on_opened(video, None if edition.query == video.edition.query else edition.query)
 
     def refresh_side_files(self, video: Video, now: float) -> None:

@@ -1,141 +1,122 @@
-"""From each line of the request log to what it means for a viewer, a video and the counts."""
+"""The observer's main loop, which never blocks: read the log, send what is due, and tidy once a second."""
 
 import math
 import time
-from collections import deque
+from functools import partial
 
 from edge_app.node import Node
 from edge_app.observer.background import MainThread
 from edge_app.observer.dispatcher import Dispatcher
+from edge_app.observer.follower import Follower
+from edge_app.observer.gauges import Gauges
+from edge_app.observer.history import History
 from edge_app.observer.librarian import Librarian
 from edge_app.observer.log_tail import LogTail
+from edge_app.observer.memory import Memory
 from edge_app.observer.meter import Meter
+from edge_app.observer.peers import Peers
 from edge_app.observer.video import Video
 from edge_app.request_log import Kind, Request, parse_line
 from prediction.engine import Engine, Policy
 from prediction.ledger import WASTED_AFTER_SECONDS
-from tiled_dash.cmcd import read_cmcd, split_cmcd
-from tiled_dash.url_map import Located
+from tiled_dash.cmcd import split_cmcd
 
 _BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS = 0.004, 0.025
 _LEDGER_ENTRIES = 200_000  # for all active videos together; one stands for a segment with all its tiles
+_HISTORY_SECONDS = 120.0
 
 
 class Observer:
     def __init__(self, node: Node) -> None:
-        settings = self.settings = node.settings
+        self.node, self.started, settings = node, time.time(), node.settings
         cap = settings.origin_mbps * 125_000 if settings.origin_mbps else math.inf
         self.engine = Engine(
             Policy(settings.predictor, settings.horizon, settings.overfetch, cap, settings.max_viewers)
         )
         self.main, self.meter, self._tail = MainThread(), Meter(), LogTail(node.request_log)
-        self.librarian = Librarian(node, self.main, self._opened)
+        self.librarian = Librarian(node, self.main, self._opened, lambda: self._follower.retry_early(time.time()))
         self.catalogue = self.librarian.catalogue
+        self._peers = Peers(node, self.main, self.engine, self.catalogue) if "redis" not in settings.roles else None
+        self._memory = Memory(self.librarian.store, self.librarian.writing, self._peers)
+        self._follower = Follower(settings, self.engine, self.librarian, self._memory)
         self.dispatcher = Dispatcher(node, self.main, self.engine, self.meter, self.catalogue.videos.get)
-        self.active: set[Video] = set()
-        self._mirrored = settings.observe == "mirror"
-        # A player's first requests can be served before its manifest has been read.
-        self._early: deque[Request] = deque(maxlen=8192)
+        self.gauges, self.history = Gauges(node, self.main, self.engine), History(settings.folder / "history.json")
         self._last_line = self._tidied = 0.0
-        self.librarian.on_added.append(self._retry_early)
+        self._history_saved = self.started
         self.librarian.restore()
 
     def step(self) -> None:
-        """One turn of the main loop."""
         lines, now = self._tail.read(), time.time()
+        if lines:
+            lines, dropped = self._follower.gate.sift(lines, now)
+            self.meter.counts.requests_shed += dropped + self._tail.shed
+            self._tail.shed = 0
         if lines:
             self._last_line = now
             for line in lines[:-1].split("\n"):
                 if request := parse_line(line):
                     self._take(request, now)
-            self.meter.counts.requests_shed += self._tail.shed
-            self._tail.shed = 0
         self.dispatcher.dispatch(now := time.time())
+        if self._peers:
+            self._peers.tell(now)
         if abs(now - self._tidied) > 1:
             self._tidy(now)
-        poll = _BUSY_POLL_SECONDS if now - self._last_line < 5 else _IDLE_POLL_SECONDS
+        poll = _BUSY_POLL_SECONDS if now - self._last_line < 2 else _IDLE_POLL_SECONDS
         self.main.run_calls(0 if self._tail.behind else max(0.0, min(poll, self.dispatcher.next_due - now)))
 
     def _take(self, request: Request, now: float) -> None:
         kind = request.kind
-        if kind == Kind.MANIFEST:
+        if kind == Kind.SERVED and request.note != "manifest":
+            self.meter.served(request)
+            self._follower.follow(request, now)
+        elif kind in (Kind.WARMED, Kind.MIRRORED):
+            self.meter.counts.fetched_bytes += request.fetched
+            self._follower.follow(request, now)
+        elif kind == Kind.MANIFEST:
             self.librarian.relayed(request.target, request.note)
-        elif kind == Kind.DIRECT or request.note == "manifest":
-            if request.status in (200, 206):
-                self.librarian.passed_by(split_cmcd(request.target)[0])
-        else:
-            if kind == Kind.SERVED:
-                self.meter.served(request)
-            else:
-                self.meter.counts.fetched_bytes += request.fetched
-            self._follow(request, now)
-
-    def _follow(self, request: Request, now: float) -> None:
-        target, cmcd = split_cmcd(request.target) if "CMCD=" in request.target else (request.target, request.cmcd)
-        if (found := self.catalogue.locate(target, request.byte_range)) is None:
-            if self.librarian.busy:
-                self._early.append(request)
-            return
-        video, located = found
-        video.heard = now
-        self.active.add(video)
-        if request.kind == Kind.WARMED:
-            self._warmed(video, located, request, now)
-        elif request.status in (200, 206, 304):
-            self._asked(video, located, request, cmcd, now)
-
-    def _asked(self, video: Video, located: Located, request: Request, cmcd: str, now: float) -> None:
-        title, video.watched = video.title, True
-        assert title
-        who = (cmcd and read_cmcd(cmcd).session_id) or request.client
-        if request.fetched:
-            video.fetched(request.note, now)
-        if self._mirrored == (request.kind == Kind.MIRRORED):
-            self.engine.asked(title, who, located, request.ended - request.seconds, now)
-        if request.kind == Kind.SERVED and request.whole:
-            self.engine.served(
-                title, who, located, hit=request.hit, size=request.sent, fetched=request.fetched, now=now
-            )
-
-    def _warmed(self, video: Video, located: Located, request: Request, now: float) -> None:
-        assert video.title
-        if request.status not in (200, 206) or 0 < request.fetched < request.length:
-            video.title.tally.prefetches_failed += 1
-            cause = "cuts its replies short" if request.status < 300 else f"answers prefetches with {request.status}"
-            video.prefetch_failed(f"the origin {cause}", now)
-        elif request.fetched:
-            self.engine.warmed(video.title, located, request.fetched, now)
-            video.fetched(request.note, now)
-            self.engine.delay.note(request.seconds)
-            if request.seconds > max(1.0, self.settings.horizon * located.stage.segment_duration / 2):
-                video.prefetch_failed(f"the origin takes {request.seconds:.1f} s for a segment", now)
-            else:
-                video.prefetch_succeeded()
+        elif kind == Kind.REPORTED:
+            self.meter.reported(request.target)
+        elif request.status in (200, 206):
+            self.librarian.passed_by(split_cmcd(request.target)[0])
 
     def _opened(self, video: Video, query: str | None) -> None:
-        assert video.title
-        self.active.add(video)
-        self.engine.opened(video.title, time.time(), query)
+        self._follower.active.add(video)
+        if video.title and not video.edition.obstacle:
+            self._memory.recall(video, partial(self.engine.opened, video.title, time.time(), query))
 
-    def _retry_early(self, video: Video) -> None:
-        now, waiting = time.time(), list(self._early)
-        self._early.clear()
-        for request in waiting:
-            if now - request.ended < 3:
-                self._follow(request, now)
+    def read_figures(self, now: float) -> dict[str, float]:
+        """Brings the meter up to date, and gives the gauges."""
+        for video in self._follower.active:
+            self.meter.collect(video)
+        return self.gauges.read(len(self.catalogue.videos), self._follower.active, now)
 
     def _tidy(self, now: float) -> None:
-        self._tidied = now
+        self._tidied, active = now, self._follower.active
         self.engine.forget_idle(now)
-        self.librarian.tidy(now)
-        self.dispatcher.tidy(now)
-        for video in list(self.active):
-            idle = now - video.heard > WASTED_AFTER_SECONDS + 2
+        for part in (self.librarian, self.dispatcher, self._follower):
+            part.tidy(now)
+        idle = {video for video in active if now - video.heard > WASTED_AFTER_SECONDS + 2}
+        for video in active:
             if title := video.title:
-                room = 512 if idle else _LEDGER_ENTRIES // len(self.active)
+                room = 512 if video in idle else _LEDGER_ENTRIES // len(active)
                 title.tally.prefetches_wasted += title.ledger.give_up(now, room)
-            self.meter.collect(video)
-            if idle:
-                self.active.remove(video)
-            else:
-                self.librarian.refresh_side_files(video, now)
+        self.history.add(self.meter, self.read_figures(now), now)
+        active -= idle
+        for video in idle:
+            self._memory.put_away(video)
+        for video in active:
+            self.librarian.refresh_side_files(video, now)
+            self._memory.save(video, now)
+        if self._last_line > self._history_saved < now - _HISTORY_SECONDS:
+            self._save_history(now)
+
+    def _save_history(self, now: float) -> None:
+        self._history_saved = now
+        self.librarian.writing.run(partial(self.history.save, self.history.snapshot()))
+
+    def close(self) -> None:
+        self._tidy(now := time.time())
+        for video in self._follower.active:
+            self._memory.put_away(video)
+        self._save_history(now)
+        self.librarian.writing.finish()

@@ -29,6 +29,8 @@ class Video:
     counted: Tally = field(default_factory=Tally)
     """The part of the title's tally that is in the node's totals."""
     watched: bool = False
+    recalled: bool = False
+    """Whether its crowd is in memory."""
     _trouble: str = ""
     _trouble_shown_until: float = 0.0
     _failures: int = 0

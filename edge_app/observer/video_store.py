@@ -1,11 +1,13 @@
-"""The manifests of known videos on disk, so that viewers who are already playing are understood after a restart."""
+"""Known videos on disk: their crowds, and their manifests, by which playing viewers are understood after a restart."""
 
 import logging
 import shutil
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from edge_app.observer.edition import Edition
+from prediction.crowd import Crowd
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.files import write_atomically
 from tiled_dash.stored import dump_stored, load_stored
@@ -43,6 +45,24 @@ class VideoStore:
             log.warning("%s is passed over: %s", folder, error)
             return None
         return Edition.read(target, (folder / "manifest.mpd").read_bytes()) if origin == self._origin else None
+
+    def save_crowd(self, identifier: str, crowd: Crowd) -> None:
+        if (self.folder / identifier).is_dir():  # else the video has been dropped meanwhile
+            write_atomically(self.folder / identifier / "crowd.json", crowd.to_bytes())
+
+    def load_crowd(self, identifier: str) -> Crowd | None:
+        file = self.folder / identifier / "crowd.json"
+        for draft in file.parent.glob(".*.draft"):
+            draft.unlink()  # of a write that was killed
+        try:
+            return Crowd.from_bytes(file.read_bytes())
+        except OSError:
+            return None
+        except ViewaheadError as error:
+            log.warning("%s is set aside: %s", file, error)
+            with suppress(OSError):
+                file.replace(file.with_suffix(".unread"))
+            return None
 
     def remove(self, identifier: str) -> None:
         shutil.rmtree(self.folder / identifier, ignore_errors=True)

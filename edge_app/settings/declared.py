@@ -44,7 +44,8 @@ class Settings:
         "Holds the cache, logs and learned models. If unset: /var/lib/viewahead for root, else "
         "~/.local/state/viewahead.",
     )
-    predictor: str = _setting(values.one_of(PREDICTORS), "seaware", "NAME", f"One of {', '.join(PREDICTORS)}.")
+    predictor: str = _setting(values.one_of(PREDICTORS), "auto", "NAME", f"One of {', '.join(PREDICTORS)}.")
+    model: Path | None = _setting(values.path, "", "FILE", "For auto: a model that `viewahead fit` wrote.")
     horizon: int = _setting(values.whole(1, 30), "5", "K", "The most segments to prefetch ahead of a viewer.")
     overfetch: float = _setting(
         values.number(0, 100), "0.5", "RATIO", "Bytes that prefetching may waste for each byte that viewers ask for."
@@ -60,6 +61,9 @@ class Settings:
         "log",
         "HOW",
         "How NGINX reports tile requests: log, or mirror, which sends each to the app over HTTP and is far slower.",
+    )
+    record: Path | None = _setting(
+        values.path, "", "FILE", "Append requests for on-demand videos here, up to 256 MiB, for `viewahead evaluate`."
     )
     cache_size: int = _setting(values.size, "10g", "SIZE", "The most disk that the cache takes.")
     cache_idle: float = _setting(

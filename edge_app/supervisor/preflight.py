@@ -9,6 +9,7 @@ import socket
 import ssl
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import psutil
@@ -38,6 +39,10 @@ def check(settings: Settings) -> None:
         )
     if settings.origin and settings.origin.endpoint == settings.listen.reachable:
         raise ViewaheadError(f"the origin is the edge's own address, {settings.listen}: choose another with --listen")
+    if settings.origin and settings.origin.endpoint == settings.admin_listen.reachable:
+        raise ViewaheadError(
+            f"the origin is the edge's own admin listener, {settings.admin_listen}: see --admin-listen"
+        )
     if roles & {"worker", "observer"} and "redis" not in roles and not settings.redis_url:
         raise ViewaheadError("without the redis role, --redis-url must say where Redis is")
     if roles & _ONE_NODE and not roles >= _ONE_NODE and not (settings.warm_listen.port and settings.app_listen.port):
@@ -46,6 +51,13 @@ def check(settings: Settings) -> None:
         raise ViewaheadError("--tls-cert and --tls-key go together")
     if "nginx" in roles:
         _check_certificates(settings)
+    if "observer" in roles and settings.model:
+        import_module("prediction.auto.predictor").model_in(settings.model)  # only then is numpy worth its memory
+    if "observer" in roles and settings.record:
+        with settings.record.open("a+b") as file:
+            file.seek(0)
+            if (start := file.read(64)) and b"viewahead-traffic" not in start:
+                raise ViewaheadError(f"--record {settings.record} holds something other than recorded traffic")
 
 
 def _check_certificates(settings: Settings) -> None:
@@ -137,6 +149,6 @@ def _bind(wanted: Endpoint, option: str, bound: ExitStack) -> Endpoint:
     raise ViewaheadError(f"cannot listen on {wanted} ({option}): {cause}")
 
 
-def check_listener(wanted: Endpoint, option: str) -> None:
+def check_listener(wanted: Endpoint, option: str) -> Endpoint:
     with ExitStack() as bound:
-        _bind(wanted, option, bound)
+        return _bind(wanted, option, bound)

@@ -43,6 +43,7 @@ def relay_app(node: Node) -> Flask:
             told("X-Viewahead-Target", ""),
             byte_range=told("X-Viewahead-Range", "-"),
             cmcd=told("X-Viewahead-Cmcd", "-"),
+            connection=told("X-Viewahead-Connection", "-"),
             client=f"{told('X-Forwarded-For')} {told('User-Agent', '-')}",
         )
         return "", 204

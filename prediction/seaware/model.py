@@ -1,6 +1,7 @@
 """The prediction itself: the present view, shifted as the objects that viewers go on to watch will move."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -20,14 +21,18 @@ class SeawareModel:
         self._sources, self._steps = _shifts(*grid)
         self._best_shifts = lru_cache(maxsize=1024)(self._find_best_shifts)
 
-    def predict(self, segment: int, view: Bools, horizon: int) -> Floats:
-        """[k - 1, tile], each from 0 to 1, for the `horizon` segments after this one."""
+    def predict(self, segment: int, view: Bools, horizon: int, served: Mapping[int, Bools] | None = None) -> Floats:
+        """[k - 1, tile], each from 0 to 1, for the `horizon` segments after this one.
+
+        `served` adds viewers to the VOSM: for some segments, [viewer, tile].
+        """
+        vosm = self._vosm.grown(self._footprints, served) if served else self._vosm
         shifted = np.append(view, False)[self._sources].astype(float)
         present = state_of(self._footprints(segment), view, alpha=0)
-        belief = self._starting_belief(segment, present, horizon)
+        belief = _starting_belief(vosm, segment, present, horizon)
         rows = []
         for ahead in range(1, horizon + 1):
-            belief = self._carry(belief, segment + ahead - 1)
+            belief = _carry(vosm, belief, segment + ahead - 1)
             best, weights = self._best_shifts(segment, segment + ahead), [0.0] * len(shifted)
             for state, probability in belief.items():
                 for index in state:
@@ -35,27 +40,6 @@ class SeawareModel:
             total = sum(weights)
             rows.append(np.array(weights) @ shifted / total if total else shifted[0])
         return np.array(rows)
-
-    def _starting_belief(self, segment: int, present: State, horizon: int) -> dict[State, float]:
-        known = self._vosm.viewers.get(segment)
-        if not known or present in known:
-            return {present: 1.0}
-        ranked = sorted(known, key=lambda state: (-len(state & present), -known[state]))
-        nearest = ranked[: max(1, min(len(ranked) // 5, horizon))]
-        return dict.fromkeys(nearest, 1 / len(nearest))
-
-    def _carry(self, belief: dict[State, float], segment: int) -> dict[State, float]:
-        moves = [
-            (start, end, count) for (start, end), count in self._vosm.moves.get(segment, {}).items() if start in belief
-        ]
-        leaving: dict[State, int] = defaultdict(int)
-        for start, _, count in moves:
-            leaving[start] += count
-        # Where no viewer is known to have gone on, the same objects hold the attention.
-        carried = defaultdict(float, {state: share for state, share in belief.items() if state not in leaving})
-        for start, end, count in moves:
-            carried[end] += belief[start] * count / leaving[start]
-        return carried
 
     def _find_best_shifts(self, segment: int, later: int) -> dict[int, int]:
         before, after = self._footprints(segment), self._footprints(later)
@@ -66,25 +50,57 @@ class SeawareModel:
         return dict(zip(objects.tolist(), fit.argmax(axis=1).tolist(), strict=True))
 
 
+def _starting_belief(vosm: Vosm, segment: int, present: State, horizon: int) -> dict[State, float]:
+    known = vosm.viewers.get(segment)
+    if not known or present in known:
+        return {present: 1.0}
+    ranked = sorted(known, key=lambda state: (-len(state & present), -known[state]))
+    nearest = ranked[: max(1, min(len(ranked) // 5, horizon))]
+    return dict.fromkeys(nearest, 1 / len(nearest))
+
+
+def _carry(vosm: Vosm, belief: dict[State, float], segment: int) -> dict[State, float]:
+    moves = [(start, end, count) for (start, end), count in vosm.moves.get(segment, {}).items() if start in belief]
+    leaving: dict[State, int] = defaultdict(int)
+    for start, _, count in moves:
+        leaving[start] += count
+    # Where no viewer is known to have gone on, the same objects hold the attention.
+    carried = defaultdict(float, {state: share for state, share in belief.items() if state not in leaving})
+    for start, end, count in moves:
+        carried[end] += belief[start] * count / leaving[start]
+    return carried
+
+
 class Semantics:
     """A video's side files, ready for any of its layouts."""
 
     def __init__(self, sfd: Sfd, vosm: Vosm | None = None) -> None:
         self.sfd, self.vosm = sfd, vosm
+        self.footprints = lru_cache(maxsize=8)(sfd.footprints)
         self._model = lru_cache(maxsize=8)(self._build_model)
 
     def _build_model(self, layout: Layout) -> SeawareModel:
         assert layout.grid_shape
-        return SeawareModel(layout.grid_shape, self.sfd.footprints(layout), self.vosm)
+        return SeawareModel(layout.grid_shape, self.footprints(layout), self.vosm)
 
-    def predict(self, layout: Layout, seconds: float, view: Bools, ahead: list[float]) -> Floats:
+    def predict(
+        self,
+        layout: Layout,
+        seconds: float,
+        view: Bools,
+        ahead: list[float],
+        served: Sequence[tuple[float, Bools]] = (),
+    ) -> Floats:
         """[row, tile] for each time in `ahead`, counted in seconds from the view's own."""
         if layout.grid_shape is None:
-            on_grid = self.predict(_STAND_IN_GRID, seconds, view @ shares(layout, _STAND_IN_GRID) > 0.5, ahead)
+            cover = shares(layout, _STAND_IN_GRID)
+            others = [(time, views @ cover > 0.5) for time, views in served]
+            on_grid = self.predict(_STAND_IN_GRID, seconds, view @ cover > 0.5, ahead, others)
             return on_grid @ shares(_STAND_IN_GRID, layout)
         length = self.sfd.segment_duration
         rows = [min(max(0, round(each / length)), 64) for each in ahead]
-        future = self._model(layout).predict(int(seconds / length + 1e-3), view, max(1, *rows))
+        by_segment = {int(time / length + 1e-3): views for time, views in served}
+        future = self._model(layout).predict(int(seconds / length + 1e-3), view, max(1, *rows), by_segment)
         predicted: Floats = np.vstack([view, future])[rows]
         return predicted
 

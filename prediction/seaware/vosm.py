@@ -31,6 +31,20 @@ class Vosm:
             if segment + 1 in states:
                 self.moves.setdefault(segment, Counter())[state, states[segment + 1]] += 1
 
+    def grown(self, footprints: Footprints, served: Mapping[int, Bools]) -> "Vosm":
+        """A copy for these segments alone, with more viewers. Each segment's are given as [viewer, tile]."""
+        more = vosm_from_views(
+            footprints,
+            ((viewer, segment, view) for segment, views in served.items() for viewer, view in enumerate(views)),
+        )
+        return Vosm(
+            {
+                segment: self.viewers.get(segment, Counter()) + more.viewers.get(segment, Counter())
+                for segment in served
+            },
+            {segment: self.moves.get(segment, Counter()) + more.moves.get(segment, Counter()) for segment in served},
+        )
+
     def to_bytes(self, sfd: Sfd) -> bytes:
         position = {segment: {state: at for at, state in enumerate(seen)} for segment, seen in self.viewers.items()}
         segments = [

@@ -38,7 +38,9 @@ class Bench:
             terms = self.engine.terms(works)
             for work in works:
                 sizes = self.title.ledger.sizes(work.stage).estimate()
-                plans = plan(load_predictor(terms.predictor), Scene(work.stage), sizes, work.jobs, terms)
+                plans = plan(
+                    load_predictor(terms.predictor), Scene(work.stage, None, work.crowd), sizes, work.jobs, terms
+                )
                 self.engine.planned(work, plans, self.now)
                 for step, index in (order for each in plans for order in each.orders):
                     track = work.stage.tracks[index]

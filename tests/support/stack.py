@@ -8,6 +8,8 @@ from contextlib import contextmanager
 
 import requests
 
+from edge_app.settings.values import Endpoint
+from edge_app.supervisor.preflight import check_listener
 from tests.support.manifests import grid_mpd
 from tile_player.delayed_origin import Answer
 from tile_player.origin_thread import OriginThread
@@ -102,3 +104,7 @@ class Site:
         seen = None
         while seen != (seen := len(self.asked())):
             time.sleep(0.4 + self.origin.delay)
+
+
+def free_port():
+    return check_listener(Endpoint("127.0.0.1", 0), "").port

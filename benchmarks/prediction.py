@@ -1,0 +1,105 @@
+"""`auto` in the simulator, on videos and viewers that it was not fitted to; its accuracy; and its cost."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from benchmarks.support import authors_experiment, data
+from prediction.auto.predictor import AUTO
+from prediction.jobs import Sighting, Window
+from prediction.offline.evaluation import Study, Trial
+from prediction.offline.simulator import Visit
+from prediction.offline.workloads import cold_visits
+from prediction.predictors import Question, Scene
+from prediction.reference import GRID, reference_video
+from prediction.workload import PLAYERS
+from tiled_dash.layout import Layout, pack_tiles
+from tiled_dash.processes import cores
+from tiled_dash.sphere import DEFAULT_FOV, FieldOfView
+
+_ALONE, _WITH_HISTORY, _WITH_OBJECTS = (Trial("auto", 5, 0.5, signals) for signals in ("motion", "crowd", "objects"))
+
+
+def visits(
+    videos: Sequence[int],
+    player: str,
+    most_seconds: int,
+    *,
+    layout: Layout = GRID,
+    segment_duration: float = 1.0,
+    fov: FieldOfView = DEFAULT_FOV,
+    annotated: bool | None = None,
+) -> list[Visit]:
+    return [
+        visit
+        for video in videos
+        for visit in cold_visits(
+            reference_video(min(most_seconds, data.seconds_of(video)), layout, segment_duration),
+            data.later_viewers(video),
+            player,
+            history=data.earlier_viewers(video),
+            objects=() if annotated is None else data.objects(video, annotated),
+            fov=fov,
+        )
+    ]
+
+
+def _results(own: list[Visit], **trials: Trial) -> dict[str, Any]:
+    results = Study(own).run_all(list(trials.values()), cores(), lambda _: None)
+    measures = ("hit_rate", "overfetch", "segment_hit", "turn_hit")
+    return {
+        name: {measure: result[measure] for measure in measures} for name, result in zip(trials, results, strict=True)
+    }
+
+
+def run(quick: bool) -> dict[str, Any]:
+    seconds, brief = (120, 60) if quick else (1000, 160)
+    result: dict[str, Any] = {"cost_ms": _cost(), "seaware_reference": authors_experiment.scores()}
+    for player in PLAYERS:
+        more = (
+            {"same": Trial("same", 1), "with_pose": _WITH_HISTORY._replace(signals="pose")}
+            if player != "serial"
+            else {}
+        )
+        result[player] = _results(
+            visits(data.TEST_VIDEOS, player, seconds), no_history=_ALONE, history=_WITH_HISTORY, **more
+        )
+    for name, videos, annotated in (("automatic_tracks", data.TEST_VIDEOS, False), ("annotated_tracks", (1, 3), True)):
+        result[name] = _results(
+            visits(videos, "stock", brief, annotated=annotated),
+            motion=_ALONE,
+            objects=_WITH_OBJECTS,
+            crowd=_WITH_HISTORY,
+            all=_WITH_HISTORY._replace(signals="all"),
+        )
+    unfitted = {
+        "5x5": visits(data.TEST_VIDEOS, "stock", brief, layout=Layout.grid(5, 5)),
+        "9x3, 1.5 s, 95x75": visits(
+            data.TEST_VIDEOS, "stock", brief, layout=Layout.grid(9, 3), segment_duration=1.5, fov=FieldOfView(95, 75)
+        ),
+    }
+    result["other_layouts"] = {
+        name: _results(own, auto=_ALONE, same=Trial("same", 1)) for name, own in unfitted.items()
+    }
+    return result
+
+
+def _cost() -> dict[str, float]:
+    """For each viewer at k = 5, asked in turn about real views."""
+    video, windows = data.TEST_VIDEOS[0], [Window(ahead, ahead) for ahead in range(1, 6)]
+    showing = visits([video], "stock", 120)[0].showing
+    questions = []
+    for trace in data.later_viewers(video):
+        views = [pack_tiles(view) for view in GRID.visible(*trace.at(range(112)))]
+        questions += [
+            Question(step, Sighting.of_views(views[step : step - 12 : -1]), windows) for step in range(12, 112)
+        ]
+    costs = {}
+    for suffix, crowd in (("", {}), ("_with_history", showing.crowd.rows)):
+        scene = Scene(showing.video.stages[0], None, crowd)
+        for name, size in (("one_viewer", 1), ("in_batches", 100)):
+            began = time.perf_counter()
+            for start in range(0, len(questions), size):
+                AUTO.predict(scene, questions[start : start + size])
+            costs[name + suffix] = (time.perf_counter() - began) / len(questions) * 1000
+    return costs

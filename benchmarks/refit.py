@@ -1,0 +1,29 @@
+"""Fits the shipped predictor again, on the fitting videos' viewers 1 to 43 alone."""
+
+from pathlib import Path
+from typing import Any
+
+import prediction.auto
+from benchmarks.support import data
+from prediction.auto.fitting import Footage, fit_predictor
+from prediction.auto.predictor import FORMAT
+from tiled_dash.files import write_atomically
+from viewahead.output import progress
+
+_CREDIT = (
+    "Fitted to viewers 1-43 of videos 1, 3, 4, 7 and 9 of Wu, Tan, Wang and Yang (MMSys 2017), "
+    "with the object tracks of Park et al. (IEEE ISM 2020)."
+)
+
+
+def run(quick: bool) -> dict[str, Any]:
+    """A quick run uses a few viewers and writes nothing."""
+    footage = [
+        Footage(data.earlier_viewers(video)[: 2 if quick else None], data.objects(video, annotated=video == 1))
+        for video in data.FITTING_VIDEOS
+    ]
+    with progress("Fitting", 1) as advance:
+        content = fit_predictor(footage, advance).to_bytes(FORMAT, _CREDIT)
+    if not quick:
+        write_atomically(Path(prediction.auto.__file__).with_name("model.json"), content)
+    return {"model_bytes": len(content), "written": not quick}

@@ -1,0 +1,8 @@
+global:
+  scrape_interval: 10s
+rule_files: [alerts.yml]
+scrape_configs:
+  - job_name: viewahead
+    authorization: {credentials_file: /run/secrets/admin_token}
+    static_configs:
+      - targets: ["nginx:8081"]

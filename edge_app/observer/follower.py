@@ -1,0 +1,122 @@
+"""What each request for a segment means for its viewer and its video."""
+
+from collections import deque
+from collections.abc import Hashable
+from contextlib import suppress
+
+from edge_app.node import EDGE
+from edge_app.observer.flood_gate import FloodGate
+from edge_app.observer.librarian import Librarian
+from edge_app.observer.memory import Memory
+from edge_app.observer.recorder import Recorder
+from edge_app.observer.video import Video
+from edge_app.request_log import Kind, Request
+from edge_app.settings.declared import Settings
+from prediction.engine import FORGOTTEN_AFTER_SECONDS, Engine
+from prediction.households import Household
+from prediction.viewer import Viewer
+from tiled_dash.cmcd import ClientData, read_cmcd, split_cmcd
+from tiled_dash.url_map import Located
+from tiled_dash.urls import resolve
+
+_NOTHING_MORE = ClientData()[1:]
+
+
+class Follower:
+    def __init__(self, settings: Settings, engine: Engine, librarian: Librarian, memory: Memory) -> None:
+        self._settings, self._engine, self._librarian, self._memory = settings, engine, librarian, memory
+        self.active: set[Video] = set()
+        self.gate = FloodGate()
+        self.recorder = Recorder(settings.record, librarian.writing) if settings.record else None
+        self._households: dict[tuple[str, str], Household] = {}
+        self._mirrored = settings.observe == "mirror"
+        # A player's first requests can be served before its manifest has been read.
+        self._early: deque[Request] = deque(maxlen=8192)
+
+    def follow(self, request: Request, now: float) -> None:
+        target, cmcd = split_cmcd(request.target) if "CMCD=" in request.target else (request.target, request.cmcd)
+        told = read_cmcd(cmcd) if cmcd else None
+        if request.kind == Kind.SERVED:
+            self.gate.seen[(told and told.session_id) or request.client] += 1
+        if (found := self._librarian.catalogue.locate(target, request.byte_range)) is None:
+            if self._librarian.busy:
+                self._early.append(request)
+            return
+        video, located = found
+        video.heard = now
+        if video not in self.active:
+            self.active.add(video)
+            self._memory.recall(video)
+        if request.kind == Kind.WARMED:
+            self._warmed(video, located, request, now)
+        elif request.status in (200, 206, 304):
+            self._asked(video, located, request, told, now)
+
+    def retry_early(self, now: float) -> None:
+        waiting = [request for request in self._early if now - request.ended < 3]
+        self._early.clear()
+        for request in waiting:
+            self.follow(request, now)
+
+    def _asked(self, video: Video, located: Located, request: Request, told: ClientData | None, now: float) -> None:
+        engine, title, video.watched = self._engine, video.title, True
+        assert title
+        began, tells_view = request.ended - request.seconds, self._mirrored == (request.kind == Kind.MIRRORED)
+        who = (told and told.session_id) or self._member(video, located, request, tells_view)
+        if request.fetched:
+            video.fetched(request.note, now)
+        if tells_view and (seat := engine.asked(title, who, located, began, now)):
+            seat.agent = seat.agent or request.client.partition(" ")[2][:200]
+            if told and told[1:] != _NOTHING_MORE:
+                engine.told(title, who, told, _announced(video, request.target, told), began)
+        if request.kind == Kind.SERVED and request.whole:
+            engine.served(title, who, located, hit=request.hit, size=request.sent, fetched=request.fetched, now=now)
+            if self.recorder and (seat := engine.seats.get((title.name, who))):
+                self.recorder.note(video, seat.viewer.serial, began, located, request.sent)
+
+    def _member(self, video: Video, located: Located, request: Request, new: bool) -> Hashable:
+        key = video.id, request.client
+        if (household := self._households.get(key)) is None:
+            household = Household()
+            if len(self._households) < self._settings.max_viewers:
+                self._households[key] = household
+
+        def viewer_of(number: int) -> Viewer | None:
+            seat = self._engine.seats.get((video.id, (request.client, number)))
+            return seat.viewer if seat else None
+
+        if not new:
+            return request.client, household.on(request.connection)
+        return request.client, household.member(request.connection, located, request.ended - request.seconds, viewer_of)
+
+    def _warmed(self, video: Video, located: Located, request: Request, now: float) -> None:
+        assert video.title
+        if request.status not in (200, 206) or 0 < request.fetched < request.length:
+            video.title.tally.prefetches_failed += 1
+            cause = "cuts its replies short" if request.status < 300 else f"answers prefetches with {request.status}"
+            video.prefetch_failed(f"the origin {cause}", now)
+        elif request.fetched:
+            self._engine.warmed(video.title, located, request.fetched, now)
+            video.fetched(request.note, now)
+            self._engine.delay.note(request.seconds)
+            if request.seconds > max(1.0, self._settings.horizon * located.stage.segment_duration / 2):
+                video.prefetch_failed(f"the origin takes {request.seconds:.1f} s for a segment", now)
+            else:
+                video.prefetch_succeeded()
+
+    def tidy(self, now: float) -> None:
+        self._households = {
+            key: each for key, each in self._households.items() if now - each.heard < FORGOTTEN_AFTER_SECONDS
+        }
+        if not self._librarian.busy:
+            self._early.clear()
+        if self.recorder:
+            self.recorder.flush()
+
+
+def _announced(video: Video, target: str, told: ClientData) -> Located | None:
+    """CMCD's next object, if it is a segment of the same video. Only the manifest's own URL for it is ever fetched."""
+    if told.next_object and video.edition.urls:
+        with suppress(ValueError):
+            return video.edition.urls.locate(resolve(EDGE + target.partition("?")[0], told.next_object))
+    return None

@@ -1,0 +1,46 @@
+"""The figures that are levels, not counts."""
+
+from collections import Counter
+from collections.abc import Collection
+from functools import partial
+
+from edge_app import cache_files
+from edge_app.node import Node
+from edge_app.observer.background import Background, MainThread
+from edge_app.observer.video import Video
+from prediction.engine import Engine
+
+WATCHING_SECONDS = 5.0  # a viewer who has been silent for longer has paused or left
+_FILES_LOOKED_AT = 3000
+
+
+class Gauges:
+    def __init__(self, node: Node, main: MainThread, engine: Engine) -> None:
+        self._node, self._engine, self._measuring = node, engine, Background(main, "measuring", 1, 1)
+        self._files = self._bytes = 0
+        self._measured = 0.0
+
+    def viewers(self, now: float) -> Counter[str]:
+        """By video."""
+        seats = self._engine.seats.values()
+        return Counter(
+            seat.title.name for seat in seats if seat.viewer.looks and now - seat.viewer.heard < WATCHING_SECONDS
+        )
+
+    def read(self, known: int, active: Collection[Video], now: float) -> dict[str, float]:
+        if abs(now - self._measured) > (5 if active else 60):
+            folders = min(256, max(1, 256 * _FILES_LOOKED_AT // max(1, self._files))) if self._measured else 1
+            self._measuring.run(partial(cache_files.measure, self._node.cache, folders), self._note_size)
+            self._measured = now
+        return {
+            "viewers": self.viewers(now).total(),
+            "videos": known,
+            "videos_not_prefetched": sum(video.reason(now) is not None for video in active),
+            "cache_bytes": self._bytes,
+            "cache_limit_bytes": self._node.settings.cache_size,
+            "overfetch_budget": self._node.settings.overfetch,
+            "origin_delay_seconds": self._engine.delay.mean if self._engine.delay.samples else 0.0,
+        }
+
+    def _note_size(self, measured: tuple[int, int]) -> None:
+        self._files, self._bytes = measured

@@ -1,0 +1,86 @@
+"""Sharing what is learned with the other nodes that use this Redis. Each still warms only its own cache."""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, cast
+
+import redis
+
+from edge_app.chain import broker
+from edge_app.chain.messages import pack, unpack
+from edge_app.node import Node
+from edge_app.observer.background import Background, MainThread
+from edge_app.observer.catalogue import Catalogue
+from prediction.crowd import Crowd
+from prediction.engine import Engine
+from prediction.gaze import GAZES
+from tiled_dash.errors import ViewaheadError
+
+_CHANNEL = "viewahead:lessons:1"
+_TELLING_SECONDS = 0.25  # soon enough for a live viewer on another node who is one segment behind
+_KEPT_SECONDS = 7 * 86400
+_MOST_GUESTS = 50_000
+
+
+class Peers:
+    """Lessons are broadcast as they are learned. Whole crowds are kept in Redis, for a node that comes later."""
+
+    def __init__(self, node: Node, main: MainThread, engine: Engine, catalogue: Catalogue) -> None:
+        self._name, self._main, self._catalogue = node.name, main, catalogue
+        self._client, self._calls = broker.connect(node.redis_url), Background(main, "peers", 1, 256)
+        self._lessons: list[tuple[Any, ...]] = []
+        self._slots: dict[tuple[str, str, int], int] = {}
+        self._told = 0.0
+        engine.on_lesson = lambda *lesson: self._lessons.append(lesson)
+        threading.Thread(target=self._listen, name="lessons", daemon=True).start()
+
+    def tell(self, now: float) -> None:
+        if self._lessons and abs(now - self._told) > _TELLING_SECONDS:
+            self._call(partial(self._client.publish, _CHANNEL, pack((self._name, self._lessons))))
+            self._lessons, self._told = [], now
+
+    def offer(self, identifier: str, crowd: Crowd) -> None:
+        self._call(lambda: self._client.set(_key(identifier), crowd.to_bytes(), ex=_KEPT_SECONDS))
+
+    def fetch(self, identifier: str, then: Callable[[Crowd], None]) -> None:
+        def read() -> None:
+            if stored := cast(bytes | None, self._client.get(_key(identifier))):
+                self._main.call_soon(partial(then, Crowd.from_bytes(stored)))
+
+        self._call(read)
+
+    def _call(self, work: Callable[[], object]) -> None:
+        def quietly() -> None:
+            with suppress(redis.RedisError, ViewaheadError):  # the dispatcher reports a Redis that is away
+                work()
+
+        self._calls.run(quietly)
+
+    def _listen(self) -> None:
+        while True:
+            with suppress(redis.RedisError, ValueError, TypeError), self._client.pubsub() as channel:
+                channel.subscribe(_CHANNEL)
+                while True:
+                    if (message := channel.get_message(timeout=5)) is None:
+                        channel.ping()
+                    elif message["type"] == "message":
+                        self._main.call_soon(partial(self._learn, *unpack(message["data"])))
+            time.sleep(0.5)
+
+    def _learn(self, node: str, lessons: list[Any]) -> None:
+        if len(self._slots) > _MOST_GUESTS:
+            self._slots.clear()
+        with suppress(ValueError, TypeError, OverflowError):
+            for identifier, viewer, step, gaze, view, tiles in lessons if node != self._name else ():
+                video = self._catalogue.videos.get(identifier)
+                if video and video.title and video.recalled and 0 <= gaze < GAZES:
+                    if (guest := (node, identifier, viewer)) not in self._slots:
+                        self._slots[guest] = video.title.crowd.admit()
+                    video.title.crowd.teach(self._slots[guest], step, gaze, view, tiles)
+
+
+def _key(identifier: str) -> str:
+    return f"viewahead:crowd:{identifier}"

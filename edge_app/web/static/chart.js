@@ -1,0 +1,73 @@
+import { card, html, legend, svg } from "./dom.js";
+import { clock, number } from "./format.js";
+
+const HEIGHT = 170, LEFT = 44, RIGHT = 10, TOP = 22, BOTTOM = 20;
+const TICK_SECONDS = { 300: 60, 3600: 900, 21600: 3600, 86400: 14400 };
+
+function roundStep(highest) {
+  const power = 10 ** Math.floor(Math.log10(highest / 4));
+  return [1, 2, 2.5, 5, 10].map((factor) => factor * power).find((step) => step * 4 >= highest);
+}
+
+/** Lines over time. The pointer, or the arrow keys, read off a moment. */
+export class Chart {
+  #history; #chosen = null;
+
+  /** `series` holds [name, colour, the value of a point]. */
+  constructor(title, unit, series, least = 1) {
+    Object.assign(this, { unit, series, least });
+    this.plot = svg("svg", {
+      height: HEIGHT, tabindex: 0, role: "img", "aria-label": `${title}, in ${unit}. The arrow keys step through time.`,
+      onpointermove: (event) => this.#choose(this.#timeAt(event.offsetX)),
+      onpointerleave: () => this.#choose(null),
+      onblur: () => this.#choose(null),
+      onkeydown: (event) => {
+        const way = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+        if (way && this.#history) this.#choose((this.#chosen ?? this.#points.at(-1)?.time) + way * this.#history.step);
+      },
+    });
+    this.legend = html("div", { class: "legend" });
+    this.node = card(title, this.plot, this.legend);
+  }
+
+  // A step that has only just begun would make every rate jump.
+  get #points() { return this.#history.points.filter((point) => point.seconds >= 1); }
+  get #width() { return this.plot.clientWidth - LEFT - RIGHT; }
+  #timeAt(x) { return this.#history && this.#history.now - (1 - (x - LEFT) / this.#width) * this.#history.range; }
+
+  #choose(time) {
+    if (!this.#history) return;
+    const nearest = (best, point) => (best === null || Math.abs(point.time - time) < Math.abs(best - time) ? point.time : best);
+    this.#chosen = time === null ? null : this.#points.reduce(nearest, null);
+    this.draw(this.#history);
+  }
+
+  draw(history) {
+    this.#history = history;
+    const points = this.#points, values = this.series.map(([, , value]) => points.map(value));
+    const step = roundStep(Math.max(this.least, ...values.flat())), start = history.now - history.range;
+    const lowest = Math.floor(Math.min(0, ...values.flat()) / step);
+    const x = (time) => LEFT + (Math.max(0, time - start) / history.range) * this.#width;
+    const y = (value) => TOP + ((4 - value / step) / (4 - lowest)) * (HEIGHT - TOP - BOTTOM);
+    const parts = [svg("text", { x: 0, y: 10 }, this.unit)];
+    for (let line = 4; line >= lowest; line--) {
+      parts.push(svg("path", { class: "rule", d: `M${LEFT} ${y(line * step)}h${this.#width}` }),
+        svg("text", { x: LEFT - 6, y: y(line * step) + 4, "text-anchor": "end" }, number(line * step)));
+    }
+    const every = TICK_SECONDS[history.range];
+    for (let time = Math.ceil(start / every) * every; x(time) < LEFT + this.#width - 8; time += every) {
+      parts.push(svg("text", { x: x(time), y: HEIGHT - 3, "text-anchor": "middle" }, clock(time)));
+    }
+    values.forEach((own, number) => {
+      const joined = (at) => at > 0 && own[at - 1] !== null && points[at].time - points[at - 1].time <= 2 * history.step;
+      const path = own.map((value, at) => (value === null ? "" : `${joined(at) ? "L" : "M"}${x(points[at].time)} ${y(value)}h0`));
+      parts.push(svg("path", { class: `series c${this.series[number][1]}`, d: path.join("") }));
+    });
+    const chosen = points.findIndex((point) => point.time === this.#chosen);
+    if (chosen >= 0) parts.push(svg("path", { class: "c5", stroke: "currentColor", d: `M${x(this.#chosen)} ${TOP}V${HEIGHT - BOTTOM}` }));
+    this.plot.replaceChildren(...parts);
+    this.legend.replaceChildren(
+      ...legend(this.series.map(([name, colour], at) => [colour, `${name} ${number(values[at].at(chosen))}`])),
+      chosen >= 0 ? `at ${clock(this.#chosen, true)}` : "");
+  }
+}

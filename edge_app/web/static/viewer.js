@@ -1,0 +1,40 @@
+import { card, html, legend, quiet, refresh } from "./dom.js";
+import { position } from "./format.js";
+import { tileMap } from "./tile-map.js";
+
+const [MISSED, POSTLOADED, PREFETCHED] = [4, 3, 2];
+
+function asked(viewer, tile) {
+  const postloaded = viewer.postloaded.includes(tile), missed = viewer.missed.includes(tile), quality = viewer.asked[tile];
+  const name = postloaded ? "turn" : quality === null ? "–" : `q${quality}`;
+  return {
+    shade: postloaded ? 1 : (quality ?? 0) / Math.max(1, viewer.qualities - 1),
+    text: missed ? `${name} miss` : name,
+    mark: missed ? MISSED : postloaded ? POSTLOADED : undefined,
+  };
+}
+
+function predicted(viewer, tile) {
+  const chance = viewer.predicted[tile] ?? 0, sharp = viewer.prefetched[tile] >= Math.min(1, viewer.qualities - 1) && viewer.prefetched[tile] !== null;
+  return { shade: chance, text: `${Math.round(100 * chance)}%${sharp ? " ✓" : ""}`, mark: sharp ? PREFETCHED : undefined };
+}
+
+export function viewerPage(ask, video, id) {
+  const [about, now, next] = [quiet(), html("div"), html("div")];
+  const key = (...entries) => html("div", { class: "legend" }, legend(entries));
+  return {
+    interval: 500,
+    nodes: [
+      html("div", {}, html("a", { href: `#/videos/${video}` }, "← Video"), html("h1", {}, `Viewer ${id}`), about),
+      html("div", { class: "panels" },
+        card("Asked for: the newest segment", now, key([0, "Quality asked for"], [POSTLOADED, "Postloaded on a turn"], [MISSED, "Missed the cache"])),
+        card("Predicted: the next segment", next, key([0, "Chance of being in view"], [PREFETCHED, "✓ Prefetched sharp"]))),
+    ],
+    async update() {
+      const viewer = await ask(`videos/${video}/viewers/${id}`);
+      refresh(about, `At ${position(viewer.position)}${viewer.silent_seconds < 5 ? "" : ", silent"} · ${viewer.user_agent}`);
+      refresh(now, tileMap("Tiles asked for", viewer.tiles, (tile) => asked(viewer, tile)));
+      refresh(next, tileMap("Tiles predicted and prefetched", viewer.next_tiles, (tile) => predicted(viewer, tile)));
+    },
+  };
+}

@@ -1,0 +1,1 @@
+"""The default predictor: a small network that weighs the viewer's motion, earlier viewers and objects."""

@@ -1,0 +1,99 @@
+"""A small fully connected network in numpy: running it, fitting it, and its file."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from tiled_dash.sphere import Floats
+from tiled_dash.stored import dump_stored, load_stored
+
+VERSION = 1
+_BATCH = 1024
+_LEARNING_RATE, _DECAY = 4e-3, 0.02
+
+
+@dataclass(frozen=True)
+class Network:
+    """Rectified hidden layers and one linear output."""
+
+    weights: Sequence[Floats]
+    """[output, input] for each layer."""
+    biases: Sequence[Floats]
+
+    def activations(self, inputs: Floats) -> list[Floats]:
+        """`inputs` is [feature, case]."""
+        layers = [inputs]
+        for weight, bias in zip(self.weights, self.biases, strict=True):
+            layer = weight @ layers[-1]
+            layer += bias
+            layers.append(layer if weight is self.weights[-1] else np.maximum(layer, 0, out=layer))
+        return layers
+
+    def __call__(self, inputs: Floats) -> Floats:
+        output: Floats = self.activations(inputs)[-1][0]
+        return output
+
+    def to_bytes(self, name: str, about: str) -> bytes:
+        layers = [
+            {"weights": weight.astype(float).round(4).tolist(), "biases": bias[:, 0].astype(float).round(4).tolist()}
+            for weight, bias in zip(self.weights, self.biases, strict=True)
+        ]
+        return dump_stored(name, VERSION, {"about": about, "layers": layers})
+
+    @classmethod
+    def from_bytes(cls, data: bytes, name: str, features: int) -> "Network":
+        def build(document: dict[str, Any]) -> Network:
+            network = cls(
+                [np.array(layer["weights"], np.float32) for layer in document["layers"]],
+                [np.array(layer["biases"], np.float32)[:, None] for layer in document["layers"]],
+            )
+            if not np.isfinite(network(np.ones((features, 1), np.float32))).all():
+                raise ValueError("its weights are not finite")
+            return network
+
+        return load_stored(data, name, VERSION, build)
+
+
+def chance(logit: Floats) -> Floats:
+    result: Floats = 0.5 + 0.5 * np.tanh(logit / 2)
+    return result
+
+
+def fit(
+    cases: Floats,
+    error: Callable[[Floats, Any], Floats],
+    hidden: Sequence[int],
+    epochs: int,
+    advance: Callable[[float], None] = lambda _: None,
+) -> Network:
+    """AdamW on `cases`, which is [case, feature]. `error` gives the loss's slope for the outputs of some of them."""
+    random, sizes = np.random.default_rng(0), [cases.shape[1], *hidden, 1]
+    weights = [
+        random.normal(0, (1.5 / before) ** 0.5, (after, before)).astype(np.float32) for before, after in pairwise(sizes)
+    ]
+    biases = [np.zeros((size, 1), np.float32) for size in sizes[1:]]
+    network, parameters = Network(weights, biases), [*weights, *biases]
+    means, squares = ([np.zeros_like(each) for each in parameters] for _ in range(2))
+    batches, done = -(-len(cases) // _BATCH), 0
+    for _ in range(epochs):
+        for chosen in np.array_split(random.permutation(len(cases)), batches):
+            layers = network.activations(cases[chosen].astype(np.float32).T)
+            slope = (error(layers[-1][0], chosen)[None] / len(chosen)).astype(np.float32)
+            of_weights, of_biases = [], []
+            for depth in reversed(range(len(weights))):
+                of_weights.append(slope @ layers[depth].T)
+                of_biases.append(slope.sum(axis=1, keepdims=True))
+                slope = (weights[depth].T @ slope) * (layers[depth] > 0) if depth else slope
+            done += 1
+            rate = _LEARNING_RATE * min(done / 100, 1 - done / (epochs * batches))
+            for parameter, gradient, mean, square in zip(
+                parameters, of_weights[::-1] + of_biases[::-1], means, squares, strict=True
+            ):
+                mean += 0.1 * (gradient - mean)
+                square += max(0.002, 1 / done) * (gradient**2 + 1e-14 - square)
+                parameter -= rate * (mean / np.sqrt(square) + _DECAY * parameter)
+        advance(1)
+    return network

@@ -1,0 +1,146 @@
+"""Where a head must point, and how wide it must see, for certain tiles to be in view.
+
+A *gaze* numbers a field of view and a direction on a 4° grid. It means the same in every layout.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tiled_dash.layout import Layout, pack_tiles
+from tiled_dash.sphere import MERIDIANS, FieldOfView, Floats, Ints, latitudes_in_view, wrap_yaw
+
+# Learned crowds are stored as gazes: this grid is part of their format.
+STEP_DEGREES = 4
+_YAWS, _PITCHES = np.arange(-178, 180, STEP_DEGREES), np.arange(-88, 90, STEP_DEGREES)
+# Headsets, phones, browser windows, and players that fetch a margin; with a guess at how common each is.
+_FOVS = {
+    (100, 90): 10,
+    (90, 90): 2,
+    (110, 110): 2,
+    (80, 70): 1,
+    (100, 65): 1,
+    (60, 45): 0.5,
+    (125, 100): 1,
+    (150, 135): 0.5,
+}
+SHAPE = (len(_FOVS), len(_PITCHES), len(_YAWS))
+GAZES = int(np.prod(SHAPE))
+NO_GAZE = GAZES
+
+_FOV_OF, _ROW_OF, _COLUMN_OF = np.unravel_index(np.arange(GAZES), SHAPE)
+YAW_OF, PITCH_OF = (np.append(each, 0).astype(np.float32) for each in (_YAWS[_COLUMN_OF], _PITCHES[_ROW_OF]))
+_HEIGHT_OF = np.array([height for _, height in _FOVS], np.float32)[_FOV_OF]
+_PRIOR = np.array(list(_FOVS.values()))[_FOV_OF] * (np.exp(-((PITCH_OF[:-1] / 24) ** 2)) + 0.02)  # heads stay level
+_SAMPLES = (np.arange(48) + 0.5) / 48
+
+
+class Clue(NamedTuple):
+    """What one moment's requests say of a view, as sets of tiles."""
+
+    sees: int
+    within: int
+    """No tile outside these is in view."""
+    like: int = 0
+    """The view before, for what the rest leaves open."""
+    pose: tuple[int, int] | None = None
+    """Yaw and pitch, if the player told them."""
+
+
+class Belief(NamedTuple):
+    gaze: int
+    """The one that stands best for all that fit."""
+    head: Floats
+    """Mean yaw, mean pitch, and the doubt in yaw."""
+    tiles: Floats
+    """[6, tile]: the chance of being in view; how far outside it in yaw, and in pitch; nearness at three scales."""
+    misfit: float
+    """From 0, if some gaze fits the clue exactly, up to 1."""
+
+
+class GazeTable:
+    def __init__(self, layout: Layout) -> None:
+        self.layout, (spans, band) = layout, layout.bands
+        yaw, self._pitch, width, self._height = layout.boxes.astype(np.float32)
+        self._across = (np.abs(wrap_yaw(yaw - _YAWS[:, None])) - width / 2).astype(np.float32)
+        self._reach = np.stack([_half_widths(span) for span in spans], axis=-1)[..., band]
+        visible = (self._across < self._reach[:, :, None]) & (self._reach[:, :, None] > 0)
+        self.visible = np.vstack([visible.reshape(GAZES, -1), np.zeros(len(layout), bool)])
+        """[gaze, tile]"""
+        self._words = -(-len(layout) // 64)
+        packed = np.packbits(self.visible[:-1], axis=1, bitorder="little")
+        self._packed = np.pad(packed, ((0, 0), (0, 8 * self._words - packed.shape[1]))).view("<u8").T.copy()
+        self.belief = lru_cache(maxsize=max(256, 200_000 // len(layout)))(self._belief)
+
+    def _bits(self, tiles: int) -> Ints:
+        return np.frombuffer((tiles % (1 << len(self.layout))).to_bytes(8 * self._words, "little"), "<u8")[:, None]
+
+    def _fitting(self, clue: Clue) -> tuple[Ints, Floats]:
+        """The gazes that fit about as well as any, and their weights."""
+        gazes: Ints | slice = slice(None)
+        if clue.pose:
+            gazes = nearest_gaze(*clue.pose) + np.arange(SHAPE[0]) * SHAPE[1] * SHAPE[2]
+        masks, sees = self._packed[:, gazes], self._bits(clue.sees)
+        wrong = np.bitwise_count((masks ^ sees) & (sees | ~self._bits(clue.within))).sum(axis=0, dtype=np.int16)
+        # Among small tiles a few are wrong at every gaze, by rounding alone.
+        tolerance = max(1.0, clue.sees.bit_count() / 6) ** 0.5
+        near = np.flatnonzero(wrong <= wrong.min() + int(tolerance - 0.2))
+        cost = 3.0 * wrong[near]
+        if clue.like:
+            cost += 1.2 * np.bitwise_count(masks[:, near] ^ self._bits(clue.like)).sum(axis=0)
+        chosen = near if isinstance(gazes, slice) else gazes[near]
+        weights = _PRIOR[chosen] * np.exp((cost.min() - cost) / tolerance)
+        return chosen, weights / weights.sum()
+
+    def _belief(self, clue: Clue) -> Belief:
+        gazes, weights = self._fitting(clue)
+        drawn = gazes[np.minimum(np.searchsorted(np.cumsum(weights), _SAMPLES), len(gazes) - 1)]
+        yaw = np.degrees(np.angle(np.exp(1j * np.radians(YAW_OF[drawn])).mean()))
+        pitch, off = PITCH_OF[drawn].mean(), wrap_yaw(YAW_OF[drawn] - yaw)
+        aside = self._across[_COLUMN_OF[drawn]] - self._reach[_FOV_OF[drawn], _ROW_OF[drawn]]
+        beyond = np.abs(self._pitch - PITCH_OF[drawn, None]) - (self._height + _HEIGHT_OF[drawn, None]) / 2
+        scales = np.array([6, 16, 40], np.float32)[:, None, None]
+        nearness = (1 - np.tanh(aside / scales)) * (1 - np.tanh(2 * beyond / scales)) / 4
+        seen = self.visible[drawn]
+        tiles = np.stack([seen, np.clip(aside, -60, 120) / 45, np.clip(beyond, -45, 60) / 30, *nearness]).mean(axis=1)
+        best = drawn[np.argmin(off**2 + (PITCH_OF[drawn] - pitch) ** 2 + 400 * np.abs(seen - tiles[0]).sum(axis=1))]
+        head = [*(clue.pose or (yaw, pitch)), np.sqrt(np.mean(off**2))]
+        view = pack_tiles(self.visible[best])
+        wrong = (clue.sees & ~view | view & ~clue.within).bit_count()
+        return Belief(
+            int(best),
+            np.array(head, np.float32),
+            tiles.astype(np.float32),
+            min(1, 4 * wrong / max(4, clue.within.bit_count())),
+        )
+
+
+@lru_cache(maxsize=16)
+def gaze_table(layout: Layout) -> GazeTable:
+    return GazeTable(layout)
+
+
+def nearest_gaze(yaw: float, pitch: float) -> int:
+    """At the usual field of view."""
+    row = min(SHAPE[1] - 1, int((pitch + 90) // STEP_DEGREES))
+    return row * SHAPE[2] + int((yaw + 180) % 360 // STEP_DEGREES) % SHAPE[2]
+
+
+def moved(gaze: Ints, start: Ints, end: Ints) -> Ints:
+    """The gaze after the move that led from `start` to `end`. None of them may be NO_GAZE."""
+    row = np.clip(_ROW_OF[gaze] + _ROW_OF[end] - _ROW_OF[start], 0, SHAPE[1] - 1)
+    column = (_COLUMN_OF[gaze] + _COLUMN_OF[end] - _COLUMN_OF[start]) % SHAPE[2]
+    result: Ints = (_FOV_OF[gaze] * SHAPE[1] + row) * SHAPE[2] + column
+    return result
+
+
+@lru_cache(maxsize=2048)
+def _half_widths(span: tuple[float, float]) -> Floats:
+    """[field of view, pitch]: how far to either side a view reaches within this span of latitude."""
+    widths = []
+    for fov in _FOVS:
+        lowest, highest = (each[_PITCHES + 90, MERIDIANS // 2 :] for each in latitudes_in_view(FieldOfView(*fov)))
+        seen = np.maximum(lowest, span[0]) + 1e-6 < np.minimum(highest, span[1])
+        widths.append((seen * np.arange(1, MERIDIANS // 2 + 1)).max(axis=1) * 360 / MERIDIANS)
+    return np.array(widths, np.float32)

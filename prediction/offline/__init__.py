@@ -1,0 +1,1 @@
+"""Replaying traffic through the engine without a network, and scoring predictors."""

@@ -1,0 +1,64 @@
+"""Line charts as SVG, for pages that load nothing."""
+
+import math
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import NamedTuple
+
+_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 680, 380, 62, 130, 14, 48
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56b4e9", "#777777")
+
+
+class Axis(NamedTuple):
+    title: str
+    low: float
+    high: float
+    percent: bool = False
+
+    def ticks(self) -> list[float]:
+        rough = (self.high - self.low) / 6
+        power = 10 ** math.floor(math.log10(rough))
+        step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough)
+        return [number * step for number in range(math.ceil(self.low / step - 1e-9), int(self.high / step + 1e-9) + 1)]
+
+    def share(self, value: float) -> float:
+        return (value - self.low) / (self.high - self.low)
+
+    def label(self, value: float) -> str:
+        return f"{value * 100:.4g}%" if self.percent else f"{value:.4g}"
+
+
+def chart(series: Mapping[str, Sequence[tuple[float, float]]], across: Axis, up: Axis) -> str:
+    right, bottom = _WIDTH - _RIGHT, _HEIGHT - _BOTTOM
+
+    def place(x: float, y: float) -> tuple[float, float]:
+        return round(_LEFT + across.share(x) * (right - _LEFT), 1), round(bottom - up.share(y) * (bottom - _TOP), 1)
+
+    def text(x: float, y: float, words: str, anchor: str = "middle", more: str = "") -> str:
+        return f'<text x="{x}" y="{y}" text-anchor="{anchor}" fill="#222" {more}>{escape(words)}</text>'
+
+    parts = [f'<rect width="{_WIDTH}" height="{_HEIGHT}" rx="8" fill="#fff"/>']
+    for tick in across.ticks():
+        x, _ = place(tick, up.low)
+        parts += [f'<path d="M{x} {_TOP}V{bottom}" stroke="#e4e4e4"/>', text(x, bottom + 17, across.label(tick))]
+    for tick in up.ticks():
+        _, y = place(across.low, tick)
+        parts += [f'<path d="M{_LEFT} {y}H{right}" stroke="#e4e4e4"/>', text(_LEFT - 7, y + 4, up.label(tick), "end")]
+    parts.append(text((_LEFT + right) / 2, _HEIGHT - 9, across.title))
+    parts.append(text(-(_TOP + bottom) / 2, 16, up.title, more='transform="rotate(-90)"'))
+    for number, (name, points) in enumerate(series.items()):
+        colour, row = _COLOURS[number % len(_COLOURS)], _TOP + 12 + 20 * number
+        line = " ".join("{},{}".format(*place(*point)) for point in points)
+        parts.append(f'<polyline points="{line}" fill="none" stroke="{colour}" stroke-width="2"/>')
+        for point in points:
+            tip = escape(f"{name}: {across.label(point[0])}, {up.label(point[1])}")
+            x, y = place(*point)
+            parts.append(f'<circle cx="{x}" cy="{y}" r="4" fill="{colour}"><title>{tip}</title></circle>')
+        parts += [
+            f'<circle cx="{right + 16}" cy="{row - 4}" r="4" fill="{colour}"/>',
+            text(right + 26, row, name, "start"),
+        ]
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="sans-serif" '
+        f'font-size="13" role="img" aria-label="{escape(up.title)} against {escape(across.title)}">{"".join(parts)}</svg>'
+    )

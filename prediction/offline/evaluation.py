@@ -1,0 +1,156 @@
+"""Every predictor on the same visits, and `auto` at several budgets and with each of its signals."""
+
+import multiprocessing
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from prediction.auto.predictor import AUTO
+from prediction.crowd import Crowd
+from prediction.engine import Policy
+from prediction.offline.accuracy import Accuracy
+from prediction.offline.simulator import Showing, Visit, simulate
+from prediction.predictors import SAME, SEAWARE, Predictor, Question, Scene
+from prediction.reference import ORIGIN_DELAY
+from prediction.viewer import Viewer
+from tiled_dash.sphere import Floats
+from tiled_dash.video import INITIALIZATION, Stage
+
+BUDGETS = (0.1, 0.25, 0.5, 1.0)
+_UNLIMITED = 100.0  # a rule fetches what it names, whatever that wastes
+
+
+class Trial(NamedTuple):
+    predictor: str
+    horizon: int
+    budget: float = _UNLIMITED
+    signals: str = "all"
+
+
+SIGNALS = {
+    "last view": "Only the newest view.",
+    "motion": "The viewer's own motion.",
+    "objects": "Motion, with the SFD and VOSM.",
+    "crowd": "Motion, with earlier viewers.",
+    "all": "All that is at hand.",
+    "pose": "All that, with the head's pose told by the player.",
+}
+
+
+class Study(NamedTuple):
+    visits: Sequence[Visit]
+    origin_delay: float = ORIGIN_DELAY
+    auto: Predictor = AUTO
+    knows_poses: bool = True
+
+    def run(self, trial: Trial) -> dict[str, Any]:
+        signals = trial.signals
+        showings = {visit.showing: _with_signals(visit.showing, signals) for visit in self.visits}
+        visits = [
+            visit._replace(showing=showings[visit.showing], tells_pose=signals == "pose") for visit in self.visits
+        ]
+        oracle = trial.predictor == "oracle"
+        policy = Policy("none" if oracle else trial.predictor, trial.horizon, trial.budget)
+        predictor = _Limited(self.auto, signals) if trial.predictor == "auto" else None
+        tally = simulate(visits, policy, self.origin_delay, predictor, oracle=oracle)
+        return trial._asdict() | {"budget": trial.budget if predictor else None} | tally.measures()
+
+    def run_all(self, trials: Sequence[Trial], cores: int, advance: Callable[[float], None]) -> list[dict[str, Any]]:
+        # Forked, so that the workers have the videos without their being copied to each.
+        with ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), _adopt, (self,)) as pool:
+            results = []
+            for result in pool.map(_run_adopted, trials):
+                results.append(result)
+                advance(1 / len(trials))
+        return results
+
+    def trials(self, budgets: Sequence[float], budget: float, horizon: int) -> list[Trial]:
+        """The signals are compared at `budget`."""
+        signals = ["last view", "motion"]
+        if any(visit.showing.semantics for visit in self.visits):
+            signals += ["objects", "crowd"]
+        return [
+            *(Trial(name, 1) for name in ("none", "same", "ring", "everything", "oracle")),
+            *(Trial("seaware", ahead) for ahead in (1, 2, 5)),
+            *(Trial("auto", horizon, each) for each in sorted({*budgets, budget})),
+            *(Trial("auto", horizon, budget, each) for each in signals + ["pose"] * self.knows_poses),
+        ]
+
+    def accuracy(self) -> dict[str, Accuracy]:
+        scores = {"same": (SAME, Accuracy()), "seaware": (SEAWARE, Accuracy()), "auto": (self.auto, Accuracy())}
+        for visit in self.visits:
+            for stage, first, views in _views(visit):
+                scene = Scene(stage, visit.showing.semantics, visit.showing.crowd.rows)
+                for predictor, accuracy in scores.values():
+                    accuracy.add(predictor, scene, first, views, len(views))
+        return {name: accuracy for name, (_, accuracy) in scores.items()}
+
+
+def evaluate(
+    study: Study, budgets: Sequence[float], budget: float, horizon: int, cores: int, advance: Callable[[float], None]
+) -> dict[str, Any]:
+    results, accuracy = study.run_all(study.trials(budgets, budget, horizon), cores, advance), study.accuracy()
+    by_signals = {each["signals"]: each for each in results if each["predictor"] == "auto" and each["budget"] == budget}
+    return {
+        "viewers": len(study.visits),
+        "requests": sum(len(round_.asks) for visit in study.visits for round_ in visit.rounds),
+        "origin_delay_ms": study.origin_delay * 1000,
+        "predictors": [each for each in results if each["signals"] == "all"],
+        "signals": [by_signals[name] for name in SIGNALS if name in by_signals],
+        "accuracy": {name: each.measures() for name, each in accuracy.items()},
+        "calibration": accuracy["auto"].calibration(),
+    }
+
+
+def _with_signals(showing: Showing, signals: str) -> Showing:
+    return replace(
+        showing,
+        semantics=showing.semantics if signals in ("objects", "all", "pose") else None,
+        crowd=showing.crowd if signals in ("crowd", "all", "pose") else Crowd(),
+    )
+
+
+class _Limited(NamedTuple):
+    """`auto` without what it would otherwise learn during the trial."""
+
+    auto: Predictor
+    signals: str
+    eager: bool = False
+
+    def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
+        if self.signals == "last view":
+            latest = [
+                each.sighting._replace(views=each.sighting.views[:1], glimpses=each.sighting.glimpses[:1])
+                for each in questions
+            ]
+            questions = [each._replace(sighting=sighting) for each, sighting in zip(questions, latest, strict=True)]
+        alone = self.signals in ("last view", "motion", "objects")
+        return self.auto.predict(scene._replace(crowd={}) if alone else scene, questions)
+
+
+def _views(visit: Visit) -> Iterator[tuple[Stage, int, list[int]]]:
+    """Unbroken runs of the views that the visit's requests show, each with its stage and first step."""
+    viewer, seen = Viewer(0, 0.0), {}
+    for round_ in visit.rounds:
+        for stage, track, step in round_.asks:
+            if track.tile is not None and step != INITIALIZATION:
+                viewer.ask(stage, track, step, max(round_.time, -1.0), 0.1)
+        if viewer.looks:
+            look, reading = viewer.readings(1)[0]
+            seen[look.step] = look.stage, reading.inner
+    for (stage, _), run in groupby(enumerate(sorted(seen)), lambda item: (seen[item[1]][0], item[1] - item[0])):
+        steps = [step for _, step in run]
+        yield stage, steps[0], [seen[step][1] for step in steps]
+
+
+_adopted: list[Study] = []
+
+
+def _adopt(study: Study) -> None:
+    _adopted.append(study)
+
+
+def _run_adopted(trial: Trial) -> dict[str, Any]:
+    return _adopted[-1].run(trial)

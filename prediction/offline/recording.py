@@ -1,0 +1,73 @@
+"""Recorded traffic: a line of JSON for each video and each request, with viewers as numbers."""
+
+import base64
+import json
+import zlib
+from pathlib import Path
+from typing import Any
+
+from prediction.offline.simulator import Showing, Visit
+from prediction.workload import Ask, Round
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.files import read_text
+from tiled_dash.mpd import read_manifest
+from tiled_dash.stored import dump_stored, load_stored
+from tiled_dash.url_map import Located
+from tiled_dash.video import INITIALIZATION, TiledVideo
+
+VERSION = 1
+HEADER = dump_stored("traffic", VERSION, {})
+
+
+def video_line(identifier: str, path: str, packed_manifest: bytes) -> bytes:
+    return _line({"video": identifier, "path": path, "manifest": base64.b64encode(packed_manifest).decode()})
+
+
+def request_line(identifier: str, viewer: int, time: float, located: Located, size: int) -> bytes:
+    return _line([identifier, viewer, round(time, 3), located.stage.index, located.track.index, located.step, size])
+
+
+def _line(content: Any) -> bytes:
+    return json.dumps(content, separators=(",", ":")).encode() + b"\n"
+
+
+def read_recording(path: Path) -> list[Visit]:
+    header, _, rest = read_text(path).lstrip().partition("\n")
+    try:
+        load_stored(header.encode(), "traffic", VERSION, dict)
+    except ViewaheadError as error:
+        raise ViewaheadError(f"{path}: {error}") from None
+    videos: dict[str, tuple[Showing, dict[tuple[int, int, int], int]]] = {}
+    asked: dict[tuple[str, int], dict[float, list[Ask]]] = {}
+    for number, line in enumerate(rest.split("\n"), 2):
+        try:
+            entry = json.loads(line)
+        except (ValueError, RecursionError):
+            continue  # an edge that is killed leaves half a line
+        try:
+            if isinstance(entry, dict):
+                manifest = zlib.decompress(base64.b64decode(entry["manifest"]))
+                video, sizes = (
+                    TiledVideo(read_manifest(manifest, f"http://edge.invalid{entry['path']}")),
+                    dict[Any, int](),
+                )
+                videos.setdefault(entry["video"], (Showing(video, sizes=sizes), sizes))
+                continue
+            name, viewer, time, stage, track, step, size = entry
+            showing, sizes = videos[name]
+            ask = Ask(showing.video.stages[stage], showing.video.stages[stage].tracks[track], int(step))
+            if ask.step != INITIALIZATION and ask.step not in ask.track.steps:
+                raise ValueError
+            sizes[stage, track, step] = int(size)
+            asked.setdefault((name, int(viewer)), {}).setdefault(float(time), []).append(ask)
+        except (ValueError, TypeError, LookupError, zlib.error, ViewaheadError):
+            raise ViewaheadError(f"{path}, line {number}: it is neither a video nor a request for one") from None
+    if not asked:
+        raise ViewaheadError(f"{path} holds no requests yet")
+    start, visits = min(min(rounds) for rounds in asked.values()), []
+    for (name, _), rounds in asked.items():
+        first = min(rounds)
+        visits.append(
+            Visit(videos[name][0], first - start, [Round(time - first, rounds[time]) for time in sorted(rounds)])
+        )
+    return visits

@@ -1,0 +1,165 @@
+"""Viewers, a cache and an origin on a simulated clock, around the very engine and planner that serve."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
+from typing import NamedTuple
+
+from prediction.crowd import Crowd
+from prediction.engine import Engine, Policy, Work
+from prediction.jobs import Plan
+from prediction.planner import plan
+from prediction.predictors import Predictor, Scene
+from prediction.reference import INITIALIZATION_BYTES, ORIGIN_DELAY
+from prediction.registry import load_predictor
+from prediction.seaware.model import Semantics
+from prediction.tally import Tally
+from prediction.title import Title
+from prediction.workload import SERIAL_GAP, Ask, Round
+from tiled_dash.cmcd import ClientData
+from tiled_dash.url_map import Located
+from tiled_dash.video import INITIALIZATION, TiledVideo, Track
+
+# Seconds, as measured on a lightly loaded node.
+_LOGGING = 0.008  # from a request's end until the observer reads of it
+_PLANNING = 0.012  # from then until the prefetches leave
+_SERVING = 0.002
+
+
+@dataclass(eq=False)
+class Showing:
+    """A video with a cache and a crowd of its own."""
+
+    video: TiledVideo
+    semantics: Semantics | None = None
+    crowd: Crowd = field(default_factory=Crowd)
+    sizes: Mapping[tuple[int, int, int], int] = field(default_factory=dict)
+    """By stage, track and step. Where none is given, the manifest's bandwidth is believed."""
+
+    def size(self, ask: Ask) -> int:
+        known = self.sizes.get((ask.stage.index, ask.track.index, ask.step))
+        return known or (INITIALIZATION_BYTES if ask.step == INITIALIZATION else _stated_size(ask.track))
+
+
+class Visit(NamedTuple):
+    showing: Showing
+    arrives: float
+    rounds: Sequence[Round]
+    serial: bool = False
+    tells_pose: bool = False
+
+
+def _stated_size(track: Track) -> int:
+    return max(1, round(track.representation.bandwidth * track.segments.timeline.usual_duration / 8))
+
+
+def simulate(
+    visits: Iterable[Visit],
+    policy: Policy,
+    origin_delay: float = ORIGIN_DELAY,
+    predictor: Predictor | None = None,
+    *,
+    oracle: bool = False,
+) -> Tally:
+    """The cache starts cold and never fills. The oracle fetches just what will be asked for, just in time."""
+    return _Simulation(policy, origin_delay, predictor or load_predictor(policy.predictor), oracle).run(visits)
+
+
+class _Simulation:
+    def __init__(self, policy: Policy, origin_delay: float, predictor: Predictor | None, oracle: bool) -> None:
+        self._engine, self._delay, self._predictor, self._oracle = Engine(policy), origin_delay, predictor, oracle
+        self._events: list[tuple[float, int, Callable[[], object]]] = []
+        self._order, self._now = count(), 0.0
+        self._titles: dict[Showing, Title] = {}
+        self._showings: dict[Title, Showing] = {}
+        self._ready: dict[tuple[Showing, Track, int], float] = {}
+
+    def run(self, visits: Iterable[Visit]) -> Tally:
+        for who, visit in enumerate(visits):
+            if (showing := visit.showing) not in self._titles:
+                title = self._titles[showing] = Title(str(who), showing.video, crowd=showing.crowd.copy())
+                self._showings[title] = showing
+            self._at(visit.arrives, partial(self._resume, self._watch(who, visit)))
+        forgotten = 0.0
+        while self._events:
+            if self._engine.next_due < self._events[0][0]:
+                self._now = max(self._now, self._engine.next_due)
+                self._plan()
+            else:
+                self._now, _, event = heapq.heappop(self._events)
+                event()
+            if self._now - forgotten > 1:
+                self._engine.forget_idle(forgotten := self._now)
+        return sum((title.tally for title in self._showings), Tally())
+
+    def _at(self, time: float, event: Callable[[], object]) -> None:
+        heapq.heappush(self._events, (max(time, self._now), next(self._order), event))
+
+    def _resume(self, watching: Iterator[float]) -> None:
+        if (time := next(watching, None)) is not None:
+            self._at(time, partial(self._resume, watching))
+
+    def _watch(self, who: int, visit: Visit) -> Iterator[float]:
+        """Yields each time that the viewer waits for."""
+        self._at(self._now + _LOGGING, lambda: self._engine.opened(self._titles[visit.showing], self._now))
+        playing_since = None
+        for round_ in visit.rounds:
+            if round_.time > -math.inf:
+                playing_since = self._now if playing_since is None else playing_since
+                yield playing_since + round_.time
+            one_by_one = visit.serial and round_.asks[0].step != INITIALIZATION
+            for asks in [[ask] for ask in round_.asks] if one_by_one else [round_.asks]:
+                ended = self._ask(who, visit, asks, round_)
+                if one_by_one or round_.time == -math.inf:
+                    yield max(ended, self._now + SERIAL_GAP * one_by_one)
+
+    def _ask(self, who: int, visit: Visit, asks: Sequence[Ask], round_: Round) -> float:
+        """When the last reply ends."""
+        now, by_end = self._now, dict[float, list[tuple[Ask, bool, bool]]]()
+        for ask in asks:
+            key = visit.showing, ask.track, ask.step
+            if fetched := key not in self._ready:
+                self._ready[key] = (visit.arrives if self._oracle else now) + self._delay
+            hit = self._ready[key] <= now
+            by_end.setdefault(now + _SERVING + (0 if hit else self._delay), []).append((ask, hit, fetched))
+        told = ClientData(pose=round_.pose) if visit.tells_pose else None
+        for end, outcomes in by_end.items():
+            self._at(end + _LOGGING, partial(self._observe, who, visit.showing, outcomes, now, told))
+        return max(by_end, default=now)
+
+    def _observe(
+        self, who: int, showing: Showing, outcomes: list[tuple[Ask, bool, bool]], began: float, told: ClientData | None
+    ) -> None:
+        engine, title = self._engine, self._titles[showing]
+        for ask, hit, fetched in outcomes:
+            located, size = Located(*ask), showing.size(ask)
+            engine.asked(title, who, located, began, self._now)
+            if told:
+                engine.told(title, who, told, None, began)
+            engine.served(title, who, located, hit=hit, size=size, fetched=size * fetched, now=self._now)
+
+    def _plan(self) -> None:
+        terms = self._engine.terms(works := self._engine.due(self._now))
+        for work in works:
+            assert self._predictor
+            scene = Scene(work.stage, self._showings[work.title].semantics, work.crowd)
+            plans = plan(self._predictor, scene, work.title.ledger.sizes(work.stage).estimate(), work.jobs, terms)
+            self._at(self._now + _PLANNING, partial(self._prefetch, work, plans))
+
+    def _prefetch(self, work: Work, plans: list[Plan]) -> None:
+        showing, started = self._showings[work.title], []
+        self._engine.planned(work, plans, self._now)
+        for step, index in (order for each in plans for order in each.orders):
+            if (key := (showing, work.stage.tracks[index], step)) not in self._ready:
+                self._ready[key] = self._now + self._delay + _SERVING
+                started.append(Ask(work.stage, *key[1:]))
+
+        def finish() -> None:
+            for ask in started:
+                self._engine.warmed(work.title, Located(*ask), showing.size(ask), self._now)
+                self._engine.delay.note(self._delay + _SERVING)
+
+        self._at(self._now + self._delay + _SERVING + _LOGGING, finish)

@@ -1,0 +1,43 @@
+"""Visits made from head traces."""
+
+from collections.abc import Sequence
+
+from prediction.crowd import Crowd
+from prediction.offline.simulator import Showing, Visit
+from prediction.seaware.model import Semantics
+from prediction.seaware.sfd import build_sfd
+from prediction.seaware.vosm import build_vosm
+from prediction.workload import Script
+from tiled_dash.object_tracks import ObjectTrack
+from tiled_dash.sphere import DEFAULT_FOV, FieldOfView
+from tiled_dash.traces import HeadTrace
+from tiled_dash.video import TiledVideo
+
+_STAGGER_SECONDS = 0.137
+
+
+def cold_visits(
+    video: TiledVideo,
+    traces: Sequence[HeadTrace],
+    player: str,
+    *,
+    history: Sequence[HeadTrace] = (),
+    objects: Sequence[ObjectTrack] = (),
+    fov: FieldOfView = DEFAULT_FOV,
+) -> list[Visit]:
+    """Each viewer finds the cache cold, and the edge knowing only the viewers of `history`."""
+    crowd, stage, semantics = Crowd(), video.tiled_stages[0], None
+    for trace in history:
+        crowd.add_trace(video, trace, fov)
+    if objects:
+        sfd = build_sfd(objects, stage.segment_duration)
+        semantics = Semantics(sfd, build_vosm(sfd, history, stage.layout, fov) if history else None)
+    return [
+        Visit(
+            Showing(video, semantics, crowd),
+            number * _STAGGER_SECONDS,
+            [each for each in Script(trace, player, fov).rounds(video.stage_at, video.steps[0]) if each.asks],
+            player == "serial",
+        )
+        for number, trace in enumerate(traces)
+    ]

@@ -1,0 +1,38 @@
+"""Commands that ask a running edge."""
+
+import argparse
+import os
+from typing import Any
+
+import requests
+
+from tiled_dash.errors import ViewaheadError
+from viewahead.output import root_cause
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--admin",
+        metavar="URL",
+        default="http://127.0.0.1:8081",
+        help="The edge's admin listener. Default: %(default)s. Its token is read from VIEWAHEAD_ADMIN_TOKEN.",
+    )
+
+
+def call(admin: str, path: str, content: Any = None) -> requests.Response:
+    url = (admin if "://" in admin else f"http://{admin}").rstrip("/") + path
+    token = os.environ.get("VIEWAHEAD_ADMIN_TOKEN")
+    try:
+        with requests.Session() as session:
+            session.trust_env = False
+            session.headers.update({"Authorization": f"Bearer {token}"} if token else {})
+            reply = session.request("GET" if content is None else "POST", url, json=content, timeout=(5, 3600))
+    except (requests.RequestException, ValueError) as error:
+        raise ViewaheadError(f"cannot reach the edge at {admin}: {root_cause(error)}") from None
+    if reply.status_code == 401:
+        raise ViewaheadError(f"{admin} wants its admin token: set VIEWAHEAD_ADMIN_TOKEN")
+    if not reply.headers.get("Content-Type", "").startswith(("application/json", "text/csv")):
+        raise ViewaheadError(f"{admin} is not an edge's admin listener")
+    if not reply.ok:
+        raise ViewaheadError(f"the edge answered {reply.status_code}: {reply.text.strip()[:200]}")
+    return reply

@@ -1,0 +1,88 @@
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from edge_app.settings import values
+from media_prep.annotation import tiled_video
+from prediction.auto.predictor import Auto, model_in
+from prediction.offline.evaluation import BUDGETS, SIGNALS, Study, evaluate
+from prediction.offline.recording import read_recording
+from prediction.offline.report import render_report
+from prediction.offline.simulator import Visit
+from prediction.offline.workloads import cold_visits
+from prediction.reference import reference_video
+from prediction.workload import PLAYERS
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.files import read_bytes, write_atomically
+from tiled_dash.object_tracks import read_object_tracks
+from tiled_dash.processes import cores
+from viewahead import options, output
+from viewahead.options import checked
+from viewahead.output import figure, percent
+
+_MEASURES = ["Hit rate", "Overfetch", "Segment hit", "Turn hit"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add, ratio = parser.add_argument, values.number(0, 100)
+    options.add_views(parser, "Each viewer watches once, through a cold cache.")
+    add("--traffic", type=Path, metavar="FILE", help="Instead of traces, what `serve --record` wrote.")
+    add("--history", metavar="NAMES", help="Viewers of the traces whom the edge has served before, such as 1-43.")
+    add("--manifest", type=Path, metavar="MPD", help="The video. Default: 6×4 tiles of 4.7, 13 and 33 kB a second.")
+    add("--objects", type=Path, metavar="CSV", help="Object tracks, for the SFD and VOSM.")
+    add("--player", choices=PLAYERS, default="stock", help="Default: stock.")
+    add("--origin-delay", type=checked(values.number(0, 60_000)), default=80, metavar="MS", help="Default: 80.")
+    add("--horizon", type=checked(values.whole(1, 30)), default=5, metavar="K", help="For auto. Default: 5.")
+    add("--overfetch", type=checked(ratio), default=0.5, metavar="RATIO", help="The budget for comparing signals.")
+    add("--budgets", type=checked(values.several(ratio)), default=BUDGETS, metavar="LIST", help="Others to try.")
+    add("--model", type=Path, metavar="FILE", help="One that `viewahead fit` wrote, instead of the shipped one.")
+    add("--out", type=Path, metavar="DIR", default=Path("evaluation"), help="Gets report.html and results.json.")
+    options.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if bool(arguments.views) == bool(arguments.traffic):
+        raise ViewaheadError("give either head traces with --views or recorded traffic with --traffic")
+    auto = Auto(model_in(arguments.model) if arguments.model else None)
+    visits = read_recording(arguments.traffic) if arguments.traffic else _visits(arguments)
+    study = Study(visits, arguments.origin_delay / 1000, auto, knows_poses=not arguments.traffic)
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    with output.progress("Evaluating", 1) as advance:
+        results = evaluate(study, arguments.budgets, arguments.overfetch, arguments.horizon, cores(), advance)
+    title = arguments.traffic.name if arguments.traffic else f"{arguments.views.name} on the {arguments.player} player"
+    write_atomically(arguments.out / "results.json", json.dumps(results, indent=2).encode())
+    write_atomically(arguments.out / "report.html", render_report(results, title).encode(errors="replace"))
+    if arguments.json:
+        output.print_json(results)
+        return
+    rows = [[row["predictor"], row["horizon"], row["budget"], *_measures(row)] for row in results["predictors"]]
+    output.print_table(["Predictor", "Horizon", "Budget", *_MEASURES], rows)
+    print()
+    output.print_table(
+        ["Signals", *_MEASURES], [[SIGNALS[row["signals"]], *_measures(row)] for row in results["signals"]]
+    )
+    output.say(f"Wrote {arguments.out / 'report.html'} and {arguments.out / 'results.json'}")
+
+
+def _visits(arguments: argparse.Namespace) -> list[Visit]:
+    traces = options.views(arguments)
+    history = (
+        options.views(argparse.Namespace(**vars(arguments) | {"viewers": arguments.history}))
+        if arguments.history
+        else []
+    )
+    if not (traces := [trace for trace in traces if trace.viewer not in {each.viewer for each in history}]):
+        raise ViewaheadError("--history leaves no viewer to evaluate on")
+    if arguments.manifest:
+        video = tiled_video(read_bytes(arguments.manifest), arguments.manifest)
+    else:
+        video = reference_video(max(1, int(max(trace.end for trace in traces))))
+    objects = read_object_tracks(arguments.objects, arguments.angles) if arguments.objects else []
+    return cold_visits(
+        video, traces, arguments.player, history=history, objects=objects, fov=options.field_of_view(arguments)
+    )
+
+
+def _measures(row: dict[str, Any]) -> list[str]:
+    return [percent(row["hit_rate"]), figure(row["overfetch"]), percent(row["segment_hit"]), percent(row["turn_hit"])]

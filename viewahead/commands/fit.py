@@ -1,0 +1,36 @@
+import argparse
+from pathlib import Path
+
+from prediction.auto.fitting import Footage, fit_predictor
+from prediction.auto.predictor import FORMAT
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.files import write_atomically
+from tiled_dash.object_tracks import read_object_tracks
+from viewahead import options, output
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_views(parser, "One for each video.", required=True, several=True)
+    parser.add_argument("--objects", type=Path, nargs="+", default=[], metavar="CSV", help="Tracks, in the same order.")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="For `serve --model`.")
+    options.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if len(arguments.objects) > len(arguments.views):
+        raise ViewaheadError("there are more files of --objects than of --views")
+    if not arguments.out.parent.is_dir() or arguments.out.is_dir():
+        raise ViewaheadError(f"--out {arguments.out} must be a file in a folder that exists")
+    tracks = iter([read_object_tracks(path, arguments.angles) for path in arguments.objects])
+    footage = [
+        Footage(options.views(argparse.Namespace(**vars(arguments) | {"views": path})), next(tracks, ()))
+        for path in arguments.views
+    ]
+    viewers = sum(len(each.traces) for each in footage)
+    with output.progress("Fitting", 1) as advance:
+        network = fit_predictor(footage, advance)
+    write_atomically(arguments.out, network.to_bytes(FORMAT, f"Fitted to {viewers} viewers of {len(footage)} videos."))
+    if arguments.json:
+        output.print_json({"viewers": viewers, "videos": len(footage), "files": [str(arguments.out)]})
+    else:
+        output.say(f"{viewers} viewers of {len(footage)} videos. Wrote {arguments.out}")

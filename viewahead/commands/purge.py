@@ -1,0 +1,23 @@
+import argparse
+from urllib.parse import quote
+
+from tiled_dash.errors import ViewaheadError
+from viewahead import admin_client, options, output
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("prefix", metavar="PATH", help="The start of the paths on the edge, such as /concert/ or /.")
+    parser.add_argument("--forget", action="store_true", help="Also drop what was learned of the videos there.")
+    admin_client.add_arguments(parser)
+    options.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if not arguments.prefix.startswith("/"):
+        raise ViewaheadError(f"the path must start with a slash, unlike {arguments.prefix!r}")
+    wanted = {"prefix": quote(arguments.prefix, safe="%/:@!$&'()*+,;="), "forget": arguments.forget}
+    result = admin_client.call(arguments.admin, "/api/purge", wanted).json()
+    if arguments.json:
+        output.print_json(result)
+    else:
+        print("Purged {files:,} files of {bytes:,} bytes, and forgot {videos_forgotten} videos.".format(**result))
