@@ -8,7 +8,7 @@ from importlib import import_module
 
 from tiled_dash.errors import ViewaheadError
 
-NAMES = ("hit-rate", "prepare", "prediction", "refit")
+NAMES = ("hit-rate", "prepare", "prediction", "refit", "motion-to-glass")
 
 
 def main() -> None:

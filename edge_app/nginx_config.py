@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import jinja2
 
-from edge_app.node import Node
+from edge_app.node import CLIMBING, Node
 from edge_app.request_log import Kind, nginx_format
 from edge_app.settings.values import Endpoint, Origin
 from tiled_dash import processes
@@ -78,6 +78,7 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
         origin_addresses=origin_addresses,
         origin_spellings=[each for each in dict.fromkeys([str(origin), explicit, origin.prefix]) if each],
         build=build,
+        climbing=CLIMBING,
         user=user,
         workers=settings.nginx_workers or min(8, processes.cores()),
         open_files=32768 if most_files == resource.RLIM_INFINITY else min(32768, most_files),
@@ -88,6 +89,6 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
         app_address=settings.app_listen.reachable,
         keys={purpose: node.key(purpose) for purpose in ("app", "warm", "documents")},
         log_formats={
-            kind.name.lower(): nginx_format(kind) for kind in (Kind.SERVED, Kind.WARMED, Kind.DIRECT, Kind.REPORTED)
+            kind.name.lower(): nginx_format(kind) for kind in Kind if kind not in (Kind.MIRRORED, Kind.MANIFEST)
         },
     )

@@ -4,6 +4,7 @@ import hashlib
 import hmac
 import json
 import os
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,18 @@ from edge_app.settings.sources import as_texts, read_settings
 from edge_app.settings.values import Origin
 
 EDGE = "http://edge.invalid"  # stands for the edge in manifests' URLs, since players know it by many names
+# A path with two dots, however spelt, is refused: the origin might resolve it out of the folder that it was given.
+CLIMBING = r"^[^?]*(?:/|%2f|%5c|\x5c)(?:\.|%2e|%252e){2}(?:/|%2f|%5c|\x5c|;|%3b|\?|$)"
+_CLIMBS = re.compile(CLIMBING, re.IGNORECASE)
 _VARIABLE = "VIEWAHEAD_NODE"
+
+
+def request_for(address: tuple[str, tuple[int, int] | None] | None) -> tuple[str, str] | None:
+    """The request target and the Range that fetch an address from the cache. None if it lies elsewhere."""
+    if address is None or not address[0].startswith(f"{EDGE}/") or _CLIMBS.search(address[0]):
+        return None
+    target, (first, last) = address[0].removeprefix(EDGE), address[1] or (0, -1)
+    return (target, f"bytes={first}-{last}") if last >= 0 else None if first else (target, "")
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,14 @@ from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import unquote
 
 
 class Kind(StrEnum):
     SERVED = "s"
     """NGINX answered a player."""
+    BUNDLED = "b"
+    """NGINX answered for one tile of a bundle. Status 204 means that the tile failed."""
     WARMED = "w"
     """NGINX finished a prefetch."""
     MIRRORED = "a"
@@ -54,6 +57,12 @@ class Request(NamedTuple):
 
 def nginx_format(kind: Kind) -> str:
     """NGINX escapes tabs, quotes and bytes outside ASCII, so a client cannot forge a field."""
+    if kind == Kind.BUNDLED:
+        return (
+            rf"{kind}\t$msec\t$request_time\t$status\t$part_cache\t0\t$upstream_http_content_length"
+            r"\t$upstream_response_length\t$unstored_because\t$args\t$part_range"
+            r"\t$bundle_cmcd,$http_cmcd_session\t$connection\t$remote_addr $http_user_agent"
+        )
     return (
         rf"{kind}\t$msec\t$request_time\t$status\t$x_cache\t$body_bytes_sent\t$sent_http_content_length"
         r"\t$upstream_response_length\t$unstored\t$request_uri\t$http_range"
@@ -85,6 +94,12 @@ def parse_line(line: str) -> Request | None:
         )
     except ValueError:
         return None
+    if kind == Kind.BUNDLED:
+        size = request.fetched or max(1, request.length)  # NGINX counts only what the whole bundle sent
+        failed = request.status not in (200, 206)
+        request = request._replace(
+            status=502 if failed else 200, sent=0 if failed else size, cmcd=unquote(request.cmcd)
+        )
     return request if 0 <= request.seconds <= request.ended < 1e11 and 0 <= request.sent < 2**53 else None
 
 

@@ -23,6 +23,7 @@ from tiled_dash.video import INITIALIZATION, Stage
 FORGOTTEN_AFTER_SECONDS = 60.0
 ORDERS_PER_REQUEST, _MOST_CREDIT = 8, 20_000
 MOST_UNWATCHED = 100  # starts prefetched for manifests that no viewer followed; one is forgiven each second
+_LESSONS_AT_ONCE = 4
 _REOPENED_SECONDS = 1.0
 _OPENING_SEGMENTS = 2  # players ask for this many at once before they play
 
@@ -266,17 +267,24 @@ class Engine:
                 by_stage.setdefault(stage, []).append(need)
             elif need.step == look.step + 1 and (ready := video.available_from(stage.clock, need.step)) > now:
                 self._wake(seat, ready)
-        teaching = not look.taught and schedule.first_round_ends(viewer, self._pace) <= now
-        own_stage = video.stage_at(look.step)
-        if own_stage and (teaching or viewer.announced):
-            by_stage.setdefault(own_stage, [])
+        lessons: dict[Stage, list[tuple[int, int]]] = {}
+        over = schedule.first_round_ends(viewer, self._pace) <= now
+        for each, reading in reversed(viewer.readings(_LESSONS_AT_ONCE)[0 if over else 1 :]):
+            if (
+                not each.taught
+                and reading.inner
+                and (own := video.stage_at(each.step))
+                and own.layout == each.stage.layout
+            ):
+                lessons.setdefault(own, []).append((each.step, reading.inner))
+            each.taught = True
+        for stage in [*lessons, *(video.stage_at(step) for _, _, step in viewer.announced[:1])]:
+            if stage:
+                by_stage.setdefault(stage, [])
         jobs = []
         for stage, needs in by_stage.items():
-            job = seat.title.job(viewer, look.step, stage, tiers := tiers_of(viewer, stage, now), needs, now)
-            if teaching and stage is own_stage and (sighting := tiers[-1].sighting):
-                job = job._replace(lesson=sighting.views[0])
-            jobs.append((stage, job))
-        look.taught |= teaching
+            job = seat.title.job(viewer, look.step, stage, tiers_of(viewer, stage, now) if needs else [], needs, now)
+            jobs.append((stage, job._replace(lessons=lessons.get(stage, ()))))
         viewer.announced.clear()
         return jobs
 
@@ -296,11 +304,11 @@ class Engine:
                 seat.credit -= len(plan.orders)
                 title.tally.prefetches_issued += len(plan.orders)
                 seat.outlook = plan.outlook or seat.outlook
-                if plan.gaze is not None:
+                for (step, view), gaze in zip(job.lessons, plan.gazes, strict=False):
                     seat.slot = title.crowd.admit() if seat.slot is None else seat.slot
-                    title.crowd.teach(seat.slot, job.step, plan.gaze, job.lesson, len(stage.layout))
+                    title.crowd.teach(seat.slot, step, gaze, view, len(stage.layout))
                     if self.on_lesson:
-                        self.on_lesson(title.name, job.viewer, job.step, plan.gaze, job.lesson, len(stage.layout))
+                        self.on_lesson(title.name, job.viewer, step, gaze, view, len(stage.layout))
             if not seat.planning:
                 del self._planning[job.viewer]
                 again = now if plans is None and seat.viewer.looks and now - seat.viewer.heard < 2 else seat.due

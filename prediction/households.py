@@ -4,6 +4,7 @@ One player never asks twice for a tile, and goes from a segment to the next. A r
 household is a new one's. The connection is only a hint, since a proxy shares connections among viewers.
 """
 
+import math
 from collections.abc import Callable
 
 from prediction.viewer import Viewer
@@ -12,7 +13,7 @@ from tiled_dash.video import INITIALIZATION
 
 MOST_MEMBERS = 256
 _MOST_CONNECTIONS = 8192
-_NO, _PERHAPS, _AS_POSTLOAD, _AS_NEXT, _AS_PART = range(5)
+_ON_TIME = 0.1  # seconds
 
 
 class Household:
@@ -29,16 +30,16 @@ class Household:
         self.heard, known = began, self._by_connection.get(connection)
         if located.track.tile is None or located.step == INITIALIZATION:
             return known or 0
-        if known is not None and (viewer := viewer_of(known)) and _fit(viewer, located) > _PERHAPS:
+        if known is not None and (viewer := viewer_of(known)) and _misfit(viewer, located, began) < _ON_TIME:
             return known
         viewers = {number: viewer_of(number) for number in range(self._size)}
-        fitting = [
-            (fit, -_lateness(viewer, began), number)
+        misfits = [
+            (_misfit(viewer, located, began) - _ON_TIME * (number == known), number)
             for number, viewer in viewers.items()
-            if viewer and (fit := _fit(viewer, located))
+            if viewer
         ]
-        if fitting:
-            chosen = max(fitting)[-1]
+        if min(misfits, default=(math.inf,))[0] < math.inf:
+            chosen = min(misfits)[1]
         elif vacant := [number for number, viewer in viewers.items() if not viewer or not viewer.looks]:
             chosen = vacant[0]
         elif self._size < MOST_MEMBERS:
@@ -51,22 +52,19 @@ class Household:
         return chosen
 
 
-def _fit(viewer: Viewer, located: Located) -> int:
+def _misfit(viewer: Viewer, located: Located, began: float) -> float:
+    """About how many seconds the request is from when this viewer would make it; infinite if they would not."""
     tile = located.track.tile
     assert tile is not None
     if not viewer.looks:
-        return _NO
+        return math.inf
     if look := viewer.look_at(located.step):
         if (first := look.quality_of(tile)) is None:
-            return _AS_PART
-        return _AS_POSTLOAD if located.track.quality > first and not look.postloaded >> tile & 1 else _NO
+            return min(abs(began - look.latest), 1.0) / 4
+        return 1.5 * _ON_TIME if located.track.quality > first and not look.postloaded >> tile & 1 else math.inf
     newest = viewer.looks[0]
-    if located.step == newest.step + 1 and (newest.complete or viewer.skips):
-        return _AS_NEXT
-    return _PERHAPS if 0 < located.step - newest.step <= 2 else _NO
-
-
-def _lateness(viewer: Viewer, began: float) -> float:
-    """How far the request is from when this viewer asks: at once, or a segment after the last time."""
-    newest = viewer.looks[0]
-    return min(abs(began - newest.latest), abs(began - newest.began - newest.stage.segment_duration))
+    if not 0 < located.step - newest.step <= 2:
+        return math.inf
+    # A player asks a segment's length after the last time or, while it fills its buffer, at once.
+    late = min(abs(began - newest.began - newest.stage.segment_duration), abs(began - newest.latest) + _ON_TIME)
+    return late + (located.step - newest.step - 1) + (not newest.complete and not viewer.skips) / 2

@@ -75,8 +75,8 @@ class Job(NamedTuple):
     """(step, tracks) needed wherever the viewer looks."""
     initialized: int
     """Tracks whose initialization segment is cached or on its way."""
-    lesson: int = 0
-    """The view at `step`, if the crowd has yet to learn it."""
+    lessons: Sequence[tuple[int, int]] = ()
+    """(step, view) that the crowd has yet to learn, oldest first."""
     credit: int = 0
     """The most orders that may be made."""
 
@@ -95,8 +95,8 @@ class Plan(NamedTuple):
     """(step, track), the most pressing first."""
     outlook: bytes = b""
     """Each tile's chance of being in view next, from 0 to 255."""
-    gaze: int | None = None
-    """The job's lesson, in a form that outlasts the layout."""
+    gazes: Sequence[int] = ()
+    """The job's lessons, in a form that outlasts the layout."""
 
 
 def job_from_lists(fields: Sequence[Any]) -> Job:

@@ -46,8 +46,8 @@ def plan(predictor: Predictor, scene: Scene, sizes: Floats, jobs: Sequence[Job],
                 left -= 0 if step == INITIALIZATION else sizes[track]
                 taken.add((job.query, step, track))
                 orders.append((step, track))
-        gaze = gaze_table(stage.layout).belief(Clue(job.lesson, job.lesson)).gaze if job.lesson else None
-        plans.append(Plan(job.viewer, orders, outlook, gaze))
+        gazes = [gaze_table(stage.layout).belief(Clue(view, view)).gaze for _, view in job.lessons]
+        plans.append(Plan(job.viewer, orders, outlook, gazes))
     return plans
 
 

@@ -13,11 +13,11 @@ class OriginThread(DelayedOrigin):
     def __init__(self, content: Content, delay: float, host: str = "127.0.0.1", port: int = 0, **options: Any) -> None:
         super().__init__(content, delay)
         self.loop = uvloop.new_event_loop()
-        self._server = self.loop.run_until_complete(self.start(host, port, **options))
-        self.port: int = self._server.sockets[0].getsockname()[1]
-        self.url = f"http{'s' if 'ssl' in options else ''}://{host}:{self.port}"
         self._thread = threading.Thread(target=self.loop.run_forever, name="origin", daemon=True)
         self._thread.start()
+        self._server = asyncio.run_coroutine_threadsafe(self.start(host, port, **options), self.loop).result()
+        self.port: int = self._server.sockets[0].getsockname()[1]
+        self.url = f"http{'s' if 'ssl' in options else ''}://{host}:{self.port}"
 
     def stop(self) -> None:
         async def close() -> None:

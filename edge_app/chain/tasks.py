@@ -10,7 +10,7 @@ import redis
 from edge_app.chain.messages import Batch, Parcel, Report, Route, pack, unpack
 from edge_app.chain.shelf import MissingBlobError, Shelf
 from edge_app.chain.warmer import Warmer
-from edge_app.node import EDGE
+from edge_app.node import request_for
 from prediction.jobs import Plan
 from prediction.planner import plan
 from prediction.predictors import Scene
@@ -64,9 +64,5 @@ class Tasks:
 def _targets(stage: Stage, parcel: Parcel, plans: Sequence[Plan]) -> Iterator[tuple[int, str, str]]:
     for job, own in zip(parcel.jobs, plans, strict=True):
         for rank, (step, track) in enumerate(own.orders):
-            address = stage.tracks[track].address(step)
-            if address and address.url.startswith(f"{EDGE}/"):
-                url = address.url if job.query is None else with_query(address.url, job.query)
-                first, last = address.byte_range or (0, -1)
-                if last >= 0 or not first:
-                    yield rank, url.removeprefix(EDGE), f"bytes={first}-{last}" if last >= 0 else ""
+            if request := request_for(stage.tracks[track].address(step)):
+                yield rank, request[0] if job.query is None else with_query(request[0], job.query), request[1]

@@ -36,7 +36,7 @@ class Follower:
     def follow(self, request: Request, now: float) -> None:
         target, cmcd = split_cmcd(request.target) if "CMCD=" in request.target else (request.target, request.cmcd)
         told = read_cmcd(cmcd) if cmcd else None
-        if request.kind == Kind.SERVED:
+        if request.kind != Kind.WARMED:
             self.gate.seen[(told and told.session_id) or request.client] += 1
         if (found := self._librarian.catalogue.locate(target, request.byte_range)) is None:
             if self._librarian.busy:
@@ -61,7 +61,7 @@ class Follower:
     def _asked(self, video: Video, located: Located, request: Request, told: ClientData | None, now: float) -> None:
         engine, title, video.watched = self._engine, video.title, True
         assert title
-        began, tells_view = request.ended - request.seconds, self._mirrored == (request.kind == Kind.MIRRORED)
+        began, tells_view = request.ended - request.seconds, not self._mirrored or request.kind != Kind.SERVED
         who = (told and told.session_id) or self._member(video, located, request, tells_view)
         if request.fetched:
             video.fetched(request.note, now)
@@ -69,7 +69,7 @@ class Follower:
             seat.agent = seat.agent or request.client.partition(" ")[2][:200]
             if told and told[1:] != _NOTHING_MORE:
                 engine.told(title, who, told, _announced(video, request.target, told), began)
-        if request.kind == Kind.SERVED and request.whole:
+        if request.whole:
             engine.served(title, who, located, hit=request.hit, size=request.sent, fetched=request.fetched, now=now)
             if self.recorder and (seat := engine.seats.get((title.name, who))):
                 self.recorder.note(video, seat.viewer.serial, began, located, request.sent)

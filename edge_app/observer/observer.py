@@ -66,7 +66,7 @@ class Observer:
 
     def _take(self, request: Request, now: float) -> None:
         kind = request.kind
-        if kind == Kind.SERVED and request.note != "manifest":
+        if (kind == Kind.SERVED and request.note != "manifest") or kind == Kind.BUNDLED:
             self.meter.served(request)
             self._follower.follow(request, now)
         elif kind in (Kind.WARMED, Kind.MIRRORED):

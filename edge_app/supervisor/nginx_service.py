@@ -3,6 +3,7 @@
 import grp
 import logging
 import os
+import shutil
 import signal
 import ssl
 import threading
@@ -26,7 +27,7 @@ _UNREAD_LOG_BYTES = 64 * 2**20  # the observer empties the log long before, unle
 
 
 class NginxService(Service):
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, player: Path) -> None:
         self._build = nginx_config.Build.of(find_program("nginx", node.settings.programs))
         folder = node.settings.folder
         if any(mark in str(folder) for mark in "$\n"):
@@ -39,6 +40,7 @@ class NginxService(Service):
         if self._account and self._account.pw_uid == 0:
             log.warning("NGINX's workers run as root, since other users cannot reach %s", folder)
         self._prepare_folders()
+        _publish(player, folder / "public/_viewahead/player")
         self._write_config()
 
     def _prepare_folders(self) -> None:
@@ -84,6 +86,16 @@ class NginxService(Service):
         with suppress(ViewaheadError):
             self._latest_addresses = nginx_config.resolve_origin(self.node.origin)
         self._resolved = time.monotonic()
+
+
+def _publish(source: Path, copy: Path) -> None:
+    """A copy, since NGINX's workers may not be allowed into the folder that Viewahead is installed in."""
+    shutil.rmtree(copy, ignore_errors=True)
+    copy.mkdir(parents=True)
+    for file in source.iterdir():
+        shutil.copyfile(file, copy / file.name).chmod(0o644)
+    for folder in (copy, *copy.parents[:2]):
+        folder.chmod(0o755)
 
 
 def _public_authorities() -> Path:

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from edge_app.node import Node
@@ -22,15 +23,15 @@ _WATCH_SECONDS = 0.4
 _PYTHON = (sys.executable, "-P", "-m")
 
 
-def serve(settings: Settings, on_ready: Callable[[Node], None]) -> None:
-    """Returns after SIGINT or SIGTERM. SIGHUP makes NGINX read its certificates again."""
+def serve(settings: Settings, player: Path, on_ready: Callable[[Node], None]) -> None:
+    """Until SIGINT or SIGTERM. SIGHUP has certificates read again. `player` holds the browser player's files."""
     preflight.check(settings)
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.append(number))
     with ExitStack() as held:
         node = preflight.settle(settings, preflight.claim_state_folder(settings, held))
-        services = _services(node)
+        services = _services(node, player)
         held.callback(_stop, node, services)
         for service in services:
             service.start()
@@ -49,10 +50,10 @@ def serve(settings: Settings, on_ready: Callable[[Node], None]) -> None:
             time.sleep(_WATCH_SECONDS)
 
 
-def _services(node: Node) -> list[Service]:
+def _services(node: Node, player: Path) -> list[Service]:
     settings, services = node.settings, list[Service]()
     if "nginx" in settings.roles:
-        services.append(NginxService(node))
+        services.append(NginxService(node, player))
     if "redis" in settings.roles:
         services.append(_redis(node))
     if "worker" in settings.roles:

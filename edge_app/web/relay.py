@@ -12,6 +12,7 @@ from werkzeug.wrappers import Response as AnyResponse
 from edge_app.node import Node
 from edge_app.private_listener import PrivateListener
 from edge_app.request_log import Kind, append_line
+from edge_app.web import bundles
 from edge_app.web.rewriting import point_at_edge
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
@@ -47,6 +48,13 @@ def relay_app(node: Node) -> Flask:
             client=f"{told('X-Forwarded-For')} {told('User-Agent', '-')}",
         )
         return "", 204
+
+    @app.get("/segment")
+    def segment() -> Response:
+        told = request.headers.get
+        return bundles.answer(
+            told("X-Viewahead-Target", ""), told("Accept-Push-Policy", ""), bool(told("X-Viewahead-Push"))
+        )
 
     @app.get("/manifest")
     def manifest() -> AnyResponse:

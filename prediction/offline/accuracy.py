@@ -13,7 +13,7 @@ from tiled_dash.sphere import Floats
 
 HORIZONS = (1, 2, 5)
 # The measures want a set of tiles, and a calibrated chance is never zero. Chosen on the fitting videos.
-CUT = 0.4
+CUT = 0.33
 _BINS = np.array([0, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 1.01])
 
 
@@ -35,11 +35,7 @@ class Accuracy:
         ]
         chances = np.array(predictor.predict(scene, questions))
         truth = unpack_tiles(views, chances.shape[-1])[np.add.outer(positions, HORIZONS)]
-        named = (
-            chances
-            if predictor.eager
-            else np.where(chances >= np.minimum(CUT, chances.max(-1, keepdims=True)), chances, 0)
-        )
+        named = chances if predictor.eager else (chances >= np.minimum(CUT, chances.max(-1, keepdims=True))) * chances
         viewed = np.maximum(1, truth.sum(axis=-1, keepdims=True))
         precision = np.minimum(named / np.maximum(1e-9, named.sum(axis=-1, keepdims=True)), truth / viewed).sum(axis=-1)
         error = ((named == 0) * truth / viewed).sum(axis=-1)

@@ -54,11 +54,10 @@ def chart(series: Mapping[str, Sequence[tuple[float, float]]], across: Axis, up:
             tip = escape(f"{name}: {across.label(point[0])}, {up.label(point[1])}")
             x, y = place(*point)
             parts.append(f'<circle cx="{x}" cy="{y}" r="4" fill="{colour}"><title>{tip}</title></circle>')
-        parts += [
-            f'<circle cx="{right + 16}" cy="{row - 4}" r="4" fill="{colour}"/>',
-            text(right + 26, row, name, "start"),
-        ]
+        parts.append(f'<circle cx="{right + 16}" cy="{row - 4}" r="4" fill="{colour}"/>')
+        parts.append(text(right + 26, row, name, "start"))
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="sans-serif" '
-        f'font-size="13" role="img" aria-label="{escape(up.title)} against {escape(across.title)}">{"".join(parts)}</svg>'
+        f'font-size="13" role="img" aria-label="{escape(up.title)} against {escape(across.title)}">'
+        f"{''.join(parts)}</svg>"
     )

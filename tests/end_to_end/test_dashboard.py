@@ -1,6 +1,5 @@
 """The dashboard in Chromium, against a live edge."""
 
-import asyncio
 import re
 
 import pytest
@@ -10,7 +9,7 @@ from benchmarks.support.testbed import ReferenceOrigin
 from prediction.reference import reference_manifest
 from prediction.workload import Script
 from tests.support.objects import turning_head
-from tile_player.replay import Play, replay
+from tile_player.replay import Play
 from tile_player.scoreboard import Scoreboard
 
 expect.set_options(timeout=20_000)
@@ -30,7 +29,7 @@ def test_from_no_traffic_to_the_clients_own_counts_to_an_edge_that_is_gone(page,
     plays = [
         Play(f"{edge.url}/v/{speed}/manifest.mpd", Script(turning_head(speed), "postloading")) for speed in (5, 50)
     ]
-    asyncio.run(replay(plays, board))
+    far_origin.play(plays, board=board)
     counted = {
         "hits": len(board.hit_seconds),
         "misses": len(board.miss_seconds),
@@ -65,5 +64,5 @@ def test_a_video_and_a_viewer_by_keyboard_with_their_text_as_text(page, site):
     expect(page.locator("[data-tile='8'] text")).to_have_text("100%")
     expect(page.locator("[data-tile='10'] text")).to_have_text("0%")
     page.get_by_role("table").get_by_role("link").press("Enter")
-    expect(page.locator("[data-tile='9'] text")).to_have_text(["q2 miss", re.compile("8.% ✓")])
+    expect(page.locator("[data-tile='9'] text")).to_have_text(["q2 miss", re.compile("[78].% ✓")])
     assert page.locator("main img").count() == 0

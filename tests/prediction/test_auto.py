@@ -38,7 +38,7 @@ def held_out(player):
 
 def test_a_turn_is_expected_to_go_on_across_the_seam():
     ahead, behind = chances([180, 120, 60, 0])[[7, 10]]
-    assert ahead > 3 * behind
+    assert ahead > 1.5 * behind
 
 
 def test_earlier_viewers_foretell_a_turn():

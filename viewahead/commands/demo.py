@@ -54,6 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(
             f"\nThe edge is running, {ORIGIN_DELAY * 1000:g} ms from its origin, and synthetic viewers are arriving.",
             f"  Dashboard  {edge.admin_url}/",
+            f"  Player     {edge.url}/_viewahead/player/?manifest=/video/manifest.mpd&overlay&report",
             f"  Manifest   {edge.url}/video/manifest.mpd",
             "Press Ctrl-C to stop.\n",
             sep="\n",

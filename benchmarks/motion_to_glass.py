@@ -1,0 +1,82 @@
+"""The browser player following Wu viewers: direct, through a plain cache and through Viewahead."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from playwright.sync_api import Browser, sync_playwright
+
+from benchmarks.support import chromium, data
+from benchmarks.support.testbed import edge_before, scratch
+from prediction.reference import ORIGIN_DELAY
+from tile_player.origin_thread import OriginThread
+from tiled_dash.processes import run as run_program
+from tiled_dash.traces import HeadTrace
+from viewahead.demo.showing import under_any_name
+
+_VIEWPORT = 320, 268  # 100° by 90°; small, because two cores have to stand in for the GPU
+
+
+def run(quick: bool) -> dict[str, Any]:
+    # One test viewer of each test video.
+    traces = [data.later_viewers(video)[number] for number, video in enumerate(data.TEST_VIDEOS)]
+    seconds = {True: 20 if quick else 39, False: 7 if quick else 20}
+    runs: dict[str, dict[str, Any]] = {}
+    with scratch() as folder, sync_playwright() as playwright, chromium.launch(playwright) as browser:
+        clip = data.data_folder() / "video/ricoh_people_640x322_40s.mp4"
+        run_program([sys.executable, "-m", "viewahead", "prepare", clip, "--out", folder])
+        for number, trace in enumerate(traces):
+            _write_trace(trace, folder / f"{number}.csv")
+        with OriginThread(under_any_name(folder), ORIGIN_DELAY) as origin:
+            for route, predictor in (("direct", "none"), ("plain_cache", "none"), ("viewahead", "auto")):
+                with edge_before(origin.url, f"--predictor={predictor}") as edge:
+                    for postload in (True, False):
+                        server, name = (
+                            origin.url if route == "direct" else edge.url,
+                            f"{route}_{'on' if postload else 'off'}",
+                        )
+                        folders = [f"{server}/{name}-{number}" for number in range(len(traces))]
+                        runs[name] = _watch(browser, edge.url, folders, postload, seconds[postload])
+                        print(name, runs[name], flush=True)
+    mean = {name: each["mean_ms"] for name, each in runs.items()}
+    return {
+        "postload_cut": 1 - mean["viewahead_on"] / mean["viewahead_off"],
+        "postload_cut_direct": 1 - mean["direct_on"] / mean["direct_off"],
+        "edge_cut": 1 - mean["viewahead_on"] / mean["direct_on"],
+        "success": runs["viewahead_on"]["success"],
+        "runs": runs,
+    }
+
+
+def _write_trace(trace: HeadTrace, file: Path) -> None:
+    rows = (
+        f"{time:.2f},{yaw:.2f},{pitch:.2f}"
+        for time, yaw, pitch in zip(trace.time[:500], trace.yaw, trace.pitch, strict=False)
+    )
+    file.write_text("\n".join(["time,yaw,pitch", *rows]))
+
+
+def _watch(
+    browser: Browser, player_host: str, folders: Sequence[str], postload: bool, seconds: float
+) -> dict[str, Any]:
+    turns, stalls, levels = [], 0, []
+    for number, folder in enumerate(folders):
+        with browser.new_context(viewport={"width": _VIEWPORT[0], "height": _VIEWPORT[1]}) as context:
+            page = context.new_page()
+            options = f"manifest={folder}/manifest.mpd&hands-free={folder}/{number}.csv&postload={postload:d}"
+            page.goto(f"{player_host}/_viewahead/player/?{options}")
+            page.locator("#controls").evaluate("controls => controls.style.display = 'none'")
+            page.wait_for_function(
+                f"() => self.player?.shown?.time > {seconds}", polling=250, timeout=seconds * 3000 + 20_000
+            )
+            own, stalled, level = page.evaluate("() => [player.meter.turns, player.stalls, player.shown.held.level]")
+            turns, stalls, levels = turns + own, stalls + stalled, [*levels, level]
+    return {
+        "turns": len(turns),
+        "mean_ms": fmean(turn["milliseconds"] for turn in turns),
+        "success": fmean(turn["success"] for turn in turns),
+        "stalls": stalls,
+        "lowest_final_quality": min(levels),
+    }

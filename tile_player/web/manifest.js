@@ -1,0 +1,104 @@
+// A tiled manifest as Periods, each with its tiles in reading order and each tile's tracks from the lowest quality up.
+
+import { Problem } from "./problem.js";
+
+const SRD = "urn:mpeg:dash:srd:2014";
+const MOST_SEGMENTS = 1e6;
+
+const children = (element, name) => [...element.children].filter((child) => child.localName === name);
+const inherited = (elements, name) => elements.find((element) => element.hasAttribute(name))?.getAttribute(name);
+
+function seconds(text) {
+  const parts = /^P(?:0Y)?(?:0M)?(?:([\d.]+)D)?(?:T(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?)?$/.exec(text ?? "");
+  return parts ? [86400, 3600, 60, 1].reduce((sum, unit, at) => sum + unit * Number(parts[at + 1] ?? 0), 0) : null;
+}
+
+export function readManifest(text, url) {
+  const root = new DOMParser().parseFromString(text.trim(), "application/xml").documentElement;
+  if (root.localName !== "MPD" || root.querySelector("parsererror")) throw new Problem(`${url} is not a DASH manifest. Check the address.`);
+  if (root.getAttribute("type") === "dynamic") throw new Problem("This is a live stream, and this player plays only videos on demand.");
+  const elements = children(root, "Period"), periods = [];
+  elements.forEach((element, at) => {
+    const start = seconds(element.getAttribute("start")) ?? periods.at(-1)?.end ?? 0;
+    const following = at + 1 < elements.length ? elements[at + 1].getAttribute("start") : root.getAttribute("mediaPresentationDuration");
+    const end = seconds(following) ?? start + seconds(element.getAttribute("duration"));
+    periods.push(readPeriod(element, root, url, start, end));
+  });
+  const segments = periods.flatMap((period) =>
+    period.tiles[0].tracks[0].times.map((time, index) => ({ period, index, start: time.start, end: time.end })));
+  if (!segments.length) throw new Problem("The manifest lists no segments.");
+  return { url, periods, segments, duration: segments.at(-1).end };
+}
+
+function readPeriod(element, root, url, start, end) {
+  const period = { start, end, tiles: [], audio: null }, regions = new Map(), timelines = new Map();
+  for (const set of children(element, "AdaptationSet")) {
+    for (const representation of children(set, "Representation")) {
+      const levels = [representation, set, element, root];
+      const srd = levels.slice(0, 2).flatMap((level) => [...level.children]).find((child) => child.getAttribute("schemeIdUri") === SRD);
+      const region = srd?.getAttribute("value").split(",").map(Number).slice(1, 7);
+      if (region?.[2] > 0) {
+        const key = String(region.slice(0, 4));
+        if (!regions.has(key)) regions.set(key, { region, tracks: [] });
+        regions.get(key).tracks.push(readTrack(levels, url, period, timelines));
+      } else if (!period.audio && inherited(levels, "mimeType")?.startsWith("audio/")) {
+        period.audio = readTrack(levels, url, period, timelines);
+      }
+    }
+  }
+  const all = [...regions.values()];
+  if (!all.length) throw new Problem("This video has no tiles. Make a tiled one with `viewahead prepare`.");
+  const [width, height] = [0, 1].map((axis) => all.find(({ region }) => region[4 + axis])?.region[4 + axis]
+    ?? Math.max(...all.map(({ region }) => region[axis] + region[2 + axis])));
+  const tiles = all.map(({ region, tracks }) => ({
+    x: region[0] / width, y: region[1] / height, width: region[2] / width, height: region[3] / height,
+    tracks: tracks.sort((a, b) => a.bandwidth - b.bandwidth),
+  })).sort((a, b) => a.y - b.y || a.x - b.x);
+  period.tiles = tiles.filter((tile) => tiles.length === 1 || tile.width * tile.height < 1);
+  period.qualities = Math.max(...period.tiles.map((tile) => tile.tracks.length));
+  const [tile] = period.tiles, best = tile.tracks.at(-1);
+  period.size = [Math.round(best.width / tile.width) || width, Math.round(best.height / tile.height) || height];
+  return period;
+}
+
+function readTrack(levels, manifestUrl, period, timelines) {
+  const base = levels.reduceRight((outer, level) => new URL(children(level, "BaseURL")[0]?.textContent.trim() ?? "", outer).href, manifestUrl);
+  const [templates, lists] = ["SegmentTemplate", "SegmentList"].map((name) => levels.flatMap((level) => children(level, name)));
+  const source = templates.length ? templates : lists, nested = (name) => source.map((each) => children(each, name)).find((found) => found.length) ?? [];
+  if (!source.length) throw new Problem("This player needs a manifest with a SegmentTemplate or a SegmentList.");
+  const [id, bandwidth] = [inherited(levels, "id"), Number(inherited(levels, "bandwidth"))];
+  const locate = (pattern, more = {}) => new URL(pattern.replace(/\$(\w*)(?:%0(\d+)d)?\$/g, (_, name, digits) =>
+    String({ "": "$", RepresentationID: id, Bandwidth: bandwidth, ...more }[name]).padStart(digits ?? 0, "0")), base).href;
+  const listed = (entry, url, range) => ({ url: new URL(entry.getAttribute(url) ?? "", base).href, range: entry.getAttribute(range) });
+  const [timescale, offset, duration, first] = Object.entries({ timescale: 1, presentationTimeOffset: 0, duration: 0, startNumber: 1 })
+    .map(([name, usual]) => Number(inherited(source, name) ?? usual));
+  const entries = nested("SegmentURL"), [timeline] = nested("SegmentTimeline"), [initialization] = nested("Initialization");
+  const key = timeline ?? `${timescale} ${offset} ${duration} ${entries.length}`;
+  if (!timelines.has(key)) timelines.set(key, readTimes(timeline, timescale, offset, duration, period).slice(0, entries.length || undefined));
+  const times = timelines.get(key), pattern = inherited(source, "initialization");
+  if (!pattern && !initialization) throw new Problem("This player needs each track to have an initialization segment.");
+  return {
+    bandwidth, times, codecs: inherited(levels, "codecs") ?? "", dependent: Boolean(inherited(levels, "dependencyId")),
+    width: Number(inherited(levels, "width")), height: Number(inherited(levels, "height")),
+    shift: period.start - offset / timescale,
+    initialization: pattern ? { url: locate(pattern) } : listed(initialization, "sourceURL", "range"),
+    address: (index) => (entries.length ? listed(entries[index], "media", "mediaRange")
+      : { url: locate(inherited(source, "media"), { Number: first + index, Time: times[index].ticks }) }),
+  };
+}
+
+function readTimes(timeline, timescale, offset, duration, period) {
+  const times = [], last = offset + (period.end - period.start - 1e-4) * timescale;
+  const runs = timeline ? children(timeline, "S").map((entry) => ["t", "d", "r"].map((name) => entry.getAttribute(name)))
+    : [[offset, duration || last - offset, -1]];
+  let ticks = 0;
+  runs.forEach(([start, length, repeats], at) => {
+    ticks = Number(start ?? ticks);
+    const until = Math.min(last, repeats < 0 ? Number(runs[at + 1]?.[0] ?? last) : ticks + length * (Number(repeats) + 1));
+    for (; length > 0 && ticks < until && times.length < MOST_SEGMENTS; ticks += Number(length)) {
+      const begins = period.start + (ticks - offset) / timescale;
+      times.push({ ticks, start: begins, end: Math.min(period.end, begins + length / timescale) });
+    }
+  });
+  return times;
+}

@@ -1,0 +1,39 @@
+// A turn is a tile that is not sharp coming into view. It ends with the first frame drawn whose visible tiles are all
+// sharp, and is a success if no other turn began before that.
+
+const MOST_REPORTED = 50;
+
+export class MotionToGlass {
+  turns = [];
+  #open = []; #before = null; #reported = 0;
+
+  /** After each drawing. `moved` is when the head was last read, and `drawn` is now; both in milliseconds. */
+  note(period, inView, sharp, moved, drawn) {
+    const before = this.#before?.period === period ? this.#before.inView : inView;
+    if (inView.some((seen, tile) => seen && !before[tile] && !sharp[tile])) this.#open.push(moved);
+    this.#before = { period, inView };
+    if (inView.every((seen, tile) => !seen || sharp[tile])) {
+      this.#open.splice(0).forEach((began, at, all) => this.turns.push({ milliseconds: drawn - began, success: at === all.length - 1 }));
+    }
+  }
+
+  /** A seek or a pause is no part of a turn. */
+  interrupt() {
+    this.#open = [];
+    this.#before = null;
+  }
+
+  get summary() {
+    const count = this.turns.length, mean = (value) => (count ? this.turns.reduce((sum, turn) => sum + value(turn), 0) / count : null);
+    return { turns: count, meanMilliseconds: mean((turn) => turn.milliseconds), success: mean((turn) => turn.success) };
+  }
+
+  /** To the edge that serves the video. Any other server just refuses it. */
+  report(manifestUrl) {
+    const fresh = this.turns.slice(this.#reported, this.#reported + MOST_REPORTED), met = fresh.filter((turn) => turn.success);
+    if (!fresh.length) return;
+    this.#reported += fresh.length;
+    const query = `ms=${met.map((turn) => Math.round(turn.milliseconds))}&failed=${fresh.length - met.length}`;
+    fetch(new URL(`/_viewahead/report?${query}`, manifestUrl), { mode: "no-cors", cache: "no-store", keepalive: true }).catch(() => {});
+  }
+}

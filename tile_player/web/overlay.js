@@ -1,0 +1,24 @@
+// A map of the tiles on the screen: each one's quality, whether it was a cache hit, and which are in view.
+
+export function drawOverlay(panel, { shown, meter, buffer, stalls }) {
+  const map = panel.querySelector(".map"), { tiles, qualities } = shown.held.segment.period;
+  if (map.tiles !== tiles) {
+    map.tiles = tiles;
+    map.replaceChildren(...tiles.map(({ x, y, width, height }) => {
+      const cell = document.createElement("div");
+      for (const [name, share] of Object.entries({ left: x, top: y, width, height })) cell.style[name] = `${100 * share}%`;
+      return cell;
+    }));
+  }
+  [...map.children].forEach((cell, at) => {
+    const piece = shown.tiles[at]?.piece, source = { true: "hit", false: "miss" }[piece?.hit] ?? "";
+    cell.textContent = piece ? `q${piece.quality} ${source}` : "failed";
+    cell.className = `${piece ? source : "miss"} ${shown.inView?.[at] ? "seen" : ""}`;
+    cell.style.setProperty("--sharp", (piece?.quality ?? 0) / Math.max(1, qualities - 1));
+  });
+  const { turns, meanMilliseconds, success } = meter.summary;
+  panel.querySelector(".figures").textContent = [
+    turns ? `Motion to glass ${Math.round(meanMilliseconds)} ms over ${turns} turns, ${Math.round(100 * success)}% met` : "No turn has needed a sharper tile yet",
+    `${(buffer.bandwidth.estimate / 1e6).toFixed(1)} Mbit/s · ${stalls} stalls · ${buffer.failures} failed requests`,
+  ].join("\n");
+}
