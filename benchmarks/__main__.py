@@ -5,10 +5,16 @@ import json
 import os
 import sys
 from importlib import import_module
+from pkgutil import iter_modules
 
+import benchmarks
 from tiled_dash.errors import ViewaheadError
 
-NAMES = ("hit-rate", "prepare", "prediction", "refit", "motion-to-glass")
+NAMES = [
+    each.name.replace("_", "-")
+    for each in iter_modules(benchmarks.__path__)
+    if each.name not in ("support", "__main__")
+]
 
 
 def main() -> None:

@@ -61,7 +61,7 @@ def _write_trace(trace: HeadTrace, file: Path) -> None:
 def _watch(
     browser: Browser, player_host: str, folders: Sequence[str], postload: bool, seconds: float
 ) -> dict[str, Any]:
-    turns, stalls, levels = [], 0, []
+    turns, stalls, levels = list[Any](), 0, list[int]()
     for number, folder in enumerate(folders):
         with browser.new_context(viewport={"width": _VIEWPORT[0], "height": _VIEWPORT[1]}) as context:
             page = context.new_page()

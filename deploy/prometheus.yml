@@ -3,6 +3,6 @@ global:
 rule_files: [alerts.yml]
 scrape_configs:
   - job_name: viewahead
-    authorization: {credentials_file: /run/secrets/admin_token}
+    authorization: {credentials_file: /tmp/admin-token}
     static_configs:
       - targets: ["nginx:8081"]

@@ -4,6 +4,7 @@ import os
 import pwd
 import re
 import resource
+import shutil
 import socket
 import stat
 from pathlib import Path
@@ -60,6 +61,11 @@ def worker_account(folder: Path) -> pwd.struct_passwd | None:
     return next((each for each in pwd.getpwall() if each.pw_name == "nobody" and reachable), pwd.getpwuid(0))
 
 
+def disk_reserve(node: Node) -> int:
+    """Bytes that the cache keeps free by evicting. With half of them gone too, it stops storing."""
+    return min(128 * 2**20, shutil.disk_usage(node.cache).total // 4)
+
+
 def render(node: Node, build: Build, origin_addresses: list[str], user: str | None) -> str:
     settings, origin = node.settings, node.origin
     templates = jinja2.Environment(
@@ -79,6 +85,7 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
         origin_spellings=[each for each in dict.fromkeys([str(origin), explicit, origin.prefix]) if each],
         build=build,
         climbing=CLIMBING,
+        reserve=disk_reserve(node),
         user=user,
         workers=settings.nginx_workers or min(8, processes.cores()),
         open_files=32768 if most_files == resource.RLIM_INFINITY else min(32768, most_files),

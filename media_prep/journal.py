@@ -29,15 +29,18 @@ class Journal:
     def write(self, name: str, content: dict[str, Any]) -> None:
         write_atomically(self.folder / f"{name}.json", dump_stored("journal", VERSION, content))
 
+    def refuse_to_replace(self, force: bool) -> None:
+        if (self.out / MANIFEST).exists() and not force:
+            raise ViewaheadError(
+                f"{self.out} already holds another video, or this one with other options: --force replaces it"
+            )
+
     def begin(self, digest: str, folders: list[str], force: bool) -> None:
         """Keeps earlier work for the same recipe, and clears away other work of ours."""
         earlier = self.read("recipe") or {}
         if earlier.get("digest") == digest:
             return
-        if (self.out / MANIFEST).exists() and not force:
-            raise ViewaheadError(
-                f"{self.out} already holds another video, or this one with other options: --force replaces it"
-            )
+        self.refuse_to_replace(force)
         ours = [name for name in earlier.get("folders", ()) if re.fullmatch(r"[\w-]+", name)]
         if not force and (taken := [name for name in set(folders) - set(ours) if (self.out / name).exists()]):
             raise ViewaheadError(

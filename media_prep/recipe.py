@@ -146,3 +146,11 @@ def grid_areas(size: tuple[int, int], columns: int, rows: int) -> list[Area]:
         for top, bottom in pairwise(edges(size[1], rows))
         for left, right in pairwise(edges(size[0], columns))
     ]
+
+
+def polar_areas(size: tuple[int, int], around: int) -> list[Area]:
+    """A cap beyond 60° of latitude at each pole, and this many tiles around the equator."""
+    width, height = size
+    _, top, *_, bottom, _ = edges(height, 6)
+    belt = [Area(left, top, right - left, bottom - top) for left, right in pairwise(edges(width, around))]
+    return [Area(0, 0, width, top), *belt, Area(0, bottom, width, height - bottom)]

@@ -57,10 +57,12 @@ class Source:
 
     def picture_filters(self, size: tuple[int, int]) -> str:
         # The matrix is stated, since a player guesses it from the size, and a tile is smaller than its picture.
+        # Chromium believes it only beside primaries and a transfer, which a wide-gamut source brings itself.
+        colours = "bt2020nc" if self.matrix == "bt2020" else f"{self.matrix}:color_primaries=bt709:color_trc=bt709"
         return (
             f"crop={self.width}:{self.height}:0:0,sidedata=delete,"
             f"scale={size[0]}:{size[1]}:in_color_matrix={self.matrix}:out_color_matrix={self.matrix}:out_range=tv,"
-            f"format=yuv420p,setsar=1,setparams=range=tv:colorspace={self.matrix.replace('2020', '2020nc')}"
+            f"format=yuv420p,setsar=1,setparams=range=tv:colorspace={colours}"
         )
 
     def pictures(

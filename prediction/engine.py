@@ -104,7 +104,8 @@ class Engine:
 
     def opened(self, title: Title, now: float, query: str | None = None) -> None:
         """Someone asked for the manifest: the start of the video is about to be wanted."""
-        fresh = now - title.opened_at > _REOPENED_SECONDS or query is not None
+        # Where players add a signature of their own, nothing can be fetched before they have shown it.
+        fresh = query is not None or (now - title.opened_at > _REOPENED_SECONDS and not title.signed)
         if title.video.tiled_stages and not title.video.manifest.live and fresh and self._unwatched < MOST_UNWATCHED:
             title.opened_at, self._unwatched = now, self._unwatched + 1
             self._wake(Seat(title, Viewer(next(self._serials), now, query=query), credit=_MOST_CREDIT), now)
@@ -122,7 +123,7 @@ class Engine:
             self._unwatched = max(0.0, self._unwatched - 1)
         seat.credit = min(_MOST_CREDIT, seat.credit + ORDERS_PER_REQUEST)
         viewer, (stage, track, step, query) = seat.viewer, located
-        viewer.heard, viewer.query = now, query
+        viewer.heard, viewer.query, title.signed = now, query, query is not None
         if step == INITIALIZATION:
             return seat
         if track.tile is None:
@@ -134,6 +135,8 @@ class Engine:
         if look is not before and look is viewer.looks[0]:
             title.tally.segments += 1
             seat.due = math.inf
+            if schedule.is_held_up(viewer, self._pace):
+                self._wake(seat, now + schedule.BURST_SECONDS)
         if viewer.skips is not False and not look.postloaded:
             seat.due = math.inf  # each request puts off the end of a first round whose length is unknown
         self._wake(seat, schedule.first_round_ends(viewer, self._pace))
@@ -234,7 +237,9 @@ class Engine:
             if time != seat.due or seat.planning:
                 continue
             seat.due = math.inf
-            if now < seat.title.held_until:
+            if now < (resumes := seat.title.held_until):
+                if seat.viewer.looks and resumes - now < seat.viewer.looks[0].stage.segment_duration:
+                    self._wake(seat, resumes)
                 continue
             for stage, job in self._jobs(seat, now) if seat.viewer.looks else self._opening(seat, now):
                 works.setdefault(stage, Work(seat.title, stage, [])).jobs.append(job._replace(credit=seat.credit))

@@ -116,7 +116,7 @@ class GazeTable:
         )
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=48)  # a video with a layout for each Period needs one for each that is being watched
 def gaze_table(layout: Layout) -> GazeTable:
     return GazeTable(layout)
 

@@ -61,6 +61,7 @@ class Target(NamedTuple):
     """In view when the player asks for the segment as a whole; -1 if it has."""
     settled: int = 0
     """Tiles whose quality the player has already chosen."""
+    tentative: bool = False
 
 
 class Job(NamedTuple):

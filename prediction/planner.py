@@ -11,6 +11,7 @@ from tiled_dash.layout import tiles_in, unpack_tiles
 from tiled_dash.sphere import Floats
 from tiled_dash.video import INITIALIZATION, Stage
 
+_SURE = 20.0  # the merit of a sharp tile with a chance of 95%, or of a small one with 75%
 LEAVING = 0.02  # the chance that even a sure tile is wasted, because the viewer stops or seeks
 
 
@@ -53,7 +54,7 @@ def plan(predictor: Predictor, scene: Scene, sizes: Floats, jobs: Sequence[Job],
 
 def _worth_fetching(stage: Stage, sizes: Floats, job: Job, inside: list[Floats], price: float) -> list[tuple[int, int]]:
     """`inside` gives, for each tier, [window, tile]: the chance that the tile is in it or in an inner one."""
-    steps, have, soon, ever, opening, settled = zip(*job.targets, strict=True)
+    steps, have, soon, ever, opening, settled, tentative = zip(*job.targets, strict=True)
     table = stage.track_table
     odds = np.array([tier.odds for tier in job.tiers])
     chance = np.minimum.accumulate(np.array([*inside, np.zeros_like(inside[0])]))
@@ -67,6 +68,6 @@ def _worth_fetching(stage: Stage, sizes: Floats, job: Job, inside: list[Floats],
     relative = size / max(1.0, size.mean(axis=0) @ odds[-1])
     merit = urgent / (relative * np.maximum(LEAVING, 1 - np.maximum(eventual, urgent)))
     merit[unpack_tiles(have, len(stage.tracks))[:, table] | unpack_tiles(settled, len(table))[..., None]] = 0
-    target, tile, quality = np.nonzero(merit >= price)
+    target, tile, quality = np.nonzero(merit >= np.where(tentative, max(price, _SURE), price)[:, None, None])
     order = np.lexsort((-merit[target, tile, quality], target))
     return list(zip(np.array(steps)[target[order]].tolist(), table[tile, quality][order].tolist(), strict=True))

@@ -7,6 +7,7 @@ from prediction.jobs import Window
 from prediction.viewer import Viewer
 
 TICK_SECONDS = 0.2  # between plans for a player that postloads, in which its head may have moved
+BURST_SECONDS = 0.006  # for the hits of one segment to be heard of
 REACTION_SECONDS = 0.04  # from a request to the prefetch that it causes
 _PAUSED_AFTER = 1.5  # segments without a new one asked for
 
@@ -33,6 +34,8 @@ class Need(NamedTuple):
     ever: Window
     opening: Window | None
     settled: int = 0
+    tentative: bool = False
+    """A better plan will follow, so only what is likely anyway should be fetched."""
 
     @classmethod
     def at(cls, step: int, ahead: int, settled: int = 0) -> "Need":
@@ -67,6 +70,12 @@ def is_serial(viewer: Viewer, pace: Pace) -> bool:
     return not viewer.skips and max(viewer.spread, 2 * (look.latest - look.began)) > pace.lead
 
 
+def is_held_up(viewer: Viewer, pace: Pace) -> bool:
+    """Whether the segment was asked for all at once, and the tiles not yet heard of are misses under way."""
+    prompt = viewer.skips is False and viewer.reach is None and not is_serial(viewer, pace)
+    return prompt and not pace.eager and not viewer.looks[0].complete and viewer.run > 2
+
+
 def next_tick(viewer: Viewer, pace: Pace, now: float) -> float | None:
     """When to plan again if no request comes first."""
     look = viewer.looks[0]
@@ -82,6 +91,8 @@ def needs(viewer: Viewer, pace: Pace, now: float) -> Iterator[Need]:
     if not look.complete and is_serial(viewer, pace):
         yield Need.at(look.step, 0, look.asked)
     if first_round_ends(viewer, pace) > now:
+        if is_held_up(viewer, pace):
+            yield Need.at(look.step + 1, 1)._replace(tentative=True)
         return
     # The next plan follows the next segment's requests; what must be on its way before then cannot wait for it.
     last = (

@@ -25,6 +25,7 @@ class Title:
     held_until: float = 0.0
     """Nothing is prefetched before this time."""
     opened_at: float = -math.inf
+    signed: bool = False
     vanished: int = 0
     """Prefetches in a row that were not in the cache when a viewer came for them."""
 
@@ -45,7 +46,13 @@ class Title:
             )
             targets.append(
                 Target(
-                    need.step, self.ledger.entry(stage, need.step, variant, now).have, soon, ever, opening, need.settled
+                    need.step,
+                    self.ledger.entry(stage, need.step, variant, now).have,
+                    soon,
+                    ever,
+                    opening,
+                    need.settled,
+                    need.tentative,
                 )
             )
             for track in _companions(viewer, stage) if need.step > newest else ():

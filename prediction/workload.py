@@ -47,8 +47,10 @@ class Script(NamedTuple):
         ends = min(begins + self.seconds, shift + self.trace.end + SAMPLE_INTERVAL)
         yaw, pitch = self.trace.at([begins - shift])
         sharp = {step: stage.layout.wanted(yaw[0], pitch[0], self.fov, self.margin)}
-        yield Round(-math.inf, _initializations(stage))
-        yield Round(-math.inf, _segment(stage, step, sharp[step], asked_beside), False, (yaw[0], pitch[0]))
+        yield Round(-math.inf, initializations(stage))
+        yield Round(
+            -math.inf, segment_of(stage, step, _qualities(stage, sharp[step]), asked_beside), False, (yaw[0], pitch[0])
+        )
         while stage:
             start, length = stage.time_of(step), stage.clock.duration(step)
             moments = start + np.arange(0, length - 1e-6, SAMPLE_INTERVAL if self.player == "postloading" else length)
@@ -59,8 +61,8 @@ class Script(NamedTuple):
                 same = following.layout == stage.layout
                 seen = views[step][1] if same else following.layout.wanted(yaw, pitch, self.fov, self.margin)
                 views[step + 1], sharp[step + 1] = (following, seen), seen[0].copy()
-                asks = _initializations(following) if following.key != stage.key else []
-                asks += _segment(following, step + 1, seen[0], asked_beside)
+                asks = initializations(following) if following.key != stage.key else []
+                asks += segment_of(following, step + 1, _qualities(following, seen[0]), asked_beside)
                 yield Round(start - begins, asks, False, (yaw[0], pitch[0]))
             if self.player == "postloading":
                 yield from _turns(views, sharp, moments - begins, yaw, pitch)
@@ -81,22 +83,27 @@ def _turns(
             yield Round(time, asks, True, (yaw[moment], pitch[moment]))
 
 
-def _initializations(stage: Stage) -> list[Ask]:
-    used = [*stage.usual_companions, *(ladder[end] for ladder in stage.ladders for end in (0, -1))]
+def initializations(stage: Stage, *, every_quality: bool = False) -> list[Ask]:
+    used = [
+        *stage.usual_companions,
+        *(track for ladder in stage.ladders for track in (ladder if every_quality else (ladder[0], ladder[-1]))),
+    ]
     owners = {stage.initializers[track.index] for track in used}
     return [
         Ask(stage, stage.tracks[owner], INITIALIZATION) for owner in sorted(each for each in owners if each is not None)
     ]
 
 
-def _segment(stage: Stage, step: int, in_view: Bools, asked_beside: set[tuple[str, int, int]]) -> list[Ask]:
+def _qualities(stage: Stage, in_view: Bools) -> list[int]:
+    return [(stage.qualities - 1) * seen for seen in in_view.tolist()]
+
+
+def segment_of(stage: Stage, step: int, qualities: list[int], asked_beside: set[tuple[str, int, int]]) -> list[Ask]:
+    """The companions that are not among those asked for already, then the tiles."""
     asks = []
     for track in stage.usual_companions:
         for own in stage.steps_beside(track, step):
             if (stage.key, track.index, own) not in asked_beside:
                 asked_beside.add((stage.key, track.index, own))
                 asks.append(Ask(stage, track, own))
-    return asks + [
-        Ask(stage, ladder[-1 if seen else 0], step)
-        for ladder, seen in zip(stage.ladders, in_view.tolist(), strict=True)
-    ]
+    return asks + [Ask(stage, stage.track(tile, quality), step) for tile, quality in enumerate(qualities)]

@@ -1,49 +1,13 @@
 """HTTP/1.1 for the headless player. It shares its cores with the cache that it measures, so it does little."""
 
 import asyncio
-import ssl
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple, cast
-from urllib.parse import urlsplit
 
 import httptools
 
-from tiled_dash.errors import ViewaheadError
-
-TIMEOUT_SECONDS = 15.0
-
-
-class Reply(NamedTuple):
-    status: int
-    """0 if the connection failed; the body then says why."""
-    headers: dict[bytes, bytes]
-    """Names in lower case."""
-    body: bytes
-    size: int
-    seconds: float
-
-    @property
-    def hit(self) -> bool:
-        return b"hit" in self.headers.get(b"x-cache", b"").lower()
-
-
-class Server(NamedTuple):
-    host: str
-    port: int
-    authority: str
-    tls: bool
-
-    @classmethod
-    def of(cls, url: str) -> "Server":
-        try:
-            parts = urlsplit(url)
-            if parts.scheme not in ("http", "https") or not parts.hostname:
-                raise ValueError
-            tls = parts.scheme == "https"
-            return cls(parts.hostname, parts.port or (443 if tls else 80), parts.netloc.rpartition("@")[2], tls)
-        except ValueError:
-            raise ViewaheadError(f"{url!r} is not an http:// or https:// URL") from None
+from tile_player.transport import TIMEOUT_SECONDS, Reply, Server
 
 
 class _Call(NamedTuple):
@@ -56,8 +20,8 @@ class _Call(NamedTuple):
 class Http1Client:
     """One viewer's connections to one server."""
 
-    def __init__(self, server: Server, user_agent: str, connections: int, tls: ssl.SSLContext | None = None) -> None:
-        self._server, self._most, self._tls = server, connections, tls
+    def __init__(self, server: Server, user_agent: str, connections: int) -> None:
+        self._server, self._most = server, connections
         self._rest = f" HTTP/1.1\r\nHost: {server.authority}\r\nUser-Agent: {user_agent}\r\n"
         self.loop = asyncio.get_running_loop()
         self.waiting: deque[_Call] = deque()
@@ -67,7 +31,6 @@ class Http1Client:
         self._watch = self.loop.call_later(1, self._end_overdue)
 
     def get(self, target: str, span: str, keep_body: bool, done: Callable[[Reply], None]) -> None:
-        """`span` is a Range, or empty."""
         request = f"GET {target}{self._rest}Range: {span}\r\n\r\n" if span else f"GET {target}{self._rest}\r\n"
         self.waiting.append(_Call(request.encode(), keep_body, done))
         self.dispatch()
@@ -81,10 +44,9 @@ class Http1Client:
             task.add_done_callback(self._connecting.discard)
 
     async def _connect(self, connection: "_Connection", call: _Call) -> None:
-        server, began = self._server, self.loop.time()
+        began = self.loop.time()
         try:
-            async with asyncio.timeout(TIMEOUT_SECONDS):
-                await self.loop.create_connection(lambda: connection, server.host, server.port, ssl=self._tls)
+            await self._server.connect(connection)
             connection.send(call, began)
         except (OSError, RuntimeError) as error:
             self.connections.discard(connection)

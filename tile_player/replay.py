@@ -10,9 +10,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from prediction.workload import SERIAL_GAP, Ask, Round, Script
-from tile_player.http1 import Reply
 from tile_player.scoreboard import Scoreboard
 from tile_player.session import Network, Session
+from tile_player.transport import Reply
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.video import INITIALIZATION, TiledVideo
 
@@ -120,6 +120,4 @@ class _Progress:
             return
         self.over.set_result(None)
         if self._round.asks and self._round.asks[-1].step != INITIALIZATION and not self._round.turn:
-            self._board.tally.segments += 1
-            self._board.tally.segment_misses += self._missed
-            self._board.segment_seconds.append(time.monotonic() - self._began)
+            self._board.note_segment(time.monotonic() - self._began, missed=self._missed)

@@ -9,7 +9,7 @@ import numpy as np
 
 from prediction.tally import Tally
 from prediction.workload import Ask
-from tile_player.http1 import Reply
+from tile_player.transport import Reply
 from tiled_dash.video import INITIALIZATION
 
 
@@ -17,6 +17,8 @@ from tiled_dash.video import INITIALIZATION
 class Scoreboard:
     tally: Tally = field(default_factory=Tally)
     requests: int = 0
+    bundled: int = 0
+    """Tiles that came in a bundle, which does not say whether they were hits."""
     failures: Counter[str] = field(default_factory=Counter)
     hit_seconds: "array[float]" = field(default_factory=lambda: array("f"))
     miss_seconds: "array[float]" = field(default_factory=lambda: array("f"))
@@ -43,12 +45,19 @@ class Scoreboard:
             tally.turn_hits += hit
         return not hit
 
+    def note_segment(self, seconds: float, *, missed: bool) -> None:
+        self.tally.segments += 1
+        self.tally.segment_misses += missed
+        self.segment_seconds.append(seconds)
+
     def summary(self, origin_bytes: int | None = None) -> dict[str, Any]:
         self.tally.origin_bytes = origin_bytes or 0
         counted = {name: count for name, count in asdict(self.tally).items() if not name.startswith(("pre", "plain"))}
         return {
             **self.tally.measures(),
             **({"overfetch": None} if origin_bytes is None else {}),
+            **({"hit_rate": None, "segment_hit": None} if self.bundled else {}),
+            "bundled_tiles": self.bundled,
             "requests": self.requests,
             "failed_requests": self.failures.total(),
             "failures": dict(self.failures),

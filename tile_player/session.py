@@ -10,7 +10,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from tile_player.http1 import Http1Client, Reply, Server
+from tile_player.bandwidth_log import BandwidthLog
+from tile_player.http1 import Http1Client
+from tile_player.http2 import Http2Client
+from tile_player.link import Link
+from tile_player.transport import Client, Reply, Server
 from tiled_dash.cmcd import ClientData, cmcd_argument
 from tiled_dash.errors import ManifestError, ViewaheadError
 from tiled_dash.mpd import read_manifest
@@ -27,6 +31,9 @@ class Network(NamedTuple):
     """How viewers differ to the server: by cmcd, by user-agent, or none."""
     authority: Path | None = None
     """Certificates to trust instead of the public ones."""
+    http: int = 1
+    round_trip: float = 0.0
+    bandwidth: BandwidthLog | None = None
 
 
 class Session:
@@ -34,7 +41,8 @@ class Session:
         self._network, self.id = network, str(uuid.uuid4())
         self._agent = "Viewahead replay" + (f" ({self.id})" if network.identity == "user-agent" else "")
         self._cmcd = cmcd_argument(ClientData(self.id)) if network.identity == "cmcd" else ""
-        self._clients: dict[str, Http1Client] = {}
+        self._clients: dict[str, Client] = {}
+        self._link = Link(network.round_trip, network.bandwidth) if network.round_trip or network.bandwidth else None
 
     def tell(self, pose: tuple[float, float]) -> None:
         """Later requests carry the head's pose."""
@@ -45,13 +53,22 @@ class Session:
         split = url.find("/", 8)
         site, target = (url[:split], url[split:]) if split > 0 else (url, "/")
         if (client := self._clients.get(site)) is None:
-            server = Server.of(site)
-            tls = _trust(self._network.authority) if server.tls else None
-            client = self._clients[site] = Http1Client(server, self._agent, self._network.connections, tls)
+            client = self._clients[site] = self._client(Server.of(site))
         if self._cmcd:
             target += ("&" if "?" in target else "?") + self._cmcd
         span = "" if not byte_range else f"bytes={byte_range[0]}-{byte_range[1] if byte_range[1] >= 0 else ''}"
         client.get(target, span, keep_body, done)
+
+    def _client(self, server: Server) -> Client:
+        network = self._network
+        server = server._replace(
+            tls=_trust(network.authority, network.http) if server.secure else None, link=self._link
+        )
+        return (
+            Http2Client(server, self._agent)
+            if network.http == 2
+            else Http1Client(server, self._agent, network.connections)
+        )
 
     async def fetch(self, address: Address) -> Reply:
         reply: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
@@ -87,6 +104,8 @@ class Session:
     def close(self) -> None:
         for client in self._clients.values():
             client.close()
+        if self._link:
+            self._link.close()
 
 
 @lru_cache(maxsize=64)
@@ -95,8 +114,10 @@ def _read(manifest: bytes, url: str) -> TiledVideo:
 
 
 @lru_cache
-def _trust(authority: Path | None) -> ssl.SSLContext:
+def _trust(authority: Path | None, http: int) -> ssl.SSLContext:
     try:
-        return ssl.create_default_context(cafile=authority)
+        context = ssl.create_default_context(cafile=authority)
     except OSError as error:
         raise ViewaheadError(f"cannot use the certificates in {authority}: {error.strerror}") from None
+    context.set_alpn_protocols(["h2" if http == 2 else "http/1.1"])
+    return context

@@ -8,7 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tiled_dash.sphere import DEFAULT_FOV, MERIDIANS, Bools, FieldOfView, Floats, Ints, latitudes_in_view, wrap_yaw
+from tiled_dash.sphere import (
+    DEFAULT_FOV,
+    MERIDIANS,
+    Bools,
+    FieldOfView,
+    Floats,
+    Ints,
+    latitudes_in_view,
+    to_vector,
+    wrap_yaw,
+)
 
 _TOUCHING = 1e-6  # degrees: rectangles that only share an edge do not overlap
 
@@ -92,6 +102,17 @@ class Layout:
         upward = np.abs(tile_pitch - pitch) < (tile_height + height) / 2 - _TOUCHING
         overlap: Bools = across & upward
         return overlap
+
+    def distance(self, yaw: ArrayLike, pitch: ArrayLike) -> Floats:
+        """[..., tile]: the angle from a direction to the tile's nearest point."""
+        tile_yaw, tile_pitch, width, height = self.boxes
+        gap = np.maximum(0, np.abs(wrap_yaw(tile_yaw - np.asarray(yaw)[..., None])) - width / 2)
+        _, up, forward = np.moveaxis(to_vector(gap, np.asarray(pitch)[..., None]), -1, 0)
+        bottom, top = np.radians([tile_pitch - height / 2, tile_pitch + height / 2])
+        latitudes = (bottom, top, np.clip(np.arctan2(up, forward), bottom, top))
+        nearest = np.max([up * np.sin(each) + forward * np.cos(each) for each in latitudes], axis=0)
+        angle: Floats = np.degrees(np.arccos(np.clip(nearest, -1, 1)))
+        return angle
 
     @cached_property
     def neighbours(self) -> Bools:

@@ -7,13 +7,15 @@ segment across all Periods, and stays the same when a live manifest is refreshed
 
 import hashlib
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from tiled_dash.layout import Layout, Rectangle
-from tiled_dash.mpd import Manifest, Period, Region, Representation
+from tiled_dash.mpd import Manifest, Period, Region, Representation, read_manifest
+from tiled_dash.mpd.index import indexed, with_indexes
 from tiled_dash.mpd.segments import Address, SegmentBase, SegmentList, SegmentTemplate
 from tiled_dash.sphere import Ints
 
@@ -194,10 +196,18 @@ class TiledVideo:
         if not regions:
             return "untiled: no AdaptationSet has a spatial relationship (SRD) of non-zero size"
         if any(isinstance(tile.segments, SegmentBase) for tile in tiles):
-            return "index-addressed: the segments are listed in each file's own index, not in the manifest"
+            return "index-addressed: the segments are listed in each file's own index, which an edge has to fetch first"
         if any(len(period.regions) > MAX_TILES for period in self.manifest.periods):
             return f"too many tiles: the limit is {MAX_TILES}"
         return "no segments: the manifest gives no series of segments for its tiles"
+
+
+def read_video(content: bytes, url: str, indexes: Sequence[bytes] = ()) -> TiledVideo:
+    """`indexes` holds the index of each file that `indexed` lists."""
+    manifest = read_manifest(content, url)
+    return TiledVideo(
+        with_indexes(manifest, dict(zip(indexed(manifest), indexes, strict=False)).get) if indexes else manifest
+    )
 
 
 def _build_stage(index: int, period: Period, first_step: int | None) -> Stage:

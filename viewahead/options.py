@@ -37,10 +37,6 @@ def pair(example: str, highest: int) -> Callable[[str], tuple[int, int]]:
     return checked(read)
 
 
-def add_json(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="Print the result as JSON.")
-
-
 def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool = False, several: bool = False) -> None:
     group = parser.add_argument_group("head traces")
     group.add_argument(

@@ -1,5 +1,6 @@
 """How every command prints: JSON, tables and figures."""
 
+import argparse
 import json
 import sys
 import time
@@ -11,6 +12,10 @@ from rich.console import Console
 from rich.live import Live
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="Print the result as JSON.")
 
 
 def print_json(content: Any) -> None:

@@ -43,6 +43,7 @@ class Sources(NamedTuple):
     manifest: str
     sfd: str | None = None
     vosm: str | None = None
+    indexes: str | None = None
 
 
 class Parcel(NamedTuple):

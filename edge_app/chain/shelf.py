@@ -7,15 +7,14 @@ from typing import Any, TypeVar, cast
 
 import redis
 
-from edge_app.chain.messages import Sources, blob_key
+from edge_app.chain.messages import Sources, blob_key, unpack
 from prediction.auto.predictor import Auto, read_model
 from prediction.predictors import Predictor
 from prediction.registry import load_predictor
 from prediction.seaware.model import Semantics
 from prediction.seaware.sfd import Sfd
 from prediction.seaware.vosm import Vosm
-from tiled_dash.mpd import read_manifest
-from tiled_dash.video import TiledVideo
+from tiled_dash.video import TiledVideo, read_video
 
 T = TypeVar("T")
 
@@ -32,10 +31,11 @@ class Shelf:
         self._held: dict[Hashable, tuple[float, Any]] = {}
 
     def video(self, sources: Sources) -> TiledVideo:
-        return self._keep(
-            (sources.url, sources.manifest),
-            lambda: TiledVideo(read_manifest(self._blob(sources.manifest), sources.url)),
-        )
+        def build() -> TiledVideo:
+            indexes = unpack(self._blob(sources.indexes)) if sources.indexes else ()
+            return read_video(self._blob(sources.manifest), sources.url, indexes)
+
+        return self._keep((sources.url, sources.manifest, sources.indexes), build)
 
     def semantics(self, sources: Sources) -> Semantics | None:
         if (digest := sources.sfd) is None:

@@ -82,6 +82,10 @@ def _crowd_of(observer: Observer, video: Video) -> Callable[[], Crowd]:
     return lambda: observer.librarian.store.load_crowd(video.id) or Crowd()
 
 
+def all_videos(observer: Observer) -> list[dict[str, str]]:
+    return [{"id": video.id, "path": video.edition.path} for video in observer.catalogue]
+
+
 def one_video(observer: Observer, identifier: str) -> Callable[[], Any] | None:
     if (video := observer.catalogue.videos.get(identifier)) is None:
         return None
@@ -201,5 +205,5 @@ def forget(observer: Observer, prefix: str, learned: bool) -> int:
 
 QUESTIONS: dict[str, Callable[..., Any]] = {
     each.__name__: each
-    for each in (metrics, stats, over_time, one_video, audience_traces, one_viewer, tiles_of, forget)
+    for each in (metrics, stats, over_time, all_videos, one_video, audience_traces, one_viewer, tiles_of, forget)
 }

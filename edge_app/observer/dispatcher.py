@@ -75,7 +75,7 @@ class Dispatcher:
             sizes = work.title.ledger.sizes(work.stage).estimate().astype(np.float32).tobytes()
             parcels.append(Parcel(video.sources, work.stage.index, sizes, work.jobs, work.crowd))
             sent.append(work)
-            for blob in (video.edition.blob, *video.side_files[:2], self._model):
+            for blob in (video.edition.blob, *video.blobs, self._model):
                 if blob and now - self._published.get(blob.digest, 0) > _BLOB_SECONDS / 2:
                     self._published[blob.digest] = now
                     blobs.append(blob)

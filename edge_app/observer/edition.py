@@ -1,14 +1,16 @@
 """A manifest as it was served once, and what the edge makes of it."""
 
 import hashlib
+import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from edge_app.chain.messages import Blob
+from edge_app.chain.messages import Blob, pack
 from edge_app.node import EDGE
 from tiled_dash.errors import ManifestError
-from tiled_dash.mpd import read_manifest
+from tiled_dash.mpd.index import indexed
 from tiled_dash.url_map import UrlMap
-from tiled_dash.video import TiledVideo
+from tiled_dash.video import TiledVideo, read_video
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,21 +21,31 @@ class Edition:
     video: TiledVideo | None = None
     urls: UrlMap | None = None
     obstacle: str | None = None
+    indexes: Blob | None = None
+    """Those of its SegmentBase files, once they are fetched."""
 
     @classmethod
-    def read(cls, target: str, manifest: bytes) -> "Edition":
+    def read(cls, target: str, manifest: bytes, indexes: Sequence[bytes] = ()) -> "Edition":
         try:
-            video = TiledVideo(read_manifest(manifest, EDGE + target))
+            video = read_video(manifest, EDGE + target, indexes)
         except ManifestError as error:
             return cls.refused(target, str(error))
         urls, obstacle = UrlMap(video), video.obstacle
         if video.tiled_stages and not any(folder.startswith(f"{EDGE}/") for folder in urls.folders):
             obstacle = "elsewhere: its segments are on another server than the origin, so players bypass the edge"
-        return cls(target, Blob.of(manifest), video, urls, obstacle)
+        return cls(target, Blob.of(manifest), video, urls, obstacle, Blob.of(pack(indexes)) if indexes else None)
 
     @classmethod
     def refused(cls, target: str, cause: str) -> "Edition":
         return cls(target, Blob.of(b""), obstacle=f"unparsed: {cause}")
+
+    @property
+    def manifest(self) -> bytes:
+        return zlib.decompress(self.blob.packed)
+
+    @property
+    def lacks_indexes(self) -> bool:
+        return bool(self.video and not self.indexes and indexed(self.video.manifest))
 
     @property
     def path(self) -> str:

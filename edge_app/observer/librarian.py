@@ -12,6 +12,7 @@ from edge_app.node import EDGE, Node
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.catalogue import Catalogue
 from edge_app.observer.edition import Edition
+from edge_app.observer.indexes import with_fetched_indexes
 from edge_app.observer.side_files import SideFiles, load_side_files
 from edge_app.observer.video import Video
 from edge_app.observer.video_store import VideoStore
@@ -42,6 +43,7 @@ class Librarian:
         self._fetching, self._purging = Background(main, "fetching", 4), Background(main, "purging")
         self.writing = Background(main, "writing", 1, 10_000)
         self._asked_for: dict[str, float] = {}
+        self._indexing: dict[str, float] = {}
         self._replaced: dict[str, float] = {}
 
     @property
@@ -96,6 +98,12 @@ class Librarian:
     def _take(self, edition: Edition | None) -> None:
         if edition is None:
             return
+        if edition.lacks_indexes:
+            if edition.path not in self._indexing:
+                self._indexing[edition.path] = time.time()
+                self._fetching.run(partial(with_fetched_indexes, self._listener, edition), self._take)
+            return
+        self._indexing.pop(edition.path, None)
         identifier, others = edition.identifier(str(self._node.origin)), self.catalogue.at(edition.path)
         if video := self.catalogue.videos.get(identifier):
             known = video.edition
@@ -185,6 +193,7 @@ class Librarian:
 
     def tidy(self, now: float) -> None:
         self._asked_for.clear()
+        self._indexing = {path: when for path, when in self._indexing.items() if now - when < 30}
         self._replaced = {each: when for each, when in self._replaced.items() if now - when < _RETURN_SECONDS}
         with suppress(OSError):
             for file in self._node.inbox.iterdir():

@@ -1,5 +1,6 @@
 """Each video's crowd: in memory while the video is watched, and on disk otherwise."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -51,6 +52,6 @@ class Memory:
                     self._peers.offer(video.id, crowd.copy())
 
     def put_away(self, video: Video) -> None:
-        self.save(video, float("inf"))
+        self.save(video, math.inf)
         if self._saved.pop(video, None) and video.title:
             video.title.crowd, video.recalled = Crowd(), False

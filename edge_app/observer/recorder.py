@@ -24,7 +24,7 @@ class Recorder:
         self._first_viewer = time.time_ns() // 1000  # so that numbers go on rising after a restart
 
     def note(self, video: Video, viewer: int, began: float, located: Located, size: int) -> None:
-        if self._size < MOST_BYTES and not video.edition.live:
+        if self._size < MOST_BYTES and not video.edition.live and not video.edition.indexes:
             if video.id not in self._described:
                 self._described.add(video.id)
                 self._lines.append(recording.video_line(video.id, video.edition.path, video.edition.blob.packed))

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass, field
 
-from edge_app.chain.messages import Sources
+from edge_app.chain.messages import Blob, Sources
 from edge_app.node import EDGE
 from edge_app.observer.edition import Edition
 from edge_app.observer.side_files import SideFiles
@@ -37,14 +37,14 @@ class Video:
     _pause: float = 0.0
 
     @property
+    def blobs(self) -> tuple[Blob | None, ...]:
+        """What a worker needs of the video, beside its manifest."""
+        return self.side_files.sfd, self.side_files.vosm, self.edition.indexes
+
+    @property
     def sources(self) -> Sources:
-        sfd, vosm, _ = self.side_files
-        return Sources(
-            EDGE + self.edition.target,
-            self.edition.blob.digest,
-            sfd.digest if sfd else None,
-            vosm.digest if vosm else None,
-        )
+        digests = (blob.digest if blob else None for blob in self.blobs)
+        return Sources(EDGE + self.edition.target, self.edition.blob.digest, *digests)
 
     def reason(self, now: float) -> str | None:
         """Why it is not being prefetched."""
@@ -62,14 +62,16 @@ class Video:
     def fetched(self, unstored: str, now: float) -> None:
         """A segment came from the origin. `unstored` names the header that kept it out of the cache, or is '-'."""
         assert self.title
-        if unstored != "-":
+        if unstored == "disk":
+            self._hold("not kept: the disk is full", _LONGEST_PAUSE, now)
+        elif unstored != "-":
             self._hold(
                 f"uncacheable: {unstored} forbids storing its segments (see --force-caching)", _UNSTORED_PAUSE, now
             )
         elif self.title.vanished >= _VANISHED_IN_A_ROW:
             self.title.vanished = 0
             self.title.ledger.distrust()
-            self._hold("not kept: prefetched segments are gone when asked for; is the disk full?", _LONGEST_PAUSE, now)
+            self._hold("not kept: prefetched segments are gone when asked for", _LONGEST_PAUSE, now)
         elif self._trouble.startswith("uncacheable") and now < self._trouble_shown_until:
             self.title.held_until = self._trouble_shown_until = 0.0
             self.title.ledger.distrust()

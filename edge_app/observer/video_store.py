@@ -6,6 +6,7 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
+from edge_app.chain.messages import unpack
 from edge_app.observer.edition import Edition
 from prediction.crowd import Crowd
 from tiled_dash.errors import ViewaheadError
@@ -28,7 +29,9 @@ class VideoStore:
 
     def save(self, identifier: str, edition: Edition) -> None:
         (folder := self.folder / identifier).mkdir(exist_ok=True)
-        write_atomically(folder / "manifest.mpd", zlib.decompress(edition.blob.packed))
+        write_atomically(folder / "manifest.mpd", edition.manifest)
+        if edition.indexes:
+            write_atomically(folder / "indexes.msgpack", zlib.decompress(edition.indexes.packed))
         about = {"origin": self._origin, "target": edition.target}
         write_atomically(folder / "video.json", dump_stored("video", VERSION, about))
 
@@ -44,7 +47,8 @@ class VideoStore:
         except ViewaheadError as error:
             log.warning("%s is passed over: %s", folder, error)
             return None
-        return Edition.read(target, (folder / "manifest.mpd").read_bytes()) if origin == self._origin else None
+        indexes = unpack(file.read_bytes()) if (file := folder / "indexes.msgpack").exists() else ()
+        return Edition.read(target, (folder / "manifest.mpd").read_bytes(), indexes) if origin == self._origin else None
 
     def save_crowd(self, identifier: str, crowd: Crowd) -> None:
         if (self.folder / identifier).is_dir():  # else the video has been dropped meanwhile

@@ -50,6 +50,8 @@ class NginxService(Service):
             if self._account and folder.stat().st_uid != self._account.pw_uid:
                 for path in (*folder.rglob("*"), folder):
                     os.chown(path, self._account.pw_uid, self._account.pw_gid, follow_symlinks=False)
+        (settings.folder / "temp/not-full").touch()
+        self._watch_disk()
         # Links keep the operator's paths, which may hold any character, out of the configuration.
         authorities = settings.origin_ca or (_public_authorities() if node.origin.scheme == "https" else None)
         for name, file in (("tls-cert", settings.tls_cert), ("tls-key", settings.tls_key), ("origin-ca", authorities)):
@@ -73,6 +75,8 @@ class NginxService(Service):
             self._resolved = float("inf")
             threading.Thread(target=self._resolve, daemon=True).start()
         with suppress(OSError):
+            self._watch_disk()
+        with suppress(OSError):
             if self.node.request_log.stat().st_size > _UNREAD_LOG_BYTES:
                 os.truncate(self.node.request_log, 0)
             # A name with many addresses may give other ones each time. One that still holds is reason to stay.
@@ -81,6 +85,18 @@ class NginxService(Service):
                 self._addresses = self._latest_addresses
                 self._write_config()
                 self.reload()
+
+    def _watch_disk(self) -> None:
+        # The mark is renamed, since even an empty file may not be made on a full disk.
+        full, spare = self.node.settings.folder / "temp/full", self.node.settings.folder / "temp/not-full"
+        if shutil.disk_usage(self.node.cache).free < nginx_config.disk_reserve(self.node) / 2:
+            if not full.exists():
+                log.warning(
+                    "the disk that holds %s is full: segments are passed on without being stored", self.node.cache
+                )
+                spare.rename(full)
+        elif full.exists():
+            full.rename(spare)
 
     def _resolve(self) -> None:
         with suppress(ViewaheadError):

@@ -71,6 +71,10 @@ def admin_app(node: Node) -> Flask:
         span = RANGES.get(request.args.get("range", "5m")) or abort(400, f"range must be one of {', '.join(RANGES)}")
         return jsonify(ask_observer("over_time", span=span))
 
+    @app.get("/api/videos")
+    def videos() -> Response:
+        return jsonify(ask_observer("all_videos"))
+
     @app.get("/api/videos/<identifier>")
     def video(identifier: str) -> Response:
         return jsonify(_found(ask_observer("one_video", identifier=identifier), "video"))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pytest
 
+from tests.support.certificates import Certificate
 from tests.support.stack import ScriptedOrigin, Site, running_edge
 from viewahead.cli import main
 
@@ -53,6 +54,11 @@ def own_site(origin, start_edge):
         return Site(origin, start_edge(*usual, *flags, **options))
 
     return make
+
+
+@pytest.fixture(scope="session")
+def certificate(tmp_path_factory):
+    return Certificate.self_signed(tmp_path_factory.mktemp("tls"))
 
 
 @pytest.fixture

@@ -8,9 +8,12 @@ from contextlib import contextmanager
 
 import requests
 
+from edge_app.settings.sources import read_settings
 from edge_app.settings.values import Endpoint
-from edge_app.supervisor.preflight import check_listener
+from edge_app.supervisor.nginx_service import NginxService
+from edge_app.supervisor.preflight import check_listener, settle
 from tests.support.manifests import grid_mpd
+from tile_player import WEB_PLAYER
 from tile_player.delayed_origin import Answer
 from tile_player.origin_thread import OriginThread
 from viewahead.launch import RunningEdge
@@ -49,12 +52,27 @@ class ScriptedOrigin(OriginThread):
 
 
 @contextmanager
-def running_edge(state_dir, *flags, **options):
+def running_edge(state_dir, *flags, quiet=True, **options):
+    """Unless faults are expected, the test fails on any alert in a log."""
     with RunningEdge(state_dir, *flags, **options) as edge:
         yield edge
-    for log in (state_dir / "logs").glob("*.log"):
+    for log in (state_dir / "logs").glob("*.log") if quiet else ():
         assert not re.search(r"\[(alert|emerg)\]|Traceback", text := log.read_text()), text[-3000:]
     assert "Traceback" not in edge.complaints()
+
+
+@contextmanager
+def nginx_alone(state_dir, origin_url):
+    """The supervisor's NGINX in this process, which has to `watch` it."""
+    for name in ("logs", "run"):
+        (state_dir / name).mkdir()
+    flags = {"origin": origin_url, "state_dir": state_dir, "listen": 0, "admin_listen": 0, "nginx_workers": 1}
+    (nginx := NginxService(settle(read_settings(flags, {}), "secret"), WEB_PLAYER)).start()
+    try:
+        eventually(lambda: nginx.watch() or nginx.state == "running")
+        yield nginx
+    finally:
+        nginx.stop(3)
 
 
 class Site:

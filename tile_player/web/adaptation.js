@@ -49,7 +49,7 @@ export const byView = (period, inView, bandwidth) => allot(period, [inView], ban
 
 /** The viewport along `path`, then the tiles beside it, then the rest. A polar tile never counts as beside. */
 export function byZones(period, path, bandwidth) {
-  const { tiles } = period, viewport = tiles.map((tile) => path.some((pose) => distance(tile, pose) < VIEWPORT_RADIUS));
+  const { tiles } = period, viewport = tiles.map((tile) => path.some((pose) => distance(tile, pose) < VIEWPORT_RADIUS - 1e-6));
   const adjacent = tiles.map((tile, at) => !viewport[at] && tile.width < 1 && tiles.some((other, own) => viewport[own] && other.width < 1 && touching(tile, other)));
   return allot(period, [viewport, adjacent, tiles.map((_, at) => !viewport[at] && !adjacent[at])], bandwidth);
 }

@@ -76,12 +76,13 @@ export class Buffer {
 
   /** Tries each quality down to `lowest`. Gives the bytes that came. */
   async #fetchTile(held, tile, best, lowest, bundled = null) {
-    const { period, index } = held.segment;
+    // A postload, which a viewer is waiting for, goes before the queue of the next segment's tiles.
+    const { period, index } = held.segment, priority = lowest ? "high" : "low";
     for (let quality = best; quality >= lowest; quality--, bundled = null) {
       const track = period.tiles[tile].tracks[quality];
       try {
         const [{ bytes, hit }, initialization] = await Promise.all([
-          bundled ? { bytes: bundled, hit: null } : this.network.get(track.address(index)), this.#initialization(track)]);
+          bundled ? { bytes: bundled, hit: null } : this.network.get(track.address(index), priority), this.#initialization(track)]);
         const piece = { quality, hit, config: initialization.config, samples: readSamples(bytes, initialization) };
         if (!(held.pieces[tile]?.quality >= quality)) held.pieces[tile] = piece;
         if (held.complete) this.onpostloaded();

@@ -2,6 +2,7 @@
 // sharp, and is a success if no other turn began before that.
 
 const MOST_REPORTED = 50;
+const ONE_TURN_MS = 100; // head traces have a sample this often, and one sample is one change of view
 
 export class MotionToGlass {
   turns = [];
@@ -10,7 +11,8 @@ export class MotionToGlass {
   /** After each drawing. `moved` is when the head was last read, and `drawn` is now; both in milliseconds. */
   note(period, inView, sharp, moved, drawn) {
     const before = this.#before?.period === period ? this.#before.inView : inView;
-    if (inView.some((seen, tile) => seen && !before[tile] && !sharp[tile])) this.#open.push(moved);
+    const needy = inView.some((seen, tile) => seen && !before[tile] && !sharp[tile]);
+    if (needy && !(moved - this.#open.at(-1) < ONE_TURN_MS)) this.#open.push(moved);
     this.#before = { period, inView };
     if (inView.every((seen, tile) => !seen || sharp[tile])) {
       this.#open.splice(0).forEach((began, at, all) => this.turns.push({ milliseconds: drawn - began, success: at === all.length - 1 }));

@@ -16,11 +16,11 @@ export class Network {
   pose = null;
   #bundlesRefused = false;
 
-  #fetch(url, range) {
+  #fetch(url, range, priority = "low") {
     const pose = this.pose ? `,viewahead-pose="${this.pose.yaw.toFixed(1)},${this.pose.pitch.toFixed(1)}"` : "";
     const told = `${url}${url.includes("?") ? "&" : "?"}CMCD=${encodeURIComponent(`sid="${this.session}"${pose}`)}`;
     // The browser's cache could never be hit, as the session is in the URL; writing to it only takes time.
-    return fetch(told, { cache: "no-store", headers: range ? { Range: `bytes=${range}` } : {}, signal: AbortSignal.timeout(TIMEOUT_MS) });
+    return fetch(told, { cache: "no-store", priority, headers: range ? { Range: `bytes=${range}` } : {}, signal: AbortSignal.timeout(TIMEOUT_MS) });
   }
 
   async document(url) {
@@ -32,8 +32,8 @@ export class Network {
   }
 
   /** `hit` is null where the server does not say. */
-  async get({ url, range }) {
-    const reply = await this.#fetch(url, range), cache = reply.headers.get("X-Cache");
+  async get({ url, range }, priority) {
+    const reply = await this.#fetch(url, range, priority), cache = reply.headers.get("X-Cache");
     if (!reply.ok) throw new Error(`${url} answered ${reply.status}`);
     return { bytes: new Uint8Array(await reply.arrayBuffer()), hit: cache === null ? null : /hit/i.test(cache) };
   }

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--video", type=Path, help="The video that the tiles were cut from, to find objects in.")
     options.add_stereo(parser)
     annotating.add_arguments(parser)
-    options.add_json(parser)
+    output.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -34,7 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--listen", type=endpoint, metavar="HOST:PORT", help="For players. Default: 127.0.0.1:8080, or a free port.")
     add("--admin-listen", type=endpoint, metavar="HOST:PORT", help="Default: 127.0.0.1:8081, or a free port.")
-    options.add_json(parser)
+    add("--save", type=Path, metavar="DIR", help="Only prepare the video, into DIR/video, for an origin of your own.")
+    output.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -43,8 +44,12 @@ def run(arguments: argparse.Namespace) -> None:
     with ExitStack() as held:
         folder = Path(held.enter_context(tempfile.TemporaryDirectory(prefix="viewahead-demo-")))
         folder.chmod(0o755)
-        seconds, tracks = prepare_video(arguments.video, folder, output.progress)
-        origin = held.enter_context(OriginThread(under_any_name(folder / "video"), ORIGIN_DELAY))
+        out = (arguments.save or folder) / "video"
+        seconds, tracks = prepare_video(arguments.video, folder, out, output.progress)
+        if arguments.save:
+            print(f"Wrote {out / 'manifest.mpd'}", file=commentary)
+            return
+        origin = held.enter_context(OriginThread(under_any_name(out), ORIGIN_DELAY))
         flags = [f"--origin={origin.url}", "--cache-size=1g", "--max-videos=12"]
         flags += [
             f"--listen={arguments.listen or _if_free(8080)}",

@@ -3,13 +3,13 @@ import os
 
 from edge_app.settings.sources import add_flags, read_settings
 from tiled_dash.errors import ViewaheadError
-from viewahead import options, output
+from viewahead import output
 from viewahead.checks import checks
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--manifest", metavar="PATH", help="A manifest on the origin to try.")
-    options.add_json(parser)
+    output.add_json(parser)
     add_flags(parser)
 
 

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--budgets", type=checked(values.several(ratio)), default=BUDGETS, metavar="LIST", help="Others to try.")
     add("--model", type=Path, metavar="FILE", help="One that `viewahead fit` wrote, instead of the shipped one.")
     add("--out", type=Path, metavar="DIR", default=Path("evaluation"), help="Gets report.html and results.json.")
-    options.add_json(parser)
+    output.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_views(parser, "One for each video.", required=True, several=True)
     parser.add_argument("--objects", type=Path, nargs="+", default=[], metavar="CSV", help="Tracks, in the same order.")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="For `serve --model`.")
-    options.add_json(parser)
+    output.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -11,13 +11,13 @@ from tiled_dash.files import read_bytes
 from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 from tiled_dash.video import TiledVideo
-from viewahead import options, output
+from viewahead import output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("manifest", metavar="MPD", help="A file, or an http(s) URL.")
     parser.add_argument("--url", help="Read the manifest as if it came from this URL.")
-    options.add_json(parser)
+    output.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -2,16 +2,24 @@ import argparse
 import logging
 import signal
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from edge_app.settings import values
 from media_prep.codecs import CODECS, PRESETS, read_ladder
 from media_prep.journal import MANIFEST
 from media_prep.manifest import serialized
 from media_prep.prepare import encode, preparing
-from media_prep.recipe import Recipe, grid_areas
+from media_prep.recipe import Recipe, grid_areas, polar_areas
 from media_prep.source import probe
+from tiled_dash import extras
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.files import write_atomically
+from tiled_dash.traces import HeadTrace
 from viewahead import annotating, options, output
 from viewahead.options import checked
+
+if TYPE_CHECKING:
+    from media_prep.optimal.planning import Planner
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("video", type=Path, metavar="VIDEO", help="An equirectangular video.")
     add("--out", type=Path, metavar="DIR", required=True, help=f"Gets {MANIFEST} and the segments.")
     add("--grid", type=options.pair("6x4", 64), default=(6, 4), metavar="CxR", help="Columns and rows. Default: 6x4.")
+    add("--layout", choices=("grid", "polar", "optimal"), default="grid", help="Default: grid.")
+    add("--equator", type=int, choices=(4, 12), default=4, help="For the polar layout: tiles around it. Default: 4.")
     add("--codec", choices=CODECS, default="h264", help="Default: h264, which every browser plays.")
     add(
         "--ladder",
@@ -35,8 +45,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_stereo(parser)
     add("--jobs", type=checked(values.whole(1, 256)), metavar="N", help="FFmpeg runs at once. Default: the cores.")
     add("--force", action="store_true", help="Replace another video in DIR.")
+    add = parser.add_argument_group("the optimal layout, which needs --views").add_argument
+    add(
+        "--alpha",
+        type=checked(values.number(0, 1e9)),
+        default=1000,
+        help="Weight of download against storage. Default: 1000.",
+    )
+    add("--max-tiles", type=checked(values.whole(1, 900)), default=48, metavar="N", help="In a layout. Default: 48.")
+    add("--span", type=checked(values.whole(1, 10**6)), metavar="N", help="Segments that share a layout. Default: 4 s.")
+    add(
+        "--cell",
+        type=int,
+        choices=range(32, 513, 16),
+        metavar="PIXELS",
+        help="A multiple of 16. Default: the width / 30.",
+    )
     annotating.add_arguments(parser)
-    options.add_json(parser)
+    output.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -50,13 +76,26 @@ def run(arguments: argparse.Namespace) -> None:
         ladder=arguments.ladder,
         segment_duration=arguments.segment_duration,
     )
-    recipe = recipe.tiled(grid_areas(recipe.size, *arguments.grid))
-    if arguments.views and not (arguments.objects or arguments.detect or arguments.model):
+    annotator, planner, layouts = annotating.Annotator(arguments, arguments.out / MANIFEST), None, {}
+    if arguments.layout == "optimal":
+        planner = _planner(arguments, recipe, annotator.traces)
+    elif arguments.layout == "polar":
+        recipe = recipe.tiled(polar_areas(recipe.size, arguments.equator))
+    else:
+        recipe = recipe.tiled(grid_areas(recipe.size, *arguments.grid))
+    if arguments.views and not (planner or arguments.objects or arguments.detect or arguments.model):
         log.warning("--views gives a VOSM only together with --detect, --model or --objects")
-    annotator = annotating.Annotator(arguments, arguments.out / MANIFEST)
     with preparing(arguments.out) as journal:
+        if planner:
+            recipe, spans = planner.plan(journal, arguments.force, output.progress)
         root = encode(recipe, journal, jobs=arguments.jobs, force=arguments.force, progress=output.progress)
         annotations = annotator.write(serialized(root), source)
+        if planner:
+            from media_prep.optimal.report import REPORT, comparison, render_report
+
+            write_atomically(arguments.out / REPORT, render_report(recipe, planner.cells, spans))
+            annotations["files"].append(str(arguments.out / REPORT))
+            layouts = {"layouts": comparison(planner.cells, spans)}
     result = {
         "manifest": str(arguments.out / MANIFEST),
         "size": recipe.size,
@@ -68,6 +107,7 @@ def run(arguments: argparse.Namespace) -> None:
         "qualities": len(recipe.ladder),
         "audio": bool(source.audio_channels),
         **annotations,
+        **layouts,
     }
     if arguments.json:
         output.print_json(result)
@@ -77,3 +117,13 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"{recipe.size[0]}×{recipe.size[1]}{eye}, {result['frame_rate']:.4g} frames a second, {sound}.")
     print("{tiles} tiles at {qualities} qualities, {segments} segments, {objects} objects.".format(**result))
     output.say(f"Wrote {', '.join(annotations['files'])}")
+
+
+def _planner(arguments: argparse.Namespace, recipe: Recipe, traces: list[HeadTrace]) -> "Planner":
+    if not traces:
+        raise ViewaheadError("--layout optimal fits the tiles to an audience: give head traces with --views")
+    extras.require("optimal", "--layout optimal")
+    from media_prep.optimal.planning import Planner, Wishes
+
+    wishes = Wishes(arguments.alpha, arguments.max_tiles, arguments.span, arguments.cell)
+    return Planner(recipe, traces, options.field_of_view(arguments), wishes)

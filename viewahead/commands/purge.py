@@ -2,14 +2,14 @@ import argparse
 from urllib.parse import quote
 
 from tiled_dash.errors import ViewaheadError
-from viewahead import admin_client, options, output
+from viewahead import admin_client, output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("prefix", metavar="PATH", help="The start of the paths on the edge, such as /concert/ or /.")
     parser.add_argument("--forget", action="store_true", help="Also drop what was learned of the videos there.")
     admin_client.add_arguments(parser)
-    options.add_json(parser)
+    output.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -9,10 +9,14 @@ import uvloop
 
 from edge_app.settings import values
 from prediction.workload import PLAYERS, Script
-from tile_player.replay import Play, replay
+from tile_player.adaptation import ADAPTATIONS
+from tile_player.adaptive import AdaptiveViewing, Experience
+from tile_player.bandwidth_log import BandwidthLog, read_bandwidth_log
+from tile_player.replay import Play, replay, together
 from tile_player.scoreboard import Scoreboard
 from tile_player.session import Network
 from tiled_dash.errors import ViewaheadError
+from tiled_dash.tables import parse_number
 from viewahead import options, output
 from viewahead.options import checked
 
@@ -24,7 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("url", metavar="URL", help="The manifest, on the edge or on any other server.")
     options.add_views(parser, "Each viewer in it plays the video once.", required=True)
-    add("--player", choices=PLAYERS, default="stock", help="Default: stock.")
+    add("--player", choices=(*PLAYERS, "adaptive"), default="stock", help="Default: stock.")
+    add("--adaptation", choices=ADAPTATIONS, help="How the adaptive player chooses qualities. Default: view.")
+    add("--bundle", action="store_true", help="The adaptive player asks for each segment by one request.")
+    add("--http", choices=("1.1", "2"), default="1.1", help="Default: 1.1.")
+    add("--round-trip", type=checked(values.number(0, 5000)), default=0, metavar="MS", help="Added for each viewer.")
+    add("--bandwidth", metavar="MBIT/S|FILE", help="Each viewer's link: a steady rate, or a log.")
     add("--duration", type=seconds, default=math.inf, metavar="S", help="Seconds that each viewer watches.")
     add("--start", type=seconds, default=0.0, metavar="S", help="Where to start; if live, how far behind the edge.")
     add("--stagger", type=seconds, default=0.137, metavar="S", help="Seconds between viewers' arrivals.")
@@ -38,11 +47,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Where to read the origin's bytes, for the overfetch: the test origin's /_origin/stats or the edge's "
         "/api/stats.",
     )
-    options.add_json(parser)
+    output.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    fov, board = options.field_of_view(arguments), Scoreboard()
+    fov, board, experience = options.field_of_view(arguments), Scoreboard(), Experience()
+    adaptive = arguments.player == "adaptive"
+    if not adaptive and (arguments.bundle or arguments.adaptation):
+        raise ViewaheadError("--bundle and --adaptation go with --player adaptive")
+    http, link = int(arguments.http[0]), _bandwidth(arguments.bandwidth) if arguments.bandwidth else None
+    network = Network(arguments.connections, arguments.identity, arguments.ca, http, arguments.round_trip / 1000, link)
     plays = [
         Play(
             arguments.url,
@@ -55,16 +69,40 @@ def run(arguments: argparse.Namespace) -> int:
     ]
     before = _origin_bytes(arguments.stats) if arguments.stats else None
     with output.live_line(lambda: f"{board.requests:,} requests, hit rate {output.percent(board.tally.hit_rate)}"):
-        uvloop.run(replay(plays, board, Network(arguments.connections, arguments.identity, arguments.ca)))
+        if adaptive:
+            method = arguments.adaptation or "view"
+            uvloop.run(
+                together(
+                    [
+                        AdaptiveViewing(play, network, board, experience, method, arguments.bundle).run()
+                        for play in plays
+                    ]
+                )
+            )
+        else:
+            uvloop.run(replay(plays, board, network))
     if before is not None:
         time.sleep(_SETTLING_SECONDS)
     summary = board.summary(None if before is None else _origin_bytes(arguments.stats) - before)
-    summary = {"viewers": len(plays), "player": arguments.player, **summary}
+    summary = {
+        "viewers": len(plays),
+        "player": arguments.player,
+        **summary,
+        **(experience.summary() if adaptive else {}),
+    }
     if arguments.json:
         output.print_json(summary)
     else:
         _print(summary)
     return 1 if board.failures else 0
+
+
+def _bandwidth(text: str) -> BandwidthLog:
+    if math.isnan(rate := parse_number(text)):
+        return read_bandwidth_log(Path(text))
+    if rate <= 0:
+        raise ViewaheadError("--bandwidth must be above 0 Mbit/s")
+    return BandwidthLog.steady(rate * 1e6)
 
 
 def _origin_bytes(url: str) -> int:
@@ -92,5 +130,11 @@ def _print(summary: dict[str, Any]) -> None:
         [name, *(output.figure(each, 1) for each in ranks.values())] for name, ranks in summary["latency_ms"].items()
     ]
     output.print_table(["Latency, ms", "p50", "p95", "p99"], rows)
+    if "freezes" in summary:
+        print("\nTime at each quality, lowest first:", ", ".join(map(output.percent, summary["time_at_quality"])))
+        print("{freezes} freezes of {frozen_seconds:.1f} s in all; {bytes:,} bytes of tiles.".format(**summary))
+        print(
+            f"Efficiency {output.percent(summary['efficiency'])}, {output.figure(summary['throughput_mbps'])} Mbit/s."
+        )
     for cause, count in summary["failures"].items():
         output.say(f"{count:,} requests failed: {cause}")

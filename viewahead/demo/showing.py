@@ -26,12 +26,12 @@ _LONGEST_VISIT = 30.0
 _VIEWERS_OF_A_SHOWING = 3
 
 
-def prepare_video(video: Path | None, folder: Path, progress: Progress) -> tuple[float, list[ObjectTrack]]:
-    """Into `folder`/video. Gives its length and its objects."""
+def prepare_video(video: Path | None, scratch: Path, out: Path, progress: Progress) -> tuple[float, list[ObjectTrack]]:
+    """Gives its length and its objects."""
     tracks = [] if video else scene.object_tracks()
     if video is None:
-        scene.render(video := folder / "scene.mp4", progress)
-    recipe, out = Recipe.for_source(source := probe(video)), folder / "video"
+        scene.render(video := scratch / "scene.mp4", progress)
+    recipe = Recipe.for_source(source := probe(video))
     with preparing(out) as journal:
         manifest = serialized(encode(recipe.tiled(grid_areas(recipe.size, 6, 4)), journal, progress=progress))
         earlier = [synthetic_viewer(seed, source.seconds, tracks) for seed in _EARLIER_VIEWERS] if tracks else []

@@ -1,0 +1,121 @@
+"""The most viewers held within one point of the unloaded hit rate, what each costs, and a cache that is too small."""
+
+import os
+import random
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from benchmarks.support import data, peers
+from benchmarks.support.audience import cold_plays
+from benchmarks.support.resources import usage
+from benchmarks.support.testbed import ReferenceOrigin, edge_before, spread
+from prediction.engine import Policy
+from prediction.offline.simulator import Showing, Visit, simulate
+from prediction.reference import GRID, TILE_BYTES, reference_manifest, reference_video
+from prediction.workload import Script
+from tile_player.replay import Play
+from tile_player.session import Network
+from tiled_dash.processes import cores
+
+_VIDEO_SECONDS, _VIDEOS = 60, 20
+_BROWSER = Network(connections=6)
+
+
+def run(quick: bool) -> dict[str, Any]:
+    seconds = 15 if quick else 25
+    with ReferenceOrigin({"/v/manifest.mpd": reference_manifest(_VIDEO_SECONDS)}) as origin:
+        with edge_before(origin.url) as edge:
+            time.sleep(2)
+            before = usage(edge.child.pid)
+            time.sleep(10)
+            idle = usage(edge.child.pid)
+        cold = _ramp(
+            origin,
+            (10, 100, 150) if quick else (10, 100, 150, 200),
+            lambda url, count: cold_plays(url, count, seconds, arrival=10),
+        )
+        shared = _ramp(
+            origin, (300, 500) if quick else (300, 500, 700), lambda url, count: _shared_plays(url, count, seconds)
+        )
+        small = _small_cache(origin, seconds)
+    return {
+        "cold_viewers": max((each["viewers"] for each in cold if each["held"]), default=0),
+        "shared_viewers": max((each["viewers"] for each in shared if each["held"]), default=0),
+        "idle": {"core_share": (idle.cpu_seconds - before.cpu_seconds) / 10, "megabytes": idle.megabytes},
+        "cold": cold,
+        "shared": shared,
+        "small_cache": small,
+    }
+
+
+def _shared_plays(url: str, count: int, seconds: float) -> list[Play]:
+    """On videos of Zipf popularity, each viewer from some moment of it."""
+    chance, plays = random.Random(1), []
+    for delay in spread(count, 10):
+        (video,) = chance.choices(range(_VIDEOS), [1 / rank for rank in range(1, _VIDEOS + 1)])
+        wu_video = data.TEST_VIDEOS[video % len(data.TEST_VIDEOS)]
+        trace = chance.choice(data.earlier_viewers(wu_video) + data.later_viewers(wu_video))
+        start = chance.randrange(int(_VIDEO_SECONDS - seconds))
+        plays.append(Play(f"{url}/v/{video}/manifest.mpd", Script(trace, seconds=seconds), delay, start))
+    return plays
+
+
+def _unloaded_hit_rate(plays: Sequence[Play]) -> float:
+    """The same viewers in the simulator, where nothing ever waits for a core."""
+    video = reference_video(_VIDEO_SECONDS)
+    showings = {play.url: Showing(video) for play in plays}
+    visits = [
+        Visit(showings[play.url], play.delay, list(play.script.rounds(video.stage_at, int(play.start))))
+        for play in plays
+    ]
+    return simulate(visits, Policy("auto", 5, 0.5)).hit_rate or 0.0
+
+
+def _ramp(
+    origin: ReferenceOrigin, counts: Sequence[int], audience: Callable[[str, int], list[Play]]
+) -> list[dict[str, Any]]:
+    levels = []
+    for count in counts:
+        with edge_before(origin.url) as edge:
+            plays = audience(edge.url, count)
+            began, stack, generator = time.monotonic(), usage(edge.child.pid), usage(os.getpid(), descendants=False)
+            result = origin.play(plays, _BROWSER)
+            elapsed, after = time.monotonic() - began, usage(edge.child.pid)
+            generating = usage(os.getpid(), descendants=False).cpu_seconds - generator.cpu_seconds
+            by_process = {each["name"]: each["cpu_seconds"] for each in edge.admin("/healthz")["processes"]}
+        unloaded, slowest = _unloaded_hit_rate(plays), result["latency_ms"]["segment"]["p99"]
+        levels.append(
+            {
+                "viewers": count,
+                "held": result["hit_rate"] >= unloaded - 0.01 and not result["failed_requests"] and slowest < 1000,
+                "hit_rate": result["hit_rate"],
+                "unloaded_hit_rate": unloaded,
+                "overfetch": result["overfetch"],
+                "segment_p99_ms": slowest,
+                "cpu_ms_per_viewer_second": 1000
+                * (after.cpu_seconds - stack.cpu_seconds)
+                / result["counts"]["segments"],
+                "generator_share_of_machine": generating / elapsed / cores(),
+                "megabytes": after.megabytes,
+                "cpu_seconds": by_process,
+            }
+        )
+        print(levels[-1], flush=True)
+        if not levels[-1]["held"] and count > counts[0]:
+            break
+    return levels
+
+
+def _small_cache(origin: ReferenceOrigin, seconds: float) -> dict[str, float]:
+    size = f"{_VIDEOS * _VIDEO_SECONDS * len(GRID) * sum(TILE_BYTES) // 10 // 2**20}m"
+    rates = {}
+    for name, cache in (
+        ("viewahead", edge_before(origin.url, f"--cache-size={size}")),
+        ("plain_nginx", peers.plain_nginx(origin.url, size)),
+    ):
+        with cache as running:
+            rates[name] = origin.play(
+                _shared_plays(running.url, 100, seconds), _BROWSER._replace(identity="user-agent")
+            )["hit_rate"]
+    return rates

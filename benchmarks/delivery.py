@@ -1,0 +1,108 @@
+"""The HTTP/2 paper's experiments: ways of asking for tiles, over imitated links, through the edge."""
+
+import asyncio
+import re
+import subprocess
+import sys
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import Any
+
+from benchmarks.support import data
+from benchmarks.support.testbed import edge_before, scratch
+from prediction.workload import Script
+from tile_player.adaptive import AdaptiveViewing, Experience
+from tile_player.bandwidth_log import BandwidthLog, read_bandwidth_log
+from tile_player.delayed_origin import Answer, Call, Content, folder_content
+from tile_player.origin_thread import OriginThread
+from tile_player.replay import Play, together
+from tile_player.scoreboard import Scoreboard
+from tile_player.session import Network
+from tiled_dash import processes
+
+_LAYOUTS = {"untiled": ["--grid=1x1"], "tiled": ["--layout=polar", "--equator=12"]}
+# Each way's HTTP version, its connections, and whether a segment is one request.
+_WAYS = {
+    "http1_serial": (1, 1, False),
+    "http1_six": (1, 6, False),
+    "http2": (2, 1, False),
+    "single_request": (1, 1, True),
+}
+_CLIP_SEGMENTS = 4
+
+
+def run(quick: bool) -> dict[str, Any]:
+    seconds = 20 if quick else 40
+    links = {
+        "35_mbps_100_ms": (0.1, BandwidthLog.steady(35e6)),
+        "4g_50_ms": (0.05, read_bandwidth_log(data.data_folder() / "bandwidth/report_bus_0001.log")),
+        "5_mbps_50_ms": (0.05, BandwidthLog.steady(5e6)),
+    }
+    with scratch() as folder:
+        for name, flags in _LAYOUTS.items():
+            clip = data.data_folder() / "video/overpass_2048x1024_4s.mp4"
+            processes.run(
+                [
+                    sys.executable,
+                    "-m",
+                    "viewahead",
+                    "prepare",
+                    clip,
+                    "--out",
+                    folder / name,
+                    "--ladder=30,25,20",
+                    *flags,
+                ]
+            )
+        request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=localhost"]
+        request += ["-addext", "subjectAltName=IP:127.0.0.1", "-out", "cert.pem", "-keyout", "key.pem"]
+        subprocess.run(request, cwd=folder, check=True, capture_output=True)
+        tls = f"--tls-cert={folder}/cert.pem", f"--tls-key={folder}/key.pem"
+        with OriginThread(_looped(folder, seconds), 0) as origin, edge_before(origin.url, *tls) as edge:
+            results = {}
+            for name, (round_trip, bandwidth) in links.items():
+                network = Network(authority=folder / "cert.pem", round_trip=round_trip, bandwidth=bandwidth)
+                results[name] = asyncio.run_coroutine_threadsafe(_compare(edge.url, network), origin.loop).result()
+    far, mobile = results["35_mbps_100_ms"], results["4g_50_ms"]
+    throughput = {way: far[f"{way}_predictive"]["throughput_mbps"] for way in _WAYS}
+    return {
+        "throughput_gain": throughput["single_request"] / throughput["http1_serial"],
+        "gain_over_http2": throughput["single_request"] / throughput["http2"],
+        "bytes_saved": 1 - mobile["single_request_view"]["bytes"] / mobile["untiled"]["bytes"],
+        "bytes_saved_by_the_papers_heuristic": 1
+        - mobile["single_request_predictive"]["bytes"] / mobile["untiled"]["bytes"],
+        "links": results,
+    }
+
+
+def _looped(folder: Path, seconds: int) -> Content:
+    """The clip's really encoded segments, over and over, without its sound."""
+    files = folder_content(folder)
+
+    def content(call: Call) -> Answer:
+        target = re.sub(r"(\d+)\.m4s", lambda match: f"{(int(match[1]) - 1) % _CLIP_SEGMENTS + 1}.m4s", call.target)
+        answer = files(call._replace(target=target))
+        if not call.path.endswith(".mpd"):
+            return answer
+        silent = re.sub(rb'(?s)<AdaptationSet[^>]*"audio".*?</AdaptationSet>', b"", answer.body)
+        return answer._replace(body=re.sub(rb'([dD]uration)="PT4[\d.]*S"', rb'\1="PT%dS"' % seconds, silent))
+
+    return content
+
+
+async def _compare(edge_url: str, network: Network) -> dict[str, Any]:
+    """All at once, each viewer on a link of their own."""
+    runs = {"untiled": ("untiled", "http1_serial", "view"), "single_request_view": ("tiled", "single_request", "view")}
+    runs |= {f"{way}_{method}": ("tiled", way, method) for way in _WAYS for method in ("zones", "predictive")}
+    experiences, board = {name: Experience() for name in runs}, Scoreboard()
+    viewings: list[Coroutine[Any, Any, None]] = []
+    for name, (video, way, method) in runs.items():
+        http, connections, bundle = _WAYS[way]
+        for number, wu_video in enumerate(data.TEST_VIDEOS):
+            play = Play(
+                f"{edge_url}/{video}/manifest.mpd", Script(data.later_viewers(wu_video)[number]), len(viewings) / 30
+            )
+            own = network._replace(http=http, connections=connections)
+            viewings.append(AdaptiveViewing(play, own, board, experiences[name], method, bundle).run())
+    await together(viewings)
+    return {name: each.summary() for name, each in experiences.items()} | {"failed_requests": board.failures.total()}

@@ -1,0 +1,103 @@
+"""The caches that Viewahead is measured beside, each with as many workers as it has."""
+
+import os
+import shutil
+import socket
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+from benchmarks.support.testbed import scratch
+from edge_app.settings.values import Endpoint
+from edge_app.supervisor.preflight import check_listener
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.processes import Child, cores
+from tiled_dash.programs import find_program
+
+WORKERS = min(8, cores())
+
+
+class Peer(NamedTuple):
+    url: str
+    pid: int
+
+
+@contextmanager
+def plain_nginx(origin_url: str, cache_size: str = "10g") -> Iterator[Peer]:
+    """As bare as a cache can be: not even a log."""
+    port = check_listener(Endpoint("127.0.0.1", 0), "").port
+    temporary = "".join(f"{use}_temp_path {use};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    config = f"""
+        daemon off; pid nginx.pid; {"user root;" * (os.geteuid() == 0)} worker_processes {WORKERS};
+        worker_rlimit_nofile 16384; events {{ worker_connections 8192; }}
+        http {{
+            access_log off; sendfile on; tcp_nopush on; keepalive_requests 10000000; {temporary}
+            proxy_cache_path cache levels=2 use_temp_path=off keys_zone=tiles:64m max_size={cache_size};
+            upstream origin {{ server {origin_url[7:]}; keepalive 1024; }}
+            server {{
+                listen 127.0.0.1:{port} backlog=4096;
+                location / {{
+                    proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection ""; proxy_cache tiles;
+                    add_header X-Cache $upstream_cache_status;
+                }}
+            }}
+        }}"""
+    with scratch() as folder:
+        (folder / "nginx.conf").write_text(config)
+        with Child([find_program("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "stderr"]) as child:
+            yield _ready(child, port)
+
+
+@contextmanager
+def traffic_server(origin_url: str) -> Iterator[Peer]:
+    """Debian's, with its prefetch plugin set to fetch the same tile of the next segment."""
+    if not (program := shutil.which("traffic_server")):
+        raise ViewaheadError("traffic_server was not found: apt install trafficserver")
+    port = check_listener(Endpoint("127.0.0.1", 0), "").port
+    records = {
+        "http.server_ports": f"STRING {port}:ip-in=127.0.0.1",
+        "admin.user_id": "STRING #-1",
+        "exec_thread.autoconfig": "INT 0",
+        "exec_thread.limit": f"INT {WORKERS}",
+        "log.logging_enabled": "INT 0",
+        "http.wait_for_cache": "INT 1",
+        "cache.ram_cache.size": "INT 256M",
+        "crash_log_helper": "STRING NULL",
+    }
+    prefetch = ["front=true", "fetch-policy=simple", "fetch-count=1", "exact-match=true", "fetch-query=unused"]
+    prefetch.append(r"fetch-path-pattern=/(.*-)(\d+)(\.m4s)/$1{$2+1}$3/")
+    with scratch() as folder:
+        folders = dict.fromkeys(
+            ("sysconfdir", "localstatedir", "runtimedir", "logdir", "cachedir", "datadir"), str(folder)
+        )
+        folders |= {"prefix": "/usr", "bindir": "/usr/bin", "libexecdir": "/usr/lib/trafficserver/modules"}
+        files = {
+            "runroot.yaml": "\n".join(f"{name}: {path}" for name, path in folders.items()),
+            "records.config": "\n".join(f"CONFIG proxy.config.{name} {value}" for name, value in records.items()),
+            "storage.config": f"{folder} 4G",
+            "ip_allow.yaml": "ip_allow: [{apply: in, ip_addrs: 127.0.0.1, action: allow, methods: ALL}]",
+            "outcome.config": "cond %{SEND_RESPONSE_HDR_HOOK}\nset-header X-Cache %{CACHE}",
+            "remap.config": f"map / {origin_url}/ @plugin=header_rewrite.so @pparam=outcome.config "
+            "@plugin=cachekey.so @pparam=--remove-all-params=true @plugin=prefetch.so "
+            + " ".join(f"@pparam=--{each}" for each in prefetch),
+            "plugin.config": "",
+        }
+        for name, text in files.items():
+            (folder / name).write_text(text + "\n")
+        quiet = subprocess.DEVNULL
+        with Child([program, f"--run-root={folder}/runroot.yaml"], stdout=quiet, stderr=quiet) as child:
+            yield _ready(child, port)
+
+
+def _ready(child: Child, port: int) -> Peer:
+    for _ in range(600):
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port), 5) as connection:
+            connection.sendall(b"GET /ready/or/not HTTP/1.0\r\nHost: peer\r\n\r\n")
+            if connection.recv(1):
+                return Peer(f"http://127.0.0.1:{port}", child.pid)
+        if child.poll() is not None:
+            break
+        time.sleep(0.05)
+    raise ViewaheadError(f"{child.args[0]!s} did not start")  # type: ignore[index]

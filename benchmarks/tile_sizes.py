@@ -1,0 +1,52 @@
+"""The model of a tile's encoded size, on clips left out of fitting. Unless quick, it is fitted again and written."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import media_prep.optimal
+from benchmarks.support.data import data_folder
+from benchmarks.support.testbed import scratch
+from media_prep.codecs import Rung
+from media_prep.optimal.cells import Cells
+from media_prep.optimal.sizes import FORMAT, estimate, fit_sizes
+from media_prep.optimal.survey import Survey, measure, survey
+from media_prep.recipe import Recipe
+from media_prep.source import probe
+from tiled_dash.files import write_atomically
+from tiled_dash.sphere import Floats, Ints
+
+TEST_CLIP = "overpass_2048x1024_4s.mp4"
+_FITTING_CLIPS = ("ricoh_people_640x322_40s.mp4", "congo_stereo_tb_1920x1080_10s.mp4", "tunnel_pano_1920x1080_7s.mp4")
+_BLOCKS = 100
+
+
+def run(quick: bool) -> dict[str, Any]:
+    takes = [(0, 22, None), (2, 28, (1280, 640)), (3, 18, (1280, 640))][: 1 if quick else None]
+    samples = {clip: [_sample(clip, *take) for take in takes] for clip in (*_FITTING_CLIPS, TEST_CLIP)}
+    errors = {}
+    for left_out, own in samples.items():
+        network = fit_sizes([each for clip in _FITTING_CLIPS if clip != left_out for each in samples[clip]])
+        errors[left_out] = np.concatenate(
+            [abs(estimate(seen, blocks, network) / sizes - 1) for seen, blocks, sizes in own]
+        )
+    if not quick:
+        about = "Fitted to sample clips of vrview (Apache-2.0), Valiant360, egjs-view360 and panolens.js (MIT)."
+        write_atomically(Path(media_prep.optimal.__file__).with_name("model.json"), network.to_bytes(FORMAT, about))
+    return {
+        "median_error": float(np.median(np.concatenate(list(errors.values())))),
+        "by_clip": {clip.partition("_")[0]: float(np.median(own)) for clip, own in errors.items()},
+    }
+
+
+def _sample(clip: str, segment: int, crf: int, size: tuple[int, int] | None) -> tuple[Survey, Ints, Floats]:
+    recipe = Recipe.for_source(probe(data_folder() / "video" / clip), size=size, ladder=[Rung(crf)])
+    cells, segments = Cells.of(recipe.size), range(segment, segment + 1)
+    left, top, right, bottom = cells.candidates
+    merged = np.flatnonzero((right - left) * (bottom - top) > 1)
+    blocks = cells.candidates[:, np.random.default_rng(segment).choice(merged, _BLOCKS, replace=False)]
+    with scratch() as one, scratch() as other:
+        (seen,) = survey(recipe, cells, segments, one, lambda _: None)
+        sizes = measure(recipe, cells.areas(blocks), segments, other, lambda _: None)
+    return seen, blocks, np.array([sizes[str(number)][0] for number in range(_BLOCKS)], float)

@@ -1,0 +1,125 @@
+"""A layout for each span of a video, and what it and some fixed grids are expected to cost."""
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from media_prep.journal import Journal
+from media_prep.optimal.audience import Audience, chance_needed
+from media_prep.optimal.cells import Cells
+from media_prep.optimal.cover import cheapest_cover
+from media_prep.optimal.sizes import estimate
+from media_prep.optimal.survey import Survey, survey
+from media_prep.progress import Progress
+from media_prep.recipe import MOST_RENDITIONS, Recipe
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.mpd.reader import MAX_REPRESENTATIONS
+from tiled_dash.sphere import FieldOfView, Ints
+from tiled_dash.traces import HeadTrace
+
+GRID_SIDES = (1, 2, 4, 8)
+_SURVEYED_AT_ONCE = 24  # seconds; a survey writes a file for each cell and segment
+_USUAL_SPAN = 4.0  # seconds; each change of layout costs players a new set of initialization segments
+
+
+class Wishes(NamedTuple):
+    alpha: float
+    """The weight of the expected download against storage: how often a segment will be watched."""
+    most_tiles: int
+    span: int | None = None
+    cell: int | None = None
+
+
+def choose(
+    cells: Cells, surveys: Sequence[Survey], views: Sequence[Ints], alpha: float, most_tiles: int | None = None
+) -> Ints:
+    """One layout for these segments, in reading order."""
+    blocks = cells.candidates
+    costs = np.sum(
+        [
+            estimate(each, blocks) * (1 + alpha * chance_needed(own, blocks))
+            for each, own in zip(surveys, views, strict=True)
+        ],
+        axis=0,
+    )
+    chosen = blocks[:, cheapest_cover(blocks, costs, most_tiles)]
+    return chosen[:, np.lexsort(chosen[:2])]
+
+
+class Planner:
+    def __init__(self, recipe: Recipe, traces: Sequence[HeadTrace], fov: FieldOfView, wishes: Wishes) -> None:
+        self.recipe, self._wishes = recipe, wishes
+        self.cells = Cells(recipe.size, wishes.cell) if wishes.cell else Cells.of(recipe.size)
+        if math.prod(self.cells.shape) >= MOST_RENDITIONS - 2:
+            raise ViewaheadError(f"there would be {math.prod(self.cells.shape)} cells: give a larger --cell")
+        recipe.span(range(1), self.cells.areas(self.cells.grid(1))[-1:])
+        cheapest_cover(coarse := self.cells.grid(12), np.ones(coarse.shape[1]), wishes.most_tiles)
+        self._most_tiles = min(wishes.most_tiles, MOST_RENDITIONS // len(recipe.ladder))
+        # Half of what the edge reads, for the manifest's size binds before the count does.
+        shortest = math.ceil(recipe.segments * self._most_tiles * len(recipe.ladder) / (MAX_REPRESENTATIONS / 2))
+        self._span = wishes.span or max(shortest, round(_USUAL_SPAN / recipe.segment_duration), 1)
+        if self._span < shortest:
+            raise ViewaheadError(
+                f"the manifest would be too large: give a --span of {shortest} or more, or fewer --max-tiles"
+            )
+        self._audience = Audience(self.cells, traces, fov)
+        facts = hashlib.sha256(repr((recipe.digest(), wishes, fov)).encode())
+        for trace in traces:
+            facts.update(np.concatenate([trace.time, trace.yaw, trace.pitch]).tobytes())
+        self._digest = facts.hexdigest()
+
+    def plan(self, journal: Journal, force: bool, progress: Progress) -> tuple[Recipe, list[dict[str, Any]]]:
+        """The recipe with its spans, and what is known of each. An interrupted run keeps the spans that it has."""
+        recipe, notes = self.recipe, Journal(journal.folder / "layouts")
+        if (notes.read("recipe") or {}).get("digest") != self._digest:
+            journal.refuse_to_replace(force)
+        notes.folder.mkdir(parents=True, exist_ok=True)
+        notes.begin(self._digest, [], force=True)
+        spans, step = [], self._span * math.ceil(_SURVEYED_AT_ONCE / recipe.segment_duration / self._span)
+        with progress("Choosing layouts", 2 * recipe.source.frames) as advance:
+            for start in range(0, recipe.segments, step):
+                segments = range(start, min(recipe.segments, start + step))
+                if done := notes.read(f"from-{start}"):
+                    advance(2 * len(recipe.frames_of(segments)))
+                else:
+                    notes.write(f"from-{start}", done := {"spans": self._plan_some(segments, journal, advance)})
+                spans += done["spans"]
+        tiled = (
+            recipe.span(range(*each["segments"]), self.cells.areas(np.array(each["blocks"])), f"p{number}-")
+            for number, each in enumerate(spans)
+        )
+        return replace(recipe, spans=tuple(tiled)), spans
+
+    def _plan_some(self, segments: range, journal: Journal, advance: Callable[[float], None]) -> list[dict[str, Any]]:
+        cells, length, spans = self.cells, self.recipe.segment_duration, []
+        with journal.scratch("survey") as scratch:
+            surveyed = survey(self.recipe, cells, segments, scratch, advance)
+            for own in (segments[at : at + self._span] for at in range(0, len(segments), self._span)):
+                surveys, views = (
+                    [next(surveyed) for _ in own],
+                    [self._audience.views(each * length, length) for each in own],
+                )
+                blocks = choose(cells, surveys, views, self._wishes.alpha, self._most_tiles)
+                layouts = {"optimal": blocks, **{f"grid {side}": cells.grid(side) for side in GRID_SIDES}}
+                whole = sum(each.whole_size for each in surveys)
+                spans.append(
+                    {
+                        "segments": [own.start, own.stop],
+                        "blocks": blocks.tolist(),
+                        "attention": np.mean(views, axis=(0, 3)).round(2).tolist(),
+                        "costs": {"untiled": [whole, whole]}
+                        | {name: _costs(surveys, views, each) for name, each in layouts.items()},
+                    }
+                )
+                advance(len(self.recipe.frames_of(own)))
+        return spans
+
+
+def _costs(surveys: Sequence[Survey], views: Sequence[Ints], blocks: Ints) -> list[float]:
+    """Bytes stored, and bytes that a viewer is expected to download."""
+    sizes = np.array([estimate(each, blocks) for each in surveys])
+    return [float(sizes.sum()), float((sizes * [chance_needed(each, blocks) for each in views]).sum())]

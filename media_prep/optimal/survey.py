@@ -1,0 +1,84 @@
+"""Measuring segments: each cell really encoded, and the motion vectors of the whole picture."""
+
+import io
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import av
+import numpy as np
+
+from media_prep.codecs import CODECS, Rung
+from media_prep.encoding import Encoder, usable_jobs
+from media_prep.journal import Journal
+from media_prep.optimal.cells import Cells
+from media_prep.recipe import Area, Recipe, Rendition, Span, Tile
+from tiled_dash.sphere import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """One segment. Sizes are bytes."""
+
+    cell_sizes: Floats
+    """[row, column]"""
+    whole_size: int
+    blank_size: int
+    """What a tile costs that shows nothing."""
+    vectors: Ints
+    """[vector]: the cell that it is in, as row and column; then the block that holds that and its source too."""
+
+
+def measure(
+    recipe: Recipe,
+    areas: Sequence[Area],
+    segments: range,
+    scratch: Path,
+    advance: Callable[[float], None],
+    more: Sequence[Rendition] = (),
+) -> dict[str, list[int]]:
+    """The sizes of each area, by its position, at the best quality. In H.264, whose vectors FFmpeg can export."""
+    rung = recipe.ladder[-1] if recipe.codec == "h264" and recipe.ladder[-1].crf else Rung(CODECS["h264"].ladder[-1])
+    renditions = [Rendition(str(number), (area.crop,), area[2:], rung) for number, area in enumerate(areas)]
+    renditions += [each._replace(rung=rung) for each in more]
+    trial = replace(
+        recipe,
+        codec="h264",
+        preset="fast",
+        spans=(Span(segments, (Tile(Area(0, 0, *recipe.size), tuple(renditions)),)),),
+    )
+    (journal := Journal(scratch)).folder.mkdir()
+    return Encoder(trial, journal, usable_jobs(trial), advance).run()
+
+
+def survey(
+    recipe: Recipe, cells: Cells, segments: range, scratch: Path, advance: Callable[[float], None]
+) -> Iterator[Survey]:
+    areas = cells.areas(cells.grid(1))
+    blank = Rendition("blank", (areas[0].crop, "lutyuv=y=128:u=128:v=128"), areas[0][2:], Rung())
+    sizes = measure(recipe, areas, segments, scratch, advance, [blank, Rendition("whole", (), recipe.size, Rung())])
+    for position, segment in enumerate(segments):
+        encoded = b"".join((scratch / "whole" / name).read_bytes() for name in ("init.mp4", f"{segment + 1}.m4s"))
+        own = np.array([sizes[str(number)][position] for number in range(len(areas))], float).reshape(cells.shape[::-1])
+        yield Survey(own, sizes["whole"][position], sizes["blank"][position], _crossing_vectors(encoded, cells))
+
+
+def _crossing_vectors(encoded: bytes, cells: Cells) -> Ints:
+    """Those that reach into another cell, which a cut between the two would break."""
+    found = [np.empty((6, 0), int)]
+    column_of, row_of = (np.repeat(np.arange(len(edges) - 1), np.diff(edges)) for edges in cells.edges)
+    with av.open(io.BytesIO(encoded), "r") as container:
+        (stream := container.streams.video[0]).codec_context.options = {"flags2": "+export_mvs"}
+        for frame in container.decode(stream):
+            if (exported := frame.side_data.get("MOTION_VECTORS")) is None:
+                continue
+            vectors, spans = exported.to_ndarray(), []
+            for cell_of, axis, side in ((column_of, "x", "w"), (row_of, "y", "h")):
+                centre, half = vectors[f"dst_{axis}"].astype(int), vectors[side].astype(int) // 2
+                source = centre + vectors[f"motion_{axis}"] / vectors["motion_scale"]
+                pixels = centre, np.floor(source - half).astype(int), np.ceil(source + half).astype(int) - 1
+                own, first, last = (cell_of.take(each, mode="clip") for each in pixels)
+                spans.append((own, np.minimum(own, first), np.maximum(own, last) + 1))
+            (column, left, right), (row, top, bottom) = spans
+            found.append(np.array([row, column, left, top, right, bottom])[:, (right - left) * (bottom - top) > 1])
+    return np.hstack(found)

@@ -1,0 +1,35 @@
+from edge_app.observer.flood_gate import FloodGate
+from edge_app.observer.log_tail import LogTail
+from edge_app.request_log import Kind, append_line, parse_line
+
+
+def test_a_clients_text_cannot_forge_a_field_or_a_line(tmp_path):
+    tail = LogTail(log := tmp_path / "log")
+    append_line(log, Kind.MIRRORED, "/é\t", cmcd='sid="a"', client="1.2.3.4 x\tw\n")
+    (line,) = tail.read().splitlines()
+    request = parse_line(line)
+    assert (request.target, request.cmcd, request.client) == ("/%E9%09", 'sid="a"', r"1.2.3.4 x\x09w\x0A")
+
+
+def test_the_log_is_emptied_without_losing_a_line(tmp_path):
+    tail, read = LogTail(log := tmp_path / "log"), 0
+    with log.open("ab", buffering=0) as file:
+        for _ in range(100):
+            file.write((b"x" * 99 + b"\n") * 1000)
+            read += tail.read().count("\n")
+    assert (read, tail.shed) == (100_000, 0)
+    assert log.stat().st_size < 2**21
+
+
+def test_a_backlog_is_shed_and_counted(tmp_path):
+    tail = LogTail(log := tmp_path / "log")
+    log.write_bytes((b"x" * 99 + b"\n") * 50_000)
+    assert tail.read().count("\n") + tail.shed == 50_000 < 2 * tail.shed
+
+
+def test_a_flooding_client_is_shut_out_until_it_stops():
+    gate, lines = FloodGate(), "a\tflooding client\nb\tordinary viewer\n"
+    gate.sift(lines, 100.0)
+    gate.seen.update({"flooding client": 5000, "ordinary viewer": 24})
+    assert gate.sift(lines, 100.3) == ("b\tordinary viewer\n", 1)
+    assert gate.sift(lines, 100.6) == (lines, 0)

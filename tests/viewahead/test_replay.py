@@ -1,0 +1,50 @@
+import pytest
+
+from benchmarks.support.testbed import ReferenceOrigin
+from prediction.reference import reference_manifest
+from tests.support.stack import running_edge
+
+
+@pytest.fixture(scope="module")
+def reference_origin():
+    with ReferenceOrigin({"/v/manifest.mpd": reference_manifest(3)}, delay=0) as origin:
+        yield origin
+
+
+@pytest.fixture(scope="module")
+def secure_edge(reference_origin, certificate, tmp_path_factory):
+    flags = [f"--origin={reference_origin.url}", f"--tls-cert={certificate.cert}", f"--tls-key={certificate.key}"]
+    with running_edge(tmp_path_factory.mktemp("secure") / "state", *flags) as edge:
+        yield edge
+
+
+@pytest.fixture
+def replay(command, certificate, tmp_path):
+    (trace := tmp_path / "still.csv").write_text("time,yaw (deg),pitch (deg)\n0,0,0\n5,0,0\n")
+    return lambda server, *flags: command(
+        "replay", f"{server.url}/v/1/manifest.mpd", "--views", trace, "--ca", certificate.cert, "--json", *flags
+    )
+
+
+@pytest.mark.parametrize("flags", [[], ["--http=2"], ["--bundle"], ["--http=2", "--bundle", "--round-trip=20"]])
+def test_every_way_of_asking_brings_the_same_tiles(replay, secure_edge, flags):
+    result = replay(secure_edge, "--player=adaptive", *flags).json()
+    assert (result["bytes"], result["time_at_quality"]) == (3 * (4 * 33_000 + 20 * 4_700), [0, 0, 1])
+    assert result["efficiency"] == pytest.approx(132 / 226)
+    assert result["bundled_tiles"] == 72 * ("--bundle" in flags)
+
+
+def test_bundles_fall_back_on_any_other_server(replay, reference_origin):
+    result = replay(reference_origin, "--player=adaptive", "--bundle", "--adaptation=predictive").json()
+    assert (result["counts"]["tile_requests"], result["bundled_tiles"], result["failed_requests"]) == (72, 0, 0)
+
+
+def test_a_thin_link_lowers_the_quality_and_freezes(replay, reference_origin):
+    result = replay(reference_origin, "--player=adaptive", "--bandwidth=0.7", "--round-trip=30").json()
+    assert result["throughput_mbps"] < 0.7
+    assert result["latency_ms"]["all"]["p50"] > 30
+    assert (result["freezes"], result["time_at_quality"][0]) == (2, pytest.approx(2 / 3))
+
+
+def test_a_server_without_http2_is_named(replay, reference_origin):
+    assert replay(reference_origin, "--http=2").refused("does not speak HTTP/2")

@@ -1,0 +1,120 @@
+"""A headless player that adapts to its link and may freeze, and what its viewer got to see."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from prediction.tally import share
+from prediction.workload import Ask, initializations, segment_of
+from tile_player import adaptation
+from tile_player.bundles import Bundler
+from tile_player.replay import Play, first_step
+from tile_player.scoreboard import Scoreboard
+from tile_player.session import Network, Session
+from tile_player.transport import Reply
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.perspective import Camera
+from tiled_dash.sphere import Ints
+from tiled_dash.traces import SAMPLE_INTERVAL
+from tiled_dash.video import Stage
+
+_BUFFER_SECONDS = 2.0  # the next segment is asked for when no more than this is left; the paper's value
+_VIEW_POINTS = (12, 10)
+
+
+@dataclass
+class Experience:
+    points_at: Counter[int] = field(default_factory=Counter)
+    """By quality: points of the view, sampled evenly over it and over time."""
+    freezes: int = 0
+    frozen_seconds: float = 0.0
+    tile_bytes: int = 0
+    useful_bytes: int = 0
+    """Of tiles that were in view, and at the highest quality."""
+    fetching_seconds: float = 0.0
+
+    def summary(self) -> dict[str, Any]:
+        whole = self.points_at.total()
+        return {
+            "time_at_quality": [
+                self.points_at[quality] / whole for quality in range(max(self.points_at, default=-1) + 1)
+            ],
+            "freezes": self.freezes,
+            "frozen_seconds": self.frozen_seconds,
+            "bytes": self.tile_bytes,
+            "efficiency": share(self.useful_bytes, self.tile_bytes),
+            "throughput_mbps": share(8e-6 * self.tile_bytes, self.fetching_seconds),
+        }
+
+
+@dataclass
+class AdaptiveViewing:
+    play: Play
+    network: Network
+    board: Scoreboard
+    experience: Experience
+    method: str = "view"
+    bundle: bool = False
+
+    async def run(self) -> None:
+        await asyncio.sleep(self.play.delay)
+        with closing(session := Session(self.network)):
+            video, script, clock = await session.video(self.play.url), self.play.script, asyncio.get_running_loop().time
+            if video.manifest.live:
+                raise ViewaheadError("the adaptive player plays only videos on demand")
+            bundler, bandwidth = Bundler(session, video.manifest.url), adaptation.Bandwidth()
+            step, known, beside = first_step(video, self.play.start), None, set[tuple[str, int, int]]()
+            ends, runs_out = min(self.play.start + script.seconds, script.trace.end), None
+            while (stage := video.stage_at(step)) and stage.time_of(step) < ends - 1e-6:
+                length = stage.clock.duration(step)
+                if stage is not known:
+                    await self._fetch(session, initializations(known := stage, every_quality=True), {})
+                await asyncio.sleep((runs_out or 0) - clock() - max(_BUFFER_SECONDS - length, length))
+                showing = stage.time_of(step) - max(0, (runs_out or 0) - clock())
+                qualities, began = self._choose(stage, showing, length, bandwidth.estimate), clock()
+                asks = segment_of(stage, step, qualities.tolist(), beside)
+                replies = await self._fetch(session, asks, await bundler.fetch(asks) if self.bundle else {})
+                sizes = np.array([reply.size for reply in replies[-len(qualities) :]])
+                bandwidth.note(int(sizes.sum()), clock() - began)
+                self.board.note_segment(
+                    clock() - began, missed=not all(reply.hit for reply in replies[-len(qualities) :])
+                )
+                self._score(stage, step, qualities, sizes, clock() - began, clock() - (runs_out or clock()))
+                runs_out, step = max(runs_out or 0, clock()) + length, step + 1
+
+    def _choose(self, stage: Stage, time: float, length: float, bandwidth: float) -> Ints:
+        script = self.play.script
+        if self.method == "view":
+            return adaptation.allot(stage, [stage.layout.visible(*script.trace.at(time), script.fov)], bandwidth)
+        path = adaptation.path_ahead(script.trace, time, length if self.method == "predictive" else 0)
+        return adaptation.allot(stage, adaptation.zones(stage, *path), bandwidth)
+
+    async def _fetch(self, session: Session, asks: Sequence[Ask], came: dict[Ask, Reply]) -> list[Reply]:
+        async def one(ask: Ask) -> Reply:
+            address = ask.track.address(ask.step)
+            assert address
+            reply = came.get(ask) or await session.fetch(address)
+            self.board.note(ask, reply, turn=False)
+            return reply
+
+        self.board.bundled += len(came)
+        return await asyncio.gather(*map(one, asks))
+
+    def _score(self, stage: Stage, step: int, qualities: Ints, sizes: Ints, fetching: float, late: float) -> None:
+        experience, script, seen = self.experience, self.play.script, np.zeros(len(qualities), bool)
+        moments = stage.time_of(step) + np.arange(0, stage.clock.duration(step), SAMPLE_INTERVAL)
+        for yaw, pitch in zip(*script.trace.at(moments), strict=True):
+            covering = stage.layout.overlapping(*Camera(yaw, pitch, script.fov).pixel_angles(_VIEW_POINTS), 1e-3, 1e-3)
+            experience.points_at.update((covering * qualities).max(axis=-1).ravel().tolist())
+            seen |= covering.any(axis=(0, 1))
+        experience.points_at[stage.qualities - 1] += 0
+        experience.tile_bytes += int(sizes.sum())
+        experience.useful_bytes += int(sizes[seen & (qualities == stage.qualities - 1)].sum())
+        experience.fetching_seconds += fetching
+        if late > 1e-3:
+            experience.freezes, experience.frozen_seconds = experience.freezes + 1, experience.frozen_seconds + late

@@ -1,0 +1,60 @@
+"""Segments that a file's own index (the sidx box) lists, for manifests that use SegmentBase."""
+
+import struct
+from collections.abc import Callable
+from dataclasses import replace
+
+from tiled_dash import mp4
+from tiled_dash.errors import ManifestError
+from tiled_dash.mpd.model import Manifest, Representation
+from tiled_dash.mpd.segments import Address, SegmentBase, SegmentList
+from tiled_dash.mpd.timeline import Run, Timeline
+
+MAX_INDEX_BYTES = 2**20  # more than the 65,535 entries that the box can hold
+
+
+def read_index(content: bytes, url: str, position: int) -> SegmentList:
+    """`content` was taken from `position` in the file."""
+    try:
+        box = mp4.find(content, b"sidx")
+        layout = struct.Struct(">8xIQQ2xH" if content[box.start] else ">8xIII2xH")
+        timescale, first_time, gap, count = layout.unpack_from(content, box.start)
+        entries = list(struct.iter_unpack(">II4x", content[box.start + layout.size : box.end][: 12 * count]))
+    except (ValueError, IndexError, struct.error):
+        raise ManifestError("its index is not a whole sidx box") from None
+    if any(size >> 31 for size, _ in entries):
+        raise ManifestError("its index refers to further indexes, which are not followed")
+    if not timescale or not entries or not all(map(all, entries)):
+        raise ManifestError("its index lists no segments, or empty ones")
+    start, time, addresses, runs = position + box.end + gap, first_time, [], list[Run]()
+    for size, duration in entries:
+        addresses.append(Address(url, (start, start + size - 1)))
+        if runs and runs[-1].duration == duration:
+            runs[-1] = runs[-1]._replace(count_=runs[-1].count_ + 1)
+        else:
+            runs.append(Run(time, duration, 1))
+        start, time = start + size, time + duration
+    return SegmentList(tuple(addresses), Timeline(runs, timescale, first_time))
+
+
+def indexed(manifest: Manifest) -> list[SegmentBase]:
+    """The files whose indexes have to be read. None in an untiled video, for which that would be no use."""
+    tiled = (period for period in manifest.periods if any(region.has_area for region in period.regions))
+    files = (each.segments for period in tiled for each in period.representations)
+    return list(dict.fromkeys(file for file in files if isinstance(file, SegmentBase)))
+
+
+def with_indexes(manifest: Manifest, index_of: Callable[[SegmentBase], bytes | None]) -> Manifest:
+    def listed(described: Representation) -> Representation:
+        file = described.segments
+        if not isinstance(file, SegmentBase) or (content := index_of(file)) is None:
+            return described
+        try:
+            return replace(described, segments=read_index(content, file.url, file.index_range[0]))
+        except ManifestError as error:
+            raise ManifestError(f"Representation {described.id!r}: {error}") from None
+
+    periods = (
+        replace(period, representations=tuple(map(listed, period.representations))) for period in manifest.periods
+    )
+    return replace(manifest, periods=tuple(periods))

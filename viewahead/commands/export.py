@@ -1,0 +1,28 @@
+import argparse
+from pathlib import Path
+from urllib.parse import unquote
+
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.files import write_atomically
+from viewahead import admin_client, output
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("video", metavar="PATH", help="The manifest's path on the edge, such as /concert/manifest.mpd.")
+    parser.add_argument("--out", type=Path, required=True, metavar="CSV", help="Head traces, for --views.")
+    admin_client.add_arguments(parser)
+    output.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    known = admin_client.call(arguments.admin, "/api/videos").json()
+    if not (matching := [each["id"] for each in known if unquote(each["path"]) == unquote(arguments.video)]):
+        raise ViewaheadError(f"the edge knows no video at {arguments.video}: its dashboard lists those that it does")
+    table = admin_client.call(arguments.admin, f"/api/videos/{matching[0]}/views.csv").content
+    if not (viewers := len({line.partition(b",")[0] for line in table.splitlines()[1:]})):
+        raise ViewaheadError(f"the edge has learned nothing yet of the audience of {arguments.video}")
+    write_atomically(arguments.out, table)
+    if arguments.json:
+        output.print_json({"viewers": viewers, "files": [str(arguments.out)]})
+    else:
+        output.say(f"{viewers} viewers. Wrote {arguments.out}")
