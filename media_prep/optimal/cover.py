@@ -8,7 +8,6 @@ from tiled_dash.sphere import Floats, Ints
 
 _BRANCHING_SECONDS = 10.0
 _FIRST_CHOICE, _WIDEST_CHOICE = 600, 5000  # blocks that branching may use
-_JOINING = 600  # blocks that enter the linear program in each round
 
 
 def cheapest_cover(blocks: Ints, costs: Floats, most: int | None = None) -> Ints:
@@ -18,7 +17,9 @@ def cheapest_cover(blocks: Ints, costs: Floats, most: int | None = None) -> Ints
     if most is not None and most < len(coarse):
         raise ViewaheadError(f"this picture needs at least {len(coarse)} tiles, since a tile's sides are limited")
     limit = most or len(target)
-    shares, bound, reduced = _relaxed(matrix, target, costs, limit, coarse)
+    # The linear program's solution is nearly always whole already.
+    relaxed = optimize.linprog(costs, np.ones((1, len(costs))), [limit], matrix, target, method="highs-ipm", options={"presolve": False})
+    shares, bound, reduced = relaxed.x, relaxed.fun, relaxed.lower.marginals
     if np.abs(shares - shares.round()).max() < 1e-6:
         return np.flatnonzero(shares > 0.5)
     # A block whose reduced cost exceeds the gap between a known cover and the bound is in no better cover.
@@ -62,13 +63,3 @@ def _coarsest(blocks: Ints) -> Ints:
     return np.flatnonzero(
         ((starts % sides == 0) & (ends == np.minimum(starts + sides, ends.max(axis=1, keepdims=True)))).all(axis=0)
     )
-
-
-def _relaxed(
-    matrix: sparse.csc_array, target: Floats, costs: Floats, limit: int, coarse: Ints
-) -> tuple[Floats, float, Floats]:
-    """The linear program's solution, its cost, and each block's reduced cost."""
-    result = optimize.linprog(
-        costs, np.ones((1, len(costs))), [limit], matrix, target, method="highs-ipm", options={"presolve": False}
-    )
-    return result.x, result.fun, result.lower.marginals
