@@ -19,25 +19,23 @@ from tile_player.session import Network
 from tiled_dash.processes import cores
 
 _VIDEO_SECONDS, _VIDEOS = 60, 20
+_ARRIVAL_SECONDS = 10
 _BROWSER = Network(connections=6)
 
 
 def run(quick: bool) -> dict[str, Any]:
-    seconds = 15 if quick else 25
+    seconds = 14 if quick else 20
     with ReferenceOrigin({"/v/manifest.mpd": reference_manifest(_VIDEO_SECONDS)}) as origin:
         with edge_before(origin.url) as edge:
             time.sleep(2)
             before = usage(edge.child.pid)
             time.sleep(10)
             idle = usage(edge.child.pid)
-        cold = _ramp(
-            origin,
-            (10, 100, 150) if quick else (10, 100, 150, 200),
-            lambda url, count: cold_plays(url, count, seconds, arrival=10),
-        )
-        shared = _ramp(
-            origin, (300, 500) if quick else (300, 500, 700), lambda url, count: _shared_plays(url, count, seconds)
-        )
+        # Multiples of the 15 test viewers, so that every level has the same mix as the first, which is unloaded.
+        counts = (15, 60, 105) if quick else (15, 45, 60, 75, 105, 150)
+        cold = _ramp(origin, counts, lambda url, count: cold_plays(url, count, seconds, arrival=_ARRIVAL_SECONDS), None)
+        counts = (200, 500) if quick else (150, 200, 300, 400, 500, 700)
+        shared = _ramp(origin, counts, lambda url, count: _shared_plays(url, count, seconds), _simulated_hit_rate)
         small = _small_cache(origin, seconds)
     return {
         "cold_viewers": max((each["viewers"] for each in cold if each["held"]), default=0),
@@ -52,7 +50,7 @@ def run(quick: bool) -> dict[str, Any]:
 def _shared_plays(url: str, count: int, seconds: float) -> list[Play]:
     """On videos of Zipf popularity, each viewer from some moment of it."""
     chance, plays = random.Random(1), []
-    for delay in spread(count, 10):
+    for delay in spread(count, _ARRIVAL_SECONDS):
         (video,) = chance.choices(range(_VIDEOS), [1 / rank for rank in range(1, _VIDEOS + 1)])
         wu_video = data.TEST_VIDEOS[video % len(data.TEST_VIDEOS)]
         trace = chance.choice(data.earlier_viewers(wu_video) + data.later_viewers(wu_video))
@@ -61,7 +59,7 @@ def _shared_plays(url: str, count: int, seconds: float) -> list[Play]:
     return plays
 
 
-def _unloaded_hit_rate(plays: Sequence[Play]) -> float:
+def _simulated_hit_rate(plays: Sequence[Play]) -> float:
     """The same viewers in the simulator, where nothing ever waits for a core."""
     video = reference_video(_VIDEO_SECONDS)
     showings = {play.url: Showing(video) for play in plays}
@@ -73,9 +71,12 @@ def _unloaded_hit_rate(plays: Sequence[Play]) -> float:
 
 
 def _ramp(
-    origin: ReferenceOrigin, counts: Sequence[int], audience: Callable[[str, int], list[Play]]
+    origin: ReferenceOrigin,
+    counts: Sequence[int],
+    audience: Callable[[str, int], list[Play]],
+    unloaded_rate: Callable[[Sequence[Play]], float] | None,
 ) -> list[dict[str, Any]]:
-    levels = []
+    levels: list[dict[str, Any]] = []
     for count in counts:
         with edge_before(origin.url) as edge:
             plays = audience(edge.url, count)
@@ -84,7 +85,8 @@ def _ramp(
             elapsed, after = time.monotonic() - began, usage(edge.child.pid)
             generating = usage(os.getpid(), descendants=False).cpu_seconds - generator.cpu_seconds
             by_process = {each["name"]: each["cpu_seconds"] for each in edge.admin("/healthz")["processes"]}
-        unloaded, slowest = _unloaded_hit_rate(plays), result["latency_ms"]["segment"]["p99"]
+        unloaded = unloaded_rate(plays) if unloaded_rate else [*levels, result][0]["hit_rate"]
+        slowest = result["latency_ms"]["segment"]["p99"]
         levels.append(
             {
                 "viewers": count,
@@ -102,7 +104,7 @@ def _ramp(
             }
         )
         print(levels[-1], flush=True)
-        if not levels[-1]["held"] and count > counts[0]:
+        if not levels[-1]["held"]:
             break
     return levels
 

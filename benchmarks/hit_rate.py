@@ -1,15 +1,18 @@
 """The reference workload, live: viewers 44 to 48 of each Wu video, each with a cold copy of the video."""
 
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import Any
 
 from benchmarks.support import data
-from benchmarks.support.testbed import ReferenceOrigin, edge_before, spread
+from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from media_prep.annotation import naming, side_files
 from prediction.reference import reference_manifest, reference_video
 from prediction.workload import Script
 from tile_player.replay import Play
-from viewahead.output import figure, percent
+from tile_player.scoreboard import Scoreboard
 
+_SECONDS, _ARRIVAL_SECONDS = 160, 0.43
 # Name, predictor, horizon, whether there are side files.
 _RUNS = (
     ("seaware_k1", "seaware", 1, True),
@@ -21,34 +24,37 @@ _RUNS = (
 
 
 def run(quick: bool) -> dict[str, Any]:
-    seconds = 45 if quick else 160
-    documents = {"/plain/manifest.mpd": reference_manifest(seconds)}
+    """Every run has an edge of its own. They play side by side, in rounds of one viewer of each video."""
+    rounds, boards = 1 if quick else 5, {name: Scoreboard() for name, *_ in _RUNS}
+    documents = {"/plain/manifest.mpd": reference_manifest(_SECONDS)}
     for video in data.VIDEOS:
-        _, files = side_files(reference_video(seconds), data.objects(video), data.earlier_viewers(video))
+        _, files = side_files(reference_video(_SECONDS), data.objects(video), data.earlier_viewers(video))
         documents[f"/{video}/manifest.mpd"] = naming(
-            reference_manifest(seconds), {name: f"{name}.json" for name in files}
+            reference_manifest(_SECONDS), {name: f"{name}.json" for name in files}
         )
         documents |= {f"/{video}/{name}.json": content for name, content in files.items()}
-    viewers = [(video, trace) for video in data.VIDEOS for trace in data.later_viewers(video)]
-    runs = {}
-    with ReferenceOrigin(documents) as origin:
-        for name, predictor, horizon, annotated in _RUNS:
-            with edge_before(origin.url, f"--predictor={predictor}", f"--horizon={horizon}") as edge:
+    with ExitStack() as held, ThreadPoolExecutor(len(_RUNS)) as pool:
+        origins = [held.enter_context(ReferenceOrigin(documents)) for _ in _RUNS]
+        edges = [
+            held.enter_context(edge_before(origin.url, f"--predictor={predictor}", f"--horizon={horizon}"))
+            for origin, (_, predictor, horizon, _) in zip(origins, _RUNS, strict=True)
+        ]
+
+        def play(position: int) -> dict[str, Any]:
+            (name, _, _, annotated), origin = _RUNS[position], origins[position]
+            for round_ in range(rounds):
                 plays = [
                     Play(
-                        f"{edge.url}/{video if annotated else 'plain'}/{video}-{trace.viewer}/manifest.mpd",
-                        Script(trace),
-                        delay,
+                        f"{edges[position].url}/{video if annotated else 'plain'}/{video}-{round_}/manifest.mpd",
+                        Script(data.later_viewers(video)[(number + round_) % 5]),
+                        (number * len(_RUNS) + position) * _ARRIVAL_SECONDS,
                     )
-                    for (video, trace), delay in zip(viewers, spread(len(viewers), 4), strict=True)
+                    for number, video in enumerate(data.VIDEOS)
                 ]
-                result = origin.play(plays)
-            runs[name] = {
-                key: result[key] for key in ("hit_rate", "overfetch", "segment_hit", "failed_requests", "latency_ms")
-            }
-            print(
-                f"{name:26} hit rate {percent(result['hit_rate'])}, overfetch {figure(result['overfetch'])}, "
-                f"segment hit {percent(result['segment_hit'])}",
-                flush=True,
-            )
-    return {"hit_rate": runs["seaware_k5"]["hit_rate"], "viewers": len(viewers), "seconds": seconds, "runs": runs}
+                origin.play(plays, board=boards[name])
+            summary = boards[name].summary(origin.media_bytes)
+            return {key: summary[key] for key in ("hit_rate", "overfetch", "segment_hit", "failed_requests")}
+
+        runs = dict(zip(boards, pool.map(play, range(len(_RUNS))), strict=True))
+    viewers = rounds * len(data.VIDEOS)
+    return {"hit_rate": runs["seaware_k5"]["hit_rate"], "viewers": viewers, "seconds": _SECONDS, "runs": runs}

@@ -16,13 +16,13 @@ from tiled_dash.processes import run as run_program
 from tiled_dash.traces import HeadTrace
 from viewahead.demo.showing import under_any_name
 
-_VIEWPORT = 320, 268  # 100° by 90°; small, because two cores have to stand in for the GPU
+_VIEWPORT = 200, 167  # 100° by 90°; small, because two cores have to stand in for the GPU
 
 
 def run(quick: bool) -> dict[str, Any]:
     # One test viewer of each test video.
     traces = [data.later_viewers(video)[number] for number, video in enumerate(data.TEST_VIDEOS)]
-    seconds = {True: 20 if quick else 39, False: 7 if quick else 20}
+    seconds = {True: 18 if quick else 39, False: 6 if quick else 12}
     runs: dict[str, dict[str, Any]] = {}
     with scratch() as folder, sync_playwright() as playwright, chromium.launch(playwright) as browser:
         clip = data.data_folder() / "video/ricoh_people_640x322_40s.mp4"

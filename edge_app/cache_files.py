@@ -2,10 +2,13 @@
 
 import os
 import re
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+_HELD_OPEN_SECONDS = 1.1  # by NGINX, which goes on serving a deleted file meanwhile
+_SAMPLED_FILES = 1000
 _KEY = re.compile(rb"\nKEY: (\S+) (\S*)[^\n]*\n")
 
 
@@ -24,15 +27,17 @@ def purge(cache: Path, chosen: Callable[[str], bool], before: float) -> tuple[in
             if key and status.st_mtime <= before and chosen(key[1].decode("latin-1")):
                 os.unlink(entry)
                 files, size = files + 1, size + status.st_size
+    time.sleep(_HELD_OPEN_SECONDS if files else 0)
     return files, size
 
 
-def measure(cache: Path, most_folders: int = 256) -> tuple[int, int]:
-    """Files and bytes. Names are hashes, so a sample of the 256 folders stands for all."""
-    files = size = 0
-    for number in range(most_folders):
-        with suppress(OSError), os.scandir(cache / f"{number:02x}") as entries:
+def measure(cache: Path) -> int:
+    """Bytes. Names are hashes, so the first of the 256 folders stand for all once they hold enough files."""
+    files = size = folders = 0
+    while folders < 256 and files < _SAMPLED_FILES:
+        with suppress(OSError), os.scandir(cache / f"{folders:02x}") as entries:
             for entry in entries:
                 with suppress(FileNotFoundError):
                     files, size = files + 1, size + entry.stat().st_size
-    return files * 256 // most_folders, size * 256 // most_folders
+        folders += 1
+    return size * 256 // folders

@@ -39,7 +39,7 @@ GAUGES = {
     "viewers": "Viewers who asked for a segment in the last five seconds.",
     "videos": "Videos known.",
     "videos_not_prefetched": "Videos being watched that have a reason not to be prefetched.",
-    "cache_bytes": "Size of the cache's files. Above 3,000 files it is estimated from a sample.",
+    "cache_bytes": "Size of the cache's files. Above 1,000 files it is estimated from a sample.",
     "cache_limit_bytes": "The size that the cache is held to.",
     "overfetch_budget": "Bytes that prefetching may waste for each byte asked for.",
     "origin_delay_seconds": "The mean time that a prefetch has lately taken.",

@@ -22,7 +22,11 @@ _VARIABLE = "VIEWAHEAD_NODE"
 
 def request_for(address: tuple[str, tuple[int, int] | None] | None) -> tuple[str, str] | None:
     """The request target and the Range that fetch an address from the cache. None if it lies elsewhere."""
-    if address is None or not address[0].startswith(f"{EDGE}/") or _CLIMBS.search(address[0]):
+    if (
+        address is None
+        or not address[0].startswith(f"{EDGE}/")
+        or ((".." in address[0] or "%" in address[0]) and _CLIMBS.search(address[0]))
+    ):
         return None
     target, (first, last) = address[0].removeprefix(EDGE), address[1] or (0, -1)
     return (target, f"bytes={first}-{last}") if last >= 0 else None if first else (target, "")

@@ -17,12 +17,14 @@ from prediction.tiers import opening_tiers, tiers_of
 from prediction.title import Title
 from prediction.viewer import Viewer
 from tiled_dash.cmcd import ClientData
+from tiled_dash.sphere import Floats
 from tiled_dash.url_map import Located
 from tiled_dash.video import INITIALIZATION, Stage
 
 FORGOTTEN_AFTER_SECONDS = 60.0
 ORDERS_PER_REQUEST, _MOST_CREDIT = 8, 20_000
 MOST_UNWATCHED = 100  # starts prefetched for manifests that no viewer followed; one is forgiven each second
+_STRAINED_PRICE = 0.25  # a sharp tile then needs a chance of one in five
 _LESSONS_AT_ONCE = 4
 _REOPENED_SECONDS = 1.0
 _OPENING_SEGMENTS = 2  # players ask for this many at once before they play
@@ -42,6 +44,10 @@ class Work(NamedTuple):
     title: Title
     stage: Stage
     jobs: list[Job]
+
+    @property
+    def sizes(self) -> Floats:
+        return self.title.ledger.sizes(self.stage).estimate()
 
     @property
     def crowd(self) -> Excerpt:
@@ -99,6 +105,8 @@ class Engine:
         self._planning: dict[int, Seat] = {}
         self._serials = count(1)
         self._unwatched = 0.0
+        self.strained = False
+        """Set while the machine cannot keep up. Fetching ever further ahead would then only make that worse."""
         self.on_lesson: Callable[[str, int, int, int, int, int], None] | None = None
         """Told of the video, the viewer, and what `Crowd.teach` was."""
 
@@ -106,6 +114,7 @@ class Engine:
         """Someone asked for the manifest: the start of the video is about to be wanted."""
         # Where players add a signature of their own, nothing can be fetched before they have shown it.
         fresh = query is not None or (now - title.opened_at > _REOPENED_SECONDS and not title.signed)
+        fresh &= not self.strained
         if title.video.tiled_stages and not title.video.manifest.live and fresh and self._unwatched < MOST_UNWATCHED:
             title.opened_at, self._unwatched = now, self._unwatched + 1
             self._wake(Seat(title, Viewer(next(self._serials), now, query=query), credit=_MOST_CREDIT), now)
@@ -230,7 +239,8 @@ class Engine:
     def due(self, now: float, most: int = 256) -> list[Work]:
         """Each job must come back through `planned`, whether or not it was planned."""
         self.budget.advance(now)
-        self._pace = self._pace._replace(origin_delay=self.delay.usual_worst)
+        horizon = 1 if self.strained else self.policy.horizon
+        self._pace = self._pace._replace(horizon=horizon, origin_delay=self.delay.usual_worst, strained=self.strained)
         works: dict[Stage, Work] = {}
         while self._queue and self._queue[0][0] <= now and most:
             time, _, seat = heapq.heappop(self._queue)
@@ -250,7 +260,11 @@ class Engine:
 
     def terms(self, works: Sequence[Work]) -> Terms:
         jobs = sum(len(work.jobs) for work in works)
-        return Terms(self.policy.predictor, self.budget.price, self.budget.headroom / max(1, jobs))
+        return Terms(
+            self.policy.predictor,
+            max(self.budget.price, _STRAINED_PRICE * self.strained),
+            self.budget.headroom / max(1, jobs),
+        )
 
     def _opening(self, seat: Seat, now: float) -> list[tuple[Stage, Job]]:
         stage = seat.title.video.tiled_stages[0]
@@ -296,7 +310,7 @@ class Engine:
     def planned(self, work: Work, plans: Sequence[Plan] | None, now: float) -> None:
         """`plans` is None if the planner was lost: its viewers are then planned for again."""
         title, stage = work.title, work.stage
-        sizes = title.ledger.sizes(stage).estimate() if self.budget.headroom < math.inf else None
+        sizes = work.sizes if self.budget.headroom < math.inf else None
         for position, job in enumerate(work.jobs):
             seat = self._planning[job.viewer]
             seat.planning -= 1

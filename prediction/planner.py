@@ -1,6 +1,7 @@
 """From each tile's chance of being seen to the segments worth fetching now."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,20 +13,45 @@ from tiled_dash.sphere import Floats
 from tiled_dash.video import INITIALIZATION, Stage
 
 _SURE = 20.0  # the merit of a sharp tile with a chance of 95%, or of a small one with 75%
+_STEPS_APART = 2**48
 LEAVING = 0.02  # the chance that even a sure tile is wasted, because the viewer stops or seeks
 
 
-def plan(predictor: Predictor, scene: Scene, sizes: Floats, jobs: Sequence[Job], terms: Terms) -> list[Plan]:
-    """`sizes` holds the usual bytes in a segment of each track. No two plans order the same segment."""
-    questions = [
-        Question(job.step, tier.sighting, job.windows)
-        for job in jobs
-        if job.targets
-        for tier in job.tiers
-        if tier.sighting
-    ]
-    answers = iter(predictor.predict(scene, questions) if questions else ())
-    stage, plans = scene.stage, []
+class Case(NamedTuple):
+    """Jobs for one stage of one video."""
+
+    scene: Scene
+    sizes: Floats
+    """The usual bytes in a segment of each track."""
+    jobs: Sequence[Job]
+
+    @property
+    def questions(self) -> list[Question]:
+        asking = ((job, tier.sighting) for job in self.jobs if job.targets for tier in job.tiers)
+        return [Question(job.step, sighting, job.windows) for job, sighting in asking if sighting]
+
+
+def plan(predictor: Predictor, cases: Sequence[Case], terms: Terms) -> list[list[Plan]]:
+    """A plan for each job of each case. No two order the same segment."""
+    alike: dict[Hashable, list[int]] = {}
+    for number, (scene, _, _) in enumerate(cases):
+        alike.setdefault(number if scene.semantics else (scene.stage.layout, scene.stage.segment_duration), []).append(
+            number
+        )
+    plans: dict[int, list[Plan]] = {}
+    for numbers in alike.values():
+        # A call costs more than a viewer, so videos that differ only in their crowds are laid end to end as one.
+        shifted = [(cases[number], position * _STEPS_APART) for position, number in enumerate(numbers)]
+        crowd = {step + shift: row for case, shift in shifted for step, row in case.scene.crowd.items()}
+        questions = [each._replace(step=each.step + shift) for case, shift in shifted for each in case.questions]
+        answers = iter(predictor.predict(shifted[0][0].scene._replace(crowd=crowd), questions) if questions else ())
+        plans |= {number: _plans(cases[number], answers, terms) for number in numbers}
+    return [plans[number] for number in range(len(cases))]
+
+
+def _plans(case: Case, answers: Iterator[Floats], terms: Terms) -> list[Plan]:
+    (stage, _, _), sizes, jobs = case
+    plans = []
     taken: set[tuple[str | None, int, int]] = set()
     for job in jobs:
         wanted = (

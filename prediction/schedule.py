@@ -16,6 +16,7 @@ class Pace(NamedTuple):
     horizon: int
     eager: bool
     origin_delay: float
+    strained: bool = False
 
     @property
     def lead(self) -> float:
@@ -67,13 +68,13 @@ def first_round_ends(viewer: Viewer, pace: Pace) -> float:
 def is_serial(viewer: Viewer, pace: Pace) -> bool:
     """Whether the last tiles of a segment are asked for late enough to be prefetched on seeing its first."""
     look = viewer.looks[0]
-    return not viewer.skips and max(viewer.spread, 2 * (look.latest - look.began)) > pace.lead
+    return not viewer.skips and not pace.strained and max(viewer.spread, 2 * (look.latest - look.began)) > pace.lead
 
 
 def is_held_up(viewer: Viewer, pace: Pace) -> bool:
     """Whether the segment was asked for all at once, and the tiles not yet heard of are misses under way."""
     prompt = viewer.skips is False and viewer.reach is None and not is_serial(viewer, pace)
-    return prompt and not pace.eager and not viewer.looks[0].complete and viewer.run > 2
+    return prompt and not (pace.eager or pace.strained) and not viewer.looks[0].complete and viewer.run > 2
 
 
 def next_tick(viewer: Viewer, pace: Pace, now: float) -> float | None:

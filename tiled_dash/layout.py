@@ -76,17 +76,16 @@ class Layout:
 
     def visible(self, yaw: ArrayLike, pitch: ArrayLike, fov: FieldOfView = DEFAULT_FOV) -> Bools:
         """[..., tile]: whether any part of the tile is in a view that faces this way. Exact to half a degree."""
-        spans, band = self.bands
         centre, _, width, _ = self.boxes
-        left = (centre - width / 2 - np.asarray(yaw, dtype=float)[..., None] + 180) % 360
-        first = np.rint(left * MERIDIANS / 360).astype(int)
-        last = first + np.maximum(1, np.rint(width * MERIDIANS / 360).astype(int))
-        row = np.rint(np.clip(pitch, -90, 90)).astype(int)[..., None] + 90
-        first, last, row = np.broadcast_arrays(first, last, row)
-        seen = np.empty(first.shape, dtype=bool)
-        for index, span in enumerate(spans):
-            counts, own = _meridians_seen_before(span, fov), band == index
-            seen[..., own] = counts[row[..., own], last[..., own]] > counts[row[..., own], first[..., own]]
+        left = (centre - width / 2 + 180 - np.asarray(yaw, dtype=float)[..., None]) % 360
+        row = np.rint(np.minimum(np.maximum(pitch, -90), 90)).astype(int)[..., None] + 90
+        counts = _meridians_seen_before(self, fov)
+        first = (self.bands[1] * counts.shape[1] + row) * counts.shape[2] + np.rint(left * (MERIDIANS / 360)).astype(
+            int
+        )
+        seen: Bools = counts.take(first + np.maximum(1, np.rint(width * (MERIDIANS / 360)).astype(int))) > counts.take(
+            first
+        )
         return seen
 
     def wanted(self, yaw: ArrayLike, pitch: ArrayLike, fov: FieldOfView, margin: bool) -> Bools:
@@ -131,18 +130,16 @@ def shares(source: Layout, target: Layout) -> Floats:
     return covered
 
 
-def meridians_seen(span: tuple[float, float], fov: FieldOfView) -> Bools:
-    """[pitch + 90, meridian]: whether a view at yaw 0 sees that meridian within this span of latitude."""
-    lowest, highest = latitudes_in_view(fov)
-    seen: Bools = np.maximum(lowest, span[0]) + _TOUCHING < np.minimum(highest, span[1])
-    return seen
-
-
-@lru_cache(maxsize=64)
-def _meridians_seen_before(span: tuple[float, float], fov: FieldOfView) -> Ints:
-    # Twice round the sphere, so that a tile across the seam is still one interval.
-    seen = np.tile(meridians_seen(span, fov), 2)
-    return np.pad(np.cumsum(seen, axis=1, dtype=np.int16), ((0, 0), (1, 0)))
+@lru_cache(maxsize=16)
+def _meridians_seen_before(layout: Layout, fov: FieldOfView) -> Ints:
+    """[band, pitch + 90, meridian]: how many of those before it a view at yaw 0 sees within the band."""
+    (lowest, highest), spans = latitudes_in_view(fov), layout.bands[0]
+    counts = np.zeros((len(spans), len(lowest), 2 * MERIDIANS + 1), np.int16)
+    for band, (bottom, top) in enumerate(spans):
+        # Twice round the sphere, so that a tile across the seam is still one interval.
+        seen = np.tile(np.maximum(lowest, bottom) + _TOUCHING < np.minimum(highest, top), 2)
+        np.cumsum(seen, axis=1, out=counts[band, :, 1:])
+    return counts
 
 
 def pack_tiles(chosen: Bools) -> int:

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 import redis
@@ -11,11 +12,10 @@ from edge_app.chain.messages import Batch, Parcel, Report, Route, pack, unpack
 from edge_app.chain.shelf import MissingBlobError, Shelf
 from edge_app.chain.warmer import Warmer
 from edge_app.node import request_for
-from prediction.jobs import Plan
-from prediction.planner import plan
-from prediction.predictors import Scene
+from prediction.jobs import Plan, Terms
+from prediction.planner import Case, plan
+from prediction.predictors import Predictor, Scene
 from tiled_dash.urls import with_query
-from tiled_dash.video import Stage
 
 log = logging.getLogger(__name__)
 
@@ -27,21 +27,16 @@ class Tasks:
     def predict(self, message: bytes) -> bytes:
         """A batch of viewers becomes the segments to fetch for them."""
         started, batch = time.perf_counter(), Batch.from_bytes(message)
-        plans: list[Sequence[Plan] | None] = []
+        plans: list[Sequence[Plan] | None] = [None] * len(batch.parcels)
         ranked: list[tuple[int, str, str]] = []
-        for parcel in batch.parcels:
-            try:
-                stage = self.shelf.video(parcel.sources).stages[parcel.stage]
-                made = self._plan(stage, parcel, batch)
-                ranked += _targets(stage, parcel, made)
-                plans.append(made)
-            except MissingBlobError:
-                plans.append(None)
-            except redis.RedisError:
-                raise
-            except Exception:
-                log.exception("cannot plan for %s", parcel.sources.url.partition("?")[0])  # the other videos go on
-                plans.append([Plan(job.viewer, []) for job in parcel.jobs])
+        cases = {number: case for number, parcel in enumerate(batch.parcels) if (case := self._case(parcel))}
+        with suppress(MissingBlobError):
+            predictor = self.shelf.predictor(batch.terms.predictor, batch.model)
+            for (number, case), made in zip(
+                cases.items(), _plan(predictor, list(cases.values()), batch.terms), strict=True
+            ):
+                plans[number] = made
+                ranked += _targets(case, made)
         # Each viewer's most pressing order goes before anyone's second.
         targets = [each[1:] for each in sorted(ranked, key=lambda each: each[0])]
         return pack((batch.route, targets, pack(Report(batch.serial, time.perf_counter() - started, plans))))
@@ -55,14 +50,31 @@ class Tasks:
         pipeline.expire(route.reports, 5)
         pipeline.execute()
 
-    def _plan(self, stage: Stage, parcel: Parcel, batch: Batch) -> list[Plan]:
-        predictor = self.shelf.predictor(batch.terms.predictor, batch.model)
-        scene = Scene(stage, self.shelf.semantics(parcel.sources), parcel.crowd)
-        return plan(predictor, scene, np.frombuffer(parcel.sizes, np.float32), parcel.jobs, batch.terms)
+    def _case(self, parcel: Parcel) -> Case | None:
+        try:
+            scene = Scene(
+                self.shelf.video(parcel.sources).stages[parcel.stage],
+                self.shelf.semantics(parcel.sources),
+                parcel.crowd,
+            )
+        except MissingBlobError:
+            return None
+        return Case(scene, np.frombuffer(parcel.sizes, np.float32), parcel.jobs)
 
 
-def _targets(stage: Stage, parcel: Parcel, plans: Sequence[Plan]) -> Iterator[tuple[int, str, str]]:
-    for job, own in zip(parcel.jobs, plans, strict=True):
+def _plan(predictor: Predictor, cases: list[Case], terms: Terms) -> list[list[Plan]]:
+    try:
+        return plan(predictor, cases, terms)
+    except Exception:
+        if len(cases) > 1:  # one video must not cost the others their plans
+            return [_plan(predictor, [case], terms)[0] for case in cases]
+        log.exception("cannot plan for a video")
+        return [[Plan(job.viewer, []) for job in cases[0].jobs]]
+
+
+def _targets(case: Case, plans: Sequence[Plan]) -> Iterator[tuple[int, str, str]]:
+    stage = case.scene.stage
+    for job, own in zip(case.jobs, plans, strict=True):
         for rank, (step, track) in enumerate(own.orders):
             if request := request_for(stage.tracks[track].address(step)):
                 yield rank, request[0] if job.query is None else with_query(request[0], job.query), request[1]

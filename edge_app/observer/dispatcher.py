@@ -23,7 +23,9 @@ from tiled_dash.files import read_bytes
 
 log = logging.getLogger(__name__)
 
-_SPACING_SECONDS = 0.012  # a chain costs some 4 ms of CPU however few viewers it carries
+# A chain costs some 5 ms of CPU however few viewers it carries, so the slower they return, the fewer are sent.
+_SPACING_SECONDS = 0.01
+_STRAINED_SECONDS = 0.1  # for a batch to come back, when some ten milliseconds are usual
 _BLOB_SECONDS = 120
 _LONGEST_QUEUE = 200  # chains; it grows only while no worker consumes
 
@@ -48,7 +50,7 @@ class Dispatcher:
         self._in_flight: dict[int, _Sent] = {}
         self._published: dict[str, float] = {}
         self._serials = count(time.time_ns())  # a report meant for the observer before this one matches none
-        self._not_before = 0.0
+        self._not_before = self._round_trip = 0.0
         self._producer: Any = None
         self._trim = False
         self.connected = False
@@ -72,14 +74,17 @@ class Dispatcher:
             if (video := self._video_of(work.title.name)) is None:
                 self._engine.planned(work, None, now)
                 continue
-            sizes = work.title.ledger.sizes(work.stage).estimate().astype(np.float32).tobytes()
+            sizes = work.sizes.astype(np.float32).tobytes()
             parcels.append(Parcel(video.sources, work.stage.index, sizes, work.jobs, work.crowd))
             sent.append(work)
             for blob in (video.edition.blob, *video.blobs, self._model):
                 if blob and now - self._published.get(blob.digest, 0) > _BLOB_SECONDS / 2:
                     self._published[blob.digest] = now
                     blobs.append(blob)
-        serial, self._not_before = next(self._serials), now + _SPACING_SECONDS
+        serial, self._not_before = (
+            next(self._serials),
+            now + max(_SPACING_SECONDS, min(1.5 * self._round_trip, _STRAINED_SECONDS)),
+        )
         self._in_flight[serial] = _Sent(now, sent)
         message = pack(
             Batch(self._route, serial, self._engine.terms(sent), parcels, self._model.digest if self._model else None)
@@ -119,6 +124,8 @@ class Dispatcher:
         if (sent := self._in_flight.pop(report.serial, None)) is None:
             return
         now = time.time()
+        self._round_trip += 0.1 * (min(now - sent.when, 4 * _STRAINED_SECONDS) - self._round_trip)
+        self._engine.strained = self._round_trip > _STRAINED_SECONDS
         self._meter.batch_done(report.predict_seconds, now - sent.when - report.predict_seconds)
         for work, plans in zip(sent.works, report.plans, strict=True):
             self._engine.planned(work, plans, now)
@@ -139,4 +146,6 @@ class Dispatcher:
                 time.sleep(0.1)
 
     def tidy(self, now: float) -> None:
+        if now - self._not_before > 1:
+            self._round_trip, self._engine.strained = 0.0, False
         self._published = {digest: when for digest, when in self._published.items() if now - when < _BLOB_SECONDS}

@@ -11,13 +11,12 @@ from edge_app.observer.video import Video
 from prediction.engine import Engine
 
 WATCHING_SECONDS = 5.0  # a viewer who has been silent for longer has paused or left
-_FILES_LOOKED_AT = 3000
 
 
 class Gauges:
     def __init__(self, node: Node, main: MainThread, engine: Engine) -> None:
         self._node, self._engine, self._measuring = node, engine, Background(main, "measuring", 1, 1)
-        self._files = self._bytes = 0
+        self._bytes = 0
         self._measured = 0.0
 
     def viewers(self, now: float) -> Counter[str]:
@@ -29,8 +28,7 @@ class Gauges:
 
     def read(self, known: int, active: Collection[Video], now: float) -> dict[str, float]:
         if abs(now - self._measured) > (5 if active else 60):
-            folders = min(256, max(1, 256 * _FILES_LOOKED_AT // max(1, self._files))) if self._measured else 1
-            self._measuring.run(partial(cache_files.measure, self._node.cache, folders), self._note_size)
+            self._measuring.run(partial(cache_files.measure, self._node.cache), self._note_size)
             self._measured = now
         return {
             "viewers": self.viewers(now).total(),
@@ -42,5 +40,5 @@ class Gauges:
             "origin_delay_seconds": self._engine.delay.mean if self._engine.delay.samples else 0.0,
         }
 
-    def _note_size(self, measured: tuple[int, int]) -> None:
-        self._files, self._bytes = measured
+    def _note_size(self, size: int) -> None:
+        self._bytes = size

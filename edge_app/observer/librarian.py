@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import partial
 
 from edge_app import cache_files
+from edge_app.chain.messages import Blob
 from edge_app.node import EDGE, Node
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.catalogue import Catalogue
@@ -92,7 +93,11 @@ class Librarian:
                 status, _, body = self._listener.fetch(target, MAX_MANIFEST_BYTES)
             except TooLargeError as error:
                 return Edition.refused(target, str(error))
-            return Edition.read(target, point_at_edge(body, self._node.origin)) if status == 200 else None
+            if status == 200:
+                manifest = point_at_edge(body, self._node.origin)
+                known = (video.edition for video in self.catalogue.at(target.partition("?")[0]))
+                same = (each for each in known if each.target == target and each.blob == Blob.of(manifest))
+                return next(same, None) or Edition.read(target, manifest)
         return None
 
     def _take(self, edition: Edition | None) -> None:

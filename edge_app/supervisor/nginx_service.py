@@ -50,7 +50,8 @@ class NginxService(Service):
             if self._account and folder.stat().st_uid != self._account.pw_uid:
                 for path in (*folder.rglob("*"), folder):
                     os.chown(path, self._account.pw_uid, self._account.pw_gid, follow_symlinks=False)
-        (settings.folder / "temp/not-full").touch()
+        (node.run / "disk").mkdir(exist_ok=True)
+        (node.run / "disk/full.off").write_text('"" 1;')
         self._watch_disk()
         # Links keep the operator's paths, which may hold any character, out of the configuration.
         authorities = settings.origin_ca or (_public_authorities() if node.origin.scheme == "https" else None)
@@ -66,7 +67,7 @@ class NginxService(Service):
 
     def reload(self) -> None:
         """Open connections finish on the old workers."""
-        if self.child:
+        if self.child and self.state == "running":
             self.child.send_signal(signal.SIGHUP)
 
     def watch(self) -> None:
@@ -75,7 +76,8 @@ class NginxService(Service):
             self._resolved = float("inf")
             threading.Thread(target=self._resolve, daemon=True).start()
         with suppress(OSError):
-            self._watch_disk()
+            if self.state == "running":
+                self._watch_disk()
         with suppress(OSError):
             if self.node.request_log.stat().st_size > _UNREAD_LOG_BYTES:
                 os.truncate(self.node.request_log, 0)
@@ -87,16 +89,16 @@ class NginxService(Service):
                 self.reload()
 
     def _watch_disk(self) -> None:
-        # The mark is renamed, since even an empty file may not be made on a full disk.
-        full, spare = self.node.settings.folder / "temp/full", self.node.settings.folder / "temp/not-full"
-        if shutil.disk_usage(self.node.cache).free < nginx_config.disk_reserve(self.node) / 2:
-            if not full.exists():
-                log.warning(
-                    "the disk that holds %s is full: segments are passed on without being stored", self.node.cache
-                )
-                spare.rename(full)
-        elif full.exists():
-            full.rename(spare)
+        # A file that is there already is renamed, since none can be written on a full disk.
+        on, off = self.node.run / "disk/full.on", self.node.run / "disk/full.off"
+        room = shutil.disk_usage(self.node.cache).free / nginx_config.disk_reserve(self.node)
+        if room < 0.5 and not on.exists():
+            log.warning("the disk that holds %s is full: segments are passed on without being stored", self.node.cache)
+            off.rename(on)
+            self.reload()
+        elif room > 0.75 and on.exists():
+            on.rename(off)
+            self.reload()
 
     def _resolve(self) -> None:
         with suppress(ViewaheadError):

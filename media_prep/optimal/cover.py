@@ -18,7 +18,9 @@ def cheapest_cover(blocks: Ints, costs: Floats, most: int | None = None) -> Ints
         raise ViewaheadError(f"this picture needs at least {len(coarse)} tiles, since a tile's sides are limited")
     limit = most or len(target)
     # The linear program's solution is nearly always whole already.
-    relaxed = optimize.linprog(costs, np.ones((1, len(costs))), [limit], matrix, target, method="highs-ipm", options={"presolve": False})
+    relaxed = optimize.linprog(
+        costs, np.ones((1, len(costs))), [limit], matrix, target, method="highs-ipm", options={"presolve": False}
+    )
     shares, bound, reduced = relaxed.x, relaxed.fun, relaxed.lower.marginals
     if np.abs(shares - shares.round()).max() < 1e-6:
         return np.flatnonzero(shares > 0.5)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from prediction.crowd import Crowd
 from prediction.engine import Engine, Policy, Work
 from prediction.jobs import Plan
-from prediction.planner import plan
+from prediction.planner import Case, plan
 from prediction.predictors import Predictor, Scene
 from prediction.reference import INITIALIZATION_BYTES, ORIGIN_DELAY
 from prediction.registry import load_predictor
@@ -143,10 +143,10 @@ class _Simulation:
 
     def _plan(self) -> None:
         terms = self._engine.terms(works := self._engine.due(self._now))
-        for work in works:
-            assert self._predictor
-            scene = Scene(work.stage, self._showings[work.title].semantics, work.crowd)
-            plans = plan(self._predictor, scene, work.title.ledger.sizes(work.stage).estimate(), work.jobs, terms)
+        scenes = (Scene(work.stage, self._showings[work.title].semantics, work.crowd) for work in works)
+        cases = [Case(scene, work.sizes, work.jobs) for scene, work in zip(scenes, works, strict=True)]
+        assert self._predictor
+        for work, plans in zip(works, plan(self._predictor, cases, terms), strict=True):
             self._at(self._now + _PLANNING, partial(self._prefetch, work, plans))
 
     def _prefetch(self, work: Work, plans: list[Plan]) -> None:

@@ -69,18 +69,15 @@ def test_nginx_is_started_again(playing):
 def test_a_full_disk_degrades_to_proxying(origin, tmp_path, monkeypatch):
     origin.script["/large/"] = Answer(200, bytes(300_000))
     with nginx_alone(tmp_path, origin.url) as nginx:
-        with monkeypatch.context() as patch:
-            usage = shutil.disk_usage(tmp_path)
-            patch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=0))
+        master, usage, replies = psutil.Process(nginx.child.pid), shutil.disk_usage(tmp_path), []
+        for free, largest_file in ((0, 4096), (usage.free, psutil.RLIM_INFINITY)):
+            monkeypatch.setattr(shutil, "disk_usage", lambda _, free=free: usage._replace(free=free))
+            before = eventually(lambda: [each for each in master.children() if "worker" in each.cmdline()[0]])
             nginx.watch()
-        workers = eventually(psutil.Process(nginx.child.pid).children)
-        for worker in workers:
-            worker.rlimit(psutil.RLIMIT_FSIZE, (4096, psutil.RLIM_INFINITY))  # so that a write would really fail
-        replies = [requests.get(f"{nginx.node.player_url}/large/a.m4s") for _ in range(2)]
-        for worker in workers:
-            worker.rlimit(psutil.RLIMIT_FSIZE, (psutil.RLIM_INFINITY,) * 2)
-        nginx.watch()
-        replies += [requests.get(f"{nginx.node.player_url}/large/a.m4s") for _ in range(2)]
+            eventually(lambda before=before: not alive(before))
+            for worker in master.children():
+                worker.rlimit(psutil.RLIMIT_FSIZE, (largest_file, psutil.RLIM_INFINITY))  # a write would really fail
+            replies += [requests.get(f"{nginx.node.player_url}/large/a.m4s") for _ in range(2)]
     assert [(len(reply.content), reply.headers["X-Cache"]) for reply in replies] == [(300_000, "MISS")] * 3 + [
         (300_000, "HIT")
     ]

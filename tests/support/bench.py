@@ -1,7 +1,7 @@
 """The engine and the planner on a clock that the test owns."""
 
 from prediction.engine import Engine, Policy
-from prediction.planner import plan
+from prediction.planner import Case, plan
 from prediction.predictors import Scene
 from prediction.registry import load_predictor
 from prediction.title import Title
@@ -38,9 +38,8 @@ class Bench:
             terms = self.engine.terms(works)
             for work in works:
                 sizes = self.title.ledger.sizes(work.stage).estimate()
-                plans = plan(
-                    load_predictor(terms.predictor), Scene(work.stage, None, work.crowd), sizes, work.jobs, terms
-                )
+                case = Case(Scene(work.stage, None, work.crowd), sizes, work.jobs)
+                (plans,) = plan(load_predictor(terms.predictor), [case], terms)
                 self.engine.planned(work, plans, self.now)
                 for step, index in (order for each in plans for order in each.orders):
                     track = work.stage.tracks[index]
