@@ -7,7 +7,7 @@ demo: .venv/.demo
 	@exec $(BIN)/viewahead demo $(ARGS)
 
 test: lint programs
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check

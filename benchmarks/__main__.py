@@ -5,6 +5,7 @@ import json
 import os
 import sys
 from importlib import import_module
+from pathlib import Path
 from pkgutil import iter_modules
 
 import benchmarks
@@ -21,12 +22,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="The last line printed is JSON.")
     parser.add_argument("name", choices=NAMES)
     parser.add_argument("--quick", action="store_true", help="Take under five minutes.")
+    parser.add_argument("--plot", type=Path, metavar="SVG", help="Draw the result, for capacity and trade-off.")
     arguments = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    benchmark = import_module(f"benchmarks.{arguments.name.replace('-', '_')}")
+    if arguments.plot and not hasattr(benchmark, "plot"):
+        parser.error(f"{arguments.name} has no plot")
     try:
-        result = import_module(f"benchmarks.{arguments.name.replace('-', '_')}").run(arguments.quick)
+        result = benchmark.run(arguments.quick)
     except ViewaheadError as error:
         sys.exit(f"benchmarks: {error}")
+    if arguments.plot:
+        arguments.plot.write_text(benchmark.plot(result))
     print(json.dumps({"benchmark": arguments.name, "quick": arguments.quick, **_rounded(result)}))
 
 

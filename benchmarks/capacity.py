@@ -11,6 +11,7 @@ from benchmarks.support.audience import cold_plays
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import ReferenceOrigin, edge_before, spread
 from prediction.engine import Policy
+from prediction.offline.chart import Axis, chart
 from prediction.offline.simulator import Showing, Visit, simulate
 from prediction.reference import GRID, TILE_BYTES, reference_manifest, reference_video
 from prediction.workload import Script
@@ -32,7 +33,7 @@ def run(quick: bool) -> dict[str, Any]:
             time.sleep(10)
             idle = usage(edge.child.pid)
         # Multiples of the 15 test viewers, so that every level has the same mix as the first, which is unloaded.
-        counts = (15, 60, 105) if quick else (15, 45, 60, 75, 105, 150)
+        counts: Sequence[int] = (15, 60, 105) if quick else (15, 45, 60, 75, 105, 150)
         cold = _ramp(origin, counts, lambda url, count: cold_plays(url, count, seconds, arrival=_ARRIVAL_SECONDS), None)
         counts = (200, 500) if quick else (150, 200, 300, 400, 500, 700)
         shared = _ramp(origin, counts, lambda url, count: _shared_plays(url, count, seconds), _simulated_hit_rate)
@@ -121,3 +122,9 @@ def _small_cache(origin: ReferenceOrigin, seconds: float) -> dict[str, float]:
                 _shared_plays(running.url, 100, seconds), _BROWSER._replace(identity="user-agent")
             )["hit_rate"]
     return rates
+
+
+def plot(result: dict[str, Any]) -> str:
+    series = {name: [(level["viewers"], level["hit_rate"]) for level in result[name]] for name in ("cold", "shared")}
+    most, lowest = max(own[-1][0] for own in series.values()), min(rate for own in series.values() for _, rate in own)
+    return chart(series, Axis("Viewers", 0, most * 1.05), Axis("Hit rate", min(0.8, lowest - 0.02), 1, percent=True))

@@ -3,21 +3,20 @@
 import heapq
 import math
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
 
 from prediction import schedule
 from prediction.budget import Budget
-from prediction.crowd import Excerpt
 from prediction.jobs import Job, Plan, Terms
+from prediction.origin_delay import OriginDelay
 from prediction.registry import load_predictor
 from prediction.schedule import Need, Pace
+from prediction.seats import Seat, Work
 from prediction.tiers import opening_tiers, tiers_of
 from prediction.title import Title
 from prediction.viewer import Viewer
 from tiled_dash.cmcd import ClientData
-from tiled_dash.sphere import Floats
 from tiled_dash.url_map import Located
 from tiled_dash.video import INITIALIZATION, Stage
 
@@ -36,61 +35,6 @@ class Policy(NamedTuple):
     overfetch: float
     origin_bytes_per_second: float = math.inf
     max_viewers: int = 20_000
-
-
-class Work(NamedTuple):
-    """Jobs for one stage of one video."""
-
-    title: Title
-    stage: Stage
-    jobs: list[Job]
-
-    @property
-    def sizes(self) -> Floats:
-        return self.title.ledger.sizes(self.stage).estimate()
-
-    @property
-    def crowd(self) -> Excerpt:
-        reach = ((job.step, max((window.end for window in job.windows), default=-1)) for job in self.jobs)
-        steps = {step + ahead for step, end in reach for ahead in range(math.ceil(end) + 2)}
-        return self.title.crowd.excerpt(steps, self.stage.clock.steps)
-
-
-@dataclass(slots=True, eq=False)
-class Seat:
-    """A viewer's place in the queue for planning."""
-
-    title: Title
-    viewer: Viewer
-    due: float = math.inf
-    planning: int = 0
-    """Jobs that are with a planner. No more are made meanwhile, since they would order the same."""
-    outlook: bytes = b""
-    slot: int | None = None
-    """In the video's crowd."""
-    credit: int = 0
-    """Prefetches that this viewer may still cause."""
-    agent: str = ""
-
-
-@dataclass
-class OriginDelay:
-    """A delay that few fetches exceed, kept as TCP keeps its timeout."""
-
-    mean: float = 0.1
-    deviation: float = 0.01
-    samples: int = field(default=0, repr=False)
-
-    def note(self, seconds: float) -> None:
-        self.samples += 1
-        weight = max(0.02, 1 / self.samples)
-        if self.samples > 1:
-            self.deviation += weight * (abs(seconds - self.mean) - self.deviation)
-        self.mean += weight * (seconds - self.mean)
-
-    @property
-    def usual_worst(self) -> float:
-        return self.mean + 2 * self.deviation
 
 
 class Engine:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from tiled_dash.mpd import Representation
-from tiled_dash.video import Stage, TiledVideo, Track
+from tiled_dash.video import INDEXED, Stage, TiledVideo, Track
 
 
 def describe(video: TiledVideo) -> dict[str, Any]:
@@ -15,7 +15,7 @@ def describe(video: TiledVideo) -> dict[str, Any]:
         "sfd": manifest.sfd_url,
         "vosm": manifest.vosm_url,
         "warnings": list(manifest.warnings),
-        "prefetchable": video.obstacle is None,
+        "prefetchable": video.obstacle in (None, INDEXED),
         "obstacle": video.obstacle,
     }
 

@@ -21,6 +21,7 @@ from tiled_dash.sphere import Ints
 
 INITIALIZATION = -1  # the step of an initialization segment
 MAX_TILES = 1024
+INDEXED = "index-addressed: the segments are listed in each file's own index, which an edge fetches first"
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +197,7 @@ class TiledVideo:
         if not regions:
             return "untiled: no AdaptationSet has a spatial relationship (SRD) of non-zero size"
         if any(isinstance(tile.segments, SegmentBase) for tile in tiles):
-            return "index-addressed: the segments are listed in each file's own index, which an edge has to fetch first"
+            return INDEXED
         if any(len(period.regions) > MAX_TILES for period in self.manifest.periods):
             return f"too many tiles: the limit is {MAX_TILES}"
         return "no segments: the manifest gives no series of segments for its tiles"

@@ -19,7 +19,7 @@ from tiled_dash import extras, processes
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd import read_manifest
 from tiled_dash.programs import find_program
-from tiled_dash.video import TiledVideo
+from tiled_dash.video import INDEXED, TiledVideo
 from viewahead.output import root_cause
 
 
@@ -103,6 +103,8 @@ def _manifest(settings: Settings, path: str) -> str:
     if (reply := _get(settings, url)).status_code != 200:
         raise ViewaheadError(f"{url} answers {reply.status_code}")
     video = TiledVideo(read_manifest(reply.content, url))
+    if video.obstacle == INDEXED:
+        return INDEXED
     if video.obstacle:
         raise ViewaheadError(f"it cannot be prefetched: {video.obstacle}")
     stage = video.tiled_stages[-1]

@@ -55,11 +55,15 @@ class Librarian:
         for file in self._node.inbox.iterdir():
             file.unlink(missing_ok=True)
         for identifier in self.store.identifiers()[: self._node.settings.max_videos]:
-            self._restoring.run(partial(self.store.load, identifier), self._restored)
+            self._restoring.run(partial(self.store.load, identifier), partial(self._restored, identifier))
 
-    def _restored(self, edition: Edition | None) -> None:
-        if edition and not self.catalogue.at(edition.path):
-            self._add(edition).watched = True
+    def _restored(self, identifier: str, edition: Edition | None) -> None:
+        if (
+            edition
+            and identifier not in self.catalogue.videos
+            and not any(video.heard for video in self.catalogue.at(edition.path))
+        ):
+            self._add(identifier, edition).watched = True
 
     def relayed(self, target: str, inbox_name: str) -> None:
         file = self._node.inbox / inbox_name.replace("/", "")
@@ -110,7 +114,8 @@ class Librarian:
             return
         self._indexing.pop(edition.path, None)
         identifier, others = edition.identifier(str(self._node.origin)), self.catalogue.at(edition.path)
-        if video := self.catalogue.videos.get(identifier):
+        continued = (other for other in others if edition.live and _goes_on(edition, other.edition))
+        if video := self.catalogue.videos.get(identifier) or next(continued, None):
             known = video.edition
             newer = edition.live or edition.side_files != known.side_files or edition.obstacle != known.obstacle
             if changed := newer and edition.blob != known.blob:
@@ -121,12 +126,11 @@ class Librarian:
             for other in others:
                 if not returned and _succeeds(edition, other.edition):
                     self._replace(other)
-            video = self._add(edition)
+            video = self._add(identifier, edition)
             self._save(video)
             self._opened(video, edition, changed=True)
 
-    def _add(self, edition: Edition) -> Video:
-        identifier = edition.identifier(str(self._node.origin))
+    def _add(self, identifier: str, edition: Edition) -> Video:
         keyed = partial(without_arguments, names=self._node.settings.ignore_query or ())
         settings = self._node.settings
         ledger = Ledger(min(TRUSTED_SECONDS, settings.cache_idle / 2, settings.default_ttl / 2))
@@ -204,6 +208,11 @@ class Librarian:
             for file in self._node.inbox.iterdir():
                 if now - file.stat().st_mtime > 30:  # its line was shed
                     file.unlink()
+
+
+def _goes_on(new: Edition, old: Edition) -> bool:
+    """Whether a live manifest is a later one of the same broadcast, whose Periods may have moved to other folders."""
+    return new.fingerprint == old.fingerprint and (new.target == old.target or bool(new.folders & old.folders))
 
 
 def _succeeds(new: Edition, old: Edition) -> bool:

@@ -9,12 +9,13 @@ from itertools import count
 from typing import NamedTuple
 
 from prediction.crowd import Crowd
-from prediction.engine import Engine, Policy, Work
+from prediction.engine import Engine, Policy
 from prediction.jobs import Plan
 from prediction.planner import Case, plan
 from prediction.predictors import Predictor, Scene
 from prediction.reference import INITIALIZATION_BYTES, ORIGIN_DELAY
 from prediction.registry import load_predictor
+from prediction.seats import Work
 from prediction.seaware.model import Semantics
 from prediction.tally import Tally
 from prediction.title import Title

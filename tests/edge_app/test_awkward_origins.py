@@ -88,6 +88,13 @@ def test_a_failing_origin_makes_prefetching_back_off_until_it_recovers(site):
     eventually(lambda: time.sleep(0.5) or site.watch(next(numbers), VIEW)[8].headers["X-Cache"] == "HIT")
 
 
+def test_a_slow_origin_makes_prefetching_back_off(own_site):
+    site = own_site()
+    site.serve("t", lambda call: Answer(200, b"tile", delay=1.1 * (call.headers["user-agent"] == "Viewahead")))
+    site.open()
+    eventually(lambda: "backing off: the origin takes" in (site.row()["not_prefetched"] or ""))
+
+
 def indexed_file(tile, quality):
     segments = [body_of(f"{tile} {quality} {number}", 500 + number) for number in range(10)]
     entries = b"".join(struct.pack(">III", len(segment), 1000, 0x90000000) for segment in segments)

@@ -12,6 +12,7 @@ from prediction.offline.workloads import cold_visits
 from prediction.predictors import Question, Scene
 from prediction.reference import GRID, reference_video
 from tests.support.bench import Bench
+from tests.support.manifests import grid, mpd, video_of
 from tests.support.objects import turning_head, walker
 from tiled_dash.cmcd import ClientData
 from tiled_dash.layout import Layout, pack_tiles
@@ -75,9 +76,9 @@ def test_it_catches_most_head_turns(data):
     assert held_out("postloading").run(Trial("auto", 5, 0.5))["turn_hit"] > 0.8
 
 
-@pytest.mark.parametrize(("grid", "length", "fov"), [((5, 5), 1.0, (100, 90)), ((14, 7), 1.5, (95, 75))])
-def test_it_beats_the_rule_at_the_rules_own_cost_on_layouts_it_was_not_fitted_on(data, grid, length, fov):
-    study = Study(visits([2], "stock", 60, layout=Layout.grid(*grid), segment_duration=length, fov=FieldOfView(*fov)))
+@pytest.mark.parametrize(("shape", "length", "fov"), [((5, 5), 1.0, (100, 90)), ((14, 7), 1.5, (95, 75))])
+def test_it_beats_the_rule_at_the_rules_own_cost_on_layouts_it_was_not_fitted_on(data, shape, length, fov):
+    study = Study(visits([2], "stock", 60, layout=Layout.grid(*shape), segment_duration=length, fov=FieldOfView(*fov)))
     rule = study.run(Trial("same", 2))
     assert study.run(Trial("auto", 5, rule["overfetch"], "motion"))["hit_rate"] > rule["hit_rate"]
 
@@ -137,3 +138,20 @@ def test_a_crowd_is_bounded():
     assert sum(map(len, crowd.rows.values())) <= MOST_BYTES
     assert Crowd.from_bytes(crowd.to_bytes()).rows == crowd.rows
     assert 19_999 in crowd.rows
+
+
+def test_on_a_live_stream_those_ahead_teach_those_behind():
+    live = video_of(
+        mpd(f'<Period start="PT0S">{grid()}</Period>', 'type="dynamic" availabilityStartTime="1970-01-01T00:00:00Z"')
+    )
+    outlooks = []
+    for ahead in (0, 12):
+        bench = Bench(live, predictor="auto", overfetch=0.5)
+        for step, view in ((900, FRONT), (901, {9, 10, 15, 16})):
+            for who in range(ahead):
+                bench.watch(step, view, who=who)
+            bench.orders(1)
+        bench.watch(900, FRONT, who="behind")
+        bench.orders(0.1)
+        outlooks.append(bench.engine.seats["video", "behind"].outlook[10])
+    assert outlooks[1] > 1.5 * outlooks[0]

@@ -1,6 +1,10 @@
 import numpy as np
 import pytest
 
+from prediction.crowd import Crowd
+from prediction.jobs import Sighting, Window
+from prediction.predictors import SEAWARE, Question, Scene
+from prediction.reference import reference_video
 from prediction.seaware.model import Semantics
 from prediction.seaware.sfd import Sfd, build_sfd
 from prediction.seaware.vosm import Vosm, build_vosm
@@ -55,3 +59,20 @@ def test_files_hold_states_of_hundreds_of_objects():
 def test_a_file_from_a_later_release_is_refused_by_its_version():
     with pytest.raises(ViewaheadError, match="version 2 is unknown"):
         Sfd.from_bytes(b'{"format": "viewahead-sfd", "version": 2}')
+
+
+def test_the_vosm_grows_with_the_viewers_served():
+    sfd, video, crowd = (
+        build_sfd([walker(60, "right", yaw=-30), walker(-60, "left", yaw=90)], 1),
+        reference_video(9),
+        Crowd(),
+    )
+    slot = crowd.admit()
+    for step, tile in ((1, 9), (2, 10), (3, 11)):
+        crowd.teach(slot, step, 0, 1 << tile, 24)
+    question = Question(1, Sighting.of_views([1 << 9]), [Window(2, 2)])
+    alone, taught = (
+        SEAWARE.predict(Scene(video.stages[0], Semantics(sfd), rows), [question])[0][0] for rows in ({}, crowd.rows)
+    )
+    assert alone[11] == alone[7] > 0
+    assert (likely(taught), taught[7]) == ([11], 0)

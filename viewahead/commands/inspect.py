@@ -75,4 +75,5 @@ def _print(description: dict[str, Any]) -> None:
         output.say(f"{name.upper()}: {description[name] or 'none'}")
     for warning in description["warnings"]:
         output.say(f"Note: {warning}")
-    output.say(f"Cannot be prefetched: {description['obstacle']}" if description["obstacle"] else "Can be prefetched.")
+    verdict = "Can be prefetched" if description["prefetchable"] else "Cannot be prefetched"
+    output.say(f"{verdict}; {description['obstacle']}." if description["obstacle"] else f"{verdict}.")
