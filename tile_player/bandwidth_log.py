@@ -11,6 +11,7 @@ from tiled_dash.errors import ViewaheadError
 from tiled_dash.sphere import Floats
 from tiled_dash.tables import read_table
 
+_RATE_NAMES = ("mbits", "mbps", "kbits", "kbps", "rate", "bandwidth", "throughput")
 _BITS_IN = {"": 1e6, "mbit/s": 1e6, "mbps": 1e6, "kbit/s": 1e3, "kbps": 1e3, "bit/s": 1, "bps": 1}
 
 
@@ -44,17 +45,17 @@ def read_bandwidth_log(path: Path) -> BandwidthLog:
     table = read_table(path)
     seconds: Floats
     rates: Floats
-    if table.width == 6:
+    named = table.find(*_RATE_NAMES)
+    if table.width == 6 and named is None:
         seconds = table.numbers(5) / 1000
         rates = 8 * table.numbers(4) / np.maximum(seconds, 1e-3)
-    elif table.width == 2:
-        unit = table.units[1] if table.names else ""
-        unit = unit or next(
-            (each for each in ("kbit/s", "kbps") if table.names and each.replace("/", "") in table.names[1]), ""
-        )
-        if unit not in _BITS_IN:
+    elif table.width == 2 or named is not None:
+        when = table.find("time", "t", "seconds") if table.width == 2 else table.require("time", "t", "seconds")
+        rate = named if named is not None else 0 if when == 1 else 1
+        unit = table.names and (table.units[rate] or ("kbps" if "kb" in table.names[rate] else ""))
+        if (scale := _BITS_IN.get(unit or "")) is None:
             raise ViewaheadError(f"{path}: the rate is in {unit!r}; give it in Mbit/s")
-        time, rates = table.seconds(0), table.numbers(1) * _BITS_IN[unit]
+        time, rates = table.seconds(1 - rate if when is None else when), table.numbers(rate) * scale
         seconds = np.diff(time, append=2 * time[-1] - time[-2] if len(time) > 1 else time[0] + 1)
     else:
         raise ViewaheadError(f"{path} has {table.width} columns: a bandwidth log has two, seconds and Mbit/s")

@@ -17,6 +17,7 @@ from tiled_dash.sphere import Floats
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _UNIT = re.compile(r"\s*(?:[(\[]\s*([^)\]]*?)\s*[)\]]|[ _](deg|degrees|rad|radians|s|sec|seconds|ms))$")
+_UNIT_ALONE = re.compile(r"[(\[].*[)\]]|deg|degrees|°|rad|radians|s|sec|ms|[km]?(?:bit/s|bps)|-+")
 _THOUSANDS = re.compile(r"[+-]?\d{1,3}(?:([ ',.])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")
 _SAMPLE_LINES = 200
 
@@ -107,11 +108,19 @@ def read_table(path: Path) -> Table:
     if first is None:
         raise ViewaheadError(f"{path} has no rows of numbers")
     filled = sum(map(bool, parsed[first][1]))
-    header = next((row for _, row in reversed(parsed[:first]) if sum(map(bool, row)) >= max(2, filled - 1)), [])
+    header, unit_row = list[str](), list[str]()
+    for position, (_, row) in reversed(list(enumerate(parsed[:first]))):
+        cells = [cell for cell in row if cell]
+        if all(_UNIT_ALONE.fullmatch(cell.lower()) for cell in cells) and position:
+            unit_row = row
+        elif len(cells) >= max(2, filled - 1) and all(math.isnan(parse_number(cell)) for cell in cells):
+            # Whatever follows the header is data, and is complained of if it is not numbers.
+            header, first = row, position + 1
+            break
     width = len(_trimmed(header or parsed[first][1]))
     rows, lines = [], []
     for number, row in parsed[first:]:
-        if row == header or (row[0].startswith("#") and not _is_data(row)):
+        if row in (header, unit_row) or (row[0].startswith("#") and not _is_data(row)):
             continue
         if len(row) != width:
             if len(_trimmed(row)) > width:
@@ -123,7 +132,9 @@ def read_table(path: Path) -> Table:
         rows.append(row)
         lines.append(number)
     titles = [_name_and_unit(cell) for cell in header[:width]]
-    return Table(path, tuple(name for name, _ in titles), tuple(unit for _, unit in titles), rows, lines)
+    below = [cell.lower().strip("()[] ") for cell in unit_row] + [""] * width
+    units = tuple(unit or stated for (_, unit), stated in zip(titles, below, strict=False))
+    return Table(path, tuple(name for name, _ in titles), units, rows, lines)
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -72,7 +72,7 @@ def _from_file(file: Path) -> dict[str, tuple[str, str]]:
         document = tomllib.loads(read_text(file))
     except tomllib.TOMLDecodeError as error:
         raise ViewaheadError(f"{file} is not valid TOML: {error}") from None
-    if (version := document.pop("version", FILE_VERSION)) != FILE_VERSION:
+    if str(version := document.pop("version", FILE_VERSION)) != str(FILE_VERSION):
         raise ViewaheadError(f"{file} has version {version!r}: this release reads version {FILE_VERSION}")
     given = {}
     for key, value in document.items():

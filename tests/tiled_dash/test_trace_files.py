@@ -102,3 +102,12 @@ def test_los_format_has_a_row_per_frame_and_calibrated_angles(data):
     )
     assert np.diff(trace.time) == pytest.approx(1 / 30)
     assert (trace.yaw[0], trace.pitch[0]) == pytest.approx((float(first["cal. yaw"]), float(first["cal. pitch"])))
+
+
+def test_units_in_a_row_of_their_own_and_a_bad_first_row(tmp_path):
+    (file := tmp_path / "trace.csv").write_text("time,yaw,pitch\n(ms),(rad),(rad)\n0,0,0\n500,1.5708,0\n")
+    (trace,) = read_traces(file)
+    assert (trace.end, round(trace.yaw[1])) == (0.5, 90)
+    file.write_text("time,yaw,pitch\nn/a,left,10\n0,20,0\n1,30,0\n")
+    with pytest.raises(ViewaheadError, match="line 2"):
+        read_traces(file)
