@@ -132,7 +132,7 @@ def read_table(path: Path) -> Table:
         rows.append(row)
         lines.append(number)
     titles = [_name_and_unit(cell) for cell in header[:width]]
-    below = [cell.lower().strip("()[] ") for cell in unit_row] + [""] * width
+    below = [cell.lower().strip("()[] -") for cell in unit_row] + [""] * width
     units = tuple(unit or stated for (_, unit), stated in zip(titles, below, strict=False))
     return Table(path, tuple(name for name, _ in titles), units, rows, lines)
 

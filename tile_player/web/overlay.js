@@ -18,7 +18,7 @@ export function drawOverlay(panel, { shown, meter, buffer, stalls }) {
   });
   const { turns, meanMilliseconds, success } = meter.summary;
   panel.querySelector(".figures").textContent = [
-    turns ? `Motion to glass ${Math.round(meanMilliseconds)} ms over ${turns} turns, ${Math.round(100 * success)}% met` : "No turn has needed a sharper tile yet",
-    `${(buffer.bandwidth.estimate / 1e6).toFixed(1)} Mbit/s · ${stalls} stalls · ${buffer.failures} failed requests`,
+    turns ? `Motion to glass ${Math.round(meanMilliseconds)} ms · turns: ${turns}, ${Math.round(100 * success)}% met` : "No turn has needed a sharper tile yet",
+    `${(buffer.bandwidth.estimate / 1e6).toFixed(1)} Mbit/s · stalls: ${stalls} · failed requests: ${buffer.failures}`,
   ].join("\n");
 }
