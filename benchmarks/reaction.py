@@ -18,7 +18,7 @@ from tiled_dash.mpd.segments import Address
 
 _VIEWERS = 50
 _SEGMENT = re.compile(r"/v/([^/]+)/t\d+-q\d-(\d+)\.m4s")
-_PLAYING_FROM = 3  # the first two segments are asked for together, and are prefetched on the manifest
+_ARRIVAL_SECONDS = 10
 
 
 class _Timed(Scoreboard):
@@ -34,13 +34,13 @@ class _Timed(Scoreboard):
 
 
 def run(quick: bool) -> dict[str, Any]:
-    seconds = 20 if quick else 40
+    seconds = 25 if quick else 35
     with ReferenceOrigin({"/v/manifest.mpd": reference_manifest(seconds)}) as origin:
         with edge_before(origin.url) as edge:
             ours, latency = _reactions(origin, edge.url, seconds, "ours"), edge.stats()["latency_ms"]
             collisions = _collisions(origin, edge.url)
         with peers.traffic_server(origin.url) as peer:
-            theirs = _reactions(origin, peer.url, seconds / 2, "theirs")
+            theirs = _reactions(origin, peer.url, 20, "theirs")
     return {
         "p95_ms": ours["p95"],
         "viewers": _VIEWERS,
@@ -61,12 +61,13 @@ def _reactions(origin: ReferenceOrigin, url: str, seconds: float, name: str) -> 
         return origin.look_up(call)
 
     origin.content = watched
-    origin.play(cold_plays(url, _VIEWERS, seconds, name=name), board=board)
+    all_playing = time.time() + _ARRIVAL_SECONDS + 2
+    origin.play(cold_plays(url, _VIEWERS, seconds, name=name, arrival=_ARRIVAL_SECONDS), board=board)
     # Where nothing was prefetched, the origin first hears of the next segment a second later, and that is counted.
     pairs = (
         (began, fetched.get((copy, number + 1)))
         for (copy, number), began in board.asked.items()
-        if number >= _PLAYING_FROM
+        if all_playing < began < all_playing + seconds - _ARRIVAL_SECONDS - 2
     )
     return percentiles([max(0.0, arrived - began) for began, arrived in pairs if arrived])
 

@@ -4,6 +4,7 @@ import time
 import tracemalloc
 from typing import Any
 
+from edge_app.garbage import collect_seldom
 from edge_app.observer.catalogue import Catalogue
 from edge_app.observer.edition import Edition
 from edge_app.observer.video import Video
@@ -12,6 +13,7 @@ from tiled_dash.layout import Layout
 
 
 def run(quick: bool) -> dict[str, Any]:
+    collect_seldom()
     base = _cost(720, (5, 4), 10)
     grown = {"length": _cost(7200, (5, 4), 10), "tiles": _cost(720, (20, 10), 10), "catalogue": _cost(720, (5, 4), 100)}
     return {

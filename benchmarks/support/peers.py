@@ -66,7 +66,7 @@ def traffic_server(origin_url: str) -> Iterator[Peer]:
         "cache.ram_cache.size": "INT 256M",
         "crash_log_helper": "STRING NULL",
     }
-    prefetch = ["front=true", "fetch-policy=simple", "fetch-count=1", "exact-match=true", "fetch-query=unused"]
+    prefetch = ["front=true", "fetch-policy=simple", "fetch-count=1", "fetch-query=unused"]
     prefetch.append(r"fetch-path-pattern=/(.*-)(\d+)(\.m4s)/$1{$2+1}$3/")
     with scratch() as folder:
         folders = dict.fromkeys(

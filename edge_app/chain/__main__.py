@@ -1,6 +1,5 @@
 """A Celery worker. It sends itself a task now and then, so that the supervisor can see that it still consumes."""
 
-import gc
 import os
 import sys
 import threading
@@ -12,6 +11,7 @@ from kombu.exceptions import KombuError
 
 from edge_app.chain import broker
 from edge_app.chain.tasks import Tasks
+from edge_app.garbage import collect_seldom
 from edge_app.node import Node
 from edge_app.supervisor.health import Heartbeat, start_logging
 from prediction.gaze import gaze_table
@@ -64,7 +64,7 @@ def main(name: str) -> None:
         without_heartbeat=True,
     )
     threading.Thread(target=keep_pulsing, daemon=True).start()
-    gc.freeze()
+    collect_seldom()
     worker.start()
 
 

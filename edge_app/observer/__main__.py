@@ -1,10 +1,10 @@
 """The observer's process."""
 
-import gc
 import os
 import signal
 import sys
 
+from edge_app.garbage import collect_seldom
 from edge_app.node import Node
 from edge_app.observer.desk import start_answering
 from edge_app.observer.observer import Observer
@@ -19,7 +19,7 @@ def main() -> None:
     node = Node.from_environment()
     observer, heartbeat = Observer(node), Heartbeat(node, "observer")
     start_answering(observer)
-    gc.freeze()
+    collect_seldom()
     while not stopping:
         observer.step()
         if observer.dispatcher.connected:

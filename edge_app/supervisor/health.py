@@ -10,7 +10,8 @@ from typing import Any
 
 from edge_app.node import Node
 
-_STALE_REPORT_SECONDS = 5.0
+REPORT_SECONDS = 2.0
+_STALE_REPORT_SECONDS = 3 * REPORT_SECONDS
 _HEALTHY, _WAITING = 0o600, 0o400  # the file's time and mode say all, so a full disk does not silence a process
 
 

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 STARTUP_SECONDS = 60.0
 _SILENT_SECONDS = 4.0  # four heartbeats
+_STOCKTAKING_SECONDS = 5.0  # finding a process's children means reading all of /proc
 _LOG_BYTES = 8 * 2**20
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")  # the matrices are small
 
@@ -104,7 +105,7 @@ class Service:
                 self._retry_at = now + 2
 
     def _frozen(self) -> bool:
-        if time.monotonic() - self._counted > 3 or self.state == "starting":
+        if time.monotonic() - self._counted > _STOCKTAKING_SECONDS or self.state == "starting":
             self._take_stock()
         for process in self._family:
             try:

@@ -12,7 +12,7 @@ from edge_app.node import Node
 from edge_app.settings.declared import Settings
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor import preflight
-from edge_app.supervisor.health import report_file, write_health
+from edge_app.supervisor.health import REPORT_SECONDS, report_file, write_health
 from edge_app.supervisor.nginx_service import NginxService
 from edge_app.supervisor.service import Service
 from tiled_dash.errors import ViewaheadError
@@ -40,13 +40,16 @@ def serve(settings: Settings, player: Path, on_ready: Callable[[Node], None]) ->
         if not signals:
             write_health(node, [service.health() for service in services])
             on_ready(node)
+        reported, report_due = None, 0.0
         while not set(signals) - {signal.SIGHUP}:
             reload = bool(signals) and signals.pop(0) == signal.SIGHUP
             for service in services:
                 service.watch()
                 if reload and isinstance(service, NginxService):
                     service.reload()
-            write_health(node, [service.health() for service in services])
+            if (health := [service.health() for service in services]) != reported or time.monotonic() > report_due:
+                write_health(node, reported := health)
+                report_due = time.monotonic() + REPORT_SECONDS
             time.sleep(_WATCH_SECONDS)
 
 
