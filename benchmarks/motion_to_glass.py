@@ -22,7 +22,7 @@ _VIEWPORT = 200, 167  # 100° by 90°; small, because two cores have to stand in
 def run(quick: bool) -> dict[str, Any]:
     # One test viewer of each test video.
     traces = [data.later_viewers(video)[number] for number, video in enumerate(data.TEST_VIDEOS)]
-    seconds = {True: 18 if quick else 39, False: 6 if quick else 12}
+    seconds = {True: 14 if quick else 39, False: 5 if quick else 12}
     runs: dict[str, dict[str, Any]] = {}
     with scratch() as folder, sync_playwright() as playwright, chromium.launch(playwright) as browser:
         clip = data.data_folder() / "video/ricoh_people_640x322_40s.mp4"
