@@ -131,8 +131,8 @@ class Librarian:
             self._opened(video, edition, changed=True)
 
     def _add(self, identifier: str, edition: Edition) -> Video:
-        keyed = partial(without_arguments, names=self._node.settings.ignore_query or ())
         settings = self._node.settings
+        keyed = partial(without_arguments, names=settings.ignore_query or ())
         ledger = Ledger(min(TRUSTED_SECONDS, settings.cache_idle / 2, settings.default_ttl / 2))
         title = Title(identifier, edition.video, keyed, ledger) if edition.video else None
         self.catalogue.add(video := Video(identifier, edition, title))
@@ -168,10 +168,13 @@ class Librarian:
         if urls := video.edition.urls:
             log.info("%s: another video has taken its place; its segments are purged", video.edition.path)
             origin = str(self._node.origin)
-            self.purge(lambda url: urls.names(EDGE + url.removeprefix(origin)))
-
-    def purge(self, chosen: Callable[[str], bool]) -> None:
-        self._purging.run(partial(cache_files.purge, self._node.cache, chosen, time.time()), lambda _: self.distrust())
+            purge = partial(
+                cache_files.purge,
+                self._node.cache,
+                lambda url: urls.names(EDGE + url.removeprefix(origin)),
+                time.time(),
+            )
+            self._purging.run(purge, lambda _: self.distrust())
 
     def distrust(self) -> None:
         for video in self.catalogue:

@@ -1,7 +1,6 @@
 import argparse
 import asyncio
 import signal
-import socket
 import sys
 import tempfile
 from collections.abc import Coroutine
@@ -12,6 +11,7 @@ from typing import Any
 import uvloop
 
 from edge_app.settings import values
+from edge_app.supervisor.preflight import check_listener
 from prediction.reference import ORIGIN_DELAY
 from prediction.tally import share
 from tile_player.origin_thread import OriginThread
@@ -84,8 +84,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _if_free(port: int) -> int:
-    with suppress(OSError), socket.create_server(("127.0.0.1", port)):
-        return port
+    with suppress(ViewaheadError):
+        return check_listener(values.Endpoint("127.0.0.1", port), "").port
     return 0
 
 
