@@ -23,8 +23,8 @@ def tiled_video(content: bytes, manifest: Path) -> TiledVideo:
         video = TiledVideo(read_manifest(content, manifest.absolute().as_uri()))
     except ManifestError as error:
         raise ViewaheadError(f"{manifest}: {error}") from None
-    if video.obstacle or video.manifest.live:
-        raise ViewaheadError(f"{manifest} is not a tiled video on demand: {video.obstacle or 'it is a live stream'}")
+    if (obstacle := video.viewport_obstacle) or video.manifest.live:
+        raise ViewaheadError(f"{manifest} is not a tiled video on demand: {obstacle or 'it is a live stream'}")
     return video
 
 

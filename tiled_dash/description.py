@@ -17,6 +17,7 @@ def describe(video: TiledVideo) -> dict[str, Any]:
         "warnings": list(manifest.warnings),
         "prefetchable": video.obstacle in (None, INDEXED),
         "obstacle": video.obstacle,
+        "viewport_obstacle": video.viewport_obstacle,
     }
 
 
@@ -29,7 +30,7 @@ def _period(stage: Stage) -> dict[str, Any]:
         "tiles": len({region[:5] for region in period.regions if region.has_area}),
         "grid": stage.layout.grid_shape if stage.ladders else None,
         "qualities": stage.qualities,
-        "segment_duration": stage.segment_duration if stage.ladders else None,
+        "segment_duration": stage.segment_duration if stage.tracks else None,
         "representations": [_representation(stage, each, tracks.get(id(each))) for each in period.representations],
     }
 

@@ -65,8 +65,10 @@ class Stage:
 
     @property
     def clock(self) -> Track:
-        """The track whose segments set the stage's steps."""
-        return self.ladders[0][0]
+        """The track whose segments set the stage's steps. Without tiles, the lowest video track."""
+        if self.ladders:
+            return self.ladders[0][0]
+        return next((track for track in self.tracks if track.representation.content_type == "video"), self.tracks[0])
 
     @cached_property
     def key(self) -> str:
@@ -155,6 +157,7 @@ class TiledVideo:
             stages.append(stage := _build_stage(index, period, None if manifest.live else next_step))
             next_step = stage.clock.steps.stop if stage.ladders else next_step
         self.stages = tuple(stages)
+        self.playable_stages = tuple(stage for stage in stages if stage.tracks)
         self.tiled_stages = tuple(stage for stage in stages if stage.ladders)
         self._first_steps = [stage.clock.first_step for stage in self.tiled_stages]
 
@@ -200,17 +203,28 @@ class TiledVideo:
 
     @cached_property
     def obstacle(self) -> str | None:
-        """Why the manifest alone rules prefetching out."""
+        """Why the manifest alone rules all prefetching out."""
+        if self.tiled_stages:
+            return None
+        described = [each for period in self.manifest.periods for each in period.representations]
+        unread = [each for each in described if isinstance(each.segments, SegmentBase)]
+        if any(each.content_type == "video" or each.region or not self.playable_stages for each in unread):
+            return INDEXED
+        return None if self.playable_stages else "no segments: the manifest gives no series of segments"
+
+    @cached_property
+    def viewport_obstacle(self) -> str | None:
+        """Why no viewport can be read from a player's requests. Its tracks can be followed all the same."""
         if self.tiled_stages:
             return None
         regions = {region for period in self.manifest.periods for region in period.regions if region.has_area}
         tiles = [each for period in self.manifest.periods for each in period.representations if each.region in regions]
         if not regions:
             return "untiled: no AdaptationSet has a spatial relationship (SRD) of non-zero size"
-        if any(isinstance(tile.segments, SegmentBase) for tile in tiles):
-            return INDEXED
         if any(len(period.regions) > MAX_TILES for period in self.manifest.periods):
             return f"too many tiles: the limit is {MAX_TILES}"
+        if any(isinstance(tile.segments, SegmentBase) for tile in tiles):
+            return INDEXED
         return "no segments: the manifest gives no series of segments for its tiles"
 
 

@@ -104,7 +104,7 @@ def _manifest(settings: Settings, path: str) -> str:
         return INDEXED
     if video.obstacle:
         raise ViewaheadError(f"it cannot be prefetched: {video.obstacle}")
-    stage = video.tiled_stages[-1]
+    stage = (video.tiled_stages or video.playable_stages)[-1]
     position = time.time() - video.manifest.availability_start_time - 3 * stage.segment_duration
     address = stage.clock.address(stage.clock.step_at(position if video.manifest.live else 0))
     if address is None or not address.url.startswith(f"{settings.origin}/"):
@@ -115,4 +115,6 @@ def _manifest(settings: Settings, path: str) -> str:
     if (forbids or "Set-Cookie" in reply.headers) and not settings.force_caching:
         cause = f"Cache-Control: {forbids[0]}" if forbids else "Set-Cookie"
         raise ViewaheadError(f"its segments come with {cause}, so none is cached (see --force-caching)")
+    if video.viewport_obstacle:
+        return f"its segments can be cached and prefetched, but no viewport can be read: {video.viewport_obstacle}"
     return f"{len(stage.layout)} tiles at {stage.qualities} qualities, and its segments can be cached"

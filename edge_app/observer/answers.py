@@ -69,6 +69,7 @@ def _video_row(observer: Observer, video: Video, viewers: int, now: float) -> di
         "predictor": predictor,
         "side_files": str(video.side_files),
         "not_prefetched": video.reason(now) or ("switched off: the predictor is none" if predictor == "none" else None),
+        "viewport_obstacle": video.edition.viewport_obstacle,
         **tally.measures(),
         "plain_hit_rate": tally.plain_hit_rate,
         "counts": asdict(tally),
@@ -170,7 +171,7 @@ def one_viewer(observer: Observer, identifier: str, pseudonym: str) -> dict[str,
 
 def tiles_of(observer: Observer, path: str, time: float, qualities: list[int | None]) -> dict[str, Any]:
     """The request target and Range of each tile that a bundle names."""
-    videos = [video for video in observer.catalogue.at(path) if not video.edition.obstacle]
+    videos = [video for video in observer.catalogue.at(path) if not video.edition.viewport_obstacle]
     if len(videos) != 1 or (tiled := videos[0].edition.video) is None:
         return {
             "status": 503 if observer.librarian.busy else 404,

@@ -21,6 +21,7 @@ class Edition:
     video: TiledVideo | None = None
     urls: UrlMap | None = None
     obstacle: str | None = None
+    """Why nothing of it can be prefetched."""
     indexes: Blob | None = None
     """Those of its SegmentBase files, once they are fetched."""
 
@@ -31,7 +32,7 @@ class Edition:
         except ManifestError as error:
             return cls.refused(target, str(error))
         urls, obstacle = UrlMap(video), video.obstacle
-        if video.tiled_stages and not any(folder.startswith(f"{EDGE}/") for folder in urls.folders):
+        if video.playable_stages and not any(folder.startswith(f"{EDGE}/") for folder in urls.folders):
             obstacle = "elsewhere: its segments are on another server than the origin, so players bypass the edge"
         return cls(target, Blob.of(manifest), video, urls, obstacle, Blob.of(pack(indexes)) if indexes else None)
 
@@ -66,7 +67,13 @@ class Edition:
     @property
     def query(self) -> str:
         """What its segments' URLs carry: a token for one viewer, perhaps."""
-        return self.video.tiled_stages[0].query if self.video and self.video.tiled_stages else ""
+        stages = (self.video.tiled_stages or self.video.playable_stages) if self.video else ()
+        return stages[0].query if stages else ""
+
+    @property
+    def viewport_obstacle(self) -> str | None:
+        """Why no viewport can be read from its players' requests."""
+        return self.obstacle or (self.video.viewport_obstacle if self.video else None)
 
     @property
     def side_files(self) -> tuple[str | None, str | None]:

@@ -29,6 +29,7 @@ from tiled_dash.urls import without_arguments
 log = logging.getLogger(__name__)
 
 _SIDE_FILES_SECONDS, _SIDE_FILES_RETRY_SECONDS = 60.0, 10.0
+_INDEX_RETRY_SECONDS = 10.0
 _RETURN_SECONDS = 300.0  # a manifest that is back this soon was not replaced: the origin has one for each device
 
 
@@ -46,6 +47,7 @@ class Librarian:
         self.writing = Background(main, "writing", 1, 10_000)
         self._asked_for: dict[str, float] = {}
         self._indexing: dict[str, float] = {}
+        self._unindexed: dict[str, float] = {}
         self._replaced: dict[str, float] = {}
 
     @property
@@ -108,12 +110,21 @@ class Librarian:
     def _take(self, edition: Edition | None) -> None:
         if edition is None:
             return
-        if edition.lacks_indexes:
-            if edition.path not in self._indexing:
-                self._indexing[edition.path] = time.time()
-                self._fetching.run(partial(with_fetched_indexes, self._listener, edition), self._take)
-            return
-        self._indexing.pop(edition.path, None)
+        if not edition.lacks_indexes:
+            self._admit(edition)
+        elif edition.path not in self._indexing and edition.target not in self._unindexed:
+            self._indexing[edition.path] = time.time()
+            self._fetching.run(partial(with_fetched_indexes, self._listener, edition), partial(self._indexed, edition))
+
+    def _indexed(self, plain: Edition, indexed: Edition) -> None:
+        self._indexing.pop(plain.path, None)
+        if indexed.video is None:
+            self._unindexed[plain.target] = time.time()
+            if not plain.obstacle and not self.catalogue.at(plain.path):
+                indexed = plain  # only audio or subtitles lack their index
+        self._admit(indexed)
+
+    def _admit(self, edition: Edition) -> None:
         identifier, others = edition.identifier(str(self._node.origin)), self.catalogue.at(edition.path)
         continued = (other for other in others if edition.live and _goes_on(edition, other.edition))
         if video := self.catalogue.videos.get(identifier) or next(continued, None):
@@ -200,13 +211,14 @@ class Librarian:
                     _SIDE_FILES_RETRY_SECONDS if files.problem else _SIDE_FILES_SECONDS
                 )
 
-        if now >= video.side_files_due and edition.side_files[0] and not edition.obstacle:
+        if now >= video.side_files_due and edition.side_files[0] and not edition.viewport_obstacle:
             video.side_files_due = now + _SIDE_FILES_SECONDS
             self._fetching.run(partial(load_side_files, self._listener, edition, video.side_files), loaded)
 
     def tidy(self, now: float) -> None:
         self._asked_for.clear()
         self._indexing = {path: when for path, when in self._indexing.items() if now - when < 30}
+        self._unindexed = {each: when for each, when in self._unindexed.items() if now - when < _INDEX_RETRY_SECONDS}
         self._replaced = {each: when for each, when in self._replaced.items() if now - when < _RETURN_SECONDS}
         with suppress(OSError):
             for file in self._node.inbox.iterdir():

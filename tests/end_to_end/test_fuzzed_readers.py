@@ -63,7 +63,8 @@ CROWD.teach(0, 1, 5, 3, 24)
 @example(MANIFEST.replace(b'"0,0,0,1,1,2,1"', b'"0,0,0,1,1,0,0"'))
 def test_manifests(content):
     edition = Edition.read("/manifest.mpd", content)
-    assert edition.obstacle or edition.video.tiled_stages
+    assert edition.obstacle or edition.video.playable_stages
+    assert edition.viewport_obstacle or edition.video.tiled_stages
     if edition.video:
         describe(edition.video)
         for stage in edition.video.tiled_stages:

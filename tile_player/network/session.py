@@ -99,8 +99,8 @@ class Session:
             video = _read(*await self.document(url))
         except ManifestError as error:
             raise ViewaheadError(f"{url}: {error}") from None
-        if video.obstacle:
-            raise ViewaheadError(f"{url} cannot be played: {video.obstacle}")
+        if video.viewport_obstacle:
+            raise ViewaheadError(f"{url} cannot be played: {video.viewport_obstacle}")
         return video
 
     def close(self) -> None:

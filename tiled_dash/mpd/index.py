@@ -38,9 +38,9 @@ def read_index(content: bytes, url: str, position: int) -> SegmentList:
 
 
 def indexed(manifest: Manifest) -> list[SegmentBase]:
-    """The files whose indexes have to be read. None in an untiled video, for which that would be no use."""
-    tiled = (period for period in manifest.periods if any(region.has_area for region in period.regions))
-    files = (each.segments for period in tiled for each in period.representations)
+    """The files whose indexes have to be read. Of a tiled video, those of its tiled Periods, as they are stored."""
+    tiled = [period for period in manifest.periods if any(region.has_area for region in period.regions)]
+    files = (each.segments for period in tiled or manifest.periods for each in period.representations)
     return list(dict.fromkeys(file for file in files if isinstance(file, SegmentBase)))
 
 

@@ -73,3 +73,5 @@ def _print(description: dict[str, Any]) -> None:
         output.say(f"Note: {warning}")
     verdict = "Can be prefetched" if description["prefetchable"] else "Cannot be prefetched"
     output.say(f"{verdict}; {description['obstacle']}." if description["obstacle"] else f"{verdict}.")
+    if description["viewport_obstacle"] not in (None, description["obstacle"]):
+        output.say(f"No viewport can be read; {description['viewport_obstacle']}.")

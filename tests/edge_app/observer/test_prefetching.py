@@ -104,7 +104,7 @@ def test_a_video_whose_side_file_is_broken_is_still_prefetched(site):
     ("manifest", "reason"),
     [
         (b"<MPD><Period>\xff", "unparsed"),
-        (b'<MPD mediaPresentationDuration="PT1S"><Period/></MPD>', "untiled"),
+        (b'<MPD mediaPresentationDuration="PT1S"><Period/></MPD>', "no segments"),
         (grid_mpd(media="http://elsewhere.invalid/{tile}-{quality}-$Number$").encode(), "elsewhere"),
     ],
 )

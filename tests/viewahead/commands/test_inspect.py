@@ -25,7 +25,9 @@ def test_only_the_truncated_one_of_the_real_manifests_is_refused(command, data):
 def test_tiles_and_obstacles(command, data, name, tiles, obstacle):
     described = command("inspect", data / f"manifests/{name}.mpd", "--json").json()
     assert described["periods"][0]["tiles"] == tiles
-    assert (described["obstacle"] and described["obstacle"].partition(":")[0]) == obstacle
+    assert (described["viewport_obstacle"] and described["viewport_obstacle"].partition(":")[0]) == obstacle
+    assert described["obstacle"] == (described["viewport_obstacle"] if obstacle == "index-addressed" else None)
+    assert described["prefetchable"]
 
 
 def test_gpacs_base_track_is_not_a_tile(command, gpac_video):

@@ -1,0 +1,43 @@
+from edge_app.observer.edition import Edition
+from tests.support.manifests import indexed_file, mpd
+from tests.support.stack import eventually
+
+TEMPLATE = '<SegmentTemplate media="{}" duration="1"/>'
+ONE_FILE = '<BaseURL>{}</BaseURL><SegmentBase indexRange="100-251"><Initialization range="0-99"/></SegmentBase>'
+
+
+def untiled(**addressing):
+    sets = (
+        f'<AdaptationSet contentType="{kind}"><Representation id="{kind}" bandwidth="9">{inner}</Representation>'
+        "</AdaptationSet>"
+        for kind, inner in addressing.items()
+    )
+    return mpd(f"<Period>{''.join(sets)}</Period>").encode()
+
+
+def test_the_query_and_another_server_are_seen_without_tiles():
+    edition = Edition.read("/v/a.mpd", untiled(video=TEMPLATE.format("$Number$.m4s?token=1")))
+    assert (edition.obstacle, edition.query) == (None, "token=1")
+    assert edition.viewport_obstacle.startswith("untiled")
+    elsewhere = Edition.read("/v/a.mpd", untiled(video=TEMPLATE.format("http://elsewhere.invalid/$Number$")))
+    assert elsewhere.obstacle.startswith("elsewhere")
+
+
+def test_the_index_of_an_untiled_file_is_read(site):
+    site.serve("v.mp4", indexed_file(0, 0))
+    site.open(untiled(video=ONE_FILE.format("v.mp4")))
+    assert site.row()["not_prefetched"] is None
+    site.get("v.mp4", Range="bytes=252-751")
+    eventually(lambda: site.row()["counts"]["asked_bytes"] == 500)
+    assert site.edge.admin(f"/api/videos/{site.row()['id']}")["viewport_obstacle"].startswith("untiled")
+
+
+def test_a_file_without_its_index_is_still_served(site):
+    site.open(untiled(video=ONE_FILE.format("v.mp4")))
+    assert "index" in site.row()["not_prefetched"]
+    assert site.get("v.mp4").status_code == 200
+
+
+def test_subtitles_without_their_index_do_not_stop_the_video(site):
+    site.open(untiled(video=TEMPLATE.format("$Number$.m4s"), text=ONE_FILE.format("text.mp4")))
+    assert site.row()["not_prefetched"] is None
