@@ -12,7 +12,6 @@ from prediction.offline.simulator import Visit
 from prediction.offline.workloads import cold_visits
 from prediction.predictors import Question, Scene
 from prediction.reference import GRID, reference_video
-from prediction.workload import PLAYERS
 from tiled_dash.geometry.layout import Layout, pack_tiles
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.system.processes import cores
@@ -55,7 +54,7 @@ def _results(own: list[Visit], **trials: Trial) -> dict[str, Any]:
 def run(quick: bool) -> dict[str, Any]:
     seconds, brief = (120, 60) if quick else (1000, 160)
     result: dict[str, Any] = {"cost_ms": _cost(), "seaware_reference": authors_experiment.scores()}
-    for player in PLAYERS:
+    for player in ("stock", "serial", "postloading"):
         more = (
             {"same": Trial("same", 1), "with_pose": _WITH_HISTORY._replace(signals="pose")}
             if player != "serial"

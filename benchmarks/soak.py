@@ -8,8 +8,9 @@ from typing import Any
 
 from benchmarks.support.audience import held_out_traces
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
+from prediction.habits import PLAYERS
 from prediction.reference import reference_manifest
-from prediction.workload import PLAYERS, Script
+from prediction.workload import Script
 from tile_player.replay import Play
 
 _ARRIVAL_SECONDS = 2.0
@@ -26,7 +27,7 @@ def run(quick: bool) -> dict[str, Any]:
         plays = [
             Play(
                 f"{edge.url}/v/{number // 6 + chance.randrange(4)}/manifest.mpd",
-                Script(chance.choice(held_out_traces()), chance.choice(PLAYERS), seconds=chance.uniform(5, 35)),
+                Script(chance.choice(held_out_traces()), chance.choice(list(PLAYERS)), seconds=chance.uniform(5, 35)),
                 number * _ARRIVAL_SECONDS + chance.random(),
                 chance.randrange(25),
             )

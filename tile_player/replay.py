@@ -1,11 +1,13 @@
-"""Headless viewers who follow head traces, as the stock, serial and postloading players."""
+"""Headless viewers who follow head traces, with the habits of the reference players."""
 
 import asyncio
 import math
 import resource
 import time
+from collections import defaultdict
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import closing, suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -62,6 +64,7 @@ def first_step(video: TiledVideo, start: float) -> int:
 class _Viewing:
     def __init__(self, play: Play, board: Scoreboard, session: Session, inspect: Inspector | None) -> None:
         self._play, self._board, self._session, self._inspect = play, board, session, inspect
+        self._segments: defaultdict[int, _Segment] = defaultdict(_Segment)
 
     async def run(self) -> None:
         play, loop = self._play, asyncio.get_running_loop()
@@ -75,17 +78,28 @@ class _Viewing:
                     await asyncio.sleep(playing_since + round_.time - loop.time())
                 if play.send_pose and round_.asks and round_.asks[-1].step != INITIALIZATION:
                     self._session.tell(round_.pose)
-                progress = _Progress(round_, self._board, self._inspect)
+                progress = _Progress(round_, self._segment_of(round_), self._board, self._inspect)
                 pending = {each for each in pending if not each.done()} | {progress.over}
                 await self._ask(round_, progress)
-                if round_.time == -math.inf:
+                if round_.awaited:
                     await progress.over
-                elif video.manifest.live and not round_.turn:
+                elif video.manifest.live and round_.completes:
                     self._video = await self._session.video(play.url)
             await asyncio.gather(*pending)
 
+    def _segment_of(self, round_: Round) -> "_Segment":
+        """A round that belongs to no segment gets one that is never completed, and so never counted."""
+        if round_.turn or not round_.asks or (step := round_.asks[-1].step) == INITIALIZATION:
+            return _Segment()
+        segment = self._segments[step]
+        segment.rounds_under_way += 1
+        if round_.completes:
+            segment.all_asked = True
+            del self._segments[step]
+        return segment
+
     async def _ask(self, round_: Round, progress: "_Progress") -> None:
-        serial = self._play.script.player == "serial"
+        serial = self._play.script.habits.serial
         for ask in round_.asks:
             address = ask.track.address(ask.step)
             if address is None:
@@ -97,17 +111,27 @@ class _Viewing:
                 self._session.get(address, self._inspect is not None, partial(progress.take, ask))
 
 
+@dataclass
+class _Segment:
+    """Some players ask for one in several rounds."""
+
+    rounds_under_way: int = 0
+    all_asked: bool = False
+    missed: bool = False
+    slowest_round: float = 0.0
+
+
 class _Progress:
     """The replies to one round."""
 
-    def __init__(self, round_: Round, board: Scoreboard, inspect: Inspector | None) -> None:
-        self._round, self._board, self._inspect = round_, board, inspect
-        self._left, self._missed, self._began = len(round_.asks) + 1, False, time.monotonic()
+    def __init__(self, round_: Round, segment: _Segment, board: Scoreboard, inspect: Inspector | None) -> None:
+        self._round, self._segment, self._board, self._inspect = round_, segment, board, inspect
+        self._left, self._began = len(round_.asks) + 1, time.monotonic()
         self.over: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self.count_down()
 
     def take(self, ask: Ask, reply: Reply) -> None:
-        self._missed |= self._board.note(ask, reply, self._round.turn)
+        self._segment.missed |= self._board.note(ask, reply, self._round.turn)
         if self._inspect:
             self._inspect(ask, reply)
         self.count_down()
@@ -117,5 +141,8 @@ class _Progress:
         if self._left or self.over.done():
             return
         self.over.set_result(None)
-        if self._round.asks and self._round.asks[-1].step != INITIALIZATION and not self._round.turn:
-            self._board.note_segment(time.monotonic() - self._began, missed=self._missed)
+        segment = self._segment
+        segment.rounds_under_way -= 1
+        segment.slowest_round = max(segment.slowest_round, time.monotonic() - self._began)
+        if segment.all_asked and not segment.rounds_under_way:
+            self._board.note_segment(segment.slowest_round, missed=segment.missed)

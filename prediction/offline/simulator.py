@@ -114,7 +114,7 @@ class _Simulation:
             one_by_one = visit.serial and round_.asks[0].step != INITIALIZATION
             for asks in [[ask] for ask in round_.asks] if one_by_one else [round_.asks]:
                 ended = self._ask(who, visit, asks, round_)
-                if one_by_one or round_.time == -math.inf:
+                if one_by_one or round_.awaited:
                     yield max(ended, self._now + SERIAL_GAP * one_by_one)
 
     def _ask(self, who: int, visit: Visit, asks: Sequence[Ask], round_: Round) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from prediction.crowd import Crowd
+from prediction.habits import Habits
 from prediction.offline.simulator import Showing, Visit
 from prediction.seaware.model import Semantics
 from prediction.seaware.sfd import build_sfd
@@ -19,7 +20,7 @@ _STAGGER_SECONDS = 0.137
 def cold_visits(
     video: TiledVideo,
     traces: Sequence[HeadTrace],
-    player: str,
+    player: str | Habits,
     *,
     history: Sequence[HeadTrace] = (),
     objects: Sequence[ObjectTrack] = (),
@@ -33,11 +34,12 @@ def cold_visits(
         sfd = build_sfd(objects, stage.segment_duration)
         semantics = Semantics(sfd, build_vosm(sfd, history, stage.layout, fov) if history else None)
     return [
-        Visit(
-            Showing(video, semantics, crowd),
-            number * _STAGGER_SECONDS,
-            [each for each in Script(trace, player, fov).rounds(video.stage_at, video.steps[0]) if each.asks],
-            player == "serial",
-        )
+        scripted_visit(Showing(video, semantics, crowd), Script(trace, player, fov), number * _STAGGER_SECONDS)
         for number, trace in enumerate(traces)
     ]
+
+
+def scripted_visit(showing: Showing, script: Script, arrives: float = 0.0, first_step: int | None = None) -> Visit:
+    video = showing.video
+    rounds = script.rounds(video.stage_at, video.steps[0] if first_step is None else first_step)
+    return Visit(showing, arrives, [each for each in rounds if each.asks], script.habits.serial)

@@ -7,7 +7,7 @@ import time
 import pytest
 import requests
 
-from prediction.workload import PLAYERS, Script
+from prediction.workload import Script
 from tile_player.origin.delayed_origin import folder_content
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Play, replay
@@ -45,7 +45,7 @@ def test_real_viewers_on_each_player(data, gpac_video, far_origin, start_edge):
     traces = read_traces(data / "wu2017/video1/views.csv.gz")[43:]
     plays = [
         Play(f"{edge.url}/{player}-{trace.viewer}/tiled.mpd", Script(trace, player), delay=0.31 * number)
-        for player in PLAYERS
+        for player in ("stock", "serial", "postloading")
         for number, trace in enumerate(traces)
     ]
     board, wrong = Scoreboard(), []

@@ -6,13 +6,13 @@ from typing import Any
 from edge_app.settings import values
 from media_prep.annotation import tiled_video
 from prediction.auto.predictor import Auto, model_in
+from prediction.habits import PLAYERS
 from prediction.offline.evaluation import BUDGETS, SIGNALS, Study, evaluate
 from prediction.offline.recording import read_recording
 from prediction.offline.report import render_report
 from prediction.offline.simulator import Visit
 from prediction.offline.workloads import cold_visits
 from prediction.reference import reference_video
-from prediction.workload import PLAYERS
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system.files import read_bytes, write_atomically
 from tiled_dash.system.processes import cores
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--history", metavar="NAMES", help="Viewers of the traces whom the edge has served before, such as 1-43.")
     add("--manifest", type=Path, metavar="MPD", help="The video. Default: 6×4 tiles of 4.7, 13 and 33 kB a second.")
     add("--objects", type=Path, metavar="CSV", help="Object tracks, for the SFD and VOSM.")
-    add("--player", choices=PLAYERS, default="stock", help="Default: stock.")
+    add("--player", choices=list(PLAYERS), default="stock", help="Default: stock.")
     add("--origin-delay", type=checked(values.number(0, 60_000)), default=80, metavar="MS", help="Default: 80.")
     add("--horizon", type=checked(values.whole(1, 30)), default=5, metavar="K", help="For auto. Default: 5.")
     add("--overfetch", type=checked(ratio), default=0.5, metavar="RATIO", help="The budget for comparing signals.")

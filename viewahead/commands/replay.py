@@ -11,7 +11,8 @@ import uvloop
 from edge_app.settings import values
 from media_prep.cubemap.layout import original_strip
 from media_prep.source import probe
-from prediction.workload import PLAYERS, Script
+from prediction.habits import PLAYERS
+from prediction.workload import Script
 from tile_player.adaptation import ADAPTATIONS
 from tile_player.adaptive import AdaptiveViewing, Experience
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
@@ -25,6 +26,7 @@ from tiled_dash.tables.table import parse_number
 from viewahead import options, output
 from viewahead.options import checked
 
+_AT_RANDOM = "random"  # the reference workload's adaptive player, which needs no link of its own
 _SETTLING_SECONDS = 0.5  # for the last prefetches to reach the origin
 
 
@@ -33,8 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("url", metavar="URL", help="The manifest, on the edge or on any other server.")
     options.add_views(parser, "Each viewer in it plays the video once.", required=True)
-    add("--player", choices=(*PLAYERS, *_PLAYING), default="stock", help="Default: stock.")
-    add("--adaptation", choices=ADAPTATIONS, help="How the adaptive player chooses qualities. Default: view.")
+    add("--player", choices=list(PLAYERS | _PLAYING), default="stock", help="Default: stock.")
+    add(
+        "--adaptation",
+        choices=(*ADAPTATIONS, _AT_RANDOM),
+        help="How the adaptive player chooses qualities. Default: view.",
+    )
     add("--bundle", action="store_true", help="The adaptive player asks for each segment by one request.")
     add(
         "--source", type=Path, metavar="VIDEO", help="The original, with which the parsec and viewport players compare."
@@ -62,6 +68,8 @@ def run(arguments: argparse.Namespace) -> int:
     fov, board = options.field_of_view(arguments), Scoreboard()
     if arguments.player != "adaptive" and (arguments.bundle or arguments.adaptation):
         raise ViewaheadError("--bundle and --adaptation go with --player adaptive")
+    if arguments.bundle and arguments.adaptation == _AT_RANDOM:
+        raise ViewaheadError(f"--bundle does not go with --adaptation {_AT_RANDOM}")
     if arguments.player not in ("parsec", "viewport") and arguments.source:
         raise ViewaheadError("--source goes with --player parsec or viewport")
     http, link = int(arguments.http[0]), _bandwidth(arguments.bandwidth) if arguments.bandwidth else None
@@ -99,6 +107,8 @@ def _play_adaptive(
     arguments: argparse.Namespace, plays: list[Play], network: Network, board: Scoreboard
 ) -> dict[str, Any]:
     experience, method = Experience(), arguments.adaptation or "view"
+    if method == _AT_RANDOM:
+        return _play_scripted(arguments, plays, network, board)
     viewings = (AdaptiveViewing(play, network, board, experience, method, arguments.bundle) for play in plays)
     uvloop.run(together([each.run() for each in viewings]))
     return experience.summary()
