@@ -19,6 +19,9 @@ from tiled_dash.errors import ViewaheadError
 from tiled_dash.system import processes
 
 OLDEST_VERSION = (1, 19, 5)  # the first that can be kept from opening its built-in error log
+# Of a tile's one file: its initialization segment and an index of 250 segments. Whole thousands, for a pattern's sake.
+LEADING_BYTES = 4000
+_PRIVATE_USES = ("app", "warm", "leading", "documents", "segments", "transcoder")
 _SMALL_SEGMENT = 8 * 2**10  # bytes; the index of keys must last for a cache full of these
 _KEYS_PER_MEGABYTE = 8000
 
@@ -85,6 +88,7 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
         origin_spellings=[each for each in dict.fromkeys([str(origin), explicit, origin.prefix]) if each],
         build=build,
         climbing=CLIMBING,
+        leading_bytes=LEADING_BYTES,
         reserve=disk_reserve(node),
         user=user,
         workers=settings.nginx_workers or min(8, processes.cores()),
@@ -94,7 +98,7 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
             use for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi") if f"http_{use}" not in build.left_out
         ],
         app_address=settings.app_listen.reachable,
-        keys={purpose: node.key(purpose) for purpose in ("app", "warm", "documents", "segments", "transcoder")},
+        keys={purpose: node.key(purpose) for purpose in _PRIVATE_USES},
         log_formats={
             kind.name.lower(): nginx_format(kind) for kind in Kind if kind not in (Kind.MIRRORED, Kind.MANIFEST)
         },

@@ -1,5 +1,6 @@
 """The routes that NGINX calls: manifests on their way to a player, and mirrored tile requests."""
 
+import gzip
 import hashlib
 import hmac
 import os
@@ -74,9 +75,23 @@ def relay_app(node: Node) -> Flask:
         response = Response(body, status, [each for each in headers if each[0].lower() not in _OF_THE_LAST_HOP])
         if not any(name.lower() == "content-type" for name, _ in headers):
             response.content_type = "application/dash+xml"
-        return response.make_conditional(request) if status == 200 else response
+        if status != 200:
+            return response
+        response.headers.add("Vary", "Accept-Encoding")
+        if request.accept_encodings["gzip"]:
+            _compress(response)
+        return response.make_conditional(request)
 
     return app
+
+
+def _compress(response: Response) -> None:
+    """Not left to NGINX, whose gzip drops the Content-Length that some players cannot do without."""
+    response.set_data(gzip.compress(response.get_data(), compresslevel=1, mtime=0))
+    response.content_encoding = "gzip"
+    # The origin's tag stands for other bytes.
+    if (tag := response.headers.get("ETag", "")).startswith('"'):
+        response.headers["ETag"] = f"W/{tag}"
 
 
 def _hand_to_observer(node: Node, target: str, manifest: bytes) -> None:
