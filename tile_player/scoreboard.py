@@ -37,7 +37,7 @@ class Scoreboard:
         if ask.track.tile is None or ask.step == INITIALIZATION:
             return False
         tally.tile_requests += 1
-        if ask.track.quality:
+        if ask.track.above_lowest_quality:
             tally.quality_requests += 1
             tally.quality_hits += hit
         if turn:

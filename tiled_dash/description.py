@@ -23,16 +23,23 @@ def describe(video: TiledVideo) -> dict[str, Any]:
 
 def _period(stage: Stage) -> dict[str, Any]:
     period, tracks = stage.period, {id(track.representation): track for track in stage.tracks}
+    has_copies = bool(stage.ladders) and _has_copies(stage)
     return {
         "id": period.id,
         "start": period.start,
         "duration": period.duration,
-        "tiles": len({region[:5] for region in period.regions if region.has_area}),
+        "tiles": len(stage.layout) if has_copies else len({region[:5] for region in period.regions if region.has_area}),
         "grid": stage.layout.grid_shape if stage.ladders else None,
         "qualities": stage.qualities,
         "segment_duration": stage.segment_duration if stage.tracks else None,
         "representations": [_representation(stage, each, tracks.get(id(each))) for each in period.representations],
     }
+
+
+def _has_copies(stage: Stage) -> bool:
+    """Whether the picture is cut up more than once, so that its regions outnumber its tiles."""
+    regions = {track.representation.region for ladder in stage.ladders for track in ladder}
+    return len(regions) > len(stage.layout) or any(track.above_lowest_copy for track in stage.tracks)
 
 
 def _representation(stage: Stage, described: Representation, track: Track | None) -> dict[str, Any]:

@@ -13,15 +13,16 @@ from functools import cached_property
 
 import numpy as np
 
-from tiled_dash.geometry.layout import Layout, Rectangle
+from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.sphere import Ints
-from tiled_dash.mpd import Manifest, Period, Region, Representation, read_manifest
+from tiled_dash.mpd import Manifest, Period, Representation, read_manifest
 from tiled_dash.mpd.index import indexed, with_indexes
 from tiled_dash.mpd.model import MICRO_MODELS, TINY_TILES
+from tiled_dash.mpd.omaf import EQUIRECTANGULAR
 from tiled_dash.mpd.segments import Address, SegmentBase, SegmentList, SegmentTemplate
+from tiled_dash.tiling import MAX_TILES, layout_of, place_tiles, tile_rectangles
 
 INITIALIZATION = -1  # the step of an initialization segment
-MAX_TILES = 1024
 INDEXED = "index-addressed: the segments are listed in each file's own index, which an edge fetches first"
 
 
@@ -34,6 +35,13 @@ class Track:
     first_step: int
     tile: int | None
     quality: int
+    """Its position in its tile's ladder."""
+    above_lowest_copy: bool = False
+    """Whether there is a worse copy of the picture, on another grid and so outside the ladders."""
+
+    @property
+    def above_lowest_quality(self) -> bool:
+        return self.quality > 0 or self.above_lowest_copy
 
     @cached_property
     def steps(self) -> range:
@@ -68,7 +76,8 @@ class Stage:
         """The track whose segments set the stage's steps. Without tiles, the lowest video track."""
         if self.ladders:
             return self.ladders[0][0]
-        return next((track for track in self.tracks if track.representation.content_type == "video"), self.tracks[0])
+        pictures = (track for track in self.tracks if not track.representation.is_zero_sized)
+        return next((track for track in pictures if track.representation.content_type == "video"), self.tracks[0])
 
     @cached_property
     def key(self) -> str:
@@ -89,13 +98,14 @@ class Stage:
 
     @cached_property
     def base_tracks(self) -> tuple[Track, ...]:
-        """The companions without which no tile can be decoded."""
-        needed = {name for ladder in self.ladders for track in ladder for name in track.representation.dependency_ids}
+        """The companions without which no tile can be decoded. OMAF's zero-sized main set is none: it has no files."""
+        tiles = [track.representation for ladder in self.ladders for track in ladder]
+        needed = {name for tile in tiles for name in tile.dependency_ids}
+        are_tile_tracks = any(tile.codecs.startswith("hvt") for tile in tiles)
         return tuple(
             track
             for track in self.companions
-            if track.representation.id in needed
-            or (track.representation.region and not track.representation.region.has_area)
+            if track.representation.id in needed or (are_tile_tracks and track.representation.is_zero_sized)
         )
 
     @cached_property
@@ -194,7 +204,10 @@ class TiledVideo:
             facts.append(self.manifest.availability_start_time)
         else:
             for stage in self.stages:
-                facts += [stage.period.duration, stage.layout.tiles]
+                # The regions as they are stated, so that stored videos keep their names however tiles are read.
+                regions = (track.representation.region for track in _in_manifest_order(stage))
+                stated = layout_of(tile_rectangles(stage.period, filter(None, regions)).values())
+                facts += [stage.period.duration, stated.tiles]
                 for track in stage.tracks:
                     described = track.representation
                     facts += [described.bandwidth, described.codecs, described.width, len(track.steps)]
@@ -221,11 +234,17 @@ class TiledVideo:
         tiles = [each for period in self.manifest.periods for each in period.representations if each.region in regions]
         if not regions:
             return "untiled: no AdaptationSet has a spatial relationship (SRD) of non-zero size"
+        if other := next((tile.projection for tile in tiles if tile.projection != EQUIRECTANGULAR), None):
+            return f"another projection: its tiles are of a {other} picture, not an equirectangular one"
         if any(len(period.regions) > MAX_TILES for period in self.manifest.periods):
             return f"too many tiles: the limit is {MAX_TILES}"
         if any(isinstance(tile.segments, SegmentBase) for tile in tiles):
             return INDEXED
         return "no segments: the manifest gives no series of segments for its tiles"
+
+
+def _in_manifest_order(stage: Stage) -> list[Track]:
+    return sorted(stage.tracks, key=lambda track: track.representation.adaptation_set)
 
 
 def read_video(content: bytes, url: str, indexes: Sequence[bytes] = ()) -> TiledVideo:
@@ -243,47 +262,19 @@ def _build_stage(index: int, period: Period, first_step: int | None) -> Stage:
         for each in period.representations
         if isinstance(each.segments, SegmentTemplate | SegmentList) and each.segments.timeline.count
     ]
-    rectangles = _tile_rectangles(period, [each.region for each, _ in playable if each.region])
-    layout = Layout(tuple(sorted(set(rectangles.values()), key=lambda tile: (tile.y, tile.x, tile.width, tile.height))))
-    tile_at = {rectangle: tile for tile, rectangle in enumerate(layout.tiles)}
-    ladders: list[list[Track]] = [[] for _ in layout.tiles]
+    playable.sort(key=lambda pair: (pair[0].bandwidth, pair[0].width))
+    layout, placements = place_tiles(period, [described for described, _ in playable])
     tracks: list[Track] = []
-    for described, segments in sorted(playable, key=lambda pair: (pair[0].bandwidth, pair[0].width)):
-        tile = tile_at[rectangles[described.region]] if described.region in rectangles and described.region else None
+    for (described, segments), placement in zip(playable, placements, strict=True):
         timeline = segments.timeline
         first = (
             max(0, round((period.start + timeline.start(0)) / timeline.usual_duration))
             if first_step is None
             else first_step
         )
-        tracks.append(
-            Track(
-                len(tracks), described, segments, period.start, first, tile, 0 if tile is None else len(ladders[tile])
-            )
-        )
-        if tile is not None:
-            ladders[tile].append(tracks[-1])
+        tracks.append(Track(len(tracks), described, segments, period.start, first, *placement))
+    ladders: list[list[Track]] = [[] for _ in layout.tiles]
+    for track in sorted(tracks, key=lambda track: track.quality):
+        if track.tile is not None:
+            ladders[track.tile].append(track)
     return Stage(index, period, layout, tuple(tracks), tuple(map(tuple, ladders)))
-
-
-def _tile_rectangles(period: Period, regions: list[Region]) -> dict[Region, Rectangle]:
-    """The tiles of the source that has most. A whole picture beside them is a background, not a tile."""
-    by_source: dict[int, set[Region]] = {}
-    for region in regions:
-        if region.has_area:
-            by_source.setdefault(region.source_id, set()).add(region)
-    if not by_source:
-        return {}
-    source, tiles = max(by_source.items(), key=lambda item: len(item[1]))
-    related = [region for region in period.regions if region.source_id == source]
-    stated = next((region for region in related if region.total_width and region.total_height), None)
-    usual_width = stated.total_width if stated else max(region.x + region.width for region in related)
-    usual_height = stated.total_height if stated else max(region.y + region.height for region in related)
-    rectangles = {}
-    for region in tiles:
-        width, height = region.total_width or usual_width, region.total_height or usual_height
-        if region.x < width and region.y < height:
-            across, down = min(region.width, width - region.x), min(region.height, height - region.y)
-            rectangles[region] = Rectangle(region.x / width, region.y / height, across / width, down / height)
-    parts = {region: tile for region, tile in rectangles.items() if tile != (0, 0, 1, 1)}
-    return (parts or rectangles) if len(set(parts.values())) <= MAX_TILES else {}

@@ -150,7 +150,7 @@ class Engine:
         if track.tile is None:
             return
         tally.tile_requests += 1
-        if track.quality:
+        if track.above_lowest_quality:
             tally.quality_requests += 1
             tally.quality_hits += hit
             tally.plain_hits += hit and not prefetched

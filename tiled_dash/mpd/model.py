@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from tiled_dash.mpd.omaf import EQUIRECTANGULAR
 from tiled_dash.mpd.segments import Address, Segments
 
 TINY_TILES, MICRO_MODELS = "tiny-tiles", "micro-models"
@@ -53,6 +54,18 @@ class Representation:
     segments: Segments | None
     availability_time_offset: float
     part: Part | None = None
+    quality_ranking: int | None = None
+    """Lower is better."""
+    projection: str = EQUIRECTANGULAR
+
+    @property
+    def is_zero_sized(self) -> bool:
+        return self.region is not None and not self.region.has_area
+
+    @property
+    def is_extractor(self) -> bool:
+        """Whether it only tells a decoder how to join other tracks into one picture."""
+        return "hvc2" in self.codecs and (bool(self.dependency_ids) or self.codecs.startswith("resv"))
 
 
 @dataclass(frozen=True)

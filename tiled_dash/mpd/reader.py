@@ -7,7 +7,7 @@ from fractions import Fraction
 from urllib.parse import urlsplit
 
 from tiled_dash.errors import ManifestError
-from tiled_dash.mpd import xml
+from tiled_dash.mpd import omaf, xml
 from tiled_dash.mpd.addressing import AddressReader, Inherited
 from tiled_dash.mpd.model import Manifest, Part, Period, Region, Representation
 from tiled_dash.mpd.xml import Element
@@ -93,15 +93,17 @@ def _read_period(
         warnings.append(f"the remote Period {period.get(_XLINK_HREF)!r} is not fetched")
     period_base = _base_url(period, _base_url(root, None, url), url)
     period_query = [*_url_queries(root, url), *_url_queries(period, url)]
+    period_projection = omaf.projection(period) or omaf.projection(root) or omaf.EQUIRECTANGULAR
     regions, representations = [], []
     for position, adaptation_set in enumerate(xml.children(period, "AdaptationSet")):
-        if next(_descriptors(adaptation_set, _TRICK_MODE_SCHEME), None) is not None:
+        if next(xml.descriptors(adaptation_set, _TRICK_MODE_SCHEME), None) is not None:
             warnings.append("an AdaptationSet for trick play is cached, but not prefetched")
             continue
         set_base, set_region = _base_url(adaptation_set, period_base, url), _region(adaptation_set, warnings)
         set_query = [*period_query, *_url_queries(adaptation_set, url)]
         regions.append(set_region)
-        part = _part(adaptation_set)
+        part, set_ranking = _part(adaptation_set), omaf.quality_ranking(adaptation_set)
+        set_projection = omaf.projection(adaptation_set) or period_projection
         for element in xml.children(adaptation_set, "Representation"):
             region = _region(element, warnings) or set_region
             regions.append(region)
@@ -111,6 +113,9 @@ def _read_period(
             )
             offset += sum(map(_base_offset, (element, adaptation_set, period, root)))
             common = Inherited((element, adaptation_set))
+            ranking, projection = omaf.quality_ranking(element), omaf.projection(element) or set_projection
+            if projection != omaf.EQUIRECTANGULAR:
+                warnings.append(f"no viewport is read from a {projection} projection: each track is followed by itself")
             representations.append(
                 Representation(
                     id=element.get("id", ""),
@@ -128,6 +133,8 @@ def _read_period(
                     segments=segments,
                     availability_time_offset=offset,
                     part=part,
+                    quality_ranking=set_ranking if ranking is None else ranking,
+                    projection=projection,
                 )
             )
     return Period(
@@ -152,11 +159,6 @@ def _base_offset(element: Element) -> float:
     return (base is not None and xml.attribute(base, "availabilityTimeOffset", xml.offset)) or 0.0
 
 
-def _descriptors(element: Element, scheme: str) -> Iterator[Element]:
-    descriptors = element.iterchildren("{*}EssentialProperty", "{*}SupplementalProperty")
-    return (descriptor for descriptor in descriptors if descriptor.get("schemeIdUri", "").strip().lower() == scheme)
-
-
 def _frame_rate(text: str) -> float:
     """A malformed one is no reason to refuse a manifest."""
     match = re.fullmatch(r"([0-9]{1,9})(?:/([1-9][0-9]{0,8}))?", text)
@@ -175,9 +177,9 @@ def _part(adaptation_set: Element) -> Part | None:
 
 
 def _region(element: Element, warnings: list[str]) -> Region | None:
-    if any(True for _ in _descriptors(element, _MOVING_SRD_SCHEME)):
+    if any(True for _ in xml.descriptors(element, _MOVING_SRD_SCHEME)):
         warnings.append("a moving region (SRD 2016) is not treated as a tile")
-    descriptor = next(_descriptors(element, SRD_SCHEME), None)
+    descriptor = next(xml.descriptors(element, SRD_SCHEME), None)
     return None if descriptor is None else xml.attribute(descriptor, "value", spatial_relationship)
 
 
@@ -190,7 +192,7 @@ def spatial_relationship(text: str) -> Region:
 
 def _url_queries(element: Element, manifest_url: str) -> Iterator[str]:
     """What Annex I has the player add to each segment's query."""
-    for descriptor in _descriptors(element, _URL_QUERY_SCHEME):
+    for descriptor in xml.descriptors(element, _URL_QUERY_SCHEME):
         for info in xml.children(descriptor, "UrlQueryInfo"):
             inherited = urlsplit(manifest_url).query if info.get("useMPDUrlQuery") in ("true", "1") else ""
             whole = "&".join(filter(None, [inherited, info.get("queryString", "")]))

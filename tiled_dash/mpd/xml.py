@@ -64,6 +64,12 @@ def children(element: Element, name: str) -> Iterator[Element]:
     return element.iterchildren(f"{{*}}{name}")
 
 
+def descriptors(element: Element, scheme: str) -> Iterator[Element]:
+    """`scheme` is in lower case."""
+    properties = element.iterchildren("{*}EssentialProperty", "{*}SupplementalProperty")
+    return (each for each in properties if each.get("schemeIdUri", "").strip().lower() == scheme)
+
+
 def child(element: Element, name: str) -> Element | None:
     return next(children(element, name), None)
 
@@ -115,7 +121,8 @@ def duration(text: str) -> Fraction:
 
 
 def date(text: str) -> float:
-    moment = datetime.fromisoformat(text)
+    # Intel's OMAF packer writes no leading zeros.
+    moment = datetime.fromisoformat(re.sub(r"(?<=[-T:])(?=[0-9](?![0-9]))", "0", text))
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
