@@ -23,6 +23,17 @@ class Counts:
     fetched_bytes: int = counted("Bytes of bodies taken from the origin, manifests and side files aside.")
     requests_shed: int = counted("Requests that were served but not looked at, because they came in a flood.")
     batches_lost: int = counted("Batches of viewers for which no plan came back within a second.")
+    hints_received: int = counted("Objects that players or the origin named as next, each time that they did.")
+    hints_refused: int = counted("Those of the hints that named nothing that may be prefetched, or were over a limit.")
+    hint_prefetches: int = counted(
+        "Prefetches ordered for hints outside the video being played. Some find the cache has the object."
+    )
+    hint_prefetches_used: int = counted(
+        "Those of the hints' prefetches that fetched an object which a viewer then asked for."
+    )
+    hint_prefetches_wasted: int = counted(
+        "Those of the hints' prefetches that failed, were not kept, or were not asked for in 30 s."
+    )
     reported_turns: int = counted("Head turns that players reported as needing sharper tiles.")
     reported_sharpened: int = counted("Those of the reported turns that were met with a sharp view.")
 

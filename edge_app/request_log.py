@@ -9,6 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
+# Parted by quotes, which NGINX escapes in values. Before 1.23 it joins repeated headers only in $sent_http_link.
+_HINT_HEADERS = '$upstream_http_cdn_origin_assist_prefetch_path"$sent_http_link"$upstream_http_cmsd_static'
+_NO_HINTS = '-"-"-'
+
 
 class Kind(StrEnum):
     SERVED = "s"
@@ -45,6 +49,8 @@ class Request(NamedTuple):
     connection: str
     client: str
     """Address and user agent."""
+    hint_headers: tuple[str, ...] = ()
+    """The reply's CDN-Origin-Assist-Prefetch-Path, Link and CMSD-Static, if it has any of them."""
 
     @property
     def hit(self) -> bool:
@@ -61,20 +67,21 @@ def nginx_format(kind: Kind) -> str:
         return (
             rf"{kind}\t$msec\t$request_time\t$status\t$part_cache\t0\t$upstream_http_content_length"
             r"\t$upstream_response_length\t$unstored_because\t$args\t$part_range"
-            r"\t$bundle_cmcd,$http_cmcd_session\t$connection\t$remote_addr $http_user_agent"
+            r"\t$bundle_cmcd,$http_cmcd_session\t$connection\t-\t$remote_addr $http_user_agent"
         )
+    hints = _HINT_HEADERS if kind == Kind.SERVED else "-"  # so that a prefetch never leads to another
     return (
         rf"{kind}\t$msec\t$request_time\t$status\t$x_cache\t$body_bytes_sent\t$sent_http_content_length"
         r"\t$upstream_response_length\t$unstored\t$request_uri\t$http_range"
-        r"\t$http_cmcd_session,$http_cmcd_request\t$connection\t$remote_addr $http_user_agent"
+        rf"\t$http_cmcd_session,$http_cmcd_request\t$connection\t{hints}\t$remote_addr $http_user_agent"
     )
 
 
 def parse_line(line: str) -> Request | None:
     """None for a line that was cut short."""
     try:
-        kind, ended, seconds, status, cache, sent, length, fetched, note, target, span, cmcd, link, client = line.split(
-            "\t"
+        kind, ended, seconds, status, cache, sent, length, fetched, note, target, span, cmcd, link, hints, client = (
+            line.split("\t")
         )
         request = Request(
             kind,
@@ -91,6 +98,7 @@ def parse_line(line: str) -> Request | None:
             cmcd.replace("\\x22", '"') if len(cmcd) > 3 else "",
             link,
             client,
+            _hint_headers(hints) if len(hints) > len(_NO_HINTS) else (),
         )
     except ValueError:
         return None
@@ -101,6 +109,12 @@ def parse_line(line: str) -> Request | None:
             status=502 if failed else 200, sent=0 if failed else size, cmcd=unquote(request.cmcd)
         )
     return request if 0 <= request.seconds <= request.ended < 1e11 and 0 <= request.sent < 2**53 else None
+
+
+def _hint_headers(field: str) -> tuple[str, ...]:
+    headers = ("" if text == "-" else _ESCAPE.sub(r"%\1", text.replace("\\x22", '"')) for text in field.split('"'))
+    path, link, cmsd = headers
+    return path, link, cmsd
 
 
 def append_line(
@@ -114,7 +128,7 @@ def append_line(
     connection: str = "-",
     client: str = "-",
 ) -> None:
-    texts = (_UNSAFE.sub(_escaped, text) for text in (note, target, byte_range, cmcd, connection, client))
+    texts = (_UNSAFE.sub(_escaped, text) for text in (note, target, byte_range, cmcd, connection, "-", client))
     line = "\t".join([kind, f"{time.time():.3f}", "0", "200", "-", "0", "-", "-", *texts]) + "\n"
     with suppress(OSError):  # a full disk must not fail the viewer's request
         descriptor = os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)

@@ -8,11 +8,20 @@ from urllib.parse import quote, unquote
 
 POSE_KEY = "viewahead-pose"
 
-# Version 2 gives some values as lists, of which the first counts: bl=(2000;v 1800;a), nor=("next.mp4";r="0-99").
-_PAIR = re.compile(r'([A-Za-z][\w.-]*)=\(?(?:"((?:[^"\\]|\\.)*)"|([^,;) ]*))')
+# Version 2 gives some values as lists: bl=(2000;v 1800;a), nor=("next.mp4";r="0-99" "later.mp4").
+_STRING = r'"(?:[^"\\]|\\.)*"'
+_PAIR = re.compile(rf'(?<![\w.-])([A-Za-z][\w.-]*)=(\((?:{_STRING}|[^()"])*\)|{_STRING}|[^,; ]*)')
+_FIRST_ITEM = re.compile(rf"\(? *({_STRING}|[^;) ]*)")
+_NEXT_OBJECT = re.compile(rf'({_STRING})((?:; *[\w.*-]+(?:=(?:{_STRING}|[^;) "]*))?)*)')
 _RANGE = re.compile(r"([0-9]{1,18})-([0-9]{0,18})")
 _ARGUMENT = re.compile(r"(?:^|&)CMCD=([^&]*)")
 _unquoted = lru_cache(maxsize=4096)(unquote)
+
+
+class NextObject(NamedTuple):
+    reference: str
+    """Relative to the object just asked for; empty for that object itself."""
+    byte_range: tuple[int, int] | None = None
 
 
 class ClientData(NamedTuple):
@@ -22,6 +31,13 @@ class ClientData(NamedTuple):
     pose: tuple[float, float] | None = None
     next_range: tuple[int, int] | None = None
     """Of the next object or, without one, of this one. An open end is -1."""
+    later_objects: tuple[NextObject, ...] = ()
+
+    @property
+    def next_objects(self) -> tuple[NextObject, ...]:
+        if self.next_object or self.next_range:
+            return NextObject(self.next_object, self.next_range), *self.later_objects
+        return self.later_objects
 
 
 def split_cmcd(target: str) -> tuple[str, str]:
@@ -36,19 +52,45 @@ def split_cmcd(target: str) -> tuple[str, str]:
 @lru_cache(maxsize=4096)  # a segment's requests mostly say the same
 def read_cmcd(text: str) -> ClientData:
     """Unknown keys and malformed values are passed over, as the standard asks."""
-    values = {
-        key: re.sub(r"\\(.)", r"\1", quoted) if "\\" in quoted else quoted or bare
-        for key, quoted, bare in reversed(_PAIR.findall(text))
-    }
-    span = _RANGE.fullmatch(values.get("nrr") or values.get("r", ""))
+    raw = dict(reversed(_PAIR.findall(text)))
+    values = {key: _first_item(raw[key]) for key in ("sid", "nor", "nrr", "bl", POSE_KEY) if key in raw}
+    # Version 1 percent-encodes its one path. Version 2 does not.
+    first, *later = _listed_objects(raw.get("nor", "")) or [NextObject(unquote(values.get("nor", "")))]
     buffer, pose = _numbers(values.get("bl", "")), _numbers(values.get(POSE_KEY, ""))
     return ClientData(
         session_id=values.get("sid", "")[:64],
-        next_object=unquote(values.get("nor", "")),
+        next_object=first.reference,
         buffer_seconds=buffer[0] / 1000 if len(buffer) == 1 and 0 <= buffer[0] <= 3_600_000 else None,
         pose=(pose[0], pose[1]) if len(pose) == 2 and abs(pose[0]) <= 360 and abs(pose[1]) <= 90 else None,
-        next_range=(int(span[1]), int(span[2] or -1)) if span else None,
+        next_range=first.byte_range or next_range(values.get("nrr", "")),
+        later_objects=tuple(later),
     )
+
+
+def read_pairs(text: str) -> list[tuple[str, str]]:
+    """The keys and values of CMCD or CMSD. Of a list, the first item."""
+    return [(key, _first_item(value)) for key, value in _PAIR.findall(text)]
+
+
+def next_range(text: str) -> tuple[int, int] | None:
+    """None for a malformed range, and for a suffix, which no cache entry has."""
+    if (span := _RANGE.fullmatch(text.strip())) is None or (span[2] and int(span[2]) < int(span[1])):
+        return None
+    return int(span[1]), int(span[2] or -1)
+
+
+def _listed_objects(value: str) -> list[NextObject]:
+    return [
+        NextObject(_first_item(path), next_range(dict(read_pairs(parameters)).get("r", "")))
+        for path, parameters in (_NEXT_OBJECT.findall(value) if value.startswith("(") else ())
+    ]
+
+
+def _first_item(value: str) -> str:
+    item = match[1] if (match := _FIRST_ITEM.match(value)) else ""
+    if not item.startswith('"'):
+        return item
+    return re.sub(r"\\(.)", r"\1", item[1:-1]) if "\\" in item else item[1:-1]
 
 
 def cmcd_argument(data: ClientData) -> str:

@@ -42,9 +42,12 @@ class Tasks:
         return pack((batch.route, targets, pack(Report(batch.serial, time.perf_counter() - started, plans))))
 
     def prefetch(self, message: bytes) -> None:
+        """Hints come here without a prediction, and so without a report."""
         fields, targets, report = unpack(message)
         route = Route(*fields)
         self._warmer.warm(route, targets)
+        if not report:
+            return
         pipeline = self._client.pipeline(transaction=False)
         pipeline.rpush(route.reports, report)
         pipeline.expire(route.reports, 5)

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import count
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 _SPACING_SECONDS = 0.01
 _STRAINED_SECONDS = 0.1  # for a batch to come back, when some ten milliseconds are usual
 _BLOB_SECONDS = 120
+_MOST_HINTED = 2000
 _LONGEST_QUEUE = 200  # chains; it grows only while no worker consumes
 
 
@@ -54,6 +56,8 @@ class Dispatcher:
         self._not_before = self._round_trip = 0.0
         self._producer: Any = None
         self._trim = False
+        self._hinted: deque[tuple[str, str]] = deque(maxlen=_MOST_HINTED)
+        self._hinted_at = 0.0
         self.connected = False
         threading.Thread(target=self._listen, name="reports", daemon=True).start()
 
@@ -65,7 +69,20 @@ class Dispatcher:
     def _has_room(self) -> bool:
         return max(len(self._in_flight), self._sending.pending) < self._most_in_flight
 
+    def prefetch(self, target: str, range_header: str) -> None:
+        """For an object that needs no plan."""
+        self._hinted.append((target, range_header))
+
+    def _dispatch_hinted(self, now: float) -> None:
+        if abs(now - self._hinted_at) > _SPACING_SECONDS and self._sending.pending < self._most_in_flight:
+            message = pack((self._route, list(self._hinted), b""))
+            self._sending.run(partial(self._send, message, [], planned=True))
+            self._hinted.clear()
+            self._hinted_at = now
+
     def dispatch(self, now: float) -> None:
+        if self._hinted:
+            self._dispatch_hinted(now)
         for serial in [serial for serial, sent in self._in_flight.items() if now - sent.when > broker.EXPIRES_SECONDS]:
             self._lost(serial)
         if now < self.next_due or not (works := self._engine.due(now)):
@@ -92,9 +109,9 @@ class Dispatcher:
         )
         self._sending.run(partial(self._send, message, blobs), lambda went: None if went else self._lost(serial))
 
-    def _send(self, message: bytes, blobs: list[Blob]) -> bool:
+    def _send(self, message: bytes, blobs: list[Blob], *, planned: bool = False) -> bool:
         try:
-            if blobs or self._trim:
+            if blobs or self._trim or planned:
                 self._trim, pipeline = False, self._client.pipeline(transaction=False)
                 for blob in blobs:
                     pipeline.set(blob_key(blob.digest), blob.packed, ex=_BLOB_SECONDS)
@@ -102,9 +119,12 @@ class Dispatcher:
                 pipeline.execute()
             self._producer = self._producer or self._celery.amqp.Producer(self._celery.connection_for_write())
             options = {"expires": broker.EXPIRES_SECONDS, "argsrepr": "", "ignore_result": True}
-            predict = self._celery.signature(broker.PREDICT, (message,), options=options)
-            prefetch = self._celery.signature(broker.PREFETCH, options=options)
-            (predict | prefetch).apply_async(producer=self._producer)
+            if planned:
+                tasks = self._celery.signature(broker.PREFETCH, (message,), options=options)
+            else:
+                predict = self._celery.signature(broker.PREDICT, (message,), options=options)
+                tasks = predict | self._celery.signature(broker.PREFETCH, options=options)
+            tasks.apply_async(producer=self._producer)
         except (KombuError, redis.RedisError, OSError):
             if self._producer:
                 self._producer.connection.collect()

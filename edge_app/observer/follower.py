@@ -1,11 +1,10 @@
 """What each request for a segment means for its viewer and its video."""
 
 from collections import deque
-from collections.abc import Hashable
-from contextlib import suppress
+from collections.abc import Hashable, Sequence
 
-from edge_app.node import EDGE
 from edge_app.observer.flood_gate import FloodGate
+from edge_app.observer.hints import Hints
 from edge_app.observer.librarian import Librarian
 from edge_app.observer.memory import Memory
 from edge_app.observer.recorder import Recorder
@@ -17,14 +16,14 @@ from prediction.following.households import Household
 from prediction.following.viewer import Viewer
 from tiled_dash.cmcd import ClientData, read_cmcd, split_cmcd
 from tiled_dash.url_map import Located
-from tiled_dash.urls import resolve
 
-_NOTHING_MORE = ClientData()[1:]
+_SERVED_WELL = (200, 206, 304)
 
 
 class Follower:
-    def __init__(self, settings: Settings, engine: Engine, librarian: Librarian, memory: Memory) -> None:
+    def __init__(self, settings: Settings, engine: Engine, librarian: Librarian, memory: Memory, hints: Hints) -> None:
         self._settings, self._engine, self._librarian, self._memory = settings, engine, librarian, memory
+        self._hints = hints
         self.active: set[Video] = set()
         self.gate = FloodGate()
         self.recorder = Recorder(settings.record, librarian.writing) if settings.record else None
@@ -33,12 +32,16 @@ class Follower:
         # A player's first requests can be served before its manifest has been read.
         self._early: deque[Request] = deque(maxlen=8192)
 
-    def follow(self, request: Request, now: float) -> None:
+    def follow(self, request: Request, now: float, *, again: bool = False) -> None:
         target, cmcd = split_cmcd(request.target) if "CMCD=" in request.target else (request.target, request.cmcd)
         told = read_cmcd(cmcd) if cmcd else None
         if request.kind != Kind.WARMED:
             self.gate.seen[(told and told.session_id) or request.client] += 1
-        if (found := self._librarian.catalogue.locate(target, request.byte_range)) is None:
+        found = self._librarian.catalogue.locate(target, request.byte_range)
+        hinted: Sequence[Located] = ()
+        if not again and (self._hints.recent or request.hint_headers or (told and told.next_objects)):
+            hinted = self._take_hints(request, target, told, found[0] if found else None, now)
+        if found is None:
             if self._librarian.busy:
                 self._early.append(request)
             return
@@ -49,16 +52,35 @@ class Follower:
             self._memory.recall(video)
         if request.kind == Kind.WARMED:
             self._warmed(video, located, request, now)
-        elif request.status in (200, 206, 304):
-            self._asked(video, located, request, told, now)
+        elif request.status in _SERVED_WELL:
+            who = self._asked(video, located, request, told, now)
+            if hinted:
+                self._pass_hints(video, who, hinted, now)
+
+    def _take_hints(
+        self, request: Request, target: str, told: ClientData | None, video: Video | None, now: float
+    ) -> Sequence[Located]:
+        """Gives those that name segments of this video."""
+        if request.kind == Kind.WARMED:
+            self._hints.warmed(request, now)
+        elif request.kind == Kind.SERVED and request.status in _SERVED_WELL:
+            self._hints.asked(request, target)
+            return self._hints.take(request, target, told, video.edition.urls if video else None, now)
+        return ()
+
+    def _pass_hints(self, video: Video, who: Hashable, hinted: Sequence[Located], now: float) -> None:
+        assert video.title
+        for located in hinted:
+            self._engine.told(video.title, who, ClientData(), located, now)
 
     def retry_early(self, now: float) -> None:
         waiting = [request for request in self._early if now - request.ended < 3]
         self._early.clear()
         for request in waiting:
-            self.follow(request, now)
+            self.follow(request, now, again=True)
 
-    def _asked(self, video: Video, located: Located, request: Request, told: ClientData | None, now: float) -> None:
+    def _asked(self, video: Video, located: Located, request: Request, told: ClientData | None, now: float) -> Hashable:
+        """Gives the viewer's name."""
         engine, title, video.watched = self._engine, video.title, True
         assert title
         began, tells_view = request.ended - request.seconds, not self._mirrored or request.kind != Kind.SERVED
@@ -67,12 +89,13 @@ class Follower:
             video.fetched(request.note, now)
         if tells_view and (seat := engine.asked(title, who, located, began, now)):
             seat.agent = seat.agent or request.client.partition(" ")[2][:200]
-            if told and told[1:] != _NOTHING_MORE:
-                engine.told(title, who, told, _announced(video, request.target, told), began)
+            if told and (told.pose or told.buffer_seconds is not None):
+                engine.told(title, who, told, None, began)
         if request.whole:
             engine.served(title, who, located, hit=request.hit, size=request.sent, fetched=request.fetched, now=now)
             if self.recorder and (seat := engine.seats.get((title.name, who))):
                 self.recorder.note(video, seat.viewer.serial, began, located, request.sent)
+        return who
 
     def _member(self, video: Video, located: Located, request: Request, new: bool) -> Hashable:
         key = video.id, request.client
@@ -108,16 +131,8 @@ class Follower:
         self._households = {
             key: each for key, each in self._households.items() if now - each.heard < FORGOTTEN_AFTER_SECONDS
         }
+        self._hints.tidy(now)
         if not self._librarian.busy:
             self._early.clear()
         if self.recorder:
             self.recorder.flush()
-
-
-def _announced(video: Video, target: str, told: ClientData) -> Located | None:
-    """CMCD's next object, if it is a segment of the same video. Only the manifest's own URL for it is ever fetched."""
-    if (told.next_object or told.next_range) and video.edition.urls:
-        with suppress(ValueError):
-            url = resolve(EDGE + target.partition("?")[0], told.next_object)
-            return video.edition.urls.locate(url, told.next_range)
-    return None

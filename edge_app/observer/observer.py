@@ -9,6 +9,7 @@ from edge_app.observer.background import MainThread
 from edge_app.observer.dispatcher import Dispatcher
 from edge_app.observer.follower import Follower
 from edge_app.observer.gauges import Gauges
+from edge_app.observer.hints import Hints
 from edge_app.observer.history import History
 from edge_app.observer.librarian import Librarian
 from edge_app.observer.log_tail import LogTail
@@ -38,8 +39,9 @@ class Observer:
         self.catalogue = self.librarian.catalogue
         self._peers = Peers(node, self.main, self.engine, self.catalogue) if "redis" not in settings.roles else None
         self._memory = Memory(self.librarian.store, self.librarian.writing, self._peers)
-        self._follower = Follower(settings, self.engine, self.librarian, self._memory)
         self.dispatcher = Dispatcher(node, self.main, self.engine, self.meter, self.catalogue.videos.get)
+        hints = Hints(settings, self.meter.counts, self.engine.budget, self.dispatcher.prefetch)
+        self._follower = Follower(settings, self.engine, self.librarian, self._memory, hints)
         self.gauges, self.history = Gauges(node, self.main, self.engine), History(settings.folder / "history.json")
         self._last_line = self._tidied = 0.0
         self._history_saved = self.started

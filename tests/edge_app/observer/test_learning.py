@@ -34,13 +34,13 @@ def test_a_video_replaced_at_its_url_loses_its_crowd_and_its_cached_tiles(site):
     eventually(lambda: site.get("t8-q2-5.m4s").content == b"the new video")
 
 
-def test_the_next_request_that_a_player_announces_is_fetched_but_only_within_its_video(site, origin):
+def test_the_next_request_that_a_player_announces_is_fetched_in_any_folder(site, origin):
     other = Site(origin, site.edge)
     site.open()
     site.watch(5, FRONT, CMCD_Request='nor="t3-q1-20.m4s"')
     site.watch(6, FRONT, CMCD_Request=f'nor="..{other.folder}t3-q1-20.m4s"')
     site.await_prefetch("t3-q1-20.m4s", "t8-q2-8.m4s")
-    assert other.asked() == []
+    other.await_prefetch("t3-q1-20.m4s")
 
 
 def test_the_next_range_that_a_player_announces_is_fetched(site, origin):

@@ -1,0 +1,164 @@
+from urllib.parse import quote
+
+import pytest
+
+from edge_app.figures import Counts
+from edge_app.observer.hints import ADDRESS_CREDIT, MOST_HINTS_PER_REPLY, VIEWER_CREDIT, Hints
+from edge_app.request_log import Kind, Request
+from edge_app.settings.sources import read_settings
+from prediction.following.budget import Budget
+from tests.support.stack import eventually
+from tile_player.origin.delayed_origin import Answer
+from tiled_dash.cmcd import read_cmcd
+
+
+class Bench:
+    """Hints without a network or a clock."""
+
+    def __init__(self, bytes_per_second=float("inf"), **flags):
+        settings = read_settings({"origin": "http://origin.invalid/media", **flags}, {})
+        self.counts, self.orders, self.now = Counts(), [], 1000.0
+        self.hints = Hints(
+            settings, self.counts, Budget(0.5, bytes_per_second), lambda *order: self.orders.append(order)
+        )
+
+    def _line(self, kind, target, fetched, status=200, byte_range="-"):
+        cache = "MISS" if fetched else "HIT"
+        return Request(kind, self.now, 0, status, cache, 1000, 1000, fetched, "-", target, byte_range, "", "1", "a b")
+
+    def serve(self, target, path="", cmcd="", fetched=0, byte_range="-"):
+        request = self._line(Kind.SERVED, target, fetched, byte_range=byte_range)._replace(hint_headers=(path, "", ""))
+        self.hints.asked(request, target)
+        before = len(self.orders)
+        self.hints.take(request, target, read_cmcd(cmcd), None, self.now)
+        return [target for target, _ in self.orders[before:]]
+
+    def warm(self, targets, status=200):
+        for target in targets:
+            self.hints.warmed(self._line(Kind.WARMED, target, 1000, status), self.now)
+
+    def wait(self, seconds):
+        self.now += seconds
+        self.hints.tidy(self.now)
+
+
+@pytest.mark.parametrize(
+    ("reference", "from_origin", "from_player"),
+    [
+        ("2.ts", "/v/2.ts", "/v/2.ts"),
+        ("../w/2.ts", "/w/2.ts", "/w/2.ts"),
+        ("/media/v/2.ts", "/v/2.ts", "/media/v/2.ts"),
+        ("/v/2.ts", None, "/v/2.ts"),
+        ("../../2.ts", None, "/2.ts"),
+        ("HTTP://Origin.invalid:80/media/2.ts", "/2.ts", "/2.ts"),
+        ("http://origin.invalid/media-private/2.ts", None, None),
+        ("http://origin.invalid/media/../2.ts", None, None),
+        ("%2e%2e/%2e%2e/2.ts", None, None),
+        ("//other.invalid/media/2.ts", None, None),
+        ("http://origin.invalid@other.invalid/media/2.ts", None, None),
+        ("http://[", None, None),
+        ("a b.ts?CMCD=x", "/v/a%20b.ts", "/v/a%20b.ts"),
+        ("next.mpd", None, None),
+        ("1.ts", None, None),
+    ],
+)
+def test_a_hint_names_only_what_is_under_the_origin(reference, from_origin, from_player):
+    assert Bench().serve("/v/1.ts", path=reference) == ([from_origin] if from_origin else [])
+    assert Bench().serve("/v/1.ts", cmcd=f'nor=("{reference}")') == ([from_player] if from_player else [])
+
+
+def test_a_viewers_token_serves_no_other():
+    bench = Bench(ignore_query="token")
+    assert bench.serve("/1?token=ann", path="2?v=1&token=ann2", fetched=9) == ["/2?v=1&token=ann2"]
+    assert bench.serve("/1?token=bob", path="3?v=1&token=ann2") == ["/3?v=1&token=bob"]
+    assert bench.serve("/1", path="4?token=ann2") == ["/4"]
+    bench.warm(bench.serve("/1?token=bad", path="5"), status=403)
+    assert bench.serve("/1?token=bad", path="5") == []
+    assert bench.serve("/1?token=bob", path="5") == ["/5?token=bob"]
+    assert bench.serve("/1?token=cat", path="5") == []
+
+
+def test_a_range_does_not_pull_in_a_whole_file():
+    bench = Bench()
+    bench.serve("/1", path="2", cmcd='nor=("3";r="5-" "4";r="5-9")', byte_range="bytes=0-4")
+    assert bench.orders == [("/4", "bytes=5-9")]
+
+
+def test_hints_are_bounded_for_a_reply_a_viewer_and_an_address():
+    bench = Bench()
+    assert len(bench.serve("/0", path=",".join(f"a{n}" for n in range(99)))) == MOST_HINTS_PER_REPLY
+    for number in range(200):
+        bench.serve("/0", path=f"b{number}")
+    assert len(bench.orders) == VIEWER_CREDIT
+    for number in range(3000):
+        bench.serve("/0", cmcd=f'nor="c{number}",sid="{number}"')
+    assert len(bench.orders) == ADDRESS_CREDIT
+    assert bench.counts.hints_received == bench.counts.hints_refused + bench.counts.hint_prefetches == 3299
+
+
+@pytest.mark.parametrize(("name", "fetched", "is_good"), [("", 0, True), ("wrong", 0, False), ("", 1000, False)])
+def test_hints_stop_where_they_are_wasted_or_not_kept(name, fetched, is_good):
+    bench = Bench()
+    for number in range(300):
+        bench.warm(bench.serve(f"/{number}", path=f"{name}{number + 1}", fetched=fetched))
+        bench.wait(2)
+    if is_good:
+        assert (bench.counts.hint_prefetches_used, bench.counts.hint_prefetches_wasted) == (299, 0)
+    else:
+        assert bench.counts.hint_prefetches_used == 0
+        assert 16 <= bench.counts.hint_prefetches_wasted <= bench.counts.hint_prefetches < 35
+
+
+def test_the_cap_on_origin_traffic_and_the_predictor_none():
+    bench = Bench(bytes_per_second=4000)
+    assert bench.serve("/1", path="2,3,4") == ["/2", "/3"]
+    bench.wait(1)
+    assert bench.serve("/1", path="2,3,4") == ["/4"]
+    assert Bench(predictor="none").serve("/1", path="2") == []
+
+
+@pytest.mark.parametrize(
+    "header",
+    [("CDN-Origin-Assist-Prefetch-Path", "{}"), ("Link", '<{}>; rel="next"'), ("CMSD-Static", 'ot=v,nor="{}"')],
+)
+def test_the_origins_hints_lead_one_step_on_misses_and_hits_without_a_manifest(site, header):
+    def answer(call):
+        assert call.headers["cdn-origin-assist-prefetch-enabled"] == "1"
+        return Answer(200, b"segment", ((header[0], header[1].format(f"{int(call.path[-4]) + 1}.ts")),))
+
+    site.serve("", answer)
+    before = site.edge.stats()["counts"]["hint_prefetches_used"]
+    site.get("1.ts")
+    site.await_prefetch("2.ts")
+    site.settle()
+    assert site.asked() == ["1.ts", "2.ts"]
+    assert site.get("2.ts").headers["X-Cache"] == "HIT"
+    site.await_prefetch("3.ts")
+    assert site.asked() == ["1.ts", "2.ts", "3.ts"]
+    eventually(lambda: site.edge.stats()["counts"]["hint_prefetches_used"] == before + 1)
+
+
+def test_repeated_headers(own_site):
+    site = own_site("--programs=bundled")
+    headers = [("CDN-Origin-Assist-Prefetch-Path", name) for name in "ab"]
+    headers += [("Link", f"<{name}>; rel=next") for name in "cd"] + [("CMSD-Static", f'nor="{name}"') for name in "ef"]
+    site.serve("1.ts", Answer(200, b"segment", tuple(headers)))
+    site.get("1.ts")
+    site.await_prefetch(*"abcdef")
+
+
+def test_a_players_list_in_the_query_and_in_a_header(site):
+    site.get("1.ts?token=a&CMCD=" + quote('bl=(900;v),nor=("2.ts" "big.mp4";r="10-19"),v=2', safe=""))
+    site.get("7.ts", CMCD_Request='nor=("8%20.ts")')
+    site.await_prefetch("2.ts", "big.mp4", "8%20.ts")
+    assert "2.ts?token=a" in site.asked()
+    assert [call.headers["range"] for call in site.origin.calls if site.folder + "big" in call.path] == ["bytes=10-19"]
+
+
+def test_a_hint_within_a_known_video_goes_to_the_engine(site):
+    site.open()
+    site.serve("t3-q0-5.m4s", b"tile", Link='<t3-q1-20.m4s>; rel="next"')
+    before = site.edge.stats()["counts"]["hint_prefetches"]
+    site.watch(5, {8})
+    site.await_prefetch("t3-q1-20.m4s")
+    assert site.edge.stats()["counts"]["hint_prefetches"] == before
