@@ -24,7 +24,8 @@ from tile_player.origin.delayed_origin import Answer
 )
 def test_past_a_limit_the_stream_is_still_proxied(site, manifest, cause):
     assert site.open(manifest).text == manifest
-    assert cause in site.row()["not_prefetched"]
+    assert cause in site.row()["viewport_obstacle"]
+    assert bool(site.row()["not_prefetched"]) == ("too many tiles" not in site.row()["viewport_obstacle"])
     assert site.get("t0-q0-1.m4s").ok
 
 
