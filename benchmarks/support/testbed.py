@@ -23,6 +23,17 @@ _SEGMENTS = [
 _INITIALIZATION = _SEGMENTS[0]._replace(body=bytes(INITIALIZATION_BYTES))
 
 
+def reference_answer(documents: dict[str, bytes], call: Call) -> Answer:
+    path = call.target.partition("?")[0]
+    if path.endswith(".m4s"):
+        return _SEGMENTS[int(path[path.rindex("-q") + 2])]
+    if path.endswith("-init.mp4"):
+        return _INITIALIZATION
+    parts = path.split("/")
+    document = documents.get(f"/{parts[1]}/{parts[-1]}")
+    return Answer(404) if document is None else Answer(200, document)
+
+
 class ReferenceOrigin(OriginThread):
     """Serves /KIND/COPY/FILE. Each copy is a video of its own to a cache; `documents` holds /KIND/FILE."""
 
@@ -31,14 +42,7 @@ class ReferenceOrigin(OriginThread):
         super().__init__(self.look_up, delay)
 
     def look_up(self, call: Call) -> Answer:
-        path = call.target.partition("?")[0]
-        if path.endswith(".m4s"):
-            return _SEGMENTS[int(path[path.rindex("-q") + 2])]
-        if path.endswith("-init.mp4"):
-            return _INITIALIZATION
-        parts = path.split("/")
-        document = self.documents.get(f"/{parts[1]}/{parts[-1]}")
-        return Answer(404) if document is None else Answer(200, document)
+        return reference_answer(self.documents, call)
 
     def play(
         self, plays: Sequence[Play], network: Network | None = None, board: Scoreboard | None = None
