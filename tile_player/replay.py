@@ -89,7 +89,9 @@ class _Viewing:
 
     def _segment_of(self, round_: Round) -> "_Segment":
         """A round that belongs to no segment gets one that is never completed, and so never counted."""
-        if round_.turn or not round_.asks or (step := round_.asks[-1].step) == INITIALIZATION:
+        # Segments are completed in order, so a round with no tile left to ask for belongs to the oldest.
+        step = round_.asks[-1].step if round_.asks else min(self._segments, default=None)
+        if round_.turn or step is None or step == INITIALIZATION:
             return _Segment()
         segment = self._segments[step]
         segment.rounds_under_way += 1
