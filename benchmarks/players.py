@@ -45,7 +45,8 @@ def run(quick: bool) -> dict[str, Any]:
     print_rows("Recording", recorded, "same_track_next_segment", "Same track, next segment")
     shortened = (
         f"Viewers watch for {_QUICK_SECONDS} s, not {_SECONDS}, and recordings end after {_QUICK_RECORDING_SECONDS} s. "
-        "What is fetched past a visit's end weighs more, so overfetch is higher than in the full run."
+        "What is fetched past a visit's end weighs more, so overfetch is higher than in the full run. "
+        "A deep buffer soon reaches that end, so the layered players are easier to follow."
     )
     return {
         "viewers": _VIEWERS,
