@@ -109,12 +109,16 @@ def _seconds(recipe: Recipe, span: Span) -> float:
 def _add_renditions(
     video_set: Element, recipe: Recipe, span: Span, renditions: Sequence[Rendition], out: Path, sizes: Sizes
 ) -> None:
-    add(video_set, "SegmentTemplate", **_FILES, **_timing(recipe, span))
+    template = add(video_set, "SegmentTemplate", **_FILES, **_timing(recipe, span))
+    initializations = {each.id: (out / each.id / "init.mp4").read_bytes() for each in renditions}
+    # A change of quality then takes no further request. GPAC's window can lose that request, and stalls for good.
+    if len(renditions) > 1 and len(set(initializations.values())) == 1:
+        template.set("initialization", f"{renditions[0].id}/init.mp4")
     lower = 0
     for name, _, (width, height), *_ in renditions:
         # Players rank qualities by bandwidth, and a blank tile is as small at one as at another.
         lower = max(lower + 1, bandwidth(sizes[name], recipe.segment_duration, _seconds(recipe, span)))
-        codecs = mp4.codecs_of((out / name / "init.mp4").read_bytes())
+        codecs = mp4.codecs_of(initializations[name])
         add(video_set, "Representation", id=name, bandwidth=lower, codecs=codecs, width=width, height=height, sar="1:1")
 
 

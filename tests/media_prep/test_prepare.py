@@ -14,6 +14,7 @@ from tests.support.schema import schema_errors
 from tests.support.stack import eventually
 from tiled_dash.system import programs
 from tiled_dash.system.processes import Child
+from tiled_dash.video import INITIALIZATION
 
 SMALL = ("--grid=2x1", "--ladder=34,18", "--jobs=2", "--json")
 
@@ -177,3 +178,13 @@ def test_what_is_not_a_video(command, clip, data, tmp_path, either_ffmpeg):
 )
 def test_bandwidth_is_the_least_that_never_stalls(sizes, rate):
     assert bandwidth(sizes, 1, len(sizes)) == pytest.approx(rate, rel=0.003)
+
+
+@pytest.mark.parametrize("flags", [["--ladder=34,18"], ["--ladder=100k,20M"], ["--ladder=34,18", "--codec=hevc"]])
+def test_qualities_share_an_initialization_segment_only_if_theirs_are_alike(command, clip, tmp_path, flags):
+    command("prepare", clip, "--out", out := tmp_path / "out", "--grid=2x1", *flags, "--json").json()
+    for ladder in prepared(out).stages[0].ladders:
+        named = [file_of(track, INITIALIZATION) for track in ladder]
+        own = [(out / track.representation.id / "init.mp4").read_bytes() for track in ladder]
+        assert [file.read_bytes() for file in named] == own
+        assert len(set(named)) == len(set(own))
