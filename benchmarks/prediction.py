@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmarks.support import authors_experiment, data
 from prediction.auto.predictor import AUTO
-from prediction.jobs import Sighting, Window
+from prediction.jobs import ViewHistory, Window
 from prediction.offline.evaluation import Study, Trial
 from prediction.offline.simulator import Visit
 from prediction.offline.workloads import cold_visits
@@ -91,7 +91,7 @@ def _cost() -> dict[str, float]:
     for trace in data.later_viewers(video):
         views = [pack_tiles(view) for view in GRID.visible(*trace.at(range(112)))]
         questions += [
-            Question(step, Sighting.of_views(views[step : step - 12 : -1]), windows) for step in range(12, 112)
+            Question(step, ViewHistory.of_views(views[step : step - 12 : -1]), windows) for step in range(12, 112)
         ]
     costs = {}
     for suffix, crowd in (("", {}), ("_with_history", showing.crowd.rows)):

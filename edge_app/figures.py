@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from itertools import accumulate
 
-from prediction.following.tally import Tally, counted
+from prediction.following.counters import VideoCounters, counted
 
 # Seconds. NGINX times requests to the millisecond, so nothing finer could be told apart.
 BUCKETS = (
@@ -38,7 +38,7 @@ class Counts:
     reported_sharpened: int = counted("Those of the reported turns that were met with a sharp view.")
 
 
-COUNTERS = {each.name: each.metadata["meaning"] for each in (*fields(Tally), *fields(Counts))}
+COUNTERS = {each.name: each.metadata["meaning"] for each in (*fields(VideoCounters), *fields(Counts))}
 TIMINGS = {
     "hit": "From a request's first byte to its reply's last, for hits.",
     "miss": "From a request's first byte to its reply's last, for misses.",

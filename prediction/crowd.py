@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from prediction.gaze import NO_GAZE, PITCH_OF, YAW_OF, Clue, GazeTable, gaze_table
+from prediction.gaze import NO_GAZE, PITCH_OF, YAW_OF, GazeTable, ViewEvidence, gaze_table
 from tiled_dash.geometry.layout import pack_tiles
 from tiled_dash.geometry.sphere import DEFAULT_FOV, Bools, FieldOfView, Ints
 from tiled_dash.geometry.traces import HeadTrace
@@ -31,13 +31,13 @@ class Crowd:
         self.rows: dict[int, bytes] = {}
         """By step: each slot's gaze, then each slot's tiles. A player's choice of tiles need not be a true view."""
         self.viewers = 0
-        self.lessons = 0
+        self.samples = 0
 
     def admit(self) -> int:
         self.viewers += 1
         return (self.viewers - 1) % SLOTS
 
-    def teach(self, slot: int, step: int, gaze: int, view: int, tiles: int) -> None:
+    def record(self, slot: int, step: int, gaze: int, view: int, tiles: int) -> None:
         width = -(-tiles // 8) if tiles <= _MOST_TILES else 0
         if len(row := self.rows.get(step, b"")) != len(_EMPTY) + SLOTS * width:
             row = _EMPTY + bytes(SLOTS * width)
@@ -49,7 +49,7 @@ class Crowd:
         if len(self.rows) * len(row) > MOST_BYTES:
             for old in list(self.rows)[: len(self.rows) // 16]:
                 del self.rows[old]
-        self.lessons += 1
+        self.samples += 1
 
     def excerpt(self, steps: Iterable[int], own: range) -> dict[int, bytes]:
         """Steps that are not the asking stage's `own` may have another layout, so they come without tiles."""
@@ -69,7 +69,9 @@ class Crowd:
             steps = [step for step in stage.clock.steps if stage.time_of(step) <= trace.end]
             views = stage.layout.wanted(*trace.at([stage.time_of(step - 1) for step in steps]), fov, margin)
             for step, view in zip(steps, map(pack_tiles, views), strict=True):
-                self.teach(slot, step, gaze_table(stage.layout).belief(Clue(view, view)).gaze, view, len(stage.layout))
+                self.record(
+                    slot, step, gaze_table(stage.layout).belief(ViewEvidence(view, view)).gaze, view, len(stage.layout)
+                )
 
     def traces(self, video: TiledVideo) -> Iterator[HeadTrace]:
         """The inverse of `add_trace`, as exact as tiles can tell a direction."""

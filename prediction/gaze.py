@@ -36,7 +36,7 @@ _PRIOR = np.array(list(_FOVS.values()))[_FOV_OF] * (np.exp(-((PITCH_OF[:-1] / 24
 _SAMPLES = (np.arange(48) + 0.5) / 48
 
 
-class Clue(NamedTuple):
+class ViewEvidence(NamedTuple):
     """What one moment's requests say of a view, as sets of tiles."""
 
     sees: int
@@ -56,7 +56,7 @@ class Belief(NamedTuple):
     tiles: Floats
     """[6, tile]: the chance of being in view; how far outside it in yaw, and in pitch; nearness at three scales."""
     misfit: float
-    """From 0, if some gaze fits the clue exactly, up to 1."""
+    """From 0, if some gaze fits the evidence exactly, up to 1."""
 
 
 class GazeTable:
@@ -76,25 +76,25 @@ class GazeTable:
     def _bits(self, tiles: int) -> Ints:
         return np.frombuffer((tiles % (1 << len(self.layout))).to_bytes(8 * self._words, "little"), "<u8")[:, None]
 
-    def _fitting(self, clue: Clue) -> tuple[Ints, Floats]:
+    def _fitting(self, evidence: ViewEvidence) -> tuple[Ints, Floats]:
         """The gazes that fit about as well as any, and their weights."""
         gazes: Ints | slice = slice(None)
-        if clue.pose:
-            gazes = nearest_gaze(*clue.pose) + np.arange(SHAPE[0]) * SHAPE[1] * SHAPE[2]
-        masks, sees = self._packed[:, gazes], self._bits(clue.sees)
-        wrong = np.bitwise_count((masks ^ sees) & (sees | ~self._bits(clue.within))).sum(axis=0, dtype=np.int16)
+        if evidence.pose:
+            gazes = nearest_gaze(*evidence.pose) + np.arange(SHAPE[0]) * SHAPE[1] * SHAPE[2]
+        masks, sees = self._packed[:, gazes], self._bits(evidence.sees)
+        wrong = np.bitwise_count((masks ^ sees) & (sees | ~self._bits(evidence.within))).sum(axis=0, dtype=np.int16)
         # Among small tiles a few are wrong at every gaze, by rounding alone.
-        tolerance = max(1.0, clue.sees.bit_count() / 6) ** 0.5
+        tolerance = max(1.0, evidence.sees.bit_count() / 6) ** 0.5
         near = np.flatnonzero(wrong <= wrong.min() + int(tolerance - 0.2))
         cost = 3.0 * wrong[near]
-        if clue.like:
-            cost += 1.2 * np.bitwise_count(masks[:, near] ^ self._bits(clue.like)).sum(axis=0)
+        if evidence.like:
+            cost += 1.2 * np.bitwise_count(masks[:, near] ^ self._bits(evidence.like)).sum(axis=0)
         chosen = near if isinstance(gazes, slice) else gazes[near]
         weights = _PRIOR[chosen] * np.exp((cost.min() - cost) / tolerance)
         return chosen, weights / weights.sum()
 
-    def _belief(self, clue: Clue) -> Belief:
-        gazes, weights = self._fitting(clue)
+    def _belief(self, evidence: ViewEvidence) -> Belief:
+        gazes, weights = self._fitting(evidence)
         drawn = gazes[np.minimum(np.searchsorted(np.cumsum(weights), _SAMPLES), len(gazes) - 1)]
         yaw = np.degrees(np.angle(np.exp(1j * np.radians(YAW_OF[drawn])).mean()))
         pitch, off = PITCH_OF[drawn].mean(), wrap_yaw(YAW_OF[drawn] - yaw)
@@ -105,14 +105,14 @@ class GazeTable:
         seen = self.visible[drawn]
         tiles = np.stack([seen, np.clip(aside, -60, 120) / 45, np.clip(beyond, -45, 60) / 30, *nearness]).mean(axis=1)
         best = drawn[np.argmin(off**2 + (PITCH_OF[drawn] - pitch) ** 2 + 400 * np.abs(seen - tiles[0]).sum(axis=1))]
-        head = [*(clue.pose or (yaw, pitch)), np.sqrt(np.mean(off**2))]
+        head = [*(evidence.pose or (yaw, pitch)), np.sqrt(np.mean(off**2))]
         view = pack_tiles(self.visible[best])
-        wrong = (clue.sees & ~view | view & ~clue.within).bit_count()
+        wrong = (evidence.sees & ~view | view & ~evidence.within).bit_count()
         return Belief(
             int(best),
             np.array(head, np.float32),
             tiles.astype(np.float32),
-            min(1, 4 * wrong / max(4, clue.within.bit_count())),
+            min(1, 4 * wrong / max(4, evidence.within.bit_count())),
         )
 
 

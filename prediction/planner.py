@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prediction.gaze import Clue, gaze_table
-from prediction.jobs import Job, Plan, Terms
+from prediction.gaze import ViewEvidence, gaze_table
+from prediction.jobs import Job, Plan, PlanLimits, ViewHistory
 from prediction.predictors import Predictor, Question, Scene
 from tiled_dash.geometry.layout import tiles_in, unpack_tiles
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import INITIALIZATION, Stage
 
-_SURE = 20.0  # the merit of a sharp tile with a chance of 95%, or of a small one with 75%
+LEAST_CHANCE = 0.02  # below this a tile is not fetched, however small it is and however much budget is left
+LOWEST_QUALITY_WORTH = 0.3  # of a sharp tile's hit: it is seldom in view, but it too can hold up a segment
 _STEPS_APART = 2**48
 LEAVING = 0.02  # the chance that even a sure tile is wasted, because the viewer stops or seeks
 
@@ -27,11 +28,10 @@ class Case(NamedTuple):
 
     @property
     def questions(self) -> list[Question]:
-        asking = ((job, tier.sighting) for job in self.jobs if job.targets for tier in job.tiers)
-        return [Question(job.step, sighting, job.windows) for job, sighting in asking if sighting]
+        return [Question(job.step, history, job.windows) for job in self.jobs for history in job.histories]
 
 
-def plan(predictor: Predictor, cases: Sequence[Case], terms: Terms) -> list[list[Plan]]:
+def plan(predictor: Predictor, cases: Sequence[Case], limits: PlanLimits) -> list[list[Plan]]:
     """A plan for each job of each case. No two order the same segment."""
     alike: dict[Hashable, list[int]] = {}
     for number, (scene, _, _) in enumerate(cases):
@@ -45,55 +45,67 @@ def plan(predictor: Predictor, cases: Sequence[Case], terms: Terms) -> list[list
         crowd = {step + shift: row for case, shift in shifted for step, row in case.scene.crowd.items()}
         questions = [each._replace(step=each.step + shift) for case, shift in shifted for each in case.questions]
         answers = iter(predictor.predict(shifted[0][0].scene._replace(crowd=crowd), questions) if questions else ())
-        plans |= {number: _plans(cases[number], answers, terms) for number in numbers}
+        plans |= {number: _plans(cases[number], answers, limits) for number in numbers}
     return [plans[number] for number in range(len(cases))]
 
 
-def _plans(case: Case, answers: Iterator[Floats], terms: Terms) -> list[Plan]:
+def _plans(case: Case, answers: Iterator[Floats], limits: PlanLimits) -> list[Plan]:
     (stage, _, _), sizes, jobs = case
     plans = []
     taken: set[tuple[str | None, int, int]] = set()
     for job in jobs:
-        wanted = (
-            [(step, track) for step, tracks in job.certain for track in tiles_in(tracks)]
-            if terms.price < 1 / LEAVING
-            else []
-        )
+        zones = [_tempered(next(answers), history, job.mobility) for history in job.histories]
+        wanted = _expected(job, limits.price)
         outlook = b""
         if job.targets:
-            whole = np.ones((len(job.windows), len(stage.layout)))
-            inside = [next(answers) if tier.sighting else whole for tier in job.tiers]
-            wanted += _worth_fetching(stage, sizes, job, inside, terms.price)
-            outlook = (inside[-1][job.targets[-1].soon] * 255).astype(np.uint8).tobytes()
+            wanted += _worth_fetching(stage, sizes, job, zones, limits.price)
+        if zones:
+            outlook = (zones[-1][job.targets[-1].soon] * 255).astype(np.uint8).tobytes()
         owners = {stage.initializers[track] for _, track in wanted}
         needed = [(INITIALIZATION, owner) for owner in owners if owner is not None and not job.initialized >> owner & 1]
-        orders, left = list[tuple[int, int]](), terms.allowance
+        orders, left = list[tuple[int, int]](), limits.allowance
         for step, track in sorted(needed) + wanted:
             if (job.query, step, track) not in taken and left > 0 and len(orders) < job.credit:
                 left -= 0 if step == INITIALIZATION else sizes[track]
                 taken.add((job.query, step, track))
                 orders.append((step, track))
-        gazes = [gaze_table(stage.layout).belief(Clue(view, view)).gaze for _, view in job.lessons]
+        gazes = [gaze_table(stage.layout).belief(ViewEvidence(view, view)).gaze for _, view in job.crowd_samples]
         plans.append(Plan(job.viewer, orders, outlook, gazes))
     return plans
 
 
-def _worth_fetching(stage: Stage, sizes: Floats, job: Job, inside: list[Floats], price: float) -> list[tuple[int, int]]:
-    """`inside` gives, for each tier, [window, tile]: the chance that the tile is in it or in an inner one."""
-    steps, have, soon, ever, opening, settled, tentative = zip(*job.targets, strict=True)
+def _tempered(chances: Floats, history: ViewHistory, mobility: float) -> Floats:
+    if mobility == 1 or not history.views:
+        return chances
+    tempered: Floats = mobility * chances + (1 - mobility) * unpack_tiles(history.views[:1], chances.shape[-1])
+    return tempered
+
+
+def _expected(job: Job, price: float) -> list[tuple[int, int]]:
+    affordable = (each for each in job.expected if each.chance / max(LEAVING, 1 - each.chance) > price)
+    return [(each.step, track) for each in affordable for track in tiles_in(each.tracks)]
+
+
+def _worth_fetching(stage: Stage, sizes: Floats, job: Job, zones: list[Floats], price: float) -> list[tuple[int, int]]:
+    """`zones` gives, for each of the job's histories, [window, tile]: the chance that the tile is in that zone."""
+    steps, tiles, held, soon, ever, urgency, stated_odds = zip(*job.targets, strict=True)
     table = stage.track_table
-    odds = np.array([tier.odds for tier in job.tiers])
-    chance = np.minimum.accumulate(np.array([*inside, np.zeros_like(inside[0])]))
-    # [soon or ever, tier, target, tile]. Outer tiers are chosen once, when the segment opens; the view is postloaded.
-    shares = np.empty((2, len(odds), len(steps), len(table)))
-    unopened = (np.array(opening) >= 0)[:, None]
-    shares[:, :-1] = (chance[:-2, opening] - chance[1:-1, opening]) * unopened
-    shares[0, -1], shares[1, -1] = chance[-2, soon], chance[-2, ever]
-    urgent, eventual = np.einsum("wisk,iq->wskq", shares, odds)
+    # A target that does not depend on the head has the background's odds in every zone.
+    odds = np.array([[*each, *[each[0]] * (len(zones) + 1 - len(each))] for each in stated_odds])
+    sphere = np.ones((max(1, len(job.windows)), len(table)))
+    inside = np.minimum.accumulate(np.array([sphere, *zones]))
+    # [zone, target, tile]. Outer zones are chosen once; the view may also be postloaded.
+    shares = inside[:, soon]
+    shares[:-1] -= inside[1:, soon]
+    chance = np.einsum("ztk,tzq->tkq", shares, odds)
+    eventual = chance + np.maximum(0, inside[-1, ever] - shares[-1])[..., None] * odds[:, None, -1]
     size = sizes[table]
-    relative = size / max(1.0, size.mean(axis=0) @ odds[-1])
-    merit = urgent / (relative * np.maximum(LEAVING, 1 - np.maximum(eventual, urgent)))
-    merit[unpack_tiles(have, len(stage.tracks))[:, table] | unpack_tiles(settled, len(table))[..., None]] = 0
-    target, tile, quality = np.nonzero(merit >= np.where(tentative, max(price, _SURE), price)[:, None, None])
+    sharpest = np.flatnonzero(odds.any(axis=(0, 1))).max(initial=0)
+    relative = size / max(1.0, size[:, sharpest].mean())
+    merit = np.array(urgency)[:, None, None] * chance / (relative * np.maximum(LEAVING, 1 - eventual))
+    merit[..., 0] *= LOWEST_QUALITY_WORTH if sharpest else 1
+    merit[eventual < LEAST_CHANCE] = 0
+    merit[unpack_tiles(held, len(stage.tracks))[:, table] | ~unpack_tiles(tiles, len(table))[..., None]] = 0
+    target, tile, quality = np.nonzero(merit >= price)
     order = np.lexsort((-merit[target, tile, quality], target))
     return list(zip(np.array(steps)[target[order]].tolist(), table[tile, quality][order].tolist(), strict=True))

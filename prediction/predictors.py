@@ -9,7 +9,7 @@ import numpy as np
 
 from prediction.crowd import Excerpt, gazes_of, views_of
 from prediction.gaze import NO_GAZE, gaze_table
-from prediction.jobs import Sighting, Window
+from prediction.jobs import ViewHistory, Window
 from prediction.seaware.model import Semantics
 from tiled_dash.geometry.layout import Layout, unpack_tiles
 from tiled_dash.geometry.sphere import Bools, Floats
@@ -24,7 +24,7 @@ class Scene(NamedTuple):
 
 class Question(NamedTuple):
     step: int
-    sighting: Sighting
+    history: ViewHistory
     windows: Sequence[Window]
 
 
@@ -44,10 +44,10 @@ class Rule(NamedTuple):
     eager: bool = True
 
     def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
-        seen = [sum(each.sighting.views[:1]) | each.sighting.postloaded for each in questions]
+        seen = [sum(each.history.views[:1]) | each.history.postloaded for each in questions]
         views = unpack_tiles(seen, len(scene.stage.layout))
         return [
-            (self.choose(scene, question, view) if question.sighting.views else opening_guess(scene.stage.layout))
+            (self.choose(scene, question, view) if question.history.views else opening_guess(scene.stage.layout))
             * np.array([[_TRUST_PER_SEGMENT ** max(1, window.start)] for window in question.windows])
             for question, view in zip(questions, views, strict=True)
         ]

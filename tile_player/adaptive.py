@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from prediction.bandwidth import Bandwidth
-from prediction.following.tally import share
+from prediction.following.counters import share
 from prediction.workload import Ask, initializations, segment_of
 from tile_player import adaptation
 from tile_player.network.bundles import Bundler

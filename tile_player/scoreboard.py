@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from prediction.following.tally import Tally
+from prediction.following.counters import VideoCounters
 from prediction.workload import Ask
 from tile_player.network.transport import Reply
 from tiled_dash.video import INITIALIZATION
@@ -15,7 +15,7 @@ from tiled_dash.video import INITIALIZATION
 
 @dataclass
 class Scoreboard:
-    tally: Tally = field(default_factory=Tally)
+    tally: VideoCounters = field(default_factory=VideoCounters)
     requests: int = 0
     bundled: int = 0
     """Tiles that came in a bundle, which does not say whether they were hits."""

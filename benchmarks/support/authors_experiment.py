@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.support.data import data_folder
 from prediction.auto.predictor import AUTO
 from prediction.crowd import Crowd
-from prediction.gaze import Clue, gaze_table
+from prediction.gaze import ViewEvidence, gaze_table
 from prediction.offline.accuracy import Accuracy
 from prediction.predictors import SAME, SEAWARE, Scene
 from prediction.reference import reference_video
@@ -58,7 +58,7 @@ def _video_scores(video: int, learn: range, test: range) -> dict[str, dict[str, 
         slot = crowd.admit()
         for step, view in enumerate(views[viewer]):
             if view:
-                crowd.teach(slot, step, gaze_table(_LAYOUT).belief(Clue(view, view)).gaze, view, len(_LAYOUT))
+                crowd.record(slot, step, gaze_table(_LAYOUT).belief(ViewEvidence(view, view)).gaze, view, len(_LAYOUT))
     known = ((viewer, segment, view) for viewer in learn for segment, view in enumerate(viewed[viewer]))
     semantics = Semantics(sfd, vosm_from_views(sfd.footprints(_LAYOUT), known))
     stage, results = reference_video(viewed.shape[1], _LAYOUT).stages[0], {}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import msgpack
 
 from prediction.crowd import Excerpt
-from prediction.jobs import Job, Plan, Terms, job_from_lists
+from prediction.jobs import Job, Plan, PlanLimits, job_from_lists
 
 _LARGE_INTEGER = 1  # sets of more than 64 tiles or tracks
 
@@ -59,7 +59,7 @@ class Parcel(NamedTuple):
 class Batch(NamedTuple):
     route: Route
     serial: int
-    terms: Terms
+    terms: PlanLimits
     parcels: Sequence[Parcel]
     model: str | None
     """The digest of the operator's own."""
@@ -70,7 +70,7 @@ class Batch(NamedTuple):
         return cls(
             Route(*route),
             serial,
-            Terms(*terms),
+            PlanLimits(*terms),
             [
                 Parcel(Sources(*sources), stage, sizes, [job_from_lists(job) for job in jobs], crowd)
                 for sources, stage, sizes, jobs, crowd in parcels

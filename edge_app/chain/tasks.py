@@ -12,7 +12,7 @@ from edge_app.chain.messages import Batch, Parcel, Report, Route, pack, unpack
 from edge_app.chain.shelf import MissingBlobError, Shelf
 from edge_app.chain.warmer import Warmer
 from edge_app.node import request_for
-from prediction.jobs import Plan, Terms
+from prediction.jobs import Plan, PlanLimits
 from prediction.planner import Case, plan
 from prediction.predictors import Predictor, Scene
 from tiled_dash.urls import with_query
@@ -65,7 +65,7 @@ class Tasks:
         return Case(scene, np.frombuffer(parcel.sizes, np.float32), parcel.jobs)
 
 
-def _plan(predictor: Predictor, cases: list[Case], terms: Terms) -> list[list[Plan]]:
+def _plan(predictor: Predictor, cases: list[Case], terms: PlanLimits) -> list[list[Plan]]:
     try:
         return plan(predictor, cases, terms)
     except Exception:

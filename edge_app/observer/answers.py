@@ -13,14 +13,12 @@ import numpy as np
 from edge_app.figures import percentiles_ms
 from edge_app.node import request_for
 from edge_app.observer import history
-from edge_app.observer.gauges import WATCHING_SECONDS
 from edge_app.observer.observer import Observer
 from edge_app.observer.video import Video
 from prediction.crowd import Crowd, gazes_of, views_of
-from prediction.following.seats import Seat
-from prediction.following.tally import Tally
+from prediction.following.counters import VideoCounters
+from prediction.following.session import ViewerSession
 from prediction.gaze import NO_GAZE, gaze_table
-from tiled_dash.geometry.layout import tiles_in
 from tiled_dash.video import TiledVideo
 
 _MOST_ROWS = 200
@@ -60,7 +58,7 @@ def over_time(observer: Observer, span: int) -> Callable[[], Any]:
 
 
 def _video_row(observer: Observer, video: Video, viewers: int, now: float) -> dict[str, Any]:
-    tally, predictor = video.title.tally if video.title else Tally(), observer.node.settings.predictor
+    counters, predictor = video.state.counters if video.state else VideoCounters(), observer.node.settings.predictor
     return {
         "id": video.id,
         "path": video.edition.path,
@@ -70,15 +68,15 @@ def _video_row(observer: Observer, video: Video, viewers: int, now: float) -> di
         "side_files": str(video.side_files),
         "not_prefetched": video.reason(now) or ("switched off: the predictor is none" if predictor == "none" else None),
         "viewport_obstacle": video.edition.viewport_obstacle,
-        **tally.measures(),
-        "plain_hit_rate": tally.plain_hit_rate,
-        "counts": asdict(tally),
+        **counters.measures(),
+        "plain_hit_rate": counters.plain_hit_rate,
+        "counts": asdict(counters),
     }
 
 
 def _crowd_of(observer: Observer, video: Video) -> Callable[[], Crowd]:
-    if video.title and video.title.crowd.rows:
-        copy = video.title.crowd.copy()
+    if video.state and video.state.crowd.rows:
+        copy = video.state.crowd.copy()
         return lambda: copy
     return lambda: observer.librarian.store.load_crowd(video.id) or Crowd()
 
@@ -91,10 +89,10 @@ def one_video(observer: Observer, identifier: str) -> Callable[[], Any] | None:
     if (video := observer.catalogue.videos.get(identifier)) is None:
         return None
     now, crowd, tiled = time.time(), _crowd_of(observer, video), video.edition.video
-    seats = [seat for seat in observer.engine.seats.values() if seat.title is video.title and seat.viewer.looks]
-    row = _video_row(observer, video, sum(now - seat.viewer.heard < WATCHING_SECONDS for seat in seats), now)
-    seats.sort(key=lambda seat: (now - seat.viewer.heard > WATCHING_SECONDS, seat.viewer.serial))
-    row["audience"] = [_viewer_row(observer, seat, now) for seat in seats[:_MOST_ROWS]]
+    sessions = _sessions_of(observer, identifier)
+    row = _video_row(observer, video, sum(session.is_watching(now) for session in sessions), now)
+    sessions.sort(key=lambda session: (not session.is_watching(now), session.serial))
+    row["audience"] = [_viewer_row(observer, session, now) for session in sessions[:_MOST_ROWS]]
     return lambda: row | {"attention": _attention(tiled, crowd()) if tiled and tiled.tiled_stages else None}
 
 
@@ -132,38 +130,53 @@ def audience_traces(observer: Observer, identifier: str) -> Callable[[], str] | 
     return as_csv
 
 
-def _pseudonym(observer: Observer, seat: Seat) -> str:
-    return observer.node.key(f"viewer {observer.started} {seat.viewer.serial}")[:10]
+def _sessions_of(observer: Observer, identifier: str) -> list[ViewerSession]:
+    return [each for (name, _), each in observer.engine.sessions.items() if name == identifier and each.has_played]
 
 
-def _viewer_row(observer: Observer, seat: Seat, now: float) -> dict[str, Any]:
-    viewer, look = seat.viewer, seat.viewer.looks[0]
+def _pseudonym(observer: Observer, session: ViewerSession) -> str:
+    return observer.node.key(f"viewer {observer.started} {session.serial}")[:10]
+
+
+def _viewer_row(observer: Observer, session: ViewerSession, now: float) -> dict[str, Any]:
     return {
-        "id": _pseudonym(observer, seat),
-        "user_agent": seat.agent,
-        "position": look.stage.time_of(look.step),
-        "silent_seconds": now - viewer.heard,
-        "postloads": viewer.reach is not None,
+        "id": _pseudonym(observer, session),
+        "user_agent": session.agent,
+        "position": session.position,
+        "silent_seconds": now - session.heard,
+        "postloads": any(layer.postloads for layer in session.layers),
     }
 
 
 def one_viewer(observer: Observer, identifier: str, pseudonym: str) -> dict[str, Any] | None:
-    seats = (seat for (name, _), seat in observer.engine.seats.items() if name == identifier and seat.viewer.looks)
-    if (seat := next((each for each in seats if _pseudonym(observer, each) == pseudonym), None)) is None:
+    sessions = _sessions_of(observer, identifier)
+    if (session := next((each for each in sessions if _pseudonym(observer, each) == pseudonym), None)) is None:
         return None
-    now, title, look = time.time(), seat.title, seat.viewer.looks[0]
-    stage, following = look.stage, title.video.stage_at(look.step + 1) or look.stage
-    held = title.ledger.entry(following, look.step + 1, title.variant(following, seat.viewer.query), now).have
-    return _viewer_row(observer, seat, now) | {
+    now = time.time()
+    no_tiles: dict[str, list[int]] = {
+        key: [] for key in ("tiles", "asked", "postloaded", "missed", "next_tiles", "predicted", "prefetched")
+    }
+    tiles = _tile_maps(session, now) if session.tiles.segments else {"qualities": 0, **no_tiles}
+    return _viewer_row(observer, session, now) | tiles
+
+
+def _tile_maps(session: ViewerSession, now: float) -> dict[str, Any]:
+    """The viewer's latest whole segment, and what is in hand for the next."""
+    layer, video = session.view_layer, session.video
+    segment = layer.last_complete if layer.staggered and layer.last_complete else layer.newest
+    base = session.tiles.segments.get(segment.step, segment)
+    stage, following = segment.stage, video.tiled.stage_at(segment.step + 1) or segment.stage
+    held = video.cache.entry(following, segment.step + 1, video.variant(following, session.query), now).held
+    return {
         "qualities": stage.qualities,
         "tiles": stage.layout.tiles,
-        "asked": [look.quality_of(tile) for tile in range(len(stage.layout))],
-        "postloaded": list(tiles_in(look.postloaded)),
-        "missed": list(tiles_in(look.missed_tiles)),
+        "asked": [segment.qualities.get(tile, base.qualities.get(tile)) for tile in range(len(stage.layout))],
+        "postloaded": list(segment.postloaded),
+        "missed": list(base.missed_tiles),
         "next_tiles": following.layout.tiles,
-        "predicted": [round(byte / 255, 2) for byte in seat.outlook[: len(following.layout)]],
+        "predicted": [round(byte / 255, 2) for byte in session.outlook[: len(following.layout)]],
         "prefetched": [
-            max((track.quality for track in ladder if held >> track.index & 1), default=None)
+            max((track.quality for track in ladder if track.index in held), default=None)
             for ladder in following.ladders
         ],
     }

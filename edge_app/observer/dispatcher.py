@@ -20,14 +20,14 @@ from edge_app.observer.background import Background, MainThread
 from edge_app.observer.meter import Meter
 from edge_app.observer.video import Video
 from prediction.following.engine import Engine
-from prediction.following.seats import Work
+from prediction.following.scheduler import Work
 from tiled_dash.system.files import read_bytes
 
 log = logging.getLogger(__name__)
 
 # A chain costs some 5 ms of CPU however few viewers it carries, so the slower they return, the fewer are sent.
 _SPACING_SECONDS = 0.01
-_STRAINED_SECONDS = 0.1  # for a batch to come back, when some ten milliseconds are usual
+_OVERLOADED_SECONDS = 0.1  # for a batch to come back, when some ten milliseconds are usual
 _BLOB_SECONDS = 120
 _MOST_HINTED = 2000
 _LONGEST_QUEUE = 200  # chains; it grows only while no worker consumes
@@ -89,7 +89,7 @@ class Dispatcher:
             return
         parcels, blobs, sent = [], [], []
         for work in works:
-            if (video := self._video_of(work.title.name)) is None:
+            if (video := self._video_of(work.video.name)) is None:
                 self._engine.planned(work, None, now)
                 continue
             sizes = work.sizes.astype(np.float32).tobytes()
@@ -101,11 +101,11 @@ class Dispatcher:
                     blobs.append(blob)
         serial, self._not_before = (
             next(self._serials),
-            now + max(_SPACING_SECONDS, min(1.5 * self._round_trip, _STRAINED_SECONDS)),
+            now + max(_SPACING_SECONDS, min(1.5 * self._round_trip, _OVERLOADED_SECONDS)),
         )
         self._in_flight[serial] = _Sent(now, sent)
         message = pack(
-            Batch(self._route, serial, self._engine.terms(sent), parcels, self._model.digest if self._model else None)
+            Batch(self._route, serial, self._engine.limits(sent), parcels, self._model.digest if self._model else None)
         )
         self._sending.run(partial(self._send, message, blobs), lambda went: None if went else self._lost(serial))
 
@@ -145,8 +145,8 @@ class Dispatcher:
         if (sent := self._in_flight.pop(report.serial, None)) is None:
             return
         now = time.time()
-        self._round_trip += 0.1 * (min(now - sent.when, 4 * _STRAINED_SECONDS) - self._round_trip)
-        self._engine.strained = self._round_trip > _STRAINED_SECONDS
+        self._round_trip += 0.1 * (min(now - sent.when, 4 * _OVERLOADED_SECONDS) - self._round_trip)
+        self._engine.overloaded = self._round_trip > _OVERLOADED_SECONDS
         self._meter.batch_done(report.predict_seconds, now - sent.when - report.predict_seconds)
         for work, plans in zip(sent.works, report.plans, strict=True):
             self._engine.planned(work, plans, now)
@@ -168,5 +168,5 @@ class Dispatcher:
 
     def tidy(self, now: float) -> None:
         if now - self._not_before > 1:
-            self._round_trip, self._engine.strained = 0.0, False
+            self._round_trip, self._engine.overloaded = 0.0, False
         self._published = {digest: when for digest, when in self._published.items() if now - when < _BLOB_SECONDS}

@@ -3,7 +3,7 @@
 from collections import Counter
 
 _WINDOW_SECONDS = 0.25
-_MOST_IN_A_WINDOW = 2000  # 8,000 a second: more than a whole household of viewers
+_MOST_IN_A_WINDOW = 2000  # 8,000 a second: more than all the viewers behind one address
 _MOST_SHUT_OUT = 16
 
 

@@ -12,8 +12,8 @@ from edge_app.observer.video import Video
 from edge_app.request_log import Kind, Request
 from edge_app.settings.declared import Settings
 from prediction.following.engine import FORGOTTEN_AFTER_SECONDS, Engine
-from prediction.following.households import Household
-from prediction.following.viewer import Viewer
+from prediction.following.session import ViewerSession
+from prediction.following.shared_address import SharedAddress
 from tiled_dash.cmcd import ClientData, read_cmcd, split_cmcd
 from tiled_dash.url_map import Located
 
@@ -27,7 +27,7 @@ class Follower:
         self.active: set[Video] = set()
         self.gate = FloodGate()
         self.recorder = Recorder(settings.record, librarian.writing) if settings.record else None
-        self._households: dict[tuple[str, str], Household] = {}
+        self._addresses: dict[tuple[str, str], SharedAddress] = {}
         self._mirrored = settings.observe == "mirror"
         # A player's first requests can be served before its manifest has been read.
         self._early: deque[Request] = deque(maxlen=8192)
@@ -53,9 +53,9 @@ class Follower:
         if request.kind == Kind.WARMED:
             self._warmed(video, located, request, now)
         elif request.status in _SERVED_WELL:
-            who = self._asked(video, located, request, told, now)
-            if hinted:
-                self._pass_hints(video, who, hinted, now)
+            session = self._asked(video, located, request, told, now)
+            if hinted and session:
+                self._engine.hinted(session, hinted, now)
 
     def _take_hints(
         self, request: Request, target: str, told: ClientData | None, video: Video | None, now: float
@@ -68,58 +68,56 @@ class Follower:
             return self._hints.take(request, target, told, video.edition.urls if video else None, now)
         return ()
 
-    def _pass_hints(self, video: Video, who: Hashable, hinted: Sequence[Located], now: float) -> None:
-        assert video.title
-        for located in hinted:
-            self._engine.told(video.title, who, ClientData(), located, now)
-
     def retry_early(self, now: float) -> None:
         waiting = [request for request in self._early if now - request.ended < 3]
         self._early.clear()
         for request in waiting:
             self.follow(request, now, again=True)
 
-    def _asked(self, video: Video, located: Located, request: Request, told: ClientData | None, now: float) -> Hashable:
-        """Gives the viewer's name."""
-        engine, title, video.watched = self._engine, video.title, True
-        assert title
+    def _asked(
+        self, video: Video, located: Located, request: Request, told: ClientData | None, now: float
+    ) -> ViewerSession | None:
+        engine, state, video.watched = self._engine, video.state, True
+        assert state
         began, tells_view = request.ended - request.seconds, not self._mirrored or request.kind != Kind.SERVED
         who = (told and told.session_id) or self._member(video, located, request, tells_view)
         if request.fetched:
             video.fetched(request.note, now)
-        if tells_view and (seat := engine.asked(title, who, located, began, now)):
-            seat.agent = seat.agent or request.client.partition(" ")[2][:200]
-            if told and (told.pose or told.buffer_seconds is not None):
-                engine.told(title, who, told, None, began)
+        session = (
+            engine.asked(state, who, located, began, now) if tells_view else engine.sessions.get((state.name, who))
+        )
+        if session and tells_view:
+            session.agent = session.agent or request.client.partition(" ")[2][:200]
+            if told:
+                engine.told(session, located, told, began)
         if request.whole:
-            engine.served(title, who, located, hit=request.hit, size=request.sent, fetched=request.fetched, now=now)
-            if self.recorder and (seat := engine.seats.get((title.name, who))):
-                self.recorder.note(video, seat.viewer.serial, began, located, request.sent)
-        return who
+            engine.served(state, who, located, hit=request.hit, size=request.sent, fetched=request.fetched, now=now)
+            if self.recorder and session:
+                self.recorder.note(video, session.serial, began, located, request.sent)
+        return session
 
     def _member(self, video: Video, located: Located, request: Request, new: bool) -> Hashable:
         key = video.id, request.client
-        if (household := self._households.get(key)) is None:
-            household = Household()
-            if len(self._households) < self._settings.max_viewers:
-                self._households[key] = household
+        if (address := self._addresses.get(key)) is None:
+            address = SharedAddress()
+            if len(self._addresses) < self._settings.max_viewers:
+                self._addresses[key] = address
 
-        def viewer_of(number: int) -> Viewer | None:
-            seat = self._engine.seats.get((video.id, (request.client, number)))
-            return seat.viewer if seat else None
+        def session_of(number: int) -> ViewerSession | None:
+            return self._engine.sessions.get((video.id, (request.client, number)))
 
         if not new:
-            return request.client, household.on(request.connection)
-        return request.client, household.member(request.connection, located, request.ended - request.seconds, viewer_of)
+            return request.client, address.on(request.connection)
+        return request.client, address.member(request.connection, located, request.ended - request.seconds, session_of)
 
     def _warmed(self, video: Video, located: Located, request: Request, now: float) -> None:
-        assert video.title
+        assert video.state
         if request.status not in (200, 206) or 0 < request.fetched < request.length:
-            video.title.tally.prefetches_failed += 1
+            video.state.counters.prefetches_failed += 1
             cause = "cuts its replies short" if request.status < 300 else f"answers prefetches with {request.status}"
             video.prefetch_failed(f"the origin {cause}", now)
         elif request.fetched:
-            self._engine.warmed(video.title, located, request.fetched, now)
+            self._engine.warmed(video.state, located, request.fetched, now)
             video.fetched(request.note, now)
             self._engine.delay.note(request.seconds)
             if request.seconds > max(1.0, self._settings.horizon * located.stage.segment_duration / 2):
@@ -128,8 +126,8 @@ class Follower:
                 video.prefetch_succeeded()
 
     def tidy(self, now: float) -> None:
-        self._households = {
-            key: each for key, each in self._households.items() if now - each.heard < FORGOTTEN_AFTER_SECONDS
+        self._addresses = {
+            key: each for key, each in self._addresses.items() if now - each.heard < FORGOTTEN_AFTER_SECONDS
         }
         self._hints.tidy(now)
         if not self._librarian.busy:

@@ -10,8 +10,6 @@ from edge_app.observer.background import Background, MainThread
 from edge_app.observer.video import Video
 from prediction.following.engine import Engine
 
-WATCHING_SECONDS = 5.0  # a viewer who has been silent for longer has paused or left
-
 
 class Gauges:
     def __init__(self, node: Node, main: MainThread, engine: Engine) -> None:
@@ -21,10 +19,7 @@ class Gauges:
 
     def viewers(self, now: float) -> Counter[str]:
         """By video."""
-        seats = self._engine.seats.values()
-        return Counter(
-            seat.title.name for seat in seats if seat.viewer.looks and now - seat.viewer.heard < WATCHING_SECONDS
-        )
+        return Counter(session.video.name for session in self._engine.sessions.values() if session.is_watching(now))
 
     def read(self, known: int, active: Collection[Video], now: float) -> dict[str, float]:
         if abs(now - self._measured) > (5 if active else 60):

@@ -10,7 +10,7 @@ import numpy as np
 
 from edge_app.figures import BUCKETS, COUNTERS, TIMINGS, percentiles_ms
 from edge_app.observer.meter import Meter
-from prediction.following.tally import Tally, share
+from prediction.following.counters import VideoCounters, share
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.system.files import write_atomically
@@ -74,7 +74,7 @@ def over(snapshot: _Rows, span: int, now: float) -> dict[str, Any]:
 def _figures(row: Floats) -> dict[str, Any]:
     values = dict(zip(_COLUMNS, row.tolist(), strict=True))
     counts = {name: int(values[name]) for name in COUNTERS}
-    tally = Tally(*(counts[each.name] for each in fields(Tally)))
+    tally = VideoCounters(*(counts[each.name] for each in fields(VideoCounters)))
     buckets = row[-len(TIMINGS) * (len(BUCKETS) + 1) :].reshape(len(TIMINGS), -1).tolist()
     return {
         "seconds": values["seconds"],

@@ -19,8 +19,8 @@ from edge_app.observer.video import Video
 from edge_app.observer.video_store import VideoStore
 from edge_app.private_listener import PrivateListener
 from edge_app.web.rewriting import point_at_edge
-from prediction.following.ledger import TRUSTED_SECONDS, Ledger
-from prediction.following.title import Title
+from prediction.following.cache_index import TRUSTED_SECONDS, CacheIndex
+from prediction.following.video_state import VideoState
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 from tiled_dash.system.downloads import TooLargeError
@@ -145,9 +145,9 @@ class Librarian:
     def _add(self, identifier: str, edition: Edition) -> Video:
         settings = self._node.settings
         keyed = partial(without_arguments, names=settings.ignore_query or ())
-        ledger = Ledger(min(TRUSTED_SECONDS, settings.cache_idle / 2, settings.default_ttl / 2))
-        title = Title(identifier, edition.video, keyed, ledger) if edition.video else None
-        self.catalogue.add(video := Video(identifier, edition, title))
+        cache = CacheIndex(min(TRUSTED_SECONDS, settings.cache_idle / 2, settings.default_ttl / 2))
+        state = VideoState(identifier, edition.video, keyed, cache) if edition.video else None
+        self.catalogue.add(video := Video(identifier, edition, state))
         log.info("%s: %s", edition.path, edition.obstacle or "ready to prefetch")
         while surplus := self.catalogue.surplus(video):
             self.remove(surplus)
@@ -159,8 +159,8 @@ class Librarian:
         if edition.side_files != video.edition.side_files:
             video.side_files, video.side_files_due = SideFiles(), 0.0
         video.edition = edition
-        if video.title and edition.video:
-            video.title.video = edition.video
+        if video.state and edition.video:
+            video.state.tiled = edition.video
         self.catalogue.add(video)
         self._save(video)
 
@@ -170,8 +170,8 @@ class Librarian:
 
     def remove(self, video: Video) -> None:
         self.catalogue.remove(video)
-        if video.title:
-            video.title.held_until = math.inf
+        if video.state:
+            video.state.held_until = math.inf
         self.writing.run(partial(self.store.remove, video.id))
 
     def _replace(self, video: Video) -> None:
@@ -190,8 +190,8 @@ class Librarian:
 
     def distrust(self) -> None:
         for video in self.catalogue:
-            if video.title:
-                video.title.ledger.distrust()
+            if video.state:
+                video.state.cache.distrust()
 
     def _opened(self, video: Video, edition: Edition, *, changed: bool) -> None:
         video.heard = time.time()

@@ -29,8 +29,8 @@ class Memory:
             self._awaited[video] = [then]
 
     def _recalled(self, video: Video, crowd: Crowd | None) -> None:
-        if video.title and crowd:
-            video.title.crowd = crowd
+        if video.state and crowd:
+            video.state.crowd = crowd
         self._saved[video], video.recalled = (0, 0.0), True
         if self._peers:
             self._peers.fetch(video.id, partial(self._adopt, video))
@@ -38,20 +38,20 @@ class Memory:
             then()
 
     def _adopt(self, video: Video, crowd: Crowd) -> None:
-        if video.title and video.recalled and crowd.viewers > video.title.crowd.viewers:
-            video.title.crowd, crowd.lessons = crowd, video.title.crowd.lessons + 1
+        if video.state and video.recalled and crowd.viewers > video.state.crowd.viewers:
+            video.state.crowd, crowd.samples = crowd, video.state.crowd.samples + 1
 
     def save(self, video: Video, now: float) -> None:
         """If it has learned anything, and was not saved just now."""
-        if video.title and video in self._saved:
-            crowd, (lessons, when) = video.title.crowd, self._saved[video]
-            due = crowd.lessons != lessons and now - when > _SAVING_SECONDS
+        if video.state and video in self._saved:
+            crowd, (samples, when) = video.state.crowd, self._saved[video]
+            due = crowd.samples != samples and now - when > _SAVING_SECONDS
             if due and self._disk.run(partial(self._store.save_crowd, video.id, crowd.copy())):
-                self._saved[video] = crowd.lessons, now
+                self._saved[video] = crowd.samples, now
                 if self._peers:
                     self._peers.offer(video.id, crowd.copy())
 
     def put_away(self, video: Video) -> None:
         self.save(video, math.inf)
-        if self._saved.pop(video, None) and video.title:
-            video.title.crowd, video.recalled = Crowd(), False
+        if self._saved.pop(video, None) and video.state:
+            video.state.crowd, video.recalled = Crowd(), False

@@ -6,14 +6,14 @@ from dataclasses import asdict
 from edge_app.figures import TIMINGS, Counts, Histogram
 from edge_app.observer.video import Video
 from edge_app.request_log import Request
-from prediction.following.tally import Tally
+from prediction.following.counters import VideoCounters
 
 _REPORT = re.compile(r"\?ms=([\d,]{0,300})&failed=(\d{1,2})$")
 
 
 class Meter:
     def __init__(self) -> None:
-        self.counts, self.tally = Counts(), Tally()
+        self.counts, self.tally = Counts(), VideoCounters()
         self.timings = {name: Histogram() for name in TIMINGS}
 
     def served(self, request: Request) -> None:
@@ -43,9 +43,9 @@ class Meter:
 
     def collect(self, video: Video) -> None:
         """Adds what is new in the video's own tally."""
-        if video.title:
-            self.tally += video.title.tally - video.counted
-            video.counted = video.title.tally + Tally()
+        if video.state:
+            self.tally += video.state.counters - video.counted
+            video.counted = video.state.counters + VideoCounters()
 
     def counters(self) -> dict[str, int]:
         return asdict(self.tally) | asdict(self.counts)

@@ -18,12 +18,12 @@ from edge_app.observer.meter import Meter
 from edge_app.observer.peers import Peers
 from edge_app.observer.video import Video
 from edge_app.request_log import Kind, Request, parse_line
+from prediction.following.cache_index import WASTED_AFTER_SECONDS
 from prediction.following.engine import Engine, Policy
-from prediction.following.ledger import WASTED_AFTER_SECONDS
 from tiled_dash.cmcd import split_cmcd
 
 _BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS = 0.004, 0.025
-_LEDGER_ENTRIES = 200_000  # for all active videos together; one stands for a segment with all its tiles
+_CACHE_INDEX_ENTRIES = 200_000  # for all active videos together; one stands for a segment with all its tiles
 _HISTORY_SECONDS = 120.0
 
 
@@ -83,8 +83,8 @@ class Observer:
 
     def _opened(self, video: Video, query: str | None) -> None:
         self._follower.active.add(video)
-        if video.title and not video.edition.obstacle:
-            self._memory.recall(video, partial(self.engine.opened, video.title, time.time(), query))
+        if video.state and not video.edition.obstacle:
+            self._memory.recall(video, partial(self.engine.opened, video.state, time.time(), query))
 
     def read_figures(self, now: float) -> dict[str, float]:
         """Brings the meter up to date, and gives the gauges."""
@@ -99,9 +99,9 @@ class Observer:
             part.tidy(now)
         idle = {video for video in active if now - video.heard > WASTED_AFTER_SECONDS + 2}
         for video in active:
-            if title := video.title:
-                room = 512 if video in idle else _LEDGER_ENTRIES // len(active)
-                title.tally.prefetches_wasted += title.ledger.give_up(now, room)
+            if state := video.state:
+                room = 512 if video in idle else _CACHE_INDEX_ENTRIES // len(active)
+                state.counters.prefetches_wasted += state.cache.give_up(now, room)
         self.history.add(self.meter, self.read_figures(now), now)
         active -= idle
         for video in idle:

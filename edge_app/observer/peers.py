@@ -26,21 +26,21 @@ _MOST_GUESTS = 50_000
 
 
 class Peers:
-    """Lessons are broadcast as they are learned. Whole crowds are kept in Redis, for a node that comes later."""
+    """Samples are broadcast as they are learned. Whole crowds are kept in Redis, for a node that comes later."""
 
     def __init__(self, node: Node, main: MainThread, engine: Engine, catalogue: Catalogue) -> None:
         self._name, self._main, self._catalogue = node.name, main, catalogue
         self._client, self._calls = broker.connect(node.redis_url), Background(main, "peers", 1, 256)
-        self._lessons: list[tuple[Any, ...]] = []
+        self._samples: list[tuple[Any, ...]] = []
         self._slots: dict[tuple[str, str, int], int] = {}
         self._told = 0.0
-        engine.on_lesson = lambda *lesson: self._lessons.append(lesson)
-        threading.Thread(target=self._listen, name="lessons", daemon=True).start()
+        engine.on_crowd_sample = lambda *sample: self._samples.append(sample)
+        threading.Thread(target=self._listen, name="samples", daemon=True).start()
 
     def tell(self, now: float) -> None:
-        if self._lessons and abs(now - self._told) > _TELLING_SECONDS:
-            self._call(partial(self._client.publish, _CHANNEL, pack((self._name, self._lessons))))
-            self._lessons, self._told = [], now
+        if self._samples and abs(now - self._told) > _TELLING_SECONDS:
+            self._call(partial(self._client.publish, _CHANNEL, pack((self._name, self._samples))))
+            self._samples, self._told = [], now
 
     def offer(self, identifier: str, crowd: Crowd) -> None:
         self._call(lambda: self._client.set(_key(identifier), crowd.to_bytes(), ex=_KEPT_SECONDS))
@@ -70,16 +70,16 @@ class Peers:
                         self._main.call_soon(partial(self._learn, *unpack(message["data"])))
             time.sleep(0.5)
 
-    def _learn(self, node: str, lessons: list[Any]) -> None:
+    def _learn(self, node: str, samples: list[Any]) -> None:
         if len(self._slots) > _MOST_GUESTS:
             self._slots.clear()
         with suppress(ValueError, TypeError, OverflowError):
-            for identifier, viewer, step, gaze, view, tiles in lessons if node != self._name else ():
+            for identifier, viewer, step, gaze, view, tiles in samples if node != self._name else ():
                 video = self._catalogue.videos.get(identifier)
-                if video and video.title and video.recalled and 0 <= gaze < GAZES:
+                if video and video.state and video.recalled and 0 <= gaze < GAZES:
                     if (guest := (node, identifier, viewer)) not in self._slots:
-                        self._slots[guest] = video.title.crowd.admit()
-                    video.title.crowd.teach(self._slots[guest], step, gaze, view, tiles)
+                        self._slots[guest] = video.state.crowd.admit()
+                    video.state.crowd.record(self._slots[guest], step, gaze, view, tiles)
 
 
 def _key(identifier: str) -> str:

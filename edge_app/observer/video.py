@@ -7,8 +7,8 @@ from edge_app.chain.messages import Blob, Sources
 from edge_app.node import EDGE
 from edge_app.observer.edition import Edition
 from edge_app.observer.side_files import SideFiles
-from prediction.following.tally import Tally
-from prediction.following.title import Title
+from prediction.following.counters import VideoCounters
+from prediction.following.video_state import VideoState
 
 log = logging.getLogger(__name__)
 
@@ -22,12 +22,12 @@ _VANISHED_IN_A_ROW = 48  # two segments
 class Video:
     id: str
     edition: Edition
-    title: Title | None
+    state: VideoState | None
     heard: float = 0.0
     side_files: SideFiles = field(default_factory=SideFiles)
     side_files_due: float = 0.0
-    counted: Tally = field(default_factory=Tally)
-    """The part of the title's tally that is in the node's totals."""
+    counted: VideoCounters = field(default_factory=VideoCounters)
+    """The part of the state's counters that is in the node's totals."""
     watched: bool = False
     recalled: bool = False
     """Whether its crowd is in memory."""
@@ -55,30 +55,30 @@ class Video:
 
     def prefetch_failed(self, problem: str, now: float) -> None:
         self._failures += 1
-        if self.title and self._failures >= _FAILURES_IN_A_ROW and now >= self.title.held_until:
+        if self.state and self._failures >= _FAILURES_IN_A_ROW and now >= self.state.held_until:
             self._pause = min(_LONGEST_PAUSE, 2 * self._pause or _FIRST_PAUSE)
             self._hold(f"backing off: {problem}", self._pause, now)
 
     def fetched(self, unstored: str, now: float) -> None:
         """A segment came from the origin. `unstored` names the header that kept it out of the cache, or is '-'."""
-        assert self.title
+        assert self.state
         if unstored == "disk":
             self._hold("not kept: the disk is full", _LONGEST_PAUSE, now)
         elif unstored != "-":
             self._hold(
                 f"uncacheable: {unstored} forbids storing its segments (see --force-caching)", _UNSTORED_PAUSE, now
             )
-        elif self.title.vanished >= _VANISHED_IN_A_ROW:
-            self.title.vanished = 0
-            self.title.ledger.distrust()
+        elif self.state.vanished >= _VANISHED_IN_A_ROW:
+            self.state.vanished = 0
+            self.state.cache.distrust()
             self._hold("not kept: prefetched segments are gone when asked for", _LONGEST_PAUSE, now)
         elif self._trouble.startswith("uncacheable") and now < self._trouble_shown_until:
-            self.title.held_until = self._trouble_shown_until = 0.0
-            self.title.ledger.distrust()
+            self.state.held_until = self._trouble_shown_until = 0.0
+            self.state.cache.distrust()
 
     def _hold(self, reason: str, seconds: float, now: float) -> None:
-        assert self.title
+        assert self.state
         if self.reason(now) is None:
             log.warning("%s: %s", self.edition.path, reason)
-        self._trouble, self.title.held_until = reason, now + seconds
+        self._trouble, self.state.held_until = reason, now + seconds
         self._trouble_shown_until = now + seconds + 2  # through the next try, whose outcome is not known yet

@@ -12,10 +12,10 @@ from tiled_dash.geometry.layout import Layout, unpack_tiles
 from tiled_dash.geometry.sphere import Floats, Ints, wrap_yaw
 from tiled_dash.video import Stage
 
-GLIMPSES = 5
+SAMPLES = 5
 HABIT_VIEWS = 12
-# Which of a belief's rows are used, for each glimpse from the newest.
-_GLIMPSE, _ROW = np.transpose(
+# Which of a belief's rows are used, for each sample from the newest.
+_SAMPLE, _ROW = np.transpose(
     [(age, row) for age, rows in enumerate(("012345", "01234", "014", "01", "01")) for row in map(int, rows)]
 )
 
@@ -25,9 +25,9 @@ class Heads(NamedTuple):
 
     gaze: Ints
     angles: Floats
-    """[question, 2]: yaw and pitch at the newest glimpse."""
+    """[question, 2]: yaw and pitch at the newest sample."""
     time: Floats
-    """Of that glimpse, in segments."""
+    """Of that sample, in segments."""
     seen: Floats
     """[question, tile]: the newest view."""
     side: Floats
@@ -38,27 +38,27 @@ def motion_features(stage: Stage, questions: Sequence[Question]) -> tuple[Floats
     """[feature, question, tile] and [feature, question]."""
     layout, length, count = stage.layout, stage.segment_duration, len(questions)
     table = gaze_table(layout)
-    glimpses, views, facts = [], [], []
+    samples, views, facts = [], [], []
     for question in questions:
-        sighting = question.sighting
-        own, seen = sighting.glimpses[:GLIMPSES], sighting.views[:HABIT_VIEWS]
-        glimpses += [*own, *[own[-1]] * (GLIMPSES - len(own))]
-        views += [*seen, *[seen[-1]] * (HABIT_VIEWS - len(seen)), sighting.postloaded]
-        newest = own[0].clue
-        quiet = sighting.quiet_until
+        history = question.history
+        own, seen = history.samples[:SAMPLES], history.views[:HABIT_VIEWS]
+        samples += [*own, *[own[-1]] * (SAMPLES - len(own))]
+        views += [*seen, *[seen[-1]] * (HABIT_VIEWS - len(seen)), history.postloaded]
+        newest = own[0].evidence
+        quiet = history.quiet_until
         facts.append(
             (
                 newest.pose is not None,
                 newest.sees != newest.within,
                 quiet is not None,
                 0 if quiet is None else min(3.0, max(0.0, quiet - own[0].time) * length),
-                len(own) / GLIMPSES,
+                len(own) / SAMPLES,
             )
         )
-    beliefs = [table.belief(glimpse.clue) for glimpse in glimpses]
-    tiles = np.array([belief.tiles for belief in beliefs]).reshape(count, GLIMPSES, -1, len(layout))
-    head = np.array([belief.head for belief in beliefs]).reshape(count, GLIMPSES, 3)
-    time = np.array([glimpse.time for glimpse in glimpses], np.float32).reshape(count, GLIMPSES)
+    beliefs = [table.belief(sample.evidence) for sample in samples]
+    tiles = np.array([belief.tiles for belief in beliefs]).reshape(count, SAMPLES, -1, len(layout))
+    head = np.array([belief.head for belief in beliefs]).reshape(count, SAMPLES, 3)
+    time = np.array([sample.time for sample in samples], np.float32).reshape(count, SAMPLES)
     tile_yaw, tile_pitch, width, height = layout.boxes.astype(np.float32)
     side = np.clip(wrap_yaw(tile_yaw - head[:, :1, 0]) / 20, -1, 1)
     rise = np.clip((tile_pitch - head[:, :1, 1]) / 20, -1, 1)
@@ -69,7 +69,7 @@ def motion_features(stage: Stage, questions: Sequence[Question]) -> tuple[Floats
     shape = np.stack([np.abs(tile_pitch) / 45, tile_pitch / 45, np.log(width / 60), np.log(height / 45)])
     of_tiles = np.concatenate(
         [
-            tiles[:, _GLIMPSE, _ROW].transpose(1, 0, 2),
+            tiles[:, _SAMPLE, _ROW].transpose(1, 0, 2),
             np.concatenate([turn[:3], speed])[..., None] * side,
             nod[:2, :, None] * rise,
             [earlier[:, 0], earlier[:, 1], earlier[:, -1], earlier[:, :-1].mean(axis=1)],
@@ -80,7 +80,7 @@ def motion_features(stage: Stage, questions: Sequence[Question]) -> tuple[Floats
     )
     changes = np.abs(np.diff(earlier[:, :-1], axis=1)).sum(axis=(1, 2)) / (1 + earlier[:, :-1].sum(axis=(1, 2)))
     # Not every player's choice of tiles is a view. Then the tiles themselves say more than the gaze read from them.
-    misfit = [beliefs[number * GLIMPSES].misfit for number in range(count)]
+    misfit = [beliefs[number * SAMPLES].misfit for number in range(count)]
     of_viewers = np.concatenate(
         [
             np.transpose(facts),
@@ -97,7 +97,7 @@ def motion_features(stage: Stage, questions: Sequence[Question]) -> tuple[Floats
         ],
         dtype=np.float32,
     )
-    gaze = np.array([belief.gaze for belief in beliefs[::GLIMPSES]])
+    gaze = np.array([belief.gaze for belief in beliefs[::SAMPLES]])
     return of_tiles, of_viewers, Heads(gaze, head[:, 0, :2], time[:, 0], earlier[:, 0], side)
 
 

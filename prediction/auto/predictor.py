@@ -88,7 +88,7 @@ class Auto:
 
     def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
         network, tiles = self._network or _shipped(), len(scene.stage.layout)
-        known = [question for question in questions if question.sighting.glimpses]
+        known = [question for question in questions if question.history.samples]
         at_once = max(1, _ROWS_AT_ONCE // tiles // max((len(each.windows) for each in known), default=1))
         answers: list[Floats] = []
         for position in range(0, len(known), at_once):
@@ -97,7 +97,7 @@ class Auto:
             bounds = accumulate((len(question.windows) for question in some), initial=0)
             answers += [chances[start:end] for start, end in pairwise(bounds)]
         ready = iter(answers)
-        return [next(ready) if question.sighting.glimpses else _unseen(scene, question) for question in questions]
+        return [next(ready) if question.history.samples else _unseen(scene, question) for question in questions]
 
 
 def _unseen(scene: Scene, question: Question) -> Floats:

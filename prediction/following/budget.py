@@ -3,9 +3,9 @@
 import math
 
 MEMORY_SECONDS = 20.0
-_GAIN = 6.0  # change in the price's logarithm for a debt as large as the traffic of MEMORY_SECONDS
-_SETTLING = 4.0  # in MEMORY_SECONDS: how slowly a lasting debt or surplus moves the base price
-_RESERVE = 0.04  # of that traffic is kept in hand, so that swings stay on the right side of the limit
+_GAIN = 10.0  # change in the price's logarithm for a debt as large as the traffic of MEMORY_SECONDS
+_SETTLING = 2.0  # in MEMORY_SECONDS: how slowly a lasting debt or surplus moves the base price
+_RESERVE = 0.03  # of that traffic is kept in hand, so that swings stay on the right side of the limit
 _LOWEST, _HIGHEST = math.log(0.004), math.log(200)
 _BURST_SECONDS = 0.5
 

@@ -1,33 +1,30 @@
 """Follows the viewers of a node, and says when and for what to plan. The edge and the simulator both run this."""
 
-import heapq
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import count
 from typing import NamedTuple
 
-from prediction.following import schedule
+from prediction.following import accounting
 from prediction.following.budget import Budget
+from prediction.following.forecast import BURST_SECONDS, TICK_SECONDS, Timing, plan_time_after_request
 from prediction.following.origin_delay import OriginDelay
-from prediction.following.schedule import Need, Pace
-from prediction.following.seats import Seat, Work
-from prediction.following.tiers import opening_tiers, tiers_of
-from prediction.following.title import Title
-from prediction.following.viewer import Viewer
-from prediction.jobs import Job, Plan, Terms
+from prediction.following.scheduler import Scheduler, Work
+from prediction.following.session import ViewerSession
+from prediction.following.tile_layer import Outcome, TileRequest
+from prediction.following.video_state import VideoState
+from prediction.jobs import Job, Plan, PlanLimits
 from prediction.registry import load_predictor
 from tiled_dash.cmcd import ClientData
 from tiled_dash.url_map import Located
-from tiled_dash.video import INITIALIZATION, Stage
+from tiled_dash.video import INITIALIZATION
 
 FORGOTTEN_AFTER_SECONDS = 60.0
 ORDERS_PER_REQUEST, _MOST_CREDIT = 8, 20_000
 MOST_UNWATCHED = 100  # starts prefetched for manifests that no viewer followed; one is forgiven each second
-_STRAINED_PRICE = 0.25  # a sharp tile then needs a chance of one in five
-_LESSONS_AT_ONCE = 4
-_PARTS_AHEAD = 2
+_MOST_HINTS = 256  # that await a plan, for one viewer
+_OVERLOADED_PRICE = 0.25  # a sharp tile then needs a chance of one in five
 _REOPENED_SECONDS = 1.0
-_OPENING_SEGMENTS = 2  # players ask for this many at once before they play
 
 
 class Policy(NamedTuple):
@@ -43,264 +40,149 @@ class Engine:
         self.policy = policy
         self.budget = Budget(policy.overfetch, policy.origin_bytes_per_second)
         self.delay = OriginDelay()
-        self.seats: dict[tuple[str, Hashable], Seat] = {}
-        self._predictor = load_predictor(policy.predictor)
-        self._pace = Pace(policy.horizon, bool(self._predictor and self._predictor.eager), self.delay.usual_worst)
-        self._queue: list[tuple[float, int, Seat]] = []
-        self._planning: dict[int, Seat] = {}
+        self.sessions: dict[tuple[str, Hashable], ViewerSession] = {}
+        self.overloaded = False
+        """Set while the machine cannot keep up. Fetching ever further ahead would then only make that worse."""
+        self.on_crowd_sample: Callable[[str, int, int, int, int, int], None] | None = None
+        """Told of the video, the viewer, and what `Crowd.record` was."""
+        predictor = load_predictor(policy.predictor)
+        self._prefetches = predictor is not None
+        self._timing = Timing(policy.horizon, bool(predictor and predictor.eager), self.delay.usual_worst)
+        self._scheduler = Scheduler()
         self._serials = count(1)
         self._unwatched = 0.0
-        self.strained = False
-        """Set while the machine cannot keep up. Fetching ever further ahead would then only make that worse."""
-        self.on_lesson: Callable[[str, int, int, int, int, int], None] | None = None
-        """Told of the video, the viewer, and what `Crowd.teach` was."""
 
-    def opened(self, title: Title, now: float, query: str | None = None) -> None:
-        """Someone asked for the manifest: the start of the video is about to be wanted."""
-        # Where players add a signature of their own, nothing can be fetched before they have shown it.
-        fresh = query is not None or (now - title.opened_at > _REOPENED_SECONDS and not title.signed)
-        fresh &= not self.strained
-        if title.video.tiled_stages and not title.video.manifest.live and fresh and self._unwatched < MOST_UNWATCHED:
-            title.opened_at, self._unwatched = now, self._unwatched + 1
-            self._wake(Seat(title, Viewer(next(self._serials), now, query=query), credit=_MOST_CREDIT), now)
-        for seat in self.seats.values() if title.video.manifest.live else ():
-            if seat.title is title and seat.viewer.looks:
-                self._wake(seat, schedule.first_round_ends(seat.viewer, self._pace))
-
-    def asked(self, title: Title, who: Hashable, located: Located, began: float, now: float) -> Seat | None:
-        """A viewer began a request at `began`. The engine hears of it `now`."""
-        seat = self.seats.get((title.name, who))
-        if seat is None or seat.title is not title:
-            if len(self.seats) >= self.policy.max_viewers:
-                return None
-            seat = self.seats[title.name, who] = Seat(title, Viewer(next(self._serials), now))
-            self._unwatched = max(0.0, self._unwatched - 1)
-        seat.credit = min(_MOST_CREDIT, seat.credit + ORDERS_PER_REQUEST)
-        viewer, (stage, track, step, query) = seat.viewer, located
-        viewer.heard, viewer.query, title.signed = now, query, query is not None
-        if step == INITIALIZATION:
-            return seat
-        if track.tile is None:
-            described = track.representation
-            viewer.companions[described.adaptation_set, described.content_type] = described.id
-            if described.part:
-                self._follow_part(seat, located, now)
-            return seat
-        before = viewer.looks[0] if viewer.looks else None
-        look = viewer.ask(stage, track, step, began, self._pace.patience)
-        if look is not before and look is viewer.looks[0]:
-            title.tally.segments += 1
-            seat.due = math.inf
-            if schedule.is_held_up(viewer, self._pace):
-                self._wake(seat, now + schedule.BURST_SECONDS)
-        if viewer.skips is not False and not look.postloaded:
-            seat.due = math.inf  # each request puts off the end of a first round whose length is unknown
-        self._wake(seat, schedule.first_round_ends(viewer, self._pace))
-        return seat
-
-    def _follow_part(self, seat: Seat, located: Located, now: float) -> None:
-        """A player that takes such parts may ask for no tile at all, so their next segments wait for no look."""
-        described, ahead = located.track.representation, 1 if self.strained else _PARTS_AHEAD
-        for step in range(located.step + 1, located.step + 1 + ahead):
-            stage = seat.title.video.stage_at(step)
-            track = stage and described.part and stage.part(described.part.name)
-            if stage and track and len(seat.viewer.announced) < 2 * len(stage.layout) + 2 * ahead:
-                seat.viewer.announced.append((stage, track, step))
-                self._wake(seat, now + schedule.BURST_SECONDS)
-
-    def told(self, title: Title, who: Hashable, data: ClientData, announced: Located | None, began: float) -> None:
-        """What the player said of itself with the request just heard of. `announced` is its next one."""
-        if (seat := self.seats.get((title.name, who))) is None or not (viewer := seat.viewer).looks:
+    def opened(self, video: VideoState, now: float, query: str | None = None) -> None:
+        """Someone asked for the manifest: the start of the video is about to be wanted, or a live one has grown."""
+        if not self._prefetches:
             return
+        if video.tiled.manifest.live:
+            for session in self.sessions.values():
+                if session.video is video:
+                    self._scheduler.plan_everything(session, now)
+            return
+        # Where players add a signature of their own, nothing can be fetched before they have shown it.
+        fresh = query is not None or (now - video.opened_at > _REOPENED_SECONDS and not video.signed)
+        if fresh and not (self.overloaded or video.tiled.obstacle) and self._unwatched < MOST_UNWATCHED:
+            video.opened_at, self._unwatched = now, self._unwatched + 1
+            self.budget.advance(now)
+            for stage in video.tiled.tiled_stages[:1]:
+                sizes = video.cache.sizes(stage).estimate()[stage.track_table]
+                self.budget.expect(sizes.mean(axis=1).sum() / stage.segment_duration)
+            opener = ViewerSession(video, next(self._serials), now, query, opening=True, credit=_MOST_CREDIT)
+            self._plan_tracks(opener, now)
+
+    def asked(
+        self, video: VideoState, who: Hashable, located: Located, began: float, now: float
+    ) -> ViewerSession | None:
+        """A viewer began a request at `began`. The engine hears of it `now`."""
+        session = self.sessions.get((video.name, who))
+        if session is None or session.video is not video:
+            if len(self.sessions) >= self.policy.max_viewers:
+                return None
+            session = self.sessions[video.name, who] = ViewerSession(video, next(self._serials), now)
+            self._unwatched = max(0.0, self._unwatched - 1)
+        stage, track, step, query = located
+        session.credit = min(_MOST_CREDIT, session.credit + ORDERS_PER_REQUEST)
+        session.heard, session.query, video.signed = now, query, query is not None
+        if step == INITIALIZATION:
+            return session
+        if track.tile is None:
+            cursor = session.note_track(located, began)
+            # Where tiles are asked for too, their plan will take this along.
+            can_wait = session.tiles.segments and next(cursor.pace.forecast(now)).hurried == 0
+            self._plan_tracks(session, now + (min(TICK_SECONDS, cursor.pace.wait / 4) if can_wait else BURST_SECONDS))
+        else:
+            self._follow_tile(session, TileRequest(stage, track, track.tile, step, began), now)
+        return session
+
+    def _follow_tile(self, session: ViewerSession, request: TileRequest, now: float) -> None:
+        layer, outcome = session.note_tile(request, self._timing.patience)
+        first_of_segment = outcome in (Outcome.NEW_SEGMENT, Outcome.SEEK)
+        if first_of_segment and layer is session.tiles:
+            session.video.counters.segments += 1
+        if outcome is Outcome.IGNORED or not self._prefetches:
+            return
+        if outcome is Outcome.POSTLOAD:
+            time = now + BURST_SECONDS
+        else:
+            time = plan_time_after_request(layer, self._timing, now, first_of_segment=first_of_segment)
+        if time < layer.plan_at:
+            layer.plan_at = time
+            self._scheduler.reschedule(session)
+
+    def _plan_tracks(self, session: ViewerSession, time: float) -> None:
+        if self._prefetches:
+            session.tracks_plan_at = min(session.tracks_plan_at, time)
+            self._scheduler.reschedule(session)
+
+    def told(self, session: ViewerSession, located: Located, data: ClientData, began: float) -> None:
+        """What the player said of itself with this request."""
         if data.pose:
-            viewer.tell_pose(began, data.pose)
-        if data.buffer_seconds is not None:
-            viewer.tell_buffer(data.buffer_seconds, viewer.looks[0].stage.segment_duration)
-        if announced and announced.step != INITIALIZATION and len(viewer.announced) < 2 * len(announced.stage.layout):
-            viewer.announced.append(announced[:3])
-            self._wake(seat, max(began, schedule.first_round_ends(viewer, self._pace)))
+            session.head.note_pose(began, data.pose)
+        if data.buffer_seconds is not None and located.step != INITIALIZATION:
+            session.note_buffer(located, data.buffer_seconds)
+
+    def hinted(self, session: ViewerSession, hints: Iterable[Located], now: float) -> None:
+        """The player or the origin has said that the viewer will ask for these."""
+        session.hints += hints
+        del session.hints[:-_MOST_HINTS]
+        self._plan_tracks(session, now + BURST_SECONDS)
 
     def served(
-        self, title: Title, who: Hashable, located: Located, *, hit: bool, size: int, fetched: int, now: float
+        self, video: VideoState, who: Hashable, located: Located, *, hit: bool, size: int, fetched: int, now: float
     ) -> None:
         """A request ended well, having taken `fetched` bytes from the origin."""
-        stage, track, step, query = located
-        tally, bit = title.tally, 1 << track.index
-        entry = title.ledger.entry(stage, step, title.variant(stage, query), now)
-        prefetched = bool((entry.fresh | entry.spare) & bit) and not fetched
-        if entry.fresh & bit:
-            tally.prefetches_used += hit
-            tally.prefetches_late += not hit and not fetched
-            tally.prefetches_wasted += bool(fetched)
-            title.vanished = title.vanished + 1 if fetched else 0
-        entry.have |= bit
-        entry.asked |= bit
-        entry.fresh &= ~bit
-        entry.spare &= ~bit
-        tally.asked_bytes += size
-        tally.origin_bytes += fetched
-        self.budget.earn(size)
-        if prefetched:
-            self.budget.spend(-size)
-        elif fetched:
-            self.budget.draw(fetched)
-        if step == INITIALIZATION:
+        accounting.account_for_reply(video, self.budget, located, hit=hit, size=size, fetched=fetched, now=now)
+        if located.step == INITIALIZATION or (session := self.sessions.get((video.name, who))) is None:
             return
-        title.ledger.sizes(stage).note(track, size)
-        if track.tile is None:
-            return
-        tally.tile_requests += 1
-        if track.above_lowest_quality:
-            tally.quality_requests += 1
-            tally.quality_hits += hit
-            tally.plain_hits += hit and not prefetched
-        seat = self.seats.get((title.name, who))
-        if seat is None or (look := seat.viewer.look_at(step)) is None:
-            return
-        first = look.quality_of(track.tile)
-        look.missed_tiles |= (not hit) << track.tile
-        if look.postloaded >> track.tile & 1 if first is None else track.quality > first:
-            tally.turn_requests += 1
-            tally.turn_hits += hit
-        elif not hit:
-            tally.segment_misses += not look.missed
-            look.missed = True
-            if not look.complete and schedule.is_serial(seat.viewer, self._pace):
-                self._wake(seat, now)
+        accounting.account_for_tile(session, located, hit=hit)
+        layer = session.tiles
+        if not hit and layer.staggered and self._prefetches and not self.overloaded:
+            # The forecast was wrong, and tiles that are still to come can profit from knowing it.
+            layer.plan_at = min(layer.plan_at, max(now + BURST_SECONDS, layer.planned_at + TICK_SECONDS / 2))
+            self._scheduler.reschedule(session)
 
-    def warmed(self, title: Title, located: Located, fetched: int, now: float) -> None:
-        """A prefetch took `fetched` bytes from the origin, and the cache has them."""
-        stage, track, step, query = located
-        variant, bit = title.variant(stage, query), 1 << track.index
-        entry = title.ledger.entry(stage, step, variant, now)
-        title.tally.origin_bytes += fetched
-        self.budget.spend(fetched)
-        entry.have |= bit
-        if entry.asked & bit:
-            title.tally.prefetches_late += 1
-        else:
-            entry.fresh |= bit
-            title.ledger.await_viewer(stage, step, variant, now)
-        if step != INITIALIZATION:
-            title.ledger.sizes(stage).note(track, fetched)
-
-    def _wake(self, seat: Seat, time: float) -> None:
-        if time < seat.due and self._predictor:
-            seat.due = time
-            heapq.heappush(self._queue, (time, next(self._serials), seat))
+    def warmed(self, video: VideoState, located: Located, fetched: int, now: float) -> None:
+        accounting.account_for_prefetch(video, self.budget, located, fetched, now)
 
     @property
     def next_due(self) -> float:
-        return self._queue[0][0] if self._queue else math.inf
+        return self._scheduler.next_due
 
     def due(self, now: float, most: int = 256) -> list[Work]:
         """Each job must come back through `planned`, whether or not it was planned."""
         self.budget.advance(now)
-        horizon = 1 if self.strained else self.policy.horizon
-        self._pace = self._pace._replace(horizon=horizon, origin_delay=self.delay.usual_worst, strained=self.strained)
-        works: dict[Stage, Work] = {}
-        while self._queue and self._queue[0][0] <= now and most:
-            time, _, seat = heapq.heappop(self._queue)
-            if time != seat.due or seat.planning:
-                continue
-            seat.due = math.inf
-            if now < (resumes := seat.title.held_until):
-                if seat.viewer.looks and resumes - now < seat.viewer.looks[0].stage.segment_duration:
-                    self._wake(seat, resumes)
-                continue
-            make = self._jobs if seat.viewer.looks else self._announced if seat.viewer.announced else self._opening
-            for stage, job in make(seat, now):
-                works.setdefault(stage, Work(seat.title, stage, [])).jobs.append(job._replace(credit=seat.credit))
-                seat.planning += 1
-                self._planning[job.viewer] = seat
-            most -= 1
-        return list(works.values())
+        horizon = 1 if self.overloaded else self.policy.horizon
+        self._timing = Timing(horizon, self._timing.eager, self.delay.usual_worst, self.overloaded)
+        return self._scheduler.due(self._timing, now, most)
 
-    def terms(self, works: Sequence[Work]) -> Terms:
+    def limits(self, works: Sequence[Work]) -> PlanLimits:
         jobs = sum(len(work.jobs) for work in works)
-        return Terms(
-            self.policy.predictor,
-            max(self.budget.price, _STRAINED_PRICE * self.strained),
-            self.budget.headroom / max(1, jobs),
-        )
-
-    def _opening(self, seat: Seat, now: float) -> list[tuple[Stage, Job]]:
-        stage = seat.title.video.tiled_stages[0]
-        sizes = seat.title.ledger.sizes(stage).estimate()[stage.track_table]
-        self.budget.expect(sizes.mean(axis=1).sum() / stage.segment_duration)
-        steps = stage.clock.steps[:_OPENING_SEGMENTS]
-        needs = [Need.at(step, ahead) for ahead, step in enumerate(steps, 1)]
-        return [(stage, seat.title.job(seat.viewer, steps[0] - 1, stage, opening_tiers(stage), needs, now))]
-
-    def _announced(self, seat: Seat, now: float) -> list[tuple[Stage, Job]]:
-        stages = {stage: step for stage, _, step in seat.viewer.announced}
-        jobs = [(stage, seat.title.job(seat.viewer, step, stage, [], [], now)) for stage, step in stages.items()]
-        seat.viewer.announced.clear()
-        return jobs
-
-    def _jobs(self, seat: Seat, now: float) -> list[tuple[Stage, Job]]:
-        viewer, video, look = seat.viewer, seat.title.video, seat.viewer.looks[0]
-        if (tick := schedule.next_tick(viewer, self._pace, now)) is not None:
-            self._wake(seat, tick)
-        by_stage: dict[Stage, list[Need]] = {}
-        for need in schedule.needs(viewer, self._pace, now):
-            if (stage := video.stage_at(need.step)) is None:
-                continue
-            if video.available(stage.clock, need.step, now):
-                by_stage.setdefault(stage, []).append(need)
-            elif need.step == look.step + 1 and (ready := video.available_from(stage.clock, need.step)) > now:
-                self._wake(seat, ready)
-        lessons: dict[Stage, list[tuple[int, int]]] = {}
-        over = schedule.first_round_ends(viewer, self._pace) <= now
-        for each, reading in reversed(viewer.readings(_LESSONS_AT_ONCE)[0 if over else 1 :]):
-            if (
-                not each.taught
-                and reading.inner
-                and (own := video.stage_at(each.step))
-                and own.layout == each.stage.layout
-            ):
-                lessons.setdefault(own, []).append((each.step, reading.inner))
-            each.taught = True
-        for stage in [*lessons, *(video.stage_at(step) for _, _, step in viewer.announced)]:
-            if stage:
-                by_stage.setdefault(stage, [])
-        jobs = []
-        for stage, needs in by_stage.items():
-            job = seat.title.job(viewer, look.step, stage, tiers_of(viewer, stage, now) if needs else [], needs, now)
-            jobs.append((stage, job._replace(lessons=lessons.get(stage, ()))))
-        viewer.announced.clear()
-        return jobs
+        price = max(self.budget.price, _OVERLOADED_PRICE if self.overloaded else 0.0)
+        return PlanLimits(self.policy.predictor, price, self.budget.headroom / max(1, jobs))
 
     def planned(self, work: Work, plans: Sequence[Plan] | None, now: float) -> None:
         """`plans` is None if the planner was lost: its viewers are then planned for again."""
-        title, stage = work.title, work.stage
-        sizes = work.sizes if self.budget.headroom < math.inf else None
         for position, job in enumerate(work.jobs):
-            seat = self._planning[job.viewer]
-            seat.planning -= 1
+            session = self._scheduler.finish(job, now, lost=plans is None)
             if plans is not None:
-                variant, plan = title.variant(stage, job.query), plans[position]
-                for step, track in plan.orders:
-                    title.ledger.entry(stage, step, variant, now).have |= 1 << track
-                    if sizes is not None and step != INITIALIZATION:
-                        self.budget.draw(sizes[track])
-                seat.credit -= len(plan.orders)
-                title.tally.prefetches_issued += len(plan.orders)
-                seat.outlook = plan.outlook or seat.outlook
-                for (step, view), gaze in zip(job.lessons, plan.gazes, strict=False):
-                    seat.slot = title.crowd.admit() if seat.slot is None else seat.slot
-                    title.crowd.teach(seat.slot, step, gaze, view, len(stage.layout))
-                    if self.on_lesson:
-                        self.on_lesson(title.name, job.viewer, step, gaze, view, len(stage.layout))
-            if not seat.planning:
-                del self._planning[job.viewer]
-                again = now if plans is None and seat.viewer.looks and now - seat.viewer.heard < 2 else seat.due
-                if again <= now:
-                    seat.due = math.inf
-                    self._wake(seat, again)
+                accounting.account_for_orders(work, self.budget, job, plans[position], now)
+                session.credit -= len(plans[position].orders)
+                session.outlook = plans[position].outlook or session.outlook
+                self._record_in_crowd(session, job, plans[position], len(work.stage.layout))
+
+    def _record_in_crowd(self, session: ViewerSession, job: Job, plan: Plan, tiles: int) -> None:
+        video = session.video
+        for (step, view), gaze in zip(job.crowd_samples, plan.gazes, strict=False):
+            if session.crowd_slot is None:
+                session.crowd_slot = video.crowd.admit()
+            video.crowd.record(session.crowd_slot, step, gaze, view, tiles)
+            if self.on_crowd_sample:
+                self.on_crowd_sample(video.name, job.viewer, step, gaze, view, tiles)
 
     def forget_idle(self, now: float) -> None:
         """To be called about once a second."""
         self._unwatched = max(0.0, self._unwatched - 1)
-        for key in [key for key, seat in self.seats.items() if now - seat.viewer.heard > FORGOTTEN_AFTER_SECONDS]:
-            del self.seats[key]
+        for key in [key for key, session in self.sessions.items() if now - session.heard > FORGOTTEN_AFTER_SECONDS]:
+            del self.sessions[key]

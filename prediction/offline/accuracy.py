@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from prediction.auto.motion import HABIT_VIEWS
-from prediction.jobs import Sighting, Window
+from prediction.jobs import ViewHistory, Window
 from prediction.predictors import Predictor, Question, Scene
 from tiled_dash.geometry.layout import unpack_tiles
 from tiled_dash.geometry.sphere import Floats
@@ -30,7 +30,7 @@ class Accuracy:
             return
         histories = ([view for view in views[max(0, at + 1 - HABIT_VIEWS) : at + 1][::-1] if view] for at in positions)
         questions = [
-            Question(first_step + at, Sighting.of_views(each), windows)
+            Question(first_step + at, ViewHistory.of_views(each), windows)
             for at, each in zip(positions, histories, strict=True)
         ]
         chances = np.array(predictor.predict(scene, questions))

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 from prediction.auto.predictor import AUTO
 from prediction.crowd import Crowd
 from prediction.following.engine import Policy
-from prediction.following.viewer import Viewer
+from prediction.following.session import ViewerSession
+from prediction.following.tile_layer import TileRequest
+from prediction.following.video_state import VideoState
 from prediction.offline.accuracy import Accuracy
 from prediction.offline.simulator import Showing, Visit, simulate
 from prediction.predictors import SAME, SEAWARE, Predictor, Question, Scene
@@ -122,27 +124,27 @@ class _Limited(NamedTuple):
     def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
         if self.signals == "last view":
             latest = [
-                each.sighting._replace(views=each.sighting.views[:1], glimpses=each.sighting.glimpses[:1])
+                each.history._replace(views=each.history.views[:1], samples=each.history.samples[:1])
                 for each in questions
             ]
-            questions = [each._replace(sighting=sighting) for each, sighting in zip(questions, latest, strict=True)]
+            questions = [each._replace(history=history) for each, history in zip(questions, latest, strict=True)]
         alone = self.signals in ("last view", "motion", "objects")
         return self.auto.predict(scene._replace(crowd={}) if alone else scene, questions)
 
 
 def _views(visit: Visit) -> Iterator[tuple[Stage, int, list[int]]]:
     """Unbroken runs of the views that the visit's requests show, each with its stage and first step."""
-    viewer, seen = Viewer(0, 0.0), {}
+    session, seen = ViewerSession(VideoState("", visit.showing.video), 0, 0.0), {}
     for round_ in visit.rounds:
         for stage, track, step in round_.asks:
             if track.tile is not None and step != INITIALIZATION:
-                viewer.ask(stage, track, step, max(round_.time, -1.0), 0.1)
-        if viewer.looks:
-            look, reading = viewer.readings(1)[0]
-            seen[look.step] = look.stage, reading.inner
-    for (stage, _), run in groupby(enumerate(sorted(seen)), lambda item: (seen[item[1]][0], item[1] - item[0])):
+                layer, _ = session.note_tile(TileRequest(stage, track, track.tile, step, max(round_.time, -1.0)), 0.1)
+                if segment := layer.segments.get(step):
+                    seen[step] = layer, segment
+    views = {step: layer.zones(segment).view for step, (layer, segment) in seen.items()}
+    for (stage, _), run in groupby(enumerate(sorted(seen)), lambda item: (seen[item[1]][1].stage, item[1] - item[0])):
         steps = [step for _, step in run]
-        yield stage, steps[0], [seen[step][1] for step in steps]
+        yield stage, steps[0], [views[step] for step in steps]
 
 
 _adopted: list[Study] = []

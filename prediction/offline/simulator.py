@@ -9,10 +9,10 @@ from itertools import count
 from typing import NamedTuple
 
 from prediction.crowd import Crowd
+from prediction.following.counters import VideoCounters
 from prediction.following.engine import Engine, Policy
-from prediction.following.seats import Work
-from prediction.following.tally import Tally
-from prediction.following.title import Title
+from prediction.following.scheduler import Work
+from prediction.following.video_state import VideoState
 from prediction.jobs import Plan
 from prediction.planner import Case, plan
 from prediction.predictors import Predictor, Scene
@@ -60,29 +60,39 @@ def _stated_size(track: Track) -> int:
 def simulate(
     visits: Iterable[Visit],
     policy: Policy,
-    origin_delay: float = ORIGIN_DELAY,
+    origin_delay: float | Callable[[float], float] = ORIGIN_DELAY,
     predictor: Predictor | None = None,
     *,
     oracle: bool = False,
-) -> Tally:
-    """The cache starts cold and never fills. The oracle fetches just what will be asked for, just in time."""
-    return _Simulation(policy, origin_delay, predictor or load_predictor(policy.predictor), oracle).run(visits)
+) -> VideoCounters:
+    """The cache starts cold and never fills. The oracle fetches just what will be asked for, just in time.
+
+    The origin's delay may be given as a function of the time.
+    """
+    delay_at = origin_delay if callable(origin_delay) else lambda _: origin_delay
+    return _Simulation(policy, delay_at, predictor or load_predictor(policy.predictor), oracle).run(visits)
 
 
 class _Simulation:
-    def __init__(self, policy: Policy, origin_delay: float, predictor: Predictor | None, oracle: bool) -> None:
-        self._engine, self._delay, self._predictor, self._oracle = Engine(policy), origin_delay, predictor, oracle
+    def __init__(
+        self, policy: Policy, delay_at: Callable[[float], float], predictor: Predictor | None, oracle: bool
+    ) -> None:
+        self._engine, self._delay_at, self._predictor, self._oracle = Engine(policy), delay_at, predictor, oracle
         self._events: list[tuple[float, int, Callable[[], object]]] = []
         self._order, self._now = count(), 0.0
-        self._titles: dict[Showing, Title] = {}
-        self._showings: dict[Title, Showing] = {}
+        self._videos: dict[Showing, VideoState] = {}
+        self._showings: dict[VideoState, Showing] = {}
         self._ready: dict[tuple[Showing, Track, int], float] = {}
 
-    def run(self, visits: Iterable[Visit]) -> Tally:
+    @property
+    def _delay(self) -> float:
+        return self._delay_at(self._now)
+
+    def run(self, visits: Iterable[Visit]) -> VideoCounters:
         for who, visit in enumerate(visits):
-            if (showing := visit.showing) not in self._titles:
-                title = self._titles[showing] = Title(str(who), showing.video, crowd=showing.crowd.copy())
-                self._showings[title] = showing
+            if (showing := visit.showing) not in self._videos:
+                video = self._videos[showing] = VideoState(str(who), showing.video, crowd=showing.crowd.copy())
+                self._showings[video] = showing
             self._at(visit.arrives, partial(self._resume, self._watch(who, visit)))
         forgotten = 0.0
         while self._events:
@@ -94,7 +104,7 @@ class _Simulation:
                 event()
             if self._now - forgotten > 1:
                 self._engine.forget_idle(forgotten := self._now)
-        return sum((title.tally for title in self._showings), Tally())
+        return sum((video.counters for video in self._showings), VideoCounters())
 
     def _at(self, time: float, event: Callable[[], object]) -> None:
         heapq.heappush(self._events, (max(time, self._now), next(self._order), event))
@@ -105,7 +115,7 @@ class _Simulation:
 
     def _watch(self, who: int, visit: Visit) -> Iterator[float]:
         """Yields each time that the viewer waits for."""
-        self._at(self._now + _LOGGING, lambda: self._engine.opened(self._titles[visit.showing], self._now))
+        self._at(self._now + _LOGGING, lambda: self._engine.opened(self._videos[visit.showing], self._now))
         playing_since = None
         for round_ in visit.rounds:
             if round_.time > -math.inf:
@@ -134,24 +144,24 @@ class _Simulation:
     def _observe(
         self, who: int, showing: Showing, outcomes: list[tuple[Ask, bool, bool]], began: float, told: ClientData | None
     ) -> None:
-        engine, title = self._engine, self._titles[showing]
+        engine, video = self._engine, self._videos[showing]
         for ask, hit, fetched in outcomes:
             located, size = Located(*ask), showing.size(ask)
-            engine.asked(title, who, located, began, self._now)
-            if told:
-                engine.told(title, who, told, None, began)
-            engine.served(title, who, located, hit=hit, size=size, fetched=size * fetched, now=self._now)
+            session = engine.asked(video, who, located, began, self._now)
+            if told and session:
+                engine.told(session, located, told, began)
+            engine.served(video, who, located, hit=hit, size=size, fetched=size * fetched, now=self._now)
 
     def _plan(self) -> None:
-        terms = self._engine.terms(works := self._engine.due(self._now))
-        scenes = (Scene(work.stage, self._showings[work.title].semantics, work.crowd) for work in works)
+        limits = self._engine.limits(works := self._engine.due(self._now))
+        scenes = (Scene(work.stage, self._showings[work.video].semantics, work.crowd) for work in works)
         cases = [Case(scene, work.sizes, work.jobs) for scene, work in zip(scenes, works, strict=True)]
         assert self._predictor
-        for work, plans in zip(works, plan(self._predictor, cases, terms), strict=True):
+        for work, plans in zip(works, plan(self._predictor, cases, limits), strict=True):
             self._at(self._now + _PLANNING, partial(self._prefetch, work, plans))
 
     def _prefetch(self, work: Work, plans: list[Plan]) -> None:
-        showing, started = self._showings[work.title], []
+        showing, started, delay = self._showings[work.video], [], self._delay
         self._engine.planned(work, plans, self._now)
         for step, index in (order for each in plans for order in each.orders):
             if (key := (showing, work.stage.tracks[index], step)) not in self._ready:
@@ -160,7 +170,7 @@ class _Simulation:
 
         def finish() -> None:
             for ask in started:
-                self._engine.warmed(work.title, Located(*ask), showing.size(ask), self._now)
-                self._engine.delay.note(self._delay + _SERVING)
+                self._engine.warmed(work.video, Located(*ask), showing.size(ask), self._now)
+                self._engine.delay.note(delay + _SERVING)
 
         self._at(self._now + self._delay + _SERVING + _LOGGING, finish)

@@ -73,4 +73,4 @@ def test_a_client_causes_prefetches_only_in_step_with_its_requests():
     bench = Bench(predictor="everything", horizon=30)
     bench.ask(5, {8: 2})
     bench.orders(1)
-    assert bench.title.tally.prefetches_issued == ORDERS_PER_REQUEST
+    assert bench.video.counters.prefetches_issued == ORDERS_PER_REQUEST

@@ -55,7 +55,7 @@ MANIFEST = mpd(f'<Period start="PT0S" duration="PT9S"><BaseURL>v/</BaseURL>{TILE
 LINE = b's\t1700000000.5\t0.081\t200\tMISS\t10\t10\t10\t-\t/a.m4s\t-\tsid="a",viewahead-pose="1,2"\t7\t1.2.3.4 agent'
 SFD = build_sfd([walker(20, seconds=3)], 1)
 CROWD = Crowd()
-CROWD.teach(0, 1, 5, 3, 24)
+CROWD.record(0, 1, 5, 3, 24)
 
 
 @TRIES

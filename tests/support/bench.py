@@ -1,30 +1,37 @@
 """The engine and the planner on a clock that the test owns."""
 
 from prediction.following.engine import Engine, Policy
-from prediction.following.title import Title
+from prediction.following.video_state import VideoState
 from prediction.planner import Case, plan
 from prediction.predictors import Scene
 from prediction.registry import load_predictor
 from tests.support.manifests import grid_video
+from tiled_dash.cmcd import ClientData
 from tiled_dash.url_map import Located
 
 
 class Bench:
     def __init__(self, video=None, predictor="same", horizon=1, overfetch=50, **policy):
         self.engine = Engine(Policy(predictor, horizon, overfetch, **policy))
-        self.title, self.now = Title("video", video or grid_video(60)), 1000.0
+        self.video, self.now = VideoState("video", video or grid_video(60)), 1000.0
 
     def ask(self, step, qualities, who="ann", hit=False):
         """`qualities` maps tiles to their quality."""
-        stage = self.title.video.stage_at(step)
+        stage = self.video.tiled.stage_at(step)
         for tile, quality in qualities.items():
-            located = Located(stage, track := stage.track(tile, quality), step)
-            size = track.representation.bandwidth // 8
-            self.engine.asked(self.title, who, located, self.now, self.now)
-            self.engine.served(self.title, who, located, hit=hit, size=size, fetched=0 if hit else size, now=self.now)
+            self.request(Located(stage, stage.track(tile, quality), step), who, hit)
+
+    def request(self, located, who="ann", hit=False):
+        size = located.track.representation.bandwidth // 8
+        self.session, self.last = self.engine.asked(self.video, who, located, self.now, self.now), located
+        self.engine.served(self.video, who, located, hit=hit, size=size, fetched=0 if hit else size, now=self.now)
+
+    def tell(self, **data):
+        """CMCD that came with the last request."""
+        self.engine.told(self.session, self.last, ClientData(**data), self.now)
 
     def watch(self, step, view, high=2, low=0, **options):
-        tiles = range(len(self.title.video.stage_at(step).layout))
+        tiles = range(len(self.video.tiled.stage_at(step).layout))
         self.ask(
             step, {tile: high if tile in view else low for tile in tiles if tile in view or low is not None}, **options
         )
@@ -35,11 +42,11 @@ class Bench:
         while self.engine.next_due <= end:
             self.now = max(self.now, self.engine.next_due)
             works = self.engine.due(self.now)
-            terms = self.engine.terms(works)
+            limits = self.engine.limits(works)
             for work in works:
-                sizes = self.title.ledger.sizes(work.stage).estimate()
+                sizes = self.video.cache.sizes(work.stage).estimate()
                 case = Case(Scene(work.stage, None, work.crowd), sizes, work.jobs)
-                (plans,) = plan(load_predictor(terms.predictor), [case], terms)
+                (plans,) = plan(load_predictor(limits.predictor), [case], limits)
                 self.engine.planned(work, plans, self.now)
                 for step, index in (order for each in plans for order in each.orders):
                     track = work.stage.tracks[index]

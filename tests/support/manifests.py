@@ -60,3 +60,17 @@ def indexed_file(tile, quality):
     entries = b"".join(struct.pack(">III", len(segment), 1000, 0x90000000) for segment in segments)
     index = struct.pack(">I4sIIIIIHH", 32 + len(entries), b"sidx", 0, 1, 1000, 0, 0, 0, len(segments)) + entries
     return bytes(100) + index + b"".join(segments)
+
+
+def untiled_sets(segment_seconds=2):
+    template = f'<SegmentTemplate media="$RepresentationID$-$Number$.m4s" duration="{segment_seconds}"/>'
+    ladder = "".join(f'<Representation id="v{at}" bandwidth="{rate * 10}"/>' for at, rate in enumerate(BANDWIDTHS))
+    return (
+        f'<AdaptationSet mimeType="video/mp4">{template}{ladder}</AdaptationSet>'
+        f'<AdaptationSet mimeType="audio/mp4">{template}<Representation id="a" bandwidth="64000"/></AdaptationSet>'
+    )
+
+
+def untiled_video(seconds=10):
+    """Its tracks are the sound, then three qualities of the picture."""
+    return video_of(mpd(f"<Period>{untiled_sets()}</Period>", f'mediaPresentationDuration="PT{seconds}S"'))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from prediction.following.tally import share
+from prediction.following.counters import share
 from prediction.workload import Script
 from tile_player.parsec.choice import qoe
 from tile_player.parsec.segment import SOURCES, Segment

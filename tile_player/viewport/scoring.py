@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from prediction.following.tally import share
+from prediction.following.counters import share
 from tile_player.viewport.drawing import view_of_stream, view_of_strip
 from tile_player.viewport.stream import Decoded
 from tiled_dash.cubemap.blocks import ACROSS, share_of_view

@@ -12,7 +12,7 @@ import uvloop
 
 from edge_app.settings import values
 from edge_app.supervisor.preflight import check_listener
-from prediction.following.tally import share
+from prediction.following.counters import share
 from prediction.reference import ORIGIN_DELAY
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.scoreboard import Scoreboard

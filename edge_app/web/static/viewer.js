@@ -22,17 +22,20 @@ function predicted(viewer, tile) {
 export function viewerPage(ask, video, id) {
   const [about, now, next] = [quiet(), html("div"), html("div")];
   const key = (...entries) => html("div", { class: "legend" }, legend(entries));
+  const panels = html("div", { class: "panels" },
+    card("Asked for: the newest segment", now, key([0, "Quality asked for"], [POSTLOADED, "Postloaded on a turn"], [MISSED, "Missed the cache"])),
+    card("Predicted: the next segment", next, key([0, "Chance of being in view"], [PREFETCHED, "✓ Prefetched sharp"])));
   return {
     interval: 500,
     nodes: [
       html("div", {}, html("a", { href: `#/videos/${video}` }, "← Video"), html("h1", {}, `Viewer ${id}`), about),
-      html("div", { class: "panels" },
-        card("Asked for: the newest segment", now, key([0, "Quality asked for"], [POSTLOADED, "Postloaded on a turn"], [MISSED, "Missed the cache"])),
-        card("Predicted: the next segment", next, key([0, "Chance of being in view"], [PREFETCHED, "✓ Prefetched sharp"]))),
+      panels,
     ],
     async update() {
       const viewer = await ask(`videos/${video}/viewers/${id}`);
       refresh(about, `At ${position(viewer.position)}${viewer.silent_seconds < 5 ? "" : ", silent"} · ${viewer.user_agent}`);
+      panels.style.display = viewer.tiles.length ? "" : "none";
+      if (!viewer.tiles.length) return;
       refresh(now, tileMap("Tiles asked for", viewer.tiles, (tile) => asked(viewer, tile)));
       refresh(next, tileMap("Tiles predicted and prefetched", viewer.next_tiles, (tile) => predicted(viewer, tile)));
     },

@@ -98,7 +98,7 @@ def test_killing_serve_blocks_no_later_start(own_site, start_edge, origin):
 def test_a_write_that_is_killed_leaves_the_old_crowd(tmp_path):
     (tmp_path / "video").mkdir()
     store, crowd = VideoStore(tmp_path, ""), Crowd()
-    crowd.teach(0, 5, 7, 1, 24)
+    crowd.record(0, 5, 7, 1, 24)
     store.save_crowd("video", crowd)
     if (child := os.fork()) == 0:
         os.fsync = lambda _: os.kill(os.getpid(), signal.SIGKILL)

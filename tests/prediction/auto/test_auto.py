@@ -6,7 +6,7 @@ import pytest
 from benchmarks.prediction import visits
 from prediction.auto.predictor import AUTO, Features, _shipped
 from prediction.crowd import MOST_BYTES, Crowd
-from prediction.jobs import Sighting, Window
+from prediction.jobs import ViewHistory, Window
 from prediction.offline.evaluation import Study, Trial
 from prediction.offline.workloads import cold_visits
 from prediction.predictors import Question, Scene
@@ -14,7 +14,6 @@ from prediction.reference import GRID, reference_video
 from tests.support.bench import Bench
 from tests.support.manifests import grid, mpd, video_of
 from tests.support.objects import turning_head, walker
-from tiled_dash.cmcd import ClientData
 from tiled_dash.geometry.layout import Layout, pack_tiles
 from tiled_dash.geometry.sphere import FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
@@ -25,7 +24,7 @@ FRONT = {8, 9, 14, 15}
 
 def question(yaws, step=20, ahead=(1,)):
     views = [pack_tiles(GRID.visible(yaw, 0)) for yaw in yaws]
-    return Question(step, Sighting.of_views(views), [Window(each, each) for each in ahead])
+    return Question(step, ViewHistory.of_views(views), [Window(each, each) for each in ahead])
 
 
 def chances(yaws, crowd=None):
@@ -69,7 +68,7 @@ def test_it_is_calibrated_on_a_video_left_out_of_fitting(data):
 
 @pytest.mark.parametrize("budget", [0.2, 0.5])
 def test_the_budget_is_held(data, budget):
-    assert held_out("stock").run(Trial("auto", 5, budget))["overfetch"] == pytest.approx(budget - 0.02, abs=0.04)
+    assert 0.75 * budget < held_out("stock").run(Trial("auto", 5, budget))["overfetch"] < budget + 0.02
 
 
 def test_it_catches_most_head_turns(data):
@@ -102,9 +101,9 @@ def test_a_player_that_says_its_buffer_is_low_is_planned_for_further_ahead():
         for step in (5, 6, 7):
             bench.now += 1
             bench.watch(step, FRONT)
-        bench.engine.told(bench.title, "ann", ClientData(buffer_seconds=buffer), None, bench.now)
+        bench.tell(buffer_seconds=buffer)
         farthest.append(max(step for step, _ in bench.orders(0.5)))
-    assert farthest == [8, 9]
+    assert farthest == [8, 12]
 
 
 def test_a_told_pose_says_which_edge_is_near():
@@ -112,9 +111,9 @@ def test_a_told_pose_says_which_edge_is_near():
     for yaw in (-8, 8):
         bench = Bench(predictor="auto", overfetch=0.5)
         bench.watch(5, FRONT)
-        bench.engine.told(bench.title, "ann", ClientData(pose=(yaw, 0)), None, bench.now)
+        bench.tell(pose=(yaw, 0))
         bench.orders(0.1)
-        outlooks.append(bench.engine.seats["video", "ann"].outlook)
+        outlooks.append(bench.engine.sessions["video", "ann"].outlook)
     assert outlooks[0][7] > outlooks[0][10]
     assert outlooks[1][7] < outlooks[1][10]
 
@@ -126,7 +125,7 @@ def test_viewers_misses_come_before_prefetches_under_a_cap():
         for step in range(10):
             bench.watch(step, FRONT)  # 226 kB a second, all missed
             bench.orders(1)
-        issued.append(bench.title.tally.prefetches_issued)
+        issued.append(bench.video.counters.prefetches_issued)
     assert issued[0] > 240
     assert issued[1] < 24
 
@@ -134,7 +133,7 @@ def test_viewers_misses_come_before_prefetches_under_a_cap():
 def test_a_crowd_is_bounded():
     crowd = Crowd()
     for step in range(20_000):
-        crowd.teach(crowd.admit(), step, 7, 1, 24)
+        crowd.record(crowd.admit(), step, 7, 1, 24)
     assert sum(map(len, crowd.rows.values())) <= MOST_BYTES
     assert Crowd.from_bytes(crowd.to_bytes()).rows == crowd.rows
     assert 19_999 in crowd.rows
@@ -153,5 +152,5 @@ def test_on_a_live_stream_those_ahead_teach_those_behind():
             bench.orders(1)
         bench.watch(900, FRONT, who="behind")
         bench.orders(0.1)
-        outlooks.append(bench.engine.seats["video", "behind"].outlook[10])
+        outlooks.append(bench.engine.sessions["video", "behind"].outlook[10])
     assert outlooks[1] > 1.5 * outlooks[0]

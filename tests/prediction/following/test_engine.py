@@ -1,5 +1,8 @@
+import pytest
+
 from tests.support.bench import Bench
-from tests.support.manifests import grid, grid_video, mpd, video_of
+from tests.support.manifests import grid, grid_video, mpd, untiled_sets, untiled_video, video_of
+from tiled_dash.url_map import Located
 
 ALL, VIEW = set(range(24)), {8, 9, 14, 15}
 
@@ -51,7 +54,7 @@ def test_a_postloaded_tile_joins_the_view_and_counts_as_a_turn():
     bench.orders(0.5)
     bench.ask(5, {10: 2})
     assert bench.orders(0.1)[6, 2] == {10}
-    assert (bench.title.tally.turn_requests, bench.title.tally.segments) == (1, 1)
+    assert (bench.video.counters.turn_requests, bench.video.counters.segments) == (1, 1)
 
 
 def test_seeks_either_way_and_a_pause():
@@ -76,7 +79,7 @@ def test_two_viewers_of_one_segment_share_the_prefetch():
     bench.watch(5, VIEW, who="ann")
     bench.watch(5, VIEW, who="bob")
     orders = bench.orders(1)
-    assert bench.title.tally.prefetches_issued == sum(map(len, orders.values()))
+    assert bench.video.counters.prefetches_issued == sum(map(len, orders.values()))
 
 
 def test_a_lost_plan_is_made_again():
@@ -92,3 +95,62 @@ def test_viewers_beyond_the_limit_are_not_followed():
     bench.watch(5, VIEW, who="ann")
     bench.watch(30, VIEW, who="bob")
     assert {step for step, _ in bench.orders(1)} == {6}
+
+
+def test_a_short_seek_back_is_not_taken_for_postloading():
+    bench = Bench()
+    for step in range(5, 9):
+        bench.watch(step, VIEW)
+        bench.orders(1)
+    bench.watch(6, {0, 1})
+    assert bench.orders(1)[7, 2] == {0, 1}
+    assert not bench.session.tiles.postloads
+
+
+@pytest.mark.parametrize("view_first", [False, True])
+def test_a_base_layer_and_the_view_have_cursors_of_their_own(view_first):
+    bench = Bench()
+    requests = [dict.fromkeys(ALL, 0), dict.fromkeys(VIEW, 2)]
+    for qualities in reversed(requests) if view_first else requests:
+        bench.ask(5, qualities)
+    for step in (6, 7, 8):
+        bench.ask(step, dict.fromkeys(ALL, 0))
+    assert bench.orders(1) == {(9, 0): ALL, (6, 2): VIEW}
+    assert bench.video.counters.turn_requests == 0
+
+
+def test_the_crowd_is_indexed_by_what_plays_and_not_by_what_is_buffered():
+    bench = Bench(predictor="auto", overfetch=0.5)
+    for step in range(10):
+        bench.watch(step, VIEW)
+    for step in range(10, 14):
+        bench.orders(1)
+        bench.watch(step, VIEW)
+    bench.orders(0.5)
+    assert max(bench.video.crowd.rows) == 5
+
+
+def test_a_hint_counts_from_the_first_request_and_without_tiles():
+    bench = Bench(untiled_video(60), predictor="auto", overfetch=0.5)
+    (stage,) = bench.video.tiled.stages
+    bench.request(Located(stage, stage.tracks[1], 0))
+    bench.engine.hinted(bench.session, [Located(stage, stage.tracks[3], 7)], bench.now)
+    assert (7, 0) in bench.orders(0.01)
+
+
+def test_a_track_is_followed_into_the_next_period():
+    periods = f'<Period duration="PT4S">{untiled_sets()}</Period>' * 2
+    bench = Bench(video_of(mpd(periods, "")), predictor="auto", overfetch=0.5)
+    first, second = bench.video.tiled.stages
+    bench.request(Located(first, first.tracks[2], 1))
+    bench.orders(1)
+    assert list(bench.video.cache.entry(second, second.clock.first_step, "", bench.now).held) == [2]
+
+
+def test_no_tile_is_fetched_on_a_slight_chance_however_large_the_budget():
+    bench = Bench(predictor="auto", overfetch=50)
+    for step in range(5, 9):
+        bench.watch(step, VIEW if step > 5 else {9, 10, 15, 16})
+        orders = bench.orders(1)
+    assert VIEW <= orders[9, 2] < ALL
+    assert min(bench.session.outlook[tile] for tile in orders[9, 2]) >= 5

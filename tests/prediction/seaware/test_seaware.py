@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from prediction.crowd import Crowd
-from prediction.jobs import Sighting, Window
+from prediction.jobs import ViewHistory, Window
 from prediction.predictors import SEAWARE, Question, Scene
 from prediction.reference import reference_video
 from prediction.seaware.model import Semantics
@@ -69,8 +69,8 @@ def test_the_vosm_grows_with_the_viewers_served():
     )
     slot = crowd.admit()
     for step, tile in ((1, 9), (2, 10), (3, 11)):
-        crowd.teach(slot, step, 0, 1 << tile, 24)
-    question = Question(1, Sighting.of_views([1 << 9]), [Window(2, 2)])
+        crowd.record(slot, step, 0, 1 << tile, 24)
+    question = Question(1, ViewHistory.of_views([1 << 9]), [Window(2, 2)])
     alone, taught = (
         SEAWARE.predict(Scene(video.stages[0], Semantics(sfd), rows), [question])[0][0] for rows in ({}, crowd.rows)
     )

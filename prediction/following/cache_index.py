@@ -5,6 +5,7 @@ from itertools import islice, takewhile
 
 import numpy as np
 
+from prediction.following.bit_set import EMPTY, BitSet
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import Stage, Track
 
@@ -18,16 +19,24 @@ class Entry:
     """Sets of tracks, for one step."""
 
     since: float
-    have: int = 0
+    held: BitSet = EMPTY
     """Cached, or ordered."""
-    asked: int = 0
-    fresh: int = 0
+    asked: BitSet = EMPTY
+    awaited: BitSet = EMPTY
     """Prefetched, and awaiting a first viewer."""
-    spare: int = 0
-    """Prefetched, and given up on."""
+    given_up: BitSet = EMPTY
+    """Prefetched, and counted as wasted."""
+
+    def note_asked(self, track: int) -> None:
+        if track not in self.asked:
+            self.held, self.asked = self.held.including(track), self.asked.including(track)
+        if track in self.awaited:
+            self.awaited = self.awaited.excluding(track)
+        if track in self.given_up:
+            self.given_up = self.given_up.excluding(track)
 
 
-class Ledger:
+class CacheIndex:
     def __init__(self, trusted_seconds: float = TRUSTED_SECONDS) -> None:
         self.trusted_seconds = trusted_seconds
         self._entries: dict[tuple[str, int, str], Entry] = {}
@@ -42,7 +51,7 @@ class Ledger:
         if (entry := self._entries.get(key)) is None:
             entry = self._entries[key] = Entry(now)
         elif now - entry.since > self.trusted_seconds:
-            entry.since, entry.have, entry.asked = now, 0, 0
+            entry.since, entry.held, entry.asked = now, EMPTY, EMPTY
             self._entries[key] = self._entries.pop(key)
         return entry
 
@@ -57,15 +66,15 @@ class Ledger:
         for key in list(takewhile(lambda key: now - self._awaited[key] > WASTED_AFTER_SECONDS, self._awaited)):
             del self._awaited[key]
             if entry := self._entries.get(key):
-                wasted += entry.fresh.bit_count()
-                entry.spare, entry.fresh = entry.spare | entry.fresh, 0
+                wasted += len(entry.awaited)
+                entry.given_up, entry.awaited = entry.given_up.union(entry.awaited), EMPTY
         for key in list(islice(self._entries, max(0, len(self) - capacity))):
-            wasted += self._entries.pop(key).fresh.bit_count()
+            wasted += len(self._entries.pop(key).awaited)
         return wasted
 
     def distrust(self) -> None:
         for entry in self._entries.values():
-            entry.have = entry.asked = 0
+            entry.held = entry.asked = EMPTY
 
     def sizes(self, stage: Stage) -> "Sizes":
         sizes = self._sizes.get(stage.key)

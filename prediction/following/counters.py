@@ -13,7 +13,7 @@ def share(part: float, whole: float) -> float | None:
 
 
 @dataclass(slots=True)
-class Tally:
+class VideoCounters:
     tile_requests: int = counted("Tile requests served, of any quality.")
     quality_requests: int = counted("Tile requests served above the lowest quality.")
     quality_hits: int = counted("Tile requests above the lowest quality that were already in the cache.")
@@ -53,8 +53,8 @@ class Tally:
     def measures(self) -> dict[str, float | None]:
         return {name: getattr(self, name) for name in ("hit_rate", "overfetch", "segment_hit", "turn_hit")}
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
+    def __add__(self, other: "VideoCounters") -> "VideoCounters":
+        return VideoCounters(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
 
-    def __sub__(self, other: "Tally") -> "Tally":
-        return Tally(*(getattr(self, each.name) - getattr(other, each.name) for each in fields(self)))
+    def __sub__(self, other: "VideoCounters") -> "VideoCounters":
+        return VideoCounters(*(getattr(self, each.name) - getattr(other, each.name) for each in fields(self)))

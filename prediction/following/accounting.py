@@ -1,0 +1,88 @@
+"""What each finished request and prefetch means for the cache index, the counters and the budget."""
+
+import math
+
+from prediction.following.budget import Budget
+from prediction.following.scheduler import Work
+from prediction.following.session import ViewerSession
+from prediction.following.video_state import VideoState
+from prediction.jobs import Job, Plan
+from tiled_dash.url_map import Located
+from tiled_dash.video import INITIALIZATION
+
+
+def account_for_reply(
+    video: VideoState, budget: Budget, located: Located, *, hit: bool, size: int, fetched: int, now: float
+) -> None:
+    """A viewer's request ended well, having taken `fetched` bytes from the origin."""
+    stage, track, step, query = located
+    counters, entry = video.counters, video.cache.entry(stage, step, video.variant(stage, query), now)
+    awaited = track.index in entry.awaited
+    prefetched = (awaited or track.index in entry.given_up) and not fetched
+    if awaited:
+        counters.prefetches_used += hit
+        counters.prefetches_late += not hit and not fetched
+        counters.prefetches_wasted += bool(fetched)
+        video.vanished = video.vanished + 1 if fetched else 0
+    entry.note_asked(track.index)
+    counters.asked_bytes += size
+    counters.origin_bytes += fetched
+    budget.earn(size)
+    if prefetched:
+        budget.spend(-size)
+    elif fetched:
+        budget.draw(fetched)
+    if step == INITIALIZATION:
+        return
+    video.cache.sizes(stage).note(track, size)
+    counters.tile_requests += track.tile is not None
+    if track.above_lowest_quality or not stage.ladders:
+        counters.quality_requests += 1
+        counters.quality_hits += hit
+        counters.plain_hits += hit and not prefetched
+
+
+def account_for_tile(session: ViewerSession, located: Located, *, hit: bool) -> None:
+    """Counts turn hits and segment hits, which depend on what else the viewer asked for."""
+    _, track, step, _ = located
+    if track.tile is None or (segment := session.segment_of(track, step)) is None:
+        return
+    counters, whole = session.video.counters, session.tiles.segments.get(step, segment)
+    if not hit:
+        whole.missed_tiles = whole.missed_tiles.including(track.tile)
+    if track.tile in segment.postloaded and track.quality > segment.qualities.get(track.tile, -1):
+        counters.turn_requests += 1
+        counters.turn_hits += hit
+    elif not hit and not whole.missed:
+        counters.segment_misses += 1
+        whole.missed = True
+
+
+def account_for_prefetch(video: VideoState, budget: Budget, located: Located, fetched: int, now: float) -> None:
+    """A prefetch took `fetched` bytes from the origin, and the cache has them."""
+    stage, track, step, query = located
+    variant = video.variant(stage, query)
+    entry = video.cache.entry(stage, step, variant, now)
+    video.counters.origin_bytes += fetched
+    budget.spend(fetched)
+    entry.held = entry.held.including(track.index)
+    if track.index in entry.asked:
+        video.counters.prefetches_late += 1
+    else:
+        entry.awaited = entry.awaited.including(track.index)
+        video.cache.await_viewer(stage, step, variant, now)
+    if step != INITIALIZATION:
+        video.cache.sizes(stage).note(track, fetched)
+
+
+def account_for_orders(work: Work, budget: Budget, job: Job, plan: Plan, now: float) -> None:
+    """The prefetches of a plan are on their way."""
+    video, stage, _ = work
+    variant = video.variant(stage, job.query)
+    sizes = work.sizes if budget.headroom < math.inf else None
+    for step, track in plan.orders:
+        entry = video.cache.entry(stage, step, variant, now)
+        entry.held = entry.held.including(track)
+        if sizes is not None and step != INITIALIZATION:
+            budget.draw(sizes[track])
+    video.counters.prefetches_issued += len(plan.orders)

@@ -1,0 +1,178 @@
+"""What a layer of tiles will be asked for, when, and which of that cannot wait for a later plan."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from prediction.following.bit_set import BitSet
+from prediction.following.pace import Arrival
+from prediction.following.tile_layer import SAME_MOMENT, TileLayer
+
+TICK_SECONDS = 0.2  # between plans for a player whose requests keep telling of its head
+BURST_SECONDS = 0.006  # for the hits of one segment to be heard of
+REACTION_SECONDS = 0.04  # from a request to the prefetch that it causes
+# A cursor's next segment may always come sooner than expected. This much lets a nearly sure tile go at once.
+LEAST_URGENCY = 0.03
+
+
+class Timing(NamedTuple):
+    horizon: int
+    eager: bool
+    origin_delay: float
+    overloaded: bool = False
+
+    @property
+    def lead(self) -> float:
+        """How long before it is needed a segment has to be ordered."""
+        return self.origin_delay + REACTION_SECONDS
+
+    @property
+    def patience(self) -> float:
+        """A miss is reported when it ends, so a segment's requests may seem to stop for this long."""
+        return 1.25 * self.origin_delay + 0.03
+
+
+class Need(NamedTuple):
+    """Tiles of one segment whose qualities the player will choose from `start` to `end`."""
+
+    step: int
+    tiles: BitSet
+    start: float
+    end: float
+    closes: float
+    """Up to when it may still postload them."""
+    urgency: float = 1.0
+    """The chance that they are asked for before a later plan could bring them."""
+    postload: bool = False
+
+
+class Forecast(NamedTuple):
+    needs: list[Need]
+    next_plan: float
+    """When to plan again if no request comes first."""
+    waiting: bool
+    """Whether some requests for the newest segment may still be under way."""
+
+
+class _Group(NamedTuple):
+    """Tiles whose cursors move together."""
+
+    next_step: int
+    lag: float
+    tiles: BitSet
+
+
+def plan_time_after_request(layer: TileLayer, timing: Timing, now: float, *, first_of_segment: bool) -> float:
+    if layer.strides:
+        return now + BURST_SECONDS
+    if layer.newest.complete and (layer.serial or not layer.staggered):
+        return now
+    if layer.staggered:
+        return now + TICK_SECONDS
+    if first_of_segment and not (timing.eager or timing.overloaded or layer.skips_hidden or layer.postloads):
+        return now + BURST_SECONDS  # the hits are in by then, and need not wait for the misses
+    following = next(layer.pace.forecast(now))
+    expected = following.earliest if following.hurried > 0.5 else following.time
+    return now + min(timing.patience, max(BURST_SECONDS, expected - timing.lead - now))
+
+
+def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
+    newest = layer.newest
+    arrivals = dict(enumerate(islice(layer.pace.forecast(now), timing.horizon), newest.step + 1))
+    waiting = not newest.complete and now < newest.latest + timing.patience - 1e-6
+    groups = _groups(layer)
+    if layer.staggered and layer.serial and not newest.complete:
+        ends = newest.began + layer.slip + max(group.lag for group in groups)
+        put_off = max(0.0, ends - arrivals[newest.step + 1].time)
+        arrivals = {step: each._replace(time=each.time + put_off) for step, each in arrivals.items()}
+    expected = [
+        (group, step, arrival) for group in groups for step, arrival in _expected(layer, group, arrivals, timing, now)
+    ]
+    if timing.eager:
+        needs = [Need(step, group.tiles, time, time, time) for group, step, (time, _, _) in expected]
+        return Forecast(_merged(needs), math.inf, waiting)
+
+    # The next plan follows the next request that tells of the head. What is needed before it lands cannot wait.
+    news = min((arrival.time for _, _, arrival in expected), default=now)
+    if waiting and not layer.staggered:
+        news = newest.latest + timing.patience
+    if layer.postloads:
+        news = now
+    ticking = layer.staggered or layer.postloads
+    until = max(news + SAME_MOMENT, now + (TICK_SECONDS if ticking else 0.0)) + timing.lead
+    doubt = max(1e-3, layer.pace.earliness + 2 * layer.earliness)
+    closes = layer.postload_period[1] if layer.postloads else 0.0
+    needs, next_plan = [], math.inf
+    for group, step, arrival in expected:
+        urgency = math.exp(min(0.0, until - arrival.time) / doubt)
+        time, is_next = max(now, arrival.time), step <= newest.step + 1
+        if arrival.hurried > urgency and arrival.earliest < arrivals[newest.step + 1].earliest + 2 * timing.lead:
+            # If it comes that soon, the head will not have moved far.
+            urgency, time = arrival.hurried, time if is_next else max(now, arrival.earliest)
+        if is_next and urgency < 1:
+            urgency, next_plan = max(urgency, LEAST_URGENCY), min(next_plan, arrival.time - timing.lead - SAME_MOMENT)
+        if urgency >= LEAST_URGENCY:
+            needs.append(Need(step, group.tiles, time, time, time + closes, urgency))
+    if now < layer.pace.paused_from():
+        if layer.postloads:
+            needs += _postloads(layer, arrivals, now + timing.lead, until, now)
+        if waiting or layer.postloads:
+            next_plan = min(next_plan, now + TICK_SECONDS if ticking else news)
+        elif layer.pace.paused_from() > (overdue := max(news, now) + layer.pace.duration / 2 + SAME_MOMENT):
+            next_plan = min(next_plan, overdue)
+    return Forecast(_merged(needs), max(next_plan, now + (TICK_SECONDS if ticking else BURST_SECONDS)), waiting)
+
+
+def _groups(layer: TileLayer) -> list[_Group]:
+    newest, cursors = layer.newest, layer.cursors
+    members: dict[tuple[int, float], list[int]] = {}
+    for tile in range(len(newest.stage.ladders)):
+        cursor = cursors.get(tile)
+        step = cursor.segment.step + 1 if cursor else newest.step
+        lag = round(cursor.lag / SAME_MOMENT) * SAME_MOMENT if cursor and layer.staggered else 0.0
+        members.setdefault((step if layer.staggered else max(step, newest.step + 1), lag), []).append(tile)
+    return [_Group(step, lag, BitSet.of(tiles)) for (step, lag), tiles in members.items()]
+
+
+def _expected(
+    layer: TileLayer, group: _Group, arrivals: dict[int, Arrival], timing: Timing, now: float
+) -> Iterator[tuple[int, Arrival]]:
+    """The requests that the group has yet to make."""
+    for step in range(max(group.next_step, min(layer.segments)), layer.newest.step + 1):
+        if segment := layer.segments.get(step):
+            time = segment.began + group.lag + (layer.slip if layer.serial else 0.0)
+            if not layer.skips_hidden or time > now:
+                yield step, Arrival(time, time, 0.0)
+    for step, (time, earliest, hurried) in arrivals.items():
+        yield step, Arrival(time + group.lag, earliest + group.lag, hurried)
+
+
+def _postloads(layer: TileLayer, arrivals: dict[int, Arrival], soonest: float, until: float, now: float) -> list[Need]:
+    """`soonest` is when a prefetch ordered now would land."""
+    opens_after, closes_after = layer.postload_period
+    everything = BitSet.first(len(layer.newest.stage.ladders))
+    began = {step: segment.began for step, segment in layer.segments.items()}
+    began |= {step: arrival.time for step, arrival in arrivals.items()}
+    needs = []
+    for step, time in began.items():
+        opens, closes = max(now, time + opens_after), time + closes_after
+        if closes > soonest and opens <= until:
+            needs.append(Need(step, everything, opens, min(until, closes), closes, postload=True))
+    return needs
+
+
+def _merged(needs: list[Need]) -> list[Need]:
+    """Each need costs the predictor a window, so those of a segment that are about as urgent become one."""
+    alike: dict[tuple[int, bool, int], list[Need]] = {}
+    for need in needs:
+        alike.setdefault((need.step, need.postload, round(math.log(need.urgency))), []).append(need)
+    return sorted((_mean(each) if len(each) > 1 else each[0] for each in alike.values()), key=lambda need: need.start)
+
+
+def _mean(needs: list[Need]) -> Need:
+    count = sum(len(need.tiles) for need in needs)
+    shift = sum(need.start * len(need.tiles) for need in needs) / count - needs[0].start
+    urgency = sum(need.urgency * len(need.tiles) for need in needs) / count
+    first, tiles = needs[0], BitSet.of(tile for need in needs for tile in need.tiles)
+    return Need(first.step, tiles, first.start + shift, first.end + shift, first.closes + shift, urgency)

@@ -1,0 +1,193 @@
+"""Where a viewer's head is: one estimate in wall-clock time, whichever segments the requests were for."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from prediction.following.bit_set import EMPTY, BitSet
+from prediction.following.tile_layer import SAME_MOMENT, TileLayer
+from prediction.gaze import ViewEvidence
+from prediction.jobs import ViewHistory, ViewSample
+from tiled_dash.geometry.layout import Layout, pack_tiles, shares, unpack_tiles
+from tiled_dash.video import Stage
+
+VIEWS_KEPT, SAMPLES_SENT = 12, 5
+FRESH_SECONDS = 0.6  # of a segment's duration: an older request says where the head was, not where it is
+_MOST_GUESSED = 0.34  # of the tiles
+_STILL_SECONDS = 8.0  # a view that has not changed once in this long is half as likely to
+_SMALLEST_VIEW = 0.06  # of the picture; a player that takes less, and always the same, follows no head
+
+
+class InferredView(NamedTuple):
+    layout: Layout
+    time: float
+    tiles: BitSet
+    raised: BitSet
+    """With the ring around it, for a player that has one."""
+    stale: BitSet
+    """The tiles that no recent request speaks of. They are taken to be as they were."""
+
+
+@dataclass(slots=True)
+class _Interval:
+    """The views while one segment plays."""
+
+    step: int
+    """The crowd's step: that of the segment which plays next."""
+    began: float
+    first: InferredView
+    latest: InferredView
+    recorded: bool = False
+
+
+class Head:
+    def __init__(self) -> None:
+        self._intervals: deque[_Interval] = deque(maxlen=VIEWS_KEPT)
+        """Newest first."""
+        self._postloads: deque[tuple[float, Layout, int]] = deque(maxlen=96)
+        self._poses: deque[tuple[float, tuple[int, int]]] = deque(maxlen=64)
+        self._still_since: float | None = None
+        self._has_moved = False
+
+    @property
+    def view(self) -> InferredView | None:
+        return self._intervals[0].latest if self._intervals else None
+
+    @property
+    def step(self) -> int:
+        return self._intervals[0].step
+
+    @property
+    def epoch(self) -> float:
+        """The time from which a history's and a job's times are counted."""
+        return self._intervals[0].began
+
+    @property
+    def mobility(self) -> float:
+        """How far to believe a predictor that the view will change. Some players' choices ignore the head."""
+        view = self.view
+        if self._has_moved or view is None or self._still_since is None:
+            return 1.0
+        if len(view.tiles) == 1 and len(view.layout) * _SMALLEST_VIEW > 1:
+            return 0.0
+        return 1 / (1 + ((view.time - self._still_since) / _STILL_SECONDS) ** 4)
+
+    def note_postload(self, time: float, layout: Layout, tile: int) -> None:
+        self._postloads.append((time, layout, tile))
+        self._has_moved = True
+
+    def note_pose(self, time: float, pose: tuple[float, float]) -> None:
+        if not self._poses or abs(time - self._poses[-1][0]) > SAME_MOMENT:
+            self._poses.append((time, (round(pose[0]), round(pose[1]))))
+
+    def note_view(self, view: InferredView, step: int) -> None:
+        before = self.view
+        if before is None:
+            self._still_since = view.time
+        elif before.tiles != view.tiles:
+            self._has_moved = True
+        if before is None or step != self.step:
+            self._intervals.appendleft(_Interval(step, view.time, view, view))
+            return
+        interval = self._intervals[0]
+        interval.latest = view
+        if view.time - interval.began < SAME_MOMENT:
+            interval.first = view
+
+    def take_unrecorded(self, *, settled: bool) -> list[tuple[int, InferredView]]:
+        """The views that the crowd has yet to get, oldest first. The newest is among them once it is `settled`."""
+        new = [each for each in islice(self._intervals, 0 if settled else 1, None) if not each.recorded]
+        for interval in new:
+            interval.recorded = True
+        return [(interval.step, interval.first) for interval in reversed(new) if interval.first.tiles]
+
+    def history(self, stage: Stage, quiet_until: float | None, *, with_ring: bool = False) -> ViewHistory:
+        """In the layout of `stage`, which need not be the one that the viewer is in."""
+        views = [interval.latest for interval in self._intervals]
+        zone: Callable[[InferredView], BitSet] = (lambda view: view.raised) if with_ring else (lambda view: view.tiles)
+        samples: list[ViewSample] = []
+        postloaded, until = EMPTY, float("inf")
+        for view in views:
+            own = list(self._evidence(view, zone(view), until))
+            if view is views[0]:
+                postloaded = BitSet(own[-1][1].within).difference(BitSet(own[0][1].within))
+            for time, evidence in reversed(own):
+                sees, within, like = (_in_layout(tiles, view.layout, stage.layout) for tiles in evidence[:3])
+                evidence = ViewEvidence(sees, within, like, self._pose_at(time))
+                samples.append(ViewSample(round((time - self.epoch) / stage.segment_duration, 3), evidence))
+            until = view.time
+            if len(samples) >= SAMPLES_SENT:
+                break
+        return ViewHistory(
+            [_in_layout(zone(view), view.layout, stage.layout) for view in views],
+            _in_layout(postloaded, views[0].layout, stage.layout),
+            samples[:SAMPLES_SENT],
+            None if quiet_until is None else (quiet_until - self.epoch) / stage.segment_duration,
+        )
+
+    def _evidence(self, view: InferredView, tiles: BitSet, until: float) -> Iterator[tuple[float, ViewEvidence]]:
+        """The view itself, then each turn that postloads tell of before `until`."""
+        within = tiles.union(view.stale)
+        yield view.time, ViewEvidence(tiles.difference(view.stale), within, tiles if view.stale else 0)
+        turns: list[tuple[float, BitSet]] = []
+        for time, layout, tile in self._postloads:
+            if view.time <= time < until - SAME_MOMENT / 2 and tile not in tiles and layout == view.layout:
+                tiles = tiles.including(tile)
+                if turns and time - turns[-1][0] < SAME_MOMENT:
+                    turns[-1] = turns[-1][0], turns[-1][1].including(tile)
+                else:
+                    turns.append((time, EMPTY.including(tile)))
+        for time, entered in turns:
+            within = within.union(entered)
+            yield time, ViewEvidence(entered, within, within.intersection(tiles))
+
+    def _pose_at(self, time: float) -> tuple[int, int] | None:
+        return next((pose for then, pose in reversed(self._poses) if abs(then - time) < 1.5 * SAME_MOMENT), None)
+
+
+def infer_view(
+    layer: TileLayer, before: InferredView | None, overdue_before: float, *, guess: bool
+) -> InferredView | None:
+    """From each tile's latest request. None if these say nothing of the head.
+
+    Where a player skips hidden tiles, one that was expected before `overdue_before` and has not come is hidden.
+    With `guess`, a few tiles that are late are taken to be misses under way, and so to have come into view.
+    """
+    layout = layer.newest.stage.layout
+    fresh_from = layer.heard - FRESH_SECONDS * layer.pace.duration
+    by_segment: dict[int, list[int]] = {}
+    fresh: dict[int, float] = {}
+    for tile, cursor in layer.cursors.items():
+        step = cursor.segment.step
+        if step < layer.newest.step and layer.skips_hidden:
+            following = layer.segments.get(step + 1)
+            if following is None or following.began + cursor.lag < overdue_before:
+                continue
+        by_segment.setdefault(step, []).append(tile)
+        if step == layer.newest.step if not layer.staggered else cursor.time >= fresh_from:
+            fresh[tile] = cursor.time
+    view = raised = told = EMPTY
+    for members in by_segment.values():
+        zones, tiles = layer.zones(layer.cursors[members[0]].segment), BitSet.of(members)
+        if not zones.uniform:
+            told = told.union(tiles)
+            view, raised = view.union(zones.view.intersection(tiles)), raised.union(zones.raised.intersection(tiles))
+    times = [time for tile, time in fresh.items() if tile in told]
+    if not times:
+        return None
+    unsaid = told if layer.skips_hidden else BitSet.first(len(layout))
+    if before and before.layout == layout:
+        untold = unsaid.difference(told)
+        view, raised = view.union(before.tiles.intersection(untold)), raised.union(before.raised.intersection(untold))
+    stale = unsaid.difference(BitSet.of(fresh).intersection(told))
+    if guess and len(stale) <= _MOST_GUESSED * len(layout):
+        view, raised, stale = view.union(stale), raised.union(stale), EMPTY
+    return InferredView(layout, sum(times) / len(times), view, raised, stale) if view else None
+
+
+def _in_layout(tiles: int, source: Layout, target: Layout) -> int:
+    if source is target or source == target:
+        return tiles
+    return pack_tiles(unpack_tiles([tiles], len(source))[0] @ shares(source, target) > 0.3)

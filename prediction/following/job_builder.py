@@ -1,0 +1,218 @@
+"""From a viewer's cursors, head and quality policy to the jobs that a planner works on."""
+
+import math
+from dataclasses import dataclass, field
+from itertools import islice
+
+from prediction.following.bit_set import BitSet
+from prediction.following.forecast import Need, Timing, forecast
+from prediction.following.qualities import QualityPolicy, SwitchingRates, certain_odds
+from prediction.following.session import ViewerSession
+from prediction.following.tile_layer import SAME_MOMENT, TileLayer
+from prediction.following.track_cursor import TrackCursor
+from prediction.jobs import Expected, Job, Target, ViewHistory, Window
+from tiled_dash.url_map import Located
+from tiled_dash.video import INITIALIZATION, Stage
+
+FLOOR_CHANCE = 0.5  # granted to each tile's next segment at its last quality, whatever the predictor says
+OPENING_URGENCY = 0.08  # a start is paid for out of a visit that may be short, so only likely tiles are fetched
+_LIKELY_BURST = 0.3  # a track is fetched further ahead while a buffer is at least this likely to go on filling
+_PARTS_AHEAD = 2  # the transcoder and the rebuilding player need time to work on a part
+_OPENING_SEGMENTS = 2  # players ask for this many at once before they play
+_MOST_OPENING_INITIALIZATIONS = 256
+
+
+@dataclass
+class _Draft:
+    """The job for one stage."""
+
+    windows: dict[Window, int] = field(default_factory=dict)
+    targets: list[Target] = field(default_factory=list)
+    expected: list[Expected] = field(default_factory=list)
+    crowd_samples: list[tuple[int, int]] = field(default_factory=list)
+    needs_head: bool = False
+
+    def window(self, start: float, end: float) -> int:
+        return self.windows.setdefault(Window(round(start, 2), round(end, 2)), len(self.windows))
+
+
+class JobBuilder:
+    """Makes one viewer's jobs for one moment, and sets when each of their cursors is planned for next."""
+
+    def __init__(self, session: ViewerSession, timing: Timing, switching: SwitchingRates, now: float) -> None:
+        self._session, self._timing, self._switching, self._now = session, timing, switching, now
+        self._video, self._tiled = session.video, session.video.tiled
+        self._drafts: dict[Stage, _Draft] = {}
+
+    def jobs(self) -> dict[Stage, Job]:
+        session = self._session
+        if session.opening:
+            return self._opening()
+        for hint in session.hints:
+            self._expect(hint)
+        session.hints.clear()
+        session.tracks_plan_at = math.inf
+        for cursor in session.tracks.values():
+            if cursor.pending:
+                self._follow_track(cursor)
+        for layer in session.layers:
+            if layer.plan_at <= self._now:
+                self._follow_layer(layer)
+        return {stage: self._job(stage, draft) for stage, draft in self._drafts.items()}
+
+    def _draft(self, stage: Stage) -> _Draft:
+        return self._drafts.get(stage) or self._drafts.setdefault(stage, _Draft())
+
+    def _held(self, stage: Stage, step: int) -> BitSet:
+        return self._video.cache.entry(stage, step, self._video.variant(stage, self._session.query), self._now).held
+
+    def _job(self, stage: Stage, draft: _Draft) -> Job:
+        session, head = self._session, self._session.head
+        histories = []
+        if draft.needs_head:
+            quiet_until = self._now if session.view_layer.postloads else None
+            histories = [head.history(stage, quiet_until, with_ring=ring) for ring in (True,) * self._has_ring]
+            histories.append(head.history(stage, quiet_until))
+        return Job(
+            viewer=session.serial,
+            step=head.step if histories else 0,
+            query=session.query,
+            histories=histories,
+            windows=list(draft.windows),
+            targets=draft.targets,
+            expected=draft.expected,
+            initialized=self._held(stage, INITIALIZATION),
+            crowd_samples=draft.crowd_samples,
+            credit=session.credit,
+            mobility=1.0 if self._timing.eager else head.mobility,
+        )
+
+    @property
+    def _has_ring(self) -> bool:
+        view = self._session.head.view
+        return view is not None and view.raised != view.tiles
+
+    def _expect(self, located: Located, chance: float = 1.0) -> None:
+        stage, track, step, _ = located
+        if track.index not in self._held(stage, step) and self._tiled.available(track, step, self._now):
+            self._draft(stage).expected.append(Expected(step, BitSet.of([track.index]), chance))
+
+    def _follow_track(self, cursor: TrackCursor) -> None:
+        timing, session = self._timing, self._session
+        cursor.pending = False
+        arrivals = list(islice(cursor.pace.forecast(self._now), timing.horizon))
+        reach = timing.lead + SAME_MOMENT + cursor.pace.earliness
+        due = sum(
+            each.time < arrivals[0].time + reach
+            or (each.hurried >= _LIKELY_BURST and each.earliest < arrivals[0].earliest + 2 * reach)
+            for each in arrivals
+        )
+        if timing.eager and session.tiles.segments:
+            due = timing.horizon
+        if cursor.track.representation.part and not timing.overloaded:
+            due = max(due, _PARTS_AHEAD)
+        following = list(islice(cursor.following(self._tiled), due))
+        for located in following:
+            self._expect(located)
+        if self._tiled.manifest.live and following:
+            appears = self._tiled.available_from(following[0].track, following[0].step)
+            if appears > self._now:
+                cursor.pending, session.tracks_plan_at = True, min(session.tracks_plan_at, appears)
+
+    def _follow_layer(self, layer: TileLayer) -> None:
+        session, timing, now = self._session, self._timing, self._now
+        if layer.strides:
+            layer.plan_at = math.inf
+            self._follow_strides(layer)
+            return
+        needs, layer.plan_at, waiting = forecast(layer, timing, now)
+        layer.planned_at = now
+        if layer is session.view_layer:
+            cannot_wait = waiting and not layer.staggered and next(layer.pace.forecast(now)).time < now + timing.lead
+            session.update_head(now - (timing.patience if layer.staggered else 0.0), guess=cannot_wait)
+            self._sample_crowd(settled=layer.staggered or not waiting)
+        policy = QualityPolicy(layer, self._switching)
+        if layer is session.view_layer and not waiting:
+            policy.report_switch()
+        for need in needs:
+            if (stage := self._tiled.stage_at(need.step)) is None:
+                continue
+            if self._tiled.available(stage.clock, need.step, now):
+                self._add_target(layer, stage, need, policy)
+            elif need.step == layer.newest.step + 1:
+                appears = self._tiled.available_from(stage.clock, need.step)
+                layer.plan_at = min(layer.plan_at, appears if appears > now else math.inf)
+
+    def _follow_strides(self, layer: TileLayer) -> None:
+        """A tile that goes on by one segment or by two is about as likely to do again what it did last."""
+        for tile, cursor in layer.cursors.items():
+            if cursor.time < layer.heard - 2 * layer.pace.duration:
+                continue
+            for stride, chance in ((1, 0.7 if cursor.stride == 1 else 0.3), (2, 0.75)):
+                stage = self._tiled.stage_at(step := cursor.segment.step + stride)
+                if stage and stage.layout == cursor.segment.stage.layout:
+                    self._expect(Located(stage, stage.track(tile, cursor.quality), step), chance)
+
+    def _sample_crowd(self, *, settled: bool) -> None:
+        for step, view in self._session.head.take_unrecorded(settled=settled):
+            if (stage := self._tiled.stage_at(step)) and stage.layout == view.layout:
+                self._draft(stage).crowd_samples.append((step, view.tiles))
+
+    def _add_target(self, layer: TileLayer, stage: Stage, need: Need, policy: QualityPolicy) -> None:
+        session, draft = self._session, self._draft(stage)
+        same_layout = stage.layout == layer.newest.stage.layout
+        tiles = need.tiles if same_layout else BitSet.first(len(stage.layout))
+        background, ring, view = policy.odds(need.step, stage.qualities)
+        if need.postload:
+            background = ring = [0.0] * stage.qualities
+            view = certain_odds(layer.postload_quality, stage.qualities)
+        follows_head = layer is session.view_layer and session.head.view is not None
+        odds = [background, *[ring] * self._has_ring, view] if follows_head else [background]
+        soon = ever = 0
+        if follows_head:
+            draft.needs_head = True
+            start, end, closes = (
+                (time - session.head.epoch) / stage.segment_duration for time in (need.start, need.end, need.closes)
+            )
+            if self._timing.eager:
+                start = end = closes = need.step - layer.newest.step
+            soon, ever = draft.window(start, end), draft.window(start, closes)
+        held = self._held(stage, need.step)
+        draft.targets.append(Target(need.step, tiles, held, soon, ever, need.urgency, odds))
+        if same_layout and need.urgency > 0.5 and not need.postload and not self._timing.eager:
+            self._add_floor(layer, stage, need, held, [any(each) for each in zip(*odds, strict=True)])
+
+    def _add_floor(self, layer: TileLayer, stage: Stage, need: Need, held: BitSet, in_use: list[bool]) -> None:
+        """Each cursor's next segment at its last quality, unless this segment has shown that level to be given up."""
+        cursors = ((tile, layer.cursors[tile]) for tile in need.tiles if tile in layer.cursors)
+        last = (stage.track(tile, cursor.quality) for tile, cursor in cursors if cursor.segment.step == need.step - 1)
+        tracks = BitSet.of(track.index for track in last if in_use[track.quality])
+        if tracks := tracks.difference(held):
+            self._draft(stage).expected.append(Expected(need.step, tracks, FLOOR_CHANCE))
+
+    def _opening(self) -> dict[Stage, Job]:
+        """For a viewer who has asked for nothing yet: what any player needs first, and the likely tiles."""
+        self._session.tracks_plan_at = math.inf
+        stage = self._tiled.playable_stages[0]
+        draft = self._draft(stage)
+        with_files = (track for track in stage.companions if not track.representation.is_zero_sized)
+        used = [
+            *stage.base_tracks,
+            *with_files,
+            *(track for ladder in stage.ladders for track in (ladder[0], ladder[-1])),
+        ]
+        owners = (stage.initializers[track.index] for track in used[:_MOST_OPENING_INITIALIZATIONS])
+        initializations = BitSet.of(owner for owner in owners if owner is not None)
+        draft.expected.append(Expected(INITIALIZATION, initializations.difference(self._held(stage, INITIALIZATION))))
+        for track in (*stage.usual_companions, *stage.rebuilding_tracks):
+            for step in track.steps[:_OPENING_SEGMENTS]:
+                self._expect(Located(stage, track, step))
+        if not stage.ladders:
+            return {stage: self._job(stage, draft)}
+        odds = [certain_odds(quality, stage.qualities) for quality in (0, stage.qualities - 1)]
+        urgency = 1.0 if self._timing.eager else OPENING_URGENCY
+        for ahead, step in enumerate(stage.clock.steps[:_OPENING_SEGMENTS], 1):
+            window, tiles = draft.window(ahead, ahead), BitSet.first(len(stage.layout))
+            draft.targets.append(Target(step, tiles, self._held(stage, step), window, window, urgency, odds))
+        job = self._job(stage, draft)
+        return {stage: job._replace(step=stage.clock.first_step - 1, histories=[ViewHistory(())])}

@@ -1,0 +1,97 @@
+"""Which viewers are due for a plan, and the jobs that are with the planners."""
+
+import heapq
+import math
+from itertools import count
+from typing import NamedTuple
+
+from prediction.crowd import Excerpt
+from prediction.following.forecast import Timing
+from prediction.following.job_builder import JobBuilder
+from prediction.following.qualities import SwitchingRates
+from prediction.following.session import WATCHING_SECONDS, ViewerSession
+from prediction.following.video_state import VideoState
+from prediction.jobs import Job
+from tiled_dash.geometry.sphere import Floats
+from tiled_dash.video import Stage
+
+_RETRIED_SECONDS = 2.0  # a lost plan is made again for a viewer who was heard from this lately
+
+
+class Work(NamedTuple):
+    """Jobs for one stage of one video."""
+
+    video: VideoState
+    stage: Stage
+    jobs: list[Job]
+
+    @property
+    def sizes(self) -> Floats:
+        return self.video.cache.sizes(self.stage).estimate()
+
+    @property
+    def crowd(self) -> Excerpt:
+        steps: set[int] = set()
+        for job in self.jobs:
+            if job.windows:
+                farthest = math.ceil(max(window.end for window in job.windows))
+                steps.update(range(job.step, job.step + max(0, min(farthest, 32)) + 2))
+        return self.video.crowd.excerpt(steps, self.stage.clock.steps) if steps else {}
+
+
+class Scheduler:
+    def __init__(self) -> None:
+        self._queue: list[tuple[float, int, ViewerSession]] = []
+        self._order = count()
+        self._switching = SwitchingRates()
+        self._planning: dict[int, ViewerSession] = {}
+
+    @property
+    def next_due(self) -> float:
+        return self._queue[0][0] if self._queue else math.inf
+
+    def reschedule(self, session: ViewerSession, not_before: float = -math.inf) -> None:
+        """To be called when any of the session's times for planning has come nearer."""
+        time = min(session.tracks_plan_at, session.tiles.plan_at)
+        if session.enhancement:
+            time = min(time, session.enhancement.plan_at)
+        time = max(time, not_before)
+        if time < session.wake_at and not session.planning:
+            session.wake_at = time
+            heapq.heappush(self._queue, (time, next(self._order), session))
+
+    def plan_everything(self, session: ViewerSession, now: float) -> None:
+        for layer in session.layers:
+            layer.plan_at = now
+        for cursor in session.tracks.values():
+            cursor.pending, session.tracks_plan_at = True, now
+        self.reschedule(session)
+
+    def due(self, timing: Timing, now: float, most: int) -> list[Work]:
+        works: dict[tuple[VideoState, Stage], Work] = {}
+        while self._queue and self._queue[0][0] <= now and most:
+            time, _, session = heapq.heappop(self._queue)
+            if time != session.wake_at:
+                continue
+            session.wake_at = math.inf
+            if now < (resumes := session.video.held_until):
+                if not session.opening and resumes - session.heard < WATCHING_SECONDS:
+                    self.reschedule(session, resumes)
+                continue
+            for stage, job in JobBuilder(session, timing, self._switching, now).jobs().items():
+                works.setdefault((session.video, stage), Work(session.video, stage, [])).jobs.append(job)
+                session.planning += 1
+                self._planning[job.viewer] = session
+            self.reschedule(session)
+            most -= 1
+        return list(works.values())
+
+    def finish(self, job: Job, now: float, *, lost: bool) -> ViewerSession:
+        session = self._planning[job.viewer]
+        session.planning -= 1
+        if not session.planning:
+            del self._planning[job.viewer]
+        if lost and now - session.heard < _RETRIED_SECONDS:
+            self.plan_everything(session, now)
+        self.reschedule(session)
+        return session

@@ -1,0 +1,172 @@
+"""One viewer of one video, as far as their requests tell."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from prediction.following.head import Head, infer_view
+from prediction.following.playhead import Playhead
+from prediction.following.segment_requests import SegmentRequests
+from prediction.following.tile_layer import Outcome, TileLayer, TileRequest
+from prediction.following.track_cursor import TrackCursor
+from prediction.following.video_state import VideoState
+from tiled_dash.url_map import Located
+from tiled_dash.video import Track
+
+WATCHING_SECONDS = 5.0  # a viewer who has been silent for longer, and for two segments, has paused or left
+TOGETHER_SECONDS = 0.3  # two qualities of a tile asked for within this are two layers
+_POSTLOAD_REACH = 5  # segments behind the newest that may still be unplayed, wherever we take the playhead to be
+_DEEPEST_BUFFER_SECONDS = 120.0
+_EARLY_SHARE = 0.3  # of a segment: a player that asks this soon before one starts to play is asking as it starts
+
+
+@dataclass(slots=True, eq=False)
+class ViewerSession:
+    video: VideoState
+    serial: int
+    heard: float
+    query: str | None = None
+    agent: str = ""
+
+    tiles: TileLayer = field(default_factory=TileLayer)
+    enhancement: TileLayer | None = None
+    """A layered player's view, over a base of one quality in `tiles`."""
+    tracks: dict[tuple[int, str], TrackCursor] = field(default_factory=dict)
+    """By AdaptationSet."""
+    hints: list[Located] = field(default_factory=list)
+    head: Head = field(default_factory=Head)
+    playhead: Playhead = field(default_factory=lambda: Playhead(0.0))
+    fullest_buffer: float = 0.0
+    replaced: bool = False
+    """The same player seems to have gone on as another session, after a seek."""
+
+    opening: bool = False
+    """Stands for whoever fetched a manifest, and has asked for nothing else yet."""
+    tracks_plan_at: float = math.inf
+    wake_at: float = math.inf
+    planning: int = 0
+    """Jobs that are with a planner. No more are made meanwhile, since they would order the same."""
+    credit: int = 0
+    """Prefetches that this viewer may still cause."""
+    outlook: bytes = b""
+    crowd_slot: int | None = None
+
+    @property
+    def layers(self) -> Iterator[TileLayer]:
+        return (layer for layer in (self.tiles, self.enhancement) if layer and layer.segments)
+
+    @property
+    def view_layer(self) -> TileLayer:
+        """The layer whose qualities follow the head."""
+        base = self.tiles
+        return self.enhancement if self.enhancement and base.zones(base.newest).uniform else base
+
+    @property
+    def has_played(self) -> bool:
+        return bool(self.tiles.segments or self.tracks)
+
+    @property
+    def position(self) -> float:
+        """The start of the newest segment, in seconds of the video."""
+        if self.tiles.segments:
+            return self.tiles.newest.stage.time_of(self.tiles.newest.step)
+        return max(cursor.track.start(cursor.step) for cursor in self.tracks.values())
+
+    def is_watching(self, now: float) -> bool:
+        if not self.has_played or self.replaced:
+            return False
+        silence = now - self.heard
+        paces = [layer.pace for layer in self.layers] + [cursor.pace for cursor in self.tracks.values()]
+        return silence < WATCHING_SECONDS or any(silence < 1.5 * pace.wait for pace in paces)
+
+    def cursor_of(self, track: Track) -> TrackCursor | None:
+        return self.tracks.get(_adaptation_set(track))
+
+    def note_track(self, located: Located, began: float) -> TrackCursor:
+        if cursor := self.cursor_of(located.track):
+            cursor.move(located, began)
+        else:
+            cursor = self.tracks[_adaptation_set(located.track)] = TrackCursor(located, began)
+        return cursor
+
+    def note_tile(self, request: TileRequest, patience: float) -> tuple[TileLayer, Outcome]:
+        base = self.tiles
+        if self.is_enhancement(request):
+            return self._enhance(request, patience)
+        if (higher := self.asked_with_higher(request)) is not None:
+            base.lower(request)
+            return self._enhance(request._replace(track=request.stage.track(request.tile, higher)), patience)
+        before = base.newest if base.segments else None
+        outcome = base.note(request, patience, self.oldest_unplayed(base, request.began))
+        if outcome is Outcome.SEEK:
+            self.playhead, self.enhancement = Playhead(request.began), None
+        elif before and base.newest is not before:
+            seconds = request.stage.time_of(request.step) - before.stage.time_of(before.step)
+            self.playhead.advance(seconds, request.began, base.pace.duration)
+        elif outcome is Outcome.POSTLOAD:
+            self.head.note_postload(request.began, request.stage.layout, request.tile)
+        return base, outcome
+
+    def is_enhancement(self, request: TileRequest) -> bool:
+        """Whether it raises a tile above a base that the player took at one quality, whatever the head did."""
+        base, quality = self.tiles, request.track.quality
+        if not quality or base.skips_hidden or not base.segments:
+            return False
+        if segment := base.segments.get(request.step):
+            if quality <= segment.qualities.get(request.tile, quality):
+                return False
+            return segment.has_one_quality or bool(self.enhancement and request.step in self.enhancement.segments)
+        behind = (base.newest.step - request.step) * base.pace.duration
+        zones = base.zones(base.last_complete or base.newest)
+        return 0 < behind < _DEEPEST_BUFFER_SECONDS and zones.uniform and quality > (zones.background_quality or 0)
+
+    def asked_with_higher(self, request: TileRequest) -> int | None:
+        """The quality at which the tile was asked for a moment ago, if this is the base layer's request for it."""
+        segment = self.tiles.segments.get(request.step)
+        if segment is None or request.track.quality or abs(request.began - segment.latest) > TOGETHER_SECONDS:
+            return None
+        return segment.qualities.get(request.tile) or None
+
+    def _enhance(self, request: TileRequest, patience: float) -> tuple[TileLayer, Outcome]:
+        layer = self.enhancement = self.enhancement or TileLayer()
+        outcome = layer.note(request, patience, self.oldest_unplayed(layer, request.began))
+        if outcome is Outcome.POSTLOAD:
+            self.head.note_postload(request.began, request.stage.layout, request.tile)
+        return layer, outcome
+
+    def oldest_unplayed(self, layer: TileLayer, time: float) -> int:
+        if not layer.segments:
+            return 0
+        return min(layer.newest.step - _POSTLOAD_REACH, math.floor(self._playing(time)) - 1)
+
+    def _playing(self, time: float) -> float:
+        """The step at the playhead, with the share of it that has been played."""
+        return self.tiles.newest.step - self.playhead.behind(time) / self.tiles.pace.duration
+
+    def note_buffer(self, located: Located, seconds: float) -> None:
+        """The player told how much it holds, with this request."""
+        cursor = self.cursor_of(located.track)
+        if cursor is None and not self.tiles.segments:
+            return
+        pace = cursor.pace if cursor else self.tiles.pace
+        self.fullest_buffer = max(self.fullest_buffer, seconds)
+        # A buffer that is the fullest yet may still be growing, so that is left to the pace to tell.
+        pace.filling = seconds < max(pace.duration / 2, self.fullest_buffer - 1.5 * pace.duration) or None
+        if cursor is None and located.step == self.tiles.newest.step:
+            self.playhead.buffer = seconds
+
+    def segment_of(self, track: Track, step: int) -> SegmentRequests | None:
+        """The record that holds the request for this tile track."""
+        segment = self.enhancement.segments.get(step) if self.enhancement and track.quality else None
+        return segment or self.tiles.segments.get(step)
+
+    def update_head(self, overdue_before: float, *, guess: bool = False) -> None:
+        layer = self.view_layer
+        if not layer.strides and (view := infer_view(layer, self.head.view, overdue_before, guess=guess)):
+            # The crowd is indexed as the stock player asks: by the segment that plays next.
+            plays_next = math.floor(self._playing(view.time) + _EARLY_SHARE) + 1
+            self.head.note_view(view, min(layer.newest.step, plays_next))
+
+
+def _adaptation_set(track: Track) -> tuple[int, str]:
+    return track.representation.adaptation_set, track.representation.content_type

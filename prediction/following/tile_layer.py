@@ -1,0 +1,228 @@
+"""A cursor for each tile: how far the player has got with it, at which quality, and how late in each segment it asks.
+
+Most players have one such layer. A layered player has two: the whole sphere far ahead, and the view just in time.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+from prediction.following.pace import Pace
+from prediction.following.segment_requests import SegmentRequests, Zones
+from tiled_dash.video import Stage, Track
+
+SAME_MOMENT = 0.05  # seconds
+SEGMENTS_KEPT = 24
+LONGEST_STRIDE = 3  # segments; a request further ahead is a seek
+_STAGGERED_SECONDS = 0.1  # tiles asked for over longer than this are not asked for together
+_REPEATS_OF_A_SEEK = 3  # fewer tiles asked for again are retries
+_STRIDING = 0.2  # share of requests
+_MEMORY = 0.02  # weight of the newest request in a layer's averages
+
+
+class Outcome(Enum):
+    NEW_SEGMENT = auto()
+    TILE = auto()
+    POSTLOAD = auto()
+    SEEK = auto()
+    IGNORED = auto()
+
+
+class TileRequest(NamedTuple):
+    stage: Stage
+    track: Track
+    tile: int
+    step: int
+    began: float
+
+
+@dataclass(slots=True)
+class Cursor:
+    segment: SegmentRequests
+    quality: int
+    time: float
+    lag: float
+    """Seconds from the first request for a segment to this tile's: the shorter of the last two."""
+    last_lag: float
+    stride: int = 1
+    """How many segments it last moved on by."""
+
+
+class TileLayer:
+    def __init__(self) -> None:
+        self.segments: dict[int, SegmentRequests] = {}
+        """Since the last seek, by step."""
+        self.cursors: dict[int, Cursor] = {}
+        """By tile, in the layout of the newest segment."""
+        self.newest: SegmentRequests
+        self.pace: Pace
+        self.skips_hidden = True
+        """Assumed until a segment is complete."""
+        self.last_complete: SegmentRequests | None = None
+        self.heard = -math.inf
+        """When the latest request began, postloads aside."""
+        self.earliness = 0.0
+        """Seconds by which tiles tend to come before their usual lag."""
+        self.serial = True
+        """Whether the last segment was complete before this one began."""
+        self.slip = 0.0
+        """How much later in its segment the latest request came than usual."""
+        self.postload_quality = 0
+        self.planned_at, self.plan_at = -math.inf, math.inf
+        self._postload_lags: deque[tuple[float, float]] = deque(maxlen=16)
+        self._spreads = [0.0, 0.0]
+        self._striding = 0.0
+        self._sought_at = -math.inf
+        self._asked_again: deque[TileRequest] = deque(maxlen=64)
+
+    @property
+    def spread(self) -> float:
+        """The longest lag of late."""
+        return max(self._spreads)
+
+    @property
+    def staggered(self) -> bool:
+        return self.spread > _STAGGERED_SECONDS
+
+    @property
+    def known_to_skip(self) -> bool:
+        return self.skips_hidden and len(self.segments) > 2
+
+    @property
+    def strides(self) -> bool:
+        """Whether tiles often pass over a single segment, as GPAC's do while it hides them."""
+        return self._striding > _STRIDING
+
+    @property
+    def postloads(self) -> bool:
+        return bool(self._postload_lags)
+
+    @property
+    def postload_period(self) -> tuple[float, float]:
+        """From when to when a segment's tiles are postloaded, in seconds after its first request."""
+        duration = self.pace.duration
+        whole_segments = [max(0.0, lag - SAME_MOMENT) // duration for _, lag in self._postload_lags]
+        return min(whole_segments) * duration, (max(whole_segments) + 1) * duration
+
+    def zones(self, segment: SegmentRequests) -> Zones:
+        usual = self.last_complete.zones(False, None) if self.last_complete else None
+        return segment.zones(self.skips_hidden, usual)
+
+    def continues_with(self, request: TileRequest) -> bool:
+        """Whether a player could go on with this request without seeking."""
+        if not self.segments:
+            return False
+        if request.step in self.segments or 0 < request.step - self.newest.step <= LONGEST_STRIDE:
+            return True
+        # A miss is heard of when it ends, which may be after a later segment's hits.
+        cursor = self.cursors.get(request.tile)
+        in_order = cursor is None or cursor.segment.step < request.step or request.began < cursor.time + SAME_MOMENT
+        return in_order and 0 < self.newest.step - request.step <= LONGEST_STRIDE
+
+    def note(self, request: TileRequest, patience: float, oldest_unplayed: int) -> Outcome:
+        """`patience` is how long a player's requests for one segment may seem to stop."""
+        if request.began < self._sought_at - SAME_MOMENT and not self.continues_with(request):
+            return Outcome.IGNORED
+        if not self.continues_with(request):
+            return self._seek([request])
+        if (segment := self.segments.get(request.step)) is None:
+            self._move_cursor(self._begin(request), request)
+            return Outcome.NEW_SEGMENT
+        first = segment.qualities.get(request.tile)
+        if first is None and not self._is_late(segment, request, patience):
+            self._move_cursor(segment, request)
+            return Outcome.TILE
+        self._asked_again.append(request)
+        is_upgrade = first is None or request.track.quality > first
+        if is_upgrade and request.tile not in segment.postloaded and request.step >= oldest_unplayed:
+            segment.postloaded = segment.postloaded.including(request.tile)
+            self._postload_lags.append((request.began, request.began - segment.began))
+            self.postload_quality = request.track.quality
+            return Outcome.POSTLOAD
+        return self._repeat(segment, request)
+
+    def lower(self, request: TileRequest) -> None:
+        """The tile's first request was for another layer after all."""
+        self.segments[request.step].add(request.tile, request.track.quality, request.began)
+        if (cursor := self.cursors.get(request.tile)) and cursor.segment.step == request.step:
+            cursor.quality = request.track.quality
+
+    def _is_late(self, segment: SegmentRequests, request: TileRequest, patience: float) -> bool:
+        """For a player that skips hidden tiles, a postload differs from a first request only in its time."""
+        if not self.known_to_skip or self.strides or request.began - segment.latest <= patience:
+            return False
+        if self.staggered:
+            return request.began - segment.began > self.spread + 2 * self.pace.duration
+        cursor = self.cursors.get(request.tile)
+        was_in_view = cursor is not None and cursor.segment.step == request.step - 1
+        return self.postloads or not was_in_view
+
+    def _repeat(self, segment: SegmentRequests, request: TileRequest) -> Outcome:
+        """Several tiles of a segment asked for again mean a short seek back."""
+        since = request.began - self.pace.duration / 2
+        again = {each.tile: each for each in self._asked_again if each.step == request.step and each.began > since}
+        repeats = sum(segment.qualities.get(tile, -1) >= each.track.quality for tile, each in again.items())
+        if max(repeats, len(again) - len(segment.postloaded)) < min(_REPEATS_OF_A_SEEK, len(segment.qualities)):
+            return Outcome.IGNORED
+        while self._postload_lags and self._postload_lags[-1][0] > since:
+            self._postload_lags.pop()
+        return self._seek(list(again.values()))
+
+    def _seek(self, requests: list[TileRequest]) -> Outcome:
+        first = requests[0]
+        self.segments.clear()
+        self.cursors.clear()
+        self._asked_again.clear()
+        self._sought_at = first.began
+        self.pace = Pace(first.began, first.stage.segment_duration)
+        self.newest = self.segments[first.step] = self._new_segment(first)
+        for request in requests:
+            self._move_cursor(self.newest, request)
+        return Outcome.SEEK
+
+    @staticmethod
+    def _new_segment(request: TileRequest) -> SegmentRequests:
+        return SegmentRequests(request.stage, request.step, request.began, request.began)
+
+    def _begin(self, request: TileRequest) -> SegmentRequests:
+        segment = self.segments[request.step] = self._new_segment(request)
+        if request.step > self.newest.step:
+            if request.stage is not self.newest.stage and request.stage.layout != self.newest.stage.layout:
+                self.cursors.clear()
+            if request.began - self.newest.began > self.pace.duration / 2:
+                self._spreads = [self._spreads[1], 0.0]
+            self.pace.advance(request.step - self.newest.step, request.began, request.stage.segment_duration)
+            self.serial, self.slip, self.newest = self.newest.complete, 0.0, segment
+            self._review_skipping(request.began)
+        if len(self.segments) > SEGMENTS_KEPT:
+            del self.segments[min(self.segments)]
+        return segment
+
+    def _review_skipping(self, now: float) -> None:
+        """One broken-off segment does not make a player that skips, and neither does a slow origin."""
+        if self.last_complete and not self.skips_hidden:
+            over = now - 2 * self.spread - self.pace.duration / 2
+            later = (each for each in self.segments.values() if each.began > self.last_complete.began)
+            self.skips_hidden = sum(each.began < over for each in later) >= 2
+
+    def _move_cursor(self, segment: SegmentRequests, request: TileRequest) -> None:
+        stage, track, tile, step, began = request
+        segment.add(tile, track.quality, began)
+        self.heard = max(self.heard, began)
+        if segment.complete:
+            self.skips_hidden, self.last_complete = False, segment
+        if stage is not self.newest.stage and stage.layout != self.newest.stage.layout:
+            return
+        lag, cursor = began - segment.began, self.cursors.get(tile)
+        if cursor is None:
+            self.cursors[tile] = Cursor(segment, track.quality, began, lag, lag)
+            self._spreads[1] = max(self._spreads[1], 0.0 if self.skips_hidden else lag)
+        elif (stride := step - cursor.segment.step) > 0:
+            self._striding += _MEMORY * ((stride == 2) - self._striding)
+            if stride == 1:
+                self.earliness += _MEMORY * (max(0.0, cursor.lag - lag) - self.earliness)
+                self._spreads[1] = max(self._spreads[1], lag)
+                self.slip = lag - cursor.lag
+            self.cursors[tile] = Cursor(segment, track.quality, began, min(lag, cursor.last_lag), lag, stride)

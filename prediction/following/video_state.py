@@ -1,0 +1,31 @@
+"""What the engine keeps for one video that is being served."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from prediction.crowd import Crowd
+from prediction.following.cache_index import CacheIndex
+from prediction.following.counters import VideoCounters
+from tiled_dash.video import Stage, TiledVideo
+
+
+@dataclass(eq=False)
+class VideoState:
+    name: str
+    tiled: TiledVideo
+    keyed: Callable[[str], str] = str
+    """The part of a query that tells cache entries apart."""
+    cache: CacheIndex = field(default_factory=CacheIndex)
+    crowd: Crowd = field(default_factory=Crowd)
+    counters: VideoCounters = field(default_factory=VideoCounters)
+    held_until: float = 0.0
+    """Nothing is prefetched before this time."""
+    opened_at: float = -math.inf
+    signed: bool = False
+    vanished: int = 0
+    """Prefetches in a row that were not in the cache when a viewer came for them."""
+
+    def variant(self, stage: Stage, query: str | None) -> str:
+        whole = stage.query if query is None else query
+        return whole and self.keyed(whole)

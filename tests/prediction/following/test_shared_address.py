@@ -1,0 +1,70 @@
+import pytest
+
+from prediction.following.engine import Engine, Policy
+from prediction.following.shared_address import SharedAddress
+from prediction.following.video_state import VideoState
+from prediction.habits import PLAYERS, Habits
+from prediction.workload import Script
+from tests.support.manifests import grid_video, untiled_video
+from tests.support.objects import turning_head
+from tiled_dash.url_map import Located
+
+VIDEO = grid_video(60)
+(STAGE,) = VIDEO.stages
+
+
+def told_apart(requests, video=VIDEO):
+    """Requests are (time, connection, located). Gives the sessions that they make."""
+    address, engine, state = SharedAddress(), Engine(Policy("none", 1, 0)), VideoState("video", video)
+    for time, connection, located in sorted(requests, key=lambda each: each[0]):
+        number = address.member(connection, located, time, lambda each: engine.sessions.get(("video", each)))
+        engine.asked(state, number, located, time, time)
+    return list(engine.sessions.values())
+
+
+def viewing(first_step, phase, sharp_tile, connection=lambda tile: "one"):
+    return [
+        (phase + second, connection(tile), Located(STAGE, STAGE.track(tile, 2 * (tile == sharp_tile)), step))
+        for second, step in enumerate(range(first_step, first_step + 4))
+        for tile in range(24)
+    ]
+
+
+def views(session):
+    return [(step, set(session.tiles.zones(segment).view)) for step, segment in session.tiles.segments.items()]
+
+
+@pytest.mark.parametrize("starts", [(5, 30), (5, 5), (6, 5)])
+@pytest.mark.parametrize("connections", [("a", "b"), ("proxy", "proxy")])
+def test_two_viewers_are_two(starts, connections):
+    ann, bob = (viewing(starts[at], at / 3, 8 + at, lambda _, at=at: connections[at]) for at in (0, 1))
+    sessions = told_apart(ann + bob)
+    assert list(map(views, sessions)) == [[(starts[at] + second, {8 + at}) for second in range(4)] for at in (0, 1)]
+    assert [session.is_watching(4) for session in sessions] == [True, True]
+
+
+@pytest.mark.parametrize("habits", [*PLAYERS, Habits(buffer=10), Habits(drift=2, skips_hidden=True)], ids=str)
+@pytest.mark.parametrize("connections", [1, 6, 10_000])
+def test_one_player_is_one_viewer_on_any_number_of_connections(habits, connections):
+    rounds = Script(turning_head(25), habits, seconds=20).rounds(VIDEO.stage_at, 5)
+    asks = [(max(each.time, -0.1), ask) for each in rounds for ask in each.asks]
+    assert len(told_apart([(time, str(at % connections), Located(*ask)) for at, (time, ask) in enumerate(asks)])) == 1
+
+
+def test_a_player_that_seeks_or_retries_is_still_counted_once():
+    before = viewing(5, 0, 8)
+    retry = (1.5, "one", before[30][2])
+    assert sum(session.is_watching(8) for session in told_apart([*before, retry, *viewing(40, 4, 8)])) == 1
+
+
+def test_viewers_of_untiled_video_keep_their_own_sound():
+    video = untiled_video(60)
+    (stage,) = video.stages
+    requests = [
+        (phase + 2 * at, f"{phase} {track.index}", Located(stage, track, first + at))
+        for phase, first in ((0, 0), (0.7, 20))
+        for at in range(4)
+        for track in (stage.tracks[-1], stage.tracks[0])
+    ]
+    steps = [[cursor.step for cursor in session.tracks.values()] for session in told_apart(requests, video)]
+    assert steps == [[3, 3], [23, 23]]
