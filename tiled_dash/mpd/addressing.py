@@ -15,7 +15,7 @@ from tiled_dash.urls import resolve
 T = TypeVar("T")
 
 _KINDS = ("SegmentTemplate", "SegmentList", "SegmentBase")
-_IDENTIFIER = re.compile(r"\$(?:(RepresentationID|Number|Time|Bandwidth)(?:%0?(\d{1,2})?[diu])?)?\$")
+IDENTIFIER = re.compile(r"\$(?:(RepresentationID|Number|Time|Bandwidth)(?:%0?(\d{1,2})?[diu])?)?\$")
 _HOLE = "__viewahead_variable__"  # stands for $Number$ or $Time$ while the URL is resolved
 
 
@@ -92,11 +92,11 @@ class AddressReader:
             variables.append(Variable(name, width))
             return _HOLE
 
-        if "$" in _IDENTIFIER.sub("", pattern):
+        if "$" in IDENTIFIER.sub("", pattern):
             self._warnings.append(
                 f"the template {pattern!r} has a '$' that starts no known identifier; it is kept as text"
             )
-        return _IDENTIFIER.sub(substitute, pattern), variables
+        return IDENTIFIER.sub(substitute, pattern), variables
 
     def _template(
         self, source: Inherited, media: str, representation: Element, locate: Callable[[str], str]

@@ -6,6 +6,7 @@ from tiled_dash.mpd.xml import Element
 EQUIRECTANGULAR = "equirectangular"
 
 _SCHEME = "urn:mpeg:mpegi:omaf:2017"
+SCHEMES = tuple(f"{_SCHEME}:{name}" for name in ("pf", "fomv", "srqr", "2dqr"))
 _PROJECTIONS = {0: EQUIRECTANGULAR, 1: "cube map"}
 
 

@@ -16,10 +16,11 @@ from tiled_dash.urls import resolve
 SRD_SCHEME = "urn:mpeg:dash:srd:2014"
 MAX_REPRESENTATIONS = 200_000
 
-_MOVING_SRD_SCHEME = "urn:mpeg:dash:srd:2016"
-_URL_QUERY_SCHEME = "urn:mpeg:dash:urlparam:2014"
-_TRICK_MODE_SCHEME = "http://dashif.org/guidelines/trickmode"
-_XLINK_HREF = "{http://www.w3.org/1999/xlink}href"
+MOVING_SRD_SCHEME = "urn:mpeg:dash:srd:2016"
+URL_QUERY_SCHEME = "urn:mpeg:dash:urlparam:2014"
+TRICK_MODE_SCHEME = "http://dashif.org/guidelines/trickmode"
+XLINK_HREF = "{http://www.w3.org/1999/xlink}href"
+SIDE_FILES = ("SFD", "VOSM", "PoseModel")
 
 
 def read_manifest(data: bytes, url: str) -> Manifest:
@@ -40,7 +41,7 @@ def read_manifest(data: bytes, url: str) -> Manifest:
             _read_period(element, root, url, start, duration, AddressReader(duration, live, warnings), warnings)
             for element, (start, duration) in zip(elements, spans, strict=True)
         )
-        sfd_url, vosm_url, pose_model_url = (_side_file(root, name, url) for name in ("SFD", "VOSM", "PoseModel"))
+        sfd_url, vosm_url, pose_model_url = (_side_file(root, name, url) for name in SIDE_FILES)
     except ValueError as error:
         raise ManifestError(f"the manifest has a malformed URL: {error}") from None
     return Manifest(
@@ -88,15 +89,15 @@ def _read_period(
     addresses: AddressReader,
     warnings: list[str],
 ) -> Period:
-    remote = period.get(_XLINK_HREF) is not None
+    remote = period.get(XLINK_HREF) is not None
     if remote:
-        warnings.append(f"the remote Period {period.get(_XLINK_HREF)!r} is not fetched")
+        warnings.append(f"the remote Period {period.get(XLINK_HREF)!r} is not fetched")
     period_base = _base_url(period, _base_url(root, None, url), url)
     period_query = [*_url_queries(root, url), *_url_queries(period, url)]
     period_projection = omaf.projection(period) or omaf.projection(root) or omaf.EQUIRECTANGULAR
     regions, representations = [], []
     for position, adaptation_set in enumerate(xml.children(period, "AdaptationSet")):
-        if next(xml.descriptors(adaptation_set, _TRICK_MODE_SCHEME), None) is not None:
+        if next(xml.descriptors(adaptation_set, TRICK_MODE_SCHEME), None) is not None:
             warnings.append("an AdaptationSet for trick play is cached, but not prefetched")
             continue
         set_base, set_region = _base_url(adaptation_set, period_base, url), _region(adaptation_set, warnings)
@@ -177,7 +178,7 @@ def _part(adaptation_set: Element) -> Part | None:
 
 
 def _region(element: Element, warnings: list[str]) -> Region | None:
-    if any(True for _ in xml.descriptors(element, _MOVING_SRD_SCHEME)):
+    if any(True for _ in xml.descriptors(element, MOVING_SRD_SCHEME)):
         warnings.append("a moving region (SRD 2016) is not treated as a tile")
     descriptor = next(xml.descriptors(element, SRD_SCHEME), None)
     return None if descriptor is None else xml.attribute(descriptor, "value", spatial_relationship)
@@ -192,7 +193,7 @@ def spatial_relationship(text: str) -> Region:
 
 def _url_queries(element: Element, manifest_url: str) -> Iterator[str]:
     """What Annex I has the player add to each segment's query."""
-    for descriptor in xml.descriptors(element, _URL_QUERY_SCHEME):
+    for descriptor in xml.descriptors(element, URL_QUERY_SCHEME):
         for info in xml.children(descriptor, "UrlQueryInfo"):
             inherited = urlsplit(manifest_url).query if info.get("useMPDUrlQuery") in ("true", "1") else ""
             whole = "&".join(filter(None, [inherited, info.get("queryString", "")]))
