@@ -4,7 +4,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 from edge_app.node import request_for
 from edge_app.observer.edition import Edition
-from edge_app.observer.startup_ranges import warm_startup_ranges
 from edge_app.private_listener import PrivateListener
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.index import MAX_INDEX_BYTES, indexed
@@ -33,7 +32,6 @@ def with_fetched_indexes(listener: PrivateListener, edition: Edition) -> Edition
             or sum(abs(each.index_range[1] - each.index_range[0]) for each in files) > _MOST_BYTES
         ):
             raise ViewaheadError(f"the limit is {MOST_INDEXES} indexes of {_MOST_BYTES // 2**20} MiB together")
-        warm_startup_ranges(listener, edition.video.manifest)
         with ThreadPoolExecutor(_AT_ONCE) as pool:
             return Edition.read(edition.target, edition.manifest, list(pool.map(fetch, files)))
     except ViewaheadError as error:

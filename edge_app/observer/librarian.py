@@ -15,6 +15,7 @@ from edge_app.observer.catalogue import Catalogue
 from edge_app.observer.edition import Edition
 from edge_app.observer.indexes import with_fetched_indexes
 from edge_app.observer.side_files import SideFiles, load_side_files
+from edge_app.observer.startup_ranges import StartupWarmer
 from edge_app.observer.video import Video
 from edge_app.observer.video_store import VideoStore
 from edge_app.private_listener import PrivateListener
@@ -41,6 +42,7 @@ class Librarian:
         self._node, self._on_opened, self._on_added = node, on_opened, on_added
         self.catalogue = Catalogue(node.settings.max_videos)
         self.store, self._listener = VideoStore(node.videos, str(node.origin)), PrivateListener(node)
+        self._startup = StartupWarmer(self._listener)
         # Apart, so that a slow origin or disk never delays the reading of a manifest.
         self._reading, self._restoring = Background(main, "reading"), Background(main, "restoring", 1, 10**6)
         self._fetching, self._purging = Background(main, "fetching", 4), Background(main, "purging")
@@ -114,6 +116,7 @@ class Librarian:
             self._admit(edition)
         elif edition.path not in self._indexing and edition.target not in self._unindexed:
             self._indexing[edition.path] = time.time()
+            self._startup.warm(edition)
             self._fetching.run(partial(with_fetched_indexes, self._listener, edition), partial(self._indexed, edition))
 
     def _indexed(self, plain: Edition, indexed: Edition) -> None:
@@ -195,6 +198,7 @@ class Librarian:
 
     def _opened(self, video: Video, edition: Edition, *, changed: bool) -> None:
         video.heard = time.time()
+        self._startup.warm(edition)
         self.refresh_side_files(video, video.heard)
         if changed or not edition.live:
             self._on_opened(video, None if edition.query == video.edition.query else edition.query)

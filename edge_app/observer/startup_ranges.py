@@ -2,6 +2,7 @@
 
 import struct
 import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -9,38 +10,50 @@ from functools import partial
 from itertools import islice
 
 from edge_app.nginx_config import LEADING_BYTES
-from edge_app.node import request_for
+from edge_app.node import EDGE, request_for
+from edge_app.observer.edition import Edition
 from edge_app.private_listener import PrivateListener
 from tiled_dash.errors import ViewaheadError
+from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.index import MAX_INDEX_BYTES
-from tiled_dash.mpd.model import Manifest, Representation
+from tiled_dash.mpd.model import Representation
 from tiled_dash.mpd.segments import Address, SegmentBase
 
 _MOST_FILES = 512
 _MOST_BOXES = 8  # packagers write three or four up to the index
 _MOST_VIDEOS = 4  # being warmed at one time; a further one starts as through a plain cache
 _AT_ONCE = 32
+_AGAIN_SECONDS = 60.0  # entries expire, or are evicted or purged, while their video stays known
 _BOX_HEADER = struct.Struct(">I4s")
 
-_vacancies = threading.Semaphore(_MOST_VIDEOS)
 
+class StartupWarmer:
+    def __init__(self, listener: PrivateListener) -> None:
+        self._listener = listener
+        self._vacancies = threading.Semaphore(_MOST_VIDEOS)
+        self._warmed: dict[str, float] = {}
 
-def warm_startup_ranges(listener: PrivateListener, manifest: Manifest) -> None:
-    """Returns at once. A live stream is left out: its files may grow, and the leading bytes tell a file's length."""
-    if not manifest.live and manifest.periods and _vacancies.acquire(blocking=False):
-        tracks = manifest.periods[0].representations[:_MOST_FILES]
-        threading.Thread(target=_warm_all, args=(listener, tracks), name="startup-ranges", daemon=True).start()
+    def warm(self, edition: Edition) -> None:
+        """Returns at once. A live stream is left out: its files may grow, and the leading bytes tell their length."""
+        if edition.live or not (edition.indexes or edition.lacks_indexes):
+            return
+        now = time.monotonic()
+        self._warmed = {path: when for path, when in self._warmed.items() if now - when < _AGAIN_SECONDS}
+        if edition.path not in self._warmed and self._vacancies.acquire(blocking=False):
+            self._warmed[edition.path] = now
+            threading.Thread(target=self._warm_all, args=(edition,), name="startup-ranges", daemon=True).start()
 
-
-def _warm_all(listener: PrivateListener, tracks: tuple[Representation, ...]) -> None:
-    try:
-        # A pool takes no more work once the process has begun to end.
-        with suppress(RuntimeError), ThreadPoolExecutor(_AT_ONCE) as pool:
-            for addresses in pool.map(partial(_warm_leading_bytes, listener), tracks):
-                for address in addresses:
-                    pool.submit(_warm_range, listener, address)
-    finally:
-        _vacancies.release()
+    def _warm_all(self, edition: Edition) -> None:
+        try:
+            # Read again, since the edition's video has lists of segments in place of its SegmentBase elements.
+            tracks = read_manifest(edition.manifest, EDGE + edition.target).periods[0].representations[:_MOST_FILES]
+            # A pool takes no more work once the process has begun to end.
+            with suppress(RuntimeError), ThreadPoolExecutor(_AT_ONCE) as pool:
+                for addresses in pool.map(partial(_warm_leading_bytes, self._listener), tracks):
+                    for address in addresses:
+                        pool.submit(_warm_range, self._listener, address)
+        finally:
+            self._vacancies.release()
 
 
 def _warm_leading_bytes(listener: PrivateListener, track: Representation) -> list[Address]:

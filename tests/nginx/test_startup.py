@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import shutil
 import struct
 
 import pytest
@@ -104,6 +105,18 @@ def test_a_viewer_with_credentials_is_not_served_from_the_leading_bytes(slicing_
     await_stored(slicing_site, LEADING)
     read(slicing_site, file, 0, 7, Authorization="Bearer ann")
     assert asked_by_players(slicing_site) == ["bytes=0-7"]
+
+
+def test_a_known_video_is_warmed_again_once_the_cache_has_lost_it(own_site, tmp_path):
+    site = own_site()
+    _, index_end = open_video(site, tmp_path, segments=400)
+    eventually(lambda: list(site.edge.state_dir.glob("videos/*/video.json")))
+    site.edge.stop()
+    shutil.rmtree(site.edge.state_dir / "cache")
+    site.edge = own_site().edge
+    eventually(site.row)
+    assert site.get("manifest.mpd").status_code == 200
+    await_stored(site, f"bytes=808-{index_end + 8}")
 
 
 def test_a_growing_file_is_read_range_by_range(site, tmp_path):
