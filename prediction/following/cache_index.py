@@ -97,6 +97,14 @@ class Sizes:
         usual = self.seen[track.index]
         self.seen[track.index] = usual + _SIZE_MEMORY * (size - usual) if usual else size
 
+    def bytes_per_second(self, stage: Stage) -> float:
+        """What a viewer takes who has each AdaptationSet at its mean quality."""
+        rates: dict[int, list[float]] = {}
+        for track, size in zip(stage.tracks, self.estimate().tolist(), strict=True):
+            duration = track.segments.timeline.usual_duration
+            rates.setdefault(track.representation.adaptation_set, []).append(size / duration)
+        return sum(sum(each) / len(each) for each in rates.values())
+
     def estimate(self) -> Floats:
         seen = np.array(self.seen)
         known = seen > 0

@@ -17,7 +17,7 @@ from prediction.jobs import Job, Plan, PlanLimits
 from prediction.registry import load_predictor
 from tiled_dash.cmcd import ClientData
 from tiled_dash.url_map import Located
-from tiled_dash.video import INITIALIZATION
+from tiled_dash.video import INITIALIZATION, Stage
 
 FORGOTTEN_AFTER_SECONDS = 60.0
 ORDERS_PER_REQUEST, _MOST_CREDIT = 8, 20_000
@@ -65,12 +65,13 @@ class Engine:
         fresh = query is not None or (now - video.opened_at > _REOPENED_SECONDS and not video.signed)
         if fresh and not (self.overloaded or video.tiled.obstacle) and self._unwatched < MOST_UNWATCHED:
             video.opened_at, self._unwatched = now, self._unwatched + 1
-            self.budget.advance(now)
-            for stage in video.tiled.tiled_stages[:1]:
-                sizes = video.cache.sizes(stage).estimate()[stage.track_table]
-                self.budget.expect(sizes.mean(axis=1).sum() / stage.segment_duration)
+            self._expect_viewer(video, video.tiled.playable_stages[0], now)
             opener = ViewerSession(video, next(self._serials), now, query, opening=True, credit=_MOST_CREDIT)
             self._plan_tracks(opener, now)
+
+    def _expect_viewer(self, video: VideoState, stage: Stage, now: float) -> None:
+        self.budget.advance(now)
+        self.budget.expect(video.cache.sizes(stage).bytes_per_second(stage))
 
     def asked(
         self, video: VideoState, who: Hashable, located: Located, began: float, now: float
@@ -82,6 +83,8 @@ class Engine:
                 return None
             session = self.sessions[video.name, who] = ViewerSession(video, next(self._serials), now)
             self._unwatched = max(0.0, self._unwatched - 1)
+            if now - video.opened_at > FORGOTTEN_AFTER_SECONDS:
+                self._expect_viewer(video, located.stage, now)
         stage, track, step, query = located
         session.credit = min(_MOST_CREDIT, session.credit + ORDERS_PER_REQUEST)
         session.heard, session.query, video.signed = now, query, query is not None

@@ -17,6 +17,7 @@ from tiled_dash.video import INITIALIZATION, Stage
 FLOOR_CHANCE = 0.5  # granted to each tile's next segment at its last quality, whatever the predictor says
 OPENING_URGENCY = 0.08  # a start is paid for out of a visit that may be short, so only likely tiles are fetched
 _LIKELY_BURST = 0.3  # a track is fetched further ahead while a buffer is at least this likely to go on filling
+_FURTHER_CHANCE = 0.9  # that a segment after the next is taken at the same quality
 _PARTS_AHEAD = 2  # the transcoder and the rebuilding player need time to work on a part
 _OPENING_SEGMENTS = 2  # players ask for this many at once before they play
 _MOST_OPENING_INITIALIZATIONS = 256
@@ -112,8 +113,8 @@ class JobBuilder:
         if cursor.track.representation.part and not timing.overloaded:
             due = max(due, _PARTS_AHEAD)
         following = list(islice(cursor.following(self._tiled), due))
-        for located in following:
-            self._expect(located)
+        for ahead, located in enumerate(following):
+            self._expect(located, _FURTHER_CHANCE if ahead and not timing.eager else 1.0)
         if self._tiled.manifest.live and following:
             appears = self._tiled.available_from(following[0].track, following[0].step)
             if appears > self._now:

@@ -25,7 +25,17 @@ class Arrival(NamedTuple):
 
 
 class Pace:
-    __slots__ = ("_burst", "_burst_gap", "_bursts", "_waits", "duration", "earliness", "filling", "time")
+    __slots__ = (
+        "_buffer_is_short",
+        "_burst",
+        "_burst_gap",
+        "_bursts",
+        "_fullest_buffer",
+        "_waits",
+        "duration",
+        "earliness",
+        "time",
+    )
 
     def __init__(self, time: float, duration: float) -> None:
         self.time = time
@@ -33,8 +43,7 @@ class Pace:
         self.duration = duration
         self.earliness = 0.0
         """Seconds by which segments tend to come before they are expected."""
-        self.filling: bool | None = None
-        """Whether the buffer is short of its usual length, if the player tells that."""
+        self._fullest_buffer, self._buffer_is_short = 0.0, False
         self._burst, self._burst_gap = 1, _FIRST_BURST_GAP
         self._bursts: deque[int] = deque(maxlen=2)
         self._waits: deque[float] = deque(maxlen=2)
@@ -52,6 +61,11 @@ class Pace:
             self._waits.append(gap)
             self._burst = 1
         self.time, self.duration = time, duration
+
+    def note_buffer(self, seconds: float) -> None:
+        """The player told how much it holds. A buffer that is the fullest yet may still be growing."""
+        self._fullest_buffer = max(self._fullest_buffer, seconds)
+        self._buffer_is_short = seconds < max(self.duration / 2, self._fullest_buffer - 1.5 * self.duration)
 
     @property
     def wait(self) -> float:
@@ -89,8 +103,8 @@ class Pace:
         return max(1, min(longest, math.floor(wait / self.duration + 0.5)))
 
     def _goes_on(self, *, outran: bool) -> float:
-        if self.filling is not None:
-            return _GOES_ON_IF_TOLD if self.filling else 0.0
+        if self._buffer_is_short:
+            return _GOES_ON_IF_TOLD
         if not outran:
             return 0.0
         return _GOES_ON_AT_FIRST if self._burst <= 2 else _GOES_ON_LATER

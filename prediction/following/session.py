@@ -36,7 +36,6 @@ class ViewerSession:
     hints: list[Located] = field(default_factory=list)
     head: Head = field(default_factory=Head)
     playhead: Playhead = field(default_factory=lambda: Playhead(0.0))
-    fullest_buffer: float = 0.0
     replaced: bool = False
     """The same player seems to have gone on as another session, after a seek."""
 
@@ -149,9 +148,7 @@ class ViewerSession:
         if cursor is None and not self.tiles.segments:
             return
         pace = cursor.pace if cursor else self.tiles.pace
-        self.fullest_buffer = max(self.fullest_buffer, seconds)
-        # A buffer that is the fullest yet may still be growing, so that is left to the pace to tell.
-        pace.filling = seconds < max(pace.duration / 2, self.fullest_buffer - 1.5 * pace.duration) or None
+        pace.note_buffer(seconds)
         if cursor is None and located.step == self.tiles.newest.step:
             self.playhead.buffer = seconds
 

@@ -154,3 +154,11 @@ def test_no_tile_is_fetched_on_a_slight_chance_however_large_the_budget():
         orders = bench.orders(1)
     assert VIEW <= orders[9, 2] < ALL
     assert min(bench.session.outlook[tile] for tile in orders[9, 2]) >= 5
+
+
+def test_segments_fetched_for_a_filling_buffer_do_not_use_up_the_budget_of_the_sound():
+    bench = Bench(untiled_video(60), predictor="auto", horizon=5, overfetch=0.5)
+    (stage,) = bench.video.tiled.stages
+    bench.engine.budget.spend(10**8)
+    bench.request(Located(stage, stage.tracks[0], 0))
+    assert (1, 0) in bench.orders(0.1)
