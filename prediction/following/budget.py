@@ -5,7 +5,7 @@ import math
 MEMORY_SECONDS = 20.0
 _GAIN = 10.0  # change in the price's logarithm for a debt as large as the traffic of MEMORY_SECONDS
 _SETTLING = 2.0  # in MEMORY_SECONDS: how slowly a lasting debt or surplus moves the base price
-_RESERVE = 0.03  # of that traffic is kept in hand, so that swings stay on the right side of the limit
+_RESERVE = 0.02  # of that traffic is kept in hand, so that swings stay on the right side of the limit
 _LOWEST, _HIGHEST = math.log(0.02), math.log(200)  # however much is left, a sharp tile needs a chance of 2%
 _HIGHEST_FOR_A_SWING = math.log(40)  # only a lasting debt stops even what is sure to be asked for
 _BURST_SECONDS = 0.5

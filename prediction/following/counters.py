@@ -15,8 +15,8 @@ def share(part: float, whole: float) -> float | None:
 @dataclass(slots=True)
 class VideoCounters:
     tile_requests: int = counted("Tile requests served, of any quality.")
-    quality_requests: int = counted("Tile requests served above the lowest quality.")
-    quality_hits: int = counted("Tile requests above the lowest quality that were already in the cache.")
+    quality_requests: int = counted("Tile requests served above the lowest quality, and segments of untiled video.")
+    quality_hits: int = counted("Those of them that were already in the cache.")
     plain_hits: int = counted("Those of the hits that a cache without prefetching would also have had.")
     turn_requests: int = counted("Tiles postloaded after a head turn.")
     turn_hits: int = counted("Postloaded tiles that were already in the cache.")

@@ -63,13 +63,18 @@ class _Group(NamedTuple):
     tiles: BitSet
 
 
+def _tick(layer: TileLayer) -> float:
+    """Tiles that are staggered only briefly still get a few plans, each of which knows more than the last."""
+    return min(TICK_SECONDS, max(TICK_SECONDS / 2, layer.spread / 3)) if layer.staggered else TICK_SECONDS
+
+
 def plan_time_after_request(layer: TileLayer, timing: Timing, now: float, *, first_of_segment: bool) -> float:
     if layer.strides:
         return now + BURST_SECONDS
     if layer.newest.complete and (layer.serial or not layer.staggered):
         return now
     if layer.staggered:
-        return now + TICK_SECONDS
+        return now + _tick(layer)
     if first_of_segment and not (timing.eager or timing.overloaded or layer.skips_hidden or layer.postloads):
         return now + BURST_SECONDS  # the hits are in by then, and need not wait for the misses
     following = next(layer.pace.forecast(now))
@@ -100,7 +105,7 @@ def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
     if layer.postloads:
         news = now
     ticking = layer.staggered or layer.postloads
-    until = max(news + SAME_MOMENT, now + (TICK_SECONDS if ticking else 0.0)) + timing.lead
+    until = max(news + SAME_MOMENT, now + (_tick(layer) if ticking else 0.0)) + timing.lead
     doubt = max(1e-3, layer.pace.earliness + 2 * layer.earliness)
     closes = layer.postload_period[1] if layer.postloads else 0.0
     needs, next_plan = [], math.inf
@@ -118,10 +123,10 @@ def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
         if layer.postloads:
             needs += _postloads(layer, arrivals, now + timing.lead, until, now)
         if waiting or layer.postloads:
-            next_plan = min(next_plan, now + TICK_SECONDS if ticking else news)
+            next_plan = min(next_plan, now + _tick(layer) if ticking else news)
         elif layer.pace.paused_from() > (overdue := max(news, now) + layer.pace.duration / 2 + SAME_MOMENT):
             next_plan = min(next_plan, overdue)
-    return Forecast(_merged(needs), max(next_plan, now + (TICK_SECONDS if ticking else BURST_SECONDS)), waiting)
+    return Forecast(_merged(needs), max(next_plan, now + (_tick(layer) if ticking else BURST_SECONDS)), waiting)
 
 
 def _groups(layer: TileLayer) -> list[_Group]:
