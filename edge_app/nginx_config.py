@@ -21,7 +21,7 @@ from tiled_dash.system import processes
 OLDEST_VERSION = (1, 19, 5)  # the first that can be kept from opening its built-in error log
 # Of a tile's one file: its initialization segment and an index of 250 segments. Whole thousands, for a pattern's sake.
 LEADING_BYTES = 4000
-_PRIVATE_USES = ("app", "warm", "leading", "documents", "segments", "transcoder")
+_PRIVATE_USES = ("app", "warm", "leading", "documents", "segments", "transcoder", "access")
 _SMALL_SEGMENT = 8 * 2**10  # bytes; the index of keys must last for a cache full of these
 _KEYS_PER_MEGABYTE = 8000
 
@@ -45,12 +45,12 @@ class Build(NamedTuple):
         return cls(program, version, modules, frozenset(re.findall(r"--without-(\w+)_module", told)))
 
 
-def resolve_origin(origin: Origin) -> list[str]:
+def resolve_origin(origin: Origin, whose: str = "the origin") -> list[str]:
     host, port = origin.endpoint.host, origin.endpoint.port
     try:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):
-        raise ViewaheadError(f"the origin's name {host!r} cannot be resolved") from None
+        raise ViewaheadError(f"{whose}'s name {host!r} cannot be resolved") from None
     # An IPv6 address is often listed where no route to it exists.
     usable = [each for each in found if each[0] == socket.AF_INET] or found
     return sorted({str(Endpoint(str(each[4][0]), port)) for each in usable})
@@ -69,7 +69,7 @@ def disk_reserve(node: Node) -> int:
     return min(128 * 2**20, shutil.disk_usage(node.cache).total // 4)
 
 
-def render(node: Node, build: Build, origin_addresses: list[str], user: str | None) -> str:
+def render(node: Node, build: Build, origin_addresses: list[str], user: str | None, check_addresses: list[str]) -> str:
     settings, origin = node.settings, node.origin
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("nginx", "."),
@@ -80,12 +80,14 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
     templates.filters["seconds"] = lambda seconds: f"{round(seconds)}s"
     templates.filters["milliseconds"] = lambda seconds: f"{round(min(seconds, 86400) * 1000)}ms"
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    explicit = f"{origin.scheme}://{origin.endpoint}{origin.prefix}"
+    origin_urls = [f"{origin.scheme}://{authority}{origin.prefix}" for authority in origin.authorities]
     return templates.get_template("nginx.conf.j2").render(
         settings=settings,
         origin=origin,
         origin_addresses=origin_addresses,
-        origin_spellings=[each for each in dict.fromkeys([str(origin), explicit, origin.prefix]) if each],
+        origin_spellings=[each for each in (*origin_urls, origin.prefix) if each],
+        origin_variant=node.origin_variant,
+        check_addresses=check_addresses,
         build=build,
         climbing=CLIMBING,
         leading_bytes=LEADING_BYTES,

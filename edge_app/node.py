@@ -59,6 +59,18 @@ class Node:
         return self.settings.origin
 
     @property
+    def origin_variant(self) -> str:
+        """Ends cache keys, since the same URL may give other bytes under another Host or other fixed headers."""
+        chosen = [self.settings.origin_host, *map(str, self.settings.origin_header or ())]
+        return f" {self.key(f'origin {chosen}')[:16]}" if any(chosen) else ""
+
+    @property
+    def viewer_headers(self) -> tuple[str, ...]:
+        """What the origin and the access check are told of a viewer."""
+        usual = ("User-Agent", "Referer", "Cookie", "Authorization", "X-Forwarded-For")
+        return (*usual, *(self.settings.pass_headers or ()))
+
+    @property
     def redis_url(self) -> str:
         assert self.settings.redis_url
         return self.settings.redis_url

@@ -34,8 +34,9 @@ cache_size = "50g"
 ignore_query = ["token", "expires"]
 ```
 
-Paths in the file are relative to it. Lists are separated by commas in flags and variables. Give secrets in the
-file or the environment, since other users can read a command line.
+Paths in the file are relative to it. Lists are separated by commas in flags and variables, but
+`VIEWAHEAD_ORIGIN_HEADER` has one header on each line. Give secrets in the file or the environment, since
+other users can read a command line.
 
 | Setting | Default | Meaning |
 |---|---|---|

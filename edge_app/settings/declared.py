@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from edge_app.settings import values
-from edge_app.settings.values import Endpoint, Origin
+from edge_app.settings.values import Endpoint, Header, Origin, Url
 from prediction.registry import PREDICTORS
 
 ROLES = ("redis", "worker", "observer", "app", "nginx", "transcoder")
@@ -23,6 +23,25 @@ def _setting(read: Callable[[str], Any], default: str, metavar: str, meaning: st
 class Settings:
     origin: Origin | None = _setting(
         values.origin, "", "URL", "The server, or the folder on it, that holds the videos. Required."
+    )
+    origin_host: str | None = _setting(
+        values.host_name,
+        "",
+        "NAME",
+        "The name to ask the origin for, in Host and in TLS, where it is reached by an address or another name.",
+    )
+    origin_header: tuple[Header, ...] | None = _setting(
+        values.headers,
+        "",
+        "'NAME: VALUE'",
+        "A header for every request to the origin, such as a secret that admits the edge. Repeat it for several.",
+        secret=True,
+    )
+    pass_headers: tuple[str, ...] | None = _setting(
+        values.several(values.header_name),
+        "",
+        "NAMES",
+        "More of viewers' headers to pass on. Each counts as a credential: a request that has one bypasses the cache.",
     )
     listen: Endpoint = _setting(
         values.endpoint, "127.0.0.1:8080", "HOST:PORT", "Where players connect. Port 0 takes any free port."
@@ -86,6 +105,22 @@ class Settings:
         "Query arguments, such as tokens, that go to the origin but are left out of segments' cache keys. A hit "
         "then skips the origin's check of them.",
     )
+    access_check: Url | None = _setting(
+        values.url,
+        "",
+        "URL",
+        "Asked about each request, hit or miss, which it is told in X-Original-URI. Only a 2xx answer admits it.",
+    )
+    access_ttl: float = _setting(
+        values.duration(0), "10s", "TIME", "How long an admission is kept for the same credentials. 0 keeps none."
+    )
+    access_scope: int | None = _setting(
+        values.whole(1, 32),
+        "",
+        "N",
+        "How many leading folders name a video: 2 for /films/dune/. An admission then holds for all files under "
+        "them. If unset: for one file.",
+    )
     collision_wait: float = _setting(
         values.duration(0.01),
         "100ms",
@@ -97,7 +132,10 @@ class Settings:
         values.duration(0.1), "10s", "TIME", "How long the origin may stay silent before a request fails."
     )
     origin_ca: Path | None = _setting(
-        values.path, "", "FILE", "Certificates that vouch for an https origin. If unset: the public authorities."
+        values.path,
+        "",
+        "FILE",
+        "Certificates that vouch for an https origin or access check. If unset: the public authorities.",
     )
     tls_cert: Path | None = _setting(
         values.path, "", "FILE", "A certificate chain. With it, players connect by TLS, over HTTP/1.1 or HTTP/2."
@@ -167,6 +205,10 @@ class Settings:
     transcoder_listen: Endpoint = _setting(
         values.endpoint, "127.0.0.1:0", "HOST:PORT", "The same for the transcoder of viewport streams."
     )
+
+    def __post_init__(self) -> None:
+        if self.origin:
+            object.__setattr__(self, "origin", replace(self.origin, name=self.origin_host))
 
     @property
     def folder(self) -> Path:

@@ -32,6 +32,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         meaning = declared["meaning"] + (f" Default: {declared['default']}." if declared["default"] else "")
         if declared["read"] is values.switch:
             parser.add_argument(flag(name), action=argparse.BooleanOptionalAction, help=meaning)
+        elif declared["read"] is values.headers:
+            parser.add_argument(flag(name), action="append", metavar=declared["metavar"], help=meaning)
         else:
             parser.add_argument(flag(name), metavar=declared["metavar"], help=meaning)
 
@@ -43,17 +45,18 @@ def read_settings(flags: Mapping[str, Any], environment: Mapping[str, str]) -> S
         if environment.get(variable := f"VIEWAHEAD_{name.upper()}"):
             given[name] = environment[variable], variable
         if flags.get(name) is not None:
-            given[name] = _as_text(flags[name]), flag(name)
+            given[name] = _as_text(name, flags[name]), flag(name)
     return Settings(**{name: _read(name, text.strip(), source) for name, (text, source) in given.items()})
 
 
 def as_texts(settings: Settings) -> dict[str, str]:
     """Flags from which `read_settings` makes the same settings."""
-    return {name: _as_text(value) for name in DECLARED if (value := getattr(settings, name)) is not None}
+    return {name: _as_text(name, value) for name in DECLARED if (value := getattr(settings, name)) is not None}
 
 
-def _as_text(value: object) -> str:
-    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+def _as_text(name: str, value: object) -> str:
+    separator = "\n" if DECLARED[name]["read"] is values.headers else ","
+    return separator.join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
 def _read(name: str, text: str, source: str) -> Any:
@@ -84,7 +87,7 @@ def _from_file(file: Path) -> dict[str, tuple[str, str]]:
             raise ViewaheadError(f"{file}: {key!r} is not a setting" + (f"; is {near[0]!r} meant?" if near else ""))
         if name in given:
             raise ViewaheadError(f"{file}: {name} is set twice")
-        text = _as_text(value)
+        text = _as_text(name, value)
         if DECLARED[name]["read"] is values.path and text and not text.startswith("~"):
             text = str(file.parent / text)
         given[name] = text, f"{file}: {key}"

@@ -4,7 +4,7 @@ import ipaddress
 import math
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 from urllib.parse import quote, urlsplit
@@ -14,6 +14,13 @@ T = TypeVar("T")
 _HOST = re.compile(r"[a-z0-9_]([a-z0-9_.-]*[a-z0-9_.])?|[0-9a-f:.]+", re.ASCII)
 _BYTES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 _SECONDS = {"": 1, "ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_HEADER_NAME = re.compile(r"[A-Za-z][A-Za-z0-9-]{0,63}")
+# These frame a message or choose which bytes come, so the cache must set them itself.
+_RESERVED_HEADER = re.compile(
+    r"connection|keep-alive|upgrade|te|transfer-encoding|content-length|expect|range|if-.*|accept-encoding|via"
+    r"|x-forwarded-for|x-original-uri|x-viewahead-.*",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -48,13 +55,52 @@ class Origin:
     endpoint: Endpoint
     prefix: str
     """The path under which the videos are, without a closing slash."""
+    name: str | None = None
+    """What it calls itself, with or without a port, where that is not the host by which it is reached."""
 
     @property
     def authority(self) -> str:
         return str(self.endpoint).removesuffix(":443" if self.scheme == "https" else ":80")
 
+    @property
+    def host_header(self) -> str:
+        return self.name or self.authority
+
+    @property
+    def tls_name(self) -> str:
+        return self.name.partition(":")[0] if self.name else self.endpoint.host
+
+    @property
+    def authorities(self) -> tuple[str, ...]:
+        """Each way in which a URL may spell this server."""
+        spellings = [self.authority, str(self.endpoint)]
+        if self.name:
+            usual_port = 443 if self.scheme == "https" else 80
+            spellings += [self.name, f"{self.tls_name}:{self.endpoint.port}"]
+            if self.name in (self.tls_name, f"{self.tls_name}:{usual_port}"):
+                spellings += [self.tls_name, f"{self.tls_name}:{usual_port}"]
+        return tuple(dict.fromkeys(spellings))
+
     def __str__(self) -> str:
         return f"{self.scheme}://{self.authority}{self.prefix}"
+
+
+@dataclass(frozen=True)
+class Header:
+    name: str
+    value: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.value}"
+
+
+@dataclass(frozen=True)
+class Url:
+    server: Origin
+    path: str
+
+    def __str__(self) -> str:
+        return f"{self.server}{self.path}"
 
 
 def endpoint(text: str) -> Endpoint:
@@ -79,6 +125,41 @@ def origin(text: str) -> Origin:
         raise ValueError("the URL of the server or folder that holds the videos, not of a manifest")
     prefix = quote(parts.path.rstrip("/"), safe="/%:@,+=()!*&")
     return Origin(parts.scheme, Endpoint(host, port or (443 if parts.scheme == "https" else 80)), prefix)
+
+
+def url(text: str) -> Url:
+    server = origin(text)
+    closing_slash = "/" if text.endswith("/") or not server.prefix else ""
+    return Url(Origin(server.scheme, server.endpoint, ""), server.prefix + closing_slash)
+
+
+def host_name(text: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,252}(:[0-9]{1,5})?", text, re.ASCII):
+        raise ValueError("a host's name, such as videos.example")
+    return text.lower()
+
+
+def header_name(text: str) -> str:
+    if not _HEADER_NAME.fullmatch(text):
+        raise ValueError("names of letters, digits and hyphens, such as X-Playback-Token")
+    if text.lower() == "host":
+        raise ValueError("another header than Host, which --origin-host sets")
+    if _RESERVED_HEADER.fullmatch(text):
+        raise ValueError(f"another header than {text}, which the edge sets itself")
+    return text.title()
+
+
+def headers(text: str) -> tuple[Header, ...]:
+    """One on each line, since a value may hold commas."""
+    found: dict[str, Header] = {}
+    for line in filter(str.strip, text.split("\n")):
+        name, _, value = (part.strip() for part in line.partition(":"))
+        if not _HEADER_NAME.fullmatch(name) or not re.fullmatch(r"[ -~]{1,2000}", value):
+            raise ValueError('"Name: value", with a value of 1 to 2,000 printable ASCII characters')
+        if header_name(name) in found:
+            raise ValueError(f"given once for each name, and {name} comes twice")
+        found[header_name(name)] = Header(name, value)
+    return tuple(found.values())
 
 
 def number(lowest: float, highest: float) -> Callable[[str], float]:

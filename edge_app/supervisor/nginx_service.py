@@ -35,6 +35,7 @@ class NginxService(Service):
         command = [self._build.program, "-p", f"{folder}/", "-c", "nginx.conf", "-e", "stderr"]
         super().__init__(node, "nginx", command, node.settings.listen)  # type: ignore[arg-type]
         self._addresses = self._latest_addresses = nginx_config.resolve_origin(node.origin)
+        self._check_addresses = self._latest_check_addresses = _resolve_check(node)
         self._resolved = time.monotonic()
         self._account = nginx_config.worker_account(folder)
         if self._account and self._account.pw_uid == 0:
@@ -54,7 +55,7 @@ class NginxService(Service):
         (node.run / "disk/full.off").write_text('"" 1;')
         self._watch_disk()
         # Links keep the operator's paths, which may hold any character, out of the configuration.
-        authorities = settings.origin_ca or (_public_authorities() if node.origin.scheme == "https" else None)
+        authorities = settings.origin_ca or _public_authorities()
         for name, file in (("tls-cert", settings.tls_cert), ("tls-key", settings.tls_key), ("origin-ca", authorities)):
             (link := node.run / f"{name}.pem").unlink(missing_ok=True)
             if file:
@@ -62,7 +63,7 @@ class NginxService(Service):
 
     def _write_config(self) -> None:
         user = self._account and f"{self._account.pw_name} {grp.getgrgid(self._account.pw_gid).gr_name}"
-        text = nginx_config.render(self.node, self._build, self._addresses, user or None)
+        text = nginx_config.render(self.node, self._build, self._addresses, user or None, self._check_addresses)
         write_atomically(self.node.settings.folder / "nginx.conf", text.encode(), mode=0o600)
 
     def reload(self) -> None:
@@ -87,6 +88,11 @@ class NginxService(Service):
                 self._addresses = self._latest_addresses
                 self._write_config()
                 self.reload()
+            if self._check_addresses and not set(self._latest_check_addresses) & set(self._check_addresses):
+                log.warning("the access check has moved to %s", ", ".join(self._latest_check_addresses))
+                self._check_addresses = self._latest_check_addresses
+                self._write_config()
+                self.reload()
 
     def _watch_disk(self) -> None:
         # A file that is there already is renamed, since none can be written on a full disk.
@@ -103,7 +109,14 @@ class NginxService(Service):
     def _resolve(self) -> None:
         with suppress(ViewaheadError):
             self._latest_addresses = nginx_config.resolve_origin(self.node.origin)
+        with suppress(ViewaheadError):
+            self._latest_check_addresses = _resolve_check(self.node)
         self._resolved = time.monotonic()
+
+
+def _resolve_check(node: Node) -> list[str]:
+    check = node.settings.access_check
+    return nginx_config.resolve_origin(check.server, "the access check") if check else []
 
 
 def _publish(source: Path, copy: Path) -> None:

@@ -69,7 +69,7 @@ def _is_trusted_site(node: Node, headers: Headers) -> bool:
 def _admit(node: Node, register: Register, channel: Channel, request: Request) -> None:
     target, name = request.path.removeprefix(messages.ROUTE), secrets.token_hex(4)
     passed = ["User-Agent", "X-Forwarded-For"]
-    passed += ["Cookie", "Authorization"] * _is_trusted_site(node, request.headers)
+    passed += ["Cookie", "Authorization", *(node.settings.pass_headers or ())] * _is_trusted_site(node, request.headers)
     source = Source(node, target, {each: own for each in passed if (own := _header(request.headers, each))}, name)
     cube, predictor = source.cube, source.predictor()
     cores, memory = needs(cube)

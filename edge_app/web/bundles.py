@@ -2,10 +2,12 @@
 
 import re
 import secrets
+from collections.abc import Callable
 from urllib.parse import parse_qsl, quote
 
-from flask import Response
+from flask import Response, request
 
+from edge_app.node import Node
 from edge_app.observer_link import ask_observer
 from tiled_dash.cmcd import split_cmcd
 from tiled_dash.errors import ViewaheadError
@@ -16,6 +18,14 @@ MOST_TILES = 256
 PUSH_NEXT, PUSH_NONE = (f"urn:mpeg:dash:fdh:2016:push-{name}" for name in ("next", "none"))
 _PATIENCE_SECONDS = 0.25  # for the observer; the player can always ask for the tiles one by one
 _QUERY = re.compile(r"[\w%/:?@!$&'()*+,;=\[\]|~.-]{0,2000}", re.ASCII)
+
+
+def view(node: Node) -> Callable[[], Response]:
+    def segment() -> Response:
+        told = request.headers.get
+        return answer(told("X-Viewahead-Target", ""), told("Accept-Push-Policy", ""), bool(told("X-Viewahead-Push")))
+
+    return segment
 
 
 def answer(target: str, push_directive: str, can_push: bool) -> Response:

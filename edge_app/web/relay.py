@@ -18,7 +18,6 @@ from edge_app.web.rewriting import point_at_edge
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 
-_FORWARDED = ("User-Agent", "Referer", "Cookie", "Authorization", "X-Forwarded-For")
 _OF_THE_LAST_HOP = {"connection", "transfer-encoding", "content-length", "content-encoding", "date", "server"}
 _INBOX_LIMIT = 256  # files; more mean that the observer is not there to take them
 _GO_DIRECT = 502  # on which NGINX fetches the manifest itself
@@ -34,7 +33,7 @@ def relay_app(node: Node) -> Flask:
 
     @app.get("/awake")
     def awake() -> tuple[str, int]:
-        return "", 204
+        return "", 418 if "X-Viewahead-Then-Check" in request.headers else 204
 
     @app.get("/tile")
     def tile() -> tuple[str, int]:
@@ -50,17 +49,12 @@ def relay_app(node: Node) -> Flask:
         )
         return "", 204
 
-    @app.get("/segment")
-    def segment() -> Response:
-        told = request.headers.get
-        return bundles.answer(
-            told("X-Viewahead-Target", ""), told("Accept-Push-Policy", ""), bool(told("X-Viewahead-Push"))
-        )
+    app.add_url_rule("/segment", view_func=bundles.view(node))
 
     @app.get("/manifest")
     def manifest() -> AnyResponse:
         target = request.headers.get("X-Viewahead-Target", "")
-        forwarded = {name: request.headers[name] for name in _FORWARDED if name in request.headers}
+        forwarded = {name: request.headers[name] for name in node.viewer_headers if name in request.headers}
         if not target.startswith("/") or not target.isascii():
             abort(_GO_DIRECT)
         try:

@@ -14,7 +14,7 @@ _BEFORE_A_URL = (
 
 def point_at_edge(manifest: bytes, origin: Origin) -> bytes:
     """URLs under the origin become paths from the edge's root. No other byte changes."""
-    hosts = "|".join(map(re.escape, {origin.authority, str(origin.endpoint)}))
+    hosts = "|".join(map(re.escape, origin.authorities))
     server = f"(?i:(?:{origin.scheme}:)?//(?:{hosts}))"
     start = f"{server}?{re.escape(origin.prefix)}" if origin.prefix else server
     rewritten, changes = re.subn(_BEFORE_A_URL + start.encode() + rb"""(?:/|(?=[<"']))""", rb"\1/", manifest)
