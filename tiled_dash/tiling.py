@@ -7,11 +7,14 @@ packagers give each copy's regions in that copy's pixels, without totals. The be
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
+from tiled_dash.errors import ManifestError
 from tiled_dash.geometry.layout import Layout, Rectangle
 from tiled_dash.mpd import Period, Region, Representation
 from tiled_dash.mpd.omaf import EQUIRECTANGULAR
 
 MAX_TILES = 1024
+MAX_QUALITIES = 100  # of one tile
+MAX_ROWS = 64  # different spans of latitude, each of which takes half a megabyte of tables
 _ROUNDING = 0.03  # of the picture: copies on one grid differ by this much when tiles are cut at whole coding blocks
 
 
@@ -52,6 +55,7 @@ def place_tiles(period: Period, playable: Sequence[Representation]) -> tuple[Lay
         for member in copy.members:
             if member.region in tile_of:
                 ladders[tile_of[member.region]].append(member)
+    _check_limits(layout, ladders)
     placements = [Placement()] * len(playable)
     for tile, ladder in enumerate(ladders):
         for quality, member in enumerate(_by_rising_quality(ladder)):
@@ -63,6 +67,13 @@ def place_tiles(period: Period, playable: Sequence[Representation]) -> tuple[Lay
             for member in copy.members:
                 placements[member.position] = placements[member.position]._replace(above_lowest_copy=True)
     return layout, placements
+
+
+def _check_limits(layout: Layout, ladders: Sequence[Sequence[_Member]]) -> None:
+    if any(len(ladder) > MAX_QUALITIES for ladder in ladders):
+        raise ManifestError(f"a tile has more than the limit of {MAX_QUALITIES} qualities")
+    if len({(tile.y, tile.height) for tile in layout.tiles}) > MAX_ROWS:
+        raise ManifestError(f"the tiles lie in more than the limit of {MAX_ROWS} rows")
 
 
 def layout_of(rectangles: Iterable[Rectangle]) -> Layout:

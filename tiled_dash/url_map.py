@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from tiled_dash.mpd.segments import Address, SegmentList, SegmentTemplate
+from tiled_dash.mpd.segments import MAX_DIGITS, Address, FileRanges, SegmentList, SegmentTemplate
 from tiled_dash.mpd.xml import ByteRange
 from tiled_dash.video import INITIALIZATION, Stage, TiledVideo, Track
 
@@ -37,7 +37,10 @@ class UrlMap:
     def __init__(self, video: TiledVideo) -> None:
         self._listed: dict[tuple[str, ByteRange | None], Located] = {}
         self._slots: dict[tuple[str, str], list[_Slot]] = {}
-        self._irregular: list[tuple[Stage, Track, SegmentTemplate]] = []
+        self._ranged: dict[str, list[tuple[Stage, Track, FileRanges]]] = {}
+        self._irregular: dict[str, list[tuple[Stage, Track, SegmentTemplate]]] = {}
+        """Templates with several variables, by what precedes the first run of digits that varies."""
+        self._listed_count = 0
         self.folders: set[str] = set()
         """Every URL of the video starts with one of these, once its escapes are decoded."""
         for stage in video.stages:
@@ -48,13 +51,18 @@ class UrlMap:
         if track.representation.initialization:
             self._add_listed(track.representation.initialization, Located(stage, track, INITIALIZATION))
         segments = track.segments
+        if isinstance(segments, SegmentList) and isinstance(ranges := segments.addresses, FileRanges):
+            self.folders.add(_folder(ranges.url))
+            for url in {ranges.url, ranges.url.partition("?")[0]}:
+                self._ranged.setdefault(unquote(url), []).append((stage, track, ranges))
+            return
         if isinstance(segments, SegmentList):
             for step, address in zip(track.steps, segments.addresses, strict=False):
                 self._add_listed(address, Located(stage, track, step))
             return
         self.folders.add(_folder(segments.literals[0]))
         if len(segments.variables) > 1:
-            self._irregular.append((stage, track, segments))
+            self._irregular.setdefault(segments.literals[0].rstrip(_DIGITS), []).append((stage, track, segments))
             return
         before, after = segments.literals
         head = unquote(before)
@@ -65,12 +73,13 @@ class UrlMap:
 
     def _add_listed(self, address: Address, located: Located) -> None:
         self.folders.add(_folder(address.url))
+        self._listed_count += 1
         self._listed.setdefault((unquote(address.url.partition("?")[0]), address.byte_range), located)
         if "?" in address.url:
             self._listed.setdefault((unquote(address.url), address.byte_range), located)
 
     def __len__(self) -> int:
-        return len(self._listed) + len(self._slots) + len(self._irregular)
+        return self._listed_count + len(self._ranged) + len(self._slots) + len(self._irregular)
 
     def names(self, url: str) -> bool:
         """Whether the URL, or some range of it, is one of the video's."""
@@ -78,7 +87,7 @@ class UrlMap:
 
     @cached_property
     def _files(self) -> set[str]:
-        return {url for url, _ in self._listed}
+        return {url for url, _ in self._listed} | set(self._ranged)
 
     def locate(self, url: str, byte_range: ByteRange | None = None) -> Located | None:
         path, _, query = url.partition("?")
@@ -92,6 +101,9 @@ class UrlMap:
         plain = unquote(url)
         if listed := self._listed.get((plain, byte_range)) or self._listed.get((plain, None)):
             return listed
+        for stage, track, ranges in self._ranged.get(plain, ()):
+            if byte_range and (index := ranges.index_of(byte_range)) is not None:
+                return Located(stage, track, track.first_step + index)
         for run in reversed(list(_DIGIT_RUN.finditer(plain))):
             digits = run[0]
             for stage, track, template, before, after in self._slots.get(
@@ -101,10 +113,17 @@ class UrlMap:
                     index = template.index_of(digits[len(before) : len(digits) - len(after)])
                     if index is not None:
                         return Located(stage, track, track.first_step + index)
-        for stage, track, template in self._irregular:
-            index = template.index_of(match[1]) if (match := template.pattern.fullmatch(url)) else None
-            if index is not None and template.address(index).url == url:
-                return Located(stage, track, track.first_step + index)
+        return self._find_irregular(url) if self._irregular else None
+
+    def _find_irregular(self, url: str) -> Located | None:
+        """Not by a regular expression, which takes exponential time over variables that stand side by side."""
+        for run in _DIGIT_RUN.finditer(url):
+            for stage, track, template in self._irregular.get(url[: run.start()], ()):
+                digits = url[len(template.literals[0]) : run.end()][:MAX_DIGITS]
+                for length in range(len(digits), 0, -1):
+                    index = template.index_of(digits[:length])
+                    if index is not None and template.address(index).url == url:
+                        return Located(stage, track, track.first_step + index)
         return None
 
 

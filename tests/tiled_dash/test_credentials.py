@@ -50,7 +50,8 @@ SIGNED = b"""<?xml version="1.0"?><!-- for SECRET --><?note SECRET?>
 def structure(manifest):
     video = read_video(manifest, URL)
     facts = [video.steps, video.obstacle, [file.index_range for file in indexed(video.manifest)]]
-    facts.append(replace(video.manifest, periods=(), warnings=(), sfd_url=None, vosm_url=None, pose_model_url=None))
+    manifest = video.manifest
+    facts += [manifest.live, manifest.availability_start_time, manifest.time_shift_buffer_depth, bool(manifest.sfd_url)]
     for stage in video.stages:
         facts += [stage.period.start, stage.period.duration, stage.period.remote, stage.layout, stage.initializers]
         facts.append([track.index for track in stage.base_tracks])

@@ -4,9 +4,11 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cache
 from typing import TypeVar
 
-from tiled_dash.mpd import xml
+from tiled_dash.mpd import limits, xml
+from tiled_dash.mpd.limits import Budget
 from tiled_dash.mpd.segments import Address, SegmentBase, SegmentList, Segments, SegmentTemplate, Variable
 from tiled_dash.mpd.timeline import ENDLESS, Run, Timeline
 from tiled_dash.mpd.xml import Element
@@ -29,33 +31,32 @@ class Inherited:
         owner = next((element for element in self.elements if element.get(name) is not None), None)
         return None if owner is None else xml.attribute(owner, name, convert)
 
-    def children(self, name: str) -> list[Element]:
-        return next((found for element in self.elements if (found := list(xml.children(element, name)))), [])
-
 
 class AddressReader:
     """Reads the segments of one Period's Representations."""
 
-    def __init__(self, duration: Fraction | None, live: bool, warnings: list[str]) -> None:
-        self._duration, self._live, self._warnings = duration, live, warnings
+    def __init__(self, duration: Fraction | None, live: bool, budget: Budget, warnings: list[str]) -> None:
+        self._duration, self._live, self._budget, self._warnings = duration, live, budget, warnings
+        self._children = cache(_children)  # every Representation asks about the levels above it
         self._timelines: dict[tuple[object, ...], Timeline] = {}
 
     def read(
         self, levels: Sequence[Element], base: str | None, manifest_url: str, query: str
     ) -> tuple[Address | None, Segments | None, float]:
         """Initialization, segments and availabilityTimeOffset. `levels` runs from Representation to Period."""
-        found = [element for level in levels for element in level.iterchildren(*(f"{{*}}{kind}" for kind in _KINDS))]
+        found = [element for level in levels for element in self._children(level, *_KINDS)[: len(_KINDS)]]
         kind = xml.name_of(found[0]) if found else "SegmentBase"
         source = Inherited([element for element in found if xml.name_of(element) == kind])
 
         def locate(reference: str) -> str:
             url = resolve(base or manifest_url, reference)
+            self._budget.spend_on_text(max(len(url), len(base or "") + len(reference)) + len(query))
             return f"{url}{'&' if '?' in url else '?'}{query}" if query else url
 
         initialization = None
         if (pattern := source.get("initialization", str)) is not None:
             initialization = Address(locate(self._fill(pattern, levels[0])[0]))
-        elif elements := Inherited(found).children("Initialization"):
+        elif elements := self._inherited(found, "Initialization"):
             initialization = Address(
                 locate(elements[0].get("sourceURL", "")), xml.attribute(elements[0], "range", xml.byte_range)
             )
@@ -64,9 +65,11 @@ class AddressReader:
         if kind == "SegmentTemplate" and (media := source.get("media", str)) is not None:
             segments = self._template(source, media, levels[0], locate)
         elif kind == "SegmentList":
+            entries = self._inherited(source.elements, "SegmentURL")
+            self._budget.spend(len(entries))
             addresses = tuple(
                 Address(locate(entry.get("media", "")), xml.attribute(entry, "mediaRange", xml.byte_range))
-                for entry in source.children("SegmentURL")
+                for entry in entries
             )
             timeline = self._timeline(source, len(addresses))
             segments = SegmentList(addresses[: timeline.count], timeline)
@@ -78,7 +81,15 @@ class AddressReader:
             )
         return initialization, segments, source.get("availabilityTimeOffset", xml.offset) or 0.0
 
+    def _inherited(self, elements: Sequence[Element], name: str) -> list[Element]:
+        """The children by this name of the innermost element that has any."""
+        return next((found for element in elements if (found := self._children(element, name))), [])
+
     def _fill(self, pattern: str, representation: Element) -> tuple[str, list[Variable]]:
+        self._budget.spend(pattern.count("$") // 16)
+        self._budget.spend_on_text(
+            len(pattern) + pattern.count("$RepresentationID") * len(representation.get("id", ""))
+        )
         variables: list[Variable] = []
 
         def substitute(match: re.Match[str]) -> str:
@@ -102,9 +113,11 @@ class AddressReader:
         self, source: Inherited, media: str, representation: Element, locate: Callable[[str], str]
     ) -> Segments:
         filled, variables = self._fill(media, representation)
+        if len(variables) > limits.MAX_VARIABLES:
+            raise xml.fault(source.elements[0], f"it has more than the limit of {limits.MAX_VARIABLES} variables")
         literals = tuple(locate(filled).split(_HOLE))
         if len(literals) != len(variables) + 1:
-            raise xml.fault(source.elements[0], f"media={media!r} loses its variable when resolved")
+            raise xml.fault(source.elements[0], "its media loses its variable when resolved")
         if not variables:
             return SegmentList((Address(literals[0]),), self._whole_period())
         first, last = source.get("startNumber", xml.whole_number), source.get("endNumber", xml.whole_number)
@@ -118,7 +131,7 @@ class AddressReader:
     def _timeline(self, source: Inherited, limit: int | None, first: int = 1) -> Timeline:
         timescale = source.get("timescale", xml.positive_number) or 1
         offset = source.get("presentationTimeOffset", xml.whole_number) or 0
-        explicit = source.children("SegmentTimeline")
+        explicit = self._inherited(source.elements, "SegmentTimeline")
         duration = None if explicit else source.get("duration", xml.positive_number)
         key = (explicit[0] if explicit else duration, timescale, offset, limit, first)
         if key not in self._timelines:
@@ -136,10 +149,13 @@ class AddressReader:
             else:
                 runs = [Run(offset, duration, self._count_until(end, offset, duration, source.elements[0]))]
             self._timelines[key] = Timeline(_first_segments(runs, limit), timescale, offset, first)
+            if self._timelines[key].count > limits.MAX_SEGMENTS:
+                raise xml.fault(source.elements[0], f"it has more than the limit of {limits.MAX_SEGMENTS:,} segments")
         return self._timelines[key]
 
     def _runs(self, timeline: Element, end: Fraction | None) -> list[Run]:
-        entries = list(xml.children(timeline, "S"))
+        entries = self._children(timeline, "S")
+        self._budget.spend(limits.TIMELINE_ENTRY_WEIGHT * len(entries))
         runs, time = [], 0
         for position, entry in enumerate(entries):
             start, duration = (
@@ -165,6 +181,10 @@ class AddressReader:
         if self._live:
             return ENDLESS
         raise xml.fault(element, "its segments never end: neither the Period nor the MPD has a duration")
+
+
+def _children(element: Element, *names: str) -> list[Element]:
+    return list(element.iterchildren(*(f"{{*}}{name}" for name in names)))
 
 
 def _first_segments(runs: list[Run], limit: int | None) -> list[Run]:

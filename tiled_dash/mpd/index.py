@@ -1,13 +1,17 @@
 """Segments that a file's own index (the sidx box) lists, for manifests that use SegmentBase."""
 
+import math
 import struct
+from array import array
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import accumulate
 
 from tiled_dash import mp4
 from tiled_dash.errors import ManifestError
+from tiled_dash.mpd.limits import INDEX_ENTRY_WEIGHT, TIMELINE_ENTRY_WEIGHT, Budget
 from tiled_dash.mpd.model import Manifest, Representation
-from tiled_dash.mpd.segments import Address, SegmentBase, SegmentList
+from tiled_dash.mpd.segments import FileRanges, SegmentBase, SegmentList
 from tiled_dash.mpd.timeline import Run, Timeline
 
 MAX_INDEX_BYTES = 2**20  # more than the 65,535 entries that the box can hold
@@ -26,15 +30,15 @@ def read_index(content: bytes, url: str, position: int) -> SegmentList:
         raise ManifestError("its index refers to further indexes, which are not followed")
     if not timescale or not entries or not all(map(all, entries)):
         raise ManifestError("its index lists no segments, or empty ones")
-    start, time, addresses, runs = position + box.end + gap, first_time, [], list[Run]()
-    for size, duration in entries:
-        addresses.append(Address(url, (start, start + size - 1)))
+    time, runs = first_time, list[Run]()
+    for _, duration in entries:
         if runs and runs[-1].duration == duration:
             runs[-1] = runs[-1]._replace(count_=runs[-1].count_ + 1)
         else:
             runs.append(Run(time, duration, 1))
-        start, time = start + size, time + duration
-    return SegmentList(tuple(addresses), Timeline(runs, timescale, first_time))
+        time += duration
+    offsets = array("q", accumulate((size for size, _ in entries), initial=0))
+    return SegmentList(FileRanges(url, position + box.end + gap, offsets), Timeline(runs, timescale, first_time))
 
 
 def indexed(manifest: Manifest) -> list[SegmentBase]:
@@ -45,16 +49,22 @@ def indexed(manifest: Manifest) -> list[SegmentBase]:
 
 
 def with_indexes(manifest: Manifest, index_of: Callable[[SegmentBase], bytes | None]) -> Manifest:
+    budget, lists = Budget(manifest.weight), dict[SegmentBase, SegmentList]()
+
     def listed(described: Representation) -> Representation:
         file = described.segments
         if not isinstance(file, SegmentBase) or (content := index_of(file)) is None:
             return described
-        try:
-            return replace(described, segments=read_index(content, file.url, file.index_range[0]))
-        except ManifestError as error:
-            raise ManifestError(f"Representation {described.id!r}: {error}") from None
+        if file not in lists:
+            try:
+                lists[file] = read_index(content, file.url, file.index_range[0])
+            except ManifestError as error:
+                raise ManifestError(f"Representation {described.id!r}: {error}") from None
+            timeline = lists[file].timeline
+            budget.spend(INDEX_ENTRY_WEIGHT * timeline.count + TIMELINE_ENTRY_WEIGHT * timeline.run_count)
+        return replace(described, segments=lists[file])
 
-    periods = (
+    periods = tuple(
         replace(period, representations=tuple(map(listed, period.representations))) for period in manifest.periods
     )
-    return replace(manifest, periods=tuple(periods))
+    return replace(manifest, periods=periods, weight=math.ceil(budget.spent))

@@ -90,3 +90,5 @@ class Manifest:
     vosm_url: str | None
     pose_model_url: str | None
     warnings: tuple[str, ...]
+    weight: int = 0
+    """The memory that it takes, in listed segments. At most `limits.MAX_WEIGHT`."""

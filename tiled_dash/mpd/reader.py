@@ -4,18 +4,20 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from tiled_dash.errors import ManifestError
-from tiled_dash.mpd import omaf, xml
+from tiled_dash.mpd import limits, omaf, xml
 from tiled_dash.mpd.addressing import AddressReader, Inherited
+from tiled_dash.mpd.limits import Budget
 from tiled_dash.mpd.model import Manifest, Part, Period, Region, Representation
 from tiled_dash.mpd.xml import Element
 from tiled_dash.urls import resolve
 
-SRD_SCHEME = "urn:mpeg:dash:srd:2014"
-MAX_REPRESENTATIONS = 200_000
+MAX_REPRESENTATIONS = limits.MAX_WEIGHT // limits.REPRESENTATION_WEIGHT
 
+SRD_SCHEME = "urn:mpeg:dash:srd:2014"
 MOVING_SRD_SCHEME = "urn:mpeg:dash:srd:2016"
 URL_QUERY_SCHEME = "urn:mpeg:dash:urlparam:2014"
 TRICK_MODE_SCHEME = "http://dashif.org/guidelines/trickmode"
@@ -23,22 +25,44 @@ XLINK_HREF = "{http://www.w3.org/1999/xlink}href"
 SIDE_FILES = ("SFD", "VOSM", "PoseModel")
 
 
+class _Scope(NamedTuple):
+    """What an element hands down. Each level is read once, however many Representations it has."""
+
+    manifest_url: str
+    base: str | None = None
+    query: str = ""
+    availability_time_offset: float = 0.0
+    projection: str = omaf.EQUIRECTANGULAR
+
+    def within(self, element: Element, budget: Budget) -> "_Scope":
+        base, offset = self.base, self.availability_time_offset
+        # Of several, the first: it is the one that players try first.
+        if (stated := xml.child(element, "BaseURL")) is not None:
+            reference = (stated.text or "").strip()
+            budget.spend_on_text(len(base or "") + len(reference))
+            base = resolve(base or self.manifest_url, reference)
+            offset += xml.attribute(stated, "availabilityTimeOffset", xml.offset) or 0.0
+        query = "&".join(filter(None, [self.query, *_url_queries(element, self.manifest_url, budget)]))
+        budget.spend_on_text(len(query))
+        return _Scope(self.manifest_url, base, query, offset, omaf.projection(element) or self.projection)
+
+
 def read_manifest(data: bytes, url: str) -> Manifest:
     """Read a manifest as if it came from `url`. Nothing is fetched."""
-    root = xml.parse_xml(data)
+    root = limits.parse_within_limits(data)
     elements = list(xml.children(root, "Period"))
     if not elements:
         raise xml.fault(root, "it has no Period")
-    if sum(1 for _ in root.iter("{*}Representation")) > MAX_REPRESENTATIONS:
-        raise ManifestError(f"the manifest has more than the limit of {MAX_REPRESENTATIONS:,} Representations")
     live = root.get("type", "").strip() == "dynamic"
     depth = xml.attribute(root, "timeShiftBufferDepth", xml.duration)
     warnings: list[str] = []
+    budget = Budget()
     try:
         url = resolve(url, "")
         spans = _period_spans(root, elements)
+        scope = _Scope(url).within(root, budget)
         periods = tuple(
-            _read_period(element, root, url, start, duration, AddressReader(duration, live, warnings), warnings)
+            _read_period(element, scope, start, duration, live, budget, warnings)
             for element, (start, duration) in zip(elements, spans, strict=True)
         )
         sfd_url, vosm_url, pose_model_url = (_side_file(root, name, url) for name in SIDE_FILES)
@@ -55,6 +79,7 @@ def read_manifest(data: bytes, url: str) -> Manifest:
         vosm_url=vosm_url,
         pose_model_url=pose_model_url,
         warnings=tuple(dict.fromkeys(warnings)),
+        weight=math.ceil(budget.spent),
     )
 
 
@@ -82,39 +107,38 @@ def _period_spans(root: Element, periods: list[Element]) -> list[tuple[Fraction,
 
 def _read_period(
     period: Element,
-    root: Element,
-    url: str,
+    outer: _Scope,
     start: Fraction,
     duration: Fraction | None,
-    addresses: AddressReader,
+    live: bool,
+    budget: Budget,
     warnings: list[str],
 ) -> Period:
     remote = period.get(XLINK_HREF) is not None
     if remote:
         warnings.append(f"the remote Period {period.get(XLINK_HREF)!r} is not fetched")
-    period_base = _base_url(period, _base_url(root, None, url), url)
-    period_query = [*_url_queries(root, url), *_url_queries(period, url)]
-    period_projection = omaf.projection(period) or omaf.projection(root) or omaf.EQUIRECTANGULAR
+    budget.spend(limits.REPRESENTATION_WEIGHT)
+    period_scope, addresses = outer.within(period, budget), AddressReader(duration, live, budget, warnings)
     regions, representations = [], []
     for position, adaptation_set in enumerate(xml.children(period, "AdaptationSet")):
+        budget.spend(1)
         if next(xml.descriptors(adaptation_set, TRICK_MODE_SCHEME), None) is not None:
             warnings.append("an AdaptationSet for trick play is cached, but not prefetched")
             continue
-        set_base, set_region = _base_url(adaptation_set, period_base, url), _region(adaptation_set, warnings)
-        set_query = [*period_query, *_url_queries(adaptation_set, url)]
+        set_scope, set_region = period_scope.within(adaptation_set, budget), _region(adaptation_set, warnings)
         regions.append(set_region)
         part, set_ranking = _part(adaptation_set), omaf.quality_ranking(adaptation_set)
-        set_projection = omaf.projection(adaptation_set) or period_projection
+        budget.spend(len(part.entries) if part else 0)
         for element in xml.children(adaptation_set, "Representation"):
             region = _region(element, warnings) or set_region
             regions.append(region)
-            query = "&".join([*set_query, *_url_queries(element, url)])
+            scope = set_scope.within(element, budget)
             initialization, segments, offset = addresses.read(
-                (element, adaptation_set, period), _base_url(element, set_base, url), url, query
+                (element, adaptation_set, period), scope.base, scope.manifest_url, scope.query
             )
-            offset += sum(map(_base_offset, (element, adaptation_set, period, root)))
+            offset += scope.availability_time_offset
             common = Inherited((element, adaptation_set))
-            ranking, projection = omaf.quality_ranking(element), omaf.projection(element) or set_projection
+            ranking, projection = omaf.quality_ranking(element), scope.projection
             if projection != omaf.EQUIRECTANGULAR:
                 warnings.append(f"no viewport is read from a {projection} projection: each track is followed by itself")
             representations.append(
@@ -138,6 +162,7 @@ def _read_period(
                     projection=projection,
                 )
             )
+            _weigh(representations[-1], budget)
     return Period(
         id=period.get("id", ""),
         start=float(start),
@@ -148,16 +173,9 @@ def _read_period(
     )
 
 
-def _base_url(element: Element, outer: str | None, manifest_url: str) -> str | None:
-    """Of several, the first: it is the one that players try first."""
-    base = xml.child(element, "BaseURL")
-    return outer if base is None else resolve(outer or manifest_url, (base.text or "").strip())
-
-
-def _base_offset(element: Element) -> float:
-    """A BaseURL's availabilityTimeOffset adds to the others."""
-    base = xml.child(element, "BaseURL")
-    return (base is not None and xml.attribute(base, "availabilityTimeOffset", xml.offset)) or 0.0
+def _weigh(described: Representation, budget: Budget) -> None:
+    budget.spend(limits.REPRESENTATION_WEIGHT + len(described.dependency_ids) // 4)
+    budget.spend_on_text(len(described.id) + len(described.codecs) + len(described.content_type))
 
 
 def _frame_rate(text: str) -> float:
@@ -191,7 +209,7 @@ def spatial_relationship(text: str) -> Region:
     return Region(*values[:7])
 
 
-def _url_queries(element: Element, manifest_url: str) -> Iterator[str]:
+def _url_queries(element: Element, manifest_url: str, budget: Budget) -> Iterator[str]:
     """What Annex I has the player add to each segment's query."""
     for descriptor in xml.descriptors(element, URL_QUERY_SCHEME):
         for info in xml.children(descriptor, "UrlQueryInfo"):
@@ -199,6 +217,8 @@ def _url_queries(element: Element, manifest_url: str) -> Iterator[str]:
             whole = "&".join(filter(None, [inherited, info.get("queryString", "")]))
             values = dict(pair.partition("=")[::2] for pair in whole.split("&"))
             pieces = re.split(r"\$query:([^$]*)\$", info.get("queryTemplate", "$querypart$"))
+            budget.spend(1)
+            budget.spend_on_text(len(whole) * (len(pieces) // 2 + "".join(pieces).count("$querypart$")))
             query = "".join(
                 values.get(piece, "") if position % 2 else piece.replace("$querypart$", whole)
                 for position, piece in enumerate(pieces)

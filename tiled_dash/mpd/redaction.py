@@ -8,11 +8,12 @@ import re
 import secrets
 from collections.abc import Iterator
 
-from tiled_dash.mpd import omaf, reader, xml
+from tiled_dash.mpd import limits, omaf, reader, xml
 from tiled_dash.mpd.addressing import IDENTIFIER
 from tiled_dash.mpd.xml import Element
 
 _KEY = secrets.token_bytes(16)  # without a key, a short token could be found by trying them all
+_PSEUDONYM_LENGTH = 16
 
 _DESCRIPTORS = ("EssentialProperty", "SupplementalProperty")
 _COMMON = ("BaseURL", "SegmentTemplate", "SegmentList", "SegmentBase", *_DESCRIPTORS)
@@ -47,23 +48,27 @@ _URL_PIECE = re.compile(rf"(?P<kept>{IDENTIFIER.pattern}|[/?])|[^/?$]+|\$")
 
 
 def without_credentials(manifest: bytes, key: bytes = _KEY) -> bytes:
-    """Reads as the same video at other URLs. Raises ManifestError for what is no manifest.
+    """Reads as the same video at other URLs. Raises ManifestError for what is no manifest, or past a limit.
 
     An `id` that is not a short name is replaced too. By default, pseudonyms stay the same within one process.
     """
-    return "".join(_Redactor(key).element(xml.parse_xml(manifest), "MPD")).encode()
+    return "".join(_Redactor(key).element(limits.parse_within_limits(manifest), "MPD")).encode()
 
 
 class _Redactor:
     def __init__(self, key: bytes) -> None:
         self._key = hashlib.sha256(key).digest()
         self._urls: dict[str, str] = {}
+        self._budget = limits.Budget()
 
     def element(self, element: Element, name: str) -> Iterator[str]:
+        if name != "BaseURL" and name not in _CHILDREN:
+            yield f"<{name}{self._attributes(element, name)}/>"
+            return
         yield f"<{name}{self._attributes(element, name)}>"
         if name == "BaseURL":
             yield self._url(element.text or "")
-        elif name in _CHILDREN:
+        else:
             for child in element.iterchildren(*(f"{{*}}{each}" for each in _CHILDREN[name])):
                 kind = child.tag.rpartition("}")[2]
                 yield from self._descriptor(child, kind) if kind in _DESCRIPTORS else self.element(child, kind)
@@ -110,6 +115,7 @@ class _Redactor:
         """Piece by piece, so that references which resolved to one URL still do."""
         if url not in self._urls:
             rest = url.strip().partition("#")[0]
+            self._budget.spend_on_text(max(len(rest), _PSEUDONYM_LENGTH * sum(map(rest.count, "/?$"))))
             scheme = match[0] if (match := _SCHEME.match(rest)) else ""
             self._urls[url] = scheme + _URL_PIECE.sub(self._url_piece, rest[len(scheme) :])
         return self._urls[url]
@@ -127,7 +133,7 @@ class _Redactor:
 
     def _pseudonym(self, text: str) -> str:
         # Letters at both ends keep it apart from a $Number$ beside it.
-        return f"x{hashlib.blake2s(text.encode(), key=self._key, digest_size=7).hexdigest()}x"
+        return f"x{hashlib.blake2s(text.encode(), key=self._key, digest_size=_PSEUDONYM_LENGTH // 2 - 1).hexdigest()}x"
 
 
 def _items(element: Element) -> list[tuple[str, str]]:

@@ -1,12 +1,14 @@
 """The three ways in which a manifest gives its segments' addresses."""
 
-import re
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from tiled_dash.mpd.timeline import Timeline
 from tiled_dash.mpd.xml import ByteRange
+
+MAX_DIGITS = 64  # of a variable that is read back from a URL
 
 
 class Address(NamedTuple):
@@ -38,7 +40,7 @@ class SegmentTemplate:
 
     def index_of(self, digits: str) -> int | None:
         """The segment for which the first variable is written exactly so."""
-        if not 0 < len(digits) <= 64 or not self.timeline.count:
+        if not 0 < len(digits) <= MAX_DIGITS or not self.timeline.count:
             return None
         value, (name, width) = int(digits), self.variables[0]
         if str(value).zfill(width) != digits:
@@ -48,14 +50,34 @@ class SegmentTemplate:
         index = self.timeline.index_at_ticks(value)
         return index if self.timeline.ticks(index) == value else None
 
-    @cached_property
-    def pattern(self) -> re.Pattern[str]:
-        return re.compile("([0-9]{1,64})".join(map(re.escape, self.literals)))
+
+@dataclass(frozen=True)
+class FileRanges:
+    """The addresses of segments that follow one another in a file, at eight bytes each."""
+
+    url: str
+    start: int
+    offsets: Sequence[int]
+    """From `start`: of each segment, and of the end of the last."""
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __iter__(self) -> Iterator[Address]:
+        return (self[index] for index in range(len(self)))
+
+    def __getitem__(self, index: int) -> Address:
+        index = range(len(self))[index]
+        return Address(self.url, (self.start + self.offsets[index], self.start + self.offsets[index + 1] - 1))
+
+    def index_of(self, byte_range: ByteRange) -> int | None:
+        index = bisect_left(self.offsets, byte_range[0] - self.start)
+        return index if index < len(self) and self[index].byte_range == byte_range else None
 
 
 @dataclass(frozen=True)
 class SegmentList:
-    addresses: tuple[Address, ...]
+    addresses: tuple[Address, ...] | FileRanges
     timeline: Timeline
 
     def address(self, index: int) -> Address:

@@ -39,6 +39,10 @@ class Timeline:
     def endless(self) -> bool:
         return self.count >= ENDLESS
 
+    @property
+    def run_count(self) -> int:
+        return len(self._runs)
+
     def _run_of(self, index: int) -> tuple[int, int]:
         position = min(bisect_right(self._first_indexes, index), len(self._runs)) - 1
         return position, index - self._first_indexes[position]
