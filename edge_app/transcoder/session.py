@@ -11,7 +11,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
-from urllib.parse import urlsplit
 
 from websockets.datastructures import Headers
 from websockets.http11 import Request
@@ -24,6 +23,7 @@ from edge_app.transcoder.source import Source, UnfetchedError
 from edge_app.transcoder.steering import Steering
 from prediction.viewport.levels import CHUNK_FRAMES
 from prediction.viewport.poses import regression
+from tiled_dash.credentials import masked
 from tiled_dash.cubemap import messages
 from tiled_dash.cubemap.cube import Cube
 from tiled_dash.cubemap.messages import Report
@@ -73,7 +73,8 @@ def _admit(node: Node, register: Register, channel: Channel, request: Request) -
     source = Source(node, target, {each: own for each in passed if (own := _header(request.headers, each))}, name)
     cube, predictor = source.cube, source.predictor()
     cores, memory = needs(cube)
-    status = {"id": name, "pid": os.getpid(), "path": urlsplit(target).path, "size": cube.packed_size, "cores": cores}
+    status = {"id": name, "pid": os.getpid(), "size": cube.packed_size, "cores": cores}
+    status["path"] = masked(target.partition("?")[0])
     status["predictor"] = "regression" if predictor is regression else "lstm"
     with register.admitted(status, memory) as publish, closing(Pipeline(cube, source.segment)) as pipeline:
         steering = Steering(cube, pipeline, predictor)

@@ -8,6 +8,7 @@ from edge_app.private_listener import PrivateListener
 from edge_app.web.rewriting import point_at_edge
 from prediction.viewport.poses import Lstm, PosePredictor, regression
 from tiled_dash.cmcd import ClientData, cmcd_argument
+from tiled_dash.credentials import masked
 from tiled_dash.cubemap.cube import Cube
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.segments import Address
@@ -45,7 +46,7 @@ class Source:
         if not (request := request_for(address)):
             raise ViewaheadError("the video's files are not at this edge's origin")
         target, span = request
-        name = target.partition("?")[0].rpartition("/")[2]
+        name = masked(target.partition("?")[0].rpartition("/")[2])
         try:
             reply = self._listener.fetch(target, limit, {**self._headers, **({"Range": span} if span else {})}, purpose)
         except ViewaheadError as error:

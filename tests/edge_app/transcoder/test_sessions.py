@@ -4,7 +4,7 @@ import json
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
@@ -139,6 +139,56 @@ def test_a_viewers_cookie_opens_the_origin_unless_another_site_sent_it(edge):
         assert "403" in ending(connection).reason
     with stream(edge, "/private/video/manifest.mpd", Cookie="key=1", Origin=edge.url) as connection:
         assert "version" in connection.recv(20)
+
+
+SIGNED_FOLDER = "/exp=1~hmac=SECRET"
+
+
+def first_picture(connection):
+    connection.recv(20)
+    connection.send(Report(0, 0, PAUSED, 0, 0).to_text())
+    assert connection.recv(20) == b""
+    return Picture.from_bytes(connection.recv(20))
+
+
+@pytest.mark.parametrize("way", ["Cookie", "Authorization", "query"])
+def test_each_viewer_streams_by_their_own_credentials_and_a_stranger_by_none(edge, host, cubed, way):
+    folder, files, valid = f"{SIGNED_FOLDER}/{way}", folder_content(cubed), {"t=SECRET-A", "t=SECRET-B"}
+
+    def token_in(call):
+        return call.target.partition("?")[2].partition("&")[0] if way == "query" else call.headers.get(way.lower())
+
+    def answer(call):
+        """Anyone may have the manifest, so that a stranger gets as far as the segments."""
+        if call.path.endswith(".mpd"):
+            query = f"?{token_in(call)}" if way == "query" else ""
+            return Answer(200, (cubed / "video/manifest.mpd").read_bytes().replace(b'.m4s"', f'.m4s{query}"'.encode()))
+        if call.path.endswith(".m4s") and token_in(call) not in valid:
+            return Answer(403)
+        content = files(call._replace(target=call.path.removeprefix(folder)))
+        return Answer(content.status, content.body, (("Cache-Control", "private"),) if way == "Cookie" else ())
+
+    def stream_with(token):
+        eventually(lambda: not sessions(edge))
+        path = f"{folder}/video/manifest.mpd"
+        return stream(edge, f"{path}?{token}") if way == "query" else stream(edge, path, **{way: token})
+
+    def refusal_of(token):
+        with stream_with(token) as connection:
+            with suppress(ConnectionClosed):
+                first_picture(connection)
+                pytest.fail("a picture was sent")
+            return ending(connection).reason
+
+    host.script[folder] = answer
+    with stream_with("t=SECRET-A") as connection:
+        assert first_picture(connection).key
+        assert sessions(edge)[0]["path"] == f"/***/{way}/video/manifest.mpd"
+        assert not any(b"SECRET" in file.read_bytes() for file in (edge.state_dir / "run/viewport").glob("*.json"))
+    assert refusal_of("t=stranger").endswith(".m4s answered 403")
+    valid.remove("t=SECRET-A")
+    with stream_with("t=SECRET-B") as connection:
+        assert first_picture(connection).key
 
 
 def test_it_is_off_unless_asked_for(shared_edge):
