@@ -7,7 +7,7 @@ import socket
 import subprocess
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,9 @@ import psutil
 from edge_app.node import Node
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor.health import Heartbeat
+from edge_app.supervisor.output import MaskedOutput
 from tiled_dash.errors import ViewaheadError
+from tiled_dash.system.files import write_atomically
 from tiled_dash.system.processes import Child
 
 log = logging.getLogger(__name__)
@@ -35,6 +37,7 @@ class Service:
         self.node, self.name, self._command, self._endpoint = node, name, command, endpoint
         self.log_file = node.logs / f"{name}.log"
         self.child: Child | None = None
+        self._output: MaskedOutput | None = None
         self.state, self.restarts = "starting", 0
         self._heartbeat = Heartbeat(node, name)
         self._family: list[psutil.Process] = []
@@ -49,13 +52,14 @@ class Service:
         if self.name == "redis":
             environment["LC_ALL"] = "C"  # from 7.2 on it refuses to start under a locale that is not installed
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [package_root, os.environ.get("PYTHONPATH")]))
-        with self.log_file.open("ab") as output:
+        self._output = MaskedOutput(self.log_file)
+        with closing(self._output) as output:
             self.child = Child(
                 self._command,
                 orphan_signal=signal.SIGTERM,
                 cwd=self.node.settings.folder,
                 env=environment,
-                stdout=output,
+                stdout=output.descriptor,
                 stderr=subprocess.STDOUT,
             )
         self.state, self._started, self._counted, self._family = "starting", time.monotonic(), 0.0, []
@@ -70,6 +74,7 @@ class Service:
         if self.child:
             self.child.stop(grace)
             self.child = None
+            self._await_output()
             self._record.unlink(missing_ok=True)
 
     def trouble(self) -> str | None:
@@ -134,9 +139,14 @@ class Service:
                     whole.seek(-_LOG_BYTES, os.SEEK_END)
                     newest = whole.read(_LOG_BYTES)
                 os.truncate(self.log_file, 0)
-                self.log_file.with_suffix(".old.log").write_bytes(newest)
+                write_atomically(self.log_file.with_suffix(".old.log"), newest, mode=0o600)
+
+    def _await_output(self) -> None:
+        if self._output:
+            self._output.wait()
 
     def last_words(self) -> str:
+        self._await_output()
         with suppress(OSError, IndexError):
             return self.log_file.read_bytes()[-2000:].decode(errors="replace").strip().splitlines()[-1]
         return ""

@@ -1,10 +1,11 @@
 """Running a node until it is told to stop."""
 
+import os
 import signal
 import sys
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -106,3 +107,15 @@ def _stop(node: Node, services: list[Service]) -> None:
     for service in sorted(services, key=lambda service: service.name == "redis"):
         service.stop(grace=3)
     report_file(node).unlink(missing_ok=True)
+    _forget_requests(node)
+
+
+def _forget_requests(node: Node) -> None:
+    """The request log and the manifests that wait to be read hold viewers' tokens."""
+    if "nginx" in node.settings.roles:
+        with suppress(OSError):
+            os.truncate(node.request_log, 0)  # not removed: an observer that runs apart keeps it open
+    if "app" in node.settings.roles:
+        with suppress(OSError):
+            for file in node.inbox.iterdir():
+                file.unlink(missing_ok=True)

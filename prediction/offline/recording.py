@@ -8,8 +8,10 @@ from typing import Any
 
 from prediction.offline.simulator import Showing, Visit
 from prediction.workload import Ask, Round
+from tiled_dash.credentials import masked, without_credentials
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd import read_manifest
+from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 from tiled_dash.system.files import read_text
 from tiled_dash.system.stored import dump_stored, load_stored
 from tiled_dash.url_map import Located
@@ -19,8 +21,12 @@ VERSION = 1
 HEADER = dump_stored("traffic", VERSION, {})
 
 
-def video_line(identifier: str, path: str, packed_manifest: bytes) -> bytes:
-    return _line({"video": identifier, "path": path, "manifest": base64.b64encode(packed_manifest).decode()})
+def video_line(identifier: str, path: str, manifest: bytes) -> bytes:
+    """The manifest is one viewer's, so it is written without its URLs. Raises ManifestError past a limit."""
+    copy = without_credentials(manifest)
+    read_manifest(copy, "http://edge.invalid/")  # pseudonyms may weigh more, and one bad line spoils a recording
+    packed = zlib.compress(copy)
+    return _line({"video": identifier, "path": masked(path), "manifest": base64.b64encode(packed).decode()})
 
 
 def request_line(identifier: str, viewer: int, time: float, located: Located, size: int) -> bytes:
@@ -46,7 +52,7 @@ def read_recording(path: Path) -> list[Visit]:
             continue  # an edge that is killed leaves half a line
         try:
             if isinstance(entry, dict):
-                manifest = zlib.decompress(base64.b64decode(entry["manifest"]))
+                manifest = zlib.decompressobj().decompress(base64.b64decode(entry["manifest"]), MAX_MANIFEST_BYTES + 1)
                 video, sizes = (
                     TiledVideo(read_manifest(manifest, f"http://edge.invalid{entry['path']}")),
                     dict[Any, int](),
