@@ -65,7 +65,7 @@ def nginx_format(kind: Kind) -> str:
     """NGINX escapes tabs, quotes and bytes outside ASCII, so a client cannot forge a field."""
     if kind == Kind.BUNDLED:
         return (
-            rf"{kind}\t$msec\t$request_time\t$status\t$part_cache\t0\t$upstream_http_content_length"
+            rf"{kind}\t$msec\t$request_time\t$part_status\t$part_cache\t0\t$upstream_http_content_length"
             r"\t$upstream_response_length\t$unstored_because\t$args\t$part_range"
             r"\t$bundle_cmcd,$http_cmcd_session\t$connection\t-\t$remote_addr $http_user_agent"
         )

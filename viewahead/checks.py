@@ -5,20 +5,27 @@ import re
 import shutil
 import time
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from functools import partial
+from urllib.parse import quote
 
 import requests
 
 from edge_app import nginx_config
+from edge_app.node import EDGE
+from edge_app.private_listener import Document
 from edge_app.settings.declared import Settings
 from edge_app.settings.sources import flag
+from edge_app.settings.values import Origin, Url
 from edge_app.supervisor import preflight
+from edge_app.web.rewriting import point_at_edge
 from media_prep import ffmpeg
 from media_prep.codecs import CODECS
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd import read_manifest
+from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 from tiled_dash.system import extras, processes
-from tiled_dash.system.downloads import direct
+from tiled_dash.system.downloads import body_of
 from tiled_dash.system.programs import find_program
 from tiled_dash.video import INDEXED, TiledVideo
 from viewahead.output import root_cause
@@ -36,6 +43,8 @@ def checks(settings: Settings, manifest: str | None) -> Iterator[tuple[str, Call
     if settings.origin:
         yield "Settings", partial(_settings, settings)
         yield "Origin", partial(_origin, settings)
+    if settings.access_check:
+        yield "Access check", partial(_access_check, settings, settings.access_check, manifest)
     if manifest:
         yield "Manifest", partial(_manifest, settings, manifest)
 
@@ -77,29 +86,57 @@ def _settings(settings: Settings) -> str:
     return "they agree with each other"
 
 
-def _get(settings: Settings, url: str, method: str = "GET") -> requests.Response:
+class _NamedAdapter(requests.adapters.HTTPAdapter):
+    """Sends this name in TLS, and expects it of the certificate, whatever the URL's host."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.poolmanager.connection_pool_kw["server_hostname"] = name
+
+
+def _get(settings: Settings, server: Origin, url: str, headers: dict[str, str], limit: int = 0) -> Document:
+    """Always a GET, as the edge sends: some origins refuse HEAD. Without a limit, the body is left unread."""
+    adapter = _NamedAdapter(server.tls_name) if server.scheme == "https" else requests.adapters.HTTPAdapter()
+    request = requests.Request("GET", url, {"Accept": "*/*", "Host": server.host_header, **headers}).prepare()
+    verify = str(settings.origin_ca) if settings.origin_ca else True
     try:
-        verify = str(settings.origin_ca) if settings.origin_ca else True
-        return direct(method, url, timeout=min(5, settings.origin_timeout), verify=verify, allow_redirects=False)
+        with closing(adapter), adapter.send(request, True, min(5, settings.origin_timeout), verify) as reply:
+            return Document(reply.status_code, list(reply.headers.items()), body_of(reply, limit) if limit else b"")
     except OSError as error:
         raise ViewaheadError(f"cannot reach {url}: {root_cause(error)}") from None
 
 
+def _from_origin(settings: Settings, url: str, limit: int = 0) -> Document:
+    assert settings.origin
+    return _get(settings, settings.origin, url, {each.name: each.value for each in settings.origin_header or ()}, limit)
+
+
 def _origin(settings: Settings) -> str:
     began = time.monotonic()
-    status = _get(settings, f"{settings.origin}/", "HEAD").status_code
+    status = _from_origin(settings, f"{settings.origin}/").status
     if status >= 500 and status != 501:
         raise ViewaheadError(f"{settings.origin}/ answers {status}")
     return f"{settings.origin} answers in {(time.monotonic() - began) * 1000:.0f} ms"
+
+
+def _access_check(settings: Settings, check: Url, manifest: str | None) -> str:
+    target = "/" + (manifest or "").removeprefix(str(settings.origin)).lstrip("/").partition("?")[0]
+    status = _get(settings, check.server, str(check), {"X-Original-URI": quote(target, safe="/%")}).status
+    if status in (401, 403):
+        return f"{check} refuses a request without credentials"
+    if 200 <= status < 300:
+        return f"{check} admits a request for {target} without credentials"
+    raise ViewaheadError(f"{check} answers {status}, where 2xx admits and 401 or 403 refuses")
 
 
 def _manifest(settings: Settings, path: str) -> str:
     if settings.origin is None:
         raise ViewaheadError("--manifest needs --origin")
     url = f"{settings.origin}/{path.removeprefix(str(settings.origin)).lstrip('/')}"
-    if (reply := _get(settings, url)).status_code != 200:
-        raise ViewaheadError(f"{url} answers {reply.status_code}")
-    video = TiledVideo(read_manifest(reply.content, url))
+    if (reply := _from_origin(settings, url, MAX_MANIFEST_BYTES)).status != 200:
+        raise ViewaheadError(f"{url} answers {reply.status}")
+    edge_url = EDGE + url.removeprefix(str(settings.origin))
+    video = TiledVideo(read_manifest(point_at_edge(reply.body, settings.origin), edge_url))
     if video.obstacle == INDEXED:
         return INDEXED
     if video.obstacle:
@@ -107,12 +144,14 @@ def _manifest(settings: Settings, path: str) -> str:
     stage = (video.tiled_stages or video.playable_stages)[-1]
     position = time.time() - video.manifest.availability_start_time - 3 * stage.segment_duration
     address = stage.clock.address(stage.clock.step_at(position if video.manifest.live else 0))
-    if address is None or not address.url.startswith(f"{settings.origin}/"):
+    if address is None or not address.url.startswith(f"{EDGE}/"):
         raise ViewaheadError("its segments are not under the origin's URL")
-    if (reply := _get(settings, address.url, "HEAD")).status_code != 200:
-        raise ViewaheadError(f"its segment {address.url} answers {reply.status_code}")
-    forbids = re.search("private|no-store|no-cache|max-age=0", reply.headers.get("Cache-Control", ""), re.IGNORECASE)
-    if (forbids or "Set-Cookie" in reply.headers) and not settings.force_caching:
+    segment_url = f"{settings.origin}{address.url.removeprefix(EDGE)}"
+    if (reply := _from_origin(settings, segment_url)).status != 200:
+        raise ViewaheadError(f"its segment {segment_url} answers {reply.status}")
+    headers = requests.structures.CaseInsensitiveDict(reply.headers)
+    forbids = re.search("private|no-store|no-cache|max-age=0", headers.get("Cache-Control", ""), re.IGNORECASE)
+    if (forbids or "Set-Cookie" in headers) and not settings.force_caching:
         cause = f"Cache-Control: {forbids[0]}" if forbids else "Set-Cookie"
         raise ViewaheadError(f"its segments come with {cause}, so none is cached (see --force-caching)")
     if video.viewport_obstacle:

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from edge_app.figures import percentiles_ms
-from edge_app.node import request_for
 from edge_app.observer import history
 from edge_app.observer.observer import Observer
 from edge_app.observer.video import Video
@@ -182,32 +181,6 @@ def _tile_maps(session: ViewerSession, now: float) -> dict[str, Any]:
     }
 
 
-def tiles_of(observer: Observer, path: str, time: float, qualities: list[int | None]) -> dict[str, Any]:
-    """The request target and Range of each tile that a bundle names."""
-    videos = [video for video in observer.catalogue.at(path) if not video.edition.viewport_obstacle]
-    if len(videos) != 1 or (tiled := videos[0].edition.video) is None:
-        return {
-            "status": 503 if observer.librarian.busy else 404,
-            "problem": "no one tiled video is known by this path",
-        }
-    stage = next((each for each in reversed(tiled.tiled_stages) if each.period.start <= time), tiled.tiled_stages[0])
-    step = stage.clock.step_at(time)
-    if not 0 <= time - stage.clock.start(step) + 1e-3 < stage.clock.duration(step) + 1e-3:
-        return {"status": 400, "problem": f"the video has no segment at {time:g} s"}
-    if len(qualities) != len(stage.ladders):
-        return {
-            "status": 400,
-            "problem": f"qualities lists {len(qualities)} tiles, and the segment has {len(stage.ladders)}",
-        }
-    tiles = []
-    for tile, (ladder, quality) in enumerate(zip(stage.ladders, qualities, strict=True)):
-        if quality is not None and quality >= len(ladder):
-            return {"status": 400, "problem": f"tile {tile} has the qualities 0 to {len(ladder) - 1}, not {quality}"}
-        if quality is not None and (request := request_for(ladder[quality].address(step))):
-            tiles.append(request)
-    return {"tiles": tiles}
-
-
 def forget(observer: Observer, prefix: str, learned: bool) -> int:
     """After a purge. Gives the number of videos dropped with what was learned of them."""
     observer.librarian.distrust()
@@ -219,5 +192,5 @@ def forget(observer: Observer, prefix: str, learned: bool) -> int:
 
 QUESTIONS: dict[str, Callable[..., Any]] = {
     each.__name__: each
-    for each in (metrics, stats, over_time, all_videos, one_video, audience_traces, one_viewer, tiles_of, forget)
+    for each in (metrics, stats, over_time, all_videos, one_video, audience_traces, one_viewer, forget)
 }

@@ -17,7 +17,7 @@ import psutil
 from edge_app.node import Node
 from edge_app.settings.declared import Settings
 from edge_app.settings.sources import flag
-from edge_app.settings.values import Endpoint
+from edge_app.settings.values import Endpoint, Origin
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system import extras
 from tiled_dash.system.processes import cores
@@ -50,11 +50,12 @@ def check(settings: Settings) -> None:
         raise ViewaheadError(
             f"the origin is the edge's own admin listener, {settings.admin_listen}: see --admin-listen"
         )
-    if settings.origin and settings.origin.scheme == "https" and not settings.origin.endpoint.is_named:
+    if settings.origin and _lacks_tls_name(settings.origin):
         raise ViewaheadError(
             f"NGINX checks a certificate's names, not its addresses: call the origin {settings.origin.endpoint.host} "
-            "by a name that its certificate has, from /etc/hosts if need be"
+            "by a name that its certificate has, or give that name in --origin-host"
         )
+    _check_access(settings)
     if roles & {"worker", "observer"} and "redis" not in roles and not settings.redis_url:
         raise ViewaheadError("without the redis role, --redis-url must say where Redis is")
     if roles & _ONE_NODE and not roles >= _ONE_NODE and not (settings.warm_listen.port and settings.app_listen.port):
@@ -72,6 +73,25 @@ def check(settings: Settings) -> None:
             file.seek(0)
             if (start := file.read(64)) and b"viewahead-traffic" not in start:
                 raise ViewaheadError(f"--record {settings.record} holds something other than recorded traffic")
+
+
+def _lacks_tls_name(server: Origin) -> bool:
+    return server.scheme == "https" and not Endpoint(server.tls_name, 0).is_named
+
+
+def _check_access(settings: Settings) -> None:
+    fixed = {header.name.title() for header in settings.origin_header or ()}
+    if both := fixed.intersection(settings.pass_headers or ()):
+        raise ViewaheadError(f"{min(both)} is in both --origin-header and --pass-headers: the origin gets only one")
+    if settings.access_check is None:
+        if settings.access_scope:
+            raise ViewaheadError("--access-scope checks nothing without --access-check")
+        return
+    server = settings.access_check.server
+    if server.endpoint in (settings.listen.reachable, settings.admin_listen.reachable):
+        raise ViewaheadError(f"--access-check is the edge's own address, {server.endpoint}")
+    if _lacks_tls_name(server):
+        raise ViewaheadError("NGINX checks a certificate's names, not its addresses: give --access-check by name")
 
 
 def _check_transcoder(settings: Settings) -> None:

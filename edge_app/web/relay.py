@@ -14,6 +14,7 @@ from edge_app.node import Node
 from edge_app.private_listener import PrivateListener
 from edge_app.request_log import Kind, append_line
 from edge_app.web import bundles
+from edge_app.web.requester_videos import RequesterVideos
 from edge_app.web.rewriting import point_at_edge
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
@@ -49,7 +50,8 @@ def relay_app(node: Node) -> Flask:
         )
         return "", 204
 
-    app.add_url_rule("/segment", view_func=bundles.view(node))
+    videos = RequesterVideos(node)
+    app.add_url_rule("/segment", view_func=bundles.view(node, videos))
 
     @app.get("/manifest")
     def manifest() -> AnyResponse:
@@ -66,6 +68,7 @@ def relay_app(node: Node) -> Flask:
         if status == 200:
             body = point_at_edge(body, node.origin)
             _hand_to_observer(node, target, body)
+            videos.keep(target, forwarded, body)
         response = Response(body, status, [each for each in headers if each[0].lower() not in _OF_THE_LAST_HOP])
         if not any(name.lower() == "content-type" for name, _ in headers):
             response.content_type = "application/dash+xml"

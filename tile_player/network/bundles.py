@@ -14,7 +14,7 @@ class Bundler:
     def __init__(self, session: Session, manifest_url: str) -> None:
         parts = urlsplit(manifest_url)
         self._session, self._site, self._path = session, f"{parts.scheme}://{parts.netloc}", parts.path
-        self._refused = False
+        self._query, self._refused = parts.query, False
 
     async def fetch(self, asks: Sequence[Ask]) -> dict[Ask, Reply]:
         """Of the tiles among these, those that came. Any other server is asked only once."""
@@ -27,6 +27,7 @@ class Bundler:
         )
         wanted = f"time={track.start(step) + track.duration(step) / 2:.3f}&qualities={qualities}"
         wanted += stage.query and f"&query={quote(stage.query, safe='')}"
+        wanted += self._query and f"&manifest_query={quote(self._query, safe='')}"
         reply = await self._session.fetch(Address(f"{self._site}/_viewahead/segment{self._path}?{wanted}"))
         framing = re.fullmatch(rb"multipart/mixed; boundary=(\w+)", reply.headers.get(b"content-type", b""))
         if reply.status != 200 or not framing:
@@ -36,6 +37,8 @@ class Bundler:
         for part, tile in zip(reply.body.split(b"\r\n--" + framing[1])[1:-1], sorted(tiles), strict=False):
             head, _, body = part.partition(b"\r\n\r\n")
             address = tiles[tile].track.address(step)
-            if body and address and head.endswith(address.url.removeprefix(self._site).encode()):
+            if not address or not head.endswith(address.url.removeprefix(self._site).encode()):
+                self._refused = True  # the origin gave the edge another manifest, so each bundle would be wasted
+            elif body:
                 came[tiles[tile]] = Reply(200, {}, body, len(body), reply.seconds)
         return came

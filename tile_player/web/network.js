@@ -41,16 +41,22 @@ export class Network {
   /** Many tiles by one request. Gives each address's bytes, or nothing where it has to be fetched alone. */
   async bundle(manifestUrl, time, qualities, addresses) {
     if (this.#bundlesRefused) return [];
-    const { origin, pathname } = new URL(manifestUrl), query = new URL(addresses[0].url).search.slice(1);
+    const { origin, pathname, search } = new URL(manifestUrl), query = new URL(addresses[0].url).search.slice(1);
+    let reply;
     try {
-      const wanted = `time=${time.toFixed(3)}&qualities=${qualities}${query && `&query=${encodeURIComponent(query)}`}`;
-      const reply = await this.#fetch(`${origin}/_viewahead/segment${pathname}?${wanted}`);
+      let wanted = `time=${time.toFixed(3)}&qualities=${qualities}`;
+      if (query) wanted += `&query=${encodeURIComponent(query)}`;
+      if (search) wanted += `&manifest_query=${encodeURIComponent(search.slice(1))}`;
+      reply = await this.#fetch(`${origin}/_viewahead/segment${pathname}?${wanted}`);
       const boundary = /^multipart\/mixed; boundary=(\w+)$/.exec(reply.headers.get("Content-Type"))?.[1];
       this.#bundlesRefused = !boundary && reply.status !== 503;
       const parts = boundary ? split(new Uint8Array(await reply.arrayBuffer()), boundary) : [];
+      // If the origin gave the edge another manifest than ours, each bundle would be wasted.
+      if (parts.some(({ location }, at) => origin + location !== addresses[at]?.url)) this.#bundlesRefused = true;
       return addresses.map(({ url }, at) => (parts[at]?.bytes.length && origin + parts[at].location === url ? parts[at].bytes : null));
     } catch (error) {
-      this.#bundlesRefused = error.name !== "TimeoutError";
+      // A reply that breaks off tells of one bad tile, not of a server without bundles.
+      this.#bundlesRefused = !reply && error.name !== "TimeoutError";
       return [];
     }
   }

@@ -6,11 +6,12 @@ import shutil
 import subprocess
 
 import pytest
+import requests
 
 from tests.support.browser import needed
-from tests.support.manifests import body_of, grid_mpd
+from tests.support.manifests import body_of, grid_mpd, indexed_file, mpd, tile_set
 from tests.support.stack import eventually
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import Answer, _Connection, folder_content
 
 QUALITIES = ",".join("2" if tile in (8, 9) else "0" for tile in range(24))
 
@@ -86,3 +87,100 @@ def test_the_push_directive_pushes_where_nginx_still_can(own_site, certificate, 
     assert body_of(f"{site.folder}t8-q2-5.m4s") in said
     assert site.get("t8-q2-5.m4s?token=b").headers["X-Cache"] == "HIT"
     eventually(lambda: "t8-q2-6.m4s?token=a" in site.asked())
+
+
+@pytest.mark.parametrize("credential", ["Authorization", "Cookie"])
+@pytest.mark.parametrize("media", ["t{tile}-q{quality}-$Number$.m4s?token=WHO", "t/WHO/{tile}-{quality}-$Number$.m4s"])
+def test_each_requester_gets_the_tiles_of_their_own_manifest(site, credential, media):
+    def manifest(call):
+        who = call.headers.get(credential.lower())
+        return Answer(200, grid_mpd(30, media=media.replace("WHO", who[2:])).encode()) if who else Answer(401)
+
+    site.serve("manifest.mpd", manifest)
+    site.serve("t", lambda call: Answer(200, call.target.encode(), (("Cache-Control", "private"),)))
+    assert site.get("manifest.mpd", **{credential: "u=ann-secret"}).ok
+    url = url_of(site, f"time=19&qualities={QUALITIES}")
+    for who in ("ann-secret", "bob-secret"):
+        parts = parts_of(site.http.get(url, headers={credential: f"u={who}"}))
+        assert [who in name and body == name.encode() for name, body in parts] == [True] * 24
+    assert site.asked().count("manifest.mpd") == 2
+    stranger = site.http.get(url)
+    assert (stranger.status_code, "secret" in stranger.text) == (403, False)
+
+
+@pytest.mark.parametrize("given", ["query", "manifest_query"])
+def test_a_signed_manifest_is_fetched_with_the_requesters_query(site, given):
+    site.serve("manifest.mpd", lambda call: Answer(200, grid_mpd().encode()) if "sig=a" in call.target else Answer(403))
+    assert len(parts_of(site.http.get(url_of(site, f"time=4&qualities={QUALITIES}&{given}=sig%3Da")))) == 24
+    assert site.http.get(url_of(site, f"time=4&qualities={QUALITIES}&{given}=sig%3Db")).status_code == 403
+
+
+def test_tiles_that_are_ranges_of_one_file_each(site, tmp_path):
+    inner = '<Representation id="r" bandwidth="9"><BaseURL>t{}.mp4</BaseURL><SegmentBase indexRange="100-251"/>'
+    sets = [tile_set(f"0,{tile},0,1,1,2,1", inner.format(tile) + "</Representation>") for tile in range(2)]
+    (folder := tmp_path / site.folder[1:]).mkdir()
+    for tile in range(2):
+        (folder / f"t{tile}.mp4").write_bytes(indexed_file(tile, 0))
+    site.serve("t", folder_content(tmp_path))
+    site.serve("manifest.mpd", mpd(f"<Period>{''.join(sets)}</Period>"))
+    parts = parts_of(site.http.get(url_of(site, "time=4.5&qualities=0,0")))
+    assert [body for _, body in parts] == [body_of(f"{tile} 0 4", 504) for tile in range(2)]
+
+
+def test_an_error_of_any_status_is_an_empty_part(site):
+    statuses = [300, 302, 402, 409, 418, 423, 507, 511]
+    for tile, status in enumerate(statuses):
+        site.serve(f"t{tile}-", Answer(status, b"<html>no</html>"))
+    site.open()
+    parts = parts_of(site.http.get(url_of(site, f"time=9&qualities={QUALITIES}")))
+    assert [len(body) for _, body in parts] == [0] * 8 + [2000] * 16
+
+
+@pytest.fixture
+def raw_tile(site, monkeypatch):
+    """Has the origin write these bytes for one tile, and close the connection."""
+
+    def serve(name, raw):
+        site.serve(name, b"to be replaced")
+        send = _Connection._send
+
+        def replace(connection):
+            if connection._replies[0][0].endswith(b"to be replaced"):
+                connection._replies[0] = raw, True
+            send(connection)
+
+        monkeypatch.setattr(_Connection, "_send", replace)
+
+    return serve
+
+
+@pytest.mark.parametrize("tile", [0, 23])
+@pytest.mark.parametrize(
+    "rest", [b"Content-Length: 9000\r\n\r\nhalf", b"Transfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n"]
+)
+def test_a_tile_that_is_cut_short_breaks_the_reply_off(site, raw_tile, tile, rest):
+    raw_tile(f"t{tile}-q0-10.m4s", b"HTTP/1.1 200 OK\r\n" + rest)
+    site.serve("t7-", Answer(200, b"late", delay=0.05))
+    site.open()
+    with pytest.raises(requests.RequestException):
+        site.http.get(url_of(site, f"time=9&qualities={QUALITIES}"))
+
+
+def test_a_whole_tile_needs_no_length(site, raw_tile):
+    raw_tile("t3-q0-10.m4s", b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n5\r\nwhole\r\n0\r\n\r\n")
+    site.open()
+    reply = site.http.get(url_of(site, f"time=9&qualities={QUALITIES}"))
+    assert [len(body) for _, body in parts_of(reply)] == [2000] * 3 + [5] + [2000] * 20
+    assert reply.content.endswith(b"--\r\n")
+
+
+def test_cached_tiles_are_hits_behind_one_that_is_slow(site):
+    site.serve("t0-", Answer(200, b"slow", delay=0.1))
+    site.open()
+    for tile in range(1, 24):
+        site.get(f"t{tile}-q2-30.m4s")
+    eventually(lambda: site.row()["counts"]["quality_requests"] == 23)
+    before = site.row()["counts"]["quality_hits"]
+    site.http.get(url_of(site, f"time=29&qualities={'2,' * 23}2&CMCD=sid%3D%22ann%22"))
+    eventually(lambda: site.row()["counts"]["quality_requests"] == 47)
+    assert site.row()["counts"]["quality_hits"] - before == 23

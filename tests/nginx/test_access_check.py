@@ -1,0 +1,124 @@
+"""--access-check: each request is checked, and then the bytes are shared."""
+
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+
+from tests.edge_app.web.test_bundles import QUALITIES, parts_of, url_of
+from tests.support.manifests import body_of, grid_mpd
+from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
+from tile_player.origin.delayed_origin import Answer
+
+VIEW = {8, 9}
+
+
+class Checker(ScriptedOrigin):
+    """`grants` maps a token, in the query or a header, to the starts of the paths that it opens."""
+
+    def __init__(self):
+        super().__init__()
+        self.grants = {}
+        self.script["/check"] = self._decide
+
+    def _decide(self, call):
+        asked = urlsplit(call.headers["x-original-uri"])
+        tokens = [
+            *parse_qs(asked.query).get("token", ()),
+            *map(call.headers.get, ("cookie", "authorization", "x-pass")),
+        ]
+        is_granted = any(asked.path.startswith(self.grants.get(token, ())) for token in tokens)
+        return Answer(204 if is_granted else 403, b"", (("Cache-Control", "max-age=3600"),))
+
+
+@pytest.fixture(scope="module")
+def checker():
+    with Checker() as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def checked_edge(origin, checker, tmp_path_factory):
+    flags = [f"--origin={origin.url}", "--predictor=same", "--horizon=1", "--overfetch=50", "--ignore-query=token"]
+    flags += [f"--access-check={checker.url}/check", "--access-scope=1", "--access-ttl=1h", "--pass-headers=x-pass"]
+    with running_edge(tmp_path_factory.mktemp("checked") / "state", *flags, "--viewport-cores=0.01") as edge:
+        yield edge
+
+
+@pytest.fixture
+def paid(origin, checker, checked_edge):
+    site = Site(origin, checked_edge)
+    checker.grants = {"ann": (site.folder,), "bob": (site.folder,)}
+    checker.calls.clear()
+    site.open(name="manifest.mpd?token=ann")
+    return site
+
+
+def test_viewers_share_prefetched_tiles_and_the_checker_is_asked_once_for_each(paid, checker):
+    paid.watch(5, VIEW, "?token=ann")
+    paid.await_prefetch("t8-q2-6.m4s")
+    assert paid.get("t8-q2-6.m4s?CMCD=sid%3D%22b%22&token=bob").content == body_of(f"{paid.folder}t8-q2-6.m4s")
+    assert paid.asked("t8-q2-6") == ["t8-q2-6.m4s?token=ann"]
+    asked = [call.headers["x-original-uri"].removeprefix(paid.folder) for call in checker.calls]
+    assert asked == ["manifest.mpd?token=ann", "t8-q2-6.m4s?token=bob"]
+
+
+@pytest.mark.parametrize("query", ["", "?token=eve", "?token=eve&CMCD=token%3Dann"])
+def test_every_route_refuses_what_is_in_the_cache(paid, query):
+    for span in ("", "bytes=0-9", "bytes=5000-5009", "bytes=7-", "bytes=-7"):
+        paid.get("t0-q0-9.m4s?token=ann", Range=span)
+        assert paid.get(f"t0-q0-9.m4s{query}", Range=span).status_code == 403
+    assert paid.http.head(f"{paid.edge.url}{paid.folder}t0-q0-9.m4s{query}").status_code == 403
+    assert paid.get(f"manifest.mpd{query}").status_code == 403
+    assert paid.http.get(url_of(paid, f"time=8&qualities={QUALITIES}&query={query[1:10]}")).status_code == 403
+    assert paid.http.get(f"{paid.edge.url}/_viewahead/viewport{paid.folder}manifest.mpd{query}").status_code == 403
+    assert paid.http.get(f"{paid.edge.url}/_viewahead/player/").status_code == 200
+    assert paid.http.options(f"{paid.edge.url}{paid.folder}t0-q0-9.m4s").status_code == 204
+
+
+def test_the_viewport_stream_is_checked_as_its_manifest(paid):
+    reply = paid.http.get(f"{paid.edge.url}/_viewahead/viewport{paid.folder}manifest.mpd?token=bob")
+    assert "websocket" in reply.text.lower()
+
+
+@pytest.mark.parametrize("header", ["Cookie", "Authorization", "X-Pass"])
+def test_an_admission_holds_for_one_credential_and_one_video(paid, header):
+    other = Site(paid.origin, paid.edge)
+    assert paid.get("t0-q0-9.m4s", **{header: "ann"}).status_code == 200
+    assert paid.get("t0-q0-9.m4s", **{header: "eve"}).status_code == 403
+    assert paid.get("t0-q0-9.m4s").status_code == 403
+    assert other.get("t0-q0-9.m4s", **{header: "ann"}).status_code == 403
+    assert other.asked() == []
+
+
+def test_each_part_of_a_bundle_is_checked(paid):
+    def sizes(token):
+        query = f"time=20&qualities={QUALITIES}&manifest_query=token%3Dann&query=token%3D{token}"
+        return [len(body) for _, body in parts_of(paid.http.get(url_of(paid, query)))]
+
+    assert sizes("bob") == [2000] * 24
+    assert sizes("eve") == [0] * 24
+    assert sizes("ann") == [2000] * 24
+    assert len(paid.asked("t8-q2-21")) == 1
+
+
+def test_a_refused_request_causes_no_fetch(paid):
+    paid.get("other.mpd?token=eve")
+    paid.watch(10, VIEW, "?token=eve", User_Agent="eve")
+    paid.http.get(url_of(paid, f"time=14&qualities={QUALITIES}&manifest_query=token%3Dann&query=token%3Deve"))
+    paid.watch(20, VIEW, "?token=ann")
+    paid.await_prefetch("t8-q2-21.m4s")
+    numbers = {int(name.partition(".")[0].rpartition("-")[2]) for name in paid.asked("t")}
+    assert (numbers & set(range(10, 20)), paid.asked("other")) == (set(), [])
+
+
+def test_an_admission_is_for_one_file_and_ends_and_an_absent_checker_refuses(own_site):
+    with Checker() as checker:
+        site = own_site(f"--access-check={checker.url}/check", "--access-ttl=1s", "--ignore-query=token")
+        site.serve("manifest.mpd", grid_mpd())
+        checker.grants = dict.fromkeys(("ann", "bob"), (f"{site.folder}a", f"{site.folder}manifest"))
+        assert [site.get(f"{name}?token=ann").status_code for name in ("a.m4s", "b.m4s")] == [200, 403]
+        del checker.grants["ann"]
+        eventually(lambda: site.get("a.m4s?token=ann").status_code == 403)
+    assert [site.get(f"{name}?token=bob").status_code for name in ("a.m4s", "manifest.mpd")] == [500, 500]
+    assert site.http.get(url_of(site, f"time=4&qualities={QUALITIES}&query=token%3Dbob")).status_code == 503
+    assert site.asked("manifest") == []
