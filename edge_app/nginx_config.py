@@ -1,5 +1,6 @@
 """NGINX's configuration, from the templates and from what this build of NGINX can do."""
 
+import hashlib
 import os
 import pwd
 import re
@@ -14,6 +15,7 @@ import jinja2
 
 from edge_app.node import CLIMBING, Node
 from edge_app.request_log import Kind, nginx_format
+from edge_app.settings.declared import Settings
 from edge_app.settings.values import Endpoint, Origin
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system import processes
@@ -21,7 +23,7 @@ from tiled_dash.system import processes
 OLDEST_VERSION = (1, 19, 5)  # the first that can be kept from opening its built-in error log
 # Of a tile's one file: its initialization segment and an index of 250 segments. Whole thousands, for a pattern's sake.
 LEADING_BYTES = 4000
-_PRIVATE_USES = ("app", "warm", "leading", "documents", "segments", "transcoder", "access")
+_PRIVATE_USES = ("app", "warm", "leading", "documents", "segments", "transcoder", "access", "gateway", "ranges")
 _SMALL_SEGMENT = 8 * 2**10  # bytes; the index of keys must last for a cache full of these
 _KEYS_PER_MEGABYTE = 8000
 
@@ -31,6 +33,11 @@ class Build(NamedTuple):
     version: tuple[int, ...]
     modules: frozenset[str]
     left_out: frozenset[str]
+
+    @property
+    def joins_headers(self) -> bool:
+        """Whether a variable holds all lines of a repeated header, and not just the first."""
+        return self.version >= (1, 23)
 
     @classmethod
     def of(cls, program: Path) -> "Build":
@@ -69,6 +76,18 @@ def disk_reserve(node: Node) -> int:
     return min(128 * 2**20, shutil.disk_usage(node.cache).total // 4)
 
 
+def storing_rules(settings: Settings) -> str:
+    """Ends every cache key, so that an entry is served only under the settings that let it be stored."""
+    rules = (
+        settings.force_caching,
+        sorted(settings.ignore_query or ()),
+        round(settings.default_ttl),
+        bool(settings.access_check),
+        sorted(settings.pass_headers or ()),
+    )
+    return hashlib.sha256(repr(rules).encode()).hexdigest()[:8]
+
+
 def render(node: Node, build: Build, origin_addresses: list[str], user: str | None, check_addresses: list[str]) -> str:
     settings, origin = node.settings, node.origin
     templates = jinja2.Environment(
@@ -81,6 +100,8 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
     templates.filters["milliseconds"] = lambda seconds: f"{round(min(seconds, 86400) * 1000)}ms"
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     origin_urls = [f"{origin.scheme}://{authority}{origin.prefix}" for authority in origin.authorities]
+    cache_name = f"viewahead-{node.name}"
+    hides_hints = bool(settings.ignore_query or settings.force_caching or settings.access_check)
     return templates.get_template("nginx.conf.j2").render(
         settings=settings,
         origin=origin,
@@ -88,7 +109,11 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
         origin_spellings=[each for each in (*origin_urls, origin.prefix) if each],
         origin_variant=node.origin_variant,
         check_addresses=check_addresses,
+        storing_rules=storing_rules(settings),
+        cache_name=cache_name,
+        via=f"1.1 {cache_name}",
         build=build,
+        hides_hints=hides_hints,
         climbing=CLIMBING,
         leading_bytes=LEADING_BYTES,
         reserve=disk_reserve(node),
@@ -102,6 +127,8 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
         app_address=settings.app_listen.reachable,
         keys={purpose: node.key(purpose) for purpose in _PRIVATE_USES},
         log_formats={
-            kind.name.lower(): nginx_format(kind) for kind in Kind if kind not in (Kind.MIRRORED, Kind.MANIFEST)
+            kind.name.lower(): nginx_format(kind, hides_hints)
+            for kind in Kind
+            if kind not in (Kind.MIRRORED, Kind.MANIFEST)
         },
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 # Parted by quotes, which NGINX escapes in values. Before 1.23 it joins repeated headers only in $sent_http_link.
-_HINT_HEADERS = '$upstream_http_cdn_origin_assist_prefetch_path"$sent_http_link"$upstream_http_cmsd_static'
+_HINT_HEADERS = '$upstream_http_cdn_origin_assist_prefetch_path"{link}"$upstream_http_cmsd_static'
 _NO_HINTS = '-"-"-'
 
 
@@ -51,6 +51,8 @@ class Request(NamedTuple):
     """Address and user agent."""
     hint_headers: tuple[str, ...] = ()
     """The reply's CDN-Origin-Assist-Prefetch-Path, Link and CMSD-Static, if it has any of them."""
+    retry_after: str = ""
+    """For a prefetch, the reply's Retry-After as the origin wrote it."""
 
     @property
     def hit(self) -> bool:
@@ -61,7 +63,7 @@ class Request(NamedTuple):
         return self.sent > 0 and self.sent >= self.length
 
 
-def nginx_format(kind: Kind) -> str:
+def nginx_format(kind: Kind, hides_hints: bool = False) -> str:
     """NGINX escapes tabs, quotes and bytes outside ASCII, so a client cannot forge a field."""
     if kind == Kind.BUNDLED:
         return (
@@ -69,18 +71,21 @@ def nginx_format(kind: Kind) -> str:
             r"\t$upstream_response_length\t$unstored_because\t$args\t$part_range"
             r"\t$bundle_cmcd,$http_cmcd_session\t$connection\t-\t$remote_addr $http_user_agent"
         )
-    hints = _HINT_HEADERS if kind == Kind.SERVED else "-"  # so that a prefetch never leads to another
+    if kind == Kind.SERVED:
+        headers = _HINT_HEADERS.format(link="$upstream_http_x_viewahead_link" if hides_hints else "$sent_http_link")
+    else:  # no hints, so that a prefetch never leads to another
+        headers = "$upstream_http_retry_after" if kind == Kind.WARMED else "-"
     return (
         rf"{kind}\t$msec\t$request_time\t$status\t$x_cache\t$body_bytes_sent\t$sent_http_content_length"
         r"\t$upstream_response_length\t$unstored\t$request_uri\t$http_range"
-        rf"\t$http_cmcd_session,$http_cmcd_request\t$connection\t{hints}\t$remote_addr $http_user_agent"
+        rf"\t$http_cmcd_session,$http_cmcd_request\t$connection\t{headers}\t$remote_addr $http_user_agent"
     )
 
 
 def parse_line(line: str) -> Request | None:
     """None for a line that was cut short."""
     try:
-        kind, ended, seconds, status, cache, sent, length, fetched, note, target, span, cmcd, link, hints, client = (
+        kind, ended, seconds, status, cache, sent, length, fetched, note, target, span, cmcd, link, headers, client = (
             line.split("\t")
         )
         request = Request(
@@ -98,7 +103,8 @@ def parse_line(line: str) -> Request | None:
             cmcd.replace("\\x22", '"') if len(cmcd) > 3 else "",
             link,
             client,
-            _hint_headers(hints) if len(hints) > len(_NO_HINTS) else (),
+            _hint_headers(headers) if len(headers) > len(_NO_HINTS) and kind != Kind.WARMED else (),
+            headers if kind == Kind.WARMED and headers != "-" else "",
         )
     except ValueError:
         return None

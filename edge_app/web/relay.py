@@ -26,6 +26,7 @@ _GO_DIRECT = 502  # on which NGINX fetches the manifest itself
 
 def relay_app(node: Node) -> Flask:
     app, listener, key = Flask(__name__, static_folder=None), PrivateListener(node), node.key("app").encode()
+    passed_on = (*node.viewer_headers, "Via")
 
     @app.before_request
     def only_nginx() -> None:
@@ -56,7 +57,7 @@ def relay_app(node: Node) -> Flask:
     @app.get("/manifest")
     def manifest() -> AnyResponse:
         target = request.headers.get("X-Viewahead-Target", "")
-        forwarded = {name: request.headers[name] for name in node.viewer_headers if name in request.headers}
+        forwarded = {name: request.headers[name] for name in passed_on if name in request.headers}
         if not target.startswith("/") or not target.isascii():
             abort(_GO_DIRECT)
         try:

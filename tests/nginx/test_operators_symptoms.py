@@ -76,8 +76,8 @@ def test_what_was_meant_for_one_viewer_reaches_no_other(site):
     assert b"ann" not in site.get("mine.m4s").content
 
 
-def test_vary_does_not_split_the_cache(site):
-    site.serve("t", b"tile", Vary="Origin, Accept-Encoding, User-Agent")
+def test_a_harmless_vary_does_not_split_the_cache(site):
+    site.serve("t", b"tile", Vary="Origin, Accept-Encoding")
     site.open()
     site.watch(5, VIEW)
     site.await_prefetch("t8-q2-6.m4s")
