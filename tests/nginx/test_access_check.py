@@ -1,9 +1,15 @@
 """--access-check: each request is checked, and then the bytes are shared."""
 
+import http.client
+import re
+import ssl
+from contextlib import closing
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
+from edge_app.node import Node
+from edge_app.settings.declared import Settings
 from tests.edge_app.web.test_bundles import QUALITIES, parts_of, url_of
 from tests.support.manifests import body_of, grid_mpd
 from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
@@ -122,3 +128,53 @@ def test_an_admission_is_for_one_file_and_ends_and_an_absent_checker_refuses(own
     assert [site.get(f"{name}?token=bob").status_code for name in ("a.m4s", "manifest.mpd")] == [500, 500]
     assert site.http.get(url_of(site, f"time=4&qualities={QUALITIES}&query=token%3Dbob")).status_code == 503
     assert site.asked("manifest") == []
+
+
+def test_each_segment_of_a_viewport_stream_is_checked(paid):
+    node = Node(Settings(), (paid.edge.state_dir / "run/secret").read_text())
+    address = re.search(r"listen (\S+) default_server", (paid.edge.state_dir / "nginx.conf").read_text())[1]
+    url, headers = f"http://{address}{paid.folder}t0-q0-9.m4s?token=", {"Host": node.key("segments")}
+    assert [paid.http.get(url + token, headers=headers).status_code for token in ("ann", "eve")] == [200, 403]
+
+
+@pytest.mark.parametrize("no_folder", ["/", "/.", "/%2e", "/%2f", "/;"])
+def test_a_path_that_only_seems_to_start_with_a_folder_has_no_wider_scope(paid, checker, no_folder):
+    def status(path):
+        # Not by requests, which would tidy the path.
+        with closing(http.client.HTTPConnection(urlsplit(paid.edge.url).netloc)) as link:
+            link.request("GET", f"{no_folder}{path}?token=ann")
+            return link.getresponse().status
+
+    checker.script["/check"], decide = Answer(204), checker.script["/check"]
+    status("/mine/a.m4s")
+    checker.script["/check"] = decide
+    assert status("/theirs/a.m4s") == 403
+
+
+def test_a_checker_behind_tls_whose_answers_are_not_kept(own_site, certificate, command, tmp_path):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate.cert, certificate.key)
+    with ScriptedOrigin(ssl=context) as checker:
+        flags = [f"--access-check=https://localhost:{checker.port}/check/", f"--origin-ca={certificate.cert}"]
+        site = own_site(*flags, "--access-ttl=0", "--origin-header=X-CDN: hush")
+        for status in (200, 401, 200, 403):
+            checker.script["/check/"] = Answer(status)
+            assert site.get("a.m4s").status_code == status
+        assert not any("x-cdn" in call.headers for call in checker.calls)
+        flags += ["--listen=0", "--admin-listen=0", f"--state-dir={tmp_path}"]
+        assert "refuses a request without credentials" in command("doctor", *flags).out
+        checker.script.clear()
+        assert "answers 404" in command("doctor", *flags).out
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--access-scope=2"], "without --access-check"),
+        (["--access-check=http://127.0.0.1:8080/check"], "the edge's own address"),
+        (["--access-check=https://127.0.0.1/check"], "by name"),
+        (["--origin-header=x-a: 1", "--pass-headers=X-A"], "is in both"),
+    ],
+)
+def test_settings_that_disagree_are_refused(command, origin, tmp_path, flags, cause):
+    assert command("serve", f"--origin={origin.url}", f"--state-dir={tmp_path}", *flags).refused(cause)
