@@ -18,6 +18,15 @@ class Audio(NamedTuple):
     frames: list[int]
 
 
+def audio_flags(recipe: Recipe) -> list[str]:
+    channels = recipe.source.audio_channels
+    flags = ["-map", "0:a:0", "-ac", str(channels), "-c:a", "aac", "-b:a", f"{64 * channels}k", *BARE, "-f", "mp4"]
+    # FFmpeg cuts at the first frame past this length. Half a frame less makes that the nearest.
+    length = max(0.02, recipe.segment_duration - FRAME_SAMPLES / SAMPLE_RATE / 2)
+    flags += ["-movflags", "+empty_moov+default_base_moof+skip_trailer"]
+    return [*flags, "-frag_duration", str(round(length * 1e6))]
+
+
 def encode_audio(recipe: Recipe, journal: Journal) -> Audio:
     folder, source = journal.out / AUDIO, recipe.source
     if (done := journal.read(AUDIO)) and intact(folder, range(len(done["sizes"])), done["sizes"]):
@@ -25,17 +34,7 @@ def encode_audio(recipe: Recipe, journal: Journal) -> Audio:
     (journal.out / MANIFEST).unlink(missing_ok=True)
     # Gaps are filled and the end is padded or cut, so that sound and picture stay together and end together.
     filters = f"aresample={SAMPLE_RATE}:async=1:first_pts=0,apad,atrim=end_sample={round(source.seconds * SAMPLE_RATE)}"
-    arguments = [*ffmpeg.reading(source.path), "-map", "0:a:0", "-af", filters, "-ac", str(source.audio_channels)]
-    arguments += ["-c:a", "aac", "-b:a", f"{64 * source.audio_channels}k", *BARE, "-f", "mp4"]
-    # FFmpeg cuts at the first frame past this length. Half a frame less makes that the nearest.
-    length = max(0.02, recipe.segment_duration - FRAME_SAMPLES / SAMPLE_RATE / 2)
-    arguments += [
-        "-movflags",
-        "+empty_moov+default_base_moof+skip_trailer",
-        "-frag_duration",
-        str(round(length * 1e6)),
-        "-",
-    ]
+    arguments = [*ffmpeg.reading(source.path), "-af", filters, *audio_flags(recipe), "-"]
     audio, time = Audio([], []), 0
     folder.mkdir(exist_ok=True)
     with ffmpeg.running(arguments) as run:

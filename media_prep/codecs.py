@@ -23,6 +23,8 @@ class Codec(NamedTuple):
     """Of memory while encoding, as measured at the fast preset."""
     quick_to_decode: tuple[str, ...] = ()
     """Further flags. With x264's, a stream is a fifth larger and decodes in little over half the time."""
+    live: tuple[str, ...] = ()
+    """Further flags, with which no frame is held back to look ahead."""
 
     def flags(self, rung: Rung, share: float, preset: str, segment_frames: int) -> list[str]:
         """For a rendition that has this share of the picture."""
@@ -59,9 +61,13 @@ class Codec(NamedTuple):
         ]
 
 
+_FAST_DECODE, _NO_DELAY = ("-tune", "fastdecode"), ("-tune", "zerolatency")
+# FFmpeg before 7 calls its encoders in turn. With threads of their own they use every core, for a frame's delay.
+_X264_LIVE = (*_NO_DELAY, "-threads", "2", "-thread_type", "frame")
+
 CODECS = {
-    "h264": Codec("libx264", (38, 30, 22), 51, ("veryfast", "medium", "slower"), 110, ("-tune", "fastdecode")),
-    "hevc": Codec("libx265", (38, 30, 22), 51, ("superfast", "fast", "slow"), 200, ("-tune", "fastdecode")),
+    "h264": Codec("libx264", (38, 30, 22), 51, ("veryfast", "medium", "slower"), 110, _FAST_DECODE, _X264_LIVE),
+    "hevc": Codec("libx265", (38, 30, 22), 51, ("superfast", "fast", "slow"), 200, _FAST_DECODE, _NO_DELAY),
     "av1": Codec("libaom-av1", (52, 40, 26), 63, ("8", "6", "4"), 200),
 }
 

@@ -107,7 +107,7 @@ class Encoder:
     def _encode(self, chunk: Chunk, scratch: Path) -> None:
         recipe, renditions, frames = self._recipe, chunk.span.renditions, self._recipe.frames_of(chunk.segments)
         inputs, filters = recipe.source.from_frame(frames.start, len(frames), recipe.size)
-        graph = ";".join(_branches(f"[0:V:0]{filters}", renditions, 0, itertools.count()))
+        graph = ";".join(branches(f"[0:V:0]{filters}", renditions, 0, itertools.count()))
         threads = str(max(1, min(4, cores() // self._jobs)))
         arguments = ["-progress", "pipe:1", "-filter_complex_threads", "1", "-threads", threads, *inputs]
         arguments += ["-filter_complex", graph]
@@ -155,7 +155,7 @@ def intact(folder: Path, segments: range, sizes: Sequence[int]) -> bool:
         return False
 
 
-def _branches(chain: str, renditions: Sequence[Rendition], depth: int, labels: Iterator[int]) -> Iterator[str]:
+def branches(chain: str, renditions: Sequence[Rendition], depth: int, labels: Iterator[int]) -> Iterator[str]:
     """A filter graph in which each step that renditions have in common is taken once."""
     groups: dict[str, list[Rendition]] = {}
     for rendition in renditions:
@@ -165,4 +165,4 @@ def _branches(chain: str, renditions: Sequence[Rendition], depth: int, labels: I
     outputs = [f"[{each.id}]" for each in renditions if len(each.filters) == depth] + list(onward.values())
     yield f"{chain},split={len(outputs)}{''.join(outputs)}"
     for step, group in groups.items():
-        yield from _branches(onward[step] + step, group, depth + 1, labels)
+        yield from branches(onward[step] + step, group, depth + 1, labels)

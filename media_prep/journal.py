@@ -40,7 +40,14 @@ class Journal:
         earlier = self.read("recipe") or {}
         if earlier.get("digest") == digest:
             return
-        self.refuse_to_replace(force)
+        self._replace(earlier, digest, folders, force)
+
+    def restart(self, digest: str, folders: list[str], force: bool) -> None:
+        """Clears away an earlier broadcast from the same source, which needs no force."""
+        self._replace(self.read("recipe") or {}, digest, folders, force)
+
+    def _replace(self, earlier: dict[str, Any], digest: str, folders: list[str], force: bool) -> None:
+        self.refuse_to_replace(force or earlier.get("digest") == digest)
         ours = [name for name in earlier.get("folders", ()) if re.fullmatch(r"[\w-]+", name)]
         if not force and (taken := [name for name in set(folders) - set(ours) if (self.out / name).exists()]):
             raise ViewaheadError(
@@ -81,7 +88,7 @@ def opened_journal(out: Path) -> Iterator[Journal]:
 
 def _empty_of_media(folder: Path) -> None:
     for file in folder.glob("*"):
-        if re.fullmatch(r"init\.mp4|\d+\.(m4s|onnx)", file.name):
+        if re.fullmatch(r"([\da-f]+-)?(init\.mp4|\d+\.(m4s|onnx))|\.draft", file.name):
             file.unlink()
     with suppress(OSError):
         folder.rmdir()

@@ -27,26 +27,31 @@ _BUFFERED_SEGMENTS = 2
 _FILES = {"initialization": "$RepresentationID$/init.mp4", "media": "$RepresentationID$/$Number$.m4s"}
 
 
-def build_manifest(recipe: Recipe, out: Path, sizes: Sizes, audio: Audio | None) -> Element:
+def new_manifest(recipe: Recipe, kind: str) -> Element:
     root = etree.Element(f"{{{_DASH}}}MPD", nsmap={None: _DASH, "omaf": _OMAF, "viewahead": NAMESPACE})  # type: ignore[dict-item]
     root.set("profiles", "urn:mpeg:dash:profile:isoff-live:2011")
-    root.set("type", "static")
-    root.set("mediaPresentationDuration", _duration(recipe.source.seconds))
-    root.set("minBufferTime", _duration(_BUFFERED_SEGMENTS * recipe.segment_duration))
+    root.set("type", kind)
+    root.set("minBufferTime", iso_duration(_BUFFERED_SEGMENTS * recipe.segment_duration))
+    return root
+
+
+def build_manifest(recipe: Recipe, out: Path, sizes: Sizes, audio: Audio | None) -> Element:
+    root = new_manifest(recipe, "static")
+    root.set("mediaPresentationDuration", iso_duration(recipe.source.seconds))
     for number, span in enumerate(recipe.spans):
         frames, rate = recipe.frames_of(span.segments), recipe.source.frame_rate
         start, length = float(frames.start / rate), float(len(frames) / rate)
-        period = add(root, "Period", id=f"p{number}", start=_duration(start), duration=_duration(length))
+        period = add(root, "Period", id=f"p{number}", start=iso_duration(start), duration=iso_duration(length))
         for area, renditions in span.tiles:
-            _describe_tile(tile_set := _add_video_set(period, recipe), recipe, area)
+            describe_tile(tile_set := add_video_set(period, recipe), recipe, area)
             _add_renditions(tile_set, recipe, span, renditions, out, sizes)
         if audio and audio.sizes:
-            _add_audio(_add_set(period), recipe, audio, start, start + length)
+            _add_audio(add_audio_set(period, recipe), recipe, audio, start, start + length)
         if span.tiny:
-            _add_part(tiny_set := _add_video_set(period, recipe), TINY_TILES, recipe.tiny_scale)
+            _add_part(tiny_set := add_video_set(period, recipe), TINY_TILES, recipe.tiny_scale)
             _add_renditions(tiny_set, recipe, span, [span.tiny], out, sizes)
         for name, half in zip(CUBE_HALVES, span.halves, strict=False):
-            _add_part(half_set := _add_video_set(period, recipe), name, CUBE_VERSION)
+            _add_part(half_set := add_video_set(period, recipe), name, CUBE_VERSION)
             _add_renditions(half_set, recipe, span, [half], out, sizes)
     add(root, "SupplementalProperty", schemeIdUri=FORMAT_SCHEME, value=FORMAT_VERSION)
     return root
@@ -85,12 +90,12 @@ def _add_part(adaptation_set: Element, name: str, value: object) -> Element:
     return add(adaptation_set, "EssentialProperty", schemeIdUri=f"{NAMESPACE}:{name}", value=value)
 
 
-def _add_video_set(period: Element, recipe: Recipe) -> Element:
+def add_video_set(period: Element, recipe: Recipe) -> Element:
     alike = {"segmentAlignment": "true", "startWithSAP": 1, "frameRate": recipe.source.frame_rate}
     return _add_set(period, contentType="video", mimeType="video/mp4", **alike)
 
 
-def _describe_tile(tile_set: Element, recipe: Recipe, area: Area) -> None:
+def describe_tile(tile_set: Element, recipe: Recipe, area: Area) -> None:
     # Supplemental, not essential: a player that knows neither can still play a tile as a flat video.
     add(tile_set, "SupplementalProperty", schemeIdUri=SRD_SCHEME, value=",".join(map(str, (0, *area, *recipe.size))))
     add(tile_set, "SupplementalProperty", schemeIdUri=f"{_OMAF}:pf").set(f"{{{_OMAF}}}projection_type", "0")
@@ -111,21 +116,37 @@ def _add_renditions(
 ) -> None:
     template = add(video_set, "SegmentTemplate", **_FILES, **_timing(recipe, span))
     initializations = {each.id: (out / each.id / "init.mp4").read_bytes() for each in renditions}
+    rates = [bandwidth(sizes[each.id], recipe.segment_duration, _seconds(recipe, span)) for each in renditions]
+    add_representations(video_set, template, renditions, initializations, rates)
+
+
+def add_representations(
+    video_set: Element,
+    template: Element,
+    renditions: Sequence[Rendition],
+    initializations: Mapping[str, bytes],
+    rates: Sequence[int],
+) -> None:
     # A change of quality then takes no further request. GPAC's window can lose that request, and stalls for good.
-    if len(renditions) > 1 and len(set(initializations.values())) == 1:
-        template.set("initialization", f"{renditions[0].id}/init.mp4")
+    if len(renditions) > 1 and len({initializations[each.id] for each in renditions}) == 1:
+        shared = template.get("initialization", "").replace("$RepresentationID$", renditions[0].id)
+        template.set("initialization", shared)
     lower = 0
-    for name, _, (width, height), *_ in renditions:
+    for (name, _, (width, height), *_), rate in zip(renditions, rates, strict=True):
         # Players rank qualities by bandwidth, and a blank tile is as small at one as at another.
-        lower = max(lower + 1, bandwidth(sizes[name], recipe.segment_duration, _seconds(recipe, span)))
+        lower = max(lower + 1, rate)
         codecs = mp4.codecs_of(initializations[name])
         add(video_set, "Representation", id=name, bandwidth=lower, codecs=codecs, width=width, height=height, sar="1:1")
 
 
-def _add_audio(audio_set: Element, recipe: Recipe, audio: Audio, start: float, end: float) -> None:
-    audio_set.attrib.update({"contentType": "audio", "mimeType": "audio/mp4", "startWithSAP": "1"})
+def add_audio_set(period: Element, recipe: Recipe) -> Element:
+    audio_set = _add_set(period, contentType="audio", mimeType="audio/mp4", startWithSAP=1)
     scheme = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011"
     add(audio_set, "AudioChannelConfiguration", schemeIdUri=scheme, value=recipe.source.audio_channels)
+    return audio_set
+
+
+def _add_audio(audio_set: Element, recipe: Recipe, audio: Audio, start: float, end: float) -> None:
     times = list(accumulate((frames * FRAME_SAMPLES for frames in audio.frames), initial=0))
     offset, last = (round(seconds * SAMPLE_RATE) + FRAME_SAMPLES for seconds in (start, end))
     own = [index for index in range(len(audio.frames)) if times[index] < last and times[index + 1] > offset]
@@ -134,7 +155,10 @@ def _add_audio(audio_set: Element, recipe: Recipe, audio: Audio, start: float, e
     for frames, group in groupby(own, lambda index: audio.frames[index]):
         run = list(group)
         add(timeline, "S", t=times[run[0]], d=frames * FRAME_SAMPLES, r=len(run) - 1)
-    rate = bandwidth(audio.sizes, recipe.segment_duration, recipe.source.seconds)
+    add_audio_representation(audio_set, bandwidth(audio.sizes, recipe.segment_duration, recipe.source.seconds))
+
+
+def add_audio_representation(audio_set: Element, rate: int) -> None:
     add(audio_set, "Representation", id=AUDIO, bandwidth=rate, codecs="mp4a.40.2", audioSamplingRate=SAMPLE_RATE)
 
 
@@ -153,6 +177,6 @@ def bandwidth(sizes: Sequence[int], segment_duration: float, seconds: float) -> 
     return math.ceil(max(low, high))
 
 
-def _duration(seconds: float) -> str:
+def iso_duration(seconds: float) -> str:
     """Rounded down: a microsecond too many would make players ask for a segment after the last."""
     return f"PT{math.floor(seconds * 1e6 + 1e-3) / 1e6:f}".rstrip("0").rstrip(".") + "S"

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Generator, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -103,35 +103,48 @@ def probe(path: Path, stereo: str = "auto") -> Source:
         cause = "it has only sound" if sound_only else "FFmpeg cannot read it"
         cause = "it is cut short, or still being written" if "moov atom not found" in messages else cause
         raise ViewaheadError(f"{path} is not a video: {cause}") from None
-    about = messages.partition("\nOutput #0")[0].partition("\nStream mapping")[0]
-    container = (re.findall(r"^Input #0, (\w+)", about, re.MULTILINE) or [""])[0]
-    streams = re.split(r"\n +Stream #", about)[1:]
-    video = next((each for each in streams if "Video:" in each and "(attached pic)" not in each), "")
-    if container in ("tty", "bin") or not packets or not video:
+    container = (re.findall(r"^Input #0, (\w+)", messages, re.MULTILINE) or [""])[0]
+    if container in ("tty", "bin") or not packets or not video_stream(messages):
         raise ViewaheadError(f"{path} is not a video: it has no pictures")
     if packets == 1:
         raise ViewaheadError(f"{path} is a still picture, not a video")
     if re.search(r"partial file|File ended prematurely", messages):
         raise ViewaheadError(f"{path} is cut short: its pictures stop after {float(end):.1f} s")
+    width, height = map(int, header["dimensions"].split("x"))
+    source = described(path, messages, (width, height), packets / max(end - first, Fraction(1, 1000)), stereo)
+    return replace(source, frames=max(1, round(end * source.frame_rate)), seeks_exactly=container in _EXACTLY_SEEKABLE)
+
+
+def _streams(messages: str) -> list[str]:
+    about = messages.partition("\nOutput #0")[0].partition("\nStream mapping")[0]
+    return re.split(r"\n +Stream #", about)[1:]
+
+
+def video_stream(messages: str) -> str:
+    """What FFmpeg's messages say of the input's pictures, if it has any."""
+    return next((each for each in _streams(messages) if "Video:" in each and "(attached pic)" not in each), "")
+
+
+def described(path: Path, messages: str, size: tuple[int, int], average_rate: Fraction, stereo: str) -> Source:
+    """As far as FFmpeg's messages tell. They do not tell its length."""
+    video, (width, height) = video_stream(messages), size
     if projection := re.search(r"spherical(?: mapping)?: (?!equirect|tiled equi)([\w -]+)", video, re.IGNORECASE):
         raise ViewaheadError(f"{path} is a {projection[1].strip()} video: convert it to equirectangular first")
-    width, height = map(int, header["dimensions"].split("x"))
     if re.search(r"rotation of -?90\.", video):
         width, height = height, width
     if stereo == "auto":
         stated = re.search(r"stereo ?3d: (top and bottom|side by side)", video, re.IGNORECASE)
         stereo = _EYES[stated[1]] if stated else "mono"
-    rate = _even_rate(packets / max(end - first, Fraction(1, 1000)), video)
     return Source(
         path,
         width // 2 if stereo == "left-right" else width,
         height // 2 if stereo == "top-bottom" else height,
-        rate,
-        max(1, round(end * rate)),
+        _even_rate(average_rate, video),
+        0,
         stereo,
-        _channels(next((each.partition("\n")[0] for each in streams if "Audio:" in each), "")),
+        _channels(next((each.partition("\n")[0] for each in _streams(messages) if "Audio:" in each), "")),
         _matrix(video.partition("\n")[0], width, height),
-        container in _EXACTLY_SEEKABLE,
+        seeks_exactly=False,
     )
 
 

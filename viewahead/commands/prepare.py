@@ -18,7 +18,7 @@ from tiled_dash.mpd.xml import Element
 from tiled_dash.rebuilding.offer import SCALES
 from tiled_dash.system import extras
 from tiled_dash.system.files import write_atomically
-from viewahead import annotating, options, output
+from viewahead import annotating, broadcasting, options, output
 from viewahead.options import checked
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ _POSE_MODEL = "manifest.pose.json"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("video", type=Path, metavar="VIDEO", help="An equirectangular video.")
+    add("video", metavar="VIDEO", help="An equirectangular video. With --live, also a URL or a device.")
     add("--out", type=Path, metavar="DIR", required=True, help=f"Gets {MANIFEST} and the segments.")
     add("--grid", type=options.pair("6x4", 64), default=(6, 4), metavar="CxR", help="Columns and rows. Default: 6x4.")
     add("--layout", choices=_LAYOUTS, default="grid", help="Default: grid. A cubemap is for the viewport stream.")
@@ -52,6 +52,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_stereo(parser)
     add("--jobs", type=checked(values.whole(1, 256)), metavar="N", help="FFmpeg runs at once. Default: the cores.")
     add("--force", action="store_true", help="Replace another video in DIR.")
+    add = parser.add_argument_group("live").add_argument
+    add("--live", action="store_true", help="Tile a camera's stream, or a looped file, in real time until Ctrl-C.")
+    add(
+        "--window",
+        type=checked(values.number(0.4, 86400)),
+        metavar="S",
+        help=f"How far back segments are kept. Default: {broadcasting.WINDOW_SECONDS:g}.",
+    )
+    add("--input-format", metavar="NAME", help="FFmpeg's name for a kind of device, such as v4l2 or decklink.")
     add = parser.add_argument_group("the optimal layout, which needs --views").add_argument
     add(
         "--alpha",
@@ -79,10 +88,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     annotating.add_arguments(parser)
     output.add_json(parser)
+    parser.set_defaults(default_of=parser.get_default)
 
 
 def run(arguments: argparse.Namespace) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if arguments.live:
+        broadcasting.run(arguments)
+        return
+    if arguments.window or arguments.input_format:
+        raise ViewaheadError("--window and --input-format go with --live")
     cubemap = arguments.layout == "cubemap"
     if cubemap and arguments.super_resolution:
         raise ViewaheadError("--super-resolution rebuilds tiles, and --layout cubemap has none")
@@ -90,7 +105,7 @@ def run(arguments: argparse.Namespace) -> None:
         extras.require("training", "--super-resolution")
     elif arguments.tiny_scale or arguments.training_steps:
         raise ViewaheadError("--tiny-scale and --training-steps go with --super-resolution")
-    source = probe(arguments.video, arguments.stereo)
+    source = probe(Path(arguments.video), arguments.stereo)
     recipe = Recipe.for_source(
         source,
         size=arguments.size,

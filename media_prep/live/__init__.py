@@ -1,0 +1,1 @@
+"""Tiling a live source in real time."""

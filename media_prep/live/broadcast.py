@@ -1,0 +1,104 @@
+"""From a live source to a folder of tiled DASH that slides with it."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from media_prep.audio import AUDIO, FRAME_SAMPLES, SAMPLE_RATE
+from media_prep.journal import MANIFEST, Journal
+from media_prep.live.capture import Capture
+from media_prep.live.lateness import Lateness
+from media_prep.live.manifest import dynamic_manifest, static_manifest
+from media_prep.live.tiler import Tiler, tiling
+from media_prep.live.window import Window
+from media_prep.recipe import Recipe
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.system.files import write_atomically
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.1
+_GRACE_SEGMENTS = 3  # kept beyond the window, for players whose manifest is a little old
+_MOST_AHEAD_SECONDS = 10  # a camera may start with a burst; more than this is a recording in a pipe
+_SILENCE_SECONDS = 20  # after which a source counts as ended, since UDP never says so
+
+
+class Broadcast:
+    def __init__(self, recipe: Recipe, journal: Journal, depth: float) -> None:
+        """`depth` is the seconds that players can go back."""
+        self._recipe, self._journal, self._depth = recipe, journal, depth
+        self._names = [each.id for each in recipe.spans[0].renditions]
+        # No cache can then take a file of an earlier broadcast for one of this.
+        prefix = f"{time.time_ns() // 10**6:x}-"
+        frame_ticks = recipe.ticks(1) // recipe.segment_frames
+        self.video = Window(journal.out, prefix, self._names, recipe.timescale, frame_ticks)
+        self._audio = Window(journal.out, prefix, [AUDIO], SAMPLE_RATE, FRAME_SAMPLES)
+        self.lateness = Lateness(recipe)
+        self._started: float | None = None
+        self._stopping = threading.Event()
+
+    def clear_folder(self, identity: str, force: bool) -> None:
+        self._journal.restart(identity, [*self._names, *([AUDIO] if self._recipe.source.audio_channels else [])], force)
+
+    def stop(self) -> None:
+        """From a signal handler or another thread."""
+        self._stopping.set()
+
+    def run(self, capture: Capture, on_air: Callable[[], None], *, paced: bool) -> None:
+        """Until it is stopped or the source ends. `on_air` is called once there is a manifest."""
+        try:
+            with tiling(self._recipe, capture.output, paced=paced) as tiler:
+                self._follow(tiler, capture, on_air)
+        except ViewaheadError:
+            if not self._stopping.is_set():  # else FFmpeg only complains of the picture that was cut off
+                raise
+        finally:
+            if self.video.segments:
+                write_atomically(self._journal.out / MANIFEST, static_manifest(self._recipe, self.video, self._audio))
+        if not self._stopping.is_set() and capture.child.wait():
+            raise ViewaheadError(f"{capture.name} broke off: {capture.last_error() or 'FFmpeg was killed'}")
+        if not self.video.segments:
+            raise ViewaheadError("the broadcast ended before its first segment")
+
+    def _follow(self, tiler: Tiler, capture: Capture, on_air: Callable[[], None]) -> None:
+        last_heard = next_check = time.monotonic()
+        while not tiler.ended:
+            if self._stopping.is_set():
+                capture.child.stop(grace=0)  # the encoders then finish what they have
+            for name, part in tiler.read(_POLL_SECONDS):
+                last_heard = time.monotonic()
+                if (self._audio if name == AUDIO else self.video).add(name, part):
+                    self._update(on_air)
+            if (now := time.monotonic()) >= next_check and not self._stopping.is_set():
+                next_check = now + _POLL_SECONDS
+                self._check_pace(capture, now - last_heard)
+
+    def _update(self, on_air: Callable[[], None]) -> None:
+        recipe, video, now = self._recipe, self.video, time.time()
+        sound_is_due = recipe.source.audio_channels and video.count <= _GRACE_SEGMENTS
+        if not video.segments or (sound_is_due and not self._audio.segments):
+            return
+        is_first = self._started is None
+        if self._started is None:
+            self._started = now - video.end
+        since = min(video.end, now - self._started) - self._depth
+        text = dynamic_manifest(
+            recipe, video, self._audio, started=self._started, now=now, depth=self._depth, since=since
+        )
+        write_atomically(self._journal.out / MANIFEST, text)
+        for window in (video, self._audio):
+            window.delete_before(since - _GRACE_SEGMENTS * recipe.segment_duration)
+        if is_first:
+            on_air()
+        self._stopping.wait(video.end - (now - self._started) - _MOST_AHEAD_SECONDS)
+
+    def _check_pace(self, capture: Capture, silence: float) -> None:
+        backlog = capture.has_backlog()
+        if silence > _SILENCE_SECONDS + self._recipe.segment_duration and not backlog:
+            log.warning("nothing has come from %s for %d s, so the broadcast ends", capture.name, _SILENCE_SECONDS)
+            self.stop()
+        elif self._started is not None:
+            warning = self.lateness.warning(time.time() - self._started, self.video.end, backlog=backlog)
+            if warning:
+                log.warning("%s", warning)

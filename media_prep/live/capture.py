@@ -1,0 +1,135 @@
+"""Opening a live source. One FFmpeg decodes it into a pipe, so that a source that can be opened only once is enough."""
+
+import fcntl
+import hashlib
+import logging
+import os
+import re
+import select
+import subprocess
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+from media_prep import ffmpeg
+from media_prep.source import Source, described, probe, video_stream
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.system.processes import Child
+
+log = logging.getLogger(__name__)
+
+_URL = re.compile(r"[a-zA-Z][\w+.-]*:")
+_QUIET_SECONDS = 5  # before the user is told that the source has not begun
+_USUAL_RATE = 30
+
+
+class Capture:
+    """Raw pictures and sound, in NUT, on `output`."""
+
+    def __init__(self, child: Child, location: str, name: str) -> None:
+        assert child.stdout
+        self.child, self.output, self.name, self._location = child, child.stdout, name, location
+        self._about: list[str] = []
+        self._errors: deque[str] = deque(maxlen=1)
+        self._opened = threading.Event()
+        self._listener = threading.Thread(target=self._listen, name="capture", daemon=True)
+        self._listener.start()
+        if hasattr(fcntl, "F_SETPIPE_SZ"):
+            with suppress(OSError):
+                fcntl.fcntl(self.output, fcntl.F_SETPIPE_SZ, 2**20)
+
+    def _listen(self) -> None:
+        assert self.child.stderr
+        with suppress(ValueError):
+            for raw in self.child.stderr:
+                line = raw.decode(errors="replace").rstrip()
+                if re.search(r"\[(error|fatal)\] ", line):
+                    self._errors.append(re.sub(r"^(\[[^]]*\] *)+", "", line))
+                if not self._opened.is_set():
+                    self._about.append(line.replace("[info] ", ""))
+                if "Output #0" in line:
+                    self._opened.set()
+        self._opened.set()
+
+    def description(self) -> str:
+        """What FFmpeg says of the source, once the first picture has come."""
+        if not self._opened.wait(_QUIET_SECONDS):
+            log.warning("waiting for pictures from %s", self.name)
+            self._opened.wait()
+        about = "\n".join(self._about)
+        if "Input #0" in about and not video_stream(about):
+            raise ViewaheadError(f"{self.name} is not a video: it has no pictures")
+        if "Output #0" not in about:
+            raise ViewaheadError(f"cannot read {self.name}: {self.last_error() or 'it ended before its first picture'}")
+        return about
+
+    def last_error(self) -> str:
+        """Of a capture that has ended."""
+        self._listener.join()
+        return "".join(self._errors).replace(f"{self._location}: ", "").replace(self._location, self.name)[:200]
+
+    def has_backlog(self) -> bool:
+        return bool(select.select([self.output], [], [], 0)[0])
+
+
+def is_file(location: str) -> bool:
+    return os.path.isfile(location)
+
+
+def public_name(location: str) -> str:
+    """Without a camera's password."""
+    return re.sub(r"//[^/]*@", "//", location).partition("?")[0] if "://" in location else location
+
+
+def identity(location: str) -> str:
+    """The same for each broadcast from one source."""
+    name = Path(location).resolve() if is_file(location) else public_name(location)
+    return f"live-{hashlib.sha256(os.fsencode(name)).hexdigest()[:32]}"
+
+
+@contextmanager
+def capturing(location: str, input_format: str | None, stereo: str) -> Iterator[tuple[Capture, Source, bool]]:
+    """Also gives what the source is, and whether it comes faster than real time if it is let."""
+    source = None
+    if is_file(location) and not input_format and not location.endswith(".sdp"):
+        source = probe(Path(location), stereo)
+        inputs = ["-stream_loop", "-1", *ffmpeg.reading(source.path)]
+    elif input_format or location == "-" or _URL.match(location):
+        inputs = [*(["-f", input_format] if input_format else []), "-i", location]
+    elif is_file(location):
+        inputs = ["-protocol_whitelist", "file,udp,rtp", "-i", f"file:{location}"]
+    elif os.path.isdir(location):
+        raise ViewaheadError(f"{location} is a folder, not a video")
+    elif os.path.exists(location):
+        inputs = ["-i", os.path.abspath(location)]
+    else:
+        raise ViewaheadError(f"{location} does not exist: give a file, a URL, or a device with its --input-format")
+    command = [str(ffmpeg.program()), "-hide_banner", "-nostats", "-nostdin", "-loglevel", "level+info", *inputs]
+    command += ["-map", "0:V:0", "-vf", "scale=out_range=tv,format=yuv420p", "-c:v", "rawvideo"]
+    command += ["-map", "0:a:0?", "-c:a", "pcm_s16le"]
+    # Pictures must not wait for sound that has stopped, and an index would grow for ever.
+    command += ["-max_interleave_delta", "300000", "-write_index", "0", "-f", "nut", "-"]
+    stdin = None if location in ("-", "pipe:", "pipe:0") else subprocess.DEVNULL
+    with Child(command, stdin=stdin, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        try:
+            capture = Capture(child, location, public_name(location))
+            about = capture.description()
+            recorded = bool(source or input_format == "lavfi" or re.search(r"Duration: \d", about))
+            yield capture, source or _streamed(capture.name, about, stereo), recorded
+        finally:
+            child.stop(grace=0)
+
+
+def _streamed(name: str, about: str, stereo: str) -> Source:
+    line = video_stream(about).partition("\n")[0]
+    if not (size := re.search(r", (\d+)x(\d+)", line)):
+        raise ViewaheadError(f"{name} does not say how large its pictures are")
+    stated = re.search(r"([\d.]+) fps", line) or re.search(r"([\d.]+) tbr", line)
+    rate = Fraction(stated[1]) if stated and float(stated[1]) else Fraction(_USUAL_RATE)
+    source = described(Path(name), about, (int(size[1]), int(size[2])), rate, stereo)
+    # FFmpeg turns red, green and blue into BT.601 at any size.
+    return replace(source, matrix="smpte170m") if re.search(r", [a0]?(rgb|bgr|gbr)", line) else source

@@ -1,0 +1,84 @@
+"""A broadcast's manifest. Its timelines list only what is on disk, so it stays true when the encoder is late."""
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from itertools import groupby
+
+from media_prep import manifest
+from media_prep.audio import AUDIO, FRAME_SAMPLES
+from media_prep.live.window import Segment, Window
+from media_prep.manifest import add, iso_duration
+from media_prep.recipe import Recipe, Rendition
+from tiled_dash.mpd.xml import Element
+
+_DELAY_SEGMENTS = 3
+
+
+def dynamic_manifest(
+    recipe: Recipe, video: Window, audio: Window | None, *, started: float, now: float, depth: float, since: float
+) -> bytes:
+    """`since` is the media time at which the time-shift buffer begins."""
+    root = manifest.new_manifest(recipe, "dynamic")
+    root.set("availabilityStartTime", _date(started))
+    root.set("publishTime", _date(now))
+    root.set("minimumUpdatePeriod", iso_duration(recipe.segment_duration))
+    root.set("timeShiftBufferDepth", iso_duration(depth))
+    root.set("suggestedPresentationDelay", iso_duration(_DELAY_SEGMENTS * recipe.segment_duration))
+    _add_period(root, recipe, video, audio, since, 0)
+    # A folder has no time server. This clock is behind by the manifest's age, so no player asks too early by it.
+    add(root, "UTCTiming", schemeIdUri="urn:mpeg:dash:utc:direct:2014", value=_date(now))
+    return manifest.serialized(root)
+
+
+def static_manifest(recipe: Recipe, video: Window, audio: Window | None) -> bytes:
+    root, start = manifest.new_manifest(recipe, "static"), video.segments[0].start / video.timescale
+    root.set("mediaPresentationDuration", iso_duration(video.end - start))
+    _add_period(root, recipe, video, audio if audio and audio.end > start else None, start, start)
+    return manifest.serialized(root)
+
+
+def _add_period(root: Element, recipe: Recipe, video: Window, audio: Window | None, since: float, zero: float) -> None:
+    """`zero` is the media time at which the Period starts."""
+    period, segments = add(root, "Period", id="p0", start="PT0S"), video.since(since)
+    for area, renditions in recipe.spans[0].tiles:
+        manifest.describe_tile(tile_set := manifest.add_video_set(period, recipe), recipe, area)
+        template = _add_template(tile_set, video, segments, round(zero * video.timescale))
+        rates = [_bandwidth(recipe, video, each) for each in renditions]
+        manifest.add_representations(tile_set, template, renditions, video.initializations, rates)
+    if audio and audio.segments:
+        audio_set = manifest.add_audio_set(period, recipe)
+        _add_template(audio_set, audio, audio.since(since), round(zero * audio.timescale) + FRAME_SAMPLES)
+        manifest.add_audio_representation(audio_set, max(64_000 * recipe.source.audio_channels, _rate(audio, AUDIO)))
+    add(root, "SupplementalProperty", schemeIdUri=manifest.FORMAT_SCHEME, value=manifest.FORMAT_VERSION)
+
+
+def _add_template(adaptation_set: Element, window: Window, segments: Sequence[Segment], offset: int) -> Element:
+    template = add(
+        adaptation_set,
+        "SegmentTemplate",
+        initialization=f"$RepresentationID$/{window.prefix}init.mp4",
+        media=f"$RepresentationID$/{window.prefix}$Number$.m4s",
+        timescale=window.timescale,
+        startNumber=segments[0].number,
+        presentationTimeOffset=offset,
+    )
+    timeline = add(template, "SegmentTimeline")
+    for duration, group in groupby(segments, lambda each: each.duration):
+        run = list(group)
+        add(timeline, "S", t=run[0].start, d=duration, r=len(run) - 1)
+    return template
+
+
+def _bandwidth(recipe: Recipe, video: Window, rendition: Rendition) -> int:
+    """It may not change between updates, so for a rate factor the first segment has to tell it."""
+    share = math.prod(rendition.size) / math.prod(recipe.size)
+    return max(round((rendition.rung.bitrate or 0) * share), _rate(video, rendition.id))
+
+
+def _rate(window: Window, name: str) -> int:
+    return math.ceil(window.first_rates[name])
+
+
+def _date(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")

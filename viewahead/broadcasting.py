@@ -1,0 +1,85 @@
+"""`viewahead prepare --live`."""
+
+import argparse
+import signal
+
+from media_prep.journal import MANIFEST, opened_journal
+from media_prep.live.broadcast import Broadcast
+from media_prep.live.capture import capturing, identity
+from media_prep.recipe import Recipe, grid_areas, polar_areas
+from tiled_dash.errors import ViewaheadError
+from viewahead import output
+
+WINDOW_SECONDS = 30.0
+_FEWEST_SEGMENTS = 4  # players stay three behind the edge
+_NEED_THE_WHOLE_VIDEO = (
+    *("alpha", "max_tiles", "span", "cell", "super_resolution", "tiny_scale", "training_steps"),
+    *("objects", "model", "detect", "preview", "views", "viewers", "angles", "yaw_offset", "mirror", "fov"),
+)
+
+
+def _refuse_other_flags(arguments: argparse.Namespace) -> None:
+    if arguments.layout not in ("grid", "polar"):
+        raise ViewaheadError(f"--layout {arguments.layout} does not go with --live: choose grid or polar")
+    if arguments.jobs:
+        raise ViewaheadError("--jobs does not go with --live, where one FFmpeg encodes all tiles")
+    for name in _NEED_THE_WHOLE_VIDEO:
+        if getattr(arguments, name) != arguments.default_of(name):
+            raise ViewaheadError(f"--{name.replace('_', '-')} does not go with --live: it needs the whole video")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    _refuse_other_flags(arguments)
+    shortest = _FEWEST_SEGMENTS * arguments.segment_duration
+    depth = arguments.window or max(WINDOW_SECONDS, shortest)
+    if depth < shortest:
+        raise ViewaheadError(f"--window must hold {_FEWEST_SEGMENTS} segments: give at least {shortest:g}")
+    manifest = arguments.out / MANIFEST
+    with capturing(arguments.video, arguments.input_format, arguments.stereo) as (capture, source, recorded):
+        recipe = Recipe.for_source(
+            source,
+            size=arguments.size,
+            codec=arguments.codec,
+            preset=arguments.preset,
+            ladder=arguments.ladder,
+            segment_duration=arguments.segment_duration,
+        )
+        polar = arguments.layout == "polar"
+        areas = polar_areas(recipe.size, arguments.equator) if polar else grid_areas(recipe.size, *arguments.grid)
+        recipe = recipe.tiled(areas)
+
+        def on_air() -> None:
+            if not arguments.json:
+                streams = f"{output.counted(len(areas), 'tile')} at {output.counted(len(recipe.ladder), 'quality')}"
+                sound = "with sound" if source.audio_channels else "no sound"
+                print(f"{recipe.size[0]}×{recipe.size[1]}, {streams}, {sound}.")
+                output.say(f"Live at {manifest}, with the last {depth:g} s. Press Ctrl-C to end the broadcast.")
+
+        with opened_journal(arguments.out) as journal:
+            broadcast = Broadcast(recipe, journal, depth)
+            broadcast.clear_folder(identity(arguments.video), arguments.force)
+            for number in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(number, lambda *_: broadcast.stop())
+            broadcast.run(capture, on_air, paced=recorded)
+    video = broadcast.video
+    kept = video.end - video.segments[0].start / video.timescale
+    if not arguments.json:
+        output.say(f"The broadcast ended after {video.end:.0f} s. {manifest} now holds its last {kept:.0f} s.")
+        return
+    output.print_json(
+        {
+            "manifest": str(manifest),
+            "size": recipe.size,
+            "stereo": source.stereo,
+            "frame_rate": float(source.frame_rate),
+            "seconds": kept,
+            "segments": len(video.segments),
+            "tiles": len(areas),
+            "qualities": len(recipe.ladder),
+            "audio": bool(source.audio_channels),
+            "objects": 0,
+            "viewers": 0,
+            "files": [str(manifest)],
+            "live": {"seconds": video.end, "most_seconds_late": round(broadcast.lateness.worst, 2)},
+        }
+    )
