@@ -95,8 +95,10 @@ class Broadcast:
 
     def _check_pace(self, capture: Capture, silence: float) -> None:
         backlog = capture.has_backlog()
-        if silence > _SILENCE_SECONDS + self._recipe.segment_duration and not backlog:
-            log.warning("nothing has come from %s for %d s, so the broadcast ends", capture.name, _SILENCE_SECONDS)
+        patience = _SILENCE_SECONDS + self._recipe.segment_duration
+        has_only_sound = self._audio.end - self.video.end > patience
+        if has_only_sound or (silence > patience and not backlog):
+            log.warning("no picture has come from %s for %d s, so the broadcast ends", capture.name, _SILENCE_SECONDS)
             self.stop()
         elif self._started is not None:
             warning = self.lateness.warning(time.time() - self._started, self.video.end, backlog=backlog)

@@ -7,6 +7,7 @@ import os
 import re
 import select
 import subprocess
+import tempfile
 import threading
 from collections import deque
 from collections.abc import Iterator
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 _URL = re.compile(r"[a-zA-Z][\w+.-]*:")
 _QUIET_SECONDS = 5  # before the user is told that the source has not begun
 _USUAL_RATE = 30
+_PLAYLIST_ENTRIES = 10_000
 
 
 class Capture:
@@ -76,10 +78,6 @@ class Capture:
         return bool(select.select([self.output], [], [], 0)[0])
 
 
-def is_file(location: str) -> bool:
-    return os.path.isfile(location)
-
-
 def public_name(location: str) -> str:
     """Without a camera's password."""
     return re.sub(r"//[^/]*@", "//", location).partition("?")[0] if "://" in location else location
@@ -87,41 +85,54 @@ def public_name(location: str) -> str:
 
 def identity(location: str) -> str:
     """The same for each broadcast from one source."""
-    name = Path(location).resolve() if is_file(location) else public_name(location)
+    name = Path(location).resolve() if os.path.isfile(location) else public_name(location)
     return f"live-{hashlib.sha256(os.fsencode(name)).hexdigest()[:32]}"
 
 
 @contextmanager
 def capturing(location: str, input_format: str | None, stereo: str) -> Iterator[tuple[Capture, Source, bool]]:
     """Also gives what the source is, and whether it comes faster than real time if it is let."""
-    source = None
-    if is_file(location) and not input_format and not location.endswith(".sdp"):
-        source = probe(Path(location), stereo)
-        inputs = ["-stream_loop", "-1", *ffmpeg.reading(source.path)]
-    elif input_format or location == "-" or _URL.match(location):
-        inputs = [*(["-f", input_format] if input_format else []), "-i", location]
-    elif is_file(location):
-        inputs = ["-protocol_whitelist", "file,udp,rtp", "-i", f"file:{location}"]
-    elif os.path.isdir(location):
+    is_recording = os.path.isfile(location) and not input_format and not location.endswith(".sdp")
+    source = probe(Path(location), stereo) if is_recording else None
+    with tempfile.TemporaryDirectory(prefix="viewahead-") as scratch:
+        command = [str(ffmpeg.program()), "-hide_banner", "-nostats", "-nostdin", "-loglevel", "level+info"]
+        command += _looped(source, Path(scratch)) if source else _inputs(location, input_format)
+        command += ["-map", "0:V:0", "-vf", "scale=out_range=tv,format=yuv420p", "-c:v", "rawvideo"]
+        command += ["-map", "0:a:0?", "-c:a", "pcm_s16le"]
+        # Pictures must not wait for sound that has stopped, and an index would grow for ever.
+        command += ["-max_interleave_delta", "300000", "-write_index", "0", "-f", "nut", "-"]
+        stdin = None if location in ("-", "pipe:", "pipe:0") else subprocess.DEVNULL
+        with Child(command, stdin=stdin, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+            try:
+                capture = Capture(child, location, public_name(location))
+                about = capture.description()
+                recorded = bool(source or input_format == "lavfi" or re.search(r"Duration: \d", about))
+                yield capture, source or _streamed(capture.name, about, stereo), recorded
+            finally:
+                child.stop(grace=0)
+
+
+def _looped(source: Source, scratch: Path) -> list[str]:
+    if source.seeks_exactly:
+        return ["-stream_loop", "-1", *ffmpeg.reading(source.path)]
+    # A seek to the start of a transport stream misses its first key frame, so the file is opened anew each time.
+    (scratch / "source").symlink_to(source.path.absolute())
+    (playlist := scratch / "playlist").write_text("file source\n" * _PLAYLIST_ENTRIES)
+    return ["-stream_loop", "-1", "-f", "concat", *ffmpeg.reading(playlist)]
+
+
+def _inputs(location: str, input_format: str | None) -> list[str]:
+    if input_format:
+        return ["-f", input_format, "-i", location]
+    if os.path.isdir(location):
         raise ViewaheadError(f"{location} is a folder, not a video")
-    elif os.path.exists(location):
-        inputs = ["-i", os.path.abspath(location)]
-    else:
-        raise ViewaheadError(f"{location} does not exist: give a file, a URL, or a device with its --input-format")
-    command = [str(ffmpeg.program()), "-hide_banner", "-nostats", "-nostdin", "-loglevel", "level+info", *inputs]
-    command += ["-map", "0:V:0", "-vf", "scale=out_range=tv,format=yuv420p", "-c:v", "rawvideo"]
-    command += ["-map", "0:a:0?", "-c:a", "pcm_s16le"]
-    # Pictures must not wait for sound that has stopped, and an index would grow for ever.
-    command += ["-max_interleave_delta", "300000", "-write_index", "0", "-f", "nut", "-"]
-    stdin = None if location in ("-", "pipe:", "pipe:0") else subprocess.DEVNULL
-    with Child(command, stdin=stdin, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
-        try:
-            capture = Capture(child, location, public_name(location))
-            about = capture.description()
-            recorded = bool(source or input_format == "lavfi" or re.search(r"Duration: \d", about))
-            yield capture, source or _streamed(capture.name, about, stereo), recorded
-        finally:
-            child.stop(grace=0)
+    if os.path.isfile(location):  # a session description
+        return ["-protocol_whitelist", "file,udp,rtp", "-i", os.path.abspath(location)]
+    if os.path.exists(location):
+        return ["-i", os.path.abspath(location)]
+    if location == "-" or _URL.match(location):
+        return ["-i", location]
+    raise ViewaheadError(f"{location} does not exist: give a file, a URL, or a device with its --input-format")
 
 
 def _streamed(name: str, about: str, stereo: str) -> Source:

@@ -52,9 +52,9 @@ def listed(video):
     return {file_of(track, step) for track in video.stages[0].tracks for step in track.steps}
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
-def test_a_looped_file_slides_and_ends_static(clip, tmp_path, data, ending):
-    out = tmp_path / "out"
+@pytest.mark.parametrize(("name", "ending"), [("clip.ts", signal.SIGINT), ("clip.mp4", signal.SIGTERM)])
+def test_a_looped_file_slides_and_ends_static(tmp_path, data, name, ending):
+    out, clip = tmp_path / "out", make_video(tmp_path / name, "128x64", "20", 1, "-c:v", "libx264", sound=True)
     with broadcasting(clip, out, "--window=0.8") as child:
         for video in updates(child, out):
             assert video.manifest.live
