@@ -1,7 +1,7 @@
 """What a player reads before it can start: the manifest, and the headers and indexes of SegmentBase files."""
 
 import gzip
-import hashlib
+import re
 import shutil
 import struct
 
@@ -49,10 +49,14 @@ def open_video(site, folder, segments):
 
 
 def await_stored(site, *entries):
-    """Each is the end of a cache key of the second file. NGINX names an entry by its key's MD5."""
-    for entry in entries:
-        name = hashlib.md5(f"{site.origin.url}{site.at_origin}tile1.mp4 {entry}".encode()).hexdigest()
-        eventually((site.edge.state_dir / "cache" / name[-2:] / name).exists)
+    """Each is the range in a cache key of the second file, which the digest of the settings follows."""
+
+    def stored():
+        files = site.edge.state_dir.glob("cache/*/" + "?" * 32)
+        keys = (re.search(rb"\nKEY: (.*) \w+\n", file.read_bytes()) for file in files)
+        return {key[1].decode() for key in keys if key}
+
+    eventually(lambda: stored() >= {f"{site.origin.url}{site.at_origin}tile1.mp4 {entry}" for entry in entries})
 
 
 def asked_by_players(site):
