@@ -5,12 +5,19 @@ import { readModel } from "./parsec/model-file.js";
 import { readInitialization, readSamples } from "./mp4.js";
 
 const RETRY_MS = 1000;
+const LIVE_RETRY_MS = 150, LIVE_TRIES = 3; // a packager writes a segment's tiles one after another
+const MOST_INITIALIZATIONS = 2000; // a live stream brings new ones with each Period
+
+const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+const initializationKey = ({ initialization: { url, range }, shift }) => `${url} ${range} ${shift}`;
 
 /** One segment: for each tile, the best piece that has arrived, and the quality last asked for, if it is not skipped. */
 class Held {
   pieces = [];
   complete = false;
   model = null;
+  /** When a live segment was first found not to be there, for as long as it is not. */
+  missingSince = null;
   constructor(segment, { chosen, level }) { Object.assign(this, { segment, asked: chosen, level }); }
   /** Whether the tiny picture stands in for tiles that are not fetched. */
   get rebuilds() { return this.asked.length > this.segment.period.tiles.length; }
@@ -25,23 +32,31 @@ export class Buffer {
   onpostloaded = () => {};
   #initializations = new Map();
 
-  constructor(video, network, options) { Object.assign(this, { video, network, options }); }
+  constructor(video, network, options, live) { Object.assign(this, { video, network, options, live }); }
 
-  /** Keeps these steps and no others. `choose` gives the qualities for a segment that is new. */
-  hold(steps, choose) {
-    for (const step of this.held.keys()) if (!steps.includes(step)) this.held.delete(step);
-    for (const step of steps) {
-      if (!this.held.has(step)) {
-        const segment = this.video.segments[step];
-        this.held.set(step, new Held(segment, choose(segment)));
-        this.#load(step, this.held.get(step));
+  /** Keeps these segments and no others. `choose` gives the qualities for one that is new. */
+  hold(segments, choose) {
+    for (const key of this.held.keys()) if (!segments.some((segment) => segment.key === key)) this.held.delete(key);
+    for (const segment of segments) {
+      if (!this.held.has(segment.key)) {
+        this.held.set(segment.key, new Held(segment, choose(segment)));
+        this.#load(this.held.get(segment.key));
       }
-      if (!this.held.get(step).complete) break; // the next would only take bandwidth from this one
+      if (!this.held.get(segment.key).complete) break; // the next would only take bandwidth from this one
     }
+  }
+
+  #holds(held) { return this.held.get(held.segment.key) === held; }
+
+  /** Whether a segment is at the origin, by one small request. */
+  exists({ period, index }) {
+    const tile = period.tiles[Math.floor(Math.random() * period.tiles.length)];
+    return this.network.get(tile.tracks[0].address(index)).then(({ bytes }) => bytes.length > 0, () => false);
   }
 
   /** Tiles that have come into view are fetched sharp. */
   postload(held, inView) {
+    if (held.missingSince !== null) return;
     inView.forEach((seen, tile) => {
       if (seen && held.asked[tile] < held.sharpAt(tile)) {
         const lowest = held.asked[tile] + 1;
@@ -76,41 +91,71 @@ export class Buffer {
     }
   }
 
-  async #load(step, held) {
+  async #load(held) {
     const { period, index, start, end } = held.segment, chosen = [...held.asked];
     const tracks = chosen.flatMap((quality, at) => period.sources[at].tracks[quality] ?? []), began = performance.now();
     const addresses = tracks.map((track) => track.address(index));
     // A first segment waits for initialization segments too. That is requests' delay, not a thin link.
-    const requests = 1 + tracks.filter((track) => !this.#initializations.has(track)).length / tracks.length;
+    const requests = 1 + tracks.filter((track) => !this.#initializations.has(initializationKey(track))).length / tracks.length;
     for (const track of tracks) this.#initialization(track).catch(() => {});
-    const bundled = this.options.bundle && !held.rebuilds ? await this.network.bundle(this.video.url, (start + end) / 2, chosen, addresses) : [];
+    const bundled = this.options.bundle && !held.rebuilds ? await this.network.bundle(this.video.url, (start + end) / 2, chosen, addresses, Boolean(this.live)) : [];
     const model = held.rebuilds ? this.#fetchModel(held) : 0;
-    const sizes = await Promise.all(chosen.map((quality, tile) => this.#fetchTile(held, tile, quality, 0, bundled[tile])));
+    const { sizes, waited } = this.live ? await this.#fetchLive(held, chosen, bundled)
+      : { sizes: await Promise.all(chosen.map((quality, tile) => this.#fetchTile(held, tile, quality, 0, bundled[tile]))) };
+    if (waited && !this.#holds(held)) return;
     if (held.rebuilds && !sizes.at(-1)) sizes.push(...(await this.#doWithoutTiny(held)));
-    this.bandwidth.note(sizes.reduce((sum, size) => sum + size, await model), (performance.now() - began) / 1000 / requests);
+    const bytes = sizes.reduce((sum, size) => sum + size, await model);
+    if (!waited) this.bandwidth.note(bytes, (performance.now() - began) / 1000 / requests);
     held.complete = sizes.some(Boolean);
     if (!held.complete) {
       held.unreachable = true;
-      setTimeout(() => this.held.get(step) === held && this.held.delete(step), RETRY_MS);
+      setTimeout(() => this.#holds(held) && this.held.delete(held.segment.key), RETRY_MS);
     } else if (this.options.postload && !held.rebuilds) {
       // So that a turn waits for one request, not two.
       period.tiles.forEach((tile, at) => this.#initialization(tile.tracks[held.sharpAt(at)]).catch(() => {}));
     }
   }
 
+  /** A live tile that fails is more likely late than broken, so it is asked for again before a lower quality is. */
+  async #fetchLive(held, chosen, bundled) {
+    const sizes = chosen.map(() => 0), lacking = () => [...chosen.keys()].filter((tile) => chosen[tile] >= 0 && !sizes[tile]);
+    let notThere = false;
+    const attempt = (tiles, given = []) => Promise.all(tiles.map(async (tile) => {
+      sizes[tile] = await this.#fetchPiece(held, tile, chosen[tile], "low", given[tile]).catch((error) => {
+        notThere = error.status < 500;
+        return 0;
+      });
+    }));
+    await attempt(lacking(), bundled);
+    const waited = lacking().length > 0, wasMissing = !sizes.some(Boolean);
+    if (wasMissing) held.missingSince = performance.now();
+    // One request at a time, ever more seldom, so that waiting viewers do not flood the origin.
+    for (let turn = 0; !sizes.some(Boolean); turn++) {
+      await sleep(Math.min(RETRY_MS, LIVE_RETRY_MS + (performance.now() - held.missingSince) / 10));
+      if (!this.#holds(held)) return { sizes, waited: true };
+      if (turn % LIVE_TRIES < LIVE_TRIES - 1) await attempt([lacking()[turn % lacking().length]]);
+      else if (await this.exists(held.segment)) break; // it may be only the chosen quality that fails
+    }
+    held.missingSince = null;
+    this.live.noteArrival(held.segment, wasMissing && notThere);
+    for (let turn = 0; turn < LIVE_TRIES && lacking().length; turn++) {
+      await sleep(turn * LIVE_RETRY_MS);
+      await attempt(lacking());
+    }
+    await Promise.all(lacking().map(async (tile) => {
+      this.failures++;
+      sizes[tile] = await this.#fetchTile(held, tile, chosen[tile] - 1, 0);
+    }));
+    return { sizes, waited };
+  }
+
   /** Tries each quality down to `lowest`. Gives the bytes that came. */
   async #fetchTile(held, tile, best, lowest, bundled = null) {
     // A postload, which a viewer is waiting for, goes before the queue of the next segment's tiles.
-    const { period, index } = held.segment, priority = lowest ? "high" : "low";
+    const priority = lowest ? "high" : "low";
     for (let quality = best; quality >= lowest; quality--, bundled = null) {
-      const track = period.sources[tile].tracks[quality];
       try {
-        const [{ bytes, hit }, initialization] = await Promise.all([
-          bundled ? { bytes: bundled, hit: null } : this.network.get(track.address(index), priority), this.#initialization(track)]);
-        const piece = { quality, hit, config: initialization.config, samples: readSamples(bytes, initialization) };
-        if (!(held.pieces[tile]?.quality >= quality)) held.pieces[tile] = piece;
-        if (held.complete) this.onpostloaded();
-        return bytes.length;
+        return await this.#fetchPiece(held, tile, quality, priority, bundled);
       } catch {
         this.failures++;
       }
@@ -118,12 +163,24 @@ export class Buffer {
     return 0;
   }
 
+  async #fetchPiece(held, tile, quality, priority, bundled) {
+    const { period, index } = held.segment, track = period.sources[tile].tracks[quality];
+    const [{ bytes, hit }, initialization] = await Promise.all([
+      bundled ? { bytes: bundled, hit: null } : this.network.get(track.address(index), priority), this.#initialization(track)]);
+    const piece = { quality, hit, config: initialization.config, samples: readSamples(bytes, initialization) };
+    if (!(held.pieces[tile]?.quality >= quality)) held.pieces[tile] = piece;
+    if (held.complete) this.onpostloaded();
+    return bytes.length;
+  }
+
   #initialization(track) {
-    if (!this.#initializations.has(track)) {
+    const known = this.#initializations, key = initializationKey(track);
+    if (!known.has(key)) {
+      if (known.size >= MOST_INITIALIZATIONS) known.delete(known.keys().next().value);
       const read = this.network.get(track.initialization).then(({ bytes }) => readInitialization(bytes, track.codecs));
-      read.catch(() => this.#initializations.delete(track));
-      this.#initializations.set(track, read);
+      read.catch(() => known.delete(key));
+      known.set(key, read);
     }
-    return this.#initializations.get(track);
+    return known.get(key);
   }
 }

@@ -1,39 +1,66 @@
 // A tiled manifest as Periods, each with its tiles in reading order and each tile's tracks from the lowest quality up.
 
+import { readDate } from "./origin-clock.js";
 import { Problem } from "./problem.js";
+import { ticksOf, Timeline } from "./timeline.js";
+import { Video } from "./video.js";
 
 const SRD = "urn:mpeg:dash:srd:2014";
 const TRICK_MODE = "http://dashif.org/guidelines/trickmode";
 const OURS = "urn:viewahead:2026:";
-const MOST_SEGMENTS = 1e6;
 
 const children = (element, name) => [...element.children].filter((child) => child.localName === name);
 const inherited = (elements, name) => elements.find((element) => element.hasAttribute(name))?.getAttribute(name);
 
 function seconds(text) {
-  const parts = /^P(?:0Y)?(?:0M)?(?:([\d.]+)D)?(?:T(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?)?$/.exec(text ?? "");
-  return parts ? [86400, 3600, 60, 1].reduce((sum, unit, at) => sum + unit * Number(parts[at + 1] ?? 0), 0) : null;
+  const parts = /^P(?:(\d+)Y)?(?:(\d+)M)?(?:([\d.]+)D)?(?:T(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?)?$/.exec(text?.trim() ?? "");
+  return parts ? [365 * 86400, 30 * 86400, 86400, 3600, 60, 1].reduce((sum, unit, at) => sum + unit * Number(parts[at + 1] ?? 0), 0) : null;
 }
 
-export function readManifest(text, url) {
+/** `knownStarts` has each Period's start by its id, from the version of a live manifest before this one. */
+export function readManifest(text, url, knownStarts = new Map()) {
   const root = new DOMParser().parseFromString(text.trim(), "application/xml").documentElement;
   if (root.localName !== "MPD" || root.querySelector("parsererror")) throw new Problem(`${url} is not a DASH manifest. Check the address.`);
-  if (root.getAttribute("type") === "dynamic") throw new Problem("This is a live stream, and this player plays only videos on demand.");
-  const elements = children(root, "Period"), periods = [];
-  elements.forEach((element, at) => {
-    const start = seconds(element.getAttribute("start")) ?? periods.at(-1)?.end ?? 0;
-    const following = at + 1 < elements.length ? elements[at + 1].getAttribute("start") : root.getAttribute("mediaPresentationDuration");
-    const end = seconds(following) ?? start + seconds(element.getAttribute("duration"));
-    periods.push(readPeriod(element, root, url, start, end));
-  });
-  const segments = periods.flatMap((period) =>
-    period.tiles[0].tracks[0].times.map((time, index) => ({ period, index, start: time.start, end: time.end })));
-  if (!segments.length) throw new Problem("The manifest lists no segments.");
-  return { url, periods, segments, duration: segments.at(-1).end };
+  const dynamic = root.getAttribute("type") === "dynamic" ? readDynamic(root, url) : null;
+  const spans = readSpans(root, dynamic, knownStarts), all = spans.map(({ element, start, end }) => readPeriod(element, root, url, start, end));
+  // A live stream waits out a Period with no tiles, such as an advert.
+  const periods = all.filter(Boolean), isLive = dynamic || knownStarts.size;
+  if (!spans.length) throw new Problem("The manifest lists no segments.");
+  if (!periods.length || (!isLive && periods.length < all.length)) throw new Problem("This video has no tiles. Make a tiled one with `viewahead prepare`.");
+  const video = new Video(url, periods, dynamic);
+  if (!dynamic && !video.segmentAt(0)) throw new Problem("The manifest lists no segments.");
+  return video;
+}
+
+function readDynamic(root, url) {
+  const span = (name) => seconds(root.getAttribute(name)), location = children(root, "Location")[0]?.textContent.trim();
+  const availabilityStart = readDate(root.getAttribute("availabilityStartTime"));
+  if (Number.isNaN(availabilityStart)) throw new Problem("This live manifest has no valid availabilityStartTime, so its segments cannot be timed.");
+  return {
+    availabilityStart, publishTime: readDate(root.getAttribute("publishTime")), duration: span("mediaPresentationDuration") ?? Infinity,
+    updatePeriod: span("minimumUpdatePeriod") ?? Infinity, depth: span("timeShiftBufferDepth") ?? Infinity,
+    suggestedDelay: span("suggestedPresentationDelay") ?? 0, location: location ? new URL(location, url).href : null,
+    utcTimings: children(root, "UTCTiming").map((each) => ({ scheme: each.getAttribute("schemeIdUri"), value: each.getAttribute("value") ?? "" })),
+  };
+}
+
+/** Each Period's element, start and end. */
+function readSpans(root, dynamic, knownStarts) {
+  const elements = children(root, "Period"), spans = [], known = (element) => (element.id ? knownStarts.get(element.id) : undefined);
+  for (const [at, element] of elements.entries()) {
+    const start = seconds(element.getAttribute("start")) ?? spans.at(-1)?.end ?? (dynamic && known(element)) ?? 0;
+    if (start === Infinity) continue; // announced, but with no start yet
+    const following = seconds(at + 1 < elements.length ? elements[at + 1].getAttribute("start") : root.getAttribute("mediaPresentationDuration"));
+    spans.push({ element, start, end: following ?? start + (seconds(element.getAttribute("duration")) ?? (dynamic ? Infinity : 0)) });
+  }
+  // The static manifest that ends a broadcast may count from its own first Period.
+  const kept = dynamic ? null : spans.find(({ element }) => known(element) !== undefined), shift = kept ? known(kept.element) - kept.start : 0;
+  return spans.map(({ element, start, end }) => ({ element, start: start + shift, end: end + shift }));
 }
 
 function readPeriod(element, root, url, start, end) {
-  const period = { start, end, tiles: [], audio: null, parts: {} }, regions = new Map(), timelines = new Map();
+  if (!element.querySelector(`[schemeIdUri="${SRD}"]`)) return null;
+  const period = { id: element.id, start, end, tiles: [], audio: null, parts: {} }, regions = new Map(), timelines = new Map();
   for (const set of children(element, "AdaptationSet")) {
     if ([...set.children].some((child) => child.getAttribute("schemeIdUri") === TRICK_MODE)) continue;
     for (const representation of children(set, "Representation")) {
@@ -54,7 +81,7 @@ function readPeriod(element, root, url, start, end) {
     }
   }
   const all = [...regions.values()];
-  if (!all.length) throw new Problem("This video has no tiles. Make a tiled one with `viewahead prepare`.");
+  if (!all.length) return null;
   const [width, height] = [0, 1].map((axis) => all.find(({ region }) => region[4 + axis])?.region[4 + axis]
     ?? Math.max(...all.map(({ region }) => region[axis] + region[2 + axis])));
   const tiles = all.map(({ region, tracks }) => ({
@@ -93,37 +120,28 @@ function readTrack(levels, manifestUrl, period, timelines) {
   const locate = (pattern, more = {}) => new URL(pattern.replace(/\$(\w*)(?:%0(\d+)d)?\$/g, (_, name, digits) =>
     String({ "": "$", RepresentationID: id, Bandwidth: bandwidth, ...more }[name]).padStart(digits ?? 0, "0")), base).href;
   const listed = (entry, url, range) => ({ url: new URL(entry.getAttribute(url) ?? "", base).href, range: entry.getAttribute(range) });
-  const [timescale, offset, duration, first, last] = Object.entries({ timescale: 1, presentationTimeOffset: 0, duration: 0, startNumber: 1, endNumber: Infinity })
+  const offset = ticksOf(inherited(source, "presentationTimeOffset") ?? 0);
+  const [timescale, duration, first, last] = Object.entries({ timescale: 1, duration: 0, startNumber: 1, endNumber: Infinity })
     .map(([name, usual]) => Number(inherited(source, name) ?? usual));
   const entries = nested("SegmentURL"), [timeline] = nested("SegmentTimeline"), [initialization] = nested("Initialization");
   const count = entries.length || last - first + 1, key = timeline ?? `${timescale} ${offset} ${duration} ${count}`;
-  if (!timelines.has(key)) timelines.set(key, readTimes(timeline, timescale, offset, duration, period).slice(0, count));
+  if (!timelines.has(key)) {
+    const runs = timeline ? children(timeline, "S").map(readRun) : [{ t: offset, d: duration || (period.end - period.start) * timescale, r: -1 }];
+    timelines.set(key, new Timeline(runs, timescale, offset, period, count));
+  }
   const times = timelines.get(key), pattern = inherited(source, "initialization");
   if (!pattern && !initialization && !inherited(levels, "mimeType")?.startsWith("application/")) throw new Problem("This player needs each track to have an initialization segment.");
   return {
     bandwidth, times, codecs: inherited(levels, "codecs") ?? "", dependent: Boolean(inherited(levels, "dependencyId")),
     width: Number(inherited(levels, "width")), height: Number(inherited(levels, "height")),
     frameRate: inherited(levels, "frameRate")?.split("/").reduce((rate, part) => rate / part) * 1,
-    shift: period.start - offset / timescale,
+    shift: period.start - Number(offset) / timescale,
     initialization: pattern ? { url: locate(pattern) } : initialization && listed(initialization, "sourceURL", "range"),
     address: (index) => (entries.length ? listed(entries[index], "media", "mediaRange")
-      : { url: locate(inherited(source, "media"), { Number: times[index].number ?? first + index, Time: times[index].ticks }) }),
+      : { url: locate(inherited(source, "media"), { Number: times.at(index).number ?? first + index, Time: times.at(index).ticks }) }),
   };
 }
 
-function readTimes(timeline, timescale, offset, duration, period) {
-  const times = [], last = offset + (period.end - period.start - 1e-4) * timescale;
-  const runs = timeline ? children(timeline, "S").map((entry) => ["t", "d", "r", "n"].map((name) => entry.getAttribute(name)))
-    : [[offset, duration || last - offset, -1]];
-  let ticks = 0, number = null;
-  runs.forEach(([start, length, repeats, stated], at) => {
-    ticks = Number(start ?? ticks);
-    number = stated ? Number(stated) : number;
-    const until = Math.min(last, repeats < 0 ? Number(runs[at + 1]?.[0] ?? last) : ticks + length * (Number(repeats) + 1));
-    for (; length > 0 && ticks < until && times.length < MOST_SEGMENTS; ticks += Number(length)) {
-      const begins = period.start + (ticks - offset) / timescale;
-      times.push({ ticks, number: number === null ? null : number++, start: begins, end: Math.min(period.end, begins + length / timescale) });
-    }
-  });
-  return times;
+function readRun(entry) {
+  return { t: entry.getAttribute("t"), d: entry.getAttribute("d"), r: entry.getAttribute("r"), n: entry.getAttribute("n") };
 }

@@ -1,7 +1,7 @@
 // A turn is a tile that is not sharp coming into view. It ends with the first frame drawn whose visible tiles are all
 // sharp, and is a success if no other turn began before that.
 
-const MOST_REPORTED = 50;
+const MOST_REPORTED = 50, MOST_KEPT = 10000;
 const ONE_TURN_MS = 100; // head traces have a sample this often, and one sample is one change of view
 
 export class MotionToGlass {
@@ -10,12 +10,14 @@ export class MotionToGlass {
 
   /** After each drawing. `moved` is when the head was last read, and `drawn` is now; both in milliseconds. */
   note(period, inView, sharp, moved, drawn) {
-    const before = this.#before?.period === period ? this.#before.inView : inView;
+    const before = this.#before?.period.start === period.start ? this.#before.inView : inView;
     const needy = inView.some((seen, tile) => seen && !before[tile] && !sharp[tile]);
     if (needy && !(moved - this.#open.at(-1) < ONE_TURN_MS)) this.#open.push(moved);
     this.#before = { period, inView };
     if (inView.every((seen, tile) => !seen || sharp[tile])) {
       this.#open.splice(0).forEach((began, at, all) => this.turns.push({ milliseconds: drawn - began, success: at === all.length - 1 }));
+      const forgotten = this.turns.splice(0, this.turns.length - MOST_KEPT);
+      this.#reported = Math.max(0, this.#reported - forgotten.length);
     }
   }
 

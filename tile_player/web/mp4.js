@@ -19,6 +19,15 @@ function find(bytes, ...path) {
   }, bytes);
 }
 
+/** Whether a file that may still be being written has come to the end of its media. */
+export function isWhole(bytes) {
+  try {
+    return ["moov", "mdat"].includes([...boxes(bytes)].findLast(({ kind }) => ["moov", "moof", "mdat"].includes(kind))?.kind);
+  } catch {
+    return false;
+  }
+}
+
 /** Reads 32-bit fields in turn, each only if its flag is set. */
 function fields(content) {
   const view = viewOf(content), flags = view.getUint32(0);

@@ -1,6 +1,8 @@
+import { monotonic } from "./origin-clock.js";
 import { Problem } from "./problem.js";
 
 const TIMEOUT_MS = 10000;
+const LIVE_BUNDLE_TRIES = 5; // an edge, too, refuses the bundle of a live segment that it does not know yet
 
 function indexOf(bytes, pattern, from) {
   for (let at = bytes.indexOf(pattern[0], from); at >= 0; at = bytes.indexOf(pattern[0], at + 1)) {
@@ -14,7 +16,7 @@ export class Network {
   session = crypto.randomUUID();
   /** Told with each request if set. */
   pose = null;
-  #bundlesRefused = false;
+  #bundlesRefused = false; #refusals = 0;
 
   #fetch(url, range, priority = "low") {
     const pose = this.pose ? `,viewahead-pose="${this.pose.yaw.toFixed(1)},${this.pose.pitch.toFixed(1)}"` : "";
@@ -24,22 +26,23 @@ export class Network {
   }
 
   async document(url) {
-    const reply = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(() => {
+    const sent = monotonic();
+    const reply = await fetch(url, { cache: "no-cache", signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(() => {
       throw new Problem(`${url} cannot be reached. Check the address, and that its server allows this site by CORS.`);
     });
     if (!reply.ok) throw new Problem(`${url} answered ${reply.status}. Check the address.`);
-    return { text: await reply.text(), url: reply.url };
+    return { sent, received: monotonic(), date: reply.headers.get("Date"), text: await reply.text(), url: reply.url };
   }
 
   /** `hit` is null where the server does not say. */
   async get({ url, range }, priority) {
     const reply = await this.#fetch(url, range, priority), cache = reply.headers.get("X-Cache");
-    if (!reply.ok) throw new Error(`${url} answered ${reply.status}`);
+    if (!reply.ok) throw Object.assign(new Error(`${url} answered ${reply.status}`), { status: reply.status });
     return { bytes: new Uint8Array(await reply.arrayBuffer()), hit: cache === null ? null : /hit/i.test(cache) };
   }
 
   /** Many tiles by one request. Gives each address's bytes, or nothing where it has to be fetched alone. */
-  async bundle(manifestUrl, time, qualities, addresses) {
+  async bundle(manifestUrl, time, qualities, addresses, isLive) {
     if (this.#bundlesRefused) return [];
     const { origin, pathname, search } = new URL(manifestUrl), query = new URL(addresses[0].url).search.slice(1);
     let reply;
@@ -49,14 +52,15 @@ export class Network {
       if (search) wanted += `&manifest_query=${encodeURIComponent(search.slice(1))}`;
       reply = await this.#fetch(`${origin}/_viewahead/segment${pathname}?${wanted}`);
       const boundary = /^multipart\/mixed; boundary=(\w+)$/.exec(reply.headers.get("Content-Type"))?.[1];
-      this.#bundlesRefused = !boundary && reply.status !== 503;
+      this.#refusals = boundary || reply.status === 503 ? 0 : this.#refusals + 1;
+      this.#bundlesRefused = this.#refusals >= (isLive ? LIVE_BUNDLE_TRIES : 1);
       const parts = boundary ? split(new Uint8Array(await reply.arrayBuffer()), boundary) : [];
       // If the origin gave the edge another manifest than ours, each bundle would be wasted.
       if (parts.some(({ location }, at) => origin + location !== addresses[at]?.url)) this.#bundlesRefused = true;
       return addresses.map(({ url }, at) => (parts[at]?.bytes.length && origin + parts[at].location === url ? parts[at].bytes : null));
     } catch (error) {
       // A reply that breaks off tells of one bad tile, not of a server without bundles.
-      this.#bundlesRefused = !reply && error.name !== "TimeoutError";
+      this.#bundlesRefused = !isLive && !reply && error.name !== "TimeoutError";
       return [];
     }
   }

@@ -5,6 +5,7 @@ import { Buffer } from "./buffer.js";
 import { Clock } from "./clock.js";
 import { acceleration, Decoding } from "./decoding.js";
 import { clamp, RADIAN, visible } from "./geometry.js";
+import { Live } from "./live.js";
 import { readManifest } from "./manifest.js";
 import { MotionToGlass } from "./motion-to-glass.js";
 import { Network } from "./network.js";
@@ -18,6 +19,10 @@ const LAG_SECONDS = 0.08; // the picture may be this far behind the sound before
 const TALLEST_VIEW = 100;
 const PANORAMA_SECONDS = 30; // held beside a viewport stream, so that it outlasts an outage
 const FILTER_MARGIN = 1.06; // a tile just out of view still lends its edge to the filter
+const GAP_SECONDS = 0.25; // a longer hole in a live stream is skipped
+const MISSING_MS = 1000; // a live segment has been missing this long before later ones are looked for
+
+const accelerationFor = (video) => acceleration(video.periods.flatMap((period) => period.tiles).flatMap((tile) => tile.tracks));
 
 export class Player {
   playing = true;
@@ -26,29 +31,23 @@ export class Player {
   meter = new MotionToGlass();
   stalls = 0;
   onframe = () => {};
-  #speed = new Speed(); #drawn = ""; #reported = 0; #step = 0; #request = 0;
+  #speed = new Speed(); #drawn = ""; #reported = 0; #request = 0;
+  #joined = 0; #searched = 0; #searching = false;
 
   /** `head.at(time)` gives the pose. `options` is read at every frame, so it may be changed. */
   static async open(canvas, url, head, options) {
     if (!isSecureContext) throw new Problem("Browsers decode tiles only on a secure page. Open this one by https (`viewahead serve --tls-cert`), or at localhost.");
     if (!self.VideoDecoder) throw new Problem("This browser has no WebCodecs. Use a current Chrome, Edge, Firefox or Safari.");
     const network = new Network(), manifest = await network.document(url), video = readManifest(manifest.text, manifest.url);
-    const tracks = video.periods.flatMap((period) => period.tiles).flatMap((tile) => tile.tracks);
-    return new Player(canvas, video, network, await acceleration(tracks), head, options);
+    const live = video.dynamic && (await Live.open(video, network, url, manifest, options));
+    return new Player(canvas, video, network, await accelerationFor(video), head, options, live);
   }
 
-  constructor(canvas, video, network, hardwareAcceleration, head, options) {
-    Object.assign(this, { canvas, video, network, head, options });
-    this.renderer = new Renderer(canvas, video.periods[0].size);
-    this.rebuilding = video.periods.some((period) => period.offer) ? new Rebuilding(this.renderer, this.#speed) : null;
-    if (video.periods.length === 1 && video.periods[0].parts["cube-half-0"] && options.viewport) {
-      Object.assign(this, { stream: new ViewportStream(video.url), layer: new BlockLayer(this.renderer) });
-    }
-    this.clock = new Clock(video, network);
-    this.buffer = new Buffer(video, network, options);
-    this.decoding = new Decoding(this.buffer, hardwareAcceleration);
-    // Not left to the next animation frame, which a viewer would wait for.
-    this.buffer.onpostloaded = () => this.shown && this.decoding.advance(this.shown.time, this.clock.time);
+  /** `live` is null for a video on demand. */
+  constructor(canvas, video, network, hardwareAcceleration, head, options, live) {
+    Object.assign(this, { canvas, video, network, head, options, live });
+    this.#build(hardwareAcceleration);
+    if (live) live.onrestart = (fresh) => this.#prepareRestart(fresh);
     const loop = () => {
       this.#request = requestAnimationFrame(loop);
       this.#frame();
@@ -56,12 +55,54 @@ export class Player {
     this.#request = requestAnimationFrame(loop);
   }
 
+  #build(hardwareAcceleration) {
+    const { canvas, video, network, options, live } = this;
+    this.renderer = new Renderer(canvas, video.periods[0].size);
+    this.rebuilding = video.periods.some((period) => period.offer) ? new Rebuilding(this.renderer, this.#speed) : null;
+    if (!live && video.periods.length === 1 && video.periods[0].parts["cube-half-0"] && options.viewport) {
+      Object.assign(this, { stream: new ViewportStream(video.url), layer: new BlockLayer(this.renderer) });
+    }
+    this.clock = new Clock(video, network, live);
+    this.buffer = new Buffer(video, network, options, live);
+    this.decoding = new Decoding(this.buffer, hardwareAcceleration);
+    // Not left to the next animation frame, which a viewer would wait for.
+    this.buffer.onpostloaded = () => this.shown && this.decoding.advance(this.shown.time, this.clock.time);
+    this.seek(live ? Infinity : 0);
+    this.#joined = live ? this.clock.time : 0;
+  }
+
+  #release() {
+    this.shown = null;
+    this.clock.silence();
+    this.buffer.held.clear();
+    for (const each of [this.decoding, this.rebuilding, this.stream, this.layer, this.renderer]) each?.close();
+  }
+
+  /** A new broadcast may have other tiles and codecs under the same addresses, so nothing of the old one is kept. */
+  async #prepareRestart(fresh) {
+    const hardwareAcceleration = await accelerationFor(fresh);
+    return () => {
+      if (!this.#request) return;
+      const muted = this.clock.audio?.muted;
+      this.#release();
+      this.#build(hardwareAcceleration);
+      if (muted && this.clock.audio) this.clock.audio.muted = true;
+    };
+  }
+
   get ended() { return this.shown?.time >= this.#last; }
   get waiting() { return !this.shown || (this.playing && !this.ended && !this.clock.running); }
+  /** What can be sought. */
+  get window() { return this.live?.window ?? { start: this.video.start, end: this.video.duration }; }
   get #last() { return this.video.duration - 1e-4; }
 
   seek(time) {
-    this.clock.seek(clamp(time, 0, this.#last));
+    const { start, end } = this.window;
+    this.#jump(clamp(time, start, Math.min(end, this.#last)));
+  }
+
+  #jump(time) {
+    this.clock.seek(time);
     this.decoding.clear();
     this.meter.interrupt();
     this.stream?.restart();
@@ -77,18 +118,50 @@ export class Player {
 
   close() {
     cancelAnimationFrame(this.#request);
+    this.#request = 0;
     this.suspend();
-    this.shown = null;
-    this.decoding.close();
-    for (const each of [this.rebuilding, this.stream, this.layer]) each?.close();
-    this.renderer.close();
+    this.#release();
   }
 
-  #stepAt(time) {
-    const { segments } = this.video;
-    while (this.#step > 0 && segments[this.#step].start > time) this.#step--;
-    while (segments[this.#step + 1]?.start <= time) this.#step++;
-    return this.#step;
+  /** A segment that is held plays on, even when a live manifest no longer lists it. */
+  #segmentAt(time) {
+    for (const { segment, complete } of this.buffer.held.values()) if (complete && segment.from <= time && time < segment.end) return segment;
+    const listed = this.video.segmentAt(time), shown = this.shown?.held.segment;
+    return shown && listed?.start > time + GAP_SECONDS ? shown : listed;
+  }
+
+  #after(segment) {
+    for (const held of this.buffer.held.values()) if (held.complete && held.segment.key === Math.round(segment.end * 1000)) return held.segment;
+    return this.video.after(segment);
+  }
+
+  /** Keeps the manifest current, and the playhead where there are segments. */
+  #followLive(now) {
+    const { live, buffer } = this, time = Math.min(this.clock.time, this.#last), segment = this.#segmentAt(time), held = buffer.held.get(segment?.key);
+    const missing = Boolean(held?.missingSince) && now - held.missingSince > MISSING_MS, runOut = !segment || time >= segment.end;
+    live.refresh(missing || runOut, this.ended);
+    if (!segment || this.ended) return;
+    if (missing) return void this.#skipMissing(held, now);
+    // A paused picture stays, and a segment that is only late is waited for.
+    if ((!this.playing && this.shown) || held?.missingSince) return;
+    const rejoined = live.rejoin(time, held?.complete), following = runOut ? this.#after(segment) : segment;
+    if (rejoined !== null) this.#jump(rejoined);
+    else if (following?.start > time + GAP_SECONDS && following.start <= live.window.end) this.#jump(following.start);
+  }
+
+  /** A segment is lost, and not just late, if a later one is there. */
+  async #skipMissing(held, now) {
+    if (this.#searching || now - this.#searched < MISSING_MS) return;
+    const { live, buffer, video } = this, { segment } = held;
+    this.#searching = true;
+    for (const later of [video.after(segment), video.segmentAt(live.fallback)]) {
+      if (!(later?.start > segment.start && live.published(later, later.start) && (await buffer.exists(later)))) continue;
+      const lost = !(await buffer.exists(segment));
+      if (lost && held.missingSince && buffer.held.get(segment.key) === held) this.#jump(later.start);
+      break;
+    }
+    this.#searched = performance.now();
+    this.#searching = false;
   }
 
   #tangents() {
@@ -101,18 +174,23 @@ export class Player {
   }
 
   #frame() {
+    if (this.live) this.#followLive(performance.now());
     const { buffer, options } = this, moved = performance.now(), time = Math.min(this.clock.time, this.#last);
-    const pose = this.head.at(time), tangents = this.#tangents(), views = new Map();
+    const pose = this.head.at(time - this.#joined), tangents = this.#tangents(), views = new Map();
     const inView = (period) => views.get(period) ?? views.set(period, visible(period.tiles, pose, tangents)).get(period);
     this.#speed.note(moved / 1000, pose);
     this.network.pose = options.pose ? pose : null;
-    const [before, step] = [this.shown?.time ?? time, time].map((moment) => this.#stepAt(moment));
-    buffer.hold([...new Set([before, step, ...this.#stepsAhead(step, moved)])].filter((each) => this.video.segments[each]), (segment) => this.#choose(segment, inView, tangents, time));
+    const [before, due] = [this.shown?.time ?? time, time].map((moment) => this.#segmentAt(moment));
+    const wanted = due ? [before, due, ...this.#segmentsAhead(due, moved)] : [];
+    const available = wanted.filter((each) => !this.live || buffer.held.has(each.key) || this.live.published(each, time));
+    buffer.hold(available, (segment) => this.#choose(segment, inView, tangents, time));
     for (const held of options.postload ? buffer.held.values() : []) {
       if (held.segment.end > time && !held.rebuilds) buffer.postload(held, inView(held.segment.period));
     }
     this.clock.fill();
-    this.#show(buffer.held.get(step), time);
+    // At the live edge the last frame must not stand in for a segment that is yet to be listed.
+    const runOut = this.live && time > due?.end && !(this.#after(due)?.start < time + GAP_SECONDS);
+    this.#show(runOut ? undefined : buffer.held.get(due?.key), time);
     const state = this.clock.running ? "playing" : this.playing && !this.ended ? "waiting" : "paused";
     this.stream?.follow(time, this.shown?.time ?? time, pose, state);
     if (this.shown) this.#draw(pose, tangents, inView(this.shown.held.segment.period), moved);
@@ -124,9 +202,11 @@ export class Player {
   }
 
   /** The panorama's buffer grows by one second each second, and so leaves the link to the viewport stream. */
-  #stepsAhead(step, now) {
-    const { start, end } = this.video.segments[step], seconds = this.stream ? Math.min(PANORAMA_SECONDS, 3 + (now - this.stream.began) / 1000) : 0;
-    return Array.from({ length: Math.max(1, Math.floor(seconds / (end - start))) }, (_, ahead) => step + 1 + ahead);
+  #segmentsAhead(due, now) {
+    const seconds = this.stream ? Math.min(PANORAMA_SECONDS, 3 + (now - this.stream.began) / 1000) : 0;
+    const count = Math.max(1, Math.floor(seconds / (due.end - due.start))), ahead = [];
+    for (let next = due; ahead.length < count && (next = this.#after(next));) ahead.push(next);
+    return ahead;
   }
 
   #choose(segment, inView, tangents, time) {
@@ -145,7 +225,9 @@ export class Player {
     else if (this.shown) this.shown.tiles = decoding.framesAt(this.shown.held, this.shown.time) ?? [];
     const wanted = this.playing && !this.ended, ready = Boolean(tiles) || (clock.running && time - this.shown?.time < LAG_SECONDS);
     this.stalls += wanted && clock.running && !ready;
-    clock.run(wanted && ready && (clock.running || !this.stream?.starting));
+    // Early in a broadcast, the first picture waits until it is far enough behind the edge.
+    const tooEarly = this.video.dynamic && time > this.live.position + GAP_SECONDS && this.live.now < this.video.duration;
+    clock.run(wanted && ready && (clock.running || !(this.stream?.starting || tooEarly)));
   }
 
   #draw(pose, tangents, inView, moved) {

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.manifests import TRICK_MODE_SET, URL, grid_mpd, video_of
+from tests.support.manifests import TRICK_MODE_SET, URL, grid, grid_mpd, mpd, untiled_sets, video_of
 from tests.support.web_player import static_host
 from tile_player import WEB_PLAYER
 
@@ -24,7 +24,50 @@ def test_both_find_the_same_segments(page, template, rest):
         page.goto(f"{host.url}/index.html")
         found = page.evaluate(
             """async (given) => (await import('./manifest.js')).readManifest(...given).periods[0].tiles[0].tracks
-                 .map((track) => track.times.map((_, index) => track.address(index).url))""",
+                 .map((track) => Array.from(track.times, (_, index) => track.address(index).url))""",
             [text, URL],
         )
     assert found == [[track.address(step).url for step in track.steps] for track in video_of(text).stages[0].ladders[0]]
+
+
+def segments_from(page, text, time, known_starts=()):
+    """The start and address of three segments in a row."""
+    with static_host(WEB_PLAYER) as host:
+        page.goto(f"{host.url}/index.html")
+        return page.evaluate(
+            """async ([text, url, time, known]) => {
+              const video = (await import('./manifest.js')).readManifest(text, url, new Map(known));
+              const first = video.segmentAt(time), second = video.after(first);
+              return [first, second, video.after(second)].map(({start, period, index}) =>
+                [start, period.tiles[0].tracks[0].address(index).url.split('/').at(-1)]);
+            }""",
+            [text, URL, time, known_starts],
+        )
+
+
+def period(attributes, media, template, runs=""):
+    inner = f"<SegmentTimeline>{runs}</SegmentTimeline>" if runs else ""
+    sets = grid(2, 1, media, f'initialization="i" {template}', inner)
+    return f"<Period {attributes}>{sets}</Period>"
+
+
+def test_live_manifests_that_count_from_1970_and_change_period(page):
+    live, now = 'type="dynamic" availabilityStartTime="1970-1-1T0:0:0"', 1_800_000_000
+    endless = mpd(period('start="PT0S"', "$Number$", 'duration="2"'), live)
+    assert segments_from(page, endless, now + 1) == [[now + 2 * at, str(now // 2 + 1 + at)] for at in range(3)]
+
+    ticks = now * 10**7 + 1  # odd, and above 2**53
+    periods = period('start="PT0S"', "$Time$", 'timescale="10000000"', f'<S t="{ticks}" d="20000000" r="1"/>')
+    periods += f'<Period start="PT{now + 4}S" duration="PT6S">{untiled_sets()}</Period>'
+    periods += period("", "b$Number$", 'presentationTimeOffset="70" startNumber="5"', '<S t="70" d="2" r="-1"/>')
+    periods += period('id="announced"', "c$Number$", 'duration="2"')
+    assert segments_from(page, mpd(periods, live), now + 1) == [
+        [pytest.approx(now, abs=1e-3), str(ticks)],
+        [pytest.approx(now + 2, abs=1e-3), str(ticks + 20_000_000)],
+        [now + 10, "b5"],
+    ]
+
+
+def test_the_static_manifest_at_the_end_keeps_the_broadcasts_times(page):
+    text = mpd(period('id="last"', "$Number$", 'duration="2"'), 'mediaPresentationDuration="PT10S"')
+    assert segments_from(page, text, 103, [["last", 100]]) == [[102, "2"], [104, "3"], [106, "4"]]

@@ -86,7 +86,7 @@ def test_tiles_show_the_same_frame_without_seams_and_keep_with_the_sound(page, h
 @pytest.mark.parametrize("postload", [1, 0])
 def test_a_turn_sharpens_within_the_playing_segment_only_with_postloading(page, host, folder, postload):
     play(page, host, "chart", f"paused&start=3&postload={postload}")
-    until(page, "player.buffer.held.get(1)?.complete")
+    until(page, "player.buffer.held.get(6000)?.complete")
     page.evaluate("() => { player.head.yaw = 180; }")
     if postload:
         eventually(lambda: error_from_chart(page, folder, 180, 0) < 3)
