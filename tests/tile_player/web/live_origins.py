@@ -22,13 +22,32 @@ def packager_command(folder, *flags, pace=("-re",)):
     """FFmpeg's own DASH muxer. Streams 2t and 2t+1 are tile t's qualities, and stream 8 is the sound."""
     picture = f"color=size=32x64:rate={RATE},geq=lum=20+4*mod(N\\,{CYCLE}):cb=128:cr=128"
     command = ["ffmpeg", "-nostdin", "-v", "error", *pace, "-f", "lavfi", "-i", picture]
-    command += [*pace, "-f", "lavfi", "-i", "sine=sample_rate=48000"]
+    command += [*pace, "-f", "lavfi", "-i", "sine=sample_rate=16000"]
     for stream in range(2 * TILES):
         command += ["-map", "0", f"-b:v:{stream}", f"{100 + 100 * (stream % 2)}k"]
     sets = [f"id={tile},descriptor={SRD.format(tile)},streams={2 * tile},{2 * tile + 1}" for tile in range(TILES)]
-    command += ["-map", "1", "-c:v", "libx264", "-preset", "ultrafast", "-tune", "zerolatency", "-threads", "1"]
+    command += [
+        "-map",
+        "1",
+        "-aac_coder",
+        "fast",
+        "-c:v",
+        "libx264",
+        "-preset",
+        "ultrafast",
+        "-tune",
+        "zerolatency",
+        "-threads",
+        "1",
+    ]
     command += ["-g", str(int(RATE * SEGMENT)), "-f", "dash", "-seg_duration", str(SEGMENT)]
-    return [*command, "-adaptation_sets", " ".join([*sets, "id=9,streams=a"]), *flags, str(folder / "manifest.mpd")]
+    return [
+        *command,
+        "-adaptation_sets",
+        " ".join([*sets, f"id={TILES},streams=a"]),
+        *flags,
+        str(folder / "manifest.mpd"),
+    ]
 
 
 @contextmanager

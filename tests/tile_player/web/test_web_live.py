@@ -20,7 +20,7 @@ TIMING = '<UTCTiming schemeIdUri="urn:mpeg:dash:utc:{}:2014" value="{}"/>'
 @pytest.fixture(scope="module")
 def recording(tmp_path_factory):
     folder = tmp_path_factory.mktemp("recording")
-    subprocess.run(packager_command(folder, "-t", "120", "-use_timeline", "0", pace=()), check=True)
+    subprocess.run(packager_command(folder, "-t", "100", "-use_timeline", "0", pace=()), check=True)
     return folder
 
 
@@ -84,7 +84,7 @@ def test_ffmpeg_with_a_timeline_through_the_edge(page, tmp_path):
         ("http-head", TIMING.format("http-head", "/time"), -3600),
         ("Date", TIMING.format("http-iso", "/none"), 3600),
     ],
-    ids=lambda value: value if isinstance(value, str) and "<" not in value else "",
+    ids=["direct", "http-iso", "http-xsdate", "http-head", "Date"],
 )
 def test_it_starts_the_suggested_delay_behind_the_origins_clock(page, recording, source, elements, skew):
     with ScriptedOrigin(recording, 30, skew, 'suggestedPresentationDelay="PT8S"', elements) as origin:
