@@ -5,9 +5,9 @@ import tracemalloc
 from typing import Any
 
 from edge_app.garbage import collect_seldom
-from edge_app.observer.catalogue import Catalogue
-from edge_app.observer.edition import Edition
-from edge_app.observer.video import Video
+from edge_app.observer.manifests.catalogue import Catalogue
+from edge_app.observer.manifests.version import ManifestVersion
+from edge_app.observer.manifests.video import Lineage, Video
 from prediction.reference import reference_manifest
 from tiled_dash.geometry.layout import Layout
 
@@ -29,8 +29,8 @@ def _cost(seconds: int, grid: tuple[int, int], videos: int) -> tuple[float, int]
     def ready() -> Catalogue:
         catalogue = Catalogue(videos)
         for number in range(videos):
-            edition = Edition.read(f"/{number}/manifest.mpd", manifest)
-            catalogue.add(Video(edition.identifier(""), edition, None))
+            version = ManifestVersion.read(f"/{number}/manifest.mpd", manifest)
+            catalogue.list_version(Video(version.identifier(""), version, None), Lineage(version, 0.0))
             assert catalogue.locate(f"/{number}/t7-q2-{seconds}.m4s", "-")
         return catalogue
 

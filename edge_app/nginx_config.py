@@ -23,7 +23,18 @@ from tiled_dash.system import processes
 OLDEST_VERSION = (1, 19, 5)  # the first that can be kept from opening its built-in error log
 # Of a tile's one file: its initialization segment and an index of 250 segments. Whole thousands, for a pattern's sake.
 LEADING_BYTES = 4000
-_PRIVATE_USES = ("app", "warm", "leading", "documents", "segments", "transcoder", "access", "gateway", "ranges")
+_PRIVATE_USES = (
+    "app",
+    "warm",
+    "leading",
+    "documents",
+    "uncached",
+    "segments",
+    "transcoder",
+    "access",
+    "gateway",
+    "ranges",
+)
 _SMALL_SEGMENT = 8 * 2**10  # bytes; the index of keys must last for a cache full of these
 _KEYS_PER_MEGABYTE = 8000
 

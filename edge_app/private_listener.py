@@ -17,12 +17,26 @@ class Document(NamedTuple):
     body: bytes
     """Decoded, if the origin compressed it."""
 
+    def header(self, name: str) -> str:
+        return next((value for own, value in self.headers if own.lower() == name.lower()), "")
+
 
 class PrivateListener:
     def __init__(self, node: Node) -> None:
         self._node = node
         # Not a session, which would keep cookies, follow redirects and use the environment's proxies.
         self._adapter = requests.adapters.HTTPAdapter(pool_maxsize=64)
+
+    def relay(self, target: str) -> int | None:
+        """Has the app fetch a manifest as it does for a player. Gives the status, or None if the app is away."""
+        node = self._node
+        headers = {"X-Viewahead-Key": node.key("app"), "X-Viewahead-Target": target, "User-Agent": "Viewahead"}
+        request = requests.Request("HEAD", f"http://{node.settings.app_listen.reachable}/manifest", headers).prepare()
+        try:
+            with self._adapter.send(request, timeout=node.settings.origin_timeout + 2) as reply:
+                return reply.status_code
+        except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError):
+            return None
 
     def fetch(
         self, target: str, limit: int, headers: Mapping[str, str] | None = None, kind: str = "documents"

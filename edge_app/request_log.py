@@ -59,6 +59,11 @@ class Request(NamedTuple):
         return self.cache in ("HIT", "STALE", "UPDATING")
 
     @property
+    def closed_range(self) -> str:
+        """Only a closed range is a cache entry of its own."""
+        return self.byte_range if self.byte_range[-1:].isdecimal() else ""
+
+    @property
     def whole(self) -> bool:
         return self.sent > 0 and self.sent >= self.length
 

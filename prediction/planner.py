@@ -103,7 +103,7 @@ def _worth_fetching(stage: Stage, sizes: Floats, job: Job, zones: list[Floats], 
     sharpest = np.flatnonzero(odds.any(axis=(0, 1))).max(initial=0)
     relative = size / max(1.0, size[:, sharpest].mean())
     merit = np.array(urgency)[:, None, None] * chance / (relative * np.maximum(LEAVING, 1 - eventual))
-    merit[..., 0] *= LOWEST_QUALITY_WORTH if sharpest else 1
+    merit[..., 0] *= LOWEST_QUALITY_WORTH if sharpest and not stage.clock.above_lowest_copy else 1
     merit[eventual < LEAST_CHANCE] = 0
     merit[unpack_tiles(held, len(stage.tracks))[:, table] | ~unpack_tiles(tiles, len(table))[..., None]] = 0
     target, tile, quality = np.nonzero(merit >= price)

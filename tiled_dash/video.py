@@ -18,6 +18,7 @@ from tiled_dash.geometry.sphere import Ints
 from tiled_dash.mpd import Manifest, Period, Representation, read_manifest
 from tiled_dash.mpd.index import indexed, with_indexes
 from tiled_dash.mpd.model import MICRO_MODELS, TINY_TILES
+from tiled_dash.mpd.next_segment import with_next_segments
 from tiled_dash.mpd.omaf import EQUIRECTANGULAR
 from tiled_dash.mpd.segments import Address, SegmentBase, SegmentList, SegmentTemplate
 from tiled_dash.tiling import MAX_TILES, layout_of, place_tiles, tile_rectangles
@@ -179,21 +180,17 @@ class TiledVideo:
         position = bisect_right(self._first_steps, step) - 1
         return stage if position >= 0 and step in (stage := self.tiled_stages[position]).clock.steps else None
 
-    def available(self, track: Track, step: int, now: float) -> bool:
-        """Whether the origin has the segment at this Unix time."""
+    def offers(self, track: Track, step: int, now: float) -> bool:
+        """Whether the segment exists or is to come, and has not been withdrawn by this Unix time."""
         if step not in track.steps or now > self.manifest.availability_end_time:
             return False
-        if not self.manifest.live:
-            return True
         depth = self.manifest.time_shift_buffer_depth
-        expired = depth is not None and now > self._complete_at(track, step) + depth + track.duration(step)
-        return now >= self.available_from(track, step) and not expired
+        if not self.manifest.live or depth is None:
+            return True
+        return now <= self.complete_at(track, step) + depth + track.duration(step)
 
-    def available_from(self, track: Track, step: int) -> float:
-        """The Unix time at which a live segment appears."""
-        return self._complete_at(track, step) - track.representation.availability_time_offset
-
-    def _complete_at(self, track: Track, step: int) -> float:
+    def complete_at(self, track: Track, step: int) -> float:
+        """The Unix time at which a live segment is whole, by the manifest."""
         return self.manifest.availability_start_time + track.start(step) + track.duration(step)
 
     @cached_property
@@ -247,12 +244,14 @@ def _in_manifest_order(stage: Stage) -> list[Track]:
     return sorted(stage.tracks, key=lambda track: track.representation.adaptation_set)
 
 
-def read_video(content: bytes, url: str, indexes: Sequence[bytes] = ()) -> TiledVideo:
+def read_video(
+    content: bytes, url: str, indexes: Sequence[bytes] = (), *, with_next_segment: bool = False
+) -> TiledVideo:
     """`indexes` holds the index of each file that `indexed` lists."""
     manifest = read_manifest(content, url)
-    return TiledVideo(
-        with_indexes(manifest, dict(zip(indexed(manifest), indexes, strict=False)).get) if indexes else manifest
-    )
+    if indexes:
+        manifest = with_indexes(manifest, dict(zip(indexed(manifest), indexes, strict=False)).get)
+    return TiledVideo(with_next_segments(manifest) if with_next_segment else manifest)
 
 
 def _build_stage(index: int, period: Period, first_step: int | None) -> Stage:

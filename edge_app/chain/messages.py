@@ -54,6 +54,8 @@ class Parcel(NamedTuple):
     sizes: bytes
     jobs: Sequence[Job]
     crowd: Excerpt
+    warm: bool = True
+    """Else its URLs hold credentials, which stay on the node. The node then warms its cache itself."""
 
 
 class Batch(NamedTuple):
@@ -72,8 +74,8 @@ class Batch(NamedTuple):
             serial,
             PlanLimits(*terms),
             [
-                Parcel(Sources(*sources), stage, sizes, [job_from_lists(job) for job in jobs], crowd)
-                for sources, stage, sizes, jobs, crowd in parcels
+                Parcel(Sources(*sources), stage, sizes, [job_from_lists(job) for job in jobs], crowd, warm)
+                for sources, stage, sizes, jobs, crowd, warm in parcels
             ],
             model,
         )

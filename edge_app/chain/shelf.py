@@ -33,7 +33,7 @@ class Shelf:
     def video(self, sources: Sources) -> TiledVideo:
         def build() -> TiledVideo:
             indexes = unpack(self._blob(sources.indexes)) if sources.indexes else ()
-            return read_video(self._blob(sources.manifest), sources.url, indexes)
+            return read_video(self._blob(sources.manifest), sources.url, indexes, with_next_segment=True)
 
         return self._keep((sources.url, sources.manifest, sources.indexes), build)
 

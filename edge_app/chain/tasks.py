@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -10,12 +10,11 @@ import redis
 
 from edge_app.chain.messages import Batch, Parcel, Report, Route, pack, unpack
 from edge_app.chain.shelf import MissingBlobError, Shelf
+from edge_app.chain.targets import targets_of
 from edge_app.chain.warmer import Warmer
-from edge_app.node import request_for
 from prediction.jobs import Plan, PlanLimits
 from prediction.planner import Case, plan
 from prediction.predictors import Predictor, Scene
-from tiled_dash.urls import with_query
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +27,7 @@ class Tasks:
         """A batch of viewers becomes the segments to fetch for them."""
         started, batch = time.perf_counter(), Batch.from_bytes(message)
         plans: list[Sequence[Plan] | None] = [None] * len(batch.parcels)
-        ranked: list[tuple[int, str, str]] = []
+        to_warm = []
         cases = {number: case for number, parcel in enumerate(batch.parcels) if (case := self._case(parcel))}
         with suppress(MissingBlobError):
             predictor = self.shelf.predictor(batch.terms.predictor, batch.model)
@@ -36,10 +35,10 @@ class Tasks:
                 cases.items(), _plan(predictor, list(cases.values()), batch.terms), strict=True
             ):
                 plans[number] = made
-                ranked += _targets(case, made)
-        # Each viewer's most pressing order goes before anyone's second.
-        targets = [each[1:] for each in sorted(ranked, key=lambda each: each[0])]
-        return pack((batch.route, targets, pack(Report(batch.serial, time.perf_counter() - started, plans))))
+                if batch.parcels[number].warm:
+                    to_warm.append((case.scene.stage, case.jobs, made))
+        report = Report(batch.serial, time.perf_counter() - started, plans)
+        return pack((batch.route, targets_of(to_warm), pack(report)))
 
     def prefetch(self, message: bytes) -> None:
         """Hints come here without a prediction, and so without a report."""
@@ -73,11 +72,3 @@ def _plan(predictor: Predictor, cases: list[Case], terms: PlanLimits) -> list[li
             return [_plan(predictor, [case], terms)[0] for case in cases]
         log.exception("cannot plan for a video")
         return [[Plan(job.viewer, []) for job in cases[0].jobs]]
-
-
-def _targets(case: Case, plans: Sequence[Plan]) -> Iterator[tuple[int, str, str]]:
-    stage = case.scene.stage
-    for job, own in zip(case.jobs, plans, strict=True):
-        for rank, (step, track) in enumerate(own.orders):
-            if request := request_for(stage.tracks[track].address(step)):
-                yield rank, request[0] if job.query is None else with_query(request[0], job.query), request[1]

@@ -12,8 +12,8 @@ import numpy as np
 
 from edge_app.figures import percentiles_ms
 from edge_app.observer import history
+from edge_app.observer.manifests.video import Video
 from edge_app.observer.observer import Observer
-from edge_app.observer.video import Video
 from prediction.crowd import Crowd, gazes_of, views_of
 from prediction.following.counters import VideoCounters
 from prediction.following.session import ViewerSession
@@ -60,13 +60,14 @@ def _video_row(observer: Observer, video: Video, viewers: int, now: float) -> di
     counters, predictor = video.state.counters if video.state else VideoCounters(), observer.node.settings.predictor
     return {
         "id": video.id,
-        "path": video.edition.path,
-        "live": video.edition.live,
+        "path": video.main.name,
+        "live": video.main.live,
         "viewers": viewers,
         "predictor": predictor,
         "side_files": str(video.side_files),
-        "not_prefetched": video.reason(now) or ("switched off: the predictor is none" if predictor == "none" else None),
-        "viewport_obstacle": video.edition.viewport_obstacle,
+        "not_prefetched": observer.reason(video, now)
+        or ("switched off: the predictor is none" if predictor == "none" else None),
+        "viewport_obstacle": video.main.viewport_obstacle,
         **counters.measures(),
         "plain_hit_rate": counters.plain_hit_rate,
         "counts": asdict(counters),
@@ -77,17 +78,17 @@ def _crowd_of(observer: Observer, video: Video) -> Callable[[], Crowd]:
     if video.state and video.state.crowd.rows:
         copy = video.state.crowd.copy()
         return lambda: copy
-    return lambda: observer.librarian.store.load_crowd(video.id) or Crowd()
+    return lambda: observer.manifests.store.load_crowd(video.id) or Crowd()
 
 
 def all_videos(observer: Observer) -> list[dict[str, str]]:
-    return [{"id": video.id, "path": video.edition.path} for video in observer.catalogue]
+    return [{"id": video.id, "path": video.main.name} for video in observer.catalogue]
 
 
 def one_video(observer: Observer, identifier: str) -> Callable[[], Any] | None:
     if (video := observer.catalogue.videos.get(identifier)) is None:
         return None
-    now, crowd, tiled = time.time(), _crowd_of(observer, video), video.edition.video
+    now, crowd, tiled = time.time(), _crowd_of(observer, video), video.main.video
     sessions = _sessions_of(observer, identifier)
     row = _video_row(observer, video, sum(session.is_watching(now) for session in sessions), now)
     sessions.sort(key=lambda session: (not session.is_watching(now), session.serial))
@@ -115,7 +116,7 @@ def _attention(video: TiledVideo, crowd: Crowd) -> dict[str, Any] | None:
 
 def audience_traces(observer: Observer, identifier: str) -> Callable[[], str] | None:
     video = observer.catalogue.videos.get(identifier)
-    if video is None or (tiled := video.edition.video) is None:
+    if video is None or (tiled := video.main.video) is None:
         return None
     crowd = _crowd_of(observer, video)
 
@@ -164,7 +165,7 @@ def _tile_maps(session: ViewerSession, now: float) -> dict[str, Any]:
     layer, video = session.view_layer, session.video
     segment = layer.last_complete if layer.staggered and layer.last_complete else layer.newest
     base = session.tiles.segments.get(segment.step, segment)
-    stage, following = segment.stage, video.tiled.stage_at(segment.step + 1) or segment.stage
+    stage, following = segment.stage, session.tiled.stage_at(segment.step + 1) or segment.stage
     held = video.cache.entry(following, segment.step + 1, video.variant(following, session.query), now).held
     return {
         "qualities": stage.qualities,
@@ -183,10 +184,10 @@ def _tile_maps(session: ViewerSession, now: float) -> dict[str, Any]:
 
 def forget(observer: Observer, prefix: str, learned: bool) -> int:
     """After a purge. Gives the number of videos dropped with what was learned of them."""
-    observer.librarian.distrust()
-    videos = [video for video in observer.catalogue if learned and video.edition.path.startswith(prefix)]
+    observer.manifests.distrust()
+    videos = [video for video in observer.catalogue if learned and video.main.path.startswith(prefix)]
     for video in videos:
-        observer.librarian.remove(video)
+        observer.manifests.remove(video)
     return len(videos)
 
 

@@ -14,13 +14,18 @@ import redis
 from kombu.exceptions import KombuError
 
 from edge_app.chain import broker
-from edge_app.chain.messages import Batch, Blob, Parcel, Report, Route, blob_key, pack
+from edge_app.chain.messages import Batch, Blob, Parcel, Report, Route, Sources, blob_key, pack
+from edge_app.chain.targets import targets_of
+from edge_app.chain.warmer import Warmer
 from edge_app.node import Node
 from edge_app.observer.background import Background, MainThread
+from edge_app.observer.manifests.side_files import SideFiles
+from edge_app.observer.manifests.version import WorkerCopy
+from edge_app.observer.manifests.video import Video
 from edge_app.observer.meter import Meter
-from edge_app.observer.video import Video
 from prediction.following.engine import Engine
 from prediction.following.scheduler import Work
+from tiled_dash.credentials import may_hold_credentials
 from tiled_dash.system.files import read_bytes
 
 log = logging.getLogger(__name__)
@@ -36,6 +41,7 @@ _LONGEST_QUEUE = 200  # chains; it grows only while no worker consumes
 class _Sent(NamedTuple):
     when: float
     works: Sequence[Work]
+    warmed_by_worker: Sequence[bool]
 
 
 class Dispatcher:
@@ -47,6 +53,8 @@ class Dispatcher:
         warm = node.settings.warm_listen
         host = node.settings.warm_host or warm.reachable.host
         self._route = Route(host, warm.port, node.key("warm"), f"viewahead:reports:{node.name}")
+        self._own_route = self._route._replace(warm_host=warm.reachable.host)
+        self._warmer: Warmer | None = None
         self._model = Blob.of(read_bytes(node.settings.model)) if node.settings.model else None
         self._most_in_flight = (node.settings.workers or 1) + 1
         self._sending = Background(main, "sending", most_waiting=self._most_in_flight)
@@ -71,7 +79,17 @@ class Dispatcher:
 
     def prefetch(self, target: str, range_header: str) -> None:
         """For an object that needs no plan."""
-        self._hinted.append((target, range_header))
+        if time.time() < self._engine.paused_until:
+            return
+        if may_hold_credentials(target):
+            self._warm_here([(target, range_header)])
+        else:
+            self._hinted.append((target, range_header))
+
+    def _warm_here(self, targets: list[tuple[str, str]]) -> None:
+        """Viewers' tokens never go through Redis."""
+        self._warmer = self._warmer or Warmer()
+        self._warmer.warm(self._own_route, targets)
 
     def _dispatch_hinted(self, now: float) -> None:
         if abs(now - self._hinted_at) > _SPACING_SECONDS and self._sending.pending < self._most_in_flight:
@@ -89,13 +107,13 @@ class Dispatcher:
             return
         parcels, blobs, sent = [], [], []
         for work in works:
-            if (video := self._video_of(work.video.name)) is None:
+            video = self._video_of(work.video.name)
+            if video is None or (copy := video.worker_copies.get(work.tiled)) is None:
                 self._engine.planned(work, None, now)
                 continue
-            sizes = work.sizes.astype(np.float32).tobytes()
-            parcels.append(Parcel(video.sources, work.stage.index, sizes, work.jobs, work.crowd))
+            parcels.append(_parcel(work, copy, video.side_files))
             sent.append(work)
-            for blob in (video.edition.blob, *video.blobs, self._model):
+            for blob in (copy.manifest, copy.indexes, video.side_files.sfd, video.side_files.vosm, self._model):
                 if blob and now - self._published.get(blob.digest, 0) > _BLOB_SECONDS / 2:
                     self._published[blob.digest] = now
                     blobs.append(blob)
@@ -103,7 +121,7 @@ class Dispatcher:
             next(self._serials),
             now + max(_SPACING_SECONDS, min(1.5 * self._round_trip, _OVERLOADED_SECONDS)),
         )
-        self._in_flight[serial] = _Sent(now, sent)
+        self._in_flight[serial] = _Sent(now, sent, [parcel.warm for parcel in parcels])
         message = pack(
             Batch(self._route, serial, self._engine.limits(sent), parcels, self._model.digest if self._model else None)
         )
@@ -148,8 +166,13 @@ class Dispatcher:
         self._round_trip += 0.1 * (min(now - sent.when, 4 * _OVERLOADED_SECONDS) - self._round_trip)
         self._engine.overloaded = self._round_trip > _OVERLOADED_SECONDS
         self._meter.batch_done(report.predict_seconds, now - sent.when - report.predict_seconds)
-        for work, plans in zip(sent.works, report.plans, strict=True):
+        private = []
+        for work, plans, is_warmed in zip(sent.works, report.plans, sent.warmed_by_worker, strict=True):
             self._engine.planned(work, plans, now)
+            if plans and not is_warmed:
+                private.append((work.stage, work.jobs, plans))
+        if private:
+            self._warm_here(targets_of(private))
         if None in report.plans:
             self._published.clear()
 
@@ -170,3 +193,14 @@ class Dispatcher:
         if now - self._not_before > 1:
             self._round_trip, self._engine.overloaded = 0.0, False
         self._published = {digest: when for digest, when in self._published.items() if now - when < _BLOB_SECONDS}
+
+
+def _parcel(work: Work, copy: WorkerCopy, side_files: SideFiles) -> Parcel:
+    sfd, vosm, indexes = (blob.digest if blob else None for blob in (side_files.sfd, side_files.vosm, copy.indexes))
+    jobs, warm = work.jobs, not copy.private and not any(job.query for job in work.jobs)
+    if not warm:
+        # A planner needs to know only which viewers reach the same cache entries.
+        variants = [work.video.variant(work.stage, job.query) for job in jobs]
+        jobs = [job._replace(query=str(variants.index(own))) for job, own in zip(jobs, variants, strict=True)]
+    sources = Sources(copy.url, copy.manifest.digest, sfd, vosm, indexes)
+    return Parcel(sources, work.stage.index, work.sizes.astype(np.float32).tobytes(), jobs, work.crowd, warm)

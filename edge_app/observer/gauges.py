@@ -1,18 +1,21 @@
 """The figures that are levels, not counts."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
 
 from edge_app import cache_files
 from edge_app.node import Node
 from edge_app.observer.background import Background, MainThread
-from edge_app.observer.video import Video
+from edge_app.observer.manifests.video import Video
 from prediction.following.engine import Engine
 
 
 class Gauges:
-    def __init__(self, node: Node, main: MainThread, engine: Engine) -> None:
+    def __init__(
+        self, node: Node, main: MainThread, engine: Engine, reason: Callable[[Video, float], str | None]
+    ) -> None:
+        self._reason = reason
         self._node, self._engine, self._measuring = node, engine, Background(main, "measuring", 1, 1)
         self._bytes = 0
         self._measured = 0.0
@@ -28,7 +31,7 @@ class Gauges:
         return {
             "viewers": self.viewers(now).total(),
             "videos": known,
-            "videos_not_prefetched": sum(video.reason(now) is not None for video in active),
+            "videos_not_prefetched": sum(self._reason(video, now) is not None for video in active),
             "cache_bytes": self._bytes,
             "cache_limit_bytes": self._node.settings.cache_size,
             "overfetch_budget": self._node.settings.overfetch,

@@ -4,7 +4,7 @@ import re
 from dataclasses import asdict
 
 from edge_app.figures import TIMINGS, Counts, Histogram
-from edge_app.observer.video import Video
+from edge_app.observer.manifests.video import Video
 from edge_app.request_log import Request
 from prediction.following.counters import VideoCounters
 

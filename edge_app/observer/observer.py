@@ -6,21 +6,26 @@ from functools import partial
 
 from edge_app.node import Node
 from edge_app.observer.background import MainThread
+from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.dispatcher import Dispatcher
 from edge_app.observer.follower import Follower
 from edge_app.observer.gauges import Gauges
 from edge_app.observer.hints import Hints
 from edge_app.observer.history import History
-from edge_app.observer.librarian import Librarian
+from edge_app.observer.live.monitor import LiveMonitor
 from edge_app.observer.log_tail import LogTail
-from edge_app.observer.memory import Memory
+from edge_app.observer.manifests.tracker import Listeners, ManifestTracker
+from edge_app.observer.manifests.version import ManifestVersion
+from edge_app.observer.manifests.video import Video
 from edge_app.observer.meter import Meter
 from edge_app.observer.peers import Peers
-from edge_app.observer.video import Video
+from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.request_log import Kind, Request, parse_line
 from prediction.following.cache_index import WASTED_AFTER_SECONDS
 from prediction.following.engine import Engine, Policy
+from prediction.following.video_state import VideoState
 from tiled_dash.cmcd import split_cmcd
+from tiled_dash.video import TiledVideo
 
 _BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS = 0.004, 0.025
 _CACHE_INDEX_ENTRIES = 200_000  # for all active videos together; one stands for a segment with all its tiles
@@ -35,17 +40,25 @@ class Observer:
             Policy(settings.predictor, settings.horizon, settings.overfetch, cap, settings.max_viewers)
         )
         self.main, self.meter, self._tail = MainThread(), Meter(), LogTail(node.request_log)
-        self.librarian = Librarian(node, self.main, self._opened, lambda: self._follower.retry_early(time.time()))
-        self.catalogue = self.librarian.catalogue
+        listeners = Listeners(self._opened, self._updated, lambda: self._follower.retry_early(time.time()))
+        self.manifests = ManifestTracker(node, self.main, listeners)
+        self._live = LiveMonitor(node, self.main, self.manifests, self.engine.replan)
+        self._prefetches = PrefetchOutcomes(settings, self.engine, self._live)
+        self.catalogue = self.manifests.catalogue
         self._peers = Peers(node, self.main, self.engine, self.catalogue) if "redis" not in settings.roles else None
-        self._memory = Memory(self.librarian.store, self.librarian.writing, self._peers)
+        self._crowds = CrowdStore(self.manifests.store, self.manifests.writing, self._peers)
         self.dispatcher = Dispatcher(node, self.main, self.engine, self.meter, self.catalogue.videos.get)
         hints = Hints(settings, self.meter.counts, self.engine.budget, self.dispatcher.prefetch)
-        self._follower = Follower(settings, self.engine, self.librarian, self._memory, hints)
-        self.gauges, self.history = Gauges(node, self.main, self.engine), History(settings.folder / "history.json")
+        self._follower = Follower(
+            settings, self.engine, self.manifests, self._crowds, hints, self._live, self._prefetches
+        )
+        self.gauges, self.history = (
+            Gauges(node, self.main, self.engine, self.reason),
+            History(settings.folder / "history.json"),
+        )
         self._last_line = self._tidied = 0.0
         self._history_saved = self.started
-        self.librarian.restore()
+        self.manifests.restore()
 
     def step(self) -> None:
         lines, now = self._tail.read(), time.time()
@@ -58,6 +71,7 @@ class Observer:
             for line in lines[:-1].split("\n"):
                 if request := parse_line(line):
                     self._take(request, now)
+        self._live.step(now)
         self.dispatcher.dispatch(now := time.time())
         if self._peers:
             self._peers.tell(now)
@@ -75,16 +89,23 @@ class Observer:
             self.meter.counts.fetched_bytes += request.fetched
             self._follower.follow(request, now)
         elif kind == Kind.MANIFEST:
-            self.librarian.relayed(request.target, request.note)
+            self.manifests.intake.relayed(request.target, request.note, request.client)
         elif kind == Kind.REPORTED:
             self.meter.reported(request.target)
         elif request.status in (200, 206):
-            self.librarian.passed_by(split_cmcd(request.target)[0])
+            self.manifests.intake.passed_by(split_cmcd(request.target)[0], request.client)
 
-    def _opened(self, video: Video, query: str | None) -> None:
+    def _opened(self, video: Video, version: ManifestVersion, query: str | None) -> None:
         self._follower.active.add(video)
-        if video.state and not video.edition.obstacle:
-            self._memory.recall(video, partial(self.engine.opened, video.state, time.time(), query))
+        if video.state and not version.obstacle:
+            self._crowds.recall(video, partial(self.engine.opened, video.state, time.time(), query, version.video))
+
+    def _updated(self, video: VideoState, old: TiledVideo, new: TiledVideo) -> None:
+        self.engine.updated(video, old, new, time.time())
+
+    def reason(self, video: Video, now: float) -> str | None:
+        """Why the video is not being prefetched."""
+        return video.main.obstacle or self._prefetches.rate_limit.reason(now) or video.reason(now)
 
     def read_figures(self, now: float) -> dict[str, float]:
         """Brings the meter up to date, and gives the gauges."""
@@ -95,7 +116,7 @@ class Observer:
     def _tidy(self, now: float) -> None:
         self._tidied, active = now, self._follower.active
         self.engine.forget_idle(now)
-        for part in (self.librarian, self.dispatcher, self._follower):
+        for part in (self.manifests, self.dispatcher, self._follower):
             part.tidy(now)
         idle = {video for video in active if now - video.heard > WASTED_AFTER_SECONDS + 2}
         for video in active:
@@ -105,20 +126,20 @@ class Observer:
         self.history.add(self.meter, self.read_figures(now), now)
         active -= idle
         for video in idle:
-            self._memory.put_away(video)
+            self._crowds.put_away(video)
         for video in active:
-            self.librarian.refresh_side_files(video, now)
-            self._memory.save(video, now)
+            self.manifests.refresh_side_files(video, now)
+            self._crowds.save(video, now)
         if self._last_line > self._history_saved < now - _HISTORY_SECONDS:
             self._save_history(now)
 
     def _save_history(self, now: float) -> None:
         self._history_saved = now
-        self.librarian.writing.run(partial(self.history.save, self.history.snapshot()))
+        self.manifests.writing.run(partial(self.history.save, self.history.snapshot()))
 
     def close(self) -> None:
         self._tidy(now := time.time())
         for video in self._follower.active:
-            self._memory.put_away(video)
+            self._crowds.put_away(video)
         self._save_history(now)
-        self.librarian.writing.finish()
+        self.manifests.writing.finish()

@@ -13,7 +13,7 @@ from edge_app.chain import broker
 from edge_app.chain.messages import pack, unpack
 from edge_app.node import Node
 from edge_app.observer.background import Background, MainThread
-from edge_app.observer.catalogue import Catalogue
+from edge_app.observer.manifests.catalogue import Catalogue
 from prediction.crowd import Crowd
 from prediction.following.engine import Engine
 from prediction.gaze import GAZES

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 
 from edge_app.observer.background import Background
-from edge_app.observer.edition import Edition
-from edge_app.observer.video import Video
+from edge_app.observer.manifests.version import ManifestVersion
+from edge_app.observer.manifests.video import Video
 from prediction.offline import recording
 from tiled_dash.errors import ManifestError
 from tiled_dash.url_map import Located
@@ -24,7 +24,7 @@ class Recorder:
         self._file, self._disk = file, disk
         self._lines: list[tuple[str, bytes]] = []
         self._described: set[str] = set()
-        self._undescribed: dict[str, Edition] = {}
+        self._undescribed: dict[str, ManifestVersion] = {}
         self._written: set[str] = set()
         self._size = file.stat().st_size if file.exists() else 0
         self._first_viewer = time.time_ns() // 1000  # so that numbers go on rising after a restart
@@ -33,10 +33,10 @@ class Recorder:
                 file.chmod(0o600)
 
     def note(self, video: Video, viewer: int, began: float, located: Located, size: int) -> None:
-        if self._size < MOST_BYTES and not video.edition.live and not video.edition.indexes:
+        if self._size < MOST_BYTES and not video.main.live and not video.main.indexes:
             if video.id not in self._described:
                 self._described.add(video.id)
-                self._undescribed[video.id] = video.edition
+                self._undescribed[video.id] = video.main
             line = recording.request_line(video.id, self._first_viewer + viewer, began, located, size)
             self._lines.append((video.id, line))
 
@@ -45,17 +45,17 @@ class Recorder:
             self._disk.run(partial(self._append, self._undescribed, self._lines))
             self._undescribed, self._lines = {}, []
 
-    def _append(self, editions: dict[str, Edition], requests: list[tuple[str, bytes]]) -> None:
+    def _append(self, versions: dict[str, ManifestVersion], requests: list[tuple[str, bytes]]) -> None:
         """In the background, since a long manifest takes a while to rewrite."""
         if self._size >= MOST_BYTES:
             return
         lines = [b"\n" if self._size else recording.HEADER]
-        for identifier, edition in editions.items():
+        for identifier, version in versions.items():
             try:
-                lines.append(recording.video_line(identifier, edition.path, edition.manifest))
+                lines.append(recording.video_line(identifier, version.path, version.manifest))
                 self._written.add(identifier)
             except ManifestError as error:
-                log.warning("%s is not recorded: %s", edition.path, error)
+                log.warning("%s is not recorded: %s", version.name, error)
         content = b"".join(lines + [line for identifier, line in requests if identifier in self._written])
         with open(os.open(self._file, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600), "ab") as file:
             file.write(content)

@@ -98,4 +98,5 @@ def _hand_to_observer(node: Node, target: str, manifest: bytes) -> None:
     with suppress(OSError):
         if len(os.listdir(node.inbox)) < _INBOX_LIMIT:
             (node.inbox / name).write_bytes(manifest)
-    append_line(node.request_log, Kind.MANIFEST, target, note=name)
+    client = f"{request.headers.get('X-Forwarded-For')} {request.headers.get('User-Agent', '-')}"
+    append_line(node.request_log, Kind.MANIFEST, target, note=name, client=client)

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Generic, NamedTuple, TypeVar
 
 from edge_app.node import EDGE, Node, request_for
-from edge_app.observer.indexes import MOST_INDEXES
+from edge_app.observer.manifests.indexes import MOST_INDEXES
 from edge_app.private_listener import PrivateListener
 from edge_app.web.rewriting import point_at_edge
 from tiled_dash.errors import ManifestError, ViewaheadError

@@ -20,7 +20,7 @@ from media_prep.recipe import MOST_RENDITIONS, Recipe
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.sphere import FieldOfView, Ints
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.mpd.reader import MAX_REPRESENTATIONS
+from tiled_dash.mpd.limits import MOST_PREPARED_REPRESENTATIONS
 
 GRID_SIDES = (1, 2, 4, 8)
 _SURVEYED_AT_ONCE = 24  # seconds; a survey writes a file for each cell and segment
@@ -60,8 +60,7 @@ class Planner:
         recipe.span(range(1), self.cells.areas(self.cells.grid(1))[-1:])
         cheapest_cover(coarse := self.cells.grid(12), np.ones(coarse.shape[1]), wishes.most_tiles)
         self._most_tiles = min(wishes.most_tiles, MOST_RENDITIONS // len(recipe.ladder))
-        # Half of what the edge reads, for the manifest's size binds before the count does.
-        shortest = math.ceil(recipe.segments * self._most_tiles * len(recipe.ladder) / (MAX_REPRESENTATIONS / 2))
+        shortest = math.ceil(recipe.segments * self._most_tiles * len(recipe.ladder) / MOST_PREPARED_REPRESENTATIONS)
         self._span = wishes.span or max(shortest, round(_USUAL_SPAN / recipe.segment_duration), 1)
         if self._span < shortest:
             raise ViewaheadError(

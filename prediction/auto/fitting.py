@@ -159,7 +159,7 @@ def _requests(script: Script, video: TiledVideo, first_step: int) -> Iterator[tu
 def _cases(video: TiledVideo, trace: HeadTrace, setting: _Setting, random: np.random.Generator) -> Iterator[_Case]:
     """The viewer is followed by the code that serves, which is asked for its questions about once a segment."""
     stage, length, habits = video.stages[0], setting.segment_duration, setting.habits
-    session, timing = ViewerSession(VideoState("", video), 0, 0.0), Timing(1, False, ORIGIN_DELAY)
+    session, timing = ViewerSession(VideoState("", video), video, 0, 0.0), Timing(1, False, ORIGIN_DELAY)
     seconds = _DRIFTING_SECONDS if habits.drift else math.inf
     played = round(min(seconds / length, len(video.steps)))
     first_step = int(random.integers(max(1, len(video.steps) - played)))

@@ -77,7 +77,7 @@ def account_for_prefetch(video: VideoState, budget: Budget, located: Located, fe
 
 def account_for_orders(work: Work, budget: Budget, job: Job, plan: Plan, now: float) -> None:
     """The prefetches of a plan are on their way."""
-    video, stage, _ = work
+    video, _, stage, _ = work
     variant = video.variant(stage, job.query)
     sizes = work.sizes if budget.headroom < math.inf else None
     for step, track in plan.orders:
@@ -86,3 +86,11 @@ def account_for_orders(work: Work, budget: Budget, job: Job, plan: Plan, now: fl
         if sizes is not None and step != INITIALIZATION:
             budget.draw(sizes[track])
     video.counters.prefetches_issued += len(plan.orders)
+
+
+def account_for_failure(video: VideoState, located: Located, now: float) -> None:
+    """A prefetch brought nothing, so another plan may order it."""
+    stage, track, step, query = located
+    entry = video.cache.entry(stage, step, video.variant(stage, query), now)
+    if track.index not in entry.asked and track.index not in entry.awaited:
+        entry.held = entry.held.excluding(track.index)

@@ -6,8 +6,9 @@ from itertools import islice, takewhile
 import numpy as np
 
 from prediction.following.bit_set import EMPTY, BitSet
+from prediction.following.placements import Placements
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.video import Stage, Track
+from tiled_dash.video import INITIALIZATION, Stage, Track
 
 TRUSTED_SECONDS = 60.0  # the cache evicts without telling; warming what it still holds costs the origin nothing
 WASTED_AFTER_SECONDS = 15.0
@@ -39,6 +40,7 @@ class Entry:
 class CacheIndex:
     def __init__(self, trusted_seconds: float = TRUSTED_SECONDS) -> None:
         self.trusted_seconds = trusted_seconds
+        self.placements = Placements()
         self._entries: dict[tuple[str, int, str], Entry] = {}
         self._awaited: dict[tuple[str, int, str], float] = {}
         self._sizes: dict[str, Sizes] = {}
@@ -46,8 +48,12 @@ class CacheIndex:
     def __len__(self) -> int:
         return len(self._entries)
 
+    def _key(self, stage: Stage, step: int, variant: str) -> tuple[str, int, str]:
+        key, shift, _ = self.placements.of(stage)
+        return (f"{key} initialization", 0, variant) if step == INITIALIZATION else (key, step + shift, variant)
+
     def entry(self, stage: Stage, step: int, variant: str, now: float) -> Entry:
-        key = stage.key, step, variant
+        key = self._key(stage, step, variant)
         if (entry := self._entries.get(key)) is None:
             entry = self._entries[key] = Entry(now)
         elif now - entry.since > self.trusted_seconds:
@@ -56,7 +62,7 @@ class CacheIndex:
         return entry
 
     def await_viewer(self, stage: Stage, step: int, variant: str, now: float) -> None:
-        key = stage.key, step, variant
+        key = self._key(stage, step, variant)
         self._awaited.pop(key, None)
         self._awaited[key] = now
 
@@ -77,11 +83,11 @@ class CacheIndex:
             entry.held = entry.asked = EMPTY
 
     def sizes(self, stage: Stage) -> "Sizes":
-        sizes = self._sizes.get(stage.key)
+        sizes = self._sizes.get(key := self.placements.of(stage).key)
         if sizes is None or len(sizes.seen) != len(stage.tracks):
             if len(self._sizes) >= 256:
                 del self._sizes[next(iter(self._sizes))]
-            sizes = self._sizes[stage.key] = Sizes(stage)
+            sizes = self._sizes[key] = Sizes(stage)
         return sizes
 
 

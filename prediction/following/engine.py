@@ -17,7 +17,7 @@ from prediction.jobs import Job, Plan, PlanLimits
 from prediction.registry import load_predictor
 from tiled_dash.cmcd import ClientData
 from tiled_dash.url_map import Located
-from tiled_dash.video import INITIALIZATION, Stage
+from tiled_dash.video import INITIALIZATION, Stage, TiledVideo
 
 FORGOTTEN_AFTER_SECONDS = 60.0
 ORDERS_PER_REQUEST, _MOST_CREDIT = 8, 20_000
@@ -41,6 +41,8 @@ class Engine:
         self.budget = Budget(policy.overfetch, policy.origin_bytes_per_second)
         self.delay = OriginDelay()
         self.sessions: dict[tuple[str, Hashable], ViewerSession] = {}
+        self.paused_until = -math.inf
+        """Nothing at all is prefetched before this time."""
         self.overloaded = False
         """Set while the machine cannot keep up. Fetching ever further ahead would then only make that worse."""
         self.on_crowd_sample: Callable[[str, int, int, int, int, int], None] | None = None
@@ -49,45 +51,64 @@ class Engine:
         self._prefetches = predictor is not None
         self._timing = Timing(policy.horizon, bool(predictor and predictor.eager), self.delay.usual_worst)
         self._scheduler = Scheduler()
+        self._audiences: dict[VideoState, set[ViewerSession]] = {}
+        self._replans: dict[VideoState, float] = {}
         self._serials = count(1)
         self._unwatched = 0.0
 
-    def opened(self, video: VideoState, now: float, query: str | None = None) -> None:
-        """Someone asked for the manifest: the start of the video is about to be wanted, or a live one has grown."""
-        if not self._prefetches:
+    def opened(self, video: VideoState, now: float, query: str | None = None, tiled: TiledVideo | None = None) -> None:
+        """Someone asked for the manifest, or for this version of it: the start of the video is about to be wanted."""
+        tiled = tiled or video.tiled
+        if not self._prefetches or self.overloaded or tiled.manifest.live or tiled.obstacle:
             return
-        if video.tiled.manifest.live:
-            for session in self.sessions.values():
-                if session.video is video:
-                    self._scheduler.plan_everything(session, now)
-            return
+        is_personal = query is not None or tiled is not video.tiled
         # Where players add a signature of their own, nothing can be fetched before they have shown it.
-        fresh = query is not None or (now - video.opened_at > _REOPENED_SECONDS and not video.signed)
-        if fresh and not (self.overloaded or video.tiled.obstacle) and self._unwatched < MOST_UNWATCHED:
+        fresh = is_personal or (now - video.opened_at > _REOPENED_SECONDS and not video.signed)
+        if fresh and self._unwatched < MOST_UNWATCHED:
             video.opened_at, self._unwatched = now, self._unwatched + 1
-            self._expect_viewer(video, video.tiled.playable_stages[0], now)
-            opener = ViewerSession(video, next(self._serials), now, query, opening=True, credit=_MOST_CREDIT)
+            self._expect_viewer(video, tiled.playable_stages[0], now)
+            opener = ViewerSession(video, tiled, next(self._serials), now, query, opening=True, credit=_MOST_CREDIT)
             self._plan_tracks(opener, now)
+
+    def updated(self, video: VideoState, old: TiledVideo, new: TiledVideo, now: float) -> None:
+        """A live manifest has a new version."""
+        for session in self._audiences.get(video, ()):
+            if session.tiled is old:
+                session.tiled = new
+        self.replan(video, now)
+
+    def replan(self, video: VideoState, time: float) -> None:
+        """What can be fetched for the video's viewers changes at this time."""
+        if self._prefetches:
+            self._replans[video] = min(time, self._replans.get(video, math.inf))
 
     def _expect_viewer(self, video: VideoState, stage: Stage, now: float) -> None:
         self.budget.advance(now)
         self.budget.expect(video.cache.sizes(stage).bytes_per_second(stage))
 
     def asked(
-        self, video: VideoState, who: Hashable, located: Located, began: float, now: float
+        self,
+        video: VideoState,
+        who: Hashable,
+        located: Located,
+        began: float,
+        now: float,
+        tiled: TiledVideo | None = None,
     ) -> ViewerSession | None:
-        """A viewer began a request at `began`. The engine hears of it `now`."""
+        """A viewer began a request at `began`. The engine hears of it `now`. `tiled` is their manifest's version."""
         session = self.sessions.get((video.name, who))
         if session is None or session.video is not video:
             if len(self.sessions) >= self.policy.max_viewers:
                 return None
-            session = self.sessions[video.name, who] = ViewerSession(video, next(self._serials), now)
+            session = self.sessions[video.name, who] = ViewerSession(video, video.tiled, next(self._serials), now)
+            self._audiences.setdefault(video, set()).add(session)
             self._unwatched = max(0.0, self._unwatched - 1)
             if now - video.opened_at > FORGOTTEN_AFTER_SECONDS:
                 self._expect_viewer(video, located.stage, now)
         stage, track, step, query = located
         session.credit = min(_MOST_CREDIT, session.credit + ORDERS_PER_REQUEST)
-        session.heard, session.query, video.signed = now, query, query is not None
+        session.heard, session.query, session.tiled = now, query, tiled or video.tiled
+        video.signed = bool(query) and not stage.query
         if step == INITIALIZATION:
             return session
         if track.tile is None:
@@ -149,16 +170,24 @@ class Engine:
     def warmed(self, video: VideoState, located: Located, fetched: int, now: float) -> None:
         accounting.account_for_prefetch(video, self.budget, located, fetched, now)
 
+    def failed(self, video: VideoState, located: Located, now: float) -> None:
+        accounting.account_for_failure(video, located, now)
+
     @property
     def next_due(self) -> float:
-        return self._scheduler.next_due
+        return min(self._scheduler.next_due, min(self._replans.values(), default=math.inf))
 
     def due(self, now: float, most: int = 256) -> list[Work]:
         """Each job must come back through `planned`, whether or not it was planned."""
         self.budget.advance(now)
         horizon = 1 if self.overloaded else self.policy.horizon
         self._timing = Timing(horizon, self._timing.eager, self.delay.usual_worst, self.overloaded)
-        return self._scheduler.due(self._timing, now, most)
+        for video in [video for video, time in self._replans.items() if time <= now]:
+            del self._replans[video]
+            watching = (session for session in self._audiences.get(video, ()) if session.is_watching(now))
+            for session in sorted(watching, key=lambda session: session.serial):
+                self._scheduler.plan_everything(session, now)
+        return self._scheduler.due(self._timing, now, most, self.paused_until)
 
     def limits(self, works: Sequence[Work]) -> PlanLimits:
         jobs = sum(len(work.jobs) for work in works)
@@ -173,11 +202,13 @@ class Engine:
                 accounting.account_for_orders(work, self.budget, job, plans[position], now)
                 session.credit -= len(plans[position].orders)
                 session.outlook = plans[position].outlook or session.outlook
-                self._record_in_crowd(session, job, plans[position], len(work.stage.layout))
+                self._record_in_crowd(session, job, plans[position], work.stage)
 
-    def _record_in_crowd(self, session: ViewerSession, job: Job, plan: Plan, tiles: int) -> None:
-        video = session.video
-        for (step, view), gaze in zip(job.crowd_samples, plan.gazes, strict=False):
+    def _record_in_crowd(self, session: ViewerSession, job: Job, plan: Plan, stage: Stage) -> None:
+        video, tiles = session.video, len(stage.layout)
+        _, shift, in_crowd = video.cache.placements.of(stage)
+        for (own_step, view), gaze in zip(job.crowd_samples if in_crowd else (), plan.gazes, strict=False):
+            step = own_step + shift
             if session.crowd_slot is None:
                 session.crowd_slot = video.crowd.admit()
             video.crowd.record(session.crowd_slot, step, gaze, view, tiles)
@@ -189,3 +220,6 @@ class Engine:
         self._unwatched = max(0.0, self._unwatched - 1)
         for key in [key for key, session in self.sessions.items() if now - session.heard > FORGOTTEN_AFTER_SECONDS]:
             del self.sessions[key]
+        self._audiences = {}
+        for session in self.sessions.values():
+            self._audiences.setdefault(session.video, set()).add(session)

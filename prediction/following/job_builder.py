@@ -12,7 +12,7 @@ from prediction.following.tile_layer import SAME_MOMENT, TileLayer
 from prediction.following.track_cursor import TrackCursor
 from prediction.jobs import Expected, Job, Target, ViewHistory, Window
 from tiled_dash.url_map import Located
-from tiled_dash.video import INITIALIZATION, Stage
+from tiled_dash.video import INITIALIZATION, Stage, Track
 
 FLOOR_CHANCE = 0.5  # granted to each tile's next segment at its last quality, whatever the predictor says
 OPENING_URGENCY = 0.08  # a start is paid for out of a visit that may be short, so only likely tiles are fetched
@@ -42,7 +42,7 @@ class JobBuilder:
 
     def __init__(self, session: ViewerSession, timing: Timing, switching: SwitchingRates, now: float) -> None:
         self._session, self._timing, self._switching, self._now = session, timing, switching, now
-        self._video, self._tiled = session.video, session.video.tiled
+        self._video, self._tiled = session.video, session.tiled
         self._drafts: dict[Stage, _Draft] = {}
 
     def jobs(self) -> dict[Stage, Job]:
@@ -66,6 +66,9 @@ class JobBuilder:
 
     def _held(self, stage: Stage, step: int) -> BitSet:
         return self._video.cache.entry(stage, step, self._video.variant(stage, self._session.query), self._now).held
+
+    def _is_ready(self, track: Track, step: int) -> bool:
+        return self._video.availability.is_ready(self._tiled, track, step, self._now)
 
     def _job(self, stage: Stage, draft: _Draft) -> Job:
         session, head = self._session, self._session.head
@@ -95,7 +98,7 @@ class JobBuilder:
 
     def _expect(self, located: Located, chance: float = 1.0) -> None:
         stage, track, step, _ = located
-        if track.index not in self._held(stage, step) and self._tiled.available(track, step, self._now):
+        if track.index not in self._held(stage, step) and self._is_ready(track, step):
             self._draft(stage).expected.append(Expected(step, BitSet.of([track.index]), chance))
 
     def _follow_track(self, cursor: TrackCursor) -> None:
@@ -115,9 +118,8 @@ class JobBuilder:
         following = list(islice(cursor.following(self._tiled), due))
         for ahead, located in enumerate(following):
             self._expect(located, _FURTHER_CHANCE if ahead and not timing.eager else 1.0)
-        if self._tiled.manifest.live and following:
-            appears = self._tiled.available_from(following[0].track, following[0].step)
-            if appears > self._now:
+        for _, track, step, _ in following:
+            if (appears := self._video.availability.ready_at(self._tiled, track, step)) > self._now:
                 cursor.pending, session.tracks_plan_at = True, min(session.tracks_plan_at, appears)
 
     def _follow_layer(self, layer: TileLayer) -> None:
@@ -138,10 +140,10 @@ class JobBuilder:
         for need in needs:
             if (stage := self._tiled.stage_at(need.step)) is None:
                 continue
-            if self._tiled.available(stage.clock, need.step, now):
+            if self._is_ready(stage.clock, need.step):
                 self._add_target(layer, stage, need, policy)
-            elif need.step == layer.newest.step + 1:
-                appears = self._tiled.available_from(stage.clock, need.step)
+            else:
+                appears = self._video.availability.ready_at(self._tiled, stage.clock, need.step)
                 layer.plan_at = min(layer.plan_at, appears if appears > now else math.inf)
 
     def _follow_strides(self, layer: TileLayer) -> None:
@@ -211,6 +213,8 @@ class JobBuilder:
         if not stage.ladders:
             return {stage: self._job(stage, draft)}
         odds = [certain_odds(quality, stage.qualities) for quality in (0, stage.qualities - 1)]
+        if stage.clock.above_lowest_copy:
+            odds[0] = [0.0] * stage.qualities  # the background comes from that copy
         urgency = 1.0 if self._timing.eager else OPENING_URGENCY
         for ahead, step in enumerate(stage.clock.steps[:_OPENING_SEGMENTS], 1):
             window, tiles = draft.window(ahead, ahead), BitSet.first(len(stage.layout))

@@ -13,7 +13,7 @@ from prediction.following.session import WATCHING_SECONDS, ViewerSession
 from prediction.following.video_state import VideoState
 from prediction.jobs import Job
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.video import Stage
+from tiled_dash.video import Stage, TiledVideo
 
 _RETRIED_SECONDS = 2.0  # a lost plan is made again for a viewer who was heard from this lately
 
@@ -22,6 +22,7 @@ class Work(NamedTuple):
     """Jobs for one stage of one video."""
 
     video: VideoState
+    tiled: TiledVideo
     stage: Stage
     jobs: list[Job]
 
@@ -36,7 +37,12 @@ class Work(NamedTuple):
             if job.windows:
                 farthest = math.ceil(max(window.end for window in job.windows))
                 steps.update(range(job.step, job.step + max(0, min(farthest, 32)) + 2))
-        return self.video.crowd.excerpt(steps, self.stage.clock.steps) if steps else {}
+        _, shift, in_crowd = self.video.cache.placements.of(self.stage)
+        if not in_crowd:
+            return {}
+        own = self.stage.clock.steps
+        rows = self.video.crowd.excerpt((step + shift for step in steps), range(own.start + shift, own.stop + shift))
+        return {step - shift: row for step, row in rows.items()}
 
 
 class Scheduler:
@@ -67,19 +73,19 @@ class Scheduler:
             cursor.pending, session.tracks_plan_at = True, now
         self.reschedule(session)
 
-    def due(self, timing: Timing, now: float, most: int) -> list[Work]:
+    def due(self, timing: Timing, now: float, most: int, paused_until: float) -> list[Work]:
         works: dict[tuple[VideoState, Stage], Work] = {}
         while self._queue and self._queue[0][0] <= now and most:
             time, _, session = heapq.heappop(self._queue)
             if time != session.wake_at:
                 continue
             session.wake_at = math.inf
-            if now < (resumes := session.video.held_until):
+            if now < (resumes := max(paused_until, session.resumes_at)):
                 if not session.opening and resumes - session.heard < WATCHING_SECONDS:
                     self.reschedule(session, resumes)
                 continue
             for stage, job in JobBuilder(session, timing, self._switching, now).jobs().items():
-                works.setdefault((session.video, stage), Work(session.video, stage, [])).jobs.append(job)
+                works.setdefault((session.video, stage), Work(session.video, session.tiled, stage, [])).jobs.append(job)
                 session.planning += 1
                 self._planning[job.viewer] = session
             self.reschedule(session)

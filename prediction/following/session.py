@@ -9,9 +9,9 @@ from prediction.following.playhead import Playhead
 from prediction.following.segment_requests import SegmentRequests
 from prediction.following.tile_layer import Outcome, TileLayer, TileRequest
 from prediction.following.track_cursor import TrackCursor
-from prediction.following.video_state import VideoState
+from prediction.following.video_state import VideoState, credential_of
 from tiled_dash.url_map import Located
-from tiled_dash.video import Track
+from tiled_dash.video import TiledVideo, Track
 
 WATCHING_SECONDS = 5.0  # a viewer who has been silent for longer, and for two segments, has paused or left
 TOGETHER_SECONDS = 0.3  # two qualities of a tile asked for within this are two layers
@@ -23,6 +23,8 @@ _EARLY_SHARE = 0.3  # of a segment: a player that asks this soon before one star
 @dataclass(slots=True, eq=False)
 class ViewerSession:
     video: VideoState
+    tiled: TiledVideo
+    """By the version of the manifest that this viewer has."""
     serial: int
     heard: float
     query: str | None = None
@@ -41,6 +43,7 @@ class ViewerSession:
 
     opening: bool = False
     """Stands for whoever fetched a manifest, and has asked for nothing else yet."""
+    paused_until: float = 0.0
     tracks_plan_at: float = math.inf
     wake_at: float = math.inf
     planning: int = 0
@@ -59,6 +62,15 @@ class ViewerSession:
         """The layer whose qualities follow the head."""
         base = self.tiles
         return self.enhancement if self.enhancement and base.zones(base.newest).uniform else base
+
+    @property
+    def credential(self) -> str:
+        return credential_of(self.tiled, self.query)
+
+    @property
+    def resumes_at(self) -> float:
+        """Nothing is prefetched for the viewer before this time."""
+        return max(self.paused_until, self.video.held_until, self.video.paused_until.get(self.credential, 0.0))
 
     @property
     def has_played(self) -> bool:

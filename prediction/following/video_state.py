@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from prediction.crowd import Crowd
+from prediction.following.availability import Availability
 from prediction.following.cache_index import CacheIndex
 from prediction.following.counters import VideoCounters
 from tiled_dash.video import Stage, TiledVideo
@@ -14,6 +15,7 @@ from tiled_dash.video import Stage, TiledVideo
 class VideoState:
     name: str
     tiled: TiledVideo
+    """By its main manifest. A viewer may have another version."""
     keyed: Callable[[str], str] = str
     """The part of a query that tells cache entries apart."""
     cache: CacheIndex = field(default_factory=CacheIndex)
@@ -21,6 +23,9 @@ class VideoState:
     counters: VideoCounters = field(default_factory=VideoCounters)
     held_until: float = 0.0
     """Nothing is prefetched before this time."""
+    paused_until: dict[str, float] = field(default_factory=dict)
+    """The same for the viewers with some credential."""
+    availability: Availability = field(default_factory=Availability)
     opened_at: float = -math.inf
     signed: bool = False
     vanished: int = 0
@@ -29,3 +34,8 @@ class VideoState:
     def variant(self, stage: Stage, query: str | None) -> str:
         whole = stage.query if query is None else query
         return whole and self.keyed(whole)
+
+
+def credential_of(tiled: TiledVideo, query: str | None) -> str:
+    """Who answers for a prefetch: a viewer's own query, or else the manifest that gave the URL."""
+    return tiled.manifest.url if query is None else query

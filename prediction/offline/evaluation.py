@@ -134,7 +134,8 @@ class _Limited(NamedTuple):
 
 def _views(visit: Visit) -> Iterator[tuple[Stage, int, list[int]]]:
     """Unbroken runs of the views that the visit's requests show, each with its stage and first step."""
-    session, seen = ViewerSession(VideoState("", visit.showing.video), 0, 0.0), {}
+    video = visit.showing.video
+    session, seen = ViewerSession(VideoState("", video), video, 0, 0.0), {}
     for round_ in visit.rounds:
         for stage, track, step in round_.asks:
             if track.tile is not None and step != INITIALIZATION:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from edge_app.observer.history import History, over
-from edge_app.observer.video_store import VideoStore
+from edge_app.observer.manifests.video_store import VideoStore
 from edge_app.settings.sources import read_settings
 from prediction.auto.predictor import FEATURES, model_in
 from prediction.offline.recording import read_recording

@@ -4,9 +4,9 @@ from tiled_dash.errors import ManifestError
 from tiled_dash.mpd import xml
 from tiled_dash.mpd.xml import Element
 
-MAX_WEIGHT = 250_000  # a unit is what one listed segment takes: some 400 bytes
+MAX_WEIGHT = 500_000  # a unit is what one listed segment takes: some 400 bytes
 MAX_MARKUP = 1_000_000  # tags and attributes, each of which takes up to 250 bytes while the manifest is read
-MAX_PERIODS = 5_000
+MAX_PERIODS = 20_000
 MAX_ATTRIBUTES = 256  # of one element
 MAX_CHARACTERS = 2**16  # of an attribute or a URL; a data: URL may hold a whole initialization segment
 MAX_VARIABLES = 8  # $Number$ and $Time$ in one template
@@ -15,6 +15,8 @@ MAX_SEGMENTS = 2**48  # of one Representation
 REPRESENTATION_WEIGHT = 4
 TIMELINE_ENTRY_WEIGHT = 0.5
 INDEX_ENTRY_WEIGHT = 0.05
+MOST_PREPARED_REPRESENTATIONS = 100_000  # what `prepare` may write, and so what must always be read
+_MARKUP_OF_A_REPRESENTATION = 12
 _CHARACTERS_IN_A_UNIT = 256
 
 
@@ -41,7 +43,9 @@ class Budget:
 def parse_within_limits(data: bytes) -> Element:
     tags = data.count(b"<") - data.count(b"</")
     attributes = (data.count(b'"') + data.count(b"'")) // 2
-    if tags + attributes > MAX_MARKUP and len(data) <= xml.MAX_MANIFEST_BYTES:
+    # A long film with a layout for each Period has this much markup, and is limited by its weight.
+    explained = _MARKUP_OF_A_REPRESENTATION * min(data.count(b"<Representation "), MOST_PREPARED_REPRESENTATIONS)
+    if tags + attributes - explained > MAX_MARKUP and len(data) <= xml.MAX_MANIFEST_BYTES:
         raise ManifestError(f"the manifest has more than the limit of {MAX_MARKUP:,} tags and attributes")
     root = xml.parse_xml(data)
     if root.xpath(f"count(*[local-name() = 'Period']) > {MAX_PERIODS}"):

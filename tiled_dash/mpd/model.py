@@ -78,6 +78,12 @@ class Period:
     remote: bool
 
 
+class UtcTiming(NamedTuple):
+    method: str
+    """Such as direct, http-iso or ntp."""
+    value: str
+
+
 @dataclass(frozen=True)
 class Manifest:
     url: str
@@ -90,5 +96,7 @@ class Manifest:
     vosm_url: str | None
     pose_model_url: str | None
     warnings: tuple[str, ...]
+    minimum_update_period: float | None = None
+    utc_timings: tuple[UtcTiming, ...] = ()
     weight: int = 0
     """The memory that it takes, in listed segments. At most `limits.MAX_WEIGHT`."""

@@ -3,7 +3,9 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
+from itertools import islice
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -11,17 +13,16 @@ from tiled_dash.errors import ManifestError
 from tiled_dash.mpd import limits, omaf, xml
 from tiled_dash.mpd.addressing import AddressReader, Inherited
 from tiled_dash.mpd.limits import Budget
-from tiled_dash.mpd.model import Manifest, Part, Period, Region, Representation
+from tiled_dash.mpd.model import Manifest, Part, Period, Region, Representation, UtcTiming
 from tiled_dash.mpd.xml import Element
 from tiled_dash.urls import resolve
-
-MAX_REPRESENTATIONS = limits.MAX_WEIGHT // limits.REPRESENTATION_WEIGHT
 
 SRD_SCHEME = "urn:mpeg:dash:srd:2014"
 MOVING_SRD_SCHEME = "urn:mpeg:dash:srd:2016"
 URL_QUERY_SCHEME = "urn:mpeg:dash:urlparam:2014"
 TRICK_MODE_SCHEME = "http://dashif.org/guidelines/trickmode"
 XLINK_HREF = "{http://www.w3.org/1999/xlink}href"
+_MOST_CLOCKS = 8
 SIDE_FILES = ("SFD", "VOSM", "PoseModel")
 
 
@@ -71,6 +72,8 @@ def read_manifest(data: bytes, url: str) -> Manifest:
     return Manifest(
         url=url,
         live=live,
+        minimum_update_period=_update_period(root),
+        utc_timings=tuple(islice(_utc_timings(root, url), _MOST_CLOCKS)),
         availability_start_time=xml.attribute(root, "availabilityStartTime", xml.date) or 0.0,
         availability_end_time=xml.attribute(root, "availabilityEndTime", xml.date) or math.inf,
         time_shift_buffer_depth=None if depth is None else float(depth),
@@ -81,6 +84,21 @@ def read_manifest(data: bytes, url: str) -> Manifest:
         warnings=tuple(dict.fromkeys(warnings)),
         weight=math.ceil(budget.spent),
     )
+
+
+def _update_period(root: Element) -> float | None:
+    """A malformed one is no reason to refuse a manifest."""
+    with suppress(ValueError, OverflowError):
+        return float(xml.duration(root.get("minimumUpdatePeriod", "").strip()))
+    return None
+
+
+def _utc_timings(root: Element, manifest_url: str) -> Iterator[UtcTiming]:
+    for element in xml.children(root, "UTCTiming"):
+        if scheme := re.fullmatch(r"urn:mpeg:dash:utc:([a-z-]+):201[24]", element.get("schemeIdUri", "").strip()):
+            for value in element.get("value", "").split():
+                with suppress(ValueError):
+                    yield UtcTiming(scheme[1], resolve(manifest_url, value) if "http" in scheme[1] else value)
 
 
 def _period_spans(root: Element, periods: list[Element]) -> list[tuple[Fraction, Fraction | None]]:

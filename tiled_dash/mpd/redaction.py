@@ -32,6 +32,7 @@ _URLS = {"media", "initialization", "sourceURL"}
 _NAMES = {"type", "contentType", "mimeType", "codecs"}
 _NUMBERS = {
     *("availabilityStartTime", "availabilityEndTime", "availabilityTimeOffset", "timeShiftBufferDepth"),
+    "minimumUpdatePeriod",
     *("mediaPresentationDuration", "start", "duration", "timescale", "presentationTimeOffset"),
     *("startNumber", "endNumber", "t", "d", "r", "n", "range", "mediaRange", "indexRange"),
     *("bandwidth", "width", "height", "frameRate", "qualityRanking"),

@@ -30,7 +30,9 @@ class Timeline:
         for run in self._runs:
             self._numbers.append(start_number := start_number if run.number is None else run.number)
             start_number += run.count_
-        self._timescale = timescale
+        self.timescale = timescale
+        self.unlisted = 0
+        """Segments at the end that the manifest has yet to list."""
         self._offset = presentation_time_offset
         self.count = self._first_indexes[-1]
         self.usual_duration = max(self._runs, key=lambda run: run.count_).duration / timescale if self._runs else 0.0
@@ -42,6 +44,14 @@ class Timeline:
     @property
     def run_count(self) -> int:
         return len(self._runs)
+
+    def with_next_segment(self) -> "Timeline":
+        """As the next version of a live manifest will probably have it."""
+        *earlier, last = self._runs
+        runs = [*earlier, last._replace(count_=last.count_ + 1)]
+        longer = Timeline(runs, self.timescale, self._offset, self._numbers[0])
+        longer.unlisted, longer.usual_duration = 1, self.usual_duration
+        return longer
 
     def _run_of(self, index: int) -> tuple[int, int]:
         position = min(bisect_right(self._first_indexes, index), len(self._runs)) - 1
@@ -64,10 +74,10 @@ class Timeline:
 
     def start(self, index: int) -> float:
         """Seconds from the start of the Period."""
-        return (self.ticks(index) - self._offset) / self._timescale
+        return (self.ticks(index) - self._offset) / self.timescale
 
     def duration(self, index: int) -> float:
-        return self._runs[self._run_of(index)[0]].duration / self._timescale
+        return self._runs[self._run_of(index)[0]].duration / self.timescale
 
     def index_at_ticks(self, ticks: int) -> int:
         """The segment that holds this time, or the nearest one."""
@@ -76,4 +86,4 @@ class Timeline:
         return self._first_indexes[position] + min(max(0, (ticks - run.start) // run.duration), run.count_ - 1)
 
     def index_at(self, seconds: float) -> int:
-        return self.index_at_ticks(math.floor(seconds * self._timescale + 1e-3) + self._offset)
+        return self.index_at_ticks(math.floor(seconds * self.timescale + 1e-3) + self._offset)

@@ -1,4 +1,4 @@
-from edge_app.observer.edition import Edition
+from edge_app.observer.manifests.version import ManifestVersion
 from tests.support.manifests import indexed_file, mpd
 from tests.support.stack import eventually
 
@@ -16,10 +16,10 @@ def untiled(**addressing):
 
 
 def test_the_query_and_another_server_are_seen_without_tiles():
-    edition = Edition.read("/v/a.mpd", untiled(video=TEMPLATE.format("$Number$.m4s?token=1")))
-    assert (edition.obstacle, edition.query) == (None, "token=1")
-    assert edition.viewport_obstacle.startswith("untiled")
-    elsewhere = Edition.read("/v/a.mpd", untiled(video=TEMPLATE.format("http://elsewhere.invalid/$Number$")))
+    version = ManifestVersion.read("/v/a.mpd", untiled(video=TEMPLATE.format("$Number$.m4s?token=1")))
+    assert (version.obstacle, version.query) == (None, "token=1")
+    assert version.viewport_obstacle.startswith("untiled")
+    elsewhere = ManifestVersion.read("/v/a.mpd", untiled(video=TEMPLATE.format("http://elsewhere.invalid/$Number$")))
     assert elsewhere.obstacle.startswith("elsewhere")
 
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 import requests
 
-from edge_app.observer.video_store import VideoStore
+from edge_app.observer.manifests.video_store import VideoStore
 from prediction.crowd import Crowd
 from tests.support.manifests import grid_mpd
 from tests.support.stack import Site, alive, eventually, nginx_alone, running_edge

@@ -16,7 +16,7 @@ from tiled_dash.video import read_video
 URL = "http://edge/v/m.mpd"
 TEMPLATE = '<SegmentTemplate media="$RepresentationID$-$Number$" duration="1"/>'
 LONG = "a" * 60_000
-WEIGHT = "limit of 250,000 listed segments"
+WEIGHT = "limit of 500,000 listed segments"
 
 
 def mpd(shared=TEMPLATE, representations=1, own="", attributes="", sets=None, periods=1):
@@ -55,14 +55,14 @@ def url_query(attributes):
 
 HOSTILE = {
     "inherited list": (lambda: mpd(listed(130_000), 1000), WEIGHT),
-    "long list": (lambda: mpd(listed(250_001)), WEIGHT),
+    "long list": (lambda: mpd(listed(490_000), 2), WEIGHT),
     "inherited timeline": (
         lambda: mpd(timeline('<S d="1"/>' * 260_000), 1000, '<SegmentTemplate startNumber="{n}"/>'),
         WEIGHT,
     ),
     "repeats": (lambda: mpd(timeline(f'<S d="1" r="{2**63}"/>')), "limit of .* segments"),
-    "periods": (lambda: mpd(periods=5001), "5,000 Periods"),
-    "tiles in many periods": (lambda: mpd(sets=grid(32, 32), periods=64), WEIGHT),
+    "periods": (lambda: mpd(periods=20_001), "20,000 Periods"),
+    "tiles in many periods": (lambda: mpd(sets=grid(32, 32), periods=128), WEIGHT),
     "rows": (lambda: mpd(sets=grid(1, 65)), "64 rows"),
     "qualities": (lambda: mpd(region(0, 0, 2, 1) + TEMPLATE, 101), "100 qualities"),
     "inherited base": (lambda: mpd(f"<BaseURL>{LONG}/</BaseURL>{listed(20_000)}"), WEIGHT),
@@ -79,7 +79,7 @@ HOSTILE = {
         "65,536 characters",
     ),
     "padding": (lambda: mpd(template("$Number%099d$" * 100)), "8 variables"),
-    "tags": (lambda: mpd("<a/>" * 1_000_000), "1,000,000 tags"),
+    "tags": (lambda: mpd("<a/>" * 1_000_100), "1,000,000 tags"),
     "attributes": (lambda: mpd(attributes=" ".join(f'a{n}=""' for n in range(257))), "256 attributes"),
     "long attribute": (lambda: mpd(attributes=f'width="{" " * 70_000}1"'), "65,536 characters"),
 }
@@ -142,4 +142,4 @@ def test_an_index_is_read_once_for_all_that_share_it_and_weighed():
     shared = mpd('<BaseURL>a.mp4</BaseURL><SegmentBase indexRange="0-9"/>', 1000)
     assert read_video(shared, URL, [uneven]).manifest.weight == 33_000 + 4005
     with pytest.raises(ManifestError, match=WEIGHT):
-        read_video(mpd('<SegmentBase indexRange="0-9"/>', 8, "<BaseURL>{n}.mp4</BaseURL>"), URL, [uneven] * 8)
+        read_video(mpd('<SegmentBase indexRange="0-9"/>', 16, "<BaseURL>{n}.mp4</BaseURL>"), URL, [uneven] * 16)

@@ -1,5 +1,6 @@
 import pytest
 
+from prediction.following.availability import Availability
 from tests.support.manifests import TRICK_MODE_SET, URL, grid, grid_mpd, grid_video, mpd, tile_set, video_of
 from tiled_dash.errors import ManifestError
 from tiled_dash.mpd import read_manifest
@@ -49,11 +50,17 @@ def test_segment_addresses(addressing, expected):
     assert [UrlMap(video).locate(FOLDER + name).step for name in expected] == list(range(len(expected)))
 
 
-def test_availability_adds_the_offsets_of_base_urls_and_ends_with_the_manifests():
+def is_ready(video, step, now):
+    (availability := Availability()).set_lateness(0.0, written_in_place=False)
+    return availability.is_ready(video, video.stages[0].clock, step, now)
+
+
+def test_a_low_latency_segment_is_prefetched_only_once_whole_and_none_after_the_manifests_end():
     tiles = grid(2, 1, template='duration="4" availabilityTimeOffset="1"')
     times = 'type="dynamic" availabilityStartTime="1970-01-01T00:00:00Z" availabilityEndTime="1970-01-01T00:01:00Z"'
     video = video_of(mpd(f'<BaseURL availabilityTimeOffset="2">./</BaseURL><Period>{tiles}</Period>', times))
-    assert [video.available(video.stages[0].clock, 0, now) for now in (0.9, 1.1, 59, 61)] == [False, True, True, False]
+    assert video.stages[0].clock.representation.availability_time_offset == 3
+    assert [is_ready(video, 0, now) for now in (3.9, 4.1, 59, 61)] == [False, True, True, False]
 
 
 def test_a_trick_mode_track_is_no_quality_of_its_tile():
@@ -99,7 +106,7 @@ def test_steps_run_on_through_periods_of_different_layouts():
 def test_a_live_segment_is_available_from_its_end_until_it_leaves_the_window():
     live = 'type="dynamic" availabilityStartTime="1970-01-01T00:01:40Z" timeShiftBufferDepth="PT10S"'
     video = video_of(mpd(f"<Period>{grid(2, 1)}</Period>", live))
-    assert [video.available(video.stages[0].clock, 5, now) for now in (105.9, 106.0, 117.0, 117.1)] == [
+    assert [is_ready(video, 5, now) for now in (105.9, 106.0, 117.0, 117.1)] == [
         False,
         True,
         True,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from edge_app.chain.messages import Blob
 from edge_app.node import EDGE
-from edge_app.observer.edition import Edition
+from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.private_listener import PrivateListener
 from prediction.seaware.sfd import Sfd
 from prediction.seaware.vosm import Vosm
@@ -22,18 +22,18 @@ class SideFiles(NamedTuple):
         return self.problem or ("SFD and VOSM" if self.vosm else "SFD" if self.sfd else "none")
 
 
-def load_side_files(listener: PrivateListener, edition: Edition, known: SideFiles) -> SideFiles:
-    sfd_url, vosm_url = edition.side_files
+def load_side_files(listener: PrivateListener, version: ManifestVersion, known: SideFiles) -> SideFiles:
+    sfd_url, vosm_url = version.side_files
     if sfd_url is None:
         return SideFiles()
     loaded, name = SideFiles(), "SFD"
     try:
-        data = _fetch(listener, sfd_url, edition)
+        data = _fetch(listener, sfd_url, version)
         if (blob := Blob.of(data)) != known.sfd:
             Sfd.from_bytes(data)
         loaded, name = SideFiles(blob), "VOSM"
         if vosm_url:
-            states = _fetch(listener, vosm_url, edition)
+            states = _fetch(listener, vosm_url, version)
             if (both := SideFiles(blob, Blob.of(states))) != known:
                 Vosm.from_bytes(states, Sfd.from_bytes(data))
             loaded = both
@@ -42,13 +42,13 @@ def load_side_files(listener: PrivateListener, edition: Edition, known: SideFile
     return loaded
 
 
-def _fetch(listener: PrivateListener, url: str, edition: Edition) -> bytes:
+def _fetch(listener: PrivateListener, url: str, version: ManifestVersion) -> bytes:
     if not url.startswith(f"{EDGE}/"):
         raise ViewaheadError("it is not on the origin")
     target = url.removeprefix(EDGE)
     document = listener.fetch(target, MAX_SIDE_FILE_BYTES)
-    if document.status in (401, 403) and "?" in edition.target and "?" not in target:
-        document = listener.fetch(f"{target}?{edition.target.partition('?')[2]}", MAX_SIDE_FILE_BYTES)
+    if document.status in (401, 403) and "?" in version.target and "?" not in target:
+        document = listener.fetch(f"{target}?{version.target.partition('?')[2]}", MAX_SIDE_FILE_BYTES)
     if document.status != 200:
         raise ViewaheadError(f"the origin answered {document.status}")
     return document.body

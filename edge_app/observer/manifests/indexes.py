@@ -3,7 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from edge_app.node import request_for
-from edge_app.observer.edition import Edition
+from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.private_listener import PrivateListener
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.index import MAX_INDEX_BYTES, indexed
@@ -14,9 +14,9 @@ _MOST_BYTES = 6 * 2**20  # of all together: half a million segments
 _AT_ONCE = 32
 
 
-def with_fetched_indexes(listener: PrivateListener, edition: Edition) -> Edition:
-    assert edition.video
-    files = indexed(edition.video.manifest)
+def with_fetched_indexes(listener: PrivateListener, version: ManifestVersion) -> ManifestVersion:
+    assert version.video
+    files = indexed(version.video.manifest)
 
     def fetch(file: SegmentBase) -> bytes:
         if (request := request_for((file.url, file.index_range))) is None or not request[1]:
@@ -33,6 +33,6 @@ def with_fetched_indexes(listener: PrivateListener, edition: Edition) -> Edition
         ):
             raise ViewaheadError(f"the limit is {MOST_INDEXES} indexes of {_MOST_BYTES // 2**20} MiB together")
         with ThreadPoolExecutor(_AT_ONCE) as pool:
-            return Edition.read(edition.target, edition.manifest, list(pool.map(fetch, files)))
+            return ManifestVersion.read(version.target, version.manifest, list(pool.map(fetch, files)))
     except ViewaheadError as error:
-        return Edition.refused(edition.target, f"an index of its tiles cannot be had: {error}")
+        return ManifestVersion.refused(version.target, f"an index of its tiles cannot be had: {error}")

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from functools import partial
 
 from edge_app.observer.background import Background
+from edge_app.observer.manifests.video import Video
+from edge_app.observer.manifests.video_store import VideoStore
 from edge_app.observer.peers import Peers
-from edge_app.observer.video import Video
-from edge_app.observer.video_store import VideoStore
 from prediction.crowd import Crowd
 
 _SAVING_SECONDS = 10.0  # the most learning that a kill loses
 
 
-class Memory:
+class CrowdStore:
     def __init__(self, store: VideoStore, disk: Background, peers: Peers | None) -> None:
         """`disk` does its work in order, so a crowd is never read before its last write."""
         self._store, self._disk, self._peers = store, disk, peers

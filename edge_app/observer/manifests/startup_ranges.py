@@ -11,7 +11,7 @@ from itertools import islice
 
 from edge_app.nginx_config import LEADING_BYTES
 from edge_app.node import EDGE, request_for
-from edge_app.observer.edition import Edition
+from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.private_listener import PrivateListener
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd import read_manifest
@@ -33,20 +33,20 @@ class StartupWarmer:
         self._vacancies = threading.Semaphore(_MOST_VIDEOS)
         self._warmed: dict[str, float] = {}
 
-    def warm(self, edition: Edition) -> None:
+    def warm(self, version: ManifestVersion) -> None:
         """Returns at once. A live stream is left out: its files may grow, and the leading bytes tell their length."""
-        if edition.live or not (edition.indexes or edition.lacks_indexes):
+        if version.live or not (version.indexes or version.lacks_indexes):
             return
         now = time.monotonic()
         self._warmed = {path: when for path, when in self._warmed.items() if now - when < _AGAIN_SECONDS}
-        if edition.path not in self._warmed and self._vacancies.acquire(blocking=False):
-            self._warmed[edition.path] = now
-            threading.Thread(target=self._warm_all, args=(edition,), name="startup-ranges", daemon=True).start()
+        if version.path not in self._warmed and self._vacancies.acquire(blocking=False):
+            self._warmed[version.path] = now
+            threading.Thread(target=self._warm_all, args=(version,), name="startup-ranges", daemon=True).start()
 
-    def _warm_all(self, edition: Edition) -> None:
+    def _warm_all(self, version: ManifestVersion) -> None:
         try:
-            # Read again, since the edition's video has lists of segments in place of its SegmentBase elements.
-            tracks = read_manifest(edition.manifest, EDGE + edition.target).periods[0].representations[:_MOST_FILES]
+            # Read again, since the version's video has lists of segments in place of its SegmentBase elements.
+            tracks = read_manifest(version.manifest, EDGE + version.target).periods[0].representations[:_MOST_FILES]
             # A pool takes no more work once the process has begun to end.
             with suppress(RuntimeError), ThreadPoolExecutor(_AT_ONCE) as pool:
                 for addresses in pool.map(partial(_warm_leading_bytes, self._listener), tracks):

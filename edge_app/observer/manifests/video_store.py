@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from edge_app.chain.messages import unpack
-from edge_app.observer.edition import Edition
+from edge_app.observer.manifests.version import ManifestVersion
 from prediction.crowd import Crowd
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system.files import write_atomically
@@ -27,15 +27,15 @@ class VideoStore:
         folders = [file.parent for file in self.folder.glob("*/video.json")]
         return [folder.name for folder in sorted(folders, key=lambda folder: -folder.stat().st_mtime)]
 
-    def save(self, identifier: str, edition: Edition) -> None:
+    def save(self, identifier: str, version: ManifestVersion) -> None:
         (folder := self.folder / identifier).mkdir(exist_ok=True)
-        write_atomically(folder / "manifest.mpd", edition.manifest)
-        if edition.indexes:
-            write_atomically(folder / "indexes.msgpack", zlib.decompress(edition.indexes.packed))
-        about = {"origin": self._origin, "target": edition.target}
+        write_atomically(folder / "manifest.mpd", version.manifest)
+        if version.indexes:
+            write_atomically(folder / "indexes.msgpack", zlib.decompress(version.indexes.packed))
+        about = {"origin": self._origin, "target": version.target}
         write_atomically(folder / "video.json", dump_stored("video", VERSION, about))
 
-    def load(self, identifier: str) -> Edition | None:
+    def load(self, identifier: str) -> ManifestVersion | None:
         folder = self.folder / identifier
         try:
             origin, target = load_stored(
@@ -48,7 +48,11 @@ class VideoStore:
             log.warning("%s is passed over: %s", folder, error)
             return None
         indexes = unpack(file.read_bytes()) if (file := folder / "indexes.msgpack").exists() else ()
-        return Edition.read(target, (folder / "manifest.mpd").read_bytes(), indexes) if origin == self._origin else None
+        return (
+            ManifestVersion.read(target, (folder / "manifest.mpd").read_bytes(), indexes)
+            if origin == self._origin
+            else None
+        )
 
     def save_crowd(self, identifier: str, crowd: Crowd) -> None:
         if (self.folder / identifier).is_dir():  # else the video has been dropped meanwhile

@@ -1,0 +1,133 @@
+"""When prefetching for a video has to pause, and why.
+
+A pause covers only the credential or the viewer that caused it, so that one viewer's expired token, cookie or odd query
+costs the others nothing.
+"""
+
+import logging
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
+
+from prediction.following.session import ViewerSession
+from prediction.following.video_state import VideoState
+
+log = logging.getLogger(__name__)
+
+_FAILURES_IN_A_ROW = 8
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 3.0  # seconds; short, since prefetching must resume soon after the origin does
+_UNSTORED_PAUSE = 30.0
+_LONGEST_RETRY_AFTER = 900.0
+_VANISHED_IN_A_ROW = 48  # two segments
+_SHOWN_SECONDS = 2.0  # after a pause: through the next try, whose outcome is not known yet
+_MOST_CREDENTIALS = 4096
+_UNSTORED = {
+    "disk": "not kept: the disk is full",
+    "empty": "not kept: the origin sends empty segments",
+    "Range": "uncacheable: the origin ignores Range, and sends the whole file for each segment",
+}
+
+
+@dataclass(slots=True)
+class _Failures:
+    count: int = 0
+    pause: float = 0.0
+    refused: bool = False
+
+
+class Backoff:
+    def __init__(self, name: str, video: VideoState) -> None:
+        self._name, self._video = name, video
+        self._failures: dict[str, _Failures] = {}
+        self._reason, self._shown_until = "", 0.0
+
+    def reason(self, now: float) -> str | None:
+        return self._reason if now < self._shown_until else None
+
+    def prefetch_succeeded(self, credential: str) -> None:
+        self._failures.pop(credential, None)
+
+    def _failures_of(self, credential: str) -> _Failures:
+        if len(self._failures) >= _MOST_CREDENTIALS:
+            self._failures.clear()
+        return self._failures.setdefault(credential, _Failures())
+
+    def prefetch_failed(self, credential: str, problem: str, now: float) -> None:
+        failures = self._failures_of(credential)
+        failures.count += 1
+        if failures.count >= _FAILURES_IN_A_ROW and now >= self._video.paused_until.get(credential, 0.0):
+            failures.pause = min(_LONGEST_PAUSE, 2 * failures.pause or _FIRST_PAUSE)
+            self.pause(credential, f"backing off: {problem}", failures.pause, now)
+
+    def credential_refused(self, credential: str, status: int, now: float) -> None:
+        self._failures_of(credential).refused = True
+        reason = f"backing off: the origin answers a viewer's prefetches with {status}"
+        self.pause(credential, reason, _LONGEST_PAUSE, now)
+
+    def was_refused(self, credential: str) -> bool:
+        return credential in self._failures and self._failures[credential].refused
+
+    def prefetch_unstored(self, credential: str, cause: str, now: float) -> None:
+        self.pause(credential, *_unstored(cause), now)
+
+    def viewer_fetched(self, session: ViewerSession, cause: str, now: float) -> None:
+        """A viewer's segment came from the origin. `cause` names what kept it out of the cache, or is '-'."""
+        video = self._video
+        if cause != "-":
+            reason, seconds = _unstored(cause)
+            session.paused_until = now + seconds
+            self._show(reason, seconds, now)
+        elif session.paused_until > now:
+            session.paused_until = self._shown_until = 0.0
+            video.paused_until.pop(session.credential, None)
+            video.cache.distrust()
+        elif video.vanished >= _VANISHED_IN_A_ROW:
+            video.vanished = 0
+            video.cache.distrust()
+            self.pause(session.credential, "not kept: prefetched segments are gone when asked for", _LONGEST_PAUSE, now)
+
+    def pause(self, credential: str, reason: str, seconds: float, now: float) -> None:
+        paused = self._video.paused_until
+        if len(paused) >= _MOST_CREDENTIALS:
+            del paused[min(paused, key=paused.__getitem__)]
+        paused[credential] = max(paused.get(credential, 0.0), now + seconds)
+        self._show(reason, seconds, now)
+
+    def _show(self, reason: str, seconds: float, now: float) -> None:
+        if self.reason(now) is None:
+            log.warning("%s: %s", self._name, reason)
+        self._reason, self._shown_until = reason, now + seconds + _SHOWN_SECONDS
+
+
+class RateLimit:
+    """An origin that answers 429, or gives a Retry-After, gets no prefetch for that long."""
+
+    def __init__(self) -> None:
+        self.until = -math.inf
+        self._refused: tuple[str, float] = ("", -math.inf)
+
+    def reason(self, now: float) -> str | None:
+        return "backing off: the origin has asked for fewer requests" if now < self.until else None
+
+    def refused(self, query: str, retry_after: str, now: float) -> float:
+        """Gives the seconds to wait. One token's limit holds back only that token, until another meets one."""
+        seconds = min(_LONGEST_RETRY_AFTER, _seconds_in(retry_after, now))
+        earlier, its_end = self._refused
+        if not query or (query != earlier and now < its_end):
+            self.until = max(self.until, now + seconds)
+        self._refused = query, now + seconds
+        return seconds
+
+
+def _seconds_in(retry_after: str, now: float) -> float:
+    if retry_after.isascii() and retry_after.isdecimal():
+        return float(retry_after)
+    with suppress(ValueError, OverflowError):
+        return max(_FIRST_PAUSE, parsedate_to_datetime(retry_after).timestamp() - now)
+    return _LONGEST_PAUSE
+
+
+def _unstored(cause: str) -> tuple[str, float]:
+    reason = _UNSTORED.get(cause, f"uncacheable: {cause} forbids storing its segments (see --force-caching)")
+    return reason, _UNSTORED_PAUSE if reason.startswith("uncacheable") else _LONGEST_PAUSE

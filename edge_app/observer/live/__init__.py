@@ -1,0 +1,1 @@
+"""Watched live streams: their clocks, when their segments really appear, and keeping their manifests current."""

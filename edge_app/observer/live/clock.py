@@ -1,0 +1,70 @@
+"""How far a live stream's clock is from this machine's, by UTCTiming or by the origin's Date."""
+
+import time
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
+
+from edge_app.node import EDGE, Node
+from edge_app.private_listener import Document, PrivateListener
+from edge_app.web.rewriting import point_at_edge
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.mpd import read_manifest, xml
+from tiled_dash.mpd.model import UtcTiming
+
+_WHOLE_SECONDS = 1.0  # the precision of Date
+
+
+def measure_offset(node: Node, listener: PrivateListener, target: str) -> float | None:
+    """Seconds by which the stream's clock is ahead. It errs on the late side, and is 0 where 0 fits."""
+    with suppress(ViewaheadError, ValueError, OverflowError):
+        sent, reply, received = _timed(listener, target)
+        sources: tuple[UtcTiming, ...] = ()
+        if reply.status == 200:
+            sources = read_manifest(point_at_edge(reply.body, node.origin), EDGE + target).utc_timings
+        for method, value in sources:
+            if method == "direct":
+                return _offset(xml.date(value) + _age(reply), _precision(value), sent, received)
+            if method in ("http-iso", "http-xsdate", "http-head") and (own := _on_origin(node, value)):
+                return _ask_clock(listener, own, by_date=method == "http-head")
+        # A time server elsewhere is never asked. It tells UTC, which this machine is taken to have.
+        return 0.0 if sources else _offset(_date(reply), _WHOLE_SECONDS, sent, received)
+    return None
+
+
+def _ask_clock(listener: PrivateListener, target: str, *, by_date: bool) -> float:
+    sent, reply, received = _timed(listener, target)
+    if by_date or reply.status != 200:
+        return _offset(_date(reply), _WHOLE_SECONDS, sent, received)
+    text = reply.body.decode().strip()
+    return _offset(xml.date(text), _precision(text), sent, received)
+
+
+def _on_origin(node: Node, url: str) -> str | None:
+    origin = node.origin
+    roots = [EDGE, *(f"{origin.scheme}://{authority}{origin.prefix}" for authority in origin.authorities)]
+    return next((url.removeprefix(root) for root in roots if url.startswith(f"{root}/")), None)
+
+
+def _timed(listener: PrivateListener, target: str) -> tuple[float, Document, float]:
+    sent = time.time()
+    reply = listener.fetch(target, xml.MAX_MANIFEST_BYTES, kind="uncached")
+    return sent, reply, time.time()
+
+
+def _date(reply: Document) -> float:
+    """A cache in front of the origin may pass an old Date on with its Age, or write a new one."""
+    date = parsedate_to_datetime(reply.header("Date")).timestamp()
+    return min(date, date + _age(reply), key=lambda each: abs(each - time.time()))
+
+
+def _age(reply: Document) -> float:
+    return float(age) if (age := reply.header("Age")).isdecimal() else 0.0
+
+
+def _precision(text: str) -> float:
+    return 0.001 if "." in text else _WHOLE_SECONDS
+
+
+def _offset(told: float, precision: float, sent: float, received: float) -> float:
+    least, most = told - received, told + precision - sent
+    return 0.0 if least - precision <= 0 <= most + precision else least

@@ -1,0 +1,1 @@
+"""The videos that the edge knows, kept current from the manifests that pass."""

@@ -1,0 +1,147 @@
+"""The videos that the edge knows, and which of them a URL belongs to."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from posixpath import basename
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from edge_app.node import EDGE
+from edge_app.observer.manifests.version import ManifestVersion
+from edge_app.observer.manifests.video import Lineage, Video
+from tiled_dash.mpd import xml
+from tiled_dash.url_map import Located
+
+MAX_WEIGHT = 1_000_000  # in listed segments, of all videos together: some hundreds of megabytes
+_REMEMBERED_URLS = 30_000
+
+_Index = dict[str, list[tuple[Video, Lineage]]]
+
+
+class Found(NamedTuple):
+    video: Video
+    lineage: Lineage
+    located: Located
+
+
+class Catalogue:
+    def __init__(self, max_videos: int) -> None:
+        self._max_videos, self._weight = max_videos, 0
+        self.videos: dict[str, Video] = {}
+        self._by_path: _Index = {}
+        self._by_folder: _Index = {}
+        """The latest first."""
+        self._found: dict[tuple[str, str], Found] = {}
+
+    def __iter__(self) -> Iterator[Video]:
+        return iter(self.videos.values())
+
+    def at(self, path: str) -> list[Video]:
+        return list(dict.fromkeys(video for video, _ in self._by_path.get(path, ())))
+
+    def with_digest(self, target: str, digest: str) -> tuple[Video, Lineage] | None:
+        """A known version with the same text and the same meaning: UrlQueryInfo copies the target's query."""
+        for video, lineage in self._by_path.get(target.partition("?")[0], ()):
+            known = lineage.version
+            if digest.startswith(known.blob.digest) and (known.target == target or known.query == ""):
+                return video, lineage
+        return None
+
+    def owner_of(self, version: ManifestVersion) -> Video | None:
+        """The video whose segments this version has. Some origins put a session's number in the manifest's folder."""
+        for video in self.at(version.path) if version.live else ():
+            if (lineage := video.lineage_at(version.target)) and _is_same_broadcast(version, lineage.version):
+                return video
+        neighbours = (each for folder in version.folders for each in self._by_folder.get(folder, ()))
+        for video, lineage in dict.fromkeys(neighbours):
+            known = lineage.version
+            if basename(known.path) == basename(version.path) and known.content & version.content:
+                return video
+        return None
+
+    def list_version(self, video: Video, lineage: Lineage) -> None:
+        self.videos[video.id] = video
+        self._weight += lineage.version.weight
+        for index, key in self._places(lineage.version):
+            index.setdefault(key, []).insert(0, (video, lineage))
+        self._found.clear()
+
+    def unlist_version(self, video: Video, lineage: Lineage) -> None:
+        self._weight -= lineage.version.weight
+        for index, key in self._places(lineage.version):
+            index[key].remove((video, lineage))
+            if not index[key]:
+                del index[key]
+        self._found.clear()
+
+    def remove(self, video: Video) -> None:
+        del self.videos[video.id]
+        for lineage in video.lineages.values():
+            self.unlist_version(video, lineage)
+
+    def _places(self, version: ManifestVersion) -> list[tuple[_Index, str]]:
+        return [(self._by_path, version.path), *((self._by_folder, folder) for folder in version.folders)]
+
+    def surplus(self, newcomer: Video) -> Video | None:
+        """The video that has to go, if the catalogue is over a limit. Those never watched go first."""
+        if len(self.videos) <= self._max_videos and self._weight <= MAX_WEIGHT:
+            return None
+        others = [video for video in self if video is not newcomer]
+        if len(self.videos) > self._max_videos:
+            return min(others, key=lambda video: (video.watched, video.heard), default=None)
+        # A few huge manifests must not push out the many ordinary ones.
+        return max(others, key=lambda video: sum(each.version.weight for each in video.lineages.values()), default=None)
+
+    def locate(self, target: str, range_header: str, client: str = "") -> Found | None:
+        """In the version that this client has, if that names it."""
+        if (found := self._found.get((target, range_header))) is None:
+            if (found := self._search(EDGE + target, _byte_range(range_header))) is None:
+                return None
+            if len(self._found) >= _REMEMBERED_URLS:
+                self._found.clear()
+            if len(target) < 512:
+                self._found[target, range_header] = found
+        video = found.video
+        if len(video.lineages) == 1 or (own_target := video.target_of(client)) is None:
+            return found
+        own = video.lineage_at(own_target)
+        if own is None or own is found.lineage or found.lineage.version.query is None:
+            return found
+        located = own.version.locate(EDGE + target, _byte_range(range_header))
+        return Found(video, own, located) if located else found
+
+    def _search(self, url: str, byte_range: xml.ByteRange | None) -> Found | None:
+        inexact = None
+        for video, lineage in self._around(url):
+            if located := lineage.version.locate(url, byte_range):
+                # Where each segment is signed, only the version with this very signature has the next one's.
+                if lineage.version.query is not None or located.query is None:
+                    return Found(video, lineage, located)
+                inexact = inexact or Found(video, lineage, located)
+        return inexact
+
+    def outdated_by(self, target: str) -> tuple[Video, Lineage] | None:
+        """The live version that does not list this segment of its own."""
+        live = (each for each in self._around(EDGE + target) if each[1].version.live)
+        return next((each for each in live if each[1].version.series.matches(EDGE + target)), None)
+
+    def _around(self, url: str) -> Iterator[tuple[Video, Lineage]]:
+        """The versions with segments in the URL's folder, or in one above."""
+        folder = unquote(url.partition("?")[0])
+        while (end := folder.rfind("/")) >= len(EDGE):
+            yield from self._by_folder.get(folder[: end + 1], ())
+            folder = folder[:end]
+
+
+def _byte_range(range_header: str) -> xml.ByteRange | None:
+    if range_header.startswith("bytes="):
+        with suppress(ValueError):
+            return xml.byte_range(range_header[6:])
+    return None
+
+
+def _is_same_broadcast(new: ManifestVersion, old: ManifestVersion) -> bool:
+    """Its Periods may all have moved to other folders, as in an advert break."""
+    if new.video is None or old.video is None or not old.live:
+        return False
+    return new.video.manifest.availability_start_time == old.video.manifest.availability_start_time

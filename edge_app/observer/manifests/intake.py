@@ -1,0 +1,127 @@
+"""Reading the manifests that players fetch, with their indexes, off the main thread."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+from edge_app.chain.messages import Blob
+from edge_app.node import Node
+from edge_app.observer.background import Background, MainThread
+from edge_app.observer.manifests.catalogue import Catalogue
+from edge_app.observer.manifests.indexes import with_fetched_indexes
+from edge_app.observer.manifests.startup_ranges import StartupWarmer
+from edge_app.observer.manifests.version import ManifestVersion
+from edge_app.observer.manifests.video import Lineage, Video
+from edge_app.private_listener import PrivateListener
+from edge_app.web.rewriting import point_at_edge
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
+from tiled_dash.system.downloads import TooLargeError
+
+_INDEX_RETRY_SECONDS, _INDEXING_SECONDS = 10.0, 30.0
+_REFETCH_SECONDS = 0.5
+_REREAD_SECONDS = 0.25  # a live manifest that many viewers poll, each with a token of their own
+
+
+class ManifestIntake:
+    def __init__(
+        self,
+        node: Node,
+        main: MainThread,
+        catalogue: Catalogue,
+        on_read: Callable[[ManifestVersion, str], None],
+        on_known: Callable[[Video, Lineage, str, str], None],
+    ) -> None:
+        """`on_read` is told of a new version and its client; `on_known` of a known one, its target and its client."""
+        self._node, self._catalogue, self._on_read, self._on_known = node, catalogue, on_read, on_known
+        self._listener = PrivateListener(node)
+        self.startup = StartupWarmer(self._listener)
+        # Apart, so that a slow origin never delays the reading of a manifest.
+        self._reading, self._fetching = Background(main, "reading"), Background(main, "fetching", 4)
+        self._fetched: dict[str, float] = {}
+        self._read: dict[Lineage, float] = {}
+        self._indexing: dict[str, float] = {}
+        self._unindexed: dict[str, float] = {}
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._reading.pending or self._fetching.pending)
+
+    def relayed(self, target: str, inbox_name: str, client: str) -> None:
+        """The app has left a manifest in the inbox, under a name that starts with its digest."""
+        file = self._node.inbox / inbox_name.replace("/", "")
+
+        def read() -> ManifestVersion | None:
+            try:
+                return ManifestVersion.read(target, file.read_bytes())
+            except OSError:
+                return self._fetch(target)  # a full disk kept it out of the inbox
+            finally:
+                file.unlink(missing_ok=True)
+
+        if known := self._catalogue.with_digest(target, inbox_name):
+            self._on_known(*known, target, client)
+        elif not self._was_just_read(target) and self._reading.run(read, partial(self._take, client)):
+            return
+        file.unlink(missing_ok=True)
+
+    def _was_just_read(self, target: str) -> bool:
+        """Under another token."""
+        lineages = (video.lineage_at(target) for video in self._catalogue.at(target.partition("?")[0]))
+        shared = next((each for each in lineages if each and each.version.live and each.targets > 1), None)
+        if shared is None:
+            return False
+        if time.time() - self._read.get(shared, 0.0) < _REREAD_SECONDS:
+            return True
+        self._read[shared] = time.time()
+        return False
+
+    def passed_by(self, target: str, client: str) -> None:
+        """A manifest was served without the app, so it has to be fetched again."""
+        path, now = target.partition("?")[0], time.time()
+        if now - self._fetched.get(path, 0) > _REFETCH_SECONDS:
+            self._fetched[path] = now
+            self._fetching.run(partial(self._fetch, target), partial(self._take, client))
+
+    def _fetch(self, target: str) -> ManifestVersion | None:
+        with suppress(ViewaheadError):
+            try:
+                status, _, body = self._listener.fetch(target, MAX_MANIFEST_BYTES)
+            except TooLargeError as error:
+                return ManifestVersion.refused(target, str(error))
+            if status == 200:
+                manifest = point_at_edge(body, self._node.origin)
+                known = self._catalogue.with_digest(target, Blob.of(manifest).digest)
+                is_same = known and known[1].version.target == target
+                return known[1].version if known and is_same else ManifestVersion.read(target, manifest)
+        return None
+
+    def _take(self, client: str, version: ManifestVersion | None) -> None:
+        if version is None:
+            return
+        if not version.lacks_indexes:
+            self._on_read(version, client)
+        elif version.path not in self._indexing and version.target not in self._unindexed:
+            self._indexing[version.path] = time.time()
+            self.startup.warm(version)
+            fetch = partial(with_fetched_indexes, self._listener, version)
+            self._fetching.run(fetch, partial(self._indexed, version, client))
+
+    def _indexed(self, plain: ManifestVersion, client: str, indexed: ManifestVersion) -> None:
+        self._indexing.pop(plain.path, None)
+        if indexed.video is None:
+            self._unindexed[plain.target] = time.time()
+            if not plain.obstacle and not self._catalogue.at(plain.path):
+                indexed = plain  # only audio or subtitles lack their index
+        self._on_read(indexed, client)
+
+    def tidy(self, now: float) -> None:
+        self._fetched.clear()
+        self._read = {lineage: when for lineage, when in self._read.items() if now - when < _REREAD_SECONDS}
+        self._indexing = {path: when for path, when in self._indexing.items() if now - when < _INDEXING_SECONDS}
+        self._unindexed = {each: when for each, when in self._unindexed.items() if now - when < _INDEX_RETRY_SECONDS}
+        with suppress(OSError):
+            for file in self._node.inbox.iterdir():
+                if now - file.stat().st_mtime > 30:  # its line was shed
+                    file.unlink()

@@ -1,0 +1,266 @@
+"""Keeping the catalogue up to date: which video each manifest is a version of, and when a video has been replaced."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from edge_app import cache_files
+from edge_app.node import EDGE, Node
+from edge_app.observer.background import Background, MainThread
+from edge_app.observer.manifests import changes
+from edge_app.observer.manifests.alignment import align
+from edge_app.observer.manifests.catalogue import Catalogue
+from edge_app.observer.manifests.changes import Verdict
+from edge_app.observer.manifests.intake import ManifestIntake
+from edge_app.observer.manifests.side_files import SideFiles, load_side_files
+from edge_app.observer.manifests.version import ManifestVersion
+from edge_app.observer.manifests.video import Lineage, Video
+from edge_app.observer.manifests.video_store import VideoStore
+from edge_app.private_listener import PrivateListener
+from prediction.following.cache_index import TRUSTED_SECONDS, CacheIndex
+from prediction.following.video_state import VideoState
+from tiled_dash.series import SeriesMatcher, timing_of
+from tiled_dash.urls import without_arguments
+from tiled_dash.video import TiledVideo
+
+log = logging.getLogger(__name__)
+
+_SIDE_FILES_SECONDS, _SIDE_FILES_RETRY_SECONDS = 60.0, 10.0
+_LIVE_SAVING_SECONDS = 2.0
+
+
+class Listeners(NamedTuple):
+    opened: Callable[[Video, ManifestVersion, str | None], None]
+    """A player is about to start this version, with this query."""
+    updated: Callable[[VideoState, TiledVideo, TiledVideo], None]
+    """A live version has taken another's place."""
+    listed: Callable[[], None]
+    """More URLs are known."""
+
+
+class ManifestTracker:
+    def __init__(self, node: Node, main: MainThread, listeners: Listeners) -> None:
+        self._node, self._listeners = node, listeners
+        self.catalogue = Catalogue(node.settings.max_videos)
+        self.intake = ManifestIntake(node, main, self.catalogue, self.admit, self._seen_again)
+        self.store, self._listener = VideoStore(node.videos, str(node.origin)), PrivateListener(node)
+        self._restoring, self._fetching = Background(main, "restoring", 1, 10**6), Background(main, "side-files", 4)
+        self._comparing, self._purging = Background(main, "comparing", 2), Background(main, "purging")
+        self.writing = Background(main, "writing", 1, 10_000)
+        self._doubts: dict[Video, tuple[ManifestVersion, Verdict]] = {}
+        self._compared: set[Video] = set()
+
+    @property
+    def busy(self) -> bool:
+        return self.intake.busy or bool(self._restoring.pending)
+
+    def restore(self) -> None:
+        for file in self._node.inbox.iterdir():
+            file.unlink(missing_ok=True)
+        for identifier in self.store.identifiers()[: self._node.settings.max_videos]:
+            self._restoring.run(partial(self.store.load, identifier), partial(self._restored, identifier))
+
+    def _restored(self, identifier: str, version: ManifestVersion | None) -> None:
+        if version is None or identifier in self.catalogue.videos:
+            return
+        if (video := self.catalogue.owner_of(version)) is None or not video.heard:
+            self._add(identifier, version, "").watched = True
+
+    def admit(self, version: ManifestVersion, client: str) -> None:
+        now, at_path = time.time(), self.catalogue.at(version.path)
+        if version.video is None and at_path:
+            return  # a damaged copy does not unseat a good one
+        identifier = version.identifier(str(self._node.origin))
+        video = self.catalogue.owner_of(version) or self.catalogue.videos.get(identifier)
+        verdict = changes.judge(video, version, now) if video else Verdict.SAME
+        if video and verdict is Verdict.CHANGED:
+            self._replace(video, version, client)
+        elif video:
+            lineage = self._take_version(video, version, client, now)
+            self._opened(video, lineage, version)
+            if verdict is not Verdict.SAME:
+                self._doubts[video] = version, verdict
+                self._settle_doubts()
+        else:
+            for unread in (each for each in at_path if not each.main.stages):
+                self.remove(unread)
+            self._start(version, client)
+
+    def _start(self, version: ManifestVersion, client: str) -> None:
+        video = self._add(version.identifier(str(self._node.origin)), version, client)
+        self._save(video)
+        self._opened(video, video.lineages[version.signature], version)
+
+    def _add(self, identifier: str, version: ManifestVersion, client: str) -> Video:
+        settings, state = self._node.settings, None
+        if version.video:
+            keyed = partial(without_arguments, names=settings.ignore_query or ())
+            cache = CacheIndex(min(TRUSTED_SECONDS, settings.cache_idle / 2, settings.default_ttl / 2))
+            state = VideoState(identifier, version.video, keyed, cache)
+        video = Video(identifier, version, state)
+        log.info("%s: %s", version.name, version.obstacle or "ready to prefetch")
+        self._take_version(video, version, client, time.time())
+        return video
+
+    def _take_version(self, video: Video, version: ManifestVersion, client: str, now: float) -> Lineage:
+        before, key = video.lineage_at(version.target), version.signature
+        lineage = video.lineages.get(key)
+        if before and version.live and before.version.signature == key:
+            lineage = before
+        elif lineage and version.live and _is_delayed_copy(version, lineage.version, now):
+            lineage, key = None, f"{key} {version.target}"
+        if lineage is None:
+            self._prepare(video, version, before)
+            lineage = video.lineages[key] = Lineage(version, now)
+            self.catalogue.list_version(video, lineage)
+        elif _supersedes(version, lineage.version, now):
+            self._prepare(video, version, lineage)
+            self.catalogue.unlist_version(video, lineage)
+            old, lineage.version = lineage.version, version
+            self.catalogue.list_version(video, lineage)
+            self._succeed(video, old, version)
+        lineage.received = now
+        video.bind(version.target, lineage, client)
+        if before and before is not lineage and before.version.live and not before.targets:
+            lineage.heard, lineage.viewers_target = before.heard, before.viewers_target
+            self._succeed(video, before.version, lineage.version)
+            self._drop(video, before)
+        for abandoned in video.abandoned(now):
+            self._succeed(video, abandoned.version, lineage.version)
+            self._drop(video, abandoned)
+        while surplus := video.surplus(lineage):
+            self._drop(video, surplus)
+        while other := self.catalogue.surplus(video):
+            self.remove(other)
+        self._listeners.listed()
+        return lineage
+
+    def _prepare(self, video: Video, version: ManifestVersion, before: Lineage | None) -> None:
+        if video.state and version.video and version.worker_copy:
+            known = [before, *video.lineages.values()]
+            align(version, (each.version for each in known if each), video.state.cache.placements)
+            video.worker_copies[version.video] = version.worker_copy
+        if version.live:
+            video.last_live = version
+
+    def _succeed(self, video: Video, old: ManifestVersion, new: ManifestVersion) -> None:
+        assert video.state
+        if old.video and new.video and new.live:
+            self._listeners.updated(video.state, old.video, new.video)
+        if video.main is old and new.video:
+            if new.side_files != old.side_files:
+                video.side_files, video.side_files_due = SideFiles(), 0.0
+            video.main, video.state.tiled = new, new.video
+            if not new.live or time.time() - video.saved > _LIVE_SAVING_SECONDS:
+                self._save(video)
+
+    def _drop(self, video: Video, lineage: Lineage) -> None:
+        self.catalogue.unlist_version(video, lineage)
+        video.drop(lineage)
+
+    def _seen_again(self, video: Video, lineage: Lineage, target: str, client: str) -> None:
+        lineage.received = time.time()
+        video.bind(target, lineage, client)
+        self._opened(video, lineage, lineage.version)
+
+    def _opened(self, video: Video, lineage: Lineage, served: ManifestVersion) -> None:
+        """`served` is what the player got, which may have another token than the version that stands for it."""
+        video.heard = time.time()
+        self.intake.startup.warm(served)
+        self.refresh_side_files(video, video.heard)
+        if not served.live:
+            query = served.query if served.query or lineage.version.query else None
+            self._listeners.opened(video, lineage.version, query)
+
+    def _save(self, video: Video) -> None:
+        if not video.main.obstacle:
+            video.saved = time.time()
+            self.writing.run(partial(self.store.save, video.id, video.main))
+
+    def remove(self, video: Video) -> None:
+        self.catalogue.remove(video)
+        self._doubts.pop(video, None)
+        if video.state:
+            video.state.held_until = math.inf
+        self.writing.run(partial(self.store.remove, video.id))
+
+    def _settle_doubts(self) -> None:
+        """One comparison at a time for each video, and at most one a second."""
+        for video in self._doubts.keys() - self._compared:
+            version, verdict = self._doubts.pop(video)
+            self._compared.add(video)
+            compare = partial(changes.bytes_differ, self._listener, changes.samples_of(video, version, time.time()))
+            self._comparing.run(compare, partial(self._settled, video, version, verdict))
+
+    def _settled(self, video: Video, version: ManifestVersion, verdict: Verdict, differ: bool | None) -> None:
+        changed = verdict is Verdict.PROBABLY_CHANGED if differ is None else differ
+        if changed and self.catalogue.videos.get(video.id) is video:
+            self._replace(video, version, "")
+
+    def _replace(self, video: Video, version: ManifestVersion, client: str) -> None:
+        log.info("%s: another video has taken its place; its segments are purged", video.main.name)
+        versions = [version, *(lineage.version for lineage in video.lineages.values())]
+        stages = [stage for each in versions for stage in each.stages]
+        self.remove(video)
+        self.purge(SeriesMatcher(stages).matches)
+        if version.identifier(str(self._node.origin)) not in self.catalogue.videos:
+            self._start(version, client)
+
+    def purge(self, chosen: Callable[[str], bool]) -> None:
+        """`chosen` is given URLs as manifests have them."""
+        origin = str(self._node.origin)
+        purge = partial(cache_files.purge, self._node.cache, lambda url: chosen(EDGE + url.removeprefix(origin)))
+        self._purging.run(partial(purge, time.time()), lambda _: self.distrust())
+
+    def distrust(self) -> None:
+        for video in self.catalogue:
+            if video.state:
+                video.state.cache.distrust()
+
+    def refresh_side_files(self, video: Video, now: float) -> None:
+        version = video.main
+
+        def loaded(files: SideFiles) -> None:
+            if files != video.side_files:
+                log.info("%s: side files: %s", version.name, files)
+            if video.main.side_files == version.side_files:
+                video.side_files = files
+                video.side_files_due = time.time() + (
+                    _SIDE_FILES_RETRY_SECONDS if files.problem else _SIDE_FILES_SECONDS
+                )
+
+        if now >= video.side_files_due and version.side_files[0] and not version.viewport_obstacle:
+            video.side_files_due = now + _SIDE_FILES_SECONDS
+            self._fetching.run(partial(load_side_files, self._listener, version, video.side_files), loaded)
+
+    def tidy(self, now: float) -> None:
+        self.intake.tidy(now)
+        if not self._comparing.pending:
+            self._compared.clear()
+        self._settle_doubts()
+
+
+def _is_delayed_copy(new: ManifestVersion, old: ManifestVersion, now: float) -> bool:
+    moves = (changes.renumbering(new, old, now), changes.renumbering(old, new, now))
+    return any(moved and moved.is_shifted for moved in moves)
+
+
+def _supersedes(new: ManifestVersion, old: ManifestVersion, now: float) -> bool:
+    """Of two versions with one signature. A copy that some cache upstream has kept too long does not."""
+    if new.video is None or old.video is None:
+        return False
+    if (moved := changes.renumbering(new, old, now) if new.live else None) and moved.went_back and not moved.is_shifted:
+        return new.video.manifest.availability_start_time != old.video.manifest.availability_start_time
+    has_moved_on = new.live and (new.query is None or timing_of(new.video) != timing_of(old.video))
+    return (
+        has_moved_on
+        or _without_queries(new.side_files) != _without_queries(old.side_files)
+        or new.obstacle != old.obstacle
+    )
+
+
+def _without_queries(urls: tuple[str | None, ...]) -> list[str]:
+    return [(url or "").partition("?")[0] for url in urls]

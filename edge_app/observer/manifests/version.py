@@ -1,0 +1,149 @@
+"""A manifest as it was served once, and what the edge makes of it."""
+
+import hashlib
+import re
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from edge_app.chain.messages import Blob, pack
+from edge_app.node import EDGE
+from tiled_dash.credentials import masked, may_hold_credentials, without_credentials
+from tiled_dash.errors import ManifestError
+from tiled_dash.mpd.index import indexed
+from tiled_dash.mpd.xml import ByteRange
+from tiled_dash.series import SeriesMatcher, series_of, uniform_query
+from tiled_dash.url_map import Located, UrlMap
+from tiled_dash.video import Stage, TiledVideo, read_video
+
+_QUERY_ARGUMENT = re.compile(rb"[^<]\?[\w%.-]+=")
+
+
+class WorkerCopy(NamedTuple):
+    """What goes through Redis. A private one has the structure alone, so the node warms its cache itself."""
+
+    url: str
+    manifest: Blob
+    indexes: Blob | None
+    private: bool
+
+
+@dataclass(frozen=True, eq=False)
+class ManifestVersion:
+    target: str
+    """The path and query that it was asked for by."""
+    blob: Blob
+    video: TiledVideo | None = None
+    urls: UrlMap | None = None
+    obstacle: str | None = None
+    """Why nothing of it can be prefetched."""
+    indexes: Blob | None = None
+    """Those of its SegmentBase files, once they are fetched."""
+    worker_copy: WorkerCopy | None = None
+
+    @classmethod
+    def read(cls, target: str, manifest: bytes, indexes: Sequence[bytes] = ()) -> "ManifestVersion":
+        blob, index_blob = Blob.of(manifest), Blob.of(pack(indexes)) if indexes else None
+        try:
+            video = read_video(manifest, EDGE + target, indexes, with_next_segment=True)
+            urls, copy = UrlMap(video), WorkerCopy(EDGE + target, blob, index_blob, False)
+            if any(map(may_hold_credentials, (target, *urls.folders))) or _QUERY_ARGUMENT.search(manifest):
+                copy = WorkerCopy(f"{EDGE}/private.mpd", Blob.of(without_credentials(manifest)), index_blob, True)
+        except ManifestError as error:
+            return cls.refused(target, str(error))
+        obstacle = video.obstacle
+        if video.playable_stages and not any(folder.startswith(f"{EDGE}/") for folder in urls.folders):
+            obstacle = "elsewhere: its segments are on another server than the origin, so players bypass the edge"
+        return cls(target, blob, video, urls, obstacle, index_blob, copy)
+
+    @classmethod
+    def refused(cls, target: str, cause: str) -> "ManifestVersion":
+        return cls(target, Blob.of(b""), obstacle=f"unparsed: {' '.join(map(masked, cause.split(' ')))}")
+
+    @property
+    def manifest(self) -> bytes:
+        return zlib.decompress(self.blob.packed)
+
+    @property
+    def lacks_indexes(self) -> bool:
+        return bool(self.video and not self.indexes and indexed(self.video.manifest))
+
+    @property
+    def path(self) -> str:
+        return self.target.partition("?")[0]
+
+    @cached_property
+    def name(self) -> str:
+        """The path as it may be shown and logged."""
+        return masked(self.path)
+
+    @property
+    def live(self) -> bool:
+        return bool(self.video and self.video.manifest.live)
+
+    @property
+    def folders(self) -> set[str]:
+        return self.urls.folders if self.urls else set()
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return self.video.playable_stages if self.video else ()
+
+    @cached_property
+    def query(self) -> str | None:
+        """What all its segments' URLs carry: a token for one viewer, perhaps. None if each has a query of its own."""
+        return uniform_query(self.stages)
+
+    @cached_property
+    def content(self) -> frozenset[str]:
+        """The series of segments that make it this video, and not the adverts around it."""
+        stages = (self.video.tiled_stages if self.video else ()) or self.stages
+        if not self.live:
+            lengths: dict[str, float] = {}
+            for stage in stages:
+                series = series_of(stage.clock)
+                lengths[series] = lengths.get(series, 0.0) + len(stage.clock.steps) * stage.segment_duration
+            stages = tuple(stage for stage in stages if lengths[series_of(stage.clock)] == max(lengths.values()))
+        return frozenset(series_of(track) for stage in stages for track in stage.tracks)
+
+    @cached_property
+    def series(self) -> SeriesMatcher:
+        return SeriesMatcher(self.stages)
+
+    @cached_property
+    def signature(self) -> str:
+        """The same for versions that differ only in a token or, if live, in how far they have got."""
+        if self.video is None:
+            return ""
+        facts: list[object] = [sorted(self.content) if self.live else self.video.fingerprint]
+        if self.live:
+            facts.append(sorted({series_of(stage.clock) for stage in self.stages}))
+        if self.query is None:
+            facts.append(self.target if self.live else self.blob.digest)
+        return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+
+    def locate(self, url: str, byte_range: ByteRange | None) -> Located | None:
+        """A token is always spelt out, so that no viewer's prefetches can take the one that this version came with."""
+        located = self.urls.locate(url, byte_range) if self.urls else None
+        return located._replace(query=self.query) if located and located.query is None and self.query else located
+
+    @property
+    def viewport_obstacle(self) -> str | None:
+        """Why no viewport can be read from its players' requests."""
+        return self.obstacle or (self.video.viewport_obstacle if self.video else None)
+
+    @property
+    def side_files(self) -> tuple[str | None, str | None]:
+        return (self.video.manifest.sfd_url, self.video.manifest.vosm_url) if self.video else (None, None)
+
+    @property
+    def weight(self) -> int:
+        return max(1, self.video.manifest.weight) if self.video else 1
+
+    def identifier(self, origin: str) -> str:
+        """For a video first known by this version. It is the same on every node."""
+        fingerprint = self.video.fingerprint if self.video else ""
+        facts = [origin, self.path, fingerprint, sorted(self.folders)[:1] if self.live else ()]
+        return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]

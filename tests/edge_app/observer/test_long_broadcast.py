@@ -1,0 +1,63 @@
+"""A day of one live stream, on a clock that the test owns."""
+
+import gc
+import tracemalloc
+from types import SimpleNamespace
+
+from edge_app.node import Node
+from edge_app.observer.background import MainThread
+from edge_app.observer.manifests.tracker import Listeners, ManifestTracker
+from edge_app.observer.manifests.version import ManifestVersion
+from edge_app.settings.sources import read_settings
+from tests.support.bench import Bench
+from tests.support.manifests import grid, mpd
+
+SEGMENT_SECONDS, PERIOD_SEGMENTS = 60, 10
+
+
+def manifest(newest):
+    """With a window of two Periods, each in a folder of its own."""
+    periods = []
+    for period in range(max(0, (newest - 1) // PERIOD_SEGMENTS - 1), (newest - 1) // PERIOD_SEGMENTS + 1):
+        first = period * PERIOD_SEGMENTS + 1
+        repeats = min(newest - first, PERIOD_SEGMENTS - 1)
+        listing = f'<SegmentTimeline><S t="0" d="{SEGMENT_SECONDS}" r="{repeats}"/></SegmentTimeline>'
+        tiles = grid(2, 1, f"{period}/t{{tile}}-q{{quality}}-$Number$.m4s", f'startNumber="{first}"', listing)
+        periods.append(f'<Period id="{period}" start="PT{(first - 1) * SEGMENT_SECONDS}S">{tiles}</Period>')
+    times = 'type="dynamic" minimumUpdatePeriod="PT60S" availabilityStartTime="1970-01-01T00:00:00Z"'
+    return mpd("".join(periods), times).encode()
+
+
+def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monkeypatch):
+    node = Node(read_settings({"origin": "http://127.0.0.1:1", "state_dir": tmp_path}, {}), "secret")
+    node.videos.mkdir()
+    bench, main = Bench(), MainThread()
+    monkeypatch.setattr("edge_app.observer.manifests.tracker.time", SimpleNamespace(time=lambda: bench.now))
+    listeners = Listeners(lambda *_: None, lambda *update: bench.engine.updated(*update, bench.now), lambda: None)
+    tracker, sizes = ManifestTracker(node, main, listeners), {}
+    try:
+        for number in range(1, 24 * 3600 // SEGMENT_SECONDS + 1):
+            bench.now, viewer = number * SEGMENT_SECONDS + 2.0, f"viewer {number // 25}"
+            tracker.admit(ManifestVersion.read(f"/v/live.mpd?token={number // 25}", manifest(number)), viewer)
+            bench.orders(0.1)
+            for name in ("t0-q2", "t1-q0"):
+                target = f"/v/{(number - 1) // PERIOD_SEGMENTS}/{name}-{number}.m4s"
+                video, lineage, located = tracker.catalogue.locate(target, "-", viewer)
+                bench.video = video.state
+                bench.engine.asked(video.state, viewer, located, bench.now, bench.now, lineage.version.video)
+            bench.orders(0.5)
+            bench.engine.forget_idle(bench.now)
+            video.state.cache.give_up(bench.now, 64)
+            main.run_calls(0)
+            if number == 1140:
+                tracemalloc.start()
+            if number in (1240, 1440):
+                gc.collect()
+                sizes[number] = tracemalloc.get_traced_memory()[0] - sum(map(len, video.state.crowd.rows.values()))
+    finally:
+        tracemalloc.stop()
+        tracker.writing.finish()
+    assert len(tracker.catalogue.videos) == 1
+    assert len(video.lineages) <= 2
+    assert video.state.counters.prefetches_issued > 1000
+    assert sizes[1440] - sizes[1240] < 60_000
