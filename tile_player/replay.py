@@ -20,6 +20,9 @@ from tiled_dash.video import INITIALIZATION, TiledVideo
 
 Inspector = Callable[[Ask, Reply], None]
 
+_POLLS_IN_A_SEGMENT = 4
+_PATIENCE_SECONDS = 30.0
+
 
 class Play(NamedTuple):
     url: str
@@ -65,6 +68,8 @@ class _Viewing:
     def __init__(self, play: Play, board: Scoreboard, session: Session, inspect: Inspector | None) -> None:
         self._play, self._board, self._session, self._inspect = play, board, session, inspect
         self._segments: defaultdict[int, _Segment] = defaultdict(_Segment)
+        self._newest = INITIALIZATION
+        """The latest step that was asked for."""
 
     async def run(self) -> None:
         play, loop = self._play, asyncio.get_running_loop()
@@ -76,6 +81,8 @@ class _Viewing:
                 if round_.time > -math.inf:
                     playing_since = playing_since or loop.time()
                     await asyncio.sleep(playing_since + round_.time - loop.time())
+                if video.manifest.live and round_.asks and (last := round_.asks[-1]).step != INITIALIZATION:
+                    await asyncio.sleep(video.available_from(last.track, last.step) - time.time())
                 if play.send_pose and round_.asks and round_.asks[-1].step != INITIALIZATION:
                     self._session.tell(round_.pose)
                 progress = _Progress(round_, self._segment_of(round_), self._board, self._inspect)
@@ -83,9 +90,23 @@ class _Viewing:
                 await self._ask(round_, progress)
                 if round_.awaited:
                     await progress.over
-                elif video.manifest.live and round_.completes:
-                    self._video = await self._session.video(play.url)
+                if video.manifest.live and round_.completes and not await self._await_next_segment(round_):
+                    break
             await asyncio.gather(*pending)
+
+    async def _await_next_segment(self, round_: Round) -> bool:
+        """Refreshes a live manifest until the segment after this round's is out. False if the broadcast has ended."""
+        self._newest = max([self._newest, *(ask.step for ask in round_.asks if ask.track.tile is not None)])
+        step, waiting_since = self._newest + 1, time.monotonic()
+        while (video := await self._session.video(self._play.url)).manifest.live:
+            self._video = video
+            if video.stage_at(step):
+                return True
+            length = video.tiled_stages[-1].segment_duration
+            if step < video.steps.start or time.monotonic() - waiting_since > _PATIENCE_SECONDS + length:
+                raise ViewaheadError(f"{self._play.url} does not list the next live segment")
+            await asyncio.sleep(length / _POLLS_IN_A_SEGMENT)
+        return False
 
     def _segment_of(self, round_: Round) -> "_Segment":
         """A round that belongs to no segment gets one that is never completed, and so never counted."""

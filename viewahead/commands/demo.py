@@ -18,6 +18,7 @@ from tile_player.origin.origin_thread import OriginThread
 from tile_player.scoreboard import Scoreboard
 from tiled_dash.errors import ViewaheadError, ungrouped
 from viewahead import options, output
+from viewahead.demo.live import broadcasting
 from viewahead.demo.showing import prepare_video, send_viewers, under_any_name
 from viewahead.launch import RunningEdge
 from viewahead.output import figure, percent
@@ -26,6 +27,7 @@ from viewahead.output import figure, percent
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, endpoint = parser.add_argument, options.checked(values.endpoint)
     add("--video", type=Path, metavar="FILE", help="Your own equirectangular video, instead of the rendered scene.")
+    add("--live", action="store_true", help="Loop the video and tile it in real time, as a live broadcast.")
     add(
         "--duration",
         type=options.checked(values.number(1, 1e7)),
@@ -40,12 +42,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if arguments.live and arguments.save:
+        raise ViewaheadError("--save does not go with --live: viewahead prepare --live broadcasts into a folder")
     board, commentary = Scoreboard(), sys.stderr if arguments.json else sys.stdout
     with ExitStack() as held:
         folder = Path(held.enter_context(tempfile.TemporaryDirectory(prefix="viewahead-demo-")))
         folder.chmod(0o755)
         out = (arguments.save or folder) / "video"
-        seconds, tracks = prepare_video(arguments.video, folder, out, output.progress)
+        if arguments.live:
+            show = held.enter_context(broadcasting(arguments.video, folder, out, output.progress))
+        else:
+            seconds, tracks = prepare_video(arguments.video, folder, out, output.progress)
         if arguments.save:
             if arguments.json:
                 output.print_json({"files": [str(out / "manifest.mpd")]})
@@ -59,8 +66,10 @@ def run(arguments: argparse.Namespace) -> None:
             f"--admin-listen={arguments.admin_listen or _if_free(8081)}",
         ]
         edge = held.enter_context(RunningEdge(folder / "state", *flags))
+        where = " at the live edge and behind it" if arguments.live else ""
         print(
-            f"\nThe edge is running, {ORIGIN_DELAY * 1000:g} ms from its origin, and synthetic viewers are arriving.",
+            f"\nThe edge is running, {ORIGIN_DELAY * 1000:g} ms from its origin, "
+            f"and synthetic viewers are arriving{where}.",
             f"  Dashboard  {edge.admin_url}/",
             f"  Player     {edge.url}/_viewahead/player/?manifest=/video/manifest.mpd&overlay&report",
             f"  Manifest   {edge.url}/video/manifest.mpd",
@@ -75,7 +84,11 @@ def run(arguments: argparse.Namespace) -> None:
                 file=commentary,
             )
 
-        uvloop.run(_for_a_while(send_viewers(edge.url, seconds, tracks, board, report), arguments.duration))
+        if arguments.live:
+            viewers = show.send_viewers(edge.url, board, report)
+        else:
+            viewers = send_viewers(edge.url, seconds, tracks, board, report)
+        uvloop.run(_for_a_while(viewers, arguments.duration))
         summary = _summary(edge, board)
     if arguments.json:
         output.print_json(summary)

@@ -21,7 +21,7 @@ from viewahead.demo import scene
 from viewahead.demo.audience import synthetic_viewer
 
 _EARLIER_VIEWERS = range(1000, 1020)
-_ARRIVAL_SECONDS = 3.1
+ARRIVAL_SECONDS = 3.1
 _LONGEST_VISIT = 30.0
 _VIEWERS_OF_A_SHOWING = 3
 
@@ -56,5 +56,5 @@ async def send_viewers(
             script = Script(trace, "postloading" if number % 2 else "stock")
             url = f"{edge_url}/showing-{number // _VIEWERS_OF_A_SHOWING + 1}/{MANIFEST}"
             group.create_task(replay([Play(url, script)], board))
-            await asyncio.sleep(_ARRIVAL_SECONDS)
+            await asyncio.sleep(ARRIVAL_SECONDS)
             on_arrival(number + 1)

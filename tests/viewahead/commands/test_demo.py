@@ -19,6 +19,17 @@ def test_the_demo_on_the_users_own_video(tmp_path):
     assert "synthetic viewers: hit rate" in said
 
 
+def test_the_live_demo(tmp_path):
+    flags = [f"--video={make_video(tmp_path / 'own.mp4', '192x128', '10')}", "--listen=0", "--admin-listen=0"]
+    command = [sys.executable, "-m", "viewahead", "demo", "--live", *flags, "--duration=5", "--json"]
+    status, said = processes.run(command, timeout=120)
+    summary = json.loads(said[said.index("{") :])
+    assert (status, summary["failed_requests"]) == (0, 0)
+    assert summary["counts"]["tile_requests"] >= 24
+    assert "at the live edge and behind it" in said
+    assert "/_viewahead/player/?manifest=/video/manifest.mpd" in said
+
+
 def test_the_scenes_tracks_say_where_its_balloons_are(tmp_path, monkeypatch):
     monkeypatch.setattr(scene, "SECONDS", 1)
     scene.render(tmp_path / "scene.mp4", unreported)

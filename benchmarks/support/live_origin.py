@@ -1,0 +1,117 @@
+"""FFmpeg's own DASH muxer as a live origin, and the moments at which it really publishes."""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from email.utils import formatdate
+from pathlib import Path
+
+from benchmarks.support import data
+from benchmarks.support.origin_side import LoggingOrigin
+from benchmarks.support.testbed import scratch
+from media_prep import ffmpeg
+from media_prep.recipe import grid_areas
+from tile_player.origin.delayed_origin import Answer, Call, folder_content
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.mpd.reader import SRD_SCHEME
+from tiled_dash.system.processes import Child
+from tiled_dash.video import Stage, Track, read_video
+
+KINDS = ("number", "timeline")
+MANIFEST = "manifest.mpd"
+SIZE, GRID, FRAME_RATE = (576, 288), (6, 4), 10
+_BITRATES = ("20k", "50k", "140k")  # of a tile; the highest is seven times the lowest, as in the reference video
+_CLIP = "video/ricoh_people_640x322_40s.mp4"
+_POLL_SECONDS = 0.003
+_PATIENCE_SECONDS = 30
+
+
+class LiveOrigin(LoggingOrigin):
+    """/COPY/FILE is the muxer's FILE. To a cache each copy is a stream of its own."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._files = folder, folder_content(folder)
+        self.calls: list[tuple[str, float, int]] = []
+        """Each request's path, time and status."""
+        self.published: dict[int, float] = {}
+        """When each step's last file appeared. All times are by `time.monotonic`."""
+        self.stage: Stage
+        self._awaited: defaultdict[int, asyncio.Event] = defaultdict(asyncio.Event)
+        super().__init__(self._look_up)
+
+    def _look_up(self, call: Call) -> Answer:
+        if call.path == "/time":
+            now = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+            answer = Answer(200, now.encode(), (("Cache-Control", "no-store"),))
+        else:
+            answer = self._files(call._replace(target="/" + call.target[1:].partition("/")[2]))
+        self.calls.append((call.path, time.monotonic(), answer.status))
+        return answer._replace(headers=(*answer.headers, ("Date", formatdate(usegmt=True))))
+
+    def file_of(self, track: Track, step: int) -> str:
+        """Also for a step that the first manifest did not list, since all segments are equally long."""
+        return track.segments.address(step - track.first_step).url.rpartition("/")[2]
+
+    async def publication(self, step: int) -> float:
+        try:
+            await asyncio.wait_for(self._awaited[step].wait(), _PATIENCE_SECONDS)
+        except TimeoutError:
+            raise ViewaheadError("FFmpeg has stopped publishing segments") from None
+        return self.published[step]
+
+    async def watch_folder(self) -> None:
+        step = self.stage.clock.first_step
+        while True:
+            for track in self.stage.tracks:
+                file = self.folder / self.file_of(track, step)
+                while not file.exists():
+                    await asyncio.sleep(_POLL_SECONDS)
+            self.published[step] = time.monotonic()
+            self._awaited[step].set()
+            step += 1
+
+
+@contextmanager
+def live_origin(kind: str) -> Iterator[LiveOrigin]:
+    with (
+        scratch() as folder,
+        LiveOrigin(folder) as origin,
+        Child(_muxer(kind, f"{origin.url}/time"), cwd=folder) as muxer,
+    ):
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not (manifest := folder / MANIFEST).exists():
+            if muxer.poll() is not None or time.monotonic() > deadline:
+                raise ViewaheadError("FFmpeg's DASH muxer did not start")
+            time.sleep(0.02)
+        origin.stage = read_video(manifest.read_bytes(), f"{origin.url}/copy/{MANIFEST}").tiled_stages[0]
+        watching = asyncio.run_coroutine_threadsafe(origin.watch_folder(), origin.loop)
+        try:
+            yield origin
+        finally:
+            watching.cancel()
+
+
+def _muxer(kind: str, time_url: str) -> list[str]:
+    areas, qualities = grid_areas(SIZE, *GRID), len(_BITRATES)
+    tiles = "".join(f"[t{tile}]" for tile in range(len(areas)))
+    graph = [f"[0:v]fps={FRAME_RATE},scale={SIZE[0]}:{SIZE[1]},setsar=1,split={len(areas)}{tiles}"]
+    streams, sets = [], []
+    for tile, area in enumerate(areas):
+        own = range(tile * qualities, (tile + 1) * qualities)
+        graph.append(f"[t{tile}]{area.crop},split={qualities}{''.join(f'[s{stream}]' for stream in own)}")
+        for stream, bitrate in zip(own, _BITRATES, strict=True):
+            streams += ["-map", f"[s{stream}]", f"-b:v:{stream}", bitrate]
+        place = ",".join(map(str, (0, *area, *SIZE)))
+        descriptor = f'<SupplementalProperty schemeIdUri="{SRD_SCHEME}" value="{place}"/>'
+        sets.append(f"id={tile},descriptor={descriptor},streams={','.join(map(str, own))}")
+    command = [str(ffmpeg.program()), "-loglevel", "error", "-re", "-stream_loop", "-1"]
+    command += [*ffmpeg.reading(data.data_folder() / _CLIP), "-filter_complex_threads", "1"]
+    command += ["-filter_complex", ";".join(graph), *streams]
+    command += ["-c:v", "libx264", "-preset", "ultrafast", "-tune", "zerolatency", "-threads", "1"]
+    command += ["-g", str(FRAME_RATE), "-f", "dash", "-seg_duration", "1", "-adaptation_sets", " ".join(sets)]
+    command += ["-window_size", "15", "-update_period", "1", "-utc_timing_url", time_url]
+    use_timeline, variable = ("1", "$Time$") if kind == "timeline" else ("0", "$Number$")
+    return [*command, "-use_timeline", use_timeline, "-media_seg_name", f"$RepresentationID$-{variable}.m4s", MANIFEST]

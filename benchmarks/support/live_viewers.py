@@ -1,0 +1,67 @@
+"""Viewers who ask for each segment a set time after the origin really published it."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import closing
+from typing import NamedTuple
+
+from benchmarks.support.live_origin import MANIFEST, LiveOrigin
+from benchmarks.support.origin_side import Request, is_in_hit_rate
+from prediction.workload import Ask, Script
+from tile_player.network.session import Network, Session
+from tiled_dash.geometry.traces import HeadTrace
+from tiled_dash.mpd.segments import Address
+from tiled_dash.video import INITIALIZATION
+
+
+class TileRequest(NamedTuple):
+    request: Request
+    step: int
+    lag: float
+    """Seconds from the segment's publication to the request."""
+    wait: float
+
+
+class LiveViewer:
+    """The stock player's choice of tiles. It knows each URL in time, as if its manifest were never old."""
+
+    def __init__(self, origin: LiveOrigin, cache_url: str, copy: str) -> None:
+        self.copy = copy
+        self.tiles: list[TileRequest] = []
+        self.failures = 0
+        self._origin, self._base = origin, f"{cache_url}/{copy}"
+        self._session = Session(Network(identity="user-agent"))
+
+    async def watch(self, trace: HeadTrace, steps: range, lag_of: Callable[[int], float]) -> None:
+        stage = self._origin.stage
+        rounds = Script(trace).rounds(lambda _: stage, steps.start)
+        with closing(self._session):
+            await self._fetch(MANIFEST)
+            starts = (ask.track.address(INITIALIZATION) for ask in next(rounds).asks)
+            await asyncio.gather(*(self._fetch(each.url.rpartition("/")[2]) for each in starts if each))
+            async with asyncio.TaskGroup() as group:
+                for step, round_ in zip(steps, rounds, strict=False):
+                    published = await self._origin.publication(step)
+                    await asyncio.sleep(published + lag_of(step) - time.monotonic())
+                    group.create_task(self._fetch(MANIFEST))
+                    for ask in round_.asks:
+                        group.create_task(self._fetch_tile(ask, published))
+
+    async def poll(self, steps: range, lag: float) -> None:
+        """Only the manifest, once for each update."""
+        with closing(self._session):
+            for step in steps:
+                await asyncio.sleep(await self._origin.publication(step) + lag - time.monotonic())
+                await self._fetch(MANIFEST)
+
+    async def _fetch(self, file: str) -> None:
+        reply = await self._session.fetch(Address(f"{self._base}/{file}"))
+        self.failures += reply.status != 200
+
+    async def _fetch_tile(self, ask: Ask, published: float) -> None:
+        file, asked = self._origin.file_of(ask.track, ask.step), time.monotonic()
+        reply = await self._session.fetch(Address(f"{self._base}/{file}"))
+        self.failures += reply.status != 200
+        request = Request(f"/{self.copy}/{file}", asked, reply.size, is_in_hit_rate(ask), failed=reply.status != 200)
+        self.tiles.append(TileRequest(request, ask.step, asked - published, reply.seconds))

@@ -1,0 +1,78 @@
+"""The demo as a broadcast: `viewahead prepare --live`, and synthetic viewers at and behind its edge."""
+
+import asyncio
+import itertools
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from media_prep.journal import MANIFEST
+from media_prep.progress import Progress
+from media_prep.source import probe
+from prediction.habits import Habits
+from prediction.workload import Script
+from tile_player.replay import Play, replay
+from tile_player.scoreboard import Scoreboard
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.mpd import read_manifest
+from tiled_dash.system.processes import Child, cores
+from tiled_dash.tables.object_tracks import ObjectTrack
+from viewahead.demo import scene
+from viewahead.demo.audience import synthetic_viewer
+from viewahead.demo.showing import ARRIVAL_SECONDS
+
+_VISIT_SECONDS = 20.0
+# Of the viewers of one showing. One who wants a deep buffer asks for each segment as soon as it is listed.
+_AUDIENCE = ((Habits(buffer=4), 0.0), (Habits(), 6.0), (Habits(postloads=True), 10.0))
+
+
+class LiveShow(NamedTuple):
+    encoder: Child
+    started: float
+    """Unix time."""
+    loop_seconds: float
+    tracks: Sequence[ObjectTrack]
+
+    async def send_viewers(self, edge_url: str, board: Scoreboard, on_arrival: Callable[[int], None]) -> None:
+        """Until it is cancelled."""
+        async with asyncio.TaskGroup() as group:
+            for number in itertools.count():
+                if self.encoder.poll() is not None:
+                    raise ViewaheadError("the broadcast has ended")
+                showing, place = divmod(number, len(_AUDIENCE))
+                url = f"{edge_url}/showing-{showing + 1}/{MANIFEST}"
+                group.create_task(replay([self._play(url, number, *_AUDIENCE[place])], board))
+                await asyncio.sleep(ARRIVAL_SECONDS)
+                on_arrival(number + 1)
+
+    def _play(self, url: str, seed: int, habits: Habits, behind: float) -> Play:
+        """The trace starts with the current loop of the scene, so that it follows the balloons."""
+        position = max(0.0, time.time() - self.started - behind)
+        into_loop = position % self.loop_seconds if self.tracks else 0.0
+        trace = synthetic_viewer(seed, into_loop + _VISIT_SECONDS, self.tracks, self.loop_seconds)
+        trace = replace(trace, time=trace.time + position - into_loop)
+        return Play(url, Script(trace, habits, seconds=_VISIT_SECONDS), start=behind)
+
+
+@contextmanager
+def broadcasting(video: Path | None, scratch: Path, out: Path, progress: Progress) -> Iterator[LiveShow]:
+    tracks = [] if video else scene.object_tracks()
+    if video is None:
+        scene.render(video := scratch / "scene.mp4", progress)
+    source = probe(video)
+    # The edge, the viewers and a browser need their share of the cores too.
+    width, ladder = (1920, "38,30,22") if cores() >= 8 else (960, "36,22")
+    width = min(width, source.width)
+    command = [sys.executable, "-m", "viewahead", "prepare", "--live", str(video.absolute()), f"--out={out}"]
+    command += [f"--size={width}x{width * source.height // source.width}", f"--ladder={ladder}"]
+    with Child(command, stdout=subprocess.PIPE) as encoder:
+        assert encoder.stdout
+        if not encoder.stdout.readline():
+            raise ViewaheadError("the broadcast did not start")
+        manifest = read_manifest((out / MANIFEST).read_bytes(), (out / MANIFEST).as_uri())
+        yield LiveShow(encoder, manifest.availability_start_time, source.seconds, tracks)
