@@ -82,7 +82,7 @@ class _Viewing:
                     playing_since = playing_since or loop.time()
                     await asyncio.sleep(playing_since + round_.time - loop.time())
                 if video.manifest.live and round_.asks and (last := round_.asks[-1]).step != INITIALIZATION:
-                    await asyncio.sleep(video.available_from(last.track, last.step) - time.time())
+                    await asyncio.sleep(video.complete_at(last.track, last.step) - time.time())
                 if play.send_pose and round_.asks and round_.asks[-1].step != INITIALIZATION:
                     self._session.tell(round_.pose)
                 progress = _Progress(round_, self._segment_of(round_), self._board, self._inspect)
