@@ -22,8 +22,10 @@ _LONGEST_RETRY_AFTER = 900.0
 _VANISHED_IN_A_ROW = 48  # two segments
 _SHOWN_SECONDS = 2.0  # after a pause: through the next try, whose outcome is not known yet
 _MOST_CREDENTIALS = 4096
+_STORED_IF_PREFETCHED = ("Content-Type", "large")
 _UNSTORED = {
     "disk": "not kept: the disk is full",
+    "variant": "uncacheable: Vary gives each kind of player a copy of its own, which a prefetch cannot reach",
     "empty": "not kept: the origin sends empty segments",
     "Range": "uncacheable: the origin ignores Range, and sends the whole file for each segment",
 }
@@ -74,6 +76,8 @@ class Backoff:
     def viewer_fetched(self, session: ViewerSession, cause: str, now: float) -> None:
         """A viewer's segment came from the origin. `cause` names what kept it out of the cache, or is '-'."""
         video = self._video
+        if cause in _STORED_IF_PREFETCHED:
+            return
         if cause != "-":
             reason, seconds = _unstored(cause)
             session.paused_until = now + seconds

@@ -6,6 +6,7 @@ import hmac
 import os
 import uuid
 from contextlib import suppress
+from functools import partial
 
 from flask import Flask, Response, abort, request
 from werkzeug.wrappers import Response as AnyResponse
@@ -14,6 +15,7 @@ from edge_app.node import Node
 from edge_app.private_listener import PrivateListener
 from edge_app.request_log import Kind, append_line
 from edge_app.web import bundles
+from edge_app.web.live_manifests import LiveManifests
 from edge_app.web.requester_videos import RequesterVideos
 from edge_app.web.rewriting import point_at_edge
 from tiled_dash.errors import ViewaheadError
@@ -51,7 +53,8 @@ def relay_app(node: Node) -> Flask:
         )
         return "", 204
 
-    videos = RequesterVideos(node)
+    videos, live = RequesterVideos(node), LiveManifests()
+    credentials = ("Cookie", "Authorization", *(node.settings.pass_headers or ()))
     app.add_url_rule("/segment", view_func=bundles.view(node, videos))
 
     @app.get("/manifest")
@@ -60,8 +63,9 @@ def relay_app(node: Node) -> Flask:
         forwarded = {name: request.headers[name] for name in passed_on if name in request.headers}
         if not target.startswith("/") or not target.isascii():
             abort(_GO_DIRECT)
+        fetch = partial(listener.fetch, target, MAX_MANIFEST_BYTES, forwarded)
         try:
-            status, headers, body = listener.fetch(target, MAX_MANIFEST_BYTES, forwarded)
+            status, headers, body = fetch() if any(map(forwarded.get, credentials)) else live.get(target, fetch)
         except ViewaheadError:
             abort(_GO_DIRECT)
         if status == 418:

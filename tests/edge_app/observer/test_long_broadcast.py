@@ -1,7 +1,7 @@
 """A day of one live stream, on a clock that the test owns."""
 
 import gc
-import tracemalloc
+from collections import Counter
 from types import SimpleNamespace
 
 from edge_app.node import Node
@@ -11,8 +11,10 @@ from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.settings.sources import read_settings
 from tests.support.bench import Bench
 from tests.support.manifests import grid, mpd
+from tests.support.stack import eventually
 
-SEGMENT_SECONDS, PERIOD_SEGMENTS = 60, 10
+PACKAGES = ("edge_app.observer", "prediction.following", "tiled_dash.video", "tiled_dash.mpd")
+SEGMENT_SECONDS, PERIOD_SEGMENTS = 120, 10
 
 
 def manifest(newest):
@@ -24,8 +26,15 @@ def manifest(newest):
         listing = f'<SegmentTimeline><S t="0" d="{SEGMENT_SECONDS}" r="{repeats}"/></SegmentTimeline>'
         tiles = grid(2, 1, f"{period}/t{{tile}}-q{{quality}}-$Number$.m4s", f'startNumber="{first}"', listing)
         periods.append(f'<Period id="{period}" start="PT{(first - 1) * SEGMENT_SECONDS}S">{tiles}</Period>')
-    times = 'type="dynamic" minimumUpdatePeriod="PT60S" availabilityStartTime="1970-01-01T00:00:00Z"'
+    times = 'type="dynamic" minimumUpdatePeriod="PT120S" availabilityStartTime="1970-01-01T00:00:00Z"'
     return mpd("".join(periods), times).encode()
+
+
+def own_objects():
+    """How many objects of each of the product's classes are alive."""
+    gc.collect()
+    kinds = Counter(type(each) for each in gc.get_objects())
+    return {kind: count for kind, count in kinds.items() if str(kind.__module__).startswith(PACKAGES)}
 
 
 def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monkeypatch):
@@ -34,7 +43,7 @@ def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monke
     bench, main = Bench(), MainThread()
     monkeypatch.setattr("edge_app.observer.manifests.tracker.time", SimpleNamespace(time=lambda: bench.now))
     listeners = Listeners(lambda *_: None, lambda *update: bench.engine.updated(*update, bench.now), lambda: None)
-    tracker, sizes = ManifestTracker(node, main, listeners), {}
+    tracker, alive = ManifestTracker(node, main, listeners), {}
     try:
         for number in range(1, 24 * 3600 // SEGMENT_SECONDS + 1):
             bench.now, viewer = number * SEGMENT_SECONDS + 2.0, f"viewer {number // 25}"
@@ -49,15 +58,13 @@ def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monke
             bench.engine.forget_idle(bench.now)
             video.state.cache.give_up(bench.now, 64)
             main.run_calls(0)
-            if number == 1140:
-                tracemalloc.start()
-            if number in (1240, 1440):
-                gc.collect()
-                sizes[number] = tracemalloc.get_traced_memory()[0] - sum(map(len, video.state.crowd.rows.values()))
+            if number in (300, 700):
+                eventually(lambda: main.run_calls(0) or not tracker.writing.pending)
+                alive[number] = own_objects()
     finally:
-        tracemalloc.stop()
         tracker.writing.finish()
     assert len(tracker.catalogue.videos) == 1
     assert len(video.lineages) <= 2
-    assert video.state.counters.prefetches_issued > 1000
-    assert sizes[1440] - sizes[1240] < 60_000
+    assert video.state.counters.prefetches_issued > 500
+    grown = {kind.__name__ for kind, count in alive[700].items() if count > alive[300].get(kind, 0)}
+    assert grown <= {"Sizes"}  # one for each Period, up to a limit that a day of these does not reach

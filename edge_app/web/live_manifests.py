@@ -1,0 +1,127 @@
+"""One copy of a live manifest for all who poll it, until its next update is due.
+
+Only what is the same for everyone is shared: a reply to a request without credentials, which the origin does not keep
+from shared caches, and whose URLs hold no token.
+"""
+
+import re
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from edge_app.node import EDGE
+from edge_app.private_listener import Document
+from tiled_dash.credentials import may_hold_credentials
+from tiled_dash.errors import ManifestError
+from tiled_dash.series import series_of, timing_of, uniform_query
+from tiled_dash.video import TiledVideo, read_video
+
+_MOST_COPIES, _LARGEST_COPY = 1024, 2 * 2**20
+_SHORTEST_LIFE, _LONGEST_LIFE = 0.1, 10.0  # seconds
+_DIRECT_CLOCK_LIFE = 1.0  # such a manifest tells the time
+_FEW = 2
+_FIRST_ADVANCE = 0.01  # of the period
+_FORBIDDEN = re.compile(r"private|no-store|no-cache", re.IGNORECASE)
+_LIFETIME = re.compile(r"(?:s-maxage|max-age)=(\d{1,9})", re.IGNORECASE)
+_HARMLESS_VARY = {"", "origin", "accept", "accept-encoding"}
+_PERSONAL_LOCATION = re.compile(rb"<(?:\w+:)?Location[^<]*\?")
+
+
+@dataclass
+class _Copy:
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    document: Document | None = None
+    fetched: float = 0.0
+    expires: float = 0.0
+    timing: list[object] = field(default_factory=list)
+    advance: float = _FIRST_ADVANCE
+    unchanged: int = 0
+    period: float = 0.0
+    requests: deque[float] = field(default_factory=lambda: deque(maxlen=_FEW))
+
+    def note_request(self, time: float) -> bool:
+        """Whether there are more than a few for each update. A few may as well have the very latest."""
+        is_crowded = len(self.requests) == _FEW and time - self.requests[0] < self.period
+        self.requests.append(time)
+        return is_crowded
+
+    def keep(self, document: Document, video: TiledVideo, sent: float) -> None:
+        period = self.period = min(_LONGEST_LIFE, max(_SHORTEST_LIFE, video.manifest.minimum_update_period or 0.0))
+        timeline = video.playable_stages[-1].clock.segments.timeline
+        if not timeline.endless:
+            period = self._until_next_segment(min(period, timeline.usual_duration), timing_of(video))
+        if any(each.method == "direct" for each in video.manifest.utc_timings):
+            period = min(period, _DIRECT_CLOCK_LIFE)
+        stated = [int(seconds) for seconds in _LIFETIME.findall(_all(document, "Cache-Control"))]
+        age = int(text) if (text := document.header("Age")).isdecimal() else 0
+        self.document, self.fetched = document, sent
+        self.expires = sent + min([max(_SHORTEST_LIFE, period), *(seconds - age for seconds in stated)])
+
+    def _until_next_segment(self, period: float, timing: list[object]) -> float:
+        """Ever sooner after each update, until it is too soon: that keeps the copy in step with the packager."""
+        if timing == self.timing:
+            self.advance, self.unchanged = _FIRST_ADVANCE, min(8, self.unchanged + 1)
+            return min(period, period * 0.075 * 2.0**self.unchanged)
+        self.timing, self.unchanged = timing, 0
+        self.advance = min(0.25, 1.5 * self.advance)
+        return period * (1 - self.advance)
+
+
+class LiveManifests:
+    def __init__(self) -> None:
+        self._copies: dict[str, _Copy] = {}
+        self._lock = threading.Lock()
+
+    def get(self, target: str, fetch: Callable[[], Document]) -> Document:
+        """For a request without credentials. Those who ask during a fetch wait for it."""
+        arrived = time.time()
+        if (copy := self._copies.get(target)) is None:
+            return self._fetch(target, _Copy(), fetch)
+        with copy.lock:
+            is_crowded = copy.note_request(arrived)
+            if copy.document and ((is_crowded and arrived < copy.expires) or arrived <= copy.fetched):
+                headers = [each for each in copy.document.headers if each[0].lower() != "x-viewahead-cache"]
+                return copy.document._replace(headers=[*headers, ("X-Viewahead-Cache", "HIT")])
+            if self._copies.get(target) is copy:
+                return self._fetch(target, copy, fetch)
+        return fetch()
+
+    def _fetch(self, target: str, copy: _Copy, fetch: Callable[[], Document]) -> Document:
+        sent, video = time.time(), None
+        try:
+            document = fetch()
+            if video := _shareable(target, document):
+                copy.keep(document, video, sent)
+            return document
+        finally:
+            with self._lock:
+                self._copies.pop(target, None)
+                if video and copy.expires > sent:
+                    self._copies[target] = copy
+                if len(self._copies) > _MOST_COPIES:
+                    del self._copies[next(iter(self._copies))]
+
+
+def _shareable(target: str, document: Document) -> TiledVideo | None:
+    status, _, body = document
+    varies = {name.strip().lower() for name in _all(document, "Vary").split(",")}
+    if status != 200 or b"dynamic" not in body or len(body) > _LARGEST_COPY or not varies <= _HARMLESS_VARY:
+        return None
+    if any(map(document.header, ("Set-Cookie", "Expires"))) or _FORBIDDEN.search(_all(document, "Cache-Control")):
+        return None
+    try:
+        video = read_video(body, EDGE + target)
+    except ManifestError:
+        return None
+    if not video.manifest.live or video.manifest.minimum_update_period is None or not video.playable_stages:
+        return None
+    # With a token in the target, only its holder gets this copy. Without, the origin may have made one for the viewer.
+    signed_folder = any(may_hold_credentials(series_of(stage.clock)) for stage in video.playable_stages)
+    is_personal = uniform_query(video.playable_stages) != "" or signed_folder or _PERSONAL_LOCATION.search(body)
+    return None if is_personal and not may_hold_credentials(target) else video
+
+
+def _all(document: Document, name: str) -> str:
+    return ",".join(value for own, value in document.headers if own.lower() == name.lower())

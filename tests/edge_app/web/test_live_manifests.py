@@ -1,0 +1,67 @@
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import pytest
+import requests
+
+from edge_app.private_listener import Document
+from edge_app.web.live_manifests import LiveManifests
+from tests.support.live import listed_tiles, live_mpd
+from tests.support.manifests import grid, grid_mpd
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    now = SimpleNamespace(value=1000.0)
+    monkeypatch.setattr("edge_app.web.live_manifests.time", SimpleNamespace(time=lambda: now.value))
+    return now
+
+
+def test_polling_costs_about_one_fetch_for_each_update_and_sees_it_promptly(clock):
+    manifests, fetches, delays, seen = LiveManifests(), [], [], set()
+
+    def fetch():
+        fetches.append(newest := int(clock.value - 0.37))
+        return Document(200, [("X-Newest", str(newest))], live_mpd(0, listed_tiles(newest - 3, newest)).encode())
+
+    for _ in range(3000):
+        clock.value += 0.01
+        if (newest := int(manifests.get("/live.mpd", fetch).header("X-Newest"))) not in seen:
+            seen.add(newest)
+            delays.append(clock.value - 0.37 - newest)
+    assert len(fetches) < 1.4 * len(seen)
+    assert max(delays[10:]) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("target", "headers", "manifest", "is_shared"),
+    [
+        ("/a.mpd", [], live_mpd(0), True),
+        ("/a.mpd", [("Vary", "Origin"), ("Cache-Control", "max-age=1")], live_mpd(0), True),
+        ("/a.mpd?token=ann", [], live_mpd(0, grid(media="{tile}-{quality}-$Number$?token=ann")), True),
+        ("/a.mpd", [], live_mpd(0, grid(media="{tile}-{quality}-$Number$?token=ann")), False),
+        ("/a.mpd", [], live_mpd(0, after="<Location>a.mpd?session=7</Location>"), False),
+        ("/a.mpd", [("Vary", "Origin"), ("Vary", "User-Agent")], live_mpd(0), False),
+        ("/a.mpd", [("Cache-Control", "private")], live_mpd(0), False),
+        ("/a.mpd", [("Cache-Control", "max-age=5"), ("Age", "5")], live_mpd(0), False),
+        ("/a.mpd", [("Set-Cookie", "id=ann")], live_mpd(0), False),
+        ("/a.mpd", [], grid_mpd(), False),
+    ],
+    ids=range(10),
+)
+def test_only_what_is_the_same_for_all_is_shared(clock, target, headers, manifest, is_shared):
+    manifests, made = LiveManifests(), []
+    for _ in range(6):
+        clock.value += 0.01
+        manifests.get(target, lambda: made.append(1) or Document(200, headers, manifest.encode()))
+    assert len(made) == (3 if is_shared else 6)
+
+
+def test_many_who_poll_through_the_edge_share_a_fetch_but_not_one_with_a_cookie(site):
+    manifest = site.open(live_mpd(0, update="PT10S")).text
+    with ThreadPoolExecutor(8) as pool:
+        replies = pool.map(requests.get, [f"{site.edge.url}{site.folder}manifest.mpd"] * 40)
+        assert {reply.text for reply in replies} == {manifest}
+    assert len(site.asked("manifest.mpd")) <= 6
+    site.serve("manifest.mpd", manifest + " ")
+    assert site.get("manifest.mpd", Cookie="id=ann").text == manifest + " "
