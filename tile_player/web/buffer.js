@@ -98,7 +98,8 @@ export class Buffer {
     // A first segment waits for initialization segments too. That is requests' delay, not a thin link.
     const requests = 1 + tracks.filter((track) => !this.#initializations.has(initializationKey(track))).length / tracks.length;
     for (const track of tracks) this.#initialization(track).catch(() => {});
-    const bundled = this.options.bundle && !held.rebuilds ? await this.network.bundle(this.video.url, (start + end) / 2, chosen, addresses, Boolean(this.live)) : [];
+    const middle = (start + end) / 2 - this.video.offset, bundles = this.options.bundle && !held.rebuilds;
+    const bundled = bundles ? await this.network.bundle(this.video.url, middle, chosen, addresses, Boolean(this.live)) : [];
     const model = held.rebuilds ? this.#fetchModel(held) : 0;
     const { sizes, waited } = this.live ? await this.#fetchLive(held, chosen, bundled)
       : { sizes: await Promise.all(chosen.map((quality, tile) => this.#fetchTile(held, tile, quality, 0, bundled[tile]))) };

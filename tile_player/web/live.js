@@ -108,8 +108,7 @@ export class Live {
 
   async #update() {
     const manifest = await this.network.document(this.#address);
-    const starts = new Map(this.video.periods.map(({ id, start }) => [id, start]));
-    const fresh = readManifest(manifest.text, manifest.url, starts), { dynamic } = fresh;
+    const fresh = readManifest(manifest.text, manifest.url, this.video.periods), { dynamic } = fresh;
     if (dynamic) await this.clock.sync(dynamic.utcTimings, manifest);
     const restart = dynamic && this.#isNewBroadcast(fresh) ? await this.onrestart(fresh) : null;
     const outdated = dynamic && (this.over || dynamic.publishTime < this.#timing.publishTime); // as from some cache

@@ -17,19 +17,33 @@ function seconds(text) {
   return parts ? [365 * 86400, 30 * 86400, 86400, 3600, 60, 1].reduce((sum, unit, at) => sum + unit * Number(parts[at + 1] ?? 0), 0) : null;
 }
 
-/** `knownStarts` has each Period's start by its id, from the version of a live manifest before this one. */
-export function readManifest(text, url, knownStarts = new Map()) {
+/** `earlier` has the Periods of a live manifest's version before this one. */
+export function readManifest(text, url, earlier = []) {
   const root = new DOMParser().parseFromString(text.trim(), "application/xml").documentElement;
   if (root.localName !== "MPD" || root.querySelector("parsererror")) throw new Problem(`${url} is not a DASH manifest. Check the address.`);
   const dynamic = root.getAttribute("type") === "dynamic" ? readDynamic(root, url) : null;
-  const spans = readSpans(root, dynamic, knownStarts), all = spans.map(({ element, start, end }) => readPeriod(element, root, url, start, end));
+  const spans = readSpans(root, dynamic, earlier);
+  const readAll = (offset) => spans.map(({ element, start, end }) => readPeriod(element, root, url, start + offset, end + offset));
+  const stated = readAll(0), offset = dynamic ? 0 : offsetFrom(earlier, stated), all = offset ? readAll(offset) : stated;
   // A live stream waits out a Period with no tiles, such as an advert.
-  const periods = all.filter(Boolean), isLive = dynamic || knownStarts.size;
+  const periods = all.filter(Boolean), isLive = dynamic || earlier.length;
   if (!spans.length) throw new Problem("The manifest lists no segments.");
   if (!periods.length || (!isLive && periods.length < all.length)) throw new Problem("This video has no tiles. Make a tiled one with `viewahead prepare`.");
-  const video = new Video(url, periods, dynamic);
+  const video = new Video({ url, periods, dynamic, offset });
   if (!dynamic && !video.segmentAt(0)) throw new Problem("The manifest lists no segments.");
   return video;
+}
+
+/** The static manifest that ends a broadcast may count from its own first segment. This puts it back in the broadcast's time. */
+function offsetFrom(earlier, periods) {
+  const track = (period) => period.tiles[0].tracks[0], file = (period) => track(period).initialization?.url.split("?")[0];
+  for (const identity of [(period) => period.id, file]) {
+    for (const period of periods.filter((each) => each && identity(each)).reverse()) {
+      const same = earlier.findLast((each) => identity(each) === identity(period));
+      if (same) return track(same).shift - track(period).shift;
+    }
+  }
+  return 0;
 }
 
 function readDynamic(root, url) {
@@ -45,17 +59,15 @@ function readDynamic(root, url) {
 }
 
 /** Each Period's element, start and end. */
-function readSpans(root, dynamic, knownStarts) {
-  const elements = children(root, "Period"), spans = [], known = (element) => (element.id ? knownStarts.get(element.id) : undefined);
+function readSpans(root, dynamic, earlier) {
+  const elements = children(root, "Period"), spans = [], known = (element) => earlier.find(({ id }) => id && id === element.id)?.start;
   for (const [at, element] of elements.entries()) {
     const start = seconds(element.getAttribute("start")) ?? spans.at(-1)?.end ?? (dynamic && known(element)) ?? 0;
     if (start === Infinity) continue; // announced, but with no start yet
     const following = seconds(at + 1 < elements.length ? elements[at + 1].getAttribute("start") : root.getAttribute("mediaPresentationDuration"));
     spans.push({ element, start, end: following ?? start + (seconds(element.getAttribute("duration")) ?? (dynamic ? Infinity : 0)) });
   }
-  // The static manifest that ends a broadcast may count from its own first Period.
-  const kept = dynamic ? null : spans.find(({ element }) => known(element) !== undefined), shift = kept ? known(kept.element) - kept.start : 0;
-  return spans.map(({ element, start, end }) => ({ element, start: start + shift, end: end + shift }));
+  return spans;
 }
 
 function readPeriod(element, root, url, start, end) {

@@ -142,9 +142,9 @@ export class Player {
     live.refresh(missing || runOut, this.ended);
     if (!segment || this.ended) return;
     if (missing) return void this.#skipMissing(held, now);
-    // A paused picture stays, and a segment that is only late is waited for.
-    if ((!this.playing && this.shown) || held?.missingSince) return;
-    const rejoined = live.rejoin(time, held?.complete), following = runOut ? this.#after(segment) : segment;
+    // A paused picture stays, and a segment on its way is waited for: on a slow link, jumping on would never end.
+    if ((!this.playing && this.shown) || (held && !(held.complete && this.shown))) return;
+    const rejoined = held && this.clock.running ? null : live.rejoin(time, Boolean(held)), following = runOut ? this.#after(segment) : segment;
     if (rejoined !== null) this.#jump(rejoined);
     else if (following?.start > time + GAP_SECONDS && following.start <= live.window.end) this.#jump(following.start);
   }

@@ -16,11 +16,14 @@ function segmentOf(period, index) {
 export class Video {
   #filled;
 
-  /** `dynamic` has the timing of a live manifest, and is null for a static one. */
-  constructor(url, periods, dynamic) { this.update({ url, periods, dynamic }); }
+  /**
+   * `dynamic` has the timing of a live manifest, and is null for a static one.
+   * `offset` has been added to the times that the manifest states.
+   */
+  constructor(version) { this.update(version); }
 
-  update({ url, periods, dynamic }) {
-    Object.assign(this, { url, periods, dynamic });
+  update({ url, periods, dynamic, offset }) {
+    Object.assign(this, { url, periods, dynamic, offset });
     this.#filled = periods.filter((period) => timelineOf(period).length);
     this.start = segmentOf(this.#filled[0], 0)?.from ?? periods[0].start;
     /** Where the last listed segment ends: Infinity for a live template with a duration. */

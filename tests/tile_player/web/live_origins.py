@@ -15,7 +15,7 @@ SRD = '<SupplementalProperty schemeIdUri="urn:mpeg:dash:srd:2014" value="0,{},0,
 
 
 def grey_at(seconds):
-    return (4 + 4 * (int(seconds * RATE + 1e-3) % CYCLE)) * 255 / 219
+    return (4 + 4 * (int(seconds * RATE + 1e-4) % CYCLE)) * 255 / 219
 
 
 def packager_command(folder, *flags, pace=("-re",)):
@@ -73,6 +73,7 @@ class ScriptedOrigin(OriginThread):
         self.lateness, self.sends_date = 0.0, False
         self.lost = lambda stream, number: False
         self.calls = []
+        self.periods = lambda period: period
         self._player = folder_content(WEB_PLAYER.parent)
         super().__init__(self._answer, 0)
 
@@ -97,7 +98,7 @@ class ScriptedOrigin(OriginThread):
 
     def _manifest(self):
         text = (self.recording / "manifest.mpd").read_text()
-        period = text[text.index("<Period") : text.index("</MPD>")]
+        period = self.periods(text[text.index("<Period") : text.index("</MPD>")])
         elements = self.elements.format(now=iso(self.now()))
         return (
             f'<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="dynamic" availabilityStartTime="{iso(self.start_time)}" '

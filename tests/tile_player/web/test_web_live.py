@@ -108,6 +108,21 @@ def test_late_and_lost_segments_do_not_stop_the_picture_or_the_sound(page, recor
         plays_with_sound_past(page, (first + 5) / 2)
 
 
+def test_periods_that_count_from_1970_play_with_sound_across_their_border(page, recording):
+    with ScriptedOrigin(recording, 0, elements=TIMING.format("direct", "{now}")) as origin:
+        border = 5 * int(origin.now() / 5) - 5  # the greys repeat every five seconds
+        origin.start_time = 0
+        origin.periods = lambda period: "".join(
+            period.replace('id="0" start="PT0.0S"', f'id="{start}" start="PT{start}S"')
+            for start in (border - 10, border)
+        )
+        play(page, origin, "live", "paused&delay=0.5", PLAYER)
+        page.evaluate("(time) => player.seek(time)", border - 0.5)
+        assert shown_time(page) == border - 0.5
+        page.get_by_role("button", name="Play").click()
+        plays_with_sound_past(page, border + 0.5)
+
+
 def test_seeking_pausing_postloading_and_a_restart(page, recording):
     attributes = 'timeShiftBufferDepth="PT20S" minimumUpdatePeriod="PT0.5S"'
     elements = "<Location>moved.mpd</Location>" + TIMING.format("direct", "{now}")

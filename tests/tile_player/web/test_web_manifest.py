@@ -30,18 +30,19 @@ def test_both_find_the_same_segments(page, template, rest):
     assert found == [[track.address(step).url for step in track.steps] for track in video_of(text).stages[0].ladders[0]]
 
 
-def segments_from(page, text, time, known_starts=()):
+def segments_from(page, text, time, earlier=None):
     """The start and address of three segments in a row."""
     with static_host(WEB_PLAYER) as host:
         page.goto(f"{host.url}/index.html")
         return page.evaluate(
-            """async ([text, url, time, known]) => {
-              const video = (await import('./manifest.js')).readManifest(text, url, new Map(known));
+            """async ([text, url, time, earlier]) => {
+              const {readManifest} = await import('./manifest.js');
+              const video = readManifest(text, url, earlier ? readManifest(earlier, url).periods : []);
               const first = video.segmentAt(time), second = video.after(first);
               return [first, second, video.after(second)].map(({start, period, index}) =>
                 [start, period.tiles[0].tracks[0].address(index).url.split('/').at(-1)]);
             }""",
-            [text, URL, time, known_starts],
+            [text, URL, time, earlier],
         )
 
 
@@ -69,5 +70,9 @@ def test_live_manifests_that_count_from_1970_and_change_period(page):
 
 
 def test_the_static_manifest_at_the_end_keeps_the_broadcasts_times(page):
-    text = mpd(period('id="last"', "$Number$", 'duration="2"'), 'mediaPresentationDuration="PT10S"')
-    assert segments_from(page, text, 103, [["last", 100]]) == [[102, "2"], [104, "3"], [106, "4"]]
+    live = 'type="dynamic" availabilityStartTime="2026-01-01T00:00:00Z"'
+    earlier = mpd(period('id="last" start="PT100S"', "$Number$", 'duration="2"'), live)
+    for name in ("last", "renamed"):
+        trimmed = period(f'id="{name}"', "$Number$", 'duration="2" startNumber="11" presentationTimeOffset="20"')
+        text = mpd(trimmed, 'mediaPresentationDuration="PT10S"')
+        assert segments_from(page, text, 123, earlier) == [[122, "12"], [124, "13"], [126, "14"]]
