@@ -1,6 +1,7 @@
 """From a live source to a folder of tiled DASH that slides with it."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -36,6 +37,7 @@ class Broadcast:
         self._audio = Window(journal.out, prefix, [AUDIO], SAMPLE_RATE, FRAME_SAMPLES)
         self.lateness = Lateness(recipe)
         self._started: float | None = None
+        self._last_segment_came = math.inf
         self._stopping = threading.Event()
 
     def clear_folder(self, identity: str, force: bool) -> None:
@@ -49,7 +51,7 @@ class Broadcast:
         """Until it is stopped or the source ends. `on_air` is called once there is a manifest."""
         try:
             with tiling(self._recipe, capture.output, paced=paced) as tiler:
-                self._follow(tiler, capture, on_air)
+                self._follow(tiler, capture, on_air, paced=paced)
         except ViewaheadError:
             if not self._stopping.is_set():  # else FFmpeg only complains of the picture that was cut off
                 raise
@@ -61,37 +63,41 @@ class Broadcast:
         if not self.video.segments:
             raise ViewaheadError("the broadcast ended before its first segment")
 
-    def _follow(self, tiler: Tiler, capture: Capture, on_air: Callable[[], None]) -> None:
+    def _follow(self, tiler: Tiler, capture: Capture, on_air: Callable[[], None], *, paced: bool) -> None:
         last_heard = next_check = time.monotonic()
         while not tiler.ended:
             if self._stopping.is_set():
                 capture.child.stop(grace=0)  # the encoders then finish what they have
             for name, part in tiler.read(_POLL_SECONDS):
                 last_heard = time.monotonic()
-                if (self._audio if name == AUDIO else self.video).add(name, part):
-                    self._update(on_air)
+                if not (self._audio if name == AUDIO else self.video).add(name, part):
+                    continue
+                if self._started is not None:
+                    self._publish_manifest(self._started)
+                elif name != AUDIO and self._is_ready(paced=paced):
+                    self._started = time.time() - self.video.end
+                    self._publish_manifest(self._started)
+                    on_air()
             if (now := time.monotonic()) >= next_check and not self._stopping.is_set():
                 next_check = now + _POLL_SECONDS
                 self._check_pace(capture, now - last_heard)
 
-    def _update(self, on_air: Callable[[], None]) -> None:
+    def _is_ready(self, *, paced: bool) -> bool:
+        """A camera starts with a burst. Were the clock set during it, viewers would stay behind by that much."""
+        now, before = time.monotonic(), self._last_segment_came
+        self._last_segment_came = now
+        at_its_pace = paced or now - before > 0.7 * self._recipe.segment_duration
+        has_its_sound = bool(self._audio.segments) or not self._recipe.source.audio_channels
+        return (at_its_pace and has_its_sound) or self.video.end > _MOST_AHEAD_SECONDS
+
+    def _publish_manifest(self, started: float) -> None:
         recipe, video, now = self._recipe, self.video, time.time()
-        sound_is_due = recipe.source.audio_channels and video.count <= _GRACE_SEGMENTS
-        if not video.segments or (sound_is_due and not self._audio.segments):
-            return
-        is_first = self._started is None
-        if self._started is None:
-            self._started = now - video.end
-        since = min(video.end, now - self._started) - self._depth
-        text = dynamic_manifest(
-            recipe, video, self._audio, started=self._started, now=now, depth=self._depth, since=since
-        )
+        since = min(video.end, now - started) - self._depth
+        text = dynamic_manifest(recipe, video, self._audio, started=started, now=now, depth=self._depth, since=since)
         write_atomically(self._journal.out / MANIFEST, text)
         for window in (video, self._audio):
             window.delete_before(since - _GRACE_SEGMENTS * recipe.segment_duration)
-        if is_first:
-            on_air()
-        self._stopping.wait(video.end - (now - self._started) - _MOST_AHEAD_SECONDS)
+        self._stopping.wait(video.end - (now - started) - _MOST_AHEAD_SECONDS)
 
     def _check_pace(self, capture: Capture, silence: float) -> None:
         backlog = capture.has_backlog()
