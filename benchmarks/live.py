@@ -19,8 +19,8 @@ from tile_player.replay import together
 from tile_player.scoreboard import percentiles
 from viewahead.output import figure, print_table
 
-_VIEWERS, _POLLERS = 10, 20
-_SEGMENTS, _QUICK_SEGMENTS, _WARM_UP_SEGMENTS = 50, 25, 5
+_VIEWERS, _POLLERS = 6, 20
+_SEGMENTS, _QUICK_SEGMENTS, _WARM_UP_SEGMENTS = 50, 35, 5
 _AT_EDGE, _BEHIND = (0.0, 0.5), (1.75, 2.25)  # seconds after publication
 _LAG_BANDS = (0.0, ORIGIN_DELAY, 0.12, 0.16, 0.2, 0.3, 0.4, math.inf)
 _SETTLING_SECONDS = 3.0  # what is prefetched after the viewers have left counts too
@@ -49,7 +49,8 @@ def run(quick: bool) -> dict[str, Any]:
 def measure(kind: str, segments: int, viewers: int = _VIEWERS) -> dict[str, Any]:
     """One audience after the other, each with a new edge, so that neither takes the cores from the other."""
     with live_origin(kind) as origin:
-        return _measure_behind(origin, segments, viewers) | _measure_at_edge(origin, segments, viewers)
+        result = _measure_behind(origin, segments, viewers) | _measure_at_edge(origin, segments, viewers)
+        return result | {"published_ms_after_nominal": percentiles(origin.lateness())}
 
 
 def _measure_behind(origin: LiveOrigin, segments: int, count: int) -> dict[str, Any]:
@@ -95,9 +96,10 @@ def _viewings(
         return lags[0] + (lags[1] - lags[0]) * (number + step * _GOLDEN_RATIO % 1) / shares
 
     traces = held_out_traces()
-    # Every other trace first, so that ten viewers come from all three test videos.
-    traces = traces[::2] + traces[1::2]
-    return [viewer.watch(traces[number], steps, partial(lag_of, number)) for number, viewer in enumerate(viewers)]
+    return [
+        viewer.watch(traces[number * len(traces) // shares], steps, partial(lag_of, number))
+        for number, viewer in enumerate(viewers)
+    ]
 
 
 def _play(origin: LiveOrigin, viewings: Sequence[Coroutine[Any, Any, None]]) -> None:

@@ -18,7 +18,7 @@ from tile_player.origin.delayed_origin import Answer, Call, folder_content
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.reader import SRD_SCHEME
 from tiled_dash.system.processes import Child
-from tiled_dash.video import Stage, Track, read_video
+from tiled_dash.video import Stage, TiledVideo, Track, read_video
 
 KINDS = ("number", "timeline")
 MANIFEST = "manifest.mpd"
@@ -38,9 +38,21 @@ class LiveOrigin(LoggingOrigin):
         """Each request's path, time and status."""
         self.published: dict[int, float] = {}
         """When each step's last file appeared. All times are by `time.monotonic`."""
-        self.stage: Stage
+        self.video: TiledVideo
+        """As the first manifest has it."""
         self._awaited: defaultdict[int, asyncio.Event] = defaultdict(asyncio.Event)
         super().__init__(self._look_up)
+
+    @property
+    def stage(self) -> Stage:
+        return self.video.tiled_stages[0]
+
+    def lateness(self) -> list[float]:
+        """Seconds from each segment's time in the manifest to its publication. FFmpeg is often early."""
+        to_unix_time, published = time.time() - time.monotonic(), dict(self.published)
+        return [
+            when + to_unix_time - self.video.complete_at(self.stage.clock, step) for step, when in published.items()
+        ]
 
     def _look_up(self, call: Call) -> Answer:
         if call.path == "/time":
@@ -86,7 +98,7 @@ def live_origin(kind: str) -> Iterator[LiveOrigin]:
             if muxer.poll() is not None or time.monotonic() > deadline:
                 raise ViewaheadError("FFmpeg's DASH muxer did not start")
             time.sleep(0.02)
-        origin.stage = read_video(manifest.read_bytes(), f"{origin.url}/copy/{MANIFEST}").tiled_stages[0]
+        origin.video = read_video(manifest.read_bytes(), f"{origin.url}/copy/{MANIFEST}")
         watching = asyncio.run_coroutine_threadsafe(origin.watch_folder(), origin.loop)
         try:
             yield origin
