@@ -1,7 +1,9 @@
 """What each finished request and prefetch means for the cache index, the counters and the budget."""
 
 import math
+from itertools import groupby
 
+from prediction.following.bit_set import BitSet
 from prediction.following.budget import Budget
 from prediction.following.scheduler import Work
 from prediction.following.session import ViewerSession
@@ -78,13 +80,12 @@ def account_for_prefetch(video: VideoState, budget: Budget, located: Located, fe
 def account_for_orders(work: Work, budget: Budget, job: Job, plan: Plan, now: float) -> None:
     """The prefetches of a plan are on their way."""
     video, _, stage, _ = work
-    variant = video.variant(stage, job.query)
-    sizes = work.sizes if budget.headroom < math.inf else None
-    for step, track in plan.orders:
-        entry = video.cache.entry(stage, step, variant, now)
-        entry.held = entry.held.including(track)
-        if sizes is not None and step != INITIALIZATION:
-            budget.draw(sizes[track])
+    for step, orders in groupby(plan.orders, lambda order: order[0]):
+        tracks = [track for _, track in orders]
+        entry = video.cache.entry(stage, step, video.variant(stage, job.query), now)
+        entry.held = entry.held.union(BitSet.of(tracks))
+        if budget.headroom < math.inf and step != INITIALIZATION:
+            budget.draw(work.sizes[tracks].sum())
     video.counters.prefetches_issued += len(plan.orders)
 
 

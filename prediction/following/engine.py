@@ -125,7 +125,8 @@ class Engine:
         first_of_segment = outcome in (Outcome.NEW_SEGMENT, Outcome.SEEK)
         if first_of_segment and layer is session.tiles:
             session.video.counters.segments += 1
-        if outcome is Outcome.IGNORED or not self._prefetches:
+        is_about_to_plan = layer.plan_at <= now + BURST_SECONDS and not layer.newest.complete
+        if outcome is Outcome.IGNORED or is_about_to_plan or not self._prefetches:
             return
         if outcome is Outcome.POSTLOAD:
             time = now + BURST_SECONDS

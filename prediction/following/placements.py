@@ -17,9 +17,13 @@ class Placement(NamedTuple):
 class Placements:
     def __init__(self) -> None:
         self._placed: WeakKeyDictionary[Stage, Placement] = WeakKeyDictionary()
+        self._last: tuple[Stage, Placement] | None = None
 
     def place(self, stage: Stage, placement: Placement) -> None:
-        self._placed[stage] = placement
+        self._placed[stage], self._last = placement, None
 
     def of(self, stage: Stage) -> Placement:
-        return self._placed.get(stage) or Placement(stage.key)
+        # Asked several times for each request, and nearly always of the same Period.
+        if self._last is None or self._last[0] is not stage:
+            self._last = stage, self._placed.get(stage) or Placement(stage.key)
+        return self._last[1]
