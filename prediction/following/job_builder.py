@@ -218,6 +218,10 @@ class JobBuilder:
         urgency = 1.0 if self._timing.eager else OPENING_URGENCY
         for ahead, step in enumerate(stage.clock.steps[:_OPENING_SEGMENTS], 1):
             window, tiles = draft.window(ahead, ahead), BitSet.first(len(stage.layout))
-            draft.targets.append(Target(step, tiles, self._held(stage, step), window, window, urgency, odds))
+            held = self._held(stage, step)
+            draft.targets.append(Target(step, tiles, held, window, window, urgency, odds))
+            if any(odds[0]) and not self._timing.eager:
+                background = BitSet.of(ladder[0].index for ladder in stage.ladders)
+                draft.expected.append(Expected(step, background.difference(held), FLOOR_CHANCE))
         job = self._job(stage, draft)
         return {stage: job._replace(step=stage.clock.first_step - 1, histories=[ViewHistory(())])}

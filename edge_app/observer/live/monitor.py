@@ -33,6 +33,7 @@ class _Stream:
     busy: bool = False
     clock_due: float = 0.0
     tries_left: int = _MEASURING_TRIES
+    watched_step: int | None = None
     rechecked: float = -math.inf
     refreshed: dict[Lineage, float] = field(default_factory=dict)
 
@@ -106,9 +107,9 @@ class LiveMonitor:
         elif stream.tries_left and not state.availability.measured:
             clock = tiled.playable_stages[-1].clock
             step = min(clock.steps[-1], clock.step_at(state.availability.position(tiled, now)))
-            if (request := request_for(clock.address(step))) is None:
+            if step == stream.watched_step or (request := request_for(clock.address(step))) is None:
                 return
-            stream.tries_left -= 1
+            stream.tries_left, stream.watched_step = stream.tries_left - 1, step
             target = request[0] if stream.query is None else with_query(request[0], stream.query)
             due = state.availability.nominal(tiled, clock, step)
             watch = partial(watch_publication, self._listener, target, request[1], min(due, now + _CLOCK_SECONDS))
@@ -121,10 +122,10 @@ class LiveMonitor:
 
     def _publication_watched(self, state: VideoState, stream: _Stream, seen: Publication | None) -> None:
         stream.busy = False
-        if seen and (seen.exact or not stream.tries_left):
+        if seen and seen.exact:
             state.availability.set_lateness(seen.lateness, written_in_place=seen.written_in_place)
         elif not stream.tries_left:
-            state.availability.set_lateness(0.0, written_in_place=False)
+            state.availability.set_lateness(min(seen.lateness if seen else 0.0, 1.0), written_in_place=False)
         self._replan(state, time.time())
 
     def prefetched(self, video: Video, located: Located, request: Request) -> None:

@@ -39,9 +39,10 @@ def watch_publication(listener: PrivateListener, target: str, byte_range: str, d
         if (found := size_at_origin(listener, target, byte_range)) != size:
             in_place |= size is not None
             size, since = found, asked
+            if size and asked - began < _SHORTEST_GAP / 2 and began - due > 2 * _SHORTEST_GAP:
+                return Publication(since - due, False, exact=False)
         if size and asked - since >= _STABLE_SECONDS:
-            exact = since - began > _SHORTEST_GAP / 2 or began - due < 2 * _SHORTEST_GAP
-            return Publication(since - due, in_place, exact)
+            return Publication(since - due, in_place, exact=True)
         # Ever less often: while it is missing, and while it stays the same.
         waited = asked - since if size else (asked - began) / 5
         time.sleep(max(_SHORTEST_GAP, min(waited, _STABLE_SECONDS - waited) if size else waited))
