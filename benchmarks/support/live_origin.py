@@ -77,11 +77,12 @@ class LiveOrigin(LoggingOrigin):
     async def watch_folder(self) -> None:
         step = self.stage.clock.first_step
         while True:
-            for track in self.stage.tracks:
-                file = self.folder / self.file_of(track, step)
+            files = [self.folder / self.file_of(track, step) for track in self.stage.tracks]
+            for file in files:
                 while not file.exists():
                     await asyncio.sleep(_POLL_SECONDS)
-            self.published[step] = time.monotonic()
+            # The time of the rename, since a busy loop notices it later.
+            self.published[step] = max(file.stat().st_ctime for file in files) - time.time() + time.monotonic()
             self._awaited[step].set()
             step += 1
 
