@@ -69,6 +69,7 @@ def check(settings: Settings) -> None:
     if "observer" in roles and settings.model:
         import_module("prediction.auto.predictor").model_in(settings.model)  # only then is numpy worth its memory
     if "observer" in roles and settings.record:
+        settings.record.touch(0o600)
         with settings.record.open("a+b") as file:
             file.seek(0)
             if (start := file.read(64)) and b"viewahead-traffic" not in start:
