@@ -83,50 +83,71 @@ def plan_time_after_request(layer: TileLayer, timing: Timing, now: float, *, fir
 
 
 def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
-    newest = layer.newest
-    arrivals = dict(enumerate(islice(layer.pace.forecast(now), timing.horizon), newest.step + 1))
-    waiting = not newest.complete and now < newest.latest + timing.patience - 1e-6
     groups = _groups(layer)
-    if layer.staggered and layer.serial and not newest.complete:
-        ends = newest.began + layer.slip + max(group.lag for group in groups)
-        put_off = max(0.0, ends - arrivals[newest.step + 1].time)
-        arrivals = {step: each._replace(time=each.time + put_off) for step, each in arrivals.items()}
-    expected = [
-        (group, step, arrival) for group in groups for step, arrival in _expected(layer, group, arrivals, timing, now)
-    ]
+    arrivals = _arrivals(layer, groups, timing, now)
+    waiting = not layer.newest.complete and now < layer.newest.latest + timing.patience - 1e-6
+    expected = [(group, step, arrival) for group in groups for step, arrival in _expected(layer, group, arrivals, now)]
     if timing.eager:
         needs = [Need(step, group.tiles, time, time, time) for group, step, (time, _, _) in expected]
         return Forecast(_merged(needs), math.inf, waiting)
 
     # The next plan follows the next request that tells of the head. What is needed before it lands cannot wait.
-    news = min((arrival.time for _, _, arrival in expected), default=now)
-    if waiting and not layer.staggered:
-        news = newest.latest + timing.patience
     if layer.postloads:
-        news = now
-    ticking = layer.staggered or layer.postloads
-    until = max(news + SAME_MOMENT, now + (_tick(layer) if ticking else 0.0)) + timing.lead
-    doubt = max(1e-3, layer.pace.earliness + 2 * layer.earliness)
-    closes = layer.postload_period[1] if layer.postloads else 0.0
-    needs, next_plan = [], math.inf
-    for group, step, arrival in expected:
-        urgency = math.exp(min(0.0, until - arrival.time) / doubt)
-        time, is_next = max(now, arrival.time), step <= newest.step + 1
-        if arrival.hurried > urgency and arrival.earliest < arrivals[newest.step + 1].earliest + 2 * timing.lead:
-            # If it comes that soon, the head will not have moved far.
-            urgency, time = arrival.hurried, time if is_next else max(now, arrival.earliest)
-        if is_next and urgency < 1:
-            urgency, next_plan = max(urgency, LEAST_URGENCY), min(next_plan, arrival.time - timing.lead - SAME_MOMENT)
-        if urgency >= LEAST_URGENCY:
-            needs.append(Need(step, group.tiles, time, time, time + closes, urgency))
+        next_request = now
+    elif waiting and not layer.staggered:
+        next_request = layer.newest.latest + timing.patience
+    else:
+        next_request = min((arrival.time for _, _, arrival in expected), default=now)
+    tick = _tick(layer) if layer.staggered or layer.postloads else 0.0
+    until = max(next_request + SAME_MOMENT, now + tick) + timing.lead
+    needs, next_plan = _needs(layer, expected, arrivals[layer.newest.step + 1], timing, until, now)
     if now < layer.pace.paused_from():
+        overdue = max(next_request, now) + layer.pace.duration / 2 + SAME_MOMENT
         if layer.postloads:
             needs += _postloads(layer, arrivals, now + timing.lead, until, now)
         if waiting or layer.postloads:
-            next_plan = min(next_plan, now + _tick(layer) if ticking else news)
-        elif layer.pace.paused_from() > (overdue := max(news, now) + layer.pace.duration / 2 + SAME_MOMENT):
-            next_plan = min(next_plan, overdue)
-    return Forecast(_merged(needs), max(next_plan, now + (_tick(layer) if ticking else BURST_SECONDS)), waiting)
+            next_plan = min(next_plan, now + tick if tick else next_request)
+        elif overdue < layer.pace.paused_from():
+            next_plan = min(next_plan, overdue)  # a player that sleeps longer will take more when it wakes
+    return Forecast(_merged(needs), max(next_plan, now + max(tick, BURST_SECONDS)), waiting)
+
+
+def _arrivals(layer: TileLayer, groups: list[_Group], timing: Timing, now: float) -> dict[int, Arrival]:
+    """Of the segments after the newest. A serial player begins none before it is through with the one before."""
+    newest = layer.newest
+    arrivals = dict(enumerate(islice(layer.pace.forecast(now), timing.horizon), newest.step + 1))
+    if not (layer.staggered and layer.serial) or newest.complete:
+        return arrivals
+    ends = newest.began + layer.slip + max(group.lag for group in groups)
+    put_off = max(0.0, ends - arrivals[newest.step + 1].time)
+    return {step: each._replace(time=each.time + put_off) for step, each in arrivals.items()}
+
+
+def _needs(
+    layer: TileLayer,
+    expected: list[tuple[_Group, int, Arrival]],
+    following: Arrival,
+    timing: Timing,
+    until: float,
+    now: float,
+) -> tuple[list[Need], float]:
+    """What is expected by `until` is urgent. Also gives when the first of the cursors' other next segments will be."""
+    doubt = max(1e-3, layer.pace.earliness + 2 * layer.earliness)
+    postloaded_for = layer.postload_period[1] if layer.postloads else 0.0
+    needs, next_plan = [], math.inf
+    for group, step, arrival in expected:
+        urgency = math.exp(min(0.0, until - arrival.time) / doubt)
+        time, is_next = max(now, arrival.time), step <= layer.newest.step + 1
+        if arrival.hurried > urgency and arrival.earliest < following.earliest + 2 * timing.lead:
+            urgency = arrival.hurried
+            if not is_next:
+                time = max(now, arrival.earliest)  # if it comes that soon, the head will not have moved far
+        if is_next and urgency < 1:
+            urgency = max(urgency, LEAST_URGENCY)
+            next_plan = min(next_plan, arrival.time - timing.lead - SAME_MOMENT)
+        if urgency >= LEAST_URGENCY:
+            needs.append(Need(step, group.tiles, time, time, time + postloaded_for, urgency))
+    return needs, next_plan
 
 
 def _groups(layer: TileLayer) -> list[_Group]:
@@ -141,7 +162,7 @@ def _groups(layer: TileLayer) -> list[_Group]:
 
 
 def _expected(
-    layer: TileLayer, group: _Group, arrivals: dict[int, Arrival], timing: Timing, now: float
+    layer: TileLayer, group: _Group, arrivals: dict[int, Arrival], now: float
 ) -> Iterator[tuple[int, Arrival]]:
     """The requests that the group has yet to make."""
     for step in range(max(group.next_step, min(layer.segments)), layer.newest.step + 1):

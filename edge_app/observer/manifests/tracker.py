@@ -111,7 +111,7 @@ class ManifestTracker:
         if before and version.live and before.version.signature == key:
             lineage = before
         elif lineage and version.live and _is_delayed_copy(version, lineage.version, now):
-            lineage, key = None, f"{key} {version.target}"
+            lineage = video.lineages.get(key := f"{key} {version.target}")
         if lineage is None:
             self._prepare(video, version, before)
             lineage = video.lineages[key] = Lineage(version, now)
