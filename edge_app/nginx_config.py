@@ -113,6 +113,9 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
     origin_urls = [f"{origin.scheme}://{authority}{origin.prefix}" for authority in origin.authorities]
     cache_name = f"viewahead-{node.name}"
     hides_hints = bool(settings.ignore_query or settings.force_caching or settings.access_check)
+    logged_kinds = [kind for kind in Kind if kind not in (Kind.MIRRORED, Kind.MANIFEST)]
+    log_formats = {kind.name.lower(): nginx_format(kind, hides_hints) for kind in logged_kinds}
+    log_formats["hit"] = nginx_format(Kind.SERVED, hides_hints, is_hit=True)
     return templates.get_template("nginx.conf.j2").render(
         settings=settings,
         origin=origin,
@@ -137,9 +140,5 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
         ],
         app_address=settings.app_listen.reachable,
         keys={purpose: node.key(purpose) for purpose in _PRIVATE_USES},
-        log_formats={
-            kind.name.lower(): nginx_format(kind, hides_hints)
-            for kind in Kind
-            if kind not in (Kind.MIRRORED, Kind.MANIFEST)
-        },
+        log_formats=log_formats,
     )

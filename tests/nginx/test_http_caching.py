@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from edge_app.request_log import parse_line
+from tests.support.manifests import grid_mpd
 from tests.support.stack import Site, eventually, running_edge
 from tile_player.origin.delayed_origin import Answer, folder_content
 
@@ -224,3 +225,38 @@ def test_a_prefetchs_line_has_retry_after(site):
         return [parse_line(line) for line in lines if line.startswith("w") and site.folder in line]
 
     assert eventually(prefetches)[0].retry_after == "30"
+
+
+@pytest.mark.parametrize("name", ["manifest.php", "Manifest", "manifest(format=mpd-time-csf)", "a.mpd;jsessionid=1"])
+def test_a_manifest_under_any_name_is_rewritten_and_learned(site, name):
+    location = f"<Location>{site.origin.url}{site.folder}next</Location><Period"
+    manifest = grid_mpd(30).replace("<Period", location, 1)
+    site.serve(name, manifest, Content_Type="application/dash+xml", Cache_Control="no-cache")
+    reply = site.get(name)
+    assert "<Location>" in reply.text
+    assert site.origin.url not in reply.text
+    assert set(reply.headers[CONTROL].split(", ")) == {"no-cache"}
+    site.await_prefetch("t0-q0-1.m4s")
+
+
+@pytest.mark.parametrize("media_type", ["application/vnd.ms-sstr+xml", "application/vnd.apple.mpegurl"])
+def test_other_formats_under_such_names_pass_as_they_are(site, media_type):
+    site.serve("Manifest", body := f"{site.origin.url}/a", Content_Type=media_type)
+    assert site.get("Manifest").text == body
+    assert site.asked() == ["Manifest"]
+
+
+@pytest.mark.parametrize(
+    ("header", "fetches"),
+    [
+        ((CONTROL, "public, max-age=60, immutable"), 1),
+        ((CONTROL, "max-age=60, private"), 2),
+        ((CONTROL, "max-age=0"), 2),
+        (("Age", "soon"), 1),
+        (("Expires", "0"), 2),
+        (("Set-Cookie", "a=1"), 2),
+        (("Vary", "Origin, *"), 2),
+    ],
+)
+def test_a_typed_segment_is_under_the_same_rules(site, header, fetches):
+    assert fetches_for_two_requests(site, "a.m4s", ("Content-Type", "video/mp4"), header) == fetches
