@@ -216,17 +216,6 @@ def test_hints_of_a_shared_entry_are_followed_but_not_passed_on(own_site):
     eventually(lambda: all(f"{name}.m4s?token=ann" in log.read_text() for name in "bcd"))
 
 
-def test_a_prefetchs_line_has_retry_after(site):
-    site.serve("t", Answer(429, headers=(("Retry-After", "30"),)))
-    site.open()
-
-    def prefetches():
-        lines = (site.edge.state_dir / "run/requests.log").read_text().splitlines()
-        return [parse_line(line) for line in lines if line.startswith("w") and site.folder in line]
-
-    assert eventually(prefetches)[0].retry_after == "30"
-
-
 @pytest.mark.parametrize("name", ["manifest.php", "Manifest", "manifest(format=mpd-time-csf)", "a.mpd;jsessionid=1"])
 def test_a_manifest_under_any_name_is_rewritten_and_learned(site, name):
     location = f"<Location>{site.origin.url}{site.folder}next</Location><Period"
@@ -260,3 +249,15 @@ def test_other_formats_under_such_names_pass_as_they_are(site, media_type):
 )
 def test_a_typed_segment_is_under_the_same_rules(site, header, fetches):
     assert fetches_for_two_requests(site, "a.m4s", ("Content-Type", "video/mp4"), header) == fetches
+
+
+# Last, since it pauses the prefetching of the shared edge.
+def test_a_prefetchs_line_has_retry_after(site):
+    site.serve("t", Answer(429, headers=(("Retry-After", "30"),)))
+    site.open()
+
+    def prefetches():
+        lines = (site.edge.state_dir / "run/requests.log").read_text().splitlines()
+        return [parse_line(line) for line in lines if line.startswith("w") and site.folder in line]
+
+    assert eventually(prefetches)[0].retry_after == "30"
