@@ -80,11 +80,11 @@ def nginx_format(kind: Kind, hides_hints: bool = False, *, is_hit: bool = False)
         headers = _HINT_HEADERS.format(link="$upstream_http_x_viewahead_link" if hides_hints else "$sent_http_link")
     else:  # no hints, so that a prefetch never leads to another
         headers = "$upstream_http_retry_after" if kind == Kind.WARMED else "-"
-    cache, fetched, note = "$x_cache", "$upstream_response_length", "$unstored"
-    if is_hit:
-        cache, fetched, note = "$upstream_cache_status", "0", "-"
+    cache, length, fetched, note = "$x_cache", "$sent_http_content_length", "$upstream_response_length", "$unstored"
+    if is_hit:  # a whole entry is sent, and its stored length needs no printing
+        cache, length, fetched, note = "$upstream_cache_status", "$upstream_http_content_length", "0", "-"
     return (
-        rf"{kind}\t$msec\t$request_time\t$status\t{cache}\t$body_bytes_sent\t$sent_http_content_length"
+        rf"{kind}\t$msec\t$request_time\t$status\t{cache}\t$body_bytes_sent\t{length}"
         rf"\t{fetched}\t{note}\t$request_uri\t$http_range"
         rf"\t$http_cmcd_session,$http_cmcd_request\t$connection\t{headers}\t$remote_addr $http_user_agent"
     )
