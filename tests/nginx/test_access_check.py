@@ -178,3 +178,10 @@ def test_a_checker_behind_tls_whose_answers_are_not_kept(own_site, certificate, 
 )
 def test_settings_that_disagree_are_refused(command, origin, tmp_path, flags, cause):
     assert command("serve", f"--origin={origin.url}", f"--state-dir={tmp_path}", *flags).refused(cause)
+
+
+def test_a_manifest_known_by_its_type_is_checked_too(paid):
+    paid.serve("play", f"<MPD><BaseURL>{paid.origin.url}/a/</BaseURL></MPD>", Content_Type="application/dash+xml")
+    reply = paid.get("play?token=ann")
+    assert (reply.status_code, paid.origin.url in reply.text) == (200, False)
+    assert paid.get("play?token=eve").status_code == 403
