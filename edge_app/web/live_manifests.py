@@ -9,18 +9,23 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from edge_app.node import EDGE
 from edge_app.private_listener import Document
 from tiled_dash.credentials import may_hold_credentials
 from tiled_dash.errors import ManifestError
+from tiled_dash.mpd import xml
 from tiled_dash.series import series_of, timing_of, uniform_query
 from tiled_dash.video import TiledVideo, read_video
 
 _MOST_COPIES, _LARGEST_COPY = 1024, 2 * 2**20
 _SHORTEST_LIFE, _LONGEST_LIFE = 0.1, 10.0  # seconds
 _DIRECT_CLOCK_LIFE = 1.0  # such a manifest tells the time
+_UNSHARED_SECONDS = 2.0
+_ROOT_ELEMENT_BYTES = 8192
+_UPDATE_PERIOD = re.compile(rb"""minimumUpdatePeriod\s*=\s*["']\s*([\w.,]{1,60})""")
 _FEW = 2
 _FIRST_ADVANCE = 0.01  # of the period
 _FORBIDDEN = re.compile(r"private|no-store|no-cache", re.IGNORECASE)
@@ -33,8 +38,8 @@ _PERSONAL_LOCATION = re.compile(rb"<(?:\w+:)?Location[^<]*\?")
 class _Copy:
     lock: threading.Lock = field(default_factory=threading.Lock)
     document: Document | None = None
-    fetched: float = 0.0
     expires: float = 0.0
+    unshared_until: float = 0.0
     timing: list[object] = field(default_factory=list)
     advance: float = _FIRST_ADVANCE
     unchanged: int = 0
@@ -48,7 +53,7 @@ class _Copy:
         return is_crowded
 
     def keep(self, document: Document, video: TiledVideo, sent: float) -> None:
-        period = self.period = min(_LONGEST_LIFE, max(_SHORTEST_LIFE, video.manifest.minimum_update_period or 0.0))
+        period = self.period
         timeline = video.playable_stages[-1].clock.segments.timeline
         if not timeline.endless:
             period = self._until_next_segment(min(period, timeline.usual_duration), timing_of(video))
@@ -56,7 +61,7 @@ class _Copy:
             period = min(period, _DIRECT_CLOCK_LIFE)
         stated = [int(seconds) for seconds in _LIFETIME.findall(_all(document, "Cache-Control"))]
         age = int(text) if (text := document.header("Age")).isdecimal() else 0
-        self.document, self.fetched = document, sent
+        self.document = document
         self.expires = sent + min([max(_SHORTEST_LIFE, period), *(seconds - age for seconds in stated)])
 
     def _until_next_segment(self, period: float, timing: list[object]) -> float:
@@ -78,30 +83,39 @@ class LiveManifests:
         """For a request without credentials. Those who ask during a fetch wait for it."""
         arrived = time.time()
         if (copy := self._copies.get(target)) is None:
-            return self._fetch(target, _Copy(), fetch)
-        with copy.lock:
+            return self._note_period(target, fetch())
+        with self._lock:
             is_crowded = copy.note_request(arrived)
-            if copy.document and ((is_crowded and arrived < copy.expires) or arrived <= copy.fetched):
-                headers = [each for each in copy.document.headers if each[0].lower() != "x-viewahead-cache"]
-                return copy.document._replace(headers=[*headers, ("X-Viewahead-Cache", "HIT")])
-            if self._copies.get(target) is copy:
-                return self._fetch(target, copy, fetch)
-        return fetch()
+        with copy.lock:
+            if (kept := copy.document) and is_crowded and arrived < copy.expires:
+                headers = [each for each in kept.headers if each[0].lower() != "x-viewahead-cache"]
+                return kept._replace(headers=[*headers, ("X-Viewahead-Cache", "HIT")])
+            if is_crowded and arrived > copy.unshared_until:
+                return self._renew(target, copy, fetch)
+        return self._note_period(target, fetch())
 
-    def _fetch(self, target: str, copy: _Copy, fetch: Callable[[], Document]) -> Document:
-        sent, video = time.time(), None
+    def _renew(self, target: str, copy: _Copy, fetch: Callable[[], Document]) -> Document:
+        # Should this fail, those who are waiting go on side by side, not one after another.
+        sent = time.time()
+        copy.document = None
         try:
-            document = fetch()
-            if video := _shareable(target, document):
+            if video := _shareable(target, document := fetch()):
                 copy.keep(document, video, sent)
             return document
         finally:
-            with self._lock:
-                self._copies.pop(target, None)
-                if video and copy.expires > sent:
-                    self._copies[target] = copy
-                if len(self._copies) > _MOST_COPIES:
-                    del self._copies[next(iter(self._copies))]
+            copy.unshared_until = 0.0 if copy.document and copy.expires > sent else time.time() + _UNSHARED_SECONDS
+
+    def _note_period(self, target: str, document: Document) -> Document:
+        """Without reading the manifest, which few polls are not worth."""
+        stated = _UPDATE_PERIOD.search(document.body, 0, _ROOT_ELEMENT_BYTES) if document.status == 200 else None
+        with self._lock, suppress(ValueError, OverflowError):
+            copy = self._copies.pop(target, None) or _Copy()
+            if stated:
+                copy.period = min(_LONGEST_LIFE, max(_SHORTEST_LIFE, float(xml.duration(stated[1].decode()))))
+                copy.document, self._copies[target] = None, copy
+            if len(self._copies) > _MOST_COPIES:
+                del self._copies[next(iter(self._copies))]
+        return document
 
 
 def _shareable(target: str, document: Document) -> TiledVideo | None:

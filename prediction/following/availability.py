@@ -6,7 +6,7 @@ from tiled_dash.video import TiledVideo, Track
 
 _UNMEASURED_LATENESS = 1.0  # seconds; until the origin has been watched, a younger file may be unfinished
 _IN_PLACE_MARGIN = 0.15
-_EARLIER, _LATER = 0.004, 0.04  # for each segment that came in time, and each that did not: one in ten is tried twice
+_EARLIER, _LATER = 0.01, 0.04  # for each segment that came in time, and each that did not: one in five is tried twice
 _CLOCK_NOISE = 0.1
 
 
@@ -19,7 +19,8 @@ class Availability:
         self.lateness = _UNMEASURED_LATENESS
         """Seconds after its nominal time at which a segment is fetched."""
         self.measured = self.written_in_place = False
-        self._least_lateness = 0.0
+        self._comes_early = False
+        """Only then is anything asked for before its nominal time."""
         self._published = self._published_at = -math.inf
         """The end, in the presentation, of the newest segment that is known to be there, and since when."""
         self._missing, self._tries, self._retry_at = math.inf, 0, -math.inf
@@ -46,7 +47,7 @@ class Availability:
         change = offset - self.clock_offset
         if abs(change) < _CLOCK_NOISE:
             return False
-        self.clock_offset, self._least_lateness = offset, 0.0
+        self.clock_offset, self._comes_early = offset, False
         self.lateness = max(0.0, self.lateness + change) if self.measured else _UNMEASURED_LATENESS
         return True
 
@@ -55,7 +56,8 @@ class Availability:
         if written_in_place:
             self.lateness = seconds + _IN_PLACE_MARGIN
         else:
-            self.lateness = min(seconds, self._least_lateness) if self._least_lateness < 0 else seconds
+            self.lateness = min(seconds, self.lateness) if self._comes_early else seconds
+        self._comes_early |= self.lateness < 0
 
     def came_unfinished(self, seconds_more: float) -> None:
         self.written_in_place = True
@@ -67,7 +69,7 @@ class Availability:
             self._published, self._published_at = complete, time
         if not self.written_in_place:
             self.lateness = min(self.lateness, time - self.nominal(video, track, step))
-            self._least_lateness = min(self._least_lateness, self.lateness)
+            self._comes_early |= self.lateness < 0
 
     def prefetched(self, video: TiledVideo, track: Track, step: int, began: float) -> None:
         complete = _end(track, step)
@@ -75,7 +77,8 @@ class Availability:
             return
         was_prompt = began - self.nominal(video, track, step) < self.lateness + track.duration(step) / 4
         if was_prompt and complete != self._missing and self.measured and not self.written_in_place:
-            self.lateness = max(self._least_lateness, self.lateness - max(_EARLIER, self.lateness / 50))
+            least = min(self.lateness, -track.duration(step) if self._comes_early else 0.0)
+            self.lateness = max(least, self.lateness - max(_EARLIER, self.lateness / 50))
         self._published, self._published_at = complete, began
 
     def is_newest(self, video: TiledVideo, track: Track, step: int, now: float, *, wholly: bool) -> bool:

@@ -12,6 +12,7 @@ from tiled_dash.mpd import read_manifest, xml
 from tiled_dash.mpd.model import UtcTiming
 
 _WHOLE_SECONDS = 1.0  # the precision of Date
+_OLDEST_FILE = 6.0
 
 
 def measure_offset(node: Node, listener: PrivateListener, target: str) -> float | None:
@@ -19,11 +20,15 @@ def measure_offset(node: Node, listener: PrivateListener, target: str) -> float 
     with suppress(ViewaheadError, ValueError, OverflowError):
         sent, reply, received = _timed(listener, target)
         sources: tuple[UtcTiming, ...] = ()
+        update_period = 0.0
         if reply.status == 200:
-            sources = read_manifest(point_at_edge(reply.body, node.origin), EDGE + target).utc_timings
+            manifest = read_manifest(point_at_edge(reply.body, node.origin), EDGE + target)
+            sources, update_period = manifest.utc_timings, manifest.minimum_update_period or 0.0
         for method, value in sources:
             if method == "direct":
-                return _offset(xml.date(value) + _age(reply), _precision(value), sent, received)
+                # A manifest that is a file tells the time at which it was written.
+                offset = _offset(xml.date(value) + _age(reply), _precision(value), sent, received)
+                return 0.0 if -min(update_period, _OLDEST_FILE) - _WHOLE_SECONDS / 2 < offset < 0 else offset
             if method in ("http-iso", "http-xsdate", "http-head") and (own := _on_origin(node, value)):
                 return _ask_clock(listener, own, by_date=method == "http-head")
         # A time server elsewhere is never asked. It tells UTC, which this machine is taken to have.

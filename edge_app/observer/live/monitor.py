@@ -17,12 +17,14 @@ from edge_app.request_log import Request
 from prediction.following.video_state import VideoState
 from tiled_dash.url_map import Located
 from tiled_dash.urls import with_query
+from tiled_dash.video import TiledVideo, Track
 
 _STEP_SECONDS = 0.05
 _WATCHED_SECONDS = 10.0  # since the last request for a segment
 _CLOCK_SECONDS = 60.0
 _SHORTEST_REFRESH = 0.25
 _MEASURING_TRIES = 3
+_EARLIEST_SECONDS = 0.6
 _RECHECK_SECONDS = 0.5  # after a prefetch of a file that is written in place
 
 
@@ -106,13 +108,15 @@ class LiveMonitor:
             stream.busy = self._measuring.run(measure, partial(self._clock_measured, state, stream))
         elif stream.tries_left and not state.availability.measured:
             clock = tiled.playable_stages[-1].clock
-            step = min(clock.steps[-1], clock.step_at(state.availability.position(tiled, now)))
+            early = _earliness_looked_for(tiled, clock)
+            step = min(clock.steps[-1], clock.step_at(state.availability.position(tiled, now + early)))
             if step == stream.watched_step or (request := request_for(clock.address(step))) is None:
                 return
             stream.tries_left, stream.watched_step = stream.tries_left - 1, step
             target = request[0] if stream.query is None else with_query(request[0], stream.query)
             due = state.availability.nominal(tiled, clock, step)
-            watch = partial(watch_publication, self._listener, target, request[1], min(due, now + _CLOCK_SECONDS))
+            start = min(due - early, now + _CLOCK_SECONDS)
+            watch = partial(watch_publication, self._listener, target, request[1], start, due)
             stream.busy = self._measuring.run(watch, partial(self._publication_watched, state, stream))
 
     def _clock_measured(self, state: VideoState, stream: _Stream, offset: float | None) -> None:
@@ -148,6 +152,13 @@ class LiveMonitor:
             addresses = (track.address(located.step) for track in located.stage.tracks)
             paths = {address.url.partition("?")[0] for address in addresses if address}
             self._manifests.purge(lambda url: url.partition("?")[0] in paths)
+
+
+def _earliness_looked_for(tiled: TiledVideo, clock: Track) -> float:
+    """Running packagers, such as FFmpeg, often finish before the nominal time. A low-latency segment never does."""
+    if tiled.manifest.minimum_update_period is None or clock.representation.availability_time_offset:
+        return 0.0
+    return min(_EARLIEST_SECONDS, clock.segments.timeline.usual_duration / 2)
 
 
 def _is_watched(lineage: Lineage, now: float) -> bool:

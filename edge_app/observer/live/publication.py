@@ -8,9 +8,9 @@ from edge_app.private_listener import PrivateListener
 from tiled_dash.errors import ViewaheadError
 
 _LARGEST_SEGMENT = 32 * 2**20
-_STABLE_SECONDS = 0.7  # a file that has not grown in this long is whole
-_SHORTEST_GAP = 0.05
-_LONGEST_LATENESS = 12.0
+_STABLE_SECONDS = 0.7  # a file that has not grown in this long, once it is due, is whole
+_SHORTEST_GAP = 0.08
+_LONGEST_LATENESS, _LONGEST_ROUND_TRIP = 12.0, 0.25
 
 
 class Publication(NamedTuple):
@@ -19,7 +19,7 @@ class Publication(NamedTuple):
     written_in_place: bool
     """It could be fetched before that, empty or in part."""
     exact: bool
-    """Else it was there when first looked for, some time after it was due."""
+    """Else it was there when first looked for, which was too late to tell when it came."""
 
 
 def size_at_origin(listener: PrivateListener, target: str, byte_range: str) -> int | None:
@@ -30,20 +30,26 @@ def size_at_origin(listener: PrivateListener, target: str, byte_range: str) -> i
     return None
 
 
-def watch_publication(listener: PrivateListener, target: str, byte_range: str, due: float) -> Publication | None:
-    """Blocks until the segment is whole. None if it never comes."""
-    time.sleep(max(0.0, due - time.time()))
-    began = since = time.time()
+def watch_publication(
+    listener: PrivateListener, target: str, byte_range: str, start: float, due: float
+) -> Publication | None:
+    """Looks from `start` on, and blocks until the segment is whole. None if it never comes."""
+    time.sleep(max(0.0, start - time.time()))
+    began = since = before = time.time()
     size, in_place = None, False
     while (asked := time.time()) < began + _LONGEST_LATENESS:
         if (found := size_at_origin(listener, target, byte_range)) != size:
+            is_first_look = asked - began < _SHORTEST_GAP / 2
+            if found and is_first_look and began - start > 2 * _SHORTEST_GAP:
+                return Publication(asked - due, False, exact=False)
             in_place |= size is not None
-            size, since = found, asked
-            if size and asked - began < _SHORTEST_GAP / 2 and began - due > 2 * _SHORTEST_GAP:
-                return Publication(since - due, False, exact=False)
-        if size and asked - since >= _STABLE_SECONDS:
+            # It came between two looks, unless the origin held this one until it had the segment.
+            size, since = found, max(asked if in_place else (before + asked) / 2, time.time() - _LONGEST_ROUND_TRIP)
+        whole_at = max(since, due) + _STABLE_SECONDS
+        if size and asked >= whole_at:
             return Publication(since - due, in_place, exact=True)
-        # Ever less often: while it is missing, and while it stays the same.
-        waited = asked - since if size else (asked - began) / 5
-        time.sleep(max(_SHORTEST_GAP, min(waited, _STABLE_SECONDS - waited) if size else waited))
+        # Ever less often: while it is overdue, and while it stays the same.
+        gap = min(asked - since, whole_at - asked) if size else (asked - due) / 5
+        before = asked
+        time.sleep(max(0.0, asked + max(_SHORTEST_GAP, gap) - time.time()))
     return None

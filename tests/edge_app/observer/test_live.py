@@ -34,11 +34,12 @@ def watch_until_all_hit(packager, behind, segments=12):
         {"late": 0.4, "early": lambda body: Answer(200, b"")},
         {"late": 0.4, "early": lambda body: Answer(200, body[:900])},
         {"late": 0.2, "timeline": True},
+        {"late": -0.4},
     ],
-    ids=["403", "empty", "unfinished", "timeline"],
+    ids=["403", "empty", "unfinished", "timeline", "early"],
 )
 def test_segments_are_fetched_when_they_really_appear(site, habits):
-    watch_until_all_hit(Packager(site, **habits), behind=0.7)
+    watch_until_all_hit(Packager(site, **habits), behind=0.7 if habits["late"] > 0 else 0.38, segments=20)
     assert site.row()["not_prefetched"] is None
 
 

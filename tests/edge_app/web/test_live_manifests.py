@@ -54,7 +54,7 @@ def test_only_what_is_the_same_for_all_is_shared(clock, target, headers, manifes
     for _ in range(6):
         clock.value += 0.01
         manifests.get(target, lambda: made.append(1) or Document(200, headers, manifest.encode()))
-    assert len(made) == (3 if is_shared else 6)
+    assert len(made) == (4 if is_shared else 6)
 
 
 def test_many_who_poll_through_the_edge_share_a_fetch_but_not_one_with_a_cookie(site):
@@ -62,6 +62,6 @@ def test_many_who_poll_through_the_edge_share_a_fetch_but_not_one_with_a_cookie(
     with ThreadPoolExecutor(8) as pool:
         replies = pool.map(requests.get, [f"{site.edge.url}{site.folder}manifest.mpd"] * 40)
         assert {reply.text for reply in replies} == {manifest}
-    assert len(site.asked("manifest.mpd")) <= 6
+    assert len(site.asked("manifest.mpd")) <= 12
     site.serve("manifest.mpd", manifest + " ")
     assert site.get("manifest.mpd", Cookie="id=ann").text == manifest + " "
