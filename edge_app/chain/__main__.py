@@ -36,6 +36,10 @@ def main(name: str) -> None:
     def prefetch(message: bytes) -> None:
         tasks.prefetch(message)
 
+    @app.task(name=broker.READ_AHEAD)  # type: ignore[untyped-decorator]
+    def read_ahead(message: bytes) -> None:
+        tasks.read_ahead(message)
+
     @app.task(name="viewahead.pulse")  # type: ignore[untyped-decorator]
     def pulse() -> None:
         heartbeat.beat()

@@ -10,7 +10,7 @@ from redis.retry import Retry
 from tiled_dash.urls import with_query
 
 QUEUE = "viewahead:chains"
-PREDICT, PREFETCH = "viewahead.predict", "viewahead.prefetch"
+PREDICT, PREFETCH, READ_AHEAD = "viewahead.predict", "viewahead.prefetch", "viewahead.read-ahead"
 EXPIRES_SECONDS = 1.0  # by then the viewer has asked for another segment, and a newer plan is due
 _TIMEOUT_SECONDS = 2.0
 

@@ -1,4 +1,4 @@
-"""The two tasks of the chain."""
+"""The worker's tasks."""
 
 import logging
 import time
@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 import redis
 
-from edge_app.chain.messages import Batch, Parcel, Report, Route, pack, unpack
+from edge_app.chain.messages import Batch, Parcel, Report, Route, Sources, pack, unpack
 from edge_app.chain.shelf import MissingBlobError, Shelf
 from edge_app.chain.targets import targets_of
 from edge_app.chain.warmer import Warmer
@@ -51,6 +51,11 @@ class Tasks:
         pipeline.rpush(route.reports, report)
         pipeline.expire(route.reports, 5)
         pipeline.execute()
+
+    def read_ahead(self, message: bytes) -> None:
+        """Reads a live manifest between segments, so that the plan for a new segment need not wait for that."""
+        with suppress(MissingBlobError):
+            self.shelf.video(Sources(*unpack(message)))
 
     def _case(self, parcel: Parcel) -> Case | None:
         try:

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import count
 from typing import Any, NamedTuple, cast
@@ -33,8 +33,9 @@ log = logging.getLogger(__name__)
 # A chain costs some 5 ms of CPU however few viewers it carries, so the slower they return, the fewer are sent.
 _SPACING_SECONDS = 0.01
 _OVERLOADED_SECONDS = 0.1  # for a batch to come back, when some ten milliseconds are usual
+_READING_SECONDS = 0.02  # for a worker to read a manifest of some 70 Representations
 _BLOB_SECONDS = 120
-_MOST_HINTED = 2000
+_MOST_HINTED, _MOST_READ_AHEAD = 2000, 8
 _LONGEST_QUEUE = 200  # chains; it grows only while no worker consumes
 
 
@@ -65,7 +66,8 @@ class Dispatcher:
         self._producer: Any = None
         self._trim = False
         self._hinted: deque[tuple[str, str]] = deque(maxlen=_MOST_HINTED)
-        self._hinted_at = 0.0
+        self._hinted_at = self._read_ahead_at = 0.0
+        self._updated: deque[WorkerCopy] = deque(maxlen=_MOST_READ_AHEAD)
         self.connected = False
         threading.Thread(target=self._listen, name="reports", daemon=True).start()
 
@@ -86,6 +88,10 @@ class Dispatcher:
         else:
             self._hinted.append((target, range_header))
 
+    def read_ahead(self, copy: WorkerCopy) -> None:
+        """For a live manifest's new version, which the next plan will need."""
+        self._updated.append(copy)
+
     def _warm_here(self, targets: list[tuple[str, str]]) -> None:
         """Viewers' tokens never go through Redis."""
         self._warmer = self._warmer or Warmer()
@@ -94,13 +100,30 @@ class Dispatcher:
     def _dispatch_hinted(self, now: float) -> None:
         if abs(now - self._hinted_at) > _SPACING_SECONDS and self._sending.pending < self._most_in_flight:
             message = pack((self._route, list(self._hinted), b""))
-            self._sending.run(partial(self._send, message, [], planned=True))
+            self._sending.run(partial(self._send, message, [], broker.PREFETCH))
             self._hinted.clear()
             self._hinted_at = now
+
+    def _dispatch_updated(self, now: float) -> None:
+        """One at a time, and only to an idle worker: plans come first."""
+        if self._in_flight or self._sending.pending or self._engine.next_due < now + _READING_SECONDS:
+            return
+        copy, self._read_ahead_at = self._updated.popleft(), now
+        message = pack(Sources(copy.url, copy.manifest.digest, indexes=copy.indexes.digest if copy.indexes else None))
+        blobs = self._unpublished((copy.manifest, copy.indexes), now)
+        self._sending.run(partial(self._send, message, blobs, broker.READ_AHEAD))
+
+    def _unpublished(self, blobs: Iterable[Blob | None], now: float) -> list[Blob]:
+        """Those that Redis may lack, which the caller is to send."""
+        due = [blob for blob in blobs if blob and now - self._published.get(blob.digest, 0) > _BLOB_SECONDS / 2]
+        self._published.update((blob.digest, now) for blob in due)
+        return due
 
     def dispatch(self, now: float) -> None:
         if self._hinted:
             self._dispatch_hinted(now)
+        if self._updated and abs(now - self._read_ahead_at) > _READING_SECONDS:
+            self._dispatch_updated(now)
         for serial in [serial for serial, sent in self._in_flight.items() if now - sent.when > broker.EXPIRES_SECONDS]:
             self._lost(serial)
         if now < self.next_due or not (works := self._engine.due(now)):
@@ -113,10 +136,8 @@ class Dispatcher:
                 continue
             parcels.append(_parcel(work, copy, video.side_files))
             sent.append(work)
-            for blob in (copy.manifest, copy.indexes, video.side_files.sfd, video.side_files.vosm, self._model):
-                if blob and now - self._published.get(blob.digest, 0) > _BLOB_SECONDS / 2:
-                    self._published[blob.digest] = now
-                    blobs.append(blob)
+            needed = (copy.manifest, copy.indexes, video.side_files.sfd, video.side_files.vosm, self._model)
+            blobs += self._unpublished(needed, now)
         serial, self._not_before = (
             next(self._serials),
             now + max(_SPACING_SECONDS, min(1.5 * self._round_trip, _OVERLOADED_SECONDS)),
@@ -127,9 +148,9 @@ class Dispatcher:
         )
         self._sending.run(partial(self._send, message, blobs), lambda went: None if went else self._lost(serial))
 
-    def _send(self, message: bytes, blobs: list[Blob], *, planned: bool = False) -> bool:
+    def _send(self, message: bytes, blobs: list[Blob], lone_task: str | None = None) -> bool:
         try:
-            if blobs or self._trim or planned:
+            if blobs or self._trim or lone_task:
                 self._trim, pipeline = False, self._client.pipeline(transaction=False)
                 for blob in blobs:
                     pipeline.set(blob_key(blob.digest), blob.packed, ex=_BLOB_SECONDS)
@@ -137,8 +158,8 @@ class Dispatcher:
                 pipeline.execute()
             self._producer = self._producer or self._celery.amqp.Producer(self._celery.connection_for_write())
             options = {"expires": broker.EXPIRES_SECONDS, "argsrepr": "", "ignore_result": True}
-            if planned:
-                tasks = self._celery.signature(broker.PREFETCH, (message,), options=options)
+            if lone_task:
+                tasks = self._celery.signature(lone_task, (message,), options=options)
             else:
                 predict = self._celery.signature(broker.PREDICT, (message,), options=options)
                 tasks = predict | self._celery.signature(broker.PREFETCH, options=options)

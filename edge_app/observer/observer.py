@@ -102,6 +102,9 @@ class Observer:
 
     def _updated(self, video: VideoState, old: TiledVideo, new: TiledVideo) -> None:
         self.engine.updated(video, old, new, time.time())
+        owner = self.catalogue.videos.get(video.name)
+        if owner and owner in self._follower.active and (copy := owner.worker_copies.get(new)):
+            self.dispatcher.read_ahead(copy)
 
     def reason(self, video: Video, now: float) -> str | None:
         """Why the video is not being prefetched."""

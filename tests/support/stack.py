@@ -6,6 +6,7 @@ import time
 from contextlib import contextmanager
 
 import psutil
+import redis
 import requests
 
 from edge_app.settings.sources import read_settings
@@ -126,6 +127,12 @@ def free_port():
 
 def alive(processes):
     return [each for each in processes if each.is_running() and each.status() != psutil.STATUS_ZOMBIE]
+
+
+def redis_of(edge):
+    config = (edge.state_dir / "run/redis.conf").read_text()
+    port, password = (re.search(rf'{name} "?([^\s"]+)', config)[1] for name in ("port", "requirepass"))
+    return redis.Redis(port=int(port), password=password, socket_timeout=20)
 
 
 def watchers(site, step=4):

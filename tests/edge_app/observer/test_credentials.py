@@ -8,11 +8,10 @@ from contextlib import suppress
 from email.utils import formatdate
 
 import pytest
-import redis
 
 from edge_app.observer.backoff import RateLimit
 from tests.support.manifests import body_of, grid_mpd
-from tests.support.stack import eventually
+from tests.support.stack import eventually, redis_of
 from tile_player.origin.delayed_origin import Answer
 
 VIEW = {8, 9, 14, 15}
@@ -49,9 +48,7 @@ def test_a_viewer_with_a_password_does_not_stop_prefetching_for_the_rest(site):
 
 def test_each_viewer_is_prefetched_for_with_their_own_token_and_none_enters_redis(own_site):
     site = own_site()
-    config = (site.edge.state_dir / "run/redis.conf").read_text()
-    port, password = (re.search(rf'{name} "?([^\s"]+)', config)[1] for name in ("port", "requirepass"))
-    client = redis.Redis(port=int(port), password=password, socket_timeout=20)
+    client = redis_of(site.edge)
     with client.monitor() as monitor:
         for name, number in (("secret-of-ann", 10), ("secret-of-bob", 20)):
             site.open(signed(name), f"manifest.mpd?token={name}")
