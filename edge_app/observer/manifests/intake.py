@@ -21,6 +21,7 @@ from tiled_dash.system.downloads import TooLargeError
 
 _INDEX_RETRY_SECONDS, _INDEXING_SECONDS = 10.0, 30.0
 _REFETCH_SECONDS = 0.5
+_LONGEST_READING, _MOST_REMEMBERED = 10.0, 64
 _REREAD_SECONDS = 0.25  # a live manifest that many viewers poll, each with a token of their own
 
 
@@ -41,6 +42,9 @@ class ManifestIntake:
         self._reading, self._fetching = Background(main, "reading"), Background(main, "fetching", 4)
         self._fetched: dict[str, float] = {}
         self._read: dict[Lineage, float] = {}
+        self._latest_live: dict[str, ManifestVersion] = {}
+        self._rereading: dict[str, float] = {}
+        self._waiting: dict[str, tuple[str, str]] = {}
         self._indexing: dict[str, float] = {}
         self._unindexed: dict[str, float] = {}
 
@@ -60,11 +64,36 @@ class ManifestIntake:
             finally:
                 file.unlink(missing_ok=True)
 
+        latest = self._latest_live.get(target)
         if known := self._catalogue.with_digest(target, inbox_name):
             self._on_known(*known, target, client)
-        elif not self._was_just_read(target) and self._reading.run(read, partial(self._take, client)):
+        elif latest and inbox_name.startswith(latest.blob.digest):
+            self._take(client, latest)
+        elif latest and time.time() - self._rereading.get(target, 0.0) < _LONGEST_READING:
+            # Reading every poll would leave the edge ever further behind the stream.
+            self._keep_for_later(target, inbox_name, client)
+            return
+        elif not self._was_just_read(target) and self._reading.run(read, partial(self._was_read, target, client)):
+            self._rereading[target] = time.time()
             return
         file.unlink(missing_ok=True)
+
+    def _keep_for_later(self, target: str, inbox_name: str, client: str) -> None:
+        """Of the copies that come while one is being read, only the newest is kept."""
+        if passed_over := self._waiting.get(target):
+            (self._node.inbox / passed_over[0].replace("/", "")).unlink(missing_ok=True)
+        self._waiting[target] = inbox_name, client
+
+    def _was_read(self, target: str, client: str, version: ManifestVersion | None) -> None:
+        self._rereading.pop(target, None)
+        self._latest_live.pop(target, None)
+        if version and version.live:
+            self._latest_live[target] = version
+            if len(self._latest_live) > _MOST_REMEMBERED:
+                del self._latest_live[next(iter(self._latest_live))]
+        self._take(client, version)
+        if following := self._waiting.pop(target, None):
+            self.relayed(target, *following)
 
     def _was_just_read(self, target: str) -> bool:
         """Under another token."""
@@ -119,6 +148,8 @@ class ManifestIntake:
     def tidy(self, now: float) -> None:
         self._fetched.clear()
         self._read = {lineage: when for lineage, when in self._read.items() if now - when < _REREAD_SECONDS}
+        self._rereading = {each: when for each, when in self._rereading.items() if now - when < _LONGEST_READING}
+        self._waiting = {each: copy for each, copy in self._waiting.items() if each in self._rereading}
         self._indexing = {path: when for path, when in self._indexing.items() if now - when < _INDEXING_SECONDS}
         self._unindexed = {each: when for each, when in self._unindexed.items() if now - when < _INDEX_RETRY_SECONDS}
         with suppress(OSError):

@@ -1,0 +1,58 @@
+"""How much reading a live manifest's polls cause."""
+
+import time
+from types import SimpleNamespace
+
+import pytest
+
+from edge_app.chain.messages import Blob
+from edge_app.observer.background import MainThread
+from edge_app.observer.manifests import intake
+from edge_app.observer.manifests.catalogue import Catalogue
+from tests.support.live import listed_tiles, live_mpd
+
+
+class Polled:
+    def __init__(self, inbox):
+        self.inbox, self.main, self.taken, self.polls = inbox, MainThread(), [], 0
+        node = SimpleNamespace(inbox=inbox)
+        self.intake = intake.ManifestIntake(node, self.main, Catalogue(10), self.take, None)
+
+    def take(self, version, client):
+        self.taken.append(version)
+
+    def poll(self, last):
+        manifest = live_mpd(0, listed_tiles(1, last)).encode()
+        self.polls += 1
+        name = f"{Blob.of(manifest).digest}.{self.polls}"
+        (self.inbox / name).write_bytes(manifest)
+        self.intake.relayed("/manifest.mpd", name, "viewer")
+
+    def versions_read(self):
+        deadline = time.monotonic() + 20
+        while self.intake.busy and time.monotonic() < deadline:
+            self.main.run_calls(0.05)
+        assert not list(self.inbox.iterdir())
+        return [len(version.stages[0].clock.steps) - 1 for version in dict.fromkeys(self.taken)]
+
+
+@pytest.fixture
+def polled(tmp_path, monkeypatch):
+    monkeypatch.setattr(intake, "PrivateListener", lambda node: None)
+    polled = Polled(tmp_path)
+    polled.poll(5)
+    assert polled.versions_read() == [5]
+    return polled
+
+
+def test_one_text_is_read_once_however_many_poll(polled):
+    for _ in range(2):
+        for _ in range(50):
+            polled.poll(6)
+        assert polled.versions_read() == [5, 6]
+
+
+def test_a_reader_that_has_fallen_behind_goes_on_with_the_newest(polled):
+    for last in range(6, 30):
+        polled.poll(last)
+    assert polled.versions_read() == [5, 6, 29]
