@@ -6,7 +6,7 @@ from contextlib import suppress
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from edge_app.observer.edition import Edition
+from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.request_log import parse_line
 from prediction.crowd import Crowd
 from prediction.reference import GRID
@@ -62,12 +62,12 @@ CROWD.record(0, 1, 5, 3, 24)
 @given(damaged(MANIFEST))
 @example(MANIFEST.replace(b'"0,0,0,1,1,2,1"', b'"0,0,0,1,1,0,0"'))
 def test_manifests(content):
-    edition = Edition.read("/manifest.mpd", content)
-    assert edition.obstacle or edition.video.playable_stages
-    assert edition.viewport_obstacle or edition.video.tiled_stages
-    if edition.video:
-        describe(edition.video)
-        for stage in edition.video.tiled_stages:
+    version = ManifestVersion.read("/manifest.mpd", content)
+    assert version.obstacle or version.video.playable_stages
+    assert version.viewport_obstacle or version.video.tiled_stages
+    if version.video:
+        describe(version.video)
+        for stage in version.video.tiled_stages:
             assert len(stage.layout.visible(0, 0)) == len(stage.ladders)
             assert stage.time_of(stage.clock.steps[-1]) >= 0
 
