@@ -28,7 +28,7 @@ def plain(traces):
         PLAIN.encode("utf-8-sig"),
         PLAIN.encode("utf-16"),
         PLAIN.encode("cp1252"),
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
         PLAIN.replace("\n", "\r\n"),
         PLAIN.replace(",", "\t"),
         PLAIN.replace(",", ";").replace(".", ","),
