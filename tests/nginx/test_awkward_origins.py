@@ -25,11 +25,16 @@ def test_an_origin_under_a_path_prefix(origin, start_edge):
     assert f"<BaseURL>{site.folder}</BaseURL>" in served.text
     site.watch(5, VIEW)
     site.await_prefetch("t8-q2-6.m4s")
-    for climb in ("%2e%2e/%2e%2e/secret", "a%2f..%2f..%2fsecret", "..;/..;/secret", "..%5c..%5csecret.mpd"):
+    for climb in (
+        "%2e%2e/%2e%2e/outside-the-prefix",
+        "a%2f..%2f..%2foutside-the-prefix",
+        "..;/..;/outside-the-prefix",
+        "..%5c..%5coutside-the-prefix.mpd",
+    ):
         request = requests.Request("GET", site.edge.url).prepare()
         request.url += site.folder[1:] + climb
         assert site.http.send(request).status_code == 400
-    assert not [call for call in origin.calls if "secret" in call.target]
+    assert not [call for call in origin.calls if "outside-the-prefix" in call.target]
 
 
 def test_a_gzipped_manifest_that_names_the_origin_keeps_the_player_on_the_edge(site):
