@@ -43,14 +43,19 @@ def test_the_next_request_that_a_player_announces_is_fetched_in_any_folder(site,
     other.await_prefetch("t3-q1-20.m4s")
 
 
+def hundred_bytes(call):
+    return Answer(206, bytes(100), (("Content-Range", f"{call.headers['range'].replace('=', ' ')}/1000"),))
+
+
 def test_the_next_range_that_a_player_announces_is_fetched(site, origin):
     ranges = "".join(f'<SegmentURL mediaRange="{100 * number}-{100 * number + 99}"/>' for number in range(10))
     track = (
         '<Representation id="{0}" bandwidth="1"><BaseURL>{0}.mp4</BaseURL><SegmentList duration="1">{1}</SegmentList>'
     )
     tiles = (tile_set(f"0,{x},0,1,1,2,1", track.format(x, ranges) + "</Representation>") for x in (0, 1))
+    for name in ("0.mp4", "1.mp4"):  # before the manifest, on which the edge warms the first ranges
+        site.serve(name, hundred_bytes)
     site.open(mpd(f"<Period>{''.join(tiles)}</Period>"))
-    site.serve("0.mp4", Answer(206, bytes(100), (("Content-Range", "bytes 0-99/1000"),)))
     site.get("0.mp4", Range="bytes=0-99", CMCD_Request='nrr="800-899"')
     eventually(lambda: any(call.headers.get("range") == "bytes=800-899" for call in origin.calls))
 

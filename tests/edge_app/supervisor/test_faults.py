@@ -36,6 +36,13 @@ def process(edge, name):
     return next(each for each in edge.admin("/healthz")["processes"] if each["name"] == name)
 
 
+def is_healthy(edge):
+    try:
+        return edge.admin("/healthz").get("status") == "ok"
+    except requests.ConnectionError:
+        return False  # prefetching can be back before the app, which answers this
+
+
 @pytest.fixture(scope="module")
 def playing(origin, tmp_path_factory):
     flags = [f"--origin={origin.url}", "--predictor=same", "--horizon=1"]
@@ -54,7 +61,7 @@ def test_playback_goes_on_and_prefetching_returns(playing, name, number):
     eventually(lambda: playing.next_is_a_hit() is not None and not alive([victim]))
     playing.next_is_a_hit()  # it may have been prefetched before the fault
     eventually(playing.next_is_a_hit, 60)
-    eventually(lambda: playing.next_is_a_hit() and edge.admin("/healthz").get("status") == "ok", 60)
+    eventually(lambda: playing.next_is_a_hit() and is_healthy(edge), 60)
     assert process(edge, name)["pid"] != victim.pid
 
 
