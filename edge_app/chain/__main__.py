@@ -24,7 +24,7 @@ def main(name: str) -> None:
     start_logging()
     node = Node.from_environment()
     client, app, heartbeat = broker.connect(node.redis_url), broker.celery_app(node.redis_url), Heartbeat(node, name)
-    tasks, own_queue = Tasks(client), f"viewahead:pulse:{node.name}:{name}"
+    tasks, own_queue = Tasks(client), f"{broker.NAMESPACE}:pulse:{node.name}:{name}"
     gaze_table(GRID)  # the first viewer should not wait for the geometry that all layouts share
 
     @app.task(name=broker.PREDICT)  # type: ignore[untyped-decorator]
@@ -40,7 +40,7 @@ def main(name: str) -> None:
     def read_ahead(message: bytes) -> None:
         tasks.read_ahead(message)
 
-    @app.task(name="viewahead.pulse")  # type: ignore[untyped-decorator]
+    @app.task(name=broker.PULSE)  # type: ignore[untyped-decorator]
     def pulse() -> None:
         heartbeat.beat()
         tasks.shelf.drop_unused()

@@ -9,8 +9,14 @@ from redis.retry import Retry
 
 from tiled_dash.urls import with_query
 
-QUEUE = "viewahead:chains"
-PREDICT, PREFETCH, READ_AHEAD = "viewahead.predict", "viewahead.prefetch", "viewahead.read-ahead"
+# In every name in Redis, so that releases which cannot read each other's messages never get them. The first release
+# had none. Raise it in any release that changes a message.
+PROTOCOL = 2
+NAMESPACE = f"viewahead:v{PROTOCOL}"
+QUEUE = f"{NAMESPACE}:chains"
+PREDICT, PREFETCH, READ_AHEAD, PULSE = (
+    f"viewahead.v{PROTOCOL}.{task}" for task in ("predict", "prefetch", "read-ahead", "pulse")
+)
 EXPIRES_SECONDS = 1.0  # by then the viewer has asked for another segment, and a newer plan is due
 _TIMEOUT_SECONDS = 2.0
 

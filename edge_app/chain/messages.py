@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from edge_app.chain.broker import NAMESPACE
 from prediction.crowd import Excerpt
 from prediction.jobs import Job, Plan, PlanLimits, job_from_lists
 
@@ -25,7 +26,7 @@ class Blob(NamedTuple):
 
 
 def blob_key(digest: str) -> str:
-    return f"viewahead:blob:{digest}"
+    return f"{NAMESPACE}:blob:{digest}"
 
 
 class Route(NamedTuple):

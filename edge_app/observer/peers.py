@@ -19,7 +19,7 @@ from prediction.following.engine import Engine
 from prediction.gaze import GAZES
 from tiled_dash.errors import ViewaheadError
 
-_CHANNEL = "viewahead:lessons:1"
+_CHANNEL = f"{broker.NAMESPACE}:samples"
 _TELLING_SECONDS = 0.25  # soon enough for a live viewer on another node who is one segment behind
 _KEPT_SECONDS = 7 * 86400
 _MOST_GUESTS = 50_000
@@ -83,4 +83,4 @@ class Peers:
 
 
 def _key(identifier: str) -> str:
-    return f"viewahead:crowd:{identifier}"
+    return f"{broker.NAMESPACE}:crowd:{identifier}"

@@ -56,7 +56,7 @@ def test_each_viewer_is_prefetched_for_with_their_own_token_and_none_enters_redi
         eventually(
             lambda: {"t8-q2-11.m4s?token=secret-of-ann", "t8-q2-21.m4s?token=secret-of-bob"} <= set(site.asked())
         )
-        stored = [zlib.decompress(client.get(key)) for key in client.keys("viewahead:blob:*")]
+        stored = [zlib.decompress(client.get(key)) for key in client.keys("viewahead:*:blob:*")]
         client.echo("the end")
         while "the end" not in (command := monitor.next_command()["command"]):
             for text in re.findall(r"[A-Za-z0-9+/]{40,}={0,2}", command):
