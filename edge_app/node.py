@@ -5,7 +5,7 @@ import hmac
 import json
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -18,6 +18,7 @@ EDGE = "http://edge.invalid"  # stands for the edge in manifests' URLs, since pl
 CLIMBING = r"^[^?]*(?:/|%2f|%5c|\x5c)(?:\.|%2e|%252e){2}(?:/|%2f|%5c|\x5c|;|%3b|\?|$)"
 _CLIMBS = re.compile(CLIMBING, re.IGNORECASE)
 _VARIABLE = "VIEWAHEAD_NODE"
+_LONGEST_LABEL = 64  # a socket's whole path may have only 107 bytes
 
 
 def request_for(address: tuple[str, tuple[int, int] | None] | None) -> tuple[str, str] | None:
@@ -36,14 +37,19 @@ def request_for(address: tuple[str, tuple[int, int] | None] | None) -> tuple[str
 class Node:
     settings: Settings
     secret: str
+    site: str = ""
+    """A site's host; empty for the lone --origin."""
+    shard: int = 0
+    """In an observer's process, which of the site's observers it is."""
 
     @classmethod
     def from_environment(cls) -> "Node":
         passed = json.loads(os.environ[_VARIABLE])
-        return cls(read_settings(passed["settings"], {}), passed["secret"])
+        return cls(read_settings(passed["settings"], {}), passed["secret"], passed["site"], passed["shard"])
 
     def environment(self) -> dict[str, str]:
-        return {_VARIABLE: json.dumps({"settings": as_texts(self.settings), "secret": self.secret})}
+        passed = {"settings": as_texts(self.settings), "secret": self.secret, "site": self.site, "shard": self.shard}
+        return {_VARIABLE: json.dumps(passed)}
 
     def key(self, purpose: str) -> str:
         """A secret for one use, which gives away no other."""
@@ -97,14 +103,60 @@ class Node:
         return self.settings.folder / "run"
 
     @property
+    def _site_suffix(self) -> str:
+        """Ends the names of a site's files and processes."""
+        if len(self.site) > _LONGEST_LABEL:
+            return f"-{self.site[: _LONGEST_LABEL - 9]}-{hashlib.sha256(self.site.encode()).hexdigest()[:8]}"
+        return f"-{self.site}" if self.site else ""
+
+    @property
     def videos(self) -> Path:
-        return self.settings.folder / "videos"
+        """One for all of a site's shards, so that their number can change."""
+        return self.settings.folder / f"videos{self._site_suffix}"
 
     @property
     def request_log(self) -> Path:
-        return self.run / "requests.log"
+        """Where NGINX and the app write the site's requests."""
+        return self.run / f"requests{self._site_suffix}.log"
 
     @property
     def inbox(self) -> Path:
-        """Manifests on their way from the app to the observer."""
-        return self.run / "inbox"
+        """Manifests on their way from the app to the site's observers."""
+        return self.run / f"inbox{self._site_suffix}"
+
+    @property
+    def shard_count(self) -> int:
+        return self.settings.observers or 1
+
+    def shards(self) -> list["Node"]:
+        """The node as each of this site's observers sees it."""
+        return [replace(self, shard=shard) for shard in range(self.shard_count)]
+
+    @property
+    def observer_name(self) -> str:
+        """Of its service, heartbeat and log."""
+        return f"observer{self._site_suffix}" + (f"-{self.shard + 1}" if self.shard_count > 1 else "")
+
+    @property
+    def router_name(self) -> str:
+        return f"observer{self._site_suffix}-router"
+
+    @property
+    def observer_log(self) -> Path:
+        """The requests that this observer reads."""
+        return self.run / f"{self.observer_name}.requests" if self.shard_count > 1 else self.request_log
+
+    @property
+    def observer_socket(self) -> str:
+        """Relative to the state folder, in which every process runs, to keep it short."""
+        return f"run/{self.observer_name}.sock"
+
+    @property
+    def history_file(self) -> Path:
+        """The first shard's is that of a lone observer."""
+        return self.settings.folder / f"history{self._site_suffix}{f'+{self.shard}' if self.shard else ''}.json"
+
+    @property
+    def reports_list(self) -> str:
+        """The Redis list on which this observer awaits its plans."""
+        return f"viewahead:reports:{self.name}{self.observer_name.removeprefix('observer')}"

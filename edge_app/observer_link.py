@@ -1,20 +1,28 @@
-"""Asking the observer: one line of JSON each way, over a socket in the state folder."""
+"""Asking an observer: one line of JSON each way, over a socket in the state folder."""
 
 import json
 import socket
-from typing import Any
+from typing import Any, NamedTuple
 
+from edge_app.node import Node
 from tiled_dash.errors import ViewaheadError
 
-# Relative to the state folder, in which every process runs: a socket's whole path may have only 107 bytes.
-SOCKET = "run/observer.sock"
+
+class ObserverAddress(NamedTuple):
+    site: str
+    shard: int
+    socket: str
 
 
-def ask_observer(question: str, *, timeout: float = 2.0, **arguments: Any) -> Any:
+def observers(node: Node) -> list[ObserverAddress]:
+    return [ObserverAddress(each.site, each.shard, each.observer_socket) for each in node.shards()]
+
+
+def ask_observer(address: ObserverAddress, question: str, *, timeout: float = 2.0, **arguments: Any) -> Any:
     try:
         with socket.socket(socket.AF_UNIX) as link:
             link.settimeout(timeout)
-            link.connect(SOCKET)
+            link.connect(address.socket)
             link.sendall(json.dumps([question, arguments]).encode() + b"\n")
             with link.makefile("rb") as reply:
                 return json.loads(reply.readline())

@@ -17,7 +17,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: stopping.append(number))
     sys.setswitchinterval(0.001)  # the sending thread must not wait 5 ms behind the main one at each call
     node = Node.from_environment()
-    observer, heartbeat = Observer(node), Heartbeat(node, "observer")
+    observer, heartbeat = Observer(node), Heartbeat(node, node.observer_name)
     start_answering(observer)
     collect_seldom()
     while not stopping:

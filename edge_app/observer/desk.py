@@ -10,7 +10,6 @@ from typing import Any
 
 from edge_app.observer.answers import QUESTIONS
 from edge_app.observer.observer import Observer
-from edge_app.observer_link import SOCKET
 
 
 def start_answering(observer: Observer) -> None:
@@ -31,7 +30,7 @@ def start_answering(observer: Observer) -> None:
                 self.wfile.write(json.dumps(answer() if callable(answer) else answer).encode() + b"\n")
 
     with suppress(FileNotFoundError):
-        os.unlink(SOCKET)
-    server = socketserver.ThreadingUnixStreamServer(SOCKET, Handler)
+        os.unlink(observer.node.observer_socket)
+    server = socketserver.ThreadingUnixStreamServer(observer.node.observer_socket, Handler)
     server.daemon_threads = True
     threading.Thread(target=server.serve_forever, args=(60,), name="desk", daemon=True).start()

@@ -39,7 +39,7 @@ class Observer:
         self.engine = Engine(
             Policy(settings.predictor, settings.horizon, settings.overfetch, cap, settings.max_viewers)
         )
-        self.main, self.meter, self._tail = MainThread(), Meter(), LogTail(node.request_log)
+        self.main, self.meter, self._tail = MainThread(), Meter(), LogTail(node.observer_log)
         listeners = Listeners(self._opened, self._updated, lambda: self._follower.retry_early(time.time()))
         self.manifests = ManifestTracker(node, self.main, listeners)
         self._live = LiveMonitor(node, self.main, self.manifests, self.engine.replan)
@@ -54,7 +54,7 @@ class Observer:
         )
         self.gauges, self.history = (
             Gauges(node, self.main, self.engine, self.reason),
-            History(settings.folder / "history.json"),
+            History(node.history_file),
         )
         self._last_line = self._tidied = 0.0
         self._history_saved = self.started

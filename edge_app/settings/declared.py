@@ -165,6 +165,12 @@ class Settings:
     workers: int | None = _setting(
         values.whole(1, 256), "", "N", "Celery workers. If unset: one for every two cores, and at most four."
     )
+    observers: int | None = _setting(
+        values.whole(1, 64),
+        "",
+        "N",
+        "Observers, which share the videos out among them. If unset: one for every four cores, and at most sixteen.",
+    )
     nginx_workers: int | None = _setting(
         values.whole(1, 1024), "", "N", "NGINX workers. If unset: one for each core, and at most eight."
     )

@@ -64,7 +64,7 @@ def _services(node: Node, player: Path) -> list[Service]:
         names = (f"worker-{number + 1}" for number in range(settings.workers or 1))
         services += [Service(node, name, [*_PYTHON, "edge_app.chain", name]) for name in names]
     if "observer" in settings.roles:
-        services.append(Service(node, "observer", [*_PYTHON, "edge_app.observer"]))
+        services += _observers(node)
     if "app" in settings.roles:
         binds = [f"--bind={settings.app_listen}", f"--bind={settings.admin_listen}"]
         command = [
@@ -79,6 +79,11 @@ def _services(node: Node, player: Path) -> list[Service]:
     if "transcoder" in settings.roles:
         services.append(Service(node, "transcoder", [*_PYTHON, "edge_app.transcoder"], settings.transcoder_listen))
     return services
+
+
+def _observers(node: Node) -> list[Service]:
+    """Those of one site."""
+    return [Service(each, each.observer_name, [*_PYTHON, "edge_app.observer"]) for each in node.shards()]
 
 
 def _redis(node: Node) -> Service:

@@ -12,7 +12,7 @@ from werkzeug.exceptions import HTTPException
 
 from edge_app import cache_files
 from edge_app.node import Node
-from edge_app.observer_link import ask_observer
+from edge_app.observer_link import ask_observer, observers
 from edge_app.supervisor.health import read_health
 from edge_app.transcoder.register import Register
 from edge_app.web.prometheus import Exposition
@@ -27,7 +27,7 @@ _HEADERS = {
 
 
 def admin_app(node: Node) -> Flask:
-    app = Flask(__name__)
+    app, observer = Flask(__name__), observers(node)[0]
     app.config["MAX_CONTENT_LENGTH"] = 2**16
     app.before_request(lambda: _refusal(node.settings.admin_token))
 
@@ -58,7 +58,7 @@ def admin_app(node: Node) -> Flask:
     def metrics() -> Response:
         figures = None
         with suppress(ViewaheadError):
-            figures = ask_observer("metrics")
+            figures = ask_observer(observer, "metrics")
         return Response(
             Exposition(figures, read_health(node), Register(node).summary()).text(),
             content_type="text/plain; version=0.0.4; charset=utf-8",
@@ -66,30 +66,35 @@ def admin_app(node: Node) -> Flask:
 
     @app.get("/api/stats")
     def stats() -> Response:
-        return jsonify(ask_observer("stats") | {"processes": read_health(node), "viewport": Register(node).summary()})
+        return jsonify(
+            ask_observer(observer, "stats") | {"processes": read_health(node), "viewport": Register(node).summary()}
+        )
 
     @app.get("/api/history")
     def history() -> Response:
         span = RANGES.get(request.args.get("range", "5m")) or abort(400, f"range must be one of {', '.join(RANGES)}")
-        return jsonify(ask_observer("over_time", span=span))
+        return jsonify(ask_observer(observer, "over_time", span=span))
 
     @app.get("/api/videos")
     def videos() -> Response:
-        return jsonify(ask_observer("all_videos"))
+        return jsonify(ask_observer(observer, "all_videos"))
 
     @app.get("/api/videos/<identifier>")
     def video(identifier: str) -> Response:
-        return jsonify(_found(ask_observer("one_video", identifier=identifier), "video"))
+        return jsonify(_found(ask_observer(observer, "one_video", identifier=identifier), "video"))
 
     @app.get("/api/videos/<identifier>/views.csv")
     def audience(identifier: str) -> Response:
         return Response(
-            _found(ask_observer("audience_traces", timeout=30, identifier=identifier), "video"), mimetype="text/csv"
+            _found(ask_observer(observer, "audience_traces", timeout=30, identifier=identifier), "video"),
+            mimetype="text/csv",
         )
 
     @app.get("/api/videos/<identifier>/viewers/<pseudonym>")
     def viewer(identifier: str, pseudonym: str) -> Response:
-        return jsonify(_found(ask_observer("one_viewer", identifier=identifier, pseudonym=pseudonym), "viewer"))
+        return jsonify(
+            _found(ask_observer(observer, "one_viewer", identifier=identifier, pseudonym=pseudonym), "viewer")
+        )
 
     @app.post("/api/purge")
     def purge() -> Response:
@@ -102,7 +107,7 @@ def admin_app(node: Node) -> Flask:
             abort(400, 'send {"prefix": "/path/"}')
         start = unquote(f"{node.origin}{prefix}")
         files, size = cache_files.purge(node.cache, lambda url: unquote(url).startswith(start), time.time())
-        videos = ask_observer("forget", prefix=prefix, learned=bool(wanted.get("forget")))
+        videos = ask_observer(observer, "forget", prefix=prefix, learned=bool(wanted.get("forget")))
         return jsonify(files=files, bytes=size, videos_forgotten=videos)
 
     return app
