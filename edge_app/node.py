@@ -158,5 +158,5 @@ class Node:
 
     @property
     def reports_list(self) -> str:
-        """The Redis list on which this observer awaits its plans."""
-        return f"viewahead:reports:{self.name}{self.observer_name.removeprefix('observer')}"
+        """The Redis list on which this observer awaits its plans, within the broker's namespace."""
+        return f"reports:{self.name}{self.observer_name.removeprefix('observer')}"

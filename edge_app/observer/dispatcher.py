@@ -53,11 +53,7 @@ class Dispatcher:
         self._client, self._celery = broker.connect(node.redis_url), broker.celery_app(node.redis_url)
         warm = node.settings.warm_listen
         host = node.settings.warm_host or warm.reachable.host
-<<<<<<< Updated upstream
-        self._route = Route(host, warm.port, node.key("warm"), f"{broker.NAMESPACE}:reports:{node.name}")
-=======
-        self._route = Route(host, warm.port, node.key("warm"), node.reports_list)
->>>>>>> Stashed changes
+        self._route = Route(host, warm.port, node.key("warm"), f"{broker.NAMESPACE}:{node.reports_list}")
         self._own_route = self._route._replace(warm_host=warm.reachable.host)
         self._warmer: Warmer | None = None
         self._model = Blob.of(read_bytes(node.settings.model)) if node.settings.model else None
