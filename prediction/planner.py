@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prediction.gaze import ViewEvidence, gaze_table
-from prediction.jobs import Job, Plan, PlanLimits, ViewHistory
+from prediction.jobs import Job, Plan, PlanLimits, Target, ViewHistory
 from prediction.predictors import Predictor, Question, Scene
 from tiled_dash.geometry.layout import tiles_in, unpack_tiles
 from tiled_dash.geometry.sphere import Floats
@@ -60,7 +60,7 @@ def _plans(case: Case, answers: Iterator[Floats], limits: PlanLimits) -> list[Pl
         if job.targets:
             wanted += _worth_fetching(stage, sizes, job, zones, limits.price)
         if zones:
-            outlook = (zones[-1][job.targets[-1].soon] * 255).astype(np.uint8).tobytes()
+            outlook = outlook_of(zones[-1][job.targets[-1].soon])
         owners = {stage.initializers[track] for _, track in wanted}
         needed = [(INITIALIZATION, owner) for owner in owners if owner is not None and not job.initialized >> owner & 1]
         orders, left = list[tuple[int, int]](), limits.allowance
@@ -72,6 +72,10 @@ def _plans(case: Case, answers: Iterator[Floats], limits: PlanLimits) -> list[Pl
         gazes = [gaze_table(stage.layout).belief(ViewEvidence(view, view)).gaze for _, view in job.crowd_samples]
         plans.append(Plan(job.viewer, orders, outlook, gazes))
     return plans
+
+
+def outlook_of(chances: Floats) -> bytes:
+    return (chances * 255).astype(np.uint8).tobytes()
 
 
 def _tempered(chances: Floats, history: ViewHistory, mobility: float) -> Floats:
@@ -87,12 +91,25 @@ def _expected(job: Job, price: float) -> list[tuple[int, int]]:
 
 
 def _worth_fetching(stage: Stage, sizes: Floats, job: Job, zones: list[Floats], price: float) -> list[tuple[int, int]]:
-    """`zones` gives, for each of the job's histories, [window, tile]: the chance that the tile is in that zone."""
-    steps, tiles, held, soon, ever, urgency, stated_odds = zip(*job.targets, strict=True)
+    merit = merits(stage, sizes, job.targets, zones)
+    target, tile, quality = np.nonzero(merit >= price)
+    order = np.lexsort((-merit[target, tile, quality], target))
+    steps = np.array([each.step for each in job.targets])
+    return list(zip(steps[target[order]].tolist(), stage.track_table[tile, quality][order].tolist(), strict=True))
+
+
+def merits(
+    stage: Stage, sizes: Floats, targets: Sequence[Target], zones: list[Floats], least_chance: float = LEAST_CHANCE
+) -> Floats:
+    """[target, tile, quality]: the misses that a prefetch would avoid for each tile's worth of bytes wasted.
+
+    `zones` gives, for each zone above the background, [window, tile]: the chance that the tile is in it.
+    """
+    _, tiles, held, soon, ever, urgency, stated_odds = zip(*targets, strict=True)
     table = stage.track_table
     # A target that does not depend on the head has the background's odds in every zone.
     odds = np.array([[*each, *[each[0]] * (len(zones) + 1 - len(each))] for each in stated_odds])
-    sphere = np.ones((max(1, len(job.windows)), len(table)))
+    sphere = np.ones((len(zones[0]) if zones else max(ever) + 1, len(table)))
     inside = np.minimum.accumulate(np.array([sphere, *zones]))
     # [zone, target, tile]. Outer zones are chosen once; the view may also be postloaded.
     shares = inside[:, soon]
@@ -102,10 +119,8 @@ def _worth_fetching(stage: Stage, sizes: Floats, job: Job, zones: list[Floats], 
     size = sizes[table]
     sharpest = np.flatnonzero(odds.any(axis=(0, 1))).max(initial=0)
     relative = size / max(1.0, size[:, sharpest].mean())
-    merit = np.array(urgency)[:, None, None] * chance / (relative * np.maximum(LEAVING, 1 - eventual))
+    merit: Floats = np.array(urgency)[:, None, None] * chance / (relative * np.maximum(LEAVING, 1 - eventual))
     merit[..., 0] *= LOWEST_QUALITY_WORTH if sharpest and not stage.clock.above_lowest_copy else 1
-    merit[eventual < LEAST_CHANCE] = 0
+    merit[eventual < least_chance] = 0
     merit[unpack_tiles(held, len(stage.tracks))[:, table] | ~unpack_tiles(tiles, len(table))[..., None]] = 0
-    target, tile, quality = np.nonzero(merit >= price)
-    order = np.lexsort((-merit[target, tile, quality], target))
-    return list(zip(np.array(steps)[target[order]].tolist(), table[tile, quality][order].tolist(), strict=True))
+    return merit

@@ -4,11 +4,13 @@ import math
 import random
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from prediction.habits import PLAYERS, Habits
+from prediction.pose_reporting import REPORT_SECONDS, PoseReport, worth_reporting
 from tiled_dash.geometry.sphere import DEFAULT_FOV, Bools, FieldOfView
 from tiled_dash.geometry.traces import SAMPLE_INTERVAL, HeadTrace
 from tiled_dash.video import INITIALIZATION, Stage, Track
@@ -45,6 +47,7 @@ class Script(NamedTuple):
     fov: FieldOfView = DEFAULT_FOV
     seconds: float = math.inf
     margin: bool = False
+    reports_pose: bool = False
 
     @property
     def habits(self) -> Habits:
@@ -54,6 +57,11 @@ class Script(NamedTuple):
         """From this step on, in order of time."""
         if stage := stage_at(step):
             yield from _Playback(self, stage_at, stage, step).rounds()
+
+    def pose_reports(self, stage_at: Callable[[int], Stage | None], step: int) -> Iterator[PoseReport]:
+        """What is sent beside those rounds. Times are as theirs."""
+        if self.reports_pose and (stage := stage_at(step)):
+            yield from worth_reporting(_Playback(self, stage_at, stage, step).looks())
 
 
 class _Playback:
@@ -89,6 +97,13 @@ class _Playback:
                 yield from action(moment)
             self._sharp.pop(step, None)
             step += 1
+
+    def looks(self) -> Iterator[PoseReport]:
+        for time in (number * REPORT_SECONDS for number in count()):
+            if self._begins + time >= self._ends:
+                return
+            yaw, pitch = self._script.trace.at(self._begins + time - self._shift)
+            yield PoseReport(time, (round(float(yaw), 1), round(float(pitch), 1)))
 
     def _stage(self, step: int) -> Stage | None:
         stage = self._stage_at(step)

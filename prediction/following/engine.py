@@ -9,6 +9,8 @@ from prediction.following import accounting
 from prediction.following.budget import Budget
 from prediction.following.forecast import BURST_SECONDS, TICK_SECONDS, Timing, plan_time_after_request
 from prediction.following.origin_delay import OriginDelay
+from prediction.following.poses.allowance import Allowance
+from prediction.following.poses.reported_head import ReportedHead
 from prediction.following.scheduler import Scheduler, Work
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import Outcome, TileRequest
@@ -123,6 +125,8 @@ class Engine:
     def _follow_tile(self, session: ViewerSession, request: TileRequest, now: float) -> None:
         layer, outcome = session.note_tile(request, self._timing.patience)
         first_of_segment = outcome in (Outcome.NEW_SEGMENT, Outcome.SEEK)
+        if outcome is Outcome.POSTLOAD and session.reported:
+            session.reported.check_postload(request, now)
         if first_of_segment and layer is session.tiles:
             session.video.counters.segments += 1
         is_about_to_plan = layer.plan_at <= now + BURST_SECONDS and not layer.newest.complete
@@ -148,6 +152,29 @@ class Engine:
         if data.buffer_seconds is not None and located.step != INITIALIZATION:
             session.note_buffer(located, data.buffer_seconds)
 
+    def reported(
+        self,
+        session: ViewerSession,
+        pose: tuple[float, float],
+        arrived: float,
+        now: float,
+        stamped: float | None = None,
+    ) -> bool:
+        """The player reported its pose, as at `stamped` by its own clock. False if that is too soon after the last."""
+        if not session.tiles.segments:
+            return True
+        if session.reported is None:
+            stage = session.tiles.newest.stage
+            segment_bytes = session.video.cache.sizes(stage).bytes_per_second(stage) * stage.segment_duration
+            session.reported = ReportedHead(Allowance(self.policy.overfetch, segment_bytes))
+        if not session.reported.motion.note(pose, arrived, stamped):
+            return False
+        layer = session.view_layer
+        if self._prefetches and session.reported.calls_for_plan(layer, self._timing, now):
+            layer.plan_at = min(layer.plan_at, now)
+            self._scheduler.reschedule(session)
+        return True
+
     def hinted(self, session: ViewerSession, hints: Iterable[Located], now: float) -> None:
         """The player or the origin has said that the viewer will ask for these."""
         session.hints += hints
@@ -162,6 +189,8 @@ class Engine:
         if located.step == INITIALIZATION or (session := self.sessions.get((video.name, who))) is None:
             return
         accounting.account_for_tile(session, located, hit=hit)
+        if session.reported:
+            session.reported.allowance.served(located.step, located.track.index, size)
         layer = session.tiles
         if not hit and layer.staggered and self._prefetches and not self.overloaded:
             # The forecast was wrong, and tiles that are still to come can profit from knowing it.
@@ -182,7 +211,7 @@ class Engine:
         """Each job must come back through `planned`, whether or not it was planned."""
         self.budget.advance(now)
         horizon = 1 if self.overloaded else self.policy.horizon
-        self._timing = Timing(horizon, self._timing.eager, self.delay.usual_worst, self.overloaded)
+        self._timing = Timing(horizon, self._timing.eager, self.delay.usual_worst, self.overloaded, self._price)
         for video in [video for video, time in self._replans.items() if time <= now]:
             del self._replans[video]
             watching = (session for session in self._audiences.get(video, ()) if session.is_watching(now))
@@ -190,10 +219,13 @@ class Engine:
                 self._scheduler.plan_everything(session, now)
         return self._scheduler.due(self._timing, now, most, self.paused_until)
 
+    @property
+    def _price(self) -> float:
+        return max(self.budget.price, _OVERLOADED_PRICE if self.overloaded else 0.0)
+
     def limits(self, works: Sequence[Work]) -> PlanLimits:
         jobs = sum(len(work.jobs) for work in works)
-        price = max(self.budget.price, _OVERLOADED_PRICE if self.overloaded else 0.0)
-        return PlanLimits(self.policy.predictor, price, self.budget.headroom / max(1, jobs))
+        return PlanLimits(self.policy.predictor, self._price, self.budget.headroom / max(1, jobs))
 
     def planned(self, work: Work, plans: Sequence[Plan] | None, now: float) -> None:
         """`plans` is None if the planner was lost: its viewers are then planned for again."""
@@ -202,6 +234,8 @@ class Engine:
             if plans is not None:
                 accounting.account_for_orders(work, self.budget, job, plans[position], now)
                 session.credit -= len(plans[position].orders)
+                if session.reported:
+                    session.reported.allowance.ordered(plans[position].orders, work.sizes)
                 session.outlook = plans[position].outlook or session.outlook
                 self._record_in_crowd(session, job, plans[position], work.stage)
 

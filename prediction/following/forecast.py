@@ -12,6 +12,7 @@ from prediction.following.tile_layer import SAME_MOMENT, TileLayer
 TICK_SECONDS = 0.2  # between plans for a player whose requests keep telling of its head
 BURST_SECONDS = 0.006  # for the hits of one segment to be heard of
 REACTION_SECONDS = 0.04  # from a request to the prefetch that it causes
+_REPORT_SLACK_SECONDS = 0.02  # a player looks at the head between frames, and the network has jitter
 # A cursor's next segment may always come sooner than expected. This much lets a nearly sure tile go at once.
 LEAST_URGENCY = 0.03
 
@@ -21,11 +22,17 @@ class Timing(NamedTuple):
     eager: bool
     origin_delay: float
     overloaded: bool = False
+    price: float = 0.0
+    """What the planners will ask of a prefetch."""
 
     @property
     def lead(self) -> float:
         """How long before it is needed a segment has to be ordered."""
         return self.origin_delay + REACTION_SECONDS
+
+    def reach(self, report_interval: float) -> float:
+        """What is needed sooner than this cannot wait for a player's next pose report."""
+        return report_interval + self.lead + _REPORT_SLACK_SECONDS
 
     @property
     def patience(self) -> float:
@@ -82,7 +89,8 @@ def plan_time_after_request(layer: TileLayer, timing: Timing, now: float, *, fir
     return now + min(timing.patience, max(BURST_SECONDS, expected - timing.lead - now))
 
 
-def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
+def forecast(layer: TileLayer, timing: Timing, now: float, report_interval: float | None = None) -> Forecast:
+    """With `report_interval`, the player reports its pose that often, and a plan can follow each report."""
     groups = _groups(layer)
     arrivals = _arrivals(layer, groups, timing, now)
     waiting = not layer.newest.complete and now < layer.newest.latest + timing.patience - 1e-6
@@ -100,6 +108,8 @@ def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
         next_request = min((arrival.time for _, _, arrival in expected), default=now)
     tick = _tick(layer) if layer.staggered or layer.postloads else 0.0
     until = max(next_request + SAME_MOMENT, now + tick) + timing.lead
+    if report_interval is not None:
+        until = now + timing.reach(report_interval)
     needs, next_plan = _needs(layer, expected, arrivals[layer.newest.step + 1], timing, until, now)
     if now < layer.pace.paused_from():
         overdue = max(next_request, now) + layer.pace.duration / 2 + SAME_MOMENT
@@ -110,6 +120,13 @@ def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
         elif overdue < layer.pace.paused_from():
             next_plan = min(next_plan, overdue)  # a player that sleeps longer will take more when it wakes
     return Forecast(_merged(needs), max(next_plan, now + max(tick, BURST_SECONDS)), waiting)
+
+
+def begins(layer: TileLayer, step: int, now: float) -> float:
+    """When the segment's first request came, or will come."""
+    if step <= layer.newest.step:
+        return layer.segments.get(step, layer.newest).began
+    return max(now, next(islice(layer.pace.forecast(now), step - layer.newest.step - 1, None)).time)
 
 
 def _arrivals(layer: TileLayer, groups: list[_Group], timing: Timing, now: float) -> dict[int, Arrival]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from prediction.following.head import Head, infer_view
 from prediction.following.playhead import Playhead
+from prediction.following.poses.reported_head import ReportedHead
 from prediction.following.segment_requests import SegmentRequests
 from prediction.following.tile_layer import Outcome, TileLayer, TileRequest
 from prediction.following.track_cursor import TrackCursor
@@ -37,6 +38,8 @@ class ViewerSession:
     """By AdaptationSet."""
     hints: list[Located] = field(default_factory=list)
     head: Head = field(default_factory=Head)
+    reported: ReportedHead | None = None
+    """For a player that reports its pose."""
     playhead: Playhead = field(default_factory=lambda: Playhead(0.0))
     replaced: bool = False
     """The same player seems to have gone on as another session, after a seek."""

@@ -15,6 +15,7 @@ from prediction.following.scheduler import Work
 from prediction.following.video_state import VideoState
 from prediction.jobs import Plan
 from prediction.planner import Case, plan
+from prediction.pose_reporting import PoseReport
 from prediction.predictors import Predictor, Scene
 from prediction.reference import INITIALIZATION_BYTES, ORIGIN_DELAY
 from prediction.registry import load_predictor
@@ -51,6 +52,8 @@ class Visit(NamedTuple):
     rounds: Sequence[Round]
     serial: bool = False
     tells_pose: bool = False
+    """With each tile request."""
+    pose_reports: Sequence[PoseReport] = ()
 
 
 def _stated_size(track: Track) -> int:
@@ -119,13 +122,21 @@ class _Simulation:
         playing_since = None
         for round_ in visit.rounds:
             if round_.time > -math.inf:
-                playing_since = self._now if playing_since is None else playing_since
+                if playing_since is None:
+                    playing_since = self._now
+                    self._resume(self._report_poses(who, visit, playing_since))
                 yield playing_since + round_.time
             one_by_one = visit.serial and round_.asks[0].step != INITIALIZATION
             for asks in [[ask] for ask in round_.asks] if one_by_one else [round_.asks]:
                 ended = self._ask(who, visit, asks, round_)
                 if one_by_one or round_.awaited:
                     yield max(ended, self._now + SERIAL_GAP * one_by_one)
+
+    def _report_poses(self, who: int, visit: Visit, playing_since: float) -> Iterator[float]:
+        for time, pose in visit.pose_reports:
+            yield playing_since + time + _LOGGING
+            if session := self._engine.sessions.get((self._videos[visit.showing].name, who)):
+                self._engine.reported(session, pose, playing_since + time, self._now)
 
     def _ask(self, who: int, visit: Visit, asks: Sequence[Ask], round_: Round) -> float:
         """When the last reply ends."""

@@ -25,6 +25,7 @@ def cold_visits(
     history: Sequence[HeadTrace] = (),
     objects: Sequence[ObjectTrack] = (),
     fov: FieldOfView = DEFAULT_FOV,
+    reports_pose: bool = False,
 ) -> list[Visit]:
     """Each viewer finds the cache cold, and the edge knowing only the viewers of `history`."""
     crowd, stage, semantics = Crowd(), video.tiled_stages[0], None
@@ -34,12 +35,14 @@ def cold_visits(
         sfd = build_sfd(objects, stage.segment_duration)
         semantics = Semantics(sfd, build_vosm(sfd, history, stage.layout, fov) if history else None)
     return [
-        scripted_visit(Showing(video, semantics, crowd), Script(trace, player, fov), number * _STAGGER_SECONDS)
-        for number, trace in enumerate(traces)
+        scripted_visit(Showing(video, semantics, crowd), script, number * _STAGGER_SECONDS)
+        for number, script in enumerate(Script(trace, player, fov, reports_pose=reports_pose) for trace in traces)
     ]
 
 
 def scripted_visit(showing: Showing, script: Script, arrives: float = 0.0, first_step: int | None = None) -> Visit:
     video = showing.video
-    rounds = script.rounds(video.stage_at, video.steps[0] if first_step is None else first_step)
-    return Visit(showing, arrives, [each for each in rounds if each.asks], script.habits.serial)
+    step = video.steps[0] if first_step is None else first_step
+    rounds = [each for each in script.rounds(video.stage_at, step) if each.asks]
+    reports = list(script.pose_reports(video.stage_at, step))
+    return Visit(showing, arrives, rounds, script.habits.serial, pose_reports=reports)

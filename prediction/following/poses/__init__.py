@@ -1,0 +1,1 @@
+"""Planning from the poses that a player reports."""

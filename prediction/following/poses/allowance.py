@@ -1,0 +1,40 @@
+"""One viewer's own share of the budget, which is all that their reports can spend."""
+
+from collections.abc import Sequence
+
+from prediction.following.bit_set import EMPTY, BitSet
+from tiled_dash.geometry.sphere import Floats
+from tiled_dash.video import INITIALIZATION
+
+_ADVANCE_SEGMENTS = 2  # what is ordered counts as waste until the viewer asks for it
+_MOST_SAVED = 3  # advances
+_STEPS_KEPT = 32
+
+
+class Allowance:
+    """In bytes. All of the viewer's prefetches are charged, so that falling back opens no second budget."""
+
+    def __init__(self, overfetch: float, segment_bytes: float) -> None:
+        self._overfetch = overfetch
+        self.balance = self._advance = _ADVANCE_SEGMENTS * segment_bytes
+        self._ordered: dict[int, BitSet] = {}
+
+    @property
+    def markup(self) -> float:
+        """What the price is multiplied by, so that long shots stop well before the balance runs out."""
+        return max(1.0, self._advance / max(1.0, self.balance)) ** 2
+
+    def ordered(self, orders: Sequence[tuple[int, int]], sizes: Floats) -> None:
+        for step, track in orders:
+            if step != INITIALIZATION:
+                self._ordered[step] = self._ordered.get(step, EMPTY).including(track)
+                self.balance = max(-self._advance, self.balance - float(sizes[track]))
+        while len(self._ordered) > _STEPS_KEPT:
+            del self._ordered[next(iter(self._ordered))]
+
+    def served(self, step: int, track: int, size: int) -> None:
+        earned = self._overfetch * size
+        if track in self._ordered.get(step, EMPTY):
+            self._ordered[step] = self._ordered[step].excluding(track)
+            earned += size
+        self.balance = min(_MOST_SAVED * self._advance, self.balance + earned)

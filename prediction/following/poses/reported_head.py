@@ -1,0 +1,61 @@
+"""What one viewer's reports say, and whether and when to plan from them."""
+
+import numpy as np
+
+from prediction.following.forecast import Timing
+from prediction.following.poses.allowance import Allowance
+from prediction.following.poses.calibration import Calibration
+from prediction.following.poses.motion import HeadMotion
+from prediction.following.segment_requests import SegmentRequests
+from prediction.following.tile_layer import SAME_MOMENT, TileLayer, TileRequest
+from tiled_dash.geometry.layout import unpack_tiles
+
+
+class ReportedHead:
+    def __init__(self, allowance: Allowance) -> None:
+        self.motion, self.calibration, self.allowance = HeadMotion(), Calibration(), allowance
+        self._checked: SegmentRequests | None = None
+
+    def is_usable(self, timing: Timing, now: float) -> bool:
+        """A rule has no use for a later look, and an overloaded machine no time for one."""
+        if timing.eager or timing.overloaded:
+            return False
+        return self.calibration.trusted and self.allowance.balance > 0 and self.motion.is_current(now)
+
+    def calls_for_plan(self, layer: TileLayer, timing: Timing, now: float) -> bool:
+        """Whether the newest report may be the last one before some tile has to be ordered."""
+        if layer.strides or now > layer.pace.paused_from() or not self.is_usable(timing, now):
+            return False
+        if layer.postloads or layer.staggered:
+            return True
+        time_left = next(layer.pace.forecast(now)).time - now
+        is_overdue = time_left < -SAME_MOMENT
+        return is_overdue or timing.origin_delay < time_left < timing.reach(self.motion.interval) + layer.pace.earliness
+
+    def check_segment(self, layer: TileLayer, timing: Timing, now: float) -> None:
+        """Compares the poses with the newest segment whose requests are all in, once."""
+        segment = layer.last_complete
+        if layer.skips_hidden:
+            over = now - max(timing.patience, layer.spread) + 1e-6
+            segment = next((each for each in reversed(layer.segments.values()) if each.latest < over), None)
+        if segment is None or segment is self._checked or not self.motion.covers(segment.began):
+            return
+        self._checked, layout = segment, segment.stage.layout
+        if not (view := layer.zones(segment).view):
+            return
+        if chooses_at_once(layer):
+            directions = [self.motion.at(segment.began, now)] * len(layout)
+        else:
+            lags = (cursor.lag if (cursor := layer.cursors.get(tile)) else 0.0 for tile in range(len(layout)))
+            directions = [self.motion.at(segment.began + lag, now) for lag in lags]
+        yaw, pitch, _, _ = np.array(directions).T
+        self.calibration.note_segment(layout, yaw, pitch, unpack_tiles([view], len(layout))[0])
+
+    def check_postload(self, request: TileRequest, now: float) -> None:
+        if self.motion.covers(request.began):
+            self.calibration.note_postload(request.stage.layout, request.tile, self.motion.at(request.began, now))
+
+
+def chooses_at_once(layer: TileLayer) -> bool:
+    """Whether all of a segment's qualities are settled by its first request, however long the rest then take."""
+    return not layer.staggered or (layer.serial and layer.spread < layer.pace.duration)
