@@ -66,10 +66,12 @@ class Batch(NamedTuple):
     parcels: Sequence[Parcel]
     model: str | None
     """The digest of the operator's own."""
+    patience: float
+    """Seconds that a prefetch may wait for a connection. After that it would come too late."""
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Batch":
-        route, serial, terms, parcels, model = unpack(data)
+        route, serial, terms, parcels, model, patience = unpack(data)
         return cls(
             Route(*route),
             serial,
@@ -79,6 +81,7 @@ class Batch(NamedTuple):
                 for sources, stage, sizes, jobs, crowd, warm in parcels
             ],
             model,
+            patience,
         )
 
 
@@ -87,11 +90,14 @@ class Report(NamedTuple):
     predict_seconds: float
     plans: Sequence[Sequence[Plan] | None]
     """For each parcel. None where Redis lacked its sources."""
+    dropped: int = 0
+    """Prefetches that ran out of patience since the worker's last report."""
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Report":
-        serial, seconds, plans = unpack(data)
-        return cls(serial, seconds, [None if each is None else [Plan(*plan) for plan in each] for each in plans])
+        (serial, seconds, plans), dropped = unpack(data)
+        plans = [None if each is None else [Plan(*plan) for plan in each] for each in plans]
+        return cls(serial, seconds, plans, dropped)
 
 
 def pack(message: Sequence[Any]) -> bytes:

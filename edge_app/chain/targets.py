@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from edge_app.node import request_for
 from prediction.jobs import Job, Plan
 from tiled_dash.urls import with_query
-from tiled_dash.video import Stage
+from tiled_dash.video import Stage, Track
 
 
 def targets_of(planned: Iterable[tuple[Stage, Sequence[Job], Sequence[Plan]]]) -> list[tuple[str, str]]:
@@ -17,6 +17,13 @@ def targets_of(planned: Iterable[tuple[Stage, Sequence[Job], Sequence[Plan]]]) -
 def _ranked(stage: Stage, jobs: Sequence[Job], plans: Sequence[Plan]) -> Iterator[tuple[int, str, str]]:
     for job, plan in zip(jobs, plans, strict=True):
         for rank, (step, track) in enumerate(plan.orders):
-            if request := request_for(stage.tracks[track].address(step)):
-                target, byte_range = request
-                yield rank, target if job.query is None else with_query(target, job.query), byte_range
+            if request := target_of(stage.tracks[track], step, job.query):
+                yield rank, *request
+
+
+def target_of(track: Track, step: int, query: str | None) -> tuple[str, str] | None:
+    """`query` is the viewer's own, if it is not the manifest's."""
+    request = request_for(track.address(step))
+    if request is None or query is None:
+        return request
+    return with_query(request[0], query), request[1]

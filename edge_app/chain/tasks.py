@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 import redis
 
-from edge_app.chain.messages import Batch, Parcel, Report, Route, Sources, pack, unpack
+from edge_app.chain.messages import Batch, Parcel, Route, Sources, pack, unpack
 from edge_app.chain.shelf import MissingBlobError, Shelf
 from edge_app.chain.targets import targets_of
 from edge_app.chain.warmer import Warmer
@@ -37,18 +37,18 @@ class Tasks:
                 plans[number] = made
                 if batch.parcels[number].warm:
                     to_warm.append((case.scene.stage, case.jobs, made))
-        report = Report(batch.serial, time.perf_counter() - started, plans)
-        return pack((batch.route, targets_of(to_warm), pack(report)))
+        report = (batch.serial, time.perf_counter() - started, plans)
+        return pack((batch.route, targets_of(to_warm), batch.patience, report))
 
     def prefetch(self, message: bytes) -> None:
         """Hints come here without a prediction, and so without a report."""
-        fields, targets, report = unpack(message)
+        fields, targets, patience, report = unpack(message)
         route = Route(*fields)
-        self._warmer.warm(route, targets)
+        self._warmer.warm(route, targets, patience)
         if not report:
             return
         pipeline = self._client.pipeline(transaction=False)
-        pipeline.rpush(route.reports, report)
+        pipeline.rpush(route.reports, pack((report, self._warmer.take_dropped(route))))
         pipeline.expire(route.reports, 5)
         pipeline.execute()
 

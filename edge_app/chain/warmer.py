@@ -17,7 +17,8 @@ from edge_app.chain.messages import Route
 
 MAX_CONNECTIONS = 512  # to one node: the most prefetches that a worker has in flight
 MAX_WAITING = 20_000
-STALE_SECONDS = 2.0
+USUAL_PATIENCE = 0.5  # seconds
+_CONNECT_SECONDS = 2.0
 _IDLE_SECONDS = 30.0  # less than NGINX waits, so that a request never meets a closing connection
 
 
@@ -28,19 +29,27 @@ class Warmer:
         self._loop.call_soon(self._close_idle)
         threading.Thread(target=self._loop.run_forever, name="warmer", daemon=True).start()
 
-    def warm(self, route: Route, targets: Iterable[tuple[str, str]]) -> None:
-        """`targets` holds request targets, each with its Range or an empty string."""
+    def warm(self, route: Route, targets: Iterable[tuple[str, str]], patience: float) -> None:
+        """`targets` holds request targets, each with its Range or "". Any not sent in `patience` seconds is dropped."""
         rest = f" HTTP/1.1\r\nHost: {route.warm_key}\r\nUser-Agent: Viewahead\r\n"
         requests = [
             f"HEAD {target}{rest}Range: {span}\r\n\r\n".encode() if span else f"HEAD {target}{rest}\r\n".encode()
             for target, span in targets
             if target.isprintable() and " " not in target
         ]
-        self._loop.call_soon_threadsafe(self._enqueue, (route.warm_host, route.warm_port), requests)
+        self._loop.call_soon_threadsafe(self._enqueue, (route.warm_host, route.warm_port), requests, patience)
 
-    def _enqueue(self, address: tuple[str, int], requests: list[bytes]) -> None:
+    def take_dropped(self, route: Route) -> int:
+        """How many were dropped since the last call."""
+        if (pool := self._pools.get((route.warm_host, route.warm_port))) is None:
+            return 0
+        new = pool.dropped - pool.dropped_taken
+        pool.dropped_taken += new
+        return new
+
+    def _enqueue(self, address: tuple[str, int], requests: list[bytes], patience: float) -> None:
         pool = self._pools.get(address) or self._pools.setdefault(address, _Pool(address))
-        deadline = time.monotonic() + STALE_SECONDS
+        deadline = time.monotonic() + patience
         pool.waiting.extend((deadline, request) for request in requests)
         pool.dispatch()
 
@@ -56,7 +65,7 @@ class _Pool:
         self.address = address
         self.waiting: deque[tuple[float, bytes]] = deque(maxlen=MAX_WAITING)
         self.idle: deque[_Connection] = deque()
-        self.open = 0
+        self.open = self.dropped = self.dropped_taken = 0
         self._connecting: set[asyncio.Task[None]] = set()
 
     def dispatch(self) -> None:
@@ -64,6 +73,7 @@ class _Pool:
         while self.waiting and (self.idle or self.open < MAX_CONNECTIONS):
             deadline, request = self.waiting.popleft()
             if deadline < now:
+                self.dropped += 1
                 continue
             if self.idle:
                 # The longest idle: NGINX answers a HEAD before it has the body, and is busy until it has.
@@ -75,7 +85,7 @@ class _Pool:
 
     async def _connect(self, request: bytes) -> None:
         try:
-            async with asyncio.timeout(STALE_SECONDS):
+            async with asyncio.timeout(_CONNECT_SECONDS):
                 transport, _ = await asyncio.get_running_loop().create_connection(
                     lambda: _Connection(self), *self.address
                 )

@@ -15,24 +15,27 @@ from kombu.exceptions import KombuError
 
 from edge_app.chain import broker
 from edge_app.chain.messages import Batch, Blob, Parcel, Report, Route, Sources, blob_key, pack
-from edge_app.chain.targets import targets_of
-from edge_app.chain.warmer import Warmer
+from edge_app.chain.targets import target_of, targets_of
+from edge_app.chain.warmer import USUAL_PATIENCE, Warmer
 from edge_app.node import Node
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.manifests.side_files import SideFiles
 from edge_app.observer.manifests.version import WorkerCopy
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.meter import Meter
+from prediction.following.admission import Service
 from prediction.following.engine import Engine
 from prediction.following.scheduler import Work
 from tiled_dash.credentials import may_hold_credentials
 from tiled_dash.system.files import read_bytes
+from tiled_dash.url_map import Located
 
 log = logging.getLogger(__name__)
 
 # A chain costs some 5 ms of CPU however few viewers it carries, so the slower they return, the fewer are sent.
 _SPACING_SECONDS = 0.01
-_OVERLOADED_SECONDS = 0.1  # for a batch to come back, when some ten milliseconds are usual
+_LONGEST_SPACING = 0.1
+_LEAST_PATIENCE = 0.1  # seconds; an origin slower than a segment is planned for further ahead
 _READING_SECONDS = 0.02  # for a worker to read a manifest of some 70 Representations
 _BLOB_SECONDS = 120
 _MOST_HINTED, _MOST_READ_AHEAD = 2000, 8
@@ -66,6 +69,8 @@ class Dispatcher:
         self._producer: Any = None
         self._trim = False
         self._hinted: deque[tuple[str, str]] = deque(maxlen=_MOST_HINTED)
+        self._hint_serials = count()
+        self._next_segments: list[tuple[str, str]] = []
         self._hinted_at = self._read_ahead_at = 0.0
         self._updated: deque[WorkerCopy] = deque(maxlen=_MOST_READ_AHEAD)
         self.connected = False
@@ -79,11 +84,22 @@ class Dispatcher:
     def _has_room(self) -> bool:
         return max(len(self._in_flight), self._sending.pending) < self._most_in_flight
 
+    def planning_delay(self, now: float) -> float:
+        """How long a batch takes to come back, or has been away."""
+        return max([self._round_trip, *(now - sent.when for sent in self._in_flight.values())])
+
+    def prefetch_next(self, located: Located) -> None:
+        """A track's next segment. It skips the chain, which is what overload has to spare."""
+        if request := target_of(located.track, located.step, located.query):
+            self._next_segments.append(request)
+
     def prefetch(self, target: str, range_header: str) -> None:
         """For an object that needs no plan."""
         if time.time() < self._engine.paused_until:
             return
-        if may_hold_credentials(target):
+        if self._engine.admission.service_for(next(self._hint_serials)) is Service.NONE:
+            self._engine.admission.shed += 1
+        elif may_hold_credentials(target):
             self._warm_here([(target, range_header)])
         else:
             self._hinted.append((target, range_header))
@@ -92,14 +108,15 @@ class Dispatcher:
         """For a live manifest's new version, which the next plan will need."""
         self._updated.append(copy)
 
-    def _warm_here(self, targets: list[tuple[str, str]]) -> None:
+    def _warm_here(self, targets: list[tuple[str, str]], patience: float = USUAL_PATIENCE) -> None:
         """Viewers' tokens never go through Redis."""
         self._warmer = self._warmer or Warmer()
-        self._warmer.warm(self._own_route, targets)
+        self._warmer.warm(self._own_route, targets, patience)
+        self._engine.admission.shed += self._warmer.take_dropped(self._own_route)
 
     def _dispatch_hinted(self, now: float) -> None:
         if abs(now - self._hinted_at) > _SPACING_SECONDS and self._sending.pending < self._most_in_flight:
-            message = pack((self._route, list(self._hinted), b""))
+            message = pack((self._route, list(self._hinted), USUAL_PATIENCE, None))
             self._sending.run(partial(self._send, message, [], broker.PREFETCH))
             self._hinted.clear()
             self._hinted_at = now
@@ -120,6 +137,9 @@ class Dispatcher:
         return due
 
     def dispatch(self, now: float) -> None:
+        if self._next_segments:
+            self._warm_here(self._next_segments)
+            self._next_segments = []
         if self._hinted:
             self._dispatch_hinted(now)
         if self._updated and abs(now - self._read_ahead_at) > _READING_SECONDS:
@@ -140,13 +160,17 @@ class Dispatcher:
             blobs += self._unpublished(needed, now)
         serial, self._not_before = (
             next(self._serials),
-            now + max(_SPACING_SECONDS, min(1.5 * self._round_trip, _OVERLOADED_SECONDS)),
+            now + max(_SPACING_SECONDS, min(1.5 * self._round_trip, _LONGEST_SPACING)),
         )
         self._in_flight[serial] = _Sent(now, sent, [parcel.warm for parcel in parcels])
-        message = pack(
-            Batch(self._route, serial, self._engine.limits(sent), parcels, self._model.digest if self._model else None)
-        )
+        model = self._model.digest if self._model else None
+        message = pack(Batch(self._route, serial, self._engine.limits(sent), parcels, model, self._patience(sent)))
         self._sending.run(partial(self._send, message, blobs), lambda went: None if went else self._lost(serial))
+
+    def _patience(self, works: Sequence[Work]) -> float:
+        """How long their prefetches may wait to be sent, and still arrive before the next segment is asked for."""
+        duration = min((work.stage.segment_duration for work in works), default=0.0)
+        return max(_LEAST_PATIENCE, duration - self._round_trip - self._engine.delay.mean)
 
     def _send(self, message: bytes, blobs: list[Blob], lone_task: str | None = None) -> bool:
         try:
@@ -184,8 +208,8 @@ class Dispatcher:
         if (sent := self._in_flight.pop(report.serial, None)) is None:
             return
         now = time.time()
-        self._round_trip += 0.1 * (min(now - sent.when, 4 * _OVERLOADED_SECONDS) - self._round_trip)
-        self._engine.overloaded = self._round_trip > _OVERLOADED_SECONDS
+        self._round_trip += 0.1 * (min(now - sent.when, 4 * _LONGEST_SPACING) - self._round_trip)
+        self._engine.admission.shed += report.dropped
         self._meter.batch_done(report.predict_seconds, now - sent.when - report.predict_seconds)
         private = []
         for work, plans, is_warmed in zip(sent.works, report.plans, sent.warmed_by_worker, strict=True):
@@ -193,7 +217,7 @@ class Dispatcher:
             if plans and not is_warmed:
                 private.append((work.stage, work.jobs, plans))
         if private:
-            self._warm_here(targets_of(private))
+            self._warm_here(targets_of(private), self._patience(sent.works))
         if None in report.plans:
             self._published.clear()
 
@@ -212,7 +236,7 @@ class Dispatcher:
 
     def tidy(self, now: float) -> None:
         if now - self._not_before > 1:
-            self._round_trip, self._engine.overloaded = 0.0, False
+            self._round_trip = 0.0
         self._published = {digest: when for digest, when in self._published.items() if now - when < _BLOB_SECONDS}
 
 

@@ -1,7 +1,7 @@
 """What each request for a segment means for its viewer and its video."""
 
 from collections import deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.flood_gate import FloodGate
@@ -34,9 +34,11 @@ class Follower:
         hints: Hints,
         live: LiveMonitor,
         prefetches: PrefetchOutcomes,
+        prefetch_next: Callable[[Located], None],
     ) -> None:
         self._settings, self._engine, self._manifests, self._crowds = settings, engine, manifests, crowds
         self._hints, self._live, self._prefetches = hints, live, prefetches
+        self._prefetch_next = prefetch_next
         self.active: set[Video] = set()
         self.gate = FloodGate()
         self.recorder = Recorder(settings.record, manifests.writing) if settings.record else None
@@ -114,6 +116,8 @@ class Follower:
         if not request.whole:
             return session
         engine.served(state, who, located, hit=request.hit, size=request.sent, fetched=request.fetched, now=now)
+        if session and (following := engine.next_segment(session, located, request.ended, now)):
+            self._prefetch_next(following)
         if located.step != INITIALIZATION:
             video.samples.append((target, request.closed_range))
             if tiled.manifest.live:

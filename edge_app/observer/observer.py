@@ -13,6 +13,7 @@ from edge_app.observer.gauges import Gauges
 from edge_app.observer.hints import Hints
 from edge_app.observer.history import History
 from edge_app.observer.live.monitor import LiveMonitor
+from edge_app.observer.load_monitor import LoadMonitor
 from edge_app.observer.log_tail import LogTail
 from edge_app.observer.manifests.tracker import Listeners, ManifestTracker
 from edge_app.observer.manifests.version import ManifestVersion
@@ -50,8 +51,16 @@ class Observer:
         self.dispatcher = Dispatcher(node, self.main, self.engine, self.meter, self.catalogue.videos.get)
         hints = Hints(settings, self.meter.counts, self.engine.budget, self.dispatcher.prefetch)
         self._follower = Follower(
-            settings, self.engine, self.manifests, self._crowds, hints, self._live, self._prefetches
+            settings,
+            self.engine,
+            self.manifests,
+            self._crowds,
+            hints,
+            self._live,
+            self._prefetches,
+            self.dispatcher.prefetch_next,
         )
+        self.admission, self._load = self.engine.admission, LoadMonitor(node.shard_count, lambda: self.meter.tally)
         self.gauges, self.history = (
             Gauges(node, self.main, self.engine, self.reason),
             History(node.history_file),
@@ -68,9 +77,9 @@ class Observer:
             self._tail.shed = 0
         if lines:
             self._last_line = now
-            for line in lines[:-1].split("\n"):
-                if request := parse_line(line):
-                    self._take(request, now)
+            self._take_all(lines, now)
+        if self._load.is_due(now):
+            self.admission.update(self._load.measure(self.dispatcher.planning_delay(now), now))
         self._live.step(now)
         self.dispatcher.dispatch(now := time.time())
         if self._peers:
@@ -79,6 +88,12 @@ class Observer:
             self._tidy(now)
         poll = _BUSY_POLL_SECONDS if now - self._last_line < 2 else _IDLE_POLL_SECONDS
         self.main.run_calls(0 if self._tail.behind else max(0.0, min(poll, self.dispatcher.next_due - now)))
+
+    def _take_all(self, lines: str, now: float) -> None:
+        requests = [request for line in lines[:-1].split("\n") if (request := parse_line(line))]
+        self._load.note(requests, now)
+        for request in requests:
+            self._take(request, now)
 
     def _take(self, request: Request, now: float) -> None:
         kind = request.kind

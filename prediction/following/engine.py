@@ -6,8 +6,10 @@ from itertools import count
 from typing import NamedTuple
 
 from prediction.following import accounting
+from prediction.following.admission import Admission, Service
 from prediction.following.budget import Budget
 from prediction.following.forecast import BURST_SECONDS, TICK_SECONDS, Timing, plan_time_after_request
+from prediction.following.next_segment import order_next_segment
 from prediction.following.origin_delay import OriginDelay
 from prediction.following.poses.allowance import Allowance
 from prediction.following.poses.reported_head import ReportedHead
@@ -25,7 +27,6 @@ FORGOTTEN_AFTER_SECONDS = 60.0
 ORDERS_PER_REQUEST, _MOST_CREDIT = 8, 20_000
 MOST_UNWATCHED = 100  # starts prefetched for manifests that no viewer followed; one is forgiven each second
 _MOST_HINTS = 256  # that await a plan, for one viewer
-_OVERLOADED_PRICE = 0.25  # a sharp tile then needs a chance of one in five
 _REOPENED_SECONDS = 1.0
 
 
@@ -45,18 +46,21 @@ class Engine:
         self.sessions: dict[tuple[str, Hashable], ViewerSession] = {}
         self.paused_until = -math.inf
         """Nothing at all is prefetched before this time."""
-        self.overloaded = False
-        """Set while the machine cannot keep up. Fetching ever further ahead would then only make that worse."""
+        self.admission = Admission()
         self.on_crowd_sample: Callable[[str, int, int, int, int, int], None] | None = None
         """Told of the video, the viewer, and what `Crowd.record` was."""
         predictor = load_predictor(policy.predictor)
         self._prefetches = predictor is not None
         self._timing = Timing(policy.horizon, bool(predictor and predictor.eager), self.delay.usual_worst)
-        self._scheduler = Scheduler()
+        self._scheduler = Scheduler(self.admission)
         self._audiences: dict[VideoState, set[ViewerSession]] = {}
         self._replans: dict[VideoState, float] = {}
         self._serials = count(1)
         self._unwatched = 0.0
+
+    @property
+    def overloaded(self) -> bool:
+        return self.admission.is_overloaded
 
     def opened(self, video: VideoState, now: float, query: str | None = None, tiled: TiledVideo | None = None) -> None:
         """Someone asked for the manifest, or for this version of it: the start of the video is about to be wanted."""
@@ -132,6 +136,8 @@ class Engine:
         is_about_to_plan = layer.plan_at <= now + BURST_SECONDS and not layer.newest.complete
         if outcome is Outcome.IGNORED or is_about_to_plan or not self._prefetches:
             return
+        if self.admission.service_for(session.serial) is not Service.PREDICTION:
+            return
         if outcome is Outcome.POSTLOAD:
             time = now + BURST_SECONDS
         else:
@@ -197,6 +203,17 @@ class Engine:
             layer.plan_at = min(layer.plan_at, max(now + BURST_SECONDS, layer.planned_at + TICK_SECONDS / 2))
             self._scheduler.reschedule(session)
 
+    def next_segment(self, session: ViewerSession, asked: Located, ended: float, now: float) -> Located | None:
+        """What to prefetch after this request, if admission control leaves its viewer without a plan."""
+        service = self.admission.service_for(session.serial)
+        if service is Service.PREDICTION or not self._prefetches or now < self.paused_until:
+            return None
+        is_too_late = now + self.delay.mean > ended + asked.stage.segment_duration
+        if service is Service.NONE or is_too_late:
+            self.admission.shed += 1
+            return None
+        return order_next_segment(session, asked, self.budget, now)
+
     def warmed(self, video: VideoState, located: Located, fetched: int, now: float) -> None:
         accounting.account_for_prefetch(video, self.budget, located, fetched, now)
 
@@ -221,7 +238,7 @@ class Engine:
 
     @property
     def _price(self) -> float:
-        return max(self.budget.price, _OVERLOADED_PRICE if self.overloaded else 0.0)
+        return max(self.budget.price, self.admission.least_price)
 
     def limits(self, works: Sequence[Work]) -> PlanLimits:
         jobs = sum(len(work.jobs) for work in works)

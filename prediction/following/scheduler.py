@@ -6,6 +6,7 @@ from itertools import count
 from typing import NamedTuple
 
 from prediction.crowd import Excerpt
+from prediction.following.admission import Admission, Service
 from prediction.following.forecast import Timing
 from prediction.following.job_builder import JobBuilder
 from prediction.following.qualities import SwitchingRates
@@ -46,7 +47,8 @@ class Work(NamedTuple):
 
 
 class Scheduler:
-    def __init__(self) -> None:
+    def __init__(self, admission: Admission) -> None:
+        self._admission = admission
         self._queue: list[tuple[float, int, ViewerSession]] = []
         self._order = count()
         self._switching = SwitchingRates()
@@ -80,6 +82,9 @@ class Scheduler:
             if time != session.wake_at:
                 continue
             session.wake_at = math.inf
+            if self._admission.service_for(session.serial) is not Service.PREDICTION:
+                _cancel_plans(session)
+                continue
             if now < (resumes := max(paused_until, session.resumes_at)):
                 if not session.opening and resumes - session.heard < WATCHING_SECONDS:
                     self.reschedule(session, resumes)
@@ -101,3 +106,9 @@ class Scheduler:
             self.plan_everything(session, now)
         self.reschedule(session)
         return session
+
+
+def _cancel_plans(session: ViewerSession) -> None:
+    session.tracks_plan_at = math.inf
+    for layer in session.layers:
+        layer.plan_at = math.inf
