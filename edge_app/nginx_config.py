@@ -7,16 +7,20 @@ import re
 import resource
 import shutil
 import socket
+import ssl
 import stat
+from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import certifi
 import jinja2
 
 from edge_app.node import CLIMBING, Node
 from edge_app.request_log import Kind, nginx_format
 from edge_app.settings.declared import Settings
-from edge_app.settings.values import Endpoint, Origin
+from edge_app.settings.values import ANY_HOST, Endpoint, Origin
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system import processes
 
@@ -33,10 +37,11 @@ _PRIVATE_USES = (
     "transcoder",
     "access",
     "gateway",
-    "ranges",
 )
 _SMALL_SEGMENT = 8 * 2**10  # bytes; the index of keys must last for a cache full of these
 _KEYS_PER_MEGABYTE = 8000
+
+Addresses = Mapping[Endpoint, Sequence[str]]
 
 
 class Build(NamedTuple):
@@ -63,15 +68,42 @@ class Build(NamedTuple):
         return cls(program, version, modules, frozenset(re.findall(r"--without-(\w+)_module", told)))
 
 
-def resolve_origin(origin: Origin, whose: str = "the origin") -> list[str]:
-    host, port = origin.endpoint.host, origin.endpoint.port
+def upstream_servers(node: Node) -> dict[Endpoint, str]:
+    """Every server that NGINX is to reach, with what messages call it."""
+    servers: dict[Endpoint, str] = {}
+    for site in node.sites():
+        of_site = f" of {site.site}" if site.site else ""
+        servers.setdefault(site.origin.endpoint, f"the origin{of_site}")
+        for backup in site.origin.backups:
+            servers.setdefault(backup.endpoint, f"a backup origin{of_site}")
+        if check := site.settings.access_check:
+            servers.setdefault(check.server.endpoint, f"the access check{of_site}")
+    return servers
+
+
+def resolve(endpoint: Endpoint, whose: str = "the origin") -> list[str]:
+    host, port = endpoint.host, endpoint.port
     try:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):
-        raise ViewaheadError(f"{whose}'s name {host!r} cannot be resolved") from None
+        raise ViewaheadError(f"the name of {whose}, {host!r}, cannot be resolved") from None
     # An IPv6 address is often listed where no route to it exists.
     usable = [each for each in found if each[0] == socket.AF_INET] or found
     return sorted({str(Endpoint(str(each[4][0]), port)) for each in usable})
+
+
+def certificate_files(node: Node) -> dict[str, Path]:
+    """The operator's files, by the names under which NGINX looks for them: their paths may hold any character."""
+    files: dict[str, Path | None] = {}
+    for site in node.sites():
+        settings, suffix = site.settings, _suffix(site)
+        files[f"tls-cert{suffix}.pem"], files[f"tls-key{suffix}.pem"] = settings.tls_cert, settings.tls_key
+        files[f"origin-ca{suffix}.pem"] = settings.origin_ca or _public_authorities()
+    return {name: file for name, file in files.items() if file}
+
+
+def _public_authorities() -> Path:
+    return Path(ssl.get_default_verify_paths().cafile or certifi.where())
 
 
 def worker_account(folder: Path) -> pwd.struct_passwd | None:
@@ -99,37 +131,37 @@ def storing_rules(settings: Settings) -> str:
     return hashlib.sha256(repr(rules).encode()).hexdigest()[:8]
 
 
-def render(node: Node, build: Build, origin_addresses: list[str], user: str | None, check_addresses: list[str]) -> str:
-    settings, origin = node.settings, node.origin
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("nginx", "."),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["seconds"] = lambda seconds: f"{round(seconds)}s"
-    templates.filters["milliseconds"] = lambda seconds: f"{round(min(seconds, 86400) * 1000)}ms"
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    origin_urls = [f"{origin.scheme}://{authority}{origin.prefix}" for authority in origin.authorities]
+def render(node: Node, build: Build, addresses: Addresses, user: str | None, certificates: str = "run") -> str:
+    """A server without `addresses` counts as down. `certificates` is the folder that holds `certificate_files`."""
+    settings, sites = node.settings, node.sites()
     cache_name = f"viewahead-{node.name}"
-    hides_hints = bool(settings.ignore_query or settings.force_caching or settings.access_check)
-    logged_kinds = [kind for kind in Kind if kind not in (Kind.MIRRORED, Kind.MANIFEST)]
-    log_formats = {kind.name.lower(): nginx_format(kind, hides_hints) for kind in logged_kinds}
-    log_formats["hit"] = nginx_format(Kind.SERVED, hides_hints, is_hit=True)
-    return templates.get_template("nginx.conf.j2").render(
+    common = {
+        "build": build,
+        "cache_name": cache_name,
+        "via": f"1.1 {cache_name}",
+        "leading_bytes": LEADING_BYTES,
+        "certificates": certificates,
+    }
+    tables = settings.served_sites
+    servers = [
+        _fill("site", **common, **_site_values(site, table.hosts, addresses))
+        for site, table in zip(sites, tables, strict=True)
+    ]
+    if not any(ANY_HOST in table.hosts for table in tables):
+        # With the first site's certificate, so that a client that sends no name can be told what is wrong.
+        first = sites[0]
+        servers.append(
+            _fill("other_hosts", **common, settings=first.settings, suffix=_suffix(first), takes_other_hosts=True)
+        )
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    access_ttls = [site.settings.access_ttl for site in sites if site.settings.access_check]
+    return _fill(
+        "nginx",
+        **common,
         settings=settings,
-        origin=origin,
-        origin_addresses=origin_addresses,
-        origin_spellings=[each for each in (*origin_urls, origin.prefix) if each],
-        origin_variant=node.origin_variant,
-        check_addresses=check_addresses,
-        storing_rules=storing_rules(settings),
-        cache_name=cache_name,
-        via=f"1.1 {cache_name}",
-        build=build,
-        hides_hints=hides_hints,
+        servers=servers,
+        longest_access_ttl=max(access_ttls, default=None),
         climbing=CLIMBING,
-        leading_bytes=LEADING_BYTES,
         reserve=disk_reserve(node),
         user=user,
         workers=settings.nginx_workers or min(8, processes.cores()),
@@ -139,6 +171,54 @@ def render(node: Node, build: Build, origin_addresses: list[str], user: str | No
             use for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi") if f"http_{use}" not in build.left_out
         ],
         app_address=settings.app_listen.reachable,
-        keys={purpose: node.key(purpose) for purpose in _PRIVATE_USES},
-        log_formats=log_formats,
     )
+
+
+def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict[str, Any]:
+    settings = site.settings
+    hides_hints = bool(settings.ignore_query or settings.force_caching or settings.access_check)
+    logged_kinds = [kind for kind in Kind if kind not in (Kind.MIRRORED, Kind.MANIFEST)]
+    log_formats = {kind.name.lower(): nginx_format(kind, hides_hints) for kind in logged_kinds}
+    log_formats["hit"] = nginx_format(Kind.SERVED, hides_hints, is_hit=True)
+
+    def addresses_of(server: Origin) -> Sequence[str]:
+        return addresses.get(server.endpoint, ())
+
+    return {
+        "settings": settings,
+        "suffix": _suffix(site),
+        "hosts": [host for host in hosts if host != ANY_HOST],
+        "takes_other_hosts": ANY_HOST in hosts,
+        "origin": site.origin,
+        "addresses_of": addresses_of,
+        "address_count": sum(max(1, len(addresses_of(server))) for server in site.origin.with_backups),
+        "namespace": site.namespace,
+        "origin_variant": site.origin_variant,
+        "storing_rules": storing_rules(settings),
+        "hides_hints": hides_hints,
+        "keys": {purpose: site.key(purpose) for purpose in _PRIVATE_USES},
+        "request_log": site.request_log.relative_to(settings.folder),
+        "log_formats": log_formats,
+    }
+
+
+def _suffix(site: Node) -> str:
+    """Ends the names that NGINX has for a site's things, which may hold only letters, digits and underscores."""
+    return f"_{hashlib.sha256(site.site.encode()).hexdigest()[:12]}" if site.site else ""
+
+
+def _fill(template: str, **values: Any) -> str:
+    return _templates().get_template(f"{template}.conf.j2").render(values)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("nginx", "."),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["seconds"] = lambda seconds: f"{round(seconds)}s"
+    templates.filters["milliseconds"] = lambda seconds: f"{round(min(seconds, 86400) * 1000)}ms"
+    return templates

@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 
 from edge_app.settings.declared import Settings
-from edge_app.settings.sources import as_texts, read_settings
+from edge_app.settings.sources import as_texts, from_texts
 from edge_app.settings.values import Origin
 
 EDGE = "http://edge.invalid"  # stands for the edge in manifests' URLs, since players know it by many names
@@ -45,24 +45,38 @@ class Node:
     @classmethod
     def from_environment(cls) -> "Node":
         passed = json.loads(os.environ[_VARIABLE])
-        return cls(read_settings(passed["settings"], {}), passed["secret"], passed["site"], passed["shard"])
+        return cls(from_texts(passed["settings"]), passed["secret"], passed["site"], passed["shard"])
 
     def environment(self) -> dict[str, str]:
         passed = {"settings": as_texts(self.settings), "secret": self.secret, "site": self.site, "shard": self.shard}
         return {_VARIABLE: json.dumps(passed)}
 
+    def sites(self) -> list["Node"]:
+        """The node as each site sees it: with that site's settings, files and keys, and nothing of the others'."""
+        if not self.settings.sites:
+            return [self]
+        return [Node(self.settings.of_site(site), self.secret, site.name) for site in self.settings.served_sites]
+
     def key(self, purpose: str) -> str:
-        """A secret for one use, which gives away no other."""
+        """A secret for one use by one site, which gives away no other."""
+        return self._derived(f"{self.site}\n{purpose}" if self.site else purpose)
+
+    def _derived(self, purpose: str) -> str:
         return hmac.new(self.secret.encode(), purpose.encode(), hashlib.sha256).hexdigest()[:32]
 
     @cached_property
     def name(self) -> str:
-        return self.key("name")[:12]
+        return self._derived("name")[:12]
 
     @property
     def origin(self) -> Origin:
         assert self.settings.origin
         return self.settings.origin
+
+    @property
+    def namespace(self) -> str:
+        """Starts cache keys and goes into videos' identifiers, so that sites with one origin share neither."""
+        return f"{self.site}|{self.origin}" if self.site else str(self.origin)
 
     @property
     def origin_variant(self) -> str:
@@ -83,7 +97,9 @@ class Node:
 
     @property
     def player_url(self) -> str:
-        return f"http{'s' if self.settings.tls_cert else ''}://{self.settings.listen.reachable}"
+        """By a site's name where it has one, else by the listener's address."""
+        scheme, address = "https" if self.sites()[0].settings.tls_cert else "http", self.settings.listen.reachable
+        return f"{scheme}://{self.site.replace('*', 'www')}:{address.port}" if self.site else f"{scheme}://{address}"
 
     @property
     def admin_url(self) -> str:

@@ -15,7 +15,8 @@ class ObserverAddress(NamedTuple):
 
 
 def observers(node: Node) -> list[ObserverAddress]:
-    return [ObserverAddress(each.site, each.shard, each.observer_socket) for each in node.shards()]
+    shards = [shard for site in node.sites() for shard in site.shards()]
+    return [ObserverAddress(each.site, each.shard, each.observer_socket) for each in shards]
 
 
 def ask_observer(address: ObserverAddress, question: str, *, timeout: float = 2.0, **arguments: Any) -> Any:

@@ -33,7 +33,7 @@ class PrivateListener:
         headers = {"X-Viewahead-Key": node.key("app"), "X-Viewahead-Target": target, "User-Agent": "Viewahead"}
         request = requests.Request("HEAD", f"http://{node.settings.app_listen.reachable}/manifest", headers).prepare()
         try:
-            with self._adapter.send(request, timeout=node.settings.origin_timeout + 2) as reply:
+            with self._adapter.send(request, timeout=node.settings.fetch_timeout + 2) as reply:
                 return reply.status_code
         except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError):
             return None
@@ -47,7 +47,7 @@ class PrivateListener:
         request = requests.Request("GET", base, {**(headers or {}), "Host": node.key(kind)}).prepare()
         request.url = base + target  # as it is spelt: a signature may cover the spelling
         try:
-            with self._adapter.send(request, stream=True, timeout=node.settings.origin_timeout + 1) as reply:
+            with self._adapter.send(request, stream=True, timeout=node.settings.fetch_timeout + 1) as reply:
                 return Document(reply.status_code, list(reply.raw.headers.items()), body_of(reply, limit))
         except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError) as error:
             raise ViewaheadError(f"it could not be fetched ({type(error).__name__})") from None

@@ -1,6 +1,7 @@
 """The manual's generated pages: python -m edge_app.reference_pages docs"""
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from edge_app.figures import COUNTERS, GAUGES, OF_PROCESSES, TIMINGS, VIEWPORT_COUNTERS, VIEWPORT_GAUGES
@@ -15,7 +16,12 @@ def pages() -> dict[str, str]:
 
 def _settings() -> str:
     rows = [
-        (f"{flag(name)} {each['metavar']}".strip(), each["default"] and f"`{each['default']}`", each["meaning"])
+        (
+            f"{flag(name)} {each['metavar']}".strip(),
+            each["default"] and f"`{each['default']}`",
+            "site" if each["per_site"] else "node",
+            each["meaning"],
+        )
         for name, each in DECLARED.items()
     ]
     return f"""{_GENERATED}
@@ -38,8 +44,10 @@ Paths in the file are relative to it. Lists are separated by commas in flags and
 `VIEWAHEAD_ORIGIN_HEADER` has one header on each line. Give secrets in the file or the environment, since
 other users can read a command line.
 
-| Setting | Default | Meaning |
-|---|---|---|
+A setting that is set for the *site* may also stand in a [`[[site]]` table](sites.md), where it comes before all three.
+
+| Setting | Default | Set for | Meaning |
+|---|---|---|---|
 {_table(rows)}
 """
 
@@ -65,8 +73,8 @@ viewer; figures by video are in `/api/stats`. [Monitoring](monitoring.md) derive
 """
 
 
-def _table(rows: list[tuple[str, str, str]], prefix: str = "") -> str:
-    return "\n".join(f"| `{prefix}{name}` | {second} | {meaning} |" for name, second, meaning in rows)
+def _table(rows: Iterable[tuple[str, ...]], prefix: str = "") -> str:
+    return "\n".join(f"| `{prefix}{name}` | {' | '.join(cells)} |" for name, *cells in rows)
 
 
 if __name__ == "__main__":

@@ -1,43 +1,77 @@
 """Each setting, once: its default, its check and its meaning. Flags, variables and the reference come from here."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from edge_app.settings import values
-from edge_app.settings.values import Endpoint, Header, Origin, Url
+from edge_app.settings.values import ANY_HOST, Endpoint, Header, Origin, Url
 from prediction.registry import PREDICTORS
 
 ROLES = ("redis", "worker", "observer", "app", "nginx", "transcoder")
 
 
-def _setting(read: Callable[[str], Any], default: str, metavar: str, meaning: str, *, secret: bool = False) -> Any:
+def _setting(
+    read: Callable[[str], Any],
+    default: str,
+    metavar: str,
+    meaning: str,
+    *,
+    secret: bool = False,
+    per_site: bool = False,
+) -> Any:
     """An empty default leaves the setting unset."""
-    described = {"read": read, "default": default, "metavar": metavar, "meaning": meaning, "secret": secret}
+    described = {"read": read, "default": default, "metavar": metavar, "meaning": meaning}
+    described |= {"secret": secret, "per_site": per_site}
     return field(default=read(default) if default else None, repr=not secret, metadata=described)
+
+
+_site_setting = partial(_setting, per_site=True)
+
+
+@dataclass(frozen=True)
+class Site:
+    """A [[site]] table."""
+
+    hosts: tuple[str, ...]
+    own: Mapping[str, Any] = field(repr=False, hash=False)
+    """The settings that it does not inherit."""
+
+    @property
+    def name(self) -> str:
+        """Empty for the site of any host, which so has the cache entries and files of a lone origin."""
+        return "" if self.hosts[0] == ANY_HOST else self.hosts[0]
 
 
 @dataclass(frozen=True)
 class Settings:
-    origin: Origin | None = _setting(
-        values.origin, "", "URL", "The server, or the folder on it, that holds the videos. Required."
+    origin: Origin | None = _site_setting(
+        values.origin, "", "URL", "The server, or the folder on it, that holds the videos. Required without sites."
     )
-    origin_host: str | None = _setting(
+    origin_host: str | None = _site_setting(
         values.host_name,
         "",
         "NAME",
         "The name to ask the origin for, in Host and in TLS, where it is reached by an address or another name.",
     )
-    origin_header: tuple[Header, ...] | None = _setting(
+    origin_header: tuple[Header, ...] | None = _site_setting(
         values.headers,
         "",
         "'NAME: VALUE'",
         "A header for every request to the origin, such as a secret that admits the edge. Repeat it for several.",
         secret=True,
     )
-    pass_headers: tuple[str, ...] | None = _setting(
+    backup_origins: tuple[Origin, ...] | None = _site_setting(
+        values.backup_origins,
+        "",
+        "URLS",
+        "Up to four more servers with the same files. Each is asked if those before it cannot be reached, stay silent "
+        "or answer 500, 502, 503 or 504.",
+    )
+    pass_headers: tuple[str, ...] | None = _site_setting(
         values.several(values.header_name),
         "",
         "NAMES",
@@ -63,97 +97,97 @@ class Settings:
         "Holds the cache, logs and learned models. If unset: /var/lib/viewahead for root, else "
         "~/.local/state/viewahead.",
     )
-    predictor: str = _setting(values.one_of(PREDICTORS), "auto", "NAME", f"One of {', '.join(PREDICTORS)}.")
-    model: Path | None = _setting(values.path, "", "FILE", "For auto: a model that `viewahead fit` wrote.")
-    horizon: int = _setting(values.whole(1, 30), "5", "K", "The most segments to prefetch ahead of a viewer.")
-    overfetch: float = _setting(
+    predictor: str = _site_setting(values.one_of(PREDICTORS), "auto", "NAME", f"One of {', '.join(PREDICTORS)}.")
+    model: Path | None = _site_setting(values.path, "", "FILE", "For auto: a model that `viewahead fit` wrote.")
+    horizon: int = _site_setting(values.whole(1, 30), "5", "K", "The most segments to prefetch ahead of a viewer.")
+    overfetch: float = _site_setting(
         values.number(0, 100), "0.5", "RATIO", "Bytes that prefetching may waste for each byte that viewers ask for."
     )
-    origin_mbps: float | None = _setting(
+    origin_mbps: float | None = _site_setting(
         values.number(0.001, 1e6),
         "",
         "MBIT/S",
         "A cap on origin traffic. Viewers' misses are never held back; prefetching gets what they leave.",
     )
-    observe: str = _setting(
+    observe: str = _site_setting(
         values.one_of(("log", "mirror")),
         "log",
         "HOW",
         "How NGINX reports tile requests: log, or mirror, which sends each to the app over HTTP and is far slower.",
     )
-    record: Path | None = _setting(
+    record: Path | None = _site_setting(
         values.path, "", "FILE", "Append requests for on-demand videos here, up to 256 MiB, for `viewahead evaluate`."
     )
     cache_size: int = _setting(values.size, "10g", "SIZE", "The most disk that the cache takes.")
     cache_idle: float = _setting(
         values.duration(1), "1d", "TIME", "What nobody has asked for in this long leaves the cache."
     )
-    default_ttl: float = _setting(
+    default_ttl: float = _site_setting(
         values.duration(1), "1h", "TIME", "How long a segment is served unchecked, where the origin does not say."
     )
-    force_caching: bool = _setting(
+    force_caching: bool = _site_setting(
         values.switch,
         "false",
         "",
         "Cache segments even if the origin forbids it or sets a cookie, or the request has credentials. Segments' "
         "cookies are then dropped, and a hit skips the origin's access check.",
     )
-    ignore_query: tuple[str, ...] | None = _setting(
+    ignore_query: tuple[str, ...] | None = _site_setting(
         values.several(values.matching(r"[\w.~-]{1,64}", "names of query arguments, such as token,expires")),
         "",
         "NAMES",
         "Query arguments, such as tokens, that go to the origin but are left out of segments' cache keys. A hit "
         "then skips the origin's check of them.",
     )
-    access_check: Url | None = _setting(
+    access_check: Url | None = _site_setting(
         values.url,
         "",
         "URL",
         "Asked about each request, hit or miss, which it is told in X-Original-URI. Only a 2xx answer admits it.",
     )
-    access_ttl: float = _setting(
+    access_ttl: float = _site_setting(
         values.duration(0), "10s", "TIME", "How long an admission is kept for the same credentials. 0 keeps none."
     )
-    access_scope: int | None = _setting(
+    access_scope: int | None = _site_setting(
         values.whole(1, 32),
         "",
         "N",
         "How many leading folders name a video: 2 for /films/dune/. An admission then holds for all files under "
         "them. If unset: for one file.",
     )
-    collision_wait: float = _setting(
+    collision_wait: float = _site_setting(
         values.duration(0.01),
         "100ms",
         "TIME",
         "How long a viewer waits for a segment that is already on its way before fetching it too. Best set a little "
         "above the origin's delay.",
     )
-    origin_timeout: float = _setting(
+    origin_timeout: float = _site_setting(
         values.duration(0.1), "10s", "TIME", "How long the origin may stay silent before a request fails."
     )
-    origin_ca: Path | None = _setting(
+    origin_ca: Path | None = _site_setting(
         values.path,
         "",
         "FILE",
         "Certificates that vouch for an https origin or access check. If unset: the public authorities.",
     )
-    tls_cert: Path | None = _setting(
+    tls_cert: Path | None = _site_setting(
         values.path, "", "FILE", "A certificate chain. With it, players connect by TLS, over HTTP/1.1 or HTTP/2."
     )
-    tls_key: Path | None = _setting(values.path, "", "FILE", "The certificate's private key.")
-    cors_origin: str = _setting(
+    tls_key: Path | None = _site_setting(values.path, "", "FILE", "The certificate's private key.")
+    cors_origin: str = _site_setting(
         values.matching(r"\*|https?://[\w.:\[\]-]+", "* or a site such as https://player.example"),
         "*",
         "SITE",
         "The site whose pages may play from the edge. A named site may also send cookies.",
     )
-    trusted_proxy: tuple[str, ...] | None = _setting(
+    trusted_proxy: tuple[str, ...] | None = _site_setting(
         values.several(values.network), "", "NETWORKS", "Proxies in front, whose X-Forwarded-For names the viewer."
     )
-    max_viewers: int = _setting(
+    max_viewers: int = _site_setting(
         values.whole(1, 10**7), "20000", "N", "Viewers followed at once. Any more are served as by a plain cache."
     )
-    max_videos: int = _setting(
+    max_videos: int = _site_setting(
         values.whole(1, 10**6), "1000", "N", "Videos known at once. The one unwatched for longest makes room."
     )
     viewport_cores: float = _setting(
@@ -211,10 +245,36 @@ class Settings:
     transcoder_listen: Endpoint = _setting(
         values.endpoint, "127.0.0.1:0", "HOST:PORT", "The same for the transcoder of viewport streams."
     )
+    sites: tuple[Site, ...] = ()
 
     def __post_init__(self) -> None:
         if self.origin:
-            object.__setattr__(self, "origin", replace(self.origin, name=self.origin_host))
+            backups = tuple(replace(each, name=self.origin_host) for each in self.backup_origins or ())
+            object.__setattr__(self, "origin", replace(self.origin, name=self.origin_host, backups=backups))
+
+    @property
+    def served_sites(self) -> tuple[Site, ...]:
+        """With one for any other host, where an origin outside the sites can have no other purpose.
+
+        One that a site inherits is not served so: another Host would get round that site's access rules.
+        """
+        is_inherited = any("origin" not in site.own for site in self.sites)
+        is_taken = any(ANY_HOST in site.hosts for site in self.sites)
+        if self.sites and (self.origin is None or is_inherited or is_taken):
+            return self.sites
+        return (Site((ANY_HOST,), {}), *self.sites)
+
+    def of_site(self, site: Site) -> "Settings":
+        """As if it were the only one."""
+        # Another origin's backups hold other files.
+        backups = None if "origin" in site.own else self.backup_origins
+        changes: dict[str, Any] = {"backup_origins": backups, **site.own, "sites": ()}
+        return replace(self, **changes)
+
+    @property
+    def fetch_timeout(self) -> float:
+        """Seconds for which the origin and its backups together may stay silent."""
+        return self.origin_timeout * (1 + len(self.backup_origins or ()))
 
     @property
     def folder(self) -> Path:

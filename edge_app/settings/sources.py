@@ -4,17 +4,19 @@ import argparse
 import difflib
 import tomllib
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from edge_app.settings import values
-from edge_app.settings.declared import Settings
+from edge_app.settings.declared import Settings, Site
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system.files import read_text
 
 FILE_VERSION = 1
-DECLARED = {each.name: each.metadata for each in fields(Settings)}
+DECLARED = {each.name: each.metadata for each in fields(Settings) if each.metadata}
+
+_Given = dict[str, tuple[str, str]]  # by a setting's name: its text, and where that was written
 
 
 def flag(name: str) -> str:
@@ -39,24 +41,49 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def read_settings(flags: Mapping[str, Any], environment: Mapping[str, str]) -> Settings:
-    file = flags.get("config") or environment.get("VIEWAHEAD_CONFIG")
-    given = _from_file(Path(file)) if file else {}
+    given: _Given = {}
+    sites: tuple[Site, ...] = ()
+    if name := flags.get("config") or environment.get("VIEWAHEAD_CONFIG"):
+        document = _document(file := Path(name))
+        sites = _sites(_take(document, "site", str(file)), file)
+        given = _from_table(document, file, str(file))
     for name in DECLARED:
         if environment.get(variable := f"VIEWAHEAD_{name.upper()}"):
             given[name] = environment[variable], variable
         if flags.get(name) is not None:
             given[name] = _as_text(name, flags[name]), flag(name)
-    return Settings(**{name: _read(name, text.strip(), source) for name, (text, source) in given.items()})
+    return Settings(**_read_all(given), sites=sites)
 
 
-def as_texts(settings: Settings) -> dict[str, str]:
-    """Flags from which `read_settings` makes the same settings."""
-    return {name: _as_text(name, value) for name in DECLARED if (value := getattr(settings, name)) is not None}
+def as_texts(settings: Settings) -> dict[str, Any]:
+    """What `from_texts` makes the same settings of. Without sites, these are flags."""
+    texts: dict[str, Any] = {
+        name: _as_text(name, value) for name in DECLARED if (value := getattr(settings, name)) is not None
+    }
+    if settings.sites:
+        texts["site"] = [
+            (site.hosts, {name: _as_text(name, value) for name, value in site.own.items()}) for site in settings.sites
+        ]
+    return texts
+
+
+def from_texts(texts: Mapping[str, Any]) -> Settings:
+    sites = tuple(
+        Site(tuple(hosts), {name: _read(name, text, name) for name, text in own.items()})
+        for hosts, own in texts.get("site", ())
+    )
+    return replace(read_settings(texts, {}), sites=sites)
 
 
 def _as_text(name: str, value: object) -> str:
+    if value is None:
+        return ""
     separator = "\n" if DECLARED[name]["read"] is values.headers else ","
     return separator.join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
+def _read_all(given: _Given) -> dict[str, Any]:
+    return {name: _read(name, text.strip(), source) for name, (text, source) in given.items()}
 
 
 def _read(name: str, text: str, source: str) -> Any:
@@ -70,25 +97,92 @@ def _read(name: str, text: str, source: str) -> Any:
         raise ViewaheadError(f"{source} must be {error}{shown}") from None
 
 
-def _from_file(file: Path) -> dict[str, tuple[str, str]]:
+def _document(file: Path) -> dict[str, Any]:
     try:
         document = tomllib.loads(read_text(file))
     except tomllib.TOMLDecodeError as error:
         raise ViewaheadError(f"{file} is not valid TOML: {error}") from None
     if str(version := document.pop("version", FILE_VERSION)) != str(FILE_VERSION):
         raise ViewaheadError(f"{file} has version {version!r}: this release reads version {FILE_VERSION}")
+    return document
+
+
+def _take(table: dict[str, Any], name: str, where: str) -> Any:
+    """Removes a key that is no setting, in whatever case it is written."""
+    found = [table.pop(key) for key in list(table) if key.lower() == name]
+    if len(found) > 1:
+        raise ViewaheadError(f"{where}: {name} is set twice")
+    return found[0] if found else None
+
+
+def _sites(tables: Any, file: Path) -> tuple[Site, ...]:
+    if tables is None:
+        return ()
+    if not _is_array_of_tables(tables):
+        raise ViewaheadError(f"{file}: each site is a table that starts with [[site]], in double brackets")
+    sites = tuple(_site(table, file, number) for number, table in enumerate(tables, 1))
+    owners: dict[str, int] = {}
+    for number, site in enumerate(sites, 1):
+        for host in site.hosts:
+            if owners.setdefault(host, number) != number:
+                raise ViewaheadError(f"{file}: sites {owners[host]} and {number} both have the host {host}")
+    return sites
+
+
+def _site(table: dict[str, Any], file: Path, number: int) -> Site:
+    hosts = _hosts(_take(table, "host", f"{file}: site {number}"), f"{file}: site {number}")
+    where = f"{file}: site {hosts[0]}"
+    if "version" in table:
+        raise ViewaheadError(f"{where}: version belongs above the first [[site]]")
+    given = _from_table(table, file, where)
+    for name in given:
+        if not DECLARED[name]["per_site"]:
+            raise ViewaheadError(f"{where}: {name} is set for the whole node, so it belongs above the first [[site]]")
+    if ("tls_cert" in given) != ("tls_key" in given):
+        raise ViewaheadError(f"{where}: tls_cert and tls_key go together")
+    return Site(hosts, _read_all(given))
+
+
+def _hosts(written: Any, where: str) -> tuple[str, ...]:
+    names = written if isinstance(written, list) else [written]
+    if not all(isinstance(name, str) for name in names) or not (text := ",".join(names)).strip(", "):
+        raise ViewaheadError(f'{where} needs the name that players ask for, such as host = "videos.example"')
+    try:
+        return values.several(values.site_host)(text)
+    except ValueError as error:
+        shown = "" if "@" in text else f", not {text[:80]!r}"
+        raise ViewaheadError(f"{where}: host must be {error}{shown}") from None
+
+
+def _from_table(table: Mapping[str, Any], file: Path, where: str) -> _Given:
     given = {}
-    for key, value in document.items():
+    for key, value in table.items():
         name = key.lower().replace("-", "_")
-        if isinstance(value, dict):
-            raise ViewaheadError(f"{file}: settings stand at the top of the file, not under [{key}]")
+        if isinstance(value, dict) or (value and _is_array_of_tables(value)):
+            raise ViewaheadError(f"{where}: settings stand at the top of the file or in a [[site]], not under [{key}]")
         if name not in DECLARED:
-            near = difflib.get_close_matches(name, DECLARED, 1)
-            raise ViewaheadError(f"{file}: {key!r} is not a setting" + (f"; is {near[0]!r} meant?" if near else ""))
+            raise ViewaheadError(f"{where}: {key!r} is not a setting{_hint(name)}")
         if name in given:
-            raise ViewaheadError(f"{file}: {name} is set twice")
+            raise ViewaheadError(f"{where}: {name} is set twice")
         text = _as_text(name, value)
-        if DECLARED[name]["read"] is values.path and text and not text.startswith("~"):
+        if _is_relative_path(name, text):
             text = str(file.parent / text)
-        given[name] = text, f"{file}: {key}"
+        given[name] = text, f"{where}: {key}"
     return given
+
+
+def _hint(unknown: str) -> str:
+    if unknown == "host":
+        return "; it belongs in a [[site]]"
+    near = difflib.get_close_matches(unknown, DECLARED, 1)
+    return f"; is {near[0]!r} meant?" if near else ""
+
+
+def _is_array_of_tables(value: object) -> bool:
+    return isinstance(value, list) and all(isinstance(each, dict) for each in value)
+
+
+def _is_relative_path(name: str, text: str) -> bool:
+    read = DECLARED[name]["read"]
+    is_path = read is values.path or (read is values.output and text != "-")
+    return is_path and bool(text) and not text.startswith("~")

@@ -4,6 +4,7 @@ import ipaddress
 import math
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
@@ -11,6 +12,12 @@ from urllib.parse import quote, urlsplit
 
 T = TypeVar("T")
 
+ANY_HOST = "*"
+MOST_BACKUPS = 4
+STANDARD_OUTPUT = Path("-")
+
+_SITE_HOST = re.compile(r"(\*\.)?[\w-]{1,63}(\.[\w-]{1,63})*", re.ASCII)
+_LONGEST_SITE_HOST = 200  # characters; files are named after it
 _HOST = re.compile(r"[a-z0-9_]([a-z0-9_.-]*[a-z0-9_.])?|[0-9a-f:.]+", re.ASCII)
 _BYTES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 _SECONDS = {"": 1, "ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
@@ -57,6 +64,12 @@ class Origin:
     """The path under which the videos are, without a closing slash."""
     name: str | None = None
     """What it calls itself, with or without a port, where that is not the host by which it is reached."""
+    backups: tuple["Origin", ...] = ()
+    """Servers with the same files, each asked if those before it fail."""
+
+    @property
+    def with_backups(self) -> tuple["Origin", ...]:
+        return (self, *self.backups)
 
     @property
     def authority(self) -> str:
@@ -80,6 +93,17 @@ class Origin:
             if self.name in (self.tls_name, f"{self.tls_name}:{usual_port}"):
                 spellings += [self.tls_name, f"{self.tls_name}:{usual_port}"]
         return tuple(dict.fromkeys(spellings))
+
+    @property
+    def bare_prefixes(self) -> tuple[str, ...]:
+        """How URLs under the origin start if they name no server. Without a prefix, each is right as it is."""
+        return tuple(dict.fromkeys(each.prefix for each in self.with_backups if each.prefix)) if self.prefix else ()
+
+    @property
+    def spellings(self) -> tuple[str, ...]:
+        """Each way in which a URL under the origin or a backup may start, the longest first."""
+        urls = [f"{each.scheme}://{name}{each.prefix}" for each in self.with_backups for name in each.authorities]
+        return tuple(sorted(dict.fromkeys([*urls, *self.bare_prefixes]), key=len, reverse=True))
 
     def __str__(self) -> str:
         return f"{self.scheme}://{self.authority}{self.prefix}"
@@ -127,6 +151,12 @@ def origin(text: str) -> Origin:
     return Origin(parts.scheme, Endpoint(host, port or (443 if parts.scheme == "https" else 80)), prefix)
 
 
+def backup_origins(text: str) -> tuple[Origin, ...]:
+    if len(found := several(origin)(text)) > MOST_BACKUPS:
+        raise ValueError(f"at most {MOST_BACKUPS} URLs")
+    return found
+
+
 def url(text: str) -> Url:
     server = origin(text)
     closing_slash = "/" if text.endswith("/") or not server.prefix else ""
@@ -137,6 +167,21 @@ def host_name(text: str) -> str:
     if not re.fullmatch(r"\w[\w.-]{0,252}(:[0-9]{1,5})?", text, re.ASCII):
         raise ValueError("a host's name, such as videos.example")
     return text.lower()
+
+
+def site_host(text: str) -> str:
+    """As NGINX compares it with a request's Host: in lower case and ASCII, without a closing dot."""
+    if text == ANY_HOST:
+        return text
+    with suppress(ValueError):
+        return f"[{ipaddress.IPv6Address(text.strip('[]').partition('%')[0])}]"
+    if re.search(r"[/:]", text):
+        raise ValueError("a name alone, such as videos.example, without a scheme, a port or a path")
+    with suppress(UnicodeError):
+        name = text.lower().encode("idna").decode().removesuffix(".")
+        if _SITE_HOST.fullmatch(name) and len(name) <= _LONGEST_SITE_HOST:
+            return name
+    raise ValueError("a name such as videos.example, a pattern such as *.videos.example, or * for any other")
 
 
 def header_name(text: str) -> str:
@@ -239,6 +284,10 @@ def path(text: str) -> Path:
         return Path(text).expanduser().absolute()
     except RuntimeError:
         raise ValueError("a path whose home folder exists") from None
+
+
+def output(text: str) -> Path:
+    return STANDARD_OUTPUT if text in ("-", "/dev/stdout") else path(text)
 
 
 def _float(text: str) -> float:

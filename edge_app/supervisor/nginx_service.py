@@ -5,13 +5,10 @@ import logging
 import os
 import shutil
 import signal
-import ssl
 import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-
-import certifi
 
 from edge_app import nginx_config
 from edge_app.node import Node
@@ -34,8 +31,9 @@ class NginxService(Service):
             raise ViewaheadError(f"NGINX cannot work in {str(folder)!r}: choose a --state-dir without '$'")
         command = [self._build.program, "-p", f"{folder}/", "-c", "nginx.conf", "-e", "stderr"]
         super().__init__(node, "nginx", command, node.settings.listen)  # type: ignore[arg-type]
-        self._addresses = self._latest_addresses = nginx_config.resolve_origin(node.origin)
-        self._check_addresses = self._latest_check_addresses = _resolve_check(node)
+        self._servers = nginx_config.upstream_servers(node)
+        self._addresses = {server: nginx_config.resolve(server, whose) for server, whose in self._servers.items()}
+        self._latest_addresses = dict(self._addresses)
         self._resolved = time.monotonic()
         self._account = nginx_config.worker_account(folder)
         if self._account and self._account.pw_uid == 0:
@@ -55,15 +53,14 @@ class NginxService(Service):
         (node.run / "disk/full.off").write_text('"" 1;')
         self._watch_disk()
         # Links keep the operator's paths, which may hold any character, out of the configuration.
-        authorities = settings.origin_ca or _public_authorities()
-        for name, file in (("tls-cert", settings.tls_cert), ("tls-key", settings.tls_key), ("origin-ca", authorities)):
-            (link := node.run / f"{name}.pem").unlink(missing_ok=True)
-            if file:
-                link.symlink_to(file)
+        for link in node.run.glob("*.pem"):
+            link.unlink()
+        for name, file in nginx_config.certificate_files(node).items():
+            (node.run / name).symlink_to(file)
 
     def _write_config(self) -> None:
         user = self._account and f"{self._account.pw_name} {grp.getgrgid(self._account.pw_gid).gr_name}"
-        text = nginx_config.render(self.node, self._build, self._addresses, user or None, self._check_addresses)
+        text = nginx_config.render(self.node, self._build, self._addresses, user or None)
         write_atomically(self.node.settings.folder / "nginx.conf", text.encode(), mode=0o600)
 
     def reload(self) -> None:
@@ -79,18 +76,19 @@ class NginxService(Service):
         with suppress(OSError):
             if self.state == "running":
                 self._watch_disk()
+        for site in self.node.sites():
+            with suppress(OSError):
+                if site.request_log.stat().st_size > _UNREAD_LOG_BYTES:
+                    os.truncate(site.request_log, 0)
         with suppress(OSError):
-            if self.node.request_log.stat().st_size > _UNREAD_LOG_BYTES:
-                os.truncate(self.node.request_log, 0)
+            self._follow_moves()
+
+    def _follow_moves(self) -> None:
+        for server, whose in self._servers.items():
             # A name with many addresses may give other ones each time. One that still holds is reason to stay.
-            if not set(self._latest_addresses) & set(self._addresses):
-                log.warning("the origin has moved to %s", ", ".join(self._latest_addresses))
-                self._addresses = self._latest_addresses
-                self._write_config()
-                self.reload()
-            if self._check_addresses and not set(self._latest_check_addresses) & set(self._check_addresses):
-                log.warning("the access check has moved to %s", ", ".join(self._latest_check_addresses))
-                self._check_addresses = self._latest_check_addresses
+            if not set(latest := self._latest_addresses[server]) & set(self._addresses[server]):
+                log.warning("%s has moved to %s", whose, ", ".join(latest))
+                self._addresses[server] = latest
                 self._write_config()
                 self.reload()
 
@@ -107,16 +105,10 @@ class NginxService(Service):
             self.reload()
 
     def _resolve(self) -> None:
-        with suppress(ViewaheadError):
-            self._latest_addresses = nginx_config.resolve_origin(self.node.origin)
-        with suppress(ViewaheadError):
-            self._latest_check_addresses = _resolve_check(self.node)
+        for server in self._servers:
+            with suppress(ViewaheadError):
+                self._latest_addresses[server] = nginx_config.resolve(server)
         self._resolved = time.monotonic()
-
-
-def _resolve_check(node: Node) -> list[str]:
-    check = node.settings.access_check
-    return nginx_config.resolve_origin(check.server, "the access check") if check else []
 
 
 def _publish(source: Path, copy: Path) -> None:
@@ -125,7 +117,3 @@ def _publish(source: Path, copy: Path) -> None:
     shutil.copytree(source, copy)
     for path in (*copy.rglob("*"), copy, *copy.parents[:2]):
         path.chmod(0o755 if path.is_dir() else 0o644)
-
-
-def _public_authorities() -> Path:
-    return Path(ssl.get_default_verify_paths().cafile or certifi.where())

@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 from edge_app.node import Node
-from edge_app.settings.declared import Settings
-from edge_app.settings.sources import flag
+from edge_app.settings.declared import Settings, Site
+from edge_app.settings.sources import DECLARED, flag
 from edge_app.settings.values import Endpoint, Origin
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system import extras
@@ -38,28 +38,47 @@ def check(settings: Settings) -> None:
     roles = set(settings.roles)
     if not roles:
         raise ViewaheadError("--roles names nothing to run")
-    if settings.origin is None and roles & _ONE_NODE:
-        raise ViewaheadError("no origin is set: name the server that holds the videos with --origin URL")
     if "app" in roles and not settings.admin_listen.is_loopback and not settings.admin_token:
         raise ViewaheadError(
             f"the admin listener {settings.admin_listen} is not on loopback, so it needs --admin-token"
         )
-    if settings.origin and settings.origin.endpoint == settings.listen.reachable:
-        raise ViewaheadError(f"the origin is the edge's own address, {settings.listen}: choose another with --listen")
-    if settings.origin and settings.origin.endpoint == settings.admin_listen.reachable:
-        raise ViewaheadError(
-            f"the origin is the edge's own admin listener, {settings.admin_listen}: see --admin-listen"
-        )
-    if settings.origin and _lacks_tls_name(settings.origin):
-        raise ViewaheadError(
-            f"NGINX checks a certificate's names, not its addresses: call the origin {settings.origin.endpoint.host} "
-            "by a name that its certificate has, or give that name in --origin-host"
-        )
-    _check_access(settings)
+    for site in settings.served_sites:
+        try:
+            _check_site(settings.of_site(site))
+        except ViewaheadError as error:
+            raise (_in_a_site(error, site) if site in settings.sites else error) from None
+    _check_tls_is_uniform(settings)
     if roles & {"worker", "observer"} and "redis" not in roles and not settings.redis_url:
         raise ViewaheadError("without the redis role, --redis-url must say where Redis is")
     if roles & _ONE_NODE and not roles >= _ONE_NODE and not (settings.warm_listen.port and settings.app_listen.port):
         raise ViewaheadError("when nginx, app and observer run apart, --warm-listen and --app-listen need fixed ports")
+
+
+def _in_a_site(error: ViewaheadError, site: Site) -> ViewaheadError:
+    """A site has keys where the node has flags."""
+    text = str(error)
+    for name in sorted((name for name, each in DECLARED.items() if each["per_site"]), key=len, reverse=True):
+        text = text.replace(flag(name), name)
+    return ViewaheadError(f"site {site.hosts[0]}: {text.replace('with origin URL', 'in origin')}")
+
+
+def _check_tls_is_uniform(settings: Settings) -> None:
+    by_use = {bool(settings.of_site(site).tls_cert): site for site in settings.served_sites}
+    if len(by_use) > 1:
+        lacking = f"site {by_use[False].hosts[0]}" if by_use[False] in settings.sites else "the origin of other hosts"
+        raise ViewaheadError(
+            f"site {by_use[True].hosts[0]} has a certificate and {lacking} has none: they share {settings.listen}, "
+            "so give each its tls_cert and tls_key, or one pair above the first [[site]]"
+        )
+
+
+def _check_site(settings: Settings) -> None:
+    roles = set(settings.roles)
+    if settings.origin is None and roles & _ONE_NODE:
+        raise ViewaheadError("no origin is set: name the server that holds the videos with --origin URL")
+    for rank, server in enumerate(settings.origin.with_backups if settings.origin else ()):
+        _check_origin(settings, server, "the backup origin" if rank else "the origin")
+    _check_access(settings)
     if settings.viewport_cores:
         _check_transcoder(settings)
     if bool(settings.tls_cert) != bool(settings.tls_key):
@@ -74,6 +93,18 @@ def check(settings: Settings) -> None:
             file.seek(0)
             if (start := file.read(64)) and b"viewahead-traffic" not in start:
                 raise ViewaheadError(f"--record {settings.record} holds something other than recorded traffic")
+
+
+def _check_origin(settings: Settings, server: Origin, what: str) -> None:
+    if server.endpoint == settings.listen.reachable:
+        raise ViewaheadError(f"{what} is the edge's own address, {settings.listen}: choose another with --listen")
+    if server.endpoint == settings.admin_listen.reachable:
+        raise ViewaheadError(f"{what} is the edge's own admin listener, {settings.admin_listen}: see --admin-listen")
+    if _lacks_tls_name(server):
+        raise ViewaheadError(
+            f"NGINX checks a certificate's names, not its addresses: call {what} {server.endpoint.host} "
+            "by a name that its certificate has, or give that name in --origin-host"
+        )
 
 
 def _lacks_tls_name(server: Origin) -> bool:
@@ -129,8 +160,9 @@ def claim_state_folder(settings: Settings, held: ExitStack) -> str:
         if not folder.is_dir():
             folder.mkdir(parents=True, exist_ok=True)
             folder.chmod(0o755)
-        for name in ("run", "run/inbox", "logs", "videos"):
+        for name in ("run", "logs"):
             (folder / name).mkdir(mode=0o700, exist_ok=True)
+        make_site_folders(settings)
         for role in settings.roles:
             fcntl.flock(held.enter_context((folder / "run" / f"{role}.lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
             _end_leftovers(folder / "run", role)
@@ -145,6 +177,12 @@ def claim_state_folder(settings: Settings, held: ExitStack) -> str:
     except OSError as error:
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise ViewaheadError(f"cannot use the state folder {folder}: {cause}") from None
+
+
+def make_site_folders(settings: Settings) -> None:
+    for site in Node(settings, "").sites():
+        for folder in (site.inbox, site.videos):
+            folder.mkdir(mode=0o700, exist_ok=True)
 
 
 def _end_leftovers(run: Path, role: str) -> None:

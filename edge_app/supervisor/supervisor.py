@@ -64,7 +64,7 @@ def _services(node: Node, player: Path) -> list[Service]:
         names = (f"worker-{number + 1}" for number in range(settings.workers or 1))
         services += [Service(node, name, [*_PYTHON, "edge_app.chain", name]) for name in names]
     if "observer" in settings.roles:
-        services += _observers(node)
+        services += [service for site in node.sites() for service in _observers(site)]
     if "app" in settings.roles:
         binds = [f"--bind={settings.app_listen}", f"--bind={settings.admin_listen}"]
         command = [
@@ -117,10 +117,11 @@ def _stop(node: Node, services: list[Service]) -> None:
 
 def _forget_requests(node: Node) -> None:
     """The request log and the manifests that wait to be read hold viewers' tokens."""
-    if "nginx" in node.settings.roles:
-        with suppress(OSError):
-            os.truncate(node.request_log, 0)  # not removed: an observer that runs apart keeps it open
-    if "app" in node.settings.roles:
-        with suppress(OSError):
-            for file in node.inbox.iterdir():
-                file.unlink(missing_ok=True)
+    for site in node.sites():
+        if "nginx" in node.settings.roles:
+            with suppress(OSError):
+                os.truncate(site.request_log, 0)  # not removed: an observer that runs apart keeps it open
+        if "app" in node.settings.roles:
+            with suppress(OSError):
+                for file in site.inbox.iterdir():
+                    file.unlink(missing_ok=True)

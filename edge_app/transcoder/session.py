@@ -38,18 +38,23 @@ _MOST_REPORTS = 4 * messages.REPORTS_PER_SECOND  # a second; a flood of them mus
 def serve_viewer(node: Node, register: Register, link: socket.socket) -> None:
     channel = Channel(link)
     with suppress(OSError):
-        if channel.answer(request := channel.request(), _refusal(node, request.headers)):
+        request = channel.request()
+        site = _site_of(node, request.headers)
+        if channel.answer(request, _refusal(site, request.headers)) and site:
             try:
-                _admit(node, register, channel, request)
+                _admit(site, register, channel, request)
             except ViewaheadError as error:
                 _close(channel, error)
             channel.linger()
 
 
-def _refusal(node: Node, headers: Headers) -> str | None:
-    if not hmac.compare_digest(
-        _header(headers, "X-Viewahead-Key").encode(errors="replace"), node.key("transcoder").encode()
-    ):
+def _site_of(node: Node, headers: Headers) -> Node | None:
+    key = _header(headers, "X-Viewahead-Key").encode(errors="replace")
+    return next((site for site in node.sites() if hmac.compare_digest(key, site.key("transcoder").encode())), None)
+
+
+def _refusal(node: Node | None, headers: Headers) -> str | None:
+    if node is None:
         return "Only this node's NGINX may connect here."
     if node.settings.cors_origin != "*" and not _is_trusted_site(node, headers):
         return "Pages of this site may not play from the edge."

@@ -2,13 +2,16 @@
 
 import gzip
 import hashlib
-import hmac
 import os
+import re
 import uuid
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from flask import Flask, Response, abort, request
+from werkzeug.exceptions import BadGateway, Forbidden
 from werkzeug.wrappers import Response as AnyResponse
 
 from edge_app.node import Node
@@ -23,17 +26,31 @@ from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 
 _OF_THE_LAST_HOP = {"connection", "transfer-encoding", "content-length", "content-encoding", "date", "server"}
 _INBOX_LIMIT = 256  # files; more mean that the observer is not there to take them
+_KEY_SHAPE = re.compile(r"[0-9a-f]{32}")
 _GO_DIRECT = 502  # on which NGINX fetches the manifest itself
 
 
-def relay_app(node: Node) -> Flask:
-    app, listener, key = Flask(__name__, static_folder=None), PrivateListener(node), node.key("app").encode()
-    passed_on = (*node.viewer_headers, "Via")
+def relay_for_sites(node: Node) -> WSGIApplication:
+    """The key that NGINX sends says which site a request is for, so each is answered from that site's state alone."""
+    apps = {_digest(site.key("app")): _site_app(site) for site in node.sites()}
 
-    @app.before_request
-    def only_nginx() -> None:
-        if not hmac.compare_digest(request.headers.get("X-Viewahead-Key", "").encode(), key):
-            abort(403)
+    def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        key = environ.get("HTTP_X_VIEWAHEAD_KEY", "")
+        # NGINX may know of a site before or after the app does. A 403 would then reach the viewer.
+        refusal = BadGateway if _KEY_SHAPE.fullmatch(key) else Forbidden
+        return (apps.get(_digest(key)) or refusal())(environ, start_response)
+
+    return application
+
+
+def _digest(key: str) -> bytes:
+    """The time that it takes to look this up tells nothing of a key."""
+    return hashlib.sha256(key.encode()).digest()
+
+
+def _site_app(node: Node) -> Flask:
+    app, listener = Flask(__name__, static_folder=None), PrivateListener(node)
+    passed_on = (*node.viewer_headers, "Via")
 
     @app.get("/awake")
     def awake() -> tuple[str, int]:

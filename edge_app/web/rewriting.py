@@ -13,10 +13,10 @@ _BEFORE_A_URL = (
 
 
 def point_at_edge(manifest: bytes, origin: Origin) -> bytes:
-    """URLs under the origin become paths from the edge's root. No other byte changes."""
-    hosts = "|".join(map(re.escape, origin.authorities))
-    server = f"(?i:(?:{origin.scheme}:)?//(?:{hosts}))"
-    start = f"{server}?{re.escape(origin.prefix)}" if origin.prefix else server
+    """URLs under the origin or a backup of it become paths from the edge's root. No other byte changes."""
+    servers = sorted(origin.with_backups, key=lambda server: -len(server.prefix))
+    starts = [*map(_start_of_urls, servers), *map(re.escape, origin.bare_prefixes)]
+    start = f"(?:{'|'.join(starts)})"
     rewritten, changes = re.subn(_BEFORE_A_URL + start.encode() + rb"""(?:/|(?=[<"']))""", rb"\1/", manifest)
     if changes:
         try:
@@ -24,3 +24,8 @@ def point_at_edge(manifest: bytes, origin: Origin) -> bytes:
         except ManifestError:
             return manifest
     return rewritten
+
+
+def _start_of_urls(server: Origin) -> str:
+    hosts = "|".join(map(re.escape, server.authorities))
+    return f"(?i:(?:{server.scheme}:)?//(?:{hosts})){re.escape(server.prefix)}"

@@ -5,12 +5,12 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from edge_app.node import Node
 from edge_app.web.admin import admin_app
-from edge_app.web.relay import relay_app
+from edge_app.web.relay import relay_for_sites
 
 
 def create() -> WSGIApplication:
     node = Node.from_environment()
-    relay, admin = relay_app(node), admin_app(node)
+    relay, admin = relay_for_sites(node), admin_app(node)
 
     def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         private = environ["gunicorn.socket"].getsockname()[1] == node.settings.app_listen.port

@@ -129,7 +129,7 @@ def test_an_origin_that_moves_is_followed(tmp_path, monkeypatch):
     with ScriptedOrigin() as old, ScriptedOrigin(host="127.0.0.2", port=old.port) as new:
         old.script["/"], new.script["/"] = Answer(404, b"old"), Answer(404, b"new")
         addresses = [f"127.0.0.1:{old.port}"]
-        monkeypatch.setattr(nginx_config, "resolve_origin", lambda origin: list(addresses))
+        monkeypatch.setattr(nginx_config, "resolve", lambda *_: list(addresses))
         monkeypatch.setattr(nginx_service, "_RESOLVE_SECONDS", 0.1)
         with nginx_alone(tmp_path, f"http://moving.invalid:{old.port}") as nginx:
             assert requests.get(nginx.node.player_url).content == b"old"

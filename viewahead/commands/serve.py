@@ -3,6 +3,7 @@ import os
 
 from edge_app.node import Node
 from edge_app.settings.sources import add_flags, read_settings
+from edge_app.settings.values import ANY_HOST
 from edge_app.supervisor.supervisor import serve
 from tile_player import WEB_PLAYER
 
@@ -19,8 +20,21 @@ def _announce(node: Node) -> None:
     roles = node.settings.roles
     lines = [f"Viewahead is ready: {', '.join(roles)}."]
     if "nginx" in roles:
-        lines.append(f"  Point the player at  {node.player_url}/  in place of {node.origin}/")
+        lines += _sites(node) if node.settings.sites else [_pointer(node, f"in place of {node.origin}/")]
         lines.append(f"  Or use this one      {node.player_url}/_viewahead/player/")
     if "app" in roles:
         lines.append(f"  Dashboard            {node.admin_url}/")
     print(*lines, f"  Logs                 {node.logs}", sep="\n", flush=True)
+
+
+def _pointer(node: Node, how: str) -> str:
+    return f"  Point the player at  {node.player_url}/  {how}"
+
+
+def _sites(node: Node) -> list[str]:
+    sites = node.settings.served_sites
+    lines = [_pointer(node, "by a site's name:")]
+    lines += [f"    {', '.join(site.hosts)}  in place of {node.settings.of_site(site).origin}/" for site in sites]
+    if not any(ANY_HOST in site.hosts for site in sites):
+        lines.append("    Any other name is refused.")
+    return lines

@@ -46,7 +46,7 @@ class ManifestTracker:
         self._node, self._listeners = node, listeners
         self.catalogue = Catalogue(node.settings.max_videos)
         self.intake = ManifestIntake(node, main, self.catalogue, self.admit, self._seen_again)
-        self.store, self._listener = VideoStore(node.videos, str(node.origin)), PrivateListener(node)
+        self.store, self._listener = VideoStore(node.videos, node.namespace), PrivateListener(node)
         self._restoring, self._fetching = Background(main, "restoring", 1, 10**6), Background(main, "side-files", 4)
         self._comparing, self._purging = Background(main, "comparing", 2), Background(main, "purging")
         self.writing = Background(main, "writing", 1, 10_000)
@@ -73,7 +73,7 @@ class ManifestTracker:
         now, at_path = time.time(), self.catalogue.at(version.path)
         if version.video is None and at_path:
             return  # a damaged copy does not unseat a good one
-        identifier = version.identifier(str(self._node.origin))
+        identifier = version.identifier(self._node.namespace)
         video = self.catalogue.owner_of(version) or self.catalogue.videos.get(identifier)
         verdict = changes.judge(video, version, now) if video else Verdict.SAME
         if video and verdict is Verdict.CHANGED:
@@ -90,7 +90,7 @@ class ManifestTracker:
             self._start(version, client)
 
     def _start(self, version: ManifestVersion, client: str) -> None:
-        video = self._add(version.identifier(str(self._node.origin)), version, client)
+        video = self._add(version.identifier(self._node.namespace), version, client)
         self._save(video)
         self._opened(video, video.lineages[version.signature], version)
 
@@ -206,14 +206,18 @@ class ManifestTracker:
         stages = [stage for each in versions for stage in each.stages]
         self.remove(video)
         self.purge(SeriesMatcher(stages).matches)
-        if version.identifier(str(self._node.origin)) not in self.catalogue.videos:
+        if version.identifier(self._node.namespace) not in self.catalogue.videos:
             self._start(version, client)
 
     def purge(self, chosen: Callable[[str], bool]) -> None:
         """`chosen` is given URLs as manifests have them."""
-        origin = str(self._node.origin)
-        purge = partial(cache_files.purge, self._node.cache, lambda url: chosen(EDGE + url.removeprefix(origin)))
-        self._purging.run(partial(purge, time.time()), lambda _: self.distrust())
+        namespace = self._node.namespace
+
+        def is_chosen(key: str) -> bool:
+            return key.startswith(namespace) and chosen(EDGE + key.removeprefix(namespace))
+
+        purge = partial(cache_files.purge, self._node.cache, is_chosen, time.time())
+        self._purging.run(purge, lambda _: self.distrust())
 
     def distrust(self) -> None:
         for video in self.catalogue:

@@ -1,0 +1,110 @@
+import json
+
+import pytest
+
+from edge_app.node import Node
+from edge_app.settings.sources import as_texts, from_texts, read_settings
+from edge_app.supervisor import preflight
+from tiled_dash.errors import ViewaheadError
+
+A, B = '[[site]]\nhost = "a.example"\n', '[[site]]\nhost = "b.example"\n'
+ORIGIN = 'origin = "http://127.0.0.1:9001"\n'
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **flags):
+        (file := tmp_path / "edge.toml").write_text(text)
+        return read_settings({"config": file, **flags}, {})
+
+    return read
+
+
+def sites_of(settings):
+    return {site.site: site for site in Node(settings, "secret").sites()}
+
+
+def test_a_site_inherits_what_it_leaves_out_and_can_unset_it(read, tmp_path):
+    top = ORIGIN + 'horizon = 2\norigin_header = ["X-Key: 1"]\n'
+    settings = read(top + A + B + 'overfetch = 0.25\norigin_header = []\nrecord = "b.jsonl"', overfetch="3")
+    a, b = (site.settings for site in sites_of(settings).values())
+    assert (a.horizon, a.overfetch, str(a.origin_header[0]), a.record) == (2, 3, "X-Key: 1", None)
+    assert (b.horizon, b.overfetch, b.origin_header, b.record) == (2, 0.25, None, tmp_path / "b.jsonl")
+    assert from_texts(json.loads(json.dumps(as_texts(settings)))) == settings
+
+
+def test_backups_go_with_their_origin(read):
+    sites = sites_of(read(ORIGIN + 'backup_origins = ["http://spare"]\n' + A + B + 'origin = "http://b"'))
+    assert [[str(each) for each in site.origin.backups] for site in sites.values()] == [["http://spare"], []]
+
+
+def test_a_sites_processes_learn_nothing_of_the_others(read):
+    a, b = sites_of(read(ORIGIN + A + B + 'origin_header = ["X-Key: hunter2"]')).values()
+    assert "hunter2" not in str(a.environment())
+    assert a.name == b.name
+    for name in ("namespace", "videos", "inbox", "request_log", "history_file", "reports_list"):
+        assert getattr(a, name) != getattr(b, name)
+    assert a.key("warm") != b.key("warm")
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (ORIGIN, [""]),
+        (A + ORIGIN, ["a.example"]),
+        (ORIGIN + A + ORIGIN, ["", "a.example"]),
+        (ORIGIN + A + ORIGIN + B, ["a.example", "b.example"]),
+        (ORIGIN + A + '[[site]]\nhost = "*"', ["a.example", ""]),
+    ],
+)
+def test_other_hosts_get_the_outer_origin_unless_a_site_inherits_it(read, text, names):
+    assert list(sites_of(read(text))) == names
+
+
+@pytest.mark.parametrize(
+    ("written", "hosts"),
+    [
+        ('"Videos.Example."', ("videos.example",)),
+        ('"bücher.example"', ("xn--bcher-kva.example",)),
+        ('["a.example", "*.a.example", "A.example"]', ("a.example", "*.a.example")),
+        ('["192.0.2.1", "2001:DB8:0::1"]', ("192.0.2.1", "[2001:db8::1]")),
+    ],
+)
+def test_hosts_are_read_as_requests_spell_them(read, written, hosts):
+    assert read(f"[[site]]\nhost = {written}").sites[0].hosts == hosts
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (A + B + '[[site]]\nhost = "A.example."', "sites 1 and 3 both have the host a.example"),
+        (A + "[[site]]\n" + ORIGIN, "site 2 needs the name that players ask for"),
+        ("[[site]]\nhost = 5", "site 1 needs the name"),
+        ("[[site]]\nhost = []", "site 1 needs the name"),
+        ('[[site]]\nhost = "a.example:8080"', "without a scheme, a port or a path, not 'a.example:8080'"),
+        ('[[site]]\nhost = "a; b"', "host must be a name such as"),
+        ('[[site]]\nhost = "a..example"', "host must be a name such as"),
+        ('[[site]]\nhost = "~^a"', "host must be a name such as"),
+        ('[site]\nhost = "a.example"', "in double brackets"),
+        ('[[sites]]\nhost = "a.example"', r"or in a \[\[site\]\], not under \[sites\]"),
+        ('host = "a.example"', r"it belongs in a \[\[site\]\]"),
+        (A + 'cache_size = "1g"', "site a.example: cache_size is set for the whole node"),
+        (A + "version = 1", "version belongs above"),
+        (A + "overfech = 1", "site a.example: 'overfech' is not a setting; is 'overfetch' meant"),
+        (A + "horizon = 0", "site a.example: horizon must be a whole number"),
+        (A + 'tls_cert = "a.pem"', "site a.example: tls_cert and tls_key go together"),
+        (A + 'backup_origins = "http://1,http://2,http://3,http://4,http://5"', "at most 4 URLs"),
+        (A + ORIGIN + B, "site b.example: no origin is set"),
+        (A + ORIGIN + "access_scope = 2", "site a.example: access_scope checks nothing without access_check"),
+        (A + ORIGIN + 'backup_origins = "https://192.0.2.1"', "call the backup origin 192.0.2.1 by a name"),
+    ],
+)
+def test_a_bad_table_is_refused_with_its_cause(read, text, cause):
+    with pytest.raises(ViewaheadError, match=cause):
+        preflight.check(read(text))
+
+
+def test_one_listener_cannot_speak_tls_for_some_sites_only(read, certificate):
+    text = ORIGIN + A + f'tls_cert = "{certificate.cert}"\ntls_key = "{certificate.key}"\n' + B
+    with pytest.raises(ViewaheadError, match=r"site a\.example has a certificate and site b\.example has none"):
+        preflight.check(read(text))
