@@ -6,7 +6,6 @@ import pwd
 import re
 import resource
 import shutil
-import socket
 import ssl
 import stat
 from collections.abc import Mapping, Sequence
@@ -66,30 +65,6 @@ class Build(NamedTuple):
         if "http_auth_request" not in modules:
             raise ViewaheadError(f"{program} was built without the auth_request module: use --programs bundled")
         return cls(program, version, modules, frozenset(re.findall(r"--without-(\w+)_module", told)))
-
-
-def upstream_servers(node: Node) -> dict[Endpoint, str]:
-    """Every server that NGINX is to reach, with what messages call it."""
-    servers: dict[Endpoint, str] = {}
-    for site in node.sites():
-        of_site = f" of {site.site}" if site.site else ""
-        servers.setdefault(site.origin.endpoint, f"the origin{of_site}")
-        for backup in site.origin.backups:
-            servers.setdefault(backup.endpoint, f"a backup origin{of_site}")
-        if check := site.settings.access_check:
-            servers.setdefault(check.server.endpoint, f"the access check{of_site}")
-    return servers
-
-
-def resolve(endpoint: Endpoint, whose: str = "the origin") -> list[str]:
-    host, port = endpoint.host, endpoint.port
-    try:
-        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
-    except (OSError, UnicodeError):
-        raise ViewaheadError(f"the name of {whose}, {host!r}, cannot be resolved") from None
-    # An IPv6 address is often listed where no route to it exists.
-    usable = [each for each in found if each[0] == socket.AF_INET] or found
-    return sorted({str(Endpoint(str(each[4][0]), port)) for each in usable})
 
 
 def certificate_files(node: Node) -> dict[str, Path]:

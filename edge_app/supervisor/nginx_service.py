@@ -5,13 +5,12 @@ import logging
 import os
 import shutil
 import signal
-import threading
-import time
 from contextlib import suppress
 from pathlib import Path
 
 from edge_app import nginx_config
 from edge_app.node import Node
+from edge_app.supervisor.addresses import UpstreamAddresses
 from edge_app.supervisor.service import Service
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system.files import write_atomically
@@ -19,7 +18,6 @@ from tiled_dash.system.programs import find_program
 
 log = logging.getLogger(__name__)
 
-_RESOLVE_SECONDS = 5.0
 _UNREAD_LOG_BYTES = 64 * 2**20  # the observer empties the log long before, unless it is away
 
 
@@ -31,10 +29,7 @@ class NginxService(Service):
             raise ViewaheadError(f"NGINX cannot work in {str(folder)!r}: choose a --state-dir without '$'")
         command = [self._build.program, "-p", f"{folder}/", "-c", "nginx.conf", "-e", "stderr"]
         super().__init__(node, "nginx", command, node.settings.listen)  # type: ignore[arg-type]
-        self._servers = nginx_config.upstream_servers(node)
-        self._addresses = {server: nginx_config.resolve(server, whose) for server, whose in self._servers.items()}
-        self._latest_addresses = dict(self._addresses)
-        self._resolved = time.monotonic()
+        self._addresses, self._is_outdated = UpstreamAddresses(), False
         self._account = nginx_config.worker_account(folder)
         if self._account and self._account.pw_uid == 0:
             log.warning("NGINX's workers run as root, since other users cannot reach %s", folder)
@@ -60,7 +55,7 @@ class NginxService(Service):
 
     def _write_config(self) -> None:
         user = self._account and f"{self._account.pw_name} {grp.getgrgid(self._account.pw_gid).gr_name}"
-        text = nginx_config.render(self.node, self._build, self._addresses, user or None)
+        text = nginx_config.render(self.node, self._build, self._addresses.of(self.node), user or None)
         write_atomically(self.node.settings.folder / "nginx.conf", text.encode(), mode=0o600)
 
     def reload(self) -> None:
@@ -70,9 +65,6 @@ class NginxService(Service):
 
     def watch(self) -> None:
         super().watch()
-        if time.monotonic() - self._resolved > _RESOLVE_SECONDS:
-            self._resolved = float("inf")
-            threading.Thread(target=self._resolve, daemon=True).start()
         with suppress(OSError):
             if self.state == "running":
                 self._watch_disk()
@@ -80,17 +72,15 @@ class NginxService(Service):
             with suppress(OSError):
                 if site.request_log.stat().st_size > _UNREAD_LOG_BYTES:
                     os.truncate(site.request_log, 0)
-        with suppress(OSError):
-            self._follow_moves()
+        self._follow_moves()
 
     def _follow_moves(self) -> None:
-        for server, whose in self._servers.items():
-            # A name with many addresses may give other ones each time. One that still holds is reason to stay.
-            if not set(latest := self._latest_addresses[server]) & set(self._addresses[server]):
-                log.warning("%s has moved to %s", whose, ", ".join(latest))
-                self._addresses[server] = latest
+        self._is_outdated |= self._addresses.have_changed(self.node)
+        if self._is_outdated and self.state == "running":
+            with suppress(OSError):  # a full disk: it is tried again
                 self._write_config()
                 self.reload()
+                self._is_outdated = False
 
     def _watch_disk(self) -> None:
         # A file that is there already is renamed, since none can be written on a full disk.
@@ -103,12 +93,6 @@ class NginxService(Service):
         elif room > 0.75 and on.exists():
             on.rename(off)
             self.reload()
-
-    def _resolve(self) -> None:
-        for server in self._servers:
-            with suppress(ViewaheadError):
-                self._latest_addresses[server] = nginx_config.resolve(server)
-        self._resolved = time.monotonic()
 
 
 def _publish(source: Path, copy: Path) -> None:

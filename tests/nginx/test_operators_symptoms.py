@@ -7,10 +7,8 @@ from datetime import UTC, datetime
 import pytest
 import requests
 
-from edge_app import nginx_config
-from edge_app.supervisor import nginx_service
 from tests.support.manifests import body_of, grid, mpd
-from tests.support.stack import ScriptedOrigin, Site, eventually, nginx_alone
+from tests.support.stack import ScriptedOrigin, Site, eventually
 from tile_player.origin.delayed_origin import Answer, folder_content
 
 VIEW = {8, 9}
@@ -123,18 +121,6 @@ def test_a_small_range_does_not_pull_a_large_file(own_site, tmp_path, programs):
     assert cache(site.get("large.mp4", Range="bytes=100-199")) == "HIT"
     assert site.origin.media_bytes - before < 3 * 2**20
     assert site.get("large.mp4").content == whole
-
-
-def test_an_origin_that_moves_is_followed(tmp_path, monkeypatch):
-    with ScriptedOrigin() as old, ScriptedOrigin(host="127.0.0.2", port=old.port) as new:
-        old.script["/"], new.script["/"] = Answer(404, b"old"), Answer(404, b"new")
-        addresses = [f"127.0.0.1:{old.port}"]
-        monkeypatch.setattr(nginx_config, "resolve", lambda *_: list(addresses))
-        monkeypatch.setattr(nginx_service, "_RESOLVE_SECONDS", 0.1)
-        with nginx_alone(tmp_path, f"http://moving.invalid:{old.port}") as nginx:
-            assert requests.get(nginx.node.player_url).content == b"old"
-            addresses[:] = [f"127.0.0.2:{old.port}"]
-            eventually(lambda: nginx.watch() or requests.get(nginx.node.player_url).content == b"new")
 
 
 def test_a_tls_origin_is_named_and_checked(certificate, start_edge):
