@@ -1,13 +1,38 @@
-FROM python:3.12-slim-bookworm
+# Any Debian of release 12 or later will do as the base.
+ARG BASE=debian:bookworm-slim
+
+FROM ${BASE} AS programs
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends nginx redis-server ffmpeg \
+    && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
+        ca-certificates nginx python3 redis-server tini \
     && rm -rf /var/lib/apt/lists/*
+
+FROM programs AS build
+RUN apt-get update && apt-get install -y --no-install-recommends python3-venv
+RUN python3 -m venv /opt/viewahead
 COPY . /source
-RUN pip install --no-cache-dir '/source[viewport]' && rm -rf /source \
-    && useradd --system --uid 10001 --no-create-home viewahead \
-    && install -d -o viewahead /var/lib/viewahead /videos
-USER 10001
-# The demo origin's video.
-RUN viewahead demo --save /videos
-ENV VIEWAHEAD_STATE_DIR=/var/lib/viewahead
+RUN /opt/viewahead/bin/pip install --no-cache-dir --constraint /source/constraints.txt '/source[viewport]'
+
+# All that `viewahead serve` needs.
+FROM programs AS edge
+RUN groupadd --gid 10001 viewahead \
+    && useradd --uid 10001 --gid 10001 --no-create-home --home-dir /var/lib/viewahead viewahead \
+    && install -d -o viewahead -g viewahead /var/lib/viewahead
+COPY --from=build /opt/viewahead /opt/viewahead
+ENV PATH=/opt/viewahead/bin:/usr/local/bin:/usr/sbin:/usr/bin VIEWAHEAD_STATE_DIR=/var/lib/viewahead
+USER 10001:10001
+VOLUME /var/lib/viewahead
+EXPOSE 8080 8081
+# Process 1 inherits the workers of an NGINX that was killed, and has to reap them.
+ENTRYPOINT ["tini", "--"]
 CMD ["viewahead", "serve"]
+
+# Adds FFmpeg, for `viewahead prepare`, and a video for the demo origin.
+FROM edge AS full
+USER root
+RUN apt-get update \
+    && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends ffmpeg \
+    && rm -rf /var/lib/apt/lists/* \
+    && install -d -o viewahead -g viewahead /videos
+USER 10001:10001
+RUN viewahead demo --save /videos

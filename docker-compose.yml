@@ -1,23 +1,14 @@
 # VIEWAHEAD_ADMIN_TOKEN=... REDIS_PASSWORD=... docker compose up --build
 x-viewahead: &viewahead
-  build: .
   image: viewahead:local
-  init: true
+  pull_policy: never
   restart: unless-stopped
+  read_only: true
+  tmpfs: [/tmp]
   cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
 
-x-node: &node
-  VIEWAHEAD_ORIGIN: ${VIEWAHEAD_ORIGIN:-http://origin:9000}
-  VIEWAHEAD_STATE_DIR: /var/lib/viewahead
-  VIEWAHEAD_REDIS_URL: redis://:${REDIS_PASSWORD:?choose letters and digits}@redis:6379/0
-  VIEWAHEAD_LISTEN: 0.0.0.0:8080
-  VIEWAHEAD_ADMIN_LISTEN: 0.0.0.0:8081
-  VIEWAHEAD_ADMIN_TOKEN: ${VIEWAHEAD_ADMIN_TOKEN:?choose at least eight characters}
-  VIEWAHEAD_WARM_LISTEN: 0.0.0.0:8082
-  VIEWAHEAD_WARM_HOST: nginx
-  VIEWAHEAD_APP_LISTEN: 127.0.0.1:8083
-  VIEWAHEAD_TRANSCODER_LISTEN: 127.0.0.1:8084
-  VIEWAHEAD_VIEWPORT_CORES: ${VIEWAHEAD_VIEWPORT_CORES:-0}
+x-redis-url: &redis-url redis://:${REDIS_PASSWORD:?choose letters and digits}@redis:6379/0
 
 x-supervised: &supervised
   test: [CMD, viewahead, health]
@@ -25,21 +16,29 @@ x-supervised: &supervised
   start_period: 30s
 
 services:
-  nginx:
+  # NGINX, the app and the observer share loopback and a state folder, so they share a container. Its supervisor
+  # restarts each by itself. This service builds the image for the others too.
+  edge:
     <<: *viewahead
+    build:
+      context: .
+      args: {BASE: "${VIEWAHEAD_BASE:-debian:bookworm-slim}"}
     command: viewahead serve
-    environment: {<<: *node, VIEWAHEAD_ROLES: nginx}
+    environment:
+      VIEWAHEAD_ROLES: nginx,app,observer,transcoder
+      VIEWAHEAD_ORIGIN: ${VIEWAHEAD_ORIGIN:-http://origin:9000}
+      VIEWAHEAD_REDIS_URL: *redis-url
+      VIEWAHEAD_LISTEN: 0.0.0.0:8080
+      VIEWAHEAD_ADMIN_LISTEN: 0.0.0.0:8081
+      VIEWAHEAD_ADMIN_TOKEN: ${VIEWAHEAD_ADMIN_TOKEN:?choose at least eight characters}
+      VIEWAHEAD_WARM_LISTEN: 0.0.0.0:8082
+      VIEWAHEAD_WARM_HOST: edge
+      VIEWAHEAD_VIEWPORT_CORES: ${VIEWAHEAD_VIEWPORT_CORES:-0}
     volumes: ["state:/var/lib/viewahead"]
     ports: ["${PUBLISH_ON:-127.0.0.1}:8080:8080", "127.0.0.1:8081:8081"]
-    depends_on: [origin]
-    healthcheck: *supervised
-
-  app:
-    <<: *viewahead
-    command: viewahead serve
-    environment: {<<: *node, VIEWAHEAD_ROLES: "app,observer,transcoder"}
-    volumes: ["state:/var/lib/viewahead"]
-    network_mode: service:nginx
+    depends_on: [origin, redis]
+    # Longer than --drain-timeout.
+    stop_grace_period: 30s
     healthcheck: *supervised
 
   worker:
@@ -47,8 +46,8 @@ services:
     command: viewahead serve
     environment:
       VIEWAHEAD_ROLES: worker
-      VIEWAHEAD_STATE_DIR: /var/lib/viewahead
-      VIEWAHEAD_REDIS_URL: redis://:${REDIS_PASSWORD}@redis:6379/0
+      VIEWAHEAD_REDIS_URL: *redis-url
+    depends_on: [redis]
     healthcheck: *supervised
 
   redis:

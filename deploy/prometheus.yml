@@ -5,4 +5,4 @@ scrape_configs:
   - job_name: viewahead
     authorization: {credentials_file: /tmp/admin-token}
     static_configs:
-      - targets: ["nginx:8081"]
+      - targets: ["edge:8081"]
