@@ -1,17 +1,21 @@
 """The node's figures, each declared once. The dashboard, /metrics and the reference page all come from these."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from itertools import accumulate
 
-from prediction.following.counters import VideoCounters, counted
+from prediction.following.counters import PrefetchCounters, VideoCounters, counted
 
 # Seconds. NGINX times requests to the millisecond, so nothing finer could be told apart.
 BUCKETS = (
     *(0.001, 0.002, 0.003, 0.005, 0.007, 0.01, 0.015, 0.02, 0.03, 0.04, 0.05, 0.06, 0.07, 0.08, 0.085, 0.09),
     *(0.1, 0.12, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0),
 )
+STEPS = {300: 2, 3600: 20, 21_600: 120, 86_400: 480}  # seconds of each range of the history, and of its steps
+VIDEO_STEPS = {300: 10, 3600: 120, 21_600: 600, 86_400: 1920}  # whole multiples of those
+RECENT_SECONDS = 15  # by which the verdict goes
 
 
 @dataclass(slots=True)
@@ -34,26 +38,55 @@ class Counts:
     hint_prefetches_wasted: int = counted(
         "Those of the hints' prefetches that failed, were not kept, or were not asked for in 30 s."
     )
+    prefetches_shed: int = counted(
+        "Requests that overload left without a prefetch, and prefetches dropped because they would have come late."
+    )
     reported_turns: int = counted("Head turns that players reported as needing sharper tiles.")
     reported_sharpened: int = counted("Those of the reported turns that were met with a sharp view.")
 
 
-COUNTERS = {each.name: each.metadata["meaning"] for each in (*fields(VideoCounters), *fields(Counts))}
+TRAFFIC_COUNTERS = {
+    "requests": "Every request of a player: segments, manifests, bundles, HEAD, refusals and errors. Reports aside.",
+    "request_hits": "Those of them answered from the cache alone. A bundle is a hit if all its tiles are.",
+    "bundles": "Those of the requests that were answered with a bundle of tiles.",
+    "viewer_bytes": "Bytes of all bodies sent to players.",
+    "viewer_hit_bytes": "Those of them that came from the cache.",
+    "origin_requests": "Requests made to the origin: for players, as prefetches, and for side files.",
+    "origin_errors": "Those of them that the origin answered with 5xx or 429.",
+    "origin_unanswered": "Those of the requests to the origin that got no answer: refused, reset or timed out.",
+    "origin_received_bytes": "Bytes of all bodies taken from the origin.",
+}
+COUNTERS = {
+    each.name: each.metadata["meaning"] for group in (VideoCounters, Counts, PrefetchCounters) for each in fields(group)
+} | TRAFFIC_COUNTERS
+STATUS_CLASSES = ("1xx", "2xx", "3xx", "4xx", "5xx")
 TIMINGS = {
     "hit": "From a request's first byte to its reply's last, for hits.",
     "miss": "From a request's first byte to its reply's last, for misses.",
     "predict": "Time that a worker took to predict and plan for one batch of viewers.",
     "queue": "The rest of a batch's way: from the observer through both tasks, and back.",
     "motion_to_glass": "From a head turn to the first wholly sharp frame, as players reported it.",
+    "origin_first_byte": "From asking the origin to its reply's headers, connecting included.",
+    "segment": "From a viewer's first request for a segment to the end of its last tile, postloads aside.",
 }
 GAUGES = {
     "viewers": "Viewers who asked for a segment in the last five seconds.",
     "videos": "Videos known.",
     "videos_not_prefetched": "Videos being watched that have a reason not to be prefetched.",
+    "videos_needing_attention": "Those of them that the operator can do something about.",
     "cache_bytes": "Size of the cache's files. Above 1,000 files it is estimated from a sample.",
     "cache_limit_bytes": "The size that the cache is held to.",
     "overfetch_budget": "Bytes that prefetching may waste for each byte asked for.",
     "origin_delay_seconds": "The mean time that a prefetch has lately taken.",
+    "prefetched_pending_bytes": "Prefetched bytes that are neither used nor expired yet.",
+    "prefetch_admitted_ratio": "The share of prefetches that admission control lets through. Below 1 under overload.",
+}
+# Metrics that the admin side works out: the name with its label, the kind, and the meaning.
+DERIVED = {
+    "replies_total{status}": ("counter", "Replies to every request of a player, by class: `1xx` to `5xx`."),
+    "origin_state{state}": ("gauge", "1 for the origin's state now: `up`, `slow`, `failing`, `down` or `unknown`."),
+    "observers_silent": ("gauge", "Observers that did not answer. Their site's other series are left out meanwhile."),
+    "disk_full": ("gauge", "1 while the disk is too full to store segments."),
 }
 VIEWPORT_COUNTERS = {
     "sessions_started": "Viewport streams that were admitted.",
@@ -73,13 +106,47 @@ OF_PROCESSES = (
 )
 
 
-class Histogram:
-    def __init__(self) -> None:
-        self.counts, self.total = [0] * (len(BUCKETS) + 1), 0.0
+Totals = Mapping[str, float]
+"""Counters, status classes and histograms' buckets by name. What is 0 may be left out. Any two can be added up."""
+BUCKET_NAMES = {name: tuple(f"{name} {edge}" for edge in (*BUCKETS, "more")) for name in TIMINGS}
+SUM_NAMES = {name: f"{name} sum" for name in TIMINGS}
 
-    def note(self, seconds: float) -> None:
-        self.counts[bisect_left(BUCKETS, seconds)] += 1
-        self.total += seconds
+
+def note_time(totals: defaultdict[str, float], timing: str, seconds: float, count: int = 1) -> None:
+    totals[BUCKET_NAMES[timing][bisect_left(BUCKETS, seconds)]] += count
+    totals[SUM_NAMES[timing]] += seconds * count
+
+
+def buckets_of(totals: Totals, timing: str) -> list[float]:
+    return [totals.get(name, 0) for name in BUCKET_NAMES[timing]]
+
+
+def add_up(parts: Iterable[Totals]) -> dict[str, float]:
+    totals: dict[str, float] = {}
+    for part in parts:
+        for name, value in part.items():
+            totals[name] = totals.get(name, 0) + value
+    return totals
+
+
+def of_same_step(parts: list[Totals]) -> dict[str, float]:
+    """Of several observers, which all lived through the same seconds and look at the same cache."""
+    seconds = max(part.get("seconds", 0) for part in parts)
+    viewers, cache_bytes = (
+        [seconds * part.get(name, 0) / part["seconds"] for part in parts if part.get("seconds")]
+        for name in ("viewers", "cache_bytes")
+    )
+    return add_up(parts) | {"seconds": seconds, "viewers": sum(viewers), "cache_bytes": max(cache_bytes, default=0)}
+
+
+def pending_bytes(totals: Totals) -> int:
+    """Of totals since the observer started."""
+    settled = totals.get("prefetched_used_bytes", 0) + wasted_bytes(totals)
+    return max(0, int(totals.get("prefetched_bytes", 0) - settled))
+
+
+def wasted_bytes(totals: Totals) -> int:
+    return max(0, int(totals.get("prefetched_expired_bytes", 0) - totals.get("prefetched_reclaimed_bytes", 0)))
 
 
 def percentiles_ms(counts: Sequence[float]) -> dict[str, float | None]:
@@ -92,3 +159,8 @@ def percentiles_ms(counts: Sequence[float]) -> dict[str, float | None]:
         within = 1 - (below[at] - wanted) / counts[at] if counts[at] else 1
         ranks[f"p{rank}"] = round(1000 * (low + (BUCKETS[at] - low) * min(1, within)), 2) if wanted else None
     return ranks
+
+
+def needs_attention(reason: str | None) -> bool:
+    """Of a reason for not prefetching. A plain file is cached like any other, and an index is soon fetched."""
+    return reason is not None and not reason.startswith(("no segments", "index-addressed"))

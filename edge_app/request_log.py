@@ -12,6 +12,7 @@ from urllib.parse import unquote
 # Parted by quotes, which NGINX escapes in values. Before 1.23 it joins repeated headers only in $sent_http_link.
 _HINT_HEADERS = '$upstream_http_cdn_origin_assist_prefetch_path"{link}"$upstream_http_cmsd_static'
 _NO_HINTS = '-"-"-'
+HITS = ("HIT", "STALE", "UPDATING")
 
 
 class Kind(StrEnum):
@@ -29,6 +30,13 @@ class Kind(StrEnum):
     """A player told its motion-to-glass latency."""
     DIRECT = "d"
     """NGINX served a manifest without the app."""
+    REPLIED = "r"
+    """NGINX gave a player any other reply, which is only counted: a relayed manifest, a bundle, a HEAD, a refusal."""
+    FETCHED = "o"
+    """NGINX asked the origin. `seconds` is the wait for the reply's headers; `cache` is SILENT if none came.
+
+    It is BACKUP if a backup origin answered.
+    """
 
 
 class Request(NamedTuple):
@@ -56,7 +64,7 @@ class Request(NamedTuple):
 
     @property
     def hit(self) -> bool:
-        return self.cache in ("HIT", "STALE", "UPDATING")
+        return self.cache in HITS
 
     @property
     def closed_range(self) -> str:
@@ -75,6 +83,16 @@ def nginx_format(kind: Kind, hides_hints: bool = False, *, is_hit: bool = False)
             rf"{kind}\t$msec\t$request_time\t$part_status\t$part_cache\t0\t$upstream_http_content_length"
             r"\t$upstream_response_length\t$unstored_because\t$args\t$part_range"
             r"\t$bundle_cmcd,$http_cmcd_session\t$connection\t-\t$remote_addr $http_user_agent"
+        )
+    if kind == Kind.FETCHED:
+        return (
+            rf"{kind}\t$msec\t$origin_wait\t$status\t$origin_outcome\t0\t-\t$upstream_response_length"
+            r"\t-\t$request_uri\t$http_range\t-\t-\t-\t$http_x_forwarded_for $http_user_agent"
+        )
+    if kind == Kind.REPLIED:
+        return (
+            rf"{kind}\t$msec\t$request_time\t$status\t$reply_cache\t$body_bytes_sent\t-\t0"
+            r"\t-\t$request_uri\t$http_range\t-\t$connection\t-\t$remote_addr $http_user_agent"
         )
     if kind == Kind.SERVED:
         headers = _HINT_HEADERS.format(link="$upstream_http_x_viewahead_link" if hides_hints else "$sent_http_link")

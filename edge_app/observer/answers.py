@@ -1,185 +1,95 @@
-"""What the observer tells the admin side. An answer that is a function is finished off the main thread."""
+"""What an observer tells the admin side: raw counts, which can be added to those of others.
 
-import csv
-import io
+An answer that is a function is finished off the main thread.
+"""
+
 import time
 from collections.abc import Callable
-from dataclasses import asdict
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from edge_app.figures import percentiles_ms
-from edge_app.observer import history
+from edge_app.figures import RECENT_SECONDS, STEPS
+from edge_app.observer import audience
+from edge_app.observer.history import points_of
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.observer import Observer
-from prediction.crowd import Crowd, gazes_of, views_of
-from prediction.following.counters import VideoCounters
-from prediction.following.session import ViewerSession
-from prediction.gaze import NO_GAZE, gaze_table
-from tiled_dash.video import TiledVideo
+from edge_app.observer.timeline import totals_of
 
-_MOST_ROWS = 200
-_MOST_COLUMNS = 240
+_MOST_REASONS = 1000
+_LATELY_SECONDS = 3600.0
 
 
-def metrics(observer: Observer) -> dict[str, Any]:
-    gauges, timings = observer.read_figures(time.time()), observer.meter.timings
-    return {
-        "counters": observer.meter.counters(),
-        "gauges": gauges,
-        "timings": {name: [list(timing.counts), timing.total] for name, timing in timings.items()},
-    }
-
-
-def stats(observer: Observer) -> dict[str, Any]:
-    now, meter, settings = time.time(), observer.meter, observer.node.settings
+def figures(observer: Observer, busiest: int = 0) -> dict[str, Any]:
+    """Since the observer started, with rows for this many videos."""
+    now = time.time()
     gauges, viewers = observer.read_figures(now), observer.gauges.viewers(now)
-    videos = sorted(observer.catalogue, key=lambda video: (-viewers[video.id], -video.heard))[:_MOST_ROWS]
+    videos = sorted(observer.catalogue, key=lambda video: (-viewers[video.id], -video.heard)) if busiest else []
+    lately = [video for video in videos if now - video.heard < _LATELY_SECONDS]
+    reasons = [(video.id, video.main.name, reason) for video in lately if (reason := observer.reason(video, now))]
+    admission = observer.admission
     return {
-        **meter.tally.measures(),
-        "plain_hit_rate": meter.tally.plain_hit_rate,
-        "viewers": gauges["viewers"],
         "since": observer.started,
-        "origin": str(settings.origin),
-        "player_url": observer.node.player_url,
-        "predictor": settings.predictor,
-        "counts": meter.counters(),
+        "totals": observer.meter.totals(),
+        "recent": totals_of(observer.history.timeline.within(min(STEPS), now, RECENT_SECONDS).values()),
         "gauges": gauges,
-        "latency_ms": {name: percentiles_ms(timing.counts) for name, timing in meter.timings.items()},
-        "videos": [_video_row(observer, video, viewers[video.id], now) for video in videos],
+        "origin": observer.meter.origin_evidence(now),
+        "admission": {"level": admission.level, "share": admission.share, "cause": admission.cause},
+        "reasons": reasons[:_MOST_REASONS],
+        "videos": [
+            _video_row(observer, video, viewers[video.id], now) | {"totals": video.meter.totals()}
+            for video in videos[:busiest]
+        ],
     }
-
-
-def over_time(observer: Observer, span: int) -> Callable[[], Any]:
-    return partial(history.over, observer.history.snapshot(), span, time.time())
 
 
 def _video_row(observer: Observer, video: Video, viewers: int, now: float) -> dict[str, Any]:
-    counters, predictor = video.state.counters if video.state else VideoCounters(), observer.node.settings.predictor
+    predictor = observer.node.settings.predictor
     return {
         "id": video.id,
         "path": video.main.name,
         "live": video.main.live,
         "viewers": viewers,
+        "heard": video.heard,
         "predictor": predictor,
         "side_files": str(video.side_files),
         "not_prefetched": observer.reason(video, now)
         or ("switched off: the predictor is none" if predictor == "none" else None),
         "viewport_obstacle": video.main.viewport_obstacle,
-        **counters.measures(),
-        "plain_hit_rate": counters.plain_hit_rate,
-        "counts": asdict(counters),
     }
 
 
-def _crowd_of(observer: Observer, video: Video) -> Callable[[], Crowd]:
-    if video.state and video.state.crowd.rows:
-        copy = video.state.crowd.copy()
-        return lambda: copy
-    return lambda: observer.manifests.store.load_crowd(video.id) or Crowd()
+def over_time(observer: Observer, span: int, identifier: str | None = None) -> Callable[[], Any] | None:
+    """The observer's steps, and a video's if one is named."""
+    now, history = time.time(), observer.history
+    own, of_video = history.timeline.within(span, now), {}
+    if identifier is not None:
+        if (video := observer.catalogue.videos.get(identifier)) is None:
+            return None
+        history.add_video(video, now)
+        of_video = timeline.within(span, now) if (timeline := history.videos.get(identifier)) else {}
+    return lambda: {"points": points_of(own), "video_points": points_of(of_video)}
 
 
 def all_videos(observer: Observer) -> list[dict[str, str]]:
     return [{"id": video.id, "path": video.main.name} for video in observer.catalogue]
 
 
+def videos_within(observer: Observer, span: int) -> Callable[[], Any]:
+    """Every video, with its totals over a range."""
+    now, timelines = time.time(), observer.history.videos
+    viewers = observer.gauges.viewers(now)
+    rows = [_video_row(observer, video, viewers[video.id], now) for video in observer.catalogue]
+    steps = {identifier: timeline.within(span, now) for identifier, timeline in timelines.items()}
+    return lambda: [row | {"totals": totals_of(own.values()) if (own := steps.get(row["id"])) else {}} for row in rows]
+
+
 def one_video(observer: Observer, identifier: str) -> Callable[[], Any] | None:
     if (video := observer.catalogue.videos.get(identifier)) is None:
         return None
-    now, crowd, tiled = time.time(), _crowd_of(observer, video), video.main.video
-    sessions = _sessions_of(observer, identifier)
-    row = _video_row(observer, video, sum(session.is_watching(now) for session in sessions), now)
-    sessions.sort(key=lambda session: (not session.is_watching(now), session.serial))
-    row["audience"] = [_viewer_row(observer, session, now) for session in sessions[:_MOST_ROWS]]
-    return lambda: row | {"attention": _attention(tiled, crowd()) if tiled and tiled.tiled_stages else None}
-
-
-def _attention(video: TiledVideo, crowd: Crowd) -> dict[str, Any] | None:
-    if not crowd.rows:
-        return None
-    span = range(min(crowd.rows), max(crowd.rows) + 1)[-600:] if video.manifest.live else video.steps
-    steps, stage = span[:: -(-len(span) // _MOST_COLUMNS)], video.tiled_stages[0]
-    excerpt = crowd.excerpt(steps, span if video.manifest.live else stage.clock.steps)
-    present = (gazes_of(excerpt, steps) != NO_GAZE)[..., None]
-    shares = (views_of(excerpt, steps, gaze_table(stage.layout)) & present).sum(axis=1) / np.maximum(
-        1, present.sum(axis=1)
-    )
-    return {
-        "tiles": stage.layout.tiles,
-        "times": [(video.stage_at(step) or stage).time_of(step) for step in steps],
-        "viewers": present.sum(axis=(1, 2)).tolist(),
-        "shares": shares.round(2).tolist(),
-    }
-
-
-def audience_traces(observer: Observer, identifier: str) -> Callable[[], str] | None:
-    video = observer.catalogue.videos.get(identifier)
-    if video is None or (tiled := video.main.video) is None:
-        return None
-    crowd = _crowd_of(observer, video)
-
-    def as_csv() -> str:
-        (writer := csv.writer(text := io.StringIO())).writerow(["viewer", "time", "yaw (deg)", "pitch (deg)"])
-        for trace in crowd().traces(tiled):
-            poses = np.stack([trace.time.round(3), trace.yaw, trace.pitch], axis=1).tolist()
-            writer.writerows([trace.viewer, *pose] for pose in poses)
-        return text.getvalue()
-
-    return as_csv
-
-
-def _sessions_of(observer: Observer, identifier: str) -> list[ViewerSession]:
-    return [each for (name, _), each in observer.engine.sessions.items() if name == identifier and each.has_played]
-
-
-def _pseudonym(observer: Observer, session: ViewerSession) -> str:
-    return observer.node.key(f"viewer {observer.started} {session.serial}")[:10]
-
-
-def _viewer_row(observer: Observer, session: ViewerSession, now: float) -> dict[str, Any]:
-    return {
-        "id": _pseudonym(observer, session),
-        "user_agent": session.agent,
-        "position": session.position,
-        "silent_seconds": now - session.heard,
-        "postloads": any(layer.postloads for layer in session.layers),
-    }
-
-
-def one_viewer(observer: Observer, identifier: str, pseudonym: str) -> dict[str, Any] | None:
-    sessions = _sessions_of(observer, identifier)
-    if (session := next((each for each in sessions if _pseudonym(observer, each) == pseudonym), None)) is None:
-        return None
-    now = time.time()
-    no_tiles: dict[str, list[int]] = {
-        key: [] for key in ("tiles", "asked", "postloaded", "missed", "next_tiles", "predicted", "prefetched")
-    }
-    tiles = _tile_maps(session, now) if session.tiles.segments else {"qualities": 0, **no_tiles}
-    return _viewer_row(observer, session, now) | tiles
-
-
-def _tile_maps(session: ViewerSession, now: float) -> dict[str, Any]:
-    """The viewer's latest whole segment, and what is in hand for the next."""
-    layer, video = session.view_layer, session.video
-    segment = layer.last_complete if layer.staggered and layer.last_complete else layer.newest
-    base = session.tiles.segments.get(segment.step, segment)
-    stage, following = segment.stage, session.tiled.stage_at(segment.step + 1) or segment.stage
-    held = video.cache.entry(following, segment.step + 1, video.variant(following, session.query), now).held
-    return {
-        "qualities": stage.qualities,
-        "tiles": stage.layout.tiles,
-        "asked": [segment.qualities.get(tile, base.qualities.get(tile)) for tile in range(len(stage.layout))],
-        "postloaded": list(segment.postloaded),
-        "missed": list(base.missed_tiles),
-        "next_tiles": following.layout.tiles,
-        "predicted": [round(byte / 255, 2) for byte in session.outlook[: len(following.layout)]],
-        "prefetched": [
-            max((track.quality for track in ladder if track.index in held), default=None)
-            for ladder in following.ladders
-        ],
-    }
+    observer.meter.collect(video, now := time.time())
+    row = _video_row(observer, video, observer.gauges.viewers(now)[identifier], now)
+    row |= {"totals": video.meter.totals(), "audience": audience.viewer_rows(observer, identifier, now)}
+    attention = audience.attention(observer, video)
+    return lambda: row | {"attention": attention()}
 
 
 def forget(observer: Observer, prefix: str, learned: bool) -> int:
@@ -191,7 +101,7 @@ def forget(observer: Observer, prefix: str, learned: bool) -> int:
     return len(videos)
 
 
+_OWN = (figures, over_time, all_videos, videos_within, one_video, forget)
 QUESTIONS: dict[str, Callable[..., Any]] = {
-    each.__name__: each
-    for each in (metrics, stats, over_time, all_videos, one_video, audience_traces, one_viewer, forget)
+    each.__name__: each for each in (*_OWN, audience.audience_traces, audience.one_viewer)
 }

@@ -69,7 +69,9 @@ class Follower:
             self._crowds.recall(video)
         if request.kind == Kind.WARMED:
             self._prefetches.take(found, request, now)
-        elif request.status in _SERVED_WELL:
+            return
+        video.meter.note(request, request.sent)
+        if request.status in _SERVED_WELL:
             session = self._asked(found, request, target, told, now)
             if hinted and session:
                 self._engine.hinted(session, hinted, now)
@@ -119,6 +121,8 @@ class Follower:
         if session and (following := engine.next_segment(session, located, request.ended, now)):
             self._prefetch_next(following)
         if located.step != INITIALIZATION:
+            if session:
+                video.meter.note_segment(session, located, request)
             video.samples.append((target, request.closed_range))
             if tiled.manifest.live:
                 state.availability.served(tiled, located.track, located.step, request.ended)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from functools import partial
 
 from edge_app import cache_files
+from edge_app.figures import Totals, needs_attention, pending_bytes
 from edge_app.node import Node
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.manifests.video import Video
@@ -19,23 +20,29 @@ class Gauges:
         self._node, self._engine, self._measuring = node, engine, Background(main, "measuring", 1, 1)
         self._bytes = 0
         self._measured = 0.0
+        self._fetches: float | None = None
 
     def viewers(self, now: float) -> Counter[str]:
         """By video."""
         return Counter(session.video.name for session in self._engine.sessions.values() if session.is_watching(now))
 
-    def read(self, known: int, active: Collection[Video], now: float) -> dict[str, float]:
-        if abs(now - self._measured) > (5 if active else 60):
+    def read(self, known: int, active: Collection[Video], totals: Totals, now: float) -> dict[str, float]:
+        has_grown = self._node.shard_count > 1 or totals.get("origin_requests") != self._fetches
+        if self._node.shard == 0 and abs(now - self._measured) > (5 if has_grown else 60):
             self._measuring.run(partial(cache_files.measure, self._node.cache), self._note_size)
-            self._measured = now
+            self._measured, self._fetches = now, totals.get("origin_requests")
+        reasons = [reason for video in active if (reason := self._reason(video, now))]
         return {
             "viewers": self.viewers(now).total(),
             "videos": known,
-            "videos_not_prefetched": sum(self._reason(video, now) is not None for video in active),
+            "videos_not_prefetched": len(reasons),
+            "videos_needing_attention": sum(map(needs_attention, reasons)),
             "cache_bytes": self._bytes,
             "cache_limit_bytes": self._node.settings.cache_size,
             "overfetch_budget": self._node.settings.overfetch,
             "origin_delay_seconds": self._engine.delay.mean if self._engine.delay.samples else 0.0,
+            "prefetched_pending_bytes": pending_bytes(totals),
+            "prefetch_admitted_ratio": self._engine.admission.share,
         }
 
     def _note_size(self, size: int) -> None:

@@ -1,95 +1,113 @@
-"""The figures over time, at a step that suits each range. They are kept across restarts."""
+"""The last day's figures, of the observer and of each video. They are kept across restarts."""
 
+import base64
 import logging
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from edge_app.figures import BUCKETS, COUNTERS, TIMINGS, percentiles_ms
-from edge_app.observer.meter import Meter
-from prediction.following.counters import VideoCounters, share
+from edge_app.figures import STEPS, VIDEO_STEPS, Totals, of_same_step
+from edge_app.observer.manifests.video import Video
+from edge_app.observer.timeline import CELL, COLUMNS, LEVELS, Rows, Timeline, packed, totals_of, vector_of
 from tiled_dash.errors import ViewaheadError
-from tiled_dash.geometry.sphere import Floats
 from tiled_dash.system.files import write_atomically
 from tiled_dash.system.stored import dump_stored, load_stored
 
 log = logging.getLogger(__name__)
 
 VERSION = 1
-STEPS = {300: 2, 3600: 20, 21_600: 120, 86_400: 480}  # seconds of each range, and of its steps
-_LEVELS = ("viewers", "cache_bytes")
-_COLUMNS = ("seconds", *_LEVELS, *COUNTERS, *(f"{name} {edge}" for name in TIMINGS for edge in (*BUCKETS, "more")))
-_Rows = dict[int, dict[int, Floats]]
+_VIDEOS_AT_ONCE = 100  # about 10 ms of work
+_SAVED_VIDEOS = 100  # the last watched
+_LONGEST_TICK_SECONDS = 5.0
 
 
 class History:
     def __init__(self, file: Path) -> None:
-        self._file = file
-        self._rows: _Rows = {span: {} for span in STEPS}
-        self._before, self._when = np.zeros(len(_COLUMNS)), 0.0
+        self._file, self._when = file, 0.0
+        self.timeline = Timeline(STEPS)
+        self.videos: dict[str, Timeline] = {}
+        """The last watched come last."""
+        self._waiting: dict[Video, float] = {}
+        """Videos whose turn is to come, with the seconds that viewers have spent on them meanwhile."""
         try:
-            self._rows |= load_stored(file.read_bytes(), "history", VERSION, _from_document)
+            self.timeline, self.videos = load_stored(file.read_bytes(), "history", VERSION, _from_document)
         except FileNotFoundError:
             pass
         except (OSError, ViewaheadError) as error:
             log.warning("%s is passed over: %s", file, error)
 
-    def add(self, meter: Meter, gauges: Mapping[str, float], now: float) -> None:
-        buckets = (count for timing in meter.timings.values() for count in timing.counts)
-        totals = np.array([0, *[0] * len(_LEVELS), *meter.counters().values(), *buckets], float)
-        row, seconds = totals - self._before, min(5.0, max(0.0, now - self._when)) if self._when else 1.0
-        row[: 1 + len(_LEVELS)] = seconds, *(gauges[name] * seconds for name in _LEVELS)
-        self._before, self._when = totals, now
-        for span, rows in self._rows.items():
-            start = int(now // STEPS[span] * STEPS[span])
-            rows[start] = rows.get(start, 0) + row
-            while (oldest := next(iter(rows))) < now - span - STEPS[span]:
-                del rows[oldest]
+    def add(
+        self, totals: Totals, gauges: Totals, videos: Iterable[Video], viewers: Mapping[str, int], now: float
+    ) -> None:
+        """Once a second. `videos` are those whose figures may have changed, and `viewers` is by their id."""
+        seconds = min(_LONGEST_TICK_SECONDS, max(0.0, now - self._when)) if self._when else 1.0
+        self._when = now
+        self.timeline.advance(totals, {"seconds": seconds} | {name: gauges[name] * seconds for name in LEVELS}, now)
+        for video in videos:
+            self._waiting[video] = self._waiting.get(video, 0.0) + viewers.get(video.id, 0) * seconds
+        for video in list(islice(self._waiting, _VIDEOS_AT_ONCE)):
+            self.add_video(video, now)
 
-    def snapshot(self) -> _Rows:
-        return {span: dict(rows) for span, rows in self._rows.items()}
+    def add_video(self, video: Video, now: float) -> None:
+        if video in self._waiting:
+            timeline = self.videos.pop(video.id) if video.id in self.videos else Timeline(VIDEO_STEPS)
+            self.videos[video.id] = timeline
+            timeline.advance(video.meter.totals(), {"viewers": self._waiting.pop(video)}, now)
 
-    def save(self, snapshot: _Rows) -> None:
-        ranges = [
-            [span, start, row.round(2).tolist()] for span, rows in snapshot.items() for start, row in rows.items()
-        ]
-        write_atomically(self._file, dump_stored("history", VERSION, {"columns": _COLUMNS, "rows": ranges}))
+    def forget(self, known: Collection[str]) -> None:
+        """Drops every video but these."""
+        self.videos = {identifier: each for identifier, each in self.videos.items() if identifier in known}
+
+    def absorb(self, other: "History") -> None:
+        """Takes over the history of a shard that is no more."""
+        for span, rows in other.timeline.rows.items():
+            own = self.timeline.rows[span]
+            steps = {start: [each[start] for each in (own, rows) if start in each] for start in sorted(own | rows)}
+            self.timeline.rows[span] = {
+                start: packed(vector_of(of_same_step([totals_of([row]) for row in both])))
+                for start, both in steps.items()
+            }
+        self.videos = other.videos | self.videos
+
+    def saving(self) -> Callable[[], None]:
+        """Gives the work of saving the history as it is now, for another thread."""
+        videos = {identifier: _listed(each) for identifier, each in list(self.videos.items())[-_SAVED_VIDEOS:]}
+        return partial(self._save, _listed(self.timeline), videos)
+
+    def _save(self, rows: list[tuple[int, int, bytes]], videos: dict[str, list[tuple[int, int, bytes]]]) -> None:
+        document = {
+            "columns": COLUMNS,
+            "rows": [[span, start, vector_of(totals_of([row])).round(3).tolist()] for span, start, row in rows],
+            "videos": {
+                identifier: [[span, start, base64.b64encode(row).decode()] for span, start, row in own]
+                for identifier, own in videos.items()
+            },
+        }
+        write_atomically(self._file, dump_stored("history", VERSION, document))
 
 
-def over(snapshot: _Rows, span: int, now: float) -> dict[str, Any]:
-    rows = {start: row for start, row in sorted(snapshot[span].items()) if now - span - STEPS[span] < start <= now}
-    total = sum(rows.values(), np.zeros(len(_COLUMNS)))
-    return {
-        "now": now,
-        "range": span,
-        "step": STEPS[span],
-        "total": _figures(total),
-        "points": [{"time": start, **_figures(row)} for start, row in rows.items()],
-    }
+def points_of(rows: Rows) -> list[tuple[int, dict[str, float]]]:
+    return [(start, totals_of([row])) for start, row in rows.items()]
 
 
-def _figures(row: Floats) -> dict[str, Any]:
-    values = dict(zip(_COLUMNS, row.tolist(), strict=True))
-    counts = {name: int(values[name]) for name in COUNTERS}
-    tally = VideoCounters(*(counts[each.name] for each in fields(VideoCounters)))
-    buckets = row[-len(TIMINGS) * (len(BUCKETS) + 1) :].reshape(len(TIMINGS), -1).tolist()
-    return {
-        "seconds": values["seconds"],
-        **{name: share(values[name], values["seconds"]) for name in _LEVELS},
-        **tally.measures(),
-        "plain_hit_rate": tally.plain_hit_rate,
-        "counts": counts,
-        "latency_ms": dict(zip(TIMINGS, map(percentiles_ms, buckets), strict=True)),
-    }
+def _listed(timeline: Timeline) -> list[tuple[int, int, bytes]]:
+    return [(span, start, row) for span, rows in timeline.rows.items() for start, row in rows.items()]
 
 
-def _from_document(document: dict[str, Any]) -> _Rows:
-    rows: _Rows = {}
+def _from_document(document: dict[str, Any]) -> tuple[Timeline, dict[str, Timeline]]:
+    columns, timeline, videos = document["columns"], Timeline(STEPS), dict[str, Timeline]()
     for span, start, values in document["rows"]:
-        named = dict(zip(document["columns"], values, strict=True))
         if span in STEPS:
-            rows.setdefault(span, {})[int(start)] = np.array([named.get(name, 0) for name in _COLUMNS], float)
-    return rows
+            timeline.rows[span][int(start)] = packed(vector_of(dict(zip(columns, values, strict=True))))
+    for identifier, rows in document.get("videos", {}).items():
+        videos[identifier] = Timeline(VIDEO_STEPS)
+        for span, start, text in rows:
+            cells = np.frombuffer(base64.b64decode(text), CELL).tolist()
+            if span in VIDEO_STEPS:
+                named = {columns[column]: value for column, value in cells}
+                videos[identifier].rows[span][int(start)] = packed(vector_of(named))
+    return timeline, videos

@@ -33,8 +33,8 @@ class LoadMonitor:
         """For each batch of lines that is read from the log."""
         if requests:
             self._log_delays.append(max(0.0, now - requests[0].ended))
-            self._requests += sum(request.kind != Kind.WARMED for request in requests)
-            self._first_bytes += [request.seconds for request in requests if request.fetched]
+            self._requests += sum(request.kind not in (Kind.WARMED, Kind.FETCHED) for request in requests)
+            self._first_bytes += [each.seconds for each in requests if each.fetched and each.kind != Kind.FETCHED]
 
     def is_due(self, now: float) -> bool:
         return abs(now - self._measured) >= UPDATE_SECONDS

@@ -1,18 +1,28 @@
 """Reading the request log as it grows, and keeping it short."""
 
+import mmap
 import os
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 _CHUNK_BYTES = 2**17  # some 20 ms of work, after which plans that are due get their turn
 _BACKLOG_BYTES = 2**21  # about a second's worth from 500 viewers; older news is no use for predicting
-_EMPTIED_AT_BYTES = 2**23
+_FREED_AT_BYTES = 2**23
+_LONGEST_BYTES = 2**30
+_QUIET_SECONDS = 0.5
 
 
 class LogTail:
-    def __init__(self, path: Path) -> None:
+    """Emptying the file loses what is written in that instant. So while it is busy, only its blocks are freed."""
+
+    def __init__(self, path: Path, on_skipped: Callable[[str], None] | None = None) -> None:
+        """`on_skipped` is given the whole lines that are passed over."""
         self._file = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
         self._position, self._rest = os.fstat(self._file).st_size, b""
+        self._freed, self._grew_at = 0, 0.0
+        self._on_skipped = on_skipped
         self.shed = 0
         """Lines passed over because they came faster than they could be read."""
         self.behind = False
@@ -21,25 +31,56 @@ class LogTail:
         """Whole lines, each with its line end."""
         size = os.fstat(self._file).st_size
         if size < self._position:
-            self._position, self._rest = 0, b""
+            self._position, self._freed, self._rest = 0, 0, b""
         if size - self._position > _BACKLOG_BYTES:
             self._skip_to(size - _CHUNK_BYTES)
-        chunk = os.pread(self._file, _CHUNK_BYTES, self._position) if size > self._position else b""
-        self._position += len(chunk)
-        if self._position > _EMPTIED_AT_BYTES:
-            # The writers append, so they go on at the start. Only what they write between these two calls is lost.
-            chunk += os.pread(self._file, _BACKLOG_BYTES, self._position)
-            with suppress(OSError):
-                os.ftruncate(self._file, 0)
-            self._position = size = 0
+        chunk = self._next(_CHUNK_BYTES) if size > self._position else b""
         self.behind = size > self._position
-        lines, end, self._rest = (self._rest + chunk).rpartition(b"\n")
-        self._rest = self._rest[-_CHUNK_BYTES:]
+        if chunk:
+            self._grew_at = time.monotonic()
+        if self._position > _FREED_AT_BYTES and self._must_empty():
+            chunk += self._empty()
+        return self._whole_lines(chunk)
+
+    def _next(self, most: int) -> bytes:
+        chunk = os.pread(self._file, most, self._position)
+        self._position += len(chunk)
+        return chunk
+
+    def _whole_lines(self, chunk: bytes) -> str:
+        lines, end, rest = (self._rest + chunk).rpartition(b"\n")
+        self._rest = rest[-_CHUNK_BYTES:]
         return (lines + end).decode("latin-1")
 
     def _skip_to(self, position: int) -> None:
-        while self._position < position:
-            chunk = os.pread(self._file, min(2**20, position - self._position), self._position)
-            self.shed += chunk.count(b"\n")
-            self._position += len(chunk) or position
-        self._rest = b"\t" * 32  # spoils the line that was cut
+        while self._position < position and (chunk := self._next(min(2**20, position - self._position))):
+            lines = self._whole_lines(chunk)
+            self.shed += lines.count("\n")
+            if self._on_skipped:
+                self._on_skipped(lines)
+
+    def _must_empty(self) -> bool:
+        if self._position > _LONGEST_BYTES or time.monotonic() - self._grew_at > _QUIET_SECONDS:
+            return True
+        return self._position - self._freed > _FREED_AT_BYTES and not self._free_blocks()
+
+    def _free_blocks(self) -> bool:
+        """Of what has been read. False if the file system cannot."""
+        end = self._position - self._position % mmap.ALLOCATIONGRANULARITY
+        try:
+            with mmap.mmap(self._file, end - self._freed, offset=self._freed) as mapped:
+                mapped.madvise(mmap.MADV_REMOVE)
+        except (OSError, ValueError, AttributeError):
+            return False
+        self._freed = end
+        return True
+
+    def _empty(self) -> bytes:
+        """Gives what was still unread. The writers append, so they go on at the start."""
+        chunks = [self._next(_BACKLOG_BYTES)]
+        while len(chunks[-1]) and len(chunks) < 8:
+            chunks.append(self._next(_CHUNK_BYTES))
+        with suppress(OSError):
+            os.ftruncate(self._file, 0)
+            self._position, self._freed, self.behind = 0, 0, False
+        return b"".join(chunks)

@@ -1,51 +1,78 @@
-"""The node's counts and timings since the observer started."""
+"""An observer's counts and timings since it started."""
 
 import re
-from dataclasses import asdict
+from collections import defaultdict
+from dataclasses import asdict, fields
 
-from edge_app.figures import TIMINGS, Counts, Histogram
+from edge_app.figures import Counts, add_up, note_time
+from edge_app.monitoring.origin_state import OriginEvidence
 from edge_app.observer.manifests.video import Video
-from edge_app.request_log import Request
+from edge_app.observer.origin_watch import OriginWatch
+from edge_app.observer.traffic import count_lines
+from edge_app.request_log import Kind
 from prediction.following.counters import VideoCounters
 
 _REPORT = re.compile(r"\?ms=([\d,]{0,300})&failed=(\d{1,2})$")
+_COUNTED_AT_ONCE = 2**18  # bytes of lines: enough for many to be alike, and about 2 ms of work
 
 
 class Meter:
     def __init__(self) -> None:
-        self.counts, self.tally = Counts(), VideoCounters()
-        self.timings = {name: Histogram() for name in TIMINGS}
+        self.counts = Counts()
+        self._totals: defaultdict[str, float] = defaultdict(int)
+        self._origin = OriginWatch()
+        self._uncounted: list[str] = []
+        self._uncounted_bytes = 0
 
-    def served(self, request: Request) -> None:
-        counts = self.counts
-        counts.sent_bytes += request.sent
-        counts.fetched_bytes += request.fetched
-        if request.status >= 400:
-            counts.errors += 1
-        elif request.hit:
-            counts.hits += 1
-            self.timings["hit"].note(request.seconds)
-        else:
-            counts.misses += 1
-            self.timings["miss"].note(request.seconds)
+    def read(self, lines: str) -> None:
+        """To be given every line of the log once, whether or not it is looked at further."""
+        self._uncounted.append(lines)
+        self._uncounted_bytes += len(lines)
+        if self._uncounted_bytes > _COUNTED_AT_ONCE:
+            self._count()
+
+    def note_shed(self, lines: str, kept: str = "") -> None:
+        """All but the `kept` of these lines were only counted."""
+        self.counts.requests_shed += _requests_in(lines) - _requests_in(kept)
+
+    def read_only(self, lines: str) -> None:
+        """For lines that are not looked at further."""
+        self.read(lines)
+        self.note_shed(lines)
+
+    def _count(self) -> None:
+        lines, self._uncounted, self._uncounted_bytes = "".join(self._uncounted), [], 0
+        count_lines(self._totals, lines)
+        self._origin.read(lines)
 
     def reported(self, target: str) -> None:
         if len(target) < 400 and (match := _REPORT.search(target)):
             latencies = [int(each[:5]) / 1000 for each in match[1].split(",") if each]
             for seconds in latencies:
-                self.timings["motion_to_glass"].note(seconds)
+                note_time(self._totals, "motion_to_glass", seconds)
             self.counts.reported_sharpened += len(latencies)
             self.counts.reported_turns += len(latencies) + int(match[2])
 
     def batch_done(self, predicting: float, queueing: float) -> None:
-        self.timings["predict"].note(predicting)
-        self.timings["queue"].note(max(0.0, queueing))
+        note_time(self._totals, "predict", predicting)
+        note_time(self._totals, "queue", max(0.0, queueing))
 
-    def collect(self, video: Video) -> None:
-        """Adds what is new in the video's own tally."""
-        if video.state:
-            self.tally += video.state.counters - video.counted
-            video.counted = video.state.counters + VideoCounters()
+    def collect(self, video: Video, now: float) -> None:
+        video.meter.collect(video.state, self._totals, now)
 
-    def counters(self) -> dict[str, int]:
-        return asdict(self.tally) | asdict(self.counts)
+    @property
+    def tally(self) -> VideoCounters:
+        """As last collected."""
+        return VideoCounters(**{each.name: int(self._totals[each.name]) for each in fields(VideoCounters)})
+
+    def totals(self) -> dict[str, float]:
+        self._count()
+        return add_up([self._totals, asdict(self.counts)])
+
+    def origin_evidence(self, now: float) -> OriginEvidence:
+        self._count()
+        return self._origin.evidence(now)
+
+
+def _requests_in(lines: str) -> int:
+    return lines.count("\n") - f"\n{lines}".count(f"\n{Kind.FETCHED}\t")

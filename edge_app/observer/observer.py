@@ -5,6 +5,7 @@ import time
 from functools import partial
 
 from edge_app.node import Node
+from edge_app.observer.attribution import Attribution
 from edge_app.observer.background import MainThread
 from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.dispatcher import Dispatcher
@@ -22,6 +23,7 @@ from edge_app.observer.meter import Meter
 from edge_app.observer.peers import Peers
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.request_log import Kind, Request, parse_line
+from prediction.following.accounting import account_for_unused
 from prediction.following.cache_index import WASTED_AFTER_SECONDS
 from prediction.following.engine import Engine, Policy
 from prediction.following.video_state import VideoState
@@ -40,12 +42,14 @@ class Observer:
         self.engine = Engine(
             Policy(settings.predictor, settings.horizon, settings.overfetch, cap, settings.max_viewers)
         )
-        self.main, self.meter, self._tail = MainThread(), Meter(), LogTail(node.observer_log)
+        self.main, self.meter = MainThread(), Meter()
+        self._tail = LogTail(node.observer_log, self.meter.read_only)
         listeners = Listeners(self._opened, self._updated, lambda: self._follower.retry_early(time.time()))
         self.manifests = ManifestTracker(node, self.main, listeners)
         self._live = LiveMonitor(node, self.main, self.manifests, self.engine.replan)
         self._prefetches = PrefetchOutcomes(settings, self.engine, self._live)
         self.catalogue = self.manifests.catalogue
+        self._attribution = Attribution(self.catalogue)
         self._peers = Peers(node, self.main, self.engine, self.catalogue) if "redis" not in settings.roles else None
         self._crowds = CrowdStore(self.manifests.store, self.manifests.writing, self._peers)
         self.dispatcher = Dispatcher(node, self.main, self.engine, self.meter, self.catalogue.videos.get)
@@ -72,9 +76,11 @@ class Observer:
     def step(self) -> None:
         lines, now = self._tail.read(), time.time()
         if lines:
-            lines, dropped = self._follower.gate.sift(lines, now)
-            self.meter.counts.requests_shed += dropped + self._tail.shed
-            self._tail.shed = 0
+            self.meter.read(lines)
+            kept, dropped = self._follower.gate.sift(lines, now)
+            if dropped:
+                self.meter.note_shed(lines, kept)
+            lines = kept
         if lines:
             self._last_line = now
             self._take_all(lines, now)
@@ -97,18 +103,21 @@ class Observer:
 
     def _take(self, request: Request, now: float) -> None:
         kind = request.kind
-        if (kind == Kind.SERVED and request.note != "manifest") or kind == Kind.BUNDLED:
-            self.meter.served(request)
+        if (kind == Kind.SERVED and request.note != "manifest") or kind in (Kind.WARMED, Kind.BUNDLED, Kind.MIRRORED):
             self._follower.follow(request, now)
-        elif kind in (Kind.WARMED, Kind.MIRRORED):
-            self.meter.counts.fetched_bytes += request.fetched
-            self._follower.follow(request, now)
+        elif kind == Kind.FETCHED:
+            self._attribution.take(request)
+        elif kind == Kind.REPLIED:
+            self._follower.gate.seen[request.client] += 1
+            self._attribution.take(request)
         elif kind == Kind.MANIFEST:
             self.manifests.intake.relayed(request.target, request.note, request.client)
         elif kind == Kind.REPORTED:
             self.meter.reported(request.target)
-        elif request.status in (200, 206):
-            self.manifests.intake.passed_by(split_cmcd(request.target)[0], request.client)
+        else:
+            self._attribution.take(request)
+            if request.status in (200, 206):
+                self.manifests.intake.passed_by(split_cmcd(request.target)[0], request.client)
 
     def _opened(self, video: Video, version: ManifestVersion, query: str | None) -> None:
         self._follower.active.add(video)
@@ -128,8 +137,9 @@ class Observer:
     def read_figures(self, now: float) -> dict[str, float]:
         """Brings the meter up to date, and gives the gauges."""
         for video in self._follower.active:
-            self.meter.collect(video)
-        return self.gauges.read(len(self.catalogue.videos), self._follower.active, now)
+            self.meter.collect(video, now)
+        self.meter.counts.prefetches_shed = self.admission.shed
+        return self.gauges.read(len(self.catalogue.videos), self._follower.active, self.meter.totals(), now)
 
     def _tidy(self, now: float) -> None:
         self._tidied, active = now, self._follower.active
@@ -140,8 +150,10 @@ class Observer:
         for video in active:
             if state := video.state:
                 room = 512 if video in idle else _CACHE_INDEX_ENTRIES // len(active)
-                state.counters.prefetches_wasted += state.cache.give_up(now, room)
-        self.history.add(self.meter, self.read_figures(now), now)
+                account_for_unused(state, now, room)
+        self._attribution.retry(now)
+        gauges, changed = self.read_figures(now), active | self._attribution.take_touched()
+        self.history.add(self.meter.totals(), gauges, changed, self.gauges.viewers(now), now)
         active -= idle
         for video in idle:
             self._crowds.put_away(video)
@@ -153,7 +165,8 @@ class Observer:
 
     def _save_history(self, now: float) -> None:
         self._history_saved = now
-        self.manifests.writing.run(partial(self.history.save, self.history.snapshot()))
+        self.history.forget(self.catalogue.videos)
+        self.manifests.writing.run(self.history.saving())
 
     def close(self) -> None:
         self._tidy(now := time.time())

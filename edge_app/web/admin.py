@@ -3,7 +3,6 @@
 import hmac
 import ipaddress
 import time
-from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -11,11 +10,14 @@ from flask import Flask, Response, abort, jsonify, request
 from werkzeug.exceptions import HTTPException
 
 from edge_app import cache_files
+from edge_app.monitoring import reports
+from edge_app.monitoring.disk import read_disk
+from edge_app.monitoring.survey import Answer, Survey
+from edge_app.monitoring.verdict import verdict
 from edge_app.node import Node
-from edge_app.observer_link import ask_observer, observers
 from edge_app.supervisor.health import read_health
 from edge_app.transcoder.register import Register
-from edge_app.web.prometheus import Exposition
+from edge_app.web.prometheus import Exposition, RisingTotals
 from tiled_dash.errors import ViewaheadError
 
 RANGES = {"5m": 300, "1h": 3600, "6h": 21_600, "1d": 86_400}
@@ -27,7 +29,7 @@ _HEADERS = {
 
 
 def admin_app(node: Node) -> Flask:
-    app, observer = Flask(__name__), observers(node)[0]
+    app, rising = Flask(__name__), RisingTotals()
     app.config["MAX_CONTENT_LENGTH"] = 2**16
     app.before_request(lambda: _refusal(node.settings.admin_token))
 
@@ -56,65 +58,86 @@ def admin_app(node: Node) -> Flask:
 
     @app.get("/metrics")
     def metrics() -> Response:
-        figures = None
-        with suppress(ViewaheadError):
-            figures = ask_observer(observer, "metrics")
-        return Response(
-            Exposition(figures, read_health(node), Register(node).summary()).text(),
-            content_type="text/plain; version=0.0.4; charset=utf-8",
-        )
+        sites, viewport = node.sites(), Register(node).summary()
+        survey = Survey.of(sites, "figures")
+        exposition = Exposition(sites, survey, rising, read_health(node), read_disk(node), viewport, time.time())
+        return Response(exposition.text(), content_type="text/plain; version=0.0.4; charset=utf-8")
 
     @app.get("/api/stats")
-    def stats() -> Response:
-        return jsonify(
-            ask_observer(observer, "stats") | {"processes": read_health(node), "viewport": Register(node).summary()}
-        )
+    def stats() -> tuple[Response, int]:
+        survey = Survey.of(sites := _chosen_sites(node), "figures", busiest=reports.BUSIEST_VIDEOS)
+        processes, disk, now = read_health(node), read_disk(node), time.time()
+        of_node = {
+            "verdict": verdict(sites, survey, processes, disk, now),
+            "sites": [site.site for site in node.sites()],
+            "processes": processes,
+            "viewport": Register(node).summary(),
+        }
+        if not survey.answers:
+            return jsonify(of_node | {"error": "the observer does not answer"}), 503
+        return jsonify(reports.stats(sites, survey, now) | of_node), 200
 
     @app.get("/api/history")
     def history() -> Response:
-        span = RANGES.get(request.args.get("range", "5m")) or abort(400, f"range must be one of {', '.join(RANGES)}")
-        return jsonify(ask_observer(observer, "over_time", span=span))
+        if (identifier := request.args.get("video")) is None:
+            return jsonify(reports.history(_chosen_sites(node), _chosen_span()))
+        answer = about_video("over_time", identifier, span=_chosen_span())
+        return jsonify(reports.video_history(answer, _chosen_span()))
 
     @app.get("/api/videos")
     def videos() -> Response:
-        return jsonify(ask_observer(observer, "all_videos"))
+        if "range" in request.args:
+            return jsonify(reports.videos_within(_chosen_sites(node), _chosen_span()))
+        answers = Survey.of(_chosen_sites(node), "all_videos").whole().answers
+        return jsonify([row | {"site": observer.site} for observer, rows in answers for row in rows])
+
+    def about_video(question: str, identifier: str, what: str = "video", **arguments: Any) -> Answer:
+        answer = Survey.of(node.sites(), question, identifier=identifier, **arguments).found()
+        return answer or abort(404, f"this {what} is not known, or no longer")
 
     @app.get("/api/videos/<identifier>")
     def video(identifier: str) -> Response:
-        return jsonify(_found(ask_observer(observer, "one_video", identifier=identifier), "video"))
+        return jsonify(reports.video(about_video("one_video", identifier)))
 
     @app.get("/api/videos/<identifier>/views.csv")
     def audience(identifier: str) -> Response:
-        return Response(
-            _found(ask_observer(observer, "audience_traces", timeout=30, identifier=identifier), "video"),
-            mimetype="text/csv",
-        )
+        return Response(about_video("audience_traces", identifier, timeout=30).content, mimetype="text/csv")
 
     @app.get("/api/videos/<identifier>/viewers/<pseudonym>")
     def viewer(identifier: str, pseudonym: str) -> Response:
-        return jsonify(
-            _found(ask_observer(observer, "one_viewer", identifier=identifier, pseudonym=pseudonym), "viewer")
-        )
+        return jsonify(about_video("one_viewer", identifier, "viewer", pseudonym=pseudonym).content)
 
     @app.post("/api/purge")
     def purge() -> Response:
         wanted = request.get_json()  # a page on another site cannot send JSON here
-        if (
-            not isinstance(wanted, dict)
-            or not str(prefix := wanted.get("prefix")).startswith("/")
-            or not isinstance(prefix, str)
-        ):
+        prefix = wanted.get("prefix") if isinstance(wanted, dict) else None
+        if not isinstance(prefix, str) or not prefix.startswith("/"):
             abort(400, 'send {"prefix": "/path/"}')
-        start = unquote(f"{node.origin}{prefix}")
-        files, size = cache_files.purge(node.cache, lambda url: unquote(url).startswith(start), time.time())
-        videos = ask_observer(observer, "forget", prefix=prefix, learned=bool(wanted.get("forget")))
-        return jsonify(files=files, bytes=size, videos_forgotten=videos)
+        sites = _sites_named(node, wanted.get("site"))
+        starts = tuple(unquote(f"{site.namespace}{prefix}") for site in sites)
+        files, size = cache_files.purge(node.cache, lambda url: unquote(url).startswith(starts), time.time())
+        answers = Survey.of(sites, "forget", prefix=prefix, learned=bool(wanted.get("forget"))).whole().answers
+        forgotten = sum(answer.content for answer in answers)
+        return jsonify(files=files, bytes=size, videos_forgotten=forgotten, matched=bool(files or forgotten))
 
     return app
 
 
-def _found(answer: Any, what: str) -> Any:
-    return abort(404, f"this {what} is not known, or no longer") if answer is None else answer
+def _chosen_span() -> int:
+    return RANGES.get(request.args.get("range", "5m")) or abort(400, f"range must be one of {', '.join(RANGES)}")
+
+
+def _chosen_sites(node: Node) -> list[Node]:
+    return _sites_named(node, request.args.get("site"))
+
+
+def _sites_named(node: Node, name: object) -> list[Node]:
+    """All of them, without a name."""
+    sites = node.sites()
+    if not (chosen := [site for site in sites if name is None or site.site == str(name).lower()]):
+        names = ", ".join(site.site for site in sites if site.site) or "none"
+        abort(404, f"no site is named {str(name)[:100]!r}: this node has {names}")
+    return chosen
 
 
 def _refusal(token: str | None) -> Response | None:

@@ -1,45 +1,113 @@
-"""/metrics. All counts are kept by the one observer, so none has to be added up across processes."""
+"""/metrics. A site's observers are added up, and a lone --origin has no `site` label."""
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 from prometheus_client import generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.core import Metric
 
-from edge_app.figures import BUCKETS, COUNTERS, GAUGES, OF_PROCESSES, TIMINGS, VIEWPORT_COUNTERS, VIEWPORT_GAUGES
+from edge_app import figures
+from edge_app.figures import BUCKETS, STATUS_CLASSES, SUM_NAMES, Totals, add_up, buckets_of
+from edge_app.monitoring.disk import Disk
+from edge_app.monitoring.origin_state import STATES
+from edge_app.monitoring.survey import Survey
+from edge_app.node import Node
+
+_OF_THE_NODE = ("cache_bytes", "cache_limit_bytes")  # the sites share one cache
+_Labels = dict[str, str]
+
+
+class _Run(NamedTuple):
+    """One observer's process."""
+
+    since: float
+    totals: Totals
+    earlier: Totals
+    """Of the processes that it replaced."""
+
+
+class RisingTotals:
+    """If a sum fell because one of several observers restarted, Prometheus would count all the others' again."""
+
+    def __init__(self) -> None:
+        self._runs: dict[str, _Run] = {}
+        self._lock = threading.Lock()
+
+    def of(self, survey: Survey) -> Totals:
+        if len(survey.answers) == 1:
+            return survey.totals
+        parts: list[Totals] = []
+        with self._lock:
+            for observer, content in survey.answers:
+                last = self._runs.get(observer.observer_name) or _Run(content["since"], {}, {})
+                earlier = last.earlier if last.since == content["since"] else add_up([last.earlier, last.totals])
+                self._runs[observer.observer_name] = _Run(content["since"], content["totals"], earlier)
+                parts += [earlier, content["totals"]]
+        return add_up(parts)
 
 
 @dataclass
 class Exposition:
-    figures: dict[str, Any] | None
-    """None while the observer is away."""
+    sites: Sequence[Node]
+    survey: Survey
+    rising: RisingTotals
     processes: list[dict[str, Any]]
+    disk: Disk | None
     viewport: dict[str, Any]
+    now: float
 
     def collect(self) -> Iterator[Metric]:
-        for name, kind, key, meaning in OF_PROCESSES:
-            family = (CounterMetricFamily if kind == "counter" else GaugeMetricFamily)(
-                f"viewahead_{name}", meaning, labels=["process"]
-            )
-            for process in self.processes:
-                family.add_metric([process["name"]], float(process[key]))
-            yield family
-        for name, meaning in VIEWPORT_COUNTERS.items():
-            yield CounterMetricFamily(f"viewahead_viewport_{name}", meaning, self.viewport["counts"][name])
-        for name, meaning in VIEWPORT_GAUGES.items():
-            yield GaugeMetricFamily(f"viewahead_viewport_{name}", meaning, self.viewport["gauges"][name])
-        if self.figures is None:
-            return
-        for name, meaning in COUNTERS.items():
-            yield CounterMetricFamily(f"viewahead_{name}", meaning, self.figures["counters"][name])
-        for name, meaning in GAUGES.items():
-            yield GaugeMetricFamily(f"viewahead_{name}", meaning, self.figures["gauges"][name])
-        for name, meaning in TIMINGS.items():
-            counts, total = self.figures["timings"][name]
-            buckets = list(zip((*map(str, BUCKETS), "+Inf"), accumulate(counts), strict=True))
-            yield HistogramMetricFamily(f"viewahead_{name}_seconds", meaning, buckets, total)
+        for name, kind, key, meaning in figures.OF_PROCESSES:
+            yield _family(name, kind, meaning, [({"process": each["name"]}, each[key]) for each in self.processes])
+        for name, meaning in figures.VIEWPORT_COUNTERS.items():
+            yield _family(f"viewport_{name}", "counter", meaning, [({}, self.viewport["counts"][name])])
+        for name, meaning in figures.VIEWPORT_GAUGES.items():
+            yield _family(f"viewport_{name}", "gauge", meaning, [({}, self.viewport["gauges"][name])])
+        if self.disk:
+            yield _derived("disk_full", [({}, self.disk.full)])
+        sites = [({"site": site.site} if site.site else {}, self.survey.of_site(site)) for site in self.sites]
+        yield _derived("observers_silent", [(labels, len(survey.silent)) for labels, survey in sites])
+        if whole := [(labels, survey) for labels, survey in sites if not survey.silent]:
+            yield from self._gauges(whole)
+            yield from _counts([(labels, self.rising.of(survey)) for labels, survey in whole])
+
+    def _gauges(self, sites: list[tuple[_Labels, Survey]]) -> Iterator[Metric]:
+        for name, meaning in figures.GAUGES.items():
+            samples = [(labels, survey.gauges[name]) for labels, survey in sites]
+            yield _family(name, "gauge", meaning, [({}, self.survey.gauges[name])] if name in _OF_THE_NODE else samples)
+        states = [(labels, survey.origin.state(self.now)) for labels, survey in sites]
+        samples = [(labels | {"state": each}, each == state) for labels, state in states for each in STATES]
+        yield _derived("origin_state{state}", samples)
 
     def text(self) -> bytes:
         return generate_latest(self)
+
+
+def _counts(sites: list[tuple[_Labels, Totals]]) -> Iterator[Metric]:
+    for name, meaning in figures.COUNTERS.items():
+        yield _family(name, "counter", meaning, [(labels, totals.get(name, 0)) for labels, totals in sites])
+    replies = [(labels | {"status": each}, totals.get(each, 0)) for labels, totals in sites for each in STATUS_CLASSES]
+    yield _derived("replies_total{status}", replies)
+    for name, meaning in figures.TIMINGS.items():
+        family = Metric(f"viewahead_{name}_seconds", meaning, "histogram")
+        for labels, totals in sites:
+            below = list(accumulate(buckets_of(totals, name)))
+            for edge, count in zip((*map(str, BUCKETS), "+Inf"), below, strict=True):
+                family.add_sample(f"{family.name}_bucket", labels | {"le": edge}, count)
+            family.add_sample(f"{family.name}_count", labels, below[-1])
+            family.add_sample(f"{family.name}_sum", labels, totals.get(SUM_NAMES[name], 0))
+        yield family
+
+
+def _derived(declared: str, samples: Sequence[tuple[_Labels, float]]) -> Metric:
+    return _family(declared.partition("{")[0], *figures.DERIVED[declared], samples)
+
+
+def _family(name: str, kind: str, meaning: str, samples: Sequence[tuple[_Labels, float]]) -> Metric:
+    family = Metric(f"viewahead_{name.removesuffix('_total')}", meaning, kind)
+    for labels, value in samples:
+        family.add_sample(family.name + ("_total" if kind == "counter" else ""), labels, float(value))
+    return family

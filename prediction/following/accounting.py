@@ -5,6 +5,7 @@ from itertools import groupby
 
 from prediction.following.bit_set import BitSet
 from prediction.following.budget import Budget
+from prediction.following.counters import PrefetchCounters
 from prediction.following.scheduler import Work
 from prediction.following.session import ViewerSession
 from prediction.following.video_state import VideoState
@@ -26,13 +27,17 @@ def account_for_reply(
         counters.prefetches_late += not hit and not fetched
         counters.prefetches_wasted += bool(fetched)
         video.vanished = video.vanished + 1 if fetched else 0
+        entry.awaited_bytes -= (own_bytes := min(size, entry.awaited_bytes))
+        video.prefetching.prefetched_expired_bytes += own_bytes if fetched else 0
     entry.note_asked(track.index)
     counters.asked_bytes += size
     counters.origin_bytes += fetched
     budget.earn(size)
     if prefetched:
         budget.spend(-size)
+        _count_first_use(video.prefetching, size, hit=hit, expired=not awaited)
     elif fetched:
+        entry.fetched_by_viewer = entry.fetched_by_viewer.including(track.index)
         budget.draw(fetched)
     if step == INITIALIZATION:
         return
@@ -42,6 +47,15 @@ def account_for_reply(
         counters.quality_requests += 1
         counters.quality_hits += hit
         counters.plain_hits += hit and not prefetched
+
+
+def _count_first_use(counters: PrefetchCounters, size: int, *, hit: bool, expired: bool) -> None:
+    counters.prefetched_used_bytes += size
+    if expired:
+        counters.prefetched_reclaimed_bytes += size
+    if hit:
+        counters.prefetch_hits += 1
+        counters.prefetch_hit_bytes += size
 
 
 def account_for_tile(session: ViewerSession, located: Located, *, hit: bool) -> None:
@@ -66,15 +80,28 @@ def account_for_prefetch(video: VideoState, budget: Budget, located: Located, fe
     variant = video.variant(stage, query)
     entry = video.cache.entry(stage, step, variant, now)
     video.counters.origin_bytes += fetched
+    video.prefetching.prefetched_bytes += fetched
     budget.spend(fetched)
     entry.held = entry.held.including(track.index)
     if track.index in entry.asked:
         video.counters.prefetches_late += 1
+        if track.index in entry.fetched_by_viewer:
+            video.prefetching.prefetched_expired_bytes += fetched
+        else:  # the viewer waited for this fetch
+            video.prefetching.prefetched_used_bytes += fetched
     else:
+        entry.awaited_bytes += fetched
         entry.awaited = entry.awaited.including(track.index)
         video.cache.await_viewer(stage, step, variant, now)
     if step != INITIALIZATION:
         video.cache.sizes(stage).note(track, fetched)
+
+
+def account_for_unused(video: VideoState, now: float, capacity: int) -> None:
+    """Gives up on the prefetches that no viewer has come for. The cache index is cut to `capacity` entries."""
+    wasted, size = video.cache.give_up(now, capacity)
+    video.counters.prefetches_wasted += wasted
+    video.prefetching.prefetched_expired_bytes += size
 
 
 def account_for_orders(work: Work, budget: Budget, job: Job, plan: Plan, now: float) -> None:

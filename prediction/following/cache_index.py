@@ -27,6 +27,8 @@ class Entry:
     """Prefetched, and awaiting a first viewer."""
     given_up: BitSet = EMPTY
     """Prefetched, and counted as wasted."""
+    fetched_by_viewer: BitSet = EMPTY
+    awaited_bytes: int = 0
 
     def note_asked(self, track: int) -> None:
         if track not in self.asked:
@@ -57,7 +59,7 @@ class CacheIndex:
         if (entry := self._entries.get(key)) is None:
             entry = self._entries[key] = Entry(now)
         elif now - entry.since > self.trusted_seconds:
-            entry.since, entry.held, entry.asked = now, EMPTY, EMPTY
+            entry.since, entry.held, entry.asked, entry.fetched_by_viewer = now, EMPTY, EMPTY, EMPTY
             self._entries[key] = self._entries.pop(key)
         return entry
 
@@ -66,17 +68,18 @@ class CacheIndex:
         self._awaited.pop(key, None)
         self._awaited[key] = now
 
-    def give_up(self, now: float, capacity: int) -> int:
-        """How many prefetches have newly gone unused for too long. The oldest entries beyond `capacity` go."""
-        wasted = 0
+    def give_up(self, now: float, capacity: int) -> tuple[int, int]:
+        """The prefetches that have newly gone unused for too long, and their bytes. Entries beyond `capacity` go."""
+        wasted = size = 0
         for key in list(takewhile(lambda key: now - self._awaited[key] > WASTED_AFTER_SECONDS, self._awaited)):
             del self._awaited[key]
             if entry := self._entries.get(key):
-                wasted += len(entry.awaited)
-                entry.given_up, entry.awaited = entry.given_up.union(entry.awaited), EMPTY
+                wasted, size = wasted + len(entry.awaited), size + entry.awaited_bytes
+                entry.given_up, entry.awaited, entry.awaited_bytes = entry.given_up.union(entry.awaited), EMPTY, 0
         for key in list(islice(self._entries, max(0, len(self) - capacity))):
-            wasted += len(self._entries.pop(key).awaited)
-        return wasted
+            entry = self._entries.pop(key)
+            wasted, size = wasted + len(entry.awaited), size + entry.awaited_bytes
+        return wasted, size
 
     def distrust(self) -> None:
         for entry in self._entries.values():

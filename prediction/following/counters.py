@@ -58,3 +58,17 @@ class VideoCounters:
 
     def __sub__(self, other: "VideoCounters") -> "VideoCounters":
         return VideoCounters(*(getattr(self, each.name) - getattr(other, each.name) for each in fields(self)))
+
+
+@dataclass(slots=True)
+class PrefetchCounters:
+    """What prefetching cost and bought, for segments of every quality."""
+
+    prefetched_bytes: int = counted("Bytes that prefetches of known videos' segments took from the origin.")
+    prefetched_used_bytes: int = counted("Those of them that a viewer then got, sparing a fetch.")
+    prefetched_expired_bytes: int = counted(
+        "Those of the prefetched bytes that no viewer got within 15 seconds, or that a viewer fetched again."
+    )
+    prefetched_reclaimed_bytes: int = counted("Those of the expired bytes that were used after all.")
+    prefetch_hits: int = counted("Hits that were the first use of a prefetch. A plain cache would have missed them.")
+    prefetch_hit_bytes: int = counted("Bytes sent for the hits that were the first use of a prefetch.")

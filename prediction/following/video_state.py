@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from prediction.crowd import Crowd
 from prediction.following.availability import Availability
 from prediction.following.cache_index import CacheIndex
-from prediction.following.counters import VideoCounters
+from prediction.following.counters import PrefetchCounters, VideoCounters
 from tiled_dash.video import Stage, TiledVideo
 
 
@@ -21,6 +21,7 @@ class VideoState:
     cache: CacheIndex = field(default_factory=CacheIndex)
     crowd: Crowd = field(default_factory=Crowd)
     counters: VideoCounters = field(default_factory=VideoCounters)
+    prefetching: PrefetchCounters = field(default_factory=PrefetchCounters)
     held_until: float = 0.0
     """Nothing is prefetched before this time."""
     paused_until: dict[str, float] = field(default_factory=dict)

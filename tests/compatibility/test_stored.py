@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge_app.observer.history import History, over
+from edge_app.observer.history import History
 from edge_app.observer.manifests.video_store import VideoStore
+from edge_app.observer.timeline import totals_of
 from edge_app.settings.sources import read_settings
 from prediction.auto.predictor import FEATURES, model_in
 from prediction.offline.recording import read_recording
@@ -75,8 +76,8 @@ def test_a_state_folder(tmp_path):
     (identifier,) = store.identifiers()
     assert store.load(identifier).identifier(ORIGIN) == identifier
     assert list(store.load_crowd(identifier).rows) == [0, 1, 2]
-    history = History(SAMPLES / "state/history.json").snapshot()
-    assert over(history, 300, max(history[300]))["total"]["counts"]["tile_requests"] == 72
+    history = History(SAMPLES / "state/history.json")
+    assert totals_of(history.timeline.rows[300].values())["tile_requests"] == 72
 
 
 def test_recorded_traffic():

@@ -64,7 +64,8 @@ def keys(prefix, content):
     elif isinstance(content, dict):
         for key, value in content.items():
             yield f"{prefix}.{key}"
-            yield from keys(f"{prefix}.{key}", value)
+            if key not in ("status", "advice"):  # what these hold depends on the traffic so far
+                yield from keys(f"{prefix}.{key}", value)
 
 
 def assert_pinned(found, *kinds):

@@ -1,0 +1,83 @@
+"""What should I change? Each reason for not prefetching, with the setting that mends it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from edge_app.figures import needs_attention
+from edge_app.monitoring.survey import Survey
+from edge_app.node import Node
+
+_NAMED_VIDEOS = 5
+_FEWEST_TO_JUDGE = 200
+_LATE_SHARE, _LOW_HIT_RATE, _SPENT_SHARE = 0.2, 0.9, 0.8
+# By the start of a reason. The first that fits is given.
+CURES = (
+    ("unparsed", "Run `viewahead inspect` on the manifest's URL, and mend what it names."),
+    ("elsewhere", "Make that server the `--origin`, or make the manifest's URLs relative."),
+    ("uncacheable: the origin ignores Range", "Have the origin honour Range, or package one file for each segment."),
+    ("uncacheable", "Change the origin's headers. If every viewer may get the same bytes, use `--force-caching`."),
+    ("stale", "Let the edge fetch the manifest by itself: `--origin-header` gives it a credential."),
+    ("not kept: the origin", "Look at the packager: it publishes segments before it has written them."),
+    ("not kept: the disk", "Free some disk, or lower `--cache-size` so that the cache fits."),
+    ("not kept", "Raise `--cache-size`, or `--cache-idle`."),
+    ("backing off: the origin has asked", "Raise the origin's rate limit, or stay below it with `--origin-mbps`."),
+    ("backing off: the origin takes", "Raise `--horizon`, so that a slow origin is asked earlier."),
+    (
+        "backing off: the origin answers a viewer's",
+        "Issue tokens that cover the whole video, or use `--origin-header`.",
+    ),
+    ("backing off", "Look at the origin. Prefetching resumes by itself within seconds of its recovery."),
+)
+
+
+def advice(sites: Sequence[Node], survey: Survey) -> list[dict[str, Any]]:
+    entries = []
+    for site in sites:
+        if (own := survey.of_site(site)).answers:
+            entries += _for_videos(site, own)
+            entries += [_entry(site, reason, cure) for reason, cure in _for_settings(site, own)]
+    return entries
+
+
+def _entry(site: Node, reason: str, cure: str, videos: Sequence[dict[str, str]] = ()) -> dict[str, Any]:
+    return {"site": site.site, "reason": reason, "cure": cure, "count": len(videos), "videos": videos[:_NAMED_VIDEOS]}
+
+
+def cure_for(reason: str) -> str | None:
+    return next((cure for start, cure in CURES if reason.startswith(start)), None)
+
+
+def _for_videos(site: Node, survey: Survey) -> list[dict[str, Any]]:
+    videos: dict[str, list[dict[str, str]]] = {}
+    for identifier, path, reason in (each for answer in survey.answers for each in answer.content["reasons"]):
+        if needs_attention(reason):
+            videos.setdefault(reason, []).append({"id": identifier, "path": path})
+    commonest = sorted(videos, key=lambda reason: -len(videos[reason]))[:20]
+    return [_entry(site, reason, cure_for(reason) or "See the observer's log.", videos[reason]) for reason in commonest]
+
+
+def _for_settings(site: Node, survey: Survey) -> Iterator[tuple[str, str]]:
+    settings, gauges = site.settings, survey.gauges
+
+    def lately(name: str) -> float:
+        return survey.recent.get(name, 0)
+
+    if settings.predictor == "none":
+        yield "switched off: the predictor is none", "Leave `--predictor` at its default to prefetch."
+        return
+    if any(each.content["admission"]["level"] != "full" for each in survey.answers):
+        yield "overloaded: prefetches are shed", "Add cores or a node, or lower `--overfetch` so that fewer are made."
+    if any(each.content["gauges"]["viewers"] >= settings.max_viewers for each in survey.answers):
+        yield "too many viewers: new ones are not followed", "Raise `--max-viewers`."
+    if gauges["videos"] >= settings.max_videos:
+        yield "too many videos: those least watched are forgotten", "Raise `--max-videos`."
+    if lately("misses") > _FEWEST_TO_JUDGE and not lately("asked_bytes") and not lately("requests_shed"):
+        yield "unknown videos: segments come without a manifest", "Have players fetch the manifest through the edge."
+    if lately("prefetches_late") > _LATE_SHARE * lately("prefetches_issued") > _LATE_SHARE * _FEWEST_TO_JUDGE:
+        yield "late: many prefetches end after the viewer has asked", "Raise `--horizon`, or add `--workers`."
+    if _FEWEST_TO_JUDGE < lately("quality_requests") > lately("quality_hits") / _LOW_HIT_RATE:
+        seconds = max(each.content["recent"].get("seconds", 0) for each in survey.answers)
+        if settings.origin_mbps and lately("origin_bytes") > _SPENT_SHARE * settings.origin_mbps * 125_000 * seconds:
+            yield "capped: origin traffic is at its limit", "Raise `--origin-mbps`."
+        elif lately("prefetched_expired_bytes") >= _SPENT_SHARE * settings.overfetch * lately("asked_bytes"):
+            yield "budget spent: under 90% of viewport tiles hit", "Raise `--overfetch`, at the cost of origin traffic."

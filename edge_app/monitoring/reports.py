@@ -1,0 +1,99 @@
+"""The JSON of the admin side, for some sites of a node."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from edge_app.figures import STEPS, VIDEO_STEPS, Totals, add_up, buckets_of, of_same_step, pending_bytes, percentiles_ms
+from edge_app.monitoring.advice import advice, cure_for
+from edge_app.monitoring.measures import VIDEO_COUNTERS, counts_of, figures_of, tile_measures, traffic_of
+from edge_app.monitoring.origin_state import worst
+from edge_app.monitoring.survey import Answer, Survey
+from edge_app.node import Node
+from prediction.following.counters import share
+
+BUSIEST_VIDEOS = 200
+_Points = dict[int, dict[str, float]]
+
+
+def stats(sites: Sequence[Node], survey: Survey, now: float) -> dict[str, Any]:
+    """`survey` has answers to `figures`."""
+    figures, first = figures_of(survey.totals), sites[0]
+    figures["traffic"]["origin"] = worst(survey.of_site(site).origin.state(now) for site in sites)
+    videos = [(answer, row) for answer in survey.answers for row in answer.content["videos"]]
+    videos.sort(key=lambda video: (-video[1]["viewers"], -video[1]["heard"]))
+    return {
+        **figures,
+        "viewers": survey.gauges["viewers"],
+        "since": min(answer.content["since"] for answer in survey.answers),
+        "origin": str(first.origin),
+        "player_url": first.player_url,
+        "predictor": first.settings.predictor,
+        "gauges": survey.gauges,
+        "videos": [_video_row(answer, row) for answer, row in videos[:BUSIEST_VIDEOS]],
+        "advice": advice(sites, survey),
+        "partial": bool(survey.silent),
+    }
+
+
+def _video_row(answer: Answer, row: dict[str, Any]) -> dict[str, Any]:
+    totals = row["totals"]
+    return {
+        **{name: value for name, value in row.items() if name not in ("totals", "heard")},
+        "site": answer.observer.site,
+        **tile_measures(totals),
+        "counts": counts_of(totals, VIDEO_COUNTERS),
+        "traffic": traffic_of(totals),
+    }
+
+
+def video(answer: Answer) -> dict[str, Any]:
+    """From the answer to `one_video`."""
+    row = answer.content
+    extras = {"cure": cure_for(row["not_prefetched"] or ""), "prefetched_pending_bytes": pending_bytes(row["totals"])}
+    return _video_row(answer, row) | figures_of(row["totals"]) | extras
+
+
+def videos_within(sites: Sequence[Node], span: int) -> dict[str, Any]:
+    survey, rows = Survey.of(sites, "videos_within", span=span).or_refusal(), []
+    for answer in survey.answers:
+        for row in answer.content:
+            replies = map(sum, zip(buckets_of(row["totals"], "hit"), buckets_of(row["totals"], "miss"), strict=True))
+            rows.append(_video_row(answer, row) | {"response_ms": percentiles_ms(list(replies))})
+            del rows[-1]["counts"]
+    return {"range": span, "partial": bool(survey.silent), "videos": rows}
+
+
+def history(sites: Sequence[Node], span: int) -> dict[str, Any]:
+    survey = Survey.of(sites, "over_time", span=span).or_refusal()
+    by_start: dict[int, list[Totals]] = {}
+    for answer in survey.answers:
+        for start, totals in answer.content["points"]:
+            by_start.setdefault(start, []).append(totals)
+    points = {start: of_same_step(parts) for start, parts in by_start.items()}
+    return _over_time(points, span, STEPS[span]) | {"partial": bool(survey.silent)}
+
+
+def video_history(answer: Answer, span: int) -> dict[str, Any]:
+    """From its observer's answer to `over_time`. A step without requests is 0 only if that observer was running."""
+    step, points = VIDEO_STEPS[span], dict(answer.content["video_points"])
+    for start, totals in answer.content["points"]:
+        point = points.setdefault(start // step * step, {})
+        point["seconds"] = point.get("seconds", 0) + totals.get("seconds", 0)
+    return _over_time(points, span, step) | {"partial": False}
+
+
+def _over_time(points: _Points, span: int, step: int) -> dict[str, Any]:
+    return {
+        "now": time.time(),
+        "range": span,
+        "step": step,
+        "total": _figures_with_levels(add_up(points.values())),
+        "points": [{"time": start, **_figures_with_levels(points[start])} for start in sorted(points)],
+    }
+
+
+def _figures_with_levels(totals: Totals) -> dict[str, Any]:
+    seconds = totals.get("seconds", 0.0)
+    levels = {name: share(totals.get(name, 0), seconds) for name in ("viewers", "cache_bytes")}
+    return {"seconds": seconds, **levels, **figures_of(totals)}

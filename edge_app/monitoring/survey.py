@@ -1,0 +1,91 @@
+"""Putting one question to the observers of some sites, and adding up what they count."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from edge_app.figures import GAUGES, add_up
+from edge_app.monitoring.origin_state import OriginEvidence
+from edge_app.node import Node
+from edge_app.observer_link import ask_observer, observers
+from tiled_dash.errors import ViewaheadError
+
+_MOST_AT_ONCE = 32
+# Each observer has these for the whole. The other gauges add up.
+_SHARED_GAUGES = {
+    "cache_bytes": max,
+    "cache_limit_bytes": max,
+    "overfetch_budget": max,
+    "origin_delay_seconds": max,
+    "prefetch_admitted_ratio": min,
+}
+
+
+class Answer(NamedTuple):
+    observer: Node
+    content: Any
+
+
+@dataclass(frozen=True)
+class Survey:
+    answers: list[Answer]
+    silent: list[Node]
+    """The observers that gave none."""
+
+    @classmethod
+    def of(cls, sites: Sequence[Node], question: str, **arguments: Any) -> "Survey":
+        shards = [shard for site in sites for shard in site.shards()]
+        addresses = [address for site in sites for address in observers(site)]
+        answers, silent = [], []
+        # Side by side, so that several frozen observers take no longer than one.
+        with ThreadPoolExecutor(min(_MOST_AT_ONCE, len(shards))) as pool:
+            asked = [pool.submit(ask_observer, address, question, **arguments) for address in addresses]
+        for shard, future in zip(shards, asked, strict=True):
+            try:
+                answers.append(Answer(shard, future.result()))
+            except ViewaheadError:
+                silent.append(shard)
+        return cls(answers, silent)
+
+    def or_refusal(self) -> "Survey":
+        if not self.answers:
+            raise ViewaheadError("the observer does not answer")
+        return self
+
+    def whole(self) -> "Survey":
+        if self.silent:
+            raise ViewaheadError("the observer does not answer")
+        return self
+
+    def found(self) -> Answer | None:
+        """For a question about one video. None only if every observer has denied knowing it."""
+        answer = next((each for each in self.answers if each.content is not None), None)
+        if answer is None:
+            self.whole()
+        return answer
+
+    def of_site(self, site: Node) -> "Survey":
+        answers = [each for each in self.answers if each.observer.site == site.site]
+        return Survey(answers, [each for each in self.silent if each.site == site.site])
+
+    # The rest reads the answers to `figures`.
+
+    @cached_property
+    def totals(self) -> dict[str, float]:
+        return add_up(each.content["totals"] for each in self.answers)
+
+    @cached_property
+    def recent(self) -> dict[str, float]:
+        return add_up(each.content["recent"] for each in self.answers)
+
+    @cached_property
+    def gauges(self) -> dict[str, float]:
+        values = {name: [each.content["gauges"].get(name, 0) for each in self.answers] for name in GAUGES}
+        return {name: _SHARED_GAUGES[name](own) if name in _SHARED_GAUGES else sum(own) for name, own in values.items()}
+
+    @cached_property
+    def origin(self) -> OriginEvidence:
+        """Of one site."""
+        return OriginEvidence.merged(OriginEvidence(*each.content["origin"]) for each in self.answers)

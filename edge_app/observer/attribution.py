@@ -1,0 +1,44 @@
+"""Which video a line counts for, where it is not one that viewers are followed by."""
+
+from collections import deque
+
+from edge_app.observer.manifests.catalogue import Catalogue
+from edge_app.observer.manifests.video import Video
+from edge_app.request_log import Kind, Request
+from tiled_dash.cmcd import split_cmcd
+
+_BUNDLES = "/_viewahead/segment"
+_PATIENCE_SECONDS = 3.0
+
+
+class Attribution:
+    def __init__(self, catalogue: Catalogue) -> None:
+        self._catalogue = catalogue
+        self._touched: set[Video] = set()
+        # The first request for a manifest ends before its video is known.
+        self._unplaced: deque[Request] = deque(maxlen=256)
+
+    def take(self, request: Request) -> None:
+        if video := self._video_of(request):
+            video.meter.note(request, request.fetched if request.kind == Kind.FETCHED else request.sent)
+            self._touched.add(video)
+        else:
+            self._unplaced.append(request)
+
+    def _video_of(self, request: Request) -> Video | None:
+        target = split_cmcd(request.target)[0] if "CMCD=" in request.target else request.target
+        if found := self._catalogue.locate(target, request.byte_range):
+            return found.video
+        videos = self._catalogue.at(target.partition("?")[0].removeprefix(_BUNDLES))
+        return next((video for video in videos if video.lineage_at(target)), videos[0]) if videos else None
+
+    def take_touched(self) -> set[Video]:
+        """The videos that got a line since the last call."""
+        touched, self._touched = self._touched, set()
+        return touched
+
+    def retry(self, now: float) -> None:
+        waiting = [request for request in self._unplaced if now - request.ended < _PATIENCE_SECONDS]
+        self._unplaced.clear()
+        for request in waiting:
+            self.take(request)

@@ -1,0 +1,123 @@
+"""An observer's answers about a video's viewers, and where they look."""
+
+import csv
+import io
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from edge_app.observer.manifests.video import Video
+from edge_app.observer.observer import Observer
+from prediction.crowd import Crowd, gazes_of, views_of
+from prediction.following.session import ViewerSession
+from prediction.gaze import NO_GAZE, gaze_table
+from tiled_dash.video import TiledVideo
+
+_MOST_ROWS = 200
+_MOST_COLUMNS = 240
+
+
+def _crowd_of(observer: Observer, video: Video) -> Callable[[], Crowd]:
+    if video.state and video.state.crowd.rows:
+        copy = video.state.crowd.copy()
+        return lambda: copy
+    return lambda: observer.manifests.store.load_crowd(video.id) or Crowd()
+
+
+def attention(observer: Observer, video: Video) -> Callable[[], dict[str, Any] | None]:
+    crowd, tiled = _crowd_of(observer, video), video.main.video
+    return lambda: _attention(tiled, crowd()) if tiled and tiled.tiled_stages else None
+
+
+def _attention(video: TiledVideo, crowd: Crowd) -> dict[str, Any] | None:
+    if not crowd.rows:
+        return None
+    span = range(min(crowd.rows), max(crowd.rows) + 1)[-600:] if video.manifest.live else video.steps
+    steps, stage = span[:: -(-len(span) // _MOST_COLUMNS)], video.tiled_stages[0]
+    excerpt = crowd.excerpt(steps, span if video.manifest.live else stage.clock.steps)
+    present = (gazes_of(excerpt, steps) != NO_GAZE)[..., None]
+    shares = (views_of(excerpt, steps, gaze_table(stage.layout)) & present).sum(axis=1) / np.maximum(
+        1, present.sum(axis=1)
+    )
+    return {
+        "tiles": stage.layout.tiles,
+        "times": [(video.stage_at(step) or stage).time_of(step) for step in steps],
+        "viewers": present.sum(axis=(1, 2)).tolist(),
+        "shares": shares.round(2).tolist(),
+    }
+
+
+def audience_traces(observer: Observer, identifier: str) -> Callable[[], str] | None:
+    video = observer.catalogue.videos.get(identifier)
+    if video is None or (tiled := video.main.video) is None:
+        return None
+    crowd = _crowd_of(observer, video)
+
+    def as_csv() -> str:
+        (writer := csv.writer(text := io.StringIO())).writerow(["viewer", "time", "yaw (deg)", "pitch (deg)"])
+        for trace in crowd().traces(tiled):
+            poses = np.stack([trace.time.round(3), trace.yaw, trace.pitch], axis=1).tolist()
+            writer.writerows([trace.viewer, *pose] for pose in poses)
+        return text.getvalue()
+
+    return as_csv
+
+
+def _sessions_of(observer: Observer, identifier: str) -> list[ViewerSession]:
+    return [each for (name, _), each in observer.engine.sessions.items() if name == identifier and each.has_played]
+
+
+def viewer_rows(observer: Observer, identifier: str, now: float) -> list[dict[str, Any]]:
+    sessions = _sessions_of(observer, identifier)
+    sessions.sort(key=lambda session: (not session.is_watching(now), session.serial))
+    return [_viewer_row(observer, session, now) for session in sessions[:_MOST_ROWS]]
+
+
+def _pseudonym(observer: Observer, session: ViewerSession) -> str:
+    return observer.node.key(f"viewer {observer.started} {session.serial}")[:10]
+
+
+def _viewer_row(observer: Observer, session: ViewerSession, now: float) -> dict[str, Any]:
+    return {
+        "id": _pseudonym(observer, session),
+        "user_agent": session.agent,
+        "position": session.position,
+        "silent_seconds": now - session.heard,
+        "postloads": any(layer.postloads for layer in session.layers),
+    }
+
+
+def one_viewer(observer: Observer, identifier: str, pseudonym: str) -> dict[str, Any] | None:
+    sessions = _sessions_of(observer, identifier)
+    if (session := next((each for each in sessions if _pseudonym(observer, each) == pseudonym), None)) is None:
+        return None
+    now = time.time()
+    no_tiles: dict[str, list[int]] = {
+        key: [] for key in ("tiles", "asked", "postloaded", "missed", "next_tiles", "predicted", "prefetched")
+    }
+    tiles = _tile_maps(session, now) if session.tiles.segments else {"qualities": 0, **no_tiles}
+    return _viewer_row(observer, session, now) | tiles
+
+
+def _tile_maps(session: ViewerSession, now: float) -> dict[str, Any]:
+    """The viewer's latest whole segment, and what is in hand for the next."""
+    layer, video = session.view_layer, session.video
+    segment = layer.last_complete if layer.staggered and layer.last_complete else layer.newest
+    base = session.tiles.segments.get(segment.step, segment)
+    stage, following = segment.stage, session.tiled.stage_at(segment.step + 1) or segment.stage
+    held = video.cache.entry(following, segment.step + 1, video.variant(following, session.query), now).held
+    return {
+        "qualities": stage.qualities,
+        "tiles": stage.layout.tiles,
+        "asked": [segment.qualities.get(tile, base.qualities.get(tile)) for tile in range(len(stage.layout))],
+        "postloaded": list(segment.postloaded),
+        "missed": list(base.missed_tiles),
+        "next_tiles": following.layout.tiles,
+        "predicted": [round(byte / 255, 2) for byte in session.outlook[: len(following.layout)]],
+        "prefetched": [
+            max((track.quality for track in ladder if track.index in held), default=None)
+            for ladder in following.ladders
+        ],
+    }

@@ -1,0 +1,88 @@
+"""Counting replies. Those that went alike are counted together, so that even a flood is counted in full."""
+
+import re
+from collections import defaultdict
+
+from edge_app.figures import STATUS_CLASSES, note_time
+from edge_app.request_log import HITS, Kind
+
+# A line's kind; its time, status and cache status; its bytes sent, promised and fetched; and whether it is a manifest.
+_LINE = re.compile(r"\n(\w)\t[\d.]+\t(\d+(?:\.\d+)?\t\d{3}\t[\w-]*)\t(\d+\t[\d-]*\t[\d ,:-]*)\t(manifest\t)?", re.ASCII)
+_NUMBER = re.compile("[0-9]+")
+_TO_PLAYERS = (Kind.SERVED, Kind.DIRECT, Kind.REPLIED)
+_TOO_MANY_REQUESTS, ABANDONED = 429, 499
+
+
+def is_origin_error(status: int) -> bool:
+    return status >= 500 or status == _TOO_MANY_REQUESTS
+
+
+def count_lines(totals: defaultdict[str, float], lines: str) -> None:
+    alike: defaultdict[tuple[str, str, str], list[str]] = defaultdict(list)
+    for kind, outcome, sizes, manifest in _LINE.findall("\n" + lines):
+        alike[kind, outcome, manifest].append(sizes)
+    for (kind, outcome, manifest), group in alike.items():
+        seconds, status, cache = outcome.split("\t")
+        sizes = "\t".join(group).split("\t")
+        sent, fetched = sum(map(int, sizes[0::3])), _sum_of(sizes[2::3])
+        if kind == Kind.BUNDLED:  # as parse_line reads a tile of a bundle
+            is_whole = status in ("200", "206")
+            sent = sum(map(_size_of_part, sizes[1::3], sizes[2::3])) if is_whole else 0
+            status = "200" if is_whole else "502"
+        size = fetched if kind == Kind.FETCHED else sent
+        count_replies(totals, (kind, float(seconds), int(status), cache, bool(manifest)), len(group), size)
+        if kind in (Kind.BUNDLED, Kind.WARMED) or (kind == Kind.SERVED and not manifest):
+            totals["fetched_bytes"] += fetched
+
+
+def _sum_of(fields: list[str]) -> int:
+    """NGINX lists a number for each server that it tried."""
+    return sum(map(int, _NUMBER.findall(" ".join(fields))))
+
+
+def _size_of_part(length: str, fetched: str) -> int:
+    return _sum_of([fetched]) or max(1, _sum_of([length]))
+
+
+Outcome = tuple[str, float, int, str, bool]
+"""A line's kind, seconds, status and cache status, and whether it is for a manifest."""
+
+
+def count_replies(totals: defaultdict[str, float], outcome: Outcome, count: int, size: int) -> None:
+    """`size` is the bytes of all their bodies."""
+    kind, seconds, status, cache, is_manifest = outcome
+    is_hit = cache in HITS and status < 400
+    if kind == Kind.FETCHED:
+        _count_fetches(totals, outcome, count, size)
+    elif kind in _TO_PLAYERS:
+        _count_requests(totals, status, cache, count, size)
+    if is_hit and (kind in _TO_PLAYERS or kind == Kind.BUNDLED):
+        totals["viewer_hit_bytes"] += size
+    if kind == Kind.BUNDLED or (kind == Kind.SERVED and not is_manifest):
+        totals["sent_bytes"] += size
+        totals["errors" if status >= 400 else "hits" if is_hit else "misses"] += count
+        if status < 400:
+            note_time(totals, "hit" if is_hit else "miss", seconds, count)
+
+
+def _count_requests(totals: defaultdict[str, float], status: int, cache: str, count: int, size: int) -> None:
+    totals["requests"] += count
+    # NGINX logs 000 for a client that left before there was any reply.
+    totals[STATUS_CLASSES[min(5, status // 100 or 4) - 1]] += count
+    if status != 101:  # a viewport stream's bytes are counted as its transcoder takes them
+        totals["viewer_bytes"] += size
+    if status < 400 and (cache in HITS or cache == "BUNDLE_HIT"):
+        totals["request_hits"] += count
+    if cache.startswith("BUNDLE") and status < 300:
+        totals["bundles"] += count
+
+
+def _count_fetches(totals: defaultdict[str, float], outcome: Outcome, count: int, size: int) -> None:
+    _, seconds, status, cache, _ = outcome
+    totals["origin_requests"] += count
+    totals["origin_received_bytes"] += size
+    if cache != "SILENT":
+        note_time(totals, "origin_first_byte", seconds, count)
+        totals["origin_errors"] += count if is_origin_error(status) else 0
+    elif status != ABANDONED:
+        totals["origin_unanswered"] += count
