@@ -16,6 +16,8 @@ from typing import Any, NamedTuple
 import certifi
 import jinja2
 
+from edge_app.access_log.lines import NGINX_FORMAT
+from edge_app.access_log.spool import logs_by_spool
 from edge_app.node import CLIMBING, Node
 from edge_app.request_log import Kind, nginx_format
 from edge_app.settings.declared import Settings
@@ -125,9 +127,8 @@ def render(node: Node, build: Build, addresses: Addresses, user: str | None, cer
     if not any(ANY_HOST in table.hosts for table in tables):
         # With the first site's certificate, so that a client that sends no name can be told what is wrong.
         first = sites[0]
-        servers.append(
-            _fill("other_hosts", **common, settings=first.settings, suffix=_suffix(first), takes_other_hosts=True)
-        )
+        own = {"settings": first.settings, "suffix": _suffix(first), "access_spools": _access_spools(node)}
+        servers.append(_fill("other_hosts", **common, **own, takes_other_hosts=True))
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     access_ttls = [site.settings.access_ttl for site in sites if site.settings.access_check]
     return _fill(
@@ -135,6 +136,7 @@ def render(node: Node, build: Build, addresses: Addresses, user: str | None, cer
         **common,
         settings=settings,
         servers=servers,
+        access_format=NGINX_FORMAT if logs_by_spool(node) else None,
         longest_access_ttl=max(access_ttls, default=None),
         climbing=CLIMBING,
         reserve=disk_reserve(node),
@@ -174,7 +176,12 @@ def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict
         "keys": {purpose: site.key(purpose) for purpose in _PRIVATE_USES},
         "request_log": site.request_log.relative_to(settings.folder),
         "log_formats": log_formats,
+        "access_spools": _access_spools(site),
     }
+
+
+def _access_spools(site: Node) -> list[Path]:
+    return [spool.relative_to(site.settings.folder) for spool in site.access_spools]
 
 
 def _suffix(site: Node) -> str:

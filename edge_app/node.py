@@ -136,6 +136,12 @@ class Node:
         return self.run / f"requests{self._site_suffix}.log"
 
     @property
+    def access_spools(self) -> tuple[Path, ...]:
+        """Where NGINX leaves the lines of the site's access log, if it has one."""
+        turns = (0, 1) if self.settings.access_log else ()
+        return tuple(self.run / f"access{self._site_suffix}.{turn}.spool" for turn in turns)
+
+    @property
     def inbox(self) -> Path:
         """Manifests on their way from the app to the site's observers."""
         return self.run / f"inbox{self._site_suffix}"

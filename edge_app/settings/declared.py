@@ -118,6 +118,12 @@ class Settings:
     record: Path | None = _site_setting(
         values.path, "", "FILE", "Append requests for on-demand videos here, up to 256 MiB, for `viewahead evaluate`."
     )
+    access_log: Path | None = _site_setting(
+        values.output,
+        "",
+        "FILE",
+        "Append a line for each request of a player, in the combined format with tokens masked. - is standard output.",
+    )
     cache_size: int = _setting(values.size, "10g", "SIZE", "The most disk that the cache takes.")
     cache_idle: float = _setting(
         values.duration(1), "1d", "TIME", "What nobody has asked for in this long leaves the cache."

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import psutil
 
+from edge_app.access_log.destination import check_writable
 from edge_app.node import Node
 from edge_app.settings.declared import Settings, Site
 from edge_app.settings.sources import DECLARED, flag
@@ -79,6 +80,8 @@ def _check_site(settings: Settings) -> None:
     for rank, server in enumerate(settings.origin.with_backups if settings.origin else ()):
         _check_origin(settings, server, "the backup origin" if rank else "the origin")
     _check_access(settings)
+    if "nginx" in roles and settings.access_log:
+        check_writable(settings.access_log)
     if settings.viewport_cores:
         _check_transcoder(settings)
     if bool(settings.tls_cert) != bool(settings.tls_key):

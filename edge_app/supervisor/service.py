@@ -4,7 +4,6 @@ import logging
 import os
 import signal
 import socket
-import subprocess
 import time
 from collections.abc import Sequence
 from contextlib import closing, suppress
@@ -13,6 +12,7 @@ from typing import Any
 
 import psutil
 
+from edge_app.access_log import SERVICE_NAME as ACCESS_LOG
 from edge_app.node import Node
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor.health import Heartbeat
@@ -59,8 +59,8 @@ class Service:
                 orphan_signal=signal.SIGTERM,
                 cwd=self.node.settings.folder,
                 env=environment,
-                stdout=output.descriptor,
-                stderr=subprocess.STDOUT,
+                stdout=None if self.name == ACCESS_LOG else output.descriptor,
+                stderr=output.descriptor,
             )
         self.state, self._started, self._counted, self._family = "starting", time.monotonic(), 0.0, []
         with suppress(OSError, psutil.Error):

@@ -9,6 +9,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from edge_app.access_log import SERVICE_NAME as ACCESS_LOG
+from edge_app.access_log.spool import logs_by_spool
 from edge_app.node import Node
 from edge_app.settings.declared import Settings
 from edge_app.settings.values import Endpoint
@@ -58,6 +60,8 @@ def _services(node: Node, player: Path) -> list[Service]:
     settings, services = node.settings, list[Service]()
     if "nginx" in settings.roles:
         services.append(NginxService(node, player))
+        if logs_by_spool(node):
+            services.append(Service(node, ACCESS_LOG, [*_PYTHON, "edge_app.access_log"]))
     if "redis" in settings.roles:
         services.append(_redis(node))
     if "worker" in settings.roles:
@@ -107,7 +111,7 @@ def _all_started(services: list[Service]) -> bool:
 
 def _stop(node: Node, services: list[Service]) -> None:
     for service in reversed(services):
-        if service.child and service.name != "redis":
+        if service.child and service.name not in ("redis", ACCESS_LOG):  # that has to outlast NGINX
             service.child.terminate()
     for service in sorted(services, key=lambda service: service.name == "redis"):
         service.stop(grace=3)
