@@ -13,6 +13,9 @@ from urllib.parse import unquote
 _HINT_HEADERS = '$upstream_http_cdn_origin_assist_prefetch_path"{link}"$upstream_http_cmsd_static'
 _NO_HINTS = '-"-"-'
 HITS = ("HIT", "STALE", "UPDATING")
+NOTE_FIELD, TARGET_FIELD = 8, 9
+BUNDLE_PATH = "/_viewahead/segment"
+COPY_MARK = "+"  # starts a line that another shard has counted
 
 
 class Kind(StrEnum):
@@ -37,6 +40,8 @@ class Kind(StrEnum):
 
     It is BACKUP if a backup origin answered.
     """
+    HANDED_OVER = "h"
+    """Another shard found a stored video to be this one's. `note` is its identifier."""
 
 
 class Request(NamedTuple):
@@ -124,7 +129,7 @@ def parse_line(line: str) -> Request | None:
             int(length) if length.isdecimal() else -1,
             int(fetched) if fetched.isdecimal() else sum(map(int, re.findall("[0-9]+", fetched))),
             note,
-            _ESCAPE.sub(r"%\1", target) if "\\" in target else target,
+            unescaped(target) if "\\" in target else target,
             span,
             cmcd.replace("\\x22", '"') if len(cmcd) > 3 else "",
             link,
@@ -141,6 +146,11 @@ def parse_line(line: str) -> Request | None:
             status=502 if failed else 200, sent=0 if failed else size, cmcd=unquote(request.cmcd)
         )
     return request if 0 <= request.seconds <= request.ended < 1e11 and 0 <= request.sent < 2**53 else None
+
+
+def unescaped(target: str) -> str:
+    """With what NGINX escaped for its log percent-encoded instead."""
+    return _ESCAPE.sub(r"%\1", target)
 
 
 def _hint_headers(field: str) -> tuple[str, ...]:

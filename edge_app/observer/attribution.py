@@ -4,10 +4,9 @@ from collections import deque
 
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.video import Video
-from edge_app.request_log import Kind, Request
+from edge_app.request_log import BUNDLE_PATH, Kind, Request
 from tiled_dash.cmcd import split_cmcd
 
-_BUNDLES = "/_viewahead/segment"
 _PATIENCE_SECONDS = 3.0
 
 
@@ -29,7 +28,7 @@ class Attribution:
         target = split_cmcd(request.target)[0] if "CMCD=" in request.target else request.target
         if found := self._catalogue.locate(target, request.byte_range):
             return found.video
-        videos = self._catalogue.at(target.partition("?")[0].removeprefix(_BUNDLES))
+        videos = self._catalogue.at(target.partition("?")[0].removeprefix(BUNDLE_PATH))
         return next((video for video in videos if video.lineage_at(target)), videos[0]) if videos else None
 
     def take_touched(self) -> set[Video]:

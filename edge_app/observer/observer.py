@@ -22,7 +22,9 @@ from edge_app.observer.manifests.video import Video
 from edge_app.observer.meter import Meter
 from edge_app.observer.peers import Peers
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
-from edge_app.request_log import Kind, Request, parse_line
+from edge_app.observer.shards.histories import take_over_histories
+from edge_app.observer.shards.limits import SharedLimits
+from edge_app.request_log import COPY_MARK, Kind, Request, parse_line
 from prediction.following.accounting import account_for_unused
 from prediction.following.cache_index import WASTED_AFTER_SECONDS
 from prediction.following.engine import Engine, Policy
@@ -53,7 +55,7 @@ class Observer:
         self._peers = Peers(node, self.main, self.engine, self.catalogue) if "redis" not in settings.roles else None
         self._crowds = CrowdStore(self.manifests.store, self.manifests.writing, self._peers)
         self.dispatcher = Dispatcher(node, self.main, self.engine, self.meter, self.catalogue.videos.get)
-        hints = Hints(settings, self.meter.counts, self.engine.budget, self.dispatcher.prefetch)
+        hints = Hints(settings, self.meter.counts, self.engine.budget, self._prefetch_hinted)
         self._follower = Follower(
             settings,
             self.engine,
@@ -69,12 +71,19 @@ class Observer:
             Gauges(node, self.main, self.engine, self.reason),
             History(node.history_file),
         )
+        take_over_histories(node, self.history)
+        self._limits = None
+        if node.shard_count > 1:
+            self._limits = SharedLimits(node, self.engine, self._prefetches.rate_limit, self.manifests, self.started)
         self._last_line = self._tidied = 0.0
         self._history_saved = self.started
         self.manifests.restore()
 
     def step(self) -> None:
         lines, now = self._tail.read(), time.time()
+        if self._limits:
+            self._limits.exchange(now)
+            lines = self._take_copies(lines, now)
         if lines:
             self.meter.read(lines)
             kept, dropped = self._follower.gate.sift(lines, now)
@@ -95,16 +104,28 @@ class Observer:
         poll = _BUSY_POLL_SECONDS if now - self._last_line < 2 else _IDLE_POLL_SECONDS
         self.main.run_calls(0 if self._tail.behind else max(0.0, min(poll, self.dispatcher.next_due - now)))
 
+    def _take_copies(self, lines: str, now: float) -> str:
+        """Gives the lines that are this shard's to count."""
+        if f"\n{COPY_MARK}" not in f"\n{lines}":
+            return lines
+        own = []
+        for line in lines[:-1].split("\n"):
+            if not line.startswith(COPY_MARK):
+                own.append(f"{line}\n")
+            elif request := parse_line(line.removeprefix(COPY_MARK)):
+                self._take(request, now, again=True)
+        return "".join(own)
+
     def _take_all(self, lines: str, now: float) -> None:
         requests = [request for line in lines[:-1].split("\n") if (request := parse_line(line))]
         self._load.note(requests, now)
         for request in requests:
             self._take(request, now)
 
-    def _take(self, request: Request, now: float) -> None:
+    def _take(self, request: Request, now: float, *, again: bool = False) -> None:
         kind = request.kind
         if (kind == Kind.SERVED and request.note != "manifest") or kind in (Kind.WARMED, Kind.BUNDLED, Kind.MIRRORED):
-            self._follower.follow(request, now)
+            self._follower.follow(request, now, again=again)
         elif kind == Kind.FETCHED:
             self._attribution.take(request)
         elif kind == Kind.REPLIED:
@@ -112,12 +133,19 @@ class Observer:
             self._attribution.take(request)
         elif kind == Kind.MANIFEST:
             self.manifests.intake.relayed(request.target, request.note, request.client)
+        elif kind == Kind.HANDED_OVER:
+            self.manifests.restore_one(request.note)
         elif kind == Kind.REPORTED:
             self.meter.reported(request.target)
         else:
             self._attribution.take(request)
             if request.status in (200, 206):
                 self.manifests.intake.passed_by(split_cmcd(request.target)[0], request.client)
+
+    def _prefetch_hinted(self, target: str, range_header: str) -> None:
+        if self.manifests.placement:
+            self.manifests.placement.hinted(target)
+        self.dispatcher.prefetch(target, range_header)
 
     def _opened(self, video: Video, version: ManifestVersion, query: str | None) -> None:
         self._follower.active.add(video)
@@ -146,6 +174,8 @@ class Observer:
         self.engine.forget_idle(now)
         for part in (self.manifests, self.dispatcher, self._follower):
             part.tidy(now)
+        if self.manifests.placement:
+            self.manifests.placement.tidy(now)
         idle = {video for video in active if now - video.heard > WASTED_AFTER_SECONDS + 2}
         for video in active:
             if state := video.state:

@@ -1,5 +1,6 @@
 """Writing requests down for `viewahead evaluate`."""
 
+import fcntl
 import logging
 import os
 import time
@@ -49,7 +50,7 @@ class Recorder:
         """In the background, since a long manifest takes a while to rewrite."""
         if self._size >= MOST_BYTES:
             return
-        lines = [b"\n" if self._size else recording.HEADER]
+        lines = []
         for identifier, version in versions.items():
             try:
                 lines.append(recording.video_line(identifier, version.path, version.manifest))
@@ -58,7 +59,9 @@ class Recorder:
                 log.warning("%s is not recorded: %s", version.name, error)
         content = b"".join(lines + [line for identifier, line in requests if identifier in self._written])
         with open(os.open(self._file, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600), "ab") as file:
-            file.write(content)
-        self._size += len(content)
+            fcntl.flock(file, fcntl.LOCK_EX)  # every shard writes to it
+            file.write((b"\n" if os.fstat(file.fileno()).st_size else recording.HEADER) + content)
+            file.flush()
+            self._size = os.fstat(file.fileno()).st_size
         if self._size >= MOST_BYTES:
             log.warning("%s is full; no more is recorded", self._file)

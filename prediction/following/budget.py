@@ -20,6 +20,8 @@ class Budget:
         self._base = min(_HIGHEST, max(_LOWEST, -1.7 * math.log(max(overfetch, 1e-3)) - 3.9))
         self.headroom = origin_bytes_per_second * _BURST_SECONDS
         """Bytes that the cap on origin traffic leaves for prefetching just now."""
+        self.drawn = 0.0
+        """All origin traffic so far."""
 
     def advance(self, now: float) -> None:
         if (elapsed := now - self._clock) > 0:
@@ -46,6 +48,7 @@ class Budget:
 
     def draw(self, size: float) -> None:
         """Origin traffic. Viewers' misses are never refused, and leave that much less for prefetching."""
+        self.drawn += size
         self.headroom = max(-self._cap, self.headroom - size)
 
     @property

@@ -1,0 +1,1 @@
+"""Several observers for one site, each with a share of its videos."""
