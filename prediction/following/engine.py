@@ -12,6 +12,7 @@ from prediction.following.forecast import BURST_SECONDS, TICK_SECONDS, Timing, p
 from prediction.following.next_segment import order_next_segment
 from prediction.following.origin_delay import OriginDelay
 from prediction.following.poses.allowance import Allowance
+from prediction.following.poses.planning import PosePlanner
 from prediction.following.poses.reported_head import ReportedHead
 from prediction.following.scheduler import Scheduler, Work
 from prediction.following.session import ViewerSession
@@ -53,6 +54,7 @@ class Engine:
         self._prefetches = predictor is not None
         self._timing = Timing(policy.horizon, bool(predictor and predictor.eager), self.delay.usual_worst)
         self._scheduler = Scheduler(self.admission)
+        self._poses = PosePlanner(self._scheduler, self.budget)
         self._audiences: dict[VideoState, set[ViewerSession]] = {}
         self._replans: dict[VideoState, float] = {}
         self._serials = count(1)
@@ -130,7 +132,7 @@ class Engine:
         layer, outcome = session.note_tile(request, self._timing.patience)
         first_of_segment = outcome in (Outcome.NEW_SEGMENT, Outcome.SEEK)
         if outcome is Outcome.POSTLOAD and session.reported:
-            session.reported.check_postload(request, now)
+            session.reported.check_postload(layer, request, now)
         if first_of_segment and layer is session.tiles:
             session.video.counters.segments += 1
         is_about_to_plan = layer.plan_at <= now + BURST_SECONDS and not layer.newest.complete
@@ -142,6 +144,8 @@ class Engine:
             time = now + BURST_SECONDS
         else:
             time = plan_time_after_request(layer, self._timing, now, first_of_segment=first_of_segment)
+        if session.reported and (outcome is not Outcome.POSTLOAD or not session.reported.calibration.trusted):
+            self._poses.plan_by(session, time)
         if time < layer.plan_at:
             layer.plan_at = time
             self._scheduler.reschedule(session)
@@ -175,10 +179,8 @@ class Engine:
             session.reported = ReportedHead(Allowance(self.policy.overfetch, segment_bytes))
         if not session.reported.motion.note(pose, arrived, stamped):
             return False
-        layer = session.view_layer
-        if self._prefetches and session.reported.calls_for_plan(layer, self._timing, now):
-            layer.plan_at = min(layer.plan_at, now)
-            self._scheduler.reschedule(session)
+        if self._prefetches and session.reported.calls_for_plan(session.view_layer, self._timing, now):
+            self._poses.plan_by(session, now)
         return True
 
     def hinted(self, session: ViewerSession, hints: Iterable[Located], now: float) -> None:
@@ -226,15 +228,30 @@ class Engine:
 
     def due(self, now: float, most: int = 256) -> list[Work]:
         """Each job must come back through `planned`, whether or not it was planned."""
-        self.budget.advance(now)
-        horizon = 1 if self.overloaded else self.policy.horizon
-        self._timing = Timing(horizon, self._timing.eager, self.delay.usual_worst, self.overloaded, self._price)
+        self._update_timing(now)
         for video in [video for video, time in self._replans.items() if time <= now]:
             del self._replans[video]
             watching = (session for session in self._audiences.get(video, ()) if session.is_watching(now))
             for session in sorted(watching, key=lambda session: session.serial):
                 self._scheduler.plan_everything(session, now)
+                self._poses.plan_by(session, now)
         return self._scheduler.due(self._timing, now, most, self.paused_until)
+
+    @property
+    def next_due_from_poses(self) -> float:
+        return self._poses.next_due
+
+    def due_from_poses(self, now: float) -> list[tuple[VideoState, Located]]:
+        """To be prefetched at once, with no planner."""
+        if now < self._poses.next_due:
+            return []
+        self._update_timing(now)
+        return self._poses.due(self._timing, now, self.paused_until)
+
+    def _update_timing(self, now: float) -> None:
+        self.budget.advance(now)
+        horizon = 1 if self.overloaded else self.policy.horizon
+        self._timing = Timing(horizon, self._timing.eager, self.delay.usual_worst, self.overloaded, self._price)
 
     @property
     def _price(self) -> float:

@@ -12,7 +12,7 @@ from prediction.following.tile_layer import SAME_MOMENT, TileLayer
 TICK_SECONDS = 0.2  # between plans for a player whose requests keep telling of its head
 BURST_SECONDS = 0.006  # for the hits of one segment to be heard of
 REACTION_SECONDS = 0.04  # from a request to the prefetch that it causes
-_REPORT_SLACK_SECONDS = 0.02  # a player looks at the head between frames, and the network has jitter
+_REPORT_SLACK_SECONDS = 0.04  # a report has to be read, a player looks between frames, and the network has jitter
 # A cursor's next segment may always come sooner than expected. This much lets a nearly sure tile go at once.
 LEAST_URGENCY = 0.03
 
@@ -32,7 +32,7 @@ class Timing(NamedTuple):
 
     def reach(self, report_interval: float) -> float:
         """What is needed sooner than this cannot wait for a player's next pose report."""
-        return report_interval + self.lead + _REPORT_SLACK_SECONDS
+        return report_interval + self.origin_delay + _REPORT_SLACK_SECONDS
 
     @property
     def patience(self) -> float:
@@ -89,11 +89,15 @@ def plan_time_after_request(layer: TileLayer, timing: Timing, now: float, *, fir
     return now + min(timing.patience, max(BURST_SECONDS, expected - timing.lead - now))
 
 
-def forecast(layer: TileLayer, timing: Timing, now: float, report_interval: float | None = None) -> Forecast:
-    """With `report_interval`, the player reports its pose that often, and a plan can follow each report."""
+def is_waiting(layer: TileLayer, timing: Timing, now: float) -> bool:
+    """Whether some requests for the newest segment may still be under way."""
+    return not layer.newest.complete and now < layer.newest.latest + timing.patience - 1e-6
+
+
+def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
     groups = _groups(layer)
     arrivals = _arrivals(layer, groups, timing, now)
-    waiting = not layer.newest.complete and now < layer.newest.latest + timing.patience - 1e-6
+    waiting = is_waiting(layer, timing, now)
     expected = [(group, step, arrival) for group in groups for step, arrival in _expected(layer, group, arrivals, now)]
     if timing.eager:
         needs = [Need(step, group.tiles, time, time, time) for group, step, (time, _, _) in expected]
@@ -108,9 +112,8 @@ def forecast(layer: TileLayer, timing: Timing, now: float, report_interval: floa
         next_request = min((arrival.time for _, _, arrival in expected), default=now)
     tick = _tick(layer) if layer.staggered or layer.postloads else 0.0
     until = max(next_request + SAME_MOMENT, now + tick) + timing.lead
-    if report_interval is not None:
-        until = now + timing.reach(report_interval)
-    needs, next_plan = _needs(layer, expected, arrivals[layer.newest.step + 1], timing, until, now)
+    postloaded_for = layer.postload_period[1] if layer.postloads else 0.0
+    needs, next_plan = _needs(layer, expected, arrivals[layer.newest.step + 1], timing, until, now, postloaded_for)
     if now < layer.pace.paused_from():
         overdue = max(next_request, now) + layer.pace.duration / 2 + SAME_MOMENT
         if layer.postloads:
@@ -120,6 +123,17 @@ def forecast(layer: TileLayer, timing: Timing, now: float, report_interval: floa
         elif overdue < layer.pace.paused_from():
             next_plan = min(next_plan, overdue)  # a player that sleeps longer will take more when it wakes
     return Forecast(_merged(needs), max(next_plan, now + max(tick, BURST_SECONDS)), waiting)
+
+
+def forecast_until(
+    layer: TileLayer, timing: Timing, now: float, until: float, postloaded_for: float
+) -> tuple[list[Need], float]:
+    """The first requests, where a later plan can bring whatever comes after `until`. Also gives when to plan again."""
+    groups = _groups(layer)
+    arrivals = _arrivals(layer, groups, timing, now)
+    expected = [(group, step, arrival) for group in groups for step, arrival in _expected(layer, group, arrivals, now)]
+    needs, next_plan = _needs(layer, expected, arrivals[layer.newest.step + 1], timing, until, now, postloaded_for)
+    return _merged(needs), max(next_plan, now + _tick(layer) / 2) if layer.staggered else next_plan
 
 
 def begins(layer: TileLayer, step: int, now: float) -> float:
@@ -147,10 +161,10 @@ def _needs(
     timing: Timing,
     until: float,
     now: float,
+    postloaded_for: float,
 ) -> tuple[list[Need], float]:
     """What is expected by `until` is urgent. Also gives when the first of the cursors' other next segments will be."""
     doubt = max(1e-3, layer.pace.earliness + 2 * layer.earliness)
-    postloaded_for = layer.postload_period[1] if layer.postloads else 0.0
     needs, next_plan = [], math.inf
     for group, step, arrival in expected:
         urgency = math.exp(min(0.0, until - arrival.time) / doubt)

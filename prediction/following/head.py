@@ -56,6 +56,11 @@ class Head:
         return self._intervals[0].latest if self._intervals else None
 
     @property
+    def has_ring(self) -> bool:
+        view = self.view
+        return view is not None and view.raised != view.tiles
+
+    @property
     def step(self) -> int:
         return self._intervals[0].step
 

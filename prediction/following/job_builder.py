@@ -5,15 +5,13 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from prediction.following.bit_set import BitSet
-from prediction.following.forecast import Need, Timing, begins, forecast
-from prediction.following.poses import orders
-from prediction.following.poses.reported_head import ReportedHead, chooses_at_once
+from prediction.following.forecast import Need, Timing, forecast, is_waiting
 from prediction.following.qualities import QualityPolicy, SwitchingRates, certain_odds
 from prediction.following.session import ViewerSession
+from prediction.following.targets import follows_head, odds_by_zone, published, tiles_of
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer
 from prediction.following.track_cursor import TrackCursor
 from prediction.jobs import Expected, Job, Target, ViewHistory, Window
-from prediction.planner import outlook_of
 from tiled_dash.url_map import Located
 from tiled_dash.video import INITIALIZATION, Stage, Track
 
@@ -78,7 +76,7 @@ class JobBuilder:
         histories = []
         if draft.needs_head:
             quiet_until = self._now if session.view_layer.postloads else None
-            histories = [head.history(stage, quiet_until, with_ring=ring) for ring in (True,) * self._has_ring]
+            histories = [head.history(stage, quiet_until, with_ring=ring) for ring in (True,) * head.has_ring]
             histories.append(head.history(stage, quiet_until))
         return Job(
             viewer=session.serial,
@@ -93,11 +91,6 @@ class JobBuilder:
             credit=session.credit,
             mobility=1.0 if self._timing.eager else head.mobility,
         )
-
-    @property
-    def _has_ring(self) -> bool:
-        view = self._session.head.view
-        return view is not None and view.raised != view.tiles
 
     def _expect(self, located: Located, chance: float = 1.0) -> None:
         stage, track, step, _ = located
@@ -131,8 +124,12 @@ class JobBuilder:
             layer.plan_at = math.inf
             self._follow_strides(layer)
             return
-        reported = self._usable_reports(layer)
-        needs, layer.plan_at, waiting = forecast(layer, timing, now, reported.motion.interval if reported else None)
+        if layer is session.view_layer and session.reported and session.reported.in_use:
+            # Only the view is kept up, for the crowd and for when the reports stop.
+            needs, waiting = list[Need](), is_waiting(layer, timing, now)
+            layer.plan_at = layer.newest.latest + timing.patience if waiting else math.inf
+        else:
+            needs, layer.plan_at, waiting = forecast(layer, timing, now)
         layer.planned_at = now
         if layer is session.view_layer:
             cannot_wait = waiting and not layer.staggered and next(layer.pace.forecast(now)).time < now + timing.lead
@@ -141,53 +138,11 @@ class JobBuilder:
         policy = QualityPolicy(layer, self._switching)
         if layer is session.view_layer and not waiting:
             policy.report_switch()
-        for stage, own in self._published(layer, needs).items():
-            if reported:
-                self._follow_reports(reported, layer, stage, own, policy)
-            else:
-                for need in own:
-                    self._add_target(layer, stage, need, policy)
-
-    def _published(self, layer: TileLayer, needs: list[Need]) -> dict[Stage, list[Need]]:
-        """The needs that the origin can meet now. The layer is planned for again when it can meet another."""
-        published: dict[Stage, list[Need]] = {}
-        for need in needs:
-            if (stage := self._tiled.stage_at(need.step)) is None:
-                continue
-            if self._is_ready(stage.clock, need.step):
-                published.setdefault(stage, []).append(need)
-            else:
-                appears = self._video.availability.ready_at(self._tiled, stage.clock, need.step)
-                layer.plan_at = min(layer.plan_at, appears if appears > self._now else math.inf)
-        return published
-
-    def _usable_reports(self, layer: TileLayer) -> ReportedHead | None:
-        reported = self._session.reported
-        if reported is None or layer is not self._session.view_layer:
-            return None
-        reported.check_segment(layer, self._timing, self._now)
-        return reported if reported.is_usable(self._timing, self._now) else None
-
-    def _follow_reports(
-        self, reported: ReportedHead, layer: TileLayer, stage: Stage, needs: list[Need], policy: QualityPolicy
-    ) -> None:
-        """Adds nothing to the job unless some tile has become worth fetching."""
-        windows: list[Window] = []
-        targets = []
-        for need in needs:
-            start, end = need.start, need.end
-            if not need.postload and layer.staggered and chooses_at_once(layer):
-                start = end = begins(layer, need.step, self._now)
-            tiles, held = self._tiles_of(layer, stage, need), self._held(stage, need.step)
-            odds = self._odds_by_zone(layer, stage, need, policy)
-            targets.append(Target(need.step, tiles, held, len(windows), len(windows) + 1, need.urgency, odds))
-            windows += [Window(start, end), Window(end, need.closes if layer.postloads else end)]
-        zones = orders.chances_of_zones(reported, stage, windows, self._now, with_ring=self._has_ring)
-        self._session.outlook = outlook_of(zones[-1][targets[-1].soon])
-        sizes = self._video.cache.sizes(stage).estimate()
-        wanted = orders.worth_fetching(reported, stage, sizes, targets, zones, self._timing.price)
-        if wanted and self._session.credit > 0:
-            self._draft(stage).expected += wanted
+        ready, appears = published(session, needs, now)
+        layer.plan_at = min(layer.plan_at, appears)
+        for stage, own in ready.items():
+            for need in own:
+                self._add_target(layer, stage, need, policy)
 
     def _follow_strides(self, layer: TileLayer) -> None:
         """A tile that goes on by one segment or by two is about as likely to do again what it did last."""
@@ -204,26 +159,12 @@ class JobBuilder:
             if (stage := self._tiled.stage_at(step)) and stage.layout == view.layout:
                 self._draft(stage).crowd_samples.append((step, view.tiles))
 
-    @staticmethod
-    def _tiles_of(layer: TileLayer, stage: Stage, need: Need) -> BitSet:
-        return need.tiles if stage.layout == layer.newest.stage.layout else BitSet.first(len(stage.layout))
-
-    def _follows_head(self, layer: TileLayer) -> bool:
-        return layer is self._session.view_layer and self._session.head.view is not None
-
-    def _odds_by_zone(self, layer: TileLayer, stage: Stage, need: Need, policy: QualityPolicy) -> list[list[float]]:
-        background, ring, view = policy.odds(need.step, stage.qualities)
-        if need.postload:
-            background = ring = [0.0] * stage.qualities
-            view = certain_odds(layer.postload_quality, stage.qualities)
-        return [background, *[ring] * self._has_ring, view] if self._follows_head(layer) else [background]
-
     def _add_target(self, layer: TileLayer, stage: Stage, need: Need, policy: QualityPolicy) -> None:
         session, draft = self._session, self._draft(stage)
         same_layout = stage.layout == layer.newest.stage.layout
-        tiles, odds = self._tiles_of(layer, stage, need), self._odds_by_zone(layer, stage, need, policy)
+        tiles, odds = tiles_of(layer, stage, need), odds_by_zone(session, layer, stage, need, policy)
         soon = ever = 0
-        if self._follows_head(layer):
+        if follows_head(session, layer):
             draft.needs_head = True
             start, end, closes = (
                 (time - session.head.epoch) / stage.segment_duration for time in (need.start, need.end, need.closes)

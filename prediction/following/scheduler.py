@@ -51,7 +51,7 @@ class Scheduler:
         self._admission = admission
         self._queue: list[tuple[float, int, ViewerSession]] = []
         self._order = count()
-        self._switching = SwitchingRates()
+        self.switching = SwitchingRates()
         self._planning: dict[int, ViewerSession] = {}
 
     @property
@@ -89,7 +89,7 @@ class Scheduler:
                 if not session.opening and resumes - session.heard < WATCHING_SECONDS:
                     self.reschedule(session, resumes)
                 continue
-            for stage, job in JobBuilder(session, timing, self._switching, now).jobs().items():
+            for stage, job in JobBuilder(session, timing, self.switching, now).jobs().items():
                 works.setdefault((session.video, stage), Work(session.video, session.tiled, stage, [])).jobs.append(job)
                 session.planning += 1
                 self._planning[job.viewer] = session

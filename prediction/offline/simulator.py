@@ -99,7 +99,10 @@ class _Simulation:
             self._at(visit.arrives, partial(self._resume, self._watch(who, visit)))
         forgotten = 0.0
         while self._events:
-            if self._engine.next_due < self._events[0][0]:
+            if self._engine.next_due_from_poses < min(self._engine.next_due + 1e-9, self._events[0][0]):
+                self._now = max(self._now, self._engine.next_due_from_poses)
+                self._warm(self._engine.due_from_poses(self._now))
+            elif self._engine.next_due < self._events[0][0]:
                 self._now = max(self._now, self._engine.next_due)
                 self._plan()
             else:
@@ -172,16 +175,21 @@ class _Simulation:
             self._at(self._now + _PLANNING, partial(self._prefetch, work, plans))
 
     def _prefetch(self, work: Work, plans: list[Plan]) -> None:
-        showing, started, delay = self._showings[work.video], [], self._delay
         self._engine.planned(work, plans, self._now)
-        for step, index in (order for each in plans for order in each.orders):
-            if (key := (showing, work.stage.tracks[index], step)) not in self._ready:
-                self._ready[key] = self._now + self._delay + _SERVING
-                started.append(Ask(work.stage, *key[1:]))
+        video, _, stage, _ = work
+        self._warm([(video, Located(stage, stage.tracks[track], step)) for own in plans for step, track in own.orders])
+
+    def _warm(self, orders: Iterable[tuple[VideoState, Located]]) -> None:
+        started, delay = [], self._delay + _SERVING
+        for video, located in orders:
+            if (key := (self._showings[video], located.track, located.step)) not in self._ready:
+                self._ready[key] = self._now + delay
+                started.append((video, located))
 
         def finish() -> None:
-            for ask in started:
-                self._engine.warmed(work.video, Located(*ask), showing.size(ask), self._now)
-                self._engine.delay.note(delay + _SERVING)
+            for video, located in started:
+                self._engine.warmed(video, located, self._showings[video].size(Ask(*located[:3])), self._now)
+                self._engine.delay.note(delay)
 
-        self._at(self._now + self._delay + _SERVING + _LOGGING, finish)
+        if started:
+            self._at(self._now + delay + _LOGGING, finish)

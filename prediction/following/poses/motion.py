@@ -12,6 +12,7 @@ _MISSED_REPORTS = 2.5  # in a row, after which the reports have stopped
 _LONGEST_INTERVAL = 0.25  # seconds; the tiles asked for tell about as much as rarer reports
 _CLOCK_JUMP_SECONDS = 1.0
 _CLOCK_DRIFT = 0.001  # seconds for each report, so that one quick delivery does not set the offset for ever
+_RESTING_SPEED = 1.5  # degrees a second
 _RESTLESSNESS_MEMORY = 0.15  # weight of the newest report
 
 
@@ -102,12 +103,20 @@ class HeadMotion:
         self._speed, self._change = speed, (speed[0] - self._speed[0], speed[1] - self._speed[1])
         self._restlessness += _RESTLESSNESS_MEMORY * (math.hypot(*self._change) - self._restlessness)
 
-    def is_current(self, now: float) -> bool:
-        """Whether reports are coming, and often enough to plan from."""
+    @property
+    def current_until(self) -> float:
+        """When the reports count as stopped, unless another comes. Too rare ones are never current."""
         if len(self._poses) < 2 or self.interval > _LONGEST_INTERVAL:
-            return False
+            return -math.inf
         expected_gap = HEARTBEAT_SECONDS if self._is_still else self.interval
-        return now - self._poses[-1].time < expected_gap + _MISSED_REPORTS * self.interval
+        return self._poses[-1].time + expected_gap + _MISSED_REPORTS * self.interval
+
+    def is_current(self, now: float) -> bool:
+        return now < self.current_until
+
+    @property
+    def is_at_rest(self) -> bool:
+        return max(map(abs, self._speed)) < _RESTING_SPEED
 
     def covers(self, time: float) -> bool:
         return bool(self._poses) and self._poses[0].time <= time and self.is_current(time)

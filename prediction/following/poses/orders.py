@@ -1,27 +1,49 @@
-"""From a reported head to the tiles worth fetching.
+"""From a reported head to the tiles worth fetching."""
 
-No predictor is needed, so this runs where the viewer is followed, and a report that changes nothing makes no job.
-"""
-
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from prediction.following.bit_set import EMPTY, BitSet
-from prediction.following.poses.reported_head import ReportedHead
+from prediction.following.bit_set import BitSet
+from prediction.following.forecast import Need, begins
+from prediction.following.poses.reported_head import ReportedHead, chooses_at_once
 from prediction.following.poses.visibility import chances_in_view
-from prediction.jobs import Expected, Target, Window
-from prediction.planner import merits
+from prediction.following.qualities import QualityPolicy
+from prediction.following.session import ViewerSession
+from prediction.following.targets import odds_by_zone, tiles_of
+from prediction.jobs import Target, Window
+from prediction.planner import merits, outlook_of
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import Stage
 
-_LEAST_CHANCE = 0.0
-_WORTH = 1.0
-_GRADE = 4.0  # tracks whose merits are within this factor are ordered as one group
+
+def worth_fetching(
+    session: ViewerSession, stage: Stage, needs: Sequence[Need], policy: QualityPolicy, price: float, now: float
+) -> list[tuple[int, int]]:
+    """(step, track), the best first. Also sets the viewer's outlook."""
+    head, layer, video = session.reported, session.view_layer, session.video
+    assert head
+    windows, targets, variant = list[Window](), [], video.variant(stage, session.query)
+    for need in needs:
+        start, end = need.start, need.end
+        if not need.postload and layer.staggered and chooses_at_once(layer):
+            start = end = begins(layer, need.step, now)
+        held: BitSet = video.cache.entry(stage, need.step, variant, now).held
+        tiles, odds = tiles_of(layer, stage, need), odds_by_zone(session, layer, stage, need, policy)
+        targets.append(Target(need.step, tiles, held, len(windows), len(windows) + 1, need.urgency, odds))
+        windows += [Window(start, end), Window(end, need.closes if need.closes > need.end else end)]
+    zones = _chances_of_zones(head, stage, windows, now, with_ring=session.head.has_ring)
+    session.outlook = outlook_of(zones[-1][targets[-1].soon])
+    merit = merits(stage, video.cache.sizes(stage).estimate(), targets, zones, least_chance=0.0)
+    target, tile, quality = chosen = np.nonzero(merit > price)
+    if not len(target):
+        return []
+    order = np.argsort(-merit[chosen], kind="stable")
+    steps = [targets[position].step for position in target[order].tolist()]
+    return list(dict.fromkeys(zip(steps, stage.track_table[tile, quality][order].tolist(), strict=True)))
 
 
-def chances_of_zones(
+def _chances_of_zones(
     head: ReportedHead, stage: Stage, windows: Sequence[Window], now: float, *, with_ring: bool
 ) -> list[Floats]:
     """[window, tile] for the view with its ring, if wanted, and for the view. Windows are in wall-clock time."""
@@ -32,27 +54,3 @@ def chances_of_zones(
     )
     view = np.maximum(chances[[moments[start] for start, _ in windows]], chances[[moments[end] for _, end in windows]])
     return [(view[:, None] * layout.neighbours).max(axis=-1), view] if with_ring else [view]
-
-
-def worth_fetching(
-    head: ReportedHead, stage: Stage, sizes: Floats, targets: Sequence[Target], zones: list[Floats], price: float
-) -> list[Expected]:
-    """The best first, as far as the viewer's allowance goes. A group's chance is the one that is worth its merit."""
-    merit = _WORTH * merits(stage, sizes, targets, zones, _LEAST_CHANCE)
-    target, tile, quality = chosen = np.nonzero(merit > price * head.allowance.markup)
-    if not len(target):
-        return []
-    ranked = sorted(
-        zip(merit[chosen].tolist(), target.tolist(), stage.track_table[tile, quality].tolist(), strict=True)
-    )
-    groups: dict[tuple[int, int], Expected] = {}
-    left = head.allowance.balance
-    for own, position, track in reversed(ranked):
-        if left <= 0:
-            break
-        left -= sizes[track]
-        step = targets[position].step
-        key = step, math.floor(math.log(own, _GRADE))
-        tracks = BitSet(groups[key].tracks) if key in groups else EMPTY
-        groups[key] = Expected(step, tracks.including(track), own / (1 + own))
-    return list(groups.values())

@@ -1,32 +1,45 @@
 """What one viewer's reports say, and whether and when to plan from them."""
 
+import math
+
 import numpy as np
 
 from prediction.following.forecast import Timing
 from prediction.following.poses.allowance import Allowance
 from prediction.following.poses.calibration import Calibration
 from prediction.following.poses.motion import HeadMotion
+from prediction.following.poses.postloads import Postloads
 from prediction.following.segment_requests import SegmentRequests
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer, TileRequest
 from tiled_dash.geometry.layout import unpack_tiles
+
+_STILL_PLAN_SECONDS = 0.45  # between the plans that a still head's reports cause
 
 
 class ReportedHead:
     def __init__(self, allowance: Allowance) -> None:
         self.motion, self.calibration, self.allowance = HeadMotion(), Calibration(), allowance
+        self.postloads = Postloads()
+        self.in_use = False
+        """Whether the view is being planned from the reports, and not from the tiles asked for."""
+        self.planned_at, self.plan_at = -math.inf, math.inf
         self._checked: SegmentRequests | None = None
 
-    def is_usable(self, timing: Timing, now: float) -> bool:
+    def is_usable(self, layer: TileLayer, timing: Timing, now: float) -> bool:
         """A rule has no use for a later look, and an overloaded machine no time for one."""
-        if timing.eager or timing.overloaded:
+        if timing.eager or timing.overloaded or layer.strides:
             return False
         return self.calibration.trusted and self.allowance.balance > 0 and self.motion.is_current(now)
 
     def calls_for_plan(self, layer: TileLayer, timing: Timing, now: float) -> bool:
         """Whether the newest report may be the last one before some tile has to be ordered."""
-        if layer.strides or now > layer.pace.paused_from() or not self.is_usable(timing, now):
+        if not self.in_use:
+            return self.is_usable(layer, timing, now)
+        if self.motion.is_at_rest and now < self.planned_at + _STILL_PLAN_SECONDS:
             return False
-        if layer.postloads or layer.staggered:
+        if now > layer.pace.paused_from():
+            return layer.postloads
+        if layer.staggered or self.postloads.are_expected(layer, now):
             return True
         time_left = next(layer.pace.forecast(now)).time - now
         is_overdue = time_left < -SAME_MOMENT
@@ -43,6 +56,7 @@ class ReportedHead:
         self._checked, layout = segment, segment.stage.layout
         if not (view := layer.zones(segment).view):
             return
+        self.postloads.note_view(view, now)
         if chooses_at_once(layer):
             directions = [self.motion.at(segment.began, now)] * len(layout)
         else:
@@ -51,7 +65,8 @@ class ReportedHead:
         yaw, pitch, _, _ = np.array(directions).T
         self.calibration.note_segment(layout, yaw, pitch, unpack_tiles([view], len(layout))[0])
 
-    def check_postload(self, request: TileRequest, now: float) -> None:
+    def check_postload(self, layer: TileLayer, request: TileRequest, now: float) -> None:
+        self.postloads.note_postload(layer, request)
         if self.motion.covers(request.began):
             self.calibration.note_postload(request.stage.layout, request.tile, self.motion.at(request.began, now))
 

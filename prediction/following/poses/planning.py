@@ -1,0 +1,100 @@
+"""Plans from reported poses. They need no predictor, so they are made here and spared the wait for a worker."""
+
+import heapq
+import math
+from collections.abc import Sequence
+from itertools import count
+
+from prediction.following.budget import Budget
+from prediction.following.forecast import BURST_SECONDS, LEAST_URGENCY, Need, Timing, forecast_until
+from prediction.following.poses.orders import worth_fetching
+from prediction.following.poses.postloads import postload_needs
+from prediction.following.poses.reported_head import ReportedHead
+from prediction.following.qualities import QualityPolicy
+from prediction.following.scheduler import Scheduler
+from prediction.following.session import ViewerSession
+from prediction.following.targets import published
+from prediction.following.video_state import VideoState
+from tiled_dash.url_map import Located
+from tiled_dash.video import INITIALIZATION, Stage
+
+# Beyond this, waste buys next to no hits, however much of the budget is left.
+_LEAST_PRICE = 0.04
+_EARLY_URGENCY = 0.006  # waiting costs little here, so only a nearly sure tile goes before it has to
+
+
+class PosePlanner:
+    def __init__(self, scheduler: Scheduler, budget: Budget) -> None:
+        self._scheduler, self._budget = scheduler, budget
+        self._queue: list[tuple[float, int, ViewerSession]] = []
+        self._order = count()
+
+    @property
+    def next_due(self) -> float:
+        return self._queue[0][0] if self._queue else math.inf
+
+    def plan_by(self, session: ViewerSession, time: float) -> None:
+        if session.reported and time < session.reported.plan_at:
+            session.reported.plan_at = time
+            heapq.heappush(self._queue, (time, next(self._order), session))
+
+    def due(self, timing: Timing, now: float, paused_until: float) -> list[tuple[VideoState, Located]]:
+        """What to prefetch at once. The cache index has it as on its way."""
+        orders = []
+        while self._queue and self._queue[0][0] <= now:
+            time, _, session = heapq.heappop(self._queue)
+            if (head := session.reported) is None or time != head.plan_at:
+                continue
+            head.plan_at, layer = math.inf, session.view_layer
+            head.check_segment(layer, timing, now)
+            is_paused = now < max(paused_until, session.resumes_at)
+            was_in_use, head.in_use = head.in_use, head.is_usable(layer, timing, now) and not is_paused
+            if head.in_use:
+                orders += [(session.video, located) for located in self._plan(session, head, timing, now)]
+            elif was_in_use and now < layer.pace.paused_from():
+                layer.plan_at = now
+                self._scheduler.reschedule(session)
+        return orders
+
+    def _plan(self, session: ViewerSession, head: ReportedHead, timing: Timing, now: float) -> list[Located]:
+        layer, head.planned_at = session.view_layer, now
+        until, depths = now + timing.reach(head.motion.interval), None
+        if head.postloads.are_expected(layer, now):
+            buffered = session.playhead.buffer if layer is session.tiles else 0.0
+            depths = head.postloads.depths(round(buffered / layer.pace.duration))
+        needs, next_plan = list[Need](), math.inf
+        if now < layer.pace.paused_from():
+            postloaded_for = depths.stop * layer.pace.duration if depths else 0.0
+            needs, next_plan = forecast_until(layer, timing, now, until, postloaded_for)
+        needs = [
+            each if each.urgency > 1.01 * LEAST_URGENCY else each._replace(urgency=_EARLY_URGENCY) for each in needs
+        ]
+        if depths:
+            needs += postload_needs(layer, depths, timing, until, now)
+        ready, appears = published(session, needs, now)
+        # Waking when the reports would have stopped is what makes the viewer fall back at once.
+        self.plan_by(session, max(now + BURST_SECONDS, min(next_plan, appears, head.motion.current_until)))
+        price = max(_LEAST_PRICE, timing.price) * head.allowance.markup
+        policy, orders = QualityPolicy(layer, self._scheduler.switching), []
+        for stage, own in ready.items():
+            if wanted := worth_fetching(session, stage, own, policy, price, now):
+                orders += self._order_within_limits(session, head, stage, wanted, now)
+        return orders
+
+    def _order_within_limits(
+        self, session: ViewerSession, head: ReportedHead, stage: Stage, wanted: Sequence[tuple[int, int]], now: float
+    ) -> list[Located]:
+        video, orders = session.video, []
+        sizes, variant = video.cache.sizes(stage).estimate(), video.variant(stage, session.query)
+        for step, track in wanted:
+            if min(session.credit, head.allowance.balance, self._budget.headroom) <= 0:
+                break
+            head.allowance.ordered([(step, track)], sizes)
+            self._budget.draw(float(sizes[track]))
+            for own_step, own in ((INITIALIZATION, stage.initializers[track]), (step, track)):
+                if own is not None and own not in (entry := video.cache.entry(stage, own_step, variant, now)).held:
+                    entry.held = entry.held.including(own)
+                    session.credit -= 1
+                    orders.append(Located(stage, stage.tracks[own], own_step, session.query))
+        video.counters.prefetches_issued += len(orders)
+        return orders
