@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from benchmarks.support import data, peers
-from benchmarks.support.audience import cold_plays
+from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, cold_plays
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import ReferenceOrigin, edge_before, spread
 from prediction.following.engine import Policy
@@ -15,13 +15,10 @@ from prediction.offline.chart import Axis, chart
 from prediction.offline.simulator import Showing, Visit, simulate
 from prediction.reference import GRID, TILE_BYTES, reference_manifest, reference_video
 from prediction.workload import Script
-from tile_player.network.session import Network
 from tile_player.replay import Play
 from tiled_dash.system.processes import cores
 
 _VIDEO_SECONDS, _VIDEOS = 60, 20
-_ARRIVAL_SECONDS = 10
-_BROWSER = Network(connections=6)
 
 
 def run(quick: bool) -> dict[str, Any]:
@@ -34,13 +31,17 @@ def run(quick: bool) -> dict[str, Any]:
             idle = usage(edge.child.pid)
         # Multiples of the 15 test viewers, so that every level has the same mix as the first, which is unloaded.
         counts: Sequence[int] = (15, 60, 105) if quick else (15, 45, 60, 75, 105, 150)
-        cold = _ramp(origin, counts, lambda url, count: cold_plays(url, count, seconds, arrival=_ARRIVAL_SECONDS), None)
+        cold = _ramp(origin, counts, lambda url, count: cold_plays(url, count, seconds, arrival=ARRIVAL_SECONDS), None)
+        held = [level for level in cold if level["held"]][-1:] or cold[:1]
+        plain_cpu = _plain_cpu_ms(origin, held[0]["viewers"], seconds)
         counts = (200, 500) if quick else (150, 200, 300, 400, 500, 700)
         shared = _ramp(origin, counts, lambda url, count: _shared_plays(url, count, seconds), _simulated_hit_rate)
         small = _small_cache(origin, seconds)
     return {
         "cold_viewers": max((each["viewers"] for each in cold if each["held"]), default=0),
         "shared_viewers": max((each["viewers"] for each in shared if each["held"]), default=0),
+        "cpu_vs_plain": held[0]["cpu_ms_per_viewer_second"] / plain_cpu,
+        "plain_cpu_ms_per_viewer_second": plain_cpu,
         "idle": {"core_share": (idle.cpu_seconds - before.cpu_seconds) / 10, "megabytes": idle.megabytes},
         "cold": cold,
         "shared": shared,
@@ -48,10 +49,18 @@ def run(quick: bool) -> dict[str, Any]:
     }
 
 
+def _plain_cpu_ms(origin: ReferenceOrigin, count: int, seconds: float) -> float:
+    """What plain NGINX takes for a second of a cold viewer."""
+    with peers.plain_nginx(origin.url) as peer:
+        before = usage(peer.pid).cpu_seconds
+        result = origin.play(cold_plays(peer.url, count, seconds, arrival=ARRIVAL_SECONDS), BROWSER)
+        return float(1000 * (usage(peer.pid).cpu_seconds - before) / result["counts"]["segments"])
+
+
 def _shared_plays(url: str, count: int, seconds: float) -> list[Play]:
     """On videos of Zipf popularity, each viewer from some moment of it."""
     chance, plays = random.Random(1), []
-    for delay in spread(count, _ARRIVAL_SECONDS):
+    for delay in spread(count, ARRIVAL_SECONDS):
         (video,) = chance.choices(range(_VIDEOS), [1 / rank for rank in range(1, _VIDEOS + 1)])
         wu_video = data.TEST_VIDEOS[video % len(data.TEST_VIDEOS)]
         trace = chance.choice(data.earlier_viewers(wu_video) + data.later_viewers(wu_video))
@@ -82,7 +91,7 @@ def _ramp(
         with edge_before(origin.url) as edge:
             plays = audience(edge.url, count)
             began, stack, generator = time.monotonic(), usage(edge.child.pid), usage(os.getpid(), descendants=False)
-            result = origin.play(plays, _BROWSER)
+            result = origin.play(plays, BROWSER)
             elapsed, after = time.monotonic() - began, usage(edge.child.pid)
             generating = usage(os.getpid(), descendants=False).cpu_seconds - generator.cpu_seconds
             by_process = {each["name"]: each["cpu_seconds"] for each in edge.admin("/healthz")["processes"]}
@@ -119,7 +128,7 @@ def _small_cache(origin: ReferenceOrigin, seconds: float) -> dict[str, float]:
     ):
         with cache as running:
             rates[name] = origin.play(
-                _shared_plays(running.url, 100, seconds), _BROWSER._replace(identity="user-agent")
+                _shared_plays(running.url, 100, seconds), BROWSER._replace(identity="user-agent")
             )["hit_rate"]
     return rates
 

@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 from benchmarks.support import peers
-from benchmarks.support.audience import cold_plays
+from benchmarks.support.audience import ARRIVAL_SECONDS, cold_plays
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.reference import reference_manifest
 from prediction.workload import Ask
@@ -18,7 +18,6 @@ from tiled_dash.mpd.segments import Address
 
 _VIEWERS = 50
 _SEGMENT = re.compile(r"/v/([^/]+)/t\d+-q\d-(\d+)\.m4s")
-_ARRIVAL_SECONDS = 10
 
 
 class _Timed(Scoreboard):
@@ -61,13 +60,13 @@ def _reactions(origin: ReferenceOrigin, url: str, seconds: float, name: str) -> 
         return origin.look_up(call)
 
     origin.content = watched
-    all_playing = time.time() + _ARRIVAL_SECONDS + 2
-    origin.play(cold_plays(url, _VIEWERS, seconds, name=name, arrival=_ARRIVAL_SECONDS), board=board)
+    all_playing = time.time() + ARRIVAL_SECONDS + 2
+    origin.play(cold_plays(url, _VIEWERS, seconds, name=name, arrival=ARRIVAL_SECONDS), board=board)
     # Where nothing was prefetched, the origin first hears of the next segment a second later, and that is counted.
     pairs = (
         (began, fetched.get((copy, number + 1)))
         for (copy, number), began in board.asked.items()
-        if all_playing < began < all_playing + seconds - _ARRIVAL_SECONDS - 2
+        if all_playing < began < all_playing + seconds - ARRIVAL_SECONDS - 2
     )
     return percentiles([max(0.0, arrived - began) for began, arrived in pairs if arrived])
 

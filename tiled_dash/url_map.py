@@ -1,6 +1,7 @@
 """From a URL back to the stage, track and step that it names."""
 
 import re
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -41,6 +42,7 @@ class UrlMap:
         self._irregular: dict[str, list[tuple[Stage, Track, SegmentTemplate]]] = {}
         """Templates with several variables, by what precedes the first run of digits that varies."""
         self._listed_count = 0
+        self._has_queries = False
         self.folders: set[str] = set()
         """Every URL of the video starts with one of these, once its escapes are decoded."""
         for stage in video.stages:
@@ -52,7 +54,7 @@ class UrlMap:
             self._add_listed(track.representation.initialization, Located(stage, track, INITIALIZATION))
         segments = track.segments
         if isinstance(segments, SegmentList) and isinstance(ranges := segments.addresses, FileRanges):
-            self.folders.add(_folder(ranges.url))
+            self._add_folder(ranges.url)
             for url in {ranges.url, ranges.url.partition("?")[0]}:
                 self._ranged.setdefault(unquote(url), []).append((stage, track, ranges))
             return
@@ -60,7 +62,8 @@ class UrlMap:
             for step, address in zip(track.steps, segments.addresses, strict=False):
                 self._add_listed(address, Located(stage, track, step))
             return
-        self.folders.add(_folder(segments.literals[0]))
+        self._add_folder(segments.literals[0])
+        self._has_queries |= any("?" in literal for literal in segments.literals)
         if len(segments.variables) > 1:
             self._irregular.setdefault(segments.literals[0].rstrip(_DIGITS), []).append((stage, track, segments))
             return
@@ -71,8 +74,12 @@ class UrlMap:
             slot = _Slot(stage, track, segments, head[len(key[0]) :], tail[: len(tail) - len(key[1])])
             self._slots.setdefault(key, []).append(slot)
 
+    def _add_folder(self, url: str) -> None:
+        self.folders.add(_folder(url))
+        self._has_queries |= "?" in url
+
     def _add_listed(self, address: Address, located: Located) -> None:
-        self.folders.add(_folder(address.url))
+        self._add_folder(address.url)
         self._listed_count += 1
         self._listed.setdefault((unquote(address.url.partition("?")[0]), address.byte_range), located)
         if "?" in address.url:
@@ -92,8 +99,8 @@ class UrlMap:
     def locate(self, url: str, byte_range: ByteRange | None = None) -> Located | None:
         path, _, query = url.partition("?")
         found = self._find(url, byte_range) or (self._find(path, byte_range) if query else None)
-        if found is None:
-            return None
+        if found is None or not (query or self._has_queries):
+            return found
         own = found.track.address(found.step)
         return found if own and own.url.partition("?")[2] == query else found._replace(query=query)
 
@@ -104,11 +111,8 @@ class UrlMap:
         for stage, track, ranges in self._ranged.get(plain, ()):
             if byte_range and (index := ranges.index_of(byte_range)) is not None:
                 return Located(stage, track, track.first_step + index)
-        for run in reversed(list(_DIGIT_RUN.finditer(plain))):
-            digits = run[0]
-            for stage, track, template, before, after in self._slots.get(
-                (plain[: run.start()], plain[run.end() :]), ()
-            ):
+        for head, digits, tail in _around_digits(plain):
+            for stage, track, template, before, after in self._slots.get((head, tail), ()):
                 if digits.startswith(before) and digits.endswith(after):
                     index = template.index_of(digits[len(before) : len(digits) - len(after)])
                     if index is not None:
@@ -125,6 +129,13 @@ class UrlMap:
                     if index is not None and template.address(index).url == url:
                         return Located(stage, track, track.first_step + index)
         return None
+
+
+def _around_digits(url: str) -> Iterator[tuple[str, str, str]]:
+    """Each run of digits with the text on either side, from the last: a variable is mostly near the end."""
+    for run in _DIGIT_RUN.finditer(url[::-1]):
+        start, end = len(url) - run.end(), len(url) - run.start()
+        yield url[:start], url[start:end], url[end:]
 
 
 def _folder(url: str) -> str:

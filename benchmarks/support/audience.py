@@ -3,8 +3,12 @@
 from benchmarks.support import data
 from benchmarks.support.testbed import spread
 from prediction.workload import Script
+from tile_player.network.session import Network
 from tile_player.replay import Play
 from tiled_dash.geometry.traces import HeadTrace
+
+ARRIVAL_SECONDS = 10  # over which a large audience arrives
+BROWSER = Network(connections=6)
 
 
 def held_out_traces() -> list[HeadTrace]:

@@ -33,12 +33,13 @@ from tiled_dash.url_map import Located
 log = logging.getLogger(__name__)
 
 # A chain costs some 5 ms of CPU however few viewers it carries, so the slower they return, the fewer are sent.
-_SPACING_SECONDS = 0.01
+_SPACING_SECONDS = 0.005
 _LONGEST_SPACING = 0.1
 _LEAST_PATIENCE = 0.1  # seconds; an origin slower than a segment is planned for further ahead
 _READING_SECONDS = 0.02  # for a worker to read a manifest of some 70 Representations
 _BLOB_SECONDS = 120
 _MOST_HINTED, _MOST_READ_AHEAD = 2000, 8
+_TASK_OPTIONS = {"expires": broker.EXPIRES_SECONDS, "argsrepr": "", "ignore_result": True}
 _LONGEST_QUEUE = 200  # chains; it grows only while no worker consumes
 
 
@@ -67,6 +68,7 @@ class Dispatcher:
         self._serials = count(time.time_ns())  # a report meant for the observer before this one matches none
         self._not_before = self._round_trip = 0.0
         self._producer: Any = None
+        self._prefetch_task = self._celery.signature(broker.PREFETCH, options=_TASK_OPTIONS)
         self._trim = False
         self._hinted: deque[tuple[str, str]] = deque(maxlen=_MOST_HINTED)
         self._hint_serials = count()
@@ -158,10 +160,8 @@ class Dispatcher:
             sent.append(work)
             needed = (copy.manifest, copy.indexes, video.side_files.sfd, video.side_files.vosm, self._model)
             blobs += self._unpublished(needed, now)
-        serial, self._not_before = (
-            next(self._serials),
-            now + max(_SPACING_SECONDS, min(1.5 * self._round_trip, _LONGEST_SPACING)),
-        )
+        spacing = max(_SPACING_SECONDS, min(self._round_trip, _LONGEST_SPACING), self._engine.admission.batch_seconds)
+        serial, self._not_before = next(self._serials), now + spacing
         self._in_flight[serial] = _Sent(now, sent, [parcel.warm for parcel in parcels])
         model = self._model.digest if self._model else None
         message = pack(Batch(self._route, serial, self._engine.limits(sent), parcels, model, self._patience(sent)))
@@ -181,13 +181,9 @@ class Dispatcher:
                 pipeline.ltrim(broker.QUEUE, 0, _LONGEST_QUEUE)
                 pipeline.execute()
             self._producer = self._producer or self._celery.amqp.Producer(self._celery.connection_for_write())
-            options = {"expires": broker.EXPIRES_SECONDS, "argsrepr": "", "ignore_result": True}
-            if lone_task:
-                tasks = self._celery.signature(lone_task, (message,), options=options)
-            else:
-                predict = self._celery.signature(broker.PREDICT, (message,), options=options)
-                tasks = predict | self._celery.signature(broker.PREFETCH, options=options)
-            tasks.apply_async(producer=self._producer)
+            # The message that `predict | prefetch` would send, for two thirds of its cost.
+            task, chain = (lone_task, None) if lone_task else (broker.PREDICT, [self._prefetch_task])
+            self._celery.send_task(task, (message,), chain=chain, producer=self._producer, **_TASK_OPTIONS)
         except (KombuError, redis.RedisError, OSError):
             if self._producer:
                 self._producer.connection.collect()

@@ -20,6 +20,9 @@ _LONGEST_LOG_DELAY, _LONGEST_PLANNING, _LONGEST_CPU_WAIT = 0.15, 0.15, 0.02
 _LONGEST_ORIGIN_QUEUE, _USELESS_ORIGIN_QUEUE = 0.1, 1.0
 _LEAST_IDLE, _MOST_LATE = 0.04, 0.25
 _CALM = 0.6  # of a limit: between this and the limit, the allowance stays as it is
+# Waking a process costs more than the work for one viewer, so a busy node works in batches before it sheds anything.
+_LONGEST_BATCH, _BATCHING_FROM, _BATCHING_FULLY = 0.1, 0.6, 0.8  # seconds, and busy shares of the machine
+_BUSY_WEIGHT = 0.25  # of the newest measurement
 _CUT, _DEEPEST_CUT, _RISE, _RISE_WHEN_IDLE = 0.08, 0.5, 0.01, 0.2
 
 
@@ -55,15 +58,17 @@ class _Shortage(NamedTuple):
     cause: str
 
 
-class Admission:
+class AdmissionControl:
     def __init__(self) -> None:
-        self._allowance = _FULL
+        self._allowance, self._busy_share = _FULL, 0.0
         self.cause: str | None = None
         self.shed = 0
         """Requests that overload left without a prefetch, and prefetches dropped because they would have come late."""
 
     def update(self, load: Load) -> None:
         """To be called every UPDATE_SECONDS."""
+        busy_share = 1 - load.idle_share if load.requests_per_second > _LOADS_THE_MACHINE else 0.0
+        self._busy_share += _BUSY_WEIGHT * (busy_share - self._busy_share)
         shortages = _shortages(load)
         curable = [each for each in shortages if each.severity > 1 and each.lowest_allowance <= self._allowance]
         if curable:
@@ -90,6 +95,12 @@ class Admission:
     def share(self) -> float:
         """From 1, with nothing shed, to 0, with nothing prefetched."""
         return self._allowance / _FULL
+
+    @property
+    def batch_seconds(self) -> float:
+        """For how long to collect work before doing it."""
+        pressure = (self._busy_share - _BATCHING_FROM) / (_BATCHING_FULLY - _BATCHING_FROM)
+        return _LONGEST_BATCH * min(1.0, max(0.0, pressure))
 
     @property
     def least_price(self) -> float:

@@ -6,7 +6,7 @@ from itertools import count
 from typing import NamedTuple
 
 from prediction.following import accounting
-from prediction.following.admission import Admission, Service
+from prediction.following.admission import AdmissionControl, Service
 from prediction.following.budget import Budget
 from prediction.following.forecast import BURST_SECONDS, TICK_SECONDS, Timing, plan_time_after_request
 from prediction.following.next_segment import order_next_segment
@@ -47,7 +47,7 @@ class Engine:
         self.sessions: dict[tuple[str, Hashable], ViewerSession] = {}
         self.paused_until = -math.inf
         """Nothing at all is prefetched before this time."""
-        self.admission = Admission()
+        self.admission = AdmissionControl()
         self.on_crowd_sample: Callable[[str, int, int, int, int, int], None] | None = None
         """Told of the video, the viewer, and what `Crowd.record` was."""
         predictor = load_predictor(policy.predictor)

@@ -6,7 +6,7 @@ from itertools import count
 from typing import NamedTuple
 
 from prediction.crowd import Excerpt
-from prediction.following.admission import Admission, Service
+from prediction.following.admission import AdmissionControl, Service
 from prediction.following.forecast import Timing
 from prediction.following.job_builder import JobBuilder
 from prediction.following.qualities import SwitchingRates
@@ -47,7 +47,7 @@ class Work(NamedTuple):
 
 
 class Scheduler:
-    def __init__(self, admission: Admission) -> None:
+    def __init__(self, admission: AdmissionControl) -> None:
         self._admission = admission
         self._queue: list[tuple[float, int, ViewerSession]] = []
         self._order = count()

@@ -62,9 +62,10 @@ class Catalogue:
     def list_version(self, video: Video, lineage: Lineage) -> None:
         self.videos[video.id] = video
         self._weight += lineage.version.weight
+        if any(any(self._around(folder)) for folder in lineage.version.folders):
+            self._found.clear()  # URLs that another version had may now be this one's
         for index, key in self._places(lineage.version):
             index.setdefault(key, []).insert(0, (video, lineage))
-        self._found.clear()
 
     def unlist_version(self, video: Video, lineage: Lineage) -> None:
         self._weight -= lineage.version.weight
@@ -99,7 +100,7 @@ class Catalogue:
                 return None
             if len(self._found) >= _REMEMBERED_URLS:
                 self._found.clear()
-            if len(target) < 512:
+            if len(target) < 512 and _is_exact(found):
                 self._found[target, range_header] = found
         video = found.video
         if len(video.lineages) == 1 or (own_target := video.target_of(client)) is None:
@@ -114,10 +115,9 @@ class Catalogue:
         inexact = None
         for video, lineage in self._around(url):
             if located := lineage.version.locate(url, byte_range):
-                # Where each segment is signed, only the version with this very signature has the next one's.
-                if lineage.version.query is not None or located.query is None:
-                    return Found(video, lineage, located)
-                inexact = inexact or Found(video, lineage, located)
+                if _is_exact(found := Found(video, lineage, located)):
+                    return found
+                inexact = inexact or found
         return inexact
 
     def outdated_by(self, target: str) -> tuple[Video, Lineage] | None:
@@ -131,6 +131,11 @@ class Catalogue:
         while (end := folder.rfind("/")) >= len(EDGE):
             yield from self._by_folder.get(folder[: end + 1], ())
             folder = folder[:end]
+
+
+def _is_exact(found: Found) -> bool:
+    """Where each segment is signed, only the version with this very signature has the next one's."""
+    return found.lineage.version.query is not None or found.located.query is None
 
 
 def _byte_range(range_header: str) -> xml.ByteRange | None:
