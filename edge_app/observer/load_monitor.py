@@ -1,18 +1,20 @@
 """Measuring the delays by which admission control decides."""
 
 import os
+import re
 import sys
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import psutil
 
-from edge_app.request_log import Kind, Request
+from edge_app.request_log import Kind, parse_line
 from prediction.following.admission import UPDATE_SECONDS, Load
 from prediction.following.counters import VideoCounters
 
 _ORIGIN_MEMORY_SECONDS = 60.0  # after this long, a slower origin is taken to be further away
 _FEWEST_FETCHES, _FEWEST_PREFETCHES = 8, 20
+_FIRST_BYTE = re.compile(rf"\n{Kind.FETCHED}\t[\d.]+\t(\d+\.\d+)\t", re.ASCII)
 _RATE_WEIGHT = 0.25  # of the newest interval: players ask in bursts
 
 
@@ -29,12 +31,13 @@ class LoadMonitor:
         self._cpu = _cpu_seconds()
         self._late = self._used = 0
 
-    def note(self, requests: Sequence[Request], now: float) -> None:
-        """For each batch of lines that is read from the log."""
-        if requests:
-            self._log_delays.append(max(0.0, now - requests[0].ended))
-            self._requests += sum(request.kind not in (Kind.WARMED, Kind.FETCHED) for request in requests)
-            self._first_bytes += [each.seconds for each in requests if each.fetched and each.kind != Kind.FETCHED]
+    def note(self, lines: str, due: float, now: float) -> None:
+        """For each batch of lines from the log, which was not to be read before `due`."""
+        if first := parse_line(lines[: lines.index("\n")]):
+            self._log_delays.append(max(0.0, now - max(first.ended, due)))
+        lines = "\n" + lines
+        self._requests += lines.count(f"\n{Kind.SERVED}\t") + lines.count(f"\n{Kind.BUNDLED}\t")
+        self._first_bytes += map(float, _FIRST_BYTE.findall(lines))
 
     def is_due(self, now: float) -> bool:
         return abs(now - self._measured) >= UPDATE_SECONDS

@@ -2,28 +2,28 @@
 
 One number, the allowance, falls while delays show that something is running out, and rises again when they do not.
 From 3 to 2 the least likely prefetches go. From 2 to 1 viewer after viewer gets just each track's next segment, which
-needs no prediction. From 1 to 0 viewer after viewer gets nothing.
+needs no prediction. From 1 to 0 viewer after viewer gets nothing. Below 0 requests are only counted.
 """
 
 from enum import Enum, auto
 from typing import NamedTuple
 
 UPDATE_SECONDS = 0.25
-_FULL, _REDUCED, _NEXT_SEGMENT, _OFF = 3.0, 2.0, 1.0, 0.0
+_FULL, _REDUCED, _NEXT_SEGMENT, _OFF, _COUNTING = 3.0, 2.0, 1.0, 0.0, -0.25
 _LOWEST_PRICE, _REDUCED_PRICE = 0.02, 0.5  # a sharp tile then needs a chance of one in three
 _GOLDEN_RATIO = 0.6180339887  # its multiples spread consecutive numbers evenly between 0 and 1
 
 # Requests a second. Below these, delays are not of the node's making, and shedding would not shorten them.
 _LOADS_THE_MACHINE, _LOADS_THE_ORIGIN = 800, 200
 # Seconds. A few milliseconds are usual for the log, and some tens for a plan.
-_LONGEST_LOG_DELAY, _LONGEST_PLANNING, _LONGEST_CPU_WAIT = 0.15, 0.15, 0.02
+_LONGEST_LOG_DELAY, _LONGEST_PLANNING, _LONGEST_CPU_WAIT = 0.15, 0.15, 0.04
 _LONGEST_ORIGIN_QUEUE, _USELESS_ORIGIN_QUEUE = 0.1, 1.0
 _LEAST_IDLE, _MOST_LATE = 0.04, 0.25
 _CALM = 0.6  # of a limit: between this and the limit, the allowance stays as it is
 # Waking a process costs more than the work for one viewer, so a busy node works in batches before it sheds anything.
 _LONGEST_BATCH, _BATCHING_FROM, _BATCHING_FULLY = 0.1, 0.6, 0.8  # seconds, and busy shares of the machine
 _BUSY_WEIGHT = 0.25  # of the newest measurement
-_CUT, _DEEPEST_CUT, _RISE, _RISE_WHEN_IDLE = 0.08, 0.5, 0.01, 0.2
+_CUT, _DEEPEST_CUT, _RISE, _RISE_WHEN_IDLE = 0.06, 0.5, 0.005, 0.25
 
 
 class Service(Enum):
@@ -79,7 +79,7 @@ class AdmissionControl:
         highest = min((each.lowest_allowance for each in shortages if each.severity > _CALM), default=_FULL)
         if self._allowance < highest:
             spare = load.idle_share if load.requests_per_second > _LOADS_THE_MACHINE else 1.0
-            self._allowance = min(highest, self._allowance + _RISE + _RISE_WHEN_IDLE * spare**2)
+            self._allowance = min(highest, self._allowance + _RISE + _RISE_WHEN_IDLE * spare)
         if self._allowance == _FULL:
             self.cause = None
 
@@ -94,7 +94,11 @@ class AdmissionControl:
     @property
     def share(self) -> float:
         """From 1, with nothing shed, to 0, with nothing prefetched."""
-        return self._allowance / _FULL
+        return max(_OFF, self._allowance) / _FULL
+
+    @property
+    def follows_viewers(self) -> bool:
+        return self._allowance >= _OFF
 
     @property
     def batch_seconds(self) -> float:
@@ -134,7 +138,8 @@ def _shortages(load: Load) -> list[_Shortage]:
     if load.requests_per_second > _LOADS_THE_MACHINE:
         waiting = max(load.log_delay, load.origin_queue) / _LONGEST_CPU_WAIT
         if load.idle_share < _LEAST_IDLE:
-            shortages.append(_Shortage(waiting, _OFF, "the machine's CPU is fully used"))
+            # With no CPU to spare the allowance never rises, however short the waits are.
+            shortages.append(_Shortage(max(1.0, waiting), _COUNTING, "the machine's CPU is fully used"))
             return shortages
         shortages += [
             _Shortage(load.log_delay / _LONGEST_LOG_DELAY, _OFF, "the observer cannot keep up (see --observers)"),
