@@ -1,6 +1,7 @@
 """The observer's main loop, which never blocks: read the log, send what is due, and tidy once a second."""
 
 import math
+import re
 import time
 from functools import partial
 
@@ -35,6 +36,7 @@ from tiled_dash.video import TiledVideo
 _BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS = 0.004, 0.025
 _CACHE_INDEX_ENTRIES = 200_000  # for all active videos together; one stands for a segment with all its tiles
 _HISTORY_SECONDS = 120.0
+_OF_SEGMENTS = re.compile(rf"^[{Kind.SERVED}{Kind.BUNDLED}{Kind.MIRRORED}{Kind.FETCHED}]\t.*\n", re.MULTILINE)
 
 
 class Observer:
@@ -75,24 +77,16 @@ class Observer:
         self._limits = None
         if node.shard_count > 1:
             self._limits = SharedLimits(node, self.engine, self._prefetches.rate_limit, self.manifests, self.started)
-        self._last_line = self._tidied = 0.0
+        self._last_line = self._next_read = self._tidied = 0.0
         self._history_saved = self.started
         self.manifests.restore()
 
     def step(self) -> None:
-        lines, now = self._tail.read(), time.time()
+        now = time.time()
+        if self._tail.behind or not 0 < self._next_read - now < 1:
+            self._read_log()
         if self._limits:
             self._limits.exchange(now)
-            lines = self._take_copies(lines, now)
-        if lines:
-            self.meter.read(lines)
-            kept, dropped = self._follower.gate.sift(lines, now)
-            if dropped:
-                self.meter.note_shed(lines, kept)
-            lines = kept
-        if lines:
-            self._last_line = now
-            self._take_all(lines, now)
         if self._load.is_due(now):
             self.admission.update(self._load.measure(self.dispatcher.planning_delay(now), now))
         self._live.step(now)
@@ -102,7 +96,28 @@ class Observer:
         if abs(now - self._tidied) > 1:
             self._tidy(now)
         poll = _BUSY_POLL_SECONDS if now - self._last_line < 2 else _IDLE_POLL_SECONDS
-        self.main.run_calls(0 if self._tail.behind else max(0.0, min(poll, self.dispatcher.next_due - now)))
+        wait = min(max(poll, min(self._next_read - now, 1.0)), self.dispatcher.next_due - now)
+        self.main.run_calls(0 if self._tail.behind else max(0.0, wait))
+
+    def _read_log(self) -> None:
+        lines, now = self._tail.read(), time.time()
+        due, self._next_read = self._next_read, now + self.admission.batch_seconds / 2
+        if self._limits:
+            lines = self._take_copies(lines, now)
+        if not lines:
+            return
+        self._last_line = now
+        self.meter.read(lines)
+        kept, _ = self._follower.gate.sift(lines, now)
+        if kept:
+            self._load.note(kept, min(due, now), now)
+        if not self.admission.follows_viewers:
+            kept = _OF_SEGMENTS.sub("", kept)
+        if len(kept) < len(lines):
+            self.meter.note_shed(lines, kept)
+        for line in kept.split("\n")[:-1]:
+            if request := parse_line(line):
+                self._take(request, now)
 
     def _take_copies(self, lines: str, now: float) -> str:
         """Gives the lines that are this shard's to count."""
@@ -115,12 +130,6 @@ class Observer:
             elif request := parse_line(line.removeprefix(COPY_MARK)):
                 self._take(request, now, again=True)
         return "".join(own)
-
-    def _take_all(self, lines: str, now: float) -> None:
-        requests = [request for line in lines[:-1].split("\n") if (request := parse_line(line))]
-        self._load.note(requests, now)
-        for request in requests:
-            self._take(request, now)
 
     def _take(self, request: Request, now: float, *, again: bool = False) -> None:
         kind = request.kind

@@ -1,4 +1,5 @@
 from collections import Counter
+from itertools import pairwise
 
 import pytest
 
@@ -58,7 +59,7 @@ def test_unlikely_prefetches_go_first_then_prediction_then_the_next_segment_then
     assert not any(served[Service.PREDICTION] and served[Service.NONE] for _, served in states)
     for service in (Service.PREDICTION, Service.NONE):
         counts = [served[service] for _, served in states]
-        assert max(abs(later - earlier) for earlier, later in zip(counts, counts[1:], strict=False)) < 15
+        assert max(abs(later - earlier) for earlier, later in pairwise(counts)) < 15
     assert states[-1][1] == {Service.NONE: 100}
 
 
