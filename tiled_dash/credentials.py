@@ -19,6 +19,7 @@ _JWT = re.compile(r"eyJ[\w-]{8}")
 _UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 _LONG_HEX = re.compile(r"[0-9a-f]{20}", re.IGNORECASE)
 _LONG_RUN = re.compile(r"[A-Za-z0-9+_-]{20,}")
+_WORTH_A_LOOK = re.compile(r"[@=%]|eyJ|[A-Za-z0-9+_-]{20}")  # each pattern above needs one of these
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+")
 _ARGUMENT_NAME = re.compile(r"[\w.\[\]-]{1,40}")
 _SHORTEST_MEAN_WORD = 2.65  # characters; random base64 falls into "words" of about 1.9
@@ -27,8 +28,9 @@ _SHORTEST_MEAN_WORD = 2.65  # characters; random base64 falls into "words" of ab
 def masked(url: str) -> str:
     """A URL or a request target, without its query's values or the parts of its path that look like tokens."""
     path, mark, query = url.partition("?")
-    path = _USER.sub(rf"\1{MASK}@", path)
-    path = "/".join(MASK if looks_like_token(segment) else segment for segment in path.split("/"))
+    if _WORTH_A_LOOK.search(path):
+        path = _USER.sub(rf"\1{MASK}@", path)
+        path = "/".join(MASK if looks_like_token(segment) else segment for segment in path.split("/"))
     return path + mark + "&".join(map(_masked_argument, query.split("&")))
 
 

@@ -14,7 +14,8 @@ _SPOOLED = re.compile(
     r'^(\S+ - - \[[^\]"\n]+\]) "([^"\n]*)"( \d{3} \d+ )"([^"\n]*)"( "[^"\n]*") (\S+) ([\d.]+) (\S*) ([-\d.,: ]+)$',
     re.MULTILINE,
 )
-_REQUEST = re.compile(r"([A-Z]{1,16} )?(.*?)( HTTP/\d\.\d)?")
+_REQUEST = re.compile(r"([A-Z]{1,16} )?(.*)")
+_PROTOCOLS = (" HTTP/1.0", " HTTP/1.1", " HTTP/2.0")
 _FROM_THE_CACHE = ("HIT", "UPDATING")
 _OWN_PATHS = "/_viewahead/"
 
@@ -31,15 +32,18 @@ def _line(
     waited = "-" if cache in _FROM_THE_CACHE else waits.rpartition(" ")[2]
     if _OWN_PATHS in request or (cache == "MISS" and waited == "-"):
         cache = "-"
-    request, referer = _masked_request(request), _masked_referer(referer)
+    request, referer = _masked_request(request), _masked(referer)
     return f'{start} "{request}"{outcome}"{referer}"{agent} {cache} {took} {waited} {host or "-"}\n'
 
 
 def _masked_request(request: str) -> str:
     parts = _REQUEST.fullmatch(request)
     assert parts
-    method, target, protocol = parts.groups("")
-    return f"{method}{masked(target)}{protocol}"
+    method, rest = parts.groups("")
+    target, protocol = (rest[:-9], rest[-9:]) if rest.endswith(_PROTOCOLS) else (rest, "")
+    path, mark, query = target.partition("?")
+    return f"{method}{_masked(path)}{_masked(mark + query)}{protocol}"
 
 
-_masked_referer = lru_cache(1024)(masked)
+# Viewers share paths, and each keeps to one query.
+_masked = lru_cache(2048)(masked)
