@@ -6,6 +6,7 @@ from typing import Any
 
 import requests
 
+from edge_app.settings import values
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system.downloads import direct
 from viewahead.output import root_cause
@@ -18,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="http://127.0.0.1:8081",
         help="The edge's admin listener. Default: %(default)s. Its token is read from VIEWAHEAD_ADMIN_TOKEN.",
     )
+    parser.add_argument("--site", metavar="HOST", help="Only this site, where the edge has several: its first host.")
 
 
 def call(admin: str, path: str, content: Any = None) -> requests.Response:
@@ -35,3 +37,11 @@ def call(admin: str, path: str, content: Any = None) -> requests.Response:
     if not reply.ok:
         raise ViewaheadError(f"the edge answered {reply.status_code}: {reply.text.strip()[:200]}")
     return reply
+
+
+def site_name(text: str) -> str:
+    """As the admin side has it: empty for the site of any other host."""
+    try:
+        return "" if (host := values.site_host(text)) == values.ANY_HOST else host
+    except ValueError as error:
+        raise ViewaheadError(f"--site must be {error}") from None

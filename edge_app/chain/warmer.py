@@ -5,27 +5,39 @@ HTTP that a general client would take five times the CPU.
 """
 
 import asyncio
+import resource
 import threading
 import time
 from collections import deque
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import cast
 
 import uvloop
 
 from edge_app.chain.messages import Route
 
-MAX_CONNECTIONS = 512  # to one node: the most prefetches that a worker has in flight
+MAX_CONNECTIONS = 512  # for one site of one node: the most prefetches that a worker has in flight
 MAX_WAITING = 20_000
 USUAL_PATIENCE = 0.5  # seconds
 _CONNECT_SECONDS = 2.0
 _IDLE_SECONDS = 30.0  # less than NGINX waits, so that a request never meets a closing connection
 
+_Listener = tuple[str, int, str]
+
+
+def _listener(route: Route) -> _Listener:
+    """With the site's key, so that one whose origin is silent holds no connection that another needs."""
+    return route.warm_host, route.warm_port, route.warm_key
+
 
 class Warmer:
     def __init__(self) -> None:
+        with suppress(ValueError, OSError):  # the usual 1,024 files would not do for two sites
+            _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
         self._loop = uvloop.new_event_loop()
-        self._pools: dict[tuple[str, int], _Pool] = {}
+        self._pools: dict[_Listener, _Pool] = {}
         self._loop.call_soon(self._close_idle)
         threading.Thread(target=self._loop.run_forever, name="warmer", daemon=True).start()
 
@@ -37,18 +49,18 @@ class Warmer:
             for target, span in targets
             if target.isprintable() and " " not in target
         ]
-        self._loop.call_soon_threadsafe(self._enqueue, (route.warm_host, route.warm_port), requests, patience)
+        self._loop.call_soon_threadsafe(self._enqueue, _listener(route), requests, patience)
 
     def take_dropped(self, route: Route) -> int:
         """How many were dropped since the last call."""
-        if (pool := self._pools.get((route.warm_host, route.warm_port))) is None:
+        if (pool := self._pools.get(_listener(route))) is None:
             return 0
         new = pool.dropped - pool.dropped_taken
         pool.dropped_taken += new
         return new
 
-    def _enqueue(self, address: tuple[str, int], requests: list[bytes], patience: float) -> None:
-        pool = self._pools.get(address) or self._pools.setdefault(address, _Pool(address))
+    def _enqueue(self, listener: _Listener, requests: list[bytes], patience: float) -> None:
+        pool = self._pools.get(listener) or self._pools.setdefault(listener, _Pool(listener[:2]))
         deadline = time.monotonic() + patience
         pool.waiting.extend((deadline, request) for request in requests)
         pool.dispatch()

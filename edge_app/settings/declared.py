@@ -252,11 +252,17 @@ class Settings:
         values.endpoint, "127.0.0.1:0", "HOST:PORT", "The same for the transcoder of viewport streams."
     )
     sites: tuple[Site, ...] = ()
+    hosts: tuple[str, ...] = ()
+    """In the settings of one site, the names that choose it."""
 
     def __post_init__(self) -> None:
         if self.origin:
             backups = tuple(replace(each, name=self.origin_host) for each in self.backup_origins or ())
-            object.__setattr__(self, "origin", replace(self.origin, name=self.origin_host, backups=backups))
+            # A pattern may also cover names that do not lead to the edge.
+            exact = [host for host in self.hosts if not host.startswith(ANY_HOST)]
+            names = tuple(name for host in exact for name in (host, f"{host}:{self.listen.port}"))
+            origin = replace(self.origin, name=self.origin_host, backups=backups, edge_names=names)
+            object.__setattr__(self, "origin", origin)
 
     @property
     def served_sites(self) -> tuple[Site, ...]:
@@ -274,7 +280,7 @@ class Settings:
         """As if it were the only one."""
         # Another origin's backups hold other files.
         backups = None if "origin" in site.own else self.backup_origins
-        changes: dict[str, Any] = {"backup_origins": backups, **site.own, "sites": ()}
+        changes: dict[str, Any] = {"backup_origins": backups, **site.own, "sites": (), "hosts": site.hosts}
         return replace(self, **changes)
 
     @property

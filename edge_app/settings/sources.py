@@ -64,6 +64,8 @@ def as_texts(settings: Settings) -> dict[str, Any]:
         texts["site"] = [
             (site.hosts, {name: _as_text(name, value) for name, value in site.own.items()}) for site in settings.sites
         ]
+    if settings.hosts:
+        texts["hosts"] = settings.hosts
     return texts
 
 
@@ -72,7 +74,7 @@ def from_texts(texts: Mapping[str, Any]) -> Settings:
         Site(tuple(hosts), {name: _read(name, text, name) for name, text in own.items()})
         for hosts, own in texts.get("site", ())
     )
-    return replace(read_settings(texts, {}), sites=sites)
+    return replace(read_settings(texts, {}), sites=sites, hosts=tuple(texts.get("hosts", ())))
 
 
 def _as_text(name: str, value: object) -> str:

@@ -66,6 +66,8 @@ class Origin:
     """What it calls itself, with or without a port, where that is not the host by which it is reached."""
     backups: tuple["Origin", ...] = ()
     """Servers with the same files, each asked if those before it fail."""
+    edge_names: tuple[str, ...] = ()
+    """What players call the edge in its place, with and without its port."""
 
     @property
     def with_backups(self) -> tuple["Origin", ...]:

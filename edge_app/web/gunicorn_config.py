@@ -2,7 +2,7 @@
 
 preload_app = True  # loaded before the ports are bound, so an open port means a ready app
 workers = 1
-threads = 64  # a relayed manifest holds one for as long as the origin takes
+threads = 256  # four sites' shares: see relay.py
 keepalive = 30  # longer than NGINX keeps an idle connection to the app
 graceful_timeout = 1
 loglevel = "warning"

@@ -4,9 +4,10 @@ import gzip
 import hashlib
 import os
 import re
+import threading
 import uuid
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
@@ -26,6 +27,8 @@ from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 
 _OF_THE_LAST_HOP = {"connection", "transfer-encoding", "content-length", "content-encoding", "date", "server"}
 _INBOX_LIMIT = 256  # files; more mean that the observer is not there to take them
+_THREADS_OF_A_SITE = 64
+_AWAKE_SECONDS = 0.15  # as long as NGINX waits before it goes to the origin itself
 _KEY_SHAPE = re.compile(r"[0-9a-f]{32}")
 _GO_DIRECT = 502  # on which NGINX fetches the manifest itself
 
@@ -52,9 +55,22 @@ def _site_app(node: Node) -> Flask:
     app, listener = Flask(__name__, static_folder=None), PrivateListener(node)
     passed_on = (*node.viewer_headers, "Via")
 
+    # A relayed manifest holds a thread for as long as the origin takes. A silent origin must leave some to other sites.
+    threads = threading.Semaphore(_THREADS_OF_A_SITE)
+
+    @contextmanager
+    def own_thread(patience: float) -> Iterator[None]:
+        if not threads.acquire(timeout=patience):
+            abort(_GO_DIRECT)
+        try:
+            yield
+        finally:
+            threads.release()
+
     @app.get("/awake")
     def awake() -> tuple[str, int]:
-        return "", 418 if "X-Viewahead-Then-Check" in request.headers else 204
+        with own_thread(_AWAKE_SECONDS):
+            return "", 418 if "X-Viewahead-Then-Check" in request.headers else 204
 
     @app.get("/tile")
     def tile() -> tuple[str, int]:
@@ -70,11 +86,13 @@ def _site_app(node: Node) -> Flask:
         )
         return "", 204
 
+    relayed = own_thread(node.settings.fetch_timeout)
     videos, live = RequesterVideos(node), LiveManifests()
     credentials = ("Cookie", "Authorization", *(node.settings.pass_headers or ()))
-    app.add_url_rule("/segment", view_func=bundles.view(node, videos))
+    app.add_url_rule("/segment", view_func=relayed(bundles.view(node, videos)))
 
     @app.get("/manifest")
+    @relayed
     def manifest() -> AnyResponse:
         target = request.headers.get("X-Viewahead-Target", "")
         forwarded = {name: request.headers[name] for name in passed_on if name in request.headers}

@@ -2,6 +2,8 @@
 
 import socket
 import ssl
+from contextlib import ExitStack
+from urllib.parse import urlsplit
 
 import pytest
 import requests
@@ -9,7 +11,7 @@ import requests
 from benchmarks.support.certificates import Certificate
 from tests.support.manifests import body_of, grid_mpd
 from tests.support.sites import under_host, write_config
-from tests.support.stack import ScriptedOrigin, free_port, running_edge
+from tests.support.stack import ScriptedOrigin, eventually, free_port, running_edge
 from tile_player.origin.delayed_origin import Answer
 
 BUNDLE = "/_viewahead/segment{}manifest.mpd?time=4&qualities=" + ",".join("0" * 24)
@@ -29,6 +31,7 @@ def edge(origin, other_origin, tmp_path_factory):
         folder / "edge.toml",
         {"host": ["concerts.example", "*.concerts.example"]},
         {"host": "twin.example", "predictor": "none"},
+        {"host": "silent.example", "origin": other_origin.url},
         {
             "host": "Sport.Example",
             "origin": other_origin.url,
@@ -115,6 +118,47 @@ def test_a_manifest_is_pointed_at_the_edge_only_where_it_names_its_own_sites_ori
     for site in (concerts, sport):
         site.serve("manifest.mpd", f"<MPD>{urls}</MPD>")
         assert site.get("manifest.mpd?token=good").text == f"<MPD>{urls.replace(site.origin.url, '')}</MPD>"
+
+
+def test_a_manifest_that_names_its_site_is_prefetched(concerts, edge):
+    kept = "<BaseURL>http://concerts.example:1/</BaseURL><BaseURL>http://twin.example/</BaseURL>"
+    kept += "<BaseURL>http://www.concerts.example/</BaseURL><BaseURL>http://concerts.example.org/</BaseURL>"
+    concerts.serve("others.mpd", f"<MPD>{kept}</MPD>")
+    assert concerts.get("others.mpd").text == f"<MPD>{kept}</MPD>"
+    for number, start in enumerate(("https://Concerts.example", edge.url.replace("127.0.0.1", "concerts.example"))):
+        media = f"{start}{concerts.folder}{number}/t{{tile}}-q{{quality}}-$Number$.m4s"
+        concerts.serve(f"{number}.mpd", grid_mpd(30, media=media))
+        assert start not in concerts.get(f"{number}.mpd").text
+        concerts.await_prefetch(f"{number}/t0-q0-1.m4s")
+
+
+def test_a_silent_origin_leaves_other_sites_their_manifests(concerts, other_origin, edge):
+    """More requests than the app has threads."""
+    silent = under_host("silent.example", other_origin, edge)
+    silent.serve("", Answer(503, delay=8))
+    concerts.serve("manifest.mpd", f"<MPD><BaseURL>{concerts.origin.url}/v/</BaseURL></MPD>")
+    with ExitStack() as held:
+        for number in range(1, 281):
+            link = held.enter_context(socket.create_connection(("127.0.0.1", urlsplit(edge.url).port)))
+            link.sendall(f"GET {silent.folder}{number}.mpd HTTP/1.1\r\nHost: silent.example\r\n\r\n".encode())
+            if number % 40 == 0:
+                eventually(lambda number=number: len(silent.asked()) >= min(number, 64) + max(0, number - 120))
+        eventually(lambda: "<BaseURL>/v/" in concerts.get("manifest.mpd").text, seconds=3)
+
+
+def test_purging_and_exporting_take_a_site(concerts, twin, edge, command, tmp_path):
+    for site in (concerts, twin):
+        site.serve("manifest.mpd", grid_mpd(30))
+        site.get("manifest.mpd")
+        site.get("a.m4s")
+    admin, path = f"--admin={edge.admin_url}", f"{twin.folder}manifest.mpd"
+    eventually(lambda: [each["path"] for each in edge.admin("/api/videos")].count(path) == 2)
+    export = ("export", path, admin, f"--out={tmp_path}/views.csv")
+    assert command(*export).refused("the sites concerts.example, twin.example each have")
+    assert command(*export, "--site=twin.example").refused("has learned nothing yet")
+    assert command("purge", "/", admin, "--site=other.example").refused("no site is named")
+    assert command("purge", f"{twin.folder}a", admin, "--site=Twin.example.", "--json").json()["files"] == 1
+    assert [cache(site.get("a.m4s")) for site in (concerts, twin)] == ["HIT", "MISS"]
 
 
 def test_a_prefetch_warms_its_own_site_alone(concerts, twin):

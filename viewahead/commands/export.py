@@ -1,6 +1,6 @@
 import argparse
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system.files import write_atomically
@@ -15,10 +15,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    known = admin_client.call(arguments.admin, "/api/videos").json()
-    if not (matching := [each["id"] for each in known if unquote(each["path"]) == unquote(arguments.video)]):
+    query = "" if arguments.site is None else f"?site={quote(admin_client.site_name(arguments.site))}"
+    known = admin_client.call(arguments.admin, f"/api/videos{query}").json()
+    if not (matching := [each for each in known if unquote(each["path"]) == unquote(arguments.video)]):
         raise ViewaheadError(f"the edge knows no video at {arguments.video}: its dashboard lists those that it does")
-    table = admin_client.call(arguments.admin, f"/api/videos/{matching[0]}/views.csv").content
+    if len(sites := sorted({each.get("site") or "*" for each in matching})) > 1:
+        raise ViewaheadError(f"the sites {', '.join(sites)} each have {arguments.video}: choose one with --site")
+    table = admin_client.call(arguments.admin, f"/api/videos/{matching[0]['id']}/views.csv").content
     if not (viewers := len({line.partition(b",")[0] for line in table.splitlines()[1:]})):
         raise ViewaheadError(f"the edge has learned nothing yet of the audience of {arguments.video}")
     write_atomically(arguments.out, table)

@@ -16,6 +16,8 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.prefix.startswith("/"):
         raise ViewaheadError(f"the path must start with a slash, unlike {arguments.prefix!r}")
     wanted = {"prefix": quote(arguments.prefix, safe="%/:@!$&'()*+,;="), "forget": arguments.forget}
+    if arguments.site is not None:
+        wanted["site"] = admin_client.site_name(arguments.site)
     result = admin_client.call(arguments.admin, "/api/purge", wanted).json()
     if arguments.json:
         output.print_json(result)

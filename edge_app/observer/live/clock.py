@@ -45,8 +45,7 @@ def _ask_clock(listener: PrivateListener, target: str, *, by_date: bool) -> floa
 
 
 def _on_origin(node: Node, url: str) -> str | None:
-    origin = node.origin
-    roots = [EDGE, *(f"{origin.scheme}://{authority}{origin.prefix}" for authority in origin.authorities)]
+    roots = [EDGE, *(spelling for spelling in node.origin.spellings if "://" in spelling)]
     return next((url.removeprefix(root) for root in roots if url.startswith(f"{root}/")), None)
 
 

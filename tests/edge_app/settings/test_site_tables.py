@@ -42,6 +42,7 @@ def test_a_sites_processes_learn_nothing_of_the_others(read):
     a, b = sites_of(read(ORIGIN + A + B + 'origin_header = ["X-Key: hunter2"]')).values()
     assert "hunter2" not in str(a.environment())
     assert a.name == b.name
+    assert from_texts(json.loads(json.dumps(as_texts(a.settings)))) == a.settings
     for name in ("namespace", "videos", "inbox", "request_log", "history_file", "reports_list"):
         assert getattr(a, name) != getattr(b, name)
     assert a.key("warm") != b.key("warm")
