@@ -12,16 +12,29 @@ _SAMPLED_FILES = 1000
 _KEY = re.compile(rb"\nKEY: (\S+) (\S*)[^\n]*\n")
 
 
-def _entries(cache: Path) -> Iterator[os.DirEntry[str]]:
-    for folder in cache.iterdir() if cache.is_dir() else ():
-        with suppress(OSError), os.scandir(folder) as files:
-            yield from (file for file in files if "." not in file.name)  # one with a dot is still being written
+def folders(cache: Path) -> list[Path]:
+    return list(cache.iterdir()) if cache.is_dir() else []
+
+
+def is_unfinished(entry: os.DirEntry[str]) -> bool:
+    """NGINX is still writing it, or was when it ended."""
+    return "." in entry.name
+
+
+def entries_in(folder: Path, *, unfinished: bool = False) -> Iterator[os.DirEntry[str]]:
+    with suppress(OSError), os.scandir(folder) as files:
+        yield from (file for file in files if unfinished or not is_unfinished(file))
+
+
+def entries(cache: Path, *, unfinished: bool = False) -> Iterator[os.DirEntry[str]]:
+    for folder in folders(cache):
+        yield from entries_in(folder, unfinished=unfinished)
 
 
 def purge(cache: Path, chosen: Callable[[str], bool], before: float) -> tuple[int, int]:
     """Deletes what was stored before this time and whose URL at the origin is chosen. Gives files and bytes."""
     files = size = 0
-    for entry in _entries(cache):
+    for entry in entries(cache):
         with suppress(FileNotFoundError), open(entry, "rb") as file:
             status, key = os.fstat(file.fileno()), _KEY.search(file.read(16384))
             if key and status.st_mtime <= before and chosen(key[1].decode("latin-1")):
@@ -33,11 +46,11 @@ def purge(cache: Path, chosen: Callable[[str], bool], before: float) -> tuple[in
 
 def measure(cache: Path) -> int:
     """Bytes. Names are hashes, so the first of the 256 folders stand for all once they hold enough files."""
-    files = size = folders = 0
-    while folders < 256 and files < _SAMPLED_FILES:
-        with suppress(OSError), os.scandir(cache / f"{folders:02x}") as entries:
-            for entry in entries:
+    files = size = sampled = 0
+    while sampled < 256 and files < _SAMPLED_FILES:
+        with suppress(OSError), os.scandir(cache / f"{sampled:02x}") as sample:
+            for entry in sample:
                 with suppress(FileNotFoundError):
                     files, size = files + 1, size + entry.stat().st_size
-        folders += 1
-    return size * 256 // folders
+        sampled += 1
+    return size * 256 // sampled

@@ -103,6 +103,7 @@ OF_PROCESSES = (
     ("process_restarts_total", "counter", "restarts", "Times that the supervisor has started it again."),
     ("process_memory_bytes", "gauge", "memory_bytes", "Resident memory, its own workers' included."),
     ("process_cpu_seconds_total", "counter", "cpu_seconds", "CPU time, its own workers' included."),
+    ("process_reload_refused", "gauge", "reload_refused", "1 while it runs on old settings, the last reload refused."),
 )
 
 

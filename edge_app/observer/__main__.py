@@ -21,6 +21,7 @@ def main() -> None:
     start_answering(observer)
     collect_seldom()
     while not stopping:
+        observer.follow_reloads()
         observer.step()
         if observer.dispatcher.connected:
             heartbeat.beat()

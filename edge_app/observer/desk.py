@@ -20,6 +20,7 @@ def start_answering(observer: Observer) -> None:
 
             def work() -> None:
                 try:
+                    observer.follow_reloads()
                     outcome.set_result(QUESTIONS[question](observer, **arguments))
                 except Exception as error:  # raised again on the asker's thread: the main loop must go on
                     outcome.set_exception(error)

@@ -55,14 +55,9 @@ class Dispatcher:
     ) -> None:
         self._engine, self._meter, self._main, self._video_of = engine, meter, main, video_of
         self._client, self._celery = broker.connect(node.redis_url), broker.celery_app(node.redis_url)
-        warm = node.settings.warm_listen
-        host = node.settings.warm_host or warm.reachable.host
-        self._route = Route(host, warm.port, node.key("warm"), f"{broker.NAMESPACE}:{node.reports_list}")
-        self._own_route = self._route._replace(warm_host=warm.reachable.host)
+        self.configure(node)
         self._warmer: Warmer | None = None
-        self._model = Blob.of(read_bytes(node.settings.model)) if node.settings.model else None
-        self._most_in_flight = (node.settings.workers or 1) + 1
-        self._sending = Background(main, "sending", most_waiting=self._most_in_flight)
+        self._sending = Background(main, "sending")
         self._in_flight: dict[int, _Sent] = {}
         self._published: dict[str, float] = {}
         self._serials = count(time.time_ns())  # a report meant for the observer before this one matches none
@@ -77,6 +72,14 @@ class Dispatcher:
         self._updated: deque[WorkerCopy] = deque(maxlen=_MOST_READ_AHEAD)
         self.connected = False
         threading.Thread(target=self._listen, name="reports", daemon=True).start()
+
+    def configure(self, node: Node) -> None:
+        warm = node.settings.warm_listen
+        host = node.settings.warm_host or warm.reachable.host
+        self._route = Route(host, warm.port, node.key("warm"), f"{broker.NAMESPACE}:{node.reports_list}")
+        self._own_route = self._route._replace(warm_host=warm.reachable.host)
+        self._most_in_flight = (node.settings.workers or 1) + 1
+        self._model = Blob.of(read_bytes(node.settings.model)) if node.settings.model else None
 
     @property
     def next_due(self) -> float:

@@ -47,6 +47,15 @@ class Follower:
         # A player's first requests can be served before its manifest has been read.
         self._early: deque[Request] = deque(maxlen=8192)
 
+    def reconfigure(self, before: Settings) -> None:
+        settings = self._settings
+        self._mirrored = settings.observe == "mirror"
+        self._hints.configure(settings)
+        if settings.record != before.record:
+            if self.recorder:
+                self.recorder.flush()
+            self.recorder = Recorder(settings.record, self._manifests.writing) if settings.record else None
+
     def follow(self, request: Request, now: float, *, again: bool = False) -> None:
         target, cmcd = split_cmcd(request.target) if "CMCD=" in request.target else (request.target, request.cmcd)
         told = read_cmcd(cmcd) if cmcd else None

@@ -59,14 +59,17 @@ class _Prefetch:
 class Hints:
     def __init__(self, settings: Settings, counts: Counts, budget: Budget, order: Callable[[str, str], None]) -> None:
         """`order` is given the request target and the Range of each prefetch."""
-        assert settings.origin
-        self._origin, self._ignored = settings.origin, settings.ignore_query or ()
-        self._enabled = settings.predictor != "none"
+        self.configure(settings)
         self._counts, self._budget, self._order = counts, budget, order
         self._accounts: OrderedDict[str, _Account] = OrderedDict()
         self._failed: dict[tuple[str, str], float] = {}
         self.recent: OrderedDict[_CacheKey, _Prefetch] = OrderedDict()
         """Prefetches ordered here, the oldest first. While there is none, `asked` and `warmed` need not be called."""
+
+    def configure(self, settings: Settings) -> None:
+        assert settings.origin
+        self._origin, self._ignored = settings.origin, settings.ignore_query or ()
+        self._enabled = settings.predictor != "none"
 
     def take(
         self, request: Request, target: str, told: ClientData | None, urls: UrlMap | None, now: float

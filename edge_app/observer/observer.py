@@ -1,5 +1,6 @@
 """The observer's main loop, which never blocks: read the log, send what is due, and tidy once a second."""
 
+import logging
 import math
 import re
 import time
@@ -25,13 +26,18 @@ from edge_app.observer.peers import Peers
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.observer.shards.histories import take_over_histories
 from edge_app.observer.shards.limits import SharedLimits
+from edge_app.reloaded_settings import ReloadedSettings, update_in_place
 from edge_app.request_log import COPY_MARK, Kind, Request, parse_line
+from edge_app.settings.declared import Settings
 from prediction.following.accounting import account_for_unused
 from prediction.following.cache_index import WASTED_AFTER_SECONDS
 from prediction.following.engine import Engine, Policy
 from prediction.following.video_state import VideoState
 from tiled_dash.cmcd import split_cmcd
+from tiled_dash.errors import ViewaheadError
 from tiled_dash.video import TiledVideo
+
+log = logging.getLogger(__name__)
 
 _BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS = 0.004, 0.025
 _CACHE_INDEX_ENTRIES = 200_000  # for all active videos together; one stands for a segment with all its tiles
@@ -39,13 +45,15 @@ _HISTORY_SECONDS = 120.0
 _OF_SEGMENTS = re.compile(rf"^[{Kind.SERVED}{Kind.BUNDLED}{Kind.MIRRORED}{Kind.FETCHED}]\t.*\n", re.MULTILINE)
 
 
+def _policy(settings: Settings) -> Policy:
+    cap = settings.origin_mbps * 125_000 if settings.origin_mbps else math.inf
+    return Policy(settings.predictor, settings.horizon, settings.overfetch, cap, settings.max_viewers)
+
+
 class Observer:
     def __init__(self, node: Node) -> None:
         self.node, self.started, settings = node, time.time(), node.settings
-        cap = settings.origin_mbps * 125_000 if settings.origin_mbps else math.inf
-        self.engine = Engine(
-            Policy(settings.predictor, settings.horizon, settings.overfetch, cap, settings.max_viewers)
-        )
+        self.engine, self._reloaded = Engine(_policy(settings)), ReloadedSettings(node)
         self.main, self.meter = MainThread(), Meter()
         self._tail = LogTail(node.observer_log, self.meter.read_only)
         listeners = Listeners(self._opened, self._updated, lambda: self._follower.retry_early(time.time()))
@@ -80,6 +88,18 @@ class Observer:
         self._last_line = self._next_read = self._tidied = 0.0
         self._history_saved = self.started
         self.manifests.restore()
+
+    def follow_reloads(self) -> None:
+        """Most parts read `node.settings` as they work. These keep something made of them."""
+        if newer := self._reloaded.take_own_site():
+            before = update_in_place(self.node.settings, newer.settings)
+            self.engine.change_policy(_policy(newer.settings))
+            self.manifests.reconfigure()
+            self._follower.reconfigure(before)
+            try:
+                self.dispatcher.configure(self.node)
+            except ViewaheadError as error:  # the file has gone since the supervisor checked it
+                log.warning("the old model stays: %s", error)
 
     def step(self) -> None:
         now = time.time()

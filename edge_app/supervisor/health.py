@@ -13,6 +13,7 @@ from edge_app.node import Node
 REPORT_SECONDS = 2.0
 _STALE_REPORT_SECONDS = 3 * REPORT_SECONDS
 _LONGEST_GAP_SECONDS = 1.0  # a supervisor that has not looked for longer was itself held up
+_KEYS = {"name", "up", "state", "pid", "restarts", "memory_bytes", "cpu_seconds"}
 _HEALTHY, _WAITING = 0o600, 0o400  # the file's time and mode say all, so a full disk does not silence a process
 
 
@@ -32,6 +33,10 @@ class Heartbeat:
         with suppress(OSError):
             self._file.touch()
             os.utime(self._file, (0, 0))
+
+    def remove(self) -> None:
+        with suppress(OSError):
+            self._file.unlink()
 
     def beat(self) -> None:
         self._mark(_HEALTHY)
@@ -70,10 +75,23 @@ def report_file(node: Node) -> Path:
 
 
 def write_health(node: Node, processes: list[dict[str, Any]]) -> None:
-    file = report_file(node)
-    with suppress(OSError):
-        file.with_suffix(".draft").write_text(json.dumps(processes))
-        file.with_suffix(".draft").replace(file)
+    file, content = report_file(node), json.dumps(processes).encode()
+    draft = file.with_suffix(".draft")
+    try:
+        draft.write_bytes(content)
+        draft.replace(file)
+    except OSError:  # a full disk, on which the old report's own room can still be written over
+        with suppress(OSError), file.open("r+b", buffering=0) as old:
+            old.write(content.ljust(os.fstat(old.fileno()).st_size))
+
+
+def _read_report(file: Path) -> list[dict[str, Any]]:
+    processes = json.loads(file.read_bytes())
+    if not isinstance(processes, list) or not all(
+        isinstance(each, dict) and each.keys() >= _KEYS for each in processes
+    ):
+        raise ValueError
+    return processes
 
 
 def read_health(node: Node) -> list[dict[str, Any]]:
@@ -81,10 +99,11 @@ def read_health(node: Node) -> list[dict[str, Any]]:
     newest: dict[str, dict[str, Any]] = {}
     reports = []
     for file in node.run.glob("health-*.json"):
-        with suppress(OSError, ValueError):
-            reports.append((file.stat().st_mtime, json.loads(file.read_text())))
+        with suppress(OSError, ValueError, RecursionError):
+            reports.append((file.stat().st_mtime, _read_report(file)))
     for written, processes in sorted(reports, key=lambda report: report[0]):
         silent = time.time() - written > _STALE_REPORT_SECONDS
         for each in processes:
-            newest[each["name"]] = each | {"up": False, "state": "unsupervised"} if silent else each
+            unsupervised = {"up": False, "state": "unsupervised"} if silent else {}
+            newest[each["name"]] = {"reload_refused": False} | each | unsupervised
     return list(newest.values())

@@ -8,6 +8,7 @@ import sys
 from typing import Any
 
 from edge_app.node import Node
+from edge_app.reloaded_settings import ReloadedSettings
 from edge_app.supervisor.health import start_logging
 from edge_app.transcoder.register import Register
 from edge_app.transcoder.session import serve_viewer
@@ -21,10 +22,12 @@ class _Gateway(socketserver.ForkingTCPServer):
 
     def __init__(self, node: Node) -> None:
         self._node, self._register, listener = node, Register(node), node.settings.transcoder_listen
+        self._reloaded = ReloadedSettings(node)
         self.address_family = socket.AF_INET6 if ":" in listener.host else socket.AF_INET
         super().__init__((listener.host, listener.port), socketserver.BaseRequestHandler)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
+        self._node = self._reloaded.take() or self._node
         return len(self.active_children or ()) < len(self._register.sessions()) + _MOST_AT_THE_DOOR
 
     def finish_request(self, request: Any, client_address: Any) -> None:

@@ -31,7 +31,7 @@ class Register:
         return [status for seat in self._seats() if _is_held(seat) and (status := _read(seat.with_suffix(".json")))]
 
     def summary(self) -> dict[str, Any]:
-        counts = dict.fromkeys(VIEWPORT_COUNTERS, 0) | _read(self._folder / "counts.json")
+        counts = dict.fromkeys(VIEWPORT_COUNTERS, 0) | self._counts()
         sessions = self.sessions()
         gauges = {"sessions": len(sessions), "cores_taken": sum(each["cores"] for each in sessions)}
         return {"cores": self._cores, "sessions": sessions, "counts": counts, "gauges": gauges}
@@ -85,8 +85,10 @@ class Register:
             fcntl.flock(turn, fcntl.LOCK_EX)
             yield (added := Counter[str]())
             if added:
-                file = self._folder / "counts.json"
-                write_atomically(file, json.dumps(Counter(_read(file)) + added).encode())
+                write_atomically(self._folder / "counts.json", json.dumps(Counter(self._counts()) + added).encode())
+
+    def _counts(self) -> dict[str, int]:
+        return {name: count for name, count in _read(self._folder / "counts.json").items() if isinstance(count, int)}
 
 
 def _is_held(seat: Path) -> bool:
@@ -101,7 +103,7 @@ def _is_held(seat: Path) -> bool:
 def _read(file: Path) -> Status:
     try:
         return dict(json.loads(file.read_bytes()))
-    except (OSError, ValueError):
+    except (OSError, ValueError, TypeError):
         return {}
 
 

@@ -11,17 +11,27 @@ _HIGHEST_FOR_A_SWING = math.log(40)  # only a lasting debt stops even what is su
 _BURST_SECONDS = 0.5
 
 
+def _first_base(overfetch: float) -> float:
+    return min(_HIGHEST, max(_LOWEST, -1.7 * math.log(max(overfetch, 1e-3)) - 3.9))
+
+
 class Budget:
     """Every byte served earns `overfetch` bytes of waste. A prefetch is waste until a viewer asks for it."""
 
     def __init__(self, overfetch: float, origin_bytes_per_second: float = math.inf) -> None:
         self._overfetch, self._cap = overfetch, origin_bytes_per_second
         self._balance = self._traffic = self._clock = 0.0
-        self._base = min(_HIGHEST, max(_LOWEST, -1.7 * math.log(max(overfetch, 1e-3)) - 3.9))
+        self._base = _first_base(overfetch)
         self.headroom = origin_bytes_per_second * _BURST_SECONDS
         """Bytes that the cap on origin traffic leaves for prefetching just now."""
         self.drawn = 0.0
         """All origin traffic so far."""
+
+    def change_limits(self, overfetch: float, origin_bytes_per_second: float) -> None:
+        if overfetch != self._overfetch:
+            self._overfetch, self._base, self._balance = overfetch, _first_base(overfetch), 0.0
+        if origin_bytes_per_second != self._cap:
+            self._cap, self.headroom = origin_bytes_per_second, origin_bytes_per_second * _BURST_SECONDS
 
     def advance(self, now: float) -> None:
         if (elapsed := now - self._clock) > 0:

@@ -50,15 +50,27 @@ class Engine:
         self.admission = AdmissionControl()
         self.on_crowd_sample: Callable[[str, int, int, int, int, int], None] | None = None
         """Told of the video, the viewer, and what `Crowd.record` was."""
-        predictor = load_predictor(policy.predictor)
-        self._prefetches = predictor is not None
-        self._timing = Timing(policy.horizon, bool(predictor and predictor.eager), self.delay.usual_worst)
+        self._load_predictor()
         self._scheduler = Scheduler(self.admission)
         self._poses = PosePlanner(self._scheduler, self.budget)
         self._audiences: dict[VideoState, set[ViewerSession]] = {}
         self._replans: dict[VideoState, float] = {}
         self._serials = count(1)
         self._unwatched = 0.0
+
+    def _load_predictor(self) -> None:
+        predictor = load_predictor(self.policy.predictor)
+        self._prefetches = predictor is not None
+        self._timing = Timing(self.policy.horizon, bool(predictor and predictor.eager), self.delay.usual_worst)
+
+    def change_policy(self, policy: Policy) -> None:
+        """Every viewer is kept, with all that is known of them."""
+        self.policy = policy
+        self.budget.change_limits(policy.overfetch, policy.origin_bytes_per_second)
+        self._load_predictor()
+        for session in self.sessions.values():
+            if session.reported:
+                session.reported.allowance.overfetch = policy.overfetch
 
     @property
     def overloaded(self) -> bool:
@@ -235,7 +247,12 @@ class Engine:
             for session in sorted(watching, key=lambda session: session.serial):
                 self._scheduler.plan_everything(session, now)
                 self._poses.plan_by(session, now)
-        return self._scheduler.due(self._timing, now, most, self.paused_until)
+        works = self._scheduler.due(self._timing, now, most, self.paused_until)
+        if self._prefetches:
+            return works
+        for job in (job for work in works for job in work.jobs):  # scheduled under an earlier policy
+            self._scheduler.finish(job, now, lost=False)
+        return []
 
     @property
     def next_due_from_poses(self) -> float:

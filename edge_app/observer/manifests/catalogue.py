@@ -26,7 +26,7 @@ class Found(NamedTuple):
 
 class Catalogue:
     def __init__(self, max_videos: int) -> None:
-        self._max_videos, self._weight = max_videos, 0
+        self.max_videos, self._weight = max_videos, 0
         self.videos: dict[str, Video] = {}
         self._by_path: _Index = {}
         self._by_folder: _Index = {}
@@ -85,10 +85,10 @@ class Catalogue:
 
     def surplus(self, newcomer: Video) -> Video | None:
         """The video that has to go, if the catalogue is over a limit. Those never watched go first."""
-        if len(self.videos) <= self._max_videos and self._weight <= MAX_WEIGHT:
+        if len(self.videos) <= self.max_videos and self._weight <= MAX_WEIGHT:
             return None
         others = [video for video in self if video is not newcomer]
-        if len(self.videos) > self._max_videos:
+        if len(self.videos) > self.max_videos:
             return min(others, key=lambda video: (video.watched, video.heard), default=None)
         # A few huge manifests must not push out the many ordinary ones.
         return max(others, key=lambda video: sum(each.version.weight for each in video.lineages.values()), default=None)

@@ -21,7 +21,7 @@ from edge_app.observer.manifests.video import Lineage, Video
 from edge_app.observer.manifests.video_store import VideoStore
 from edge_app.observer.shards.placement import Placement
 from edge_app.private_listener import PrivateListener
-from prediction.following.cache_index import TRUSTED_SECONDS, CacheIndex
+from prediction.following.cache_index import TRUSTED_SECONDS
 from prediction.following.video_state import VideoState
 from tiled_dash.series import SeriesMatcher, timing_of
 from tiled_dash.urls import without_arguments
@@ -108,17 +108,29 @@ class ManifestTracker:
         self._opened(video, video.lineages[version.signature], version)
 
     def _add(self, identifier: str, version: ManifestVersion, client: str) -> Video:
-        settings, state = self._node.settings, None
+        state = None
         if version.video:
-            keyed = partial(without_arguments, names=settings.ignore_query or ())
-            cache = CacheIndex(min(TRUSTED_SECONDS, settings.cache_idle / 2, settings.default_ttl / 2))
-            state = VideoState(identifier, version.video, keyed, cache)
+            state = VideoState(identifier, version.video)
+            self._configure(state)
         video = Video(identifier, version, state)
         if self.placement:
             self.placement.added(identifier)
         log.info("%s: %s", version.name, version.obstacle or "ready to prefetch")
         self._take_version(video, version, client, time.time())
         return video
+
+    def _configure(self, state: VideoState) -> None:
+        settings = self._node.settings
+        state.keyed = partial(without_arguments, names=settings.ignore_query or ())
+        state.cache.trusted_seconds = min(TRUSTED_SECONDS, settings.cache_idle / 2, settings.default_ttl / 2)
+
+    def reconfigure(self) -> None:
+        """The videos stay even if the origin is another, since players go on asking for the same URLs."""
+        self.catalogue.max_videos, self.store.origin = self._node.settings.max_videos, self._node.namespace
+        for video in self.catalogue:
+            if video.state:
+                self._configure(video.state)
+        self.distrust()  # the cache's keys may have changed
 
     def _take_version(self, video: Video, version: ManifestVersion, client: str, now: float) -> Lineage:
         before, key = video.lineage_at(version.target), version.signature

@@ -20,7 +20,7 @@ VERSION = 1
 
 class VideoStore:
     def __init__(self, folder: Path, origin: str) -> None:
-        self.folder, self._origin = folder, origin
+        self.folder, self.origin = folder, origin
 
     def identifiers(self) -> list[str]:
         """The most lately used first."""
@@ -32,10 +32,11 @@ class VideoStore:
         write_atomically(folder / "manifest.mpd", version.manifest)
         if version.indexes:
             write_atomically(folder / "indexes.msgpack", zlib.decompress(version.indexes.packed))
-        about = {"origin": self._origin, "target": version.target}
+        about = {"origin": self.origin, "target": version.target}
         write_atomically(folder / "video.json", dump_stored("video", VERSION, about))
 
     def load(self, identifier: str) -> ManifestVersion | None:
+        """None if it is of another origin, or damaged. Its crowd stays, for when a player next fetches the manifest."""
         folder = self.folder / identifier
         try:
             origin, target = load_stored(
@@ -44,15 +45,16 @@ class VideoStore:
                 VERSION,
                 lambda about: (about["origin"], str(about["target"])),
             )
-        except ViewaheadError as error:
+            if origin != self.origin:
+                return None
+            indexes = _read_indexes(file) if (file := folder / "indexes.msgpack").exists() else ()
+            version = ManifestVersion.read(target, (folder / "manifest.mpd").read_bytes(), indexes)
+            if version.video is None:
+                raise ViewaheadError(version.obstacle)
+        except (OSError, ViewaheadError) as error:
             log.warning("%s is passed over: %s", folder, error)
             return None
-        indexes = unpack(file.read_bytes()) if (file := folder / "indexes.msgpack").exists() else ()
-        return (
-            ManifestVersion.read(target, (folder / "manifest.mpd").read_bytes(), indexes)
-            if origin == self._origin
-            else None
-        )
+        return version
 
     def save_crowd(self, identifier: str, crowd: Crowd) -> None:
         if (self.folder / identifier).is_dir():  # else the video has been dropped meanwhile
@@ -74,3 +76,11 @@ class VideoStore:
 
     def remove(self, identifier: str) -> None:
         shutil.rmtree(self.folder / identifier, ignore_errors=True)
+
+
+def _read_indexes(file: Path) -> tuple[bytes, ...]:
+    with suppress(ValueError, TypeError):
+        indexes = unpack(file.read_bytes())
+        if isinstance(indexes, tuple) and all(isinstance(each, bytes) for each in indexes):
+            return indexes
+    raise ViewaheadError(f"{file.name} is damaged")

@@ -15,7 +15,7 @@ class Allowance:
     """In bytes. All of the viewer's prefetches are charged, so that falling back opens no second budget."""
 
     def __init__(self, overfetch: float, segment_bytes: float) -> None:
-        self._overfetch = overfetch
+        self.overfetch = overfetch
         self.balance = self._advance = _ADVANCE_SEGMENTS * segment_bytes
         self._ordered: dict[int, BitSet] = {}
 
@@ -33,7 +33,7 @@ class Allowance:
             del self._ordered[next(iter(self._ordered))]
 
     def served(self, step: int, track: int, size: int) -> None:
-        earned = self._overfetch * size
+        earned = self.overfetch * size
         if track in self._ordered.get(step, EMPTY):
             self._ordered[step] = self._ordered[step].excluding(track)
             earned += size
