@@ -3,6 +3,8 @@
 A *gaze* numbers a field of view and a direction on a 4° grid. It means the same in every layout.
 """
 
+import cmath
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -34,6 +36,9 @@ YAW_OF, PITCH_OF = (np.append(each, 0).astype(np.float32) for each in (_YAWS[_CO
 _HEIGHT_OF = np.array([height for _, height in _FOVS], np.float32)[_FOV_OF]
 _PRIOR = np.array(list(_FOVS.values()))[_FOV_OF] * (np.exp(-((PITCH_OF[:-1] / 24) ** 2)) + 0.02)  # heads stay level
 _SAMPLES = (np.arange(48) + 0.5) / 48
+_MEAN = np.full(len(_SAMPLES), 1 / len(_SAMPLES), np.float32)  # a product with this is far quicker than mean()
+_FACING = np.exp(1j * np.radians(_YAWS))
+_SCALES = np.array([6, 16, 40], np.float32)[:, None, None]  # degrees
 
 
 class ViewEvidence(NamedTuple):
@@ -62,10 +67,14 @@ class Belief(NamedTuple):
 class GazeTable:
     def __init__(self, layout: Layout) -> None:
         self.layout, (spans, band) = layout, layout.bands
-        yaw, self._pitch, width, self._height = layout.boxes.astype(np.float32)
+        yaw, pitch, width, height = layout.boxes.astype(np.float32)
         self._across = (np.abs(wrap_yaw(yaw - _YAWS[:, None])) - width / 2).astype(np.float32)
-        self._reach = np.stack([_half_widths(span) for span in spans], axis=-1)[..., band]
-        visible = (self._across < self._reach[:, :, None]) & (self._reach[:, :, None] > 0)
+        reach = np.stack([_half_widths(span) for span in spans], axis=-1)[..., band]
+        visible = (self._across < reach[:, :, None]) & (reach[:, :, None] > 0)
+        # What does not depend on yaw is worked out once for each row: a field of view at a pitch.
+        self._reach_by_row, firsts = reach.reshape(-1, len(layout)), np.arange(0, GAZES, len(_YAWS))
+        beyond = np.abs(pitch - PITCH_OF[firsts, None]) - (height + _HEIGHT_OF[firsts, None]) / 2
+        self._beyond, self._vertical_nearness = np.clip(beyond, -45, 60) / 30, (1 - np.tanh(2 * beyond / _SCALES)) / 4
         self.visible = np.vstack([visible.reshape(GAZES, -1), np.zeros(len(layout), bool)])
         """[gaze, tile]"""
         self._words = -(-len(layout) // 64)
@@ -82,10 +91,11 @@ class GazeTable:
         if evidence.pose:
             gazes = nearest_gaze(*evidence.pose) + np.arange(SHAPE[0]) * SHAPE[1] * SHAPE[2]
         masks, sees = self._packed[:, gazes], self._bits(evidence.sees)
-        wrong = np.bitwise_count((masks ^ sees) & (sees | ~self._bits(evidence.within))).sum(axis=0, dtype=np.int16)
+        by_word = np.bitwise_count((masks ^ sees) & (sees | ~self._bits(evidence.within)))
+        wrong = by_word[0] if self._words == 1 else by_word.sum(axis=0, dtype=np.int16)
         # Among small tiles a few are wrong at every gaze, by rounding alone.
         tolerance = max(1.0, evidence.sees.bit_count() / 6) ** 0.5
-        near = np.flatnonzero(wrong <= wrong.min() + int(tolerance - 0.2))
+        near = np.flatnonzero(wrong <= int(wrong.min()) + int(tolerance - 0.2))
         cost = 3.0 * wrong[near]
         if evidence.like:
             cost += 1.2 * np.bitwise_count(masks[:, near] ^ self._bits(evidence.like)).sum(axis=0)
@@ -95,17 +105,16 @@ class GazeTable:
 
     def _belief(self, evidence: ViewEvidence) -> Belief:
         gazes, weights = self._fitting(evidence)
-        drawn = gazes[np.minimum(np.searchsorted(np.cumsum(weights), _SAMPLES), len(gazes) - 1)]
-        yaw = np.degrees(np.angle(np.exp(1j * np.radians(YAW_OF[drawn])).mean()))
-        pitch, off = PITCH_OF[drawn].mean(), wrap_yaw(YAW_OF[drawn] - yaw)
-        aside = self._across[_COLUMN_OF[drawn]] - self._reach[_FOV_OF[drawn], _ROW_OF[drawn]]
-        beyond = np.abs(self._pitch - PITCH_OF[drawn, None]) - (self._height + _HEIGHT_OF[drawn, None]) / 2
-        scales = np.array([6, 16, 40], np.float32)[:, None, None]
-        nearness = (1 - np.tanh(aside / scales)) * (1 - np.tanh(2 * beyond / scales)) / 4
-        seen = self.visible[drawn]
-        tiles = np.stack([seen, np.clip(aside, -60, 120) / 45, np.clip(beyond, -45, 60) / 30, *nearness]).mean(axis=1)
-        best = drawn[np.argmin(off**2 + (PITCH_OF[drawn] - pitch) ** 2 + 400 * np.abs(seen - tiles[0]).sum(axis=1))]
-        head = [*(evidence.pose or (yaw, pitch)), np.sqrt(np.mean(off**2))]
+        drawn = gazes[np.minimum(weights.cumsum().searchsorted(_SAMPLES), len(gazes) - 1)]
+        rows, columns = np.divmod(drawn, len(_YAWS))
+        yaw, pitches = math.degrees(cmath.phase(_MEAN @ _FACING[columns])), PITCH_OF[drawn]
+        pitch, off = _MEAN @ pitches, (_YAWS[columns] - yaw + 180) % 360 - 180
+        aside, seen = self._across[columns] - self._reach_by_row[rows], self.visible[drawn]
+        beyond, vertical_nearness = self._beyond[rows], self._vertical_nearness[:, rows]
+        nearness = (1 - np.tanh(aside / _SCALES)) * vertical_nearness
+        tiles = _MEAN @ np.concatenate([[seen, np.minimum(np.maximum(aside, -60), 120) / 45, beyond], nearness])
+        best = drawn[(off**2 + (pitches - pitch) ** 2 + 400 * np.abs(seen - tiles[0]).sum(axis=1)).argmin()]
+        head = [*(evidence.pose or (yaw, pitch)), math.sqrt(_MEAN @ off**2)]
         view = pack_tiles(self.visible[best])
         wrong = (evidence.sees & ~view | view & ~evidence.within).bit_count()
         return Belief(
