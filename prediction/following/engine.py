@@ -212,7 +212,7 @@ class Engine:
         if session.reported:
             session.reported.allowance.served(located.step, located.track.index, size)
         layer = session.tiles
-        if not hit and layer.staggered and self._prefetches and not self.overloaded:
+        if not hit and layer.staggered and self._prefetches and not self._timing.is_busy:
             # The forecast was wrong, and tiles that are still to come can profit from knowing it.
             layer.plan_at = min(layer.plan_at, max(now + BURST_SECONDS, layer.planned_at + TICK_SECONDS / 2))
             self._scheduler.reschedule(session)
@@ -268,7 +268,14 @@ class Engine:
     def _update_timing(self, now: float) -> None:
         self.budget.advance(now)
         horizon = 1 if self.overloaded else self.policy.horizon
-        self._timing = Timing(horizon, self._timing.eager, self.delay.usual_worst, self.overloaded, self._price)
+        self._timing = Timing(
+            horizon,
+            self._timing.eager,
+            self.delay.usual_worst,
+            self.overloaded,
+            self._price,
+            self.admission.batch_seconds,
+        )
 
     @property
     def _price(self) -> float:

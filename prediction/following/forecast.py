@@ -13,6 +13,7 @@ TICK_SECONDS = 0.2  # between plans for a player whose requests keep telling of 
 BURST_SECONDS = 0.006  # for the hits of one segment to be heard of
 REACTION_SECONDS = 0.04  # from a request to the prefetch that it causes
 _REPORT_SLACK_SECONDS = 0.04  # a report has to be read, a player looks between frames, and the network has jitter
+_BATCHES_IN_A_TICK = 4
 # A cursor's next segment may always come sooner than expected. This much lets a nearly sure tile go at once.
 LEAST_URGENCY = 0.03
 
@@ -24,15 +25,22 @@ class Timing(NamedTuple):
     overloaded: bool = False
     price: float = 0.0
     """What the planners will ask of a prefetch."""
+    batching: float = 0.0
+    """Seconds for which a busy node collects work before it plans."""
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether to do without plans that only gain a little time."""
+        return self.overloaded or self.batching > BURST_SECONDS
 
     @property
     def lead(self) -> float:
         """How long before it is needed a segment has to be ordered."""
-        return self.origin_delay + REACTION_SECONDS
+        return self.origin_delay + REACTION_SECONDS + self.batching
 
     def reach(self, report_interval: float) -> float:
         """What is needed sooner than this cannot wait for a player's next pose report."""
-        return report_interval + self.origin_delay + _REPORT_SLACK_SECONDS
+        return report_interval + self.origin_delay + _REPORT_SLACK_SECONDS + self.batching
 
     @property
     def patience(self) -> float:
@@ -70,9 +78,11 @@ class _Group(NamedTuple):
     tiles: BitSet
 
 
-def _tick(layer: TileLayer) -> float:
+def _tick(layer: TileLayer, timing: Timing) -> float:
     """Tiles that are staggered only briefly still get a few plans, each of which knows more than the last."""
-    return min(TICK_SECONDS, max(TICK_SECONDS / 2, layer.spread / 3)) if layer.staggered else TICK_SECONDS
+    tick = min(TICK_SECONDS, max(TICK_SECONDS / 2, layer.spread / 3)) if layer.staggered else TICK_SECONDS
+    # Slow replies make any player look staggered. More plans for it would make them slower still.
+    return max(tick, _BATCHES_IN_A_TICK * timing.batching)
 
 
 def plan_time_after_request(layer: TileLayer, timing: Timing, now: float, *, first_of_segment: bool) -> float:
@@ -81,8 +91,8 @@ def plan_time_after_request(layer: TileLayer, timing: Timing, now: float, *, fir
     if layer.newest.complete and (layer.serial or not layer.staggered):
         return now
     if layer.staggered:
-        return now + _tick(layer)
-    if first_of_segment and not (timing.eager or timing.overloaded or layer.skips_hidden or layer.postloads):
+        return now + _tick(layer, timing)
+    if first_of_segment and not (timing.eager or timing.is_busy or layer.skips_hidden or layer.postloads):
         return now + BURST_SECONDS  # the hits are in by then, and need not wait for the misses
     following = next(layer.pace.forecast(now))
     expected = following.earliest if following.hurried > 0.5 else following.time
@@ -110,7 +120,7 @@ def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
         next_request = layer.newest.latest + timing.patience
     else:
         next_request = min((arrival.time for _, _, arrival in expected), default=now)
-    tick = _tick(layer) if layer.staggered or layer.postloads else 0.0
+    tick = _tick(layer, timing) if layer.staggered or layer.postloads else 0.0
     until = max(next_request + SAME_MOMENT, now + tick) + timing.lead
     postloaded_for = layer.postload_period[1] if layer.postloads else 0.0
     needs, next_plan = _needs(layer, expected, arrivals[layer.newest.step + 1], timing, until, now, postloaded_for)
@@ -133,7 +143,7 @@ def forecast_until(
     arrivals = _arrivals(layer, groups, timing, now)
     expected = [(group, step, arrival) for group in groups for step, arrival in _expected(layer, group, arrivals, now)]
     needs, next_plan = _needs(layer, expected, arrivals[layer.newest.step + 1], timing, until, now, postloaded_for)
-    return _merged(needs), max(next_plan, now + _tick(layer) / 2) if layer.staggered else next_plan
+    return _merged(needs), max(next_plan, now + _tick(layer, timing) / 2) if layer.staggered else next_plan
 
 
 def begins(layer: TileLayer, step: int, now: float) -> float:
