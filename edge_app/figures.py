@@ -41,6 +41,8 @@ class Counts:
     prefetches_shed: int = counted(
         "Requests that overload left without a prefetch, and prefetches dropped because they would have come late."
     )
+    pose_reports: int = counted("Reports of a head's pose. Those of a flood that NGINX sheds are left out.")
+    pose_reports_used: int = counted("Those of the pose reports whose sender was being planned for from them.")
     reported_turns: int = counted("Head turns that players reported as needing sharper tiles.")
     reported_sharpened: int = counted("Those of the reported turns that were met with a sharp view.")
 

@@ -1,7 +1,6 @@
 """When a player reports its pose. The edge reads silence by these rules, and `tile_player/web/poses.js` keeps them."""
 
 import math
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 REPORT_SECONDS = 0.1  # between looks at the head
@@ -14,14 +13,21 @@ class PoseReport(NamedTuple):
     pose: tuple[float, float]
 
 
-def worth_reporting(looks: Iterable[PoseReport]) -> Iterator[PoseReport]:
-    """Each look that finds the head moved, the first that finds it still, and a heartbeat."""
-    last, was_moving = None, True
-    for look in looks:
-        is_moving = last is None or _degrees_between(last.pose, look.pose) >= STILL_DEGREES
-        if last is None or is_moving or was_moving or look.time - last.time > HEARTBEAT_SECONDS - REPORT_SECONDS / 2:
-            last, was_moving = look, is_moving
-            yield look
+class ReportFilter:
+    """Takes each look that finds the head moved, the first that finds it still, and a heartbeat."""
+
+    def __init__(self) -> None:
+        self._last: PoseReport | None = None
+        self._was_moving = True
+
+    def takes(self, look: PoseReport) -> bool:
+        is_moving, is_due = True, True
+        if self._last:
+            is_moving = _degrees_between(self._last.pose, look.pose) >= STILL_DEGREES
+            is_due = self._was_moving or look.time - self._last.time > HEARTBEAT_SECONDS - REPORT_SECONDS / 2
+        if is_moving or is_due:
+            self._last, self._was_moving = look, is_moving
+        return is_moving or is_due
 
 
 def _degrees_between(one: tuple[float, float], other: tuple[float, float]) -> float:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prediction.habits import PLAYERS, Habits
-from prediction.pose_reporting import REPORT_SECONDS, PoseReport, worth_reporting
+from prediction.pose_reporting import REPORT_SECONDS, PoseReport, ReportFilter
 from tiled_dash.geometry.sphere import DEFAULT_FOV, Bools, FieldOfView
 from tiled_dash.geometry.traces import SAMPLE_INTERVAL, HeadTrace
 from tiled_dash.video import INITIALIZATION, Stage, Track
@@ -61,7 +61,11 @@ class Script(NamedTuple):
     def pose_reports(self, stage_at: Callable[[int], Stage | None], step: int) -> Iterator[PoseReport]:
         """What is sent beside those rounds. Times are as theirs."""
         if self.reports_pose and (stage := stage_at(step)):
-            yield from worth_reporting(_Playback(self, stage_at, stage, step).looks())
+            yield from filter(ReportFilter().takes, _Playback(self, stage_at, stage, step).looks())
+
+    def poses(self, stage: Stage, step: int) -> Callable[[float], tuple[float, float]]:
+        """The head's pose by the seconds since playback began at this step."""
+        return _Playback(self, lambda _: stage, stage, step).pose_after
 
 
 class _Playback:
@@ -102,8 +106,11 @@ class _Playback:
         for time in (number * REPORT_SECONDS for number in count()):
             if self._begins + time >= self._ends:
                 return
-            yaw, pitch = self._script.trace.at(self._begins + time - self._shift)
-            yield PoseReport(time, (round(float(yaw), 1), round(float(pitch), 1)))
+            yield PoseReport(time, self.pose_after(time))
+
+    def pose_after(self, seconds: float) -> tuple[float, float]:
+        yaw, pitch = self._script.trace.at(self._begins + seconds - self._shift)
+        return round(float(yaw), 1), round(float(pitch), 1)
 
     def _stage(self, step: int) -> Stage | None:
         stage = self._stage_at(step)

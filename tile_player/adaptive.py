@@ -3,7 +3,7 @@
 import asyncio
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +16,7 @@ from tile_player import adaptation
 from tile_player.network.bundles import Bundler
 from tile_player.network.session import Network, Session
 from tile_player.network.transport import Reply
+from tile_player.pose_reporter import report_poses
 from tile_player.replay import Play, first_step
 from tile_player.scoreboard import Scoreboard
 from tiled_dash.errors import ViewaheadError
@@ -64,13 +65,22 @@ class AdaptiveViewing:
 
     async def run(self) -> None:
         await asyncio.sleep(self.play.delay)
-        with closing(session := Session(self.network)):
+        with closing(session := Session(self.network)), ExitStack() as ending:
             video, script, clock = await session.video(self.play.url), self.play.script, asyncio.get_running_loop().time
             if video.manifest.live:
                 raise ViewaheadError("the adaptive player plays only videos on demand")
             bundler, bandwidth = Bundler(session, video.manifest.url), Bandwidth()
             step, known, beside = first_step(video, self.play.start), None, set[tuple[str, int, int]]()
             ends, runs_out = min(self.play.start + script.seconds, script.trace.end), None
+
+            def pose_now(_: float) -> tuple[float, float]:
+                yaw, pitch = script.trace.at(buffered_to - max(0, (runs_out or 0) - clock()))
+                return float(yaw), float(pitch)
+
+            buffered_to = self.play.start
+            if self.play.send_pose and session.report_url:
+                session.tell(None)
+                ending.callback(asyncio.create_task(report_poses(session, pose_now, clock())).cancel)
             while (stage := video.stage_at(step)) and stage.time_of(step) < ends - 1e-6:
                 length = stage.clock.duration(step)
                 if stage is not known:
@@ -86,6 +96,7 @@ class AdaptiveViewing:
                     clock() - began, missed=not all(reply.hit for reply in replies[-len(qualities) :])
                 )
                 self._score(stage, step, qualities, sizes, clock() - began, clock() - (runs_out or clock()))
+                buffered_to = stage.time_of(step) + length
                 runs_out, step = max(runs_out or 0, clock()) + length, step + 1
 
     def _choose(self, stage: Stage, time: float, length: float, bandwidth: float) -> Ints:

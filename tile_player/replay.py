@@ -6,7 +6,7 @@ import resource
 import time
 from collections import defaultdict
 from collections.abc import Callable, Coroutine, Sequence
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from prediction.workload import SERIAL_GAP, Ask, Round, Script
 from tile_player.network.session import Network, Session
 from tile_player.network.transport import Reply
+from tile_player.pose_reporter import report_poses
 from tile_player.scoreboard import Scoreboard
 from tiled_dash.errors import ViewaheadError, ungrouped
 from tiled_dash.video import INITIALIZATION, TiledVideo
@@ -32,6 +33,7 @@ class Play(NamedTuple):
     start: float = 0.0
     """Where in the video they start; in a live stream, how far behind its edge, if more than three segments."""
     send_pose: bool = False
+    """By reports to an edge that listens, and to any other server with each request."""
 
 
 async def replay(
@@ -74,16 +76,23 @@ class _Viewing:
     async def run(self) -> None:
         play, loop = self._play, asyncio.get_running_loop()
         await asyncio.sleep(play.delay)
-        with closing(self._session):
+        with closing(self._session), ExitStack() as ending:
             video = self._video = await self._session.video(play.url)
             playing_since, pending = None, set[asyncio.Future[None]]()
-            for round_ in play.script.rounds(lambda step: self._video.stage_at(step), first_step(video, play.start)):
+            step = first_step(video, play.start)
+            if reports := play.send_pose and self._session.report_url is not None:
+                self._session.tell(None)
+            for round_ in play.script.rounds(lambda step: self._video.stage_at(step), step):
                 if round_.time > -math.inf:
-                    playing_since = playing_since or loop.time()
+                    if playing_since is None:
+                        playing_since = loop.time()
+                        if reports and (stage := video.stage_at(step)):
+                            reporting = report_poses(self._session, play.script.poses(stage, step), playing_since)
+                            ending.callback(loop.create_task(reporting).cancel)
                     await asyncio.sleep(playing_since + round_.time - loop.time())
                 if video.manifest.live and round_.asks and (last := round_.asks[-1]).step != INITIALIZATION:
                     await asyncio.sleep(video.complete_at(last.track, last.step) - time.time())
-                if play.send_pose and round_.asks and round_.asks[-1].step != INITIALIZATION:
+                if play.send_pose and not reports and round_.asks and round_.asks[-1].step != INITIALIZATION:
                     self._session.tell(round_.pose)
                 progress = _Progress(round_, self._segment_of(round_), self._board, self._inspect)
                 pending = {each for each in pending if not each.done()} | {progress.over}

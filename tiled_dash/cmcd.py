@@ -15,6 +15,7 @@ _FIRST_ITEM = re.compile(rf"\(? *({_STRING}|[^;) ]*)")
 _NEXT_OBJECT = re.compile(rf'({_STRING})((?:; *[\w.*-]+(?:=(?:{_STRING}|[^;) "]*))?)*)')
 _RANGE = re.compile(r"([0-9]{1,18})-([0-9]{0,18})")
 _ARGUMENT = re.compile(r"(?:^|&)CMCD=([^&]*)")
+_MOST_EVENTS = 8
 _unquoted = lru_cache(maxsize=4096)(unquote)
 
 
@@ -40,6 +41,13 @@ class ClientData(NamedTuple):
         return self.later_objects
 
 
+class SentPose(NamedTuple):
+    session_id: str
+    pose: tuple[float, float]
+    time: float | None = None
+    """Seconds, by the player's clock."""
+
+
 def split_cmcd(target: str) -> tuple[str, str]:
     """A request target without its CMCD argument, and that argument decoded."""
     path, _, query = target.partition("?")
@@ -56,15 +64,37 @@ def read_cmcd(text: str) -> ClientData:
     values = {key: _first_item(raw[key]) for key in ("sid", "nor", "nrr", "bl", POSE_KEY) if key in raw}
     # Version 1 percent-encodes its one path. Version 2 does not.
     first, *later = _listed_objects(raw.get("nor", "")) or [NextObject(unquote(values.get("nor", "")))]
-    buffer, pose = _numbers(values.get("bl", "")), _numbers(values.get(POSE_KEY, ""))
+    buffer = _numbers(values.get("bl", ""))
     return ClientData(
         session_id=values.get("sid", "")[:64],
         next_object=first.reference,
         buffer_seconds=buffer[0] / 1000 if len(buffer) == 1 and 0 <= buffer[0] <= 3_600_000 else None,
-        pose=(pose[0], pose[1]) if len(pose) == 2 and abs(pose[0]) <= 360 and abs(pose[1]) <= 90 else None,
+        pose=_pose(values.get(POSE_KEY, "")),
         next_range=first.byte_range or next_range(values.get("nrr", "")),
         later_objects=tuple(later),
     )
+
+
+def read_poses(request_keys: str, body: str = "") -> list[SentPose]:
+    """Of one report, oldest first. Its body has an event on each line, as in version 2, or is a query string.
+
+    `request_keys` are those of its query and headers. An event that names no session belongs to theirs.
+    """
+    shared = dict(reversed(_PAIR.findall(request_keys)))
+    if body.startswith("CMCD="):
+        body = unquote(body.removeprefix("CMCD=").partition("&")[0])
+    lines = [line for line in body.splitlines() if POSE_KEY in line][-_MOST_EVENTS:]
+    poses = []
+    for raw in [shared | dict(reversed(_PAIR.findall(line))) for line in lines] or [shared]:
+        if (pose := _pose(_first_item(raw.get(POSE_KEY, "")))) and (name := _first_item(raw.get("sid", ""))[:64]):
+            stamp = _numbers(raw.get("ts", ""))
+            poses.append(SentPose(name, pose, stamp[0] / 1000 if stamp and 0 <= stamp[0] < 1e14 else None))
+    return poses
+
+
+def _pose(text: str) -> tuple[float, float] | None:
+    angles = _numbers(text)
+    return (angles[0], angles[1]) if len(angles) == 2 and abs(angles[0]) <= 360 and abs(angles[1]) <= 90 else None
 
 
 def read_pairs(text: str) -> list[tuple[str, str]]:
@@ -93,11 +123,13 @@ def _first_item(value: str) -> str:
     return re.sub(r"\\(.)", r"\1", item[1:-1]) if "\\" in item else item[1:-1]
 
 
-def cmcd_argument(data: ClientData) -> str:
+def cmcd_argument(data: ClientData, time: float | None = None) -> str:
     pairs = [] if data.buffer_seconds is None else [f"bl={round(data.buffer_seconds * 10) * 100}"]
     if data.next_object:
         pairs.append('nor="' + quote(data.next_object, safe="") + '"')
     pairs.append('sid="{}"'.format(re.sub(r'(["\\])', r"\\\1", data.session_id)))
+    if time is not None:
+        pairs.append(f"ts={round(time * 1000)}")
     if data.pose:
         pairs.append(f'{POSE_KEY}="{data.pose[0]:.1f},{data.pose[1]:.1f}"')
     return "CMCD=" + quote(",".join(pairs), safe="")

@@ -10,6 +10,7 @@ from edge_app.observer.live.monitor import LiveMonitor
 from edge_app.observer.manifests.catalogue import Found
 from edge_app.observer.manifests.tracker import ManifestTracker
 from edge_app.observer.manifests.video import Video
+from edge_app.observer.pose_reports import PoseReports
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.observer.recorder import Recorder
 from edge_app.request_log import Kind, Request
@@ -35,13 +36,15 @@ class Follower:
         live: LiveMonitor,
         prefetches: PrefetchOutcomes,
         prefetch_next: Callable[[Located], None],
+        poses: PoseReports,
     ) -> None:
         self._settings, self._engine, self._manifests, self._crowds = settings, engine, manifests, crowds
         self._hints, self._live, self._prefetches = hints, live, prefetches
-        self._prefetch_next = prefetch_next
+        self._prefetch_next, self._poses = prefetch_next, poses
         self.active: set[Video] = set()
         self.gate = FloodGate()
         self.recorder = Recorder(settings.record, manifests.writing) if settings.record else None
+        poses.on_taken = self.recorder.note_pose if self.recorder else None
         self._addresses: dict[tuple[str, str], SharedAddress] = {}
         self._mirrored = settings.observe == "mirror"
         # A player's first requests can be served before its manifest has been read.
@@ -122,6 +125,8 @@ class Follower:
             session.agent = session.agent or request.client.partition(" ")[2][:200]
             if told:
                 engine.told(session, located, told, began)
+                if told.session_id:
+                    self._poses.note_sender(told.session_id, request.client, session)
         if session and request.fetched and video.backoff:
             video.backoff.viewer_fetched(session, request.note, now)
         if not request.whole:
@@ -159,6 +164,7 @@ class Follower:
             key: each for key, each in self._addresses.items() if now - each.heard < FORGOTTEN_AFTER_SECONDS
         }
         self._hints.tidy(now)
+        self._poses.tidy(now)
         if not self._manifests.busy:
             self._early.clear()
         if self.recorder:

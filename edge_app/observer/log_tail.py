@@ -2,16 +2,20 @@
 
 import mmap
 import os
+import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+
+from tiled_dash.cmcd import POSE_KEY
 
 _CHUNK_BYTES = 2**17  # some 20 ms of work, after which plans that are due get their turn
 _BACKLOG_BYTES = 2**21  # about a second's worth from 500 viewers; older news is no use for predicting
 _FREED_AT_BYTES = 2**23
 _LONGEST_BYTES = 2**30
 _QUIET_SECONDS = 0.5
+_POSE = re.compile(POSE_KEY.encode() + rb"[^\t\n]*")
 
 
 class LogTail:
@@ -26,6 +30,10 @@ class LogTail:
         self.shed = 0
         """Lines passed over because they came faster than they could be read."""
         self.behind = False
+        if self._position:  # what came while nobody read may hold poses
+            self._position -= self._position % mmap.ALLOCATIONGRANULARITY
+            self._free_blocks()
+            self._next(_CHUNK_BYTES)
 
     def read(self) -> str:
         """Whole lines, each with its line end."""
@@ -44,8 +52,16 @@ class LogTail:
 
     def _next(self, most: int) -> bytes:
         chunk = os.pread(self._file, most, self._position)
+        self._erase_poses(chunk)
         self._position += len(chunk)
         return chunk
+
+    def _erase_poses(self, chunk: bytes) -> None:
+        """They are personal data, and the file may last for days."""
+        erased, count = _POSE.subn(lambda match: b"-" * len(match[0]), self._rest + chunk)
+        if count:
+            with suppress(OSError):
+                os.pwrite(self._file, erased[len(self._rest) :], self._position)
 
     def _whole_lines(self, chunk: bytes) -> str:
         lines, end, rest = (self._rest + chunk).rpartition(b"\n")
@@ -67,6 +83,8 @@ class LogTail:
     def _free_blocks(self) -> bool:
         """Of what has been read. False if the file system cannot."""
         end = self._position - self._position % mmap.ALLOCATIONGRANULARITY
+        if end == self._freed:
+            return True
         try:
             with mmap.mmap(self._file, end - self._freed, offset=self._freed) as mapped:
                 mapped.madvise(mmap.MADV_REMOVE)

@@ -23,6 +23,7 @@ from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.meter import Meter
 from edge_app.observer.peers import Peers
+from edge_app.observer.pose_reports import PoseReports
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.observer.shards.histories import take_over_histories
 from edge_app.observer.shards.limits import SharedLimits
@@ -66,6 +67,7 @@ class Observer:
         self._crowds = CrowdStore(self.manifests.store, self.manifests.writing, self._peers)
         self.dispatcher = Dispatcher(node, self.main, self.engine, self.meter, self.catalogue.videos.get)
         hints = Hints(settings, self.meter.counts, self.engine.budget, self._prefetch_hinted)
+        self._poses = PoseReports(self.engine, self.meter.counts, enabled=settings.takes_poses)
         self._follower = Follower(
             settings,
             self.engine,
@@ -75,6 +77,7 @@ class Observer:
             self._live,
             self._prefetches,
             self.dispatcher.prefetch_next,
+            self._poses,
         )
         self.admission, self._load = self.engine.admission, LoadMonitor(node.shard_count, lambda: self.meter.tally)
         self.gauges, self.history = (
@@ -110,6 +113,8 @@ class Observer:
         if self._load.is_due(now):
             self.admission.update(self._load.measure(self.dispatcher.planning_delay(now), now))
         self._live.step(now)
+        for _, located in self.engine.due_from_poses(time.time()):
+            self.dispatcher.prefetch_next(located)
         self.dispatcher.dispatch(now := time.time())
         if self._peers:
             self._peers.tell(now)
@@ -121,7 +126,9 @@ class Observer:
 
     def _read_log(self) -> None:
         lines, now = self._tail.read(), time.time()
-        due, self._next_read = self._next_read, now + self.admission.batch_seconds / 2
+        # A reported pose is worth most in its first milliseconds.
+        wait = 0.0 if self._poses.are_in_use(now) else self.admission.batch_seconds / 2
+        due, self._next_read = self._next_read, now + wait
         if self._limits:
             lines = self._take_copies(lines, now)
         if not lines:
@@ -165,7 +172,9 @@ class Observer:
         elif kind == Kind.HANDED_OVER:
             self.manifests.restore_one(request.note)
         elif kind == Kind.REPORTED:
-            self.meter.reported(request.target)
+            self._poses.take(request, now, is_copy=again)
+            if not again:
+                self.meter.reported(request.target)
         else:
             self._attribution.take(request)
             if request.status in (200, 206):

@@ -11,7 +11,9 @@ from pathlib import Path
 from edge_app.observer.background import Background
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Video
+from prediction.following.session import ViewerSession
 from prediction.offline import recording
+from prediction.pose_reporting import PoseReport
 from tiled_dash.errors import ManifestError
 from tiled_dash.url_map import Located
 
@@ -40,6 +42,10 @@ class Recorder:
                 self._undescribed[video.id] = video.main
             line = recording.request_line(video.id, self._first_viewer + viewer, began, located, size)
             self._lines.append((video.id, line))
+
+    def note_pose(self, session: ViewerSession, report: PoseReport) -> None:
+        if self._size < MOST_BYTES and (name := session.video.name) in self._described:
+            self._lines.append((name, recording.pose_line(name, self._first_viewer + session.serial, report)))
 
     def flush(self) -> None:
         if self._lines:

@@ -103,6 +103,9 @@ class Settings:
     overfetch: float = _site_setting(
         values.number(0, 100), "0.5", "RATIO", "Bytes that prefetching may waste for each byte that viewers ask for."
     )
+    ignore_poses: bool = _site_setting(
+        values.switch, "false", "", "Do not ask players for their head's pose, and use no report of it."
+    )
     origin_mbps: float | None = _site_setting(
         values.number(0.001, 1e6),
         "",
@@ -282,6 +285,11 @@ class Settings:
         backups = None if "origin" in site.own else self.backup_origins
         changes: dict[str, Any] = {"backup_origins": backups, **site.own, "sites": (), "hosts": site.hosts}
         return replace(self, **changes)
+
+    @property
+    def takes_poses(self) -> bool:
+        """The other predictors are fixed rules."""
+        return self.predictor == "auto" and not self.ignore_poses
 
     @property
     def fetch_timeout(self) -> float:

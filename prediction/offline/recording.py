@@ -1,4 +1,4 @@
-"""Recorded traffic: a line of JSON for each video and each request, with viewers as numbers."""
+"""Recorded traffic: a line of JSON for each video, request and reported pose, with viewers as numbers."""
 
 import base64
 import json
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from prediction.offline.simulator import Showing, Visit
+from prediction.pose_reporting import PoseReport
 from prediction.workload import Ask, Round
 from tiled_dash.credentials import masked, without_credentials
 from tiled_dash.errors import ViewaheadError
@@ -17,7 +18,7 @@ from tiled_dash.system.stored import dump_stored, load_stored
 from tiled_dash.url_map import Located
 from tiled_dash.video import INITIALIZATION, TiledVideo
 
-VERSION = 1
+VERSION = 2  # adds poses
 HEADER = dump_stored("traffic", VERSION, {})
 
 
@@ -33,6 +34,10 @@ def request_line(identifier: str, viewer: int, time: float, located: Located, si
     return _line([identifier, viewer, round(time, 3), located.stage.index, located.track.index, located.step, size])
 
 
+def pose_line(identifier: str, viewer: int, report: PoseReport) -> bytes:
+    return _line([identifier, viewer, round(report.time, 3), *(round(angle, 1) for angle in report.pose)])
+
+
 def _line(content: Any) -> bytes:
     return json.dumps(content, separators=(",", ":")).encode() + b"\n"
 
@@ -45,6 +50,7 @@ def read_recording(path: Path) -> list[Visit]:
         raise ViewaheadError(f"{path}: {error}") from None
     videos: dict[str, tuple[Showing, dict[tuple[int, int, int], int]]] = {}
     asked: dict[tuple[str, int], dict[float, list[Ask]]] = {}
+    poses: dict[tuple[str, int], list[PoseReport]] = {}
     for number, line in enumerate(rest.split("\n"), 2):
         try:
             entry = json.loads(line)
@@ -59,6 +65,9 @@ def read_recording(path: Path) -> list[Visit]:
                 )
                 videos.setdefault(entry["video"], (Showing(video, sizes=sizes), sizes))
                 continue
+            if len(entry) == 5:
+                poses.setdefault((entry[0], int(entry[1])), []).append(_pose_report(*entry[2:]))
+                continue
             name, viewer, time, stage, track, step, size = entry
             showing, sizes = videos[name]
             ask = Ask(showing.video.stages[stage], showing.video.stages[stage].tracks[track], int(step))
@@ -67,13 +76,21 @@ def read_recording(path: Path) -> list[Visit]:
             sizes[stage, track, step] = int(size)
             asked.setdefault((name, int(viewer)), {}).setdefault(float(time), []).append(ask)
         except (ValueError, TypeError, LookupError, zlib.error, ViewaheadError):
-            raise ViewaheadError(f"{path}, line {number}: it is neither a video nor a request for one") from None
+            raise ViewaheadError(
+                f"{path}, line {number}: it is neither a video nor a request for one, nor a pose"
+            ) from None
     if not asked:
         raise ViewaheadError(f"{path} holds no requests yet")
     start, visits = min(min(rounds) for rounds in asked.values()), []
-    for (name, _), rounds in asked.items():
-        first = min(rounds)
-        visits.append(
-            Visit(videos[name][0], first - start, [Round(time - first, rounds[time]) for time in sorted(rounds)])
-        )
+    for key, by_time in asked.items():
+        first = min(by_time)
+        rounds = [Round(time - first, by_time[time]) for time in sorted(by_time)]
+        reports = [PoseReport(time - first, pose) for time, pose in sorted(poses.get(key, ()))]
+        visits.append(Visit(videos[key[0]][0], first - start, rounds, pose_reports=reports))
     return visits
+
+
+def _pose_report(time: float, yaw: float, pitch: float) -> PoseReport:
+    if not (0 <= time < 1e11 and abs(yaw) <= 360 and abs(pitch) <= 90):
+        raise ValueError
+    return PoseReport(time, (yaw, pitch))

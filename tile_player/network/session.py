@@ -23,6 +23,7 @@ from tiled_dash.urls import resolve
 from tiled_dash.video import TiledVideo
 
 _MOST_REDIRECTS = 5
+_MOST_UNANSWERED_REPORTS = 3  # on a stalled link, more would only queue before the tiles
 
 
 class Network(NamedTuple):
@@ -43,19 +44,33 @@ class Session:
         self._cmcd = cmcd_argument(ClientData(self.id)) if network.identity == "cmcd" else ""
         self._clients: dict[str, Client] = {}
         self._link = Link(network.round_trip, network.bandwidth) if network.round_trip or network.bandwidth else None
+        self.report_url: str | None = None
+        """Set once a manifest's server has said that it listens to pose reports."""
+        self._unanswered_reports = 0
 
-    def tell(self, pose: tuple[float, float]) -> None:
-        """Later requests carry the head's pose."""
+    def tell(self, pose: tuple[float, float] | None) -> None:
+        """Later requests carry the session's id, and this pose."""
         self._cmcd = cmcd_argument(ClientData(self.id, pose=pose))
 
+    def report(self, pose: tuple[float, float], time: float) -> None:
+        def answered(_: Reply) -> None:
+            self._unanswered_reports -= 1
+
+        if self.report_url and self._unanswered_reports < _MOST_UNANSWERED_REPORTS:
+            self._unanswered_reports += 1
+            self._get(Address(self.report_url), cmcd_argument(ClientData(self.id, pose=pose), time), False, answered)
+
     def get(self, address: Address, keep_body: bool, done: Callable[[Reply], None]) -> None:
+        self._get(address, self._cmcd, keep_body, done)
+
+    def _get(self, address: Address, cmcd: str, keep_body: bool, done: Callable[[Reply], None]) -> None:
         url, byte_range = address
         split = url.find("/", 8)
         site, target = (url[:split], url[split:]) if split > 0 else (url, "/")
         if (client := self._clients.get(site)) is None:
             client = self._clients[site] = self._client(site)
-        if self._cmcd:
-            target += ("&" if "?" in target else "?") + self._cmcd
+        if cmcd:
+            target += ("&" if "?" in target else "?") + cmcd
         span = "" if not byte_range else f"bytes={byte_range[0]}-{byte_range[1] if byte_range[1] >= 0 else ''}"
         client.get(target, span, keep_body, done)
 
@@ -89,6 +104,8 @@ class Session:
             raise ViewaheadError(
                 f"cannot fetch {url}: {f'status {reply.status}' if reply.status else reply.body.decode()}"
             )
+        if b"pose" in reply.headers.get(b"viewahead-reports", b""):
+            self.report_url = resolve(url, "/_viewahead/report")
         try:
             return gzip.decompress(reply.body) if reply.body[:2] == b"\x1f\x8b" else reply.body, url
         except (OSError, EOFError, zlib.error):

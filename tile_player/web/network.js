@@ -31,7 +31,8 @@ export class Network {
       throw new Problem(`${url} cannot be reached. Check the address, and that its server allows this site by CORS.`);
     });
     if (!reply.ok) throw new Problem(`${url} answered ${reply.status}. Check the address.`);
-    return { sent, received: monotonic(), date: reply.headers.get("Date"), text: await reply.text(), url: reply.url };
+    const takesPoses = /\bpose\b/.test(reply.headers.get("Viewahead-Reports"));
+    return { sent, received: monotonic(), date: reply.headers.get("Date"), takesPoses, text: await reply.text(), url: reply.url };
   }
 
   /** `hit` is null where the server does not say. */

@@ -10,6 +10,7 @@ import { readManifest } from "./manifest.js";
 import { MotionToGlass } from "./motion-to-glass.js";
 import { Network } from "./network.js";
 import { Rebuilding } from "./parsec/rebuilding.js";
+import { PoseReporter } from "./poses.js";
 import { Problem } from "./problem.js";
 import { Renderer } from "./renderer.js";
 import { BlockLayer } from "./viewport/layer.js";
@@ -30,6 +31,8 @@ export class Player {
   shown = null;
   meter = new MotionToGlass();
   stalls = 0;
+  /** Null unless the edge listens. */
+  poses = null;
   onframe = () => {};
   #speed = new Speed(); #drawn = ""; #reported = 0; #request = 0;
   #joined = 0; #searched = 0; #searching = false;
@@ -40,7 +43,9 @@ export class Player {
     if (!self.VideoDecoder) throw new Problem("This browser has no WebCodecs. Use a current Chrome, Edge, Firefox or Safari.");
     const network = new Network(), manifest = await network.document(url), video = readManifest(manifest.text, manifest.url);
     const live = video.dynamic && (await Live.open(video, network, url, manifest, options));
-    return new Player(canvas, video, network, await accelerationFor(video), head, options, live);
+    const player = new Player(canvas, video, network, await accelerationFor(video), head, options, live);
+    if (manifest.takesPoses) player.poses = new PoseReporter(manifest.url, network.session);
+    return player;
   }
 
   /** `live` is null for a video on demand. */
@@ -180,6 +185,7 @@ export class Player {
     const inView = (period) => views.get(period) ?? views.set(period, visible(period.tiles, pose, tangents)).get(period);
     this.#speed.note(moved / 1000, pose);
     this.network.pose = options.pose ? pose : null;
+    if (options.reportPose && !this.stream && !this.ended) this.poses?.look(pose, moved);
     const [before, due] = [this.shown?.time ?? time, time].map((moment) => this.#segmentAt(moment));
     const wanted = due ? [before, due, ...this.#segmentsAhead(due, moved)] : [];
     const available = wanted.filter((each) => !this.live || buffer.held.has(each.key) || this.live.published(each, time));

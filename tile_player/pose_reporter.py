@@ -1,0 +1,21 @@
+"""A headless viewer's reports of its pose."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from itertools import count
+
+from prediction.pose_reporting import REPORT_SECONDS, PoseReport, ReportFilter
+from tile_player.network.session import Session
+
+
+async def report_poses(session: Session, pose_at: Callable[[float], tuple[float, float]], since: float) -> None:
+    """Until it is cancelled. `since` is by the loop's clock, and `pose_at` is given the seconds since then."""
+    clock, worthwhile = asyncio.get_running_loop().time, ReportFilter()
+    epoch = time.time() - clock() + since
+    for seconds in (number * REPORT_SECONDS for number in count()):
+        await asyncio.sleep(since + seconds - clock())
+        if clock() < since + seconds + REPORT_SECONDS and worthwhile.takes(
+            look := PoseReport(seconds, pose_at(seconds))
+        ):
+            session.report(look.pose, epoch + seconds)
