@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
@@ -15,6 +16,7 @@ from websockets.sync.client import connect
 from edge_app.transcoder.pipeline import needs
 from tests.support.manifests import grid_mpd
 from tests.support.media import prepared
+from tests.support.sites import write_config
 from tests.support.stack import ScriptedOrigin, eventually, running_edge
 from tile_player.origin.delayed_origin import Answer, folder_content
 from tiled_dash.cubemap.blocks import blocks_for
@@ -38,9 +40,9 @@ def host(cubed):
 @pytest.fixture(scope="module")
 def running(cubed, host, tmp_path_factory):
     cores = 1.5 * needs(Cube.of(prepared(cubed / "video")))[0]
-    with running_edge(
-        tmp_path_factory.mktemp("edge") / "state", f"--origin={host.url}", f"--viewport-cores={cores}"
-    ) as edge:
+    folder = tmp_path_factory.mktemp("edge")
+    sites = write_config(folder / "edge.toml", {"host": "films.example", "origin": f"{host.url}/video"})
+    with running_edge(folder / "state", f"--origin={host.url}", f"--viewport-cores={cores}", sites) as edge:
         yield edge
 
 
@@ -103,6 +105,18 @@ def test_the_protocol_and_a_full_edge(edge):
         with stream(edge) as second:
             assert ending(second).code == TRY_LATER
         assert "viewahead_viewport_sessions 1.0" in requests.get(f"{edge.admin_url}/metrics").text
+
+
+def test_a_sites_stream_is_made_from_its_own_origin(edge):
+    with stream(edge, "/manifest.mpd") as connection:
+        assert "answered 404" in ending(connection).reason
+    eventually(lambda: not sessions(edge))
+    link = socket.create_connection(("127.0.0.1", int(edge.url.rpartition(":")[2])))
+    with connect("ws://films.example/_viewahead/viewport/manifest.mpd", sock=link, proxy=None) as connection:
+        connection.recv(20)
+        connection.send(Report(0, 3.25, PAUSED, -120, 40).to_text())
+        assert connection.recv(20) == b""
+        assert Picture.from_bytes(connection.recv(20)).frame == 32
 
 
 @pytest.mark.parametrize("victim", ["session", "gateway"])
