@@ -18,7 +18,7 @@ import jinja2
 
 from edge_app.access_log.lines import NGINX_FORMAT
 from edge_app.access_log.spool import logs_by_spool
-from edge_app.node import CLIMBING, Node
+from edge_app.node import CLIMBING, PRIVATE_SOCKET, Node
 from edge_app.request_log import Kind, nginx_format
 from edge_app.settings.declared import Settings
 from edge_app.settings.values import ANY_HOST, Endpoint, Origin
@@ -118,6 +118,7 @@ def render(node: Node, build: Build, addresses: Addresses, user: str | None, cer
         "via": f"1.1 {cache_name}",
         "leading_bytes": LEADING_BYTES,
         "certificates": certificates,
+        "private_socket": PRIVATE_SOCKET,
     }
     tables = settings.served_sites
     servers = [
@@ -154,7 +155,7 @@ def render(node: Node, build: Build, addresses: Addresses, user: str | None, cer
 def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict[str, Any]:
     settings = site.settings
     hides_hints = bool(settings.ignore_query or settings.force_caching or settings.access_check)
-    logged_kinds = [kind for kind in Kind if kind not in (Kind.MIRRORED, Kind.MANIFEST)]
+    logged_kinds = [kind for kind in Kind if kind not in (Kind.MIRRORED, Kind.MANIFEST, Kind.HANDED_OVER)]
     log_formats = {kind.name.lower(): nginx_format(kind, hides_hints) for kind in logged_kinds}
     log_formats["hit"] = nginx_format(Kind.SERVED, hides_hints, is_hit=True)
 

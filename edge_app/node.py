@@ -5,6 +5,7 @@ import hmac
 import json
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +18,8 @@ EDGE = "http://edge.invalid"  # stands for the edge in manifests' URLs, since pl
 # A path with two dots, however spelt, is refused: the origin might resolve it out of the folder that it was given.
 CLIMBING = r"^[^?]*(?:/|%2f|%5c|\x5c)(?:\.|%2e|%252e){2}(?:/|%2f|%5c|\x5c|;|%3b|\?|$)"
 _CLIMBS = re.compile(CLIMBING, re.IGNORECASE)
+# The private listener has it beside its port. Relative to the state folder, and where NGINX's workers can reach it.
+PRIVATE_SOCKET = "temp/private.sock"
 _VARIABLE = "VIEWAHEAD_NODE"
 _LONGEST_LABEL = 64  # a socket's whole path may have only 107 bytes
 
@@ -148,7 +151,16 @@ class Node:
 
     @property
     def shard_count(self) -> int:
-        return self.settings.observers or 1
+        """A process that runs apart from the observers may see other cores than they do, so it is told."""
+        if self.settings.observers:
+            return self.settings.observers
+        with suppress(OSError, ValueError):
+            return max(1, int(self.shard_count_file.read_text()))
+        return 1
+
+    @property
+    def shard_count_file(self) -> Path:
+        return self.run / "observers"
 
     def shards(self) -> list["Node"]:
         """The node as each of this site's observers sees it."""

@@ -99,10 +99,13 @@ def nginx_format(kind: Kind, hides_hints: bool = False, *, is_hit: bool = False)
             rf"{kind}\t$msec\t$request_time\t$status\t$reply_cache\t$body_bytes_sent\t-\t0"
             r"\t-\t$request_uri\t$http_range\t-\t$connection\t-\t$remote_addr $http_user_agent"
         )
-    if kind == Kind.SERVED:
-        headers = _HINT_HEADERS.format(link="$upstream_http_x_viewahead_link" if hides_hints else "$sent_http_link")
-    else:  # no hints, so that a prefetch never leads to another
-        headers = "$upstream_http_retry_after" if kind == Kind.WARMED else "-"
+    if kind == Kind.WARMED:  # no hints, so that a prefetch never leads to another
+        return (
+            rf"{kind}\t$msec\t$request_time\t$status\t$upstream_cache_status\t0\t$sent_http_content_length"
+            r"\t$upstream_response_length\t$unstored\t$request_uri\t$http_range\t-\t-\t$upstream_http_retry_after\t-"
+        )
+    link = "$upstream_http_x_viewahead_link" if hides_hints else "$sent_http_link"
+    headers = _HINT_HEADERS.format(link=link) if kind == Kind.SERVED else "-"
     cache, length, fetched, note = "$x_cache", "$sent_http_content_length", "$upstream_response_length", "$unstored"
     if is_hit:  # a whole entry is sent, and its stored length needs no printing
         cache, length, fetched, note = "$upstream_cache_status", "$upstream_http_content_length", "0", "-"
