@@ -10,7 +10,7 @@ from edge_app.settings import values
 from media_prep.source import STEREO_MODES
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.tables.trace_files import read_traces, select_viewers
+from viewahead import trace_arguments
 
 T = TypeVar("T")
 
@@ -48,6 +48,7 @@ def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool =
         help=f"A file or folder. {meaning}",
     )
     group.add_argument("--viewers", metavar="NAMES", help="Only these viewers of the traces, such as 1-43,47.")
+    trace_arguments.add_reading(group)
     group.add_argument("--angles", choices=("degrees", "radians"), help="The unit, where the files leave it in doubt.")
     group.add_argument(
         "--yaw-offset",
@@ -69,9 +70,7 @@ def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool =
 def views(arguments: argparse.Namespace) -> list[HeadTrace]:
     if arguments.views is None:
         return []
-    traces = read_traces(arguments.views, arguments.angles)
-    chosen = select_viewers(traces, arguments.viewers) if arguments.viewers else traces
-    return [trace.turned(arguments.yaw_offset, arguments.mirror) for trace in chosen]
+    return trace_arguments.chosen_viewers(arguments, trace_arguments.read_views(arguments, arguments.views))
 
 
 def field_of_view(arguments: argparse.Namespace) -> FieldOfView:

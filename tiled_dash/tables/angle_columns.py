@@ -1,7 +1,7 @@
 """Yaw and pitch from a user's table, in a unit that is stated or beyond doubt."""
 
 import math
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,30 +10,59 @@ from tiled_dash.geometry.sphere import Floats, wrap_yaw
 from tiled_dash.tables.table import Table
 
 AngleUnit: TypeAlias = Literal["degrees", "radians"]
+DEGREES_IN = {"degrees": 1.0, "radians": math.degrees(1)}
+_ROUNDING = 0.5  # degrees by which a logged angle may pass its limit
+
+
+class Angles(NamedTuple):
+    yaw: Floats
+    pitch: Floats
+    unit: AngleUnit
+    """That of the file. Yaw and pitch are in degrees."""
+    yaw_to_360: bool
+    pitch_to_360: bool
 
 
 def read_angles(
-    table: Table, yaw_column: int, pitch_column: int, unit: AngleUnit | None
-) -> tuple[Floats, Floats, float]:
-    """Yaw and pitch in degrees, and the degrees in one unit of the file."""
+    table: Table,
+    yaw_column: int,
+    pitch_column: int,
+    unit: AngleUnit | None,
+    *,
+    from_top: bool = False,
+    pitch_advice: str = "",
+) -> Angles:
+    """A unit in the header goes before `unit`. With `from_top`, pitch runs from 0 at the zenith to 180."""
     yaw, pitch = table.numbers(yaw_column), table.numbers(pitch_column)
-    stated = {
-        "radians" if text.startswith("rad") else "degrees"
-        for text in (table.units[yaw_column], table.units[pitch_column])
-        if text.startswith(("rad", "deg", "°"))
-    }
-    if len(stated) > 1:
-        raise ViewaheadError(f"{table.path}: yaw and pitch are in different units")
-    chosen = stated.pop() if stated else unit
-    could_be_radians = np.abs(yaw).max() <= 2 * math.pi + 0.01 and np.abs(pitch).max() <= math.pi + 0.01
+    chosen = _stated_unit(table, yaw_column, pitch_column) or unit
+    could_be_radians = max(np.abs(yaw).max(), np.abs(pitch).max()) <= 2 * math.pi + 0.01
+    # In radians a pitch is within a right angle of level, or of a whole turn, or it is counted from the top.
+    could_be_radians &= not ((np.abs(pitch) > math.pi + 0.01) & (np.abs(pitch) < 1.5 * math.pi - 0.01)).any()
     if chosen is None and could_be_radians and (yaw.any() or pitch.any()):
         raise ViewaheadError(
             f"{table.path}: every angle is small enough to be in radians; say which with --angles degrees or "
             "--angles radians, or name the column 'yaw (deg)' or 'yaw (rad)'"
         )
-    scale = math.degrees(1) if chosen == "radians" else 1.0
-    for name, values, limit, span in (("yaw", yaw, 360, "-360 to 360"), ("pitch", pitch, 90, "-90 to 90")):
-        if (outside := np.abs(values) * scale > limit + 0.5).any():
-            row = int(outside.argmax())
-            raise table.fault(row, f"{name} {values[row]:g} {chosen or 'degrees'} is outside {span} degrees")
-    return wrap_yaw(yaw * scale), np.clip(pitch * scale, -90, 90), scale
+    chosen = chosen or "degrees"
+    scale = DEGREES_IN[chosen]
+    if (outside := np.abs(yaw) > (360 + _ROUNDING) / scale).any():
+        raise table.fault(int(outside.argmax()), f"yaw {yaw[outside][0]:g} {chosen} is outside -360 to 360 degrees")
+    degrees = np.clip(pitch, -1000, 1000) * scale
+    wrapped = (np.abs(degrees - 315) <= 45 + _ROUNDING) & (not from_top)
+    degrees = 90 - degrees if from_top else np.where(wrapped, degrees - 360, degrees)
+    if (outside := np.abs(degrees) > 90 + _ROUNDING).any():
+        span = "0 to 180 degrees" if from_top else f"-90 to 90 degrees{pitch_advice}"
+        raise table.fault(int(outside.argmax()), f"pitch {pitch[outside][0]:g} {chosen} is outside {span}")
+    yaw_to_360 = bool(yaw.min() >= 0 and yaw.max() * scale > 180 + _ROUNDING)
+    return Angles(wrap_yaw(yaw * scale), np.clip(degrees, -90, 90), chosen, yaw_to_360, bool(wrapped.any()))
+
+
+def _stated_unit(table: Table, *columns: int) -> AngleUnit | None:
+    units = [table.units[column] for column in columns] if table.units else []
+    radians = any(unit.startswith("rad") for unit in units)
+    degrees = any(unit.startswith(("deg", "°")) for unit in units)
+    if radians and degrees:
+        raise ViewaheadError(f"{table.path}: yaw and pitch are in different units")
+    if radians:
+        return "radians"
+    return "degrees" if degrees else None

@@ -6,22 +6,32 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 
 from tiled_dash.errors import ViewaheadError
-from tiled_dash.geometry.sphere import Floats
+from tiled_dash.geometry.sphere import Bools, Floats
 from tiled_dash.system.files import read_text
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_UNIT = re.compile(r"\s*(?:[(\[]\s*([^)\]]*?)\s*[)\]]|[ _](deg|degrees|rad|radians|s|sec|seconds|ms))$")
+_UNIT_WORDS = "deg|degrees|rad|radians|s|secs?|seconds|[mun]s|msec|millis|(?:milli|micro|nano)seconds"
+_UNIT = re.compile(rf"\s*(?:[(\[]\s*([^)\]]*?)\s*[)\]]|(?:[ _]in)?[ _]({_UNIT_WORDS})|(°))$")
+_CAMEL_CASE_UNIT = re.compile(r"(?<=[a-z])(?=(?:Deg|Degrees|Rad|Radians|Sec|Seconds|M[sS]|Millis)$)")
 _UNIT_ALONE = re.compile(r"[(\[].*[)\]]|deg|degrees|°|rad|radians|s|sec|ms|[km]?(?:bit/s|bps)|-+")
 _THOUSANDS = re.compile(r"[+-]?\d{1,3}(?:([ ',.])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")
 _QUOTED = re.compile(r'(?<![^\n\t;|, ])"(?:[^"]|""){0,500}"(?![^\n\t;|, ])')
 _SAMPLE_LINES = 200
+# How loggers, pandas, R, databases and spreadsheets write a value that they do not have.
+_MISSING = re.compile(r"|[+-]?(?:nan|nan\(ind\)|inf|infinity|∞)|nat|na|#?n/a|<na>|#nv|null|\\n|none|undefined|-", re.I)
+UNITS_PER_SECOND = {
+    **dict.fromkeys(("", "s", "sec", "secs", "seconds"), 1),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 10**3),
+    **dict.fromkeys(("us", "μs", "microseconds"), 10**6),
+    **dict.fromkeys(("ns", "nanoseconds"), 10**9),
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,8 @@ class Table:
     units: tuple[str, ...]
     rows: list[list[str]]
     lines: list[int]
+    titles: tuple[str, ...]
+    """The names as they were written."""
 
     @property
     def width(self) -> int:
@@ -57,13 +69,31 @@ class Table:
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
 
-    def identifiers(self, column: int) -> list[str]:
-        """A spreadsheet may have turned 7 into 7.0, and left some cells empty."""
+    def only(self, wanted: Bools) -> "Table":
+        if wanted.all():
+            return self
+        kept = np.flatnonzero(wanted).tolist()
+        return replace(self, rows=[self.rows[row] for row in kept], lines=[self.lines[row] for row in kept])
+
+    def complete(self, columns: Sequence[int]) -> Bools:
+        """[row]: whether it has a value in each of these columns, rather than nothing, NaN or the like."""
+        complete = np.ones(len(self.rows), dtype=bool)
+        for column in columns:
+            cells = self.texts(column)
+            if missing := set(filter(_MISSING.fullmatch, set(cells))):
+                complete &= [cell not in missing for cell in cells]
+        return complete
+
+    def labels(self, column: int) -> list[str]:
+        """A spreadsheet may have turned 7 into 7.0."""
         cells = self.texts(column)
-        if "" in cells:
-            raise self.fault(cells.index(""), f"{self._title(column)} is empty")
         spelt = {cell: re.sub(r"^(\d+)[.,]0+$", r"\1", unicodedata.normalize("NFC", cell)) for cell in set(cells)}
         return [spelt[cell] for cell in cells]
+
+    def identifiers(self, column: int) -> list[str]:
+        if "" in (labels := self.labels(column)):
+            raise self.fault(labels.index(""), f"{self._title(column)} is empty")
+        return labels
 
     def numbers(self, column: int) -> Floats:
         values = np.array([parse_number(row[column]) for row in self.rows])
@@ -74,9 +104,12 @@ class Table:
 
     def seconds(self, column: int) -> Floats:
         unit = self.units[column] if self.names else ""
-        if unit not in ("", "s", "sec", "secs", "seconds", "ms", "milliseconds"):
+        if unit not in UNITS_PER_SECOND:
             raise ViewaheadError(f"{self.path}: {self._title(column)} is in {unit!r}; give it in s or ms")
-        return self.numbers(column) / (1000 if unit.startswith("m") else 1)
+        return self.numbers(column) / UNITS_PER_SECOND[unit]
+
+    def quoted_title(self, column: int) -> str:
+        return repr(self.titles[column][:40]) if self.names and self.names[column] else f"column {column + 1}"
 
     def _title(self, column: int) -> str:
         return self.names[column] if self.names else f"column {column + 1}"
@@ -114,6 +147,8 @@ def read_table(path: Path) -> Table:
         cells = [cell for cell in row if cell]
         if all(_UNIT_ALONE.fullmatch(cell.lower()) for cell in cells) and position:
             unit_row = row
+        elif sum(bool(_MISSING.fullmatch(cell)) for cell in cells) >= 2:
+            first = position  # data, from before the tracker had anything to tell
         elif len(cells) >= max(2, filled - 1) and all(math.isnan(parse_number(cell)) for cell in cells):
             # Whatever follows the header is data, and is complained of if it is not numbers.
             header, first = row, position + 1
@@ -132,10 +167,10 @@ def read_table(path: Path) -> Table:
             row = (row + [""] * width)[:width]
         rows.append(row)
         lines.append(number)
-    titles = [_name_and_unit(cell) for cell in header[:width]]
+    titles = [name_and_unit(cell) for cell in header[:width]]
     below = [cell.lower().strip("()[] -") for cell in unit_row] + [""] * width
     units = tuple(unit or stated for (_, unit), stated in zip(titles, below, strict=False))
-    return Table(path, tuple(name for name, _ in titles), units, rows, lines)
+    return Table(path, tuple(name for name, _ in titles), units, rows, lines, tuple(header[:width]))
 
 
 def _records(text: str) -> list[tuple[int, str]]:
@@ -180,8 +215,8 @@ def _trimmed(row: list[str]) -> list[str]:
     return row[: max((position + 1 for position, cell in enumerate(row) if cell), default=0)]
 
 
-def _name_and_unit(title: str) -> tuple[str, str]:
-    title = unicodedata.normalize("NFKC", title).lower().strip()
+def name_and_unit(title: str) -> tuple[str, str]:
+    title = _CAMEL_CASE_UNIT.sub(" ", unicodedata.normalize("NFKC", title).strip()).lower()
     match = _UNIT.search(title)
-    name, unit = (title[: match.start()], match[1] or match[2] or "") if match else (title, "")
+    name, unit = (title[: match.start()], match[1] or match[2] or match[3] or "") if match else (title, "")
     return re.sub(r"[\W_]", "", name), unit

@@ -1,51 +1,67 @@
-"""Head traces from files, each format recognised by its content."""
+"""Head traces of one video, from a file or from all the files below a folder."""
 
 import re
+import shlex
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 
 from tiled_dash.errors import ViewaheadError
-from tiled_dash.geometry.sphere import Floats, to_angles, wrap_yaw
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.tables.angle_columns import AngleUnit, read_angles
+from tiled_dash.tables.angle_columns import AngleUnit
 from tiled_dash.tables.table import Table, read_table
+from tiled_dash.tables.trace_columns import TraceColumns, choose_columns, column_called, with_given_units
+from tiled_dash.tables.trace_options import NO_COLUMN, Remarks, TraceOptions, listed
+from tiled_dash.tables.trace_table import column_argument, traces_in
 
-_LO_FRAME_RATE = 30  # Lo et al. logged one row per frame of 30 fps videos
-_LONGEST_VIDEO = 2 * 86400  # seconds; more means that the column holds dates, or another unit
 _NOT_TRACES = re.compile(r"^([.~]|readme|licen[cs]e|thumbs\.db$|desktop\.ini$|__macosx$)|\.md$", re.IGNORECASE)
+_VIDEO_IN_PATH = re.compile(r"(?<![a-z])(?:video|vid|clip|movie|scene)(?:[ _-]?\d+|[ _-]?[a-z](?![a-z]))", re.I)
+_PATH = "path"  # in --where, a file's path below the folder
+_POOLING_ADVICE = f"--columns video={NO_COLUMN} takes them all as one video's"
 
 
 def read_traces(path: Path, angles: AngleUnit | None = None) -> list[HeadTrace]:
-    """The viewers in a file, or in all the files below a folder."""
-    if not path.is_dir():
-        return _read_file(path, _stem(path), angles)
-    files = [
-        file
-        for file in path.rglob("*")
-        if file.is_file() and not any(map(_NOT_TRACES.search, file.relative_to(path).parts))
-    ]
-    if not files:
-        raise ViewaheadError(f"the folder {path} has no trace files")
-    files.sort(key=lambda file: _natural(str(file)))
-    return [
-        trace
-        for file in files
-        for trace in _read_file(file, str(file.relative_to(path).with_name(_stem(file))), angles)
-    ]
+    return read_with_remarks(path, TraceOptions(angles))[0]
+
+
+def read_with_remarks(path: Path, options: TraceOptions) -> tuple[list[HeadTrace], Remarks]:
+    remarks, traces, videos = Remarks(), list[HeadTrace](), dict[str, None]()
+    files = {path: _stem(path)}
+    if path.is_dir():
+        files = _files_below(path, options, remarks)
+        options = replace(options, where=tuple(each for each in options.where if each[0] != _PATH))
+    unmatched = ""
+    for file, default_viewer in files.items():
+        table = with_given_units(read_table(file), options)
+        columns = choose_columns(table, options)
+        for title, value in options.where:
+            labels = table.labels(column := column_called(table, title))
+            if labels and value not in labels:
+                unmatched = f"no row of {path} has {value!r} in {table.quoted_title(column)}: it has {listed(labels)}"
+            table = table.only(np.array([label == value for label in labels], dtype=bool))
+        if table.rows:
+            _check_one_video(path, table, columns, videos)
+            own = traces_in(table, columns, default_viewer, options, remarks)
+            traces += sorted(own, key=lambda trace: _natural(trace.viewer))
+    if not traces:
+        raise ViewaheadError(unmatched or f"{path} has no row with a time and a direction")
+    return _with_distinct_names(traces), remarks
 
 
 def select_viewers(traces: Sequence[HeadTrace], choice: str) -> list[HeadTrace]:
-    """`choice` lists names and ranges of numbers: `1-43,47,ann`."""
+    """`choice` lists names and ranges of numbers: `1-43,47,ann`. A viewer comes with all their traces."""
     chosen: list[HeadTrace] = []
     for item in (part.strip() for part in choice.split(",")):
-        matching = [trace for trace in traces if trace.viewer == item]
+        matching = [trace for trace in traces if item in (trace.viewer, viewer_of(trace))]
         if not matching and (span := re.fullmatch(r"(\d+)-(\d+)", item)):
             matching = [
                 trace
                 for trace in traces
-                if trace.viewer.isdecimal() and int(span[1]) <= int(trace.viewer) <= int(span[2])
+                if viewer_of(trace).isdecimal() and int(span[1]) <= int(viewer_of(trace)) <= int(span[2])
             ]
         if not matching:
             raise ViewaheadError(
@@ -55,80 +71,77 @@ def select_viewers(traces: Sequence[HeadTrace], choice: str) -> list[HeadTrace]:
     return chosen
 
 
+def viewer_of(trace: HeadTrace) -> str:
+    """Without the number of a further trace."""
+    return re.sub(r" \(trace \d+\)$", "", trace.viewer)
+
+
+def _with_distinct_names(traces: Sequence[HeadTrace]) -> list[HeadTrace]:
+    counts, named = Counter[str](), []
+    for trace in traces:
+        counts[trace.viewer] += 1
+        number = counts[trace.viewer]
+        named.append(trace if number == 1 else replace(trace, viewer=f"{trace.viewer} (trace {number})"))
+    return named
+
+
+def _check_one_video(path: Path, table: Table, columns: TraceColumns, videos: dict[str, None]) -> None:
+    """`videos` gathers those of a folder's files, in order."""
+    if columns.video is None:
+        return
+    videos.update(dict.fromkeys(filter(None, table.labels(columns.video))))
+    if len(videos) > 1:
+        choice = shlex.quote(f"{column_argument(table, columns.video)}={next(iter(videos))}")
+        raise ViewaheadError(
+            f"{path} has traces of several videos: the column {table.quoted_title(columns.video)} holds "
+            f"{listed(videos)}. Choose one, as in --where {choice}; {_POOLING_ADVICE}"
+        )
+
+
+def _files_below(folder: Path, options: TraceOptions, remarks: Remarks) -> dict[Path, str]:
+    """Each with the name of its viewer, should it have no column for that."""
+    names = [
+        file.relative_to(folder)
+        for file in folder.rglob("*")
+        if file.is_file() and not any(map(_NOT_TRACES.search, file.relative_to(folder).parts))
+    ]
+    if not names:
+        raise ViewaheadError(f"the folder {folder} has no trace files")
+    names.sort(key=lambda name: _natural(str(name)))
+    patterns = [value for title, value in options.where if title == _PATH]
+    chosen = [name for name in names if all(fnmatchcase(str(name), pattern) for pattern in patterns)]
+    if not chosen:
+        raise ViewaheadError(f"no file of {folder} matches {listed(patterns)}: it has {listed(map(str, names), 4)}")
+    if "video" not in options.columns:
+        _check_paths_name_one_video(folder, chosen, remarks)
+    return {folder / name: str(name.with_name(_stem(name))) for name in chosen}
+
+
+def _check_paths_name_one_video(folder: Path, names: Sequence[Path], remarks: Remarks) -> None:
+    """Data sets have a file for each viewer and video, and only its path says which."""
+    matches = [match for name in names if (match := _VIDEO_IN_PATH.search(str(name)))]
+    if len({match[0].lower() for match in matches}) > 1:
+        first = matches[0]
+        # With the character after it, video_1 does not match video_10.
+        choice = shlex.quote(f"{_PATH}=*{first.string[first.start() : first.end() + 1]}*")
+        raise ViewaheadError(
+            f"{folder} has traces of several videos: its paths name {listed(match[0] for match in matches)}. "
+            f"Choose one, as in --where {choice}; {_POOLING_ADVICE}"
+        )
+    # Each of several words with each of several others, as diving_user01 to coaster_user50.
+    words = [re.split(r"[/ _-]+", str(name.with_name(_stem(name)))) for name in names]
+    repeating = [place for place in zip(*words, strict=False) if 1 < len(set(place)) <= len(names) / 2]
+    if len(set(repeating)) > 1 and len(set(zip(*repeating, strict=True))) > max(map(len, map(set, repeating))):
+        remarks.warn(
+            folder,
+            f"the paths vary in two ways, as for viewers and videos, and all are taken as one video's. "
+            f"Choose files with --where '{_PATH}=PATTERN'; --columns video={NO_COLUMN} confirms this reading",
+        )
+
+
 def _stem(path: Path) -> str:
     return Path(path.name.removesuffix(".gz")).stem
 
 
 def _natural(name: str) -> list[tuple[int, str]]:
     return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name)]
-
-
-def _read_file(path: Path, default_viewer: str, angles: AngleUnit | None) -> list[HeadTrace]:
-    table = read_table(path)
-    time, yaw, pitch = _read_poses(table, angles)
-    if (strange := np.abs(time) > _LONGEST_VIDEO).any():
-        row = int(strange.argmax())
-        raise table.fault(
-            row, f"time {time[row]:g} is not seconds into a video; for milliseconds, name the column 'time (ms)'"
-        )
-    column = table.find("viewer", "viewerid", "user", "userid")
-    rows_of: dict[str, list[int]] = {}
-    for row, viewer in enumerate([default_viewer] * len(time) if column is None else table.identifiers(column)):
-        rows_of.setdefault(viewer, []).append(row)
-    traces = []
-    for viewer in sorted(rows_of, key=_natural):
-        rows = np.array(rows_of[viewer])
-        rows = rows[~np.isnan(time[rows])]
-        rows = rows[np.unique(time[rows], return_index=True)[1]]
-        if len(rows) > 2 and np.median(np.diff(time[rows])) > 10:
-            raise table.fault(
-                int(rows[1]), "samples are over 10 s apart; for milliseconds, name the column 'time (ms)'"
-            )
-        traces.append(HeadTrace(viewer, time[rows], yaw[rows], pitch[rows]))
-    return traces
-
-
-def _read_poses(table: Table, angles: AngleUnit | None) -> tuple[Floats, Floats, Floats]:
-    """Time, yaw and pitch of each row. Time is NaN for rows to leave out."""
-    if table.find("unitquaternionx") is not None:
-        return _wu_2017(table)
-    if table.find("calyaw") is not None:
-        yaw, pitch, _ = read_angles(table, table.require("calyaw"), table.require("calpitch"), angles or "degrees")
-        return (table.numbers(table.require("noframes")) - 1) / _LO_FRAME_RATE, yaw, pitch
-    if table.names:
-        yaw, pitch, _ = read_angles(table, table.require("yaw"), table.require("pitch"), angles)
-        return table.seconds(table.require("time", "t", "timestamp", "seconds")), yaw, pitch
-    if table.width == 8:  # Nasrabadi 2019. Its quaternion flips pitch, so the vector is used.
-        return table.seconds(0), *to_angles(_unit_rows(table, [5, 6, 7]))
-    if table.width == 6:
-        return _corbillon_2017(table)
-    raise ViewaheadError(f"{table.path} is in no known trace format: add a header row such as viewer,time,yaw,pitch")
-
-
-def _unit_rows(table: Table, columns: list[int]) -> Floats:
-    values = np.stack([table.numbers(column) for column in columns], axis=1)
-    length = np.linalg.norm(np.clip(values, -1e6, 1e6), axis=1, keepdims=True)
-    if (wrong := np.abs(length[:, 0] - 1) > 0.05).any():
-        raise table.fault(
-            int(wrong.argmax()),
-            f"columns {columns[0] + 1} to {columns[-1] + 1} are not a rotation or a direction of length 1",
-        )
-    unit: Floats = values / length
-    return unit
-
-
-def _wu_2017(table: Table) -> tuple[Floats, Floats, Floats]:
-    x, y, z, w = _unit_rows(table, [table.require(f"unitquaternion{axis}") for axis in "xyzw"]).T
-    yaw, pitch = to_angles(np.stack([2 * (x * z + y * w), 2 * (y * z - x * w), 1 - 2 * (x * x + y * y)], axis=1))
-    time = table.seconds(table.require("playbacktime"))
-    # The log opens with the time left over from the video before.
-    stale = int(np.argmax(time != time[0]))
-    if time[stale] < time[0] and time[stale] == time.min():
-        time[:stale] = np.nan
-    return time, wrap_yaw(yaw + 90), pitch
-
-
-def _corbillon_2017(table: Table) -> tuple[Floats, Floats, Floats]:
-    w, x, y, z = _unit_rows(table, [2, 3, 4, 5]).T
-    forward, left, up = 1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)
-    return table.seconds(0), *to_angles(np.stack([-left, up, forward], axis=1))

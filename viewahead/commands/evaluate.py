@@ -17,7 +17,8 @@ from tiled_dash.errors import ViewaheadError
 from tiled_dash.system.files import read_bytes, write_atomically
 from tiled_dash.system.processes import cores
 from tiled_dash.tables.object_tracks import read_object_tracks
-from viewahead import options, output
+from tiled_dash.tables.trace_files import select_viewers
+from viewahead import options, output, trace_arguments
 from viewahead.options import checked
 from viewahead.output import figure, percent
 
@@ -66,12 +67,9 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _visits(arguments: argparse.Namespace) -> list[Visit]:
-    traces = options.views(arguments)
-    history = (
-        options.views(argparse.Namespace(**vars(arguments) | {"viewers": arguments.history}))
-        if arguments.history
-        else []
-    )
+    everyone = trace_arguments.read_views(arguments, arguments.views)
+    traces = trace_arguments.chosen_viewers(arguments, everyone)
+    history = select_viewers(everyone, arguments.history) if arguments.history else []
     if not (traces := [trace for trace in traces if trace.viewer not in {each.viewer for each in history}]):
         raise ViewaheadError("--history leaves no viewer to evaluate on")
     if arguments.manifest:

@@ -1,0 +1,186 @@
+"""The head traces in one table. Two viewers, or two viewings, never become one trace."""
+
+import shlex
+from collections.abc import Sequence
+
+import numpy as np
+
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.geometry.sphere import Ints, to_vector
+from tiled_dash.geometry.traces import HeadTrace
+from tiled_dash.tables.table import Table
+from tiled_dash.tables.trace_columns import TraceColumns
+from tiled_dash.tables.trace_options import Remarks, TraceOptions, listed
+from tiled_dash.tables.trace_poses import TIME_UNIT_ADVICE, Times, read_directions, read_times, tracked_rows
+from tiled_dash.tables.viewings import Samples
+
+_LONGEST_GAP = 10.0  # seconds between two samples
+_LONGEST_CLOCK_GAP = 60.0
+_MOST_VIEWINGS = 1000  # of one viewer
+_ADVICE = "name the viewers' column with --columns viewer=COLUMN, or give each viewer and video a file"
+
+
+def traces_in(
+    table: Table, columns: TraceColumns, default_viewer: str, options: TraceOptions, remarks: Remarks
+) -> list[HeadTrace]:
+    """A viewer who watched several times has as many traces, of the same name."""
+    table = _tracked(table, columns, remarks)
+    if not table.rows:
+        return []
+    times, directions = read_times(table, columns, options), read_directions(table, columns, options, remarks)
+    samples = Samples(times.seconds, to_vector(directions.yaw, directions.pitch))
+    if "viewer" not in options.columns:
+        columns = _with_unnamed_viewer_column(table, columns, samples, remarks)
+    traces = []
+    for viewer, own_rows in _rows_by_label(table, columns.viewer).items():
+        viewer_is_known = bool(columns.viewer) or "viewer" in options.columns
+        for viewing in _viewings(table, own_rows, samples, times, remarks):
+            _check_one_head(table, viewing, samples, viewer_is_known, remarks)
+            rows = viewing[np.unique(times.seconds[viewing], return_index=True)[1]]
+            _check_sampling(table, rows, times, remarks)
+            time = times.seconds[rows] - (times.seconds[rows[0]] if times.by_clock else 0)
+            traces.append(HeadTrace(viewer or default_viewer, time, directions.yaw[rows], directions.pitch[rows]))
+    if times.by_clock:
+        remarks.warn(table.path, "time is that of a clock, so each viewer's first row is taken as the video's start")
+    remarks.columns[_description(table, columns, times.description, directions.description)] += 1
+    return traces
+
+
+def column_argument(table: Table, column: int) -> str:
+    """As --columns and --where take it."""
+    return table.names[column] if table.names and table.names[column] else str(column + 1)
+
+
+def _tracked(table: Table, columns: TraceColumns, remarks: Remarks) -> Table:
+    tracked = tracked_rows(table, columns)
+    remarks.skipped_rows += int((~tracked).sum())
+    kept = table.only(tracked)
+    if not kept.rows:
+        remarks.warn(table.path, "no row has a time and a direction, so the file is left out")
+    elif len(columns.viewer) == 1 and kept is not table:
+        lost = set(table.labels(columns.viewer[0])) - set(kept.labels(columns.viewer[0]))
+        if lost := set(filter(None, lost)):
+            remarks.warn(table.path, f"viewer {listed(sorted(lost))} has no row with a direction, and is left out")
+    return kept
+
+
+def _rows_by_label(table: Table, columns: Sequence[int]) -> dict[str, Ints]:
+    if not columns:
+        return {"": np.arange(len(table.rows))}
+    rows_of: dict[str, list[int]] = {}
+    for row, labels in enumerate(zip(*map(table.identifiers, columns), strict=True)):
+        rows_of.setdefault("/".join(labels), []).append(row)
+    return {label: np.array(rows) for label, rows in rows_of.items()}
+
+
+def _with_unnamed_viewer_column(
+    table: Table, columns: TraceColumns, samples: Samples, remarks: Remarks
+) -> TraceColumns:
+    """A column that tells viewings apart names the viewers if no other does. Else only the user knows what it is."""
+    groups = list(_rows_by_label(table, columns.viewer).values())
+    if not (parting := _parting_columns(table, columns.unused(table), groups, samples)):
+        return columns
+    names = [column_argument(table, column) for column in parting]
+    choice = shlex.quote(f"{names[0]}={table.labels(parting[0])[0]}")
+    if not columns.viewer and len(parting) == 1:
+        remarks.warn(
+            table.path,
+            f"{table.quoted_title(parting[0])} tells the traces apart, and is taken for the viewer. "
+            f"--columns viewer={names[0]} confirms that; if it is the video, choose one, as in --where {choice}",
+        )
+        return columns._replace(viewer=tuple(parting))
+    viewer = "+".join([*(column_argument(table, column) for column in columns.viewer), *names])
+    raise ViewaheadError(
+        f"{table.path} has several traces {'of one viewer' if columns.viewer else 'in it'}, told apart by "
+        f"{' and '.join(map(table.quoted_title, parting))}. For different videos, choose one, as in --where {choice}; "
+        f"if all are of the same video, add --columns viewer={viewer}"
+    )
+
+
+def _parting_columns(table: Table, unused: list[int], groups: list[Ints], samples: Samples) -> list[int]:
+    """The column, or else the two, whose values part the groups into single viewings."""
+    labels: dict[int, Ints] = {}
+    for column in unused:
+        values, numbered = np.unique(table.labels(column), return_inverse=True)
+        if 1 < len(values) <= min(0.75 * len(table.rows), 10 * _MOST_VIEWINGS) and "" not in values:
+            labels[column] = numbered
+    if not labels:
+        return []
+    # Fewest values first: a measurement that repeats may part the rows too, but into many more pieces.
+    candidates = sorted(labels, key=lambda column: int(labels[column].max()))
+    if not (mixed := [rows for rows in groups if not samples.are_one_viewing(rows)]):
+        few_valued = [column for column in candidates if labels[column].max() < _MOST_VIEWINGS]
+        return [
+            column for column in few_valued if any(samples.are_parted_by(rows, labels[column][rows]) for rows in groups)
+        ][:1]
+    pairs = [[first, second] for first in candidates[:4] for second in candidates[:4] if first < second]
+    for choice in [*([column] for column in candidates), *pairs]:
+        combined = np.unique([labels[column] for column in choice], axis=1, return_inverse=True)[1].ravel()
+        if all(_parts_into_viewings(rows, combined[rows], samples) for rows in mixed):
+            return choice
+    return []
+
+
+def _parts_into_viewings(rows: Ints, labels: Ints, samples: Samples) -> bool:
+    values = np.unique(labels)
+    # There can be no more heads than rows of one moment, or than times that time starts again.
+    at_once = int(np.unique(samples.time[rows], return_counts=True)[1].max())
+    in_turn = len(samples.viewings(rows))
+    if in_turn > 1 and len(values) > 2 * max(in_turn, at_once):
+        return False
+    parts = [rows[labels == value] for value in values]
+    lasting = sum(np.ptp(samples.time[part]) > 0 for part in parts)
+    return len(parts) > 1 and 2 * lasting >= len(parts) and all(map(samples.are_one_viewing, parts))
+
+
+def _viewings(table: Table, rows: Ints, samples: Samples, times: Times, remarks: Remarks) -> list[Ints]:
+    viewings = samples.viewings(rows)
+    if len(viewings) > _MOST_VIEWINGS or any(len(viewing) == 1 for viewing in viewings[1:]):
+        raise table.fault(int(viewings[1][0]), f"time keeps going back, as in the rows of several heads; {_ADVICE}")
+    for viewing in viewings[1:]:
+        remarks.warn(
+            f"{table.path}, line {table.lines[viewing[0]]}",
+            "time starts again, so a new trace begins. If it is of another video, give each video a file",
+        )
+    remarks.skipped_rows += len(rows) - sum(map(len, viewings))
+    if times.by_clock:
+        ordered = rows[np.argsort(times.seconds[rows], kind="stable")]
+        if (pauses := np.diff(times.seconds[ordered]) > _LONGEST_CLOCK_GAP).any():
+            raise table.fault(
+                int(ordered[pauses.argmax() + 1]),
+                f"the clock jumps by over a minute, so the time into the video is unknown; {_ADVICE}",
+            )
+    return viewings
+
+
+def _check_one_head(table: Table, rows: Ints, samples: Samples, viewer_is_known: bool, remarks: Remarks) -> None:
+    if not samples.are_interleaved(rows):
+        return
+    problem = "from here on the rows jump between directions as no one head can"
+    if not viewer_is_known or len(np.unique(samples.time[rows])) < len(rows):
+        raise table.fault(int(rows[0]), f"{problem}; {_ADVICE}")
+    remarks.warn(f"{table.path}, line {table.lines[rows[0]]}", f"{problem}; check the columns and units")
+
+
+def _check_sampling(table: Table, rows: Ints, times: Times, remarks: Remarks) -> None:
+    gaps = np.diff(times.seconds[rows])
+    if len(gaps) < 2:
+        return
+    usual = float(np.median(gaps))
+    if usual > _LONGEST_GAP and not times.unit_is_stated:
+        raise table.fault(int(rows[1]), f"samples are over {_LONGEST_GAP:g} s apart; {TIME_UNIT_ADVICE}")
+    if usual > 2 and not times.unit_is_stated:
+        remarks.warn(table.path, f"samples are over 2 s apart; {TIME_UNIT_ADVICE}")
+    elif gaps.max() > max(_LONGEST_GAP, 2 * usual):
+        remarks.warn(
+            f"{table.path}, line {table.lines[rows[gaps.argmax() + 1]]}",
+            f"over {_LONGEST_GAP:g} s have no sample; the head is taken to turn evenly meanwhile",
+        )
+
+
+def _description(table: Table, columns: TraceColumns, time: str, direction: str) -> str:
+    viewer = " and ".join(map(table.quoted_title, columns.viewer)) or "the file's name"
+    parts = [f"viewer from {viewer}", time, direction]
+    if unused := [table.titles[column] for column in columns.unused(table) if table.names and table.names[column]]:
+        parts.append(f"not used: {listed(unused)}")
+    return "; ".join(parts)
