@@ -10,6 +10,7 @@ from edge_app.settings import values
 from media_prep.source import STEREO_MODES
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
+from tiled_dash.tables.angle_columns import DEGREES_IN
 from viewahead import trace_arguments
 
 T = TypeVar("T")
@@ -49,7 +50,11 @@ def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool =
     )
     group.add_argument("--viewers", metavar="NAMES", help="Only these viewers of the traces, such as 1-43,47.")
     trace_arguments.add_reading(group)
-    group.add_argument("--angles", choices=("degrees", "radians"), help="The unit, where the files leave it in doubt.")
+    group.add_argument(
+        "--angles",
+        choices=tuple(DEGREES_IN),
+        help="The unit, where the files leave it in doubt. Fractions are of the picture, from its top left corner.",
+    )
     group.add_argument(
         "--yaw-offset",
         type=checked(values.number(-360, 360)),

@@ -38,9 +38,8 @@ def read_object_tracks(path: Path, angles: AngleUnit | None = None) -> list[Obje
     if (wrong := (time < 0) | (time > 86400)).any():
         raise table.fault(int(wrong.argmax()), f"time {time[wrong][0]:g} is not seconds into a video")
     directions = read_angles(table, *angle_columns, angles)
-    scale = DEGREES_IN[directions.unit]
     sizes = []
-    for name, limit in (("width", 360), ("height", 180)):
+    for name, limit, scale in zip(("width", "height"), (360, 180), DEGREES_IN[directions.unit], strict=True):
         column = table.find(name)
         sizes.append(np.full(len(time), POINT_SIZE) if column is None else table.numbers(column) * scale)
         if (wrong := (sizes[-1] < 0) | (sizes[-1] > limit + 0.5)).any():

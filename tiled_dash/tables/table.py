@@ -25,7 +25,11 @@ _THOUSANDS = re.compile(r"[+-]?\d{1,3}(?:([ ',.])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+
 _QUOTED = re.compile(r'(?<![^\n\t;|, ])"(?:[^"]|""){0,500}"(?![^\n\t;|, ])')
 _SAMPLE_LINES = 200
 # How loggers, pandas, R, databases and spreadsheets write a value that they do not have.
-_MISSING = re.compile(r"|[+-]?(?:nan|nan\(ind\)|inf|infinity|∞)|nat|na|#?n/a|<na>|#nv|null|\\n|none|undefined|-", re.I)
+_MISSING = re.compile(
+    r"|[+-]?(?:nan°?|nan\(ind\)|1\.#(?:qnan|ind|inf)0*|inf|infinity|∞)"
+    r"|nat|na|#?n/a|<na>|#nv|null|\\n|none|undefined|[-.?]",
+    re.IGNORECASE,
+)
 UNITS_PER_SECOND = {
     **dict.fromkeys(("", "s", "sec", "secs", "seconds"), 1),
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 10**3),

@@ -14,18 +14,25 @@ def _with_suffixes(nouns: str) -> tuple[str, ...]:
     return tuple(noun + suffix for noun in nouns.split() for suffix in suffixes)
 
 
-VIDEO_NAMES = (*_with_suffixes("video vid clip movie film stimulus content scene sequence"), "videofile", "videotitle")
+_VIDEO_NOUNS = "video vid clip movie film stimulus stimuli stim content scene sequence media asset"
+VIDEO_NAMES = (
+    *_with_suffixes(_VIDEO_NOUNS),
+    *(noun + part for noun in _VIDEO_NOUNS.split() for part in ("title", "label", "file", "filename", "path", "url")),
+    "title",
+)
+_VIDEO_FILE = re.compile(r".+\.(?:mp4|m4v|mkv|mov|webm|avi|mpd|m3u8)", re.IGNORECASE)
 _VIEWER_NAMES = (*_with_suffixes("viewer user participant subject subj observer person tester"), "uid", "pid")
 # These may as well number the rows, so they count only if their values repeat.
 _DOUBTFUL_VIEWER_NAMES = ("id", "name", "sid", "uuid", *_with_suffixes("session client device player"))
 FRAME_NAMES = (*_with_suffixes("frame"), "noframes")
 # The video's own time goes before that of a clock.
-_TIME_NAMES = ("playbacktime", "mediatime", "videotime", "time", "t", "timestamp", "seconds", "sec", "ts", "pts")
-_TIME_NAMES += ("elapsed", "elapsedtime", "datetime", *FRAME_NAMES)
+_VIDEO_TIME_NAMES = ("playbacktime", "mediatime", "videotime")
+_OTHER_TIME_NAMES = ("time", "t", "timestamp", "seconds", "sec", "ts", "pts", "elapsed", "elapsedtime", "datetime")
+_TIME_NAMES = (*_VIDEO_TIME_NAMES, *_OTHER_TIME_NAMES, *FRAME_NAMES)
 _UNITY_NAMES = ("eulerx", "euleranglesx", "eulery", "euleranglesy")
-_YAW_NAMES = ("yaw", "calyaw", "headyaw", "hmdyaw", "yawangle", "longitude", "lon", "azimuth", *_UNITY_NAMES[2:])
-_PITCH_NAMES = ("pitch", "calpitch", "headpitch", "hmdpitch", "pitchangle", "latitude", "lat", "elevation")
-_PITCH_NAMES += _UNITY_NAMES[:2]
+_ANGLE_FORMS = ("{}", "cal{}", "head{}", "hmd{}", "{}angle")
+_YAW_NAMES = (*(form.format("yaw") for form in _ANGLE_FORMS), "longitude", "lon", "azimuth", *_UNITY_NAMES[2:])
+_PITCH_NAMES = (*(form.format("pitch") for form in _ANGLE_FORMS), "latitude", "lat", "elevation", *_UNITY_NAMES[:2])
 _QUATERNION_W = re.compile(r"(q|.*(?:quat|quaternion|rot|rotation|orientation))w")
 
 
@@ -46,7 +53,7 @@ def choose_columns(table: Table, options: TraceOptions) -> TraceColumns:
     columns = _pose_columns(table, options)
     viewer = _viewer_columns(table, options)
     if "video" not in options.columns:
-        video = table.find(*VIDEO_NAMES)
+        video = _video_column(table)
     else:
         video = None if options.columns["video"] == NO_COLUMN else column_called(table, options.columns["video"])
     return columns._replace(viewer=viewer, video=None if video in (*viewer, columns.time) else video)
@@ -98,6 +105,12 @@ def _pose_columns(table: Table, options: TraceOptions) -> TraceColumns:
     yaw, pitch = _column_for("yaw", _YAW_NAMES, table, options), _column_for("pitch", _PITCH_NAMES, table, options)
     if len({time, yaw, pitch}) < 3:
         raise ViewaheadError(f"{table.path}: time, yaw and pitch need a column each; check --columns")
+    further = [name for name in table.names if re.fullmatch(rf"{table.names[yaw]}\d+", name)]
+    if further and not angles_given:
+        raise ViewaheadError(
+            f"{table.path} has several columns of yaw, as for several viewers: give each viewer rows of their own, "
+            f"or choose one with --columns yaw={yaw + 1},pitch={pitch + 1}"
+        )
     if "calyaw" in table.names and "noframes" in table.names:
         return TraceColumns(time, (yaw, pitch), "lo")
     from_unity = bool(table.names) and table.names[pitch] in _UNITY_NAMES
@@ -121,6 +134,17 @@ def _quaternion(table: Table) -> tuple[int, ...]:
         if (match := _QUATERNION_W.fullmatch(name)) and all(match[1] + axis in table.names for axis in "xyz"):
             return tuple(table.require(match[1] + axis) for axis in "xyzw")
     return ()
+
+
+def _video_column(table: Table) -> int | None:
+    """Of those that may name the video, one that names several."""
+    by_name = [table.names.index(name) for name in VIDEO_NAMES if name in table.names]
+    by_value = [
+        column for column, cell in enumerate(table.rows[0] if table.rows else ()) if _VIDEO_FILE.fullmatch(cell)
+    ]
+    candidates = by_name + by_value
+    varying = [column for column in candidates if len(set(table.texts(column)) - {""}) > 1]
+    return next(iter(varying + candidates), None)
 
 
 def _viewer_columns(table: Table, options: TraceOptions) -> tuple[int, ...]:

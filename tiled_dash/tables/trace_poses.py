@@ -19,6 +19,9 @@ _LO_FRAME_RATE = 30  # Lo et al. logged one row per frame of 30 fps videos
 _LONGEST_VIDEO = 2 * 86400  # seconds; more means that the column holds dates, or another unit
 _UNIX_TIMES = (1e9, 4e9)  # the years 2001 to 2096
 _HOURS_MINUTES_SECONDS = re.compile(r"(?:(\d{1,2}):)?(\d{1,3}):(\d\d(?:[.,]\d{1,9})?)")
+_TRACKED_NAMES = ("tracked", "istracked", "tracking", "trackingvalid", "posevalid", "valid", "isvalid")
+_FALSE = re.compile(r"0(?:[.,]0+)?|false|no|lost", re.IGNORECASE)
+_NINES = re.compile(r"-?9{3,}(?:[.,][09]+)?")
 _DATA_SETS = {"wu": "Wu 2017", "corbillon": "Corbillon 2017", "nasrabadi": "Nasrabadi 2019"}
 
 
@@ -37,7 +40,7 @@ class Directions(NamedTuple):
 
 
 def tracked_rows(table: Table, columns: TraceColumns) -> Bools:
-    """Where tracking is lost, loggers write NaN or nothing, or a quaternion of zeros."""
+    """Where tracking is lost, loggers write NaN or nothing, a quaternion of zeros, all nines, or a flag."""
     complete = table.complete([columns.time, *columns.direction])
     # A word in an incomplete row still shows that the column is not what it was taken for.
     for column in columns.direction:
@@ -45,7 +48,19 @@ def tracked_rows(table: Table, columns: TraceColumns) -> Bools:
         incomplete.only(incomplete.complete([column])).numbers(column)
     if len(columns.direction) > 2:
         complete &= [any(parse_number(row[column]) != 0 for column in columns.direction) for row in table.rows]
+    else:
+        complete &= ~_matching(table, columns.direction[0], _NINES) | ~_matching(table, columns.direction[1], _NINES)
+    if (flag := table.find(*_TRACKED_NAMES)) is not None:
+        # Some loggers never set their flag.
+        lost = _matching(table, flag, _FALSE)
+        complete &= ~lost | lost.all()
     return complete
+
+
+def _matching(table: Table, column: int, pattern: re.Pattern[str]) -> Bools:
+    cells = table.texts(column)
+    found = set(filter(pattern.fullmatch, set(cells)))
+    return np.array([cell in found for cell in cells], dtype=bool)
 
 
 def read_times(table: Table, columns: TraceColumns, options: TraceOptions) -> Times:
@@ -62,15 +77,15 @@ def read_times(table: Table, columns: TraceColumns, options: TraceOptions) -> Ti
         if _UNIX_TIMES[0] < seconds.min() and seconds.max() < _UNIX_TIMES[1]:
             return Times(seconds, f"time from {title} as Unix time in {clock_unit}", by_clock=True)
     if unit.endswith("fps") and (rate := parse_number(unit.removesuffix("fps"))) > 0:
-        seconds, unit_name = numbers / rate, f"frames, {rate:g} a second"
+        per_second, unit_name = rate, f"frames, {rate:g} a second"
     elif unit in UNITS_PER_SECOND:
-        seconds, unit_name = numbers / UNITS_PER_SECOND[unit], "seconds" if UNITS_PER_SECOND[unit] == 1 else unit
+        per_second, unit_name = UNITS_PER_SECOND[unit], "seconds" if UNITS_PER_SECOND[unit] == 1 else unit
     else:
         raise ViewaheadError(f"{table.path}: {title} is in {unit!r}; give --time-unit as s, ms, us, ns or 30fps")
-    if (strange := np.abs(seconds) > _LONGEST_VIDEO).any():
+    if (strange := np.abs(numbers) / per_second > _LONGEST_VIDEO).any():
         problem = f"time {numbers[strange][0]:g} is not {unit_name} into a video; {TIME_UNIT_ADVICE}"
         raise table.fault(int(strange.argmax()), problem)
-    return Times(seconds, f"time from {title} in {unit_name}", unit_is_stated=bool(unit))
+    return Times(numbers / per_second, f"time from {title} in {unit_name}", unit_is_stated=bool(unit))
 
 
 def _written_times(table: Table, column: int) -> Times:
@@ -143,6 +158,8 @@ def _from_angles(table: Table, columns: TraceColumns, options: TraceOptions, rem
         remarks.warn(table.path, "the head always points far up; if pitch is 0 at the top, add --pitch from-top")
     yaw_range = " (0 to 360, with 0 at the picture's centre)" if angles.yaw_to_360 else ""
     pitch_sense = {"up": "positive up", "down": "positive down", "from-top": "0 at the top"}[sense]
+    if angles.unit == "fractions":
+        pitch_sense = "0 at the bottom" if sense == "down" else "0 at the top"
     description = (
         f"yaw from {table.quoted_title(yaw_column)}{yaw_range} and "
         f"pitch from {table.quoted_title(pitch_column)} ({pitch_sense}) in {angles.unit}"

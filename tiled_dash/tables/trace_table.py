@@ -1,5 +1,6 @@
 """The head traces in one table. Two viewers, or two viewings, never become one trace."""
 
+import re
 import shlex
 from collections.abc import Sequence
 
@@ -10,13 +11,15 @@ from tiled_dash.geometry.sphere import Ints, to_vector
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.tables.table import Table
 from tiled_dash.tables.trace_columns import TraceColumns
-from tiled_dash.tables.trace_options import Remarks, TraceOptions, listed
+from tiled_dash.tables.trace_options import NO_COLUMN, Remarks, TraceOptions, listed
 from tiled_dash.tables.trace_poses import TIME_UNIT_ADVICE, Times, read_directions, read_times, tracked_rows
 from tiled_dash.tables.viewings import Samples
 
 _LONGEST_GAP = 10.0  # seconds between two samples
 _LONGEST_CLOCK_GAP = 60.0
 _MOST_VIEWINGS = 1000  # of one viewer
+_SHORTEST_REAL_TRACE = 10  # rows
+_ABOUT_THE_VIEWER = re.compile(r"^age|sex|gender|glasses|handed|experience|country|device|headset|hmd|session")
 _ADVICE = "name the viewers' column with --columns viewer=COLUMN, or give each viewer and video a file"
 
 
@@ -31,8 +34,11 @@ def traces_in(
     samples = Samples(times.seconds, to_vector(directions.yaw, directions.pitch))
     if "viewer" not in options.columns:
         columns = _with_unnamed_viewer_column(table, columns, samples, remarks)
+    rows_of = _without_lone_rows(table, _rows_by_label(table, columns.viewer), remarks)
+    if "video" not in options.columns:
+        _check_groups(table, columns, list(rows_of.values()), remarks)
     traces = []
-    for viewer, own_rows in _rows_by_label(table, columns.viewer).items():
+    for viewer, own_rows in rows_of.items():
         viewer_is_known = bool(columns.viewer) or "viewer" in options.columns
         for viewing in _viewings(table, own_rows, samples, times, remarks):
             _check_one_head(table, viewing, samples, viewer_is_known, remarks)
@@ -71,6 +77,32 @@ def _rows_by_label(table: Table, columns: Sequence[int]) -> dict[str, Ints]:
     for row, labels in enumerate(zip(*map(table.identifiers, columns), strict=True)):
         rows_of.setdefault("/".join(labels), []).append(row)
     return {label: np.array(rows) for label, rows in rows_of.items()}
+
+
+def _without_lone_rows(table: Table, rows_of: dict[str, Ints], remarks: Remarks) -> dict[str, Ints]:
+    """Among real traces, a name with one row is a spreadsheet's mean or a damaged line."""
+    if max(map(len, rows_of.values())) < _SHORTEST_REAL_TRACE:
+        return rows_of
+    if lone := [viewer for viewer, rows in rows_of.items() if len(rows) == 1]:
+        remarks.warn(table.path, f"viewer {listed(lone)} has only one row, and is left out")
+    return {viewer: rows for viewer, rows in rows_of.items() if len(rows) > 1}
+
+
+def _check_groups(table: Table, columns: TraceColumns, viewers: list[Ints], remarks: Remarks) -> None:
+    """Where each video had viewers of its own, nothing but a column shows that there were several."""
+    for column in columns.unused(table) if len(viewers) > 1 else ():
+        if table.names and _ABOUT_THE_VIEWER.search(table.names[column]):
+            continue
+        labels = np.array(table.labels(column))
+        values = [str(labels[rows[0]]) for rows in viewers]
+        if len(set(values)) > 1 and all((labels[rows] == labels[rows[0]]).all() for rows in viewers):
+            choice = shlex.quote(f"{column_argument(table, column)}={values[0]}")
+            remarks.warn(
+                table.path,
+                f"the viewers differ in {table.quoted_title(column)} ({listed(values, 4)}), and all are taken as one "
+                f"video's. If it names the video, choose one, as in --where {choice}; "
+                f"--columns video={NO_COLUMN} confirms this reading",
+            )
 
 
 def _with_unnamed_viewer_column(

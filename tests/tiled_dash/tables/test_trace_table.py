@@ -108,6 +108,56 @@ def test_videos_are_not_pooled_when_each_has_viewers_of_its_own(read):
     assert len(read(header, rows, columns={"video": "none"})[0]) == 2
 
 
+@pytest.mark.parametrize(("title", "suffix"), [("video_url", ""), ("Title", ""), ("Datei", ".mp4")])
+def test_a_videos_column_is_known_by_its_name_or_its_values(read, title, suffix):
+    rows = labelled(1, labelled(f"a{suffix}", head(20))) + labelled(2, labelled(f"b{suffix}", head(-100)))
+    with pytest.raises(ViewaheadError, match=f"several videos: the column '{title}'"):
+        read(f"viewer,{title},time,yaw,pitch", rows)
+
+
+def test_an_unknown_column_that_groups_the_viewers_may_be_the_video(read):
+    rows = labelled(1, ANN) + labelled(2, BOB)
+    assert "--where reiz=ann" in read("viewer,Reiz,time,yaw,pitch", rows)[1]
+    assert read("viewer,Reiz,time,yaw,pitch", rows, columns={"video": "none"})[1] == ""
+    assert read("viewer,gender,time,yaw,pitch", rows)[1] == ""
+
+
+def test_a_running_clock_does_not_hide_the_next_viewer(read):
+    traces, _ = read("Proband,time,yaw,pitch", ANN + labelled("bob", head(65, 3)))
+    assert spans(traces) == [("ann", 20, 49, 30), ("bob", 65, 94, 30)]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [(head(20, 20), head(20)), (head(20, 3), head(-100)), (head(20, 0, 3), head(21, 0.05, 3))],
+    ids=["from earlier on", "up to where the first began", "between its moments"],
+)
+def test_time_that_goes_back_without_repeating_begins_a_new_trace(read, first, second):
+    assert [len(trace.time) for trace in read("time,yaw,pitch", first + second)[0]] == [len(first), len(second)]
+
+
+def test_viewers_side_by_side_are_refused(read):
+    with pytest.raises(ViewaheadError, match="several columns of yaw"):
+        read("time,yaw,pitch,yaw.1,pitch.1", [(*row, -100, 0) for row in head(20)])
+
+
+def test_a_row_of_means_is_no_viewer(read):
+    traces, warnings = read("viewer,time,yaw,pitch", [*ANN, ("Mean", 1.45, 34.5, 10)])
+    assert spans(traces) == [("ann", 20, 49, 30)]
+    assert "'Mean' has only one row" in warnings
+
+
+def test_rows_flagged_as_untracked_are_skipped(read):
+    rows = [(time, 0, 0, False) if 1 <= time < 2 else (time, yaw, pitch, True) for time, yaw, pitch in head(60)]
+    assert spans(read("time,yaw,pitch,isTracked", rows)[0]) == [("views", 60, 89, 20)]
+
+
+def test_yaw_may_count_on_past_a_whole_turn(read):
+    assert spans(read("time,yaw,pitch", head(350))[0]) == [("views", -10, 19, 30)]
+    with pytest.raises(ViewaheadError, match="line 3: yaw 1900"):
+        read("time,yaw,pitch", [(0, 20, 10), (1, 1900, 10)])
+
+
 def test_viewers_who_look_the_same_way_are_still_two(read):
     assert len(read("Proband,time,yaw,pitch", in_turn(ANN, labelled("bob", head(20))))[0]) == 2
 
@@ -137,7 +187,10 @@ def test_a_folder_with_a_file_for_each_pair_of_two_things(tmp_path):
     assert "vary in two ways" in read_with_remarks(tmp_path, TraceOptions())[1].warning_lines()[0]
 
 
-@pytest.mark.parametrize("lost", ["NaN,NaN", "nan,5", ",", "NA,NA", "null,null", "#N/A,#N/A", "inf,-inf", "-,-"])
+@pytest.mark.parametrize(
+    "lost",
+    ["NaN,NaN", "nan,5", ",", "NA,NA", "null,null", "#N/A,#N/A", "inf,-inf", "-,-", "-1.#IND,1.#QNAN", "-999,-999"],
+)
 @pytest.mark.parametrize("position", [0, 1, 2])
 def test_rows_of_lost_tracking_are_skipped(read, lost, position):
     rows = [("ann", 1, 30, 5), ("ann", 2, 35, 3)]
@@ -152,6 +205,7 @@ def test_rows_of_lost_tracking_are_skipped(read, lost, position):
         ("time,yaw,pitch", [(0, 350, 355), (1, 5, 3)], {"pitch": "down"}, [5, -3]),
         ("time,EulerX,EulerY", [(0, 355, 350), (1, 3, 5)], {}, [5, -3]),
         ("time,yaw,pitch", [(0, 350, 95), (1, 5, 87)], {"pitch": "from-top"}, [-5, 3]),
+        ("time,yaw,pitch", [(0, 0.47222, 0.52778), (1, 0.51389, 0.48333)], {"angles": "fractions"}, [-5, 3]),
         ("time,yawRad,pitchRad", [(0, 6.1087, 6.1959), (1, 0.0873, 0.0524)], {}, [-5, 3]),
         ("t,qw,qx,qy,qz", [(0, 0.9962, 0, -0.0872, 0), (0.5, 0, 0, 0, 0), (1, 0.999, 0, 0.0436, 0)], {}, [0, 0]),
         ("", [(355, 0, 350), (3, 1, 5)], {"columns": {"time": "2", "yaw": "3", "pitch": "1"}}, [-5, 3]),
