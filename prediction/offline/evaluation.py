@@ -14,6 +14,7 @@ from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import TileRequest
 from prediction.following.video_state import VideoState
 from prediction.offline.accuracy import Accuracy
+from prediction.offline.recommendation import recommend
 from prediction.offline.simulator import Showing, Visit, simulate
 from prediction.predictors import SAME, SEAWARE, Predictor, Question, Scene
 from prediction.reference import ORIGIN_DELAY
@@ -95,14 +96,16 @@ def evaluate(
 ) -> dict[str, Any]:
     results, accuracy = study.run_all(study.trials(budgets, budget, horizon), cores, advance), study.accuracy()
     by_signals = {each["signals"]: each for each in results if each["predictor"] == "auto" and each["budget"] == budget}
+    predictors = [each for each in results if each["signals"] == "all"]
     return {
         "viewers": len(study.visits),
         "requests": sum(len(round_.asks) for visit in study.visits for round_ in visit.rounds),
         "origin_delay_ms": study.origin_delay * 1000,
-        "predictors": [each for each in results if each["signals"] == "all"],
+        "predictors": predictors,
         "signals": [by_signals[name] for name in SIGNALS if name in by_signals],
         "accuracy": {name: each.measures() for name, each in accuracy.items()},
         "calibration": accuracy["auto"].calibration(),
+        "recommendation": recommend(predictors),
     }
 
 

@@ -29,10 +29,18 @@ def render_report(results: dict[str, Any], title: str) -> str:
 
 def trade_off_chart(rows: list[dict[str, Any]]) -> str:
     """`none` is left to the table: it would squeeze the others into the top of the plot."""
-    series: dict[str, list[tuple[float, float]]] = {"auto": []}
+    series: dict[str, list[tuple[float, float]]] = {"auto": [], "seaware": []}
+    labels: dict[str, list[str]] = {}
     for row in rows:
         if row["predictor"] != "none" and row["hit_rate"] is not None:
             series.setdefault(row["predictor"], []).append((row["overfetch"], row["hit_rate"]))
+            labels.setdefault(row["predictor"], []).append(_label(row))
     points = [(0.0, 0.99), (0.5, 1.0), *(point for each in series.values() for point in each)]
     across = Axis("Overfetch", min(x for x, _ in points), max(x for x, _ in points) * 1.03)
-    return chart(series, across, Axis("Hit rate", min(y for _, y in points) - 0.01, 1, True))
+    return chart(series, across, Axis("Hit rate", min(y for _, y in points) - 0.01, 1, True), labels)
+
+
+def _label(row: dict[str, Any]) -> str:
+    if row["predictor"] == "auto":
+        return f"budget {row['budget']:g}"
+    return f"k = {row['horizon']}" if row["predictor"] == "seaware" else str(row["predictor"])
