@@ -35,4 +35,4 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/* \
     && install -d -o viewahead -g viewahead /videos
 USER 10001:10001
-RUN viewahead demo --save /videos
+RUN XDG_CACHE_HOME=/tmp/demo viewahead demo --save /videos && rm -r /tmp/demo

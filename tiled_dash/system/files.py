@@ -55,6 +55,11 @@ def read_text(path: Path, *, legacy_encoding: str | None = None) -> str:
     return text.rstrip("\0\x1a").replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def user_cache_folder() -> Path:
+    """It may not exist yet."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "viewahead"
+
+
 def write_atomically(path: Path, data: bytes, *, mode: int = 0o666) -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}-{threading.get_ident()}.draft")
     try:

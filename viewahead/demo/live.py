@@ -24,6 +24,7 @@ from tiled_dash.system.processes import Child, cores
 from tiled_dash.tables.object_tracks import ObjectTrack
 from viewahead.demo import scene
 from viewahead.demo.audience import synthetic_viewer
+from viewahead.demo.scene_cache import rendered_scene, scene_folder
 from viewahead.demo.showing import ARRIVAL_SECONDS
 
 _VISIT_SECONDS = 20.0
@@ -63,7 +64,8 @@ class LiveShow(NamedTuple):
 def broadcasting(video: Path | None, scratch: Path, out: Path, progress: Progress) -> Iterator[LiveShow]:
     tracks = [] if video else scene.object_tracks()
     if video is None:
-        scene.render(video := scratch / "scene.mp4", progress)
+        with scene_folder(scratch) as folder:
+            video = rendered_scene(folder, progress)
     source = probe(video)
     # The edge, the viewers and a browser need their share of the cores too.
     width, ladder = (1920, "38,30,22") if cores() >= 8 else (960, "36,22")

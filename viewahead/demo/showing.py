@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from tile_player.scoreboard import Scoreboard
 from tiled_dash.tables.object_tracks import ObjectTrack
 from viewahead.demo import scene
 from viewahead.demo.audience import synthetic_viewer
+from viewahead.demo.scene_cache import rendered_scene, scene_folder
 
 _EARLIER_VIEWERS = range(1000, 1020)
 ARRIVAL_SECONDS = 3.1
@@ -28,16 +30,29 @@ _VIEWERS_OF_A_SHOWING = 3
 
 def prepare_video(video: Path | None, scratch: Path, out: Path, progress: Progress) -> tuple[float, list[ObjectTrack]]:
     """Gives its length and its objects."""
-    tracks = [] if video else scene.object_tracks()
-    if video is None:
-        scene.render(video := scratch / "scene.mp4", progress)
+    if video:
+        return _tile(video, [], out, progress), []
+    tracks = scene.object_tracks()
+    with scene_folder(scratch) as folder:
+        video = rendered_scene(folder, progress)
+        if out.exists():  # `prepare` knows what may be replaced there
+            return _tile(video, tracks, out, progress), tracks
+        seconds = _tile(video, tracks, folder / "tiles", progress, force=True)
+        shutil.copytree(folder / "tiles", out)
+    return seconds, tracks
+
+
+def _tile(video: Path, tracks: Sequence[ObjectTrack], out: Path, progress: Progress, *, force: bool = False) -> float:
+    """Encodes only what is not in `out` yet."""
     recipe = Recipe.for_source(source := probe(video))
     with preparing(out) as journal:
-        manifest = serialized(encode(recipe.tiled(grid_areas(recipe.size, 6, 4)), journal, progress=progress))
+        manifest = serialized(
+            encode(recipe.tiled(grid_areas(recipe.size, 6, 4)), journal, force=force, progress=progress)
+        )
         earlier = [synthetic_viewer(seed, source.seconds, tracks) for seed in _EARLIER_VIEWERS] if tracks else []
         files = side_files(tiled_video(manifest, out), tracks, earlier)[1] if tracks else {}
         write_annotated(manifest, files, out / MANIFEST)
-    return source.seconds, tracks
+    return source.seconds
 
 
 def under_any_name(folder: Path) -> Content:

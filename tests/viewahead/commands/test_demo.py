@@ -2,6 +2,7 @@ import json
 import sys
 
 import numpy as np
+import pytest
 
 from media_prep.progress import unreported
 from media_prep.source import probe
@@ -28,6 +29,35 @@ def test_the_live_demo(tmp_path):
     assert summary["counts"]["tile_requests"] >= 24
     assert "at the live edge and behind it" in said
     assert "/_viewahead/player/?manifest=/video/manifest.mpd" in said
+
+
+@pytest.fixture
+def renderings(tmp_path, monkeypatch):
+    """A small stand-in for the scene. Lists each time that it was rendered."""
+    rendered = []
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setattr(scene, "SECONDS", 1)
+    monkeypatch.setattr(
+        scene, "render", lambda path, _: rendered.append(make_video(path, "192x128", str(scene.RATE), 1))
+    )
+    return rendered
+
+
+def test_the_scene_is_rendered_and_tiled_once(command, tmp_path, renderings):
+    for name in ("first", "second"):
+        assert command("demo", "--save", tmp_path / name).status == 0
+    first, second = (tmp_path / name / "video/t0-q0/1.m4s" for name in ("first", "second"))
+    assert (len(renderings), first.stat().st_mtime_ns) == (1, second.stat().st_mtime_ns)
+
+    (kept,) = (tmp_path / "cache").rglob("scene.mp4")
+    kept.write_bytes(kept.read_bytes()[:500])
+    assert (command("demo", "--save", tmp_path / "third").status, len(renderings)) == (0, 2)
+
+
+def test_the_demo_needs_no_cache_folder(command, tmp_path, renderings):
+    (tmp_path / "cache").write_text("a file")
+    assert command("demo", "--save", tmp_path / "saved").status == 0
+    assert (tmp_path / "saved/video/manifest.vosm.json").exists()
 
 
 def test_the_scenes_tracks_say_where_its_balloons_are(tmp_path, monkeypatch):
