@@ -49,7 +49,7 @@ def side_files(
 
 
 def naming(manifest: bytes, paths: dict[str, str]) -> bytes:
-    """The manifest with these side files in place of any it had."""
+    """The manifest with these side files, each a relative URL, in place of any it had."""
     root = xml.parse_xml(manifest)
     for old in list(root.iter("{*}SFD", "{*}VOSM")):
         if (parent := old.getparent()) is not None:
@@ -57,14 +57,14 @@ def naming(manifest: bytes, paths: dict[str, str]) -> bytes:
     # The schema admits foreign elements at the end of the MPD.
     for name, path in paths.items():
         root[-1].tail = root.text
-        etree.SubElement(root, f"{{{NAMESPACE}}}{name}", {"path": quote(path)}, {"viewahead": NAMESPACE}).tail = "\n"
+        etree.SubElement(root, f"{{{NAMESPACE}}}{name}", {"path": path}, {"viewahead": NAMESPACE}).tail = "\n"
     return etree.tostring(root.getroottree(), xml_declaration=True, encoding="UTF-8") + b"\n"
 
 
 def write_annotated(manifest: bytes, files: dict[str, bytes], out: Path) -> list[Path]:
     """The manifest is written last, so it never names a file that is not there."""
     paths = {name: out.with_suffix(f".{name.lower()}.json") for name in files}
-    annotated = naming(manifest, {name: path.name for name, path in paths.items()}) if files else manifest
+    annotated = naming(manifest, {name: quote(path.name) for name, path in paths.items()}) if files else manifest
     for name, path in paths.items():
         write_atomically(path, files[name])
     write_atomically(out, annotated)

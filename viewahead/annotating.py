@@ -5,7 +5,8 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from media_prep.annotation import side_files, tiled_video, write_annotated
+from media_prep.annotation import naming, side_files, tiled_video, write_annotated
+from media_prep.earlier_annotation import carried_vosm, named_side_files
 from media_prep.objects.default_model import NoModelError, default_model
 from media_prep.preview import picture_format, write_preview
 from media_prep.source import Source
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PICTURE",
         help="Draw the tiles and tracks on a frame. Default: preview.png beside the manifest.",
     )
+    group.add_argument("--drop-vosm", action="store_true", help="Without --views, an earlier VOSM is otherwise kept.")
     options.add_views(parser, "Earlier viewers. With objects, they give the VOSM.")
 
 
@@ -44,7 +46,8 @@ class Annotator:
         )
         if self._preview:
             picture_format(self._preview)
-        self.traces = options.views(arguments)
+        self.traces, self._accounts = options.views_with_account(arguments)
+        self._drop_vosm = arguments.drop_vosm
         self._tracks = read_object_tracks(arguments.objects, arguments.angles) if arguments.objects else None
         self._detector = None
         if arguments.detect or arguments.model:
@@ -60,12 +63,21 @@ class Annotator:
         video, tracks = tiled_video(manifest, self._manifest), self._tracks
         if self._detector and source:
             tracks = self._detector.tracks(source, output.progress)
-        objects, files = 0, dict[str, bytes]()
+        objects, viewers, files = 0, 0, dict[str, bytes]()
+        earlier = named_side_files(self._manifest)
+        if self._drop_vosm:
+            earlier.pop("VOSM", None)
         if tracks is not None:
             sfd, files = side_files(video, tracks, self.traces, self._fov)
-            objects = len(sfd.objects)
+            objects, viewers = len(sfd.objects), len(self.traces)
+            if "VOSM" in earlier and not self.traces:
+                vosm = carried_vosm(self._manifest, earlier, sfd)
+                files["VOSM"] = vosm.to_bytes(sfd)
+                viewers = max((each.total() for each in vosm.viewers.values()), default=0)
+        elif earlier:
+            manifest = naming(manifest, earlier)
         written = write_annotated(manifest, files, self._manifest)
         if self._preview:
             write_preview(self._preview, source, video, tracks or ())
             written.append(self._preview)
-        return {"objects": objects, "viewers": len(self.traces) if files else 0, "files": list(map(str, written))}
+        return {"objects": objects, "viewers": viewers, "traces": self._accounts, "files": list(map(str, written))}

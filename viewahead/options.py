@@ -73,9 +73,15 @@ def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool =
 
 
 def views(arguments: argparse.Namespace) -> list[HeadTrace]:
+    return views_with_account(arguments)[0]
+
+
+def views_with_account(arguments: argparse.Namespace) -> tuple[list[HeadTrace], list[trace_arguments.Account]]:
+    """The chosen viewers, and what the command's JSON says under `traces`."""
     if arguments.views is None:
-        return []
-    return trace_arguments.chosen_viewers(arguments, trace_arguments.read_views(arguments, arguments.views))
+        return [], []
+    traces, account = trace_arguments.read_views(arguments, arguments.views)
+    return trace_arguments.chosen_viewers(arguments, traces), [account]
 
 
 def field_of_view(arguments: argparse.Namespace) -> FieldOfView:

@@ -4,10 +4,9 @@ import argparse
 import logging
 import re
 import statistics
-import sys
 from collections.abc import Sequence
-from contextlib import redirect_stdout
 from pathlib import Path
+from typing import Any, TypeAlias
 
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.tables.trace_files import read_with_remarks, select_viewers, viewer_of
@@ -15,6 +14,8 @@ from tiled_dash.tables.trace_options import ROLES, Remarks, TraceOptions
 from viewahead import output
 
 log = logging.getLogger(__name__)
+
+Account: TypeAlias = dict[str, Any]
 
 
 def add_reading(group: argparse._ArgumentGroup) -> None:
@@ -40,8 +41,8 @@ def add_reading(group: argparse._ArgumentGroup) -> None:
     )
 
 
-def read_views(arguments: argparse.Namespace, path: Path) -> list[HeadTrace]:
-    """All the viewers, whichever --viewers chooses. Says what it took them for."""
+def read_views(arguments: argparse.Namespace, path: Path) -> tuple[list[HeadTrace], Account]:
+    """All the viewers, whichever --viewers chooses. Says what it took them for, or leaves that to the JSON."""
     options = TraceOptions(
         arguments.angles,
         arguments.time_unit,
@@ -50,20 +51,29 @@ def read_views(arguments: argparse.Namespace, path: Path) -> list[HeadTrace]:
         tuple(arguments.where or ()),
     )
     traces, remarks = read_with_remarks(path, options)
-    # Standard output is kept for the JSON alone.
-    with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
-        for line in _account(arguments, path, traces, remarks):
+    chosen = chosen_viewers(arguments, traces)
+    if not arguments.json:
+        for line in _account_lines(arguments, path, traces, remarks):
             output.say(line)
     for warning in remarks.warning_lines():
         log.warning("%s", "".join(each if each.isprintable() else "?" for each in warning))
-    return [trace.turned(arguments.yaw_offset, arguments.mirror) for trace in traces]
+    account = {
+        "path": str(path),
+        "viewers": len(set(map(viewer_of, chosen))),
+        "traces": len(chosen),
+        "shortest_seconds": min(_lengths(chosen)),
+        "longest_seconds": max(_lengths(chosen)),
+        "skipped_rows": remarks.skipped_rows,
+        "columns": list(remarks.columns),
+    }
+    return [trace.turned(arguments.yaw_offset, arguments.mirror) for trace in traces], account
 
 
 def chosen_viewers(arguments: argparse.Namespace, traces: list[HeadTrace]) -> list[HeadTrace]:
     return select_viewers(traces, arguments.viewers) if arguments.viewers else traces
 
 
-def _account(arguments: argparse.Namespace, path: Path, traces: list[HeadTrace], remarks: Remarks) -> list[str]:
+def _account_lines(arguments: argparse.Namespace, path: Path, traces: list[HeadTrace], remarks: Remarks) -> list[str]:
     chosen = chosen_viewers(arguments, traces)
     viewers, all_viewers = len(set(map(viewer_of, chosen))), len(set(map(viewer_of, traces)))
     headline = f"Read {path}: {output.counted(viewers, 'viewer')}"
@@ -82,8 +92,12 @@ def _account(arguments: argparse.Namespace, path: Path, traces: list[HeadTrace],
     return lines
 
 
+def _lengths(traces: Sequence[HeadTrace]) -> list[float]:
+    return [round(trace.end - float(trace.time[0]), 6) for trace in traces]
+
+
 def _length(traces: Sequence[HeadTrace]) -> str:
-    lengths = [trace.end - float(trace.time[0]) for trace in traces]
+    lengths = _lengths(traces)
     shortest, longest = f"{min(lengths):,.1f}", f"{max(lengths):,.1f}"
     text = f"{longest} s" if shortest == longest else f"{shortest} to {longest} s"
     if len(traces) > 1:

@@ -45,6 +45,21 @@ class Vosm:
             {segment: self.moves.get(segment, Counter()) + more.moves.get(segment, Counter()) for segment in served},
         )
 
+    def renumbered(self, positions: Mapping[int, int]) -> "Vosm":
+        """For another SFD, given each object's position in it. Objects without one are forgotten."""
+
+        def moved(state: State) -> State:
+            return frozenset(positions[each] for each in state if each in positions)
+
+        vosm = Vosm()
+        for segment, viewers in self.viewers.items():
+            for state, count in viewers.items():
+                vosm.viewers.setdefault(segment, Counter())[moved(state)] += count
+        for segment, moves in self.moves.items():
+            for (start, end), count in moves.items():
+                vosm.moves.setdefault(segment, Counter())[moved(start), moved(end)] += count
+        return vosm
+
     def to_bytes(self, sfd: Sfd) -> bytes:
         position = {segment: {state: at for at, state in enumerate(seen)} for segment, seen in self.viewers.items()}
         segments = [

@@ -14,6 +14,7 @@ from prediction.offline.simulator import Visit
 from prediction.offline.workloads import cold_visits
 from prediction.reference import reference_video
 from tiled_dash.errors import ViewaheadError
+from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.system.files import read_bytes, write_atomically
 from tiled_dash.system.processes import cores
 from tiled_dash.tables.object_tracks import read_object_tracks
@@ -46,11 +47,16 @@ def run(arguments: argparse.Namespace) -> None:
     if bool(arguments.views) == bool(arguments.traffic):
         raise ViewaheadError("give either head traces with --views or recorded traffic with --traffic")
     auto = Auto(model_in(arguments.model) if arguments.model else None)
-    visits = read_recording(arguments.traffic) if arguments.traffic else _visits(arguments)
+    if arguments.traffic:
+        visits, accounts = read_recording(arguments.traffic), []
+    else:
+        everyone, account = trace_arguments.read_views(arguments, arguments.views)
+        visits, accounts = _visits(arguments, everyone), [account]
     study = Study(visits, arguments.origin_delay / 1000, auto, knows_poses=not arguments.traffic)
     arguments.out.mkdir(parents=True, exist_ok=True)
     with output.progress("Evaluating", 1) as advance:
         results = evaluate(study, arguments.budgets, arguments.overfetch, arguments.horizon, cores(), advance)
+    results["traces"] = accounts
     title = arguments.traffic.name if arguments.traffic else f"{arguments.views.name} on the {arguments.player} player"
     write_atomically(arguments.out / "results.json", json.dumps(results, indent=2).encode())
     write_atomically(arguments.out / "report.html", render_report(results, title).encode(errors="replace"))
@@ -64,10 +70,10 @@ def run(arguments: argparse.Namespace) -> None:
         ["Signals", *_MEASURES], [[SIGNALS[row["signals"]], *_measures(row)] for row in results["signals"]]
     )
     output.say(f"Wrote {arguments.out / 'report.html'} and {arguments.out / 'results.json'}")
+    print(f"\n{results['recommendation']['text']}")
 
 
-def _visits(arguments: argparse.Namespace) -> list[Visit]:
-    everyone = trace_arguments.read_views(arguments, arguments.views)
+def _visits(arguments: argparse.Namespace, everyone: list[HeadTrace]) -> list[Visit]:
     traces = trace_arguments.chosen_viewers(arguments, everyone)
     history = select_viewers(everyone, arguments.history) if arguments.history else []
     if not (traces := [trace for trace in traces if trace.viewer not in {each.viewer for each in history}]):

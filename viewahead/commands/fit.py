@@ -6,7 +6,7 @@ from prediction.auto.predictor import FORMAT
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system.files import write_atomically
 from tiled_dash.tables.object_tracks import read_object_tracks
-from viewahead import options, output
+from viewahead import options, output, trace_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,16 +22,19 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.out.parent.is_dir() or arguments.out.is_dir():
         raise ViewaheadError(f"--out {arguments.out} must be a file in a folder that exists")
     tracks = iter([read_object_tracks(path, arguments.angles) for path in arguments.objects])
-    footage = [
-        Footage(options.views(argparse.Namespace(**vars(arguments) | {"views": path})), next(tracks, ()))
-        for path in arguments.views
-    ]
+    footage, accounts = [], []
+    for path in arguments.views:
+        traces, account = trace_arguments.read_views(arguments, path)
+        footage.append(Footage(trace_arguments.chosen_viewers(arguments, traces), next(tracks, ())))
+        accounts.append(account)
     viewers = sum(len(each.traces) for each in footage)
     with output.progress("Fitting", 1) as advance:
         network = fit_predictor(footage, advance)
     about = f"Fitted to {output.counted(viewers, 'viewer')} of {output.counted(len(footage), 'video')}."
     write_atomically(arguments.out, network.to_bytes(FORMAT, about))
     if arguments.json:
-        output.print_json({"viewers": viewers, "videos": len(footage), "files": [str(arguments.out)]})
+        output.print_json(
+            {"viewers": viewers, "videos": len(footage), "traces": accounts, "files": [str(arguments.out)]}
+        )
     else:
         output.say(f"{about} Wrote {arguments.out}")

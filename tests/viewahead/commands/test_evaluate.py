@@ -32,6 +32,11 @@ def test_the_table_the_json_and_the_report(command, traces, tmp_path):
     assert f"{rows['auto']['hit_rate']:.1%}" in outcome.out
     report = (tmp_path / "out/report.html").read_text()
     assert (report.count("<svg"), "<b>" in report) == (2, False)
+    assert ">budget 0.2</text>" in report
+    advice = results["recommendation"]["text"]
+    assert outcome.out.splitlines()[-1] == advice
+    assert advice in report.rpartition("<h2>")[2]
+    assert results["traces"][0]["viewers"] == 4
 
 
 def test_a_model_fitted_to_ones_own_traces_is_served(command, traces, tmp_path, own_site):
