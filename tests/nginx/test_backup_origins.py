@@ -88,8 +88,12 @@ def test_a_backups_own_urls_keep_the_player_on_the_edge(site, servers):
     assert site.get("old.m4s").headers["Location"] == "/new.m4s"
 
 
-def test_a_silent_origin_is_soon_passed_over(site):
+def test_a_silent_origin_is_soon_passed_over_unless_the_backups_fail(site, servers):
     """The last test, since it leaves the origin so."""
     site.serve("", Answer(200, b"late", delay=10))
     assert [site.get(f"{number}.m4s").content for number in range(6)] == [b"first"] * 6
     assert 2 <= len(site.asked()) < 6
+
+    site.serve("", Answer(200, b"well again"))
+    servers[1].script[f"/copy{site.folder}"] = servers[2].script[site.folder] = Answer(503)
+    assert [site.get(name).content for name in ("a.m4s", "m.mpd")] == [b"well again"] * 2
