@@ -12,7 +12,7 @@ def stable_bytes(*facts: Any) -> bytes:
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        defaults = {field.name: field.default for field in fields(value)}
+        defaults = {field.name: field.default for field in fields(value) if field.compare}
     elif hasattr(value, "_fields"):
         defaults = {name: value._field_defaults.get(name, MISSING) for name in value._fields}
     else:

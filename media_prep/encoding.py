@@ -44,6 +44,7 @@ def usable_jobs(recipe: Recipe) -> int:
     pixels = max(sum(math.prod(each.size) for each in span.renditions) for span in recipe.spans)
     need = pixels * CODECS[recipe.codec].bytes_per_pixel * (1 if recipe.preset == "fast" else 3)
     need *= 2 if recipe.spans[0].halves else 1  # the projection's tables
+    need += recipe.source.mapping.memory(recipe.size)
     return max(1, min(cores(), int(0.7 * psutil.virtual_memory().available / need)))
 
 
@@ -106,8 +107,8 @@ class Encoder:
 
     def _encode(self, chunk: Chunk, scratch: Path) -> None:
         recipe, renditions, frames = self._recipe, chunk.span.renditions, self._recipe.frames_of(chunk.segments)
-        inputs, filters = recipe.source.from_frame(frames.start, len(frames), recipe.size)
-        graph = ";".join(branches(f"[0:V:0]{filters}", renditions, 0, itertools.count()))
+        inputs, chain = recipe.source.from_frame(frames.start, len(frames), recipe.size)
+        graph = ";".join(branches(chain, renditions, 0, itertools.count()))
         threads = str(max(1, min(4, cores() // self._jobs)))
         arguments = ["-progress", "pipe:1", "-filter_complex_threads", "1", "-threads", threads, *inputs]
         arguments += ["-filter_complex", graph]

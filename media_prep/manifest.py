@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 from lxml import etree
 
-from media_prep.audio import AUDIO, FRAME_SAMPLES, SAMPLE_RATE, Audio
-from media_prep.recipe import MODELS, Area, Recipe, Rendition, Span
+from media_prep.audio import SAMPLE_RATE, Audio
+from media_prep.projection import Area
+from media_prep.recipe import MODELS, Recipe, Rendition, Span
+from media_prep.sound_tracks import SoundTrack
 from tiled_dash import mp4
 from tiled_dash.cubemap.cube import VERSION as CUBE_VERSION
 from tiled_dash.mpd.model import CUBE_HALVES, MICRO_MODELS, TINY_TILES
@@ -35,7 +37,7 @@ def new_manifest(recipe: Recipe, kind: str) -> Element:
     return root
 
 
-def build_manifest(recipe: Recipe, out: Path, sizes: Sizes, audio: Audio | None) -> Element:
+def build_manifest(recipe: Recipe, out: Path, sizes: Sizes, audio: Mapping[str, Audio]) -> Element:
     root = new_manifest(recipe, "static")
     root.set("mediaPresentationDuration", iso_duration(recipe.source.seconds))
     for number, span in enumerate(recipe.spans):
@@ -45,8 +47,9 @@ def build_manifest(recipe: Recipe, out: Path, sizes: Sizes, audio: Audio | None)
         for area, renditions in span.tiles:
             describe_tile(tile_set := add_video_set(period, recipe), recipe, area)
             _add_renditions(tile_set, recipe, span, renditions, out, sizes)
-        if audio and audio.sizes:
-            _add_audio(add_audio_set(period, recipe), recipe, audio, start, start + length)
+        for track in recipe.source.sound:
+            if audio[track.id].sizes:
+                _add_audio(add_audio_set(period, recipe, track), recipe, track, audio[track.id], start, start + length)
         if span.tiny:
             _add_part(tiny_set := add_video_set(period, recipe), TINY_TILES, recipe.tiny_scale)
             _add_renditions(tiny_set, recipe, span, [span.tiny], out, sizes)
@@ -139,27 +142,40 @@ def add_representations(
         add(video_set, "Representation", id=name, bandwidth=lower, codecs=codecs, width=width, height=height, sar="1:1")
 
 
-def add_audio_set(period: Element, recipe: Recipe) -> Element:
+def add_audio_set(period: Element, recipe: Recipe, track: SoundTrack) -> Element:
     audio_set = _add_set(period, contentType="audio", mimeType="audio/mp4", startWithSAP=1)
+    if track.language:
+        audio_set.set("lang", track.language)
     scheme = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011"
-    add(audio_set, "AudioChannelConfiguration", schemeIdUri=scheme, value=recipe.source.audio_channels)
+    add(audio_set, "AudioChannelConfiguration", schemeIdUri=scheme, value=track.channels)
+    if field := track.ambisonics:
+        value = f"{field.order},ACN,SN3D" + ",head-locked" * field.head_locked
+        add(audio_set, "SupplementalProperty", schemeIdUri=f"{NAMESPACE}:ambisonics", value=value)
+    if track.title:
+        add(audio_set, "Label").text = track.title
+    if len(recipe.source.sound) > 1:
+        # Some players go by the role, and some by the priority.
+        audio_set.set("selectionPriority", "2" if track.role == "main" else "1")
+        add(audio_set, "Role", schemeIdUri="urn:mpeg:dash:role:2011", value=track.role)
     return audio_set
 
 
-def _add_audio(audio_set: Element, recipe: Recipe, audio: Audio, start: float, end: float) -> None:
-    times = list(accumulate((frames * FRAME_SAMPLES for frames in audio.frames), initial=0))
-    offset, last = (round(seconds * SAMPLE_RATE) + FRAME_SAMPLES for seconds in (start, end))
+def _add_audio(audio_set: Element, recipe: Recipe, track: SoundTrack, audio: Audio, start: float, end: float) -> None:
+    times = list(accumulate((frames * track.codec.frame_samples for frames in audio.frames), initial=0))
+    offset, last = (round(seconds * SAMPLE_RATE) + track.codec.delay for seconds in (start, end))
     own = [index for index in range(len(audio.frames)) if times[index] < last and times[index + 1] > offset]
     timing = {"timescale": SAMPLE_RATE, "startNumber": own[0] + 1, "presentationTimeOffset": offset}
     timeline = add(add(audio_set, "SegmentTemplate", **_FILES, **timing), "SegmentTimeline")
     for frames, group in groupby(own, lambda index: audio.frames[index]):
         run = list(group)
-        add(timeline, "S", t=times[run[0]], d=frames * FRAME_SAMPLES, r=len(run) - 1)
-    add_audio_representation(audio_set, bandwidth(audio.sizes, recipe.segment_duration, recipe.source.seconds))
+        add(timeline, "S", t=times[run[0]], d=frames * track.codec.frame_samples, r=len(run) - 1)
+    add_audio_representation(audio_set, track, bandwidth(audio.sizes, recipe.segment_duration, recipe.source.seconds))
 
 
-def add_audio_representation(audio_set: Element, rate: int) -> None:
-    add(audio_set, "Representation", id=AUDIO, bandwidth=rate, codecs="mp4a.40.2", audioSamplingRate=SAMPLE_RATE)
+def add_audio_representation(audio_set: Element, track: SoundTrack, rate: int) -> None:
+    add(
+        audio_set, "Representation", id=track.id, bandwidth=rate, codecs=track.codec.name, audioSamplingRate=SAMPLE_RATE
+    )
 
 
 def bandwidth(sizes: Sequence[int], segment_duration: float, seconds: float) -> int:

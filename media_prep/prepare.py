@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from media_prep.audio import AUDIO, encode_audio
+from media_prep.audio import encode_audio
 from media_prep.encoding import Encoder, usable_jobs
 from media_prep.journal import Journal, opened_journal
 from media_prep.manifest import build_manifest
@@ -31,9 +31,12 @@ def encode(
 ) -> Element:
     """Writes all segments, and gives the manifest for them."""
     folders = [rendition.id for span in recipe.spans for rendition in span.renditions]
-    folders += [AUDIO] * bool(recipe.source.audio_channels) + [MODELS] * bool(recipe.tiny_scale)
+    folders += [track.id for track in recipe.source.sound] + [MODELS] * bool(recipe.tiny_scale)
     journal.begin(recipe.digest(), folders, force)
     with progress("Encoding tiles", recipe.source.frames) as advance:
         sizes = Encoder(recipe, journal, jobs or usable_jobs(recipe), advance).run()
-        audio = encode_audio(recipe, journal) if recipe.source.audio_channels else None
+    audio = {}
+    if sound := recipe.source.sound:
+        with progress("Encoding sound", recipe.source.seconds * len(sound)) as advance:
+            audio = {track.id: encode_audio(recipe, track, journal, advance) for track in sound}
     return build_manifest(recipe, journal.out, sizes, audio)

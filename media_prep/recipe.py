@@ -9,25 +9,13 @@ from typing import NamedTuple
 
 from media_prep.codecs import CODECS, Rung
 from media_prep.digests import stable_bytes
+from media_prep.projection import Area
 from media_prep.source import Source
 from tiled_dash.errors import ViewaheadError
 
 SMALLEST_TILE = 32  # pixels; x265's smallest block
 MODELS = "models"  # the folder of micro-models
 MOST_RENDITIONS = 900  # each is an open file of one FFmpeg process
-
-
-class Area(NamedTuple):
-    """Pixels of the picture."""
-
-    x: int
-    y: int
-    width: int
-    height: int
-
-    @property
-    def crop(self) -> str:
-        return f"crop={self.width}:{self.height}:{self.x}:{self.y}"
 
 
 class Rendition(NamedTuple):
@@ -106,6 +94,11 @@ class Recipe:
         rate = self.source.frame_rate
         return rate.numerator * (1000 if rate.denominator == 1 else 1)
 
+    @property
+    def filmed(self) -> Area:
+        """The part of the picture that tiles are to cover."""
+        return self.source.mapping.filmed(self.size)
+
     def ticks(self, segments: int) -> int:
         return int(segments * self.segment_frames * self.timescale / self.source.frame_rate)
 
@@ -115,7 +108,7 @@ class Recipe:
     def span(self, segments: range, areas: Sequence[Area], prefix: str = "") -> Span:
         if min(min(area.width, area.height) for area in areas) < SMALLEST_TILE:
             raise ViewaheadError(
-                f"a {self.size[0]}×{self.size[1]} picture is too small for these tiles: "
+                f"a {self.filmed.width}×{self.filmed.height} picture is too small for these tiles: "
                 f"each needs {SMALLEST_TILE} pixels a side"
             )
         if len(areas) * len(self.ladder) > MOST_RENDITIONS:
@@ -132,7 +125,16 @@ class Recipe:
         return Span(segments, tuple(tiles))
 
     def tiled(self, areas: Sequence[Area]) -> "Recipe":
-        return replace(self, spans=(self.span(range(self.segments), areas),))
+        shown = [area for area in areas if self.source.mapping.shows(area, self.size)]
+        return replace(self, spans=(self.span(range(self.segments), shown),))
+
+    def with_grid(self, columns: int, rows: int) -> "Recipe":
+        x, y, *size = self.filmed
+        areas = grid_areas((size[0], size[1]), columns, rows)
+        return self.tiled([area._replace(x=x + area.x, y=y + area.y) for area in areas])
+
+    def with_polar_caps(self, around: int) -> "Recipe":
+        return self.tiled(polar_areas(self.size, around, self.filmed))
 
     def with_tiny_tiles(self, scale: int) -> "Recipe":
         """The picture is first grown to a whole number of tiny pixels, so that each covers exactly its own."""
@@ -154,7 +156,10 @@ class Recipe:
             for position in range(0, size, max(2**16, size // 256)):
                 file.seek(position)
                 content.update(file.read(2**16))
-        content.update(stable_bytes(size, replace(self, source=replace(self.source, path=Path()))))
+        source = replace(self.source, path=Path())
+        if len(source.sound) == 1 and not source.sound[0].routing:  # `audio_channels` says it all
+            source = replace(source, sound=())
+        content.update(stable_bytes(size, replace(self, source=source)))
         return content.hexdigest()[:32]
 
 
@@ -171,9 +176,13 @@ def grid_areas(size: tuple[int, int], columns: int, rows: int) -> list[Area]:
     ]
 
 
-def polar_areas(size: tuple[int, int], around: int) -> list[Area]:
-    """A cap beyond 60° of latitude at each pole, and this many tiles around the equator."""
-    width, height = size
-    _, top, *_, bottom, _ = edges(height, 6)
-    belt = [Area(left, top, right - left, bottom - top) for left, right in pairwise(edges(width, around))]
-    return [Area(0, 0, width, top), *belt, Area(0, bottom, width, height - bottom)]
+def polar_areas(size: tuple[int, int], around: int, filmed: Area | None = None) -> list[Area]:
+    """A cap beyond 60° of latitude at each pole, as far as it was filmed, and this many tiles around the equator."""
+    x, y, width, height = filmed or Area(0, 0, *size)
+    _, top, *_, bottom, _ = edges(size[1], 6)
+    if height < size[1]:  # a sliver of a cap goes to the belt
+        top = top if y + SMALLEST_TILE <= top <= y + height - SMALLEST_TILE else y
+        bottom = bottom if top + SMALLEST_TILE <= bottom <= y + height - SMALLEST_TILE else y + height
+    belt = [Area(x + left, top, right - left, bottom - top) for left, right in pairwise(edges(width, around))]
+    areas = [Area(x, y, width, top - y), *belt, Area(x, bottom, width, y + height - bottom)]
+    return [area for area in areas if area.height]

@@ -6,9 +6,10 @@ import signal
 from media_prep.journal import MANIFEST, opened_journal
 from media_prep.live.broadcast import Broadcast
 from media_prep.live.capture import capturing, identity
-from media_prep.recipe import Recipe, grid_areas, polar_areas
+from media_prep.recipe import Recipe
+from media_prep.summary import Summary
 from tiled_dash.errors import ViewaheadError
-from viewahead import output
+from viewahead import output, sources
 
 WINDOW_SECONDS = 30.0
 _FEWEST_SEGMENTS = 4  # players stay three behind the edge
@@ -35,7 +36,11 @@ def run(arguments: argparse.Namespace) -> None:
     if depth < shortest:
         raise ViewaheadError(f"--window must hold {_FEWEST_SEGMENTS} segments: give at least {shortest:g}")
     manifest = arguments.out / MANIFEST
-    with capturing(arguments.video, arguments.input_format, arguments.stereo) as (capture, source, recorded):
+    with capturing(arguments.video, arguments.input_format, sources.overrides(arguments)) as (
+        capture,
+        source,
+        recorded,
+    ):
         recipe = Recipe.for_source(
             source,
             size=arguments.size,
@@ -45,12 +50,17 @@ def run(arguments: argparse.Namespace) -> None:
             segment_duration=arguments.segment_duration,
         )
         polar = arguments.layout == "polar"
-        areas = polar_areas(recipe.size, arguments.equator) if polar else grid_areas(recipe.size, *arguments.grid)
-        recipe = recipe.tiled(areas)
+        recipe = recipe.with_polar_caps(arguments.equator) if polar else recipe.with_grid(*arguments.grid)
+        tiles = recipe.spans[0].tiles
+        summary = Summary(source, source.samples() if source.frames else None)
 
         def on_air() -> None:
+            nonlocal summary
+            if not source.frames:
+                summary = Summary(source, capture.first_picture())
+                sources.warn(summary.doubts)
             if not arguments.json:
-                streams = f"{output.counted(len(areas), 'tile')} at {output.counted(len(recipe.ladder), 'quality')}"
+                streams = f"{output.counted(len(tiles), 'tile')} at {output.counted(len(recipe.ladder), 'quality')}"
                 sound = "with sound" if source.audio_channels else "no sound"
                 print(f"{recipe.size[0]}×{recipe.size[1]}, {streams}, {sound}.")
                 output.say(f"Live at {manifest}, with the last {depth:g} s. Press Ctrl-C to end the broadcast.")
@@ -58,6 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
         with opened_journal(arguments.out) as journal:
             broadcast = Broadcast(recipe, journal, depth)
             broadcast.clear_folder(identity(arguments.video), arguments.force)
+            sources.report(summary, arguments)
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, lambda *_: broadcast.stop())
             broadcast.run(capture, on_air, paced=recorded)
@@ -74,9 +85,10 @@ def run(arguments: argparse.Namespace) -> None:
             "frame_rate": float(source.frame_rate),
             "seconds": kept,
             "segments": len(video.segments),
-            "tiles": len(areas),
+            "tiles": len(tiles),
             "qualities": len(recipe.ladder),
             "audio": bool(source.audio_channels),
+            "source": summary.facts(),
             "objects": 0,
             "viewers": 0,
             "files": [str(manifest)],

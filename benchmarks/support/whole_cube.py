@@ -33,7 +33,7 @@ def whole_cubes(
     """The strips as `prepare` projects them, and encoded as tiles are: the halves give up bytes to decode faster."""
     inputs, filters = (source := probe(clip)).from_frame(0, source.frames, size)
     copies = "".join(f"[crf{crf}]" for crf in crfs)
-    graph = f"[0:V:0]{filters},{projection(cube.block)},split={len(crfs) + 1}[raw]{copies};[raw]extractplanes=y[luma]"
+    graph = f"{filters},{projection(cube.block)},split={len(crfs) + 1}[raw]{copies};[raw]extractplanes=y[luma]"
     arguments = [*inputs, "-filter_complex", graph, "-map", "[luma]", "-f", "rawvideo", "-"]
     for crf in crfs:
         flags = CODECS["h264"].flags(Rung(crf), 1, "fast", len(cube.frames_of(0)))

@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 from media_prep.codecs import CODECS, Rung
-from media_prep.recipe import Area, Recipe, Rendition, Span, Tile
+from media_prep.projection import Area
+from media_prep.recipe import Recipe, Rendition, Span, Tile
 from media_prep.source import Source
 from tiled_dash.cubemap.blocks import ACROSS, BLOCKS
 from tiled_dash.cubemap.packing import HALF_COLUMNS, HALF_ROWS

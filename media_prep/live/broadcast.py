@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from media_prep.audio import AUDIO, FRAME_SAMPLES, SAMPLE_RATE
+from media_prep.audio import SAMPLE_RATE, marked
 from media_prep.journal import MANIFEST, Journal
 from media_prep.live.capture import Capture
 from media_prep.live.lateness import Lateness
@@ -34,14 +34,18 @@ class Broadcast:
         prefix = f"{time.time_ns() // 10**6:x}-"
         frame_ticks = recipe.ticks(1) // recipe.segment_frames
         self.video = Window(journal.out, prefix, self._names, recipe.timescale, frame_ticks)
-        self._audio = Window(journal.out, prefix, [AUDIO], SAMPLE_RATE, FRAME_SAMPLES)
+        self._sound = {track.id: track for track in recipe.source.sound}
+        self._audio = {
+            name: Window(journal.out, prefix, [name], SAMPLE_RATE, track.codec.frame_samples)
+            for name, track in self._sound.items()
+        }
         self.lateness = Lateness(recipe)
         self._started: float | None = None
         self._last_segment_came = math.inf
         self._stopping = threading.Event()
 
     def clear_folder(self, identity: str, force: bool) -> None:
-        self._journal.restart(identity, [*self._names, *([AUDIO] if self._recipe.source.audio_channels else [])], force)
+        self._journal.restart(identity, [*self._names, *self._audio], force)
 
     def stop(self) -> None:
         """From a signal handler or another thread."""
@@ -70,11 +74,11 @@ class Broadcast:
                 capture.child.stop(grace=0)  # the encoders then finish what they have
             for name, part in tiler.read(_POLL_SECONDS):
                 last_heard = time.monotonic()
-                if not (self._audio if name == AUDIO else self.video).add(name, part):
+                if not self._add(name, part):
                     continue
                 if self._started is not None:
                     self._publish_manifest(self._started)
-                elif name != AUDIO and self._is_ready(paced=paced):
+                elif name not in self._audio and self._is_ready(paced=paced):
                     self._started = time.time() - self.video.end
                     self._publish_manifest(self._started)
                     on_air()
@@ -82,12 +86,17 @@ class Broadcast:
                 next_check = now + _POLL_SECONDS
                 self._check_pace(capture, now - last_heard)
 
+    def _add(self, name: str, part: bytearray) -> bool:
+        if (window := self._audio.get(name)) is None:
+            return self.video.add(name, part)
+        return window.add(name, part if window.initializations else marked(part, self._sound[name]))
+
     def _is_ready(self, *, paced: bool) -> bool:
         """A camera starts with a burst. Were the clock set during it, viewers would stay behind by that much."""
         now, before = time.monotonic(), self._last_segment_came
         self._last_segment_came = now
         at_its_pace = paced or now - before > 0.7 * self._recipe.segment_duration
-        has_its_sound = bool(self._audio.segments) or not self._recipe.source.audio_channels
+        has_its_sound = all(window.segments for window in self._audio.values())
         return (at_its_pace and has_its_sound) or self.video.end > _MOST_AHEAD_SECONDS
 
     def _publish_manifest(self, started: float) -> None:
@@ -95,14 +104,14 @@ class Broadcast:
         since = min(video.end, now - started) - self._depth
         text = dynamic_manifest(recipe, video, self._audio, started=started, now=now, depth=self._depth, since=since)
         write_atomically(self._journal.out / MANIFEST, text)
-        for window in (video, self._audio):
+        for window in (video, *self._audio.values()):
             window.delete_before(since - _GRACE_SEGMENTS * recipe.segment_duration)
         self._stopping.wait(video.end - (now - started) - _MOST_AHEAD_SECONDS)
 
     def _check_pace(self, capture: Capture, silence: float) -> None:
         backlog = capture.has_backlog()
         patience = _SILENCE_SECONDS + self._recipe.segment_duration
-        has_only_sound = self._audio.end - self.video.end > patience
+        has_only_sound = any(window.end - self.video.end > patience for window in self._audio.values())
         if has_only_sound or (silence > patience and not backlog):
             log.warning("no picture has come from %s for %d s, so the broadcast ends", capture.name, _SILENCE_SECONDS)
             self.stop()

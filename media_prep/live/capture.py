@@ -16,8 +16,12 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-from media_prep import ffmpeg
-from media_prep.source import Source, described, probe, video_stream
+from media_prep import appearance, ffmpeg
+from media_prep.interpretation import Overrides
+from media_prep.metadata.reading import read_metadata
+from media_prep.metadata.streams import read_streams
+from media_prep.projection import DUAL_FISHEYE, EAC
+from media_prep.source import Source, described, probe
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system.processes import Child
 
@@ -32,9 +36,10 @@ _PLAYLIST_ENTRIES = 10_000
 class Capture:
     """Raw pictures and sound, in NUT, on `output`."""
 
-    def __init__(self, child: Child, location: str, name: str) -> None:
+    def __init__(self, child: Child, location: str, name: str, sample: Path) -> None:
         assert child.stdout
         self.child, self.output, self.name, self._location = child, child.stdout, name, location
+        self._sample = sample
         self._about: list[str] = []
         self._errors: deque[str] = deque(maxlen=1)
         self._opened = threading.Event()
@@ -63,7 +68,7 @@ class Capture:
             log.warning("waiting for pictures from %s", self.name)
             self._opened.wait()
         about = "\n".join(self._about)
-        if "Input #0" in about and not video_stream(about):
+        if "Input #0" in about and not read_streams(about).video:
             raise ViewaheadError(f"{self.name} is not a video: it has no pictures")
         if "Output #0" not in about:
             raise ViewaheadError(f"cannot read {self.name}: {self.last_error() or 'it ended before its first picture'}")
@@ -73,6 +78,10 @@ class Capture:
         """Of a capture that has ended."""
         self._listener.join()
         return "".join(self._errors).replace(f"{self._location}: ", "").replace(self._location, self.name)[:200]
+
+    def first_picture(self) -> list[appearance.Sample]:
+        """Of a stream. Empty if it has not come yet."""
+        return appearance.read_sample(self._sample.read_bytes()) if self._sample.exists() else []
 
     def has_backlog(self) -> bool:
         return bool(select.select([self.output], [], [], 0)[0])
@@ -90,26 +99,52 @@ def identity(location: str) -> str:
 
 
 @contextmanager
-def capturing(location: str, input_format: str | None, stereo: str) -> Iterator[tuple[Capture, Source, bool]]:
+def capturing(location: str, input_format: str | None, overrides: Overrides) -> Iterator[tuple[Capture, Source, bool]]:
     """Also gives what the source is, and whether it comes faster than real time if it is let."""
     is_recording = os.path.isfile(location) and not input_format and not location.endswith(".sdp")
-    source = probe(Path(location), stereo) if is_recording else None
+    source = probe(Path(location), overrides) if is_recording else None
     with tempfile.TemporaryDirectory(prefix="viewahead-") as scratch:
         command = [str(ffmpeg.program()), "-hide_banner", "-nostats", "-nostdin", "-loglevel", "level+info"]
         command += _looped(source, Path(scratch)) if source else _inputs(location, input_format)
-        command += ["-map", "0:V:0", "-vf", "scale=out_range=tv,format=yuv420p", "-c:v", "rawvideo"]
-        command += ["-map", "0:a:0?", "-c:a", "pcm_s16le"]
+        command += _mapped(source, overrides)
+        # Ten bits stay, for tone mapping.
+        command += ["-vf", "scale=out_range=tv,format=yuv420p|yuv420p10le", "-c:v", "rawvideo", "-c:a", "pcm_s16le"]
         # Pictures must not wait for sound that has stopped, and an index would grow for ever.
         command += ["-max_interleave_delta", "300000", "-write_index", "0", "-f", "nut", "-"]
+        sample = Path(scratch, "sample")
+        if not source:
+            command += ["-map", "0:V:0", "-vf", appearance.SAMPLING, "-frames:v", "1"]
+            command += ["-flush_packets", "1", "-f", "rawvideo", f"file:{sample}"]
         stdin = None if location in ("-", "pipe:", "pipe:0") else subprocess.DEVNULL
         with Child(command, stdin=stdin, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
             try:
-                capture = Capture(child, location, public_name(location))
+                capture = Capture(child, location, public_name(location), sample)
                 about = capture.description()
                 recorded = bool(source or input_format == "lavfi" or re.search(r"Duration: \d", about))
-                yield capture, source or _streamed(capture.name, about, stereo), recorded
+                yield capture, source or _streamed(capture.name, about, overrides), recorded
             finally:
                 child.stop(grace=0)
+
+
+def _mapped(source: Source | None, overrides: Overrides) -> list[str]:
+    """A stream's tracks are not known before it is open. Its other pictures would cost too much to decode."""
+    if source:
+        wanted = [f"V:{number}" for number in source.tracks] + [f"a:{number}" for number in _sound_streams(source)]
+    else:
+        wanted = ["V:0", *["V:1?"] * (overrides.projection in (DUAL_FISHEYE, EAC)), "a?"]
+    return [word for each in wanted for word in ("-map", f"0:{each}")]
+
+
+def _sound_streams(source: Source) -> list[int]:
+    return sorted({track.stream for track in source.sound})
+
+
+def as_captured(source: Source) -> Source:
+    """With its tracks numbered as they are in the pipe, which has only those of a recording that are used."""
+    if not source.frames:
+        return source
+    sound = tuple(replace(track, stream=_sound_streams(source).index(track.stream)) for track in source.sound)
+    return replace(source, tracks=tuple(range(len(source.tracks))), sound=sound)
 
 
 def _looped(source: Source, scratch: Path) -> list[str]:
@@ -135,12 +170,15 @@ def _inputs(location: str, input_format: str | None) -> list[str]:
     raise ViewaheadError(f"{location} does not exist: give a file, a URL, or a device with its --input-format")
 
 
-def _streamed(name: str, about: str, stereo: str) -> Source:
-    line = video_stream(about).partition("\n")[0]
-    if not (size := re.search(r", (\d+)x(\d+)", line)):
-        raise ViewaheadError(f"{name} does not say how large its pictures are")
-    stated = re.search(r"([\d.]+) fps", line) or re.search(r"([\d.]+) tbr", line)
+def _streamed(name: str, about: str, overrides: Overrides) -> Source:
+    streams = read_metadata(about, None)
+    first, *others = streams.video
+    # Other programs are other channels, or the same at other qualities.
+    pictures = [first, *(each for each in others[:1] if (each.size, each.program) == (first.size, first.program))]
+    sound = [each for each in streams.audio if each.program == first.program] or streams.audio[:1]
+    stated = re.search(r"([\d.]+) fps", first.line) or re.search(r"([\d.]+) tbr", first.line)
     rate = Fraction(stated[1]) if stated and float(stated[1]) else Fraction(_USUAL_RATE)
-    source = described(Path(name), about, (int(size[1]), int(size[2])), rate, stereo)
+    source = described(Path(name), streams._replace(video=pictures, audio=sound), rate, overrides)
+    source = replace(source, tracks=tuple(range(len(source.tracks))))
     # FFmpeg turns red, green and blue into BT.601 at any size.
-    return replace(source, matrix="smpte170m") if re.search(r", [a0]?(rgb|bgr|gbr)", line) else source
+    return replace(source, matrix="smpte170m") if re.search(r", [a0]?(rgb|bgr|gbr)", first.line) else source

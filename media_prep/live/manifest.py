@@ -1,12 +1,11 @@
 """A broadcast's manifest. Its timelines list only what is on disk, so it stays true when the encoder is late."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from itertools import groupby
 
 from media_prep import manifest
-from media_prep.audio import AUDIO, FRAME_SAMPLES
 from media_prep.live.window import Segment, Window
 from media_prep.manifest import add, iso_duration
 from media_prep.recipe import Recipe, Rendition
@@ -16,7 +15,14 @@ _DELAY_SEGMENTS = 3
 
 
 def dynamic_manifest(
-    recipe: Recipe, video: Window, audio: Window | None, *, started: float, now: float, depth: float, since: float
+    recipe: Recipe,
+    video: Window,
+    audio: Mapping[str, Window],
+    *,
+    started: float,
+    now: float,
+    depth: float,
+    since: float,
 ) -> bytes:
     """`since` is the media time at which the time-shift buffer begins."""
     root = manifest.new_manifest(recipe, "dynamic")
@@ -31,14 +37,16 @@ def dynamic_manifest(
     return manifest.serialized(root)
 
 
-def static_manifest(recipe: Recipe, video: Window, audio: Window | None) -> bytes:
+def static_manifest(recipe: Recipe, video: Window, audio: Mapping[str, Window]) -> bytes:
     root, start = manifest.new_manifest(recipe, "static"), video.segments[0].start / video.timescale
     root.set("mediaPresentationDuration", iso_duration(video.end - start))
-    _add_period(root, recipe, video, audio if audio and audio.end > start else None, start, start)
+    _add_period(root, recipe, video, {name: each for name, each in audio.items() if each.end > start}, start, start)
     return manifest.serialized(root)
 
 
-def _add_period(root: Element, recipe: Recipe, video: Window, audio: Window | None, since: float, zero: float) -> None:
+def _add_period(
+    root: Element, recipe: Recipe, video: Window, audio: Mapping[str, Window], since: float, zero: float
+) -> None:
     """`zero` is the media time at which the Period starts."""
     period, segments = add(root, "Period", id="p0", start="PT0S"), video.since(since)
     for area, renditions in recipe.spans[0].tiles:
@@ -46,10 +54,11 @@ def _add_period(root: Element, recipe: Recipe, video: Window, audio: Window | No
         template = _add_template(tile_set, video, segments, round(zero * video.timescale))
         rates = [_bandwidth(recipe, video, each) for each in renditions]
         manifest.add_representations(tile_set, template, renditions, video.initializations, rates)
-    if audio and audio.segments:
-        audio_set = manifest.add_audio_set(period, recipe)
-        _add_template(audio_set, audio, audio.since(since), round(zero * audio.timescale) + FRAME_SAMPLES)
-        manifest.add_audio_representation(audio_set, max(64_000 * recipe.source.audio_channels, _rate(audio, AUDIO)))
+    for track in recipe.source.sound:
+        if (window := audio.get(track.id)) and window.segments:
+            audio_set = manifest.add_audio_set(period, recipe, track)
+            _add_template(audio_set, window, window.since(since), round(zero * window.timescale) + track.codec.delay)
+            manifest.add_audio_representation(audio_set, track, max(track.bitrate, _rate(window, track.id)))
     add(root, "SupplementalProperty", schemeIdUri=manifest.FORMAT_SCHEME, value=manifest.FORMAT_VERSION)
 
 

@@ -10,9 +10,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import IO
 
 from media_prep import ffmpeg
-from media_prep.audio import AUDIO, SAMPLE_RATE, audio_flags
+from media_prep.audio import audio_flags
 from media_prep.codecs import CODECS
 from media_prep.encoding import branches, output_flags
+from media_prep.live.capture import as_captured
 from media_prep.recipe import Recipe
 
 
@@ -50,14 +51,13 @@ def _whole_part(received: bytearray) -> int:
 @contextmanager
 def tiling(recipe: Recipe, pictures: IO[bytes], *, paced: bool) -> Iterator[Tiler]:
     """`paced` holds a recording to real time."""
-    source, renditions = recipe.source, recipe.spans[0].renditions
-    chain = f"[0:V:0]fps={source.frame_rate}:start_time=0,{source.picture_filters(recipe.size)}"
+    source, renditions = as_captured(recipe.source), recipe.spans[0].renditions
+    chain = f"{source.frame_graph}fps={source.frame_rate}:start_time=0,{source.picture_filters(recipe.size)}"
     arguments = ["-filter_complex_threads", "1", *(["-re"] if paced else []), "-probesize", "32", "-f", "nut"]
     arguments += ["-i", "pipe:0", "-filter_complex", ";".join(branches(chain, renditions, 0, itertools.count()))]
     codec = CODECS[recipe.codec]
     outputs = {each.id: ["-map", f"[{each.id}]", *output_flags(recipe, each), *codec.live] for each in renditions}
-    if source.audio_channels:
-        outputs[AUDIO] = ["-af", f"aresample={SAMPLE_RATE}:async=1:first_pts=0", *audio_flags(recipe)]
+    outputs |= {track.id: audio_flags(recipe, track) for track in source.sound}
     with suppress(ValueError, OSError):
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from media_prep.recipe import SMALLEST_TILE, Area
+from media_prep.projection import Area
+from media_prep.recipe import SMALLEST_TILE
 from tiled_dash.geometry.layout import Layout, Rectangle
 from tiled_dash.geometry.sphere import Ints
 
@@ -21,16 +22,22 @@ class Cells:
 
     size: tuple[int, int]
     side: int
+    filmed: Area | None = None
+    """The part of the picture that the cells cover, if not all."""
 
     @classmethod
-    def of(cls, size: tuple[int, int]) -> "Cells":
+    def of(cls, size: tuple[int, int], filmed: Area | None = None) -> "Cells":
         """About 30 across, of whole macroblocks."""
-        return cls(size, max(SMALLEST_TILE, 16 * round(size[0] / _USUAL_COLUMNS / 16)))
+        return cls(size, max(SMALLEST_TILE, 16 * round(size[0] / _USUAL_COLUMNS / 16)), filmed)
 
     @cached_property
     def edges(self) -> tuple[list[int], list[int]]:
         """In pixels, across and down. A remainder too small to encode joins the last cell."""
-        across, down = ([*range(0, max(1, length - SMALLEST_TILE + 1), self.side), length] for length in self.size)
+        x, y, width, height = self.filmed or Area(0, 0, *self.size)
+        across, down = (
+            [*range(start, start + max(1, length - SMALLEST_TILE + 1), self.side), start + length]
+            for start, length in ((x, width), (y, height))
+        )
         return across, down
 
     @property

@@ -54,7 +54,9 @@ def choose(
 class Planner:
     def __init__(self, recipe: Recipe, traces: Sequence[HeadTrace], fov: FieldOfView, wishes: Wishes) -> None:
         self.recipe, self._wishes = recipe, wishes
-        self.cells = Cells(recipe.size, wishes.cell) if wishes.cell else Cells.of(recipe.size)
+        self.cells = Cells.of(recipe.size, recipe.filmed)
+        if wishes.cell:
+            self.cells = replace(self.cells, side=wishes.cell)
         if math.prod(self.cells.shape) >= MOST_RENDITIONS - 2:
             raise ViewaheadError(f"there would be {math.prod(self.cells.shape)} cells: give a larger --cell")
         recipe.span(range(1), self.cells.areas(self.cells.grid(1))[-1:])

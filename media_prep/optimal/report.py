@@ -41,9 +41,10 @@ def render_report(recipe: Recipe, cells: Cells, spans: Sequence[dict[str, Any]])
     for span in spans[:: -(-len(spans) // _MOST_PICTURES)]:
         start, end = (min(recipe.source.seconds, each * recipe.segment_duration) for each in span["segments"])
         frame = frame_at(recipe.source, start)
-        heat = Image.fromarray((np.array(span["attention"]) * 150).astype(np.uint8)).resize(
-            frame.size, Image.Resampling.BICUBIC
-        )
+        x, y, width, height = np.rint(np.divide(recipe.filmed, recipe.size * 2) * (frame.size * 2)).astype(int).tolist()
+        attention = Image.fromarray((np.array(span["attention"]) * 150).astype(np.uint8))
+        heat = Image.new("L", frame.size)
+        heat.paste(attention.resize((width, height), Image.Resampling.BICUBIC), (x, y))
         frame = Image.composite(Image.new("RGB", frame.size, "#ff3b1f"), frame.point(lambda level: level * 0.8), heat)
         draw_tiles(frame, cells.layout(np.array(span["blocks"])))
         frame.save(content := io.BytesIO(), "JPEG", quality=80)

@@ -12,7 +12,8 @@ from media_prep.codecs import CODECS, Rung
 from media_prep.encoding import Encoder, usable_jobs
 from media_prep.journal import Journal
 from media_prep.optimal.cells import Cells
-from media_prep.recipe import Area, Recipe, Rendition, Span, Tile
+from media_prep.projection import Area
+from media_prep.recipe import Recipe, Rendition, Span, Tile
 from tiled_dash.geometry.sphere import Floats, Ints
 
 
@@ -56,7 +57,8 @@ def survey(
 ) -> Iterator[Survey]:
     areas = cells.areas(cells.grid(1))
     blank = Rendition("blank", (areas[0].crop, "lutyuv=y=128:u=128:v=128"), areas[0][2:], Rung())
-    sizes = measure(recipe, areas, segments, scratch, advance, [blank, Rendition("whole", (), recipe.size, Rung())])
+    whole = Rendition("whole", (recipe.filmed.crop,), recipe.filmed[2:], Rung())
+    sizes = measure(recipe, areas, segments, scratch, advance, [blank, whole])
     for position, segment in enumerate(segments):
         encoded = b"".join((scratch / "whole" / name).read_bytes() for name in ("init.mp4", f"{segment + 1}.m4s"))
         own = np.array([sizes[str(number)][position] for number in range(len(areas))], float).reshape(cells.shape[::-1])

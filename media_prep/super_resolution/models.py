@@ -101,7 +101,7 @@ class Trainer:
         recipe, frames = self._recipe, self._recipe.frames_of(range(segment, segment + 1))
         inputs, filters = recipe.source.from_frame(frames.start, len(frames), recipe.size)
         picked = f"{filters},framestep={every},extractplanes=y"
-        raw = ffmpeg.output_of([*inputs, "-map", "0:V:0", "-vf", picked, "-f", "rawvideo", "-"])
+        raw = ffmpeg.output_of([*inputs, "-filter_complex", picked, "-f", "rawvideo", "-"])
         return np.frombuffer(raw, np.uint8).reshape(-1, *recipe.size[::-1])
 
 

@@ -12,7 +12,6 @@ from media_prep.source import probe
 from tests.support.media import file_of, joined, luma, make_video, prepared, stitched, worst_psnr
 from tests.support.schema import schema_errors
 from tests.support.stack import eventually
-from tiled_dash.system import programs
 from tiled_dash.system.processes import Child
 from tiled_dash.video import INITIALIZATION
 
@@ -22,12 +21,6 @@ SMALL = ("--grid=2x1", "--ladder=34,18", "--jobs=2", "--json")
 @pytest.fixture(scope="module")
 def clip(tmp_path_factory):
     return make_video(tmp_path_factory.mktemp("clip") / "clip.mp4", sound=True)
-
-
-@pytest.fixture(params=["system", "bundled"])
-def either_ffmpeg(request, monkeypatch):
-    program = programs.find_program("ffmpeg", "auto" if request.param == "system" else "bundled")
-    monkeypatch.setattr(ffmpeg, "program", lambda encoder="": program)
 
 
 def times_of(file):

@@ -2,16 +2,16 @@ import argparse
 from pathlib import Path
 
 from media_prep.annotation import tiled_video
-from media_prep.source import probe
+from media_prep.summary import Summary
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system.files import read_bytes
-from viewahead import annotating, options, output
+from viewahead import annotating, output, sources
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("manifest", type=Path, metavar="MPD", help="It is changed in place.")
     parser.add_argument("--video", type=Path, help="The video that the tiles were cut from, to find objects in.")
-    options.add_stereo(parser)
+    sources.add_arguments(parser)
     annotating.add_arguments(parser)
     output.add_json(parser)
 
@@ -21,7 +21,9 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.objects and not arguments.video:
         raise ViewaheadError("give object tracks with --objects, or the source video with --video to detect them in")
     arguments.detect |= not arguments.objects
-    source = probe(arguments.video, arguments.stereo) if arguments.video else None
+    source = sources.read(arguments.video, arguments) if arguments.video else None
+    if source:
+        sources.warn(Summary(source, source.samples()).doubts)
     result = annotating.Annotator(arguments, arguments.manifest).write(manifest, source)
     if arguments.json:
         output.print_json(result)

@@ -10,15 +10,15 @@ from media_prep.cubemap.layout import usual_ladder, with_cube_map
 from media_prep.journal import MANIFEST, Journal
 from media_prep.manifest import add_models, add_pose_model, serialized
 from media_prep.prepare import encode, preparing
-from media_prep.recipe import Recipe, grid_areas, polar_areas
-from media_prep.source import probe
+from media_prep.recipe import Recipe
+from media_prep.summary import Summary
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.xml import Element
 from tiled_dash.rebuilding.offer import SCALES
 from tiled_dash.system import extras
 from tiled_dash.system.files import write_atomically
-from viewahead import annotating, broadcasting, options, output
+from viewahead import annotating, broadcasting, options, output, sources
 from viewahead.options import checked
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ _POSE_MODEL = "manifest.pose.json"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("video", metavar="VIDEO", help="An equirectangular video. With --live, also a URL or a device.")
+    add("video", metavar="VIDEO", help="A 360° or 180° video. With --live, also a URL or a device.")
     add("--out", type=Path, metavar="DIR", required=True, help=f"Gets {MANIFEST} and the segments.")
     add("--grid", type=options.pair("6x4", 64), default=(6, 4), metavar="CxR", help="Columns and rows. Default: 6x4.")
     add("--layout", choices=_LAYOUTS, default="grid", help="Default: grid. A cubemap is for the viewport stream.")
@@ -47,11 +47,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "52,40,26 for AV1. A cubemap has two, the panorama's and the cube's: 30,18.",
     )
     add("--segment-duration", type=checked(values.number(0.1, 30)), default=1.0, metavar="S", help="Default: 1.")
-    add("--size", type=options.pair("3840x1920", 16384), metavar="WxH", help="Scale the picture first.")
+    add(
+        "--size",
+        type=options.pair("3840x1920", 16384),
+        metavar="WxH",
+        help="Scale first, so that the whole sphere has this size.",
+    )
     add("--preset", choices=PRESETS, default="fast", help="Slower ones give smaller files. Default: fast.")
-    options.add_stereo(parser)
     add("--jobs", type=checked(values.whole(1, 256)), metavar="N", help="FFmpeg runs at once. Default: the cores.")
     add("--force", action="store_true", help="Replace another video in DIR.")
+    sources.add_arguments(parser, with_sound=True)
     add = parser.add_argument_group("live").add_argument
     add("--live", action="store_true", help="Tile a camera's stream, or a looped file, in real time until Ctrl-C.")
     add(
@@ -105,7 +110,7 @@ def run(arguments: argparse.Namespace) -> None:
         extras.require("training", "--super-resolution")
     elif arguments.tiny_scale or arguments.training_steps:
         raise ViewaheadError("--tiny-scale and --training-steps go with --super-resolution")
-    source = probe(Path(arguments.video), arguments.stereo)
+    source = sources.read(Path(arguments.video), arguments)
     recipe = Recipe.for_source(
         source,
         size=arguments.size,
@@ -120,13 +125,14 @@ def run(arguments: argparse.Namespace) -> None:
     elif cubemap:
         recipe = with_cube_map(recipe)
     elif arguments.layout == "polar":
-        recipe = recipe.tiled(polar_areas(recipe.size, arguments.equator))
+        recipe = recipe.with_polar_caps(arguments.equator)
     else:
-        recipe = recipe.tiled(grid_areas(recipe.size, *arguments.grid))
+        recipe = recipe.with_grid(*arguments.grid)
     if arguments.views and not (planner or cubemap or arguments.objects or arguments.detect or arguments.model):
         log.warning("--views gives a VOSM only together with --detect, --model or --objects")
     pose_model = _pose_model(annotator.traces) if cubemap and annotator.traces else None
     with preparing(arguments.out) as journal:
+        sources.report(summary := Summary(source, source.samples()), arguments)
         if planner:
             recipe, spans = planner.plan(journal, arguments.force, output.progress)
         if arguments.super_resolution:
@@ -154,6 +160,7 @@ def run(arguments: argparse.Namespace) -> None:
         "tiles": max(len(span.tiles) for span in recipe.spans),
         "qualities": len(recipe.spans[0].tiles[0].renditions),
         "audio": bool(source.audio_channels),
+        "source": summary.facts(),
         **annotations,
         **layouts,
         **({"super_resolution": trained} if trained else {}),
@@ -162,15 +169,13 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         output.print_json(result)
         return
-    eye = "" if source.stereo == "mono" else f" (the left eye of {source.stereo} stereo)"
-    sound = "with sound" if result["audio"] else "no sound"
-    print(f"{recipe.size[0]}×{recipe.size[1]}{eye}, {result['frame_rate']:.4g} frames a second, {sound}.")
     if cubemap:
         streams = "A panorama and two halves of {}×{}".format(*result["cube_half"])
     else:
         streams = f"{output.counted(result['tiles'], 'tile')} at {output.counted(result['qualities'], 'quality')}"
     objects = f", {output.counted(result['objects'], 'object')}" if result["objects"] else ""
-    print(f"{streams}, {output.counted(result['segments'], 'segment')}{objects}.")
+    sphere = f"a sphere of {recipe.size[0]}×{recipe.size[1]}"
+    print(f"{streams} on {sphere}, {output.counted(result['segments'], 'segment')}{objects}.")
     if trained:
         print(
             "Models of {model_bytes:,} bytes gain {psnr_gain_db:.1f} dB over plain scaling. Rebuilt tiles reach level "

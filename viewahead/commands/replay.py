@@ -10,7 +10,6 @@ import uvloop
 
 from edge_app.settings import values
 from media_prep.cubemap.layout import original_strip
-from media_prep.source import probe
 from prediction.habits import PLAYERS
 from prediction.workload import Script
 from tile_player.adaptation import ADAPTATIONS
@@ -23,7 +22,7 @@ from tiled_dash.errors import ViewaheadError
 from tiled_dash.system import extras
 from tiled_dash.system.downloads import direct
 from tiled_dash.tables.table import parse_number
-from viewahead import options, output
+from viewahead import options, output, sources
 from viewahead.options import checked
 
 _AT_RANDOM = "random"  # the reference workload's adaptive player, which needs no link of its own
@@ -61,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Where to read the origin's bytes, for the overfetch: the test origin's /_origin/stats or the edge's "
         "/api/stats.",
     )
+    sources.add_arguments(parser)
     output.add_json(parser)
 
 
@@ -121,7 +121,10 @@ def _play_parsec(
     from tile_player.parsec.scoring import Scores
     from tile_player.parsec.viewing import Method, ParsecViewing
 
-    scores, original = Scores(), lru_cache(16)(probe(arguments.source).luma_at) if arguments.source else None
+    scores, original = (
+        Scores(),
+        lru_cache(16)(sources.read(arguments.source, arguments).luma_at) if arguments.source else None,
+    )
     uvloop.run(together([ParsecViewing(play, network, board, scores, Method(), original).run() for play in plays]))
     return scores.summary()
 
@@ -133,7 +136,7 @@ def _play_viewport(
     from tile_player.viewport.scoring import Scores
     from tile_player.viewport.viewing import ViewportViewing
 
-    scores, source = Scores(), probe(arguments.source) if arguments.source else None
+    scores, source = Scores(), sources.read(arguments.source, arguments) if arguments.source else None
     uvloop.run(together([ViewportViewing(play, network, board, scores).run() for play in plays]))
     return scores.summary(partial(original_strip, source) if source else None)
 

@@ -1,0 +1,46 @@
+"""The one place where a source's metadata is gathered: from its container, its frames and FFmpeg."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from media_prep import ffmpeg
+from media_prep.metadata import matroska_tracks, mp4_tracks
+from media_prep.metadata.spherical import Spherical
+from media_prep.metadata.streams import Streams, read_streams
+
+
+def container_of(messages: str) -> str:
+    found = re.search(r"^Input #0, (\w+)", messages, re.MULTILINE)
+    return found[1] if found else ""
+
+
+def read_metadata(messages: str, path: Path | None) -> Streams:
+    """`messages` are FFmpeg's on opening the source. A live stream has no path."""
+    streams, container = read_streams(messages), container_of(messages)
+    pictures: list[Spherical] = []
+    sounds: list[bytes | None] = []
+    if path:
+        with path.open("rb") as file:
+            if container == "mov":
+                pictures, sounds = mp4_tracks.read_tracks(file)
+            elif container == "matroska":
+                pictures = matroska_tracks.read_tracks(file)
+        if streams.video:
+            streams.video[0].text += _side_data_of_first_frame(path)
+    for stream in streams.video:
+        own = pictures[stream.number] if stream.number < len(pictures) else Spherical()
+        stream.spherical = own if own.fault else own.over(stream.reported())
+    for sound, box in zip(streams.audio, sounds, strict=False):
+        sound.sa3d = box
+    return streams
+
+
+def _side_data_of_first_frame(path: Path) -> str:
+    """H.264 and HEVC may state frame packing and light levels only there."""
+    arguments = [*ffmpeg.reading(path), "-map", "0:V:0", "-frames:v", "1", "-vf", "showinfo", "-f", "null", "-"]
+    lines = []
+    with suppress(ffmpeg.FfmpegError), ffmpeg.running(["-threads", "1", *arguments], level="info") as run:
+        run.child.wait()
+        lines = re.findall(r"side data - ((?:stereo|mastering|content light).*)", run.messages(), re.IGNORECASE)
+    return "".join(f"\n{line}" for line in lines)
