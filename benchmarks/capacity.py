@@ -1,29 +1,25 @@
 """The most viewers held within one point of the unloaded hit rate, what each costs, and a cache that is too small."""
 
 import os
-import random
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from benchmarks.support import data, peers
-from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, cold_plays
+from benchmarks.support import peers
+from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, SHARED_VIDEOS, VIDEO_SECONDS, cold_plays, shared_plays
 from benchmarks.support.resources import usage
-from benchmarks.support.testbed import ReferenceOrigin, edge_before, spread
+from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.following.engine import Policy
 from prediction.offline.chart import Axis, chart
 from prediction.offline.simulator import Showing, Visit, simulate
 from prediction.reference import GRID, TILE_BYTES, reference_manifest, reference_video
-from prediction.workload import Script
 from tile_player.replay import Play
 from tiled_dash.system.processes import cores
-
-_VIDEO_SECONDS, _VIDEOS = 60, 20
 
 
 def run(quick: bool) -> dict[str, Any]:
     seconds = 14 if quick else 20
-    with ReferenceOrigin({"/v/manifest.mpd": reference_manifest(_VIDEO_SECONDS)}) as origin:
+    with ReferenceOrigin({"/v/manifest.mpd": reference_manifest(VIDEO_SECONDS)}) as origin:
         with edge_before(origin.url) as edge:
             time.sleep(2)
             before = usage(edge.child.pid)
@@ -35,7 +31,7 @@ def run(quick: bool) -> dict[str, Any]:
         held = [level for level in cold if level["held"]][-1:] or cold[:1]
         plain_cpu = _plain_cpu_ms(origin, held[0]["viewers"], seconds)
         counts = (200, 500) if quick else (150, 200, 300, 400, 500, 700)
-        shared = _ramp(origin, counts, lambda url, count: _shared_plays(url, count, seconds), _simulated_hit_rate)
+        shared = _ramp(origin, counts, lambda url, count: shared_plays(url, count, seconds), _simulated_hit_rate)
         small = _small_cache(origin, seconds)
     return {
         "cold_viewers": max((each["viewers"] for each in cold if each["held"]), default=0),
@@ -57,21 +53,9 @@ def _plain_cpu_ms(origin: ReferenceOrigin, count: int, seconds: float) -> float:
         return float(1000 * (usage(peer.pid).cpu_seconds - before) / result["counts"]["segments"])
 
 
-def _shared_plays(url: str, count: int, seconds: float) -> list[Play]:
-    """On videos of Zipf popularity, each viewer from some moment of it."""
-    chance, plays = random.Random(1), []
-    for delay in spread(count, ARRIVAL_SECONDS):
-        (video,) = chance.choices(range(_VIDEOS), [1 / rank for rank in range(1, _VIDEOS + 1)])
-        wu_video = data.TEST_VIDEOS[video % len(data.TEST_VIDEOS)]
-        trace = chance.choice(data.earlier_viewers(wu_video) + data.later_viewers(wu_video))
-        start = chance.randrange(int(_VIDEO_SECONDS - seconds))
-        plays.append(Play(f"{url}/v/{video}/manifest.mpd", Script(trace, seconds=seconds), delay, start))
-    return plays
-
-
 def _simulated_hit_rate(plays: Sequence[Play]) -> float:
     """The same viewers in the simulator, where nothing ever waits for a core."""
-    video = reference_video(_VIDEO_SECONDS)
+    video = reference_video(VIDEO_SECONDS)
     showings = {play.url: Showing(video) for play in plays}
     visits = [
         Visit(showings[play.url], play.delay, list(play.script.rounds(video.stage_at, int(play.start))))
@@ -120,16 +104,16 @@ def _ramp(
 
 
 def _small_cache(origin: ReferenceOrigin, seconds: float) -> dict[str, float]:
-    size = f"{_VIDEOS * _VIDEO_SECONDS * len(GRID) * sum(TILE_BYTES) // 10 // 2**20}m"
+    size = f"{SHARED_VIDEOS * VIDEO_SECONDS * len(GRID) * sum(TILE_BYTES) // 10 // 2**20}m"
     rates = {}
     for name, cache in (
         ("viewahead", edge_before(origin.url, f"--cache-size={size}")),
         ("plain_nginx", peers.plain_nginx(origin.url, size)),
     ):
         with cache as running:
-            rates[name] = origin.play(
-                _shared_plays(running.url, 100, seconds), BROWSER._replace(identity="user-agent")
-            )["hit_rate"]
+            rates[name] = origin.play(shared_plays(running.url, 100, seconds), BROWSER._replace(identity="user-agent"))[
+                "hit_rate"
+            ]
     return rates
 
 

@@ -96,6 +96,20 @@ def disk_reserve(node: Node) -> int:
     return min(128 * 2**20, shutil.disk_usage(node.cache).total // 4)
 
 
+def usual_workers() -> int:
+    return min(64, processes.cores())
+
+
+def open_files() -> int:
+    """The most for one worker."""
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    return 32768 if most == resource.RLIM_INFINITY else min(32768, most)
+
+
+def tuning() -> str:
+    return _fill("tuning", open_files=open_files())
+
+
 def storing_rules(settings: Settings) -> str:
     """Ends every cache key, so that an entry is served only under the settings that let it be stored."""
     rules = (
@@ -130,7 +144,6 @@ def render(node: Node, build: Build, addresses: Addresses, user: str | None, cer
         first = sites[0]
         own = {"settings": first.settings, "suffix": _suffix(first), "access_spools": _access_spools(node)}
         servers.append(_fill("other_hosts", **common, **own, takes_other_hosts=True))
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     access_ttls = [site.settings.access_ttl for site in sites if site.settings.access_check]
     return _fill(
         "nginx",
@@ -142,8 +155,8 @@ def render(node: Node, build: Build, addresses: Addresses, user: str | None, cer
         climbing=CLIMBING,
         reserve=disk_reserve(node),
         user=user,
-        workers=settings.nginx_workers or min(8, processes.cores()),
-        open_files=32768 if most_files == resource.RLIM_INFINITY else min(32768, most_files),
+        workers=settings.nginx_workers or usual_workers(),
+        open_files=open_files(),
         keys_megabytes=min(4096, 2 + settings.cache_size // _SMALL_SEGMENT // _KEYS_PER_MEGABYTE),
         temp_paths=[
             use for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi") if f"http_{use}" not in build.left_out

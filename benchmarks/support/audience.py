@@ -1,5 +1,7 @@
 """Many viewers from the few that are kept for testing."""
 
+import random
+
 from benchmarks.support import data
 from benchmarks.support.testbed import spread
 from prediction.workload import Script
@@ -8,6 +10,7 @@ from tile_player.replay import Play
 from tiled_dash.geometry.traces import HeadTrace
 
 ARRIVAL_SECONDS = 10  # over which a large audience arrives
+VIDEO_SECONDS, SHARED_VIDEOS = 60, 20
 BROWSER = Network(connections=6)
 
 
@@ -26,3 +29,15 @@ def cold_plays(
         )
         for number, delay in enumerate(spread(count, arrival))
     ]
+
+
+def shared_plays(url: str, count: int, seconds: float) -> list[Play]:
+    """On videos of Zipf popularity, each viewer from some moment of it."""
+    chance, plays = random.Random(1), []
+    for delay in spread(count, ARRIVAL_SECONDS):
+        (video,) = chance.choices(range(SHARED_VIDEOS), [1 / rank for rank in range(1, SHARED_VIDEOS + 1)])
+        wu_video = data.TEST_VIDEOS[video % len(data.TEST_VIDEOS)]
+        trace = chance.choice(data.earlier_viewers(wu_video) + data.later_viewers(wu_video))
+        start = chance.randrange(int(VIDEO_SECONDS - seconds))
+        plays.append(Play(f"{url}/v/{video}/manifest.mpd", Script(trace, seconds=seconds), delay, start))
+    return plays

@@ -10,13 +10,14 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from benchmarks.support.testbed import scratch
+from edge_app import nginx_config
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor.preflight import check_listener
 from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.processes import Child, cores
+from tiled_dash.system.processes import Child
 from tiled_dash.system.programs import find_program
 
-WORKERS = min(8, cores())
+WORKERS = nginx_config.usual_workers()
 
 
 class Peer(NamedTuple):
@@ -25,21 +26,24 @@ class Peer(NamedTuple):
 
 
 @contextmanager
-def plain_nginx(origin_url: str, cache_size: str = "10g") -> Iterator[Peer]:
-    """As bare as a cache can be: not even a log."""
+def plain_nginx(origin_url: str, cache_size: str = "10g", workers: int = WORKERS) -> Iterator[Peer]:
+    """With every tuning that the edge has, and else as bare as a cache can be: not even a log."""
+    files = nginx_config.open_files()
     port = check_listener(Endpoint("127.0.0.1", 0), "").port
     temporary = "".join(f"{use}_temp_path {use};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     config = f"""
-        daemon off; pid nginx.pid; {"user root;" * (os.geteuid() == 0)} worker_processes {WORKERS};
-        worker_rlimit_nofile 16384; events {{ worker_connections 8192; }}
+        daemon off; pid nginx.pid; {"user root;" * (os.geteuid() == 0)} worker_processes {workers};
+        pcre_jit on; worker_rlimit_nofile {files}; events {{ worker_connections {files // 2}; }}
         http {{
-            access_log off; sendfile on; tcp_nopush on; keepalive_requests 10000000; {temporary}
-            proxy_cache_path cache levels=2 use_temp_path=off keys_zone=tiles:64m max_size={cache_size};
-            upstream origin {{ server {origin_url[7:]}; keepalive 1024; }}
+            {nginx_config.tuning()}
+            {temporary}
+            proxy_cache_path cache levels=2 use_temp_path=off keys_zone=tiles:64m max_size={cache_size}
+                manager_files=2000 manager_sleep=10ms;
+            upstream origin {{ server {origin_url[7:]} max_fails=0; keepalive 1024; keepalive_requests 100000; }}
             server {{
                 listen 127.0.0.1:{port} backlog=4096;
                 location / {{
-                    proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection ""; proxy_cache tiles;
+                    proxy_pass http://origin; proxy_set_header Connection ""; proxy_cache tiles;
                     add_header X-Cache $upstream_cache_status;
                 }}
             }}
