@@ -21,6 +21,7 @@ COMMANDS = {
     "replay": "Play a video with headless viewers who follow head traces, and measure the cache.",
     "evaluate": "Compare predictors and budgets offline, on head traces or recorded traffic.",
     "fit": "Fit the default predictor to your own head traces.",
+    "reload": "Have a running edge read its configuration again, and say whether it took it.",
     "health": "Say whether the processes in a state folder are well, by the exit status too.",
     "export": "Save what a running edge has learned of a video's audience, as head traces.",
     "purge": "Drop what a running edge has cached under a path.",

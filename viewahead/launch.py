@@ -61,6 +61,8 @@ class RunningEdge:
         return self.admin("/api/stats")
 
     def stop(self) -> None:
+        """At once, without draining."""
+        self.child.send_signal(signal.SIGINT)
         self.child.stop(grace=20)
         if self.child.stdout:
             self.child.stdout.close()

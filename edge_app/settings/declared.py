@@ -205,6 +205,18 @@ class Settings:
         "CORES",
         "What viewport streams may take in all; one of a 4K video reserves 1.5. With 0 there are none.",
     )
+    drain_delay: float = _setting(
+        values.duration(0),
+        "0s",
+        "TIME",
+        "After SIGTERM, how long new connections are still taken, while load balancers see that /readyz has failed.",
+    )
+    drain_timeout: float = _setting(
+        values.duration(0),
+        "10s",
+        "TIME",
+        "How long replies under way then get to finish, with the port closed.",
+    )
     workers: int | None = _setting(
         values.whole(1, 256), "", "N", "Celery workers. If unset: one for every two cores, and at most four."
     )

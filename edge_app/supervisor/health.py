@@ -87,11 +87,9 @@ def write_health(node: Node, processes: list[dict[str, Any]]) -> None:
 
 def _read_report(file: Path) -> list[dict[str, Any]]:
     processes = json.loads(file.read_bytes())
-    if not isinstance(processes, list) or not all(
-        isinstance(each, dict) and each.keys() >= _KEYS for each in processes
-    ):
-        raise ValueError
-    return processes
+    if isinstance(processes, list) and all(isinstance(each, dict) and each.keys() >= _KEYS for each in processes):
+        return processes
+    raise ValueError
 
 
 def read_health(node: Node) -> list[dict[str, Any]]:

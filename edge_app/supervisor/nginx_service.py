@@ -1,103 +1,194 @@
-"""NGINX as a service: its folders, its configuration, and following the origin's address."""
+"""NGINX as a service. It outlives a killed `serve`, is reloaded rather than restarted, and can be drained."""
 
-import grp
 import logging
-import os
-import shutil
 import signal
+import threading
+import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+
+import psutil
 
 from edge_app import nginx_config
 from edge_app.node import Node
+from edge_app.settings.values import Endpoint
+from edge_app.supervisor import cache_check, disk_space, preflight, state_folder
 from edge_app.supervisor.addresses import UpstreamAddresses
+from edge_app.supervisor.caretaker import Caretaker
+from edge_app.supervisor.full_disk import FullDiskSwitch
+from edge_app.supervisor.nginx_files import Configuration, NginxFiles, read_certificates
+from edge_app.supervisor.output import MaskedOutput
 from edge_app.supervisor.service import Service
+from edge_app.supervisor.survivor import Survivor
 from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import write_atomically
 from tiled_dash.system.programs import find_program
 
 log = logging.getLogger(__name__)
 
-_UNREAD_LOG_BYTES = 64 * 2**20  # the observer empties the log long before, unless it is away
+_RELOAD_SECONDS = 15.0
+_RETRY_SECONDS = 5.0
 
 
 class NginxService(Service):
-    def __init__(self, node: Node, player: Path) -> None:
+    orphan_signal = 0  # none: playback needs no supervisor
+
+    def __init__(
+        self, node: Node, player: Path, survivor: Survivor | None = None, power_cut: float | None = None
+    ) -> None:
         self._build = nginx_config.Build.of(find_program("nginx", node.settings.programs))
-        folder = node.settings.folder
-        if any(mark in str(folder) for mark in "$\n"):
-            raise ViewaheadError(f"NGINX cannot work in {str(folder)!r}: choose a --state-dir without '$'")
-        command = [self._build.program, "-p", f"{folder}/", "-c", "nginx.conf", "-e", "stderr"]
+        command = [self._build.program, "-p", f"{node.settings.folder}/", "-c", "nginx.conf", "-e", "stderr"]
         super().__init__(node, "nginx", command, node.settings.listen)  # type: ignore[arg-type]
-        self._addresses, self._is_outdated = UpstreamAddresses(), False
-        self._account = nginx_config.worker_account(folder)
-        if self._account and self._account.pw_uid == 0:
-            log.warning("NGINX's workers run as root, since other users cannot reach %s", folder)
-        self._prepare_folders()
-        _publish(player, folder / "public/_viewahead/player")
-        self._write_config()
+        self._files, self._addresses, self._full_disk = NginxFiles(node), UpstreamAddresses(), FullDiskSwitch(node)
+        self._survivor, self._closed = survivor, threading.Event()
+        self._reload_due: float | None = None
+        self._caretaker: Caretaker | None = None
+        self._is_draining = False
+        self._files.make_folders()
+        self._full_disk.install()
+        self._files.publish(player)
+        self._in_force = self._configuration(node, read_certificates(node))
+        self._files.write(self._in_force)
+        if survivor is None:
+            cache_check.start_checking(node.cache, power_cut)
+        disk_space.start_evicting(node.cache, self._closed)
 
-    def _prepare_folders(self) -> None:
-        node, settings = self.node, self.node.settings
-        for folder in (node.cache, settings.folder / "temp"):
-            folder.mkdir(mode=0o700, exist_ok=True)
-            if self._account and folder.stat().st_uid != self._account.pw_uid:
-                for path in (*folder.rglob("*"), folder):
-                    os.chown(path, self._account.pw_uid, self._account.pw_gid, follow_symlinks=False)
-        (node.run / "disk").mkdir(exist_ok=True)
-        (node.run / "disk/full.off").write_text('"" 1;')
-        self._watch_disk()
-        # Links keep the operator's paths, which may hold any character, out of the configuration.
-        for link in node.run.glob("*.pem"):
-            link.unlink()
-        for name, file in nginx_config.certificate_files(node).items():
-            (node.run / name).symlink_to(file)
+    def _configuration(self, node: Node, certificates: dict[str, bytes]) -> Configuration:
+        text = nginx_config.render(node, self._build, self._addresses.of(node), self._files.user)
+        return Configuration(text, certificates)
 
-    def _write_config(self) -> None:
-        user = self._account and f"{self._account.pw_name} {grp.getgrgid(self._account.pw_gid).gr_name}"
-        text = nginx_config.render(self.node, self._build, self._addresses.of(self.node), user or None)
-        write_atomically(self.node.settings.folder / "nginx.conf", text.encode(), mode=0o600)
+    def start(self) -> None:
+        self._caretaker = self._caretaker or Caretaker(self.node)
+        survivor, self._survivor = self._survivor, None
+        if not (survivor and self._adopt(survivor)):
+            with suppress(OSError):
+                self._files.write(self._in_force)
+            super().start()
+        assert self.child
+        self._caretaker.entrust(self.child.pid)
 
-    def reload(self) -> None:
-        """Open connections finish on the old workers."""
-        if self.child and self.state == "running":
-            self.child.send_signal(signal.SIGHUP)
+    def _adopt(self, survivor: Survivor) -> bool:
+        self.child = survivor
+        try:
+            if survivor.runs(self._build.program):
+                self._output = MaskedOutput(self.log_file, survivor.open_output())
+                self._reload()
+                self.state = "running"
+                log.warning("the NGINX that a killed serve left running is taken over")
+                return True
+        except (OSError, ViewaheadError) as error:
+            log.warning("the NGINX that a killed serve left running is replaced: %s", error)
+        self.stop(grace=0.5)
+        return False
+
+    def reconfigure(self, node: Node) -> None:
+        """If it raises, nothing has changed. A reload closes idle connections, so a needless one is left out."""
+        wanted = self._configuration(node, read_certificates(node))
+        if wanted != self._in_force:
+            self._apply(wanted)
+        self.node = node
+
+    def _apply(self, wanted: Configuration) -> None:
+        try:
+            self._files.write(wanted)
+            if self.child:
+                self._reload()
+        except (OSError, ViewaheadError):
+            with suppress(OSError):
+                self._files.write(self._in_force)
+            raise
+        self._in_force = wanted
+
+    def _reload(self) -> None:
+        """Returns when only new workers accept connections. Replies under way finish on the old ones."""
+        assert self.child
+        assert self._output
+        deadline = time.monotonic() + _RELOAD_SECONDS
+        # Until it has workers, the signal would kill it.
+        while not (old := self._accepting_workers()) and self.child.poll() is None and time.monotonic() < deadline:
+            time.sleep(0.01)
+        self._output.emergency = None
+        self.child.send_signal(signal.SIGHUP)
+        while not (workers := self._accepting_workers()) or workers & old:
+            if self._output.emergency:
+                raise ViewaheadError(f"NGINX refused its configuration: {self._output.emergency}")
+            if self.child.poll() is not None or time.monotonic() > deadline:
+                if workers - old:
+                    return
+                raise ViewaheadError(f"NGINX did not take its configuration (see {self.log_file})")
+            time.sleep(0.02)
+
+    def _workers(self) -> list[psutil.Process]:
+        with suppress(psutil.Error):
+            return psutil.Process(self.child.pid).children() if self.child else []
+        return []
+
+    def _accepting_workers(self) -> set[int]:
+        found = set()
+        for worker in self._workers():
+            with suppress(psutil.Error):
+                if " ".join(worker.cmdline()).strip() == "nginx: worker process":
+                    found.add(worker.pid)
+        return found
 
     def watch(self) -> None:
+        if self._is_draining:
+            return
         super().watch()
+        state_folder.bound_unread_logs(site.request_log for site in self.node.sites())
         with suppress(OSError):
-            if self.state == "running":
-                self._watch_disk()
-        for site in self.node.sites():
-            with suppress(OSError):
-                if site.request_log.stat().st_size > _UNREAD_LOG_BYTES:
-                    os.truncate(site.request_log, 0)
-        self._follow_moves()
+            self._files.make_folders()  # to delete the cache's folder is the usual way to empty it
+        if self._full_disk.update() | self._addresses.have_changed(self.node):
+            self._reload_due = 0.0
+        if self._reload_due is not None and time.monotonic() > self._reload_due and self.state == "running":
+            self._follow_surroundings()
 
-    def _follow_moves(self) -> None:
-        self._is_outdated |= self._addresses.have_changed(self.node)
-        if self._is_outdated and self.state == "running":
-            with suppress(OSError):  # a full disk: it is tried again
-                self._write_config()
-                self.reload()
-                self._is_outdated = False
+    def _follow_surroundings(self) -> None:
+        """The disk has filled or emptied, or a name has other addresses."""
+        wanted = self._configuration(self.node, self._in_force.certificates)
+        try:
+            if wanted != self._in_force:
+                disk_space.make_room_to_write(self.node.settings.folder)
+            self._apply(wanted)
+            self._reload_due = None
+        except (OSError, ViewaheadError) as error:
+            log.warning("NGINX could not be reloaded, which is tried again: %s", error)
+            self._reload_due = time.monotonic() + _RETRY_SECONDS
+            if isinstance(error, OSError):
+                with suppress(OSError, ViewaheadError):
+                    self._apply(self._in_force)  # it must hear of a full disk even so
 
-    def _watch_disk(self) -> None:
-        # A file that is there already is renamed, since none can be written on a full disk.
-        on, off = self.node.run / "disk/full.on", self.node.run / "disk/full.off"
-        room = shutil.disk_usage(self.node.cache).free / nginx_config.disk_reserve(self.node)
-        if room < 0.5 and not on.exists():
-            log.warning("the disk that holds %s is full: segments are passed on without being stored", self.node.cache)
-            off.rename(on)
-            self.reload()
-        elif room > 0.75 and on.exists():
-            on.rename(off)
-            self.reload()
+    def drain(self) -> None:
+        """Closes the players' port. Not by NGINX's graceful stop, which would also close the private listener,
+        through which manifests, bundles and misses that are under way have yet to reach the origin."""
+        self._is_draining = True
+        if self.child is None or self.child.poll() is not None:
+            return
+        try:
+            disk_space.make_room_to_write(self.node.settings.folder)
+            elsewhere = preflight.check_listener(Endpoint("127.0.0.1", 0), "--listen")
+            closed = replace(self.node, settings=replace(self.node.settings, listen=elsewhere))
+            self._apply(self._configuration(closed, self._in_force.certificates))
+        except (OSError, ViewaheadError):
+            self.child.send_signal(signal.SIGQUIT)
 
+    def open_connections(self) -> int:
+        """Those of players. Once draining, NGINX closes each as soon as it is idle."""
+        port, count = self.node.settings.listen.port, 0
+        for worker in self._workers():
+            try:
+                count += sum(bool(each.laddr) and each.laddr.port == port for each in worker.net_connections("tcp"))
+            except psutil.AccessDenied:  # a container's root may not look into other users' processes
+                with suppress(psutil.Error):
+                    count += "shutting down" in " ".join(worker.cmdline())
+            except psutil.Error:
+                pass
+        return count
 
-def _publish(source: Path, copy: Path) -> None:
-    """A copy, since NGINX's workers may not be allowed into the folder that Viewahead is installed in."""
-    shutil.rmtree(copy, ignore_errors=True)
-    shutil.copytree(source, copy)
-    for path in (*copy.rglob("*"), copy, *copy.parents[:2]):
-        path.chmod(0o755 if path.is_dir() else 0o644)
+    def close(self, grace: float) -> None:
+        """Stops it for good."""
+        self.stop(grace)
+        self._closed.set()
+        if self._caretaker:
+            self._caretaker.dismiss()
+        self._files.delete_certificates(keep=set())

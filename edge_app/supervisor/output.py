@@ -13,6 +13,7 @@ from tiled_dash.credentials import masked
 _PIPE_BYTES = 2**20
 _LINE_BYTES = 2**14  # the rest of a longer line is dropped, since half a URL cannot be masked
 _WORD = re.compile(r"\S+")
+_EMERGENCY = re.compile(r"(?:nginx:|[\d/]+ [\d:]+) \[emerg\] (?:\d+#\d+: )?(.*)")
 _OPENING, _CLOSING = "\"'(<[", "\"'),.:;>]"
 
 
@@ -31,11 +32,16 @@ def _masked_word(match: re.Match[str]) -> str:
 class MaskedOutput:
     """Give `descriptor` to the process, then close it. Copying goes on until the process and its workers end."""
 
-    def __init__(self, log_file: Path) -> None:
+    def __init__(self, log_file: Path, pipe: int | None = None) -> None:
+        """`pipe` is that of a process that is running already."""
+        self.emergency: str | None = None
+        """What NGINX last gave as the reason for not going on. The log may have had no room for it."""
         self._log = os.open(log_file, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
-        self._pipe, self.descriptor = os.pipe()
-        # If the supervisor falls behind, lines are lost: NGINX must never wait for its log.
-        os.set_blocking(self.descriptor, False)
+        if pipe is None:
+            pipe, self.descriptor = os.pipe()
+            # If the supervisor falls behind, lines are lost: NGINX must never wait for its log.
+            os.set_blocking(self.descriptor, False)
+        self._pipe = pipe
         if sys.platform == "linux":
             with suppress(OSError):
                 fcntl.fcntl(self._pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
@@ -55,6 +61,8 @@ class MaskedOutput:
             while piece := pipe.readline(_LINE_BYTES):
                 if starts_line:
                     line = masked_line(piece.decode(errors="replace").removesuffix("\n"))
+                    if emergency := _EMERGENCY.match(line):
+                        self.emergency = emergency[1]
                     with suppress(OSError):  # a full disk
                         os.write(self._log, f"{line}\n".encode())
                 starts_line = piece.endswith(b"\n")

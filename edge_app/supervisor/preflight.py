@@ -1,18 +1,14 @@
 """Refusing a bad set-up before anything starts, and settling what the settings leave open."""
 
 import errno
-import fcntl
 import os
 import random
-import secrets
 import socket
 import ssl
-from contextlib import ExitStack, suppress
+from collections.abc import Collection
+from contextlib import ExitStack
 from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
-
-import psutil
 
 from edge_app.access_log.destination import check_writable
 from edge_app.node import Node
@@ -23,7 +19,7 @@ from tiled_dash.errors import ViewaheadError
 from tiled_dash.system import extras
 from tiled_dash.system.processes import cores
 
-_LISTENERS = {
+LISTENERS = {
     "listen": "nginx",
     "warm_listen": "nginx",
     "admin_listen": "app",
@@ -43,6 +39,8 @@ def check(settings: Settings) -> None:
         raise ViewaheadError(
             f"the admin listener {settings.admin_listen} is not on loopback, so it needs --admin-token"
         )
+    if "nginx" in roles and any(mark in str(settings.folder) for mark in "$\n"):
+        raise ViewaheadError(f"NGINX cannot work in {str(settings.folder)!r}: choose a --state-dir without '$'")
     for site in settings.served_sites:
         try:
             _check_site(settings.of_site(site))
@@ -156,77 +154,40 @@ def _check_certificates(settings: Settings) -> None:
         raise ViewaheadError(f"cannot read {files}: {error.strerror}") from None
 
 
-def claim_state_folder(settings: Settings, held: ExitStack) -> str:
-    """Locks the folder for these roles, ends what a killed `serve` left running, and gives the node's secret."""
-    folder = settings.folder
-    try:
-        if not folder.is_dir():
-            folder.mkdir(parents=True, exist_ok=True)
-            folder.chmod(0o755)
-        for name in ("run", "logs"):
-            (folder / name).mkdir(mode=0o700, exist_ok=True)
-        make_site_folders(settings)
-        for role in settings.roles:
-            fcntl.flock(held.enter_context((folder / "run" / f"{role}.lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
-            _end_leftovers(folder / "run", role)
-        with open(os.open(folder / "run" / "secret", os.O_RDWR | os.O_CREAT, 0o600), "r+") as file:
-            fcntl.flock(file, fcntl.LOCK_EX)
-            if len(secret := file.read()) < 64:
-                file.write(more := secrets.token_hex(32))
-                secret += more
-        return secret
-    except BlockingIOError:
-        raise ViewaheadError(f"another viewahead serve is using {folder}: choose another with --state-dir") from None
-    except OSError as error:
-        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        raise ViewaheadError(f"cannot use the state folder {folder}: {cause}") from None
-
-
-def make_site_folders(settings: Settings) -> None:
-    for site in Node(settings, "").sites():
-        for folder in (site.inbox, site.videos):
-            folder.mkdir(mode=0o700, exist_ok=True)
-
-
-def _end_leftovers(run: Path, role: str) -> None:
-    for record in run.glob(f"{role}*.started"):
-        with suppress(ValueError, psutil.Error):
-            pid, born = record.read_text().split()
-            # The time of birth tells our process from a stranger that has its number by now.
-            if abs((leader := psutil.Process(int(pid))).create_time() - float(born)) < 0.01:
-                family = [leader, *leader.children(recursive=True)]
-                for process in family:
-                    with suppress(psutil.Error):
-                        process.kill()
-                psutil.wait_procs(family, timeout=1)
-        record.unlink()
-
-
-def settle(settings: Settings, secret: str) -> Node:
-    """Every listener gets a port that is known to be free."""
+def settle(settings: Settings, secret: str, held_by_nginx: Collection[int] = ()) -> Node:
+    """Every listener gets a port that is known to be free, or to be held by the NGINX that is to be taken over."""
     roles = tuple(role for role in settings.roles if role != "transcoder" or settings.viewport_cores)
     if not roles:
         raise ViewaheadError("the transcoder role needs --viewport-cores")
+    if not settings.warm_listen.port and len(private := set(held_by_nginx) - {settings.listen.port}) == 1:
+        # Misses that are under way have yet to pass the old private listener.
+        settings = replace(settings, warm_listen=Endpoint(settings.warm_listen.host, private.pop()))
     with ExitStack() as bound:
-        chosen = {
-            name: _bind(getattr(settings, name), flag(name), bound)
-            for name, role in _LISTENERS.items()
-            if role in roles
-        }
+        chosen = {}
+        for name, role in LISTENERS.items():
+            wanted = getattr(settings, name)
+            if role == "nginx" and wanted.port in held_by_nginx:
+                chosen[name] = Endpoint(bind(Endpoint(wanted.host, 0), flag(name), bound).host, wanted.port)
+            elif role in roles:
+                chosen[name] = bind(wanted, flag(name), bound)
         redis_url = settings.redis_url
         if redis_url:
             roles = tuple(role for role in roles if role != "redis")
         elif "redis" in roles:
-            address = _bind(Endpoint("127.0.0.1", 0), "--redis-url", bound)
+            address = bind(Endpoint("127.0.0.1", 0), "--redis-url", bound)
             redis_url = f"redis://:{Node(settings, secret).key('redis')}@{address}/0"
     if not roles:
         raise ViewaheadError("--redis-url names a Redis that is running already, which leaves nothing to run")
-    workers = settings.workers or min(4, max(1, cores() // 2))
+    workers = worker_count(settings)
     settings = replace(settings, state_dir=settings.folder, roles=roles, redis_url=redis_url, workers=workers)
     return Node(replace(settings, **chosen), secret)  # type: ignore[arg-type]
 
 
-def _bind(wanted: Endpoint, option: str, bound: ExitStack) -> Endpoint:
+def worker_count(settings: Settings) -> int:
+    return settings.workers or min(4, max(1, cores() // 2))
+
+
+def bind(wanted: Endpoint, option: str, bound: ExitStack) -> Endpoint:
     for port in [wanted.port] if wanted.port else random.sample(_FREE_PORTS, 200):
         try:
             family = socket.AF_INET6 if ":" in wanted.host else socket.AF_INET
@@ -242,4 +203,4 @@ def _bind(wanted: Endpoint, option: str, bound: ExitStack) -> Endpoint:
 
 def check_listener(wanted: Endpoint, option: str) -> Endpoint:
     with ExitStack() as bound:
-        return _bind(wanted, option, bound)
+        return bind(wanted, option, bound)

@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import socket
+import sys
 import time
 from collections.abc import Sequence
 from contextlib import closing, suppress
@@ -12,31 +13,44 @@ from typing import Any
 
 import psutil
 
-from edge_app.access_log import SERVICE_NAME as ACCESS_LOG
 from edge_app.node import Node
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor.health import Heartbeat
 from edge_app.supervisor.output import MaskedOutput
+from edge_app.supervisor.survivor import Survivor, record_process
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system.files import write_atomically
 from tiled_dash.system.processes import Child
 
 log = logging.getLogger(__name__)
 
+PYTHON = (sys.executable, "-P", "-m")
 STARTUP_SECONDS = 60.0
 _SILENT_SECONDS = 4.0  # four heartbeats
 _STOCKTAKING_SECONDS = 5.0  # finding a process's children means reading all of /proc
 _LOG_BYTES = 8 * 2**20
+_NOT_PASSED_ON = ("CELERY_", "NGINX", "NOTIFY_SOCKET")
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")  # the matrices are small
+
+
+def environment_of(node: Node) -> dict[str, str]:
+    package_root = str(Path(__file__).parents[2])
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(_NOT_PASSED_ON)}
+    environment |= node.environment() | _ONE_THREAD | {"C_FORCE_ROOT": "1", "GUNICORN_CMD_ARGS": ""}
+    environment["PYTHONPATH"] = os.pathsep.join(filter(None, [package_root, os.environ.get("PYTHONPATH")]))
+    return environment
 
 
 class Service:
     """It is ready when its `endpoint` accepts connections or, without one, when its heart beats."""
 
+    orphan_signal: int = signal.SIGTERM
+    shares_stdout = False
+
     def __init__(self, node: Node, name: str, command: Sequence[str | Path], endpoint: Endpoint | None = None) -> None:
-        self.node, self.name, self._command, self._endpoint = node, name, command, endpoint
+        self.node, self.name, self.command, self._endpoint = node, name, command, endpoint
         self.log_file = node.logs / f"{name}.log"
-        self.child: Child | None = None
+        self.child: Child | Survivor | None = None
         self._output: MaskedOutput | None = None
         self.state, self.restarts = "starting", 0
         self._heartbeat = Heartbeat(node, name)
@@ -44,27 +58,27 @@ class Service:
         self._started = self._counted = self._retry_at = self._pause = 0.0
         self._memory = self._cpu = 0.0
 
+    def can_serve_as(self, wanted: "Service") -> bool:
+        """After a reload, without a restart."""
+        return self.command == wanted.command
+
     def start(self) -> None:
         self._heartbeat.reset()
-        package_root = str(Path(__file__).parents[2])
-        environment = {name: value for name, value in os.environ.items() if not name.startswith(("CELERY_", "NGINX"))}
-        environment |= self.node.environment() | _ONE_THREAD | {"C_FORCE_ROOT": "1", "GUNICORN_CMD_ARGS": ""}
+        environment = environment_of(self.node)
         if self.name == "redis":
             environment["LC_ALL"] = "C"  # from 7.2 on it refuses to start under a locale that is not installed
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [package_root, os.environ.get("PYTHONPATH")]))
         self._output = MaskedOutput(self.log_file)
         with closing(self._output) as output:
             self.child = Child(
-                self._command,
-                orphan_signal=signal.SIGTERM,
+                self.command,
+                orphan_signal=self.orphan_signal,
                 cwd=self.node.settings.folder,
                 env=environment,
-                stdout=None if self.name == ACCESS_LOG else output.descriptor,
+                stdout=None if self.shares_stdout else output.descriptor,
                 stderr=output.descriptor,
             )
         self.state, self._started, self._counted, self._family = "starting", time.monotonic(), 0.0, []
-        with suppress(OSError, psutil.Error):
-            self._record.write_text(f"{self.child.pid} {psutil.Process(self.child.pid).create_time()}")
+        record_process(self._record, self.child.pid)
 
     @property
     def _record(self) -> Path:
@@ -75,7 +89,12 @@ class Service:
             self.child.stop(grace)
             self.child = None
             self._await_output()
-            self._record.unlink(missing_ok=True)
+            with suppress(OSError):
+                self._record.unlink()
+
+    def forget(self) -> None:
+        """For one that will not run again."""
+        self._heartbeat.remove()
 
     def trouble(self) -> str | None:
         """Why it has to be started again, if it has."""

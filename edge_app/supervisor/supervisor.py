@@ -1,131 +1,211 @@
-"""Running a node until it is told to stop."""
+"""Running a node: starting it, watching it, reloading it and draining it."""
 
-import os
-import signal
-import sys
+import logging
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import Any
 
-from edge_app.access_log import SERVICE_NAME as ACCESS_LOG
-from edge_app.access_log.spool import logs_by_spool
+from edge_app.access_log.spool import remove_unused_spools
 from edge_app.node import Node
+from edge_app.reloaded_settings import publishing, settings_file
+from edge_app.settings.changes import NEED_RESTART, changes, refuse_if_restart_is_needed
 from edge_app.settings.declared import Settings
-from edge_app.settings.values import Endpoint
-from edge_app.supervisor import preflight
+from edge_app.supervisor import control, disk_space, preflight, readiness, state_folder
 from edge_app.supervisor.health import REPORT_SECONDS, report_file, write_health
 from edge_app.supervisor.nginx_service import NginxService
 from edge_app.supervisor.service import Service
+from edge_app.supervisor.services import services_of
+from edge_app.supervisor.signals import Signals
 from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import write_atomically
-from tiled_dash.system.programs import find_program
 
-_WATCH_SECONDS = 0.4
-_PYTHON = (sys.executable, "-P", "-m")
+log = logging.getLogger(__name__)
+
+_WATCH_SECONDS, _BUSY_WATCH_SECONDS = 0.4, 0.05
+_STOPPING_SECONDS = 3
 
 
-def serve(settings: Settings, player: Path, on_ready: Callable[[Node], None]) -> None:
-    """Until SIGINT or SIGTERM. SIGHUP has certificates read again. `player` holds the browser player's files."""
-    preflight.check(settings)
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: signals.append(number))
+def serve(read_settings: Callable[[], Settings], player: Path, on_ready: Callable[[Node], None]) -> None:
+    """SIGHUP reloads, SIGTERM drains and stops, SIGINT stops at once. `player` holds the browser player's files."""
     with ExitStack() as held:
-        node = preflight.settle(settings, preflight.claim_state_folder(settings, held))
-        services = _services(node, player)
-        held.callback(_stop, node, services)
-        for service in services:
-            service.start()
-        while not signals and not _all_started(services):
-            time.sleep(0.05)
-        if not signals:
-            write_health(node, [service.health() for service in services])
+        signals = held.enter_context(closing(Signals()))
+        preflight.check(settings := read_settings())
+        secret, survivor, power_cut = state_folder.claim(settings, held)
+        node = preflight.settle(settings, secret, survivor.ports() if survivor else ())
+        settings_file(node).unlink(missing_ok=True)
+        if survivor is None:
+            readiness.withdraw(node)
+        nginx = NginxService(node, player, survivor, power_cut) if "nginx" in node.settings.roles else None
+        supervisor = Supervisor(settings, node, nginx, services_of(node), signals)
+        held.callback(supervisor.stop)
+        requests = held.enter_context(closing(control.ControlSocket(node)))
+        if supervisor.start():
             on_ready(node)
-        reported, report_due = None, 0.0
-        while not set(signals) - {signal.SIGHUP}:
-            reload = bool(signals) and signals.pop(0) == signal.SIGHUP
-            for service in services:
-                service.watch()
-                if reload and isinstance(service, NginxService):
-                    service.reload()
-            if (health := [service.health() for service in services]) != reported or time.monotonic() > report_due:
-                write_health(node, reported := health)
-                report_due = time.monotonic() + REPORT_SECONDS
-            time.sleep(_WATCH_SECONDS)
+            readiness.tell_systemd("READY=1")
+        while not signals.stop:
+            askers = requests.askers()
+            if signals.take_reload() or askers:
+                changed, failure = supervisor.reload(read_settings)
+                for asker in askers:
+                    control.answer(asker, changed, failure)
+            supervisor.watch()
+            signals.sleep(_WATCH_SECONDS, requests.listener)
+        requests.close()
+        readiness.tell_systemd("STOPPING=1")
+        supervisor.drain()
 
 
-def _services(node: Node, player: Path) -> list[Service]:
-    settings, services = node.settings, list[Service]()
-    if "nginx" in settings.roles:
-        services.append(NginxService(node, player))
-        if logs_by_spool(node):
-            services.append(Service(node, ACCESS_LOG, [*_PYTHON, "edge_app.access_log"]))
-    if "redis" in settings.roles:
-        services.append(_redis(node))
-    if "worker" in settings.roles:
-        names = (f"worker-{number + 1}" for number in range(settings.workers or 1))
-        services += [Service(node, name, [*_PYTHON, "edge_app.chain", name]) for name in names]
-    if "observer" in settings.roles:
-        services += [service for site in node.sites() for service in _observers(site)]
-    if "app" in settings.roles:
-        binds = [f"--bind={settings.app_listen}", f"--bind={settings.admin_listen}"]
-        command = [
-            *_PYTHON,
-            "gunicorn",
-            "-c",
-            "python:edge_app.web.gunicorn_config",
-            *binds,
-            "edge_app.web.wsgi:create()",
-        ]
-        services.append(Service(node, "app", command, settings.admin_listen))
-    if "transcoder" in settings.roles:
-        services.append(Service(node, "transcoder", [*_PYTHON, "edge_app.transcoder"], settings.transcoder_listen))
-    return services
+class Supervisor:
+    def __init__(
+        self, as_read: Settings, node: Node, nginx: NginxService | None, others: list[Service], signals: Signals
+    ) -> None:
+        """`as_read` is the settings before ports and counts were chosen."""
+        self._as_read, self._node, self._nginx, self._others, self._signals = as_read, node, nginx, others, signals
+        self._reported: list[dict[str, Any]] = []
+        self._report_due = 0.0
+        self._reload_refused = False
+
+    @property
+    def _services(self) -> list[Service]:
+        return [self._nginx, *self._others] if self._nginx else self._others
+
+    def start(self) -> bool:
+        """False if it is told to stop first."""
+        for service in self._services:
+            service.start()
+        while not self._signals.stop and not self._have_started(self._services):
+            self._signals.sleep(_BUSY_WATCH_SECONDS)
+        if self._signals.stop:
+            return False
+        self._report()
+        readiness.declare_ready(self._node)
+        return True
+
+    def _have_started(self, services: list[Service]) -> bool:
+        for service in services:
+            if trouble := service.trouble():
+                raise ViewaheadError(f"{service.name} {trouble}: {service.last_words()} (see {service.log_file})")
+        # A Redis of the operator's may come up later; until then the node is a plain cache.
+        own_redis = "redis" in self._node.settings.roles
+        return all(each.state == "running" or (each.state != "starting" and not own_redis) for each in services)
+
+    def watch(self) -> None:
+        for service in self._services:
+            service.watch()
+        self._report()
+
+    def _report(self) -> None:
+        health = [service.health() | {"reload_refused": self._reload_refused} for service in self._services]
+        if health != self._reported or time.monotonic() > self._report_due:
+            write_health(self._node, health)
+            self._reported, self._report_due = health, time.monotonic() + REPORT_SECONDS
+
+    def reload(self, read_settings: Callable[[], Settings]) -> tuple[list[str], str | None]:
+        """Gives what has changed, and why the reload failed, if it did."""
+        failure: str | None
+        try:
+            changed = changes(self._as_read, settings := read_settings())
+            started = self._put_in_force(settings)
+        except (ViewaheadError, OSError) as error:
+            changed, failure = [], f"reload refused, and the old configuration stays: {_cause(error)}"
+            self._reload_refused = True
+        else:
+            self._reload_refused, failure = False, self._await_start(started)
+        log.warning("%s", failure or f"reloaded: {', '.join(changed) or 'no setting has changed'}")
+        self._report()
+        return changed, failure
+
+    def _put_in_force(self, settings: Settings) -> list[Service]:
+        """All of it, or none. Gives the services that are new."""
+        refuse_if_restart_is_needed(self._as_read, settings)
+        disk_space.make_room_to_write(settings.folder)
+        preflight.check(settings)
+        chosen = {name: getattr(self._node.settings, name) for name in NEED_RESTART}
+        node = replace(self._node, settings=replace(settings, **chosen, workers=preflight.worker_count(settings)))
+        state_folder.make_site_folders(node.settings)
+        wanted = services_of(node)
+        with publishing(node):
+            if self._nginx:
+                self._nginx.reconfigure(node)
+        remaining = {site.site for site in node.sites()}
+        removed = [site for site in self._node.sites() if site.site not in remaining]
+        self._as_read, self._node = settings, node
+        started = self._replace_services(wanted)
+        if self._nginx:
+            remove_unused_spools(node)
+        for site in removed:
+            state_folder.forget_requests(site)
+        return started
+
+    def _replace_services(self, wanted: list[Service]) -> list[Service]:
+        """Those that stay go on running: they take the new settings from the file."""
+        running = {service.name: service for service in self._others}
+        self._others, started = [], []
+        for service in wanted:
+            if (same := running.get(service.name)) and same.can_serve_as(service):
+                same.node = service.node
+                self._others.append(running.pop(service.name))
+            else:
+                self._others.append(service)
+                started.append(service)
+        _stop_all(list(running.values()))
+        for service in running.values():
+            service.forget()
+        for service in started:
+            with suppress(OSError, ViewaheadError):  # `watch` tries again, and says why
+                service.start()
+        return started
+
+    def _await_start(self, services: list[Service]) -> str | None:
+        while not self._signals.stop and any(service.state == "starting" for service in services):
+            self._signals.sleep(_BUSY_WATCH_SECONDS)
+            self.watch()
+            if failed := next((each for each in services if each.restarts or not each.child), None):
+                return f"reloaded, but {failed.name} does not start: {failed.last_words()} (see {failed.log_file})"
+        return None
+
+    def drain(self) -> None:
+        readiness.withdraw(self._node)
+        nginx, settings = self._nginx, self._node.settings
+        if nginx is None or self._signals.stop_at_once:
+            return
+        self._watch_until(lambda: False, settings.drain_delay)
+        deadline = time.monotonic() + settings.drain_timeout
+        nginx.drain()
+        if not self._watch_until(lambda: not nginx.open_connections(), deadline - time.monotonic()):
+            log.warning("stopping with players' connections still open: %d", nginx.open_connections())
+
+    def _watch_until(self, condition: Callable[[], bool], seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not (holds := condition()) and not self._signals.stop_at_once and time.monotonic() < deadline:
+            self.watch()
+            self._signals.sleep(2 * _BUSY_WATCH_SECONDS)
+        return holds
+
+    def stop(self) -> None:
+        readiness.withdraw(self._node)
+        if self._nginx:
+            self._nginx.close(_STOPPING_SECONDS)
+        _stop_all(self._others)
+        for file in (report_file(self._node), settings_file(self._node)):
+            with suppress(OSError):
+                file.unlink()
+        for site in self._node.sites():
+            state_folder.forget_requests(site)
 
 
-def _observers(node: Node) -> list[Service]:
-    """Those of one site."""
-    return [Service(each, each.observer_name, [*_PYTHON, "edge_app.observer"]) for each in node.shards()]
-
-
-def _redis(node: Node) -> Service:
-    program, address = find_program("redis-server", node.settings.programs), urlsplit(node.redis_url)
-    assert address.port
-    # It holds nothing that the observer cannot put back, so it writes nothing.
-    lines = ["bind 127.0.0.1", f"port {address.port}", f"requirepass {address.password}", 'save ""', "dir run"]
-    lines += ["maxmemory 512mb", "maxmemory-policy volatile-lru", "loglevel warning", "hz 2"]
-    write_atomically(config := node.run / "redis.conf", "\n".join(lines).encode(), mode=0o600)
-    return Service(node, "redis", [program, config], Endpoint("127.0.0.1", address.port))
-
-
-def _all_started(services: list[Service]) -> bool:
-    for service in services:
-        if trouble := service.trouble():
-            raise ViewaheadError(f"{service.name} {trouble}: {service.last_words()} (see {service.log_file})")
-    # A Redis of the operator's may come up later; until then the node is a plain cache.
-    own_redis = "redis" in services[0].node.settings.roles
-    return all(service.state == "running" or (service.state != "starting" and not own_redis) for service in services)
-
-
-def _stop(node: Node, services: list[Service]) -> None:
+def _stop_all(services: list[Service]) -> None:
+    """Redis goes last, or the others would complain of it."""
     for service in reversed(services):
-        if service.child and service.name not in ("redis", ACCESS_LOG):  # that has to outlast NGINX
+        if service.child and service.name != "redis":
             service.child.terminate()
     for service in sorted(services, key=lambda service: service.name == "redis"):
-        service.stop(grace=3)
-    report_file(node).unlink(missing_ok=True)
-    _forget_requests(node)
+        service.stop(_STOPPING_SECONDS)
 
 
-def _forget_requests(node: Node) -> None:
-    """The request log and the manifests that wait to be read hold viewers' tokens."""
-    for site in node.sites():
-        if "nginx" in node.settings.roles:
-            with suppress(OSError):
-                os.truncate(site.request_log, 0)  # not removed: an observer that runs apart keeps it open
-        if "app" in node.settings.roles:
-            with suppress(OSError):
-                for file in site.inbox.iterdir():
-                    file.unlink(missing_ok=True)
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)

@@ -16,6 +16,7 @@ from edge_app.monitoring.survey import Answer, Survey
 from edge_app.monitoring.verdict import verdict
 from edge_app.node import Node
 from edge_app.supervisor.health import read_health
+from edge_app.supervisor.readiness import is_ready
 from edge_app.transcoder.register import Register
 from edge_app.web.prometheus import Exposition, RisingTotals
 from tiled_dash.errors import ViewaheadError
@@ -28,10 +29,11 @@ _HEADERS = {
 }
 
 
-def admin_app(node: Node) -> Flask:
-    app, rising = Flask(__name__), RisingTotals()
+def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
+    """`rising` is that of the app which this one replaces at a reload."""
+    app, totals = Flask(__name__), rising or RisingTotals()
     app.config["MAX_CONTENT_LENGTH"] = 2**16
-    app.before_request(lambda: _refusal(node.settings.admin_token))
+    app.before_request(lambda: None if request.endpoint == "readyz" else _refusal(node.settings.admin_token))
 
     @app.after_request
     def protect(response: Response) -> Response:
@@ -56,11 +58,16 @@ def admin_app(node: Node) -> Flask:
         well = bool(processes) and all(each["up"] for each in processes)
         return jsonify(status="ok" if well else "degraded", processes=processes), 200 if well else 503
 
+    @app.get("/readyz")
+    def readyz() -> tuple[Response, int]:
+        """Open to all, since probes have no token."""
+        return (jsonify(status="ready"), 200) if is_ready(node) else (jsonify(status="not ready"), 503)
+
     @app.get("/metrics")
     def metrics() -> Response:
         sites, viewport = node.sites(), Register(node).summary()
         survey = Survey.of(sites, "figures")
-        exposition = Exposition(sites, survey, rising, read_health(node), read_disk(node), viewport, time.time())
+        exposition = Exposition(sites, survey, totals, read_health(node), read_disk(node), viewport, time.time())
         return Response(exposition.text(), content_type="text/plain; version=0.0.4; charset=utf-8")
 
     @app.get("/api/stats")

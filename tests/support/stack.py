@@ -69,7 +69,7 @@ def nginx_alone(state_dir, origin_url):
         eventually(lambda: nginx.watch() or nginx.state == "running")
         yield nginx
     finally:
-        nginx.stop(3)
+        nginx.close(3)
 
 
 class Site:
@@ -123,6 +123,11 @@ class Site:
 
 def free_port():
     return check_listener(Endpoint("127.0.0.1", 0), "").port
+
+
+def only_nginx(origin):
+    """Flags for an edge that starts in a moment: a plain cache."""
+    return [f"--origin={origin.url}", "--roles=nginx", f"--app-listen={free_port()}", f"--warm-listen={free_port()}"]
 
 
 def alive(processes):

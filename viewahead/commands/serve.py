@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    serve(read_settings(vars(arguments), os.environ), WEB_PLAYER, _announce)
+    serve(lambda: read_settings(vars(arguments), os.environ), WEB_PLAYER, _announce)
 
 
 def _announce(node: Node) -> None:

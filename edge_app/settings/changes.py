@@ -1,0 +1,39 @@
+"""What differs between two readings of the configuration."""
+
+from edge_app.settings.declared import Settings
+from edge_app.settings.sources import DECLARED, as_texts
+from tiled_dash.errors import ViewaheadError
+
+NEED_RESTART = (
+    "listen",
+    "admin_listen",
+    "warm_listen",
+    "app_listen",
+    "transcoder_listen",
+    "state_dir",
+    "roles",
+    "redis_url",
+    "programs",
+    "observers",
+    "viewport_cores",
+)
+
+
+def changes(old: Settings, new: Settings) -> list[str]:
+    """In an operator's words, and without values, which may be secret."""
+    found = _changed_names(old, new)
+    before, after = ({site.hosts[0]: site for site in each.sites} for each in (old, new))
+    found += [f"site {host} added" for host in after if host not in before]
+    found += [f"site {host} removed" for host in before if host not in after]
+    found += [f"site {host}" for host in after if host in before and before[host] != after[host]]
+    return found
+
+
+def refuse_if_restart_is_needed(old: Settings, new: Settings) -> None:
+    if fixed := [name for name in _changed_names(old, new) if name in NEED_RESTART]:
+        raise ViewaheadError(f"a change of {' and '.join(fixed)} needs a restart")
+
+
+def _changed_names(old: Settings, new: Settings) -> list[str]:
+    before, after = as_texts(old), as_texts(new)
+    return [name for name in DECLARED if before.get(name) != after.get(name)]

@@ -1,0 +1,78 @@
+"""Looking after an NGINX whose `serve` was killed: else its request log would fill the disk, and replies then break.
+
+Until that day the caretaker is only a shell, which waits for the end of a pipe from `serve`.
+"""
+
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+
+import psutil
+
+from edge_app.node import Node
+from edge_app.reloaded_settings import ReloadedSettings
+from edge_app.supervisor import disk_space, state_folder
+from edge_app.supervisor.full_disk import FullDiskSwitch
+from edge_app.supervisor.output import MaskedOutput
+from edge_app.supervisor.service import PYTHON, environment_of
+from edge_app.supervisor.survivor import Survivor, record_process
+from tiled_dash.system.processes import Child
+
+_WAITING = 'while read -r line; do nginx=$line; done; exec "$@" "$nginx"'
+_LOOK_SECONDS = 0.4
+
+
+class Caretaker:
+    def __init__(self, node: Node) -> None:
+        self._record = node.run / "caretaker.started"
+        if earlier := Survivor.recorded_in(self._record):
+            earlier.stop(grace=0)
+        self._child = Child(
+            ["/bin/sh", "-c", _WAITING, "viewahead-caretaker", *PYTHON, __name__],
+            orphan_signal=0,
+            cwd="/",
+            env=environment_of(node),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            bufsize=0,
+        )
+        record_process(self._record, self._child.pid)
+
+    def entrust(self, nginx: int) -> None:
+        assert self._child.stdin
+        with suppress(OSError):
+            self._child.stdin.write(b"%d\n" % nginx)
+
+    def dismiss(self) -> None:
+        self._child.stop(grace=0)
+        assert self._child.stdin
+        self._child.stdin.close()
+        with suppress(OSError):
+            self._record.unlink()
+
+
+def _look_after(nginx: Survivor, node: Node) -> None:
+    with suppress(OSError):
+        MaskedOutput(node.logs / "nginx.log", nginx.open_output())
+    disk_space.start_evicting(node.cache, threading.Event())
+    full_disk = FullDiskSwitch(node)
+    while nginx.poll() is None:
+        # It was being drained, or its folder has been deleted.
+        if not node.run.is_dir() or ((ports := nginx.ports()) and node.settings.listen.port not in ports):
+            nginx.send_signal(signal.SIGQUIT)
+            return
+        for site in (node, *node.sites()):
+            state_folder.bound_unread_logs([site.request_log, *site.access_spools])
+        if full_disk.update():
+            nginx.send_signal(signal.SIGHUP)
+        time.sleep(_LOOK_SECONDS)
+
+
+if __name__ == "__main__":
+    started_with = Node.from_environment()
+    with suppress(ValueError, psutil.Error):
+        _look_after(Survivor(psutil.Process(int(sys.argv[1]))), ReloadedSettings(started_with).take() or started_with)

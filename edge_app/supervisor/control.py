@@ -1,0 +1,92 @@
+"""How `viewahead reload` reaches `serve`: a line each way, over a socket that only serve's user can open."""
+
+import json
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from edge_app.node import Node
+from tiled_dash.errors import ViewaheadError
+
+_RELOAD = b"reload\n"
+_ANSWER_SECONDS = 120.0
+
+
+@contextmanager
+def _short_name(file: Path) -> Iterator[str]:
+    """A socket's path may have only 107 bytes, and a state folder's can be longer."""
+    folder = os.open(file.parent, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        yield f"/proc/self/fd/{folder}/{file.name}" if len(os.fsencode(file)) > 100 else str(file)
+    finally:
+        os.close(folder)
+
+
+class ControlSocket:
+    def __init__(self, node: Node) -> None:
+        self._file = node.run / f"control-{'-'.join(node.settings.roles)}.sock"
+        self._file.unlink(missing_ok=True)
+        self.listener = socket.socket(socket.AF_UNIX)
+        with _short_name(self._file) as name:
+            self.listener.bind(name)
+        self.listener.listen()
+        self.listener.setblocking(False)
+
+    def askers(self) -> list[socket.socket]:
+        """Those who wait for a reload. Each is owed an `answer`."""
+        waiting = []
+        with suppress(OSError):
+            while True:
+                link, _ = self.listener.accept()
+                link.settimeout(1)
+                with suppress(OSError):
+                    if link.recv(len(_RELOAD)) == _RELOAD:
+                        waiting.append(link)
+                        continue
+                link.close()
+        return waiting
+
+    def close(self) -> None:
+        self.listener.close()
+        with suppress(OSError):
+            self._file.unlink()
+
+
+def answer(asker: socket.socket, changed: list[str], failure: str | None) -> None:
+    with asker, suppress(OSError):
+        asker.sendall(json.dumps({"changed": changed, "failure": failure}).encode() + b"\n")
+
+
+def ask_to_reload(state: Path) -> list[str]:
+    """Has every `serve` that uses this folder read its configuration again. Gives what has changed."""
+    try:
+        files = sorted(file for file in (state / "run").iterdir() if file.match("control-*.sock"))
+    except (FileNotFoundError, NotADirectoryError):
+        files = []
+    except OSError as error:
+        raise ViewaheadError(f"cannot reach serve in {state}: {error.strerror}; run this as serve's user") from None
+    answers = [changed for file in files if (changed := _ask(file)) is not None]
+    if not answers:
+        raise ViewaheadError(f"nothing is running in {state}")
+    return list(dict.fromkeys(each for changed in answers for each in changed))
+
+
+def _ask(file: Path) -> list[str] | None:
+    with socket.socket(socket.AF_UNIX) as link, _short_name(file) as name:
+        link.settimeout(_ANSWER_SECONDS)
+        try:
+            link.connect(name)
+            link.sendall(_RELOAD)
+            with link.makefile("rb") as reply:
+                told = json.loads(reply.readline())
+        except (ConnectionRefusedError, FileNotFoundError):
+            return None  # left by one that was killed
+        except TimeoutError:
+            raise ViewaheadError(f"serve has not answered in {_ANSWER_SECONDS:g} s: see what it prints") from None
+        except (ConnectionError, ValueError):
+            raise ViewaheadError("serve is stopping") from None
+    if told["failure"]:
+        raise ViewaheadError(told["failure"])
+    return list(told["changed"])

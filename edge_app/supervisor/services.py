@@ -1,0 +1,75 @@
+"""The processes that a node's settings call for, besides NGINX. Their names say which are the same after a reload."""
+
+from urllib.parse import urlsplit
+
+from edge_app.access_log import SERVICE_NAME as ACCESS_LOG
+from edge_app.access_log.spool import logs_by_spool
+from edge_app.node import Node
+from edge_app.settings.values import Endpoint
+from edge_app.supervisor.service import PYTHON, Service
+from tiled_dash.system.files import write_atomically
+from tiled_dash.system.programs import find_program
+
+
+def services_of(node: Node) -> list[Service]:
+    """Nothing is started or written."""
+    settings, services = node.settings, list[Service]()
+    if "nginx" in settings.roles and logs_by_spool(node):
+        services.append(AccessLogService(node))
+    if "redis" in settings.roles:
+        services.append(RedisService(node))
+    if "worker" in settings.roles:
+        names = (f"worker-{number + 1}" for number in range(settings.workers or 1))
+        services += [Service(node, name, [*PYTHON, "edge_app.chain", name]) for name in names]
+    if "observer" in settings.roles:
+        services += [service for site in node.sites() for service in _observers(site)]
+    if "app" in settings.roles:
+        binds = [f"--bind={settings.app_listen}", f"--bind={settings.admin_listen}"]
+        command = [
+            *PYTHON,
+            "gunicorn",
+            "-c",
+            "python:edge_app.web.gunicorn_config",
+            *binds,
+            "edge_app.web.wsgi:create()",
+        ]
+        services.append(Service(node, "app", command, settings.admin_listen))
+    if "transcoder" in settings.roles:
+        services.append(Service(node, "transcoder", [*PYTHON, "edge_app.transcoder"], settings.transcoder_listen))
+    return services
+
+
+def _observers(node: Node) -> list[Service]:
+    """Those of one site."""
+    return [Service(each, each.observer_name, [*PYTHON, "edge_app.observer"]) for each in node.shards()]
+
+
+class AccessLogService(Service):
+    shares_stdout = True
+
+    def __init__(self, node: Node) -> None:
+        super().__init__(node, ACCESS_LOG, [*PYTHON, "edge_app.access_log"])
+
+    def can_serve_as(self, wanted: Service) -> bool:
+        """It loses no line in a restart."""
+        return logs_by_spool(self.node) == logs_by_spool(wanted.node)
+
+
+class RedisService(Service):
+    def __init__(self, node: Node) -> None:
+        self._address, self._config = urlsplit(node.redis_url), node.run / "redis.conf"
+        assert self._address.port
+        command = [find_program("redis-server", node.settings.programs), self._config]
+        super().__init__(node, "redis", command, Endpoint("127.0.0.1", self._address.port))
+        self._is_configured = False
+
+    def start(self) -> None:
+        if not self._is_configured:
+            # It holds nothing that the observer cannot put back, so it writes nothing, and must find nothing to load.
+            lines = ["bind 127.0.0.1", f"port {self._address.port}", f"requirepass {self._address.password}"]
+            lines += ['save ""', "dir run", "maxmemory 512mb", "maxmemory-policy volatile-lru"]
+            lines += ["loglevel warning", "hz 2"]
+            write_atomically(self._config, "\n".join(lines).encode(), mode=0o600)
+            (self.node.run / "dump.rdb").unlink(missing_ok=True)
+            self._is_configured = True
+        super().start()

@@ -1,0 +1,73 @@
+"""On real small disks, where one can be mounted."""
+
+import os
+import shutil
+import subprocess
+from contextlib import suppress
+
+import pytest
+
+from edge_app.supervisor import disk_space
+from tests.support.sites import write_config
+from tests.support.stack import Site, eventually, only_nginx, running_edge
+
+
+@pytest.fixture
+def disk(tmp_path):
+    (folder := tmp_path / "disk").mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=16m,nr_inodes=1024", "tmpfs", folder]
+    if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("a tmpfs cannot be mounted")
+    yield folder
+    subprocess.run(["umount", "-l", folder])
+
+
+def use_up(disk, what):
+    (disk / "filler").mkdir(exist_ok=True)
+    with suppress(OSError):
+        for number in range(10**4):
+            (disk / "filler" / str(number)).write_bytes(bytes(2**20 if what == "bytes" else 0))
+
+
+@pytest.mark.parametrize("what", ["bytes", "inodes"])
+def test_it_starts_and_reloads_on_a_disk_that_something_else_has_filled(origin, disk, tmp_path, command, what):
+    flags = [*only_nginx(origin), write_config(tmp_path / "edge.toml")]
+    with running_edge(disk, *flags):
+        pass
+    use_up(disk, what)
+    with running_edge(disk, *flags, quiet=False) as edge:
+        (site := Site(origin, edge)).serve("", b"T" * 300_000)
+        write_config(tmp_path / "edge.toml", cors_origin="https://new.example")
+        assert command("reload", "--state-dir", disk).status == 0
+        use_up(disk, what)
+        assert command("health", "--state-dir", disk).status == 0
+        replies = [site.get("a.m4s") for _ in range(2)]
+        assert [(len(reply.content), reply.headers["X-Cache"]) for reply in replies] == [(300_000, "MISS")] * 2
+        shutil.rmtree(disk / "filler")
+        eventually(lambda: site.get("a.m4s", Connection="close").headers["X-Cache"] == "HIT")
+
+
+def test_small_tiles_never_use_up_the_inodes(origin, disk):
+    with running_edge(disk, *only_nginx(origin)) as edge:
+        site = Site(origin, edge)
+        for number in range(800):
+            assert site.get(f"{number}.m4s").status_code == 200
+            eventually(lambda: disk_space.room(disk) > 0.6)  # as players would, it leaves time for evicting
+        assert [site.get("new.m4s").headers["X-Cache"] for _ in range(2)][1] == "HIT"
+
+
+def test_the_least_lately_used_files_go_first(disk):
+    (folder := disk / "cache/00").mkdir(parents=True)
+    for number in range(15):
+        (folder / str(number)).write_bytes(bytes(2**20))
+        os.utime(folder / str(number), (10**9 - number, 0))
+    assert disk_space.evict(disk / "cache", 1)
+    assert {int(file.name) for file in folder.iterdir()} == set(range(11))
+
+
+def test_the_cache_folder_may_be_deleted(origin, start_edge):
+    site = Site(origin, start_edge(*only_nginx(origin), quiet=False))
+    site.get("a.m4s")
+    shutil.rmtree(site.edge.state_dir / "cache")
+    eventually((site.edge.state_dir / "cache").is_dir)
+    eventually(lambda: site.get("b.m4s").headers["X-Cache"] == "HIT")
