@@ -81,12 +81,17 @@ GAUGES = {
     "overfetch_budget": "Bytes that prefetching may waste for each byte asked for.",
     "origin_delay_seconds": "The mean time that a prefetch has lately taken.",
     "prefetched_pending_bytes": "Prefetched bytes that are neither used nor expired yet.",
-    "prefetch_admitted_ratio": "The share of prefetches that admission control lets through. Below 1 under overload.",
+    "prefetch_allowance_ratio": "What admission control allows: from 1, with nothing shed, to 0, with no prefetching.",
 }
 # Metrics that the admin side works out: the name with its label, the kind, and the meaning.
 DERIVED = {
     "replies_total{status}": ("counter", "Replies to every request of a player, by class: `1xx` to `5xx`."),
     "origin_state{state}": ("gauge", "1 for the origin's state now: `up`, `slow`, `failing`, `down` or `unknown`."),
+    "prefetch_admission{level,cause}": (
+        "gauge",
+        "1, labelled with what is prefetched (`full`, `reduced`, `next segment only` or `off`) and why no more is.",
+    ),
+    "videos_by_reason{reason}": ("gauge", "Videos asked for in the last ten minutes that this keeps from prefetching."),
     "observers_silent": ("gauge", "Observers that did not answer. Their site's other series are left out meanwhile."),
     "disk_full": ("gauge", "1 while the disk is too full to store segments."),
 }
@@ -166,4 +171,4 @@ def percentiles_ms(counts: Sequence[float]) -> dict[str, float | None]:
 
 def needs_attention(reason: str | None) -> bool:
     """Of a reason for not prefetching. A plain file is cached like any other, and an index is soon fetched."""
-    return reason is not None and not reason.startswith(("no segments", "index-addressed"))
+    return reason is not None and not reason.startswith(("no segments", "index-addressed", "switched off"))

@@ -70,7 +70,7 @@ def _metrics() -> str:
 # Metrics
 
 `/metrics` on the admin listener has these. Counters start again with the observer. No label names a video or a
-viewer; figures by video are in `/api/stats`. [Monitoring](monitoring.md) derives the four measures from them.
+viewer; figures by video are in `/api/stats`. [Monitoring](monitoring.md) derives the dashboard's figures from them.
 
 | Metric | Type | Meaning |
 |---|---|---|

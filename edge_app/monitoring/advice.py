@@ -28,6 +28,14 @@ CURES = (
     ),
     ("backing off", "Look at the origin. Prefetching resumes by itself within seconds of its recovery."),
 )
+KINDS_OF_REASON = tuple(dict.fromkeys(start.partition(":")[0] for start, _ in CURES))
+# By a word of admission control's cause.
+_OVERLOAD_CURES = (
+    ("origin", "Give the origin more capacity, or spare it with a lower `--overfetch` or with `--origin-mbps`."),
+    ("--observers", "Raise `--observers`, if the machine has cores to spare."),
+    ("--workers", "Raise `--workers`, if the machine has cores to spare."),
+    ("", "Add cores or a node, or lower `--overfetch` so that fewer prefetches are made."),
+)
 
 
 def advice(sites: Sequence[Node], survey: Survey) -> list[dict[str, Any]]:
@@ -43,17 +51,21 @@ def _entry(site: Node, reason: str, cure: str, videos: Sequence[dict[str, str]] 
     return {"site": site.site, "reason": reason, "cure": cure, "count": len(videos), "videos": videos[:_NAMED_VIDEOS]}
 
 
-def cure_for(reason: str) -> str | None:
-    return next((cure for start, cure in CURES if reason.startswith(start)), None)
+def advice_for_video(site: Node, survey: Survey, reason: str | None) -> list[dict[str, Any]]:
+    own = [(reason, _cure_for(reason))] if reason and needs_attention(reason) else []
+    return [_entry(site, *each) for each in (*own, *_for_settings(site, survey))]
+
+
+def _cure_for(reason: str) -> str:
+    return next((cure for start, cure in CURES if reason.startswith(start)), "See the observer's log.")
 
 
 def _for_videos(site: Node, survey: Survey) -> list[dict[str, Any]]:
     videos: dict[str, list[dict[str, str]]] = {}
-    for identifier, path, reason in (each for answer in survey.answers for each in answer.content["reasons"]):
-        if needs_attention(reason):
-            videos.setdefault(reason, []).append({"id": identifier, "path": path})
+    for identifier, path, reason in survey.reasons:
+        videos.setdefault(reason, []).append({"id": identifier, "path": path})
     commonest = sorted(videos, key=lambda reason: -len(videos[reason]))[:20]
-    return [_entry(site, reason, cure_for(reason) or "See the observer's log.", videos[reason]) for reason in commonest]
+    return [_entry(site, reason, _cure_for(reason), videos[reason]) for reason in commonest]
 
 
 def _for_settings(site: Node, survey: Survey) -> Iterator[tuple[str, str]]:
@@ -65,8 +77,9 @@ def _for_settings(site: Node, survey: Survey) -> Iterator[tuple[str, str]]:
     if settings.predictor == "none":
         yield "switched off: the predictor is none", "Leave `--predictor` at its default to prefetch."
         return
-    if any(each.content["admission"]["level"] != "full" for each in survey.answers):
-        yield "overloaded: prefetches are shed", "Add cores or a node, or lower `--overfetch` so that fewer are made."
+    if (admission := survey.admission)["level"] != "full":
+        cause = admission["cause"] or "prefetches are shed"
+        yield f"overloaded: {cause}", next(cure for word, cure in _OVERLOAD_CURES if word in cause)
     if any(each.content["gauges"]["viewers"] >= settings.max_viewers for each in survey.answers):
         yield "too many viewers: new ones are not followed", "Raise `--max-viewers`."
     if gauges["videos"] >= settings.max_videos:

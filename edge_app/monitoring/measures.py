@@ -1,6 +1,7 @@
 """Ratios and percentiles, from totals. What cannot be worked out is None."""
 
 from dataclasses import fields
+from operator import add
 from typing import Any
 
 from edge_app.figures import (
@@ -44,8 +45,13 @@ def traffic_of(totals: Totals) -> dict[str, Any]:
     }
 
 
-def latency_of(totals: Totals, names: tuple[str, ...] = tuple(TIMINGS)) -> dict[str, dict[str, float | None]]:
-    return {name: percentiles_ms(buckets_of(totals, name)) for name in names}
+def latency_of(totals: Totals) -> dict[str, dict[str, float | None]]:
+    return {name: percentiles_ms(buckets_of(totals, name)) for name in TIMINGS} | {"response": response_ms(totals)}
+
+
+def response_ms(totals: Totals) -> dict[str, float | None]:
+    """Of hits and misses together."""
+    return percentiles_ms(list(map(add, buckets_of(totals, "hit"), buckets_of(totals, "miss"))))
 
 
 def prefetching_of(totals: Totals) -> dict[str, float | None]:
@@ -54,13 +60,17 @@ def prefetching_of(totals: Totals) -> dict[str, float | None]:
     first_uses, sent = counts["prefetch_hits"], counts["viewer_bytes"]
     plain_hits = max(0, counts["request_hits"] - first_uses)
     plain_hit_bytes = max(0, min(counts["viewer_hit_bytes"], sent) - counts["prefetch_hit_bytes"])
-    fetched_on_demand = max(0, counts["origin_received_bytes"] - counts["prefetched_bytes"])
+    received = counts["origin_received_bytes"]
+    plain_received = max(0, received - counts["prefetched_bytes"]) + counts["prefetched_used_bytes"]
     origin_wait = share(totals.get(SUM_NAMES["origin_first_byte"], 0), sum(buckets_of(totals, "origin_first_byte")))
     return {
         # First uses are counted by the tile, which does not tell how many bundles they made hits of.
         "plain_request_hit_ratio": None if counts["bundles"] and first_uses else share(plain_hits, counts["requests"]),
         "plain_byte_hit_ratio": share(plain_hit_bytes, sent),
-        "plain_origin_bytes": fetched_on_demand + counts["prefetched_used_bytes"],
+        "plain_origin_bytes": plain_received,
+        "plain_origin_offload": share(sent - plain_received, sent),
+        # A range may hold the use of prefetches that were made before it.
+        "extra_origin_ratio": share(max(0, received - plain_received), plain_received),
         "waiting_saved_seconds": None if origin_wait is None else round(first_uses * origin_wait, 3),
         "used_bytes": counts["prefetched_used_bytes"],
         "wasted_bytes": wasted_bytes(totals),

@@ -4,12 +4,15 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from edge_app.figures import STEPS, VIDEO_STEPS, Totals, add_up, buckets_of, of_same_step, pending_bytes, percentiles_ms
-from edge_app.monitoring.advice import advice, cure_for
-from edge_app.monitoring.measures import VIDEO_COUNTERS, counts_of, figures_of, tile_measures, traffic_of
+from edge_app.figures import STEPS, VIDEO_STEPS, Totals, add_up, needs_attention, of_same_step, pending_bytes
+from edge_app.monitoring.advice import advice, advice_for_video
+from edge_app.monitoring.disk import read_disk
+from edge_app.monitoring.measures import VIDEO_COUNTERS, counts_of, figures_of, response_ms, tile_measures, traffic_of
 from edge_app.monitoring.origin_state import worst
 from edge_app.monitoring.survey import Answer, Survey
+from edge_app.monitoring.verdict import verdict
 from edge_app.node import Node
+from edge_app.supervisor.health import read_health
 from prediction.following.counters import share
 
 BUSIEST_VIDEOS = 200
@@ -39,8 +42,9 @@ def stats(sites: Sequence[Node], survey: Survey, now: float) -> dict[str, Any]:
 def _video_row(answer: Answer, row: dict[str, Any]) -> dict[str, Any]:
     totals = row["totals"]
     return {
-        **{name: value for name, value in row.items() if name not in ("totals", "heard")},
+        **{name: value for name, value in row.items() if name not in ("totals", "recent", "heard")},
         "site": answer.observer.site,
+        "needs_attention": needs_attention(row["not_prefetched"]),
         **tile_measures(totals),
         "counts": counts_of(totals, VIDEO_COUNTERS),
         "traffic": traffic_of(totals),
@@ -49,17 +53,22 @@ def _video_row(answer: Answer, row: dict[str, Any]) -> dict[str, Any]:
 
 def video(answer: Answer) -> dict[str, Any]:
     """From the answer to `one_video`."""
-    row = answer.content
-    extras = {"cure": cure_for(row["not_prefetched"] or ""), "prefetched_pending_bytes": pending_bytes(row["totals"])}
-    return _video_row(answer, row) | figures_of(row["totals"]) | extras
+    site, row = answer
+    survey = Survey.of([site], "figures").or_refusal()
+    return {
+        **_video_row(answer, row),
+        **figures_of(row["totals"]),
+        "prefetched_pending_bytes": pending_bytes(row["totals"]),
+        "verdict": verdict([site], survey, read_health(site), read_disk(site), time.time(), row),
+        "advice": advice_for_video(site, survey, row["not_prefetched"]),
+    }
 
 
 def videos_within(sites: Sequence[Node], span: int) -> dict[str, Any]:
     survey, rows = Survey.of(sites, "videos_within", span=span).or_refusal(), []
     for answer in survey.answers:
         for row in answer.content:
-            replies = map(sum, zip(buckets_of(row["totals"], "hit"), buckets_of(row["totals"], "miss"), strict=True))
-            rows.append(_video_row(answer, row) | {"response_ms": percentiles_ms(list(replies))})
+            rows.append(_video_row(answer, row) | {"response_ms": response_ms(row["totals"])})
             del rows[-1]["counts"]
     return {"range": span, "partial": bool(survey.silent), "videos": rows}
 
@@ -79,7 +88,8 @@ def video_history(answer: Answer, span: int) -> dict[str, Any]:
     step, points = VIDEO_STEPS[span], dict(answer.content["video_points"])
     for start, totals in answer.content["points"]:
         point = points.setdefault(start // step * step, {})
-        point["seconds"] = point.get("seconds", 0) + totals.get("seconds", 0)
+        for name in ("seconds", "requests_shed"):  # any of those shed may have been this video's
+            point[name] = point.get(name, 0) + totals.get(name, 0)
     return _over_time(points, span, step) | {"partial": False}
 
 

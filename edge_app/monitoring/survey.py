@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from edge_app.figures import GAUGES, add_up
@@ -19,7 +20,7 @@ _SHARED_GAUGES = {
     "cache_limit_bytes": max,
     "overfetch_budget": max,
     "origin_delay_seconds": max,
-    "prefetch_admitted_ratio": min,
+    "prefetch_allowance_ratio": min,
 }
 
 
@@ -84,6 +85,16 @@ class Survey:
     def gauges(self) -> dict[str, float]:
         values = {name: [each.content["gauges"].get(name, 0) for each in self.answers] for name in GAUGES}
         return {name: _SHARED_GAUGES[name](own) if name in _SHARED_GAUGES else sum(own) for name, own in values.items()}
+
+    @cached_property
+    def admission(self) -> dict[str, Any]:
+        """Of the observer that sheds most."""
+        return dict(min((each.content["admission"] for each in self.answers), key=itemgetter("share")))
+
+    @cached_property
+    def reasons(self) -> list[tuple[str, str, str]]:
+        """The id, path and reason of each video lately asked for that needs the operator's attention."""
+        return [each for answer in self.answers for each in answer.content["reasons"]]
 
     @cached_property
     def origin(self) -> OriginEvidence:

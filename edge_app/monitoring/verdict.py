@@ -1,9 +1,9 @@
-"""Is it working? Five checks, the worst of which is the verdict. What is not known is never called well."""
+"""Is it working? A few checks, the worst of which is the verdict. What is not known is never called well."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from edge_app.figures import RECENT_SECONDS
+from edge_app.figures import RECENT_SECONDS, Totals, needs_attention
 from edge_app.monitoring.disk import Disk
 from edge_app.monitoring.origin_state import SLOW_SECONDS
 from edge_app.monitoring.survey import Survey
@@ -11,10 +11,9 @@ from edge_app.node import Node
 
 _FAILING_SHARE, _REFUSED_SHARE = 0.02, 0.25
 _FEWEST_REFUSED = 10  # a browser's request for an icon is no incident
-_LATELY = f"in the last {RECENT_SECONDS} seconds"
 _SHED = {
-    "reduced": "Only {share:.0%} of prefetches are made",
-    "next segment only": "Only the next segment is prefetched",
+    "reduced": "The least likely prefetches are left out",
+    "next segment only": "At most each tile's next segment is prefetched",
     "off": "Nothing is prefetched",
 }
 
@@ -31,13 +30,29 @@ class Check(NamedTuple):
 
 
 def verdict(
-    sites: Sequence[Node], survey: Survey, processes: list[dict[str, Any]], disk: Disk | None, now: float
+    sites: Sequence[Node],
+    survey: Survey,
+    processes: list[dict[str, Any]],
+    disk: Disk | None,
+    now: float,
+    video: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
-    origin = min((_origin(site, survey.of_site(site), now) for site in sites), key=_trouble_first)
-    replies = _replies(survey)
-    checks = [origin, replies, _helpers(survey, processes), _load(survey), _disk(disk)]
+    """With a `video`, only its own replies count."""
+    origins = [_origin(site, survey.of_site(site), now, by_address=video is None) for site in sites]
+    origins.sort(key=_trouble_first)
+    replies = _replies(video["recent"] if video else survey.recent if survey.answers else None)
+    checks = [
+        origins[0],
+        *filter(_is_trouble, origins[1:]),
+        replies,
+        _helpers(survey, processes),
+        _load(survey),
+        _disk(disk),
+    ]
+    if video:
+        checks.append(_prefetching(video["not_prefetched"]))
     leading = min(checks, key=_trouble_first)
-    if leading.level not in ("critical", "warning"):
+    if not _is_trouble(leading):
         leading = replies  # all that are served well are proof enough, even with the origin unasked
     return {
         "level": leading.level,
@@ -47,32 +62,32 @@ def verdict(
     }
 
 
+def _is_trouble(check: Check) -> bool:
+    return check.level in ("critical", "warning")
+
+
 def _trouble_first(check: Check) -> int:
     return ("critical", "warning", "ok", "unknown").index(check.level)
 
 
-def _origin(site: Node, survey: Survey, now: float) -> Check:
+def _origin(site: Node, survey: Survey, now: float, *, by_address: bool) -> Check:
     evidence, whose = survey.origin, f"The origin of {site.site}" if site.site else "The origin"
-    state = evidence.state(now)
+    state, age, it = evidence.state(now), now - evidence.latest, site.origin if by_address else "It"
+    as_of = f" It was last asked {age:.0f} seconds ago." if age > RECENT_SECONDS else ""
     if state == "down":
-        cause = f"{site.origin} does not answer. What is cached is still served; all else fails. See logs/nginx.log."
+        cause = f"{it} does not answer, so only what is cached is served. See `logs/nginx.log`.{as_of}"
         return Check("Origin", "critical", state, f"{whose} is down", cause)
     if state == "failing":
-        cause = (
-            f"{evidence.failed:,} of the last {evidence.fetches:,} requests to {site.origin} "
-            "got 5xx, 429 or no answer. See its own logs."
-        )
-        return Check("Origin", "critical", state, f"{whose} is failing", cause)
+        cause = f"{it} gave 5xx, 429 or no answer to {evidence.failed:,} of the last {evidence.fetches:,} requests."
+        return Check("Origin", "critical", state, f"{whose} is failing", cause + as_of)
     if state == "slow":
-        cause = (
-            f"{site.origin} takes over {SLOW_SECONDS * 1000:.0f} ms to begin most replies. Every miss waits for that."
-        )
+        cause = f"{it} takes over {SLOW_SECONDS:g} s to begin most replies, and misses wait for that.{as_of}"
         return Check("Origin", "warning", state, f"{whose} is slow", cause)
     if state == "up" and 2 * evidence.by_backup > evidence.fetches:
-        cause = f"{site.origin} fails, and a backup origin answers in its place. See logs/nginx.log."
+        cause = f"{it} fails, and a backup origin answers in its place. See `logs/nginx.log`."
         return Check("Origin", "warning", "backup", f"{whose} has failed over to a backup", cause)
     if state == "up":
-        return Check("Origin", "ok", state, cause=f"{site.origin} answers in good time.")
+        return Check("Origin", "ok", state, cause=f"{it} answers in good time.")
     if not survey.answers:
         return Check("Origin", "unknown", state, cause="No observer answers.")
     if not evidence.fetches:
@@ -81,26 +96,32 @@ def _origin(site: Node, survey: Survey, now: float) -> Check:
     return Check("Origin", "unknown", state, cause=cause)
 
 
-def _replies(survey: Survey) -> Check:
-    if not survey.answers:
+def _replies(recent: Totals | None) -> Check:
+    if recent is None:
         return Check("Replies", "unknown", "unknown", "Unknown", "No observer answers.")
-    requests, failed, refused = (int(survey.recent.get(name, 0)) for name in ("requests", "5xx", "4xx"))
+    requests, failed, refused = (int(recent.get(name, 0)) for name in ("requests", "5xx", "4xx"))
     if not requests:
-        return Check("Replies", "unknown", "none lately", "Ready, with no traffic", f"No player has asked {_LATELY}.")
+        return Check(
+            "Replies",
+            "unknown",
+            "none lately",
+            "No traffic just now",
+            f"No player has asked for {RECENT_SECONDS} seconds.",
+        )
     if failed >= _FAILING_SHARE * requests:
-        cause = f"{failed:,} of {requests:,} requests got 5xx {_LATELY}. See logs/nginx.log."
+        cause = f"{failed:,} of {requests:,} recent requests got 5xx. See `logs/nginx.log`."
         return Check("Replies", "critical", f"{failed / requests:.0%} fail", "Viewers are getting errors", cause)
     if refused >= max(_FEWEST_REFUSED, _REFUSED_SHARE * requests):
-        cause = f"{refused:,} of {requests:,} requests got 4xx {_LATELY}. Check the players' URLs and tokens."
+        cause = f"{refused:,} of {requests:,} recent requests got 4xx. Check the players' URLs and tokens."
         return Check("Replies", "warning", f"{refused / requests:.0%} refused", "Many requests are refused", cause)
-    cause = f"{requests - failed - refused:,} of {requests:,} requests were served {_LATELY}."
+    cause = f"{requests - failed - refused:,} of {requests:,} recent requests were served."
     return Check("Replies", "ok", "served", "Working", cause)
 
 
 def _helpers(survey: Survey, processes: list[dict[str, Any]]) -> Check:
     ailing = {each["name"]: f"is {each['state']}" for each in processes if not each["up"]}
     ailing |= {each.observer_name: "does not answer" for each in survey.silent if each.observer_name not in ailing}
-    causes = [f"{name} {state}: see logs/{name}.log." for name, state in list(ailing.items())[:4]]
+    causes = [f"{name} {state}: see `logs/{name}.log`." for name, state in list(ailing.items())[:4]]
     if "nginx" in ailing:
         is_known = ailing["nginx"] != "is unsupervised"
         summary = "NGINX is not serving" if is_known else "The supervisor does not report"
@@ -112,6 +133,9 @@ def _helpers(survey: Survey, processes: list[dict[str, Any]]) -> Check:
         name, state = next(iter(ailing.items()))
         summary = f"The helper {name} {state}" if len(ailing) == 1 else f"{len(ailing)} helpers are not running"
         return Check("Helpers", "warning", f"{len(ailing)} not running", summary, " ".join(effect + causes))
+    if any(each.get("reload_refused") for each in processes):
+        cause = "The node goes on with its old settings. `viewahead reload` gives the cause."
+        return Check("Helpers", "warning", "old settings", "The last reload was refused", cause)
     if not processes:
         return Check("Helpers", "unknown", "unknown", cause="No supervisor has reported.")
     return Check("Helpers", "ok", "running", cause=f"All {len(processes)} processes are running.")
@@ -121,25 +145,32 @@ def _load(survey: Survey) -> Check:
     if not survey.answers:
         return Check("Load", "unknown", "unknown", cause="No observer answers.")
     causes = []
-    admission = min((each.content["admission"] for each in survey.answers), key=_most_shed_first)
-    if shed := _SHED.get(admission["level"]):
-        causes.append(f"{shed.format(share=admission['share'])}: {admission['cause'] or 'the node is overloaded'}.")
+    if shed := _SHED.get(survey.admission["level"]):
+        cause = survey.admission["cause"] or "the node is overloaded"
+        causes.append(f"{shed}, so that viewers come first: {cause}.")
     if lines := int(survey.recent.get("requests_shed", 0)):
-        causes.append(f"{lines:,} requests {_LATELY} were served and counted, but came too fast to be predicted from.")
+        causes.append(f"{lines:,} recent requests were served and counted, but not predicted from.")
     if not causes:
         return Check("Load", "ok", "nothing shed", cause="Every request is followed, and every prefetch admitted.")
     summary = "Overloaded: prefetching is cut back" if shed else "A flood of requests is being shed"
     return Check("Load", "warning", "shedding", summary, " ".join(causes))
 
 
-def _most_shed_first(admission: dict[str, Any]) -> tuple[int, float]:
-    return -["full", *_SHED].index(admission["level"]), admission["share"]
+def _prefetching(reason: str | None) -> Check:
+    if reason is None:
+        return Check("Prefetching", "ok", "on")
+    state = reason.partition(":")[0]
+    if needs_attention(reason):
+        return Check(
+            "Prefetching", "warning", state, "This video is not being prefetched", f"{reason[0].upper()}{reason[1:]}."
+        )
+    return Check("Prefetching", "unknown", state, cause=reason)
 
 
 def _disk(disk: Disk | None) -> Check:
     if disk is None:
         return Check("Disk", "unknown", "unknown", cause="The cache's folder cannot be read.")
     if disk.full:
-        cause = "Segments are passed on without being stored. Free some of it, or lower --cache-size."
+        cause = "Segments are passed on without being stored. Free some of it, or lower `--cache-size`."
         return Check("Disk", "warning", "full", "The disk is full", cause)
     return Check("Disk", "ok", "has room", cause=f"{disk.free_bytes / 1e9:,.1f} GB are free.")

@@ -7,29 +7,29 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from edge_app.figures import RECENT_SECONDS, STEPS
+from edge_app.figures import RECENT_SECONDS, STEPS, needs_attention
 from edge_app.observer import audience
 from edge_app.observer.history import points_of
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.observer import Observer
-from edge_app.observer.timeline import totals_of
+from edge_app.observer.timeline import Timeline, totals_of
 
 _MOST_REASONS = 1000
-_LATELY_SECONDS = 3600.0
+_LATELY_SECONDS = 600.0
 
 
 def figures(observer: Observer, busiest: int = 0) -> dict[str, Any]:
     """Since the observer started, with rows for this many videos."""
     now = time.time()
     gauges, viewers = observer.read_figures(now), observer.gauges.viewers(now)
-    videos = sorted(observer.catalogue, key=lambda video: (-viewers[video.id], -video.heard)) if busiest else []
-    lately = [video for video in videos if now - video.heard < _LATELY_SECONDS]
-    reasons = [(video.id, video.main.name, reason) for video in lately if (reason := observer.reason(video, now))]
+    videos = sorted(observer.catalogue, key=lambda video: (-viewers[video.id], -video.heard))
+    lately = ((video, observer.reason(video, now)) for video in videos if now - video.heard < _LATELY_SECONDS)
+    reasons = [(video.id, video.main.name, reason) for video, reason in lately if needs_attention(reason)]
     admission = observer.admission
     return {
         "since": observer.started,
         "totals": observer.meter.totals(),
-        "recent": totals_of(observer.history.timeline.within(min(STEPS), now, RECENT_SECONDS).values()),
+        "recent": _recent(observer.history.timeline, now),
         "gauges": gauges,
         "origin": observer.meter.origin_evidence(now),
         "admission": {"level": admission.level, "share": admission.share, "cause": admission.cause},
@@ -39,6 +39,10 @@ def figures(observer: Observer, busiest: int = 0) -> dict[str, Any]:
             for video in videos[:busiest]
         ],
     }
+
+
+def _recent(timeline: Timeline | None, now: float) -> dict[str, float]:
+    return totals_of(timeline.within(min(STEPS), now, RECENT_SECONDS).values()) if timeline else {}
 
 
 def _video_row(observer: Observer, video: Video, viewers: int, now: float) -> dict[str, Any]:
@@ -88,6 +92,7 @@ def one_video(observer: Observer, identifier: str) -> Callable[[], Any] | None:
     observer.meter.collect(video, now := time.time())
     row = _video_row(observer, video, observer.gauges.viewers(now)[identifier], now)
     row |= {"totals": video.meter.totals(), "audience": audience.viewer_rows(observer, identifier, now)}
+    row["recent"] = _recent(observer.history.videos.get(identifier), now)
     attention = audience.attention(observer, video)
     return lambda: row | {"attention": attention()}
 

@@ -42,7 +42,7 @@ class Gauges:
             "overfetch_budget": self._node.settings.overfetch,
             "origin_delay_seconds": self._engine.delay.mean if self._engine.delay.samples else 0.0,
             "prefetched_pending_bytes": pending_bytes(totals),
-            "prefetch_admitted_ratio": self._engine.admission.share,
+            "prefetch_allowance_ratio": self._engine.admission.share,
         }
 
     def _note_size(self, size: int) -> None:

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class History:
         """The last watched come last."""
         self._waiting: dict[Video, float] = {}
         """Videos whose turn is to come, with the seconds that viewers have spent on them meanwhile."""
+        self._booked = WeakSet[Video]()
         try:
             self.timeline, self.videos = load_stored(file.read_bytes(), "history", VERSION, _from_document)
         except FileNotFoundError:
@@ -56,6 +58,9 @@ class History:
         if video in self._waiting:
             timeline = self.videos.pop(video.id) if video.id in self.videos else Timeline(VIDEO_STEPS)
             self.videos[video.id] = timeline
+            if video not in self._booked:  # one that was forgotten, and has come back, has new totals
+                self._booked.add(video)
+                timeline.start_again()
             timeline.advance(video.meter.totals(), {"viewers": self._waiting.pop(video)}, now)
 
     def forget(self, known: Collection[str]) -> None:

@@ -47,8 +47,10 @@ class OriginWatch:
         if not fetches:
             return OriginEvidence()
         latest = fetches[0].ended
-        recent = [each for each in fetches if now - each.ended <= WINDOW_SECONDS]
-        recent = recent or [each for each in fetches[:_LAST_FEW] if latest - each.ended <= WINDOW_SECONDS]
+        if not (recent := [each for each in fetches if now - each.ended <= WINDOW_SECONDS]):
+            last_few = [each for each in fetches[:_LAST_FEW] if latest - each.ended <= WINDOW_SECONDS]
+            # If the very last went well, the origin has recovered for all that is known.
+            recent = list(takewhile(lambda each: not is_origin_error(each.status), last_few)) or last_few
         return OriginEvidence(
             latest=latest,
             fetches=len(recent),

@@ -41,6 +41,10 @@ class Timeline:
             while (oldest := next(iter(rows))) < now - span - step:
                 del rows[oldest]
 
+    def start_again(self) -> None:
+        """The next totals are counted from 0."""
+        self._before = b""
+
     def within(self, span: int, now: float, seconds: float | None = None) -> Rows:
         """The steps of a range that reach into its last seconds."""
         since = now - (seconds or span) - self._steps[span]

@@ -15,6 +15,7 @@ from edge_app.monitoring.disk import read_disk
 from edge_app.monitoring.survey import Answer, Survey
 from edge_app.monitoring.verdict import verdict
 from edge_app.node import Node
+from edge_app.settings.values import ANY_HOST
 from edge_app.supervisor.health import read_health
 from edge_app.supervisor.readiness import is_ready
 from edge_app.transcoder.register import Register
@@ -72,7 +73,8 @@ def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
 
     @app.get("/api/stats")
     def stats() -> tuple[Response, int]:
-        survey = Survey.of(sites := _chosen_sites(node), "figures", busiest=reports.BUSIEST_VIDEOS)
+        busiest = 0 if request.args.get("videos") == "0" else reports.BUSIEST_VIDEOS
+        survey = Survey.of(sites := _chosen_sites(node), "figures", busiest=busiest)
         processes, disk, now = read_health(node), read_disk(node), time.time()
         of_node = {
             "verdict": verdict(sites, survey, processes, disk, now),
@@ -141,7 +143,9 @@ def _chosen_sites(node: Node) -> list[Node]:
 def _sites_named(node: Node, name: object) -> list[Node]:
     """All of them, without a name."""
     sites = node.sites()
-    if not (chosen := [site for site in sites if name is None or site.site == str(name).lower()]):
+    if not (
+        chosen := [site for site in sites if name is None or str(name).lower() in (site.site, site.site or ANY_HOST)]
+    ):
         names = ", ".join(site.site for site in sites if site.site) or "none"
         abort(404, f"no site is named {str(name)[:100]!r}: this node has {names}")
     return chosen

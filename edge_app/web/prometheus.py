@@ -1,6 +1,7 @@
 """/metrics. A site's observers are added up, and a lone --origin has no `site` label."""
 
 import threading
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -11,6 +12,7 @@ from prometheus_client.core import Metric
 
 from edge_app import figures
 from edge_app.figures import BUCKETS, STATUS_CLASSES, SUM_NAMES, Totals, add_up, buckets_of
+from edge_app.monitoring.advice import KINDS_OF_REASON
 from edge_app.monitoring.disk import Disk
 from edge_app.monitoring.origin_state import STATES
 from edge_app.monitoring.survey import Survey
@@ -81,9 +83,21 @@ class Exposition:
         states = [(labels, survey.origin.state(self.now)) for labels, survey in sites]
         samples = [(labels | {"state": each}, each == state) for labels, state in states for each in STATES]
         yield _derived("origin_state{state}", samples)
+        yield _derived("prefetch_admission{level,cause}", [_admission(*site) for site in sites])
+        yield _derived("videos_by_reason{reason}", [sample for site in sites for sample in _reasons(*site)])
 
     def text(self) -> bytes:
         return generate_latest(self)
+
+
+def _admission(labels: _Labels, survey: Survey) -> tuple[_Labels, float]:
+    return labels | {"level": survey.admission["level"], "cause": survey.admission["cause"] or ""}, 1
+
+
+def _reasons(labels: _Labels, survey: Survey) -> list[tuple[_Labels, float]]:
+    """Only a reason's first words make a label: the rest may quote a manifest."""
+    counts = Counter(reason.partition(":")[0] for _, _, reason in survey.reasons)
+    return [(labels | {"reason": kind}, counts[kind]) for kind in KINDS_OF_REASON]
 
 
 def _counts(sites: list[tuple[_Labels, Totals]]) -> Iterator[Metric]:

@@ -3,12 +3,15 @@
 import re
 
 import pytest
+import requests
 from playwright.sync_api import expect
 
 from benchmarks.support.testbed import ReferenceOrigin
 from prediction.reference import reference_manifest
 from prediction.workload import Script
+from tests.support.manifests import grid_mpd
 from tests.support.objects import turning_head
+from tile_player.origin.delayed_origin import Answer
 from tile_player.replay import Play
 from tile_player.scoreboard import Scoreboard
 
@@ -21,35 +24,50 @@ def far_origin():
         yield origin
 
 
-def test_from_no_traffic_to_the_clients_own_counts_to_an_edge_that_is_gone(page, far_origin, start_edge):
-    edge = start_edge(f"--origin={far_origin.url}")
+def headline(page, name):
+    return page.locator(f"[data-figure='{name}'] strong")
+
+
+def row(page, name):
+    return page.get_by_role("row").filter(has_text=name).first.get_by_role("cell")
+
+
+def test_from_no_traffic_through_an_outage_to_an_edge_that_is_gone(page, far_origin, start_edge):
+    edge = start_edge(f"--origin={far_origin.url}", "--observers=1")
     page.goto(edge.admin_url)
-    expect(page.get_by_text("No traffic in this range")).to_contain_text(edge.url)
+    verdict, working = page.get_by_role("status"), page.locator(".working")
+    expect(page.get_by_text("No player has come yet")).to_contain_text(edge.url)
+    expect(working).to_have_attribute("data-level", "unknown")
+    expect(page.locator(".headline strong")).to_have_text(["unknown"] * 6)
+
     board = Scoreboard()
-    plays = [
-        Play(f"{edge.url}/v/{speed}/manifest.mpd", Script(turning_head(speed), "postloading")) for speed in (5, 50)
-    ]
-    far_origin.play(plays, board=board)
-    counted = {
-        "hits": len(board.hit_seconds),
-        "misses": len(board.miss_seconds),
-        "sent_bytes": board.tally.asked_bytes,
-        "fetched_bytes": far_origin.media_bytes,
-    }
-    for name, count in counted.items():
-        expect(page.locator(f"[data-count={name}]")).to_have_attribute("title", str(count))
-    expect(page.locator(".figures .card").first).to_contain_text(
-        re.compile(f"{board.tally.hit_rate:.1%}.*plain cache: 0.0%")
-    )
-    expect(page.get_by_text("No traffic in this range")).to_be_hidden()
+    heads = {f"{edge.url}/v/{speed}/manifest.mpd": turning_head(speed) for speed in (5, 50)}
+    far_origin.play([Play(url, Script(head, "postloading")) for url, head in heads.items()], board=board)
+    hits, served = len(board.hit_seconds), len(board.hit_seconds) + len(board.miss_seconds) + len(heads)
+    expect(page.locator("[data-count=Requests]")).to_have_text(f"{served:,}")
+    expect(headline(page, "Request hit ratio")).to_have_text(f"{hits / served:.1%}")
+    expect(row(page, "Viewport tile hits").nth(1)).to_have_text(f"{board.tally.hit_rate:.1%}")
+    expect(row(page, "Request hit ratio").nth(2)).to_have_text("0.0%")  # a plain cache, with one viewer for each video
+    expect(page.get_by_text("No player has come yet")).to_be_hidden()
+    assert page.locator("[data-term]:not([aria-description])").count() == 0
+    page.get_by_text("Byte hit ratio").first.hover()
+    expect(page.get_by_role("tooltip")).to_contain_text("÷ all body bytes")
+
+    far_origin.stop()
+    assert {requests.get(f"{edge.url}/{number}.mp4").status_code for number in range(30)} == {502}
+    expect(verdict).to_contain_text("The origin is down")
+    expect(working).to_have_attribute("data-level", "critical")
+    expect(page.locator("[data-count='5xx']")).to_have_text("30")
     page.set_viewport_size({"width": 360, "height": 700})
     page.get_by_role("button", name="1 day").press("Enter")
     expect(page.get_by_role("button", name="1 day")).to_have_attribute("aria-pressed", "true")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
     edge.stop()
-    expect(page.get_by_role("alert")).to_contain_text("viewahead serve")
-    again = start_edge(f"--origin={far_origin.url}")
-    assert again.admin("/api/history?range=1h")["total"]["counts"]["hits"] == counted["hits"]
+    expect(verdict).to_contain_text("The edge does not answer")
+    expect(page.locator(".headline strong")).to_have_text(["unknown"] * 6)
+    again = start_edge(f"--origin={far_origin.url}", "--observers=1")
+    assert again.admin("/api/history?range=1h")["total"]["counts"]["hits"] == hits
 
 
 def test_a_video_and_a_viewer_by_keyboard_with_their_text_as_text(page, site):
@@ -58,11 +76,37 @@ def test_a_video_and_a_viewer_by_keyboard_with_their_text_as_text(page, site):
     site.watch(5, {8, 9}, User_Agent=markup)
     site.await_prefetch("t8-q2-6.m4s")
     page.goto(site.edge.admin_url)
-    page.get_by_role("link", name=site.folder).press("Enter")
+    page.get_by_role("searchbox").fill(site.folder)
+    page.locator(".videos").get_by_role("link", name=site.folder).press("Enter")
     expect(page.get_by_role("cell", name=markup)).to_be_visible()
+    expect(page.locator("[data-count=Requests]")).to_have_text("25")
     page.get_by_role("slider").fill("4")
     expect(page.locator("[data-tile='8'] text")).to_have_text("100%")
     expect(page.locator("[data-tile='10'] text")).to_have_text("0%")
     page.get_by_role("table").get_by_role("link").press("Enter")
     expect(page.locator("[data-tile='9'] text")).to_have_text(["q2 miss", re.compile("[78].% ✓")])
     assert page.locator("main img").count() == 0
+
+
+def test_videos_are_searched_sorted_and_paged_and_a_fault_has_its_cure(page, site):
+    site.serve("", lambda call: Answer(200, grid_mpd(columns=2, rows=1).encode() if "mpd" in call.path else b"tile"))
+    for number in range(25):
+        site.get(f"{number}/manifest.mpd")
+    site.serve("broken.mpd", "<MPD><Period")
+    for name in ("broken.mpd", *["17/manifest.mpd"] * 3):
+        site.get(name)
+    page.goto(site.edge.admin_url)
+    links, search = page.locator(".videos").get_by_role("link"), page.get_by_role("searchbox")
+    search.fill(site.folder)
+    expect(page.get_by_text("1–20 of 26")).to_be_visible()
+    page.get_by_role("button", name="Requests").click()
+    expect(links.first).to_have_text(f"{site.folder}17/manifest.mpd")
+    page.get_by_role("button", name="Video").click()
+    page.get_by_role("button", name="Next").click()
+    expect(links).to_have_text([*(f"{site.folder}{n}/manifest.mpd" for n in range(20, 25)), f"{site.folder}broken.mpd"])
+    search.fill("nowhere to be found")
+    expect(page.get_by_text("No video matches")).to_be_visible()
+    search.fill(f"{site.folder} unparsed")
+    links.click()
+    expect(page.locator(".advice")).to_contain_text("viewahead inspect")
+    expect(page.get_by_text("Prefetching unparsed")).to_be_visible()

@@ -1,4 +1,6 @@
 import argparse
+from difflib import get_close_matches
+from posixpath import dirname
 from urllib.parse import quote
 
 from tiled_dash.errors import ViewaheadError
@@ -21,6 +23,17 @@ def run(arguments: argparse.Namespace) -> None:
     result = admin_client.call(arguments.admin, "/api/purge", wanted).json()
     if arguments.json:
         output.print_json(result)
+    elif not result.get("matched", True):
+        print(f"Nothing was purged: no cached path starts with {arguments.prefix}{_suggestion(arguments)}")
     else:
         files, videos = output.counted(result["files"], "file"), output.counted(result["videos_forgotten"], "video")
         print(f"Purged {files} of {result['bytes']:,} bytes, and forgot {videos}.")
+
+
+def _suggestion(arguments: argparse.Namespace) -> str:
+    """A known video's folder that the prefix may be a misspelling of."""
+    videos = admin_client.call(arguments.admin, "/api/videos").json()
+    folders = {dirname(video["path"]).rstrip("/") + "/" for video in videos}
+    if any(folder.startswith(arguments.prefix) for folder in folders):
+        return ""
+    return "".join(f"\nDid you mean {each}?" for each in get_close_matches(arguments.prefix, folders, 1, 0.8))

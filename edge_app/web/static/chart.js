@@ -1,8 +1,15 @@
-import { card, html, legend, svg } from "./dom.js";
+import { html, legend, refresh, svg } from "./dom.js";
 import { clock, number } from "./format.js";
 
-const HEIGHT = 170, LEFT = 44, RIGHT = 10, TOP = 22, BOTTOM = 20;
+const HEIGHT = 140, LEFT = 44, RIGHT = 10, TOP = 22, BOTTOM = 20;
 const TICK_SECONDS = { 300: 60, 3600: 900, 21600: 3600, 86400: 14400 };
+
+/** The value of a point, for a series. */
+export const hundredths = (read) => (point) => (read(point) === null ? null : 100 * read(point));
+export const rate = (read, scale = 1) => (point) => (read(point) * scale) / point.seconds;
+
+// A red line along the axis would look like trouble.
+const withoutIdleStretches = (values) => values.map((value, at) => (value || values[at - 1] || values[at + 1] ? value : null));
 
 function roundStep(highest) {
   const power = 10 ** Math.floor(Math.log10(highest / 4));
@@ -13,11 +20,11 @@ function roundStep(highest) {
 export class Chart {
   #history; #chosen = null;
 
-  /** `series` holds [name, colour, the value of a point]. */
+  /** `series` holds [name, colour, the value of a point, whether to draw it only where it is above 0]. */
   constructor(title, unit, series, least = 1) {
-    Object.assign(this, { unit, series, least });
+    Object.assign(this, { caption: `${title}, ${unit}`, series, least });
     this.plot = svg("svg", {
-      height: HEIGHT, tabindex: 0, role: "img", "aria-label": `${title}, in ${unit}. The arrow keys step through time.`,
+      height: HEIGHT, tabindex: 0, role: "img", "aria-label": `${this.caption}. The arrow keys step through time.`,
       onpointermove: (event) => this.#choose(this.#timeAt(event.offsetX)),
       onpointerleave: () => this.#choose(null),
       onblur: () => this.#choose(null),
@@ -27,11 +34,15 @@ export class Chart {
       },
     });
     this.legend = html("div", { class: "legend" });
-    this.node = card(title, this.plot, this.legend);
+    this.node = html("div", { class: "chart" }, this.plot, this.legend);
   }
 
-  // A step that has only just begun would make every rate jump.
-  get #points() { return this.#history.points.filter((point) => point.seconds >= 1); }
+  // A step that has only just begun, or that the range cuts, would make every rate jump.
+  get #points() {
+    const { points, now, range } = this.#history;
+    return points.filter((point) => point.seconds >= 1 && point.time >= now - range);
+  }
+
   get #width() { return this.plot.clientWidth - LEFT - RIGHT; }
   #timeAt(x) { return this.#history && this.#history.now - (1 - (x - LEFT) / this.#width) * this.#history.range; }
 
@@ -42,23 +53,28 @@ export class Chart {
     this.draw(this.#history);
   }
 
+  /** Without a history, nothing is known. */
   draw(history) {
     this.#history = history;
+    if (!history) {
+      refresh(this.legend);
+      return this.plot.replaceChildren(svg("text", { x: 0, y: 10 }, `${this.caption}: unknown`));
+    }
     const points = this.#points, values = this.series.map(([, , value]) => points.map(value));
     const step = roundStep(Math.max(this.least, ...values.flat())), start = history.now - history.range;
-    const lowest = Math.floor(Math.min(0, ...values.flat()) / step);
     const x = (time) => LEFT + (Math.max(0, time - start) / history.range) * this.#width;
-    const y = (value) => TOP + ((4 - value / step) / (4 - lowest)) * (HEIGHT - TOP - BOTTOM);
-    const parts = [svg("text", { x: 0, y: 10 }, this.unit)];
-    for (let line = 4; line >= lowest; line--) {
+    const y = (value) => TOP + ((4 - value / step) / 4) * (HEIGHT - TOP - BOTTOM);
+    const parts = [svg("text", { x: 0, y: 10 }, this.caption)];
+    for (let line = 4; line >= 0; line--) {
       parts.push(svg("path", { class: "rule", d: `M${LEFT} ${y(line * step)}h${this.#width}` }),
         svg("text", { x: LEFT - 6, y: y(line * step) + 4, "text-anchor": "end" }, number(line * step)));
     }
     const every = TICK_SECONDS[history.range];
-    for (let time = Math.ceil(start / every) * every; x(time) < LEFT + this.#width - 8; time += every) {
+    for (let time = Math.ceil(start / every) * every; x(time) < LEFT + this.#width - 8 && time < history.now; time += every) {
       parts.push(svg("text", { x: x(time), y: HEIGHT - 3, "text-anchor": "middle" }, clock(time)));
     }
-    values.forEach((own, number) => {
+    values.forEach((all, number) => {
+      const own = this.series[number][3] ? withoutIdleStretches(all) : all;
       const joined = (at) => at > 0 && own[at - 1] !== null && points[at].time - points[at - 1].time <= 2 * history.step;
       const path = own.map((value, at) => (value === null ? "" : `${joined(at) ? "L" : "M"}${x(points[at].time)} ${y(value)}h0`));
       parts.push(svg("path", { class: `series c${this.series[number][1]}`, d: path.join("") }));
@@ -66,8 +82,8 @@ export class Chart {
     const chosen = points.findIndex((point) => point.time === this.#chosen);
     if (chosen >= 0) parts.push(svg("path", { class: "c5", stroke: "currentColor", d: `M${x(this.#chosen)} ${TOP}V${HEIGHT - BOTTOM}` }));
     this.plot.replaceChildren(...parts);
-    this.legend.replaceChildren(
-      ...legend(this.series.map(([name, colour], at) => [colour, `${name} ${number(values[at].at(chosen))}`])),
-      chosen >= 0 ? `at ${clock(this.#chosen, true)}` : "");
+    refresh(this.legend,
+      legend(this.series.map(([name, colour], at) => [colour, chosen < 0 ? name : `${name} ${number(values[at][chosen])}`])),
+      chosen >= 0 && `at ${clock(this.#chosen, true)}`);
   }
 }

@@ -1,11 +1,13 @@
 // Elements are built, never parsed, so a path or a user agent can only ever be text.
 
+const present = (children) => children.flat(3).filter((child) => child !== null && child !== undefined && child !== false);
+
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
-    else node.setAttribute(name, value);
+    else if (value !== undefined) node.setAttribute(name, value);
   }
-  node.append(...children.flat(2).filter((child) => child !== null && child !== false));
+  node.append(...present(children));
   return node;
 }
 
@@ -15,24 +17,34 @@ export const svg = (tag, attributes = {}, ...children) =>
 
 export const card = (title, ...children) => html("section", { class: "card" }, html("h2", {}, title), ...children);
 export const quiet = (...children) => html("p", { class: "quiet" }, ...children);
-export const figure = (title, value, note) => card(title, html("strong", {}, value), quiet(note));
 
-/** Replaces the content, keeping the keyboard's place and any selected text. */
+/** What stands between backticks is set as code. */
+export const withCode = (text) => text.split("`").map((part, at) => (at % 2 ? html("code", {}, part) : part));
+
+/** Changes only what differs, so that the focus, a selection and an open definition outlast it. It copies no listeners. */
 export function refresh(node, ...children) {
-  const selection = getSelection();
-  if (!selection.isCollapsed && node.contains(selection.anchorNode)) return;
-  const focused = node.contains(document.activeElement) && document.activeElement.getAttribute("href");
-  node.replaceChildren(...children.flat());
-  if (focused) [...node.querySelectorAll("a")].find((a) => a.getAttribute("href") === focused)?.focus({ preventScroll: true });
+  const wanted = [...html("div", {}, children).childNodes], held = [...node.childNodes];
+  wanted.forEach((child, at) => (held[at] ? patch(held[at], child) : node.append(child)));
+  for (const surplus of held.slice(wanted.length)) surplus.remove();
 }
 
-/** A title that starts with a space is a column of text; the others hold numbers. */
-export function table(titles, rows) {
-  const kind = (column) => ({ class: titles[column].startsWith(" ") ? "text" : "" });
+function patch(node, wanted) {
+  if (node.isEqualNode(wanted)) return;
+  if (node.nodeName !== wanted.nodeName || node.nodeType === Node.TEXT_NODE) return node.replaceWith(wanted);
+  for (const name of node.getAttributeNames()) if (!wanted.hasAttribute(name)) node.removeAttribute(name);
+  for (const { name, value } of wanted.attributes) node.setAttribute(name, value);
+  refresh(node, ...wanted.childNodes);
+}
+
+/** A column of text. The others hold numbers. */
+export const text = (title) => ({ title, class: "text" });
+
+export function table(columns, rows) {
+  const kinds = columns.map((column) => (column.title === undefined || column instanceof Node ? { title: column } : column));
   return html("table", {},
-    html("thead", {}, html("tr", {}, titles.map((title, column) => html("th", { scope: "col", ...kind(column) }, title.trim())))),
-    html("tbody", {}, rows.map((row) => html("tr", {}, row.map((cell, column) => html("td", kind(column), cell))))));
+    html("thead", {}, html("tr", {}, kinds.map(({ title, ...attributes }) => html("th", { scope: "col", ...attributes }, title)))),
+    html("tbody", {}, rows.map((row) => html("tr", {}, row.map((cell, at) => html("td", { class: kinds[at].class }, cell))))));
 }
 
 export const legend = (entries) =>
-  entries.map(([colour, text]) => html("span", {}, html("i", { class: `c${colour}` }), text));
+  entries.map(([colour, label]) => html("span", {}, html("i", { class: `c${colour}` }), label));

@@ -1,5 +1,6 @@
 import { card, html, legend, quiet, refresh } from "./dom.js";
 import { position } from "./format.js";
+import { verdictLine } from "./questions/working.js";
 import { tileMap } from "./tile-map.js";
 
 const [MISSED, POSTLOADED, PREFETCHED] = [4, 3, 2];
@@ -20,6 +21,7 @@ function predicted(viewer, tile) {
 }
 
 export function viewerPage(ask, video, id) {
+  const trouble = verdictLine();
   const [about, now, next] = [quiet(), html("div"), html("div")];
   const key = (...entries) => html("div", { class: "legend" }, legend(entries));
   const panels = html("div", { class: "panels" },
@@ -29,13 +31,15 @@ export function viewerPage(ask, video, id) {
     interval: 500,
     nodes: [
       html("div", {}, html("a", { href: `#/videos/${video}` }, "← Video"), html("h1", {}, `Viewer ${id}`), about),
-      panels,
+      trouble.node, panels,
     ],
-    async update() {
-      const viewer = await ask(`videos/${video}/viewers/${id}`);
+    read: () => ask(`videos/${video}/viewers/${id}`),
+    show(viewer, verdict) {
+      trouble.node.hidden = !verdict;
+      panels.hidden = !viewer?.tiles.length;
+      if (verdict) return trouble.show(verdict);
       refresh(about, `At ${position(viewer.position)}${viewer.silent_seconds < 5 ? "" : ", silent"} · ${viewer.user_agent}`);
-      panels.style.display = viewer.tiles.length ? "" : "none";
-      if (!viewer.tiles.length) return;
+      if (panels.hidden) return;
       refresh(now, tileMap("Tiles asked for", viewer.tiles, (tile) => asked(viewer, tile)));
       refresh(next, tileMap("Tiles predicted and prefetched", viewer.next_tiles, (tile) => predicted(viewer, tile)));
     },

@@ -1,4 +1,4 @@
-import { quiet, table } from "./dom.js";
+import { quiet, table, text } from "./dom.js";
 import { count, milliseconds, number, percent, position } from "./format.js";
 
 const row = (each) => [
@@ -7,7 +7,7 @@ const row = (each) => [
 ];
 
 export const viewportStreams = ({ cores, sessions, counts, gauges }) => [
-  ...(sessions.length ? [table([" Video", "Frame", "Position", "Frames a second", "Level", "Mbit/s", "High resolution", "Lead", "Resyncs", "Cores", " Predictor", " Codecs"], sessions.map(row))] : []),
+  ...(sessions.length ? [table([text("Video"), "Frame", "Position", "Frames a second", "Level", "Mbit/s", "High resolution", "Lead", "Resyncs", "Cores", text("Predictor"), text("Codecs")], sessions.map(row))] : []),
   quiet(`${number(gauges.cores_taken)} of ${number(cores)} cores are taken. Streams so far: ${count(counts.sessions_started)} started, `
     + `${count(counts.sessions_refused)} refused, ${count(counts.sessions_failed)} failed.`),
 ];

@@ -157,3 +157,16 @@ def test_after_a_restart_the_counts_begin_again_and_the_history_goes_on(scene):
     scene.check(origin="up")
     requests_in_all = {"requests": before["traffic"]["requests"] + 2}
     await_figures(lambda: scene.edge.admin("/api/history?range=1h")["total"]["traffic"], requests_in_all)
+
+
+def test_a_bundle_is_one_request_and_a_hit_only_if_all_its_tiles_are(scene):
+    site = scene.site()
+    site.open()
+    url = f"{scene.edge.url}/_viewahead/segment{site.folder}manifest.mpd?time=8&qualities={','.join('1' * 24)}"
+    before = scene.check()["counts"]  # the last use of the scene: its player cannot count bundles
+    sizes = [len(requests.get(url).content)]
+    site.settle()
+    sizes.append(len(requests.get(url).content))
+    added = {"requests": 2, "bundles": 2, "request_hits": 1, "viewer_hit_bytes": 24 * 2000}
+    after = await_figures(lambda: scene.edge.stats()["counts"], {name: before[name] + added[name] for name in added})
+    assert 0 <= after["viewer_bytes"] - before["viewer_bytes"] - sum(sizes) < 1000  # the chunks' framing

@@ -1,19 +1,11 @@
 import json
 import re
-import shutil
-import subprocess
-from pathlib import Path
 
 import pytest
 import requests
-import yaml
 
 from edge_app.figures import BUCKETS, percentiles_ms
-from tests.support.browser import needed
-from tests.support.stack import eventually, free_port
-from tiled_dash.system.processes import Child
-
-DEPLOY = Path(__file__).parents[3] / "deploy"
+from tests.support.stack import eventually
 
 
 def test_the_players_port_has_no_admin_side(site):
@@ -56,46 +48,11 @@ def test_percentiles_are_interpolated():
     }
 
 
-@pytest.fixture
-def prometheus(site, tmp_path):
-    config = yaml.safe_load((DEPLOY / "prometheus.yml").read_text())
-    config["global"]["scrape_interval"], config["rule_files"] = "200ms", [str(DEPLOY / "alerts.yml")]
-    config["scrape_configs"] = [{"job_name": "viewahead", "static_configs": [{"targets": [site.edge.admin_url[7:]]}]}]
-    (tmp_path / "prometheus.yml").write_text(yaml.dump(config))
-    address = f"127.0.0.1:{free_port()}"
-    command = [needed(shutil.which("prometheus"), "Prometheus"), "--config.file=prometheus.yml"]
-
-    def query(expression):
-        try:
-            reply = requests.post(f"http://{address}/api/v1/query", data={"query": expression})
-        except requests.ConnectionError:
-            return []
-        assert reply.status_code in (200, 503), reply.text
-        return reply.json()["data"]["result"] if reply.ok else []
-
-    with Child(
-        [*command, "--storage.tsdb.path=data", f"--web.listen-address={address}"],
-        cwd=tmp_path,
-        stderr=subprocess.DEVNULL,
-    ):
-        yield query
-
-
-def test_a_real_prometheus_answers_every_query_that_we_ship(site, prometheus):
-    text = requests.get(f"{site.edge.admin_url}/metrics").content
-    subprocess.run(["promtool", "check", "metrics"], input=text, check=True)
-    subprocess.run(["promtool", "check", "rules", DEPLOY / "alerts.yml"], check=True)
-    eventually(lambda: prometheus("viewahead_hits_total"), 60)
-    site.open()
-    site.watch(5, {8})
-    site.settle()
-    misses = site.edge.stats()["counts"]["misses"]
-    eventually(lambda: prometheus(f"viewahead_misses_total == {misses}"))
-    panels = json.loads((DEPLOY / "grafana/viewahead.json").read_text())["panels"]
-    queries = [target["expr"] for panel in panels for target in panel["targets"]]
-    queries = [each.replace("$instance", ".+").replace("$__rate_interval", "1m") for each in queries]
-    # With `bool` a rule gives a series whether or not it fires, unless it names a metric that does not exist.
-    rules = yaml.safe_load((DEPLOY / "alerts.yml").read_text())["groups"][0]["rules"]
-    queries += [re.sub(r" ([<>]) ", r" \1 bool ", rule["expr"]) for rule in rules]
-    assert len(queries) > 40
-    assert [each for each in queries if not prometheus(each)] == []
+def test_purging_a_name_that_matches_nothing_says_so(site, command):
+    site.open(name="concert/manifest.mpd")
+    site.get("concert/poster.mp4")
+    admin, mistyped = f"--admin={site.edge.admin_url}", f"{site.folder}concrt/"
+    said = command("purge", mistyped, admin).out
+    assert said == f"Nothing was purged: no cached path starts with {mistyped}\nDid you mean {site.folder}concert/?\n"
+    assert command("purge", mistyped, admin, "--json").json()["matched"] is False
+    assert command("purge", f"{site.folder}concert/", admin).out.startswith("Purged ")

@@ -1,0 +1,53 @@
+import { Chart, rate } from "../chart.js";
+import { html, refresh, withCode } from "../dom.js";
+import { count, UNKNOWN } from "../format.js";
+import { term } from "../term.js";
+
+// Colour is never the only sign.
+const MARKS = { ok: "✓", warning: "!", critical: "✕", unknown: "?" };
+const CLASSES = { "2xx": 2, "3xx": 5, "4xx": 1, "5xx": 4 };
+
+const mark = (level) => html("i", { class: `sign ${level}`, role: "img", "aria-label": level }, MARKS[level]);
+const replies = (status) => (point) => point.traffic.status[status] ?? 0;
+
+export function verdictLine() {
+  const [summary, cause] = [html("p", { class: "summary", role: "status" }), html("p")];
+  const node = html("div", { class: "verdict" }, summary, cause);
+  return {
+    node,
+    show(verdict) {
+      node.dataset.level = verdict.level;
+      refresh(summary, mark(verdict.level), html("span", {}, verdict.summary));
+      refresh(cause, withCode(verdict.cause));
+    },
+  };
+}
+
+function otherTroubles({ checks, summary }) {
+  const troubles = checks.filter((each) => ["critical", "warning"].includes(each.level) && each.summary !== summary);
+  return troubles.map((each) => html("p", {}, html("b", { class: each.level }, `${each.summary}. `), withCode(each.cause)));
+}
+
+function tally(name, value, level) {
+  const shown = html("b", { class: value ? level : undefined, "data-count": name }, value === undefined ? UNKNOWN : count(value));
+  return html("li", {}, term(name), " ", shown);
+}
+
+export function working() {
+  const line = verdictLine(), [others, checks, counts] = [html("div", { class: "quiet" }), html("ul", { class: "checks" }), html("ul", { class: "tallies" })];
+  const chart = new Chart("Replies", "per second", Object.entries(CLASSES).map(([status, colour]) => [status, colour, rate(replies(status)), status !== "2xx"]), 4);
+  const node = html("section", { class: "card working" },
+    html("div", {}, html("h2", {}, "Is it working?"), line.node, others, checks, counts), chart.node);
+  return {
+    node,
+    show({ verdict, history, total, viewers }) {
+      node.dataset.level = verdict.level;
+      line.show(verdict);
+      refresh(others, otherTroubles(verdict));
+      refresh(checks, verdict.checks.map((each) => html("li", {}, mark(each.level), term(each.name), " ", html("b", {}, each.state))));
+      refresh(counts, tally("Viewers", viewers), tally("Requests", total?.traffic.requests),
+        Object.keys(CLASSES).map((status) => tally(status, total && replies(status)(total), status === "5xx" ? "critical" : undefined)));
+      chart.draw(history);
+    },
+  };
+}

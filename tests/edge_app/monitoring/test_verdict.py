@@ -1,0 +1,130 @@
+"""The verdict, the advice and the sums, from observers' answers that the test makes up."""
+
+from dataclasses import replace
+
+import pytest
+
+from edge_app.figures import GAUGES, VIEWPORT_COUNTERS, VIEWPORT_GAUGES
+from edge_app.monitoring.advice import advice
+from edge_app.monitoring.disk import Disk
+from edge_app.monitoring.survey import Answer, Survey
+from edge_app.monitoring.verdict import verdict
+from edge_app.node import Node
+from edge_app.observer.origin_watch import OriginWatch
+from edge_app.settings.sources import read_settings
+from edge_app.web.prometheus import Exposition, RisingTotals
+
+NOW = 1000.0
+NODE = Node(read_settings({"origin": "http://127.0.0.1:9000", "observers": 2}, {}), "secret")
+RUNNING = [{"name": name, "up": True, "state": "running"} for name in ("nginx", "worker-1")]
+ROOMY = Disk(full=False, free_bytes=10**10)
+GOOD, SLOW, ERROR, REFUSED = (0.08, 200, "-"), (0.9, 200, "-"), (0.08, 503, "-"), (0.0, 502, "SILENT")
+BY_BACKUP, ABANDONED, MISSING = (0.08, 200, "BACKUP"), (0.01, 499, "SILENT"), (0.08, 404, "-")
+OVERLOADED = {"level": "next segment only", "share": 0.3, "cause": "the machine's CPU is fully used"}
+
+
+def evidence(fetches, age=0.0):
+    lines = (f"o\t{NOW - age:.3f}\t{wait:.3f}\t{status}\t{outcome}\t0\n" for wait, status, outcome in fetches)
+    (watch := OriginWatch()).read("".join(lines))
+    return watch.evidence(NOW)
+
+
+def answer(shard=0, fetches=(GOOD,), **content):
+    usual = {
+        "since": 1.0,
+        "totals": {},
+        "recent": {"requests": 100, "2xx": 100},
+        "gauges": dict.fromkeys(GAUGES, 0),
+        "origin": evidence(fetches),
+        "admission": {"level": "full", "share": 1.0, "cause": None},
+        "reasons": [],
+    }
+    return Answer(replace(NODE, shard=shard), usual | content)
+
+
+def metrics(*answers, silent=(), rising=None):
+    viewport = {"counts": dict.fromkeys(VIEWPORT_COUNTERS, 0), "gauges": dict.fromkeys(VIEWPORT_GAUGES, 0)}
+    survey = Survey(list(answers), list(silent))
+    return Exposition([NODE], survey, rising or RisingTotals(), [], ROOMY, viewport, NOW).text().decode()
+
+
+@pytest.mark.parametrize(
+    ("fetches", "age", "state"),
+    [
+        ([], 0, "unknown"),
+        ([GOOD, MISSING, MISSING], 0, "up"),
+        ([GOOD] * 10 + [ERROR], 0, "up"),
+        ([GOOD] * 10 + [ERROR] * 2, 0, "failing"),
+        ([GOOD] * 100 + [ERROR] * 2, 0, "up"),
+        ([GOOD, SLOW, SLOW], 0, "slow"),
+        ([GOOD] * 100 + [REFUSED] * 3, 0, "down"),
+        ([REFUSED], 0, "down"),
+        ([GOOD] + [ABANDONED] * 5, 0, "up"),
+        ([REFUSED] * 3, 30, "down"),
+        ([REFUSED] * 3 + [GOOD], 30, "up"),
+        ([GOOD], 61, "unknown"),
+    ],
+)
+def test_the_origins_state(fetches, age, state):
+    assert evidence(fetches, age).state(NOW) == state
+
+
+@pytest.mark.parametrize(
+    ("content", "level", "summary"),
+    [
+        ({}, "ok", "Working"),
+        ({"recent": {}}, "unknown", "No traffic just now"),
+        ({"fetches": []}, "ok", "Working"),
+        ({"fetches": [SLOW]}, "warning", "The origin is slow"),
+        ({"fetches": [BY_BACKUP]}, "warning", "The origin has failed over to a backup"),
+        ({"fetches": [REFUSED], "recent": {"requests": 9, "5xx": 9}}, "critical", "The origin is down"),
+        ({"recent": {"requests": 100, "5xx": 2}}, "critical", "Viewers are getting errors"),
+        ({"recent": {"requests": 2, "4xx": 1}}, "ok", "Working"),
+        ({"recent": {"requests": 100, "4xx": 60}}, "warning", "Many requests are refused"),
+        ({"admission": OVERLOADED}, "warning", "Overloaded: prefetching is cut back"),
+    ],
+)
+def test_the_verdict_on_traffic(content, level, summary):
+    found = verdict([NODE], Survey([answer(**content)], []), RUNNING, ROOMY, NOW)
+    assert (found["level"], found["summary"]) == (level, summary)
+
+
+@pytest.mark.parametrize(
+    ("change", "disk", "summary"),
+    [
+        ({"up": False, "state": "restarting"}, ROOMY, "The helper worker-1 is restarting"),
+        ({"reload_refused": True}, ROOMY, "The last reload was refused"),
+        ({}, Disk(full=True, free_bytes=0), "The disk is full"),
+    ],
+)
+def test_the_verdict_on_the_node(change, disk, summary):
+    found = verdict([NODE], Survey([answer()], []), [RUNNING[0], RUNNING[1] | change], disk, NOW)
+    assert (found["level"], found["summary"]) == ("warning", summary)
+
+
+def test_with_no_observer_nothing_that_it_would_know_is_called_well():
+    found = verdict([NODE], Survey([], NODE.shards()), RUNNING, ROOMY, NOW)
+    levels = {check["name"]: check["level"] for check in found["checks"]}
+    assert levels == {"Origin": "unknown", "Replies": "unknown", "Helpers": "warning", "Load": "unknown", "Disk": "ok"}
+
+
+def test_what_one_shard_sheds_is_told_with_its_cause():
+    answers = [answer(0), answer(1, admission=OVERLOADED)]
+    assert "CPU is fully used" in verdict([NODE], Survey(answers, []), RUNNING, ROOMY, NOW)["cause"]
+    assert "Add cores" in advice([NODE], Survey(answers, []))[0]["cure"]
+    assert """admission{cause="the machine's CPU is fully used",level="next segment only"} 1""" in metrics(*answers)
+
+
+def test_videos_with_one_reason_get_one_cure():
+    reason = "uncacheable: Set-Cookie forbids storing its segments"
+    answers = [answer(shard, reasons=[(f"{shard}{at}", "/v.mpd", reason) for at in range(4)]) for shard in (0, 1)]
+    (entry,) = advice([NODE], Survey(answers, []))
+    assert (entry["count"], len(entry["videos"]), "--force-caching" in entry["cure"]) == (8, 5, True)
+    assert 'videos_by_reason{reason="uncacheable"} 8' in metrics(*answers)
+
+
+def test_a_counter_neither_falls_nor_is_halved_while_one_shard_restarts():
+    rising, first = RisingTotals(), answer(0, totals={"requests": 10})
+    assert "viewahead_requests_total 15" in metrics(first, answer(1, totals={"requests": 5}), rising=rising)
+    assert "viewahead_requests_total" not in metrics(first, silent=NODE.shards()[1:], rising=rising)
+    assert "viewahead_requests_total 17" in metrics(first, answer(1, totals={"requests": 2}, since=2.0), rising=rising)

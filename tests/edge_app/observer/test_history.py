@@ -1,0 +1,36 @@
+from edge_app.observer.history import History
+from edge_app.observer.manifests.version import ManifestVersion
+from edge_app.observer.manifests.video import Video
+from edge_app.observer.timeline import totals_of
+from edge_app.request_log import parse_line
+
+GAUGES = {"viewers": 0, "cache_bytes": 0}
+START = 86_400 * 1000
+
+
+def asked_for(times):
+    video = Video("id", ManifestVersion.refused("/v.mpd", "empty"), None)
+    request = parse_line("r\t1.0\t0.001\t200\tHIT\t10\t-\t0\t-\t/v.mpd\t-\t-\t1\t-\tclient")
+    for _ in range(times):
+        video.meter.note(request, request.sent)
+    return video
+
+
+def requests_within(timeline, span, now):
+    return totals_of(timeline.within(span, now).values()).get("requests", 0)
+
+
+def test_each_range_holds_only_its_own_time(tmp_path):
+    history = History(tmp_path / "history.json")
+    for total, seconds in ((5, 0), (7, 3000), (8, 4000)):
+        history.add({"requests": total}, GAUGES, [], {}, START + seconds)
+    assert [requests_within(history.timeline, span, START + 4000) for span in (300, 3600, 86_400)] == [1, 3, 8]
+
+
+def test_a_videos_history_goes_on_after_it_was_forgotten_and_after_a_restart(tmp_path):
+    history = History(tmp_path / "history.json")
+    history.add({}, GAUGES, [asked_for(5)], {}, START)
+    history.add({}, GAUGES, [asked_for(2)], {}, START + 1)
+    history.saving()()
+    (again := History(tmp_path / "history.json")).add({}, GAUGES, [asked_for(1)], {}, START + 2)
+    assert requests_within(again.videos["id"], 300, START + 2) == 8
