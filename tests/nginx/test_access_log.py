@@ -92,11 +92,17 @@ def test_each_request_of_a_player_has_one_line_and_nothing_else_has_any(site, fo
     assert {line[10] for line in lines if line[6] in ("204", "400", "405", "421")} == {"-"}
 
 
-def test_a_site_may_have_a_log_of_its_own(site, folder):
+def test_a_site_may_have_a_log_of_its_own_and_a_reload_moves_it(site, folder, command):
     own = under_host("own.example", site.origin, site.edge, like=site)
     own.get("a.m4s")
     assert [line.split()[-1] for line in logged(own, folder / "own.txt")] == ["own.example"]
     assert logged(site, folder / "access.log") == []
+
+    config = folder / "edge.toml"
+    config.write_text(config.read_text().replace("own.txt", "moved.txt"))
+    assert command("reload", f"--state-dir={folder}/state").status == 0
+    own.get("b.m4s")
+    assert [line.split()[6] for line in logged(own, folder / "moved.txt")] == [f"{own.folder}b.m4s"]
 
 
 def test_goaccess_reads_it_as_combined_and_by_the_manuals_format(site, folder, tmp_path):

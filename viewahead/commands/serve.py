@@ -21,7 +21,7 @@ def _announce(node: Node) -> None:
     lines = [f"Viewahead is ready: {', '.join(roles)}."]
     if "nginx" in roles:
         lines += _sites(node) if node.settings.sites else [_pointer(node, f"in place of {node.origin}/")]
-        lines.append(f"  Or use this one      {node.player_url}/_viewahead/player/")
+        lines.append(f"  Or use this one      {node.sites()[0].player_url}/_viewahead/player/")
     if "app" in roles:
         lines.append(f"  Dashboard            {node.admin_url}/")
     print(*lines, f"  Logs                 {node.logs}", sep="\n", flush=True)
