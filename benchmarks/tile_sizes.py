@@ -12,6 +12,7 @@ from media_prep.codecs import Rung
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.sizes import FORMAT, estimate, fit_sizes
 from media_prep.optimal.survey import Survey, measure, survey
+from media_prep.progress import ignored
 from media_prep.recipe import Recipe
 from media_prep.source import probe
 from tiled_dash.geometry.sphere import Floats, Ints
@@ -47,6 +48,6 @@ def _sample(clip: str, segment: int, crf: int, size: tuple[int, int] | None) -> 
     merged = np.flatnonzero((right - left) * (bottom - top) > 1)
     blocks = cells.candidates[:, np.random.default_rng(segment).choice(merged, _BLOCKS, replace=False)]
     with scratch() as one, scratch() as other:
-        (seen,) = survey(recipe, cells, segments, one, lambda _: None)
-        sizes = measure(recipe, cells.areas(blocks), segments, other, lambda _: None)
+        (seen,) = survey(recipe, cells, segments, one, ignored)
+        sizes = measure(recipe, cells.areas(blocks), segments, other, ignored)
     return seen, blocks, np.array([sizes[str(number)][0] for number in range(_BLOCKS)], float)

@@ -17,6 +17,7 @@ from media_prep.optimal.audience import Audience
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.planning import GRID_SIDES, choose
 from media_prep.optimal.survey import measure, survey
+from media_prep.progress import ignored
 from media_prep.recipe import Recipe
 from media_prep.source import probe
 from tiled_dash.geometry.sphere import FieldOfView, Floats, Ints
@@ -31,7 +32,7 @@ def run(quick: bool) -> dict[str, Any]:
     recipe = Recipe.for_source(probe(data.data_folder() / "video" / TEST_CLIP), size=_SIZE, ladder=[Rung(22)])
     cells, segments, solving = Cells.of(_SIZE), range(2 if quick else len(_STARTS)), []
     with scratch() as folder:
-        surveys = list(survey(recipe, cells, segments, folder, lambda _: None))
+        surveys = list(survey(recipe, cells, segments, folder, ignored))
     grids = {f"grid_{side * cells.side}": cells.grid(side) for side in GRID_SIDES}
     fixed = {
         name: _encoded(recipe, cells, blocks, segments)
@@ -78,7 +79,7 @@ def run(quick: bool) -> dict[str, Any]:
 def _encoded(recipe: Recipe, cells: Cells, blocks: Ints, segments: range) -> Floats:
     """[segment, block]"""
     with scratch() as folder:
-        sizes = measure(recipe, cells.areas(blocks), segments, folder, lambda _: None)
+        sizes = measure(recipe, cells.areas(blocks), segments, folder, ignored)
     return np.array([sizes[str(number)] for number in range(blocks.shape[1])], float).T
 
 

@@ -1,12 +1,12 @@
 """Encoding a sound track, in segments that keep pace with the tiles'."""
 
 import struct
-from collections.abc import Callable
 from typing import NamedTuple
 
 from media_prep import ffmpeg
 from media_prep.encoding import BARE, intact
 from media_prep.journal import MANIFEST, Journal
+from media_prep.progress import Advance
 from media_prep.recipe import Recipe
 from media_prep.sound_tracks import SoundTrack
 from tiled_dash import mp4
@@ -43,10 +43,11 @@ def marked(initialization: bytearray, track: SoundTrack) -> bytearray:
     return grown
 
 
-def encode_audio(recipe: Recipe, track: SoundTrack, journal: Journal, advance: Callable[[float], None]) -> Audio:
+def encode_audio(recipe: Recipe, track: SoundTrack, journal: Journal, advance: Advance) -> Audio:
     """`advance` is told of each further number of seconds that are done."""
     folder, source = journal.out / track.id, recipe.source
     if (done := journal.read(track.id)) and intact(folder, range(len(done["sizes"])), done["sizes"]):
+        advance(source.seconds, resumed=True)
         return Audio(done["sizes"], done["frames"])
     (journal.out / MANIFEST).unlink(missing_ok=True)
     arguments = [*ffmpeg.reading(source.path), *audio_flags(recipe, track, round(source.seconds * SAMPLE_RATE)), "-"]

@@ -3,7 +3,7 @@
 import itertools
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +13,7 @@ import psutil
 from media_prep import ffmpeg
 from media_prep.codecs import CODECS
 from media_prep.journal import MANIFEST, Journal
+from media_prep.progress import Advance
 from media_prep.recipe import Recipe, Rendition, Span
 from tiled_dash import mp4
 from tiled_dash.errors import ViewaheadError
@@ -57,7 +58,7 @@ def output_flags(recipe: Recipe, rendition: Rendition) -> list[str]:
 
 
 class Encoder:
-    def __init__(self, recipe: Recipe, journal: Journal, jobs: int, advance: Callable[[float], None]) -> None:
+    def __init__(self, recipe: Recipe, journal: Journal, jobs: int, advance: Advance) -> None:
         """`advance` is told of each further number of frames that are done."""
         self._recipe, self._journal, self._jobs, self._advance = recipe, journal, jobs, advance
         self._running: set[Child] = set()
@@ -96,7 +97,7 @@ class Encoder:
     def _sizes_of(self, chunk: Chunk) -> dict[str, list[int]]:
         done = self._journal.read(chunk.name)
         if done and all(intact(self._journal.out / name, chunk.segments, own) for name, own in done["sizes"].items()):
-            self._advance(len(self._recipe.frames_of(chunk.segments)))
+            self._advance(len(self._recipe.frames_of(chunk.segments)), resumed=True)
             return dict(done["sizes"])
         (self._journal.out / MANIFEST).unlink(missing_ok=True)
         with self._journal.scratch(chunk.name) as scratch:

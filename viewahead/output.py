@@ -3,15 +3,21 @@
 import argparse
 import json
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from rich.console import Console
 from rich.live import Live
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.progress_bar import ProgressBar
+from rich.table import Table
 from rich.text import Text
+
+from media_prep.progress import Advance, Estimate
+
+_LOG_SECONDS = 10
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -62,19 +68,38 @@ def live_line(text: Callable[[], str]) -> Iterator[None]:
 
 
 @contextmanager
-def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
+def progress(title: str, total: float) -> Iterator[Advance]:
     """A bar with the time left. In a log, a line every ten seconds instead."""
-    console, last_line = Console(stderr=True), time.monotonic()
-    columns = (TextColumn(title), BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), TextColumn("left"))
-    with Progress(*columns, console=console, disable=not console.is_terminal, speed_estimate_period=120) as bar:
-        task = bar.add_task(title, total=total)
+    console, estimate, lock = Console(stderr=True), Estimate(total), threading.Lock()
+    began = last_line = time.monotonic()
+    ending = ""
 
-        def advance(amount: float) -> None:
-            nonlocal last_line
-            bar.advance(task, amount)
-            if not console.is_terminal and time.monotonic() - last_line > 10:
-                last_line, state = time.monotonic(), bar.tasks[0]
-                print(f"{title}: {state.percentage:.0f}%, {figure(state.time_remaining, 0)} s left", file=sys.stderr)
+    def state() -> str:
+        with lock:
+            left = estimate.seconds_left(time.monotonic())
+        share = min(0.99, estimate.done / total) if total else 0
+        return ending or f"{share:.0%}" + ("" if left is None else f", about {duration(left)} left in this step")
 
+    def bar() -> Table:
+        row = Table.grid(padding=(0, 1))
+        row.add_row(title, ProgressBar(total, total if ending else estimate.done, width=24), state())
+        return row
+
+    def advance(amount: float, /, *, resumed: bool = False) -> None:
+        nonlocal last_line
+        with lock:
+            estimate.add(amount, now := time.monotonic(), resumed=resumed)
+        if not console.is_terminal and now - last_line > _LOG_SECONDS:
+            last_line = now
+            print(f"{title}: {state()}", file=sys.stderr)
+
+    with Live(console=console, get_renderable=bar, refresh_per_second=2) if console.is_terminal else nullcontext():
         yield advance
-        bar.update(task, completed=total)
+        ending = f"done in {duration(time.monotonic() - began)}"
+
+
+def duration(seconds: float) -> str:
+    """No finer than an estimate can be."""
+    if seconds < 90:
+        return f"{max(1, round(seconds)) if seconds < 20 else 5 * round(seconds / 5)} s"
+    return f"{round(seconds / 60)} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from media_prep.optimal.cells import Cells
 from media_prep.optimal.cover import cheapest_cover
 from media_prep.optimal.sizes import estimate
 from media_prep.optimal.survey import Survey, survey
-from media_prep.progress import Progress
+from media_prep.progress import Advance, Progress
 from media_prep.recipe import MOST_RENDITIONS, Recipe
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.sphere import FieldOfView, Ints
@@ -86,7 +86,7 @@ class Planner:
             for start in range(0, recipe.segments, step):
                 segments = range(start, min(recipe.segments, start + step))
                 if done := notes.read(f"from-{start}"):
-                    advance(2 * len(recipe.frames_of(segments)))
+                    advance(2 * len(recipe.frames_of(segments)), resumed=True)
                 else:
                     notes.write(f"from-{start}", done := {"spans": self._plan_some(segments, journal, advance)})
                 spans += done["spans"]
@@ -96,7 +96,7 @@ class Planner:
         )
         return replace(recipe, spans=tuple(tiled)), spans
 
-    def _plan_some(self, segments: range, journal: Journal, advance: Callable[[float], None]) -> list[dict[str, Any]]:
+    def _plan_some(self, segments: range, journal: Journal, advance: Advance) -> list[dict[str, Any]]:
         cells, length, spans = self.cells, self.recipe.segment_duration, []
         with journal.scratch("survey") as scratch:
             surveyed = survey(self.recipe, cells, segments, scratch, advance)

@@ -1,7 +1,7 @@
 """Measuring segments: each cell really encoded, and the motion vectors of the whole picture."""
 
 import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from media_prep.codecs import CODECS, Rung
 from media_prep.encoding import Encoder, usable_jobs
 from media_prep.journal import Journal
 from media_prep.optimal.cells import Cells
+from media_prep.progress import Advance
 from media_prep.projection import Area
 from media_prep.recipe import Recipe, Rendition, Span, Tile
 from tiled_dash.geometry.sphere import Floats, Ints
@@ -35,7 +36,7 @@ def measure(
     areas: Sequence[Area],
     segments: range,
     scratch: Path,
-    advance: Callable[[float], None],
+    advance: Advance,
     more: Sequence[Rendition] = (),
 ) -> dict[str, list[int]]:
     """The sizes of each area, by its position, at the best quality. In H.264, whose vectors FFmpeg can export."""
@@ -52,9 +53,7 @@ def measure(
     return Encoder(trial, journal, usable_jobs(trial), advance).run()
 
 
-def survey(
-    recipe: Recipe, cells: Cells, segments: range, scratch: Path, advance: Callable[[float], None]
-) -> Iterator[Survey]:
+def survey(recipe: Recipe, cells: Cells, segments: range, scratch: Path, advance: Advance) -> Iterator[Survey]:
     areas = cells.areas(cells.grid(1))
     blank = Rendition("blank", (areas[0].crop, "lutyuv=y=128:u=128:v=128"), areas[0][2:], Rung())
     whole = Rendition("whole", (recipe.filmed.crop,), recipe.filmed[2:], Rung())

@@ -54,7 +54,7 @@ class Trainer:
                 file, done = journal.out / MODELS / f"{segment + 1}.onnx", journal.read(f"model-{segment}")
                 steps = self._steps * (1 if segment else _FIRST_LONGER)
                 if done and done["steps"] == steps and file.is_file() and file.stat().st_size == int(done["size"]):
-                    advance(steps)
+                    advance(steps, resumed=True)
                 else:
                     (journal.out / MANIFEST).unlink(missing_ok=True)
                     content, own, gain = self._make(span, segment, previous, steps, advance)

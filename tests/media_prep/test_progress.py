@@ -1,0 +1,35 @@
+import pytest
+
+from media_prep.progress import Estimate
+
+
+def test_nothing_is_said_of_the_first_reports():
+    estimate = Estimate(3000)
+    estimate.add(40, 5.0)
+    estimate.add(40, 5.001)
+    assert estimate.seconds_left(5.1) is None
+
+
+def test_resumed_work_is_done_but_no_speed():
+    estimate = Estimate(1000)
+    for second in range(11):
+        estimate.add(50, second, resumed=True)
+        estimate.add(10, second)
+    assert (estimate.done, estimate.seconds_left(10)) == (660, pytest.approx(34))
+
+
+def test_jobs_that_report_together_and_in_bursts():
+    estimate = Estimate(2000)
+    for second in range(5, 100, 5):
+        estimate.add(50, second)
+        estimate.add(50, second + 0.001)
+        if second > 5:
+            assert estimate.seconds_left(second + 3) == pytest.approx(100 - second - 3, abs=0.1)
+
+
+def test_it_follows_a_change_of_speed_and_grows_in_a_stall():
+    estimate = Estimate(1000)
+    for second in range(61):
+        estimate.add(20 if second < 20 else 5, second)
+    assert estimate.seconds_left(60) == pytest.approx(395 / 5)
+    assert estimate.seconds_left(90) > 150
