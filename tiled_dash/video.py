@@ -113,7 +113,8 @@ class Stage:
     def usual_companions(self) -> tuple[Track, ...]:
         """What a player is expected to take before it has shown its own choice."""
         audio = [track for track in self.companions if track.representation.content_type == "audio"]
-        return (*self.base_tracks, *audio[:1])
+        main = [track for track in audio if track.representation.is_main]
+        return (*self.base_tracks, *(main or audio)[:1])
 
     def part(self, name: str) -> Track | None:
         return next(

@@ -72,7 +72,7 @@ function readSpans(root, dynamic, earlier) {
 
 function readPeriod(element, root, url, start, end) {
   if (!element.querySelector(`[schemeIdUri="${SRD}"]`)) return null;
-  const period = { id: element.id, start, end, tiles: [], audio: null, parts: {} }, regions = new Map(), timelines = new Map();
+  const period = { id: element.id, start, end, tiles: [], audio: null, parts: {} }, regions = new Map(), timelines = new Map(), sounds = [];
   for (const set of children(element, "AdaptationSet")) {
     if ([...set.children].some((child) => child.getAttribute("schemeIdUri") === TRICK_MODE)) continue;
     for (const representation of children(set, "Representation")) {
@@ -87,11 +87,13 @@ function readPeriod(element, root, url, start, end) {
         const key = String(region.slice(0, 4));
         if (!regions.has(key)) regions.set(key, { region, tracks: [] });
         regions.get(key).tracks.push(readTrack(levels, url, period, timelines));
-      } else if (!period.audio && inherited(levels, "mimeType")?.startsWith("audio/")) {
-        period.audio = readTrack(levels, url, period, timelines);
+      } else if (inherited(levels, "mimeType")?.startsWith("audio/")) {
+        sounds.push(levels);
       }
     }
   }
+  const sound = sounds.find(([, set]) => children(set, "Role").some((role) => role.getAttribute("value") === "main")) ?? sounds[0];
+  if (sound) period.audio = readTrack(sound, url, period, timelines);
   const all = [...regions.values()];
   if (!all.length) return null;
   const [width, height] = [0, 1].map((axis) => all.find(({ region }) => region[4 + axis])?.region[4 + axis]

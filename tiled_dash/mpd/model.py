@@ -57,6 +57,8 @@ class Representation:
     quality_ranking: int | None = None
     """Lower is better."""
     projection: str = EQUIRECTANGULAR
+    is_main: bool = False
+    """Whether its AdaptationSet has the role `main`."""
 
     @property
     def is_zero_sized(self) -> bool:

@@ -123,6 +123,10 @@ def _period_spans(root: Element, periods: list[Element]) -> list[tuple[Fraction,
     return spans[::-1]
 
 
+def has_main_role(adaptation_set: Element) -> bool:
+    return any(role.get("value") == "main" for role in xml.children(adaptation_set, "Role"))
+
+
 def _read_period(
     period: Element,
     outer: _Scope,
@@ -146,6 +150,7 @@ def _read_period(
         set_scope, set_region = period_scope.within(adaptation_set, budget), _region(adaptation_set, warnings)
         regions.append(set_region)
         part, set_ranking = _part(adaptation_set), omaf.quality_ranking(adaptation_set)
+        is_main = has_main_role(adaptation_set)
         budget.spend(len(part.entries) if part else 0)
         for element in xml.children(adaptation_set, "Representation"):
             region = _region(element, warnings) or set_region
@@ -178,6 +183,7 @@ def _read_period(
                     part=part,
                     quality_ranking=set_ranking if ranking is None else ranking,
                     projection=projection,
+                    is_main=is_main,
                 )
             )
             _weigh(representations[-1], budget)

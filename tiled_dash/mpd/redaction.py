@@ -73,6 +73,8 @@ class _Redactor:
             for child in element.iterchildren(*(f"{{*}}{each}" for each in _CHILDREN[name])):
                 kind = child.tag.rpartition("}")[2]
                 yield from self._descriptor(child, kind) if kind in _DESCRIPTORS else self.element(child, kind)
+        if name == "AdaptationSet" and reader.has_main_role(element):
+            yield '<Role value="main"/>'
         if name == "MPD":
             for side_file in element.iter(*(f"{{*}}{each}" for each in reader.SIDE_FILES)):
                 yield f'<{xml.name_of(side_file)} path="{self._url(side_file.get("path", ""))}"/>'
