@@ -19,8 +19,8 @@ SAMPLING = f"trim=end_frame=1,scale={_SIDE}:{_SIDE}:flags=area,format=gray"
 _BLANK = 4.0  # the deviation, in levels of 255, of a frame that tells nothing
 _PATCH = 48  # pixels a side, within which the two eyes differ by one shift
 _MOST_PARALLAX = 12  # pixels
-_ALIKE = 0.6  # the correlation of patches. Real eyes reach 0.9, and a picture's own halves 0.2
-_BLACK = 28
+_ALIKE = 0.6  # the correlation of patches. Filmed eyes have over 0.8, and the halves of a mono picture 0.1
+_BLACK = 14
 _CUT = 3.0  # a seam counts as broken where the step across it is this many times those beside it
 
 
@@ -102,12 +102,10 @@ def lens_circles(samples: Sequence[Sample]) -> int:
 def _is_circle(part: Sample) -> bool:
     down, across = (np.linspace(-1, 1, length) for length in part.shape)
     radius, is_lit = np.hypot(down[:, None], across[None]), part > _BLACK
-    # The middles of the sides are lit too, which in a frame with black bars they are not.
-    sides = (np.abs(down[:, None]) < 0.2) & (np.abs(np.abs(across[None]) - 0.85) < 0.05)
-    ends = (np.abs(across[None]) < 0.2) & (np.abs(np.abs(down[:, None]) - 0.7) < 0.05)
-    bands = (np.abs(down[:, None]) < 0.7) & (radius > 1.12)
-    is_dark_outside = max(is_lit[radius > 1.2].mean(), is_lit[bands].mean()) < 0.03
-    return bool(is_dark_outside and min(is_lit[sides].mean(), is_lit[ends].mean()) > 0.4)
+    # A little less than the corners, which are black in a letterboxed picture too.
+    beside = (np.abs(down[:, None]) < 0.7) & (radius > 1.12)
+    is_dark_outside = max(is_lit[radius > 1.2].mean(), is_lit[beside].mean()) < 0.03
+    return bool(is_dark_outside and is_lit[(radius > 0.8) & (radius < 0.95)].mean() > 0.4)
 
 
 def is_sphere(samples: Sequence[Sample]) -> bool | None:
@@ -118,7 +116,10 @@ def is_sphere(samples: Sequence[Sample]) -> bool | None:
     seam = _step(np.roll(picture, 4, axis=2)[:, :, :8].swapaxes(1, 2))
     poles = max(picture[:, row].std(axis=1).mean() for row in (0, -1))
     middle = picture[:, picture.shape[1] // 4 : -picture.shape[1] // 4].std(axis=2).mean()
-    return bool(seam < _CUT and poles < max(2.0, 0.5 * middle))
+    if seam > _CUT or poles > max(2.0, 0.6 * middle):
+        return False
+    # A plain border, as slides have, meets itself too.
+    return True if picture[:, :, 0].std(axis=1).max() > _BLANK else None
 
 
 def has_two_rows(samples: Sequence[Sample]) -> bool:

@@ -20,7 +20,6 @@ from media_prep.projection import Mapping, Size
 from media_prep.sound_tracks import SoundTrack, sound_tracks
 from tiled_dash.errors import ViewaheadError
 
-STEREO_MODES = interpretation.STEREO_MODES
 _EXACTLY_SEEKABLE = ("mov", "matroska")
 _SEEK_MARGIN = 12  # seconds before the wanted time, where a seek may land past its key frame
 _SAMPLED_AT = (0.2, 0.5, 0.8)  # shares of the length; videos start and end on titles

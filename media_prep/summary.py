@@ -94,7 +94,7 @@ class Summary:
         may_be_stereo = source.stereo == "mono" and overrides.stereo == "auto" and overrides.projection != DUAL_FISHEYE
         # The rims of two lenses are alike whatever they show.
         if may_be_stereo and (packing := appearance.stereo_packing(samples, within_circles=circles == 2)):
-            return [self._untagged_stereo(packing, samples, circles, is_open=is_open)]
+            return [self._untagged_stereo(packing, circles, is_open=is_open)]
         if circles:
             flag, lenses = (DUAL_FISHEYE, "two circles") if circles == 2 else (FISHEYE, "a circle")
             return [
@@ -103,11 +103,11 @@ class Summary:
             ]
         return self._not_a_sphere(eyes, aspect) if is_open else []
 
-    def _untagged_stereo(self, packing: str, samples: Sequence[Sample], circles: int, *, is_open: bool) -> str:
-        flags, eyes = f"--stereo {packing}", [appearance.left_eye(each, packing) for each in samples]
+    def _untagged_stereo(self, packing: str, circles: int, *, is_open: bool) -> str:
+        flags = f"--stereo {packing}"
         if circles:
             flags += f" --projection {FISHEYE}"
-        elif is_open and packing == "left-right" and not appearance.is_sphere(eyes):
+        elif is_open and packing == "left-right" and self._source.width < 3 * self._source.height:
             flags += f", and --projection {HALF_EQUIRECTANGULAR} if it is VR180"
         return f"the halves of the picture look like two eyes, which no metadata says, and both are tiled: give {flags}"
 
@@ -120,7 +120,7 @@ class Summary:
             # Titles, logos and poor stitching break a true sphere's edges too.
             self._remark = "; its edges do not meet as a sphere's do, so check that it is one"
             return []
-        sign = "its edges do not meet as a sphere's do" if eyes else "it is not twice as wide as high"
+        sign = "it is not twice as wide as high" if is_sphere is None else "its edges do not meet as a sphere's do"
         if eyes and appearance.has_two_rows(eyes):
             cure = f"it may be a cube map: give --projection {EAC} for YouTube's, or {CUBEMAP}"
         else:

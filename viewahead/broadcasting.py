@@ -36,11 +36,8 @@ def run(arguments: argparse.Namespace) -> None:
     if depth < shortest:
         raise ViewaheadError(f"--window must hold {_FEWEST_SEGMENTS} segments: give at least {shortest:g}")
     manifest = arguments.out / MANIFEST
-    with capturing(arguments.video, arguments.input_format, sources.overrides(arguments)) as (
-        capture,
-        source,
-        recorded,
-    ):
+    overrides = sources.overrides(arguments)
+    with capturing(arguments.video, arguments.input_format, overrides) as (capture, source, recorded):
         recipe = Recipe.for_source(
             source,
             size=arguments.size,

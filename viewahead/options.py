@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TypeVar
 
 from edge_app.settings import values
-from media_prep.source import STEREO_MODES
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.tables.angle_columns import DEGREES_IN
@@ -86,12 +85,3 @@ def views_with_account(arguments: argparse.Namespace) -> tuple[list[HeadTrace], 
 
 def field_of_view(arguments: argparse.Namespace) -> FieldOfView:
     return FieldOfView(*map(float, arguments.fov))
-
-
-def add_stereo(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--stereo",
-        choices=STEREO_MODES,
-        default="auto",
-        help="How the video holds two eyes, of which the left is kept. Default: as its metadata says.",
-    )

@@ -11,8 +11,9 @@ from media_prep import ffmpeg
 from media_prep.live.lateness import Lateness
 from media_prep.recipe import Recipe
 from media_prep.source import probe
-from tests.support.media import file_of, luma, make_video, prepared, stitched, worst_psnr
+from tests.support.media import file_of, joined, luma, make_video, prepared, stitched, worst_psnr
 from tests.support.schema import schema_errors
+from tests.support.spherical import equi, levels, sa3d, tagged, tone, version_2, with_tones
 from tile_player.origin.delayed_origin import Answer
 from tile_player.origin.origin_thread import OriginThread
 from tiled_dash.system.processes import Child
@@ -142,3 +143,40 @@ def test_falling_behind_is_told_once_with_its_cause(clip, backlog, advice):
     told = {tenth: lateness.warning(tenth / 10, tenth / 20, backlog=backlog) for tenth in range(200)}
     assert [tenth for tenth, warning in told.items() if warning] == [60]
     assert advice in told[60]
+
+
+def test_a_looped_file_is_read_as_prepare_reads_it(tmp_path, data):
+    source, out = with_tones(tmp_path / "in.mov", 9, 2, flags=["-c:a", "pcm_s16le"]), tmp_path / "out"
+    tagged(tagged(source, sa3d(9, 2), b"sowt"), version_2(equi(left=0.25, right=0.25), stereo=2))
+    with broadcasting(source, out) as child:
+        next(video for video in updates(child, out) if video.steps.stop >= 4)
+        child.send_signal(signal.SIGINT)
+        assert result_of(child)["source"]["coverage"] == [180, 180]
+    (stage,) = prepared(out).stages
+    assert stage.layout.boxes[0].tolist() == [-45, 45]
+    sound = {track.representation.id: track for track in stage.companions}
+    assert set(sound) == {"audio", "audio-2"}
+    assert b"SA3D" in joined(sound["audio"], tmp_path).read_bytes()
+    heard = levels(joined(sound["audio"], tmp_path), 9, [tone(channel) for channel in range(9)])
+    assert heard == pytest.approx(np.eye(9), abs=0.1)
+    assert schema_errors(data, out / "manifest.mpd") == []
+
+
+def test_a_stream_is_tone_mapped_and_its_picture_is_checked(tmp_path):
+    hdr = [
+        "-pix_fmt",
+        "yuv420p10le",
+        "-color_trc",
+        "smpte2084",
+        "-colorspace",
+        "bt2020nc",
+        "-color_primaries",
+        "bt2020",
+    ]
+    flags = ["-vf", "split,vstack", *hdr, "-map", "0", "-map", "1", "-map", "1"]
+    source, out = make_video(tmp_path / "in.mkv", "128x64", "20", 1, *flags, sound=True), tmp_path / "out"
+    with source.open("rb") as stream, broadcasting("-", out, stdin=stream) as child:
+        understood = result_of(child)["source"]
+    assert (understood["tone_mapped"], len(understood["sound"])) == ("PQ", 2)
+    assert "--stereo top-bottom" in understood["warnings"][0]
+    assert worst_psnr(stitched(prepared(out).stages[0], tmp_path)[:1], probe(source).luma_at(0, (128, 128))[None]) > 36
