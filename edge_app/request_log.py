@@ -30,7 +30,7 @@ class Kind(StrEnum):
     MANIFEST = "m"
     """The app relayed a manifest. `note` names its file in the inbox."""
     REPORTED = "p"
-    """A player told its motion-to-glass latency."""
+    """A player told its pose or its motion-to-glass latency. `note` is the body, if that holds a pose."""
     DIRECT = "d"
     """NGINX served a manifest without the app."""
     REPLIED = "r"
@@ -99,6 +99,12 @@ def nginx_format(kind: Kind, hides_hints: bool = False, *, is_hit: bool = False)
             rf"{kind}\t$msec\t$request_time\t$status\t$reply_cache\t$body_bytes_sent\t-\t0"
             r"\t-\t$request_uri\t$http_range\t-\t$connection\t-\t$remote_addr $http_user_agent"
         )
+    if kind == Kind.REPORTED:
+        return (
+            rf"{kind}\t$msec\t$request_time\t$status\t-\t0\t-\t0\t$report_body\t$request_uri\t-"
+            r"\t$http_cmcd_session,$http_cmcd_request,$http_cmcd_status,$http_cmcd_object"
+            r"\t$connection\t-\t$remote_addr $http_user_agent"
+        )
     if kind == Kind.WARMED:  # no hints, so that a prefetch never leads to another
         return (
             rf"{kind}\t$msec\t$request_time\t$status\t$upstream_cache_status\t0\t$sent_http_content_length"
@@ -154,6 +160,10 @@ def parse_line(line: str) -> Request | None:
 def unescaped(target: str) -> str:
     """With what NGINX escaped for its log percent-encoded instead."""
     return _ESCAPE.sub(r"%\1", target)
+
+
+def report_body(request: Request) -> str:
+    return "" if request.note == "-" else _ESCAPE.sub(lambda match: chr(int(match[1], 16)), request.note)
 
 
 def _hint_headers(field: str) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from edge_app.figures import Counts
-from edge_app.request_log import Request
+from edge_app.request_log import Request, report_body
 from prediction.following.engine import FORGOTTEN_AFTER_SECONDS, Engine
 from prediction.following.session import ViewerSession
 from prediction.pose_reporting import HEARTBEAT_SECONDS, PoseReport
@@ -33,7 +33,7 @@ class PoseReports:
         self._counts.pose_reports += not is_copy
         if not self._enabled or not self._senders or self._engine.overloaded:
             return
-        poses = read_poses(f"{split_cmcd(request.target)[1]},{request.cmcd}", "")
+        poses = read_poses(f"{split_cmcd(request.target)[1]},{request.cmcd}", report_body(request))
         if poses and (sender := self._senders.get(poses[-1].session_id)):
             address, session = sender
             # A session id is no secret from those who carry or log its requests.

@@ -142,7 +142,11 @@ def forecast_until(
     groups = _groups(layer)
     arrivals = _arrivals(layer, groups, timing, now)
     expected = [(group, step, arrival) for group in groups for step, arrival in _expected(layer, group, arrivals, now)]
-    needs, next_plan = _needs(layer, expected, arrivals[layer.newest.step + 1], timing, until, now, postloaded_for)
+    following = arrivals[layer.newest.step + 1]
+    if following.time <= until and not layer.staggered:
+        # The rest of a burst comes too soon after its first segment for another plan.
+        until = max(until, following.time + SAME_MOMENT + timing.lead)
+    needs, next_plan = _needs(layer, expected, following, timing, until, now, postloaded_for)
     return _merged(needs), max(next_plan, now + _tick(layer, timing) / 2) if layer.staggered else next_plan
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tiled_dash.cmcd import ClientData, read_cmcd
+from tiled_dash.cmcd import ClientData, read_cmcd, read_poses
 
 
 @pytest.mark.parametrize(
@@ -20,3 +20,24 @@ from tiled_dash.cmcd import ClientData, read_cmcd
 )
 def test_both_versions(text, told):
     assert read_cmcd(text) == told
+
+
+@pytest.mark.parametrize(
+    ("keys", "body", "poses"),
+    [
+        ('sid="a",viewahead-pose="-10.5,20"', "", [("a", (-10.5, 20), None)]),
+        ('sid="a",ts=1500,viewahead-pose="350, -90"', "", [("a", (350, -90), 1.5)]),
+        ('sid="a",ts=soon,viewahead-pose="1,2"', "", [("a", (1, 2), None)]),
+        ('sid="a"', 'viewahead-pose="1,2"', [("a", (1, 2), None)]),
+        ("", "CMCD=sid%3D%22a%22%2Cviewahead-pose%3D%221%2C2%22", [("a", (1, 2), None)]),
+        (
+            "",
+            'e=t,sid="a",ts=1000,v=2,viewahead-pose="1,2"\r\ne=ps,sid="a",sta=p\nsid="b",ts=1100,viewahead-pose="3,4"\n',
+            [("a", (1, 2), 1.0), ("b", (3, 4), 1.1)],
+        ),
+        ('viewahead-pose="1,2"', "", []),
+        *((f'sid="a",viewahead-pose="{bad}"', "", []) for bad in ("", "1", "1,2,3", "nan,0", "0,91", "1e99,0", "a,b")),
+    ],
+)
+def test_the_poses_of_a_report(keys, body, poses):
+    assert read_poses(keys, body) == poses

@@ -7,7 +7,7 @@ from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import INITIALIZATION
 
 _ADVANCE_SEGMENTS = 2  # what is ordered counts as waste until the viewer asks for it
-_MOST_SAVED = 3  # advances
+_MOST_SAVED, _MOST_OWED = 3, 0.25  # advances
 _STEPS_KEPT = 32
 
 
@@ -26,9 +26,9 @@ class Allowance:
 
     def ordered(self, orders: Sequence[tuple[int, int]], sizes: Floats) -> None:
         for step, track in orders:
-            if step != INITIALIZATION:
+            if step != INITIALIZATION and self.balance > -_MOST_OWED * self._advance:
                 self._ordered[step] = self._ordered.get(step, EMPTY).including(track)
-                self.balance = max(-self._advance, self.balance - float(sizes[track]))
+                self.balance -= float(sizes[track])
         while len(self._ordered) > _STEPS_KEPT:
             del self._ordered[next(iter(self._ordered))]
 

@@ -10,6 +10,7 @@ LEAST_SPACING_SECONDS = 0.04  # closer reports tell nothing more, and make the s
 _KEPT = 100  # four seconds at the closest spacing
 _MISSED_REPORTS = 2.5  # in a row, after which the reports have stopped
 _LONGEST_INTERVAL = 0.25  # seconds; the tiles asked for tell about as much as rarer reports
+_LONGEST_HEARTBEAT = 2.1  # seconds
 _CLOCK_JUMP_SECONDS = 1.0
 _CLOCK_DRIFT = 0.001  # seconds for each report, so that one quick delivery does not set the offset for ever
 _RESTING_SPEED = 1.5  # degrees a second
@@ -17,10 +18,12 @@ _RESTLESSNESS_MEMORY = 0.15  # weight of the newest report
 
 
 class _Axis(NamedTuple):
-    """Fitted by maximum likelihood to viewers 1-43 of the fitting videos of Wu et al. 2017."""
+    """Fitted to viewers 1-43 of the fitting videos of Wu et al. 2017."""
 
     coasting_seconds: float
     """A turn dies away with this time constant."""
+    acceleration: float
+    """The last change of speed is expected this many times over again."""
     resting_spread: float
     """Degrees, a second ahead."""
     spread_per_speed: float
@@ -31,12 +34,14 @@ class _Axis(NamedTuple):
 
     def ahead(self, seconds: float, speed: float, change: float, restlessness: float) -> tuple[float, float]:
         """The turn to expect, and the scale of its error."""
-        turn = speed * self.coasting_seconds * -math.expm1(-seconds / self.coasting_seconds)
+        turn = (
+            (speed + self.acceleration * change) * self.coasting_seconds * -math.expm1(-seconds / self.coasting_seconds)
+        )
         spread = self.resting_spread + self.spread_per_speed * abs(speed) + self.spread_per_change * abs(change)
         return turn, (spread + self.spread_per_restlessness * restlessness) * seconds**self.growth
 
 
-_YAW, _PITCH = _Axis(0.37, 2.0, 0.3, 0.35, 0.2, 1.2), _Axis(0.14, 1.0, 0.2, 0.1, 0.12, 1.0)
+_YAW, _PITCH = _Axis(0.37, 1.5, 2.0, 0.3, 0.35, 0.2, 1.2), _Axis(0.24, 0.9, 1.0, 0.2, 0.1, 0.12, 1.0)
 
 
 class Direction(NamedTuple):
@@ -63,6 +68,8 @@ class HeadMotion:
         self._restlessness = 0.0
         """By how many degrees a second the speed has lately changed between reports."""
         self._is_still = True
+        self._heartbeats = deque([HEARTBEAT_SECONDS], maxlen=4)
+        """The latest gaps between reports of a still head."""
         self.interval = REPORT_SECONDS
         """Between reports while the head moves."""
 
@@ -75,11 +82,11 @@ class HeadMotion:
             if -_CLOCK_JUMP_SECONDS < (gap := time - last.time) < LEAST_SPACING_SECONDS:
                 return False
             yaw = last.yaw + (yaw - last.yaw + 180) % 360 - 180
-            if 0 < gap < _MISSED_REPORTS * HEARTBEAT_SECONDS:
+            if 0 < gap < _LONGEST_HEARTBEAT:
                 self._note_move(last, _Pose(time, yaw, pitch))
-            else:
-                self._poses.clear()
-                self._speed = self._change = (0.0, 0.0)
+                return True
+            self._poses.clear()
+            self._speed = self._change = (0.0, 0.0)
         self._poses.append(_Pose(time, yaw, pitch))
         return True
 
@@ -95,12 +102,18 @@ class HeadMotion:
         if not was_still:
             self._gaps.append(gap)
             self.interval = sorted(self._gaps)[len(self._gaps) // 2]
-        elif not self._is_still and gap > 1.5 * self.interval:
+        elif self._is_still:
+            self._heartbeats.append(gap)
+        elif gap > 1.5 * self.interval:
             # The player kept silent for as long as the head stayed, so the move began just now.
             gap = 1.5 * self.interval
             self._poses.append(last._replace(time=new.time - gap))
-        speed = turn / gap, nod / gap
-        self._speed, self._change = speed, (speed[0] - self._speed[0], speed[1] - self._speed[1])
+        # Over the span that the model was fitted to, however often the player reports.
+        span = max(REPORT_SECONDS, min(gap, 1.5 * self.interval))
+        self._poses.append(new)
+        before, earlier = (self.at(new.time - back * span, new.time) for back in (1, 2))
+        self._speed = yaw, pitch = (new.yaw - before.yaw) / span, (new.pitch - before.pitch) / span
+        self._change = yaw - (before.yaw - earlier.yaw) / span, pitch - (before.pitch - earlier.pitch) / span
         self._restlessness += _RESTLESSNESS_MEMORY * (math.hypot(*self._change) - self._restlessness)
 
     @property
@@ -108,7 +121,7 @@ class HeadMotion:
         """When the reports count as stopped, unless another comes. Too rare ones are never current."""
         if len(self._poses) < 2 or self.interval > _LONGEST_INTERVAL:
             return -math.inf
-        expected_gap = HEARTBEAT_SECONDS if self._is_still else self.interval
+        expected_gap = max(HEARTBEAT_SECONDS, *self._heartbeats) if self._is_still else self.interval
         return self._poses[-1].time + expected_gap + _MISSED_REPORTS * self.interval
 
     def is_current(self, now: float) -> bool:

@@ -16,10 +16,11 @@ from prediction.following.session import ViewerSession
 from prediction.following.targets import published
 from prediction.following.video_state import VideoState
 from tiled_dash.url_map import Located
-from tiled_dash.video import INITIALIZATION, Stage
+from tiled_dash.video import INITIALIZATION, Stage, Track
 
 # Beyond this, waste buys next to no hits, however much of the budget is left.
 _LEAST_PRICE = 0.04
+_HIGHEST_MARKED_UP = 2.0  # likely tiles are paid back when they are asked for
 _EARLY_URGENCY = 0.006  # waiting costs little here, so only a nearly sure tile goes before it has to
 
 
@@ -74,7 +75,7 @@ class PosePlanner:
         ready, appears = published(session, needs, now)
         # Waking when the reports would have stopped is what makes the viewer fall back at once.
         self.plan_by(session, max(now + BURST_SECONDS, min(next_plan, appears, head.motion.current_until)))
-        price = max(_LEAST_PRICE, timing.price) * head.allowance.markup
+        price = max(timing.price, min(_HIGHEST_MARKED_UP, max(_LEAST_PRICE, timing.price) * head.allowance.markup))
         policy, orders = QualityPolicy(layer, self._scheduler.switching), []
         for stage, own in ready.items():
             if wanted := worth_fetching(session, stage, own, policy, price, now):
@@ -87,8 +88,10 @@ class PosePlanner:
         video, orders = session.video, []
         sizes, variant = video.cache.sizes(stage).estimate(), video.variant(stage, session.query)
         for step, track in wanted:
-            if min(session.credit, head.allowance.balance, self._budget.headroom) <= 0:
+            if min(session.credit, self._budget.headroom) <= 0:
                 break
+            if head.allowance.balance <= 0 and not _is_next_of_same_track(session, stage.tracks[track], step):
+                continue
             head.allowance.ordered([(step, track)], sizes)
             self._budget.draw(float(sizes[track]))
             for own_step, own in ((INITIALIZATION, stage.initializers[track]), (step, track)):
@@ -98,3 +101,9 @@ class PosePlanner:
                     orders.append(Located(stage, stage.tracks[own], own_step, session.query))
         video.counters.prefetches_issued += len(orders)
         return orders
+
+
+def _is_next_of_same_track(session: ViewerSession, track: Track, step: int) -> bool:
+    """Any viewer gets that much, and reports cannot steer it. Falling back instead would never pay off the debt."""
+    cursor = None if track.tile is None else session.view_layer.cursors.get(track.tile)
+    return cursor is not None and (cursor.quality, cursor.segment.step + 1) == (track.quality, step)

@@ -29,7 +29,7 @@ class ReportedHead:
         """A rule has no use for a later look, and an overloaded machine no time for one."""
         if timing.eager or timing.overloaded or layer.strides:
             return False
-        return self.calibration.trusted and self.allowance.balance > 0 and self.motion.is_current(now)
+        return self.calibration.trusted and self.motion.is_current(now)
 
     def calls_for_plan(self, layer: TileLayer, timing: Timing, now: float) -> bool:
         """Whether the newest report may be the last one before some tile has to be ordered."""

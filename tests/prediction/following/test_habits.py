@@ -13,22 +13,10 @@ from prediction.offline.workloads import scripted_visit
 from prediction.reference import GRID, ORIGIN_DELAY, reference_video
 from prediction.workload import Ask, Round, Script
 from tests.support.manifests import untiled_video
-from tests.support.objects import turning_head
-from tiled_dash.geometry.traces import HeadTrace
+from tests.support.objects import turning_head, wandering_head
 from tiled_dash.video import INITIALIZATION
 
 POLICY = Policy("auto", 5, 0.5)
-
-
-def wandering_head(seed):
-    """Looks at one thing for a few seconds, then turns to another."""
-    chance, times, yaws, pitches = random.Random(seed), [0.0], [0.0], [0.0]
-    while times[-1] < 90:
-        rest = times[-1] + chance.uniform(1, 6)
-        times += [rest, rest + chance.uniform(0.5, 2)]
-        yaws += [yaws[-1], yaws[-1] + chance.gauss(0, 40)]
-        pitches += [pitches[-1], chance.gauss(0, 10)]
-    return HeadTrace(str(seed), np.array(times), (np.array(yaws) + 180) % 360 - 180, np.array(pitches))
 
 
 def visit(habits, seed=0, seconds=40, segment_duration=1.0):
