@@ -11,6 +11,7 @@ from kombu.exceptions import KombuError
 
 from edge_app.chain import broker
 from edge_app.chain.tasks import Tasks
+from edge_app.chain.warmer import Warmer
 from edge_app.garbage import collect_seldom
 from edge_app.node import Node
 from edge_app.supervisor.health import Heartbeat, start_logging
@@ -24,7 +25,7 @@ def main(name: str) -> None:
     start_logging()
     node = Node.from_environment()
     client, app, heartbeat = broker.connect(node.redis_url), broker.celery_app(node.redis_url), Heartbeat(node, name)
-    tasks, own_queue = Tasks(client), f"{broker.NAMESPACE}:pulse:{node.name}:{name}"
+    tasks, own_queue = Tasks(client, Warmer(node.settings)), f"{broker.NAMESPACE}:pulse:{node.name}:{name}"
     gaze_table(GRID)  # the first viewer should not wait for the geometry that all layouts share
 
     @app.task(name=broker.PREDICT)  # type: ignore[untyped-decorator]

@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 
 
 class Tasks:
-    def __init__(self, client: redis.Redis) -> None:
-        self._client, self.shelf, self._warmer = client, Shelf(client), Warmer()
+    def __init__(self, client: redis.Redis, warmer: Warmer) -> None:
+        self._client, self.shelf, self._warmer = client, Shelf(client), warmer
 
     def predict(self, message: bytes) -> bytes:
         """A batch of viewers becomes the segments to fetch for them."""

@@ -16,6 +16,8 @@ from typing import cast
 import uvloop
 
 from edge_app.chain.messages import Route
+from edge_app.node import PRIVATE_SOCKET
+from edge_app.settings.declared import Settings
 
 MAX_CONNECTIONS = 512  # for one site of one node: the most prefetches that a worker has in flight
 MAX_WAITING = 20_000
@@ -32,7 +34,12 @@ def _listener(route: Route) -> _Listener:
 
 
 class Warmer:
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings | None = None) -> None:
+        """With its own node's `settings`, it reaches that node by a Unix socket, which costs less than TCP."""
+        self._own: set[tuple[str, int]] = set()
+        if settings:
+            warm = settings.warm_listen.reachable
+            self._own = {(warm.host, warm.port), (settings.warm_host or warm.host, warm.port)}
         with suppress(ValueError, OSError):  # the usual 1,024 files would not do for two sites
             _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
             resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
@@ -60,7 +67,8 @@ class Warmer:
         return new
 
     def _enqueue(self, listener: _Listener, requests: list[bytes], patience: float) -> None:
-        pool = self._pools.get(listener) or self._pools.setdefault(listener, _Pool(listener[:2]))
+        address = listener[:2]
+        pool = self._pools.get(listener) or self._pools.setdefault(listener, _Pool(address, address in self._own))
         deadline = time.monotonic() + patience
         pool.waiting.extend((deadline, request) for request in requests)
         pool.dispatch()
@@ -73,8 +81,8 @@ class Warmer:
 
 
 class _Pool:
-    def __init__(self, address: tuple[str, int]) -> None:
-        self.address = address
+    def __init__(self, address: tuple[str, int], is_own_node: bool) -> None:
+        self._address, self._is_own_node = address, is_own_node
         self.waiting: deque[tuple[float, bytes]] = deque(maxlen=MAX_WAITING)
         self.idle: deque[_Connection] = deque()
         self.open = self.dropped = self.dropped_taken = 0
@@ -98,13 +106,18 @@ class _Pool:
     async def _connect(self, request: bytes) -> None:
         try:
             async with asyncio.timeout(_CONNECT_SECONDS):
-                transport, _ = await asyncio.get_running_loop().create_connection(
-                    lambda: _Connection(self), *self.address
-                )
+                transport = await self._open()
         except OSError:
             self.open -= 1
         else:
             transport.write(request)
+
+    async def _open(self) -> asyncio.Transport:
+        loop = asyncio.get_running_loop()
+        if self._is_own_node:
+            with suppress(OSError):  # NGINX may be in another container
+                return (await loop.create_unix_connection(lambda: _Connection(self), PRIVATE_SOCKET))[0]
+        return (await loop.create_connection(lambda: _Connection(self), *self._address))[0]
 
 
 class _Connection(asyncio.Protocol):

@@ -1,6 +1,7 @@
 """Sending the engine's jobs down the Celery chain in batches, and taking in the plans that come back."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -78,7 +79,8 @@ class Dispatcher:
         host = node.settings.warm_host or warm.reachable.host
         self._route = Route(host, warm.port, node.key("warm"), f"{broker.NAMESPACE}:{node.reports_list}")
         self._own_route = self._route._replace(warm_host=warm.reachable.host)
-        self._most_in_flight = (node.settings.workers or 1) + 1
+        self._settings = node.settings
+        self._most_in_flight = math.ceil((node.settings.workers or 1) / node.shard_count) + 1
         self._model = Blob.of(read_bytes(node.settings.model)) if node.settings.model else None
 
     @property
@@ -115,7 +117,7 @@ class Dispatcher:
 
     def _warm_here(self, targets: list[tuple[str, str]], patience: float = USUAL_PATIENCE) -> None:
         """Viewers' tokens never go through Redis."""
-        self._warmer = self._warmer or Warmer()
+        self._warmer = self._warmer or Warmer(self._settings)
         self._warmer.warm(self._own_route, targets, patience)
         self._engine.admission.shed += self._warmer.take_dropped(self._own_route)
 
