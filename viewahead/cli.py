@@ -15,7 +15,7 @@ COMMANDS = {
     "serve": "Run the edge cache in front of an origin.",
     "prepare": "Turn an equirectangular video into tiled DASH.",
     "demo": "Run the whole product on a rendered scene, with synthetic viewers.",
-    "doctor": "Check the programs, the ports and an origin.",
+    "doctor": "Check a set-up, and say whether a video will be cached and prefetched.",
     "inspect": "Show what the edge understands of a manifest.",
     "annotate": "Add an SFD and a VOSM to a manifest.",
     "replay": "Play a video with headless viewers who follow head traces, and measure the cache.",

@@ -9,7 +9,7 @@ from edge_app.supervisor import disk_space
 
 log = logging.getLogger(__name__)
 
-_FULL_BELOW, _CLEAR_ABOVE = 0.5, 0.75  # of the reserve
+FULL_BELOW, _CLEAR_ABOVE = 0.5, 0.75  # of the reserve
 
 
 class FullDiskSwitch:
@@ -30,7 +30,7 @@ class FullDiskSwitch:
         """Whether NGINX needs a reload."""
         with suppress(OSError):
             room = disk_space.room(self._cache)
-            if room < _FULL_BELOW and not self._on.exists():
+            if room < FULL_BELOW and not self._on.exists():
                 self._off.rename(self._on)
                 log.warning("the disk that holds %s is full: segments are passed on without being stored", self._cache)
                 return True

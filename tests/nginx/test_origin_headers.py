@@ -73,7 +73,8 @@ def test_the_name_is_that_of_tls_too_for_serve_and_doctor(certificate, start_edg
     with ScriptedOrigin(ssl=context) as origin:
         flags = [f"--origin={origin.url}", "--origin-host=localhost", f"--origin-ca={certificate.cert}"]
         site = Site(origin, start_edge(*flags, f"--origin-header={FIXED[0]}"))
-        site.serve("", lambda call: Answer(200 if (call.method, call.headers.get("x-cdn")) == ("GET", SECRET) else 403))
+        answers = {("GET", SECRET): Answer(200, b"tile")}
+        site.serve("", lambda call: answers.get((call.method, call.headers.get("x-cdn")), Answer(403)))
         site.open(grid_mpd().replace("<Period>", f"<Period><BaseURL>https://localhost{site.folder}</BaseURL>"))
         flags += ["--listen=0", "--admin-listen=0", f"--state-dir={tmp_path}", f"--manifest={site.folder}manifest.mpd"]
         outcome = command("doctor", *flags, f"--origin-header={FIXED[0]}")

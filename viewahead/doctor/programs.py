@@ -1,0 +1,42 @@
+"""The programs and extras that are installed."""
+
+import re
+from pathlib import Path
+
+from edge_app import nginx_config
+from edge_app.settings.declared import Settings
+from media_prep import ffmpeg
+from media_prep.codecs import CODECS
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.system import extras, processes
+from tiled_dash.system.programs import find_program
+
+
+def nginx(settings: Settings) -> str:
+    build = nginx_config.Build.of(find_program("nginx", settings.programs))
+    note = "" if "http_slice" in build.modules else "; it has no slice module, so open ranges pass uncached"
+    return f"{'.'.join(map(str, build.version))} at {build.program}{note}"
+
+
+def redis_server(settings: Settings) -> str:
+    return _version(find_program("redis-server", settings.programs), "--version")
+
+
+def encoder() -> str:
+    try:
+        program = ffmpeg.program()
+    except ViewaheadError:
+        return "not installed: prepare and demo need it, serve does not"
+    codecs = [name for name, codec in CODECS.items() if codec.encoder in ffmpeg.encoders(program)]
+    return f"{_version(program, '-version')}, for {', '.join(codecs)}"
+
+
+def installed_extras() -> str:
+    return ", ".join(filter(extras.installed, extras.EXTRAS)) or "none installed"
+
+
+def _version(program: Path, option: str) -> str:
+    status, told = processes.run([program, option], timeout=20)
+    if status:
+        raise ViewaheadError(f"{program} does not run: {told.strip()[:100]}")
+    return f"{(re.findall(r'[0-9]+[.][0-9.]+', told) or ['unknown version'])[0]} at {program}"

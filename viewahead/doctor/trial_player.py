@@ -1,0 +1,143 @@
+"""Playing a few segments of a video through an edge, to see whether they are cached and prefetched."""
+
+import re
+import time
+from typing import Any
+from urllib.parse import urljoin
+
+import requests
+
+from edge_app.node import request_for
+from edge_app.observer.manifests.version import ManifestVersion
+from edge_app.private_listener import Document
+from tiled_dash.credentials import masked
+from tiled_dash.errors import ViewaheadError
+from tiled_dash.mpd.index import indexed
+from tiled_dash.mpd.segments import Address
+from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
+from tiled_dash.system.downloads import body_of
+from tiled_dash.video import INITIALIZATION, Track
+from viewahead.doctor.causes import why_not_followed, why_refused, why_unstored
+from viewahead.doctor.trial_edge import Trial
+from viewahead.doctor.what_to_play import LARGEST_SEGMENT, what_to_play
+from viewahead.output import counted, root_cause
+
+_MOST_REDIRECTS = 5
+_LONGEST_PAUSE = 10.0  # seconds between segments
+_READING_SECONDS = 30.0
+_MANIFEST_TYPES = ("application/dash+xml", "video/vnd.mpeg.dash.mpd")
+
+
+class TrialPlayer:
+    def __init__(self, trial: Trial) -> None:
+        self._edge, self._node = trial
+        self._adapter = requests.adapters.HTTPAdapter()  # a session would keep cookies and follow redirects
+
+    def verdict(self, target: str) -> str:
+        """`target` is the manifest's path and query at the edge."""
+        version = self._open(target)
+        assert version.video
+        video = version.video
+        stage, track, steps = what_to_play(video, version.target, self._node)
+        if initialization := track.address(INITIALIZATION):
+            self._segment(initialization)
+        played = self._play(version, track, steps)
+        traits = ["live"] if version.live else []
+        if stage.ladders:
+            traits.insert(0, f"{counted(len(stage.layout), 'tile')} at {counted(stage.qualities, 'quality')}")
+        found = f"{', '.join(traits)}: {played}" if traits else played
+        return found + (f"; no viewport is read ({video.viewport_obstacle})" if video.viewport_obstacle else "")
+
+    def _shown(self, target: str) -> str:
+        return f"{self._node.origin}{masked(target)}"
+
+    def _get(self, target: str, byte_range: str = "", limit: int = LARGEST_SEGMENT) -> Document:
+        headers = {"User-Agent": "Viewahead doctor", "Accept": "*/*"} | ({"Range": byte_range} if byte_range else {})
+        request = requests.Request("GET", self._edge.url, headers).prepare()
+        request.url = self._edge.url + target  # as it is spelt: a signature may cover the spelling
+        try:
+            with self._adapter.send(request, stream=True, timeout=60) as reply:
+                return Document(reply.status_code, list(reply.headers.items()), body_of(reply, limit))
+        except (requests.RequestException, ViewaheadError, ValueError) as error:
+            raise ViewaheadError(f"{self._shown(target)} cannot be fetched: {root_cause(error)}") from None
+
+    def _open(self, target: str) -> ManifestVersion:
+        target, manifest = self._manifest(target)
+        version = ManifestVersion.read(target, manifest.body)
+        if version.video is None:
+            raise ViewaheadError(why_not_followed(version.obstacle or "unparsed"))
+        if not _is_taken_for_manifest(target, manifest):
+            raise ViewaheadError(
+                "it is not prefetched: the edge knows a manifest by the suffix .mpd or the type application/dash+xml, "
+                f"and this one's type is {manifest.header('Content-Type') or 'not stated'}"
+            )
+        deadline = time.monotonic() + _READING_SECONDS
+        while self._row(version) is None:
+            if time.monotonic() > deadline:
+                raise ViewaheadError(f"it is not prefetched: the edge has not read it after {_READING_SECONDS:g} s")
+            time.sleep(0.05)
+        if version.lacks_indexes:
+            files = indexed(version.video.manifest)
+            indexes = [self._segment(Address(file.url, file.index_range)).body for file in files]
+            version = ManifestVersion.read(target, manifest.body, indexes)
+        if version.obstacle:
+            raise ViewaheadError(why_not_followed(version.obstacle))
+        return version
+
+    def _manifest(self, target: str) -> tuple[str, Document]:
+        for _ in range(_MOST_REDIRECTS):
+            reply = self._get(target, limit=MAX_MANIFEST_BYTES)
+            if reply.status == 200:
+                return target, reply
+            location = urljoin(self._edge.url + target, reply.header("Location"))
+            if not reply.header("Location") or not location.startswith(f"{self._edge.url}/"):
+                raise ViewaheadError(f"{self._shown(target)} {why_refused(reply)}")
+            target = location.removeprefix(self._edge.url)
+        raise ViewaheadError(f"{self._shown(target)} redirects more than {_MOST_REDIRECTS} times")
+
+    def _segment(self, address: Address | None) -> Document:
+        if (request := request_for(address)) is None:
+            raise ViewaheadError("it is neither cached nor prefetched: its segments are not under the origin's URL")
+        if (reply := self._get(*request)).status not in (200, 206):
+            raise ViewaheadError(f"its segment {self._shown(request[0])} {why_refused(reply)}")
+        return reply
+
+    def _play(self, version: ManifestVersion, track: Track, steps: range) -> str:
+        for step in steps:
+            began = time.monotonic()
+            reply = self._segment(track.address(step))
+            if step != steps.start and _is_hit(reply):
+                return "cached and prefetched"
+            if cause := why_unstored(reply):
+                raise ViewaheadError(f"it is neither cached nor prefetched: {cause}")
+            is_cached = _is_hit(self._segment(track.address(step)))
+            if step == steps[-1]:
+                break
+            while time.monotonic() - began < min(_LONGEST_PAUSE, track.duration(step)):
+                self._heed_reason(version, is_cached=is_cached)
+                time.sleep(0.1)
+        if not is_cached:
+            raise ViewaheadError("it is not cached: a segment that was asked for twice came from the origin twice")
+        if len(steps) == 1:
+            return "cached, and it has no second segment to prefetch"
+        raise ViewaheadError(
+            f"it is cached, but none of {len(steps) - 1} segments was prefetched in time: "
+            "see --overfetch and --origin-mbps, and how long the origin takes"
+        )
+
+    def _row(self, version: ManifestVersion) -> Any:
+        return next((row for row in self._edge.stats().get("videos", ()) if row["path"] == version.name), None)
+
+    def _heed_reason(self, version: ManifestVersion, *, is_cached: bool) -> None:
+        """The reason is the one that the dashboard would give."""
+        if (row := self._row(version)) and row["not_prefetched"]:
+            raise ViewaheadError(f"it is {'cached, but ' if is_cached else ''}not prefetched: {row['not_prefetched']}")
+
+
+def _is_hit(reply: Document) -> bool:
+    return reply.header("X-Cache") == "HIT"
+
+
+def _is_taken_for_manifest(target: str, reply: Document) -> bool:
+    has_name = re.search(r"\.mpd(;[^/]*)?$|\(format=mpd-[^/]*\)$", target.partition("?")[0], re.IGNORECASE)
+    return bool(has_name) or reply.header("Content-Type").lower().startswith(_MANIFEST_TYPES)
