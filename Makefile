@@ -2,7 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 EVERYTHING := .[bundled,objects,optimal,training,viewport,dev]
 
-.PHONY: demo test lint programs docs lock
+ENGINE ?= docker
+BASE ?= debian:bookworm-slim
+IMAGE ?= viewahead:local
+
+.PHONY: demo test lint programs docs lock image
 
 demo: .venv/.demo
 	@exec $(BIN)/viewahead demo $(ARGS)
@@ -23,6 +27,15 @@ docs: .venv/.dev
 lock:
 	{ echo '# The versions that make installs. Written by `make lock`.'; \
 	  $(BIN)/pip list --format freeze --exclude-editable --exclude pip --exclude setuptools | sed 's/+.*//'; } > constraints.txt
+
+# Builds both images, and plays a video through each. ENGINE may be docker, podman or buildah.
+image:
+	$(ENGINE) build --build-arg BASE=$(BASE) --target edge --tag $(IMAGE)-edge .
+	$(ENGINE) build --build-arg BASE=$(BASE) --tag $(IMAGE) .
+	for image in $(IMAGE)-edge $(IMAGE); do \
+	  $(ENGINE) build --no-cache --build-arg IMAGE=$$image --build-arg WITH_VIDEO=$(IMAGE) --tag $(IMAGE)-played deploy/image \
+	  && $(ENGINE) rmi $(IMAGE)-played || exit 1; \
+	done
 
 programs:
 	@sh .ci/install-programs
