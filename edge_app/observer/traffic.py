@@ -8,6 +8,8 @@ from edge_app.request_log import HITS, Kind
 
 # A line's kind; its time, status and cache status; its bytes sent, promised and fetched; and whether it is a manifest.
 _LINE = re.compile(r"\n(\w)\t[\d.]+\t(\d+(?:\.\d+)?\t\d{3}\t[\w-]*)\t(\d+\t[\d-]*\t[\d ,:-]*)\t(manifest\t)?", re.ASCII)
+# Most lines, and nearly all of a flood's, are of hits that took no time. Only their bytes differ.
+_INSTANT_HIT = re.compile(rf"\n{Kind.SERVED}\t[\d.]+\t0\.000\t200\tHIT\t(\d+)\t\d+\t0\t-\t.*", re.ASCII)
 _NUMBER = re.compile("[0-9]+")
 _TO_PLAYERS = (Kind.SERVED, Kind.DIRECT, Kind.REPLIED)
 _TOO_MANY_REQUESTS, ABANDONED = 429, 499
@@ -18,8 +20,11 @@ def is_origin_error(status: int) -> bool:
 
 
 def count_lines(totals: defaultdict[str, float], lines: str) -> None:
+    parts = _INSTANT_HIT.split("\n" + lines)
+    if hits := parts[1::2]:
+        count_replies(totals, (Kind.SERVED, 0.0, 200, "HIT", False), len(hits), sum(map(int, hits)))
     alike: defaultdict[tuple[str, str, str], list[str]] = defaultdict(list)
-    for kind, outcome, sizes, manifest in _LINE.findall("\n" + lines):
+    for kind, outcome, sizes, manifest in _LINE.findall("".join(parts[0::2])):
         alike[kind, outcome, manifest].append(sizes)
     for (kind, outcome, manifest), group in alike.items():
         seconds, status, cache = outcome.split("\t")
