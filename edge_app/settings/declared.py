@@ -218,16 +218,17 @@ class Settings:
         "How long replies under way then get to finish, with the port closed.",
     )
     workers: int | None = _setting(
-        values.whole(1, 256), "", "N", "Celery workers. If unset: one for every two cores, and at most four."
+        values.whole(1, 256), "", "N", "Celery workers. If unset: one for every two cores, and at most 32."
     )
     observers: int | None = _setting(
         values.whole(1, 64),
         "",
         "N",
-        "Observers, which share the videos out among them. If unset: one for every four cores, and at most sixteen.",
+        "Observers for each site, which share its videos out among them. If unset: one for every four cores, divided "
+        "among the sites, and at most 16.",
     )
     nginx_workers: int | None = _setting(
-        values.whole(1, 1024), "", "N", "NGINX workers. If unset: one for each core, and at most eight."
+        values.whole(1, 1024), "", "N", "NGINX workers. If unset: one for each core, and at most 64."
     )
     programs: str = _setting(
         values.one_of(("auto", "system", "bundled")),

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from edge_app import nginx_config
-from edge_app.node import Node
+from edge_app.node import PRIVATE_SOCKET, Node
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor import cache_check, disk_space, preflight, state_folder
 from edge_app.supervisor.addresses import UpstreamAddresses
@@ -63,6 +63,8 @@ class NginxService(Service):
         if not (survivor and self._adopt(survivor)):
             with suppress(OSError):
                 self._files.write(self._in_force)
+            with suppress(OSError):  # an NGINX that was killed leaves it, and the next could not listen
+                (self.node.settings.folder / PRIVATE_SOCKET).unlink()
             super().start()
         assert self.child
         self._caretaker.entrust(self.child.pid)

@@ -180,11 +180,18 @@ def settle(settings: Settings, secret: str, held_by_nginx: Collection[int] = ())
         raise ViewaheadError("--redis-url names a Redis that is running already, which leaves nothing to run")
     workers = worker_count(settings)
     settings = replace(settings, state_dir=settings.folder, roles=roles, redis_url=redis_url, workers=workers)
+    if "observer" in roles:
+        settings = replace(settings, observers=observer_count(settings))
     return Node(replace(settings, **chosen), secret)  # type: ignore[arg-type]
 
 
 def worker_count(settings: Settings) -> int:
-    return settings.workers or min(4, max(1, cores() // 2))
+    return settings.workers or min(32, max(1, cores() // 2))
+
+
+def observer_count(settings: Settings) -> int:
+    """For each site."""
+    return settings.observers or min(16, max(1, cores() // 4 // len(settings.served_sites)))
 
 
 def bind(wanted: Endpoint, option: str, bound: ExitStack) -> Endpoint:

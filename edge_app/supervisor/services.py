@@ -41,7 +41,10 @@ def services_of(node: Node) -> list[Service]:
 
 def _observers(node: Node) -> list[Service]:
     """Those of one site."""
-    return [Service(each, each.observer_name, [*PYTHON, "edge_app.observer"]) for each in node.shards()]
+    services = [Service(each, each.observer_name, [*PYTHON, "edge_app.observer"]) for each in node.shards()]
+    if node.shard_count > 1:
+        services.append(Service(node, node.router_name, [*PYTHON, "edge_app.observer.shards"]))
+    return services
 
 
 class AccessLogService(Service):

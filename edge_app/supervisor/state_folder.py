@@ -14,6 +14,7 @@ from typing import NamedTuple
 import psutil
 
 from edge_app.node import Node
+from edge_app.observer.shards import files as shard_files
 from edge_app.settings.declared import Settings
 from edge_app.supervisor import disk_space
 from edge_app.supervisor.survivor import Survivor, recorded_process
@@ -123,6 +124,8 @@ def forget_requests(node: Node) -> None:
     if "nginx" in node.settings.roles:
         with suppress(OSError):
             os.truncate(node.request_log, 0)  # not removed: an observer that runs apart keeps it open
+    if "observer" in node.settings.roles:
+        shard_files.remove(node)
     if "app" in node.settings.roles:
         with suppress(OSError):
             for file in node.inbox.iterdir():

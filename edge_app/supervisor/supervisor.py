@@ -10,6 +10,7 @@ from typing import Any
 
 from edge_app.access_log.spool import remove_unused_spools
 from edge_app.node import Node
+from edge_app.observer.shards import files as shard_files
 from edge_app.reloaded_settings import publishing, settings_file
 from edge_app.settings.changes import NEED_RESTART, changes, refuse_if_restart_is_needed
 from edge_app.settings.declared import Settings
@@ -35,6 +36,8 @@ def serve(read_settings: Callable[[], Settings], player: Path, on_ready: Callabl
         secret, survivor, power_cut = state_folder.claim(settings, held)
         node = preflight.settle(settings, secret, survivor.ports() if survivor else ())
         settings_file(node).unlink(missing_ok=True)
+        if "observer" in node.settings.roles:
+            shard_files.start_afresh(node)
         if survivor is None:
             readiness.withdraw(node)
         nginx = NginxService(node, player, survivor, power_cut) if "nginx" in node.settings.roles else None

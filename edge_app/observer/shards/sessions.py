@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 from urllib.parse import unquote
 
-# In a query it is percent-encoded, and in a header NGINX has escaped its quotes.
+from tiled_dash.cmcd import POSE_KEY
+
+# In a query it is percent-encoded, and in a header or a body NGINX has escaped its quotes.
 _SESSION = re.compile(r"sid(?:=|%3[Dd])(?:%22|\\x22)(.{1,256}?)(?:%22|\\x22)")
 _GENERATION_SECONDS = 30.0
 _MOST_SESSIONS = 200_000
@@ -27,9 +29,9 @@ class ReportingSessions:
             shards.append(shard)
 
     def shards_for(self, report: str) -> Sequence[int]:
-        """All of them, until the session's next request shows which has its video. None without a session."""
+        """All of them, until the session's next request shows which has its video. None, if it has no pose."""
         if not (session := _session_in(report)):
-            return ()
+            return self._everyone if POSE_KEY in report else ()
         if session not in self.shards and len(self.shards) >= _MOST_SESSIONS:
             return self._everyone
         self._reported.add(session)

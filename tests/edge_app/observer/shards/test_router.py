@@ -118,6 +118,7 @@ def test_a_pose_goes_to_every_shard_only_until_its_session_is_seen(shards, segme
     assert shards.send(report, Kind.REPORTED) == {0: ["p"], 1: ["+p"], 2: ["+p"]}
     shards.send(f"/a/t0-q0-1.m4s{segment.get('target', '')}", cmcd=segment.get("cmcd", "-"))
     assert shards.send(report, Kind.REPORTED) == {2: ["p"]}
+    assert shards.send("/_viewahead/report", Kind.REPORTED, note='sid="a:1",viewahead-pose="1,2"') == {2: ["p"]}
     assert shards.send("/_viewahead/report?ms=40&failed=0", Kind.REPORTED) == {0: ["p"]}
 
 

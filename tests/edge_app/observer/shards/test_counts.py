@@ -1,0 +1,28 @@
+import pytest
+
+from edge_app.observer.shards import files
+from edge_app.observer_link import observers
+from edge_app.settings.sources import read_settings
+from edge_app.supervisor import preflight
+
+
+def settled(folder, **flags):
+    flags = {"origin": "http://127.0.0.1:9", "state_dir": folder, "listen": 0, "admin_listen": 0} | flags
+    return preflight.settle(read_settings(flags, {}), "secret")
+
+
+@pytest.mark.parametrize(("cores", "count"), [(1, 1), (2, 1), (8, 2), (32, 8), (256, 16)])
+def test_observers_follow_the_cores(monkeypatch, tmp_path, cores, count):
+    monkeypatch.setattr(preflight, "cores", lambda: cores)
+    assert settled(tmp_path).shard_count == count
+    assert settled(tmp_path, observers=3).shard_count == 3
+
+
+def test_an_app_that_runs_apart_on_fewer_cores_finds_every_observer(monkeypatch, tmp_path):
+    (tmp_path / "run").mkdir()
+    monkeypatch.setattr(preflight, "cores", lambda: 1)
+    app = settled(tmp_path, roles="app")
+    monkeypatch.setattr(preflight, "cores", lambda: 32)
+    files.start_afresh(apart := settled(tmp_path, roles="observer"))
+    assert observers(app) == observers(apart)
+    assert len(observers(app)) == 8

@@ -1,0 +1,166 @@
+"""The same viewers through a node with two observers and through a node with one. Each test goes on from the last."""
+
+from contextlib import ExitStack
+from urllib.parse import quote
+
+import psutil
+import pytest
+
+from prediction.offline.recording import read_recording
+from tests.support.counted import await_figures
+from tests.support.manifests import body_of, grid_mpd
+from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
+from tile_player.origin.delayed_origin import Answer
+
+FLAGS = ("--predictor=same", "--horizon=1", "--overfetch=50", "--max-videos=4")
+TILE, TILES, SHARP = "t{tile}-q{quality}-$Number$.m4s", range(4), 1
+# Each manifest, and how its segments' names start. Two videos share a folder, and one has a manifest for each session.
+VIDEOS = {
+    "a/manifest.mpd": "a/",
+    "flat/b.mpd": "flat/b-",
+    "flat/c.mpd": "flat/c-",
+    "session1/manifest.mpd": "d/",
+    "session2/manifest.mpd": "d/",
+}
+TIMED = ("seconds", "_ms", "late", "poses", "expired", "wasted")
+
+
+class Scene(Site):
+    def __init__(self, stack, folder, observers):
+        self.stack, self.state, self.edge = stack, folder / "state", None
+        super().__init__(stack.enter_context(ScriptedOrigin()), None)
+        self.folder = self.at_origin = "/"
+        self.serve("", lambda call: Answer(200, body_of(call.path)))
+        self.start(observers, f"--record={folder}/traffic.jsonl")
+
+    def start(self, observers, *flags):
+        if self.edge:
+            self.edge.stop()
+        flags = (f"--origin={self.origin.url}", f"--observers={observers}", *FLAGS, *flags)
+        self.edge = self.stack.enter_context(running_edge(self.state, *flags))
+
+    def open_video(self, manifest, start):
+        self.serve(manifest, grid_mpd(30, columns=2, rows=2, media=f"/{start}{TILE}"))
+        self.get(manifest)
+        self.await_prefetch(*(f"{start}t{tile}-q0-1.m4s" for tile in TILES))
+
+    def play(self, start, number, viewer):
+        for name in segment(start, number):
+            assert self.get(name, CMCD_Session=f'sid="{viewer}"').content == body_of(f"/{name}")
+        self.await_prefetch(*segment(start, number + 1))
+
+    def processes(self):
+        return {each["name"]: each for each in self.edge.stats()["processes"] if each["name"].startswith("observer")}
+
+    def figures(self):
+        stats = self.edge.stats()
+        videos = {row["path"]: (row["viewers"] > 0, untimed(row["counts"]), row["traffic"]) for row in stats["videos"]}
+        return {"traffic": stats["traffic"], **untimed(stats["counts"]), **videos, "videos": stats["gauges"]["videos"]}
+
+    def shard_of(self, start):
+        """By whose log has the video's last segment."""
+        logs = sorted(self.state.glob("run/observer-?.requests"))
+        return next(number + 1 for number, log in enumerate(logs) if f"/{start}t0-q0-6" in log.read_text())
+
+
+def segment(start, number):
+    return [f"{start}t{tile}-q{2 if tile == SHARP else 0}-{number}.m4s" for tile in TILES]
+
+
+def untimed(counts):
+    return {name: value for name, value in counts.items() if not any(word in name for word in TIMED)}
+
+
+@pytest.fixture(scope="module")
+def scenes(tmp_path_factory):
+    with ExitStack() as stack:
+        yield [Scene(stack, tmp_path_factory.mktemp("shards"), observers) for observers in (1, 2)]
+
+
+@pytest.fixture
+def two(scenes):
+    return scenes[1]
+
+
+def test_a_lone_observer_has_no_router(scenes):
+    assert [set(each.processes()) for each in scenes] == [{"observer"}, {"observer-1", "observer-2", "observer-router"}]
+    assert not list(scenes[0].state.glob("run/*router*"))
+
+
+def test_two_shards_give_the_figures_of_one(scenes):
+    for scene in scenes:
+        scene.serve("gone", Answer(404))
+        scene.serve("flat/b-t0-q0-5", body_of("/flat/b-t0-q0-5.m4s"), Link="</poster.jpg>; rel=next")
+        for manifest, start in VIDEOS.items():
+            scene.open_video(manifest, start)
+        for start in dict.fromkeys(VIDEOS.values()):
+            scene.play(start, 5, f"viewer of {start}")
+        scene.await_prefetch("poster.jpg")
+        scene.settle()
+        for start in dict.fromkeys(VIDEOS.values()):
+            scene.play(start, 6, f"viewer of {start}")
+        for name in ("poster.jpg", "gone", "session2/manifest.mpd", "_viewahead/report?ms=40&failed=1"):
+            scene.get(name)
+        scene.get("_viewahead/segment/flat/c.mpd?time=4&qualities=0,2,0,0").raise_for_status()
+        scene.settle()
+    one, two = scenes
+    assert sorted(two.asked()) == sorted(one.asked())
+    figures = await_figures(two.figures, one.figures)
+    assert (figures["videos"], figures["hint_prefetches_used"], figures["reported_turns"]) == (4, 1, 2)
+    assert figures["hits"] >= 16
+    assert {two.shard_of(start) for start in VIDEOS.values()} == {1, 2}
+
+
+def test_both_shards_write_one_recording(two):
+    recording = two.state.parent / "traffic.jsonl"
+    eventually(lambda: len({id(visit.showing) for visit in read_recording(recording)}) == 4)
+
+
+def test_a_shard_and_the_router_come_back_with_their_videos(two):
+    for name in ("observer-2", "observer-router"):
+        psutil.Process(two.processes()[name]["pid"]).kill()
+    eventually(lambda: sum(each["restarts"] for each in two.processes().values() if each["up"]) == 2)
+    eventually(lambda: two.edge.stats()["gauges"]["videos"] == 4)
+    for start in dict.fromkeys(VIDEOS.values()):
+        two.play(start, 10, f"later viewer of {start}")
+
+
+def test_the_limit_on_videos_holds_for_all_shards_together(two):
+    two.open_video("e/manifest.mpd", "e/")
+    paths = {"/e/manifest.mpd", "/flat/b.mpd", "/flat/c.mpd", "/session1/manifest.mpd"}
+    eventually(lambda: {row["path"] for row in two.edge.stats()["videos"]} == paths)
+
+
+def test_a_rate_limit_that_one_shard_meets_holds_back_both(two):
+    two.serve("d/t0-q0-21", Answer(429, b"", (("Retry-After", "60"),)))
+    two.play("d/", 20, "limited viewer")
+    eventually(lambda: all("fewer requests" in (row["not_prefetched"] or "") for row in two.edge.stats()["videos"]))
+
+
+def test_poses_reach_viewers_on_either_shard(two):
+    two.start(2, "--predictor=auto", "--max-videos=6", f"--record={(recording := two.state.parent / 'poses.jsonl')}")
+    eventually(lambda: two.edge.stats()["gauges"]["videos"] == 4)
+    two.open_video("f/manifest.mpd", "f/")
+    two.open_video("g/manifest.mpd", "g/")
+
+    def both_are_followed():
+        for start in ("f/", "g/"):
+            for name in segment(start, 6):
+                two.get(name, CMCD_Session=f'sid="{start}"')
+            two.get("_viewahead/report?CMCD=" + quote(f'sid="{start}",viewahead-pose="90,45"'))
+        return recording.stat().st_size and sum(bool(visit.pose_reports) for visit in read_recording(recording)) == 2
+
+    eventually(both_are_followed)
+    assert {two.shard_of("f/"), two.shard_of("g/")} == {1, 2}
+
+
+def test_fewer_shards_keep_the_videos_and_the_history(two):
+    def requests():
+        return two.edge.admin("/api/history?range=1h")["total"]["traffic"]["requests"]
+
+    before = requests()
+    two.edge.stop()
+    assert not [*two.state.glob("run/*.claims*"), *two.state.glob("run/*.requests")]
+    two.start(1)
+    eventually(lambda: two.edge.stats()["gauges"]["videos"] == 4)
+    assert requests() >= before > 0
