@@ -5,7 +5,6 @@ import os
 import pwd
 import re
 import resource
-import shutil
 import ssl
 import stat
 from collections.abc import Mapping, Sequence
@@ -22,6 +21,7 @@ from edge_app.node import CLIMBING, PRIVATE_SOCKET, Node
 from edge_app.request_log import Kind, nginx_format
 from edge_app.settings.declared import Settings
 from edge_app.settings.values import ANY_HOST, Endpoint, Origin
+from edge_app.supervisor.disk_space import reserved_bytes
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.system import processes
 
@@ -91,11 +91,6 @@ def worker_account(folder: Path) -> pwd.struct_passwd | None:
     return next((each for each in pwd.getpwall() if each.pw_name == "nobody" and reachable), pwd.getpwuid(0))
 
 
-def disk_reserve(node: Node) -> int:
-    """Bytes that the cache keeps free by evicting. With half of them gone too, it stops storing."""
-    return min(128 * 2**20, shutil.disk_usage(node.cache).total // 4)
-
-
 def usual_workers() -> int:
     return min(64, processes.cores())
 
@@ -153,7 +148,7 @@ def render(node: Node, build: Build, addresses: Addresses, user: str | None, cer
         access_format=NGINX_FORMAT if logs_by_spool(node) else None,
         longest_access_ttl=max(access_ttls, default=None),
         climbing=CLIMBING,
-        reserve=disk_reserve(node),
+        reserve=reserved_bytes(node.cache),
         user=user,
         workers=settings.nginx_workers or usual_workers(),
         open_files=open_files(),

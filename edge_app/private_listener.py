@@ -1,7 +1,7 @@
 """Reaching the origin through NGINX, so that one program decides where requests may go and what is stored."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import requests
 import urllib3
@@ -21,11 +21,23 @@ class Document(NamedTuple):
         return next((value for own, value in self.headers if own.lower() == name.lower()), "")
 
 
+class _Adapter(requests.adapters.HTTPAdapter):
+    def send(self, request: requests.PreparedRequest, *arguments: Any, **options: Any) -> requests.Response:
+        """A reload closes NGINX's idle connections, and a request may just have been sent on one."""
+        try:
+            return super().send(request, *arguments, **options)
+        except requests.ConnectionError as error:
+            if not isinstance(error.args[0], urllib3.exceptions.ProtocolError):
+                raise
+        self.close()  # the other connections are as old
+        return super().send(request, *arguments, **options)
+
+
 class PrivateListener:
     def __init__(self, node: Node) -> None:
         self._node = node
         # Not a session, which would keep cookies, follow redirects and use the environment's proxies.
-        self._adapter = requests.adapters.HTTPAdapter(pool_maxsize=64)
+        self._adapter = _Adapter(pool_maxsize=64)
 
     def relay(self, target: str) -> int | None:
         """Has the app fetch a manifest as it does for a player. Gives the status, or None if the app is away."""
