@@ -1,4 +1,4 @@
-"""The browser player following Wu viewers: direct, through a plain cache and through Viewahead."""
+"""The browser player following Wu viewers: direct, through a plain cache, and through Viewahead two ways."""
 
 import sys
 from collections.abc import Sequence
@@ -17,6 +17,12 @@ from tiled_dash.system.processes import run as run_program
 from viewahead.demo.showing import under_any_name
 
 _VIEWPORT = 200, 167  # 100° by 90°; small, because two cores have to stand in for the GPU
+_ROUTES = {
+    "direct": "--predictor=none",
+    "plain_cache": "--predictor=none",
+    "viewahead": "--ignore-poses",
+    "reporting": "--predictor=auto",
+}
 
 
 def run(quick: bool) -> dict[str, Any]:
@@ -30,9 +36,9 @@ def run(quick: bool) -> dict[str, Any]:
         for number, trace in enumerate(traces):
             _write_trace(trace, folder / f"{number}.csv")
         with OriginThread(under_any_name(folder), ORIGIN_DELAY) as origin:
-            for route, predictor in (("direct", "none"), ("plain_cache", "none"), ("viewahead", "auto")):
-                with edge_before(origin.url, f"--predictor={predictor}") as edge:
-                    for postload in (True, False):
+            for route, flag in _ROUTES.items():
+                with edge_before(origin.url, flag) as edge:
+                    for postload in (True,) if route == "reporting" else (True, False):
                         server, name = (
                             origin.url if route == "direct" else edge.url,
                             f"{route}_{'on' if postload else 'off'}",
@@ -46,6 +52,7 @@ def run(quick: bool) -> dict[str, Any]:
         "postload_cut_direct": 1 - mean["direct_on"] / mean["direct_off"],
         "edge_cut": 1 - mean["viewahead_on"] / mean["direct_on"],
         "success": runs["viewahead_on"]["success"],
+        "success_reporting": runs["reporting_on"]["success"],
         "runs": runs,
     }
 

@@ -44,7 +44,7 @@ class Follower:
         self.active: set[Video] = set()
         self.gate = FloodGate()
         self.recorder = Recorder(settings.record, manifests.writing) if settings.record else None
-        poses.on_taken = self.recorder.note_pose if self.recorder else None
+        poses.on_taken = lambda session, report: self.recorder.note_pose(session, report) if self.recorder else None
         self._addresses: dict[tuple[str, str], SharedAddress] = {}
         self._mirrored = settings.observe == "mirror"
         # A player's first requests can be served before its manifest has been read.

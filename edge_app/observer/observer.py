@@ -67,7 +67,7 @@ class Observer:
         self._crowds = CrowdStore(self.manifests.store, self.manifests.writing, self._peers)
         self.dispatcher = Dispatcher(node, self.main, self.engine, self.meter, self.catalogue.videos.get)
         hints = Hints(settings, self.meter.counts, self.engine.budget, self._prefetch_hinted)
-        self._poses = PoseReports(self.engine, self.meter.counts, enabled=settings.takes_poses)
+        self._poses = PoseReports(settings, self.engine, self.meter.counts)
         self._follower = Follower(
             settings,
             self.engine,

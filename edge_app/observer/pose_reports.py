@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from edge_app.figures import Counts
 from edge_app.request_log import Request, report_body
+from edge_app.settings.declared import Settings
 from prediction.following.engine import FORGOTTEN_AFTER_SECONDS, Engine
 from prediction.following.session import ViewerSession
 from prediction.pose_reporting import HEARTBEAT_SECONDS, PoseReport
@@ -13,8 +14,8 @@ _OLDEST_SECONDS = 1.0  # in a batch, before its newest
 
 
 class PoseReports:
-    def __init__(self, engine: Engine, counts: Counts, *, enabled: bool) -> None:
-        self._engine, self._counts, self._enabled = engine, counts, enabled
+    def __init__(self, settings: Settings, engine: Engine, counts: Counts) -> None:
+        self._settings, self._engine, self._counts = settings, engine, counts
         self.on_taken: Callable[[ViewerSession, PoseReport], None] | None = None
         self._senders: dict[str, tuple[str, ViewerSession]] = {}
         """By session id: the address and the session of its latest request for a segment."""
@@ -31,7 +32,7 @@ class PoseReports:
         if POSE_KEY not in request.target and POSE_KEY not in request.cmcd and request.note == "-":
             return
         self._counts.pose_reports += not is_copy
-        if not self._enabled or not self._senders or self._engine.overloaded:
+        if not self._settings.takes_poses or not self._senders or self._engine.overloaded:
             return
         poses = read_poses(f"{split_cmcd(request.target)[1]},{request.cmcd}", report_body(request))
         if poses and (sender := self._senders.get(poses[-1].session_id)):

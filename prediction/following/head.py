@@ -101,9 +101,11 @@ class Head:
         if view.time - interval.began < SAME_MOMENT:
             interval.first = view
 
-    def take_unrecorded(self, *, settled: bool) -> list[tuple[int, InferredView]]:
+    def take_unrecorded(self, *, settled: bool, least: int = 1) -> list[tuple[int, InferredView]]:
         """The views that the crowd has yet to get, oldest first. The newest is among them once it is `settled`."""
         new = [each for each in islice(self._intervals, 0 if settled else 1, None) if not each.recorded]
+        if len(new) < least:
+            return []
         for interval in new:
             interval.recorded = True
         return [(interval.step, interval.first) for interval in reversed(new) if interval.first.tiles]

@@ -19,6 +19,7 @@ FLOOR_CHANCE = 0.5  # granted to each tile's next segment at its last quality, w
 OPENING_URGENCY = 0.08  # a start is paid for out of a visit that may be short, so only likely tiles are fetched
 _LIKELY_BURST = 0.3  # a track is fetched further ahead while a buffer is at least this likely to go on filling
 _FURTHER_CHANCE = 0.9  # that a segment after the next is taken at the same quality
+_SAMPLES_WORTH_A_JOB = 4  # for the crowd, where nothing else needs a planner
 _PARTS_AHEAD = 2  # the transcoder and the rebuilding player need time to work on a part
 _OPENING_SEGMENTS = 2  # players ask for this many at once before they play
 _MOST_OPENING_INITIALIZATIONS = 256
@@ -124,17 +125,20 @@ class JobBuilder:
             layer.plan_at = math.inf
             self._follow_strides(layer)
             return
+        samples_at_once = 1
         if layer is session.view_layer and session.reported and session.reported.in_use:
             # Only the view is kept up, for the crowd and for when the reports stop.
             needs, waiting = list[Need](), is_waiting(layer, timing, now)
             layer.plan_at = layer.newest.latest + timing.patience if waiting else math.inf
+            if not self._tiled.manifest.live and self._tiled.stage_at(layer.newest.step + 1):
+                samples_at_once = _SAMPLES_WORTH_A_JOB
         else:
             needs, layer.plan_at, waiting = forecast(layer, timing, now)
         layer.planned_at = now
         if layer is session.view_layer:
             cannot_wait = waiting and not layer.staggered and next(layer.pace.forecast(now)).time < now + timing.lead
             session.update_head(now - (timing.patience if layer.staggered else 0.0), guess=cannot_wait)
-            self._sample_crowd(settled=layer.staggered or not waiting)
+            self._sample_crowd(samples_at_once, settled=layer.staggered or not waiting)
         policy = QualityPolicy(layer, self._switching)
         if layer is session.view_layer and not waiting:
             policy.report_switch()
@@ -154,8 +158,8 @@ class JobBuilder:
                 if stage and stage.layout == cursor.segment.stage.layout:
                     self._expect(Located(stage, stage.track(tile, cursor.quality), step), chance)
 
-    def _sample_crowd(self, *, settled: bool) -> None:
-        for step, view in self._session.head.take_unrecorded(settled=settled):
+    def _sample_crowd(self, least: int, *, settled: bool) -> None:
+        for step, view in self._session.head.take_unrecorded(settled=settled, least=least):
             if (stage := self._tiled.stage_at(step)) and stage.layout == view.layout:
                 self._draft(stage).crowd_samples.append((step, view.tiles))
 

@@ -38,7 +38,8 @@ SIGNALS = {
     "objects": "Motion, with the SFD and VOSM.",
     "crowd": "Motion, with earlier viewers.",
     "all": "All that is at hand.",
-    "pose": "All that, with the head's pose told by the player.",
+    "pose": "All that, with the head's pose told with each request.",
+    "reports": "All that, with the head's pose reported ten times a second.",
 }
 
 
@@ -54,6 +55,8 @@ class Study(NamedTuple):
         visits = [
             visit._replace(showing=showings[visit.showing], tells_pose=signals == "pose") for visit in self.visits
         ]
+        if signals != "reports":
+            visits = [visit._replace(pose_reports=()) for visit in visits]
         oracle = trial.predictor == "oracle"
         policy = Policy("none" if oracle else trial.predictor, trial.horizon, trial.budget)
         predictor = _Limited(self.auto, signals) if trial.predictor == "auto" else None
@@ -74,11 +77,15 @@ class Study(NamedTuple):
         signals = ["last view", "motion"]
         if any(visit.showing.semantics for visit in self.visits):
             signals += ["objects", "crowd"]
+        if self.knows_poses:
+            signals.append("pose")
+        if any(visit.pose_reports for visit in self.visits):
+            signals.append("reports")
         return [
             *(Trial(name, 1) for name in ("none", "same", "ring", "everything", "oracle")),
             *(Trial("seaware", ahead) for ahead in (1, 2, 5)),
             *(Trial("auto", horizon, each) for each in sorted({*budgets, budget})),
-            *(Trial("auto", horizon, budget, each) for each in signals + ["pose"] * self.knows_poses),
+            *(Trial("auto", horizon, budget, each) for each in signals),
         ]
 
     def accuracy(self) -> dict[str, Accuracy]:
@@ -112,8 +119,8 @@ def evaluate(
 def _with_signals(showing: Showing, signals: str) -> Showing:
     return replace(
         showing,
-        semantics=showing.semantics if signals in ("objects", "all", "pose") else None,
-        crowd=showing.crowd if signals in ("crowd", "all", "pose") else Crowd(),
+        semantics=showing.semantics if signals in ("objects", "all", "pose", "reports") else None,
+        crowd=showing.crowd if signals in ("crowd", "all", "pose", "reports") else Crowd(),
     )
 
 

@@ -83,9 +83,8 @@ def _visits(arguments: argparse.Namespace, everyone: list[HeadTrace]) -> list[Vi
     else:
         video = reference_video(max(1, int(max(trace.end for trace in traces))))
     objects = read_object_tracks(arguments.objects, arguments.angles) if arguments.objects else []
-    return cold_visits(
-        video, traces, arguments.player, history=history, objects=objects, fov=options.field_of_view(arguments)
-    )
+    fov = options.field_of_view(arguments)
+    return cold_visits(video, traces, arguments.player, history=history, objects=objects, fov=fov, reports_pose=True)
 
 
 def _measures(row: dict[str, Any]) -> list[str]:

@@ -10,7 +10,6 @@ from prediction.following.forecast import BURST_SECONDS, LEAST_URGENCY, Need, Ti
 from prediction.following.poses.orders import worth_fetching
 from prediction.following.poses.postloads import postload_needs
 from prediction.following.poses.reported_head import ReportedHead
-from prediction.following.qualities import QualityPolicy
 from prediction.following.scheduler import Scheduler
 from prediction.following.session import ViewerSession
 from prediction.following.targets import published
@@ -19,7 +18,7 @@ from tiled_dash.url_map import Located
 from tiled_dash.video import INITIALIZATION, Stage, Track
 
 # Beyond this, waste buys next to no hits, however much of the budget is left.
-_LEAST_PRICE = 0.04
+_LEAST_PRICE = 0.06
 _HIGHEST_MARKED_UP = 2.0  # likely tiles are paid back when they are asked for
 _EARLY_URGENCY = 0.006  # waiting costs little here, so only a nearly sure tile goes before it has to
 
@@ -35,8 +34,13 @@ class PosePlanner:
         return self._queue[0][0] if self._queue else math.inf
 
     def plan_by(self, session: ViewerSession, time: float) -> None:
-        if session.reported and time < session.reported.plan_at:
-            session.reported.plan_at = time
+        if head := session.reported:
+            head.plan_at = min(head.plan_at, time)
+            self._wake_by(session, head, time)
+
+    def _wake_by(self, session: ViewerSession, head: ReportedHead, time: float) -> None:
+        if time < head.wake_at:
+            head.wake_at = time
             heapq.heappush(self._queue, (time, next(self._order), session))
 
     def due(self, timing: Timing, now: float, paused_until: float) -> list[tuple[VideoState, Located]]:
@@ -44,14 +48,17 @@ class PosePlanner:
         orders = []
         while self._queue and self._queue[0][0] <= now:
             time, _, session = heapq.heappop(self._queue)
-            if (head := session.reported) is None or time != head.plan_at:
+            if (head := session.reported) is None or time != head.wake_at:
                 continue
-            head.plan_at, layer = math.inf, session.view_layer
+            head.wake_at, layer = math.inf, session.view_layer
             head.check_segment(layer, timing, now)
             is_paused = now < max(paused_until, session.resumes_at)
             was_in_use, head.in_use = head.in_use, head.is_usable(layer, timing, now) and not is_paused
             if head.in_use:
-                orders += [(session.video, located) for located in self._plan(session, head, timing, now)]
+                if head.plan_at <= now:
+                    orders += [(session.video, located) for located in self._plan(session, head, timing, now)]
+                # Waking when the reports would have stopped is what makes the viewer fall back at once.
+                self._wake_by(session, head, min(head.plan_at, head.motion.current_until))
             elif was_in_use and now < layer.pace.paused_from():
                 layer.plan_at = now
                 self._scheduler.reschedule(session)
@@ -73,10 +80,9 @@ class PosePlanner:
         if depths:
             needs += postload_needs(layer, depths, timing, until, now)
         ready, appears = published(session, needs, now)
-        # Waking when the reports would have stopped is what makes the viewer fall back at once.
-        self.plan_by(session, max(now + BURST_SECONDS, min(next_plan, appears, head.motion.current_until)))
+        head.plan_at = max(now + BURST_SECONDS, min(next_plan, appears))
         price = max(timing.price, min(_HIGHEST_MARKED_UP, max(_LEAST_PRICE, timing.price) * head.allowance.markup))
-        policy, orders = QualityPolicy(layer, self._scheduler.switching), []
+        policy, orders = head.quality_policy(layer, self._scheduler.switching), []
         for stage, own in ready.items():
             if wanted := worth_fetching(session, stage, own, policy, price, now):
                 orders += self._order_within_limits(session, head, stage, wanted, now)

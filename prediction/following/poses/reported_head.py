@@ -9,6 +9,7 @@ from prediction.following.poses.allowance import Allowance
 from prediction.following.poses.calibration import Calibration
 from prediction.following.poses.motion import HeadMotion
 from prediction.following.poses.postloads import Postloads
+from prediction.following.qualities import QualityPolicy, SwitchingRates
 from prediction.following.segment_requests import SegmentRequests
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer, TileRequest
 from tiled_dash.geometry.layout import unpack_tiles
@@ -22,7 +23,8 @@ class ReportedHead:
         self.postloads = Postloads()
         self.in_use = False
         """Whether the view is being planned from the reports, and not from the tiles asked for."""
-        self.planned_at, self.plan_at = -math.inf, math.inf
+        self.planned_at, self.plan_at, self.wake_at = -math.inf, math.inf, math.inf
+        self._policy: tuple[tuple[object, ...], QualityPolicy] | None = None
         self._checked: SegmentRequests | None = None
 
     def is_usable(self, layer: TileLayer, timing: Timing, now: float) -> bool:
@@ -44,6 +46,13 @@ class ReportedHead:
         time_left = next(layer.pace.forecast(now)).time - now
         is_overdue = time_left < -SAME_MOMENT
         return is_overdue or timing.origin_delay < time_left < timing.reach(self.motion.interval) + layer.pace.earliness
+
+    def quality_policy(self, layer: TileLayer, switching: SwitchingRates) -> QualityPolicy:
+        """Only a request changes it, and there are many plans between two."""
+        state = layer.newest, layer.heard, len(layer.newest.qualities)
+        if self._policy is None or self._policy[0] != state:
+            self._policy = state, QualityPolicy(layer, switching)
+        return self._policy[1]
 
     def check_segment(self, layer: TileLayer, timing: Timing, now: float) -> None:
         """Compares the poses with the newest segment whose requests are all in, once."""

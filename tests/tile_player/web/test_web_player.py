@@ -1,5 +1,6 @@
 """The browser player in Chromium, judged by its pixels."""
 
+import re
 import shutil
 
 import numpy as np
@@ -148,6 +149,7 @@ def test_bundles_fall_back_to_single_requests_on_any_other_server(page, host):
     play(page, host, "counter", "bundle&adaptation=predictive")
     until(page, "player.ended")
     assert len([target for target in host.calls if "/_viewahead/segment" in target]) == 1
+    assert not [target for target in host.calls if "viewahead-pose" in target]
 
 
 def test_through_the_edge_in_bundles_and_reporting_its_turns(page, host, folder, tmp_path):
@@ -161,5 +163,11 @@ def test_through_the_edge_in_bundles_and_reporting_its_turns(page, host, folder,
         assert summary["turns"] > 0
         eventually(lambda: page.wait_for_timeout(50) or edge.stats()["counts"]["reported_turns"] == summary["turns"])
         assert edge.stats()["counts"]["tile_requests"] > 5 * 8
+        reports = [url for url in requests if "viewahead-pose" in url]
+        eventually(lambda: edge.stats()["counts"]["pose_reports"] == len(reports))
+        assert all("/_viewahead/report?" in url for url in reports)
+        assert any("%22170.0%2C0.0%22" in url for url in reports)
+        stamps = [int(re.search(r"ts%3D(\d+)", url)[1]) for url in reports]
+        assert np.median(np.diff(stamps)) >= 450  # the head is still but for a moment
     assert len([url for url in requests if "/_viewahead/segment" in url]) == 5
     assert not [url for url in requests if "-q0/" in url and ".m4s" in url]

@@ -1,8 +1,9 @@
 import pytest
 
-from benchmarks.support.testbed import ReferenceOrigin
+from benchmarks.support.testbed import ReferenceOrigin, reference_answer
 from prediction.reference import reference_manifest
-from tests.support.stack import running_edge
+from tests.support.stack import eventually, running_edge
+from tile_player.origin.origin_thread import OriginThread
 
 
 @pytest.fixture(scope="module")
@@ -48,3 +49,22 @@ def test_a_thin_link_lowers_the_quality_and_freezes(replay, reference_origin):
 
 def test_a_server_without_http2_is_named(replay, reference_origin):
     assert replay(reference_origin, "--http=2").refused("does not speak HTTP/2")
+
+
+@pytest.mark.parametrize("player", ["postloading", "adaptive"])
+def test_poses_are_reported_to_an_edge_that_listens(replay, secure_edge, player):
+    before = secure_edge.stats()["counts"]["pose_reports"]
+    assert replay(secure_edge, f"--player={player}", "--send-pose").json()["failed_requests"] == 0
+    eventually(lambda: secure_edge.stats()["counts"]["pose_reports"] > before)
+
+
+def test_any_other_server_gets_the_pose_with_the_tiles(replay):
+    def content(call):
+        targets.append(call.target)
+        return reference_answer({"/v/manifest.mpd": reference_manifest(2)}, call)
+
+    targets = []
+    with OriginThread(content, 0) as origin:
+        replay(origin, "--send-pose").json()
+    assert {"viewahead-pose" in target for target in targets if ".m4s" in target} == {True}
+    assert not [target for target in targets if "/_viewahead/" in target]
