@@ -46,7 +46,7 @@ class Annotator:
         )
         if self._preview:
             picture_format(self._preview)
-        self.traces, self._accounts = options.views_with_account(arguments)
+        self.traces, self._accounts = options.views(arguments)
         self._drop_vosm = arguments.drop_vosm
         self._tracks = read_object_tracks(arguments.objects, arguments.angles) if arguments.objects else None
         self._detector = None

@@ -71,11 +71,7 @@ def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool =
     )
 
 
-def views(arguments: argparse.Namespace) -> list[HeadTrace]:
-    return views_with_account(arguments)[0]
-
-
-def views_with_account(arguments: argparse.Namespace) -> tuple[list[HeadTrace], list[trace_arguments.Account]]:
+def views(arguments: argparse.Namespace) -> tuple[list[HeadTrace], list[trace_arguments.Account]]:
     """The chosen viewers, and what the command's JSON says under `traces`."""
     if arguments.views is None:
         return [], []

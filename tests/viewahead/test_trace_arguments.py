@@ -12,7 +12,7 @@ FLAGS = ["--columns=viewer=who,time=ms", "--columns=yaw=h,pitch=5", "--time-unit
 )
 def test_a_command_says_what_it_took_and_obeys_the_flags(tmp_path, capsys, words):
     (file := tmp_path / "views.csv").write_text(TABLE)
-    traces, _ = options.views_with_account(build_parser(words[:1]).parse_args([*words, f"--views={file}", *FLAGS]))
+    traces, _ = options.views(build_parser(words[:1]).parse_args([*words, f"--views={file}", *FLAGS]))
     assert [(trace.end, trace.yaw[-1], trace.pitch[-1]) for trace in traces] == [(2, 30, -5), (1, 60, -5)]
     assert capsys.readouterr().out.splitlines() == [
         f"Read {file}: 2 viewers, 1.0 to 2.0 s each, at 0.75 Hz; skipped 1 row without a usable time or direction",
@@ -22,7 +22,7 @@ def test_a_command_says_what_it_took_and_obeys_the_flags(tmp_path, capsys, words
 
 def test_with_json_the_account_is_part_of_the_result(tmp_path, capsys):
     (file := tmp_path / "views.csv").write_text(TABLE)
-    _, (account,) = options.views_with_account(
+    _, (account,) = options.views(
         build_parser(["evaluate"]).parse_args(["evaluate", f"--views={file}", *FLAGS, "--viewers=2", "--json"])
     )
     assert tuple(capsys.readouterr()) == ("", "")

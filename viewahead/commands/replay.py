@@ -52,7 +52,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--stagger", type=seconds, default=0.137, metavar="S", help="Seconds between viewers' arrivals.")
     add("--connections", type=checked(values.whole(1, 1024)), default=32, metavar="N", help="For each viewer.")
     add("--identity", choices=("cmcd", "user-agent", "none"), default="cmcd", help="What tells the viewers apart.")
-    add("--send-pose", action="store_true", help="Add the head's pose to each request's CMCD.")
+    add(
+        "--send-pose",
+        action="store_true",
+        help="Report the head's pose to an edge that listens; to any other server, add it to each request.",
+    )
     add("--ca", type=Path, metavar="FILE", help="Certificates to trust instead of the public ones.")
     add(
         "--stats",
@@ -74,6 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise ViewaheadError("--source goes with --player parsec or viewport")
     http, link = int(arguments.http[0]), _bandwidth(arguments.bandwidth) if arguments.bandwidth else None
     network = Network(arguments.connections, arguments.identity, arguments.ca, http, arguments.round_trip / 1000, link)
+    traces, accounts = options.views(arguments)
     plays = [
         Play(
             arguments.url,
@@ -82,7 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.start,
             arguments.send_pose,
         )
-        for number, trace in enumerate(options.views(arguments))
+        for number, trace in enumerate(traces)
     ]
     before = _origin_bytes(arguments.stats) if arguments.stats else None
     with output.live_line(lambda: f"{board.requests:,} requests, hit rate {output.percent(board.tally.hit_rate)}"):
@@ -90,7 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
     if before is not None:
         time.sleep(_SETTLING_SECONDS)
     summary = board.summary(None if before is None else _origin_bytes(arguments.stats) - before)
-    summary = {"viewers": len(plays), "player": arguments.player, **summary, **own}
+    summary = {"viewers": len(plays), "player": arguments.player, "traces": accounts, **summary, **own}
     if arguments.json:
         output.print_json(summary)
     else:
