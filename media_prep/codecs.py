@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 PRESETS = ("fast", "balanced", "thorough")
+HEVC_TILES = "hevc-tiles"
 
 
 class Rung(NamedTuple):
@@ -69,6 +70,8 @@ CODECS = {
     "h264": Codec("libx264", (38, 30, 22), 51, ("veryfast", "medium", "slower"), 110, _FAST_DECODE, _X264_LIVE),
     "hevc": Codec("libx265", (38, 30, 22), 51, ("superfast", "fast", "slow"), 200, _FAST_DECODE, _NO_DELAY),
     "av1": Codec("libaom-av1", (52, 40, 26), 63, ("8", "6", "4"), 200),
+    # Not one of FFmpeg's. Its rungs are quantisers.
+    HEVC_TILES: Codec("kvazaar", (42, 34, 26), 51, ("ultrafast", "faster", "slow"), 60),
 }
 
 

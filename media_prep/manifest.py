@@ -39,14 +39,23 @@ def new_manifest(recipe: Recipe, kind: str) -> Element:
 
 def build_manifest(recipe: Recipe, out: Path, sizes: Sizes, audio: Mapping[str, Audio]) -> Element:
     root = new_manifest(recipe, "static")
-    root.set("mediaPresentationDuration", iso_duration(recipe.source.seconds))
+    # Each Period starts where the one before is said to end, so that rounding makes none seem longer.
+    starts = [
+        total / 1000
+        for total in accumulate((_milliseconds(_seconds(recipe, span)) for span in recipe.spans), initial=0)
+    ]
+    root.set("mediaPresentationDuration", iso_duration(starts[-1]))
     for number, span in enumerate(recipe.spans):
         frames, rate = recipe.frames_of(span.segments), recipe.source.frame_rate
         start, length = float(frames.start / rate), float(len(frames) / rate)
-        period = add(root, "Period", id=f"p{number}", start=iso_duration(start), duration=iso_duration(length))
+        period = add(root, "Period", id=f"p{number}", start=iso_duration(starts[number]), duration=iso_duration(length))
+        if span.base:
+            _add_base_track(add_video_set(period, recipe), recipe, span, span.base, out, sizes)
         for area, renditions in span.tiles:
             describe_tile(tile_set := add_video_set(period, recipe), recipe, area)
             _add_renditions(tile_set, recipe, span, renditions, out, sizes)
+            if span.base:
+                _depend_on(span.base, tile_set)
         for track in recipe.source.sound:
             if audio[track.id].sizes:
                 _add_audio(add_audio_set(period, recipe, track), recipe, track, audio[track.id], start, start + length)
@@ -123,6 +132,24 @@ def _add_renditions(
     add_representations(video_set, template, renditions, initializations, rates)
 
 
+def _add_base_track(base_set: Element, recipe: Recipe, span: Span, base: Rendition, out: Path, sizes: Sizes) -> None:
+    # As ISO/IEC 23009-1 and GPAC have it: essential, and of no size.
+    add(base_set, "EssentialProperty", schemeIdUri=SRD_SCHEME, value="0,0,0,0,0,{},{}".format(*recipe.size))
+    # Without this, GPAC loses tiles as soon as one is not at its first quality.
+    base_set.set("bitstreamSwitching", "true")
+    _add_renditions(base_set, recipe, span, [base], out, sizes)
+
+
+def _depend_on(base: Rendition, tile_set: Element) -> None:
+    """The base track's initialization segment describes every tile's track too."""
+    tile_set.set("bitstreamSwitching", "true")
+    for template in children(tile_set, "SegmentTemplate"):
+        template.set("initialization", _FILES["initialization"].replace("$RepresentationID$", base.id))
+    for representation in children(tile_set, "Representation"):
+        representation.set("codecs", "hvt1." + representation.get("codecs", "").partition(".")[2])
+        representation.set("dependencyId", base.id)
+
+
 def add_representations(
     video_set: Element,
     template: Element,
@@ -194,5 +221,10 @@ def bandwidth(sizes: Sequence[int], segment_duration: float, seconds: float) -> 
 
 
 def iso_duration(seconds: float) -> str:
-    """Rounded down: a microsecond too many would make players ask for a segment after the last."""
-    return f"PT{math.floor(seconds * 1e6 + 1e-3) / 1e6:f}".rstrip("0").rstrip(".") + "S"
+    """With three decimals or none: GPAC takes whatever follows the point for milliseconds."""
+    return f"PT{_milliseconds(seconds) / 1000:.3f}S".replace(".000S", "S")
+
+
+def _milliseconds(seconds: float) -> int:
+    """Rounded down: one too many would make players ask for a segment after the last."""
+    return math.floor(seconds * 1000 + 1e-6)

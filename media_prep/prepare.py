@@ -7,6 +7,7 @@ from pathlib import Path
 
 from media_prep.audio import encode_audio
 from media_prep.encoding import Encoder, usable_jobs
+from media_prep.hevc_tiles.encoding import HevcTileEncoder
 from media_prep.journal import Journal, opened_journal
 from media_prep.manifest import build_manifest
 from media_prep.progress import Progress, unreported
@@ -33,8 +34,9 @@ def encode(
     folders = [rendition.id for span in recipe.spans for rendition in span.renditions]
     folders += [track.id for track in recipe.source.sound] + [MODELS] * bool(recipe.tiny_scale)
     journal.begin(recipe.digest(), folders, force)
+    encoder = HevcTileEncoder if recipe.spans[0].base else Encoder
     with progress("Encoding tiles", recipe.source.frames) as advance:
-        sizes = Encoder(recipe, journal, jobs or usable_jobs(recipe), advance).run()
+        sizes = encoder(recipe, journal, jobs or usable_jobs(recipe), advance).run()
     audio = {}
     if sound := recipe.source.sound:
         with progress("Encoding sound", recipe.source.seconds * len(sound)) as advance:

@@ -43,11 +43,13 @@ class Span(NamedTuple):
     """All tiny tiles as one picture. Apart, their headers would weigh about as much as their content."""
     halves: tuple[Rendition, ...] = ()
     """Of a cube map."""
+    base: Rendition | None = None
+    """Of tiles that are parts of one HEVC picture: the track that they all depend on."""
 
     @property
     def renditions(self) -> list[Rendition]:
         of_tiles = (rendition for tile in self.tiles for rendition in tile.renditions)
-        return [*of_tiles, *([self.tiny] if self.tiny else []), *self.halves]
+        return [*of_tiles, *filter(None, (self.tiny, self.base)), *self.halves]
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,16 @@ def retime(fragment: bytearray, number: int, decode_time: int) -> None:
     struct.pack_into(">Q" if fragment[start] else ">I", fragment, start + 4, decode_time)
 
 
+def track_of(fragment: bytes | bytearray) -> int:
+    start = find(fragment, b"moof", b"traf", b"tfhd").start
+    return int.from_bytes(fragment[start + 4 : start + 8])
+
+
+def decode_time(fragment: bytes | bytearray) -> int:
+    start = find(fragment, b"moof", b"traf", b"tfdt").start
+    return int.from_bytes(fragment[start + 4 : start + (12 if fragment[start] else 8)])
+
+
 def sample_count(fragment: bytes | bytearray) -> int:
     count: int = struct.unpack_from(">I", fragment, find(fragment, b"moof", b"traf", b"trun").start + 4)[0]
     return count

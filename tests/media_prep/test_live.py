@@ -65,7 +65,7 @@ def test_a_looped_file_slides_and_ends_static(tmp_path, data, name, ending):
         child.send_signal(ending)
         result = result_of(child)
     assert schema_errors(data, dynamic) == schema_errors(data, out / "manifest.mpd") == []
-    assert b'minimumUpdatePeriod="PT0.2S"' in dynamic.read_bytes()
+    assert b'minimumUpdatePeriod="PT0.200S"' in dynamic.read_bytes()
     assert b"<UTCTiming" in dynamic.read_bytes()
     video = prepared(out)
     assert not video.manifest.live

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from edge_app.settings import values
-from media_prep.codecs import CODECS, PRESETS, read_ladder
+from media_prep.codecs import CODECS, HEVC_TILES, PRESETS, read_ladder
 from media_prep.cubemap.layout import usual_ladder, with_cube_map
+from media_prep.hevc_tiles.layout import with_hevc_tiles
+from media_prep.hevc_tiles.programs import require_programs
 from media_prep.journal import MANIFEST, Journal
 from media_prep.manifest import add_models, add_pose_model, serialized
 from media_prep.prepare import encode, preparing
@@ -38,13 +40,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--grid", type=options.pair("6x4", 64), default=(6, 4), metavar="CxR", help="Columns and rows. Default: 6x4.")
     add("--layout", choices=_LAYOUTS, default="grid", help="Default: grid. A cubemap is for the viewport stream.")
     add("--equator", type=int, choices=(4, 12), default=4, help="For the polar layout: tiles around it. Default: 4.")
-    add("--codec", choices=CODECS, default="h264", help="Default: h264, which every browser plays.")
+    add(
+        "--codec",
+        choices=CODECS,
+        default="h264",
+        help=f"Default: h264, which every browser plays. {HEVC_TILES} share one decoder, and need Kvazaar and MP4Box.",
+    )
     add(
         "--ladder",
         type=checked(read_ladder),
         metavar="LIST",
-        help="A rate factor for each quality, or a bitrate of the whole sphere: 2M,6M,15M. Default: 38,30,22, and "
-        "52,40,26 for AV1. A cubemap has two, the panorama's and the cube's: 30,18.",
+        help="A rate factor for each quality, or a bitrate of the whole sphere: 2M,6M,15M. Default: 38,30,22, "
+        "52,40,26 for AV1, and quantisers of 42,34,26 for hevc-tiles. "
+        "A cubemap has two, the panorama's and the cube's: 30,18.",
     )
     add("--segment-duration", type=checked(values.number(0.1, 30)), default=1.0, metavar="S", help="Default: 1.")
     add(
@@ -98,6 +106,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if arguments.codec == HEVC_TILES:
+        if arguments.live or arguments.super_resolution or arguments.layout != "grid":
+            raise ViewaheadError(
+                f"--codec {HEVC_TILES} does not go with --live, --super-resolution or another --layout"
+            )
+        require_programs()
     if arguments.live:
         broadcasting.run(arguments)
         return
@@ -126,6 +140,8 @@ def run(arguments: argparse.Namespace) -> None:
         recipe = with_cube_map(recipe)
     elif arguments.layout == "polar":
         recipe = recipe.with_polar_caps(arguments.equator)
+    elif arguments.codec == HEVC_TILES:
+        recipe = with_hevc_tiles(recipe, *arguments.grid)
     else:
         recipe = recipe.with_grid(*arguments.grid)
     if arguments.views and not (planner or cubemap or arguments.objects or arguments.detect or arguments.model):

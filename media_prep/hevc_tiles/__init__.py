@@ -1,0 +1,1 @@
+"""Motion-constrained HEVC tiles, which a player joins into one picture for one decoder."""
