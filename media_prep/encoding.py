@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -121,9 +122,10 @@ class Encoder:
             for line in run.output:
                 if self._stopped.is_set():
                     run.child.kill()
-                elif line.startswith(b"frame="):
-                    self._advance(int(line[6:]) - reported)
-                    reported = int(line[6:])
+                # With many outputs FFmpeg cuts each report short, and the next then starts within a line.
+                elif frame := re.search(rb"frame=(\d+)", line):
+                    self._advance(int(frame[1]) - reported)
+                    reported = int(frame[1])
             self._running.discard(run.child)
 
     def _cut(self, file: Path, segments: range) -> list[int]:

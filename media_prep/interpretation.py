@@ -107,7 +107,7 @@ def refuse_unknown_projection(name: str, stated: Spherical, overrides: Overrides
     if stated.projection == "mesh":
         raise ViewaheadError(
             f"{name} has a mesh projection, which FFmpeg cannot apply: give --projection {EAC} for a download from "
-            f"YouTube or --projection {FISHEYE} for a VR180 camera's file, or {_EXPORT}"
+            f"YouTube, --projection {FISHEYE} --stereo left-right to come near a VR180 camera's lenses, or {_EXPORT}"
         )
     if stated.projection and stated.projection not in PROJECTION_NAMES:
         raise ViewaheadError(

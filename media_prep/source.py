@@ -144,7 +144,13 @@ def described(path: Path, streams: Streams, average_rate: Fraction, overrides: O
     mapping = interpretation.mapping_of(name, stated, overrides, eye, stream.pixel_aspect)
     # Version 2's pose sets the picture into the world, where the sound already is.
     turn = mapping.pose if overrides.pose or stated.is_initial_view else Pose()
-    sound = sound_tracks(streams.audio, turn, warnings.append, assume_ambisonics=overrides.ambisonics)
+    # A transport stream's other programs are other channels, or the same at other qualities.
+    audio = [each for each in streams.audio if each.program == stream.program] or streams.audio
+    sound = sound_tracks(audio, turn, warnings.append, assume_ambisonics=overrides.ambisonics)
+    if overrides.ambisonics and not any(track.ambisonics for track in sound):
+        raise ViewaheadError(f"--ambisonics needs a sound track of 4, 6, 9, 11, 16 or 18 channels: {name} has none")
+    if stated.is_initial_view and not overrides.pose and (mapping.pose.pitch or mapping.pose.roll):
+        warnings.append("the metadata's initial view tilts the picture: if the camera was level, give --pose 0,0,0")
     if streams.subtitles:
         warnings.append("subtitles are left out")
     sphere = mapping.sphere_size(eye)

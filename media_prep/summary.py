@@ -149,10 +149,12 @@ def _sound(track: SoundTrack, count: int) -> str:
     parts = [_CHANNELS.get(track.channels, f"{track.channels} channels")]
     if field := track.ambisonics:
         parts.append(f"ambisonics of order {field.order}{' with head-locked stereo' * field.head_locked}")
+    elif track.channels > 2 and "channels" not in track.layout:
+        parts.append(f"for {track.layout} speakers")
     parts += [track.language] * bool(track.language) + [f'"{track.title}"'] * bool(track.title)
     text = f"{', '.join(parts)}; kept as {track.codec.title}"
     if track.role == "main" and count > 1:
         text += ", and played by default"
-    if not field and Ambisonics.of(track.channels) and track.layout not in ("5.1", "5.1(side)"):
+    if not field and Ambisonics.of(track.channels):
         text += ". If it is ambiX, give --ambisonics"
     return text

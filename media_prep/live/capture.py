@@ -173,12 +173,10 @@ def _inputs(location: str, input_format: str | None) -> list[str]:
 def _streamed(name: str, about: str, overrides: Overrides) -> Source:
     streams = read_metadata(about, None)
     first, *others = streams.video
-    # Other programs are other channels, or the same at other qualities.
     pictures = [first, *(each for each in others[:1] if (each.size, each.program) == (first.size, first.program))]
-    sound = [each for each in streams.audio if each.program == first.program] or streams.audio[:1]
     stated = re.search(r"([\d.]+) fps", first.line) or re.search(r"([\d.]+) tbr", first.line)
     rate = Fraction(stated[1]) if stated and float(stated[1]) else Fraction(_USUAL_RATE)
-    source = described(Path(name), streams._replace(video=pictures, audio=sound), rate, overrides)
+    source = described(Path(name), streams._replace(video=pictures), rate, overrides)
     source = replace(source, tracks=tuple(range(len(source.tracks))))
     # FFmpeg turns red, green and blue into BT.601 at any size.
     return replace(source, matrix="smpte170m") if re.search(r", [a0]?(rgb|bgr|gbr)", first.line) else source

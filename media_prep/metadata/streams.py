@@ -71,10 +71,11 @@ class VideoStream(Stream):
         found = re.search(r", ([a-z0][a-z\d_]+)(?:\(([^)]*)\))?, \d+x\d+", self.line)
         pixels, details = (found[1], (found[2] or "").split(", ")) if found else ("", [])
         bits = re.search(r"(?:p|gray|rgb|^p0)(9|1[0246])[lb]e", pixels)
+        depth = int(bits[1]) if bits else 16 if re.search(r"(48|64)[lb]e", pixels) else 8
         named = next((each for each in details if re.match(r"(bt|smpte|unknown/|gbr|reserved/|ictcp|ipt)", each)), "")
         names = [name if name not in ("unknown", "reserved") else "" for name in named.split("/")]
         matrix, primaries, transfer = names if len(names) == 3 else names[:1] * 3
-        return Colour(int(bits[1]) if bits else 8, matrix, primaries, transfer, "pc" in details)
+        return Colour(depth, matrix, primaries, transfer, "pc" in details)
 
     @property
     def peak_nits(self) -> float | None:

@@ -1,6 +1,21 @@
 import pytest
 
+from media_prep.encoding import Encoder
+from media_prep.journal import opened_journal
 from media_prep.progress import Estimate
+from media_prep.recipe import Recipe
+from media_prep.source import probe
+from tests.support.media import make_video
+
+
+def test_every_frame_is_reported_however_many_tiles_there_are(tmp_path, either_ffmpeg):
+    recipe = Recipe.for_source(probe(make_video(tmp_path / "in.mp4", "192x128", "10", 1))).with_grid(6, 4)
+    reports = []
+    with opened_journal(tmp_path / "out") as journal:
+        for _ in range(2):
+            Encoder(recipe, journal, 1, lambda frames, resumed=False: reports.append((frames, resumed))).run()
+    assert sum(frames for frames, resumed in reports if not resumed) == 10
+    assert reports[-1] == (10, True)
 
 
 def test_nothing_is_said_of_the_first_reports():
