@@ -3,9 +3,12 @@
 import re
 from email.utils import formatdate
 
+import psutil
 import pytest
 
-from tests.support.stack import eventually
+from edge_app.node import PRIVATE_SOCKET
+from tests.support.manifests import body_of
+from tests.support.stack import alive, eventually
 from tile_player.origin.delayed_origin import Answer
 
 CONTROL, PAST = "Cache-Control", formatdate(0, usegmt=True)
@@ -57,3 +60,21 @@ def test_a_prefetch_tells_the_origin_of_no_viewer(site):
     (call,) = (call for call in list(site.origin.calls) if call.path == f"{site.folder}t0-q0-6.m4s")
     assert (call.headers["user-agent"], call.headers["x-forwarded-for"]) == ("Viewahead", "127.0.0.1")
     assert not {"cookie", "referer", "authorization"} & call.headers.keys()
+
+
+def test_fetches_take_the_socket_and_go_on_without_it(own_site):
+    site = own_site(quiet=False)
+    site.get("a.m4s").raise_for_status()
+    (nginx,) = (psutil.Process(each["pid"]) for each in site.edge.stats()["processes"] if each["name"] == "nginx")
+    # One end of the hop, beside the listening socket that each worker has.
+    assert any(
+        [each.laddr for each in worker.net_connections("unix")].count(PRIVATE_SOCKET) > 1 for worker in nginx.children()
+    )
+    (site.edge.state_dir / PRIVATE_SOCKET).unlink()
+    for worker in (workers := nginx.children()):
+        worker.terminate()  # their connections would still do
+    eventually(lambda: not alive(workers))
+    site.open()
+    assert site.get("t0-q0-5.m4s").content == body_of(f"{site.folder}t0-q0-5.m4s")
+    site.await_prefetch("t0-q0-6.m4s")
+    eventually(lambda: site.get("t0-q0-5.m4s").headers["X-Cache"] == "HIT")
