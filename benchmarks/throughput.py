@@ -43,13 +43,20 @@ def run(quick: bool) -> dict[str, Any]:
         edge, plain = held.enter_context(edge_before(origin.url)), held.enter_context(peers.plain_nginx(origin.url))
         _warm(edge.url, plain.url)
         memory, samples = usage(edge.child.pid).megabytes, dict[str, list[tuple[float, float]]]()
+        watched = {"plain_nginx": plain.pid} | {each["name"]: each["pid"] for each in edge.stats()["processes"]}
+        before = {name: usage(pid).cpu_seconds for name, pid in watched.items()}
         for _ in range(rounds):  # in turns, so that both meet the same state of the machine
             for name, url in (("plain_nginx", plain.url), ("viewahead", edge.url)):
                 samples.setdefault(name, []).append(measure(url))
+        served = {name: seconds * sum(rate for rate, _ in own) for name, own in samples.items()}
+        cpu = {
+            name: 1e6 * (usage(pid).cpu_seconds - before[name]) / served.get(name, served["viewahead"])
+            for name, pid in watched.items()
+        }
         flood = {
             "requests_shed": edge.stats()["counts"]["requests_shed"],
             "memory_growth_mb": usage(edge.child.pid).megabytes - memory,
-            "log_mb": (edge.state_dir / "run/requests.log").stat().st_size / 1e6,
+            "log_mb": (edge.state_dir / "run/requests.log").stat().st_blocks * 512 / 1e6,
         }
         for name, other in (
             ("mirror", edge_before(origin.url, "--observe=mirror")),
@@ -66,6 +73,7 @@ def run(quick: bool) -> dict[str, Any]:
         "ratio": caches["viewahead"]["requests_per_second"] / caches["plain_nginx"]["requests_per_second"],
         "p99_extra_ms": caches["viewahead"]["p99_ms"] - caches["plain_nginx"]["p99_ms"],
         "caches": caches,
+        "cpu_microseconds_per_hit": cpu,
         "flood": flood,
     }
 

@@ -88,7 +88,7 @@ class Observer:
         self._limits = None
         if node.shard_count > 1:
             self._limits = SharedLimits(node, self.engine, self._prefetches.rate_limit, self.manifests, self.started)
-        self._last_line = self._next_read = self._tidied = 0.0
+        self._last_line = self._last_kept = self._next_read = self._tidied = 0.0
         self._history_saved = self.started
         self.manifests.restore()
 
@@ -120,7 +120,7 @@ class Observer:
             self._peers.tell(now)
         if abs(now - self._tidied) > 1:
             self._tidy(now)
-        poll = _BUSY_POLL_SECONDS if now - self._last_line < 2 else _IDLE_POLL_SECONDS
+        poll = _BUSY_POLL_SECONDS if now - self._last_kept < 2 else _IDLE_POLL_SECONDS
         wait = min(max(poll, min(self._next_read - now, 1.0)), self.dispatcher.next_due - now)
         self.main.run_calls(0 if self._tail.behind else max(0.0, wait))
 
@@ -137,6 +137,7 @@ class Observer:
         self.meter.read(lines)
         kept, _ = self._follower.gate.sift(lines, now)
         if kept:
+            self._last_kept = now
             self._load.note(kept, min(due, now), now)
         if not self.admission.follows_viewers:
             kept = _OF_SEGMENTS.sub("", kept)

@@ -38,3 +38,10 @@ def test_a_flooding_client_is_shut_out_until_it_stops():
     gate.seen.update({"flooding client": 5000, "ordinary viewer": 24})
     assert gate.sift(lines, 100.3) == ("b\tordinary viewer\n", 1)
     assert gate.sift(lines, 100.6) == (lines, 0)
+
+
+def test_a_heavy_flood_is_shut_out_before_its_window_ends():
+    gate, lines = FloodGate(), "a\tflooding client\n" * 2000 + "b\tordinary viewer\n"
+    assert gate.sift(lines, 100.0) == (lines, 0)
+    gate.seen.update({"flooding client": 2001, "ordinary viewer": 24})
+    assert gate.sift(lines, 100.01) == ("b\tordinary viewer\n", 2000)
