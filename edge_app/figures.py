@@ -54,7 +54,7 @@ TRAFFIC_COUNTERS = {
     "viewer_bytes": "Bytes of all bodies sent to players.",
     "viewer_hit_bytes": "Those of them that came from the cache.",
     "origin_requests": "Requests made to the origin: for players, as prefetches, and for side files.",
-    "origin_errors": "Those of them that the origin answered with 5xx or 429.",
+    "origin_errors": "Those of them that the origin answered with 5xx or 429, or with a body cut short.",
     "origin_unanswered": "Those of the requests to the origin that got no answer: refused, reset or timed out.",
     "origin_received_bytes": "Bytes of all bodies taken from the origin.",
 }

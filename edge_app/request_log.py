@@ -38,7 +38,7 @@ class Kind(StrEnum):
     FETCHED = "o"
     """NGINX asked the origin. `seconds` is the wait for the reply's headers; `cache` is SILENT if none came.
 
-    It is BACKUP if a backup origin answered.
+    It is CUT if the body was shorter than promised, and BACKUP if a backup origin answered.
     """
     HANDED_OVER = "h"
     """Another shard found a stored video to be this one's. `note` is its identifier."""

@@ -18,7 +18,7 @@ class OriginEvidence(NamedTuple):
     latest: float = 0.0
     fetches: int = 0
     failed: int = 0
-    """With 5xx or 429, or unanswered."""
+    """With 5xx or 429, cut short, or unanswered."""
     slow: int = 0
     unanswered_in_a_row: int = 0
     by_backup: int = 0

@@ -78,7 +78,10 @@ def _origin(site: Node, survey: Survey, now: float, *, by_address: bool) -> Chec
         cause = f"{it} does not answer, so only what is cached is served. See `logs/nginx.log`.{as_of}"
         return Check("Origin", "critical", state, f"{whose} is down", cause)
     if state == "failing":
-        cause = f"{it} gave 5xx, 429 or no answer to {evidence.failed:,} of the last {evidence.fetches:,} requests."
+        cause = (
+            f"{it} failed {evidence.failed:,} of the last {evidence.fetches:,} requests, "
+            "with 5xx, 429, a body cut short or no answer."
+        )
         return Check("Origin", "critical", state, f"{whose} is failing", cause + as_of)
     if state == "slow":
         cause = f"{it} takes over {SLOW_SECONDS:g} s to begin most replies, and misses wait for that.{as_of}"

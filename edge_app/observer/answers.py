@@ -68,7 +68,7 @@ def over_time(observer: Observer, span: int, identifier: str | None = None) -> C
     if identifier is not None:
         if (video := observer.catalogue.videos.get(identifier)) is None:
             return None
-        history.add_video(video, now)
+        history.book_video(video)
         of_video = timeline.within(span, now) if (timeline := history.videos.get(identifier)) else {}
     return lambda: {"points": points_of(own), "video_points": points_of(of_video)}
 
@@ -79,6 +79,7 @@ def all_videos(observer: Observer) -> list[dict[str, str]]:
 
 def videos_within(observer: Observer, span: int) -> Callable[[], Any]:
     """Every video, with its totals over a range."""
+    observer.history.book_videos()
     now, timelines = time.time(), observer.history.videos
     viewers = observer.gauges.viewers(now)
     rows = [_video_row(observer, video, viewers[video.id], now) for video in observer.catalogue]
@@ -92,6 +93,7 @@ def one_video(observer: Observer, identifier: str) -> Callable[[], Any] | None:
     observer.meter.collect(video, now := time.time())
     row = _video_row(observer, video, observer.gauges.viewers(now)[identifier], now)
     row |= {"totals": video.meter.totals(), "audience": audience.viewer_rows(observer, identifier, now)}
+    observer.history.book_video(video)
     row["recent"] = _recent(observer.history.videos.get(identifier), now)
     attention = audience.attention(observer, video)
     return lambda: row | {"attention": attention()}

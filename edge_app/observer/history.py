@@ -2,6 +2,7 @@
 
 import base64
 import logging
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from itertools import islice
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 
 VERSION = 1
 _VIDEOS_AT_ONCE = 100  # about 10 ms of work
+_VIDEO_STEP = min(VIDEO_STEPS.values())
 _SAVED_VIDEOS = 100  # the last watched
 _LONGEST_TICK_SECONDS = 5.0
 
@@ -32,8 +34,8 @@ class History:
         self.timeline = Timeline(STEPS)
         self.videos: dict[str, Timeline] = {}
         """The last watched come last."""
-        self._waiting: dict[Video, float] = {}
-        """Videos whose turn is to come, with the seconds that viewers have spent on them meanwhile."""
+        self._waiting: dict[Video, tuple[float, float]] = {}
+        """Videos yet to be booked: since when, and the seconds that viewers have spent on them meanwhile."""
         self._booked = WeakSet[Video]()
         try:
             self.timeline, self.videos = load_stored(file.read_bytes(), "history", VERSION, _from_document)
@@ -49,19 +51,28 @@ class History:
         seconds = min(_LONGEST_TICK_SECONDS, max(0.0, now - self._when)) if self._when else 1.0
         self._when = now
         self.timeline.advance(totals, {"seconds": seconds} | {name: gauges[name] * seconds for name in LEVELS}, now)
+        # Booking a video costs as much as booking the node, so it waits for the end of its step.
+        self.book_videos(before=now // _VIDEO_STEP * _VIDEO_STEP)
         for video in videos:
-            self._waiting[video] = self._waiting.get(video, 0.0) + viewers.get(video.id, 0) * seconds
-        for video in list(islice(self._waiting, _VIDEOS_AT_ONCE)):
-            self.add_video(video, now)
+            since, watched = self._waiting.get(video, (now, 0.0))
+            self._waiting[video] = since, watched + viewers.get(video.id, 0) * seconds
 
-    def add_video(self, video: Video, now: float) -> None:
-        if video in self._waiting:
-            timeline = self.videos.pop(video.id) if video.id in self.videos else Timeline(VIDEO_STEPS)
-            self.videos[video.id] = timeline
-            if video not in self._booked:  # one that was forgotten, and has come back, has new totals
-                self._booked.add(video)
-                timeline.start_again()
-            timeline.advance(video.meter.totals(), {"viewers": self._waiting.pop(video)}, now)
+    def book_videos(self, before: float = math.inf) -> None:
+        """Some of those that have waited since before this time, the longest waiting first."""
+        for video, (since, _) in list(islice(self._waiting.items(), _VIDEOS_AT_ONCE)):
+            if since < before:
+                self.book_video(video)
+
+    def book_video(self, video: Video) -> None:
+        if video not in self._waiting:
+            return
+        since, watched = self._waiting.pop(video)
+        timeline = self.videos.pop(video.id) if video.id in self.videos else Timeline(VIDEO_STEPS)
+        self.videos[video.id] = timeline
+        if video not in self._booked:  # one that was forgotten, and has come back, has new totals
+            self._booked.add(video)
+            timeline.start_again()
+        timeline.advance(video.meter.totals(), {"viewers": watched}, since)
 
     def forget(self, known: Collection[str]) -> None:
         """Drops every video but these."""
@@ -80,6 +91,7 @@ class History:
 
     def saving(self) -> Callable[[], None]:
         """Gives the work of saving the history as it is now, for another thread."""
+        self.book_videos()
         videos = {identifier: _listed(each) for identifier, each in list(self.videos.items())[-_SAVED_VIDEOS:]}
         return partial(self._save, _listed(self.timeline), videos)
 

@@ -26,6 +26,10 @@ class _Fetch(NamedTuple):
         return self.status == ABANDONED and self.outcome == "SILENT"
 
     @property
+    def failed(self) -> bool:
+        return is_origin_error(self.status, self.outcome)
+
+    @property
     def unanswered(self) -> bool:
         return self.outcome == "SILENT" and not self.abandoned
 
@@ -50,11 +54,11 @@ class OriginWatch:
         if not (recent := [each for each in fetches if now - each.ended <= WINDOW_SECONDS]):
             last_few = [each for each in fetches[:_LAST_FEW] if latest - each.ended <= WINDOW_SECONDS]
             # If the very last went well, the origin has recovered for all that is known.
-            recent = list(takewhile(lambda each: not is_origin_error(each.status), last_few)) or last_few
+            recent = list(takewhile(lambda each: not each.failed, last_few)) or last_few
         return OriginEvidence(
             latest=latest,
             fetches=len(recent),
-            failed=sum(is_origin_error(each.status) for each in recent),
+            failed=sum(each.failed for each in recent),
             slow=sum(each.wait >= SLOW_SECONDS for each in recent),
             unanswered_in_a_row=len(list(takewhile(lambda each: each.unanswered, recent))),
             by_backup=sum(each.outcome == "BACKUP" for each in recent),

@@ -15,8 +15,8 @@ _TO_PLAYERS = (Kind.SERVED, Kind.DIRECT, Kind.REPLIED)
 _TOO_MANY_REQUESTS, ABANDONED = 429, 499
 
 
-def is_origin_error(status: int) -> bool:
-    return status >= 500 or status == _TOO_MANY_REQUESTS
+def is_origin_error(status: int, outcome: str) -> bool:
+    return status >= 500 or status == _TOO_MANY_REQUESTS or outcome == "CUT"
 
 
 def count_lines(totals: defaultdict[str, float], lines: str) -> None:
@@ -88,6 +88,6 @@ def _count_fetches(totals: defaultdict[str, float], outcome: Outcome, count: int
     totals["origin_received_bytes"] += size
     if cache != "SILENT":
         note_time(totals, "origin_first_byte", seconds, count)
-        totals["origin_errors"] += count if is_origin_error(status) else 0
+        totals["origin_errors"] += count if is_origin_error(status, cache) else 0
     elif status != ABANDONED:
         totals["origin_unanswered"] += count

@@ -39,6 +39,8 @@ def account_for_reply(
     elif fetched:
         entry.fetched_by_viewer = entry.fetched_by_viewer.including(track.index)
         budget.draw(fetched)
+    elif not hit:
+        entry.waited_for = entry.waited_for.including(track.index)
     if step == INITIALIZATION:
         return
     video.cache.sizes(stage).note(track, size)
@@ -87,8 +89,8 @@ def account_for_prefetch(video: VideoState, budget: Budget, located: Located, fe
         video.counters.prefetches_late += 1
         if track.index in entry.fetched_by_viewer:
             video.prefetching.prefetched_expired_bytes += fetched
-        else:  # the viewer waited for this fetch
-            video.prefetching.prefetched_used_bytes += fetched
+        else:  # NGINX's workers log out of order, so even a hit can be read before its prefetch
+            _count_first_use(video.prefetching, fetched, hit=track.index not in entry.waited_for, expired=False)
     else:
         entry.awaited_bytes += fetched
         entry.awaited = entry.awaited.including(track.index)

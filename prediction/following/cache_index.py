@@ -28,6 +28,8 @@ class Entry:
     given_up: BitSet = EMPTY
     """Prefetched, and counted as wasted."""
     fetched_by_viewer: BitSet = EMPTY
+    waited_for: BitSet = EMPTY
+    """By a viewer, while another request was fetching it."""
     awaited_bytes: int = 0
 
     def note_asked(self, track: int) -> None:
@@ -59,7 +61,8 @@ class CacheIndex:
         if (entry := self._entries.get(key)) is None:
             entry = self._entries[key] = Entry(now)
         elif now - entry.since > self.trusted_seconds:
-            entry.since, entry.held, entry.asked, entry.fetched_by_viewer = now, EMPTY, EMPTY, EMPTY
+            entry.since = now
+            entry.held = entry.asked = entry.fetched_by_viewer = entry.waited_for = EMPTY
             self._entries[key] = self._entries.pop(key)
         return entry
 

@@ -57,7 +57,7 @@ export function attentionPanels(id) {
       html("a", { href: `api/videos/${id}/views.csv`, download: "views.csv" }, "Download as head traces")));
     refresh(atMoment, tileMap("The share of viewers on each tile", attention.tiles,
       (tile) => ({ shade: shares[tile], text: `${Math.round(100 * shares[tile])}%` })),
-    quiet(`At ${position(attention.times[at])}, of ${attention.viewers[at]} viewers.`));
+    quiet(`At ${position(attention.times[at])}, of ${attention.viewers[at]} viewer${attention.viewers[at] === 1 ? "" : "s"}.`));
   }
 
   return {

@@ -3,7 +3,7 @@
 const RANKS = " Percentiles are interpolated between a histogram's bounds.";
 
 export const DEFINITIONS = {
-  "Origin": "Judged by the edge's own requests of the last 5 seconds, or its last few. Down: the last three got no answer. Failing: 5% got 5xx, 429 or no answer. Slow: most took over 500 ms to begin. Unknown: not asked for a minute.",
+  "Origin": "Judged by the edge's own requests of the last 5 seconds, or its last few. Down: the last three got no answer. Failing: 5% got 5xx, 429, a body cut short or no answer. Slow: most took over 500 ms to begin. Unknown: not asked for a minute.",
   "Replies": "Of recent requests: those of the last 15 seconds, rounded up to the charts' finest step. Failing: 2% got 5xx. Refused: a quarter, and at least ten, got 4xx.",
   "Helpers": "The processes that the supervisor runs. Players need only NGINX.",
   "Load": "Shedding: prefetches are left out so that viewers come first, or requests came too fast to be predicted from.",
@@ -14,6 +14,8 @@ export const DEFINITIONS = {
   "3xx": "Redirects, and 304 Not Modified.",
   "4xx": "Refusals by the origin or the edge, and 499 for a player that left before its reply.",
   "5xx": "Failures. 502 and 504 mostly mean that the origin could not be reached.",
+  "Prefetches shed": "Requests that overload left without a prefetch, and prefetches dropped because they would have come late.",
+  "Requests shed": "Requests that were served and counted but not predicted from, because they came too fast or the CPU was spent.",
   "Viewers": "Viewers who were served a segment of a known video in the last five seconds.",
 
   "Request hit ratio": "Requests answered from the cache alone ÷ all requests, errors and manifests included. A request that waited for a fetch under way is a miss.",

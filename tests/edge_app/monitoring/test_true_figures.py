@@ -9,6 +9,7 @@ import requests
 
 from tests.support.counted import CountingOrigin, CountingPlayer, await_figures
 from tests.support.manifests import grid_mpd
+from tests.support.sites import write_config
 from tests.support.stack import Site, eventually, running_edge
 from tile_player.origin.delayed_origin import Answer
 
@@ -163,10 +164,46 @@ def test_a_bundle_is_one_request_and_a_hit_only_if_all_its_tiles_are(scene):
     site = scene.site()
     site.open()
     url = f"{scene.edge.url}/_viewahead/segment{site.folder}manifest.mpd?time=8&qualities={','.join('1' * 24)}"
-    before = scene.check()["counts"]  # the last use of the scene: its player cannot count bundles
+    before = scene.check()["counts"]  # for the last time: the player cannot count what follows
     sizes = [len(requests.get(url).content)]
     site.settle()
     sizes.append(len(requests.get(url).content))
     added = {"requests": 2, "bundles": 2, "request_hits": 1, "viewer_hit_bytes": 24 * 2000}
     after = await_figures(lambda: scene.edge.stats()["counts"], {name: before[name] + added[name] for name in added})
     assert 0 <= after["viewer_bytes"] - before["viewer_bytes"] - sum(sizes) < 1000  # the chunks' framing
+
+
+def test_a_body_cut_short_is_the_origins_error(scene):
+    site, before = scene.site(), scene.edge.stats()["counts"]["origin_errors"]
+    site.serve("cut", Answer(200, bytes(100), (("Content-Length", "5000"),)))
+    with pytest.raises(requests.RequestException):
+        requests.get(f"{scene.edge.url}{site.folder}cut.mp4")
+    await_figures(lambda: scene.edge.stats()["counts"], {"origin_errors": before + 1})
+
+
+def test_two_sites_of_two_shards_add_up_and_are_told_apart(start_edge, tmp_path):
+    with CountingOrigin() as first, CountingOrigin() as second:
+        origins = {"a.example": first, "b.example": second}
+        tables = [{"host": host, "origin": origin.url} for host, origin in origins.items()]
+        edge = start_edge(write_config(tmp_path / "edge.toml", *tables), "--observers=2", "--predictor=none")
+        players = {host: CountingPlayer() for host in origins}
+        for host in ("a.example", "a.example", "a.example", "b.example"):
+            site = Site(origins[host], edge)
+            site.http, players[host].headers["Host"] = players[host], host
+            site.open()
+            for _ in range(2):
+                site.watch(5, {8})
+        second.stop()
+        assert {site.get(f"{number}.mp4").status_code for number in range(3)} == {502}
+        for host, state in (("a.example", "up"), ("b.example", "down")):
+            expected = players[host].traffic() | {"origin_bytes": origins[host].sent_bytes, "origin": state}
+            await_figures(lambda host=host: edge.admin(f"/api/stats?site={host}")["traffic"], expected)
+    whole, metrics = edge.stats(), requests.get(f"{edge.admin_url}/metrics").text
+    assert (whole["traffic"]["requests"], whole["verdict"]["summary"]) == (199, "The origin of b.example is down")
+    assert sorted(video["site"] for video in whole["videos"]) == ["a.example"] * 3 + ["b.example"]
+    assert 'viewahead_requests_total{site="a.example"} 147' in metrics
+    assert 'viewahead_origin_state{site="b.example",state="down"} 1' in metrics
+    await_figures(lambda: edge.admin("/api/history")["total"]["traffic"], {"requests": 199})
+    eventually(
+        lambda: [each["traffic"]["requests"] for each in edge.admin("/api/videos?range=5m")["videos"]] == [49] * 4
+    )

@@ -33,4 +33,12 @@ def test_a_videos_history_goes_on_after_it_was_forgotten_and_after_a_restart(tmp
     history.add({}, GAUGES, [asked_for(2)], {}, START + 1)
     history.saving()()
     (again := History(tmp_path / "history.json")).add({}, GAUGES, [asked_for(1)], {}, START + 2)
+    again.book_videos()
     assert requests_within(again.videos["id"], 300, START + 2) == 8
+
+
+def test_a_videos_requests_are_booked_in_the_step_that_they_fell_in(tmp_path):
+    history = History(tmp_path / "history.json")
+    history.add({}, GAUGES, [asked_for(5)], {}, START + 8)
+    history.add({}, GAUGES, [], {}, START + 11)
+    assert list(history.videos["id"].rows[300]) == [START]

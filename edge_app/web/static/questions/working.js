@@ -6,6 +6,7 @@ import { term } from "../term.js";
 // Colour is never the only sign.
 const MARKS = { ok: "✓", warning: "!", critical: "✕", unknown: "?" };
 const CLASSES = { "2xx": 2, "3xx": 5, "4xx": 1, "5xx": 4 };
+const SHED = { "Prefetches shed": "prefetches_shed", "Requests shed": "requests_shed" };
 
 const mark = (level) => html("i", { class: `sign ${level}`, role: "img", "aria-label": level }, MARKS[level]);
 const replies = (status) => (point) => point.traffic.status[status] ?? 0;
@@ -46,7 +47,8 @@ export function working() {
       refresh(others, otherTroubles(verdict));
       refresh(checks, verdict.checks.map((each) => html("li", {}, mark(each.level), term(each.name), " ", html("b", {}, each.state))));
       refresh(counts, tally("Viewers", viewers), tally("Requests", total?.traffic.requests),
-        Object.keys(CLASSES).map((status) => tally(status, total && replies(status)(total), status === "5xx" ? "critical" : undefined)));
+        Object.keys(CLASSES).map((status) => tally(status, total && replies(status)(total), status === "5xx" ? "critical" : undefined)),
+        Object.entries(SHED).map(([name, counter]) => total?.counts[counter] > 0 && tally(name, total.counts[counter], "warning")));
       chart.draw(history);
     },
   };
