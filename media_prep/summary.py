@@ -36,7 +36,7 @@ class Summary:
         if source.stereo != "mono":
             lines["Stereo"] = f"{source.stereo}; the left eye is kept"
         if source.mapping.is_partial:
-            lines["Coverage"] = f"{_degrees(source.mapping.bounds)}; the tiles cover only that part of the sphere"
+            lines["Coverage"] = f"{_degrees(source.mapping.bounds)}, only part of the sphere; the rest stays black"
         if any(source.mapping.pose):
             lines["Pose"] = self._pose(source.mapping.pose)
         if colour := _colour(source, self._findings):

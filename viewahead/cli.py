@@ -13,7 +13,7 @@ from tiled_dash.errors import ViewaheadError
 
 COMMANDS = {
     "serve": "Run the edge cache in front of an origin.",
-    "prepare": "Turn an equirectangular video into tiled DASH.",
+    "prepare": "Turn a 360° or 180° video into tiled DASH.",
     "demo": "Run the whole product on a rendered scene, with synthetic viewers.",
     "doctor": "Check a set-up, and say whether a video will be cached and prefetched.",
     "inspect": "Show what the edge understands of a manifest.",

@@ -77,6 +77,11 @@ def test_opus_in_webm_says_itself_that_it_is_a_sound_field(tmp_path):
     assert probe(source).sound[0].ambisonics.order == 2
 
 
+def test_ambisonics_needs_a_track_that_can_be_one(command, tmp_path):
+    source = with_tones(tmp_path / "in.mp4", 2)
+    assert command("prepare", source, "--out", tmp_path / "out", "--ambisonics").refused("has none")
+
+
 def test_a_damaged_sa3d_box_is_warned_of(tmp_path):
     source = tagged(with_tones(tmp_path / "in.mp4", 4), sa3d(9, 2), b"mp4a")
     (warning,) = probe(source).findings.warnings

@@ -29,7 +29,7 @@ class Scores:
     received: Counter[str] = field(default_factory=Counter)
     broken_models: int = 0
 
-    def note_levels(self, segment: Segment, script: Script, began: float, previous: float | None) -> float:
+    def note_levels(self, segment: Segment, script: Script, began: float, previous: float | None) -> float | None:
         """The segment played from the loop's time `began`. Gives its mean level."""
         shares, levels = [], []
         offsets = np.arange(SAMPLE_INTERVAL / 2, max(segment.length, SAMPLE_INTERVAL), SAMPLE_INTERVAL)
@@ -40,6 +40,8 @@ class Scores:
                 self.view_from[source] += in_view[tile]
                 shares.append(in_view[tile])
                 levels.append(level)
+        if not shares:  # the viewer faced where nothing was filmed
+            return previous
         self.qoe.append(float(qoe(np.array(shares), np.array(levels), previous)))
         self.levels.append(float(np.dot(shares, levels)))
         return self.levels[-1]
@@ -52,15 +54,19 @@ class Scores:
         for frame in (int(part * segment.frames) for part in _DRAWN_AT):
             offset, picture = (frame + 0.5) / segment.frames * segment.length, np.full(size[::-1], 128, np.uint8)
             yaw, pitch = map(float, script.trace.at(segment.start + offset))
+            is_tiled = np.zeros(picture.shape, bool)
             for tile in np.flatnonzero(layout.visible(yaw, pitch, script.fov)).tolist():
                 x, y, width, height = segment.area(tile)
+                is_tiled[y : y + height, x : x + width] = True
                 source, _ = segment.shown(tile, began + offset)
                 try:
                     picture[y : y + height, x : x + width] = segment.pixels(tile, source, frame)
                 except (ViewaheadError, ValueError):
                     continue  # a tile that cannot be decoded leaves a hole
             sources = Camera(yaw, pitch, script.fov).pixel_sources(_VIEW_PIXELS, size)
-            self.psnr.append(psnr(picture.ravel()[sources], original(segment.start + offset, size).ravel()[sources]))
+            if (sources := sources[is_tiled.ravel()[sources]]).size:
+                truth = original(segment.start + offset, size)
+                self.psnr.append(psnr(picture.ravel()[sources], truth.ravel()[sources]))
 
     def summary(self) -> dict[str, Any]:
         means = {"qoe": self.qoe, "level": self.levels, "psnr_db": self.psnr}
