@@ -296,8 +296,12 @@ class Settings:
         """As if it were the only one."""
         # Another origin's backups hold other files.
         backups = None if "origin" in site.own else self.backup_origins
-        changes: dict[str, Any] = {"backup_origins": backups, **site.own, "sites": (), "hosts": site.hosts}
-        return replace(self, **changes)
+        # Headers that stand beside an origin are that server's secret.
+        own = site.own.get("origin")
+        is_elsewhere = own and self.origin and (own.scheme, own.endpoint) != (self.origin.scheme, self.origin.endpoint)
+        headers = None if is_elsewhere else self.origin_header
+        changes: dict[str, Any] = {"backup_origins": backups, "origin_header": headers, **site.own}
+        return replace(self, **changes, sites=(), hosts=site.hosts)
 
     @property
     def takes_poses(self) -> bool:

@@ -38,6 +38,21 @@ def test_backups_go_with_their_origin(read):
     assert [[str(each) for each in site.origin.backups] for site in sites.values()] == [["http://spare"], []]
 
 
+@pytest.mark.parametrize(
+    ("outer", "own", "is_sent"),
+    [
+        ("https://one/films", "https://two/films", False),
+        ("https://one/films", "https://one:8443/films", False),
+        ("https://one/films", "http://one:443/films", False),
+        ("https://one/films", "https://one/sport", True),
+        ("", "https://two/films", True),
+    ],
+)
+def test_an_origins_headers_go_to_no_other_server(read, outer, own, is_sent):
+    settings = read(f'origin = "{outer}"\n{A}origin = "{own}"', origin_header=["X-Key: 1"])
+    assert bool(sites_of(settings)["a.example"].settings.origin_header) == is_sent
+
+
 def test_a_sites_processes_learn_nothing_of_the_others(read):
     a, b = sites_of(read(ORIGIN + A + B + 'origin_header = ["X-Key: hunter2"]')).values()
     assert "hunter2" not in str(a.environment())
