@@ -4,7 +4,8 @@ import time
 
 import pytest
 
-from tests.support.stack import ScriptedOrigin, Site, running_edge
+from edge_app.request_log import Kind
+from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
 from tile_player.origin.delayed_origin import Answer
 
 
@@ -88,6 +89,11 @@ def test_a_backups_own_urls_keep_the_player_on_the_edge(site, servers):
     assert site.get("old.m4s").headers["Location"] == "/new.m4s"
 
 
+def outcomes(site, name):
+    lines = [line.split("\t") for line in (site.edge.state_dir / "run/requests.log").read_text().splitlines()]
+    return [line[4] for line in lines if line[0] == Kind.FETCHED and site.folder + name in line]
+
+
 def test_a_silent_origin_is_soon_passed_over_unless_the_backups_fail(site, servers):
     """The last test, since it leaves the origin so."""
     site.serve("", Answer(200, b"late", delay=10))
@@ -97,3 +103,5 @@ def test_a_silent_origin_is_soon_passed_over_unless_the_backups_fail(site, serve
     site.serve("", Answer(200, b"well again"))
     servers[1].script[f"/copy{site.folder}"] = servers[2].script[site.folder] = Answer(503)
     assert [site.get(name).content for name in ("a.m4s", "m.mpd")] == [b"well again"] * 2
+    assert eventually(lambda: outcomes(site, "a.m4s")) == ["-"]
+    assert outcomes(site, "5.m4s") == ["BACKUP"]
