@@ -2,6 +2,7 @@
 
 import os
 import re
+import select
 import signal
 import subprocess
 import sys
@@ -44,11 +45,15 @@ class RunningEdge:
         assert self.child.stdout
         said = ""
         while "  Logs " not in said:
-            if not (line := self.child.stdout.readline()):
+            if not select.select([self.child.stdout], [], [], 0.05)[0]:
+                if "  Logs " in (complaints := self.complaints()):  # the access log has standard output
+                    return complaints
+                continue
+            if not (output := os.read(self.child.stdout.fileno(), 2**16)):
                 self.child.wait()
                 last = self.complaints().strip().rpartition("\n")[2]
                 raise ViewaheadError(last.removeprefix("viewahead: ") or "the edge did not start")
-            said += line.decode()
+            said += output.decode(errors="replace")
         return said
 
     def complaints(self) -> str:

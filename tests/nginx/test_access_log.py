@@ -157,6 +157,7 @@ def test_standard_output_gets_every_line_up_to_the_stop_and_may_go_unread(origin
     edge.child.terminate()
     lines = edge.child.stdout.read().decode().splitlines()
     assert [line.split()[6] for line in lines] == [f"{site.folder}a.m4s?token=***"] * 300
+    assert "Viewahead is ready" in edge.complaints()
 
 
 @pytest.mark.parametrize(

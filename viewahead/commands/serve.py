@@ -1,9 +1,10 @@
 import argparse
 import os
+import sys
 
 from edge_app.node import Node
 from edge_app.settings.sources import add_flags, read_settings
-from edge_app.settings.values import ANY_HOST
+from edge_app.settings.values import ANY_HOST, STANDARD_OUTPUT
 from edge_app.supervisor.supervisor import serve
 from tile_player import WEB_PLAYER
 
@@ -24,7 +25,10 @@ def _announce(node: Node) -> None:
         lines.append(f"  Or use this one      {node.sites()[0].player_url}/_viewahead/player/")
     if "app" in roles:
         lines.append(f"  Dashboard            {node.admin_url}/")
-    print(*lines, f"  Logs                 {node.logs}", sep="\n", flush=True)
+    lines.append(f"  Logs                 {node.logs}\n")
+    # Whatever reads the access log expects nothing else.
+    is_taken = any(site.settings.access_log == STANDARD_OUTPUT for site in node.sites())
+    print("\n".join(lines), end="", file=sys.stderr if is_taken else sys.stdout, flush=True)
 
 
 def _pointer(node: Node, how: str) -> str:
