@@ -4,7 +4,7 @@ import fcntl
 import json
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -30,17 +30,18 @@ class Register:
     def sessions(self) -> list[Status]:
         return [status for seat in self._seats() if _is_held(seat) and (status := _read(seat.with_suffix(".json")))]
 
-    def summary(self) -> dict[str, Any]:
-        counts = dict.fromkeys(VIEWPORT_COUNTERS, 0) | self._counts()
-        sessions = self.sessions()
+    def summary(self, sites: Sequence[Node]) -> dict[str, Any]:
+        names = [site.site for site in sites]
+        counts = {name: sum(self._counts(site).get(name, 0) for site in names) for name in VIEWPORT_COUNTERS}
+        sessions = [each for each in self.sessions() if each["site"] in names]
         gauges = {"sessions": len(sessions), "cores_taken": sum(each["cores"] for each in sessions)}
         return {"cores": self._cores, "sessions": sessions, "counts": counts, "gauges": gauges}
 
     def sweep(self) -> None:
-        with suppress(OSError), self._turn() as counts:
+        with suppress(OSError), self._turn():
             for seat in self._seats():
                 if not _is_held(seat):
-                    counts["sessions_failed"] += 1
+                    self._count(str(_read(seat.with_suffix(".json")).get("site", "")), "sessions_failed")
                     _vacate(seat)
 
     @contextmanager
@@ -53,9 +54,9 @@ class Register:
                 merged = status | newest | {"cores": max(status["cores"], newest.get("cores", 0))}
                 write_atomically(seat.with_suffix(".json"), json.dumps(merged).encode())
 
-        with self._turn() as counts:
+        with self._turn():
             refusal = self._refusal(status["cores"], memory)
-            counts["sessions_refused" if refusal else "sessions_started"] += 1
+            self._count(status["site"], "sessions_refused" if refusal else "sessions_started")
             if not refusal:
                 fcntl.flock(held := seat.open("w"), fcntl.LOCK_EX)
                 publish({})
@@ -78,17 +79,24 @@ class Register:
         return sorted(self._folder.glob("*.seat"))
 
     @contextmanager
-    def _turn(self) -> Iterator[Counter[str]]:
-        """One process at a time. What it adds to the counts is kept."""
+    def _turn(self) -> Iterator[None]:
+        """One process at a time."""
         self._folder.mkdir(exist_ok=True)
         with (self._folder / "turn").open("w") as turn:
             fcntl.flock(turn, fcntl.LOCK_EX)
-            yield (added := Counter[str]())
-            if added:
-                write_atomically(self._folder / "counts.json", json.dumps(Counter(self._counts()) + added).encode())
+            yield
 
-    def _counts(self) -> dict[str, int]:
-        return {name: count for name, count in _read(self._folder / "counts.json").items() if isinstance(count, int)}
+    def _count(self, site: str, name: str) -> None:
+        counts = Counter(self._counts(site))
+        counts[name] += 1
+        by_site = _read(self._folder / "counts.json") | {site: counts}
+        write_atomically(self._folder / "counts.json", json.dumps(by_site).encode())
+
+    def _counts(self, site: str) -> dict[str, int]:
+        counts = _read(self._folder / "counts.json").get(site)
+        if not isinstance(counts, dict):
+            return {}
+        return {name: count for name, count in counts.items() if isinstance(count, int)}
 
 
 def _is_held(seat: Path) -> bool:

@@ -78,7 +78,7 @@ def _admit(node: Node, register: Register, channel: Channel, request: Request) -
     source = Source(node, target, {each: own for each in passed if (own := _header(request.headers, each))}, name)
     cube, predictor = source.cube, source.predictor()
     cores, memory = needs(cube)
-    status = {"id": name, "pid": os.getpid(), "size": cube.packed_size, "cores": cores}
+    status = {"id": name, "site": node.site, "pid": os.getpid(), "size": cube.packed_size, "cores": cores}
     status["path"] = masked(target.partition("?")[0])
     status["predictor"] = "regression" if predictor is regression else "lstm"
     with register.admitted(status, memory) as publish, closing(Pipeline(cube, source.segment)) as pipeline:

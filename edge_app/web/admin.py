@@ -66,7 +66,8 @@ def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
 
     @app.get("/metrics")
     def metrics() -> Response:
-        sites, viewport = node.sites(), Register(node).summary()
+        sites = node.sites()
+        viewport = {site.site: Register(node).summary([site]) for site in sites}
         survey = Survey.of(sites, "figures")
         exposition = Exposition(sites, survey, totals, read_health(node), read_disk(node), viewport, time.time())
         return Response(exposition.text(), content_type="text/plain; version=0.0.4; charset=utf-8")
@@ -80,7 +81,7 @@ def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
             "verdict": verdict(sites, survey, processes, disk, now),
             "sites": [site.site for site in node.sites()],
             "processes": processes,
-            "viewport": Register(node).summary(),
+            "viewport": Register(node).summary(sites),
         }
         if not survey.answers:
             return jsonify(of_node | {"error": "the observer does not answer"}), 503

@@ -58,19 +58,20 @@ class Exposition:
     rising: RisingTotals
     processes: list[dict[str, Any]]
     disk: Disk | None
-    viewport: dict[str, Any]
+    viewport: dict[str, dict[str, Any]]  # by site
     now: float
 
     def collect(self) -> Iterator[Metric]:
         for name, kind, key, meaning in figures.OF_PROCESSES:
             yield _family(name, kind, meaning, [({"process": each["name"]}, each[key]) for each in self.processes])
+        streams = [(_site_label(site), self.viewport[site.site]) for site in self.sites]
         for name, meaning in figures.VIEWPORT_COUNTERS.items():
-            yield _family(f"viewport_{name}", "counter", meaning, [({}, self.viewport["counts"][name])])
+            yield _family(f"viewport_{name}", "counter", meaning, [(at, own["counts"][name]) for at, own in streams])
         for name, meaning in figures.VIEWPORT_GAUGES.items():
-            yield _family(f"viewport_{name}", "gauge", meaning, [({}, self.viewport["gauges"][name])])
+            yield _family(f"viewport_{name}", "gauge", meaning, [(at, own["gauges"][name]) for at, own in streams])
         if self.disk:
             yield _derived("disk_full", [({}, self.disk.full)])
-        sites = [({"site": site.site} if site.site else {}, self.survey.of_site(site)) for site in self.sites]
+        sites = [(_site_label(site), self.survey.of_site(site)) for site in self.sites]
         yield _derived("observers_silent", [(labels, len(survey.silent)) for labels, survey in sites])
         if whole := [(labels, survey) for labels, survey in sites if not survey.silent]:
             yield from self._gauges(whole)
@@ -88,6 +89,10 @@ class Exposition:
 
     def text(self) -> bytes:
         return generate_latest(self)
+
+
+def _site_label(site: Node) -> _Labels:
+    return {"site": site.site} if site.site else {}
 
 
 def _admission(labels: _Labels, survey: Survey) -> tuple[_Labels, float]:

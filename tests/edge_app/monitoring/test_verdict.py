@@ -45,7 +45,7 @@ def answer(shard=0, fetches=(GOOD,), **content):
 def metrics(*answers, silent=(), rising=None):
     viewport = {"counts": dict.fromkeys(VIEWPORT_COUNTERS, 0), "gauges": dict.fromkeys(VIEWPORT_GAUGES, 0)}
     survey = Survey(list(answers), list(silent))
-    return Exposition([NODE], survey, rising or RisingTotals(), [], ROOMY, viewport, NOW).text().decode()
+    return Exposition([NODE], survey, rising or RisingTotals(), [], ROOMY, {"": viewport}, NOW).text().decode()
 
 
 @pytest.mark.parametrize(

@@ -117,6 +117,10 @@ def test_a_sites_stream_is_made_from_its_own_origin(edge):
         connection.send(Report(0, 3.25, PAUSED, -120, 40).to_text())
         assert connection.recv(20) == b""
         assert Picture.from_bytes(connection.recv(20)).frame == 32
+        films, others = (edge.admin(f"/api/stats?site={name}")["viewport"] for name in ("films.example", "*"))
+        assert ([each["site"] for each in films["sessions"]], others["sessions"]) == (["films.example"], [])
+        metrics = requests.get(f"{edge.admin_url}/metrics").text
+        assert 'viewahead_viewport_sessions_started_total{site="films.example"} 1.0' in metrics
 
 
 @pytest.mark.parametrize("victim", ["session", "gateway"])
