@@ -56,6 +56,11 @@ class Build(NamedTuple):
         """Whether a variable holds all lines of a repeated header, and not just the first."""
         return self.version >= (1, 23)
 
+    @property
+    def announces_closing(self) -> bool:
+        """Whether it has keepalive_min_timeout."""
+        return self.version >= (1, 27, 4)
+
     @classmethod
     def of(cls, program: Path) -> "Build":
         _, told = processes.run([program, "-V"], timeout=20)

@@ -16,6 +16,7 @@ from edge_app.node import Node
 from edge_app.reloaded_settings import ReloadedSettings
 from edge_app.supervisor import disk_space, state_folder
 from edge_app.supervisor.full_disk import FullDiskSwitch
+from edge_app.supervisor.keepalive import KeepaliveSwitch
 from edge_app.supervisor.output import MaskedOutput
 from edge_app.supervisor.service import PYTHON, environment_of
 from edge_app.supervisor.survivor import Survivor, record_process
@@ -60,6 +61,7 @@ def _look_after(nginx: Survivor, node: Node) -> None:
         MaskedOutput(node.logs / "nginx.log", nginx.open_output())
     disk_space.start_evicting(node.cache, threading.Event())
     full_disk = FullDiskSwitch(node)
+    KeepaliveSwitch(node).turn_on()
     while nginx.poll() is None:
         # It was being drained, or its folder has been deleted.
         if not node.run.is_dir() or ((ports := nginx.ports()) and node.settings.listen.port not in ports):

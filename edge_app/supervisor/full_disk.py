@@ -19,6 +19,10 @@ class FullDiskSwitch:
         self._cache, self._state = node.cache, node.settings.folder
         self._on, self._off = node.run / "disk/full.on", node.run / "disk/full.off"
 
+    @property
+    def is_on(self) -> bool:
+        return self._on.exists()
+
     def install(self) -> None:
         shutil.rmtree(self._off.parent, ignore_errors=True)
         self._off.parent.mkdir()

@@ -4,6 +4,7 @@ import logging
 import signal
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ import psutil
 from edge_app import nginx_config
 from edge_app.node import PRIVATE_SOCKET, Node
 from edge_app.settings.values import Endpoint
-from edge_app.supervisor import cache_check, disk_space, preflight, state_folder
+from edge_app.supervisor import cache_check, disk_space, keepalive, preflight, state_folder
 from edge_app.supervisor.addresses import UpstreamAddresses
 from edge_app.supervisor.caretaker import Caretaker
 from edge_app.supervisor.full_disk import FullDiskSwitch
@@ -43,10 +44,14 @@ class NginxService(Service):
         self._survivor, self._closed = survivor, threading.Event()
         self._reload_due: float | None = None
         self._caretaker: Caretaker | None = None
-        self._is_draining = False
+        self._is_leaving = self._is_draining = self._is_urgent = False
         self._files.make_folders()
         self._full_disk.install()
         self._files.publish(player)
+        self._keepalive = keepalive.KeepaliveSwitch(node)
+        self._keepalive.turn_on()
+        self.while_waiting: Callable[[], None] = lambda: None
+        """A reload can take seconds, in which the supervisor must not seem dead."""
         self._in_force = self._configuration(node, read_certificates(node))
         self._files.write(self._in_force)
         if survivor is None:
@@ -103,6 +108,30 @@ class NginxService(Service):
 
     def _reload(self) -> None:
         """Returns when only new workers accept connections. Replies under way finish on the old ones."""
+        # A drain has given its notice, and a full disk is breaking replies already.
+        if self._build.announces_closing or self._is_leaving or self._is_urgent:
+            self._replace_workers()
+            return
+        try:
+            self._await_closing()
+            self._replace_workers()
+        finally:
+            self._keepalive.turn_on()
+
+    def _await_closing(self) -> None:
+        self._keepalive.turn_off()
+        if self.open_connections():
+            self._wait(keepalive.NOTICE_SECONDS, until=lambda: False)
+            kept_alive = self.open_connections()
+            self._wait(keepalive.IDLE_SECONDS, until=lambda: not kept_alive & self.open_connections())
+
+    def _wait(self, seconds: float, until: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline and not until():
+            self.while_waiting()
+            time.sleep(0.1)
+
+    def _replace_workers(self) -> None:
         assert self.child
         assert self._output
         deadline = time.monotonic() + _RELOAD_SECONDS
@@ -118,6 +147,7 @@ class NginxService(Service):
                 if workers - old:
                     return
                 raise ViewaheadError(f"NGINX did not take its configuration (see {self.log_file})")
+            self.while_waiting()
             time.sleep(0.02)
 
     def _workers(self) -> list[psutil.Process]:
@@ -140,7 +170,11 @@ class NginxService(Service):
         state_folder.bound_unread_logs(site.request_log for site in self.node.sites())
         with suppress(OSError):
             self._files.make_folders()  # to delete the cache's folder is the usual way to empty it
-        if self._full_disk.update() | self._addresses.have_changed(self.node):
+        if not self._is_leaving:
+            self._keepalive.turn_on()  # its file may have been deleted
+        if self._full_disk.update():
+            self._reload_due, self._is_urgent = 0.0, self._full_disk.is_on
+        if self._addresses.have_changed(self.node):
             self._reload_due = 0.0
         if self._reload_due is not None and time.monotonic() > self._reload_due and self.state == "running":
             self._follow_surroundings()
@@ -152,13 +186,18 @@ class NginxService(Service):
             if wanted != self._in_force:
                 disk_space.make_room_to_write(self.node.settings.folder)
             self._apply(wanted)
-            self._reload_due = None
+            self._reload_due, self._is_urgent = None, False
         except (OSError, ViewaheadError) as error:
             log.warning("NGINX could not be reloaded, which is tried again: %s", error)
             self._reload_due = time.monotonic() + _RETRY_SECONDS
             if isinstance(error, OSError):
                 with suppress(OSError, ViewaheadError):
                     self._apply(self._in_force)  # it must hear of a full disk even so
+
+    def send_players_away(self) -> None:
+        """Each connection ends with its next reply, so that a load balancer can give the next to another node."""
+        self._is_leaving = True
+        self._keepalive.turn_off()
 
     def drain(self) -> None:
         """Closes the players' port. Not by NGINX's graceful stop, which would also close the private listener,
@@ -174,18 +213,21 @@ class NginxService(Service):
         except (OSError, ViewaheadError):
             self.child.send_signal(signal.SIGQUIT)
 
-    def open_connections(self) -> int:
+    def open_connections(self) -> set[object]:
         """Those of players. Once draining, NGINX closes each as soon as it is idle."""
-        port, count = self.node.settings.listen.port, 0
+        port, found = self.node.settings.listen.port, set[object]()
         for worker in self._workers():
-            try:
-                count += sum(bool(each.laddr) and each.laddr.port == port for each in worker.net_connections("tcp"))
-            except psutil.AccessDenied:  # a container's root may not look into other users' processes
-                with suppress(psutil.Error):
-                    count += "shutting down" in " ".join(worker.cmdline())
-            except psutil.Error:
-                pass
-        return count
+            with suppress(psutil.Error):
+                try:
+                    found.update(
+                        (each.laddr, each.raddr)
+                        for each in worker.net_connections("tcp")
+                        if each.laddr and each.raddr and each.laddr.port == port
+                    )
+                except psutil.AccessDenied:  # a container's root may not look into other users' processes
+                    if not self._is_draining or "shutting down" in " ".join(worker.cmdline()):
+                        found.add(worker.pid)
+        return found
 
     def close(self, grace: float) -> None:
         """Stops it for good."""

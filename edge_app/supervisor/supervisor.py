@@ -69,6 +69,8 @@ class Supervisor:
         self._reported: list[dict[str, Any]] = []
         self._report_due = 0.0
         self._reload_refused = False
+        if nginx:
+            nginx.while_waiting = self._report
 
     @property
     def _services(self) -> list[Service]:
@@ -174,11 +176,12 @@ class Supervisor:
         nginx, settings = self._nginx, self._node.settings
         if nginx is None or self._signals.stop_at_once:
             return
+        nginx.send_players_away()
         self._watch_until(lambda: False, settings.drain_delay)
         deadline = time.monotonic() + settings.drain_timeout
         nginx.drain()
         if not self._watch_until(lambda: not nginx.open_connections(), deadline - time.monotonic()):
-            log.warning("stopping with players' connections still open: %d", nginx.open_connections())
+            log.warning("stopping with players' connections still open: %d", len(nginx.open_connections()))
 
     def _watch_until(self, condition: Callable[[], bool], seconds: float) -> bool:
         deadline = time.monotonic() + seconds

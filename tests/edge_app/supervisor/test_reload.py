@@ -1,6 +1,11 @@
 import shutil
 import signal
 import ssl
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
+from http.client import HTTPConnection
 
 import psutil
 import pytest
@@ -68,6 +73,30 @@ def test_under_load_it_fails_no_request_and_forgets_no_viewer(node, origin):
     site.watch(4, VIEW)
     site.await_prefetch("t8-q2-5.m4s")
     assert viewers(site) == watching
+
+
+def test_a_kept_connection_is_never_closed_unannounced(origin, tmp_path):
+    """GPAC stops playing if it is, and http.client does not ask again either."""
+
+    def play():
+        with closing(HTTPConnection("127.0.0.1", nginx.node.settings.listen.port, timeout=20)) as link:
+            while not ended.wait(0.2):
+                link.request("GET", f"{site.folder}{len(closings) % 3}.m4s")
+                (reply := link.getresponse()).read()
+                assert reply.status == 200
+                closings.append(reply.will_close)
+
+    site, closings, ended = Site(origin, None), [], threading.Event()
+    with nginx_alone(tmp_path, origin.url) as nginx, ThreadPoolExecutor() as pool:
+        player = pool.submit(play)
+        try:
+            eventually(lambda: closings)
+            nginx.reconfigure(replace(nginx.node, settings=replace(nginx.node.settings, cache_size=2**30)))
+            before = len(closings)
+            eventually(lambda: player.done() or (True in closings and closings[before:][-2:] == [False, False]))
+        finally:
+            ended.set()
+        player.result()
 
 
 def test_the_observer_plans_by_the_new_settings_and_nginx_is_left_alone(node, origin):
