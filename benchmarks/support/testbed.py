@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from edge_app.garbage import collect_seldom
 from prediction.reference import INITIALIZATION_BYTES, ORIGIN_DELAY, TILE_BYTES
 from tile_player.network.session import Network
 from tile_player.origin.delayed_origin import Answer, Call
@@ -39,6 +40,7 @@ class ReferenceOrigin(OriginThread):
 
     def __init__(self, documents: dict[str, bytes], delay: float = ORIGIN_DELAY) -> None:
         self.documents = documents
+        collect_seldom()  # with hundreds of viewers, a full collection stops them all and the origin for 300 ms
         super().__init__(self.look_up, delay)
 
     def look_up(self, call: Call) -> Answer:

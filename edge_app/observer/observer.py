@@ -18,6 +18,7 @@ from edge_app.observer.history import History
 from edge_app.observer.live.monitor import LiveMonitor
 from edge_app.observer.load_monitor import LoadMonitor
 from edge_app.observer.log_tail import LogTail
+from edge_app.observer.manifests.backlog import ManifestBacklog
 from edge_app.observer.manifests.tracker import Listeners, ManifestTracker
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Video
@@ -88,6 +89,7 @@ class Observer:
         self._limits = None
         if node.shard_count > 1:
             self._limits = SharedLimits(node, self.engine, self._prefetches.rate_limit, self.manifests, self.started)
+        self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, self.admission)
         self._last_line = self._last_kept = self._next_read = self._tidied = 0.0
         self._history_saved = self.started
         self.manifests.restore()
@@ -112,6 +114,7 @@ class Observer:
             self._limits.exchange(now)
         if self._load.is_due(now):
             self.admission.update(self._load.measure(self.dispatcher.planning_delay(now), now))
+        self._backlog.catch_up()
         self._live.step(now)
         for _, located in self.engine.due_from_poses(time.time()):
             self.dispatcher.prefetch_next(located)
@@ -169,7 +172,7 @@ class Observer:
             self._follower.gate.seen[request.client] += 1
             self._attribution.take(request)
         elif kind == Kind.MANIFEST:
-            self.manifests.intake.relayed(request.target, request.note, request.client)
+            self._backlog.take(request)
         elif kind == Kind.HANDED_OVER:
             self.manifests.restore_one(request.note)
         elif kind == Kind.REPORTED:

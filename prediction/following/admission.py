@@ -19,6 +19,8 @@ _LOADS_THE_MACHINE, _LOADS_THE_ORIGIN = 800, 200
 _LONGEST_LOG_DELAY, _LONGEST_PLANNING, _LONGEST_CPU_WAIT = 0.15, 0.15, 0.04
 _LONGEST_ORIGIN_QUEUE, _USELESS_ORIGIN_QUEUE = 0.1, 1.0
 _LEAST_IDLE, _MOST_LATE = 0.04, 0.25
+# On a machine with no idle time NGINX's viewers wait too, unseen. So the longer that lasts, the deeper the cuts.
+_SEVERITY_PER_SATURATED_SECOND, _LONGEST_SATURATION = 1.5, 4.0
 _CALM = 0.6  # of a limit: between this and the limit, the allowance stays as it is
 # Waking a process costs more than the work for one viewer, so a busy node works in batches before it sheds anything.
 _LONGEST_BATCH, _BATCHING_FROM, _BATCHING_FULLY = 0.1, 0.6, 0.8  # seconds, and busy shares of the machine
@@ -60,7 +62,7 @@ class _Shortage(NamedTuple):
 
 class AdmissionControl:
     def __init__(self) -> None:
-        self._allowance, self._busy_share = _FULL, 0.0
+        self._allowance, self._busy_share, self._saturated_seconds = _FULL, 0.0, 0.0
         self.cause: str | None = None
         self.shed = 0
         """Requests that overload left without a prefetch, and prefetches dropped because they would have come late."""
@@ -69,7 +71,11 @@ class AdmissionControl:
         """To be called every UPDATE_SECONDS."""
         busy_share = 1 - load.idle_share if load.requests_per_second > _LOADS_THE_MACHINE else 0.0
         self._busy_share += _BUSY_WEIGHT * (busy_share - self._busy_share)
-        shortages = _shortages(load)
+        if busy_share > 1 - _LEAST_IDLE:
+            self._saturated_seconds = min(_LONGEST_SATURATION, self._saturated_seconds + UPDATE_SECONDS)
+        else:
+            self._saturated_seconds /= 2
+        shortages = _shortages(load, self._saturated_seconds)
         curable = [each for each in shortages if each.severity > 1 and each.lowest_allowance <= self._allowance]
         if curable:
             worst = max(curable, key=lambda each: (each.lowest_allowance < self._allowance, each.severity))
@@ -101,6 +107,11 @@ class AdmissionControl:
         return self._allowance >= _OFF
 
     @property
+    def admits_new_videos(self) -> bool:
+        """Below this, some viewers of the videos that are already known get nothing."""
+        return self._allowance >= _NEXT_SEGMENT
+
+    @property
     def batch_seconds(self) -> float:
         """For how long to collect work before doing it."""
         pressure = (self._busy_share - _BATCHING_FROM) / (_BATCHING_FULLY - _BATCHING_FROM)
@@ -127,7 +138,7 @@ class AdmissionControl:
         return Service.NEXT_SEGMENT if own > _OFF else Service.NONE
 
 
-def _shortages(load: Load) -> list[_Shortage]:
+def _shortages(load: Load, saturated_seconds: float) -> list[_Shortage]:
     queueing = "requests are queueing at the origin, or on the way to it"
     # An origin may stall for a moment, so the allowance falls only slowly for its sake.
     shortages = [_Shortage(min(2.5, load.origin_queue / _USELESS_ORIGIN_QUEUE), _OFF, queueing)]
@@ -139,7 +150,8 @@ def _shortages(load: Load) -> list[_Shortage]:
         waiting = max(load.log_delay, load.origin_queue) / _LONGEST_CPU_WAIT
         if load.idle_share < _LEAST_IDLE:
             # With no CPU to spare the allowance never rises, however short the waits are.
-            shortages.append(_Shortage(max(1.0, waiting), _COUNTING, "the machine's CPU is fully used"))
+            severity = max(1.0, waiting, _SEVERITY_PER_SATURATED_SECOND * saturated_seconds)
+            shortages.append(_Shortage(severity, _COUNTING, "the machine's CPU is fully used"))
             return shortages
         shortages += [
             _Shortage(load.log_delay / _LONGEST_LOG_DELAY, _OFF, "the observer cannot keep up (see --observers)"),

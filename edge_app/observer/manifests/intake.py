@@ -78,10 +78,13 @@ class ManifestIntake:
             return
         file.unlink(missing_ok=True)
 
+    def discard(self, inbox_name: str) -> None:
+        (self._node.inbox / inbox_name.replace("/", "")).unlink(missing_ok=True)
+
     def _keep_for_later(self, target: str, inbox_name: str, client: str) -> None:
         """Of the copies that come while one is being read, only the newest is kept."""
         if passed_over := self._waiting.get(target):
-            (self._node.inbox / passed_over[0].replace("/", "")).unlink(missing_ok=True)
+            self.discard(passed_over[0])
         self._waiting[target] = inbox_name, client
 
     def _was_read(self, target: str, client: str, version: ManifestVersion | None) -> None:

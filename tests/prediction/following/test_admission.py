@@ -59,8 +59,23 @@ def test_unlikely_prefetches_go_first_then_prediction_then_the_next_segment_then
     assert not any(served[Service.PREDICTION] and served[Service.NONE] for _, served in states)
     for service in (Service.PREDICTION, Service.NONE):
         counts = [served[service] for _, served in states]
-        assert max(abs(later - earlier) for earlier, later in pairwise(counts)) < 15
+        assert max(abs(later - earlier) for earlier, later in pairwise(counts)) < 40
     assert states[-1][1] == {Service.NONE: 100}
+
+
+def test_a_machine_with_no_idle_time_sheds_ever_faster_even_if_no_wait_shows():
+    saturated = BUSY._replace(idle_share=0.0)
+    assert after(0.5, saturated).level == "full"
+    assert services(after(2, saturated)) == {Service.PREDICTION: 100}
+    assert after(2, saturated).share < 0.8
+    assert not after(5, saturated).follows_viewers
+
+
+def test_bursts_that_fill_the_cpu_for_a_moment_shed_nothing():
+    control = AdmissionControl()
+    for _ in range(20):
+        after(0.25, BUSY._replace(idle_share=0.0), control)
+        assert after(0.25, BUSY._replace(idle_share=0.1), control).level == "full"
 
 
 def test_prefetching_comes_back_gradually_and_only_into_spare_cpu():
