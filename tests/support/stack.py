@@ -54,7 +54,7 @@ def running_edge(state_dir, *flags, quiet=True, **options):
     with RunningEdge(state_dir, *flags, **options) as edge:
         yield edge
     for log in (state_dir / "logs").glob("*.log") if quiet else ():
-        assert not re.search(r"\[(alert|emerg)\]|Traceback", text := log.read_text()), text[-3000:]
+        assert not re.search(r"\[(alert|emerg)\]|Traceback", text := log.read_text(errors="replace")), text[-3000:]
     assert "Traceback" not in edge.complaints()
 
 

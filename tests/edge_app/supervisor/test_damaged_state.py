@@ -13,6 +13,7 @@ from edge_app.observer.history import History
 from edge_app.observer.manifests.video_store import VideoStore
 from edge_app.supervisor.cache_check import check_cache, is_whole
 from tests.support.manifests import body_of
+from tests.support.sites import under_host, write_config
 from tests.support.stack import Site, eventually, running_edge, watchers
 
 VIEW = {8, 9}
@@ -59,11 +60,15 @@ def large_entry(state):
     return max(state.glob("cache/*/*"), key=lambda file: file.stat().st_size)
 
 
+def damage_every_file(state, damage):
+    for file in state.rglob("*"):
+        if file.is_file() and not file.is_symlink():
+            file.write_bytes(DAMAGES[damage](file.read_bytes()))
+
+
 @pytest.mark.parametrize("damage", ["cut short", "rubbish"])
 def test_a_node_works_with_every_file_damaged(used, state, origin, start_edge, damage):
-    for file in state.rglob("*"):
-        if file.is_file():
-            file.write_bytes(b"" if file.parent.name == "logs" else DAMAGES[damage](file.read_bytes()))
+    damage_every_file(state, damage)
     site, _ = used
     site.edge = edge = start_edge(*flags(origin))
     assert site.get("large.m4s").content == LARGE
@@ -77,6 +82,32 @@ def test_a_node_works_with_every_file_damaged(used, state, origin, start_edge, d
     for path in ("/healthz", "/readyz", "/metrics", "/api/stats", "/api/history"):
         assert requests.get(edge.admin_url + path).status_code == 200
     assert "run/secret is damaged" in edge.complaints()
+
+
+def test_so_does_one_with_a_site_shards_a_certificate_and_an_access_log(
+    origin, certificate, tmp_path, start_edge, command
+):
+    def play(edge, segment):
+        site = under_host("localhost", origin, edge)
+        site.http.verify = str(certificate.cert)
+        site.open()
+        site.watch(segment, VIEW)
+        site.await_prefetch(f"t8-q2-{segment + 1}.m4s")
+        assert command("reload", "--state-dir", edge.state_dir).status == 0
+        eventually(lambda: f"{site.folder}t8-q2-{segment}.m4s".encode() in log.read_bytes())
+
+    table = {"host": "localhost", "tls_cert": certificate.cert, "tls_key": certificate.key}
+    log, config = tmp_path / "access.log", write_config(tmp_path / "edge.toml", table)
+    settings = [*flags(origin), "--observers=2", f"--access-log={log}", config]
+    with running_edge(tmp_path / "before", *settings) as edge:
+        play(edge, 5)
+        ignored = shutil.ignore_patterns("*.sock", "*.draft", "cache", "videos*")
+        state = shutil.copytree(edge.state_dir, tmp_path / "state", symlinks=True, ignore=ignored)
+    shutil.copytree(edge.state_dir, state, dirs_exist_ok=True, ignore=shutil.ignore_patterns("run"))
+    damage_every_file(state, "rubbish")
+    play(edge := start_edge(*settings), 20)
+    assert edge.admin("/healthz")["status"] == "ok"
+    assert all(line.startswith(b"127.0.0.1 - - [") for line in log.read_bytes().splitlines())
 
 
 @pytest.mark.parametrize("damage", DAMAGES)
