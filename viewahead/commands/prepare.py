@@ -97,7 +97,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--training-steps",
         type=checked(values.whole(1, 10**7)),
         metavar="N",
-        help=f"For each model. Default: {_TRAINING_STEPS}.",
+        help=f"For each model. Default: {_TRAINING_STEPS}. Also for a cube map's pose model, which takes more by default.",
     )
     annotating.add_arguments(parser)
     output.add_json(parser)
@@ -122,8 +122,10 @@ def run(arguments: argparse.Namespace) -> None:
         raise ViewaheadError("--super-resolution rebuilds tiles, and --layout cubemap has none")
     if arguments.super_resolution:
         extras.require("training", "--super-resolution")
-    elif arguments.tiny_scale or arguments.training_steps:
-        raise ViewaheadError("--tiny-scale and --training-steps go with --super-resolution")
+    elif arguments.tiny_scale:
+        raise ViewaheadError("--tiny-scale must go with --super-resolution")
+    elif arguments.training_steps and not (cubemap and arguments.views):
+        raise ViewaheadError("--training-steps must go with --super-resolution, or with --layout cubemap and --views")
     source = sources.read(Path(arguments.video), arguments)
     recipe = Recipe.for_source(
         source,
@@ -146,7 +148,7 @@ def run(arguments: argparse.Namespace) -> None:
         recipe = recipe.with_grid(*arguments.grid)
     if arguments.views and not (planner or cubemap or arguments.objects or arguments.detect or arguments.model):
         log.warning("--views gives a VOSM only together with --detect, --model or --objects")
-    pose_model = _pose_model(annotator.traces) if cubemap and annotator.traces else None
+    pose_model = _pose_model(annotator.traces, arguments.training_steps) if cubemap and annotator.traces else None
     with preparing(arguments.out) as journal:
         sources.report(summary := Summary(source, source.samples()), arguments)
         if planner:
@@ -208,11 +210,11 @@ def _train(root: Element, recipe: Recipe, journal: Journal, steps: int | None) -
     return trainer.summary(measures)
 
 
-def _pose_model(traces: list[HeadTrace]) -> bytes:
+def _pose_model(traces: list[HeadTrace], steps: int | None) -> bytes:
     extras.require("training", "--views with --layout cubemap")
-    from media_prep.cubemap.pose_training import train_pose_model
+    from media_prep.cubemap.pose_training import STEPS, train_pose_model
 
-    return train_pose_model(traces, output.progress).to_bytes()
+    return train_pose_model(traces, output.progress, steps or STEPS).to_bytes()
 
 
 def _planner(arguments: argparse.Namespace, recipe: Recipe, traces: list[HeadTrace]) -> "Planner":

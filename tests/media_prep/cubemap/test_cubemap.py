@@ -65,7 +65,8 @@ def test_the_lstm_learns_its_audience_across_the_seam_and_runs_without_pytorch(t
     ]
     np.savetxt(views := tmp_path / "views.csv", rows, "%.3f", ",", header="viewer,time,yaw,pitch", comments="")
     clip = make_video(tmp_path / "clip.mp4", "256x128", "5", 1)
-    command("prepare", clip, "--out", tmp_path / "out", "--layout=cubemap", "--views", views, "--json").json()
+    flags = ["--layout=cubemap", "--views", views, "--training-steps=250", "--json"]
+    command("prepare", clip, "--out", tmp_path / "out", *flags).json()
     file = tmp_path / "out/manifest.pose.json"
     assert prepared(tmp_path / "out").manifest.pose_model_url == file.as_uri()
     assert file.stat().st_size < 500_000
@@ -83,7 +84,13 @@ def test_the_lstm_learns_its_audience_across_the_seam_and_runs_without_pytorch(t
 
 
 @pytest.mark.parametrize(
-    ("flag", "cause"), [("--super-resolution", "has none"), ("--ladder=30,26,22", "two qualities"), ("--views", "60 s")]
+    ("flag", "cause"),
+    [
+        ("--super-resolution", "has none"),
+        ("--ladder=30,26,22", "two qualities"),
+        ("--views", "60 s"),
+        ("--training-steps=9", "and --views"),
+    ],
 )
 def test_what_does_not_go_with_a_cube_map(cubed, tmp_path, command, flag, cause):
     (views := tmp_path / "views.csv").write_text("time,yaw,pitch\n0,10,0\n5,50,20\n")
