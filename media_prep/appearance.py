@@ -22,6 +22,7 @@ _MOST_PARALLAX = 12  # pixels
 _ALIKE = 0.6  # the correlation of patches. Filmed eyes have over 0.8, and the halves of a mono picture 0.1
 _BLACK = 14
 _CUT = 3.0  # a seam counts as broken where the step across it is this many times those beside it
+_ROW_CUT = 2.5  # the same across the middle, where filmed spheres have 1, and cube maps 3 to 5
 
 
 def read_sample(raw: bytes) -> list[Sample]:
@@ -33,14 +34,18 @@ def read_sample(raw: bytes) -> list[Sample]:
 
 
 def sampled(path: Path, graph: str, times: Sequence[float]) -> list[Sample]:
-    """The key frames at or before these times."""
+    """The key frames at or before these times. In a file without an index a seek may find none: then the first."""
     samples = []
     for time in times:
-        inputs = ["-threads", "1", "-noaccurate_seek", "-ss", f"{time:.3f}", *ffmpeg.reading(path)]
-        output = ["-filter_complex", f"{graph},setpts=0", "-frames:v", "1", "-f", "rawvideo", "-"]
-        with suppress(ffmpeg.FfmpegError):  # damage is reported by the encoding
-            samples += read_sample(ffmpeg.output_of([*inputs, *output]))
-    return samples
+        samples += _first_frame(path, graph, ["-noaccurate_seek", "-ss", f"{time:.3f}"])
+    return samples or _first_frame(path, graph, [])
+
+
+def _first_frame(path: Path, graph: str, seek: Sequence[str]) -> list[Sample]:
+    output = ["-filter_complex", f"{graph},setpts=0", "-frames:v", "1", "-f", "rawvideo", "-"]
+    with suppress(ffmpeg.FfmpegError):  # damage is reported by the encoding
+        return read_sample(ffmpeg.output_of(["-threads", "1", *seek, *ffmpeg.reading(path), *output]))
+    return []
 
 
 def left_eye(sample: Sample, stereo: str) -> Sample:
@@ -125,7 +130,7 @@ def is_sphere(samples: Sequence[Sample]) -> bool | None:
 def has_two_rows(samples: Sequence[Sample]) -> bool:
     """Whether a cut runs across the middle, as between the rows of a cube map's faces."""
     middle = len(samples[0]) // 2
-    return _step(np.stack(samples)[:, middle - 4 : middle + 4]) > _CUT
+    return _step(np.stack(samples)[:, middle - 4 : middle + 4]) > _ROW_CUT
 
 
 def _step(strip: Floats) -> float:

@@ -116,12 +116,14 @@ class Summary:
         has_usual_shape = abs(aspect / 2 - 1) < _ASPECT_TOLERANCE
         if is_sphere or (is_sphere is None and (has_usual_shape or is_tagged)):
             return []
-        if has_usual_shape or (is_tagged and self._source.stereo != "left-right"):
+        has_two_rows = bool(eyes) and appearance.has_two_rows(eyes)
+        may_be_cube = has_two_rows and not is_tagged
+        if (has_usual_shape and not may_be_cube) or (is_tagged and self._source.stereo != "left-right"):
             # Titles, logos and poor stitching break a true sphere's edges too.
             self._remark = "; its edges do not meet as a sphere's do, so check that it is one"
             return []
         sign = "it is not twice as wide as high" if is_sphere is None else "its edges do not meet as a sphere's do"
-        if eyes and appearance.has_two_rows(eyes):
+        if has_two_rows:
             cure = f"it may be a cube map: give --projection {EAC} for YouTube's, or {CUBEMAP}"
         else:
             cure = (

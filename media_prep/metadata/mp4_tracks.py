@@ -1,9 +1,9 @@
-"""Spherical video and spatial audio in MP4 and QuickTime files. FFmpeg reports only a part of either."""
+"""Spherical video, HDR and spatial audio in MP4 and QuickTime files. FFmpeg reports only a part of each."""
 
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import IO
+from typing import IO, NamedTuple
 
 from media_prep.metadata.spherical import EQUIRECTANGULAR, HALF_EQUIRECTANGULAR, Spherical, read_v1, read_v2
 from tiled_dash import mp4
@@ -14,21 +14,30 @@ _VISUAL_ENTRY_BYTES = 78
 _LARGEST_MOOV = 2**29
 _APPLE_PROJECTIONS = {b"equi": EQUIRECTANGULAR, b"hequ": HALF_EQUIRECTANGULAR, b"fish": "fisheye", b"rect": None}
 _APPLE_STEREO = {b"side": "left-right", b"over": "top-bottom"}
+_HDR_TRANSFERS = {16: "smpte2084", 18: "arib-std-b67"}  # by their numbers in ITU-T H.273
 
 
-def read_tracks(file: IO[bytes]) -> tuple[list[Spherical], list[bytes | None]]:
-    """What each video track says, and the content of each sound track's SA3D box."""
-    pictures, sounds = [], []
+class Tracks(NamedTuple):
+    pictures: list[Spherical]
+    sounds: list[bytes | None]
+    """The content of each sound track's SA3D box."""
+    hdr_transfers: list[str]
+    """Of each video track, in FFmpeg's name, or empty."""
+
+
+def read_tracks(file: IO[bytes]) -> Tracks:
+    tracks = Tracks([], [], [])
     for kind, track in _children(_moov(file)):
         if kind != b"trak":
             continue
         handler = _inside(track, b"mdia", b"hdlr")[8:12]
         entry = next(_children(_inside(track, b"mdia", b"minf", b"stbl", b"stsd")[8:]), (b"", b""))[1]
         if handler == b"vide":
-            pictures.append(_picture(track, entry))
+            tracks.pictures.append(_picture(track, entry))
+            tracks.hdr_transfers.append(_hdr_transfer(entry))
         elif handler == b"soun":
-            sounds.append(_spatial_audio(entry))
-    return pictures, sounds
+            tracks.sounds.append(_spatial_audio(entry))
+    return tracks
 
 
 def _moov(file: IO[bytes]) -> bytes:
@@ -67,6 +76,11 @@ def _picture(track: bytes, entry: bytes) -> Spherical:
     if mode := _inside(extensions, b"st3d")[4:5]:
         stated = Spherical(stereo=_STEREO[mode[0]] if mode[0] < len(_STEREO) else "unknown").over(stated)
     return stated
+
+
+def _hdr_transfer(entry: bytes) -> str:
+    colour = _inside(entry[_VISUAL_ENTRY_BYTES:], b"colr")
+    return _HDR_TRANSFERS.get(int.from_bytes(colour[6:8]), "") if colour[:4] in (b"nclc", b"nclx") else ""
 
 
 def _projection(content: bytes) -> Spherical:

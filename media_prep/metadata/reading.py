@@ -23,11 +23,13 @@ def read_metadata(messages: str, path: Path | None) -> Streams:
     if path:
         with path.open("rb") as file:
             if container == "mov":
-                pictures, sounds = mp4_tracks.read_tracks(file)
+                pictures, sounds, transfers = mp4_tracks.read_tracks(file)
+                for stream, transfer in zip(streams.video, transfers, strict=False):
+                    stream.container_transfer = transfer
             elif container == "matroska":
                 pictures = matroska_tracks.read_tracks(file)
         if streams.video:
-            streams.video[0].text += _side_data_of_first_frame(path)
+            streams.video[0].text += _about_first_frame(path)
     for stream in streams.video:
         own = pictures[stream.number] if stream.number < len(pictures) else Spherical()
         stream.spherical = own if own.fault else own.over(stream.reported())
@@ -36,11 +38,12 @@ def read_metadata(messages: str, path: Path | None) -> Streams:
     return streams
 
 
-def _side_data_of_first_frame(path: Path) -> str:
-    """H.264 and HEVC may state frame packing and light levels only there."""
+def _about_first_frame(path: Path) -> str:
+    """H.264 and HEVC may state frame packing, light levels and HLG only there."""
     arguments = [*ffmpeg.reading(path), "-map", "0:V:0", "-frames:v", "1", "-vf", "showinfo", "-f", "null", "-"]
     lines = []
     with suppress(ffmpeg.FfmpegError), ffmpeg.running(["-threads", "1", *arguments], level="info") as run:
         run.child.wait()
         lines = re.findall(r"side data - ((?:stereo|mastering|content light).*)", run.messages(), re.IGNORECASE)
+        lines += re.findall(r"color_trc:\S+", run.messages())
     return "".join(f"\n{line}" for line in lines)

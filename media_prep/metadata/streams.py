@@ -48,6 +48,8 @@ class Stream:
 @dataclass
 class VideoStream(Stream):
     spherical: Spherical = field(default_factory=Spherical)
+    container_transfer: str = ""
+    """FFmpeg forgets it where the codec's own header is blank, as that of ProRes often is."""
 
     @property
     def size(self) -> tuple[int, int]:
@@ -75,7 +77,10 @@ class VideoStream(Stream):
         named = next((each for each in details if re.match(r"(bt|smpte|unknown/|gbr|reserved/|ictcp|ipt)", each)), "")
         names = [name if name not in ("unknown", "reserved") else "" for name in named.split("/")]
         matrix, primaries, transfer = names if len(names) == 3 else names[:1] * 3
-        return Colour(depth, matrix, primaries, transfer, "pc" in details)
+        # A stream in HLG may pose as SDR for older decoders, and name its true transfer only with its frames.
+        if of_frames := re.search(r"^color_trc:(smpte2084|arib-std-b67)$", self.text, re.MULTILINE):
+            transfer = of_frames[1]
+        return Colour(depth, matrix, primaries, transfer or self.container_transfer, "pc" in details)
 
     @property
     def peak_nits(self) -> float | None:

@@ -35,6 +35,23 @@ def test_hdr_is_tone_mapped_and_said_so(command, tmp_path, either_ffmpeg, transf
     assert probe(tile).findings.stream.colour == (8, "bt709", "bt709", "bt709", False)
 
 
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("in.mp4", ["-c:v", "libx265", "-x265-params", "log-level=0:crf=1:atc-sei=18", "-color_trc", "bt2020-10"]),
+        ("in.mov", ["-c:v", "prores_ks", "-color_trc", "arib-std-b67", "-color_primaries", "bt2020"]),
+    ],
+    ids=["with its frames", "in its container"],
+)
+def test_hlg_that_is_stated_in_one_place_only(tmp_path, name, flags):
+    plain = greys(tmp_path / "plain.mp4", (0, 0.38, 0.75, 1), "bt709")
+    blank = "setparams=color_trc=unknown:color_primaries=unknown:colorspace=unknown"
+    ffmpeg.output_of([*ffmpeg.reading(plain), "-vf", blank, *flags, "-colorspace", "bt2020nc", str(tmp_path / name)])
+    source = probe(tmp_path / name)
+    assert source.tone_map == ("arib-std-b67", "bt2020", 1000)
+    assert source.luma_at(0, (128, 64))[32, 48] == pytest.approx(16 + 219 * (26 / 203) ** (1 / 2.4), abs=4)
+
+
 def test_ten_bits_of_sdr_keep_their_levels(command, tmp_path):
     source = greys(tmp_path / "in.mkv", (0, 0.25, 0.5, 1), "bt709")
     said = command("prepare", source, "--out", out := tmp_path / "out", "--grid=1x1", "--ladder=10").out

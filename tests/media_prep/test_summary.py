@@ -19,9 +19,9 @@ def eyes(data, tmp_path_factory):
     return picture
 
 
-def clip_of(picture, filters, folder):
+def clip_of(picture, filters, folder, name="clip.mp4"):
     flags = ["-filter_complex", f"{filters},setsar=1,format=yuv420p", "-frames:v", "2", "-preset", "ultrafast"]
-    ffmpeg.output_of(["-loop", "1", *ffmpeg.reading(picture), *flags, str(clip := folder / "clip.mp4")])
+    ffmpeg.output_of(["-loop", "1", *ffmpeg.reading(picture), *flags, str(clip := folder / name)])
     return clip
 
 
@@ -39,13 +39,19 @@ def warnings_of(clip, **overrides):
         (f"{_LEFT_EYE},pad=640:360:64:52:white", "--projection flat"),
         (f"{_LEFT_EYE},crop=iw:ih/2", "--coverage"),
         (f"{_LEFT_EYE},v360=e:c3x2", "may be a cube map"),
+        (f"{_LEFT_EYE},v360=e:eac:w=512:h=256", "may be a cube map"),
         (f"{_LEFT_EYE},{_LENSES}", "--projection dual-fisheye"),
     ],
-    ids=["top-bottom", "VR180", "flat", "slide", "cropped", "cube map", "two lenses"],
+    ids=["top-bottom", "VR180", "flat", "slide", "cropped", "cube map", "cube map at 2:1", "two lenses"],
 )
 def test_what_is_no_mono_sphere_is_warned_of(eyes, tmp_path, filters, cure):
     (warning,) = warnings_of(clip_of(eyes, filters, tmp_path))
     assert cure in warning
+
+
+def test_a_file_in_which_no_seek_finds_a_key_frame_is_looked_at_too(eyes, tmp_path):
+    (warning,) = warnings_of(clip_of(eyes, "null", tmp_path, "clip.h264"))
+    assert "--stereo top-bottom" in warning
 
 
 def test_a_sphere_at_16_to_9_is_not_warned_of(eyes, tmp_path):
