@@ -97,7 +97,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--training-steps",
         type=checked(values.whole(1, 10**7)),
         metavar="N",
-        help=f"For each model. Default: {_TRAINING_STEPS}. Also for a cube map's pose model, which takes more by default.",
+        help=f"For each model. Default: {_TRAINING_STEPS}. A cube map's pose model takes more by default.",
     )
     annotating.add_arguments(parser)
     output.add_json(parser)
