@@ -39,6 +39,9 @@ class OriginEvidence(NamedTuple):
     def state(self, now: float) -> str:
         return self.last_state if now - self.latest <= FORGOTTEN_SECONDS else "unknown"
 
+    def is_on_backup(self, now: float) -> bool:
+        return self.state(now) == "up" and 2 * self.by_backup > self.fetches
+
     @property
     def last_state(self) -> str:
         if not self.fetches:

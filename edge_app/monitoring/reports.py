@@ -34,9 +34,28 @@ def stats(sites: Sequence[Node], survey: Survey, now: float) -> dict[str, Any]:
         "predictor": first.settings.predictor,
         "gauges": survey.gauges,
         "videos": [_video_row(answer, row) for answer, row in videos[:BUSIEST_VIDEOS]],
+        "by_site": _site_rows(sites, survey, now),
         "advice": advice(sites, survey),
         "partial": bool(survey.silent),
     }
+
+
+def _site_rows(sites: Sequence[Node], survey: Survey, now: float) -> list[dict[str, Any]]:
+    processes, disk, rows = read_health(sites[0]), read_disk(sites[0]), []
+    for site in sites:
+        own = survey.of_site(site)
+        found = verdict([site], own, processes, disk, now)
+        rows.append(
+            {
+                "site": site.site,
+                "origin": str(site.origin),
+                "player_url": site.player_url,
+                "level": found["level"],
+                "summary": found["summary"],
+                "viewers": None if own.silent else own.gauges["viewers"],
+            }
+        )
+    return rows
 
 
 def _video_row(answer: Answer, row: dict[str, Any]) -> dict[str, Any]:
@@ -80,7 +99,23 @@ def history(sites: Sequence[Node], span: int) -> dict[str, Any]:
         for start, totals in answer.content["points"]:
             by_start.setdefault(start, []).append(totals)
     points = {start: of_same_step(parts) for start, parts in by_start.items()}
-    return _over_time(points, span, STEPS[span]) | {"partial": bool(survey.silent)}
+    by_site = [_site_over_range(site, own) for site in sites if not (own := survey.of_site(site)).silent]
+    return _over_time(points, span, STEPS[span]) | {
+        "partial": bool(survey.silent),
+        "partly_counted_seconds": _partly_counted_seconds(survey),
+        "by_site": by_site,
+    }
+
+
+def _partly_counted_seconds(survey: Survey) -> float:
+    """How much less one observer has counted than another. Their sum shows no gap there."""
+    counted = [sum(step.get("seconds", 0) for _, step in answer.content["points"]) for answer in survey.answers]
+    return float(max(counted) - (0 if survey.silent else min(counted)))
+
+
+def _site_over_range(site: Node, survey: Survey) -> dict[str, Any]:
+    totals = add_up(step for answer in survey.answers for _, step in answer.content["points"])
+    return {"site": site.site, "traffic": traffic_of(totals), "response_ms": response_ms(totals)}
 
 
 def video_history(answer: Answer, span: int) -> dict[str, Any]:

@@ -39,13 +39,11 @@ def verdict(
 ) -> dict[str, Any]:
     """With a `video`, only its own replies count."""
     origins = [_origin(site, survey.of_site(site), now, by_address=video is None) for site in sites]
-    origins.sort(key=_trouble_first)
-    replies = _replies(video["recent"] if video else survey.recent if survey.answers else None)
+    replies = [_replies(video["recent"])] if video else _replies_of_sites(sites, survey)
     checks = [
-        origins[0],
-        *filter(_is_trouble, origins[1:]),
-        replies,
-        _helpers(survey, processes),
+        *_in_brief(origins),
+        *replies,
+        _helpers(survey, _serving(sites, processes)),
         _load(survey),
         _disk(disk),
     ]
@@ -53,7 +51,7 @@ def verdict(
         checks.append(_prefetching(video["not_prefetched"]))
     leading = min(checks, key=_trouble_first)
     if not _is_trouble(leading):
-        leading = replies  # all that are served well are proof enough, even with the origin unasked
+        leading = replies[0]  # all that are served well are proof enough, even with the origin unasked
     return {
         "level": leading.level,
         "summary": leading.summary,
@@ -68,6 +66,20 @@ def _is_trouble(check: Check) -> bool:
 
 def _trouble_first(check: Check) -> int:
     return ("critical", "warning", "ok", "unknown").index(check.level)
+
+
+def _troubles(checks: list[Check]) -> list[Check]:
+    return sorted(filter(_is_trouble, checks), key=_trouble_first)
+
+
+def _in_brief(origins: list[Check]) -> list[Check]:
+    """Those in trouble, or else one check for all."""
+    if troubles := _troubles(origins):
+        return troubles
+    up = sum(each.level == "ok" for each in origins)
+    if 0 < up < len(origins):
+        return [Check("Origin", "unknown", f"{up} of {len(origins)} up", cause="Nothing is known of the others.")]
+    return origins[:1]
 
 
 def _origin(site: Node, survey: Survey, now: float, *, by_address: bool) -> Check:
@@ -86,7 +98,7 @@ def _origin(site: Node, survey: Survey, now: float, *, by_address: bool) -> Chec
     if state == "slow":
         cause = f"{it} takes over {SLOW_SECONDS:g} s to begin most replies, and misses wait for that.{as_of}"
         return Check("Origin", "warning", state, f"{whose} is slow", cause)
-    if state == "up" and 2 * evidence.by_backup > evidence.fetches:
+    if evidence.is_on_backup(now):
         cause = f"{it} fails, and a backup origin answers in its place. See `logs/nginx.log`."
         return Check("Origin", "warning", "backup", f"{whose} has failed over to a backup", cause)
     if state == "up":
@@ -99,26 +111,44 @@ def _origin(site: Node, survey: Survey, now: float, *, by_address: bool) -> Chec
     return Check("Origin", "unknown", state, cause=cause)
 
 
-def _replies(recent: Totals | None) -> Check:
-    if recent is None:
-        return Check("Replies", "unknown", "unknown", "Unknown", "No observer answers.")
+def _replies_of_sites(sites: Sequence[Node], survey: Survey) -> list[Check]:
+    """Each site is judged alone, or a busy one would hide a small one's errors."""
+    if not survey.answers:
+        return [Check("Replies", "unknown", "unknown", "Unknown", "No observer answers.")]
+    return _troubles([_replies(survey.of_site(site).recent, site.site) for site in sites]) or [_served(survey.recent)]
+
+
+def _replies(recent: Totals, site: str = "") -> Check:
     requests, failed, refused = (int(recent.get(name, 0)) for name in ("requests", "5xx", "4xx"))
-    if not requests:
-        return Check(
-            "Replies",
-            "unknown",
-            "none lately",
-            "No traffic just now",
-            f"No player has asked for {RECENT_SECONDS} seconds.",
-        )
-    if failed >= _FAILING_SHARE * requests:
+    if failed and failed >= _FAILING_SHARE * requests:
+        summary = f"Viewers of {site} are getting errors" if site else "Viewers are getting errors"
         cause = f"{failed:,} of {requests:,} recent requests got 5xx. See `logs/nginx.log`."
-        return Check("Replies", "critical", f"{failed / requests:.0%} fail", "Viewers are getting errors", cause)
+        return Check("Replies", "critical", f"{failed / requests:.0%} fail", summary, cause)
     if refused >= max(_FEWEST_REFUSED, _REFUSED_SHARE * requests):
-        cause = f"{refused:,} of {requests:,} recent requests got 4xx. Check the players' URLs and tokens."
-        return Check("Replies", "warning", f"{refused / requests:.0%} refused", "Many requests are refused", cause)
-    cause = f"{requests - failed - refused:,} of {requests:,} recent requests were served."
+        summary = f"Many requests for {site} are refused" if site else "Many requests are refused"
+        cause = (
+            f"{refused:,} of {requests:,} recent requests got 4xx, or were given up by their player. "
+            "Check the players' URLs and tokens."
+        )
+        return Check("Replies", "warning", f"{refused / requests:.0%} refused", summary, cause)
+    return _served(recent)
+
+
+def _served(recent: Totals) -> Check:
+    if not (requests := int(recent.get("requests", 0))):
+        cause = f"No reply has been sent for {RECENT_SECONDS} seconds."
+        return Check("Replies", "unknown", "none lately", "No traffic just now", cause)
+    served = requests - int(recent.get("4xx", 0) + recent.get("5xx", 0))
+    cause = f"{served:,} of {requests:,} recent requests were served."
+    if not served:
+        return Check("Replies", "unknown", "none served", "Nothing served just now", f"{cause} The rest got 4xx.")
     return Check("Replies", "ok", "served", "Working", cause)
+
+
+def _serving(sites: Sequence[Node], processes: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Without the observers of other sites."""
+    own = {name for site in sites for shard in site.shards() for name in (shard.observer_name, shard.router_name)}
+    return [each for each in processes if each["name"] in own or not each["name"].startswith("observer")]
 
 
 def _helpers(survey: Survey, processes: list[dict[str, Any]]) -> Check:

@@ -11,6 +11,8 @@ from prediction.reference import reference_manifest
 from prediction.workload import Script
 from tests.support.manifests import grid_mpd
 from tests.support.objects import turning_head
+from tests.support.sites import under_host, write_config
+from tests.support.stack import ScriptedOrigin, free_port
 from tile_player.origin.delayed_origin import Answer
 from tile_player.replay import Play
 from tile_player.scoreboard import Scoreboard
@@ -47,6 +49,9 @@ def test_from_no_traffic_through_an_outage_to_an_edge_that_is_gone(page, far_ori
     expect(page.locator("[data-count=Requests]")).to_have_text(f"{served:,}")
     expect(headline(page, "Request hit ratio")).to_have_text(f"{hits / served:.1%}")
     expect(row(page, "Viewport tile hits").nth(1)).to_have_text(f"{board.tally.hit_rate:.1%}")
+    expect(row(page, "Segment hits").nth(2)).to_have_text(f"{board.tally.segments}")
+    expect(row(page, "Segment hits").nth(1)).to_have_text(f"{board.tally.segment_hit:.1%}")
+    expect(row(page, "Turn hits").nth(1)).to_have_text(f"{board.tally.turn_hit:.1%}")
     expect(row(page, "Request hit ratio").nth(2)).to_have_text("0.0%")  # a plain cache, with one viewer for each video
     expect(page.get_by_text("No player has come yet")).to_be_hidden()
     assert page.locator("[data-term]:not([aria-description])").count() == 0
@@ -110,3 +115,22 @@ def test_videos_are_searched_sorted_and_paged_and_a_fault_has_its_cure(page, sit
     links.click()
     expect(page.locator(".advice")).to_contain_text("viewahead inspect")
     expect(page.get_by_text("Prefetching unparsed")).to_be_visible()
+
+
+def test_each_site_has_its_row_and_its_own_page(page, start_edge, tmp_path):
+    with ScriptedOrigin() as origin:
+        origins = {"a.example": origin.url, "b.example": f"http://127.0.0.1:{free_port()}"}
+        tables = [{"host": host, "origin": url} for host, url in origins.items()]
+        edge = start_edge(write_config(tmp_path / "edge.toml", *tables), "--observers=1")
+        for host in origins:
+            site = under_host(host, origin, edge)
+            for _ in range(4):
+                site.get("film.mp4")
+    page.goto(edge.admin_url)
+    well, failing = (page.locator(".sites tbody tr").nth(at).get_by_role("cell") for at in (0, 1))
+    expect(well).to_contain_text(["a.example", "0", "4", "0", "75.0%"])
+    expect(failing).to_contain_text(["b.example", "is down", "0", "4", "4", "0.0%"])
+    page.get_by_role("button", name="a.example").click()
+    expect(headline(page, "Request hit ratio")).to_have_text("75.0%")
+    expect(page.get_by_label("Site")).to_have_value("a.example")
+    expect(page.locator(".sites")).to_be_hidden()

@@ -2,6 +2,7 @@ import { html, legend, refresh, svg } from "./dom.js";
 import { clock, number } from "./format.js";
 
 const HEIGHT = 140, LEFT = 44, RIGHT = 10, TOP = 22, BOTTOM = 20;
+const GREY = 5;
 const TICK_SECONDS = { 300: 60, 3600: 900, 21600: 3600, 86400: 14400 };
 
 /** The value of a point, for a series. */
@@ -10,6 +11,8 @@ export const rate = (read, scale = 1) => (point) => (read(point) * scale) / poin
 
 // A red line along the axis would look like trouble.
 const withoutIdleStretches = (values) => values.map((value, at) => (value || values[at - 1] || values[at + 1] ? value : null));
+
+const axisNumber = (value) => (value >= 10_000 ? `${number(value / 1000)}k` : number(value));
 
 function roundStep(highest) {
   const power = 10 ** Math.floor(Math.log10(highest / 4));
@@ -67,18 +70,22 @@ export class Chart {
     const parts = [svg("text", { x: 0, y: 10 }, this.caption)];
     for (let line = 4; line >= 0; line--) {
       parts.push(svg("path", { class: "rule", d: `M${LEFT} ${y(line * step)}h${this.#width}` }),
-        svg("text", { x: LEFT - 6, y: y(line * step) + 4, "text-anchor": "end" }, number(line * step)));
+        svg("text", { x: LEFT - 6, y: y(line * step) + 4, "text-anchor": "end" }, axisNumber(line * step)));
     }
     const every = TICK_SECONDS[history.range];
     for (let time = Math.ceil(start / every) * every; x(time) < LEFT + this.#width - 8 && time < history.now; time += every) {
       parts.push(svg("text", { x: x(time), y: HEIGHT - 3, "text-anchor": "middle" }, clock(time)));
     }
+    const lines = [];
     values.forEach((all, number) => {
       const own = this.series[number][3] ? withoutIdleStretches(all) : all;
       const joined = (at) => at > 0 && own[at - 1] !== null && points[at].time - points[at - 1].time <= 2 * history.step;
       const path = own.map((value, at) => (value === null ? "" : `${joined(at) ? "L" : "M"}${x(points[at].time)} ${y(value)}h0`));
-      parts.push(svg("path", { class: `series c${this.series[number][1]}`, d: path.join("") }));
+      const colour = this.series[number][1], line = svg("path", { class: `series c${colour}`, d: path.join("") });
+      if (colour === GREY) lines.unshift(line); // what is there for comparison lies beneath
+      else lines.push(line);
     });
+    parts.push(...lines);
     const chosen = points.findIndex((point) => point.time === this.#chosen);
     if (chosen >= 0) parts.push(svg("path", { class: "c5", stroke: "currentColor", d: `M${x(this.#chosen)} ${TOP}V${HEIGHT - BOTTOM}` }));
     this.plot.replaceChildren(...parts);

@@ -4,7 +4,7 @@ const RANKS = " Percentiles are interpolated between a histogram's bounds.";
 
 export const DEFINITIONS = {
   "Origin": "Judged by the edge's own requests of the last 5 seconds, or its last few. Down: the last three got no answer. Failing: 5% got 5xx, 429, a body cut short or no answer. Slow: most took over 500 ms to begin. Unknown: not asked for a minute.",
-  "Replies": "Of recent requests: those of the last 15 seconds, rounded up to the charts' finest step. Failing: 2% got 5xx. Refused: a quarter, and at least ten, got 4xx.",
+  "Replies": "Of each site's recent requests: those of the last 15 seconds, rounded up to the charts' finest step. Failing: 2% got 5xx. Refused: a quarter, and at least ten, got 4xx.",
   "Helpers": "The processes that the supervisor runs. Players need only NGINX.",
   "Load": "Shedding: prefetches are left out so that viewers come first, or requests came too fast to be predicted from.",
   "Disk": "Full: the disk that holds the cache has too little room to store segments.",
@@ -16,12 +16,14 @@ export const DEFINITIONS = {
   "5xx": "Failures. 502 and 504 mostly mean that the origin could not be reached.",
   "Prefetches shed": "Requests that overload left without a prefetch, and prefetches dropped because they would have come late.",
   "Requests shed": "Requests that were served and counted but not predicted from, because they came too fast or the CPU was spent.",
+  "Counted for": "How much of the range the edge was counting in. The figures leave out the time before it started, and while its observer was not running.",
+  "Partly counted": "For this long, one observer's requests are missing from the sums: it was not running, or was killed before it had saved them.",
   "Viewers": "Viewers who were served a segment of a known video in the last five seconds.",
 
   "Request hit ratio": "Requests answered from the cache alone ÷ all requests, errors and manifests included. A request that waited for a fetch under way is a miss.",
   "Byte hit ratio": "Body bytes sent from the cache ÷ all body bytes sent to players.",
-  "Viewport tile hits": "Hits ÷ requests, for tiles above the lowest quality. For untiled video, for all its segments.",
-  "Segment hits": "Segments whose tiles were all hits ÷ segments asked for. A player waits for the slowest tile.",
+  "Viewport tile hits": "Hits ÷ requests, for tiles above the lowest quality. For untiled video, for all its segments. Errors are left out.",
+  "Segment hits": "Segments whose tiles were all hits ÷ segments asked for. A player waits for the slowest tile. Errors are left out.",
   "Turn hits": "Hits ÷ requests, for tiles asked for again at a higher quality after a head turn.",
   "Plain cache": "What a cache without prefetching would have had on the same requests: each first use of a prefetch is a miss, and nothing unused is fetched.",
 

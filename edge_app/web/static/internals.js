@@ -13,7 +13,8 @@ const TIMINGS = { predict: "Predicting", queue: "Queue delay", motion_to_glass: 
 
 const fateSeries = ([fate, colour]) => [fate, colour, rate((point) => point.counts[`prefetches_${fate}`]), fate !== "issued"];
 
-const processes = (rows) => table([text("Process"), text("State"), "Restarts", "Memory"], rows.map((each) => [
+const ailingFirst = (rows) => [...rows].sort((one, other) => one.up - other.up);
+const processes = (rows) => table([text("Process"), text("State"), "Restarts", "Memory"], ailingFirst(rows).map((each) => [
   each.name, html("span", { class: each.up ? "ok" : "critical" }, each.state), count(each.restarts), bytes(each.memory_bytes)]));
 
 const turns = ({ reported_turns: all, reported_sharpened: sharp }) =>
@@ -28,6 +29,7 @@ export function internals() {
     new Chart("Watching", "viewers", [["Viewers", 0, (point) => point.viewers]], 4),
   ];
   const [timings, cache, processList, streamList] = [0, 1, 2, 3].map(() => html("div", { class: "scroll" }));
+  processList.classList.add("processes");
   const streams = Object.assign(card("Viewport streams", streamList), { hidden: true });
   return {
     nodes: [streams, html("div", { class: "panels" },

@@ -2,6 +2,7 @@
 
 import { html, refresh } from "./dom.js";
 import { overview } from "./overview.js";
+import { siteKey, siteName } from "./site-list.js";
 import { videoPage } from "./video.js";
 import { viewerPage } from "./viewer.js";
 
@@ -35,7 +36,7 @@ function choose(changes) {
 
 function showNode({ sites: names, origin: url }) {
   sites.hidden = names.length < 2;
-  refresh(sites, html("option", { value: "" }, "All sites"), names.map((name) => html("option", { value: name || "*" }, name || "Any other host")));
+  refresh(sites, html("option", { value: "" }, "All sites"), names.map((name) => html("option", { value: siteKey(name) }, siteName(name))));
   sites.value = chosen.site;
   refresh(origin, names.length > 1 && !chosen.site ? `${names.length} sites` : url && `in front of ${url}`);
 }
@@ -59,7 +60,7 @@ async function update() {
 
 function route(event) {
   const [, video, viewer] = location.hash.match(/^#\/videos\/(\w+)(?:\/(\w+))?$/) ?? [];
-  page = viewer ? viewerPage(ask, video, viewer) : video ? videoPage(ask, chosen, video) : overview(ask, chosen);
+  page = viewer ? viewerPage(ask, video, viewer) : video ? videoPage(ask, chosen, video) : overview(ask, chosen, choose);
   [sites.hidden, ranges.hidden] = [true, Boolean(viewer)];
   if (video) refresh(origin);
   main.replaceChildren(...page.nodes);

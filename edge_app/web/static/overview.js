@@ -1,13 +1,19 @@
 import { html, refresh } from "./dom.js";
 import { internals } from "./internals.js";
 import { questions } from "./questions/all.js";
+import { siteList } from "./site-list.js";
 import { videoList } from "./video-list.js";
 
+const NAMED_SITES = 2;
 const LIST_MS_FOR_EACH_VIDEO = 10; // so that a long list is asked for less often
 
-/** `chosen` holds the range and the site. */
-export function overview(ask, chosen) {
-  const [answers, list, rest] = [questions(), videoList(), internals()], start = html("p", { class: "notice", hidden: "" });
+const code = (text) => html("code", {}, text);
+const inPlaceOfOrigin = (site, at) => [at > 0 && ", or at ", code(`${site.player_url}/`), " in place of ", code(`${site.origin}/`)];
+
+/** `chosen` holds the range and the site, and `choose` changes them. */
+export function overview(ask, chosen, choose) {
+  const [answers, sites, list, rest] = [questions(), siteList(choose), videoList(), internals()];
+  const start = html("p", { class: "notice", hidden: "" });
   let listed = { due: 0 };
 
   async function readList(scope) {
@@ -18,7 +24,7 @@ export function overview(ask, chosen) {
   }
 
   return {
-    nodes: [start, ...answers.nodes, list.node, ...rest.nodes],
+    nodes: [start, ...answers.nodes, sites.node, list.node, ...rest.nodes],
     async read() {
       const scope = { ...chosen }, stats = await ask("stats", { site: scope.site, videos: 0 });
       if (stats.error) return { stats };
@@ -28,10 +34,11 @@ export function overview(ask, chosen) {
     show({ stats, history, videos } = {}, verdict = stats.verdict) {
       start.hidden = !history || history.total.traffic.requests > 0 || stats.traffic.requests > 0;
       if (!start.hidden) {
-        refresh(start, "No player has come yet. Point one at ", html("code", {}, `${stats.player_url}/`), " in place of ",
-          html("code", {}, `${stats.origin}/`), ", or send headless viewers with ", html("code", {}, "viewahead replay"), ".");
+        refresh(start, "No player has come yet. Point one at ", stats.by_site.slice(0, NAMED_SITES).map(inPlaceOfOrigin),
+          ", or send headless viewers with ", code("viewahead replay"), ".");
       }
       answers.show({ verdict, history, viewers: stats?.viewers, pendingBytes: stats?.gauges?.prefetched_pending_bytes, advice: stats?.advice });
+      sites.show(stats, history);
       list.show(videos, history);
       rest.show(stats, history);
     },

@@ -1,12 +1,14 @@
 """The figures against counts that the origin and the players keep: in good times, an outage, a restart and a flood."""
 
 import socket
+import time
 from contextlib import ExitStack
 
 import psutil
 import pytest
 import requests
 
+from edge_app.figures import BUCKETS
 from tests.support.counted import CountingOrigin, CountingPlayer, await_figures
 from tests.support.manifests import grid_mpd
 from tests.support.sites import write_config
@@ -75,7 +77,7 @@ def test_every_kind_of_request_is_counted_once(scene):
     scene.player.get(f"{url}/_viewahead/nothing")
     assert requests.get(f"{url}/_viewahead/report?ms=40&failed=0").status_code == 204
     stats = scene.check(origin="up")
-    assert stats["counts"]["origin_requests"] == scene.origin.requests
+    await_figures(lambda: scene.edge.stats()["counts"], lambda: {"origin_requests": scene.origin.requests})
     assert 29 <= stats["latency_ms"]["origin_first_byte"]["p50"] < 500
 
 
@@ -102,6 +104,34 @@ def test_what_prefetching_bought_and_cost_for_one_video(scene):
     await_figures(lambda: scene.edge.admin(history)["total"]["traffic"], video["traffic"])
     # The first segment waited for the origin 24 times, one after another.
     assert eventually(lambda: (scene.edge.admin(history)["total"]["latency_ms"]["segment"]["p99"] or 0) > 500)
+
+
+def test_a_plain_cache_gets_the_hits_of_viewers_who_share_tiles(scene):
+    site = scene.site()
+    site.open()
+    replies = site.watch(5, {8, 9}, User_Agent="first")
+    site.await_prefetch("t8-q2-6.m4s")
+    site.settle()
+    replies += site.watch(6, {8, 9}, User_Agent="first") + site.watch(6, {9, 10}, User_Agent="second")
+    site.settle()
+    scene.check()
+    repeated = len(replies) - len({reply.url for reply in replies})
+    video = scene.edge.admin(f"/api/videos/{site.row()['id']}")
+    assert (repeated, video["prefetching"]["plain_request_hit_ratio"]) == (22, repeated / (len(replies) + 1))
+    assert video["prefetching"]["plain_byte_hit_ratio"] == repeated * 2000 / video["traffic"]["viewer_bytes"]
+
+
+def test_response_times_are_those_that_the_player_saw(scene):
+    site = scene.site()
+    site.open()
+    site.serve("t0-q0-9.m4s", Answer(200, bytes(2000), delay=0.3))
+    began = time.monotonic()
+    site.get("t0-q0-9.m4s")
+    waited_ms = 1000 * (time.monotonic() - began)
+    scene.check()
+    times = scene.edge.admin(f"/api/videos/{site.row()['id']}")["latency_ms"]
+    assert 300 <= times["miss"]["p50"] <= 1000 * min(edge for edge in BUCKETS if 1000 * edge >= waited_ms)
+    assert times["hit"]["p50"] is None
 
 
 def test_an_outage_is_named_and_counted_and_healthz_stays_well(scene):
@@ -200,6 +230,10 @@ def test_two_sites_of_two_shards_add_up_and_are_told_apart(start_edge, tmp_path)
             await_figures(lambda host=host: edge.admin(f"/api/stats?site={host}")["traffic"], expected)
     whole, metrics = edge.stats(), requests.get(f"{edge.admin_url}/metrics").text
     assert (whole["traffic"]["requests"], whole["verdict"]["summary"]) == (199, "The origin of b.example is down")
+    assert [(each["site"], each["level"]) for each in whole["by_site"]] == [
+        ("a.example", "ok"),
+        ("b.example", "critical"),
+    ]
     assert sorted(video["site"] for video in whole["videos"]) == ["a.example"] * 3 + ["b.example"]
     assert 'viewahead_requests_total{site="a.example"} 147' in metrics
     assert 'viewahead_origin_state{site="b.example",state="down"} 1' in metrics
@@ -207,3 +241,7 @@ def test_two_sites_of_two_shards_add_up_and_are_told_apart(start_edge, tmp_path)
     eventually(
         lambda: [each["traffic"]["requests"] for each in edge.admin("/api/videos?range=5m")["videos"]] == [49] * 4
     )
+    before = edge.admin("/api/history")
+    psutil.Process(next(each["pid"] for each in whole["processes"] if each["name"] == "observer-a.example-1")).kill()
+    eventually(lambda: any(each["restarts"] and each["up"] for each in edge.stats()["processes"]))
+    assert edge.admin("/api/history")["partly_counted_seconds"] >= before["total"]["seconds"] - 1

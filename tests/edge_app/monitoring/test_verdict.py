@@ -13,6 +13,7 @@ from edge_app.node import Node
 from edge_app.observer.origin_watch import OriginWatch
 from edge_app.settings.sources import read_settings
 from edge_app.web.prometheus import Exposition, RisingTotals
+from tests.support.sites import write_config
 
 NOW = 1000.0
 NODE = Node(read_settings({"origin": "http://127.0.0.1:9000", "observers": 2}, {}), "secret")
@@ -81,6 +82,7 @@ def test_the_origins_state(fetches, age, state):
         ({"recent": {"requests": 100, "5xx": 2}}, "critical", "Viewers are getting errors"),
         ({"recent": {"requests": 2, "4xx": 1}}, "ok", "Working"),
         ({"recent": {"requests": 100, "4xx": 60}}, "warning", "Many requests are refused"),
+        ({"recent": {"requests": 5, "4xx": 5}}, "unknown", "Nothing served just now"),
         ({"admission": OVERLOADED}, "warning", "Overloaded: prefetching is cut back"),
     ],
 )
@@ -106,6 +108,36 @@ def test_with_no_observer_nothing_that_it_would_know_is_called_well():
     found = verdict([NODE], Survey([], NODE.shards()), RUNNING, ROOMY, NOW)
     levels = {check["name"]: check["level"] for check in found["checks"]}
     assert levels == {"Origin": "unknown", "Replies": "unknown", "Helpers": "warning", "Load": "unknown", "Disk": "ok"}
+
+
+@pytest.fixture
+def sites(tmp_path):
+    tables = [{"host": host, "origin": "http://127.0.0.1:9000"} for host in ("big.example", "small.example")]
+    write_config(tmp_path / "edge.toml", *tables)
+    return Node(read_settings({"config": tmp_path / "edge.toml"}, {}), "secret").sites()
+
+
+def test_one_sites_observer_is_no_trouble_of_anothers(sites):
+    processes = [*RUNNING, {"name": sites[1].shards()[0].observer_name, "up": False, "state": "restarting"}]
+    surveys = [Survey([Answer(site, answer().content)], []) for site in sites]
+    found = [verdict([site], survey, processes, ROOMY, NOW) for site, survey in zip(sites, surveys, strict=True)]
+    assert [each["level"] for each in found] == ["ok", "warning"]
+
+
+def test_a_busy_site_hides_neither_a_small_ones_errors_nor_its_unknown_origin(sites):
+    big, small = sites
+    answers = [
+        Answer(big, answer(recent={"requests": 10_000, "2xx": 10_000}).content),
+        Answer(small, answer(recent={"requests": 20, "5xx": 20}, fetches=[]).content),
+    ]
+    found = verdict(sites, Survey(answers, []), RUNNING, ROOMY, NOW)
+    assert (found["level"], found["summary"]) == ("critical", "Viewers of small.example are getting errors")
+    assert (found["checks"][0]["level"], found["checks"][0]["state"]) == ("unknown", "1 of 2 up")
+
+
+def test_prometheus_is_told_of_a_backup_that_stands_in():
+    assert "viewahead_origin_on_backup 1" in metrics(answer(fetches=[BY_BACKUP]))
+    assert "viewahead_origin_on_backup 0" in metrics(answer())
 
 
 def test_what_one_shard_sheds_is_told_with_its_cause():

@@ -11,14 +11,17 @@ import pytest
 import requests
 import yaml
 
+from edge_app.monitoring.advice import KINDS_OF_REASON
 from tests.support.browser import needed
-from tests.support.counted import CountingOrigin, CountingPlayer
+from tests.support.counted import CountingOrigin, CountingPlayer, await_figures
 from tests.support.manifests import mpd, untiled_sets
 from tests.support.stack import Site, eventually, free_port, running_edge
 from tiled_dash.system.processes import Child
 
 DEPLOY = Path(__file__).parents[3] / "deploy"
 RULES = yaml.safe_load((DEPLOY / "alerts.yml").read_text())["groups"][0]["rules"]
+PANELS = json.loads((DEPLOY / "grafana/viewahead.json").read_text())["panels"]
+VARIABLES = {"$instance": ".+", "$site": ".*", "$__rate_interval": "1m"}
 
 
 @contextmanager
@@ -60,6 +63,17 @@ def watched(tmp_path_factory):
         yield site, query
 
 
+def filled_in(expression):
+    return re.sub(r"\$\w+", lambda name: VARIABLES[name[0]], expression)
+
+
+def grafana_says(query, title):
+    """The word in one of its status panels."""
+    panel = next(each for each in PANELS if each["type"] == "stat" and each["title"] == title)
+    words = panel["fieldConfig"]["defaults"]["mappings"][0]["options"]
+    return next((words[each["value"][1]]["text"] for each in query(filled_in(panel["targets"][0]["expr"]))), "unknown")
+
+
 def firing(query):
     return {each["metric"]["alertname"] for each in query('ALERTS{alertstate="firing"}')}
 
@@ -71,11 +85,10 @@ def test_every_query_that_we_ship_has_an_answer(watched):
     site.watch(5, {8})
     metrics = requests.get(f"{site.edge.admin_url}/metrics").content
     subprocess.run(["promtool", "check", "metrics"], input=metrics, check=True)
-    panels = json.loads((DEPLOY / "grafana/viewahead.json").read_text())["panels"]
-    assert [each["title"] for each in panels if each["type"] == "row"][:2] == ["Is it working?", "Is it hitting?"]
-    queries = [target["expr"] for panel in panels for target in panel.get("targets", ())]
-    values = {"$instance": ".+", "$site": ".*", "$__rate_interval": "1m"}
-    queries = [re.sub(r"\$\w+", lambda name: values[name[0]], each) for each in queries]
+    assert [each["title"] for each in PANELS if each["type"] == "row"][:2] == ["Is it working?", "Is it hitting?"]
+    cures = next(each["options"]["content"] for each in PANELS if each["type"] == "text")
+    assert [reason for reason in KINDS_OF_REASON if reason not in cures] == []
+    queries = [filled_in(target["expr"]) for panel in PANELS for target in panel.get("targets", ())]
     # With `bool` a rule gives a series whether or not it fires, unless it names a metric that does not exist.
     queries += [re.sub(r" ([<>]) ", r" \1 bool ", rule["expr"]) for rule in RULES]
     eventually(lambda: query(f"viewahead_requests_total == {site.http.statuses.total()}"))
@@ -93,13 +106,24 @@ def test_ordinary_video_is_no_alert_and_an_outage_is(watched):
     assert query("viewahead_videos_needing_attention == 0")
     outage = {"ViewaheadOriginDown", "ViewaheadOriginFailing", "ViewaheadErrors"}
     assert not firing(query) & {*outage, "ViewaheadVideoNotPrefetched"}
+    well = {"Origin": "up", "Replies": "served", "Helpers": "running", "Load": "nothing shed", "Disk": "has room"}
+    await_figures(lambda: {title: grafana_says(query, title) for title in well}, well)
     site.settle()
     site.origin.stop()
     assert {site.get(f"{number}.mp4").status_code for number in range(20)} == {502}
     eventually(lambda: firing(query) >= outage)
+    assert [grafana_says(query, title) for title in ("Origin", "Replies")] == ["down", "failing"]
     assert query('viewahead_replies_total{status="5xx"} == 20')
     assert query(f"viewahead_viewer_bytes_total == {site.http.bytes}")
     assert query(f"viewahead_origin_received_bytes_total == {site.origin.sent_bytes}")
     assert query(f"viewahead_origin_first_byte_seconds_count == {site.origin.requests}")
     with CountingOrigin(port=site.origin.port):
         eventually(lambda: site.get("again.mp4").status_code == 404 and "ViewaheadOriginDown" not in firing(query))
+
+
+def test_grafana_calls_nothing_well_once_the_node_is_gone(watched):
+    site, query = watched
+    site.edge.stop()
+    unknown = {each["title"]: "unknown" for each in PANELS if each["type"] == "stat"}
+    await_figures(lambda: {title: grafana_says(query, title) for title in unknown}, unknown)
+    eventually(lambda: "ViewaheadUnreachable" in firing(query))

@@ -13,9 +13,11 @@ export function advice() {
   const content = html("div");
   return {
     node: card("What should I change?", content),
-    show({ advice: entries }) {
-      if (!entries) return refresh(content, quiet("Unknown."));
-      refresh(content, entries.length ? html("ul", { class: "advice" }, entries.map(entry)) : html("p", {}, "Nothing: no setting is holding prefetching back."));
+    show({ advice: entries, history, total }) {
+      if (entries?.length) return refresh(content, html("ul", { class: "advice" }, entries.map(entry)));
+      if (!entries || history.partial) return refresh(content, quiet("Unknown."));
+      if (!total?.traffic.requests) return refresh(content, quiet("Unknown: there is no traffic to judge by."));
+      refresh(content, html("p", {}, "Nothing: no setting is holding prefetching back."));
     },
   };
 }

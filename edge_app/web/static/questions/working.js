@@ -1,14 +1,15 @@
 import { Chart, rate } from "../chart.js";
 import { html, refresh, withCode } from "../dom.js";
-import { count, UNKNOWN } from "../format.js";
+import { count, seconds, UNKNOWN } from "../format.js";
 import { term } from "../term.js";
 
 // Colour is never the only sign.
 const MARKS = { ok: "✓", warning: "!", critical: "✕", unknown: "?" };
 const CLASSES = { "2xx": 2, "3xx": 5, "4xx": 1, "5xx": 4 };
 const SHED = { "Prefetches shed": "prefetches_shed", "Requests shed": "requests_shed" };
+const STARTUP_SKEW_SECONDS = 5; // between observers that start together
 
-const mark = (level) => html("i", { class: `sign ${level}`, role: "img", "aria-label": level }, MARKS[level]);
+export const mark = (level) => html("i", { class: `sign ${level}`, role: "img", "aria-label": level }, MARKS[level]);
 const replies = (status) => (point) => point.traffic.status[status] ?? 0;
 
 export function verdictLine() {
@@ -34,6 +35,13 @@ function tally(name, value, level) {
   return html("li", {}, term(name), " ", shown);
 }
 
+/** Only where it falls short of the range. */
+const countedFor = (history) => history?.total.seconds < 0.95 * history?.range &&
+  html("li", {}, term("Counted for"), " ", html("b", {}, `${seconds(Math.round(history.total.seconds))} of ${seconds(history.range)}`));
+
+const partlyCounted = (history) => history?.partly_counted_seconds > Math.max(STARTUP_SKEW_SECONDS, 0.01 * history?.range) &&
+  html("li", {}, term("Partly counted"), " ", html("b", { class: "warning" }, seconds(Math.round(history.partly_counted_seconds))));
+
 export function working() {
   const line = verdictLine(), [others, checks, counts] = [html("div", { class: "quiet" }), html("ul", { class: "checks" }), html("ul", { class: "tallies" })];
   const chart = new Chart("Replies", "per second", Object.entries(CLASSES).map(([status, colour]) => [status, colour, rate(replies(status)), status !== "2xx"]), 4);
@@ -48,7 +56,8 @@ export function working() {
       refresh(checks, verdict.checks.map((each) => html("li", {}, mark(each.level), term(each.name), " ", html("b", {}, each.state))));
       refresh(counts, tally("Viewers", viewers), tally("Requests", total?.traffic.requests),
         Object.keys(CLASSES).map((status) => tally(status, total && replies(status)(total), status === "5xx" ? "critical" : undefined)),
-        Object.entries(SHED).map(([name, counter]) => total?.counts[counter] > 0 && tally(name, total.counts[counter], "warning")));
+        Object.entries(SHED).map(([name, counter]) => total?.counts[counter] > 0 && tally(name, total.counts[counter], "warning")),
+        countedFor(history), partlyCounted(history));
       chart.draw(history);
     },
   };
