@@ -18,6 +18,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.process }} keeps being restarted on {{ $labels.instance }}."
+      - alert: ViewaheadReloadRefused
+        expr: max without (process) (viewahead_process_reload_refused) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} runs on its old settings. `viewahead reload` gives the cause."
       - alert: ViewaheadOriginDown
         expr: viewahead_origin_state{state="down"} > 0
         for: 30s
@@ -38,6 +44,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The origin{{ with $labels.site }} of {{ . }}{{ end }} takes over 500 ms to begin most replies to {{ $labels.instance }}."
+      - alert: ViewaheadOriginOnBackup
+        expr: viewahead_origin_on_backup > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "A backup answers {{ $labels.instance }} in place of the origin{{ with $labels.site }} of {{ . }}{{ end }}."
       - alert: ViewaheadErrors
         expr: rate(viewahead_replies_total{status="5xx"}[2m]) / ignoring(status) rate(viewahead_requests_total[2m]) > 0.02
         for: 2m
@@ -71,7 +83,10 @@ groups:
         annotations:
           summary: "The disk of {{ $labels.instance }} is full, so nothing new is cached."
       - alert: ViewaheadLowHitRate
-        expr: rate(viewahead_quality_hits_total[10m]) / rate(viewahead_quality_requests_total[10m]) < 0.85
+        # Segments of untiled video count as quality requests too, and are no alert.
+        expr: >-
+          rate(viewahead_quality_hits_total[10m]) / rate(viewahead_quality_requests_total[10m]) < 0.85
+          and 2 * rate(viewahead_tile_requests_total[10m]) > rate(viewahead_quality_requests_total[10m])
         for: 10m
         labels: {severity: warning}
         annotations:

@@ -87,6 +87,7 @@ GAUGES = {
 DERIVED = {
     "replies_total{status}": ("counter", "Replies to every request of a player, by class: `1xx` to `5xx`."),
     "origin_state{state}": ("gauge", "1 for the origin's state now: `up`, `slow`, `failing`, `down` or `unknown`."),
+    "origin_on_backup": ("gauge", "1 while a backup origin answers most requests in the origin's place."),
     "prefetch_admission{level,cause}": (
         "gauge",
         "1, labelled with what is prefetched (`full`, `reduced`, `next segment only` or `off`) and why no more is.",

@@ -60,6 +60,10 @@ def _cure_for(reason: str) -> str:
     return next((cure for start, cure in CURES if reason.startswith(start)), "See the observer's log.")
 
 
+def _cure_for_overload(cause: str) -> str:
+    return next(cure for word, cure in _OVERLOAD_CURES if word in cause)
+
+
 def _for_videos(site: Node, survey: Survey) -> list[dict[str, Any]]:
     videos: dict[str, list[dict[str, str]]] = {}
     for identifier, path, reason in survey.reasons:
@@ -79,7 +83,9 @@ def _for_settings(site: Node, survey: Survey) -> Iterator[tuple[str, str]]:
         return
     if (admission := survey.admission)["level"] != "full":
         cause = admission["cause"] or "prefetches are shed"
-        yield f"overloaded: {cause}", next(cure for word, cure in _OVERLOAD_CURES if word in cause)
+        yield f"overloaded: {cause}", _cure_for_overload(cause)
+    elif cause := survey.last_overload_cause:
+        yield f"overloaded within the last ten minutes: {cause}", _cure_for_overload(cause)
     if any(each.content["gauges"]["viewers"] >= settings.max_viewers for each in survey.answers):
         yield "too many viewers: new ones are not followed", "Raise `--max-viewers`."
     if gauges["videos"] >= settings.max_videos:

@@ -92,6 +92,12 @@ class Survey:
         return dict(min((each.content["admission"] for each in self.answers), key=itemgetter("share")))
 
     @cached_property
+    def last_overload_cause(self) -> str | None:
+        """If there was one in the last ten minutes."""
+        overloads = [overload for each in self.answers if (overload := each.content["last_overload"])]
+        return str(max(overloads)[1]) if overloads else None
+
+    @cached_property
     def reasons(self) -> list[tuple[str, str, str]]:
         """The id, path and reason of each video lately asked for that needs the operator's attention."""
         return [each for answer in self.answers for each in answer.content["reasons"]]

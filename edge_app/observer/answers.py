@@ -25,7 +25,7 @@ def figures(observer: Observer, busiest: int = 0) -> dict[str, Any]:
     videos = sorted(observer.catalogue, key=lambda video: (-viewers[video.id], -video.heard))
     lately = ((video, observer.reason(video, now)) for video in videos if now - video.heard < _LATELY_SECONDS)
     reasons = [(video.id, video.main.name, reason) for video, reason in lately if needs_attention(reason)]
-    admission = observer.admission
+    admission, overload = observer.admission, observer.gauges.last_overload
     return {
         "since": observer.started,
         "totals": observer.meter.totals(),
@@ -33,6 +33,7 @@ def figures(observer: Observer, busiest: int = 0) -> dict[str, Any]:
         "gauges": gauges,
         "origin": observer.meter.origin_evidence(now),
         "admission": {"level": admission.level, "share": admission.share, "cause": admission.cause},
+        "last_overload": overload if overload and now - overload[0] < _LATELY_SECONDS else None,
         "reasons": reasons[:_MOST_REASONS],
         "videos": [
             _video_row(observer, video, viewers[video.id], now) | {"totals": video.meter.totals()}

@@ -8,6 +8,7 @@ from edge_app.request_log import BUNDLE_PATH, Kind, Request
 from tiled_dash.cmcd import split_cmcd
 
 _PATIENCE_SECONDS = 3.0
+_MANIFEST_PATIENCE_SECONDS = 30.0  # hundreds of new ones at once take this long to read
 
 
 class Attribution:
@@ -16,11 +17,14 @@ class Attribution:
         self._touched: set[Video] = set()
         # The first request for a manifest ends before its video is known.
         self._unplaced: deque[Request] = deque(maxlen=256)
+        self._unread_manifests: deque[Request] = deque(maxlen=2048)
 
     def take(self, request: Request) -> None:
         if video := self._video_of(request):
             video.meter.note(request, request.fetched if request.kind == Kind.FETCHED else request.sent)
             self._touched.add(video)
+        elif request.status == 200 and ".mpd" in request.target:
+            self._unread_manifests.append(request)
         else:
             self._unplaced.append(request)
 
@@ -38,6 +42,8 @@ class Attribution:
 
     def retry(self, now: float) -> None:
         waiting = [request for request in self._unplaced if now - request.ended < _PATIENCE_SECONDS]
+        waiting += [request for request in self._unread_manifests if now - request.ended < _MANIFEST_PATIENCE_SECONDS]
         self._unplaced.clear()
+        self._unread_manifests.clear()
         for request in waiting:
             self.take(request)

@@ -21,6 +21,8 @@ class Gauges:
         self._bytes = 0
         self._measured = 0.0
         self._fetches: float | None = None
+        self.last_overload: tuple[float, str] | None = None
+        """When prefetching was last seen cut back, and why."""
 
     def viewers(self, now: float) -> Counter[str]:
         """By video."""
@@ -31,6 +33,8 @@ class Gauges:
         if self._node.shard == 0 and abs(now - self._measured) > (5 if has_grown else 60):
             self._measuring.run(partial(cache_files.measure, self._node.cache), self._note_size)
             self._measured, self._fetches = now, totals.get("origin_requests")
+        if (admission := self._engine.admission).level != "full" and admission.cause:
+            self.last_overload = now, admission.cause
         reasons = [reason for video in active if (reason := self._reason(video, now))]
         return {
             "viewers": self.viewers(now).total(),

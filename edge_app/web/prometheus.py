@@ -84,6 +84,7 @@ class Exposition:
         states = [(labels, survey.origin.state(self.now)) for labels, survey in sites]
         samples = [(labels | {"state": each}, each == state) for labels, state in states for each in STATES]
         yield _derived("origin_state{state}", samples)
+        yield _derived("origin_on_backup", [(labels, survey.origin.is_on_backup(self.now)) for labels, survey in sites])
         yield _derived("prefetch_admission{level,cause}", [_admission(*site) for site in sites])
         yield _derived("videos_by_reason{reason}", [sample for site in sites for sample in _reasons(*site)])
 

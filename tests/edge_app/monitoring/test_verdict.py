@@ -38,6 +38,7 @@ def answer(shard=0, fetches=(GOOD,), **content):
         "gauges": dict.fromkeys(GAUGES, 0),
         "origin": evidence(fetches),
         "admission": {"level": "full", "share": 1.0, "cause": None},
+        "last_overload": None,
         "reasons": [],
     }
     return Answer(replace(NODE, shard=shard), usual | content)

@@ -35,6 +35,7 @@ def test_a_queue_at_the_origin_stops_prefetching_until_it_is_gone(own_site):
         assert "queueing at the origin" in str(site.edge.stats()["verdict"])
         site.serve("t", lambda call: Answer(200, body_of(call.path)))
         watch_until(lambda stats: "queueing" not in str(stats["verdict"]))
+        assert "queueing at the origin" in str(site.edge.stats()["advice"])
         before = len(prefetches())
         watch_until(lambda stats: len(prefetches()) > before)
     assert {reply.result().status_code for reply in replies} == {200}
