@@ -88,7 +88,8 @@ def _for_settings(site: Node, survey: Survey) -> Iterator[tuple[str, str]]:
         yield f"overloaded within the last ten minutes: {cause}", _cure_for_overload(cause)
     if any(each.content["gauges"]["viewers"] >= settings.max_viewers for each in survey.answers):
         yield "too many viewers: new ones are not followed", "Raise `--max-viewers`."
-    if gauges["videos"] >= settings.max_videos:
+    # With fewer viewers than that, a video that nobody watches makes room.
+    if min(gauges["videos"], gauges["viewers"]) >= settings.max_videos:
         yield "too many videos: those least watched are forgotten", "Raise `--max-videos`."
     if lately("misses") > _FEWEST_TO_JUDGE and not lately("asked_bytes") and not lately("requests_shed"):
         yield "unknown videos: segments come without a manifest", "Have players fetch the manifest through the edge."

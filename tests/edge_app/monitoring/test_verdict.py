@@ -148,6 +148,12 @@ def test_what_one_shard_sheds_is_told_with_its_cause():
     assert """admission{cause="the machine's CPU is fully used",level="next segment only"} 1""" in metrics(*answers)
 
 
+@pytest.mark.parametrize(("viewers", "cures"), [(9, []), (1000, ["Raise `--max-videos`."])])
+def test_a_full_catalogue_is_a_fault_only_if_watched_videos_may_be_forgotten(viewers, cures):
+    gauges = dict.fromkeys(GAUGES, 0) | {"videos": 1000, "viewers": viewers}
+    assert [each["cure"] for each in advice([NODE], Survey([answer(gauges=gauges)], []))] == cures
+
+
 def test_videos_with_one_reason_get_one_cure():
     reason = "uncacheable: Set-Cookie forbids storing its segments"
     answers = [answer(shard, reasons=[(f"{shard}{at}", "/v.mpd", reason) for at in range(4)]) for shard in (0, 1)]
