@@ -16,6 +16,7 @@ from tiled_dash.system.processes import Child
 from tiled_dash.video import INITIALIZATION
 
 SMALL = ("--grid=2x1", "--ladder=34,18", "--jobs=2", "--json")
+QUICKLY = ("-preset", "ultrafast")
 
 
 @pytest.fixture(scope="module")
@@ -55,13 +56,20 @@ def test_frames_that_an_edit_list_cuts_off_do_not_count(data, either_ffmpeg):
     assert source.luma_at(source.seconds, (64, 32)).std() > 10
 
 
+@pytest.fixture(scope="module")
+def pictures(clip):
+    return luma(clip, (384, 192))
+
+
 @pytest.mark.parametrize(("codec", "name"), [("h264", "avc1.64"), ("hevc", "hvc1.1.6.L"), ("av1", "av01.0.")])
-def test_tiles_match_the_source_and_each_segment_stands_alone(command, clip, tmp_path, either_ffmpeg, codec, name):
+def test_tiles_match_the_source_and_each_segment_stands_alone(
+    command, clip, pictures, tmp_path, either_ffmpeg, codec, name
+):
     command("prepare", clip, "--out", out := tmp_path / "out", f"--codec={codec}", *SMALL).json()
-    (stage,), source = prepared(out).stages, luma(clip, (384, 192))
+    (stage,) = prepared(out).stages
     assert stage.clock.representation.codecs.startswith(name)
-    assert worst_psnr(stitched(stage, tmp_path), source) > 36
-    assert worst_psnr(stitched(stage, tmp_path, steps=[1]), source[30:60]) > 36
+    assert worst_psnr(stitched(stage, tmp_path), pictures) > 36
+    assert worst_psnr(stitched(stage, tmp_path, steps=[1]), pictures[30:60]) > 36
     assert times_of(joined(stage.clock, tmp_path)) == list(range(90))
 
 
@@ -90,7 +98,8 @@ def test_a_variable_frame_rate_is_evened_out(command, tmp_path, either_ffmpeg):
 
 
 def test_stereo_is_found_from_metadata(command, data, tmp_path, either_ffmpeg):
-    source = data / "video/congo_stereo_tb_1920x1080_10s.mp4"
+    whole, source = ffmpeg.reading(data / "video/congo_stereo_tb_1920x1080_10s.mp4"), tmp_path / "start.mp4"
+    ffmpeg.output_of([*whole, "-t", "1.2", "-c", "copy", "-strict", "-1", str(source)])
     result = command("prepare", source, "--out", out := tmp_path / "out", *SMALL, "--size=480x240").json()
     assert result["stereo"] == "top-bottom"
     left_eye = luma(source, (480, 240), "crop=1920:540:0:0,scale=480:240,format=yuv420p")[:30]
@@ -113,7 +122,7 @@ def test_the_direction_chart_lands_in_the_right_tiles(command, data, tmp_path):
 
 
 def test_an_interrupted_run_has_no_manifest_and_resumes(command, tmp_path):
-    source, out = make_video(tmp_path / "long.mp4", rate="10", seconds=36), tmp_path / "out"
+    source, out = make_video(tmp_path / "long.mp4", "384x192", "10", 36, *QUICKLY), tmp_path / "out"
     words = ["prepare", source, "--out", out, *SMALL, "--jobs=1", "--preset=balanced"]
     # A shell's background job inherits an ignored SIGINT.
     with Child(["env", "--default-signal=INT", sys.executable, "-m", "viewahead", *words]) as child:
@@ -149,7 +158,8 @@ def test_what_is_not_a_video(command, clip, data, tmp_path, either_ffmpeg):
     (tmp_path / "notes.txt").write_text("Some notes.\n" * 900)
     (tmp_path / "empty.mp4").touch()
     (tmp_path / "no index.mp4").write_bytes(clip.read_bytes()[:30000])
-    whole = make_video(tmp_path / "whole.mp4", "384x192", "30", 3, "-movflags", "+faststart").read_bytes()
+    ffmpeg.output_of([*ffmpeg.reading(clip), "-an", "-c", "copy", "-movflags", "+faststart", f"{tmp_path}/whole.mp4"])
+    whole = (tmp_path / "whole.mp4").read_bytes()
     (tmp_path / "half.mp4").write_bytes(whole[: len(whole) // 2])
     causes = {
         tmp_path / "notes.txt": "not a video",

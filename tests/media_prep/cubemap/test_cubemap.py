@@ -44,7 +44,17 @@ def test_only_the_halves_give_up_bytes_to_decode_faster(cubed):
 def test_every_face_shows_what_lies_that_way(data, tmp_path, command):
     chart = Image.open(data / "video/chart_directions_4096x2048.jpg").resize((256, 128), Image.Resampling.BOX)
     chart.resize((1024, 512), Image.Resampling.BICUBIC).save(tmp_path / "chart.png")
-    flags = ["-t", "0.3", "-pix_fmt", "yuv420p", "-crf", "4", str(clip := tmp_path / "chart.mp4")]
+    flags = [
+        "-t",
+        "0.08",
+        "-pix_fmt",
+        "yuv420p",
+        "-crf",
+        "4",
+        "-preset",
+        "ultrafast",
+        str(clip := tmp_path / "chart.mp4"),
+    ]
     ffmpeg.output_of(["-loop", "1", *ffmpeg.reading(tmp_path / "chart.png"), *flags])
     command("prepare", clip, "--out", tmp_path / "out", "--layout=cubemap", "--ladder=10", "--json").json()
     cube = Cube.of(prepared(tmp_path / "out"))

@@ -66,7 +66,7 @@ def test_one_viewer_rules_nothing_out_and_many_nearly_do():
 
 
 def test_sizes_are_estimated_on_a_clip_left_out_of_fitting(data):
-    survey, blocks, sizes = _sample(TEST_CLIP, 1, 24, (960, 480))
+    survey, blocks, sizes = _sample(TEST_CLIP, 1, 24, (640, 320))
     assert np.median(abs(estimate(survey, blocks) / sizes - 1)) < 0.08
 
 
