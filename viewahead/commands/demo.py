@@ -21,7 +21,7 @@ from viewahead import options, output
 from viewahead.demo.live import broadcasting
 from viewahead.demo.showing import prepare_video, send_viewers, under_any_name
 from viewahead.launch import RunningEdge
-from viewahead.output import figure, percent
+from viewahead.output import percent
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -120,11 +120,12 @@ def _summary(edge: RunningEdge, board: Scoreboard) -> dict[str, Any]:
     stats = edge.stats()
     counts = stats.get("counts", {})
     plain = share(counts.get("plain_hits", 0), counts.get("quality_requests", 0))
-    return board.summary() | {"overfetch": stats.get("overfetch"), "plain_hit_rate": plain}
+    extra = stats.get("prefetching", {}).get("extra_origin_ratio")
+    return board.summary() | {"overfetch": stats.get("overfetch"), "plain_hit_rate": plain, "extra_origin_ratio": extra}
 
 
 def _sentence(summary: dict[str, Any]) -> str:
     return (
         f"hit rate {percent(summary['hit_rate'])} (a plain cache: {percent(summary['plain_hit_rate'])}), "
-        f"overfetch {figure(summary['overfetch'])}"
+        f"extra origin traffic {percent(summary['extra_origin_ratio'])}"
     )

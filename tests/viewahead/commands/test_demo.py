@@ -17,6 +17,7 @@ def test_the_demo_on_the_users_own_video(tmp_path):
     summary = json.loads(said[said.index("{") :])
     assert (status, summary["failed_requests"]) == (0, 0)
     assert summary["hit_rate"] > summary["plain_hit_rate"]
+    assert summary["extra_origin_ratio"] > 0
     assert "synthetic viewers: hit rate" in said
 
 
