@@ -3,7 +3,7 @@
 import fcntl
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from tiled_dash.system.stored import dump_stored, load_stored
 
 VERSION = 1
 MANIFEST = "manifest.mpd"
+REVISION_PREFIX = "revision-"
 
 
 class Journal:
@@ -48,14 +49,13 @@ class Journal:
 
     def _replace(self, earlier: dict[str, Any], digest: str, folders: list[str], force: bool) -> None:
         self.refuse_to_replace(force or earlier.get("digest") == digest)
-        ours = [name for name in earlier.get("folders", ()) if re.fullmatch(r"[\w-]+", name)]
+        ours = earlier.get("folders", ())
         if not force and (taken := [name for name in set(folders) - set(ours) if (self.out / name).exists()]):
             raise ViewaheadError(
                 f"{self.out / min(taken)} is in the way: choose another --out, or write into it with --force"
             )
         (self.out / MANIFEST).unlink(missing_ok=True)
-        for name in ours:
-            _empty_of_media(self.out / name)
+        remove_media(self.out, ours)
         for record in self.folder.glob("*.json"):
             record.unlink()
         self.write("recipe", {"digest": digest, "folders": folders})
@@ -84,6 +84,18 @@ def opened_journal(out: Path) -> Iterator[Journal]:
         for left in journal.folder.glob("work-*"):
             shutil.rmtree(left)
         yield journal
+
+
+def remove_media(out: Path, folders: Iterable[str]) -> None:
+    """What we wrote in these folders. Other files stay."""
+    for name in folders:
+        if not re.fullmatch(r"[\w-]+", name):
+            continue
+        if name.startswith(REVISION_PREFIX):
+            revision = Journal(out / name)
+            remove_media(revision.out, (revision.read("recipe") or {}).get("folders", ()))
+            shutil.rmtree(revision.folder, ignore_errors=True)
+        _empty_of_media(out / name)
 
 
 def _empty_of_media(folder: Path) -> None:

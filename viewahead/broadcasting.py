@@ -24,6 +24,8 @@ def _refuse_other_flags(arguments: argparse.Namespace) -> None:
         raise ViewaheadError(f"--layout {arguments.layout} does not go with --live: choose grid or polar")
     if arguments.jobs:
         raise ViewaheadError("--jobs does not go with --live, where one FFmpeg encodes all tiles")
+    if arguments.republish:
+        raise ViewaheadError("--republish does not go with --live, whose file names are new each time anyway")
     for name in _NEED_THE_WHOLE_VIDEO:
         if getattr(arguments, name) != arguments.default_of(name):
             raise ViewaheadError(f"--{name.replace('_', '-')} does not go with --live: it needs the whole video")

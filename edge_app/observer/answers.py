@@ -74,8 +74,8 @@ def over_time(observer: Observer, span: int, identifier: str | None = None) -> C
     return lambda: {"points": points_of(own), "video_points": points_of(of_video)}
 
 
-def all_videos(observer: Observer) -> list[dict[str, str]]:
-    return [{"id": video.id, "path": video.main.name} for video in observer.catalogue]
+def all_videos(observer: Observer) -> list[dict[str, Any]]:
+    return [{"id": video.id, "path": video.main.name, "heard": video.heard} for video in observer.catalogue]
 
 
 def videos_within(observer: Observer, span: int) -> Callable[[], Any]:

@@ -22,6 +22,7 @@ from tiled_dash.system import extras
 from tiled_dash.system.files import write_atomically
 from viewahead import annotating, broadcasting, options, output, sources
 from viewahead.options import checked
+from viewahead.republishing import Republisher
 
 if TYPE_CHECKING:
     from media_prep.optimal.planning import Planner
@@ -64,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--preset", choices=PRESETS, default="fast", help="Slower ones give smaller files. Default: fast.")
     add("--jobs", type=checked(values.whole(1, 256)), metavar="N", help="FFmpeg runs at once. Default: the cores.")
     add("--force", action="store_true", help="Replace another video in DIR.")
+    add("--republish", action="store_true", help="Replace the same video in DIR without disturbing those who watch it.")
     sources.add_arguments(parser, with_sound=True)
     add = parser.add_argument_group("live").add_argument
     add("--live", action="store_true", help="Tile a camera's stream, or a looped file, in real time until Ctrl-C.")
@@ -149,18 +151,24 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.views and not (planner or cubemap or arguments.objects or arguments.detect or arguments.model):
         log.warning("--views gives a VOSM only together with --detect, --model or --objects")
     pose_model = _pose_model(annotator.traces, arguments.training_steps) if cubemap and annotator.traces else None
+    republisher = Republisher(arguments, recipe, annotator.traces) if arguments.republish else None
     with preparing(arguments.out) as journal:
         sources.report(summary := Summary(source, source.samples()), arguments)
         if planner:
-            recipe, spans = planner.plan(journal, arguments.force, output.progress)
+            recipe, spans = planner.plan(journal, arguments.force or arguments.republish, output.progress)
         if arguments.super_resolution:
             recipe = recipe.with_tiny_tiles(arguments.tiny_scale or _TINY_SCALE)
+        if republisher:
+            journal = republisher.begin(journal, recipe)
         root = encode(recipe, journal, jobs=arguments.jobs, force=arguments.force, progress=output.progress)
         trained = _train(root, recipe, journal, arguments.training_steps) if arguments.super_resolution else None
+        if republisher:
+            republisher.approve(root)
         if pose_model:
             write_atomically(arguments.out / _POSE_MODEL, pose_model)
             add_pose_model(root, _POSE_MODEL)
         annotations = annotator.write(serialized(root), source)
+        revision = republisher.finish() if republisher else {}
         annotations["files"] += [str(arguments.out / _POSE_MODEL)] * bool(pose_model)
         if planner:
             from media_prep.optimal.report import REPORT, comparison, render_report
@@ -181,6 +189,7 @@ def run(arguments: argparse.Namespace) -> None:
         "source": summary.facts(),
         **annotations,
         **layouts,
+        **revision,
         **({"super_resolution": trained} if trained else {}),
         **({"cube_half": recipe.spans[0].halves[0].size} if cubemap else {}),
     }
@@ -199,6 +208,8 @@ def run(arguments: argparse.Namespace) -> None:
             "Models of {model_bytes:,} bytes gain {psnr_gain_db:.1f} dB over plain scaling. Rebuilt tiles reach level "
             "{level:.1f} (the lowest quality is 1) for {share_of_lowest:.0%} of its bytes.".format(**trained)
         )
+    if republisher:
+        republisher.report()
     output.say(f"Wrote {', '.join(annotations['files'])}")
 
 

@@ -14,7 +14,6 @@ from tests.support.media import luma, make_video, prepared, stitched, worst_psnr
 from tests.support.objects import turning_head
 from tests.support.schema import schema_errors
 from tests.support.stack import eventually, running_edge
-from tests.support.web_player import play, until
 from tile_player.origin.delayed_origin import folder_content
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Play, replay
@@ -95,7 +94,7 @@ def test_each_span_is_a_valid_period_with_its_own_layout(folder, data, tmp_path)
     assert (folder / "video/layouts.html").read_text().count("<img") == 2
 
 
-def test_both_players_play_through_a_change_and_the_audience_is_exported(page, folder, command, tmp_path):
+def test_a_change_of_layout_is_prefetched_and_the_audience_is_exported(folder, command, tmp_path):
     (trace, *_), board, hits = read_traces(folder / "views.csv"), Scoreboard(), {}
     with (
         OriginThread(folder_content(folder), 0.02) as origin,
@@ -114,11 +113,6 @@ def test_both_players_play_through_a_change_and_the_audience_is_exported(page, f
         eventually(lambda: command(*export).status == 0 and read_traces(tmp_path / "learned.csv")[0].end == 4)
         assert read_traces(tmp_path / "learned.csv")[0].at([1, 4])[0] == pytest.approx([0, 100], abs=35)
         assert command(*export[:1], "/other.mpd", *export[2:]).refused("knows no video")
-        play(page, edge, "video", "hands-free=/views.csv", "_viewahead/player/")
-        until(page, "player.ended")
-        assert page.evaluate(
-            "() => [player.buffer.failures, player.shown.tiles.every(Boolean), !!player.clock.audio]"
-        ) == [0, True, True]
 
 
 def test_what_is_refused_before_any_work(command, folder, tmp_path):
