@@ -39,6 +39,7 @@ class PoseReports:
             address, session = sender
             # A session id is no secret from those who carry or log its requests.
             if address == request.client.partition(" ")[0]:
+                self._engine.report_delay.note(min(_OLDEST_SECONDS, max(0.0, now - request.ended)))
                 is_taken = self._follow(session, poses, request.ended, now)
                 if is_taken and session.reported and session.reported.in_use:
                     self._counts.pose_reports_used += 1

@@ -44,6 +44,8 @@ class Engine:
         self.policy = policy
         self.budget = Budget(policy.overfetch, policy.origin_bytes_per_second)
         self.delay = OriginDelay()
+        self.report_delay = OriginDelay(mean=0.008, deviation=0.0)
+        """From a pose report's arrival to its being read."""
         self.sessions: dict[tuple[str, Hashable], ViewerSession] = {}
         self.paused_until = -math.inf
         """Nothing at all is prefetched before this time."""
@@ -274,6 +276,7 @@ class Engine:
             self.delay.usual_worst,
             self.overloaded,
             self._price,
+            self.report_delay.usual_worst,
             self.admission.batch_seconds,
         )
 

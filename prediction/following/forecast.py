@@ -12,7 +12,7 @@ from prediction.following.tile_layer import SAME_MOMENT, TileLayer
 TICK_SECONDS = 0.2  # between plans for a player whose requests keep telling of its head
 BURST_SECONDS = 0.006  # for the hits of one segment to be heard of
 REACTION_SECONDS = 0.04  # from a request to the prefetch that it causes
-_REPORT_SLACK_SECONDS = 0.04  # a report has to be read, a player looks between frames, and the network has jitter
+_REPORT_SLACK_SECONDS = 0.03  # a player looks at the head between frames, and the network has jitter
 _BATCHES_IN_A_TICK = 4
 # A cursor's next segment may always come sooner than expected. This much lets a nearly sure tile go at once.
 LEAST_URGENCY = 0.03
@@ -25,6 +25,8 @@ class Timing(NamedTuple):
     overloaded: bool = False
     price: float = 0.0
     """What the planners will ask of a prefetch."""
+    report_delay: float = 0.0
+    """How long a pose report may wait to be read."""
     batching: float = 0.0
     """Seconds for which a busy node collects work before it plans."""
 
@@ -40,7 +42,7 @@ class Timing(NamedTuple):
 
     def reach(self, report_interval: float) -> float:
         """What is needed sooner than this cannot wait for a player's next pose report."""
-        return report_interval + self.origin_delay + _REPORT_SLACK_SECONDS + self.batching
+        return report_interval + self.report_delay + self.origin_delay + _REPORT_SLACK_SECONDS + self.batching
 
     @property
     def patience(self) -> float:
@@ -142,11 +144,13 @@ def forecast_until(
     groups = _groups(layer)
     arrivals = _arrivals(layer, groups, timing, now)
     expected = [(group, step, arrival) for group in groups for step, arrival in _expected(layer, group, arrivals, now)]
-    following = arrivals[layer.newest.step + 1]
+    following, early = arrivals[layer.newest.step + 1], 2 * layer.pace.earliness
+    until = max(until, now + timing.report_delay + timing.lead + SAME_MOMENT + 1e-3) + early
     if following.time <= until and not layer.staggered:
         # The rest of a burst comes too soon after its first segment for another plan.
         until = max(until, following.time + SAME_MOMENT + timing.lead)
     needs, next_plan = _needs(layer, expected, following, timing, until, now, postloaded_for)
+    next_plan -= timing.report_delay + early
     return _merged(needs), max(next_plan, now + _tick(layer, timing) / 2) if layer.staggered else next_plan
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import count
 
 from prediction.following.budget import Budget
-from prediction.following.forecast import BURST_SECONDS, LEAST_URGENCY, Need, Timing, forecast_until
+from prediction.following.forecast import BURST_SECONDS, Need, Timing, forecast_until
 from prediction.following.poses.orders import worth_fetching
 from prediction.following.poses.postloads import postload_needs
 from prediction.following.poses.reported_head import ReportedHead
@@ -18,9 +18,8 @@ from tiled_dash.url_map import Located
 from tiled_dash.video import INITIALIZATION, Stage, Track
 
 # Beyond this, waste buys next to no hits, however much of the budget is left.
-_LEAST_PRICE = 0.06
+_LEAST_PRICE = 0.08
 _HIGHEST_MARKED_UP = 2.0  # likely tiles are paid back when they are asked for
-_EARLY_URGENCY = 0.006  # waiting costs little here, so only a nearly sure tile goes before it has to
 
 
 class PosePlanner:
@@ -74,9 +73,6 @@ class PosePlanner:
         if now < layer.pace.paused_from():
             postloaded_for = depths.stop * layer.pace.duration if depths else 0.0
             needs, next_plan = forecast_until(layer, timing, now, until, postloaded_for)
-        needs = [
-            each if each.urgency > 1.01 * LEAST_URGENCY else each._replace(urgency=_EARLY_URGENCY) for each in needs
-        ]
         if depths:
             needs += postload_needs(layer, depths, timing, until, now)
         ready, appears = published(session, needs, now)

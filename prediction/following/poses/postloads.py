@@ -53,6 +53,6 @@ def postload_needs(layer: TileLayer, depths: range, timing: Timing, until: float
     for step in range(max(min(layer.segments), newest - depths[-1]), newest - depths[0] + 2):
         opens = max(now, times[0]) if step + depths[0] > newest else now
         closes = times[step + depths[-1] - newest]
-        if closes > now + timing.origin_delay and opens <= until:
+        if closes > now + timing.origin_delay / 2 and opens <= until:
             needs.append(Need(step, everything, opens, min(until, closes), closes, postload=True))
     return needs

@@ -14,6 +14,7 @@ from prediction.following.segment_requests import SegmentRequests
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer, TileRequest
 from tiled_dash.geometry.layout import unpack_tiles
 
+_LONGEST_DELAY = 0.3  # seconds for a report to be read, beyond which planning at the last moment is unsafe
 _STILL_PLAN_SECONDS = 0.45  # between the plans that a still head's reports cause
 
 
@@ -29,7 +30,7 @@ class ReportedHead:
 
     def is_usable(self, layer: TileLayer, timing: Timing, now: float) -> bool:
         """A rule has no use for a later look, and an overloaded machine no time for one."""
-        if timing.eager or timing.overloaded or layer.strides:
+        if timing.eager or timing.overloaded or timing.report_delay > _LONGEST_DELAY or layer.strides:
             return False
         return self.calibration.trusted and self.motion.is_current(now)
 
@@ -44,8 +45,8 @@ class ReportedHead:
         if layer.staggered or self.postloads.are_expected(layer, now):
             return True
         time_left = next(layer.pace.forecast(now)).time - now
-        is_overdue = time_left < -SAME_MOMENT
-        return is_overdue or timing.origin_delay < time_left < timing.reach(self.motion.interval) + layer.pace.earliness
+        is_overdue, reach = time_left < -SAME_MOMENT, timing.reach(self.motion.interval)
+        return is_overdue or timing.origin_delay / 2 < time_left < reach + 2 * layer.pace.earliness
 
     def quality_policy(self, layer: TileLayer, switching: SwitchingRates) -> QualityPolicy:
         """Only a request changes it, and there are many plans between two."""
