@@ -224,7 +224,8 @@ export class Player {
 
   /** Every tile moves on to the moment that is due, or none does. */
   #show(held, time) {
-    const { decoding, clock } = this;
+    // Drawing the first picture can take longer than the sound may lead, so the clock starts a frame after it.
+    const { decoding, clock } = this, starting = !this.shown || this.stream?.starting;
     decoding.advance(this.shown?.time ?? time, time);
     const tiles = decoding.framesAt(held, time);
     if (tiles) this.shown = { held, time, tiles };
@@ -233,7 +234,7 @@ export class Player {
     this.stalls += wanted && clock.running && !ready;
     // Early in a broadcast, the first picture waits until it is far enough behind the edge.
     const tooEarly = this.video.dynamic && time > this.live.position + GAP_SECONDS && this.live.now < this.video.duration;
-    clock.run(wanted && ready && (clock.running || !(this.stream?.starting || tooEarly)));
+    clock.run(wanted && ready && (clock.running || !(starting || tooEarly)));
   }
 
   #draw(pose, tangents, inView, moved) {
