@@ -139,6 +139,7 @@ class _Simulation:
         for time, pose in visit.pose_reports:
             yield playing_since + time + _LOGGING
             if session := self._engine.sessions.get((self._videos[visit.showing].name, who)):
+                self._engine.report_delay.note(_LOGGING)
                 self._engine.reported(session, pose, playing_since + time, self._now)
 
     def _ask(self, who: int, visit: Visit, asks: Sequence[Ask], round_: Round) -> float:

@@ -67,6 +67,16 @@ def tiles(page):
     return page.evaluate("() => player.video.periods[0].tiles.map((t) => [t.x, t.y, t.width, t.height])")
 
 
+def test_the_clock_waits_until_the_first_picture_has_been_drawn(page, host):
+    play(page, host, "chart")
+    running = page.evaluate("""() => new Promise((resolve) => {
+        const running = [];
+        player.seek(0);
+        player.onframe = () => player.shown && running.push(player.clock.running) === 2 && resolve(running);
+    })""")
+    assert running[:2] == [False, True]
+
+
 def test_tiles_show_the_same_frame_without_seams_and_keep_with_the_sound(page, host):
     play(page, host, "counter", "yaw=180")
     frames = set()

@@ -40,6 +40,18 @@ def test_turns_are_caught_for_less_waste(delay):
     assert reporting.overfetch < silent.overfetch - 0.05
 
 
+def test_tiles_are_ordered_sooner_when_reports_are_read_late(monkeypatch):
+    monkeypatch.setattr("prediction.offline.simulator._LOGGING", 0.2)
+    own = visit(trace=turning_head(25, pitch=10))
+    assert with_reports(own, own.pose_reports).turn_hit > 0.9
+
+
+def test_reports_that_are_read_far_too_late_are_not_planned_from(monkeypatch):
+    monkeypatch.setattr("prediction.offline.simulator._LOGGING", 0.4)
+    own = visit(trace=turning_head(25, pitch=10))
+    assert with_reports(own, own.pose_reports) == with_reports(own)
+
+
 @pytest.mark.parametrize("player", PLAYERS)
 def test_no_player_loses_by_reporting(player):
     own = visit(player)
