@@ -3,19 +3,24 @@
 import asyncio
 import json
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 
 from benchmarks.support import clips, data
+from benchmarks.support.outages import Viewing, best_hrr, hrr_outside_outages, outage_share, recoveries
 from benchmarks.support.testbed import edge_before, scratch
-from benchmarks.support.whole_cube import equal_bytes_per_frame, whole_cubes
+from benchmarks.support.whole_cube import Comparison, WholeCube, whole_cubes
 from media_prep import ffmpeg
 from media_prep.annotation import tiled_video
 from media_prep.cubemap.pose_training import train_pose_model
 from media_prep.manifest import add_pose_model, serialized
+from prediction.viewport.levels import Levels
 from prediction.viewport.poses import Lstm, PosePredictor, regression
 from prediction.workload import Script
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
@@ -29,13 +34,13 @@ from tiled_dash.cubemap.blocks import blocks_for, share_of_view
 from tiled_dash.cubemap.cube import Cube
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.perspective import Camera
+from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.mpd.xml import parse_xml
 from tiled_dash.system import processes
 
 _CLIP = "video/overpass_2048x1024_4s.mp4"  # constants were chosen on other clips
 _SIZE, _SEGMENTS, _SECONDS = (3840, 1920), 4, 20
-_OUTAGE = 1e6  # bits a second
-_WHOLE_CRFS = (18, 22, 26, 32)  # the first is the halves' own
+_WHOLE_CRFS = (18, 22, 26, 32)  # the first is that of the cube's tiles
 _ROUND_TRIPS = {"report": 0.04, "5g": 0.02}  # by how a log's name starts
 
 
@@ -47,56 +52,112 @@ def run(quick: bool) -> dict[str, Any]:
         speeds = {"4K": _flat_out(folder / "clip", 300, clip)}
         for name, width in () if quick else (("8K", 7680), ("16K", 15360)):
             speeds[name] = _large(clip, folder / name, width)
-        played = play(clip, folder, models, quick)
-    return {"fps": speeds["4K"]["fps"], **played, "sources": speeds, "hrr_by_seconds_ahead": _predictors(models)}
+        logs = [file for file in sorted((data.data_folder() / "bandwidth").iterdir()) if _kind(file) in _ROUND_TRIPS]
+        played = judged(clip, folder, play(folder, models, dict(enumerate(logs[:: 4 if quick else 1]))))
+    at_4k = {name: speeds["4K"][name] for name in ("fps", "cores_at_full_rate")}
+    return {**at_4k, **played, "sources": speeds, "hrr_by_seconds_ahead": _predictors(models)}
 
 
-def play(clip: Path, folder: Path, models: dict[int, Lstm], quick: bool) -> dict[str, Any]:
+class Watched(NamedTuple):
+    """On one log."""
+
+    scores: Scores
+    viewings: list[Viewing]
+    cpu_seconds: float
+    """Of the sessions' processes."""
+
+
+def play(folder: Path, models: dict[int, Lstm], logs: dict[int, Path]) -> dict[str, Watched]:
+    """Each log has the test viewers of its number, one for each video."""
     manifest = folder / "clip/manifest.mpd"
     for video, model in models.items():
         manifest.with_name(f"{video}.json").write_bytes(model.to_bytes())
         add_pose_model(root := parse_xml(manifest.read_bytes()), f"{video}.json")
         manifest.with_name(f"{video}.mpd").write_bytes(serialized(root))
-    logs = [file for file in sorted((data.data_folder() / "bandwidth").iterdir()) if _kind(file) in _ROUND_TRIPS]
-    scores, board = {file: Scores() for file in logs[:: 4 if quick else 1]}, Scoreboard()
-    outages: dict[Path, list[float]] = {file: [] for file in scores}
+    watched = {}
     with (
         OriginThread(clips.looped(folder, _SEGMENTS, _SECONDS + 1), 0.08) as origin,
         edge_before(origin.url, "--viewport-cores=2") as edge,
     ):
-        for number, (file, own) in enumerate(scores.items()):
+        for number, file in logs.items():
+            scores, viewings, log, before = Scores(), [], read_bandwidth_log(file), _sessions_cpu_seconds()
             for turn, video in enumerate(models):
-                trace, log = clips.from_second(data.later_viewers(video)[number], 30), read_bandwidth_log(file)
+                trace = clips.from_second(data.later_viewers(video)[number], 30)
                 link = BandwidthLog(*(np.roll(each, -60 * turn) for each in (log.seconds, log.rates)))
-                within = np.cumsum(link.seconds) <= _SECONDS
-                outages[file].append(link.seconds[within & (link.rates < _OUTAGE)].sum() / _SECONDS)
-                network = Network(round_trip=_ROUND_TRIPS[_kind(file)], bandwidth=link)
                 viewer = Play(f"{edge.url}/clip/{video}.mpd", Script(trace, seconds=_SECONDS))
-                viewing = ViewportViewing(viewer, network, board, own).run()
-                asyncio.run_coroutine_threadsafe(viewing, origin.loop).result()
-    result = _judged(clip, folder, {file.stem: own for file, own in scores.items()})
-    return result | {"outage_share": {file.stem: fmean(own) for file, own in outages.items()}}
+                viewing = _watch(viewer, link, _ROUND_TRIPS[_kind(file)], scores)
+                viewings.append(asyncio.run_coroutine_threadsafe(viewing, origin.loop).result())
+            watched[file.stem] = Watched(scores, viewings, _sessions_cpu_seconds() - before)
+    return watched
+
+
+def _sessions_cpu_seconds() -> float:
+    """Waits for the last session to end, since only then is its time counted to the gateway."""
+    transcoders = (each for each in psutil.Process().children(recursive=True) if _is_transcoder(each))
+    gateway = min(transcoders, key=psutil.Process.create_time)
+    while gateway.children():
+        time.sleep(0.1)
+    return float(gateway.cpu_times().children_user + gateway.cpu_times().children_system)
+
+
+def _is_transcoder(process: psutil.Process) -> bool:
+    with suppress(psutil.Error):
+        return "edge_app.transcoder" in process.cmdline()
+    return False
+
+
+async def _watch(viewer: Play, link: BandwidthLog, round_trip: float, scores: Scores) -> Viewing:
+    link_began, earlier = asyncio.get_running_loop().time(), scores.frames
+    await ViewportViewing(viewer, Network(round_trip=round_trip, bandwidth=link), Scoreboard(), scores).run()
+    displays = [each._replace(clock=each.clock - link_began) for each in scores.displays[earlier:]]
+    return Viewing(link, round_trip, displays)
 
 
 def _kind(log: Path) -> str:
     return log.name.partition("_")[0]
 
 
-def _judged(clip: Path, folder: Path, scores: dict[str, Scores]) -> dict[str, Any]:
+def judged(clip: Path, folder: Path, watched: dict[str, Watched]) -> dict[str, Any]:
     cube = Cube.of(tiled_video((folder / "clip/manifest.mpd").read_bytes(), folder / "clip/manifest.mpd"))
-    (strips, ladder), links = whole_cubes(clip, _SIZE, cube, _WHOLE_CRFS, folder), {}
-    for name, own in scores.items():
-        spent = own.received.total() / own.frames
-        links[name] = own.summary(lambda seconds, _: strips[int(seconds * cube.frame_rate) % len(strips)]) | {
-            "mbps": 8e-6 * spent * cube.frame_rate,
-            "bytes_saved": 1 - spent / equal_bytes_per_frame(own.kept, strips, ladder),
-            "bytes_saved_of_source": 1 - spent / ladder[0].bytes_per_frame,
-        }
-    means = ("hrr", "hrr_of_delivered", "bytes_saved", "bytes_saved_of_source", "ssim")
+    strips, ladder = whole_cubes(clip, _SIZE, cube, _WHOLE_CRFS, folder)
+    links = {name: _of_log(own, cube, strips, ladder) for name, own in watched.items()}
+    means = (
+        "hrr",
+        "best_hrr",
+        "hrr_outside_outages",
+        "hrr_of_delivered",
+        "bytes_saved",
+        "bytes_saved_of_source",
+        "ssim",
+    )
     return {name: fmean(link[name] for link in links.values()) for name in means} | {
-        "stalls": sum(own.stalls for own in scores.values()),
+        "recovery_seconds": max((each for link in links.values() for each in link["recovery_seconds"]), default=None),
+        "stalls": sum(own.scores.stalls for own in watched.values()),
         "source_mbps": 8e-6 * ladder[0].bytes_per_frame * cube.frame_rate,
         "links": links,
+        "outage_share": {name: outage_share(own.viewings) for name, own in watched.items()},
+    }
+
+
+def _of_log(watched: Watched, cube: Cube, strips: Pixels, ladder: list[WholeCube]) -> dict[str, Any]:
+    scores, viewings, cpu_seconds = watched
+    spent, views = scores.received.total() / scores.frames, Comparison(scores.kept, strips, ladder)
+    least_frame = round(Levels.for_cube(cube).bitrates[0] / 8 / cube.frame_rate)
+    best = fmean(best_hrr(each, least_frame) for each in viewings)
+    # As if that share of the frames had come, each as large and as sharp as those that did.
+    best_db = best * views.delivered_db + (1 - best) * views.panorama_db
+    best_spent = (
+        best * scores.received["viewport"] / max(1, len(scores.levels)) + scores.received["panorama"] / scores.frames
+    )
+    return scores.summary(lambda seconds, _: strips[int(seconds * cube.frame_rate) % len(strips)]) | {
+        "best_hrr": best,
+        "hrr_outside_outages": hrr_outside_outages(viewings),
+        "recovery_seconds": [seconds for each in viewings for seconds in recoveries(each)],
+        "cores": cpu_seconds / scores.frames * cube.frame_rate,
+        "mbps": 8e-6 * spent * cube.frame_rate,
+        "bytes_saved": 1 - spent / views.bytes_per_frame(views.shown_db),
+        "bytes_saved_at_best_hrr": 1 - best_spent / views.bytes_per_frame(best_db),
+        "bytes_saved_of_source": 1 - spent / ladder[0].bytes_per_frame,
     }
 
 

@@ -45,7 +45,7 @@ class Chunk(NamedTuple):
 def usable_jobs(recipe: Recipe) -> int:
     pixels = max(sum(math.prod(each.size) for each in span.renditions) for span in recipe.spans)
     need = pixels * CODECS[recipe.codec].bytes_per_pixel * (1 if recipe.preset == "fast" else 3)
-    need *= 2 if recipe.spans[0].halves else 1  # the projection's tables
+    need *= 2 if recipe.spans[0].cube_tiles else 1  # the projection's tables
     need += recipe.source.mapping.memory(recipe.size)
     return max(1, min(cores(), int(0.7 * psutil.virtual_memory().available / need)))
 

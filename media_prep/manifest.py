@@ -13,7 +13,7 @@ from media_prep.projection import Area
 from media_prep.recipe import MODELS, Recipe, Rendition, Span
 from media_prep.sound_tracks import SoundTrack
 from tiled_dash import mp4
-from tiled_dash.cubemap.cube import VERSION as CUBE_VERSION
+from tiled_dash.cubemap.tiling import HALVES, QUARTER_FACES
 from tiled_dash.mpd.model import CUBE_HALVES, MICRO_MODELS, TINY_TILES
 from tiled_dash.mpd.reader import SRD_SCHEME
 from tiled_dash.mpd.xml import NAMESPACE, Element, children
@@ -62,9 +62,11 @@ def build_manifest(recipe: Recipe, out: Path, sizes: Sizes, audio: Mapping[str, 
         if span.tiny:
             _add_part(tiny_set := add_video_set(period, recipe), TINY_TILES, recipe.tiny_scale)
             _add_renditions(tiny_set, recipe, span, [span.tiny], out, sizes)
-        for name, half in zip(CUBE_HALVES, span.halves, strict=False):
-            _add_part(half_set := add_video_set(period, recipe), name, CUBE_VERSION)
-            _add_renditions(half_set, recipe, span, [half], out, sizes)
+        for number, tile in enumerate(span.cube_tiles):
+            half = CUBE_HALVES[2 * number // len(span.cube_tiles)]
+            value = HALVES.version if span.halves else f"{QUARTER_FACES.version},{number}"
+            _add_part(cube_set := add_video_set(period, recipe), half, value)
+            _add_renditions(cube_set, recipe, span, [tile], out, sizes)
     add(root, "SupplementalProperty", schemeIdUri=FORMAT_SCHEME, value=FORMAT_VERSION)
     return root
 

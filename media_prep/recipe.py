@@ -42,14 +42,20 @@ class Span(NamedTuple):
     tiny: Rendition | None = None
     """All tiny tiles as one picture. Apart, their headers would weigh about as much as their content."""
     halves: tuple[Rendition, ...] = ()
-    """Of a cube map."""
+    """Of a cube map of version 1."""
     base: Rendition | None = None
     """Of tiles that are parts of one HEVC picture: the track that they all depend on."""
+    quarter_faces: tuple[Rendition, ...] = ()
+    """Of a cube map."""
+
+    @property
+    def cube_tiles(self) -> tuple[Rendition, ...]:
+        return self.quarter_faces or self.halves
 
     @property
     def renditions(self) -> list[Rendition]:
         of_tiles = (rendition for tile in self.tiles for rendition in tile.renditions)
-        return [*of_tiles, *filter(None, (self.tiny, self.base)), *self.halves]
+        return [*of_tiles, *filter(None, (self.tiny, self.base)), *self.cube_tiles]
 
 
 @dataclass(frozen=True)

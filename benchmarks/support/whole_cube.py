@@ -30,7 +30,7 @@ class WholeCube(NamedTuple):
 def whole_cubes(
     clip: Path, size: tuple[int, int], cube: Cube, crfs: Sequence[int], folder: Path
 ) -> tuple[Pixels, list[WholeCube]]:
-    """The strips as `prepare` projects them, and encoded as tiles are: the halves give up bytes to decode faster."""
+    """The strips as `prepare` projects them, and encoded as ordinary tiles are, with nothing given up for speed."""
     inputs, filters = (source := probe(clip)).from_frame(0, source.frames, size)
     copies = "".join(f"[crf{crf}]" for crf in crfs)
     graph = f"{filters},{projection(cube.block)},split={len(crfs) + 1}[raw]{copies};[raw]extractplanes=y[luma]"
@@ -43,14 +43,22 @@ def whole_cubes(
     return np.frombuffer(raw, np.uint8).reshape(source.frames, -1, ACROSS * cube.block), ladder
 
 
-def equal_bytes_per_frame(views: Sequence[Shown], original: Pixels, ladder: Sequence[WholeCube]) -> float:
-    """Interpolated between really encoded cubes, by the PSNR of the same views. Beyond them, the nearest counts."""
-    rows = []
-    for shown in views:
-        rays, frame = shown.rays()[::_SPARSE, ::_SPARSE], shown.frame % len(original)
-        drawn = [shown.drawn(rays), *(view_of_strip(each.strips[frame], rays) for each in ladder)]
-        truth = view_of_strip(original[frame], rays)
-        rows.append([psnr(each, truth) for each in drawn])
-    own, *rungs = map(fmean, zip(*rows, strict=True))
-    decibels, sizes = zip(*sorted(zip(rungs, (each.bytes_per_frame for each in ladder), strict=True)), strict=True)
-    return float(np.exp(np.interp(own, decibels, np.log(sizes))))
+class Comparison:
+    """The PSNR of the same views: as they were shown, from the panorama alone, and from each whole cube."""
+
+    def __init__(self, views: Sequence[Shown], original: Pixels, ladder: Sequence[WholeCube]) -> None:
+        rows = []
+        for shown in views:
+            rays, frame = shown.rays()[::_SPARSE, ::_SPARSE], shown.frame % len(original)
+            drawn = [shown.drawn(rays), shown._replace(blocks=None).drawn(rays)]
+            drawn += [view_of_strip(each.strips[frame], rays) for each in ladder]
+            truth = view_of_strip(original[frame], rays)
+            rows.append([psnr(each, truth) for each in drawn])
+        self.shown_db, self.panorama_db, *rungs = map(fmean, zip(*rows, strict=True))
+        self.delivered_db = fmean([row[0] for row, shown in zip(rows, views, strict=True) if shown.blocks] or [0])
+        self._rungs = sorted(zip(rungs, (each.bytes_per_frame for each in ladder), strict=True))
+
+    def bytes_per_frame(self, decibels: float) -> float:
+        """Of a whole cube, interpolated between those really encoded. Beyond them, the nearest counts."""
+        known, sizes = zip(*self._rungs, strict=True)
+        return float(np.exp(np.interp(decibels, known, np.log(sizes))))

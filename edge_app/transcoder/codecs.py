@@ -15,11 +15,13 @@ from tiled_dash.system.processes import cores
 
 log = logging.getLogger(__name__)
 
-_BUFFER_SECONDS = 0.15  # at the top level. It bounds a frame's size, and so its time on the link
-_FINEST = 18  # quantiser. Finer, a frame would only copy the source's own artefacts more exactly
-_X264_PARAMETERS = "scenecut=0:aq-mode=0:weightp=0:partitions=i8x8"
+# At the top level. It bounds a frame's size, and how long frames stay large after the bitrate falls.
+_BUFFER_FRAMES = 2.4
+_FINEST = 20  # quantiser. Finer, a frame would mostly copy the source's own artefacts more exactly
+_X264_PARAMETERS = "scenecut=0:aq-mode=0:weightp=0:partitions=i8x8:qpstep=10"
 _NEVER = 2**30  # frames between key frames: the connection loses nothing
-_DECODED_PER_THREAD, _ENCODED_PER_THREAD = 2**22, 2**20  # pixels. One thread has little time to spare at 4K
+_DECODED_PER_THREAD = 2**22  # pixels
+_ENCODED_PER_THREAD = 2**21  # pixels. One thread does for 4K, where two take a quarter more CPU time
 
 
 def devices() -> list[str]:
@@ -27,10 +29,15 @@ def devices() -> list[str]:
     return [str(number) for number, _ in enumerate(Path("/dev").glob("nvidia[0-9]*"))]
 
 
+def decoding_threads(pixels: int) -> int:
+    """How many of a cube's tiles to decode at once."""
+    return _threads(pixels / _DECODED_PER_THREAD, cores())
+
+
 class Decoder:
-    def __init__(self, half: int, pixels: int) -> None:
+    def __init__(self, tile: int, pixels: int) -> None:
         found = devices()
-        self.device = found[half % len(found)] if found else None
+        self.device = found[tile % len(found)] if found else None
         self._threads = _threads(pixels / _DECODED_PER_THREAD, cores() // 2)
 
     def frames(self, initialization: bytes, segment: bytes) -> Iterator[av.VideoFrame]:
@@ -54,7 +61,7 @@ class Encoder:
 
     def __init__(self, like: av.VideoFrame, size: tuple[int, int], frame_rate: float, top_bitrate: float) -> None:
         # x264 changes its bitrate on the way only if it was opened at a constant one.
-        rate = {"maxrate": str(round(top_bitrate)), "bufsize": str(round(top_bitrate * _BUFFER_SECONDS))}
+        rate = {"maxrate": str(round(top_bitrate)), "bufsize": str(round(top_bitrate * _BUFFER_FRAMES / frame_rate))}
         nvenc = {"preset": "p3", "tune": "ull", "rc": "cbr", "zerolatency": "1", "delay": "0"}
         # On packed frames this is both faster and more faithful than `veryfast` with its adaptive quantiser.
         x264 = {"preset": "superfast", "tune": "zerolatency", "x264-params": _X264_PARAMETERS}

@@ -1,97 +1,75 @@
-"""From the halves to one viewer's frames. Each half, packing and encoding have a thread; buffers are bounded."""
+"""From the cube's tiles to one viewer's frames. The next frame is decoded while this one is encoded."""
 
-import queue
-import threading
-from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import av
 
 from edge_app.transcoder.codecs import Encoder
-from edge_app.transcoder.half import HELD_FRAMES, Fetch, Half
+from edge_app.transcoder.tiles import Fetch, Tiles
 from prediction.viewport.levels import Levels
-from tiled_dash.cubemap.blocks import blocks_for
+from prediction.viewport.sender import Order
 from tiled_dash.cubemap.cube import Cube
 from tiled_dash.cubemap.messages import Picture
-from tiled_dash.cubemap.packing import pack, reseated
-from tiled_dash.geometry.sphere import Ints
+from tiled_dash.cubemap.packing import pack
+from tiled_dash.cubemap.slots import Slots
+from tiled_dash.cubemap.tiling import HALVES, QUARTER_FACES
 from tiled_dash.pictures import planes_of
 
+
+class _Cost(NamedTuple):
+    pixels_per_core: float
+    bytes_per_pixel: float
+
+
 # As measured by `benchmarks viewport-stream`, with a little to spare.
-_PIXELS_PER_CORE = 150e6
-_LEAST_BYTES, _BYTES_PER_PIXEL = 300e6, 1.5 * HELD_FRAMES + 21
-
-
-class Order(NamedTuple):
-    frame: int
-    yaw: float
-    pitch: float
-    level: int
-    began: float = 0.0
-
-
-class _Packed(NamedTuple):
-    order: Order
-    slots: Ints
-    frame: av.VideoFrame
+_COSTS = {HALVES: _Cost(150e6, 33), QUARTER_FACES: _Cost(226e6, 25)}
+_LEAST_BYTES = 300e6
 
 
 def needs(cube: Cube) -> tuple[float, float]:
     """Cores, and bytes of memory."""
-    return cube.pixels * cube.frame_rate / _PIXELS_PER_CORE, _LEAST_BYTES + cube.pixels * _BYTES_PER_PIXEL
+    cost = _COSTS[cube.tiling]
+    return cube.pixels * cube.frame_rate / cost.pixels_per_core, _LEAST_BYTES + cube.pixels * cost.bytes_per_pixel
 
 
 class Pipeline:
+    """For one thread to call. No finished frame ever waits here, where its pose would grow stale."""
+
     def __init__(self, cube: Cube, fetch: Fetch) -> None:
         self._cube, self.levels = cube, Levels.for_cube(cube)
-        self._halves = [Half(cube, number, fetch) for number in (0, 1)]
-        self._packed: queue.Queue[_Packed | Exception | None] = queue.Queue(1)
+        self._tiles, self._slots = Tiles(cube, fetch), Slots()
+        self._in_use = {0}
+        """The last frame's tiles. Before the first, any one shows that the video can be decoded."""
         self._encoder: Encoder | None = None
+        # One frame serves throughout: an empty slot then keeps its pixels, and costs the encoder nothing.
+        self._packed = av.VideoFrame(*cube.packed_size, "yuv420p")
+        for plane in planes_of(self._packed):
+            plane[:] = 128
 
     @property
     def codecs(self) -> str:
-        decoders = "NVDEC" if all(half.decoder.device for half in self._halves) else "software"
+        decoders = "NVDEC" if self._tiles.in_hardware else "software"
         return f"{decoders}, {self._encoder.name}" if self._encoder else decoders
 
-    def ready(self, frame: int) -> None:
-        """Waits until both halves of it are decoded."""
-        self._decoded(frame)
+    def ready(self, frame: int) -> Encoder:
+        """Waits until the tiles in use are decoded as far as this frame."""
+        decoded, cube = self._tiles.decoded(frame, self._in_use), self._cube
+        if not self._encoder:
+            like = next(iter(decoded.values()))
+            self._encoder = Encoder(like, cube.packed_size, cube.frame_rate, self.levels.bitrates[-1])
+        return self._encoder
 
-    def pictures(self, orders: Iterable[Order]) -> Iterator[tuple[Order, Picture]]:
-        """`orders` is read in another thread, each as late as can be."""
-        threading.Thread(target=self._guarded, args=(lambda: self._pack(orders),), name="pack", daemon=True).start()
-        while packed := self._packed.get():
-            if isinstance(packed, Exception):
-                raise packed
-            order, slots, frame = packed
-            assert self._encoder
-            content, key = self._encoder.encode(frame, self.levels.bitrates[order.level - 1])
-            yield order, Picture(order.frame, order.level, key, slots, content)
+    def picture(self, order: Order) -> Picture:
+        cube, slots = self._cube, self._slots.assign(order.blocks, order.yaw)
+        self._in_use = cube.tiling.tiles_of(order.blocks.tolist())
+        encoder = self.ready(order.frame)
+        planes = {tile: planes_of(frame) for tile, frame in self._tiles.decoded(order.frame, self._in_use).items()}
+        for number, packed in enumerate(planes_of(self._packed)):
+            pack(cube.tiling, {tile: own[number] for tile, own in planes.items()}, slots, packed)
+        if not order.still:
+            self._tiles.begin(min(order.frame + 1, cube.frames - 1), self._in_use)
+        content, key = encoder.encode(self._packed, self.levels.bitrates[order.level - 1])
+        return Picture(order.frame, order.level, key, slots, content)
 
     def close(self) -> None:
-        for half in self._halves:
-            half.close()
-
-    def _guarded(self, work: Callable[[], None]) -> None:
-        try:
-            work()
-            self._packed.put(None)
-        except Exception as error:
-            self._packed.put(error)
-
-    def _decoded(self, frame: int) -> list[av.VideoFrame]:
-        for half in self._halves:
-            half.want(frame)
-        frames, cube = [half.wanted() for half in self._halves], self._cube
-        if not self._encoder:
-            self._encoder = Encoder(frames[0], cube.packed_size, cube.frame_rate, self.levels.bitrates[-1])
-        return frames
-
-    def _pack(self, orders: Iterable[Order]) -> None:
-        slots = None
-        for order in orders:
-            halves, packed = self._decoded(order.frame), av.VideoFrame(*self._cube.packed_size, "yuv420p")
-            slots = reseated(slots, blocks_for(order.yaw, order.pitch))
-            for plane, *sources in zip(planes_of(packed), *map(planes_of, halves), strict=True):
-                pack(sources, slots, plane)
-            self._packed.put(_Packed(order, slots, packed))
+        self._tiles.close()

@@ -94,17 +94,19 @@ def _admit(node: Node, register: Register, channel: Channel, request: Request) -
 def _send(channel: Channel, cube: Cube, pipeline: Pipeline, steering: Steering) -> None:
     try:
         channel.send(json.dumps({"version": messages.VERSION, "block": cube.block, "frame_rate": cube.frame_rate}))
-        for count, (order, picture) in enumerate(pipeline.pictures(steering.orders())):
+        for count, picture in enumerate(map(pipeline.picture, steering.orders())):
             if count % CHUNK_FRAMES == 0:
-                steering.sending(order, None, 0)
+                steering.sending(None, 0)
                 channel.send(messages.PROBE)
-            steering.sending(order, picture, len(message := picture.to_bytes()))
+            steering.sending(picture, len(message := picture.to_bytes()))
             channel.send(message)
     except OSError:
         pass
     except ViewaheadError as error:
         _close(channel, error)
     except Exception:
+        if steering.stopped:
+            return  # the pipeline was closed under a frame
         log.exception("a viewport stream failed")
         os._exit(1)
 

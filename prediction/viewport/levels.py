@@ -10,7 +10,7 @@ from tiled_dash.geometry.sphere import Floats
 CHUNK_FRAMES = 10
 
 _OF_TOP = np.array([8, 12, 20, 32, 48]) / 48
-_SHARE_OF_SOURCE = 0.25  # a quarter of the pixels. Both encoders give up about as many bytes for speed
+_SHARE_OF_SOURCE = 0.2  # about the share of the sphere that a view takes
 _LEAST_BITS_PER_PIXEL = 0.053  # the paper's top level. A still scene needs bits too, when the head turns
 _STEPS, _USABLE, _OVERRUN_WEIGHT, _SWITCH_WEIGHT = 5, 0.9, 5, 0.5  # the paper's N, η, w_s and w_i
 _PLANS = np.array(list(product(range(1, len(_OF_TOP) + 1), repeat=_STEPS)))
@@ -26,7 +26,7 @@ class Levels:
 
     @classmethod
     def for_cube(cls, cube: Cube) -> "Levels":
-        source = sum(half.representation.bandwidth for half in cube.halves)
+        source = sum(tile.representation.bandwidth for tile in cube.tiles)
         top = max(_SHARE_OF_SOURCE * source, _LEAST_BITS_PER_PIXEL * cube.pixels / 4 * cube.frame_rate)
         return cls(top, cube.panorama.representation.bandwidth)
 

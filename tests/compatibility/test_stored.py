@@ -41,9 +41,16 @@ def test_tiles_and_micro_models(tmp_path):
 
 def test_a_cube_map_and_its_pose_model():
     cube = Cube.of(prepared(SAMPLES / "cube"))
-    assert [frames(half).shape for half in cube.halves] == [(5, 240, 320)] * 2
+    assert [frames(half).shape for half in cube.tiles] == [(5, 240, 320)] * 2
     model = Lstm.from_bytes((SAMPLES / "cube/manifest.pose.json").read_bytes())
     assert np.ravel(model(turning_head(30), np.array([2.0]), 0.4)) == pytest.approx([71.97, 0], abs=0.01)
+
+
+def test_force_cuts_a_cube_map_in_halves_into_quarter_faces(command, tmp_path):
+    shutil.copytree(SAMPLES / "cube", out := tmp_path / "cube")
+    command("prepare", SAMPLES / "clip.mp4", "--out", out, "--layout=cubemap", "--force", "--json").json()
+    assert len(Cube.of(prepared(out)).tiles) == 24
+    assert not (out / "half0").exists()
 
 
 @pytest.mark.parametrize(

@@ -43,11 +43,15 @@ class Shown(NamedTuple):
         return view_of_strip(original((self.frame + 0.5) / self.cube.frame_rate, self.strip_size), rays)
 
 
+class Display(NamedTuple):
+    clock: float
+    share: float | None
+    """Of the view in high resolution. None if the stream's frame was not there in time."""
+
+
 @dataclass
 class Scores:
-    frames: int = 0
-    shares: list[float] = field(default_factory=list)
-    """Of the view in high resolution, for each frame of the stream that was there in time."""
+    displays: list[Display] = field(default_factory=list)
     levels: list[int] = field(default_factory=list)
     stalls: int = 0
     received: Counter[str] = field(default_factory=Counter)
@@ -56,15 +60,20 @@ class Scores:
     """Evenly spread, and drawn only after playback, which that would disturb."""
     _stride: int = _FIRST_STRIDE
 
-    def note(self, shown: Shown) -> None:
+    @property
+    def frames(self) -> int:
+        return len(self.displays)
+
+    def note(self, shown: Shown, clock: float) -> None:
+        covered = None
         if shown.blocks:
-            self.shares.append(share_of_view(shown.blocks.picture.slots, shown.camera))
+            covered = share_of_view(shown.blocks.picture.slots, shown.camera)
             self.levels.append(shown.blocks.picture.level)
         if self.frames % self._stride == 0:
             self.kept.append(shown)
         if len(self.kept) > _MOST_KEPT:
             self.kept, self._stride = self.kept[::2], 2 * self._stride
-        self.frames += 1
+        self.displays.append(Display(clock, covered))
 
     def _compared(self, original: Original) -> Iterator[tuple[float, float]]:
         for shown in self.kept:
@@ -75,10 +84,11 @@ class Scores:
         """`original` gives the strip of faces."""
         compared = list(self._compared(original)) if original else []
         likeness, decibels = map(fmean, zip(*compared, strict=True)) if compared else (None, None)
+        shares = [each.share for each in self.displays if each.share is not None]
         return {
-            "hrr": share(sum(self.shares), self.frames),
-            "hrr_of_delivered": share(sum(self.shares), len(self.shares)),
-            "missing_share": share(self.frames - len(self.shares), self.frames),
+            "hrr": share(sum(shares), self.frames),
+            "hrr_of_delivered": share(sum(shares), len(shares)),
+            "missing_share": share(self.frames - len(shares), self.frames),
             "level": share(sum(self.levels), len(self.levels)),
             "ssim": likeness,
             "psnr_db": decibels,

@@ -37,6 +37,10 @@ class Stream:
         self.settled = asyncio.Event()
         """The first frames are there, or will not come."""
 
+    @property
+    def connected(self) -> bool:
+        return self._connection is not None
+
     def at(self, frame: int) -> Decoded | None:
         """Earlier ones are let go."""
         for number in list(self._ready):

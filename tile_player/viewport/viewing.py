@@ -19,6 +19,8 @@ from tiled_dash.pictures import decoded_luma
 from tiled_dash.video import INITIALIZATION, Stage
 
 _FIRST_HELD, _MOST_HELD = 3, 30  # seconds of panorama. It grows by one each second, and so leaves the link free
+# For this long after a missed frame, the panorama leaves the link to the stream, down to this share of its buffer.
+_RECOVERY_SECONDS, _HELD_IN_RECOVERY = 1, 1 / 3
 _PATIENCE_SECONDS = 2  # that playback waits for the stream's first frames
 
 
@@ -28,6 +30,7 @@ class ViewportViewing:
         self._zero: float | None = None
         """When the video's time 0 is shown, by the loop's clock. None while playback waits."""
         self._shown: int | None = None
+        self._missed_at = -math.inf
 
     async def run(self) -> None:
         await asyncio.sleep(self._play.delay)
@@ -54,12 +57,15 @@ class ViewportViewing:
     def _position(self) -> float:
         return self._waiting_at if self._zero is None else self._clock() - self._zero
 
+    def _seconds_to_hold(self, began: float) -> float:
+        seconds = min(_MOST_HELD, _FIRST_HELD + self._clock() - began)
+        recovering = self._stream.connected and self._clock() - self._missed_at < _RECOVERY_SECONDS
+        return max(_FIRST_HELD, _HELD_IN_RECOVERY * seconds) if recovering else seconds
+
     async def _fetch(self, session: Session, stage: Stage, steps: range, fetched: asyncio.Queue[bytes]) -> None:
         track, began = self._cube.panorama, self._clock()
         for step in (INITIALIZATION, *steps):
-            while step != INITIALIZATION and (
-                track.start(step) - self._position() > min(_MOST_HELD, _FIRST_HELD + self._clock() - began)
-            ):
+            while step != INITIALIZATION and track.start(step) - self._position() > self._seconds_to_hold(began):
                 await asyncio.sleep(0.1)
             address = track.address(step)
             assert address
@@ -80,7 +86,8 @@ class ViewportViewing:
         while True:
             time, state = self._position(), WAITING if self._zero is None else PLAYING
             yaw, pitch = map(float, self._play.script.trace.at(time))
-            await self._stream.tell(Report(self._clock(), time, state, yaw, pitch, self._shown))
+            report = Report(self._clock(), time, state, yaw, pitch, self._shown, fov=self._play.script.fov)
+            await self._stream.tell(report)
             due = max(self._clock(), due + 1 / REPORTS_PER_SECOND)
             await asyncio.sleep(due - self._clock())
 
@@ -101,7 +108,10 @@ class ViewportViewing:
                 await asyncio.sleep(frame / cube.frame_rate - self._position())
                 blocks = self._stream.at(frame)
                 self._shown = frame if blocks else None
+                self._missed_at = self._missed_at if blocks else self._clock()
                 if pictures is not None:
                     yaw, pitch = map(float, script.trace.at(frame / cube.frame_rate))
                     panorama = pictures[min(frame - own.start, len(pictures) - 1)].copy()
-                    self._scores.note(Shown(cube, frame, Camera(yaw, pitch, script.fov), panorama, blocks))
+                    self._scores.note(
+                        Shown(cube, frame, Camera(yaw, pitch, script.fov), panorama, blocks), self._clock()
+                    )

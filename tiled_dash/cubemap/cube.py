@@ -1,18 +1,20 @@
 """What a manifest offers for the viewport stream."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
-from tiled_dash.cubemap.packing import HALF_COLUMNS, HALF_ROWS, SLOT_COLUMNS, SLOT_ROWS
+from tiled_dash.cubemap.blocks import BLOCKS
+from tiled_dash.cubemap.packing import SLOT_COLUMNS, SLOT_ROWS
+from tiled_dash.cubemap.tiling import TILINGS, Tiling
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.model import CUBE_HALVES
-from tiled_dash.video import TiledVideo, Track
-
-VERSION = 1
+from tiled_dash.video import Stage, TiledVideo, Track
 
 
 class Cube(NamedTuple):
-    halves: tuple[Track, ...]
+    tiling: Tiling
+    tiles: tuple[Track, ...]
     panorama: Track
     block: int
     """Pixels on a block's side."""
@@ -22,22 +24,26 @@ class Cube(NamedTuple):
     @classmethod
     def of(cls, video: TiledVideo) -> Self:
         stage = video.tiled_stages[0] if len(video.tiled_stages) == 1 and not video.manifest.live else None
-        halves = tuple(filter(None, map(stage.part, CUBE_HALVES))) if stage else ()
-        if not stage or len(halves) != 2:
+        marked = list(_marked(stage)) if stage else []
+        if not stage or not marked:
             raise ViewaheadError("the video has no cube map: prepare it with --layout cubemap")
-        first = halves[0].representation
-        block, described = first.width // HALF_COLUMNS, [half.representation for half in halves]
-        if any(each.part and each.part.value != str(VERSION) for each in described):
-            raise ViewaheadError(f"the cube map is of a later version than {VERSION}, which this release reads")
-        sizes = {(each.width, each.height) for each in described}
-        if sizes != {(block * HALF_COLUMNS, block * HALF_ROWS)} or block % 2 or not block or first.frame_rate < 1:
-            raise ViewaheadError("the cube map's halves lack a frame rate, or are not 20×15 blocks each")
+        if any(version not in TILINGS for version, _, _ in marked):
+            raise ViewaheadError(f"the cube map is of a later version than {max(TILINGS)}, which this release reads")
+        tiling, first = TILINGS[marked[0][0]], marked[0][2].representation
+        numbered = {number: track for _, number, track in marked}
+        tiles = tuple(numbered[number] for number in map(str, range(tiling.count)) if number in numbered)
+        block = first.width // tiling.columns
+        sizes = [(tile.representation.width, tile.representation.height) for tile in tiles]
+        expected = [(block * tiling.columns, block * tiling.rows)] * tiling.count
+        if sizes != expected or block % 2 or not block or first.frame_rate < 1:
+            shape = f"{tiling.count} tiles of {tiling.columns}×{tiling.rows} blocks"
+            raise ViewaheadError(f"the cube map lacks a frame rate, or is not {shape}")
         end = min(stage.time_of(video.steps.stop), stage.period.start + (stage.period.duration or math.inf))
-        return cls(halves, stage.clock, block, first.frame_rate, round(end * first.frame_rate))
+        return cls(tiling, tiles, stage.clock, block, first.frame_rate, round(end * first.frame_rate))
 
     @property
     def pixels(self) -> int:
-        return 2 * HALF_COLUMNS * HALF_ROWS * self.block**2
+        return BLOCKS * self.block**2
 
     @property
     def packed_size(self) -> tuple[int, int]:
@@ -50,3 +56,11 @@ class Cube(NamedTuple):
 
     def step_of(self, frame: int) -> int:
         return self.panorama.step_at((frame + 0.5) / self.frame_rate)
+
+
+def _marked(stage: Stage) -> Iterator[tuple[str, str, Track]]:
+    """The version and number of each of the cube's tiles. In version 1 a tile is a half, which has no other number."""
+    for track in stage.companions:
+        if (part := track.representation.part) and part.name in CUBE_HALVES:
+            version, _, number = part.value.partition(",")
+            yield version, number or str(CUBE_HALVES.index(part.name)), track

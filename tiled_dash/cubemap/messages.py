@@ -9,7 +9,7 @@ import numpy as np
 
 from tiled_dash.cubemap.blocks import SLOTS
 from tiled_dash.errors import ViewaheadError
-from tiled_dash.geometry.sphere import Ints
+from tiled_dash.geometry.sphere import FieldOfView, Ints
 
 ROUTE = "/_viewahead/viewport"
 VERSION = 1
@@ -30,7 +30,7 @@ class Picture(NamedTuple):
     """From 1."""
     key: bool
     slots: Ints
-    """The block in each."""
+    """The block in each, or EMPTY."""
     content: bytes
     """H.264, with start codes."""
 
@@ -58,6 +58,8 @@ class Report(NamedTuple):
     """The frame of the viewport stream that is on the screen."""
     arrivals: tuple[float, ...] = ()
     """On that clock, of each binary message since the last report."""
+    fov: FieldOfView | None = None
+    """A player that gives it is sent only the blocks that it needs. For any other, no slot is empty."""
 
     def to_text(self) -> str:
         return json.dumps(self._asdict(), separators=(",", ":"))
@@ -74,6 +76,9 @@ class Report(NamedTuple):
             if told["state"] not in STATES or time < 0 or abs(pitch) > 90:
                 raise ValueError
             shown = None if told["shown"] is None else int(told["shown"])
+            fov = None if told.get("fov") is None else FieldOfView._make(map(float, told["fov"]))
+            if fov and not all(0 < side < 180 for side in fov):
+                raise ValueError
         except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
             raise ViewaheadError(f"a report needs a valid {', '.join(cls._fields)}") from None
-        return cls(clock, time, told["state"], yaw, pitch, shown, tuple(arrivals))
+        return cls(clock, time, told["state"], yaw, pitch, shown, tuple(arrivals), fov)

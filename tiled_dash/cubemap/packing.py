@@ -1,37 +1,24 @@
-"""Moving blocks between the cube's halves, the packed frame and the strip. Pixels are only ever copied.
+"""Moving blocks between the cube's tiles, the packed frame of 15×10 slots, and the strip. Pixels are only copied."""
 
-A half is 20×15 blocks: its part of the strip, cut in two and set side by side. The packed frame is 15×10 slots.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
-from tiled_dash.cubemap.blocks import ACROSS, BLOCKS, SLOTS
+from tiled_dash.cubemap.blocks import ACROSS, EMPTY, SLOTS
+from tiled_dash.cubemap.tiling import Tiling
 from tiled_dash.geometry.sphere import Ints, Pixels
 
-HALF_COLUMNS, HALF_ROWS = 2 * ACROSS, BLOCKS // 4 // ACROSS
 SLOT_COLUMNS = 15
 SLOT_ROWS = SLOTS // SLOT_COLUMNS
 
 
-def reseated(slots: Ints | None, blocks: Ints) -> Ints:
-    """Each slot's block. One that stays keeps its slot, so the encoder finds it where it was."""
-    if slots is None:
-        return blocks
-    seated = slots.copy()
-    seated[~np.isin(slots, blocks)] = blocks[~np.isin(blocks, slots)]
-    return seated
-
-
-def pack(halves: Sequence[Pixels], slots: Ints, packed: Pixels) -> None:
-    """Fills one plane of the packed frame from that plane of each half."""
+def pack(tiling: Tiling, tiles: Mapping[int, Pixels], slots: Ints, packed: Pixels) -> None:
+    """Fills one plane of the packed frame from that plane of the tiles. An empty slot is left as it is."""
     side = len(packed) // SLOT_ROWS
     for slot, block in enumerate(slots.tolist()):
-        quarter, within = divmod(block, BLOCKS // 4)
-        row, column = divmod(within, ACROSS)
-        source = _block(halves[quarter // 2], row, column + quarter % 2 * ACROSS, side)
-        _block(packed, *divmod(slot, SLOT_COLUMNS), side)[:] = source
+        if block != EMPTY:
+            tile, row, column = tiling.place_of(block)
+            _block(packed, *divmod(slot, SLOT_COLUMNS), side)[:] = _block(tiles[tile], row, column, side)
 
 
 def unpack(packed: Pixels, slots: Ints) -> Pixels:
@@ -39,8 +26,8 @@ def unpack(packed: Pixels, slots: Ints) -> Pixels:
     side = len(packed) // SLOT_ROWS
     strip = np.zeros((6 * ACROSS * side, ACROSS * side), np.uint8)
     for slot, block in enumerate(slots.tolist()):
-        row, column = divmod(block, ACROSS)
-        _block(strip, row, column, side)[:] = _block(packed, *divmod(slot, SLOT_COLUMNS), side)
+        if block != EMPTY:
+            _block(strip, *divmod(block, ACROSS), side)[:] = _block(packed, *divmod(slot, SLOT_COLUMNS), side)
     return strip
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from edge_app.settings import values
 from media_prep.codecs import CODECS, HEVC_TILES, PRESETS, read_ladder
-from media_prep.cubemap.layout import usual_ladder, with_cube_map
+from media_prep.cubemap.layout import as_begun, sizes_of, usual_ladder, with_cube_map
 from media_prep.hevc_tiles.layout import with_hevc_tiles
 from media_prep.hevc_tiles.programs import require_programs
 from media_prep.journal import MANIFEST, Journal
@@ -156,6 +156,8 @@ def run(arguments: argparse.Namespace) -> None:
         sources.report(summary := Summary(source, source.samples()), arguments)
         if planner:
             recipe, spans = planner.plan(journal, arguments.force or arguments.republish, output.progress)
+        if cubemap and not (arguments.force or arguments.republish):
+            recipe = as_begun(recipe, journal)
         if arguments.super_resolution:
             recipe = recipe.with_tiny_tiles(arguments.tiny_scale or _TINY_SCALE)
         if republisher:
@@ -191,13 +193,13 @@ def run(arguments: argparse.Namespace) -> None:
         **layouts,
         **revision,
         **({"super_resolution": trained} if trained else {}),
-        **({"cube_half": recipe.spans[0].halves[0].size} if cubemap else {}),
+        **(sizes_of(recipe) if cubemap else {}),
     }
     if arguments.json:
         output.print_json(result)
         return
     if cubemap:
-        streams = "A panorama and two halves of {}×{}".format(*result["cube_half"])
+        streams = "A panorama and {} cube tiles of {}×{}".format(len(recipe.spans[0].cube_tiles), *result["cube_tile"])
     else:
         streams = f"{output.counted(result['tiles'], 'tile')} at {output.counted(result['qualities'], 'quality')}"
     objects = f", {output.counted(result['objects'], 'object')}" if result["objects"] else ""

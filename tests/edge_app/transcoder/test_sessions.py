@@ -75,14 +75,14 @@ def replay(command, edge, tmp_path, *flags):
     return command("replay", f"{edge.url}/video/manifest.mpd", "--player=viewport", "--views", views, "--json", *flags)
 
 
-def test_a_viewer_sees_the_source_sharp_and_the_halves_come_through_the_cache(edge, host, cubed, command, tmp_path):
+def test_a_viewer_sees_the_source_sharp_and_the_cube_comes_through_the_cache(edge, host, cubed, command, tmp_path):
     flags = "--duration=4", "--round-trip=30", "--bandwidth=30"
     first = replay(command, edge, tmp_path, *flags, "--source", cubed / "clip.mp4").json()
     assert (first["stalls"], first["endings"]) == (0, {})
     assert first["hrr_of_delivered"] > 0.97
     assert first["level"] > 1
-    eventually(lambda: host.asked("/video/half1/6.m4s") and not sessions(edge))
-    before = len(host.asked("/video/half0/2.m4s"))
+    eventually(lambda: host.asked("/video/cube23/6.m4s") and not sessions(edge))
+    before = len(host.asked("/video/cube0/2.m4s"))
     with stream(edge):
         eventually(lambda: sessions(edge))
         alone = replay(command, edge, tmp_path, *flags, "--source", cubed / "clip.mp4").json()
@@ -91,13 +91,13 @@ def test_a_viewer_sees_the_source_sharp_and_the_halves_come_through_the_cache(ed
     assert first["ssim"] > alone["ssim"] + 0.03
     eventually(lambda: not sessions(edge))
     assert replay(command, edge, tmp_path, "--duration=2").json()["hrr"] > 0
-    assert len(host.asked("/video/half0/2.m4s")) == before
+    assert len(host.asked("/video/cube0/2.m4s")) == before
 
 
 def test_the_protocol_and_a_full_edge(edge):
     with stream(edge) as first:
         assert json.loads(first.recv(20)) == {"version": 1, "block": 32, "frame_rate": 10}
-        first.send(Report(0, 3.25, PAUSED, -120, 40).to_text())
+        first.send('{"clock":0,"time":3.25,"state":"paused","yaw":-120,"pitch":40,"shown":null,"arrivals":[]}')
         assert first.recv(20) == b""
         picture = Picture.from_bytes(first.recv(20))
         assert (picture.frame, picture.key, set(picture.slots)) == (32, True, set(blocks_for(-120, 40)))
@@ -145,7 +145,16 @@ def test_what_cannot_be_streamed_is_refused_with_its_cause(edge, path, cause):
         assert ((closed := ending(connection)).code, cause in closed.reason) == (UNPLAYABLE, True), closed
 
 
-@pytest.mark.parametrize("text", ["", "[]", '{"time": 1}', Report(0, float("nan"), PAUSED, 0, 0).to_text()])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "[]",
+        '{"time": 1}',
+        Report(0, float("nan"), PAUSED, 0, 0).to_text(),
+        Report(0, 0, PAUSED, 0, 0, fov=(90, 0)).to_text(),
+    ],
+)
 def test_a_bad_report_ends_only_its_own_session(edge, text):
     with stream(edge) as connection:
         connection.send(text)

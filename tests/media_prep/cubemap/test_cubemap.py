@@ -24,16 +24,27 @@ def first_frame(track):
     return decoded_luma(*(file_of(track, step).read_bytes() for step in (INITIALIZATION, 0)))[0]
 
 
-def test_two_halves_and_a_panorama_as_dash(cubed, data):
+def test_quarter_faces_and_a_panorama_as_dash(cubed, data):
     cube = Cube.of(prepared(cubed / "video"))
     assert (cube.block, cube.frames, cube.packed_size) == (32, 120, (480, 320))
-    assert [first_frame(track).shape for track in (*cube.halves, cube.panorama)] == [(480, 640), (480, 640), (128, 256)]
+    assert [first_frame(track).shape for track in (*cube.tiles, cube.panorama)] == [(160, 160)] * 24 + [(128, 256)]
+    assert [tile.representation.id for tile in cube.tiles] == [f"cube{number}" for number in range(24)]
     assert schema_errors(data, cubed / "video/manifest.mpd") == []
 
 
-def test_only_the_halves_give_up_bytes_to_decode_faster(cubed):
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [('"2,7"', '"3,7"', "later version than 2"), ('"2,7"', '"2,8"', "24 tiles of 5×5")],
+)
+def test_a_cube_map_that_cannot_be_read(cubed, tmp_path, old, new, cause):
+    (tmp_path / "manifest.mpd").write_text((cubed / "video/manifest.mpd").read_text().replace(old, new, 1))
+    with pytest.raises(ViewaheadError, match=cause):
+        Cube.of(prepared(tmp_path))
+
+
+def test_only_the_cube_gives_up_bytes_to_decode_faster(cubed):
     cube, coders = Cube.of(prepared(cubed / "video")), []
-    for track in (*cube.halves, cube.panorama):
+    for track in (cube.tiles[0], cube.tiles[-1], cube.panorama):
         header = ffmpeg.reading(file_of(track, INITIALIZATION))
         with ffmpeg.running([*header, "-c", "copy", "-bsf:v", "trace_headers", "-f", "null", "-"], level="info") as run:
             run.child.wait()
@@ -58,7 +69,7 @@ def test_every_face_shows_what_lies_that_way(data, tmp_path, command):
     ffmpeg.output_of(["-loop", "1", *ffmpeg.reading(tmp_path / "chart.png"), *flags])
     command("prepare", clip, "--out", tmp_path / "out", "--layout=cubemap", "--ladder=10", "--json").json()
     cube = Cube.of(prepared(tmp_path / "out"))
-    strip = np.vstack([part for half in cube.halves for part in np.hsplit(first_frame(half), 2)])
+    strip = np.block([[first_frame(tile) for tile in cube.tiles[at : at + 2]] for at in range(0, 24, 2)])
     for yaw, pitch in [(0, 0), (90, 0), (180, 0), (-90, 0), (20, 90), (20, -90), (135, 35)]:
         rays = Camera(yaw, pitch).pixel_rays((120, 100))
         assert psnr(view_of_strip(strip, rays), view_of_stream(first_frame(cube.panorama), None, None, rays)) > 30

@@ -75,4 +75,4 @@ def test_playing_shows_on_the_dashboard_and_outlasts_the_transcoder(page, edge):
 def test_any_other_server_gives_the_panorama(page, host):
     play(page, host, "video")
     until(page, "player.stream.ending && player.shown.time > 1")
-    assert not any("half" in call for call in host.calls if "CMCD" in call)
+    assert not any("/cube" in call for call in host.calls if "CMCD" in call)

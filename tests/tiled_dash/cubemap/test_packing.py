@@ -2,23 +2,23 @@ import numpy as np
 import pytest
 
 from tiled_dash.cubemap.blocks import blocks_for
-from tiled_dash.cubemap.packing import pack, reseated, unpack
+from tiled_dash.cubemap.packing import pack, unpack
+from tiled_dash.cubemap.slots import Slots
+from tiled_dash.cubemap.tiling import HALVES, QUARTER_FACES
+
+CUTS = {
+    HALVES: lambda strip: [np.hstack(np.vsplit(half, 2)) for half in np.vsplit(strip, 2)],
+    QUARTER_FACES: lambda strip: [tile for pair in np.vsplit(strip, 12) for tile in np.hsplit(pair, 2)],
+}
 
 
-@pytest.mark.parametrize("side", [1, 8])
-def test_packing_loses_nothing(side):
-    strip = np.random.default_rng(0).integers(1, 256, (60 * side, 10 * side), np.uint8)
-    halves, slots = [np.hstack(np.vsplit(half, 2)) for half in np.vsplit(strip, 2)], None
+@pytest.mark.parametrize("tiling", CUTS, ids=["halves", "quarter faces"])
+@pytest.mark.parametrize(("side", "count"), [(1, 150), (8, 120)])
+def test_packing_loses_nothing(tiling, side, count):
+    strip, slots = np.random.default_rng(0).integers(1, 256, (60 * side, 10 * side), np.uint8), Slots()
+    tiles, packed = CUTS[tiling](strip), np.zeros((10 * side, 15 * side), np.uint8)
     for yaw, pitch in [(0, 0), (30, 10), (170, -80), (-100, 60), (90, 0)]:
-        slots = reseated(slots, blocks := blocks_for(yaw, pitch))
-        pack(halves, slots, packed := np.zeros((10 * side, 15 * side), np.uint8))
+        assigned = slots.assign(blocks := blocks_for(yaw, pitch)[:count], yaw)
+        pack(tiling, {tile: tiles[tile] for tile in tiling.tiles_of(blocks.tolist())}, assigned, packed)
         carried = np.kron(np.isin(np.arange(600), blocks).reshape(60, 10), np.ones((side, side), np.uint8))
-        assert np.array_equal(unpack(packed, slots), strip * carried)
-
-
-def test_a_block_that_stays_keeps_its_slot():
-    before = blocks_for(0, 0)
-    after = reseated(before, blocks_for(15, 5))
-    stays = np.isin(before, after)
-    assert 100 < stays.sum() < 150
-    assert np.array_equal(before[stays], after[stays])
+        assert np.array_equal(unpack(packed, assigned), strip * carried)
