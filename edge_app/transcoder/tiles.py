@@ -1,5 +1,6 @@
 """The cube's tiles. All are fetched a segment ahead, but a tile is decoded only while a view needs it."""
 
+import math
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from itertools import islice
@@ -39,7 +40,7 @@ class Tiles:
         if frame != self._begun_frame:
             wait(self._begun.values())  # a reader takes one frame at a time
             self._begun, self._begun_frame = {}, frame
-            self._hold_segments(step)
+            self._hold_segments(frame)
         for tile in set(tiles).difference(self._begun):
             segments = self._segments[INITIALIZATION][tile], self._segments[step][tile]
             self._begun[tile] = self._decoding.submit(self._readers[tile].read, frame, *segments)
@@ -53,15 +54,18 @@ class Tiles:
         for pool in (self._fetching, self._decoding):
             pool.shutdown(wait=False, cancel_futures=True)
 
-    def _hold_segments(self, step: int) -> None:
-        following = min(step + 1, self._cube.step_of(self._cube.frames - 1))
-        wanted = INITIALIZATION, step, following
+    def _hold_segments(self, frame: int) -> None:
+        cube, step = self._cube, self._cube.step_of(frame)
+        wanted = {INITIALIZATION: len(cube.tiles), step: len(cube.tiles)}
+        if (frames := cube.frames_of(step)).stop < cube.frames:
+            # The next are asked for over the first half of this one. All at once, they would hold up a frame.
+            wanted[step + 1] = math.ceil(2 * len(cube.tiles) * (frame + 1 - frames.start) / len(frames))
         for passed in self._segments.keys() - wanted:
             for segment in self._segments.pop(passed):
                 segment.cancel()
-        for each in wanted:
-            if each not in self._segments:
-                self._segments[each] = [self._fetching.submit(self._fetch, tile, each) for tile in self._cube.tiles]
+        for each, count in wanted.items():
+            segments = self._segments.setdefault(each, [])
+            segments += [self._fetching.submit(self._fetch, tile, each) for tile in cube.tiles[len(segments) : count]]
 
 
 class _Reader:

@@ -12,7 +12,7 @@ _REMEMBERED = 300  # messages: about ten seconds, in which clocks hardly drift
 _FIRST_RATE = 10e6  # bits a second
 _LEAST_OVERDUE = 0.025  # seconds, beyond the usual jitter, that show a link to have slowed
 _STALLED_SECONDS = 0.12  # for one message. Whatever is sent behind it would come too late
-_OUTAGE_SECONDS = 0.4  # a message that took longer tells nothing of the link as it is afterwards
+_OUTAGE_SECONDS = 0.4  # a frame that was held up for longer is no reason to send the next ones earlier
 
 
 class Sent(NamedTuple):
@@ -86,7 +86,8 @@ class Delivery:
         return now - self.under_way[0].left if self.under_way else 0.0
 
     def _note(self, transfer: _Transfer) -> None:
-        if any(each.seconds > _OUTAGE_SECONDS for each in self._transfers):
+        """A stall, whether by an outage or by another download, tells nothing of the link once it is over."""
+        if self._transfers and self._transfers[-1].seconds > _STALLED_SECONDS:
             self._transfers.clear()
         self._transfers.append(transfer)
 

@@ -1,4 +1,4 @@
-"""The bitrate of the next ten frames, by the QoE of Zhang et al. (ACM MM 2021) over five such chunks."""
+"""The bitrate of the next ten frames, by the QoE of Zhang et al. (WWW 2021) over five such chunks."""
 
 from itertools import product
 

@@ -14,7 +14,7 @@ from tiled_dash.cubemap.messages import PAUSED, PLAYING, REPORTS_PER_SECOND, STA
 from tiled_dash.geometry.traces import HeadTrace
 
 _FIRST_PIPE, LONGEST_LEAD = 0.15, 0.7  # seconds
-_LEAST_MARGIN = 0.12  # for the player to decode, and for a dip of the link. Much more, and the pose is missed
+_LEAST_MARGIN = 0.15  # for the player to decode, and for a dip of the link. Much more, and the pose is missed
 _MARGIN_STEP, _MARGIN_FADE = 0.01, 0.998  # for each frame that came and was not shown; for each that was
 _LEAST_SLACK = 0.02  # seconds. A frame that would arrive with less to spare is not made
 _RESYNC_SLACK = 0.05  # seconds that the first frame after a skip has to spare

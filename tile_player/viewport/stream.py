@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -16,7 +17,7 @@ from tile_player.network.transport import Server
 from tiled_dash.cubemap import messages
 from tiled_dash.cubemap.messages import Picture, Report
 
-_RETRY_SECONDS = 5
+_RETRY_SECONDS, _SILENT_SECONDS, _RECOVERY_SECONDS = 5, 0.08, 1
 
 
 class Decoded(NamedTuple):
@@ -33,13 +34,15 @@ class Stream:
         self._server, self._received, self._endings = server, received, endings
         self._connection: ClientConnection | None = None
         self._arrivals: list[float] = []
+        self._last_arrival = self.missed_at = -math.inf
         self._ready: dict[int, Decoded] = {}
         self.settled = asyncio.Event()
         """The first frames are there, or will not come."""
 
-    @property
-    def connected(self) -> bool:
-        return self._connection is not None
+    def needs_link(self, now: float) -> bool:
+        """It has fallen silent, or lately missed a frame. Other downloads would keep it from coming back."""
+        silent = now - self._last_arrival > _SILENT_SECONDS
+        return self._connection is not None and (silent or now - self.missed_at < _RECOVERY_SECONDS)
 
     def at(self, frame: int) -> Decoded | None:
         """Earlier ones are let go."""
@@ -85,7 +88,8 @@ class Stream:
             with ThreadPoolExecutor(1) as thread:
                 while True:
                     message = await connection.recv(decode=False)
-                    self._arrivals.append(loop.time())
+                    self._last_arrival = loop.time()
+                    self._arrivals.append(self._last_arrival)
                     self._received["viewport"] += len(message)
                     if message != messages.PROBE:
                         decoding = loop.run_in_executor(thread, _decode, decoder, Picture.from_bytes(message))

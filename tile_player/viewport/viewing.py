@@ -19,8 +19,7 @@ from tiled_dash.pictures import decoded_luma
 from tiled_dash.video import INITIALIZATION, Stage
 
 _FIRST_HELD, _MOST_HELD = 3, 30  # seconds of panorama. It grows by one each second, and so leaves the link free
-# For this long after a missed frame, the panorama leaves the link to the stream, down to this share of its buffer.
-_RECOVERY_SECONDS, _HELD_IN_RECOVERY = 1, 1 / 3
+_HELD_IN_RECOVERY = 1 / 3  # of that: while the stream needs the link, no more is fetched
 _PATIENCE_SECONDS = 2  # that playback waits for the stream's first frames
 
 
@@ -30,7 +29,6 @@ class ViewportViewing:
         self._zero: float | None = None
         """When the video's time 0 is shown, by the loop's clock. None while playback waits."""
         self._shown: int | None = None
-        self._missed_at = -math.inf
 
     async def run(self) -> None:
         await asyncio.sleep(self._play.delay)
@@ -59,8 +57,7 @@ class ViewportViewing:
 
     def _seconds_to_hold(self, began: float) -> float:
         seconds = min(_MOST_HELD, _FIRST_HELD + self._clock() - began)
-        recovering = self._stream.connected and self._clock() - self._missed_at < _RECOVERY_SECONDS
-        return max(_FIRST_HELD, _HELD_IN_RECOVERY * seconds) if recovering else seconds
+        return max(_FIRST_HELD, _HELD_IN_RECOVERY * seconds) if self._stream.needs_link(self._clock()) else seconds
 
     async def _fetch(self, session: Session, stage: Stage, steps: range, fetched: asyncio.Queue[bytes]) -> None:
         track, began = self._cube.panorama, self._clock()
@@ -108,7 +105,8 @@ class ViewportViewing:
                 await asyncio.sleep(frame / cube.frame_rate - self._position())
                 blocks = self._stream.at(frame)
                 self._shown = frame if blocks else None
-                self._missed_at = self._missed_at if blocks else self._clock()
+                if not blocks:
+                    self._stream.missed_at = self._clock()
                 if pictures is not None:
                     yaw, pitch = map(float, script.trace.at(frame / cube.frame_rate))
                     panorama = pictures[min(frame - own.start, len(pictures) - 1)].copy()

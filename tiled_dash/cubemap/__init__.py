@@ -1,1 +1,1 @@
-"""A cube map in blocks, and the viewport stream that carries a quarter of them (Zhang et al., ACM MM 2021)."""
+"""A cube map in blocks, and the viewport stream that carries a quarter of them (Zhang et al., WWW 2021)."""
