@@ -203,7 +203,7 @@ class Settings:
         values.number(0, 4096),
         "0",
         "CORES",
-        "What viewport streams may take in all; one of a 4K video reserves 1.5. With 0 there are none.",
+        "What viewport streams may take in all; one of a 4K video reserves 1. With 0 there are none.",
     )
     drain_delay: float = _setting(
         values.duration(0),

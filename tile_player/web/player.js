@@ -19,6 +19,7 @@ import { ViewportStream } from "./viewport/stream.js";
 const LAG_SECONDS = 0.08; // the picture may be this far behind the sound before both wait
 const TALLEST_VIEW = 100;
 const PANORAMA_SECONDS = 30; // held beside a viewport stream, so that it outlasts an outage
+const PANORAMA_IN_RECOVERY = 1 / 3; // of its buffer: while that stream recovers, no more is fetched
 const FILTER_MARGIN = 1.06; // a tile just out of view still lends its edge to the filter
 const GAP_SECONDS = 0.25; // a longer hole in a live stream is skipped
 const MISSING_MS = 1000; // a live segment has been missing this long before later ones are looked for
@@ -198,7 +199,7 @@ export class Player {
     const runOut = this.live && time > due?.end && !(this.#after(due)?.start < time + GAP_SECONDS);
     this.#show(runOut ? undefined : buffer.held.get(due?.key), time);
     const state = this.clock.running ? "playing" : this.playing && !this.ended ? "waiting" : "paused";
-    this.stream?.follow(time, this.shown?.time ?? time, pose, state);
+    this.stream?.follow(time, this.shown?.time ?? time, pose, tangents, state);
     if (this.shown) this.#draw(pose, tangents, inView(this.shown.held.segment.period), moved);
     if (options.report && moved - this.#reported > 2000) {
       this.#reported = moved;
@@ -211,7 +212,11 @@ export class Player {
   #segmentsAhead(due, now) {
     const seconds = this.stream ? Math.min(PANORAMA_SECONDS, 3 + (now - this.stream.began) / 1000) : 0;
     const count = Math.max(1, Math.floor(seconds / (due.end - due.start))), ahead = [];
-    for (let next = due; ahead.length < count && (next = this.#after(next));) ahead.push(next);
+    const urgent = this.stream?.needsLink(now) ? Math.max(3, seconds * PANORAMA_IN_RECOVERY) : Infinity;
+    for (let next = due; ahead.length < count && (next = this.#after(next));) {
+      if (next.start - due.end >= urgent && !this.buffer.held.has(next.key)) break;
+      ahead.push(next);
+    }
     return ahead;
   }
 

@@ -57,6 +57,20 @@ def test_a_frame_that_the_decoder_drops_does_not_shift_the_others(page, edge):
     assert page.evaluate("() => player.stream.shown.serial === player.stream.shown.decoded.timestamp")
 
 
+def test_a_low_window_gets_fewer_blocks_and_the_panorama_yields_to_a_stream_in_need(page, edge):
+    play(page, edge, "video", "paused", "_viewahead/player/")
+    page.set_viewport_size({"width": 300, "height": 120})
+    page.evaluate("() => { player.stream.needsLink = () => true; player.stream.restart(); player.playing = true; }")
+    until(page, "player.stream.shown?.slots.filter((block) => block < 600).length < 110")
+    newest_start = "Math.max(...[...player.buffer.held.values()].map(({ segment }) => segment.start))"
+    held_while_paused = page.evaluate(newest_start)
+    until(page, "player.shown.time > 2.5")
+    start, time = page.evaluate(f"() => [{newest_start}, player.clock.time]")
+    assert start <= max(held_while_paused, time + 4)
+    page.evaluate("() => { player.stream.needsLink = () => false; }")
+    until(page, f"{newest_start} > {min(start, 10)}")
+
+
 def test_playing_shows_on_the_dashboard_and_outlasts_the_transcoder(page, edge):
     eventually(lambda: not edge.stats()["viewport"]["sessions"])
     play(page, edge, "video", "overlay", "_viewahead/player/")

@@ -3,7 +3,7 @@
 import { program, texture } from "../gl.js";
 import { RAYS } from "../renderer.js";
 
-const ACROSS = 10, BLOCKS = 600, ABSENT = 255;
+const ACROSS = 10, BLOCKS = 600, ABSENT = 255, EMPTY = 0xffff;
 
 // Each of the filter's four pixels is looked up by itself, since blocks that touch on the cube lie apart in the frame.
 const FRAGMENTS = `uniform sampler2D frame;
@@ -41,7 +41,7 @@ export class BlockLayer {
     if (picture === this.#picture) return false;
     const { gl } = this, slotOf = new Uint8Array(BLOCKS).fill(ABSENT);
     if ((this.#picture = picture)) {
-      picture.slots.forEach((block, slot) => { slotOf[block] = slot; });
+      picture.slots.forEach((block, slot) => { if (block !== EMPTY) slotOf[block] = slot; });
       gl.bindTexture(gl.TEXTURE_2D, this.slots);
       gl.pixelStorei(gl.UNPACK_ALIGNMENT, 1);
       gl.texImage2D(gl.TEXTURE_2D, 0, gl.R8UI, ACROSS, BLOCKS / ACROSS, 0, gl.RED_INTEGER, gl.UNSIGNED_BYTE, slotOf);

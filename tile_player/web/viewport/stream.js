@@ -1,8 +1,10 @@
 // The viewport stream: reports go up, and frames come down to be decoded at once. Whatever fails, the panorama plays on.
 
+import { RADIAN } from "../geometry.js";
+
 const ROUTE = "/_viewahead/viewport", VERSION = 1, UNPLAYABLE = 4000;
 const HEAD_BYTES = 6, SLOTS = 150;
-const REPORT_MS = 1000 / 30, PATIENCE_MS = 2000, RETRY_MS = 5000, START_SECONDS = 0.2;
+const REPORT_MS = 1000 / 30, PATIENCE_MS = 2000, RETRY_MS = 5000, START_SECONDS = 0.2, SILENT_MS = 80, RECOVERY_MS = 1000;
 const MOST_DECODING = 60; // frames; a device that is this far behind will not catch up
 
 /** The profile and level stand in the sequence parameter set, which a key frame starts with. */
@@ -11,15 +13,21 @@ function codecOf(content) {
   return `avc1.${[...content.subarray(at, at + 3)].map((byte) => byte.toString(16).padStart(2, "0")).join("")}`;
 }
 
+/** In degrees: the upright view that takes in one with these tangents, rolled. */
+function fieldOfView([across, up], roll) {
+  const [cos, sin] = [Math.cos(roll * RADIAN), Math.sin(roll * RADIAN)].map(Math.abs);
+  return [across * cos + up * sin, across * sin + up * cos].map((tangent) => (2 * Math.atan(tangent)) / RADIAN);
+}
+
 export class ViewportStream {
   /** {frame, level, slots, decoded} for the moment on the screen, or null. */
   shown = null;
   /** Why there is no stream, while there is none. */
   ending = null;
   began = performance.now();
-  #url; #socket = null; #decoder = null; #rate = 0;
+  #url; #socket = null; #decoder = null; #rate = 0; #paused = false;
   #decoding = []; #ready = []; #arrivals = [];
-  #serial = 0; #reportAt = 0; #retryAt = 0;
+  #serial = 0; #reportAt = 0; #retryAt = 0; #missedAt = -Infinity; #arrivedAt = -Infinity;
 
   constructor(manifestUrl) {
     const { origin, pathname, search } = new URL(manifestUrl);
@@ -30,17 +38,23 @@ export class ViewportStream {
   get starting() { return !this.ending && this.#ready.length < (START_SECONDS * this.#rate || 1) && performance.now() - this.began < PATIENCE_MS; }
   get description() { return this.ending ?? (this.shown ? `level ${this.shown.level} of 5` : "catching up"); }
 
+  /** It has fallen silent, or lately missed a frame. Other downloads would keep it from coming back. */
+  needsLink(now) { return !this.ending && !this.#paused && (now - this.#arrivedAt > SILENT_MS || now - this.#missedAt < RECOVERY_MS); }
+
   restart() { this.began = performance.now(); }
 
   /** `due` is the clock's moment, and `time` the one on the screen. */
-  follow(due, time, { yaw, pitch }, state) {
+  follow(due, time, { yaw, pitch, roll = 0 }, tangents, state) {
     const now = performance.now(), frame = Math.floor(time * this.#rate + 1e-3);
     if (!this.#socket && now >= this.#retryAt && (state !== "paused" || !this.ending)) this.#open();
     this.shown = this.#ready.findLast((each) => each.frame === frame) ?? null;
+    this.#paused = state === "paused";
+    if (state === "playing" && !this.shown) this.#missedAt = now;
     this.#keep((each) => each === this.shown || (each.frame > frame && each.frame < frame + this.#rate));
     if (this.#socket?.readyState !== WebSocket.OPEN || now < this.#reportAt) return;
     this.#reportAt = Math.max(now, this.#reportAt + REPORT_MS);
-    this.#socket.send(JSON.stringify({ clock: now / 1000, time: due, state, yaw, pitch, shown: this.shown?.frame ?? null, arrivals: this.#arrivals.splice(0) }));
+    const view = { yaw, pitch, fov: fieldOfView(tangents, roll) };
+    this.#socket.send(JSON.stringify({ clock: now / 1000, time: due, state, ...view, shown: this.shown?.frame ?? null, arrivals: this.#arrivals.splice(0) }));
   }
 
   #keep(wanted) {
@@ -68,6 +82,7 @@ export class ViewportStream {
   }
 
   #receive(message, arrived) {
+    this.#arrivedAt = arrived;
     this.#arrivals.push(arrived / 1000);
     if (!message.byteLength) return;
     if (this.#decoding.length > MOST_DECODING) return this.#end("this device decodes it too slowly");
