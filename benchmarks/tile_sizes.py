@@ -7,6 +7,7 @@ import numpy as np
 
 import media_prep.optimal
 from benchmarks.support.data import data_folder
+from benchmarks.support.encoded_blocks import CLIPS
 from benchmarks.support.testbed import scratch
 from media_prep.codecs import Rung
 from media_prep.optimal.cells import Cells
@@ -18,8 +19,7 @@ from media_prep.source import probe
 from tiled_dash.geometry.sphere import Floats, Ints
 from tiled_dash.system.files import write_atomically
 
-TEST_CLIP = "overpass_2048x1024_4s.mp4"
-_FITTING_CLIPS = ("ricoh_people_640x322_40s.mp4", "congo_stereo_tb_1920x1080_10s.mp4", "tunnel_pano_1920x1080_7s.mp4")
+TEST_CLIP, *_FITTING_CLIPS = CLIPS.values()
 _BLOCKS = 100
 
 

@@ -1,93 +1,144 @@
 """Really encoded bytes of optimal layouts and of fixed grids, for viewers left out of fitting.
 
-The clip has no traces of its own, so it is paired with stretches of Wu's videos.
+The clips have no traces of their own, so each segment is paired with a second of each of Wu's test videos.
 """
 
 import time
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.support import data
-from benchmarks.support.testbed import scratch
-from benchmarks.tile_sizes import TEST_CLIP
-from media_prep.codecs import Rung
+from benchmarks.support.encoded_blocks import CELLS, FOV, EncodedSegment
 from media_prep.optimal.audience import Audience
-from media_prep.optimal.cells import Cells
-from media_prep.optimal.planning import GRID_SIDES, choose
-from media_prep.optimal.survey import measure, survey
-from media_prep.progress import ignored
-from media_prep.recipe import Recipe
-from media_prep.source import probe
-from tiled_dash.geometry.sphere import FieldOfView, Floats, Ints
+from media_prep.optimal.planning import GRID_SIDES, Wishes, choose
+from media_prep.optimal.survey import Survey
+from tiled_dash.geometry.sphere import Bools, Ints
 from tiled_dash.geometry.traces import HeadTrace
 
-_FOV, _SIZE = FieldOfView(100, 100), (1920, 960)  # the paper's, which gives 30×15 cells
 _NAIVE_SECONDS = 3
-_STARTS = (30, 60, 90, 120)  # for each of the clip's segments, the second of the Wu video that it is paired with
+# For each clip: its segments, and the second of the Wu videos that each is paired with.
+_PAIRINGS = {
+    "overpass": {0: 30, 1: 60, 2: 90, 3: 120},
+    "ricoh": {1: 37, 13: 67, 25: 97, 37: 127},
+    "congo": {1: 45, 3: 75, 6: 105, 8: 135},
+    "tunnel": {1: 52, 2: 82, 4: 112, 6: 142},
+}
+_GRIDS = {f"grid_{side * CELLS.side}": CELLS.grid(side) for side in GRID_SIDES}
+_OURS = "alpha_1000"
+
+
+class Bytes(NamedTuple):
+    """Of one layout of one segment. Downloads are means over viewers."""
+
+    untiled: float
+    storage: float
+    perfect: float
+    naive: float
+    perfect_for_all: float
+    """For all 48 viewers, not just the five left out."""
+    tiles: float
+
+
+Case = dict[str, Bytes]
+"""A segment with one video's viewers, by layout."""
 
 
 def run(quick: bool) -> dict[str, Any]:
-    recipe = Recipe.for_source(probe(data.data_folder() / "video" / TEST_CLIP), size=_SIZE, ladder=[Rung(22)])
-    cells, segments, solving = Cells.of(_SIZE), range(2 if quick else len(_STARTS)), []
-    with scratch() as folder:
-        surveys = list(survey(recipe, cells, segments, folder, ignored))
-    grids = {f"grid_{side * cells.side}": cells.grid(side) for side in GRID_SIDES}
-    fixed = {
-        name: _encoded(recipe, cells, blocks, segments)
-        for name, blocks in grids.items()
-        if name != f"grid_{cells.side}"
-    }
-    fixed[f"grid_{cells.side}"] = np.array([each.cell_sizes.ravel() for each in surveys])
-    rows: dict[str, list[list[float]]] = {}
-    for segment, seen, start in zip(segments, surveys, _STARTS, strict=False):
-        layouts = {}
-        for video in data.TEST_VIDEOS:
-            began = time.perf_counter()
-            views = Audience(cells, data.earlier_viewers(video), _FOV).views(start, 1)
-            for alpha in (1000, 1, 0):
-                layouts[video, f"alpha_{alpha}"] = choose(cells, [seen], [views], alpha)
-                solving.append(time.perf_counter() - began)
-                began = time.perf_counter()
-        distinct, position = np.unique(np.hstack(list(layouts.values())), axis=1, return_inverse=True)
-        sizes = iter(_encoded(recipe, cells, distinct, range(segment, segment + 1))[0, position.ravel()])
-        chosen = [
-            (video, name, blocks, np.fromiter(sizes, float, blocks.shape[1]))
-            for (video, name), blocks in layouts.items()
+    solving: list[float] = []
+    cases = {
+        clip: [
+            case
+            for segment, start in list(pairings.items())[: 1 if quick else None]
+            for case in _cases(EncodedSegment(clip, segment), start, solving)
         ]
-        chosen += [(video, name, grids[name], fixed[name][segment]) for video in data.TEST_VIDEOS for name in grids]
-        for video, name, blocks, own in chosen:
-            downloads = _downloads(cells, blocks, own, data.later_viewers(video), start)
-            rows.setdefault(name, []).append([seen.whole_size, own.sum(), *downloads, len(own)])
-    results = {}
-    for name, own_rows in rows.items():
-        whole, *sums, tiles = np.mean(own_rows, axis=0).tolist()
-        results[name] = {key: each / whole for key, each in zip(("storage", "perfect", "naive"), sums, strict=True)} | {
-            "tiles": tiles
-        }
-    ours = results["alpha_1000"]["perfect"]
+        for clip, pairings in _PAIRINGS.items()
+    }
+    by_clip = {clip: _savings(own) for clip, own in cases.items()}
+    shares = [_shares(own) for own in cases.values()]
+    each_case = [each for own in cases.values() for each in _savings_by_case(own)]
     return {
-        "saved_vs_untiled": 1 - ours,
-        "saved_vs_best_grid": 1 - ours / min(results[name]["perfect"] for name in grids),
-        "candidates": cells.candidates.shape[1],
+        **_mean(list(by_clip.values())),
+        "standard_error": float(np.std(each_case, ddof=1) / len(each_case) ** 0.5),
+        "by_clip": {clip: by_clip[clip] | _spread(own) for clip, own in cases.items()},
+        "candidates": CELLS.candidates.shape[1],
         "seconds_per_segment": {"median": float(np.median(solving)), "worst": max(solving)},
-        "shares_of_untiled": results,
+        "shares_of_untiled": {name: _mean([each[name] for each in shares]) for name in shares[0]},
     }
 
 
-def _encoded(recipe: Recipe, cells: Cells, blocks: Ints, segments: range) -> Floats:
-    """[segment, block]"""
-    with scratch() as folder:
-        sizes = measure(recipe, cells.areas(blocks), segments, folder, ignored)
-    return np.array([sizes[str(number)] for number in range(blocks.shape[1])], float).T
+def _cases(segment: EncodedSegment, start: float, solving: list[float]) -> Iterator[Case]:
+    surveyed, layouts = segment.survey(CELLS), {}
+    least_storage = _chosen(surveyed, Audience(CELLS, [], FOV).views(start, 1), 0)
+    for video in data.TEST_VIDEOS:
+        earlier, began = data.earlier_viewers(video), time.process_time()
+        views = Audience(CELLS, earlier, FOV).views(start, 1)
+        ours = _chosen(surveyed, views, 1000)
+        solving.append(time.process_time() - began)
+        everyone = _needed(CELLS.grid(1), earlier + data.later_viewers(video), start)
+        hindsight = _chosen(surveyed, everyone.T.reshape(*CELLS.shape[::-1], -1), 1000)
+        layouts[video] = {_OURS: ours, "alpha_1": _chosen(surveyed, views, 1), "alpha_0": least_storage}
+        layouts[video] |= {"hindsight": hindsight, **_GRIDS}
+    # In one run of FFmpeg.
+    segment.sizes(CELLS, np.hstack([blocks for own in layouts.values() for blocks in own.values()]))
+    for video, own in layouts.items():
+        yield {name: _bytes(segment, surveyed, blocks, video, start) for name, blocks in own.items()}
 
 
-def _downloads(
-    cells: Cells, blocks: Ints, sizes: Floats, traces: Sequence[HeadTrace], start: float
-) -> tuple[float, float]:
-    """Under perfect prediction; and fetching first what was in view three seconds before, then what is missing."""
-    layout = cells.layout(blocks)
-    needed = np.array([layout.visible(*trace.at(start + np.arange(10) / 10), _FOV).any(axis=0) for trace in traces])
-    guessed = np.array([layout.visible(*trace.at(start - _NAIVE_SECONDS), _FOV) for trace in traces])
-    return float((needed @ sizes).mean()), float(((needed | guessed) @ sizes).mean())
+def _chosen(surveyed: Survey, views: Bools, alpha: float) -> Ints:
+    return choose(CELLS, [surveyed], [views], Wishes(alpha, surveyed.cell_sizes.size, skips_hidden=True))
+
+
+def _needed(blocks: Ints, traces: Sequence[HeadTrace], start: float) -> Bools:
+    """[viewer, block]"""
+    layout = CELLS.layout(blocks)
+    return np.array([layout.visible(*trace.at(start + np.arange(10) / 10), FOV).any(axis=0) for trace in traces])
+
+
+def _bytes(segment: EncodedSegment, surveyed: Survey, blocks: Ints, video: int, start: float) -> Bytes:
+    """The naive viewer fetches first what was in view three seconds before, then what is missing."""
+    sizes, later, layout = segment.sizes(CELLS, blocks), data.later_viewers(video), CELLS.layout(blocks)
+    needed = _needed(blocks, later, start)
+    guessed = np.array([layout.visible(*trace.at(start - _NAIVE_SECONDS), FOV) for trace in later])
+    by_all = _needed(blocks, data.earlier_viewers(video) + later, start)
+    perfect, naive, for_all = (float((each @ sizes).mean()) for each in (needed, needed | guessed, by_all))
+    return Bytes(surveyed.whole_size, sizes.sum(), perfect, naive, for_all, len(sizes))
+
+
+def _shares(cases: Sequence[Case]) -> dict[str, dict[str, float]]:
+    shares = {}
+    for name in cases[0]:
+        untiled, *sums, tiles = np.mean([case[name] for case in cases], axis=0).tolist()
+        shares[name] = dict(zip(Bytes._fields[1:], [*(each / untiled for each in sums), tiles], strict=True))
+    return shares
+
+
+def _savings(cases: Sequence[Case]) -> dict[str, float]:
+    """Of one clip, against the grid that is best for it."""
+    shares = _shares(cases)
+
+    def saved(layout: str, download: str) -> float:
+        return 1 - shares[layout][download] / min(shares[grid][download] for grid in _GRIDS)
+
+    return {
+        "saved_vs_untiled": 1 - shares[_OURS]["perfect"],
+        "saved_vs_best_grid": saved(_OURS, "perfect"),
+        "saved_naive_vs_best_grid": saved(_OURS, "naive"),
+        # Fitted to the very viewers whom it is scored on, a layout does better on average than any can for new ones.
+        "saved_with_hindsight": saved("hindsight", "perfect_for_all"),
+    }
+
+
+def _savings_by_case(cases: Sequence[Case]) -> list[float]:
+    best_grid = min(_GRIDS, key=lambda grid: sum(case[grid].perfect for case in cases))
+    return [1 - case[_OURS].perfect / case[best_grid].perfect for case in cases]
+
+
+def _spread(cases: Sequence[Case]) -> dict[str, float]:
+    savings = _savings_by_case(cases)
+    return {"worst_case": min(savings), "best_case": max(savings)}
+
+
+def _mean(rows: Sequence[dict[str, float]]) -> dict[str, float]:
+    return {key: float(np.mean([row[key] for row in rows])) for key in rows[0]}

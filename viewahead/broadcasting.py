@@ -14,7 +14,7 @@ from viewahead import output, sources
 WINDOW_SECONDS = 30.0
 _FEWEST_SEGMENTS = 4  # players stay three behind the edge
 _NEED_THE_WHOLE_VIDEO = (
-    *("alpha", "max_tiles", "span", "cell", "super_resolution", "tiny_scale", "training_steps"),
+    *("alpha", "max_tiles", "span", "cell", "skip_hidden", "super_resolution", "tiny_scale", "training_steps"),
     *("objects", "model", "detect", "preview", "views", "viewers", "angles", "yaw_offset", "mirror", "fov"),
 )
 

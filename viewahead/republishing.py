@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from media_prep.annotation import tiled_video
@@ -19,12 +20,15 @@ from viewahead import options
 class Republisher:
     """Its methods are called in this order."""
 
-    def __init__(self, arguments: argparse.Namespace, recipe: Recipe, traces: Sequence[HeadTrace]) -> None:
-        self._arguments, self._traces, self._fov = arguments, traces, options.field_of_view(arguments)
+    def __init__(
+        self, arguments: argparse.Namespace, recipe: Recipe, traces: Sequence[HeadTrace], *, skips_hidden: bool
+    ) -> None:
+        self._arguments, fov = arguments, options.field_of_view(arguments)
+        self._mean_download = partial(mean_download, traces=traces, fov=fov, skips_hidden=skips_hidden)
         self._download: dict[str, int] = {}
         video = published_video(Journal(arguments.out), recipe)
         if arguments.layout == "optimal":
-            self._download["before"] = round(mean_download(video, traces, self._fov))
+            self._download["before"] = round(self._mean_download(video))
             if not self._download["before"]:
                 raise ViewaheadError("none of the viewers in --views watched within the video's length")
 
@@ -39,7 +43,7 @@ class Republisher:
         if not self._download:
             return
         video = tiled_video(serialized(root), self._arguments.out / MANIFEST)
-        self._download["after"] = round(mean_download(video, self._traces, self._fov))
+        self._download["after"] = round(self._mean_download(video))
         if self._download["after"] > self._download["before"] and not self._arguments.force:
             raise ViewaheadError(
                 f"{self._comparison()}, so the published video stays. Check that --ladder, --codec and --size are "

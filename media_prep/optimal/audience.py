@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from media_prep.optimal.cells import Cells, sums
-from tiled_dash.geometry.sphere import FieldOfView, Floats, Ints
+from media_prep.optimal.cells import Cells
+from tiled_dash.geometry.sphere import Bools, FieldOfView, Floats, Ints
 from tiled_dash.geometry.traces import HeadTrace
 
-_VIEWS = 256  # drawn for each segment
+_VIEWS = 1024  # drawn for each segment; with 256, layouts fit the draw and cost 0.7% more
 _MOMENTS = 5  # of a segment
 _STRANGERS = 1.5  # viewers' worth of level heads that face any way
 _SPREAD = (14.0, 7.0)  # degrees of yaw and pitch by which one viewer is blurred; less as there are more
@@ -18,8 +18,8 @@ class Audience:
     def __init__(self, cells: Cells, traces: Sequence[HeadTrace], fov: FieldOfView) -> None:
         self._cells, self._traces, self._fov, self._layout = cells, traces, fov, cells.layout(cells.grid(1))
 
-    def views(self, start: float, length: float) -> Ints:
-        """[row, column, view]: 1 where a cell is seen at some time in the segment. The views are equally likely."""
+    def views(self, start: float, length: float) -> Bools:
+        """[row, column, view]: whether a cell is seen at some time in the segment. The views are equally likely."""
         random, moments = np.random.default_rng(0), start + np.linspace(0, length, _MOMENTS)
         present = [
             trace.at(moments) for trace in self._traces if trace.time[0] <= start + length and start <= trace.end
@@ -34,10 +34,22 @@ class Audience:
             paths[strangers:] = (
                 np.array(present)[np.arange(_VIEWS - strangers) * len(present) // (_VIEWS - strangers)] + blur
             )
-        seen = self._layout.visible(paths[:, 0], paths[:, 1], self._fov).any(axis=1)
-        return seen.T.reshape(*self._cells.shape[::-1], _VIEWS).astype(np.int16)
+        seen: Bools = self._layout.visible(paths[:, 0], paths[:, 1], self._fov).any(axis=1)
+        return seen.T.reshape(*self._cells.shape[::-1], _VIEWS)
 
 
-def chance_needed(views: Ints, blocks: Ints) -> Floats:
-    chances: Floats = np.count_nonzero(sums(views, blocks), axis=1) / views.shape[-1]
+def chance_needed(views: Bools, blocks: Ints) -> Floats:
+    """The share of the views that see any cell of each block."""
+    (rows, columns, count), (left, top, right, bottom) = views.shape, blocks
+    widths, heights = right - left, bottom - top
+    # As sets of views, 64 to a word, which grow by a column and then a row at a time.
+    packed = np.pad(np.packbits(views, axis=-1), ((0, 0), (0, 0), (0, -count % 64 // 8)))
+    of_cell = np.ascontiguousarray(packed).view(np.uint64)
+    seeing, of_row = np.zeros((widths.max() + 1, heights.max() + 1, rows, columns)), of_cell
+    for width in range(1, widths.max() + 1):
+        of_block = of_row = of_row[:, : columns - width + 1] | of_cell[:, width - 1 :]
+        for height in range(1, heights.max() + 1):
+            of_block = of_block[: rows - height + 1] | of_row[height - 1 :]
+            seeing[width, height, : rows - height + 1, : columns - width + 1] = np.bitwise_count(of_block).sum(axis=-1)
+    chances: Floats = seeing[widths, heights, top, left] / count
     return chances

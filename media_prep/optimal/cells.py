@@ -12,7 +12,6 @@ from media_prep.recipe import SMALLEST_TILE
 from tiled_dash.geometry.layout import Layout, Rectangle
 from tiled_dash.geometry.sphere import Ints
 
-LONGEST_SIDE = 12  # cells
 _USUAL_COLUMNS = 30
 
 
@@ -24,6 +23,8 @@ class Cells:
     side: int
     filmed: Area | None = None
     """The part of the picture that the cells cover, if not all."""
+    longest_side: int = 12
+    """Of a tile, in cells."""
 
     @classmethod
     def of(cls, size: tuple[int, int], filmed: Area | None = None) -> "Cells":
@@ -51,7 +52,7 @@ class Cells:
                 [
                     (start, end)
                     for start in range(count)
-                    for end in range(start + 1, min(count, start + LONGEST_SIDE) + 1)
+                    for end in range(start + 1, min(count, start + self.longest_side) + 1)
                 ]
             )
             for count in self.shape

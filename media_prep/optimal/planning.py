@@ -13,17 +13,18 @@ from media_prep.journal import Journal
 from media_prep.optimal.audience import Audience, chance_needed
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.cover import cheapest_cover
-from media_prep.optimal.sizes import estimate
+from media_prep.optimal.sizes import at_lowest_quality, estimate
 from media_prep.optimal.survey import Survey, survey
 from media_prep.progress import Advance, Progress
 from media_prep.recipe import MOST_RENDITIONS, Recipe
 from tiled_dash.errors import ViewaheadError
-from tiled_dash.geometry.sphere import FieldOfView, Ints
+from tiled_dash.geometry.sphere import Bools, FieldOfView, Floats, Ints
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.limits import MOST_PREPARED_REPRESENTATIONS
 
 GRID_SIDES = (1, 2, 4, 8)
 _SURVEYED_AT_ONCE = 24  # seconds; a survey writes a file for each cell and segment
+_INITIALIZATION_BYTES = 750  # of an H.264 tile
 _USUAL_SPAN = 4.0  # seconds; each change of layout costs players a new set of initialization segments
 
 
@@ -33,36 +34,45 @@ class Wishes(NamedTuple):
     most_tiles: int
     span: int | None = None
     cell: int | None = None
+    skips_hidden: bool = False
+    """Whether players leave out the tiles that are not in view. If not, they take them at the lowest quality."""
 
 
-def choose(
-    cells: Cells, surveys: Sequence[Survey], views: Sequence[Ints], alpha: float, most_tiles: int | None = None
-) -> Ints:
+def expected_costs(
+    surveys: Sequence[Survey], views: Sequence[Bools], blocks: Ints, *, skips_hidden: bool
+) -> tuple[Floats, Floats]:
+    """For each block over these segments: the bytes stored, and those that a viewer is expected to download."""
+    stored, downloaded = np.zeros((2, blocks.shape[1]))
+    for segment, own in zip(surveys, views, strict=True):
+        sizes, chances = estimate(segment, blocks), chance_needed(own, blocks)
+        stored += sizes
+        downloaded += chances * sizes
+        if not skips_hidden:
+            downloaded += (1 - chances) * at_lowest_quality(segment, sizes)
+    return stored, downloaded if skips_hidden else downloaded + _INITIALIZATION_BYTES
+
+
+def choose(cells: Cells, surveys: Sequence[Survey], views: Sequence[Bools], wishes: Wishes) -> Ints:
     """One layout for these segments, in reading order."""
     blocks = cells.candidates
-    costs = np.sum(
-        [
-            estimate(each, blocks) * (1 + alpha * chance_needed(own, blocks))
-            for each, own in zip(surveys, views, strict=True)
-        ],
-        axis=0,
-    )
-    chosen = blocks[:, cheapest_cover(blocks, costs, most_tiles)]
+    stored, downloaded = expected_costs(surveys, views, blocks, skips_hidden=wishes.skips_hidden)
+    chosen = blocks[:, cheapest_cover(blocks, stored + wishes.alpha * downloaded, wishes.most_tiles)]
     return chosen[:, np.lexsort(chosen[:2])]
 
 
 class Planner:
     def __init__(self, recipe: Recipe, traces: Sequence[HeadTrace], fov: FieldOfView, wishes: Wishes) -> None:
-        self.recipe, self._wishes = recipe, wishes
+        self.recipe = recipe
         self.cells = Cells.of(recipe.size, recipe.filmed)
         if wishes.cell:
             self.cells = replace(self.cells, side=wishes.cell)
         if math.prod(self.cells.shape) >= MOST_RENDITIONS - 2:
             raise ViewaheadError(f"there would be {math.prod(self.cells.shape)} cells: give a larger --cell")
         recipe.span(range(1), self.cells.areas(self.cells.grid(1))[-1:])
-        cheapest_cover(coarse := self.cells.grid(12), np.ones(coarse.shape[1]), wishes.most_tiles)
-        self._most_tiles = min(wishes.most_tiles, MOST_RENDITIONS // len(recipe.ladder))
-        shortest = math.ceil(recipe.segments * self._most_tiles * len(recipe.ladder) / MOST_PREPARED_REPRESENTATIONS)
+        cheapest_cover(coarse := self.cells.grid(self.cells.longest_side), np.ones(coarse.shape[1]), wishes.most_tiles)
+        most_tiles = min(wishes.most_tiles, MOST_RENDITIONS // len(recipe.ladder))
+        self._wishes = wishes._replace(most_tiles=most_tiles)
+        shortest = math.ceil(recipe.segments * most_tiles * len(recipe.ladder) / MOST_PREPARED_REPRESENTATIONS)
         self._span = wishes.span or max(shortest, round(_USUAL_SPAN / recipe.segment_duration), 1)
         if self._span < shortest:
             raise ViewaheadError(
@@ -105,7 +115,7 @@ class Planner:
                     [next(surveyed) for _ in own],
                     [self._audience.views(each * length, length) for each in own],
                 )
-                blocks = choose(cells, surveys, views, self._wishes.alpha, self._most_tiles)
+                blocks = choose(cells, surveys, views, self._wishes)
                 layouts = {"optimal": blocks, **{f"grid {side}": cells.grid(side) for side in GRID_SIDES}}
                 whole = sum(each.whole_size for each in surveys)
                 spans.append(
@@ -114,14 +124,12 @@ class Planner:
                         "blocks": blocks.tolist(),
                         "attention": np.mean(views, axis=(0, 3)).round(2).tolist(),
                         "costs": {"untiled": [whole, whole]}
-                        | {name: _costs(surveys, views, each) for name, each in layouts.items()},
+                        | {name: self._totals(surveys, views, each) for name, each in layouts.items()},
                     }
                 )
                 advance(len(self.recipe.frames_of(own)))
         return spans
 
-
-def _costs(surveys: Sequence[Survey], views: Sequence[Ints], blocks: Ints) -> list[float]:
-    """Bytes stored, and bytes that a viewer is expected to download."""
-    sizes = np.array([estimate(each, blocks) for each in surveys])
-    return [float(sizes.sum()), float((sizes * [chance_needed(each, blocks) for each in views]).sum())]
+    def _totals(self, surveys: Sequence[Survey], views: Sequence[Bools], blocks: Ints) -> list[float]:
+        costs = expected_costs(surveys, views, blocks, skips_hidden=self._wishes.skips_hidden)
+        return [float(each.sum()) for each in costs]

@@ -36,7 +36,7 @@ def comparison(cells: Cells, spans: Sequence[dict[str, Any]]) -> list[dict[str, 
     ]
 
 
-def render_report(recipe: Recipe, cells: Cells, spans: Sequence[dict[str, Any]]) -> bytes:
+def render_report(recipe: Recipe, cells: Cells, spans: Sequence[dict[str, Any]], *, skips_hidden: bool) -> bytes:
     pictures = []
     for span in spans[:: -(-len(spans) // _MOST_PICTURES)]:
         start, end = (min(recipe.source.seconds, each * recipe.segment_duration) for each in span["segments"])
@@ -51,6 +51,6 @@ def render_report(recipe: Recipe, cells: Cells, spans: Sequence[dict[str, Any]])
         pictures.append((start, end, len(span["blocks"][0]), base64.b64encode(content.getvalue()).decode()))
     pages = jinja2.Environment(loader=jinja2.PackageLoader("media_prep.optimal", "."), autoescape=True)
     page = pages.get_template("report.html.j2").render(
-        title=recipe.source.path.name, rows=comparison(cells, spans), pictures=pictures
+        title=recipe.source.path.name, rows=comparison(cells, spans), pictures=pictures, skips_hidden=skips_hidden
     )
     return page.encode(errors="replace")

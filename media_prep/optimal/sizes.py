@@ -51,6 +51,12 @@ def estimate(survey: Survey, blocks: Ints, network: Network | None = None) -> Fl
     return unmerged * np.where(single, 1, np.exp((network or _shipped())(described)))
 
 
+def at_lowest_quality(survey: Survey, sizes: Floats) -> Floats:
+    """From blocks' sizes at the highest. A tile's fixed cost does not shrink with its quality."""
+    share = (survey.lowest_size - survey.blank_size) / max(1, survey.whole_size - survey.blank_size)
+    return survey.blank_size + min(1, max(0, share)) * (sizes - survey.blank_size)
+
+
 def fit_sizes(samples: Sequence[tuple[Survey, Ints, Floats]]) -> Network:
     """Each sample is a survey, some blocks, and their true sizes."""
     described, unmerged = zip(*(features(survey, blocks) for survey, blocks, _ in samples), strict=True)

@@ -25,6 +25,8 @@ class Survey:
     cell_sizes: Floats
     """[row, column]"""
     whole_size: int
+    lowest_size: int
+    """Of the whole picture at the lowest quality."""
     blank_size: int
     """What a tile costs that shows nothing."""
     vectors: Ints
@@ -40,9 +42,9 @@ def measure(
     more: Sequence[Rendition] = (),
 ) -> dict[str, list[int]]:
     """The sizes of each area, by its position, at the best quality. In H.264, whose vectors FFmpeg can export."""
-    rung = recipe.ladder[-1] if recipe.codec == "h264" and recipe.ladder[-1].crf else Rung(CODECS["h264"].ladder[-1])
+    rung = _h264_rung(recipe, -1)
     renditions = [Rendition(str(number), (area.crop,), area[2:], rung) for number, area in enumerate(areas)]
-    renditions += [each._replace(rung=rung) for each in more]
+    renditions += more
     trial = replace(
         recipe,
         codec="h264",
@@ -55,13 +57,20 @@ def measure(
 
 def survey(recipe: Recipe, cells: Cells, segments: range, scratch: Path, advance: Advance) -> Iterator[Survey]:
     areas = cells.areas(cells.grid(1))
-    blank = Rendition("blank", (areas[0].crop, "lutyuv=y=128:u=128:v=128"), areas[0][2:], Rung())
-    whole = Rendition("whole", (recipe.filmed.crop,), recipe.filmed[2:], Rung())
-    sizes = measure(recipe, areas, segments, scratch, advance, [blank, whole])
+    whole = Rendition("whole", (recipe.filmed.crop,), recipe.filmed[2:], _h264_rung(recipe, -1))
+    blank = Rendition("blank", (areas[0].crop, "lutyuv=y=128:u=128:v=128"), areas[0][2:], whole.rung)
+    lowest = whole._replace(id="lowest", rung=_h264_rung(recipe, 0)) if len(recipe.ladder) > 1 else whole
+    sizes = measure(recipe, areas, segments, scratch, advance, list(dict.fromkeys([blank, whole, lowest])))
     for position, segment in enumerate(segments):
         encoded = b"".join((scratch / "whole" / name).read_bytes() for name in ("init.mp4", f"{segment + 1}.m4s"))
         own = np.array([sizes[str(number)][position] for number in range(len(areas))], float).reshape(cells.shape[::-1])
-        yield Survey(own, sizes["whole"][position], sizes["blank"][position], _crossing_vectors(encoded, cells))
+        whole_size, lowest_size, blank_size = (sizes[each.id][position] for each in (whole, lowest, blank))
+        yield Survey(own, whole_size, lowest_size, blank_size, _crossing_vectors(encoded, cells))
+
+
+def _h264_rung(recipe: Recipe, quality: int) -> Rung:
+    rung = recipe.ladder[quality]
+    return rung if recipe.codec == "h264" and rung.crf else Rung(CODECS["h264"].ladder[quality])
 
 
 def _crossing_vectors(encoded: bytes, cells: Cells) -> Ints:

@@ -84,6 +84,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Weight of download against storage. Default: 1000.",
     )
     add("--max-tiles", type=checked(values.whole(1, 900)), default=48, metavar="N", help="In a layout. Default: 48.")
+    add("--skip-hidden", action="store_true", help="Players fetch no hidden tiles, even at the lowest quality.")
     add("--span", type=checked(values.whole(1, 10**6)), metavar="N", help="Segments that share a layout. Default: 4 s.")
     add(
         "--cell",
@@ -138,8 +139,10 @@ def run(arguments: argparse.Namespace) -> None:
         segment_duration=arguments.segment_duration,
     )
     annotator, planner, layouts = annotating.Annotator(arguments, arguments.out / MANIFEST), None, {}
+    # With one quality, a player that took the hidden tiles too would gain nothing by any layout.
+    skips_hidden = arguments.skip_hidden or len(recipe.ladder) == 1
     if arguments.layout == "optimal":
-        planner = _planner(arguments, recipe, annotator.traces)
+        planner = _planner(arguments, recipe, annotator.traces, skips_hidden)
     elif cubemap:
         recipe = with_cube_map(recipe)
     elif arguments.layout == "polar":
@@ -151,7 +154,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.views and not (planner or cubemap or arguments.objects or arguments.detect or arguments.model):
         log.warning("--views gives a VOSM only together with --detect, --model or --objects")
     pose_model = _pose_model(annotator.traces, arguments.training_steps) if cubemap and annotator.traces else None
-    republisher = Republisher(arguments, recipe, annotator.traces) if arguments.republish else None
+    republisher = None
+    if arguments.republish:
+        republisher = Republisher(arguments, recipe, annotator.traces, skips_hidden=skips_hidden)
     with preparing(arguments.out) as journal:
         sources.report(summary := Summary(source, source.samples()), arguments)
         if planner:
@@ -175,7 +180,9 @@ def run(arguments: argparse.Namespace) -> None:
         if planner:
             from media_prep.optimal.report import REPORT, comparison, render_report
 
-            write_atomically(arguments.out / REPORT, render_report(recipe, planner.cells, spans))
+            write_atomically(
+                arguments.out / REPORT, render_report(recipe, planner.cells, spans, skips_hidden=skips_hidden)
+            )
             annotations["files"].append(str(arguments.out / REPORT))
             layouts = {"layouts": comparison(planner.cells, spans)}
     result = {
@@ -230,11 +237,11 @@ def _pose_model(traces: list[HeadTrace], steps: int | None) -> bytes:
     return train_pose_model(traces, output.progress, steps or STEPS).to_bytes()
 
 
-def _planner(arguments: argparse.Namespace, recipe: Recipe, traces: list[HeadTrace]) -> "Planner":
+def _planner(arguments: argparse.Namespace, recipe: Recipe, traces: list[HeadTrace], skips_hidden: bool) -> "Planner":
     if not traces:
         raise ViewaheadError("--layout optimal fits the tiles to an audience: give head traces with --views")
     extras.require("optimal", "--layout optimal")
     from media_prep.optimal.planning import Planner, Wishes
 
-    wishes = Wishes(arguments.alpha, arguments.max_tiles, arguments.span, arguments.cell)
+    wishes = Wishes(arguments.alpha, arguments.max_tiles, arguments.span, arguments.cell, skips_hidden)
     return Planner(recipe, traces, options.field_of_view(arguments), wishes)
