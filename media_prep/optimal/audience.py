@@ -34,7 +34,7 @@ class Audience:
             paths[strangers:] = (
                 np.array(present)[np.arange(_VIEWS - strangers) * len(present) // (_VIEWS - strangers)] + blur
             )
-        seen: Bools = self._layout.visible(paths[:, 0], paths[:, 1], self._fov).any(axis=1)
+        seen: Bools = np.logical_or.reduce(self._layout.visible(paths[:, 0], paths[:, 1], self._fov), axis=1)
         return seen.T.reshape(*self._cells.shape[::-1], _VIEWS)
 
 
