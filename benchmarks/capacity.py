@@ -26,11 +26,11 @@ def run(quick: bool) -> dict[str, Any]:
             time.sleep(10)
             idle = usage(edge.child.pid)
         # Multiples of the 15 test viewers, so that every level has the same mix as the first, which is unloaded.
-        counts: Sequence[int] = (15, 75, 105, 150) if quick else (15, 75, 90, 105, 120, 135, 150)
+        counts: Sequence[int] = (15, 75, 105, 150) if quick else (15, 90, 105, 120, 135, 150)
         cold = _ramp(origin, counts, lambda url, count: cold_plays(url, count, seconds, arrival=ARRIVAL_SECONDS), None)
         held = [level for level in cold if level["held"]][-1:] or cold[:1]
         plain_cpu = _plain_cpu_ms(origin, held[0]["viewers"], seconds)
-        counts = (300, 450, 600) if quick else (200, 300, 400, 500, 600, 700)
+        counts = (250, 350, 600) if quick else (250, 300, 350, 400, 500, 600)
         shared = _ramp(origin, counts, lambda url, count: shared_plays(url, count, seconds), _simulated_hit_rate)
         small = _small_cache(origin, seconds)
     return {

@@ -23,7 +23,7 @@ _LEAST_IDLE, _MOST_LATE = 0.04, 0.25
 _SEVERITY_PER_SATURATED_SECOND, _LONGEST_SATURATION = 1.5, 4.0
 _CALM = 0.6  # of a limit: between this and the limit, the allowance stays as it is
 # Waking a process costs more than the work for one viewer, so a busy node works in batches before it sheds anything.
-_LONGEST_BATCH, _BATCHING_FROM, _BATCHING_FULLY = 0.1, 0.6, 0.8  # seconds, and busy shares of the machine
+_LONGEST_BATCH, _BATCHING_FROM, _BATCHING_FULLY = 0.1, 0.7, 0.85  # seconds, and busy shares of the machine
 _BUSY_WEIGHT = 0.25  # of the newest measurement
 _CUT, _DEEPEST_CUT, _RISE, _RISE_WHEN_IDLE = 0.06, 0.5, 0.005, 0.25
 
