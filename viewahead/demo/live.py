@@ -74,7 +74,7 @@ def broadcasting(video: Path | None, scratch: Path, out: Path, progress: Progres
     command += [f"--size={width}x{width * source.height // source.width}", f"--ladder={ladder}"]
     with Child(command, stdout=subprocess.PIPE) as encoder:
         assert encoder.stdout
-        if not encoder.stdout.readline():
+        if not any(line.startswith(b"Live at") for line in encoder.stdout):
             raise ViewaheadError("the broadcast did not start")
         manifest = read_manifest((out / MANIFEST).read_bytes(), (out / MANIFEST).as_uri())
         yield LiveShow(encoder, manifest.availability_start_time, source.seconds, tracks)
