@@ -78,8 +78,9 @@ def test_each_request_of_a_player_has_one_line_and_nothing_else_has_any(site, fo
     replies += [site.get("large.mp4", Range=span) for span in ("bytes=0-99", "bytes=50000-50099", "bytes=5-")]
     replies += [site.http.request(method, base + "b.m4s") for method in ("HEAD", "OPTIONS", "POST")]
     replies += [site.get("a.m4s", Host="unknown.example")]
-    own = [f"segment{site.folder}manifest.mpd?time=4&qualities=" + ",".join("0" * 24), "report", "player/", "nothing"]
+    own = [f"segment{site.folder}manifest.mpd?time=4&qualities=" + ",".join("0" * 24), "player/", "nothing"]
     replies += [site.http.get(f"{site.edge.url}/_viewahead/{path}", headers={"Referer": base + tag}) for path in own]
+    assert site.http.get(f"{site.edge.url}/_viewahead/report", headers={"Referer": base + tag}).status_code == 204
     with socket.create_connection(("127.0.0.1", urlsplit(base).port)) as link:
         link.sendall(f"GET {site.folder}a b?token=secret HTTP/1.1\r\n\r\n".encode())
         assert b" 400 " in link.recv(4096)

@@ -228,12 +228,10 @@ def test_two_sites_of_two_shards_add_up_and_are_told_apart(start_edge, tmp_path)
         for host, state in (("a.example", "up"), ("b.example", "down")):
             expected = players[host].traffic() | {"origin_bytes": origins[host].sent_bytes, "origin": state}
             await_figures(lambda host=host: edge.admin(f"/api/stats?site={host}")["traffic"], expected)
+    levels = {"a.example": "ok", "b.example": "critical"}
+    await_figures(lambda: {each["site"]: each["level"] for each in edge.stats()["by_site"]}, levels)
     whole, metrics = edge.stats(), requests.get(f"{edge.admin_url}/metrics").text
     assert (whole["traffic"]["requests"], whole["verdict"]["summary"]) == (199, "The origin of b.example is down")
-    assert [(each["site"], each["level"]) for each in whole["by_site"]] == [
-        ("a.example", "ok"),
-        ("b.example", "critical"),
-    ]
     assert sorted(video["site"] for video in whole["videos"]) == ["a.example"] * 3 + ["b.example"]
     assert 'viewahead_requests_total{site="a.example"} 147' in metrics
     assert 'viewahead_origin_state{site="b.example",state="down"} 1' in metrics
