@@ -16,6 +16,12 @@ from prediction.reference import GRID, TILE_BYTES, reference_manifest, reference
 from tile_player.replay import Play
 from tiled_dash.system.processes import cores
 
+Level = dict[str, Any]
+
+# Cold levels are multiples of the 15 test viewers, so that each has the same mix as the unloaded one.
+_UNLOADED, _COLD = 15, (45, 60, 75, 90, 105, 120, 150)
+_SHARED = (150, 200, 250, 300, 400, 500, 600)
+
 
 def run(quick: bool) -> dict[str, Any]:
     seconds = 14 if quick else 20
@@ -25,13 +31,19 @@ def run(quick: bool) -> dict[str, Any]:
             before = usage(edge.child.pid)
             time.sleep(10)
             idle = usage(edge.child.pid)
-        # Multiples of the 15 test viewers, so that every level has the same mix as the first, which is unloaded.
-        counts: Sequence[int] = (15, 75, 105, 150) if quick else (15, 90, 105, 120, 135, 150)
-        cold = _ramp(origin, counts, lambda url, count: cold_plays(url, count, seconds, arrival=ARRIVAL_SECONDS), None)
+
+        def cold_audience(url: str, count: int) -> list[Play]:
+            return cold_plays(url, count, seconds, arrival=ARRIVAL_SECONDS)
+
+        def shared_audience(url: str, count: int) -> list[Play]:
+            return shared_plays(url, count, seconds)
+
+        unloaded = _level(origin, _UNLOADED, cold_audience, None)
+        cold = _search(_COLD, lambda count: _level(origin, count, cold_audience, lambda _: unloaded["hit_rate"]))
+        cold.insert(0, unloaded)
         held = [level for level in cold if level["held"]][-1:] or cold[:1]
         plain_cpu = _plain_cpu_ms(origin, held[0]["viewers"], seconds)
-        counts = (250, 350, 600) if quick else (250, 300, 350, 400, 500, 600)
-        shared = _ramp(origin, counts, lambda url, count: shared_plays(url, count, seconds), _simulated_hit_rate)
+        shared = _search(_SHARED, lambda count: _level(origin, count, shared_audience, _simulated_hit_rate))
         small = _small_cache(origin, seconds)
     return {
         "cold_viewers": max((each["viewers"] for each in cold if each["held"]), default=0),
@@ -64,43 +76,45 @@ def _simulated_hit_rate(plays: Sequence[Play]) -> float:
     return simulate(visits, Policy("auto", 5, 0.5)).hit_rate or 0.0
 
 
-def _ramp(
+def _search(counts: Sequence[int], measure: Callable[[int], Level]) -> list[Level]:
+    """By bisection, for the most that are held."""
+    levels = []
+    while counts:
+        middle = len(counts) // 2
+        levels.append(level := measure(counts[middle]))
+        counts = counts[middle + 1 :] if level["held"] else counts[:middle]
+    return sorted(levels, key=lambda level: level["viewers"])
+
+
+def _level(
     origin: ReferenceOrigin,
-    counts: Sequence[int],
+    count: int,
     audience: Callable[[str, int], list[Play]],
     unloaded_rate: Callable[[Sequence[Play]], float] | None,
-) -> list[dict[str, Any]]:
-    levels: list[dict[str, Any]] = []
-    for count in counts:
-        with edge_before(origin.url) as edge:
-            plays = audience(edge.url, count)
-            began, stack, generator = time.monotonic(), usage(edge.child.pid), usage(os.getpid(), descendants=False)
-            result = origin.play(plays, BROWSER)
-            elapsed, after = time.monotonic() - began, usage(edge.child.pid)
-            generating = usage(os.getpid(), descendants=False).cpu_seconds - generator.cpu_seconds
-            by_process = {each["name"]: each["cpu_seconds"] for each in edge.admin("/healthz")["processes"]}
-        unloaded = unloaded_rate(plays) if unloaded_rate else [*levels, result][0]["hit_rate"]
-        slowest = result["latency_ms"]["segment"]["p99"]
-        levels.append(
-            {
-                "viewers": count,
-                "held": result["hit_rate"] >= unloaded - 0.01 and not result["failed_requests"] and slowest < 1000,
-                "hit_rate": result["hit_rate"],
-                "unloaded_hit_rate": unloaded,
-                "overfetch": result["overfetch"],
-                "segment_p99_ms": slowest,
-                "cpu_ms_per_viewer_second": 1000
-                * (after.cpu_seconds - stack.cpu_seconds)
-                / result["counts"]["segments"],
-                "generator_share_of_machine": generating / elapsed / cores(),
-                "megabytes": after.megabytes,
-                "cpu_seconds": by_process,
-            }
-        )
-        print(levels[-1], flush=True)
-        if not levels[-1]["held"]:
-            break
-    return levels
+) -> Level:
+    with edge_before(origin.url) as edge:
+        plays = audience(edge.url, count)
+        began, stack, generator = time.monotonic(), usage(edge.child.pid), usage(os.getpid(), descendants=False)
+        result = origin.play(plays, BROWSER)
+        elapsed, after = time.monotonic() - began, usage(edge.child.pid)
+        generating = usage(os.getpid(), descendants=False).cpu_seconds - generator.cpu_seconds
+        by_process = {each["name"]: each["cpu_seconds"] for each in edge.admin("/healthz")["processes"]}
+    unloaded = unloaded_rate(plays) if unloaded_rate else result["hit_rate"]
+    slowest = result["latency_ms"]["segment"]["p99"]
+    level = {
+        "viewers": count,
+        "held": result["hit_rate"] >= unloaded - 0.01 and not result["failed_requests"] and slowest < 1000,
+        "hit_rate": result["hit_rate"],
+        "unloaded_hit_rate": unloaded,
+        "overfetch": result["overfetch"],
+        "segment_p99_ms": slowest,
+        "cpu_ms_per_viewer_second": 1000 * (after.cpu_seconds - stack.cpu_seconds) / result["counts"]["segments"],
+        "generator_share_of_machine": generating / elapsed / cores(),
+        "megabytes": after.megabytes,
+        "cpu_seconds": by_process,
+    }
+    print(level, flush=True)
+    return level
 
 
 def _small_cache(origin: ReferenceOrigin, seconds: float) -> dict[str, float]:
