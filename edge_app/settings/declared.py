@@ -224,7 +224,7 @@ class Settings:
         values.whole(1, 64),
         "",
         "N",
-        "Observers for each site, which share its videos out among them. If unset: one for every four cores, divided "
+        "Observers for each site, which share its videos out among them. If unset: one for every three cores, divided "
         "among the sites, and at most 16.",
     )
     nginx_workers: int | None = _setting(

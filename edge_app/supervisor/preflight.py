@@ -191,7 +191,7 @@ def worker_count(settings: Settings) -> int:
 
 def observer_count(settings: Settings) -> int:
     """For each site."""
-    return settings.observers or min(16, max(1, cores() // 4 // len(settings.served_sites)))
+    return settings.observers or min(16, max(1, round(cores() / 3) // len(settings.served_sites)))
 
 
 def bind(wanted: Endpoint, option: str, bound: ExitStack) -> Endpoint:
