@@ -12,7 +12,7 @@ demo: .venv/.demo
 	@exec $(BIN)/viewahead demo $(ARGS)
 
 test: lint programs
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check
