@@ -7,7 +7,7 @@ from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, cold_plays
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.reference import reference_manifest
 
-_CAPACITY = 105  # cold viewers on two cores, as `capacity` finds
+_CAPACITY = 75  # cold viewers on two cores, as `capacity` finds
 _MULTIPLES = (1, 2, 3)
 
 
