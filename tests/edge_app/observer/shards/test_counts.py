@@ -11,7 +11,7 @@ def settled(folder, **flags):
     return preflight.settle(read_settings(flags, {}), "secret")
 
 
-@pytest.mark.parametrize(("cores", "count"), [(1, 1), (2, 1), (8, 2), (32, 8), (256, 16)])
+@pytest.mark.parametrize(("cores", "count"), [(1, 1), (2, 1), (4, 1), (8, 3), (32, 11), (256, 16)])
 def test_observers_follow_the_cores(monkeypatch, tmp_path, cores, count):
     monkeypatch.setattr(preflight, "cores", lambda: cores)
     assert settled(tmp_path).shard_count == count
@@ -25,4 +25,4 @@ def test_an_app_that_runs_apart_on_fewer_cores_finds_every_observer(monkeypatch,
     monkeypatch.setattr(preflight, "cores", lambda: 32)
     files.start_afresh(apart := settled(tmp_path, roles="observer"))
     assert observers(app) == observers(apart)
-    assert len(observers(app)) == 8
+    assert len(observers(app)) == 11
