@@ -34,7 +34,8 @@ class _Run:
         self._content = clips.looped(folder, len(self._own.panorama.steps), frames)
         self.cube = Cube.of(read_video(self._get("/manifest.mpd"), "http://clip/manifest.mpd"))
         trace = data.later_viewers(data.TEST_VIDEOS[0])[0]
-        self.views = [Camera(*map(float, trace.at(30 + frame / self.cube.frame_rate))) for frame in range(frames)]
+        poses = (trace.at(30 + frame / self.cube.frame_rate) for frame in range(frames))
+        self.views = [Camera(float(yaw), float(pitch)) for yaw, pitch in poses]
 
     def _get(self, path: str) -> bytes:
         return self._content(Call("GET", path, {}, 0)).body

@@ -27,7 +27,8 @@ def unpack(packed: Pixels, slots: Ints) -> Pixels:
     strip = np.zeros((6 * ACROSS * side, ACROSS * side), np.uint8)
     for slot, block in enumerate(slots.tolist()):
         if block != EMPTY:
-            _block(strip, *divmod(block, ACROSS), side)[:] = _block(packed, *divmod(slot, SLOT_COLUMNS), side)
+            row, column = divmod(block, ACROSS)
+            _block(strip, row, column, side)[:] = _block(packed, *divmod(slot, SLOT_COLUMNS), side)
     return strip
 
 

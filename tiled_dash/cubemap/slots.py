@@ -21,7 +21,7 @@ _RIGHT, _LEFT, _UP, _DOWN, _FRONT, _BACK = _FACES
 _TOP_FACE = 2
 _BELT = np.hstack([_LEFT, _FRONT, _RIGHT, _BACK])
 _BELT_COLUMNS, _BELT_START_YAW = 4 * ACROSS, -135
-_IN_BELT = {int(block): place for place, block in np.ndenumerate(_BELT)}
+_IN_BELT: dict[int, tuple[int, ...]] = {int(block): place for place, block in np.ndenumerate(_BELT)}
 # Where the picture runs on, the same way up, from one face into the next.
 _UNBROKEN = np.hstack([_BELT, _LEFT]), np.vstack([_UP, _FRONT, _DOWN])
 _STEPS = (0, 1), (0, -1), (1, 0), (-1, 0)
