@@ -3,18 +3,19 @@
 import asyncio
 import time
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from benchmarks.support import clips, data, tile_choices
+from benchmarks.support import clips, data, rebuilding_clips, tile_choices
+from benchmarks.support.rebuilding_clips import SEGMENTS
+from benchmarks.support.rebuilding_in_the_browser import browser_qoe
 from benchmarks.support.testbed import edge_before, scratch
 from media_prep.annotation import tiled_video
-from media_prep.source import probe
 from prediction.workload import Script
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
 from tile_player.network.session import Network
@@ -25,99 +26,133 @@ from tile_player.parsec.viewing import Method, ParsecViewing
 from tile_player.replay import Play, together
 from tile_player.scoreboard import Scoreboard
 from tiled_dash.geometry.perspective import Camera
-from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.pictures import Original, decoded_luma, psnr
 from tiled_dash.rebuilding.enlarging import MicroModel, scaled
-from tiled_dash.rebuilding.offer import Offer
+from tiled_dash.rebuilding.offer import HALF_SCALE, Offer
 
-# The models' shape and training were chosen on other clips.
-_CLIPS = {"overpass": "overpass_2048x1024_4s.mp4", "tunnel": "tunnel_pano_1920x1080_7s.mp4"}
 _METHODS = {
     "viewport_only": Method(False, False, tile_choices.viewport_only),
     "with_neighbours": Method(False, False, tile_choices.with_neighbours),
+    "ordinary_video": Method(False, False),
     "bicubic": Method(True, False),
     "parsec": Method(),
-    "ordinary_video": Method(False, False),
 }
 _THIN = ("1_mbps", "fcc_10022")
 _SECONDS, _ROUND_TRIP = 12, 0.04
+_VIEWERS_AT_ONCE = 2  # each has a core for the models
+_BROWSER_CLIP = "people"  # small, because the cores have to stand in for a graphics processor
+
+ScoresByLink = dict[str, dict[str, Scores]]
 
 
 def run(quick: bool) -> dict[str, Any]:
-    chosen = {name: data.data_folder() / "video" / _CLIPS[name] for name in list(_CLIPS)[: 1 if quick else None]}
-    flags = ["--super-resolution", "--ladder=38,34,30,26,22", *(["--training-steps=600"] * quick)]
-    with scratch() as folder, ThreadPoolExecutor() as pool:
-        made = dict(
-            zip(chosen, pool.map(lambda name: clips.prepare(chosen[name], folder / name, *flags), chosen), strict=True)
-        )
-        return compare(folder, chosen, quick) | {
-            "prepared": {name: own["super_resolution"] for name, own in made.items()}
+    names = ["overpass", "tunnel"] if quick else ["city", "overpass", "tunnel"]
+    with scratch() as folder, ThreadPoolExecutor(2) as pool:
+        everything = names if quick else [*names, _BROWSER_CLIP]
+        made = list(pool.map(lambda name: rebuilding_clips.prepare(name, folder, quick), everything))
+        originals = {name: rebuilding_clips.looped_original(folder / f"{name}.mp4") for name in names}
+        gains = {name: _gain_in_view(folder / name, originals[name]) for name in names}
+        board = Scoreboard()
+        scores = {name: _play(folder, name, originals[name], board, quick) for name in names}
+        return {
+            **_compared(scores),
+            "psnr_gain_db": fmean(gains.values()),
+            "psnr_gain_db_by_clip": gains,
+            **({} if quick else {"browser": browser_qoe(folder, _BROWSER_CLIP, _viewers())}),
+            **_greedy_beside_exact(),
+            "failed_requests": board.failures.total(),
+            "prepared": dict(zip(everything, made, strict=True)),
         }
 
 
-def compare(folder: Path, sources: dict[str, Path], quick: bool, segments: int = 4) -> dict[str, Any]:
-    viewers = [clips.from_second(data.later_viewers(video)[at], 30) for at, video in enumerate(data.TEST_VIDEOS)]
+def _viewers() -> list[HeadTrace]:
+    return [clips.from_second(data.later_viewers(video)[at], 30) for at, video in enumerate(data.TEST_VIDEOS)]
+
+
+def _play(folder: Path, clip: str, original: Original, board: Scoreboard, quick: bool) -> ScoresByLink:
+    """The methods play side by side, each on a link of its own. Pixels are scored for each link's first viewer."""
     links = {f"{rate:g}_mbps": BandwidthLog.steady(rate * 1e6) for rate in ((1,) if quick else (0.5, 1, 2))}
     logs = sorted((data.data_folder() / "bandwidth").iterdir())[slice(2, 4) if quick else slice(None)]
     links |= {file.stem: read_bandwidth_log(file) for file in logs}
-    scores, board, gains = defaultdict[str, dict[str, Scores]](lambda: defaultdict(Scores)), Scoreboard(), {}
-    with OriginThread(clips.looped(folder, segments, _SECONDS), 0) as origin, edge_before(origin.url) as edge:
-        for clip, source in sources.items():
-            original = _looped_original(source, segments)
-            gains[clip] = _gain_in_view(folder / clip, segments, original, viewers)
-            for name, link in links.items():
-                network = Network(6, round_trip=_ROUND_TRIP, bandwidth=link)
-                # One viewer at a time, who has a core for the models.
-                for trace in viewers[: None if link.rates.mean() < 5e6 and not quick else 1]:
-                    play = Play(f"{edge.url}/{clip}/manifest.mpd", Script(trace, seconds=_SECONDS - 0.1))
-                    viewings = [
-                        ParsecViewing(play, network, board, scores[name][label], method, original).run()
-                        for label, method in _METHODS.items()
-                    ]
-                    asyncio.run_coroutine_threadsafe(together(viewings), origin.loop).result()
-    results = {name: {label: own.summary() for label, own in methods.items()} for name, methods in scores.items()}
-    thin = {label: fmean(results[name][label]["qoe"] for name in _THIN) for label in _METHODS}
+    scores = {name: {label: Scores() for label in _METHODS} for name in links}
+    viewers, turn = _viewers(), asyncio.Semaphore(_VIEWERS_AT_ONCE)
+
+    async def watch(url: str, name: str, trace: HeadTrace) -> None:
+        play = Play(url, Script(trace, seconds=_SECONDS - 0.1))
+        network = Network(6, round_trip=_ROUND_TRIP, bandwidth=links[name])
+        truth = original if trace is viewers[0] else None
+        viewings = (ParsecViewing(play, network, board, scores[name][each], _METHODS[each], truth) for each in _METHODS)
+        async with turn:
+            await together([each.run() for each in viewings])
+
+    with OriginThread(clips.looped(folder, SEGMENTS, _SECONDS), 0) as origin, edge_before(origin.url) as edge:
+        watching = [
+            watch(f"{edge.url}/{clip}/manifest.mpd", name, trace)
+            for name, link in links.items()
+            for trace in viewers[: None if link.rates.mean() < 5e6 else 1]
+        ]
+        asyncio.run_coroutine_threadsafe(together(watching), origin.loop).result()
+    return scores
+
+
+def _compared(scores: Mapping[str, ScoresByLink]) -> dict[str, Any]:
+    pooled = defaultdict[str, dict[str, Scores]](lambda: defaultdict(Scores))
+    for by_link in scores.values():
+        for link, methods in by_link.items():
+            for label, own in methods.items():
+                pooled[link][label].add(own)
     return {
-        "psnr_gain_db": fmean(gains.values()),
-        "psnr_gain_db_by_clip": gains,
-        "qoe_gain": (thin["parsec"] - thin["with_neighbours"]) / abs(thin["with_neighbours"]),
-        "qoe_gain_over_ordinary_video": (thin["parsec"] - thin["ordinary_video"]) / abs(thin["ordinary_video"]),
-        "qoe_on_thin_links": thin,
-        **_greedy_beside_exact(),
-        "failed_requests": board.failures.total(),
-        "links": results,
+        **_gains(pooled),
+        "clips": {clip: _gains(by_link) for clip, by_link in scores.items()},
+        "links": {link: {label: own.summary() for label, own in methods.items()} for link, methods in pooled.items()},
     }
 
 
-def _looped_original(clip: Path, segments: int) -> Original:
-    source = probe(clip)
-    frame_of = cache(lambda frame, size: source.luma_at(float((frame + 0.5) / source.frame_rate), size))
-    return lambda seconds, size: frame_of(
-        int(seconds * source.frame_rate) % (segments * round(source.frame_rate)), size
-    )
+def _gains(scores: ScoresByLink) -> dict[str, Any]:
+    def qoe(label: str, links: Iterable[str]) -> float:
+        return fmean(fmean(scores[link][label].qoe) for link in links)
+
+    def gain_over(label: str, links: Iterable[str]) -> float:
+        return (qoe("parsec", links) - qoe(label, links)) / abs(qoe(label, links))
+
+    over_ordinary = {link: gain_over("ordinary_video", [link]) for link in scores}
+    return {
+        "qoe_gain": gain_over("with_neighbours", _THIN),
+        "qoe_gain_over_ordinary_video": gain_over("ordinary_video", _THIN),
+        "qoe_gain_from_rebuilding": gain_over("bicubic", _THIN),
+        "qoe_vs_ordinary_worst": min(over_ordinary.values()),
+        "qoe_vs_ordinary": over_ordinary,
+        "qoe_on_thin_links": {label: qoe(label, _THIN) for label in _METHODS},
+    }
 
 
-def _gain_in_view(folder: Path, segments: int, original: Original, viewers: list[HeadTrace]) -> float:
-    """Of views drawn wholly from rebuilt tiles, over the same views of the same tiny tiles scaled bicubically."""
+def _gain_in_view(folder: Path, original: Original) -> float:
+    """Of views drawn wholly from rebuilt tiles, over the same small tiles scaled bicubically: the middle quality."""
     stage = tiled_video((folder / "manifest.mpd").read_bytes(), folder / "manifest.mpd").tiled_stages[0]
     offer, whole, gains = Offer.of(stage), stage.clock.representation.region, []
     assert offer
     assert whole
     size = whole.total_width, whole.total_height
-    for step in range(segments):
-        model = MicroModel((folder / f"models/{step + 1}.onnx").read_bytes(), offer.scale)
-        tiny = decoded_luma((folder / "tiny/init.mp4").read_bytes(), (folder / f"tiny/{step + 1}.m4s").read_bytes())
-        for frame in (len(tiny) // 4, 3 * len(tiny) // 4):
-            seconds, small = stage.time_of(step) + (frame + 0.5) / len(tiny) * stage.segment_duration, tiny[[frame]]
-            pictures: list[Pixels] = [model.rebuilt(small, (0, 0, *size)), scaled(small, (0, 0, *size), offer.scale)]
-            for trace, later in ((trace, later) for trace in viewers for later in range(0, 120, 20)):
+    model = MicroModel((folder / "models/1.onnx").read_bytes(), HALF_SCALE)
+    count = round(stage.segment_duration * stage.clock.representation.frame_rate)
+    frames = [count // 4, 3 * count // 4]
+    for step in range(SEGMENTS):
+        by_model, by_scaling = np.zeros((2, len(frames), *size[::-1]), np.uint8)
+        for ladder, halves in zip(stage.ladders, offer.halves, strict=True):
+            region, files = ladder[0].representation.region, folder / halves[len(halves) // 2].representation.id
+            assert region
+            small = decoded_luma((files / "init.mp4").read_bytes(), (files / f"{step + 1}.m4s").read_bytes())[frames]
+            place = np.s_[:, region.y : region.y + region.height, region.x : region.x + region.width]
+            area = 0, 0, region.width, region.height
+            by_model[place], by_scaling[place] = model.rebuilt(small, area), scaled(small, area, HALF_SCALE)
+        for frame, rebuilt, plain in zip(frames, by_model, by_scaling, strict=True):
+            seconds = stage.time_of(step) + (frame + 0.5) / count * stage.segment_duration
+            for trace, later in ((trace, later) for trace in _viewers() for later in range(0, 120, 20)):
                 yaw, pitch = map(float, trace.at(seconds + later))
                 view = Camera(yaw, pitch).pixel_sources((400, 336), size)
-                by_model, by_scaling = (
-                    psnr(each.ravel()[view], original(seconds, size).ravel()[view]) for each in pictures
-                )
-                gains.append(by_model - by_scaling)
+                truth = original(seconds, size).ravel()[view]
+                gains.append(psnr(rebuilt.ravel()[view], truth) - psnr(plain.ravel()[view], truth))
     return fmean(gains)
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from lxml import etree
@@ -14,11 +15,9 @@ from media_prep.recipe import MODELS, Recipe, Rendition, Span
 from media_prep.sound_tracks import SoundTrack
 from tiled_dash import mp4
 from tiled_dash.cubemap.tiling import HALVES, QUARTER_FACES
-from tiled_dash.mpd.model import CUBE_HALVES, MICRO_MODELS, TINY_TILES
+from tiled_dash.mpd.model import CUBE_HALVES, HALF_SIZE_TILE, MICRO_MODELS, TINY_TILES
 from tiled_dash.mpd.reader import SRD_SCHEME
 from tiled_dash.mpd.xml import NAMESPACE, Element, children
-from tiled_dash.rebuilding.offer import VERSION as OFFER_VERSION
-from tiled_dash.rebuilding.offer import Measures
 
 Sizes = Mapping[str, Sequence[int]]
 """The bytes in each segment of each rendition."""
@@ -27,6 +26,16 @@ FORMAT_SCHEME, FORMAT_VERSION = f"{NAMESPACE}:prepared", 1
 _DASH, _OMAF = "urn:mpeg:dash:schema:mpd:2011", "urn:mpeg:mpegI:omaf:2017"
 _BUFFERED_SEGMENTS = 2
 _FILES = {"initialization": "$RepresentationID$/init.mp4", "media": "$RepresentationID$/$Number$.m4s"}
+
+
+class ModelListing(NamedTuple):
+    """The micro-models of one Period."""
+
+    first_number: int
+    segments_served: int
+    """By each model."""
+    measures: Sequence[Mapping[str, str]]
+    """For each segment."""
 
 
 def new_manifest(recipe: Recipe, kind: str) -> Element:
@@ -51,7 +60,7 @@ def build_manifest(recipe: Recipe, out: Path, sizes: Sizes, audio: Mapping[str, 
         period = add(root, "Period", id=f"p{number}", start=iso_duration(starts[number]), duration=iso_duration(length))
         if span.base:
             _add_base_track(add_video_set(period, recipe), recipe, span, span.base, out, sizes)
-        for area, renditions in span.tiles:
+        for area, renditions, _ in span.tiles:
             describe_tile(tile_set := add_video_set(period, recipe), recipe, area)
             _add_renditions(tile_set, recipe, span, renditions, out, sizes)
             if span.base:
@@ -62,6 +71,7 @@ def build_manifest(recipe: Recipe, out: Path, sizes: Sizes, audio: Mapping[str, 
         if span.tiny:
             _add_part(tiny_set := add_video_set(period, recipe), TINY_TILES, recipe.tiny_scale)
             _add_renditions(tiny_set, recipe, span, [span.tiny], out, sizes)
+        _add_half_size_tiles(period, recipe, span, out, sizes)
         for number, tile in enumerate(span.cube_tiles):
             half = CUBE_HALVES[2 * number // len(span.cube_tiles)]
             value = HALVES.version if span.halves else f"{QUARTER_FACES.version},{number}"
@@ -79,17 +89,32 @@ def add(parent: Element, name: str, **attributes: object) -> Element:
     return etree.SubElement(parent, f"{{{_DASH}}}{name}", {key: str(value) for key, value in attributes.items()})
 
 
-def add_models(root: Element, recipe: Recipe, measures: Sequence[Measures]) -> None:
-    """`measures` has an entry for each segment."""
-    for period, span in zip(children(root, "Period"), recipe.spans, strict=True):
-        own = measures[span.segments.start : span.segments.stop]
+def add_models(root: Element, recipe: Recipe, version: int, listings: Sequence[ModelListing]) -> None:
+    """There is a listing for each Period."""
+    for period, span, listing in zip(children(root, "Period"), recipe.spans, listings, strict=True):
         model_set = _add_set(period, contentType="application", mimeType="application/octet-stream")
-        listing = _add_part(model_set, MICRO_MODELS, OFFER_VERSION)
-        for each in own:
-            etree.SubElement(listing, f"{{{NAMESPACE}}}Model", each.attributes())
-        add(model_set, "SegmentTemplate", media=f"{MODELS}/$Number$.onnx", **_timing(recipe, span))
-        rate = bandwidth([each.size for each in own], recipe.segment_duration, _seconds(recipe, span))
+        part = _add_part(model_set, MICRO_MODELS, version)
+        for attributes in listing.measures:
+            etree.SubElement(part, f"{{{NAMESPACE}}}Model", dict(attributes))
+        served = listing.segments_served
+        timing = _timing(recipe, span) | {"duration": recipe.ticks(served), "startNumber": listing.first_number}
+        add(model_set, "SegmentTemplate", media=f"{MODELS}/$Number$.onnx", **timing)
+        sizes = [int(each["size"]) for each in listing.measures[::served]]
+        rate = bandwidth(sizes, served * recipe.segment_duration, _seconds(recipe, span))
         add(model_set, "Representation", id=MODELS, bandwidth=rate)
+
+
+def _add_half_size_tiles(period: Element, recipe: Recipe, span: Span, out: Path, sizes: Sizes) -> None:
+    addresses: dict[bytes, str] = {}
+    for number, tile in enumerate(span.in_reading_order):
+        if not tile.half_size:
+            continue
+        _add_part(half_set := add_video_set(period, recipe), HALF_SIZE_TILE, number)
+        _add_renditions(half_set, recipe, span, tile.half_size, out, sizes)
+        # Tiles of one size start alike, and on a thin link an initialization segment weighs half as much as a tile.
+        (template,) = children(half_set, "SegmentTemplate")
+        if "$" not in (own := template.get("initialization", "")):
+            template.set("initialization", addresses.setdefault((out / own).read_bytes(), own))
 
 
 def add_pose_model(root: Element, path: str) -> None:

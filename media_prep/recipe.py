@@ -32,6 +32,8 @@ class Rendition(NamedTuple):
 class Tile(NamedTuple):
     area: Area
     renditions: tuple[Rendition, ...]
+    half_size: tuple[Rendition, ...] = ()
+    """For a micro-model to rebuild."""
 
 
 class Span(NamedTuple):
@@ -53,8 +55,12 @@ class Span(NamedTuple):
         return self.quarter_faces or self.halves
 
     @property
+    def in_reading_order(self) -> list[Tile]:
+        return sorted(self.tiles, key=lambda tile: (tile.area.y, tile.area.x))
+
+    @property
     def renditions(self) -> list[Rendition]:
-        of_tiles = (rendition for tile in self.tiles for rendition in tile.renditions)
+        of_tiles = (rendition for tile in self.tiles for rendition in (*tile.renditions, *tile.half_size))
         return [*of_tiles, *filter(None, (self.tiny, self.base)), *self.cube_tiles]
 
 
@@ -143,19 +149,6 @@ class Recipe:
 
     def with_polar_caps(self, around: int) -> "Recipe":
         return self.tiled(polar_areas(self.size, around, self.filmed))
-
-    def with_tiny_tiles(self, scale: int) -> "Recipe":
-        """The picture is first grown to a whole number of tiny pixels, so that each covers exactly its own."""
-        width, height = (max(SMALLEST_TILE, -(-side // (2 * scale)) * 2) for side in self.size)
-        right, bottom = width * scale - self.size[0], height * scale - self.size[1]
-        grown = f"pad={width * scale}:{height * scale},fillborders=right={right}:bottom={bottom}:mode=smear"
-        filters = (f"{grown},scale={width}:{height}:flags=lanczos,setsar=1",)
-        tiny = Rendition("tiny", filters, (width, height), Rung(CODECS[self.codec].ladder[-1] + 2))
-        spans = (
-            span._replace(tiny=tiny._replace(id=f"p{number}-tiny") if number else tiny)
-            for number, span in enumerate(self.spans)
-        )
-        return replace(self, spans=tuple(spans), tiny_scale=scale)
 
     def digest(self) -> str:
         """Tells whether work on disk was done for this recipe, wherever the source has been moved to since."""

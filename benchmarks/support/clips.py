@@ -20,14 +20,18 @@ def prepare(clip: Path, out: Path, *flags: str) -> dict[str, Any]:
 
 
 def looped(folder: Path, segments: int, seconds: int) -> Content:
-    """The first segments of each video in the folder, over and over, without sound."""
+    """The first segments of each video in the folder, over and over, without sound.
+
+    One micro-model must serve them all. It comes under a new name on each lap, and so is paid for again.
+    """
     files = folder_content(folder)
 
     def models(match: re.Match[bytes]) -> bytes:
         return b"".join(re.findall(rb"<viewahead:Model [^>]*>", match[0])[:segments]) * -(-seconds // segments)
 
     def content(call: Call) -> Answer:
-        target = re.sub(r"\d+(?=\.(m4s|onnx))", lambda match: str((int(match[0]) - 1) % segments + 1), call.target)
+        target = re.sub(r"\d+(?=\.m4s)", lambda match: str((int(match[0]) - 1) % segments + 1), call.target)
+        target = re.sub(r"\d+(?=\.onnx)", "1", target)
         answer = files(call._replace(target=target))
         if not call.path.endswith(".mpd"):
             return answer

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from tile_player.parsec.choice import GENERATE, SKIP, Options
+from tile_player.parsec.choice import SKIP, Options, Plan
 from tile_player.parsec.segment import Segment
 from tiled_dash.geometry.sphere import Bools, Ints
 
@@ -32,38 +32,38 @@ def _by_classes(options: Options, classes: list[Bools]) -> Ints:
     """One quality for each class, by the best QoE that fits. If none does, the likeliest tiles at the lowest."""
     order = np.argsort(-options.chances * np.any(classes, axis=0), kind="stable")[: np.sum(classes)]
     likeliest = np.full(len(options.chances), SKIP)
-    likeliest[order[np.cumsum(options.sizes[order, 0]) <= options.bytes_left]] = 0
-    ways = [np.select(classes, each, SKIP) for each in product(range(options.sizes.shape[1]), repeat=len(classes))]
-    return _best(options, np.array([likeliest, *ways]))
+    likeliest[order[np.cumsum(options.sizes[order, 1]) <= options.bytes_left]] = 1
+    levels = product(range(1, options.top_level + 1), repeat=len(classes))
+    downloads = np.array([likeliest, *(np.select(classes, each, SKIP) for each in levels)])
+    return _best(options, Plan(downloads, np.zeros(downloads.shape, bool))).downloads
 
 
-def exact(options: Options) -> Ints:
-    """By trying every way."""
-    tiles, qualities = options.sizes.shape
-    return _best(options, np.indices([qualities - SKIP] * tiles).reshape(tiles, -1).T + SKIP)
+def exact(options: Options) -> Plan:
+    """By trying every plan."""
+    tiles, count = options.sizes.shape
+    gainful = np.flatnonzero((options.rebuilt > options.plain).any(axis=0))
+    ways = np.indices([count + len(gainful)] * tiles).reshape(tiles, -1).T
+    return _best(options, Plan(np.concatenate([np.arange(count), gainful])[ways], ways >= count))
 
 
-def fits(options: Options, ways: Ints) -> Bools:
-    spent = np.where(ways >= 0, options.sizes[np.arange(ways.shape[-1]), ways.clip(0)], 0).sum(axis=-1)
-    return (spent <= max(0, options.bytes_left)) & ((ways == GENERATE) @ options.work <= options.seconds_left)  # type: ignore[no-any-return]
+def fits(options: Options, plans: Plan) -> Bools:
+    spent = options.sizes[np.arange(len(options.sizes)), plans.downloads].sum(axis=-1)
+    within: Bools = (spent <= max(0, options.bytes_left)) & (plans.generated @ options.work <= options.seconds_left)
+    return within
 
 
-def _best(options: Options, ways: Ints) -> Ints:
-    best: Ints = ways[np.where(fits(options, ways), options.worth(ways), -np.inf).argmax()]
-    return best
+def _best(options: Options, plans: Plan) -> Plan:
+    best = np.where(fits(options, plans), options.worth(plans), -np.inf).argmax()
+    return Plan(plans.downloads[best], plans.generated[best])
 
 
 def synthetic_options(random: np.random.Generator, tiles: int, qualities: int) -> Options:
     """Links from too thin for anything to nearly enough for everything. Half the cases have no plain scaling."""
     sizes = random.lognormal(8, 0.6, (tiles, 1)) * np.cumprod(random.uniform(1.3, 2, (tiles, qualities)), axis=1)
     generated = random.uniform(0.3, 2.5, tiles)
-    return Options(
-        random.dirichlet(np.full(tiles, 0.5)),
-        sizes,
-        generated,
-        generated * random.uniform(0.2, 0.8, tiles) * random.integers(2),
-        np.ones(tiles),
-        sizes[:, -1].sum() * random.uniform() ** 2,
-        random.uniform(0, tiles),
-        random.uniform(1, qualities),
-    )
+    chances = random.dirichlet(np.full(tiles, 0.5))
+    scaled = generated * random.uniform(0.2, 0.8, tiles) * random.integers(2)
+    bytes_left, seconds_left = sizes[:, -1].sum() * random.uniform() ** 2, random.uniform(0, tiles)
+    options = Options.ordinary(chances, sizes, np.ones(tiles), bytes_left, seconds_left, random.uniform(1, qualities))
+    levels = options.plain[:, 1:]
+    return options._replace(plain=np.column_stack([scaled, levels]), rebuilt=np.column_stack([generated, levels]))

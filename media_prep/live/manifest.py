@@ -49,7 +49,7 @@ def _add_period(
 ) -> None:
     """`zero` is the media time at which the Period starts."""
     period, segments = add(root, "Period", id="p0", start="PT0S"), video.since(since)
-    for area, renditions in recipe.spans[0].tiles:
+    for area, renditions, _ in recipe.spans[0].tiles:
         manifest.describe_tile(tile_set := manifest.add_video_set(period, recipe), recipe, area)
         template = _add_template(tile_set, video, segments, round(zero * video.timescale))
         rates = [_bandwidth(recipe, video, each) for each in renditions]

@@ -1,1 +1,1 @@
-"""A micro-model for each segment, which rebuilds its tiles from tiny ones. It needs the extra `training`."""
+"""Small copies of the tiles, and micro-models that rebuild them. Training needs the extra `training`."""

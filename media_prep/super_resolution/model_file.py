@@ -11,10 +11,11 @@ import onnx
 from onnx import helper, numpy_helper
 
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.rebuilding.offer import VERSION
+from tiled_dash.rebuilding.offer import HALF_SCALE, VERSION
 
 MIDDLE, SPREAD = 128, 64  # luma enters the layers as (luma - MIDDLE) / SPREAD
 LEAK = 0.1
+CELL = 2  # the layers take each square of this many pixels a side as one point, for a quarter of the work
 LARGEST_WEIGHT = 127
 
 
@@ -25,11 +26,11 @@ class Layer(NamedTuple):
 
 
 def margin_of(layers: Sequence[Layer]) -> int:
-    return sum(layer.weights.shape[-1] // 2 for layer in layers)
+    return CELL * sum(layer.weights.shape[-1] // 2 for layer in layers)
 
 
-def to_onnx(layers: Sequence[Layer], scale: int) -> bytes:
-    """Names are short, since they are sent again with every segment."""
+def to_onnx(layers: Sequence[Layer]) -> bytes:
+    """Names are short, since they are sent again with every model."""
     nodes: list[onnx.NodeProto] = []
     constants: list[onnx.TensorProto] = []
 
@@ -42,6 +43,7 @@ def to_onnx(layers: Sequence[Layer], scale: int) -> bytes:
         return name
 
     flow = node("Div", node("Sub", "tiny", constant("m", MIDDLE)), spread := constant("d", SPREAD))
+    flow = node("SpaceToDepth", flow, blocksize=CELL)
     for number, (weights, biases) in enumerate(layers):
         steps = np.abs(weights).max(axis=(1, 2, 3), keepdims=True) / LARGEST_WEIGHT + 1e-12
         # Not DequantizeLinear, which the runtime would work out again at every run.
@@ -51,7 +53,8 @@ def to_onnx(layers: Sequence[Layer], scale: int) -> bytes:
     margin = margin_of(layers)
     bounds = {"f": [margin] * 2, "t": [-margin] * 2, "a": [2, 3]}
     inner = node("Slice", "tiny", *(constant(name, value, np.int64) for name, value in bounds.items()))
-    large = node("DepthToSpace", node("Add", node("Mul", flow, spread), inner), blocksize=scale)
+    detail = node("DepthToSpace", node("Mul", flow, spread), blocksize=CELL, mode="CRD")
+    large = node("DepthToSpace", node("Add", detail, inner), blocksize=HALF_SCALE)
     given, result = (
         helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [None, 1, None, None]) for name in ("tiny", large)
     )

@@ -1,97 +1,125 @@
-"""Training each segment's model in turn, and measuring what it makes of each tile."""
+"""Training a model for each few segments in turn, and measuring what it makes of each tile."""
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from statistics import fmean
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from media_prep import ffmpeg
 from media_prep.journal import MANIFEST, Journal
+from media_prep.manifest import ModelListing
 from media_prep.progress import Progress
+from media_prep.projection import Area
 from media_prep.recipe import MODELS, Recipe, Rendition, Span
 from media_prep.super_resolution.attention import saliency_and_motion
 from media_prep.super_resolution.model_file import from_onnx, to_onnx
-from media_prep.super_resolution.training import first_layers, train
+from media_prep.super_resolution.training import Example, first_layers, train
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.pictures import decoded_luma, psnr
 from tiled_dash.rebuilding.enlarging import MicroModel, scaled
-from tiled_dash.rebuilding.offer import Measures
+from tiled_dash.rebuilding.offer import HALF_SCALE, Measures
 from tiled_dash.system.files import write_atomically
 
+MODEL_SECONDS = 8.0  # that one model serves at most; it then takes 1% of a link of 1 Mbit/s
 _FIRST_LONGER = 3  # times; the first model has none to start from
-_MOST_PIXELS = 2**28  # of the original that are held; a larger segment is learned from some of its frames
+_MOST_PIXELS = 2**28  # of the original that are held; larger segments are learned from some of their frames
 _MEASURED_FRAMES = 6
 _LEAST_RUNG_DB = 1.0
 
 
+class _Sample(NamedTuple):
+    """Every few frames of one segment."""
+
+    segment: int
+    every: int
+    tiles: list[list[Example]]
+    """For each tile in reading order, and each half-size quality."""
+
+
 class Trainer:
     def __init__(self, recipe: Recipe, journal: Journal, steps: int) -> None:
-        self._recipe, self._journal, self._steps, self._scale = recipe, journal, steps, recipe.tiny_scale
-        self._gains: list[float] = []
+        self._recipe, self._journal, self._steps = recipe, journal, steps
+        self._records: list[dict[str, Any]] = []
 
-    def summary(self, measures: Sequence[Measures]) -> dict[str, Any]:
-        """What tells whether the models are worth their bytes."""
-        spans, models = self._recipe.spans, sum(each.size for each in measures)
-        tiny = self._bytes_of([span.tiny for span in spans if span.tiny])
-        lowest = self._bytes_of([tile.renditions[0] for span in spans for tile in span.tiles])
-        return {
-            "model_bytes": models // len(measures),
-            "psnr_gain_db": float(np.mean(self._gains)),
-            "level": float(np.median(np.concatenate([each.rebuilt for each in measures]))),
-            "share_of_lowest": (models + tiny) / lowest,
-        }
+    def run(self, progress: Progress) -> list[ModelListing]:
+        """For each Period."""
+        (self._journal.out / MODELS).mkdir(exist_ok=True)
+        spans, listings = [(span, self._shared_out(span.segments)) for span in self._recipe.spans], []
+        count = sum(len(runs) for _, runs in spans)
+        with progress("Training models", self._steps * (count - 1 + _FIRST_LONGER)) as advance:
+            for span, runs in spans:
+                first = len(self._records)
+                for segments in runs:
+                    self._records.append(self._model(len(self._records) + 1, span, segments, advance))
+                measures = [each for record in self._records[first:] for each in record["measures"]]
+                listings.append(ModelListing(first + 1, len(runs[0]), measures))
+        return listings
 
-    def _bytes_of(self, renditions: Sequence[Rendition]) -> int:
-        return sum(file.stat().st_size for each in renditions for file in (self._journal.out / each.id).glob("*.m4s"))
+    def gain(self) -> float:
+        """Decibels over plain scaling."""
+        return fmean(record["gain"] for record in self._records)
 
-    def run(self, progress: Progress) -> list[Measures]:
-        """For each segment."""
-        journal, measures, previous = self._journal, [], b""
-        (journal.out / MODELS).mkdir(exist_ok=True)
-        with progress("Training models", self._steps * (self._recipe.segments - 1 + _FIRST_LONGER)) as advance:
-            for segment, span in enumerate(each for each in self._recipe.spans for _ in each.segments):
-                file, done = journal.out / MODELS / f"{segment + 1}.onnx", journal.read(f"model-{segment}")
-                steps = self._steps * (1 if segment else _FIRST_LONGER)
-                if done and done["steps"] == steps and file.is_file() and file.stat().st_size == int(done["size"]):
-                    advance(steps, resumed=True)
-                else:
-                    (journal.out / MANIFEST).unlink(missing_ok=True)
-                    content, own, gain = self._make(span, segment, previous, steps, advance)
-                    write_atomically(file, content)
-                    journal.write(f"model-{segment}", done := {"steps": steps, "gain": gain, **own.attributes()})
-                previous = file.read_bytes()
-                measures.append(Measures.read(done, len(span.tiles)))
-                self._gains.append(done["gain"])
-        return measures
+    def _shared_out(self, segments: range) -> list[range]:
+        """The segments of each model: about as many for each, so that the last is not left with a few."""
+        most = max(1, round(MODEL_SECONDS / self._recipe.segment_duration))
+        length = math.ceil(len(segments) / math.ceil(len(segments) / most))
+        return [segments[start : start + length] for start in range(0, len(segments), length)]
 
-    def _make(
-        self, span: Span, segment: int, previous: bytes, steps: int, advance: Callable[[float], None]
-    ) -> tuple[bytes, Measures, float]:
+    def _model(self, number: int, span: Span, segments: range, advance: Callable[[float], None]) -> dict[str, Any]:
+        """Its record in the journal."""
+        journal, steps = self._journal, self._steps * (_FIRST_LONGER if number == 1 else 1)
+        file, done = journal.out / MODELS / f"{number}.onnx", journal.read(f"shared-model-{number}")
+        if done and done["steps"] == steps and file.is_file() and file.stat().st_size == done["size"]:
+            advance(steps, resumed=True)
+            return done
+        (journal.out / MANIFEST).unlink(missing_ok=True)
+        every = math.ceil(len(self._recipe.frames_of(segments)) * math.prod(self._recipe.size) / _MOST_PIXELS)
+        samples = [self._sample(span, segment, every) for segment in segments]
+        examples = [example for sample in samples for tile in sample.tiles for example in tile]
+        start = from_onnx(file.with_stem(str(number - 1)).read_bytes()) if number > 1 else first_layers()
+        content = to_onnx(train(start, examples, steps, number, advance))
+        measures, gains = zip(*(self._measure(span, sample, content) for sample in samples), strict=True)
+        write_atomically(file, content)
+        attributes = [each.attributes() for each in measures]
+        done = {"steps": steps, "size": len(content), "gain": fmean(gains), "measures": attributes}
+        journal.write(f"shared-model-{number}", done)
+        return done
+
+    def _sample(self, span: Span, segment: int, every: int) -> _Sample:
+        original, tiles = self._original(segment, every), []
+        for area, _, half_size in span.in_reading_order:
+            truth = original[:, area.y : area.y + area.height, area.x : area.x + area.width]
+            videos = (self._decoded(each, segment)[::every].copy() for each in half_size)
+            tiles.append([Example(small, truth, self._area_on_sphere(area)) for small in videos])
+        return _Sample(segment, every, tiles)
+
+    def _measure(self, span: Span, sample: _Sample, content: bytes) -> tuple[Measures, float]:
+        """With the file itself, so the figures are those that a player gets. The second is the gain in decibels."""
         assert span.tiny
-        (width, height), scale = self._recipe.size, self._scale
-        all_tiny = self._decoded(span.tiny, segment)
-        every = math.ceil(len(all_tiny) * width * height / _MOST_PIXELS)
-        tiny, original = all_tiny[::every], self._original(segment, every)
-        padding = (0, 0), (0, tiny.shape[1] * scale - height), (0, tiny.shape[2] * scale - width)
-        start = from_onnx(previous) if previous else first_layers(scale)
-        content = to_onnx(train(start, tiny, np.pad(original, padding, mode="edge"), steps, segment, advance), scale)
-        # Measured with the file itself, so the figures are those that a player gets.
-        model, some = MicroModel(content, scale), slice(None, None, math.ceil(len(tiny) / _MEASURED_FRAMES))
-        rows = []
-        for area, renditions in sorted(span.tiles, key=lambda tile: (tile.area.y, tile.area.x)):
-            truth = original[some, area.y : area.y + area.height, area.x : area.x + area.width]
+        (segment, every, examples), (width, height), scale = sample, self._recipe.size, self._recipe.tiny_scale
+        model, tiny = MicroModel(content, HALF_SCALE), self._decoded(span.tiny, segment)
+        some = slice(None, None, math.ceil(len(tiny[::every]) / _MEASURED_FRAMES))
+        tiny_levels, scaled_levels, rebuilt_levels, gains = [], [], [], []
+        for (area, renditions, _), halves in zip(span.in_reading_order, examples, strict=True):
+            truth, whole = halves[0].original[some], (0, 0, area.width, area.height)
             ladder = [psnr(self._decoded(each, segment)[::every][some], truth) for each in renditions]
-            own = psnr(model.rebuilt(tiny[some], area), truth), psnr(scaled(tiny[some], area, scale), truth)
-            rows.append((area, *own, *(level_of(each, ladder) for each in own)))
-        areas, *columns = zip(*rows, strict=True)
-        by_model, by_scaling, *levels = map(np.array, columns)
-        attention = saliency_and_motion(all_tiny[:, : height // scale, : width // scale], areas, (width, height))
-        on_sphere = [
-            w * (math.cos(y / height * math.pi) - math.cos((y + h) / height * math.pi)) for _, y, w, h in areas
-        ]
-        gain = float(np.average(by_model - by_scaling, weights=on_sphere))
-        return content, Measures(len(content), by_model, levels[0], levels[1], *attention), gain
+            by_scaling = [psnr(scaled(each.small[some], whole, HALF_SCALE), truth) for each in halves]
+            by_model = [psnr(model.rebuilt(each.small[some], whole), truth) for each in halves]
+            tiny_levels.append(level_of(psnr(scaled(tiny[::every][some], area, scale), truth), ladder))
+            scaled_levels.append([level_of(each, ladder) for each in by_scaling])
+            rebuilt_levels.append([level_of(each, ladder) for each in by_model])
+            gains.append(fmean(by_model) - fmean(by_scaling))
+        areas = [tile.area for tile in span.in_reading_order]
+        saliency, motion = saliency_and_motion(tiny[:, : height // scale, : width // scale], areas, (width, height))
+        levels = map(np.array, (tiny_levels, tiny_levels, scaled_levels, rebuilt_levels))
+        gain = fmean(gains, [self._area_on_sphere(area) for area in areas])
+        return Measures(len(content), saliency, motion, *levels), gain
+
+    def _area_on_sphere(self, area: Area) -> float:
+        top, bottom = (row / self._recipe.size[1] * math.pi for row in (area.y, area.y + area.height))
+        return area.width * (math.cos(top) - math.cos(bottom))
 
     def _decoded(self, rendition: Rendition, segment: int) -> Pixels:
         folder = self._journal.out / rendition.id

@@ -1,27 +1,38 @@
-"""Fitting a micro-model to one segment. It is meant to overfit: it is never used on another."""
+"""Fitting a micro-model to a few segments. It is meant to overfit: it is never used on others."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch.nn import functional
 
-from media_prep.super_resolution.model_file import LARGEST_WEIGHT, LEAK, MIDDLE, SPREAD, Layer, margin_of
+from media_prep.super_resolution.model_file import CELL, LARGEST_WEIGHT, LEAK, MIDDLE, SPREAD, Layer, margin_of
 from media_prep.super_resolution.soap import Soap
 from tiled_dash.geometry.sphere import Pixels
+from tiled_dash.rebuilding.offer import HALF_SCALE
 from tiled_dash.system.processes import cores
 
-# For the same bytes, depth gave more than width. Sixteen channels are what WebGL draws in one pass.
-_CHANNELS, _KERNELS = 16, (3, 3, 3, 3, 3, 3, 3, 1)
-_PATCHES, _SIDE = 8, 24
-_RATE, _WARM_UP = 0.02, 30
+# Three more layers gained under 0.1 dB, for twice the bytes and work. WebGL draws sixteen channels in one pass.
+_CHANNELS, _KERNELS = 16, (3, 3, 3, 3, 1)
+_PATCHES, _SIDE = 8, 48
+_RATE, _WARM_UP = 0.01, 30
 _ROUNDED_SHARE = 0.1  # of the steps, at the end, see the weights as the file will hold them
 
 
-def first_layers(scale: int) -> list[Layer]:
-    """The last is zero, so that training starts from the tiny picture itself."""
-    random, widths = np.random.default_rng(0), [1, *[_CHANNELS] * (len(_KERNELS) - 1), scale**2]
+class Example(NamedTuple):
+    """One tile at one quality in one segment. Both videos are [frame, row, column]."""
+
+    small: Pixels
+    original: Pixels
+    weight: float
+    """How often it is drawn, beside the others."""
+
+
+def first_layers() -> list[Layer]:
+    """The last is zero, so that training starts from the small picture itself."""
+    random, widths = np.random.default_rng(0), [CELL**2, *[_CHANNELS] * (len(_KERNELS) - 1), (CELL * HALF_SCALE) ** 2]
     layers = [
         Layer(random.normal(0, given**-0.5 / kernel, (made, given, kernel, kernel)), np.zeros(made))
         for (given, made), kernel in zip(pairwise(widths), _KERNELS, strict=True)
@@ -30,9 +41,8 @@ def first_layers(scale: int) -> list[Layer]:
 
 
 def train(
-    start: Sequence[Layer], tiny: Pixels, original: Pixels, steps: int, seed: int, advance: Callable[[float], None]
+    start: Sequence[Layer], examples: Sequence[Example], steps: int, seed: int, advance: Callable[[float], None]
 ) -> list[Layer]:
-    """Both videos are [frame, row, column], and the original is a whole number of times larger."""
     torch.set_num_threads(max(1, min(4, cores() // 2)))  # on such small layers, more only wait for each other
     device = torch.accelerator.current_accelerator(check_available=True)
     layers = [
@@ -40,15 +50,16 @@ def train(
         for layer in start
     ]
     optimizers, margin = [Soap(tensor) for layer in layers for tensor in layer], margin_of(start)
-    patches, scale = _Patches(tiny, original, margin, seed), original.shape[1] // tiny.shape[1]
+    patches = _Patches(examples, margin, seed)
     for step in range(steps):
         small, large = (torch.from_numpy(each).to(device)[:, None].float() for each in patches.draw())
-        flow, rounded = (small - MIDDLE) / SPREAD, step >= steps * (1 - _ROUNDED_SHARE)
+        flow = functional.pixel_unshuffle((small - MIDDLE) / SPREAD, CELL)
+        rounded = step >= steps * (1 - _ROUNDED_SHARE)
         for number, (weights, biases) in enumerate(layers):
             flow = (functional.leaky_relu(flow, LEAK) if number else flow).contiguous(memory_format=torch.channels_last)
             flow = functional.conv2d(flow, _rounded(weights) if rounded else weights, biases)
-        wanted = functional.pixel_unshuffle(large, scale) - small[..., margin:-margin, margin:-margin]
-        torch.autograd.backward(functional.mse_loss(flow, wanted / SPREAD))
+        wanted = functional.pixel_unshuffle(large, HALF_SCALE) - small[..., margin:-margin, margin:-margin]
+        torch.autograd.backward(functional.mse_loss(functional.pixel_shuffle(flow, CELL), wanted / SPREAD))
         for optimizer in optimizers:
             optimizer.step(_RATE * min(1, (step + 1) / _WARM_UP) * (1 - step / steps))
         advance(1)
@@ -62,22 +73,34 @@ def _rounded(weights: torch.Tensor) -> torch.Tensor:
 
 
 class _Patches:
-    def __init__(self, tiny: Pixels, original: Pixels, margin: int, seed: int) -> None:
-        side, self._scale = min(_SIDE, *tiny.shape[1:]), original.shape[1] // tiny.shape[1]
-        padded = np.pad(tiny, ((0, 0), (margin, margin), (margin, margin)), mode="edge")
-        windows = np.lib.stride_tricks.sliding_window_view
-        self._small = windows(padded, (side + 2 * margin,) * 2, axis=(1, 2))
-        self._large = windows(original, (side * self._scale,) * 2, axis=(1, 2))
-        # A row is drawn as often as it has area on the sphere.
-        area = np.sin((np.arange(self._small.shape[1]) + side / 2) / tiny.shape[1] * np.pi)
-        self._row_chances, self._random, self._side = area / area.sum(), np.random.default_rng(seed), side
+    def __init__(self, examples: Sequence[Example], margin: int, seed: int) -> None:
+        self._examples, self._margin, self._random = examples, margin, np.random.default_rng(seed)
+        weights = np.array([each.weight for each in examples])
+        self._chances = weights / weights.sum()
+        self._side = min(_SIDE, *(side for each in examples for side in each.small.shape[1:]))
 
     def draw(self) -> tuple[Pixels, Pixels]:
-        frames, rows, columns = self._small.shape[:3]
-        frame, row = (
-            self._random.integers(frames, size=_PATCHES),
-            self._random.choice(rows, _PATCHES, p=self._row_chances),
+        drawn = self._random.choice(len(self._examples), _PATCHES, p=self._chances)
+        small, large = zip(*(self._patch(self._examples[each]) for each in drawn), strict=True)
+        return np.stack(small), np.stack(large)
+
+    def _patch(self, example: Example) -> tuple[Pixels, Pixels]:
+        frames, height, width = example.small.shape
+        frame, top, left = self._random.integers(frames), self._start(height), self._start(width)
+        margin, side = self._margin, self._side
+        return (
+            _square(example.small[frame], top - margin, left - margin, side + 2 * margin),
+            _square(example.original[frame], top * HALF_SCALE, left * HALF_SCALE, side * HALF_SCALE),
         )
-        # Drawn past the ends and pulled back, or the seam would hardly be seen.
-        column = self._random.integers(-self._side // 2, columns + self._side // 2, _PATCHES).clip(0, columns - 1)
-        return self._small[frame, row, column], self._large[frame, row * self._scale, column * self._scale]
+
+    def _start(self, length: int) -> int:
+        """Drawn past the ends and pulled back, or a tile's edges would hardly be seen."""
+        start = int(self._random.integers(-self._side // 2, length - self._side // 2))
+        return min(max(0, start), length - self._side) // CELL * CELL
+
+
+def _square(picture: Pixels, top: int, left: int, side: int) -> Pixels:
+    """Beyond the picture its edge goes on, as in a player."""
+    rows = picture[np.arange(top, top + side).clip(0, len(picture) - 1)]
+    square: Pixels = rows.take(np.arange(left, left + side), axis=1, mode="clip")
+    return square

@@ -6,6 +6,7 @@ import pytest
 from media_prep.codecs import Rung
 from media_prep.recipe import Recipe, grid_areas
 from media_prep.source import Source
+from media_prep.super_resolution.small_tiles import with_small_tiles
 
 
 @pytest.fixture
@@ -26,7 +27,7 @@ def test_a_new_option_changes_the_digest_only_when_it_is_used(recipe):
 def test_other_work_has_another_digest(recipe):
     others = [
         recipe.tiled(grid_areas(recipe.size, 1, 2)),
-        recipe.with_tiny_tiles(4),
+        with_small_tiles(recipe, 4),
         replace(recipe, ladder=(Rung(crf=30),)),
         replace(recipe, ladder=(Rung(bitrate=30),)),
         replace(recipe, source=replace(recipe.source, frame_rate=Fraction(30))),

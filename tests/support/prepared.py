@@ -31,7 +31,7 @@ def rebuilt(data, tmp_path_factory):
     def make(folder):
         ricoh = ffmpeg.reading(data / "video/ricoh_people_640x322_40s.mp4")
         ffmpeg.output_of([*ricoh, "-t", "5", "-r", "10", "-crf", "8", str(folder / "clip.mp4")])
-        flags = ["--super-resolution", "--training-steps=60", "--ladder=26,18"]
+        flags = ["--super-resolution", "--training-steps=60", "--ladder=34,22"]
         assert main(["prepare", str(folder / "clip.mp4"), f"--out={folder}/video", *flags]) == 0
 
     return once(tmp_path_factory, "rebuilt", make)

@@ -1,40 +1,65 @@
-"""The paper's QoE, and the greedy choice of download, generate or skip. The browser's choice.js does the same."""
+"""The paper's QoE, and the greedy choice of what to download and generate. The browser's choice.js does the same."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from tiled_dash.geometry.sphere import Floats, Ints
+from tiled_dash.geometry.sphere import Bools, Floats, Ints
 
-GENERATE, SKIP = -1, -2  # any other choice is the quality to download
+SKIP = 0
 # The paper's β and ξ, whose values it does not give. A hole costs as much as two levels.
 MISS_WEIGHT, VARIATION_WEIGHT = 2.0, 0.5
 _FLATTENING = 0.4  # came nearest to the optimum on synthetic cases
 
 
+class Plan(NamedTuple):
+    """An entry for each tile."""
+
+    downloads: Ints
+    generated: Bools
+
+
 class Options(NamedTuple):
-    """For one segment. Quality q has level q + 1, and a missing tile level 0."""
+    """For one segment. A tile's downloads are SKIP, its ordinary levels from 1 up, and then its half-size qualities."""
 
     chances: Floats
     """Each tile's expected share of the view."""
+    top_level: int
     sizes: Floats
-    """[tile, quality]: bytes. Infinite where a ladder is short."""
-    generated: Floats
-    """Each tile's level if it is generated."""
-    skipped: Floats
-    """And if it is neither downloaded nor generated."""
+    """[tile, download]: bytes. Infinite where a ladder is short."""
+    plain: Floats
+    """[tile, download]: the level that is shown without a model. A hole is 0."""
+    rebuilt: Floats
+    """[tile, download]: the level if the tile is generated."""
     work: Floats
-    """Seconds that generating it takes."""
+    """Seconds that generating each tile takes."""
     bytes_left: float
     seconds_left: float
-    previous: float | None = None
+    previous: float | None
     """The mean level in the segment before."""
 
-    def levels(self, choices: Ints) -> Floats:
-        return np.where(choices >= 0, choices + 1, np.where(choices == GENERATE, self.generated, self.skipped))
+    @classmethod
+    def ordinary(
+        cls,
+        chances: Floats,
+        sizes: Floats,
+        work: Floats,
+        bytes_left: float,
+        seconds_left: float,
+        previous: float | None,
+    ) -> Self:
+        """`sizes` is [tile, quality]."""
+        tiles, top_level = sizes.shape
+        levels = np.tile(np.arange(top_level + 1.0), (tiles, 1))
+        sizes = np.column_stack([np.zeros(tiles), sizes])
+        return cls(chances, top_level, sizes, levels, levels, work, bytes_left, seconds_left, previous)
 
-    def worth(self, choices: Ints) -> Floats:
-        return qoe(self.chances, self.levels(choices), self.previous)
+    def levels(self, plan: Plan) -> Floats:
+        chosen = np.arange(len(self.chances)), plan.downloads
+        return np.where(plan.generated, self.rebuilt[chosen], self.plain[chosen])
+
+    def worth(self, plan: Plan) -> Floats:
+        return qoe(self.chances, self.levels(plan), self.previous)
 
 
 def qoe(shares: Floats, levels: Floats, previous: float | None) -> Floats:
@@ -48,34 +73,32 @@ def _from_sums(mean: Floats, squares: Floats, missing: Floats, previous: float |
     return result
 
 
-def choose(options: Options) -> Ints:
-    """Computing goes first to the tiles that gain most by it, and then to those that the downloads left out."""
-    everything_skipped = np.full(len(options.chances), SKIP)
-    downloads = _download(options, _generate(options, everything_skipped))
-    return _generate(options, np.where(downloads >= 0, downloads, SKIP))
+def choose(options: Options) -> Plan:
+    """Computing is first set aside for the tiles that could gain most by it, and shared anew after the downloads."""
+    gains = _value(options.rebuilt, options) - _value(options.plain, options)
+    could_generate = _generate(options, gains.max(axis=1))
+    downloads = _download(options, np.where(could_generate[:, None], options.rebuilt, options.plain))
+    return Plan(downloads, _generate(options, gains[np.arange(len(gains)), downloads]))
 
 
 def _value(levels: Floats, options: Options) -> Floats:
     """For ranking. Each level adds less than the one before, which stands in for the cost of an uneven view."""
-    return np.where(levels > 0, levels * (1 - _FLATTENING * levels / options.sizes.shape[1]), -MISS_WEIGHT)
+    return np.where(levels > 0, levels * (1 - _FLATTENING * levels / options.top_level), -MISS_WEIGHT)
 
 
-def _generate(options: Options, choices: Ints) -> Ints:
-    gain = options.chances * (_value(options.generated, options) - _value(options.skipped, options)) * (choices == SKIP)
-    order = np.argsort(-gain / options.work, kind="stable")
-    order = order[gain[order] > 0]
-    chosen = choices.copy()
-    chosen[order[np.cumsum(options.work[order]) <= options.seconds_left]] = GENERATE
-    return chosen
+def _generate(options: Options, gains: Floats) -> Bools:
+    buys = options.chances * gains / options.work
+    order = np.argsort(-buys, kind="stable")[: np.count_nonzero(buys > 0)]
+    generated = np.zeros(len(gains), bool)
+    generated[order[np.cumsum(options.work[order]) <= options.seconds_left]] = True
+    return generated
 
 
-def _download(options: Options, start: Ints) -> Ints:
+def _download(options: Options, levels: Floats) -> Ints:
     """Raises one tile at a time, always where a byte buys most, and stops where the QoE is highest."""
-    tiles, count = options.sizes.shape
-    levels = np.column_stack([options.levels(start), np.tile(np.arange(1.0, count + 1), (tiles, 1))])
-    sizes = np.column_stack([np.zeros(tiles), options.sizes])
-    tile, below, above = _raises(options.chances[:, None] * _value(levels, options), sizes, options.bytes_left)
-    taken, at, left = [], [0] * tiles, options.bytes_left
+    sizes, chances = options.sizes, options.chances
+    tile, below, above = _raises(chances[:, None] * _value(levels, options), sizes, options.bytes_left)
+    taken, at, left = [], [SKIP] * len(sizes), options.bytes_left
     costs = sizes[tile, above] - sizes[tile, below]
     for number, (own, low, high, cost) in enumerate(
         zip(*(each.tolist() for each in (tile, below, above, costs)), strict=True)
@@ -85,25 +108,24 @@ def _download(options: Options, start: Ints) -> Ints:
             taken.append(number)
     tile, below, above = tile[taken], below[taken], above[taken]
     sums = [
-        np.cumsum([options.chances @ term[:, 0], *(options.chances[tile] * (term[tile, above] - term[tile, below]))])
+        np.cumsum([chances @ term[:, SKIP], *(chances[tile] * (term[tile, above] - term[tile, below]))])
         for term in (levels, levels**2, 1.0 * (levels == 0))
     ]
     best = int(_from_sums(sums[0], sums[1], sums[2], options.previous).argmax())
-    chosen = start.copy()
-    np.maximum.at(chosen, tile[:best], above[:best] - 1)
-    return chosen
+    last_raises = dict(zip(tile[:best].tolist(), above[:best].tolist(), strict=True))
+    return np.array([last_raises.get(own, SKIP) for own in range(len(sizes))])
 
 
 def _raises(values: Floats, sizes: Floats, most: float) -> tuple[Ints, Ints, Ints]:
-    """Tile, from and to, by falling gain for each byte. A rung is passed over where the one above is a better buy."""
-    rows, at, found, ceiling = np.arange(len(values)), np.zeros(len(values), int), [], np.inf
+    """Tile, from and to, by falling gain for each byte. A download is passed over where a larger is a better buy."""
+    rows, at, found, ceiling = np.arange(len(values)), np.full(len(values), SKIP), [], np.inf
     for _ in range(values.shape[1] - 1):
         gain, cost = values - values[rows, at, None], np.maximum(1, sizes - sizes[rows, at, None])
         buys = np.where((gain > 0) & (sizes <= most), gain / cost, 0)
         to = buys.argmax(axis=1)
         ceiling = np.minimum(ceiling, buys[rows, to])
         found.append((ceiling, rows, at, to))
-        at = np.maximum(at, to)
+        at = np.where(ceiling > 0, to, at)
     buy, tile, below, above = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(-buy, kind="stable")[: np.count_nonzero(buy)]
     return tile[order], below[order], above[order]

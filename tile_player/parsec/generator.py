@@ -34,26 +34,32 @@ class Generator:
                 await asyncio.sleep(_IDLE_SECONDS)
 
     async def generate_best(self, held: Sequence[Segment]) -> bool:
-        bids = [self._bid(each) for each in held if each.model and each.tiny is not None]
+        bids = [self._bid(each) for each in held if each.model.loaded and (each.halves or each.tiny)]
         gain, segment, tile, first = max(bids, key=lambda bid: bid[0], default=(0.0, None, 0, 0))
-        if not (gain and segment and segment.model and segment.tiny is not None):
+        if not (gain and segment and (model := segment.model.loaded) and (small := segment.small_tile(tile))):
             return False
         clock = asyncio.get_running_loop().time
         began = clock()
         try:
-            frames = await asyncio.to_thread(segment.model.rebuilt, segment.tiny[first:], segment.area(tile))
+            source = await asyncio.to_thread(lambda: small.download.frames)
         except ViewaheadError:
-            segment.model, self.broken_models = None, self.broken_models + 1
+            if not segment.halves.pop(tile, None):
+                segment.tiny = None
             return True
-        segment.generations[tile] = Generation(clock(), first, frames)
+        first = min(first, len(source) - 1)
+        try:
+            frames = await asyncio.to_thread(model.rebuilt, source[first:], small.area)
+        except ViewaheadError:
+            segment.model.loaded, self.broken_models = None, self.broken_models + 1
+            return True
+        segment.generations[tile] = Generation(clock(), small.rebuilt_level, first, frames)
         newest = (clock() - began) / frames.size
         self.seconds_per_pixel += (newest - self.seconds_per_pixel) * (_MEMORY if self.seconds_per_pixel else 1)
         return True
 
     def _bid(self, segment: Segment) -> tuple[float, Segment, int, int]:
         """The gain for each second of work, the tile, and the first frame that is not yet past."""
-        assert segment.tiny is not None
-        count, played = len(segment.tiny), (self._position() - segment.start) / segment.length
+        count, played = segment.frames, (self._position() - segment.start) / segment.length
         first, chances = int(max(0, played) * count), self._chances(segment)
         if first >= count:
             return 0.0, segment, 0, 0

@@ -58,9 +58,8 @@ class Scores:
             for tile in np.flatnonzero(layout.visible(yaw, pitch, script.fov)).tolist():
                 x, y, width, height = segment.area(tile)
                 is_tiled[y : y + height, x : x + width] = True
-                source, _ = segment.shown(tile, began + offset)
                 try:
-                    picture[y : y + height, x : x + width] = segment.pixels(tile, source, frame)
+                    picture[y : y + height, x : x + width] = segment.pixels(tile, began + offset, frame)
                 except (ViewaheadError, ValueError):
                     continue  # a tile that cannot be decoded leaves a hole
             sources = Camera(yaw, pitch, script.fov).pixel_sources(_VIEW_PIXELS, size)
@@ -68,11 +67,19 @@ class Scores:
                 truth = original(segment.start + offset, size)
                 self.psnr.append(psnr(picture.ravel()[sources], truth.ravel()[sources]))
 
+    def add(self, other: "Scores") -> None:
+        self.qoe += other.qoe
+        self.levels += other.levels
+        self.psnr += other.psnr
+        self.view_from = {name: own + other.view_from[name] for name, own in self.view_from.items()}
+        self.received += other.received
+        self.broken_models += other.broken_models
+
     def summary(self) -> dict[str, Any]:
         means = {"qoe": self.qoe, "level": self.levels, "psnr_db": self.psnr}
         return {
             **{name: fmean(values) if values else None for name, values in means.items()},
             "view_from": {name: share(own, sum(self.view_from.values())) for name, own in self.view_from.items()},
-            "bytes": {kind: self.received[kind] for kind in ("tiles", "tiny_tiles", "models")},
+            "bytes": {kind: self.received[kind] for kind in ("tiles", "half_size_tiles", "tiny_tiles", "models")},
             "broken_models": self.broken_models,
         }

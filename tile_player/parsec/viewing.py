@@ -2,36 +2,37 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
 from prediction.bandwidth import Bandwidth
-from prediction.workload import Ask, initializations
 from tile_player.network.session import Network, Session
 from tile_player.parsec.chances import view_chances
 from tile_player.parsec.choice import Options, choose
+from tile_player.parsec.fetching import Fetcher
 from tile_player.parsec.generator import Generator
+from tile_player.parsec.purchase import Prices, Purchase, best_purchase, options_with
 from tile_player.parsec.scoring import Scores
-from tile_player.parsec.segment import Download, Segment
+from tile_player.parsec.segment import Segment, SharedModel
 from tile_player.replay import Play, first_step
 from tile_player.scoreboard import Scoreboard
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Floats, Ints
-from tiled_dash.pictures import Original, decoded_luma
-from tiled_dash.rebuilding.enlarging import MicroModel
-from tiled_dash.rebuilding.offer import Offer
-from tiled_dash.video import INITIALIZATION, Stage, Track
+from tiled_dash.pictures import Original
+from tiled_dash.rebuilding.offer import Measures, Offer
+from tiled_dash.video import Stage, Track
 
 _RESERVE = 0.1  # of a segment's time, for decoding and drawing: the paper's δ
 
 
 class Method(NamedTuple):
-    tiny_tiles: bool = True
+    small_tiles: bool = True
+    """Whether the tiny picture and half-size tiles may be chosen."""
     models: bool = True
-    choose: Callable[[Options, Segment], Ints] = lambda options, _: choose(options)
+    downloads: Callable[[Options, Segment], Ints] = lambda options, _: choose(options).downloads
 
 
 class ParsecViewing:
@@ -42,7 +43,7 @@ class ParsecViewing:
         self._method, self._original = method, original
         self._bandwidth, self._generator = Bandwidth(), Generator(self._position, self._chances)
         self._held: list[Segment] = []
-        self._initializations: dict[Track, bytes] = {}
+        self._models: dict[tuple[Track, int], SharedModel] = {}
         self._zero = math.inf
         """When the video's time 0 is shown, by the loop's clock."""
         self._level: float | None = None
@@ -51,16 +52,15 @@ class ParsecViewing:
         await asyncio.sleep(self._play.delay)
         self._clock = asyncio.get_running_loop().time
         with closing(session := Session(self._network)):
-            self._session = session
+            self._fetcher = Fetcher(session, self._board, self._scores)
             video, script = await session.video(self._play.url), self._play.script
-            if video.manifest.live or (self._method.tiny_tiles and not Offer.of(video.tiled_stages[0])):
+            if video.manifest.live or (self._method.small_tiles and not Offer.of(video.tiled_stages[0])):
                 raise ViewaheadError(f"{self._play.url} has no micro-models: prepare it with --super-resolution")
             step, ends = first_step(video, self._play.start), min(self._play.start + script.seconds, script.trace.end)
             async with asyncio.TaskGroup() as group:
                 generating, showing = group.create_task(self._generator.run(self._held)), None
                 while (stage := video.stage_at(step)) and stage.time_of(step) < ends - 1e-6:
-                    offer = Offer.of(stage)
-                    self._held.append(segment := Segment(stage, step, offer, offer and offer.measures(step)))
+                    self._held.append(segment := self._segment(stage, step))
                     if showing:
                         showing = group.create_task(self._show(segment))
                     await self._fetch(segment)
@@ -73,6 +73,13 @@ class ParsecViewing:
                     await showing
                 generating.cancel()
         self._scores.broken_models += self._generator.broken_models
+
+    def _segment(self, stage: Stage, step: int) -> Segment:
+        if not (offer := Offer.of(stage)):
+            return Segment(stage, step, None, None)
+        if (key := (offer.models, offer.model_step(step))) not in self._models:
+            self._models = {key: SharedModel()}
+        return Segment(stage, step, offer, offer.measures(step), self._models[key])
 
     def _position(self) -> float:
         return self._play.start if self._zero == math.inf else self._clock() - self._zero
@@ -91,100 +98,44 @@ class ParsecViewing:
             await asyncio.to_thread(self._scores.note_pixels, segment, script, began, self._original)
 
     async def _fetch(self, segment: Segment) -> None:
-        stage, method = segment.stage, self._method
-        if stage.clock not in self._initializations:
-            await self._initialize(stage)
+        began = self._clock()
+        self._bandwidth.note(await self._fetcher.initialize(segment.stage), self._clock() - began)
         left = segment.length if self._zero == math.inf else segment.start - self._position()
         if left <= -segment.length / 2:
             return
-        # A link that cannot even carry the tiny tiles and the model is better spent on the few tiles in view.
-        if self._zero < math.inf and self._head_start(segment) > segment.length:
-            segment.offer = None
-        offer = segment.offer
         # After a delay the segment is already playing, and only a little is worth fetching.
-        options = self._options(segment, max(left - _RESERVE * segment.length, 0.3 * segment.length))
-        qualities = method.choose(options, segment)
-        tiles = [tile for tile in np.argsort(-options.chances).tolist() if qualities[tile] >= 0]
-        segment.awaited.update(tiles)
-        began = self._clock()
-        # These two go first, so that generating starts while tiles are still on their way.
-        parts = [self._fetch_tiny(segment, offer)] if offer and method.tiny_tiles else []
-        parts += [self._fetch_model(segment, offer)] if offer and method.models else []
-        fetching = [asyncio.create_task(each) for each in parts]
-        if fetching:
-            await asyncio.wait(fetching, timeout=self._head_start(segment))
-        fetching += [asyncio.create_task(self._fetch_tile(segment, tile, qualities[tile])) for tile in tiles]
-        size = sum(await asyncio.gather(*fetching))
+        options = self._ordinary_options(segment, max(left - _RESERVE * segment.length, 0.3 * segment.length))
+        purchase = Purchase()
+        if self._method.small_tiles and segment.offer and segment.measures:
+            prices = self._prices(segment, segment.offer, segment.measures)
+            purchase = best_purchase(options, segment.measures, prices)
+            options = options_with(purchase, options, segment.measures, prices)
+        downloads, began = self._method.downloads(options, segment), self._clock()
+        size = await self._fetcher.fetch(segment, purchase, downloads, options.chances)
         self._bandwidth.note(size, self._clock() - began)
 
-    def _head_start(self, segment: Segment) -> float:
-        """The time that the tiny tiles and the model have on the link to themselves."""
-        return 8 * self._extra_bytes(segment) / self._bandwidth.estimate
-
-    def _extra_bytes(self, segment: Segment) -> float:
-        if not (segment.offer and segment.measures):
-            return 0.0
-        tiny = segment.offer.tiny.representation.bandwidth / 8 * segment.length
-        return tiny * self._method.tiny_tiles + segment.measures.size * self._method.models
-
-    def _options(self, segment: Segment, seconds: float) -> Options:
-        stage, measures, nothing = (
-            segment.stage,
-            segment.offer and segment.measures,
-            np.zeros(len(segment.stage.layout)),
-        )
-        sizes = np.full((len(nothing), stage.qualities), np.inf)
-        for tile, ladder in enumerate(stage.ladders):
-            sizes[tile, : len(ladder)] = [track.representation.bandwidth / 8 * segment.length for track in ladder]
-        return Options(
+    def _ordinary_options(self, segment: Segment, seconds: float) -> Options:
+        sizes = np.full((len(segment.stage.layout), segment.stage.qualities), np.inf)
+        for tile, ladder in enumerate(segment.stage.ladders):
+            sizes[tile, : len(ladder)] = [_size(track, segment) for track in ladder]
+        return Options.ordinary(
             self._chances(segment),
             sizes,
-            measures.rebuilt if measures and self._method.models else nothing,
-            measures.scaled if measures and self._method.tiny_tiles else nothing,
             self._generator.work(segment, segment.frames),
-            self._bandwidth.estimate / 8 * seconds - self._extra_bytes(segment),
+            self._bandwidth.estimate / 8 * seconds,
             (1 - _RESERVE) * segment.length,
             self._level,
         )
 
-    async def _initialize(self, stage: Stage) -> None:
-        offer, began = Offer.of(stage), self._clock()
-        tracks: Sequence[Track] = [
-            *(ask.track for ask in initializations(stage, every_quality=True) if ask.track.tile is not None),
-            *([offer.tiny] if offer and self._method.tiny_tiles else []),
-        ]
-        contents = await asyncio.gather(*(self._get(stage, track, INITIALIZATION) for track in tracks))
-        self._initializations = dict(zip(tracks, contents, strict=True))
-        self._bandwidth.note(sum(map(len, contents)), self._clock() - began)
+    def _prices(self, segment: Segment, offer: Offer, measures: Measures) -> Prices:
+        model: float | None = None
+        if segment.model.loaded:
+            model = 0
+        elif self._method.models and not segment.model.is_asked_for:
+            model = measures.size
+        halves = np.array([[_size(track, segment) for track in ladder] for ladder in offer.halves])
+        return Prices(_size(offer.tiny, segment), halves, model, offer.segments_served(segment.step))
 
-    async def _get(self, stage: Stage, track: Track, step: int) -> bytes:
-        """Empty if it fails."""
-        address = track.address(step)
-        assert address
-        self._board.note(Ask(stage, track, step), reply := await self._session.fetch(address), turn=False)
-        return reply.body if reply.status in (200, 206) else b""
 
-    async def _fetch_tile(self, segment: Segment, tile: int, quality: int) -> int:
-        track = segment.stage.track(tile, quality)
-        if content := await self._get(segment.stage, track, segment.step):
-            segment.downloads[tile] = Download(self._clock(), track.quality, self._initializations[track], content)
-        segment.awaited.discard(tile)
-        self._scores.received["tiles"] += len(content)
-        return len(content)
-
-    async def _fetch_tiny(self, segment: Segment, offer: Offer) -> int:
-        content = await self._get(segment.stage, offer.tiny, segment.step)
-        with suppress(ViewaheadError):
-            segment.tiny = await asyncio.to_thread(decoded_luma, self._initializations[offer.tiny], content)
-            segment.tiny_arrived = self._clock()
-        self._scores.received["tiny_tiles"] += len(content)
-        return len(content)
-
-    async def _fetch_model(self, segment: Segment, offer: Offer) -> int:
-        content = await self._get(segment.stage, offer.models, segment.step)
-        try:
-            segment.model = await asyncio.to_thread(MicroModel, content, offer.scale)
-        except ViewaheadError:
-            self._scores.broken_models += 1
-        self._scores.received["models"] += len(content)
-        return len(content)
+def _size(track: Track, segment: Segment) -> float:
+    return track.representation.bandwidth / 8 * segment.length

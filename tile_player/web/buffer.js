@@ -15,12 +15,14 @@ const initializationKey = ({ initialization: { url, range }, shift }) => `${url}
 class Held {
   pieces = [];
   complete = false;
-  model = null;
   /** When a live segment was first found not to be there, for as long as it is not. */
   missingSince = null;
-  constructor(segment, { chosen, level }) { Object.assign(this, { segment, asked: chosen, level }); }
-  /** Whether the tiny picture stands in for tiles that are not fetched. */
+  constructor(segment, { chosen, level, model, wantsModel }) { Object.assign(this, { segment, asked: chosen, level, model, wantsModel }); }
+  /** Whether small pictures stand in for tiles that are not fetched. */
   get rebuilds() { return this.asked.length > this.segment.period.tiles.length; }
+  /** The places in `asked` of what can stand in for a tile: the tiny picture, and the tile at half size. */
+  standIns(tile) { return [0, 1 + tile].map((after) => this.segment.period.tiles.length + after); }
+  hasStandIn(tile) { return this.standIns(tile).some((source) => this.asked[source] >= 0); }
   /** What counts as sharp: the best that the bandwidth allowed for the view. */
   sharpAt(tile) { return Math.min(this.level, this.segment.period.tiles[tile].tracks.length - 1); }
 }
@@ -58,7 +60,7 @@ export class Buffer {
   postload(held, inView) {
     if (held.missingSince !== null) return;
     inView.forEach((seen, tile) => {
-      if (seen && held.asked[tile] < held.sharpAt(tile)) {
+      if (seen && held.asked[tile] < held.sharpAt(tile) && !held.hasStandIn(tile)) {
         const lowest = held.asked[tile] + 1;
         this.#fetchTile(held, tile, (held.asked[tile] = held.sharpAt(tile)), lowest);
       }
@@ -70,20 +72,24 @@ export class Buffer {
     this.failures++;
     if (held.pieces[tile] !== piece) return;
     held.pieces[tile] = null;
-    this.#fetchTile(held, tile, piece.quality - 1, 0);
-    if (tile === held.segment.period.tiles.length) this.#doWithoutTiny(held);
+    const replacing = this.#fetchTile(held, tile, piece.quality - 1, 0);
+    if (tile >= held.segment.period.tiles.length) replacing.then(() => this.#replaceStandIns(held));
   }
 
-  #doWithoutTiny(held) {
-    return Promise.all(held.asked.map((quality, tile) => (quality < 0 ? this.#fetchTile(held, tile, (held.asked[tile] = 0), 0) : 0)));
+  /** A tile whose small pictures have all failed is fetched at its lowest quality. */
+  #replaceStandIns(held) {
+    return Promise.all(held.segment.period.tiles.map((_, tile) => {
+      const hasFailed = held.asked[tile] < 0 && held.hasStandIn(tile) && !held.standIns(tile).some((source) => held.pieces[source]);
+      return hasFailed ? this.#fetchTile(held, tile, (held.asked[tile] = 0), 0) : 0;
+    }));
   }
 
-  /** Without its model, a segment's tiny tiles are plainly scaled. */
-  async #fetchModel(held) {
-    const { period: { offer }, index } = held.segment;
+  /** Without their model, small pictures are plainly scaled. */
+  async #fetchModel({ model, segment: { period: { offer } } }) {
+    model.isAskedFor = true;
     try {
-      const { bytes } = await this.network.get(offer.models.address(index), "high");
-      held.model = readModel(bytes, offer.scale);
+      const { bytes } = await this.network.get(offer.models.address(model.index), "high");
+      model.loaded = readModel(bytes, offer.modelScale);
       return bytes.length;
     } catch {
       this.failures++;
@@ -100,11 +106,11 @@ export class Buffer {
     for (const track of tracks) this.#initialization(track).catch(() => {});
     const middle = (start + end) / 2 - this.video.offset, bundles = this.options.bundle && !held.rebuilds;
     const bundled = bundles ? await this.network.bundle(this.video.url, middle, chosen, addresses, Boolean(this.live)) : [];
-    const model = held.rebuilds ? this.#fetchModel(held) : 0;
+    const model = held.wantsModel && !held.model.isAskedFor ? this.#fetchModel(held) : 0;
     const { sizes, waited } = this.live ? await this.#fetchLive(held, chosen, bundled)
       : { sizes: await Promise.all(chosen.map((quality, tile) => this.#fetchTile(held, tile, quality, 0, bundled[tile]))) };
     if (waited && !this.#holds(held)) return;
-    if (held.rebuilds && !sizes.at(-1)) sizes.push(...(await this.#doWithoutTiny(held)));
+    if (held.rebuilds) sizes.push(...(await this.#replaceStandIns(held)));
     const bytes = sizes.reduce((sum, size) => sum + size, await model);
     if (!waited) this.bandwidth.note(bytes, (performance.now() - began) / 1000 / requests);
     held.complete = sizes.some(Boolean);

@@ -1,6 +1,7 @@
 // A tiled manifest as Periods, each with its tiles in reading order and each tile's tracks from the lowest quality up.
 
 import { readDate } from "./origin-clock.js";
+import { readOffer } from "./parsec/offer.js";
 import { Problem } from "./problem.js";
 import { ticksOf, Timeline } from "./timeline.js";
 import { Video } from "./video.js";
@@ -72,7 +73,7 @@ function readSpans(root, dynamic, earlier) {
 
 function readPeriod(element, root, url, start, end) {
   if (!element.querySelector(`[schemeIdUri="${SRD}"]`)) return null;
-  const period = { id: element.id, start, end, tiles: [], audio: null, parts: {} }, regions = new Map(), timelines = new Map(), sounds = [];
+  const period = { id: element.id, start, end, tiles: [], audio: null, parts: {}, halfTracks: {} }, regions = new Map(), timelines = new Map(), sounds = [];
   for (const set of children(element, "AdaptationSet")) {
     if ([...set.children].some((child) => child.getAttribute("schemeIdUri") === TRICK_MODE)) continue;
     for (const representation of children(set, "Representation")) {
@@ -81,8 +82,9 @@ function readPeriod(element, root, url, start, end) {
       const region = srd?.getAttribute("value").split(",").map(Number).slice(1, 7);
       const part = children(set, "EssentialProperty").find((each) => each.getAttribute("schemeIdUri")?.startsWith(OURS));
       if (part) {
-        const track = readTrack(levels, url, period, timelines);
-        period.parts[part.getAttribute("schemeIdUri").slice(OURS.length)] = { track, value: part.getAttribute("value"), entries: [...part.children] };
+        const track = readTrack(levels, url, period, timelines), name = part.getAttribute("schemeIdUri").slice(OURS.length), value = part.getAttribute("value");
+        if (name === "half-size-tile") (period.halfTracks[Number(value)] ??= []).push(track);
+        else period.parts[name] = { track, value, entries: [...part.children] };
       } else if (region?.[2] > 0) {
         const key = String(region.slice(0, 4));
         if (!regions.has(key)) regions.set(key, { region, tracks: [] });
@@ -107,22 +109,9 @@ function readPeriod(element, root, url, start, end) {
   const [tile] = period.tiles, best = tile.tracks.at(-1);
   period.size = [Math.round(best.width / tile.width) || width, Math.round(best.height / tile.height) || height];
   period.offer = readOffer(period);
-  /** What is fetched and decoded: the tiles, then the tiny picture. */
-  period.sources = [...period.tiles, ...(period.offer ? [period.offer] : [])];
+  /** What is fetched and decoded: the tiles, the tiny picture, and each tile at half size. */
+  period.sources = [...period.tiles, ...(period.offer ? [period.offer, ...period.offer.halves] : [])];
   return period;
-}
-
-/** Tiny tiles and micro-models, if they are of the version known here. */
-function readOffer({ parts: { "tiny-tiles": tiny, "micro-models": models }, tiles, size }) {
-  if (!tiny || models?.value !== "1") return null;
-  const measures = (index) => {
-    const entry = models.entries[index], list = (name) => {
-      const given = entry?.getAttribute(name)?.split(" ") ?? [];
-      return tiles.map((_, tile) => Number(given[tile]) || 0);
-    };
-    return { size: Number(entry?.getAttribute("size")), ...Object.fromEntries(["rebuilt", "scaled", "saliency", "motion"].map((name) => [name, list(name)])) };
-  };
-  return { tracks: [tiny.track], models: models.track, scale: Number(tiny.value), width: size[0], frameRate: tiny.track.frameRate, measures };
 }
 
 function readTrack(levels, manifestUrl, period, timelines) {

@@ -12,8 +12,9 @@ export function drawOverlay(panel, { shown, meter, buffer, stalls, rebuilding, s
   }
   [...map.children].forEach((cell, at) => {
     const piece = shown.tiles[at]?.piece, source = { true: "hit", false: "miss" }[piece?.hit] ?? "";
-    const standIn = shown.tiles[tiles.length] && (shown.inView?.[at] ? rebuilding.sources[at] : "tiny");
-    cell.textContent = piece ? `q${piece.quality} ${source}` : standIn ?? "failed";
+    const [tiny, half] = shown.held.standIns(at).map((each) => shown.tiles[each]);
+    const standIn = (tiny || half) && ((shown.inView?.[at] && rebuilding.drawn[at]?.source) || (half ? "half" : "tiny"));
+    cell.textContent = piece ? `q${piece.quality} ${source}` : standIn ?? (shown.held.asked[at] < 0 ? "skipped" : "failed");
     cell.className = `${piece || standIn ? source : "miss"} ${shown.inView?.[at] ? "seen" : ""}`;
     cell.style.setProperty("--sharp", (piece?.quality ?? 0) / Math.max(1, qualities - 1));
   });

@@ -192,7 +192,7 @@ export class Player {
     const available = wanted.filter((each) => !this.live || buffer.held.has(each.key) || this.live.published(each, time));
     buffer.hold(available, (segment) => this.#choose(segment, inView, tangents, time));
     for (const held of options.postload ? buffer.held.values() : []) {
-      if (held.segment.end > time && !held.rebuilds) buffer.postload(held, inView(held.segment.period));
+      if (held.segment.end > time) buffer.postload(held, inView(held.segment.period));
     }
     this.clock.fill();
     // At the live edge the last frame must not stand in for a segment that is yet to be listed.
@@ -222,7 +222,7 @@ export class Player {
 
   #choose(segment, inView, tangents, time) {
     const { period, start, end } = segment, { adaptation } = this.options, { estimate } = this.buffer.bandwidth;
-    if (adaptation === "parsec" && period.offer) return this.rebuilding.choose(segment, tangents, time, estimate);
+    if (adaptation === "parsec" && period.offer) return this.rebuilding.choose(segment, tangents, time, estimate, this.options.rebuild);
     if (!["zones", "predictive"].includes(adaptation)) return byView(period, inView(period), estimate);
     return byZones(period, this.#speed.path(adaptation === "predictive" ? end - start : 0), estimate);
   }
@@ -246,8 +246,7 @@ export class Player {
     const { held, tiles } = this.shown, { period } = held.segment, eyes = this.options.sideBySide ? 2 : 1;
     const near = visible(period.tiles, pose, tangents.map((each) => each * FILTER_MARGIN));
     const copied = tiles.map((each, at) => each && near[at] && this.renderer.copy(at, period.tiles[at], each.frame));
-    const tiny = tiles[period.tiles.length]?.frame;
-    if (tiny) copied.push(this.rebuilding.draw(held, tiny, near.map((each, at) => each && !tiles[at]), tangents, this.playing && !this.ended));
+    if (held.rebuilds) copied.push(this.rebuilding.draw(held, tiles, near, tangents, this.playing && !this.ended));
     const view = String([pose.yaw, pose.pitch, pose.roll, tangents, eyes, this.canvas.width]);
     if (this.stream) copied.push(this.layer.take(this.stream.shown));
     if (copied.some(Boolean) || view !== this.#drawn) for (const each of [this.renderer, this.layer]) each?.draw(pose, tangents, eyes);

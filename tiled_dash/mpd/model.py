@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tiled_dash.mpd.omaf import EQUIRECTANGULAR
 from tiled_dash.mpd.segments import Address, Segments
 
-TINY_TILES, MICRO_MODELS = "tiny-tiles", "micro-models"
+TINY_TILES, HALF_SIZE_TILE, MICRO_MODELS = "tiny-tiles", "half-size-tile", "micro-models"
 CUBE_HALVES = ("cube-half-0", "cube-half-1")
 
 

@@ -1,4 +1,4 @@
-"""From the tiny picture to one tile's luma, by a micro-model or by plain scaling."""
+"""From a small picture to one tile's luma, by a micro-model or by plain scaling."""
 
 import numpy as np
 import onnxruntime
@@ -11,6 +11,7 @@ Area = tuple[int, int, int, int]
 """x, y, width and height, in pixels of the full picture."""
 
 _PROBE = 32  # pixels a side
+_CELL = 2  # a model may take its picture in squares of this many pixels a side
 _LARGEST_MODEL = 2**20
 _PIXELS_AT_ONCE = 2**15  # of the tiny picture; the layers then stay in the processor's cache
 _ACCELERATORS = ("CUDA", "ROCM", "Dml", "CoreML", "OpenVINO")
@@ -41,16 +42,17 @@ class MicroModel:
         return rounded
 
     def rebuilt(self, tiny: Pixels, area: Area) -> Pixels:
-        """[frame, row, column]. The model sees a margin of the neighbours, so tiles meet without a seam."""
+        """[frame, row, column]. The model sees a margin around the area: what the picture has there, or its edge."""
         x, y, width, height = area
+        block = _CELL * self._scale
         rows, columns = (
-            np.arange(start // self._scale - self._margin, -(-(start + length) // self._scale) + self._margin)
+            np.arange(start // block * _CELL - self._margin, -(-(start + length) // block) * _CELL + self._margin)
             for start, length in ((y, height), (x, width))
         )
         windows = tiny.take(rows, axis=1, mode="clip").take(columns, axis=2, mode="clip")
         count = max(1, _PIXELS_AT_ONCE // windows[0].size)
         large = np.concatenate([self._run(windows[at : at + count]) for at in range(0, len(windows), count)])
-        return large[:, y % self._scale :, x % self._scale :][:, :height, :width]
+        return large[:, y % block :, x % block :][:, :height, :width]
 
 
 def scaled(tiny: Pixels, area: Area, scale: int) -> Pixels:

@@ -1,4 +1,8 @@
-"""What a manifest says of its tiny tiles and micro-models."""
+"""What a manifest says of its tiny picture, half-size tiles and micro-models.
+
+In version 1, each segment has a model, which rebuilds the tiny picture. In version 2, a model serves several segments
+and rebuilds half-size tiles, and the tiny picture is only scaled.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple, Self
@@ -7,50 +11,69 @@ import numpy as np
 
 from tiled_dash.errors import ManifestError
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.mpd.model import MICRO_MODELS, TINY_TILES
+from tiled_dash.mpd.model import HALF_SIZE_TILE, MICRO_MODELS, TINY_TILES
 from tiled_dash.video import Stage, Track
 
-VERSION = 1
-SCALES = (2, 3, 4)
-_LEVELS = ("rebuilt", "scaled")
+VERSION = 2
+SCALES = (2, 3, 4)  # of the tiny picture
+HALF_SCALE = 2
 
 
 class Measures(NamedTuple):
-    """Of one segment. Each array has an entry for each tile, in reading order."""
+    """Of one segment, for each tile in reading order. A level is where a PSNR falls on the tile's own ladder."""
 
     size: int
     """Bytes of the model."""
-    psnr: Floats
-    """Of the luma, rebuilt by the model."""
-    rebuilt: Floats
-    """That PSNR as a level of the tile's own ladder, on which the lowest quality is 1 and a missing tile 0."""
-    scaled: Floats
-    """The level of plain scaling."""
     saliency: Floats
     """From 0 to 1, like `motion`."""
     motion: Floats
+    scaled: Floats
+    """The level of the tiny picture, plainly scaled. The lowest quality is 1, and a missing tile 0."""
+    rebuilt: Floats
+    half_scaled: Floats
+    """[tile, quality]: the levels of half-size tiles."""
+    half_rebuilt: Floats
+    psnr: Floats | None = None
+    """Of the rebuilt luma. Only version 1 states it."""
 
     def attributes(self) -> dict[str, str]:
-        lists = zip(self._fields[1:], self[1:], strict=True)
-        return {"size": str(self.size)} | {
-            name: " ".join(f"{each:.3g}" for each in (values if name in _LEVELS else np.round(values, 1)))
-            for name, values in lists
+        lists = {
+            "saliency": self.saliency.round(1),
+            "motion": self.motion.round(1),
+            "scaled": self.scaled,
+            "halfScaled": self.half_scaled,
+            "halfRebuilt": self.half_rebuilt,
         }
+        texts = {name: " ".join(f"{each:.3g}" for each in values.flat) for name, values in lists.items()}
+        return {"size": str(self.size), **texts}
 
     @classmethod
-    def read(cls, attributes: Mapping[str, str], tiles: int) -> Self:
-        lists = np.array([attributes[name].split() for name in cls._fields[1:]], float)
-        if lists.shape[1] != tiles or not np.isfinite(lists).all() or lists.min() < 0:
-            raise ValueError
-        return cls(int(attributes["size"]), *lists)
+    def read(cls, attributes: Mapping[str, str], tiles: int, half_qualities: int) -> Self:
+        """Version 1 has no half-size qualities."""
+
+        def numbers(name: str, *shape: int) -> Floats:
+            values = np.array(attributes[name].split(), float).reshape(tiles, *shape)
+            if not np.isfinite(values).all() or values.min() < 0:
+                raise ValueError
+            return values
+
+        size, saliency, motion, scaled = int(attributes["size"]), *map(numbers, ("saliency", "motion", "scaled"))
+        if not half_qualities:
+            none = np.zeros((tiles, 0))
+            return cls(size, saliency, motion, scaled, numbers("rebuilt"), none, none, numbers("psnr"))
+        halves = numbers("halfScaled", half_qualities), numbers("halfRebuilt", half_qualities)
+        return cls(size, saliency, motion, scaled, scaled, *halves)
 
 
 class Offer(NamedTuple):
     stage: Stage
     tiny: Track
     """All tiny tiles side by side, as one picture."""
-    models: Track
     scale: int
+    """Of the tiny picture."""
+    halves: tuple[tuple[Track, ...], ...]
+    """For each tile, its half-size tracks from the lowest quality up."""
+    models: Track
 
     @classmethod
     def of(cls, stage: Stage) -> Self | None:
@@ -59,12 +82,36 @@ class Offer(NamedTuple):
         if not (tiny and models and tiny.representation.part and models.representation.part):
             return None
         scale, version = tiny.representation.part.value, models.representation.part.value
-        return cls(stage, tiny, models, int(scale)) if version == str(VERSION) and scale in map(str, SCALES) else None
+        if version not in ("1", str(VERSION)) or scale not in map(str, SCALES):
+            return None
+        halves = tuple(_half_size_tracks(stage, tile) for tile in range(len(stage.layout)))
+        if len({len(each) for each in halves}) > 1:
+            raise ManifestError("the manifest's half-size tiles do not all have the same number of qualities")
+        return cls(stage, tiny, int(scale), halves, models)
+
+    @property
+    def model_scale(self) -> int:
+        return HALF_SCALE if self.halves[0] else self.scale
+
+    def model_step(self, step: int) -> int:
+        """Of the model that serves this segment of the tiles."""
+        return self.models.step_at(self.stage.time_of(step) + self.stage.clock.duration(step) / 2)
+
+    def segments_served(self, step: int) -> int:
+        """By this segment's model, from this segment on."""
+        model_step = self.model_step(step)
+        seconds = self.models.start(model_step) + self.models.duration(model_step) - self.stage.time_of(step)
+        return max(1, min(round(seconds / self.stage.segment_duration), self.stage.clock.steps.stop - step))
 
     def measures(self, step: int) -> Measures:
-        part, index = self.models.representation.part, step - self.models.first_step
+        part, index = self.models.representation.part, step - self.stage.clock.first_step
         assert part
         try:
-            return Measures.read(part.entries[index], len(self.stage.layout))
+            return Measures.read(part.entries[index], len(self.stage.layout), len(self.halves[0]))
         except (LookupError, ValueError):
-            raise ManifestError(f"the manifest's measures of micro-model {index + 1} are missing or damaged") from None
+            raise ManifestError(f"the manifest's measures of segment {index + 1} are missing or damaged") from None
+
+
+def _half_size_tracks(stage: Stage, tile: int) -> tuple[Track, ...]:
+    parts = ((track, track.representation.part) for track in stage.companions)
+    return tuple(track for track, part in parts if part and (part.name, part.value) == (HALF_SIZE_TILE, str(tile)))

@@ -10,10 +10,12 @@ from media_prep.cubemap.layout import as_begun, sizes_of, usual_ladder, with_cub
 from media_prep.hevc_tiles.layout import with_hevc_tiles
 from media_prep.hevc_tiles.programs import require_programs
 from media_prep.journal import MANIFEST, Journal
-from media_prep.manifest import add_models, add_pose_model, serialized
+from media_prep.manifest import add_pose_model, serialized
 from media_prep.prepare import encode, preparing
 from media_prep.recipe import Recipe
 from media_prep.summary import Summary
+from media_prep.super_resolution import version_1
+from media_prep.super_resolution.small_tiles import with_small_tiles
 from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.xml import Element
@@ -94,8 +96,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="A multiple of 16. Default: the width / 30.",
     )
     add = parser.add_argument_group("super-resolution, for links too thin for the lowest quality").add_argument
-    add("--super-resolution", action="store_true", help="Add tiny tiles, and train a model for each segment.")
-    add("--tiny-scale", type=int, choices=SCALES, help=f"How many times smaller they are. Default: {_TINY_SCALE}.")
+    add(
+        "--super-resolution",
+        action="store_true",
+        help="Add small copies of the tiles, and train models that rebuild them.",
+    )
+    add(
+        "--tiny-scale",
+        type=int,
+        choices=SCALES,
+        help=f"How many times smaller the picture that fills holes is. Default: {_TINY_SCALE}.",
+    )
     add(
         "--training-steps",
         type=checked(values.whole(1, 10**7)),
@@ -164,7 +175,7 @@ def run(arguments: argparse.Namespace) -> None:
         if cubemap and not (arguments.force or arguments.republish):
             recipe = as_begun(recipe, journal)
         if arguments.super_resolution:
-            recipe = recipe.with_tiny_tiles(arguments.tiny_scale or _TINY_SCALE)
+            recipe = _with_small_tiles(arguments, recipe, journal)
         if republisher:
             journal = republisher.begin(journal, recipe)
         root = encode(recipe, journal, jobs=arguments.jobs, force=arguments.force, progress=output.progress)
@@ -222,12 +233,17 @@ def run(arguments: argparse.Namespace) -> None:
     output.say(f"Wrote {', '.join(annotations['files'])}")
 
 
-def _train(root: Element, recipe: Recipe, journal: Journal, steps: int | None) -> dict[str, Any]:
-    from media_prep.super_resolution.models import Trainer
+def _with_small_tiles(arguments: argparse.Namespace, recipe: Recipe, journal: Journal) -> Recipe:
+    scale, steps = arguments.tiny_scale or _TINY_SCALE, arguments.training_steps or _TRAINING_STEPS
+    is_afresh = arguments.force or arguments.republish
+    finished = None if is_afresh else version_1.finished_recipe(recipe, scale, steps, journal)
+    return finished or with_small_tiles(recipe, scale)
 
-    trainer = Trainer(recipe, journal, steps or _TRAINING_STEPS)
-    add_models(root, recipe, measures := trainer.run(output.progress))
-    return trainer.summary(measures)
+
+def _train(root: Element, recipe: Recipe, journal: Journal, steps: int | None) -> dict[str, Any]:
+    from media_prep.super_resolution.listing import add_trained_models
+
+    return add_trained_models(root, recipe, journal, steps or _TRAINING_STEPS, output.progress)
 
 
 def _pose_model(traces: list[HeadTrace], steps: int | None) -> bytes:

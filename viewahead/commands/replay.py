@@ -193,11 +193,10 @@ def _print(summary: dict[str, Any]) -> None:
         figures = (output.figure(summary[name]) for name in ("qoe", "level", "psnr_db"))
         print("\nQoE {}, mean level {}, PSNR of the view {} dB.".format(*figures))
         print("The view was", ", ".join(f"{output.percent(own)} {name}" for name, own in summary["view_from"].items()))
-        print(
-            "Bytes: {tiles:,} of tiles, {tiny_tiles:,} of tiny tiles, {models:,} of models.".format(**summary["bytes"])
-        )
-        if summary["broken_models"]:
-            print(f"{summary['broken_models']} models were missing or broken, so their tiles were plainly scaled.")
+        print("Bytes:", ", ".join(f"{size:,} of {kind.replace('_', ' ')}" for kind, size in summary["bytes"].items()))
+        if broken := summary["broken_models"]:
+            models = "1 model was" if broken == 1 else f"{broken} models were"
+            print(f"{models} missing or broken, so small tiles were plainly scaled.")
     if "hrr" in summary:
         shares = (output.percent(summary[name]) for name in ("hrr", "missing_share"))
         print("\n{} of the view was in high resolution; {} of its frames were missing.".format(*shares))

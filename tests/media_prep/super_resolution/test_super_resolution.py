@@ -1,9 +1,8 @@
-import shutil
-
 import numpy as np
 import pytest
 
 from media_prep.recipe import grid_areas
+from media_prep.super_resolution import models, small_tiles
 from media_prep.super_resolution.attention import saliency_and_motion
 from media_prep.super_resolution.model_file import from_onnx
 from media_prep.super_resolution.models import level_of
@@ -17,53 +16,77 @@ from tiled_dash.system import extras
 from tiled_dash.video import INITIALIZATION
 
 
-def tiny_and_model(offer, step):
-    tiny = decoded_luma(*(file_of(offer.tiny, each).read_bytes() for each in (INITIALIZATION, step)))
-    return tiny, MicroModel(file_of(offer.models, step).read_bytes(), offer.scale)
+def frames(track, step):
+    return decoded_luma(*(file_of(track, each).read_bytes() for each in (INITIALIZATION, step)))
+
+
+def model_for(offer, step):
+    return MicroModel(file_of(offer.models, offer.model_step(step)).read_bytes(), offer.model_scale)
 
 
 def test_models_beat_plain_scaling_by_what_the_manifest_says(rebuilt):
-    offer, original = Offer.of(prepared(rebuilt / "video").stages[0]), luma(rebuilt / "clip.mp4", (640, 322))[30:40]
-    (tiny, model), stated, gains = tiny_and_model(offer, 3), offer.measures(3), []
-    assert stated.size == file_of(offer.models, 3).stat().st_size < 20_000
+    offer, original = Offer.of(prepared(rebuilt / "video").stages[0]), luma(rebuilt / "clip.mp4", (640, 322))[30:40:2]
+    model, stated, tiny, gains = model_for(offer, 3), offer.measures(3), frames(offer.tiny, 3)[::2], []
+    assert stated.size == file_of(offer.models, 0).stat().st_size < 10_000
     for tile, ladder in enumerate(offer.stage.ladders):
         x, y, width, height = area = ladder[0].representation.region[1:5]
-        truth = original[:, y : y + height, x : x + width]
-        own = psnr(model.rebuilt(tiny, area), truth)
-        assert own == pytest.approx(stated.psnr[tile], abs=0.5)
-        gains.append(own - psnr(scaled(tiny, area, offer.scale), truth))
+        truth, small = original[:, y : y + height, x : x + width], frames(offer.halves[tile][1], 3)[::2]
+        pictures = model.rebuilt(small, (0, 0, width, height)), scaled(small, (0, 0, width, height), 2)
+        decibels = [psnr(each, truth) for each in (*pictures, scaled(tiny, area, offer.scale))]
+        levels = [level_of(own, [psnr(frames(track, 3)[::2], truth) for track in ladder]) for own in decibels]
+        expected = stated.half_rebuilt[tile, 1], stated.half_scaled[tile, 1], stated.scaled[tile]
+        assert levels == pytest.approx(expected, rel=0.01)
+        gains.append(decibels[0] - decibels[1])
     assert np.mean(gains) > 0.3
 
 
-def test_tiles_meet_without_a_seam(rebuilt):
-    tiny, model = tiny_and_model(Offer.of(prepared(rebuilt / "video").stages[0]), 0)
-    whole, part = model.rebuilt(tiny, (0, 0, 640, 322)), model.rebuilt(tiny, (106, 82, 108, 80))
-    assert np.abs(whole[:, 82:162, 106:214].astype(int) - part).max() <= 1
+def test_any_part_of_a_picture_is_rebuilt_as_in_the_whole(rebuilt):
+    offer = Offer.of(prepared(rebuilt / "video").stages[0])
+    small, model = frames(offer.halves[8][0], 0), model_for(offer, 0)
+    whole, part = model.rebuilt(small, (0, 0, 106, 80)), model.rebuilt(small, (22, 10, 50, 42))
+    assert np.abs(whole[:, 10:52, 22:72].astype(int) - part).max() <= 1
 
 
-def test_each_model_starts_from_the_one_before(rebuilt):
-    files = (rebuilt / f"video/models/{number}.onnx" for number in (4, 5))
-    before, last = (from_onnx(file.read_bytes())[2].weights for file in files)
-    assert 0 < np.abs(last - before).mean() < np.abs(last - first_layers(4)[2].weights).mean() / 2
+def test_tiles_of_one_size_share_an_initialization_segment(rebuilt):
+    tracks = [track for ladder in Offer.of(prepared(rebuilt / "video").stages[0]).halves for track in ladder]
+    sizes = {(track.representation.width, track.representation.height) for track in tracks}
+    assert len({track.address(INITIALIZATION) for track in tracks}) == len(sizes) < 5
+
+
+def test_models_share_out_the_segments_start_from_the_one_before_and_resume(tmp_path, command, monkeypatch):
+    monkeypatch.setattr(models, "MODEL_SECONDS", 4)
+    clip, out = make_video(tmp_path / "clip.mp4", "128x64", "2", 5), tmp_path / "out"
+    flags = ["--out", out, "--super-resolution", "--training-steps=15", "--grid=2x1", "--ladder=30", "--json"]
+    command("prepare", clip, *flags).json()
+    offer = Offer.of(prepared(out).stages[0])
+    assert [offer.model_step(step) for step in range(5)] == [0, 0, 0, 1, 1]
+    assert [offer.segments_served(step) for step in range(5)] == [3, 2, 1, 2, 1]
+    first, second = sorted((out / "models").iterdir())
+    before, last = (from_onnx(file.read_bytes())[2].weights for file in (first, second))
+    assert 0 < np.abs(last - before).mean() < np.abs(last - first_layers()[2].weights).mean() / 2
+    second.unlink()
+    kept = first.stat().st_mtime_ns
+    command("prepare", clip, *flags).json()
+    assert (first.stat().st_mtime_ns, second.exists()) == (kept, True)
+
+
+def test_many_tiles_get_fewer_half_size_qualities(tmp_path, command, monkeypatch):
+    clip = make_video(tmp_path / "clip.mp4", "128x64", "2", 1)
+    flags = ["--out", tmp_path / "out", "--super-resolution", "--training-steps=1", "--grid=2x1", "--ladder=30"]
+    monkeypatch.setattr(small_tiles, "MOST_RENDITIONS", 4)
+    assert command("prepare", clip, *flags).refused("no room for half-size ones")
+    monkeypatch.setattr(small_tiles, "MOST_RENDITIONS", 5)
+    command("prepare", clip, *flags, "--json").json()
+    assert Offer.of(prepared(tmp_path / "out").stages[0]).measures(0).half_rebuilt.shape == (2, 1)
 
 
 def test_other_players_are_told_to_leave_the_new_sets_alone(rebuilt, data, command):
     manifest = rebuilt / "video/manifest.mpd"
     assert schema_errors(data, manifest) == []
-    assert manifest.read_bytes().count(b"<EssentialProperty") == 2
+    assert manifest.read_bytes().count(b"<EssentialProperty") == 2 + 24
     (period,) = command("inspect", rebuilt / "video/manifest.mpd", "--json").json()["periods"]
     assert period["tiles"] == 24
-    assert [each["role"] for each in period["representations"][-2:]] == ["tiny-tiles", "micro-models"]
-
-
-def test_training_resumes(rebuilt, tmp_path, command):
-    shutil.copytree(rebuilt / "video", out := tmp_path / "video")
-    (out / "models/5.onnx").unlink()
-    kept = (out / "models/4.onnx").stat().st_mtime_ns
-    flags = ["--super-resolution", "--training-steps=60", "--ladder=26,18", "--json"]
-    assert command("prepare", rebuilt / "clip.mp4", "--out", out, *flags).json()["super_resolution"]["psnr_gain_db"] > 0
-    assert (out / "models/4.onnx").stat().st_mtime_ns == kept
-    assert (out / "models/5.onnx").exists()
+    assert {"tiny-tiles", "half-size-tile", "micro-models"} <= {each["role"] for each in period["representations"]}
 
 
 @pytest.mark.parametrize("flags", [["--tiny-scale=3", "--codec=av1"], ["--tiny-scale=2", "--codec=hevc"]])
@@ -71,8 +94,9 @@ def test_other_scales_and_codecs(tmp_path, command, flags):
     clip = make_video(tmp_path / "clip.mp4", "130x66", "5", 1.4)
     common = ["--super-resolution", "--training-steps=2", "--grid=2x1", "--ladder=30", "--json"]
     command("prepare", clip, "--out", tmp_path / "out", *common, *flags).json()
-    tiny, model = tiny_and_model(Offer.of(prepared(tmp_path / "out").stages[0]), 1)
-    assert model.rebuilt(tiny, (64, 0, 66, 66)).shape == (2, 66, 66)
+    offer = Offer.of(prepared(tmp_path / "out").stages[0])
+    assert model_for(offer, 1).rebuilt(frames(offer.halves[1][0], 1), (0, 0, 66, 66)).shape == (2, 66, 66)
+    assert scaled(frames(offer.tiny, 1), (64, 0, 66, 66), offer.scale).shape == (2, 66, 66)
 
 
 def test_it_names_its_extra(tmp_path, command, monkeypatch):

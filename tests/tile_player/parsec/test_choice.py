@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.support.tile_choices import exact, fits, synthetic_options
 from tile_player.parsec.chances import view_chances
-from tile_player.parsec.choice import GENERATE, SKIP, Options, choose, qoe
+from tile_player.parsec.choice import SKIP, Options, choose, qoe
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.sphere import DEFAULT_FOV
 from tiled_dash.geometry.traces import HeadTrace
@@ -16,10 +16,15 @@ def test_the_qoe_counts_quality_misses_spread_and_change():
 
 def test_the_likeliest_is_downloaded_the_next_generated_and_the_rest_skipped():
     sizes = np.tile([100.0, 200.0], (3, 1))
-    options = Options(np.array([0.8, 0.15, 0.05]), sizes, np.ones(3), np.full(3, 0.5), np.ones(3), 250, 1.5)
-    assert choose(options).tolist() == [1, GENERATE, SKIP]
-    assert choose(options._replace(bytes_left=-5, seconds_left=0)).tolist() == [SKIP] * 3
-    assert choose(options._replace(bytes_left=1e6)).tolist() == [1] * 3
+    options = Options.ordinary(np.array([0.8, 0.15, 0.05]), sizes, np.ones(3), 250, 1.5, None)
+    options = options._replace(plain=np.tile([0.5, 1, 2], (3, 1)), rebuilt=np.tile([1.0, 1, 2], (3, 1)))
+
+    def plan(**changes):
+        return [each.tolist() for each in choose(options._replace(**changes))]
+
+    assert plan() == [[2, SKIP, SKIP], [False, True, False]]
+    assert plan(bytes_left=-5, seconds_left=0) == [[SKIP] * 3, [False] * 3]
+    assert plan(bytes_left=1e6) == [[2] * 3, [False] * 3]
 
 
 def test_the_greedy_choice_fits_and_is_near_the_optimum():
@@ -45,5 +50,5 @@ def test_chances_follow_the_head_across_the_seam_and_never_its_future():
 
 @pytest.mark.parametrize("name", ["saliency", "motion"])
 def test_what_draws_the_eye_draws_the_chances(name):
-    plain = Measures(0, *np.zeros((5, 6)))
+    plain = Measures(0, *np.zeros((6, 6)))
     assert chances([0, 0, 0], plain._replace(**{name: np.eye(6)[4]}))[4] > chances([0, 0, 0], plain)[4] * 1.1

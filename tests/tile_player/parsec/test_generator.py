@@ -4,16 +4,32 @@ import numpy as np
 
 from tests.support.media import file_of, prepared
 from tile_player.parsec.generator import Generator
-from tile_player.parsec.segment import Segment
+from tile_player.parsec.segment import Download, Segment
 from tiled_dash.rebuilding.enlarging import MicroModel
 from tiled_dash.rebuilding.offer import Offer
+from tiled_dash.video import INITIALIZATION
+
+
+def with_half_size_tiles(rebuilt):
+    offer = Offer.of(prepared(rebuilt / "video").stages[0])
+    measures = offer.measures(0)._replace(half_rebuilt=np.ones((24, 3)), half_scaled=np.full((24, 3), 0.5))
+    segment = Segment(offer.stage, 0, offer, measures)
+    segment.model.loaded = MicroModel(file_of(offer.models, 0).read_bytes(), offer.model_scale)
+    for tile, (track, *_) in enumerate(offer.halves):
+        segment.halves[tile] = Download(0, 0, *(file_of(track, step).read_bytes() for step in (INITIALIZATION, 0)))
+    return segment
+
+
+def test_a_tile_that_cannot_be_decoded_is_a_hole_and_the_model_is_kept(rebuilt):
+    segment = with_half_size_tiles(rebuilt)
+    segment.halves[8].content = b"not video"
+    assert asyncio.run(Generator(lambda: 0, lambda _: np.eye(24)[8]).generate_best([segment]))
+    assert segment.shown(8, np.inf) == ("missing", 0)
+    assert segment.model.loaded
 
 
 def test_generation_follows_the_view_and_leaves_out_what_has_played(rebuilt):
-    offer = Offer.of(prepared(rebuilt / "video").stages[0])
-    measures = offer.measures(0)._replace(rebuilt=np.ones(24), scaled=np.full(24, 0.5))
-    segment = Segment(offer.stage, 0, offer, measures, tiny=np.zeros((10, 82, 160), np.uint8), tiny_arrived=0)
-    segment.model, now = MicroModel(file_of(offer.models, 0).read_bytes(), 4), {"position": 0.0, "tile": 8}
+    segment, now = with_half_size_tiles(rebuilt), {"position": 0.0, "tile": 8}
     generator = Generator(lambda: now["position"], lambda _: np.eye(24)[now["tile"]])
     assert asyncio.run(generator.generate_best([segment]))
     assert generator.seconds_per_pixel > 0

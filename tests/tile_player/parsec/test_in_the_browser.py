@@ -3,23 +3,18 @@ import pytest
 
 from benchmarks.support.tile_choices import synthetic_options
 from tests.support.media import file_of, prepared
-from tests.support.web_player import play, static_host, until
+from tests.support.web_player import play, until
 from tile_player.parsec.chances import view_chances
 from tile_player.parsec.choice import choose
+from tile_player.parsec.purchase import Prices, best_purchase, options_with
 from tiled_dash.geometry.sphere import DEFAULT_FOV
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.pictures import decoded_luma, psnr
 from tiled_dash.rebuilding.enlarging import MicroModel, scaled
-from tiled_dash.rebuilding.offer import Offer
+from tiled_dash.rebuilding.offer import Measures, Offer
 from tiled_dash.video import INITIALIZATION
 
 TILE, AREA = 8, (214, 80, 106, 80)
-
-
-@pytest.fixture
-def host(rebuilt):
-    with static_host(rebuilt) as host:
-        yield host
 
 
 @pytest.fixture
@@ -27,23 +22,30 @@ def offer(rebuilt):
     return Offer.of(prepared(rebuilt / "video").stages[0])
 
 
-def seek_on_a_link_of(page, host, times_the_extras):
-    play(page, host, "video", "paused&adaptation=parsec")
-    page.evaluate(
-        """(times) => {
-          const [{offer}] = player.video.periods;
-          const estimate = times * (offer.tracks[0].bandwidth + 8 * offer.measures(3).size);
-          player.buffer.bandwidth = {estimate, note() {}};
-          player.seek(3.01);
-        }""",
-        times_the_extras,
+def watch(page, host, video, *, at=3.01, link=5e6, seconds_per_pixel=1e-9, options=""):
+    """Paused, on a link and a device of a known speed. Until then the link is too thin for a model."""
+    page.add_init_script(
+        """import('/player/adaptation.js').then(({ Bandwidth }) => {
+          Object.defineProperty(Bandwidth.prototype, 'estimate', { get: () => self.link ?? 1000 });
+        });"""
     )
+    play(page, host, video, f"paused&adaptation=parsec&{options}")
+    until(page, "[...player.buffer.held.values()].filter((held) => held.complete).length === 2")
+    page.evaluate(
+        """([at, link, secondsPerPixel]) => {
+          self.link = link;
+          player.rebuilding.secondsPerPixel = secondsPerPixel;
+          player.buffer.held.clear();
+          player.seek(at);
+        }""",
+        [at, link, seconds_per_pixel],
+    )
+    until(page, "player.shown?.inView")
 
 
-def drawn_on_a_thin_link(page, host, source):
-    """The tile's luma in the first frame of the fourth segment."""
-    seek_on_a_link_of(page, host, 1.01)
-    until(page, f"player.shown?.inView && player.rebuilding.sources[{TILE}] === '{source}'")
+def drawn(page, source, tile=TILE, area=AREA):
+    """The tile's luma."""
+    until(page, f"player.rebuilding.drawn[{tile}]?.source === '{source}'")
     colours = page.evaluate(
         """(area) => {
           const {gl, picture} = player.renderer, colours = new Uint8Array(4 * area[2] * area[3]);
@@ -51,52 +53,106 @@ def drawn_on_a_thin_link(page, host, source):
           gl.readPixels(...area, gl.RGBA, gl.UNSIGNED_BYTE, colours);
           return [...colours];
         }""",
-        AREA,
+        area,
     )
-    return np.rint(16 + np.reshape(colours, (AREA[3], AREA[2], 4)) @ [0.299, 0.587, 0.114, 0] * 219 / 255)
+    return np.rint(16 + np.reshape(colours, (area[3], area[2], 4)) @ [0.299, 0.587, 0.114, 0] * 219 / 255)
 
 
-def headless(offer):
-    tiny = decoded_luma(*(file_of(offer.tiny, each).read_bytes() for each in (INITIALIZATION, 3)), most=1)
-    return MicroModel(file_of(offer.models, 3).read_bytes(), 4).rebuilt(tiny, AREA)[0], scaled(tiny, AREA, 4)[0]
+def headless(offer, track, step, area):
+    """The first frame, by the model and by scaling."""
+    small = decoded_luma(*(file_of(track, each).read_bytes() for each in (INITIALIZATION, step)), most=1)
+    model = MicroModel(file_of(offer.models, offer.model_step(step)).read_bytes(), offer.model_scale)
+    return model.rebuilt(small, area)[0], scaled(small, area, offer.model_scale)[0]
+
+
+def from_half_size(offer):
+    return headless(offer, offer.halves[TILE][0], 3, (0, 0, *AREA[2:]))
 
 
 def test_webgl_matches_onnx_runtime(page, host, offer):
-    drawn, (by_model, by_scaling) = drawn_on_a_thin_link(page, host, "generated"), headless(offer)
-    assert psnr(drawn, by_model) > 48
-    assert psnr(drawn, by_scaling) < 40
+    watch(page, host, "small")
+    luma, (by_model, by_scaling) = drawn(page, "generated"), from_half_size(offer)
+    assert psnr(luma, by_model) > 48 > psnr(luma, by_scaling) + 3
     assert not [call for call in host.calls if "-q" in call and "/4.m4s" in call]
     page.evaluate("() => { player.playing = true; }")
     until(page, "player.ended")
+    assert len([call for call in host.calls if ".onnx" in call]) == 1
+
+
+def test_version_1_is_rebuilt_from_its_tiny_picture(page, host, videos):
+    offer, area = Offer.of(prepared(videos / "released").stages[0]), (64, 0, 64, 64)
+    watch(page, host, "released", at=0.01)
+    luma, (by_model, by_scaling) = drawn(page, "generated", 1, area), headless(offer, offer.tiny, 0, area)
+    # Its colours are so strong that some are clipped on the way to RGB.
+    assert np.median(np.abs(luma - by_model)) <= 1 < np.median(np.abs(luma - by_scaling))
 
 
 @pytest.mark.parametrize("fault", ["broken", "garbled"])
-def test_without_its_model_a_tile_is_plainly_scaled(page, host, offer, fault):
+def test_without_its_model_a_tile_is_scaled_bicubically(page, host, offer, fault):
     getattr(host, fault).append(".onnx")
-    drawn, (by_model, by_scaling) = drawn_on_a_thin_link(page, host, "scaled"), headless(offer)
-    assert psnr(drawn, by_scaling) > max(33, psnr(drawn, by_model))
+    watch(page, host, "small")
+    luma, (by_model, by_scaling) = drawn(page, "scaled"), from_half_size(offer)
+    assert psnr(luma, by_scaling) > max(45, psnr(luma, by_model))
 
 
-def test_without_tiny_tiles_the_lowest_quality_is_fetched(page, host):
-    host.broken.append("tiny/4")
-    seek_on_a_link_of(page, host, 1.01)
-    until(page, "player.shown?.tiles.filter((tile) => tile?.piece.quality === 0).length === 24")
+def test_a_slow_device_buys_no_model(page, host):
+    watch(page, host, "small", seconds_per_pixel=1)
+    assert page.evaluate(f"() => player.rebuilding.drawn[{TILE}].source") == "scaled"
+    assert not [call for call in host.calls if ".onnx" in call]
 
 
-def test_a_link_too_thin_for_the_model_goes_to_tiles_in_view(page, host):
-    seek_on_a_link_of(page, host, 0.5)
-    until(page, "player.shown?.inView?.every((seen, tile) => !seen || player.shown.tiles[tile])")
-    assert not [call for call in host.calls if "tiny/4" in call or "4.onnx" in call]
+def test_without_its_small_pictures_a_tile_is_fetched_at_the_lowest_quality(page, host):
+    host.broken += ["tiny/4", "t8-half0/4"]
+    watch(page, host, "small")
+    assert page.evaluate(f"() => player.shown.tiles[{TILE}].piece.quality") == 0
+    assert page.evaluate(f"() => player.shown.tiles[{TILE + 1}]") is None
+
+
+@pytest.mark.parametrize("how", [{"link": 1e8}, {"link": 1e5, "options": "rebuild=0"}])
+def test_on_a_fast_link_or_when_told_it_takes_only_ordinary_tiles(page, host, how):
+    watch(page, host, "video", **how)
+    until(page, "player.shown.inView.every((seen, tile) => !seen || player.shown.tiles[tile])")
+    assert not [call for call in host.calls if ".onnx" in call or ("/4.m4s" in call and "-q" not in call)]
+
+
+def synthetic_offer(random):
+    options = synthetic_options(random, 24, 4)
+    levels = np.tile(np.arange(5.0), (24, 1))
+    ordinary = options._replace(plain=levels, rebuilt=levels, bytes_left=options.bytes_left / 3)
+    half_scaled = np.sort(random.uniform(0.3, 2, (24, 2)))
+    half_rebuilt = half_scaled + random.uniform(-0.1, 0.5, (24, 2))
+    measures = Measures(0, *np.zeros((2, 24)), *random.uniform(0, 0.3, (2, 24)), half_scaled, half_rebuilt)
+    model = [None, 0, 9000, 60000][random.integers(4)]
+    return ordinary, measures, Prices(5000, 0.7 * options.sizes[:, 1:3], model, int(random.integers(1, 9)))
+
+
+def in_javascript(record):
+    """With its names in camel case."""
+    return {
+        name[0] + name.title().replace("_", "")[1:]: np.asarray(value).tolist()
+        for name, value in record._asdict().items()
+    }
 
 
 def test_both_players_choose_alike(page, host, offer):
     play(page, host, "video", "paused")
     random = np.random.default_rng(5)
-    cases = [synthetic_options(random, 24, 4) for _ in range(30)]
-    names = ("chances", "sizes", "generated", "skipped", "work", "bytesLeft", "secondsLeft", "previous")
-    given = [dict(zip(names, (np.asarray(each).tolist() for each in case), strict=True)) for case in cases]
-    chosen = page.evaluate("async (cases) => cases.map((await import('./parsec/choice.js')).choose)", given)
-    assert chosen == [choose(case).tolist() for case in cases]
+    cases = [synthetic_offer(random) for _ in range(40)]
+    chosen = page.evaluate(
+        """async (cases) => {
+          const {choose} = await import('./parsec/choice.js');
+          const {bestPurchase, optionsWith} = await import('./parsec/purchase.js');
+          return cases.map((each) => {
+            const purchase = bestPurchase(...each), {downloads, generated} = choose(optionsWith(purchase, ...each));
+            return [purchase, {downloads, generated}];
+          });
+        }""",
+        [list(map(in_javascript, case)) for case in cases],
+    )
+    purchases = [best_purchase(*case) for case in cases]
+    plans = [choose(options_with(purchase, *case)) for purchase, case in zip(purchases, cases, strict=True)]
+    assert chosen == [list(map(in_javascript, each)) for each in zip(purchases, plans, strict=True)]
+    assert len(set(purchases)) >= 4
     chances = page.evaluate(
         """async () => {
           const {gazeTable, viewChances} = await import('./parsec/chances.js'), [{tiles, offer}] = player.video.periods;

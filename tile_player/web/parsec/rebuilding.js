@@ -1,84 +1,132 @@
-// Which tiles of a segment to download, and which of the others to generate for the frame that is drawn.
+// What to download for a segment, and which of its small tiles to generate for the frame that is drawn.
 
 import { SAFETY } from "../adaptation.js";
 import { gazeTable, viewChances } from "./chances.js";
-import { choose } from "./choice.js";
+import { choose, SKIP } from "./choice.js";
 import { Enlarger } from "./enlarger.js";
+import { HALF_SCALE } from "./offer.js";
+import { bestPurchase, NOTHING, optionsWith } from "./purchase.js";
 
 const BUSY_SHARE = 0.5; // of a frame's time goes to the models
 const TIMED_EVERY_MS = 1000; // timing waits for the graphics processor, so it is seldom done
 const MEMORY = 0.3;
+const MOST_SLOWDOWN = 3; // times, in one timing; a hiccup must not rule the models out for good
+
+const bytesOf = (track, { start, end }) => (track.bandwidth / 8) * (end - start);
 
 export class Rebuilding {
-  /** As measured; 0 before the first run. */
+  /** As measured; 0 before the first choice. */
   secondsPerPixel = 0;
-  /** For each tile on the screen that is not downloaded: "generated" or "scaled". */
-  sources = [];
-  #table = {}; #level = null; #drawn = []; #timed = -Infinity; #warm = false;
+  /** For each tile on the screen that is drawn from a small one: {source, level}. The source is "generated" or "scaled". */
+  drawn = [];
+  #table = {}; #level = null; #model = {}; #timed = -Infinity;
 
   constructor(renderer, speed) { Object.assign(this, { renderer, speed, enlarger: new Enlarger(renderer) }); }
 
-  #chances({ period, index }, tangents, ahead) {
+  #chances(period, measures, tangents, ahead) {
     const key = String(tangents.map((each) => each.toFixed(1)));
     if (this.#table.period !== period || this.#table.key !== key) this.#table = { period, key, gazes: gazeTable(period.tiles, tangents) };
-    return viewChances(this.#table.gazes, this.speed.motion, ahead, period.offer.measures(index));
+    return viewChances(this.#table.gazes, this.speed.motion, ahead, measures);
   }
 
   #work({ area }) { return Math.max(1e-6, area[2] * area[3] * this.secondsPerPixel); }
 
-  /** As the other methods give it. The tiny picture follows the tiles. */
-  choose(segment, tangents, time, bandwidth) {
-    const { period: { tiles, offer }, index, start, end } = segment, length = end - start, measures = offer.measures(index);
-    const chances = this.#chances(segment, tangents, (Math.max(time, start) + end) / 2 - time), bytes = (track) => (track.bandwidth / 8) * length;
-    // A link that cannot even carry the tiny tiles and the model is better spent on the few tiles in view.
-    const extra = bytes(offer.tracks[0]) + measures.size, rebuilds = 8 * extra <= bandwidth * length;
-    const [rebuilt, scaled] = [this.enlarger.canRunModels ? measures.rebuilt : measures.scaled, measures.scaled].map((levels) => levels.map((each) => each * rebuilds));
-    const chosen = choose({
-      chances, sizes: tiles.map((tile) => tile.tracks.map(bytes)), previous: this.#level,
-      generated: rebuilt, skipped: scaled,
-      work: tiles.map((tile) => this.#work(tile)), secondsLeft: BUSY_SHARE / offer.frameRate,
-      bytesLeft: (SAFETY * bandwidth * length) / 8 - extra * rebuilds,
-    });
-    this.#level = chosen.reduce((sum, choice, tile) => sum + chances[tile] * (choice >= 0 ? choice + 1 : rebuilt[tile]), 0);
-    if (!rebuilds) chosen[chances.indexOf(Math.max(...chances))] = Math.max(0, ...chosen);
-    return { chosen: rebuilds ? [...chosen, 0] : chosen.map((choice) => Math.max(-1, choice)), level: 0 };
+  /** One for all the segments that it serves. `loaded` is null until it has come, and if it is broken. */
+  #modelOf({ period: { offer: { models } }, start, end }) {
+    const index = models.times.indexAt((start + end) / 2);
+    if (this.#model.track !== models || this.#model.index !== index) this.#model = { track: models, index, isAskedFor: false, loaded: null };
+    return this.#model;
   }
 
-  /** Draws the `wanted` tiles from the tiny frame. Whether any has changed. Paused, there is time to generate them all. */
-  draw(held, frame, wanted, tangents, playing) {
-    const { period: { tiles, offer }, index } = held.segment, { rebuilt, scaled } = offer.measures(index), model = this.enlarger.canRunModels ? held.model : null;
-    const stale = (tile) => !this.renderer.holds(tile, frame) || (model && !playing && this.#drawn[tile] !== model);
-    const due = [...tiles.keys()].filter((tile) => wanted[tile] && stale(tile));
+  /** As the other methods give it, with a quality for each of the Period's sources if any small one is chosen. */
+  choose(segment, tangents, time, bandwidth, mayRebuild) {
+    const { period, index, start, end } = segment, measures = period.offer.measures(index), model = this.#modelOf(segment);
+    if (mayRebuild && this.enlarger.canRunModels) this.secondsPerPixel ||= this.enlarger.trial(period.tiles[0].area.slice(2));
+    const chances = this.#chances(period, measures, tangents, (Math.max(time, start) + end) / 2 - time);
+    const ordinary = this.#ordinaryOptions(segment, chances, bandwidth), prices = this.#prices(segment, measures, model);
+    const purchase = mayRebuild ? bestPurchase(ordinary, measures, prices) : NOTHING;
+    const { downloads, level } = choose(optionsWith(purchase, ordinary, measures, prices));
+    this.#level = level;
+    // With nothing at all, the segment could not be shown.
+    if (!purchase.tiny && downloads.every((each) => each === SKIP)) downloads[chances.indexOf(Math.max(...chances))] = 1;
+    const full = downloads.map((each) => (each <= period.qualities ? each - 1 : -1));
+    const small = [purchase.tiny ? 0 : -1, ...downloads.map((each) => Math.max(-1, each - period.qualities - 1))];
+    return { chosen: small.some((quality) => quality >= 0) ? [...full, ...small] : full, level: 0, model, wantsModel: purchase.model };
+  }
+
+  #ordinaryOptions(segment, chances, bandwidth) {
+    const { period: { tiles, qualities, offer }, start, end } = segment, levels = Array.from({ length: qualities + 1 }, (_, level) => level);
+    const size = ({ tracks }, level) => (level > tracks.length ? Infinity : level && bytesOf(tracks[level - 1], segment));
+    const plain = tiles.map(() => levels);
+    return {
+      chances, topLevel: qualities, sizes: tiles.map((tile) => levels.map((level) => size(tile, level))), plain, rebuilt: plain,
+      work: tiles.map((tile) => this.#work(tile)), secondsLeft: BUSY_SHARE / offer.frameRate,
+      bytesLeft: (SAFETY * bandwidth * (end - start)) / 8, previous: this.#level,
+    };
+  }
+
+  #prices(segment, measures, model) {
+    const { period: { offer }, start, end } = segment, servedUntil = offer.models.times.at(model.index)?.end ?? end;
+    const canBuy = this.enlarger.canRunModels && !model.isAskedFor && measures.size > 0;
+    return {
+      tiny: bytesOf(offer.tracks[0], segment),
+      halfTiles: offer.halves.map(({ tracks }) => tracks.map((track) => bytesOf(track, segment))),
+      model: model.loaded ? 0 : canBuy ? measures.size : null,
+      segmentsServed: Math.max(1, Math.round((servedUntil - start) / (end - start))),
+    };
+  }
+
+  /**
+   * Draws the tiles that are `near` and have only a small picture among the `frames` of the Period's sources.
+   * Gives whether any has changed. Paused, there is time to generate them all.
+   */
+  draw(held, frames, near, tangents, playing) {
+    const { period } = held.segment, { tiles, offer } = period, measures = (held.measures ??= offer.measures(held.segment.index));
+    const canImprove = (small) => held.model.loaded && small.rebuilt > small.scaled;
+    const isDue = (small) => !this.renderer.holds(small.tile, small.frame) || (!playing && canImprove(small) && this.drawn[small.tile].source === "scaled");
+    const due = [...tiles.keys()].filter((tile) => near[tile] && !frames[tile]).flatMap((tile) => smallTile(period, measures, frames, tile) ?? []).filter(isDue);
     if (!due.length) return false;
-    const buys = model ? this.#chances(held.segment, tangents, 0).map((chance, tile) => (chance * (rebuilt[tile] - scaled[tile] + 0.01)) / this.#work(tiles[tile])) : [];
+    const chances = held.model.loaded ? this.#chances(period, measures, tangents, 0) : [];
+    const buy = ({ tile, rebuilt, scaled }) => ((chances[tile] ?? 0) * (rebuilt - scaled)) / this.#work(tiles[tile]);
     let left = playing ? BUSY_SHARE / offer.frameRate : Infinity;
-    for (const tile of due.sort((a, b) => buys[b] - buys[a])) {
-      const generated = model && (left -= this.#work(tiles[tile])) >= 0;
-      if (generated) this.#generate(frame, offer, tiles[tile].area, held);
-      else this.enlarger.draw(frame, offer, tiles[tile].area, null);
-      this.renderer.note(tile, frame);
-      this.#drawn[tile] = generated ? model : null;
-      this.sources[tile] = generated && held.model ? "generated" : "scaled";
+    for (const small of due.sort((a, b) => buy(b) - buy(a))) {
+      const isGenerated = canImprove(small) && (left -= this.#work(small)) >= 0 && this.#generate(small, held.model);
+      if (!isGenerated) this.enlarger.draw(small, null);
+      this.renderer.note(small.tile, small.frame);
+      this.drawn[small.tile] = isGenerated ? { source: "generated", level: small.rebuilt } : { source: "scaled", level: small.scaled };
     }
     return true;
   }
 
-  #generate(frame, offer, area, held) {
-    // The first run compiles the shaders, and says nothing of the rate.
-    const { enlarger } = this, timed = this.#warm && performance.now() - this.#timed > TIMED_EVERY_MS;
-    if (timed) enlarger.wait();
+  /** Gives whether the model ran. */
+  #generate(small, model) {
+    const { enlarger } = this, isTimed = performance.now() - this.#timed > TIMED_EVERY_MS;
+    if (isTimed) enlarger.wait();
     const began = performance.now();
     try {
-      enlarger.draw(frame, offer, area, held.model);
+      enlarger.draw(small, model.loaded);
     } catch {
-      enlarger.draw(frame, offer, area, (held.model = null));
+      model.loaded = null;
+      return false;
     }
-    this.#warm = true;
-    if (!timed) return;
-    enlarger.wait();
-    const newest = ((this.#timed = performance.now()) - began) / 1000 / (area[2] * area[3]);
-    this.secondsPerPixel += (newest - this.secondsPerPixel) * (this.secondsPerPixel ? MEMORY : 1);
+    if (isTimed) {
+      enlarger.wait();
+      this.#timed = performance.now();
+      const newest = (this.#timed - began) / 1000 / (small.area[2] * small.area[3]);
+      this.secondsPerPixel += (Math.min(newest, MOST_SLOWDOWN * this.secondsPerPixel) - this.secondsPerPixel) * MEMORY;
+    }
+    return true;
   }
 
   close() { this.enlarger.close(); }
+}
+
+/** The tile at half size, or else its part of the tiny picture, with its levels. Null if there is neither. */
+function smallTile({ tiles, offer }, measures, frames, tile) {
+  const { area } = tiles[tile], tiny = frames[tiles.length], half = frames[tiles.length + 1 + tile], place = { tile, area, width: offer.width };
+  if (half) {
+    const [scaled, rebuilt] = [measures.halfScaled, measures.halfRebuilt].map((levels) => levels[tile][half.piece.quality]);
+    return { ...place, frame: half.frame, scale: HALF_SCALE, origin: area.slice(0, 2), scaled, rebuilt };
+  }
+  return tiny && { ...place, frame: tiny.frame, scale: offer.scale, origin: [0, 0], scaled: measures.scaled[tile], rebuilt: measures.rebuilt[tile] };
 }

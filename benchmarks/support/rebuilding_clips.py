@@ -1,0 +1,36 @@
+"""The clips on which super-resolution is measured, each cut to the same length and prepared alike."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from benchmarks.support import clips, data
+from media_prep import ffmpeg
+from media_prep.source import probe
+from tiled_dash.pictures import Original
+
+SEGMENTS = 4
+# The city is synthetic: a camera that turns by 3.6° a second inside an 8K photograph, and so has true 4K detail.
+_TURNING = "scale=7680:3840:out_range=tv,format=yuv420p,loop=-1:1,setpts=N/25/TB,scroll=h=0.0004"
+CLIPS = {
+    "overpass": ("overpass_2048x1024_4s.mp4", "null", 30),
+    "tunnel": ("tunnel_pano_1920x1080_7s.mp4", "null", 25),
+    "city": ("photo_city_8192x4096.jpg", f"{_TURNING},scale=3840:1920:flags=lanczos", 25),
+    "people": ("ricoh_people_640x322_40s.mp4", "null", 30),
+}
+
+
+def prepare(name: str, folder: Path, quick: bool) -> dict[str, Any]:
+    """Writes NAME.mp4, and the folder NAME. Gives what `prepare` says of the models."""
+    file, filters, frame_rate = CLIPS[name]
+    source, lossless = folder / f"{name}.mp4", ["-c:v", "libx264", "-preset", "ultrafast", "-qp", "0"]
+    cut = ["-vf", filters, "-an", "-frames:v", str(SEGMENTS * frame_rate)]
+    ffmpeg.output_of([*ffmpeg.reading(data.data_folder() / "video" / file), *cut, *lossless, str(source)])
+    flags = ["--super-resolution", "--ladder=38,34,30,26,22", *(["--training-steps=600"] * quick)]
+    return dict(clips.prepare(source, folder / name, *flags)["super_resolution"])
+
+
+def looped_original(clip: Path) -> Original:
+    source = probe(clip)
+    frame_of = cache(lambda frame, size: source.luma_at(float((frame + 0.5) / source.frame_rate), size))
+    return lambda seconds, size: frame_of(int(seconds * source.frame_rate) % source.frames, size)

@@ -1,0 +1,36 @@
+"""A folder that was finished in version 1, with a model for each segment, is kept as it is by the same command."""
+
+from statistics import fmean
+
+from media_prep.codecs import CODECS, Rung
+from media_prep.journal import MANIFEST, Journal
+from media_prep.manifest import ModelListing
+from media_prep.recipe import MODELS, Recipe
+from media_prep.super_resolution.small_tiles import with_tiny_picture
+
+_ATTRIBUTES = ("size", "psnr", "rebuilt", "scaled", "saliency", "motion")
+
+
+def finished_recipe(tiled: Recipe, tiny_scale: int, steps: int, journal: Journal) -> Recipe | None:
+    """None unless the folder holds all that version 1 made of these options."""
+    recipe = with_tiny_picture(tiled, tiny_scale, Rung(CODECS[tiled.codec].ladder[-1] + 2))
+    if not (journal.out / MANIFEST).exists() or (journal.read("recipe") or {}).get("digest") != recipe.digest():
+        return None
+    for segment in range(recipe.segments):
+        record, file = journal.read(f"model-{segment}"), journal.out / MODELS / f"{segment + 1}.onnx"
+        if not (record and file.is_file() and file.stat().st_size == int(record["size"])):
+            return None
+        if record["steps"] != (steps if segment else 3 * steps):
+            return None
+    return recipe
+
+
+def finished_models(recipe: Recipe, journal: Journal) -> tuple[list[ModelListing], float]:
+    """For each Period, and their gain in decibels."""
+    records = [journal.read(f"model-{segment}") or {} for segment in range(recipe.segments)]
+    measures = [{name: record[name] for name in _ATTRIBUTES} for record in records]
+    listings = [
+        ModelListing(span.segments.start + 1, 1, measures[span.segments.start : span.segments.stop])
+        for span in recipe.spans
+    ]
+    return listings, fmean(record["gain"] for record in records)
