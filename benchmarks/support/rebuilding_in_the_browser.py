@@ -59,7 +59,7 @@ def browser_qoe(folder: Path, clip: str, viewers: Sequence[HeadTrace]) -> dict[s
     """The two ways play side by side. The browser waits for a late tile, and a stalled view counts as missing."""
     manifest = folder / clip / "manifest.mpd"
     stage = tiled_video(manifest.read_bytes(), manifest).tiled_stages[0]
-    lowest, links = sum(ladder[0].representation.bandwidth for ladder in stage.ladders), {}
+    lowest, links = sum(ladder[0].representation.bandwidth for ladder in stage.ladders), dict[str, Any]()
     with (
         OriginThread(clips.looped(folder, SEGMENTS, _SECONDS), 0) as origin,
         edge_before(origin.url) as edge,

@@ -1,7 +1,7 @@
 """Training a model for each few segments in turn, and measuring what it makes of each tile."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from media_prep import ffmpeg
 from media_prep.journal import MANIFEST, Journal
 from media_prep.manifest import ModelListing
-from media_prep.progress import Progress
+from media_prep.progress import Advance, Progress
 from media_prep.projection import Area
 from media_prep.recipe import MODELS, Recipe, Rendition, Span
 from media_prep.super_resolution.attention import saliency_and_motion
@@ -67,7 +67,7 @@ class Trainer:
         length = math.ceil(len(segments) / math.ceil(len(segments) / most))
         return [segments[start : start + length] for start in range(0, len(segments), length)]
 
-    def _model(self, number: int, span: Span, segments: range, advance: Callable[[float], None]) -> dict[str, Any]:
+    def _model(self, number: int, span: Span, segments: range, advance: Advance) -> dict[str, Any]:
         """Its record in the journal."""
         journal, steps = self._journal, self._steps * (_FIRST_LONGER if number == 1 else 1)
         file, done = journal.out / MODELS / f"{number}.onnx", journal.read(f"shared-model-{number}")
