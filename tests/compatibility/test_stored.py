@@ -10,6 +10,7 @@ from edge_app.observer.history import History
 from edge_app.observer.manifests.video_store import VideoStore
 from edge_app.observer.timeline import totals_of
 from edge_app.settings.sources import read_settings
+from media_prep.super_resolution.models import level_of
 from prediction.auto.predictor import FEATURES, model_in
 from prediction.offline.recording import read_recording
 from prediction.seaware.sfd import Sfd
@@ -37,6 +38,16 @@ def test_tiles_and_micro_models(tmp_path):
     offer = Offer.of(stage)
     rebuilt = MicroModel(file_of(offer.models, 0).read_bytes(), offer.scale).rebuilt(frames(offer.tiny), (0, 0, 64, 64))
     assert psnr(rebuilt, source[:5, :, :64]) == pytest.approx(offer.measures(0).psnr[0], abs=0.2)
+
+
+def test_half_size_tiles_and_a_shared_model():
+    (stage,), source = prepared(SAMPLES.with_name("2") / "tiles").stages, luma(SAMPLES / "clip.mp4", (128, 64))
+    offer, truth = Offer.of(stage), source[:5, :, :64]
+    assert (offer.model_step(1), offer.segments_served(0)) == (0, 2)
+    model = MicroModel(file_of(offer.models, 0).read_bytes(), offer.model_scale)
+    rebuilt = model.rebuilt(frames(offer.halves[0][2]), (0, 0, 64, 64))
+    level = level_of(psnr(rebuilt, truth), [psnr(frames(stage.ladders[0][0]), truth)])
+    assert level == pytest.approx(offer.measures(0).half_rebuilt[0, 2], rel=0.05)
 
 
 def test_a_cube_map_and_its_pose_model():
