@@ -27,8 +27,8 @@ def test_version_1_is_rebuilt_from_its_tiny_picture(replay):
     assert result["bytes"]["tiny_tiles"] > result["bytes"]["half_size_tiles"] == 0
 
 
-def test_no_model_is_bought_on_a_link_too_thin_for_it(replay):
-    received = replay("video", "--bandwidth=0.07", "--duration=1", "--json").json()["bytes"]
+def test_a_model_that_would_take_half_the_link_is_not_bought(replay):
+    received = replay("video", "--bandwidth=0.15", "--duration=1", "--json").json()["bytes"]
     assert received["models"] == 0 < sum(received.values())
 
 
