@@ -22,9 +22,10 @@ from tiled_dash.geometry.traces import SAMPLE_INTERVAL, HeadTrace
 _LINKS = (0.5, 1, 2, 8)  # times the rate of the whole sphere's lowest quality
 _SECONDS, _ROUND_TRIP_MS = 12, 40
 _VIEWPORT = 120, 101  # 100° by 90°
-_WATCH = """([times, yaws, pitches, interval]) => {
+_WATCH = """([times, yaws, pitches, interval, mayRebuild]) => {
   self.samples = [];
   const follow = (player) => {
+    player.rebuilding.mayRebuild = mayRebuild;
     player.head.guide = (time) => {
       const at = Math.max(0, times.findLastIndex((each) => each <= time));
       return { yaw: yaws[at], pitch: pitches[at] };
@@ -68,7 +69,7 @@ def browser_qoe(folder: Path, clip: str, viewers: Sequence[HeadTrace]) -> dict[s
     ):
         url = f"{edge.url}/_viewahead/player/?manifest=/{clip}/manifest.mpd&adaptation=parsec"
         for times in _LINKS:
-            visits = [_visit(browser, url, times * lowest, trace) for trace in viewers[: None if times < 8 else 1]]
+            visits = [_visit(browser, url, times * lowest, trace) for trace in viewers[: 2 if times < 8 else 1]]
             parsec, ordinary = (_summary(stage.layout, own) for own in zip(*visits, strict=True))
             gain = (parsec["qoe"] - ordinary["qoe"]) / abs(ordinary["qoe"])
             links[f"{times * lowest / 1e6:.2f}_mbps"] = {"parsec": parsec, "ordinary_video": ordinary, "gain": gain}
@@ -77,7 +78,7 @@ def browser_qoe(folder: Path, clip: str, viewers: Sequence[HeadTrace]) -> dict[s
 
 def _visit(browser: Browser, url: str, rate: float, trace: HeadTrace) -> list[list[Sample]]:
     """With small tiles, and without."""
-    pages = [_open(browser, f"{url}&rebuild={rebuild}", rate, trace) for rebuild in (1, 0)]
+    pages = [_open(browser, url, rate, trace, may_rebuild) for may_rebuild in (True, False)]
     visits = []
     for page in pages:
         page.wait_for_function("() => self.player?.ended", polling=250, timeout=10_000 * _SECONDS)
@@ -87,7 +88,7 @@ def _visit(browser: Browser, url: str, rate: float, trace: HeadTrace) -> list[li
     return visits
 
 
-def _open(browser: Browser, url: str, rate: float, trace: HeadTrace) -> Page:
+def _open(browser: Browser, url: str, rate: float, trace: HeadTrace, may_rebuild: bool) -> Page:
     page = browser.new_context(viewport={"width": _VIEWPORT[0], "height": _VIEWPORT[1]}).new_page()
     tools = page.context.new_cdp_session(page)
     tools.send("Network.enable")
@@ -96,7 +97,8 @@ def _open(browser: Browser, url: str, rate: float, trace: HeadTrace) -> Page:
     held, times = list[Route](), np.arange(0, _SECONDS, 0.02)
     page.route(lambda address: urlsplit(address).path.endswith(".mpd"), lambda route: held.append(route), times=1)
     page.goto(url)
-    page.evaluate(_WATCH, [times.tolist(), *(each.tolist() for each in trace.at(times)), 1000 * SAMPLE_INTERVAL])
+    poses = [each.tolist() for each in (times, *trace.at(times))]
+    page.evaluate(_WATCH, [*poses, 1000 * SAMPLE_INTERVAL, may_rebuild])
     while not held:
         page.wait_for_timeout(20)
     tools.send("Network.emulateNetworkConditions", link)

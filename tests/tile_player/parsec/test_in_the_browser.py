@@ -22,23 +22,23 @@ def offer(rebuilt):
     return Offer.of(prepared(rebuilt / "video").stages[0])
 
 
-def watch(page, host, video, *, at=3.01, link=5e6, seconds_per_pixel=1e-9, options=""):
+def watch(page, host, video, *, at=3.01, link=5e6, seconds_per_pixel=1e-9, may_rebuild=True):
     """Paused, on a link and a device of a known speed. Until then the link is too thin for a model."""
     page.add_init_script(
         """import('/player/adaptation.js').then(({ Bandwidth }) => {
           Object.defineProperty(Bandwidth.prototype, 'estimate', { get: () => self.link ?? 1000 });
         });"""
     )
-    play(page, host, video, f"paused&adaptation=parsec&{options}")
+    play(page, host, video, "paused&adaptation=parsec")
     until(page, "[...player.buffer.held.values()].filter((held) => held.complete).length === 2")
     page.evaluate(
-        """([at, link, secondsPerPixel]) => {
+        """([at, link, secondsPerPixel, mayRebuild]) => {
           self.link = link;
-          player.rebuilding.secondsPerPixel = secondsPerPixel;
+          Object.assign(player.rebuilding, { secondsPerPixel, mayRebuild });
           player.buffer.held.clear();
           player.seek(at);
         }""",
-        [at, link, seconds_per_pixel],
+        [at, link, seconds_per_pixel, may_rebuild],
     )
     until(page, "player.shown?.inView")
 
@@ -108,7 +108,7 @@ def test_without_its_small_pictures_a_tile_is_fetched_at_the_lowest_quality(page
     assert page.evaluate(f"() => player.shown.tiles[{TILE + 1}]") is None
 
 
-@pytest.mark.parametrize("how", [{"link": 1e8}, {"link": 1e5, "options": "rebuild=0"}])
+@pytest.mark.parametrize("how", [{"link": 1e8}, {"link": 1e5, "may_rebuild": False}])
 def test_on_a_fast_link_or_when_told_it_takes_only_ordinary_tiles(page, host, how):
     watch(page, host, "video", **how)
     until(page, "player.shown.inView.every((seen, tile) => !seen || player.shown.tiles[tile])")

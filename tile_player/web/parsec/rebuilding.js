@@ -19,6 +19,8 @@ export class Rebuilding {
   secondsPerPixel = 0;
   /** For each tile on the screen that is drawn from a small one: {source, level}. The source is "generated" or "scaled". */
   drawn = [];
+  /** If not, it chooses alike among ordinary tiles, for comparison. */
+  mayRebuild = true;
   #table = {}; #level = null; #model = {}; #timed = -Infinity;
 
   constructor(renderer, speed) { Object.assign(this, { renderer, speed, enlarger: new Enlarger(renderer) }); }
@@ -39,7 +41,8 @@ export class Rebuilding {
   }
 
   /** As the other methods give it, with a quality for each of the Period's sources if any small one is chosen. */
-  choose(segment, tangents, time, bandwidth, mayRebuild) {
+  choose(segment, tangents, time, bandwidth) {
+    const { mayRebuild } = this;
     const { period, index, start, end } = segment, measures = period.offer.measures(index), model = this.#modelOf(segment);
     if (mayRebuild && this.enlarger.canRunModels) this.secondsPerPixel ||= this.enlarger.trial(period.tiles[0].area.slice(2));
     const chances = this.#chances(period, measures, tangents, (Math.max(time, start) + end) / 2 - time);
