@@ -12,6 +12,7 @@ from tiled_dash.geometry.sphere import Floats
 from tiled_dash.rebuilding.offer import Measures
 
 _LEAST_GAIN = 0.02  # of QoE; for less, the simpler purchase spares the battery and the requests
+_FAST = 3  # times the rate of the whole sphere's lowest quality; it then comes better than any small tile
 
 
 class Purchase(NamedTuple):
@@ -35,6 +36,14 @@ class Prices(NamedTuple):
 
 # From the simplest on.
 _PURCHASES = [Purchase(True, tiny, model) for model in (False, True) for tiny in (False, True)]
+
+
+def is_fast(ordinary: Options, newest_rate: float, seconds: float) -> bool:
+    """By the newest throughput, in bits a second. On such a link nothing is bought, even while the estimate lags.
+
+    Round trips are most of a transfer there, so further requests would only hold the estimate down.
+    """
+    return bool(newest_rate / 8 * seconds >= _FAST * ordinary.sizes[:, 1].sum())
 
 
 def best_purchase(ordinary: Options, measures: Measures, prices: Prices) -> Purchase:

@@ -14,7 +14,7 @@ from tile_player.parsec.chances import view_chances
 from tile_player.parsec.choice import Options, choose
 from tile_player.parsec.fetching import Fetcher
 from tile_player.parsec.generator import Generator
-from tile_player.parsec.purchase import Prices, Purchase, best_purchase, options_with
+from tile_player.parsec.purchase import Prices, Purchase, best_purchase, is_fast, options_with
 from tile_player.parsec.scoring import Scores
 from tile_player.parsec.segment import Segment, SharedModel
 from tile_player.replay import Play, first_step
@@ -106,7 +106,8 @@ class ParsecViewing:
         # After a delay the segment is already playing, and only a little is worth fetching.
         options = self._ordinary_options(segment, max(left - _RESERVE * segment.length, 0.3 * segment.length))
         purchase = Purchase()
-        if self._method.small_tiles and segment.offer and segment.measures:
+        may_buy = self._method.small_tiles and not is_fast(options, self._bandwidth.latest, segment.length)
+        if may_buy and segment.offer and segment.measures:
             prices = self._prices(segment, segment.offer, segment.measures)
             purchase = best_purchase(options, segment.measures, prices)
             options = options_with(purchase, options, segment.measures, prices)

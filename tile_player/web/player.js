@@ -222,7 +222,7 @@ export class Player {
 
   #choose(segment, inView, tangents, time) {
     const { period, start, end } = segment, { adaptation } = this.options, { estimate } = this.buffer.bandwidth;
-    if (adaptation === "parsec" && period.offer) return this.rebuilding.choose(segment, tangents, time, estimate);
+    if (adaptation === "parsec" && period.offer) return this.rebuilding.choose(segment, tangents, time, this.buffer.bandwidth);
     if (!["zones", "predictive"].includes(adaptation)) return byView(period, inView(period), estimate);
     return byZones(period, this.#speed.path(adaptation === "predictive" ? end - start : 0), estimate);
   }

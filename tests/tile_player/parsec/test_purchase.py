@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tile_player.parsec.choice import SKIP, Options, choose
-from tile_player.parsec.purchase import Prices, Purchase, best_purchase, options_with
+from tile_player.parsec.purchase import Prices, Purchase, best_purchase, is_fast, options_with
 from tiled_dash.rebuilding.offer import Measures
 
 CHANCES, ONES = np.array([0.6, 0.3, 0.1]), np.ones(3)
@@ -29,6 +29,10 @@ def ordinary(bytes_left, seconds_left=3):
 )
 def test_each_is_bought_only_where_it_pays(options, prices, expected):
     assert best_purchase(options, MEASURES, prices) == expected
+
+
+def test_a_link_is_fast_from_three_times_the_lowest_quality_whatever_the_estimate():
+    assert [is_fast(ordinary(5), 8 * size, 1) for size in (899, 900)] == [False, True]
 
 
 def test_each_tile_has_its_own_choice():

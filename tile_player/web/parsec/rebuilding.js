@@ -5,7 +5,7 @@ import { gazeTable, viewChances } from "./chances.js";
 import { choose, SKIP } from "./choice.js";
 import { Enlarger } from "./enlarger.js";
 import { HALF_SCALE } from "./offer.js";
-import { bestPurchase, NOTHING, optionsWith } from "./purchase.js";
+import { bestPurchase, isFast, NOTHING, optionsWith } from "./purchase.js";
 
 const BUSY_SHARE = 0.5; // of a frame's time goes to the models
 const TIMED_EVERY_MS = 1000; // timing waits for the graphics processor, so it is seldom done
@@ -41,13 +41,13 @@ export class Rebuilding {
   }
 
   /** As the other methods give it, with a quality for each of the Period's sources if any small one is chosen. */
-  choose(segment, tangents, time, bandwidth) {
+  choose(segment, tangents, time, { estimate, latest }) {
     const { mayRebuild } = this;
     const { period, index, start, end } = segment, measures = period.offer.measures(index), model = this.#modelOf(segment);
     if (mayRebuild && this.enlarger.canRunModels) this.secondsPerPixel ||= this.enlarger.trial(period.tiles[0].area.slice(2));
     const chances = this.#chances(period, measures, tangents, (Math.max(time, start) + end) / 2 - time);
-    const ordinary = this.#ordinaryOptions(segment, chances, bandwidth), prices = this.#prices(segment, measures, model);
-    const purchase = mayRebuild ? bestPurchase(ordinary, measures, prices) : NOTHING;
+    const ordinary = this.#ordinaryOptions(segment, chances, estimate), prices = this.#prices(segment, measures, model);
+    const purchase = mayRebuild && !isFast(ordinary, latest, end - start) ? bestPurchase(ordinary, measures, prices) : NOTHING;
     const { downloads, level } = choose(optionsWith(purchase, ordinary, measures, prices));
     this.#level = level;
     // With nothing at all, the segment could not be shown.
