@@ -59,7 +59,7 @@ def run(quick: bool) -> dict[str, Any]:
             **_compared(scores),
             "psnr_gain_db": fmean(gains.values()),
             "psnr_gain_db_by_clip": gains,
-            **({} if quick else {"browser": browser_qoe(folder, _BROWSER_CLIP, _viewers())}),
+            **({} if quick else {"browser": browser_qoe(folder, _BROWSER_CLIP, _viewers()[0])}),
             **_greedy_beside_exact(),
             "failed_requests": board.failures.total(),
             "prepared": dict(zip(everything, made, strict=True)),

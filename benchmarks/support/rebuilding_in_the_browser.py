@@ -56,7 +56,7 @@ class Sample(NamedTuple):
     is_stalled: bool
 
 
-def browser_qoe(folder: Path, clip: str, viewers: Sequence[HeadTrace]) -> dict[str, Any]:
+def browser_qoe(folder: Path, clip: str, trace: HeadTrace) -> dict[str, Any]:
     """The two ways play side by side. The browser waits for a late tile, and a stalled view counts as missing."""
     manifest = folder / clip / "manifest.mpd"
     stage = tiled_video(manifest.read_bytes(), manifest).tiled_stages[0]
@@ -69,8 +69,7 @@ def browser_qoe(folder: Path, clip: str, viewers: Sequence[HeadTrace]) -> dict[s
     ):
         url = f"{edge.url}/_viewahead/player/?manifest=/{clip}/manifest.mpd&adaptation=parsec"
         for times in _LINKS:
-            visits = [_visit(browser, url, times * lowest, trace) for trace in viewers[: 2 if times < 8 else 1]]
-            parsec, ordinary = (_summary(stage.layout, own) for own in zip(*visits, strict=True))
+            parsec, ordinary = (_summary(stage.layout, own) for own in _visit(browser, url, times * lowest, trace))
             gain = (parsec["qoe"] - ordinary["qoe"]) / abs(ordinary["qoe"])
             links[f"{times * lowest / 1e6:.2f}_mbps"] = {"parsec": parsec, "ordinary_video": ordinary, "gain": gain}
     return {"qoe_vs_ordinary_worst": min(each["gain"] for each in links.values()), "links": links}
@@ -106,14 +105,12 @@ def _open(browser: Browser, url: str, rate: float, trace: HeadTrace, may_rebuild
     return page
 
 
-def _summary(layout: Layout, visits: Sequence[Sequence[Sample]]) -> dict[str, float]:
-    scores = []
-    for samples in visits:
-        previous = None
-        for segment in sorted({each.segment for each in samples}):
-            own = [each for each in samples if each.segment == segment]
-            shares = np.ravel([layout.shares_of_view(Camera(each.yaw, each.pitch)) for each in own]) / len(own)
-            levels = np.ravel([np.multiply(each.levels, not each.is_stalled) for each in own])
-            scores.append(float(qoe(shares, levels, previous)))
-            previous = float(shares @ levels)
-    return {"qoe": fmean(scores), "stalled": fmean(each.is_stalled for samples in visits for each in samples)}
+def _summary(layout: Layout, samples: Sequence[Sample]) -> dict[str, float]:
+    scores, previous = [], None
+    for segment in sorted({each.segment for each in samples}):
+        own = [each for each in samples if each.segment == segment]
+        shares = np.ravel([layout.shares_of_view(Camera(each.yaw, each.pitch)) for each in own]) / len(own)
+        levels = np.ravel([np.multiply(each.levels, not each.is_stalled) for each in own])
+        scores.append(float(qoe(shares, levels, previous)))
+        previous = float(shares @ levels)
+    return {"qoe": fmean(scores), "stalled": fmean(each.is_stalled for each in samples)}
