@@ -22,7 +22,7 @@ class _Cost(NamedTuple):
 
 
 # As measured by `benchmarks viewport-stream`, with a little to spare.
-_COSTS = {HALVES: _Cost(150e6, 33), QUARTER_FACES: _Cost(226e6, 25)}
+_COSTS = {HALVES: _Cost(150e6, 33), QUARTER_FACES: _Cost(226e6, 8)}
 _LEAST_BYTES = 300e6
 
 
