@@ -17,5 +17,9 @@ class Bandwidth:
             self._samples.append(8 * size / max(seconds, 1e-3))
 
     @property
+    def latest(self) -> float:
+        return self._samples[-1] if self._samples else _FIRST_GUESS
+
+    @property
     def estimate(self) -> float:
         return harmonic_mean(self._samples) if self._samples else _FIRST_GUESS
