@@ -11,8 +11,9 @@ IMAGE ?= viewahead:local
 demo: .venv/.demo
 	@exec $(BIN)/viewahead demo $(ARGS)
 
+# The tests start hundreds of processes, and without cached bytecode each would compile the source anew.
 test: lint programs
-	$(BIN)/pytest --numprocesses 3 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check
