@@ -134,7 +134,15 @@ def test_response_times_are_those_that_the_player_saw(scene):
     assert times["hit"]["p50"] is None
 
 
-def test_an_outage_is_named_and_counted_and_healthz_stays_well(scene):
+@pytest.fixture
+def scene_without_prefetches(tmp_path):
+    """An outage would cut off the earlier tests' last prefetches, which the origin has counted as sent."""
+    with ExitStack() as stack:
+        yield Scene(stack, tmp_path / "state")
+
+
+def test_an_outage_is_named_and_counted_and_healthz_stays_well(scene_without_prefetches):
+    scene = scene_without_prefetches
     site = scene.site()
     site.get("cached.mp4")
     scene.origin.stop()
