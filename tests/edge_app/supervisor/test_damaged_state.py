@@ -39,6 +39,7 @@ def used(origin, tmp_path_factory):
         (site := Site(origin, edge)).open()
         site.serve("large.m4s", LARGE)
         site.get("large.m4s")
+        site.await_prefetch("t0-q0-1.m4s")  # a view is recorded by a plan, so the worker must be up
         site.watch(5, VIEW)
         site.watch(6, VIEW)
         eventually(lambda: watchers(site))
