@@ -39,10 +39,9 @@ def used(origin, tmp_path_factory):
         (site := Site(origin, edge)).open()
         site.serve("large.m4s", LARGE)
         site.get("large.m4s")
-        site.await_prefetch("t0-q0-1.m4s")  # a view is recorded by a plan, so the worker must be up
         site.watch(5, VIEW)
+        eventually(lambda: watchers(site))  # two segments read at once would give a view of the later one only
         site.watch(6, VIEW)
-        eventually(lambda: watchers(site))
         ignored = shutil.ignore_patterns("*.sock", "*.draft", "cache", "videos")
         shutil.copytree(folder / "state/run", folder / "run", ignore=ignored)
     shutil.copytree(folder / "run", folder / "state/run", dirs_exist_ok=True)
