@@ -108,7 +108,7 @@ class JobBuilder:
             or (each.hurried >= _LIKELY_BURST and each.earliest < arrivals[0].earliest + 2 * reach)
             for each in arrivals
         )
-        if timing.eager and session.tiles.segments:
+        if timing.eager and cursor.stage.ladders:
             due = timing.horizon
         if cursor.track.representation.part and not timing.overloaded:
             due = max(due, _PARTS_AHEAD)

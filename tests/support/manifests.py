@@ -8,6 +8,10 @@ from tiled_dash.video import TiledVideo
 
 URL = "http://edge.invalid/v/manifest.mpd"
 BANDWIDTHS = (37_600, 104_000, 264_000)
+AUDIO = (
+    '<AdaptationSet mimeType="audio/mp4"><Representation id="a" bandwidth="16000">'
+    '<SegmentTemplate media="a-$Number$.m4s" duration="1"/></Representation></AdaptationSet>'
+)
 
 
 def mpd(periods, attributes='mediaPresentationDuration="PT10S"'):

@@ -3,15 +3,11 @@ from collections import Counter
 import pytest
 
 from media_prep.annotation import naming, side_files
-from tests.support.manifests import body_of, grid_mpd, grid_video
+from tests.support.manifests import AUDIO, body_of, grid_mpd, grid_video
 from tests.support.objects import walker
 from tests.support.stack import eventually
 
 VIEW = {8, 9, 14, 15}
-AUDIO = (
-    '<AdaptationSet mimeType="audio/mp4"><Representation id="a" bandwidth="16000">'
-    '<SegmentTemplate media="a-$Number$.m4s" duration="1"/></Representation></AdaptationSet>'
-)
 
 
 def segment(number, view=VIEW):

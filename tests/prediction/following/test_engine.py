@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.bench import Bench
-from tests.support.manifests import grid, grid_video, mpd, untiled_sets, untiled_video, video_of
+from tests.support.manifests import AUDIO, grid, grid_video, mpd, untiled_sets, untiled_video, video_of
 from tiled_dash.url_map import Located
 
 ALL, VIEW = set(range(24)), {8, 9, 14, 15}
@@ -15,6 +15,13 @@ def test_each_segment_of_the_horizon_is_ordered_once():
     assert first[6, 0] >= ALL - VIEW
     bench.watch(6, VIEW, hit=True)
     assert {step for step, _ in bench.orders(1)} == {8}
+
+
+def test_the_horizon_holds_for_audio_that_is_asked_for_before_any_tile():
+    bench = Bench(grid_video(30, AUDIO), horizon=3)
+    stage = bench.video.tiled.stage_at(5)
+    bench.request(Located(stage, stage.companions[0], 5))
+    assert bench.orders(1) == {(step, 0): {None} for step in (6, 7, 8)}
 
 
 def test_nothing_is_ordered_past_the_end():
