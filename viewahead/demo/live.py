@@ -27,6 +27,7 @@ from viewahead.demo.audience import synthetic_viewer
 from viewahead.demo.scene_cache import rendered_scene, scene_folder
 from viewahead.demo.showing import ARRIVAL_SECONDS
 
+_POLL_SECONDS = 0.05
 _VISIT_SECONDS = 20.0
 # Of the viewers of one showing. One who wants a deep buffer asks for each segment as soon as it is listed.
 _AUDIENCE = ((Habits(buffer=4), 0.0), (Habits(), 6.0), (Habits(postloads=True), 10.0))
@@ -72,9 +73,16 @@ def broadcasting(video: Path | None, scratch: Path, out: Path, progress: Progres
     width = min(width, source.width)
     command = [sys.executable, "-m", "viewahead", "prepare", "--live", str(video.absolute()), f"--out={out}"]
     command += [f"--size={width}x{width * source.height // source.width}", f"--ladder={ladder}"]
-    with Child(command, stdout=subprocess.PIPE) as encoder:
-        assert encoder.stdout
-        if not any(line.startswith(b"Live at") for line in encoder.stdout):
-            raise ViewaheadError("the broadcast did not start")
+    with Child(command, stdout=subprocess.DEVNULL) as encoder:
+        _wait_for_manifest(encoder, out / MANIFEST)
         manifest = read_manifest((out / MANIFEST).read_bytes(), (out / MANIFEST).as_uri())
         yield LiveShow(encoder, manifest.availability_start_time, source.seconds, tracks)
+
+
+def _wait_for_manifest(encoder: Child, manifest: Path) -> None:
+    """It appears whole, once the first segments are there. The encoder gives up by itself if they do not come."""
+    while encoder.poll() is None:
+        if manifest.exists():
+            return
+        time.sleep(_POLL_SECONDS)
+    raise ViewaheadError("the broadcast did not start")
