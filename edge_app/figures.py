@@ -23,39 +23,41 @@ class Counts:
     hits: int = counted("Requests served from the cache, for known videos or not. Manifests are left out.")
     misses: int = counted("Requests served from the origin, or after waiting for a fetch under way.")
     errors: int = counted("Requests that failed with a status of 400 or more.")
-    sent_bytes: int = counted("Bytes of bodies sent to players, manifests aside.")
-    fetched_bytes: int = counted("Bytes of bodies taken from the origin, manifests and side files aside.")
-    requests_shed: int = counted("Requests that were served but not looked at, because they came in a flood.")
+    sent_bytes: int = counted("Body bytes sent to players, except manifests.")
+    fetched_bytes: int = counted("Body bytes taken from the origin, except manifests and side files.")
+    requests_shed: int = counted(
+        "Requests that were served but not predicted from, because they came too fast or the CPU was spent."
+    )
     batches_lost: int = counted("Batches of viewers for which no plan came back within a second.")
-    hints_received: int = counted("Objects that players or the origin named as next, each time that they did.")
-    hints_refused: int = counted("Those of the hints that named nothing that may be prefetched, or were over a limit.")
+    hints_received: int = counted("Prefetch hints from players or the origin, repeats included.")
+    hints_refused: int = counted("Hints that named nothing that may be prefetched, or were over a limit.")
     hint_prefetches: int = counted(
         "Prefetches ordered for hints outside the video being played. Some find the cache has the object."
     )
-    hint_prefetches_used: int = counted(
-        "Those of the hints' prefetches that fetched an object which a viewer then asked for."
-    )
+    hint_prefetches_used: int = counted("Prefetches for hints that fetched an object which a viewer then asked for.")
     hint_prefetches_wasted: int = counted(
-        "Those of the hints' prefetches that failed, were not kept, or were not asked for in 30 s."
+        "Prefetches for hints that failed, were not stored, or were not asked for in 30 s."
     )
     prefetches_shed: int = counted(
         "Requests that overload left without a prefetch, and prefetches dropped because they would have come late."
     )
-    pose_reports: int = counted("Reports of a head's pose. Those of a flood that NGINX sheds are left out.")
-    pose_reports_used: int = counted("Those of the pose reports whose sender was being planned for from them.")
+    pose_reports: int = counted("Pose reports received, except those that NGINX drops as over its rate limit.")
+    pose_reports_used: int = counted(
+        "Pose reports from viewers whose prefetches were being planned from their reports."
+    )
     reported_turns: int = counted("Head turns that players reported as needing sharper tiles.")
-    reported_sharpened: int = counted("Those of the reported turns that were met with a sharp view.")
+    reported_sharpened: int = counted("Reported head turns that were met with a sharp viewport.")
 
 
 TRAFFIC_COUNTERS = {
-    "requests": "Every request of a player: segments, manifests, bundles, HEAD, refusals and errors. Reports aside.",
-    "request_hits": "Those of them answered from the cache alone. A bundle is a hit if all its tiles are.",
-    "bundles": "Those of the requests that were answered with a bundle of tiles.",
+    "requests": "All player requests but reports: segments, manifests, bundles, HEAD, refusals and errors.",
+    "request_hits": "Player requests answered from the cache alone. A bundle is a hit if all its tiles are.",
+    "bundles": "Player requests answered with a bundle of tiles.",
     "viewer_bytes": "Bytes of all bodies sent to players.",
-    "viewer_hit_bytes": "Those of them that came from the cache.",
+    "viewer_hit_bytes": "Body bytes sent to players from the cache.",
     "origin_requests": "Requests made to the origin: for players, as prefetches, and for side files.",
-    "origin_errors": "Those of them that the origin answered with 5xx or 429, or with a body cut short.",
-    "origin_unanswered": "Those of the requests to the origin that got no answer: refused, reset or timed out.",
+    "origin_errors": "Requests that the origin answered with 5xx or 429, or with a body cut short.",
+    "origin_unanswered": "Requests to the origin that got no answer: refused, reset or timed out.",
     "origin_received_bytes": "Bytes of all bodies taken from the origin.",
 }
 COUNTERS = {
@@ -63,21 +65,23 @@ COUNTERS = {
 } | TRAFFIC_COUNTERS
 STATUS_CLASSES = ("1xx", "2xx", "3xx", "4xx", "5xx")
 TIMINGS = {
-    "hit": "From a request's first byte to its reply's last, for hits.",
-    "miss": "From a request's first byte to its reply's last, for misses.",
+    "hit": "Response time of hits, from the request's first byte to the reply's last.",
+    "miss": "Response time of misses, from the request's first byte to the reply's last.",
     "predict": "Time that a worker took to predict and plan for one batch of viewers.",
-    "queue": "The rest of a batch's way: from the observer through both tasks, and back.",
+    "queue": "Time that a batch of viewers took from the observer through the workers and back, less the predicting.",
     "motion_to_glass": "From a head turn to the first wholly sharp frame, as players reported it.",
-    "origin_first_byte": "From asking the origin to its reply's headers, connecting included.",
+    "origin_first_byte": "The origin's time to first byte, connecting included.",
     "segment": "From a viewer's first request for a segment to the end of its last tile, postloads aside.",
 }
 GAUGES = {
     "viewers": "Viewers who asked for a segment in the last five seconds.",
     "videos": "Videos known.",
-    "videos_not_prefetched": "Videos being watched that have a reason not to be prefetched.",
-    "videos_needing_attention": "Those of them that the operator can do something about.",
+    "videos_not_prefetched": "Videos being watched that are not prefetched.",
+    "videos_needing_attention": (
+        "Videos being watched that are not prefetched, for a reason that the operator can remove."
+    ),
     "cache_bytes": "Size of the cache's files. Above 1,000 files it is estimated from a sample.",
-    "cache_limit_bytes": "The size that the cache is held to.",
+    "cache_limit_bytes": "The cache's size limit.",
     "overfetch_budget": "Bytes that prefetching may waste for each byte asked for.",
     "origin_delay_seconds": "The mean time that a prefetch has lately taken.",
     "prefetched_pending_bytes": "Prefetched bytes that are neither used nor expired yet.",
@@ -92,7 +96,10 @@ DERIVED = {
         "gauge",
         "1, labelled with what is prefetched (`full`, `reduced`, `next segment only` or `off`) and why no more is.",
     ),
-    "videos_by_reason{reason}": ("gauge", "Videos asked for in the last ten minutes that this keeps from prefetching."),
+    "videos_by_reason{reason}": (
+        "gauge",
+        "Videos asked for in the last ten minutes that are not prefetched, by reason.",
+    ),
     "observers_silent": ("gauge", "Observers that did not answer. Their site's other series are left out meanwhile."),
     "disk_full": ("gauge", "1 while the disk is too full to store segments."),
 }
@@ -103,15 +110,20 @@ VIEWPORT_COUNTERS = {
 }
 VIEWPORT_GAUGES = {
     "sessions": "Viewport streams that are running.",
-    "cores_taken": "Cores that they take or have reserved, of `--viewport-cores`.",
+    "cores_taken": "Cores that viewport streams use or have reserved, out of `--viewport-cores`.",
 }
 # The metric's name, its kind, its key in a process's health, and its meaning.
 OF_PROCESSES = (
     ("process_up", "gauge", "up", "1 while the process is running and of use."),
-    ("process_restarts_total", "counter", "restarts", "Times that the supervisor has started it again."),
-    ("process_memory_bytes", "gauge", "memory_bytes", "Resident memory, its own workers' included."),
-    ("process_cpu_seconds_total", "counter", "cpu_seconds", "CPU time, its own workers' included."),
-    ("process_reload_refused", "gauge", "reload_refused", "1 while it runs on old settings, the last reload refused."),
+    ("process_restarts_total", "counter", "restarts", "Times that the supervisor has restarted the process."),
+    ("process_memory_bytes", "gauge", "memory_bytes", "Resident memory of the process and its children."),
+    ("process_cpu_seconds_total", "counter", "cpu_seconds", "CPU time of the process and its children."),
+    (
+        "process_reload_refused",
+        "gauge",
+        "reload_refused",
+        "1 while the process runs on old settings because the last reload was refused.",
+    ),
 )
 
 

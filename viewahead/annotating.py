@@ -31,7 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PICTURE",
         help="Draw the tiles and tracks on a frame. Default: preview.png beside the manifest.",
     )
-    group.add_argument("--drop-vosm", action="store_true", help="Without --views, an earlier VOSM is otherwise kept.")
+    group.add_argument(
+        "--drop-vosm",
+        action="store_true",
+        help="Remove an earlier VOSM, which is otherwise kept when there is no --views.",
+    )
     options.add_views(parser, "Earlier viewers. With objects, they give the VOSM.")
 
 

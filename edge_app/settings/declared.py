@@ -49,13 +49,16 @@ class Site:
 @dataclass(frozen=True)
 class Settings:
     origin: Origin | None = _site_setting(
-        values.origin, "", "URL", "The server, or the folder on it, that holds the videos. Required without sites."
+        values.origin,
+        "",
+        "URL",
+        "The origin server, or the folder on it, that holds the videos. Required unless the settings file has sites.",
     )
     origin_host: str | None = _site_setting(
         values.host_name,
         "",
         "NAME",
-        "The name to ask the origin for, in Host and in TLS, where it is reached by an address or another name.",
+        "The host name to send to the origin, in Host and in TLS (SNI), if it differs from the one in --origin.",
     )
     origin_header: tuple[Header, ...] | None = _site_setting(
         values.headers,
@@ -75,7 +78,8 @@ class Settings:
         values.several(values.header_name),
         "",
         "NAMES",
-        "More of viewers' headers to pass on. Each counts as a credential: a request that has one bypasses the cache.",
+        "Further request headers to forward to the origin. Each counts as a credential: a request that has one "
+        "bypasses the cache.",
     )
     listen: Endpoint = _setting(
         values.endpoint, "127.0.0.1:8080", "HOST:PORT", "Where players connect. Port 0 takes any free port."
@@ -94,17 +98,25 @@ class Settings:
         values.path,
         "",
         "DIR",
-        "Holds the cache, logs and learned models. If unset: /var/lib/viewahead for root, else "
-        "~/.local/state/viewahead.",
+        "The folder for the cache, the logs and what is learned of audiences. If unset: /var/lib/viewahead for "
+        "root, else ~/.local/state/viewahead.",
     )
     predictor: str = _site_setting(values.one_of(PREDICTORS), "auto", "NAME", f"One of {', '.join(PREDICTORS)}.")
-    model: Path | None = _site_setting(values.path, "", "FILE", "For auto: a model that `viewahead fit` wrote.")
+    model: Path | None = _site_setting(
+        values.path,
+        "",
+        "FILE",
+        "A model from `viewahead fit`, which the predictor auto uses instead of the shipped one.",
+    )
     horizon: int = _site_setting(values.whole(1, 30), "5", "K", "The most segments to prefetch ahead of a viewer.")
     overfetch: float = _site_setting(
-        values.number(0, 100), "0.5", "RATIO", "Bytes that prefetching may waste for each byte that viewers ask for."
+        values.number(0, 100),
+        "0.5",
+        "RATIO",
+        "The prefetch budget: bytes that prefetching may waste for each byte that viewers ask for.",
     )
     ignore_poses: bool = _site_setting(
-        values.switch, "false", "", "Do not ask players for their head's pose, and use no report of it."
+        values.switch, "false", "", "Do not ask players to report their head's pose, and ignore any that do."
     )
     origin_mbps: float | None = _site_setting(
         values.number(0.001, 1e6),
@@ -119,20 +131,26 @@ class Settings:
         "How NGINX reports tile requests: log, or mirror, which sends each to the app over HTTP and is far slower.",
     )
     record: Path | None = _site_setting(
-        values.path, "", "FILE", "Append requests for on-demand videos here, up to 256 MiB, for `viewahead evaluate`."
+        values.path,
+        "",
+        "FILE",
+        "Record requests for on-demand videos in this file, up to 256 MiB, for `viewahead evaluate --traffic`.",
     )
     access_log: Path | None = _site_setting(
         values.output,
         "",
         "FILE",
-        "Append a line for each request of a player, in the combined format with tokens masked. - is standard output.",
+        "Log each player request to this file, in the combined format with tokens masked. Give - for standard output.",
     )
-    cache_size: int = _setting(values.size, "10g", "SIZE", "The most disk that the cache takes.")
+    cache_size: int = _setting(values.size, "10g", "SIZE", "The most disk space that the cache may take.")
     cache_idle: float = _setting(
-        values.duration(1), "1d", "TIME", "What nobody has asked for in this long leaves the cache."
+        values.duration(1),
+        "1d",
+        "TIME",
+        "Entries that nobody has asked for in this long are evicted, like NGINX's `inactive`.",
     )
     default_ttl: float = _site_setting(
-        values.duration(1), "1h", "TIME", "How long a segment is served unchecked, where the origin does not say."
+        values.duration(1), "1h", "TIME", "How long a segment stays fresh if the origin states no lifetime."
     )
     force_caching: bool = _site_setting(
         values.switch,
@@ -152,24 +170,28 @@ class Settings:
         values.url,
         "",
         "URL",
-        "Asked about each request, hit or miss, which it is told in X-Original-URI. Only a 2xx answer admits it.",
+        "A server that authorizes each request, hit or miss, as with NGINX's `auth_request`. It gets the URL in "
+        "X-Original-URI, and must answer 2xx.",
     )
     access_ttl: float = _site_setting(
-        values.duration(0), "10s", "TIME", "How long an admission is kept for the same credentials. 0 keeps none."
+        values.duration(0),
+        "10s",
+        "TIME",
+        "How long the access check's approval is cached for the same credentials. 0 caches none.",
     )
     access_scope: int | None = _site_setting(
         values.whole(1, 32),
         "",
         "N",
-        "How many leading folders name a video: 2 for /films/dune/. An admission then holds for all files under "
-        "them. If unset: for one file.",
+        "How many leading folders name a video: 2 for /films/dune/. One approval of the access check then holds "
+        "for all files under them. If unset: for one file.",
     )
     collision_wait: float = _site_setting(
         values.duration(0.01),
         "100ms",
         "TIME",
-        "How long a viewer waits for a segment that is already on its way before fetching it too. Best set a little "
-        "above the origin's delay.",
+        "How long a request waits for a fetch of the same segment that is under way, before it goes to the "
+        "origin too. Best set a little above the origin's time to first byte.",
     )
     origin_timeout: float = _site_setting(
         values.duration(0.1), "10s", "TIME", "How long the origin may stay silent before a request fails."
@@ -178,7 +200,7 @@ class Settings:
         values.path,
         "",
         "FILE",
-        "Certificates that vouch for an https origin or access check. If unset: the public authorities.",
+        "CA certificates for verifying an https origin or access check. If unset: the public authorities.",
     )
     tls_cert: Path | None = _site_setting(
         values.path, "", "FILE", "A certificate chain. With it, players connect by TLS, over HTTP/1.1 or HTTP/2."
@@ -188,22 +210,32 @@ class Settings:
         values.matching(r"\*|https?://[\w.:\[\]-]+", "* or a site such as https://player.example"),
         "*",
         "SITE",
-        "The site whose pages may play from the edge. A named site may also send cookies.",
+        "The web origin whose pages may play from the edge, by CORS. Pages of a named one may also send cookies.",
     )
     trusted_proxy: tuple[str, ...] | None = _site_setting(
-        values.several(values.network), "", "NETWORKS", "Proxies in front, whose X-Forwarded-For names the viewer."
+        values.several(values.network),
+        "",
+        "NETWORKS",
+        "Addresses or networks of proxies in front of the edge, whose X-Forwarded-For is trusted.",
     )
     max_viewers: int = _site_setting(
-        values.whole(1, 10**7), "20000", "N", "Viewers followed at once. Any more are served as by a plain cache."
+        values.whole(1, 10**7),
+        "20000",
+        "N",
+        "The most viewers to follow at once. Any more are served without prefetching.",
     )
     max_videos: int = _site_setting(
-        values.whole(1, 10**6), "1000", "N", "Videos known at once. The one unwatched for longest makes room."
+        values.whole(1, 10**6),
+        "1000",
+        "N",
+        "The most videos to keep track of. Beyond that, the one unwatched for longest is forgotten.",
     )
     viewport_cores: float = _setting(
         values.number(0, 4096),
         "0",
         "CORES",
-        "What viewport streams may take in all; one of a 4K video reserves 1. With 0 there are none.",
+        "The CPU cores that all viewport streams together may use. A stream of a 4K video reserves 1, and 0 "
+        "turns them off.",
     )
     drain_delay: float = _setting(
         values.duration(0),
@@ -215,20 +247,26 @@ class Settings:
         values.duration(0),
         "10s",
         "TIME",
-        "How long replies under way then get to finish, with the port closed.",
+        "After --drain-delay, how long replies under way get to finish with the port closed.",
     )
     workers: int | None = _setting(
-        values.whole(1, 256), "", "N", "Celery workers. If unset: one for every two cores, and at most 32."
+        values.whole(1, 256),
+        "",
+        "N",
+        "The number of Celery workers, which predict and prefetch. If unset: one for every two cores, and at most 32.",
     )
     observers: int | None = _setting(
         values.whole(1, 64),
         "",
         "N",
-        "Observers for each site, which share its videos out among them. If unset: one for every three cores, divided "
-        "among the sites, and at most 16.",
+        "The number of observers for each site. Each follows the viewers of a share of its videos. If unset: one"
+        " for every three cores, divided among the sites, and at most 16.",
     )
     nginx_workers: int | None = _setting(
-        values.whole(1, 1024), "", "N", "NGINX workers. If unset: one for each core, and at most 64."
+        values.whole(1, 1024),
+        "",
+        "N",
+        "The number of NGINX worker processes. If unset: one for each core, and at most 64.",
     )
     programs: str = _setting(
         values.one_of(("auto", "system", "bundled")),
@@ -240,7 +278,8 @@ class Settings:
         values.several(values.one_of(ROLES)),
         ",".join(ROLES),
         "NAMES",
-        "What this command runs. One node's nginx, app, observer and transcoder share a state folder.",
+        "The processes that this command runs. One node's nginx, app, observer and transcoder must share a state"
+        " folder.",
     )
     redis_url: str | None = _setting(
         values.matching(r"rediss?://[!-~]+", "a URL such as redis://:password@host:6379/0"),
@@ -265,7 +304,10 @@ class Settings:
         values.endpoint, "127.0.0.1:0", "HOST:PORT", "The app's private listener, which NGINX must be able to reach."
     )
     transcoder_listen: Endpoint = _setting(
-        values.endpoint, "127.0.0.1:0", "HOST:PORT", "The same for the transcoder of viewport streams."
+        values.endpoint,
+        "127.0.0.1:0",
+        "HOST:PORT",
+        "The private listener of the viewport streams' transcoder, which NGINX must be able to reach.",
     )
     sites: tuple[Site, ...] = ()
     hosts: tuple[str, ...] = ()

@@ -16,8 +16,12 @@ def share(part: float, whole: float) -> float | None:
 class VideoCounters:
     tile_requests: int = counted("Tile requests served, of any quality.")
     quality_requests: int = counted("Tile requests served above the lowest quality, and segments of untiled video.")
-    quality_hits: int = counted("Those of them that were already in the cache.")
-    plain_hits: int = counted("Those of the hits that a cache without prefetching would also have had.")
+    quality_hits: int = counted(
+        "Tile requests above the lowest quality, and segments of untiled video, that were hits."
+    )
+    plain_hits: int = counted(
+        "Hits above the lowest quality, or of untiled video, that a cache without prefetching would also have had."
+    )
     turn_requests: int = counted("Tiles postloaded after a head turn.")
     turn_hits: int = counted("Postloaded tiles that were already in the cache.")
     segments: int = counted("Segments that viewers asked for.")
@@ -65,10 +69,10 @@ class PrefetchCounters:
     """What prefetching cost and bought, for segments of every quality."""
 
     prefetched_bytes: int = counted("Bytes that prefetches of known videos' segments took from the origin.")
-    prefetched_used_bytes: int = counted("Those of them that a viewer then got, sparing a fetch.")
+    prefetched_used_bytes: int = counted("Prefetched bytes that a viewer then got from the cache.")
     prefetched_expired_bytes: int = counted(
-        "Those of the prefetched bytes that no viewer got within 15 seconds, or that a viewer fetched again."
+        "Prefetched bytes that no viewer got within 15 seconds, or that a viewer fetched again."
     )
-    prefetched_reclaimed_bytes: int = counted("Those of the expired bytes that were used after all.")
+    prefetched_reclaimed_bytes: int = counted("Prefetched bytes that were counted as expired, and then used after all.")
     prefetch_hits: int = counted("Hits that were the first use of a prefetch. A plain cache would have missed them.")
     prefetch_hit_bytes: int = counted("Bytes sent for the hits that were the first use of a prefetch.")

@@ -9,7 +9,7 @@ from viewahead import annotating, output, sources
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("manifest", type=Path, metavar="MPD", help="It is changed in place.")
+    parser.add_argument("manifest", type=Path, metavar="MPD", help="The manifest's file, which is changed in place.")
     parser.add_argument("--video", type=Path, help="The video that the tiles were cut from, to find objects in.")
     sources.add_arguments(parser)
     annotating.add_arguments(parser)

@@ -35,7 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="End after this long, with a summary.",
     )
     add("--listen", type=endpoint, metavar="HOST:PORT", help="For players. Default: 127.0.0.1:8080, or a free port.")
-    add("--admin-listen", type=endpoint, metavar="HOST:PORT", help="Default: 127.0.0.1:8081, or a free port.")
+    add(
+        "--admin-listen",
+        type=endpoint,
+        metavar="HOST:PORT",
+        help="For the dashboard. Default: 127.0.0.1:8081, or a free port.",
+    )
     add("--save", type=Path, metavar="DIR", help="Only prepare the video, into DIR/video, for an origin of your own.")
     output.add_json(parser)
 

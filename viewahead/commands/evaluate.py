@@ -33,13 +33,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--history", metavar="NAMES", help="Viewers of the traces whom the edge has served before, such as 1-43.")
     add("--manifest", type=Path, metavar="MPD", help="The video. Default: 6×4 tiles of 4.7, 13 and 33 kB a second.")
     add("--objects", type=Path, metavar="CSV", help="Object tracks, for the SFD and VOSM.")
-    add("--player", choices=list(PLAYERS), default="stock", help="Default: stock.")
-    add("--origin-delay", type=checked(values.number(0, 60_000)), default=80, metavar="MS", help="Default: 80.")
-    add("--horizon", type=checked(values.whole(1, 30)), default=5, metavar="K", help="For auto. Default: 5.")
-    add("--overfetch", type=checked(ratio), default=0.5, metavar="RATIO", help="The budget for comparing signals.")
-    add("--budgets", type=checked(values.several(ratio)), default=BUDGETS, metavar="LIST", help="Others to try.")
+    add("--player", choices=list(PLAYERS), default="stock", help="The player to simulate. Default: stock.")
+    add(
+        "--origin-delay",
+        type=checked(values.number(0, 60_000)),
+        default=80,
+        metavar="MS",
+        help="The origin's time to first byte. Default: 80.",
+    )
+    add(
+        "--horizon",
+        type=checked(values.whole(1, 30)),
+        default=5,
+        metavar="K",
+        help="The most segments that the predictor auto prefetches ahead. Default: 5.",
+    )
+    add(
+        "--overfetch",
+        type=checked(ratio),
+        default=0.5,
+        metavar="RATIO",
+        help="The prefetch budget at which the predictor's inputs are compared.",
+    )
+    add(
+        "--budgets",
+        type=checked(values.several(ratio)),
+        default=BUDGETS,
+        metavar="LIST",
+        help="Other values of --overfetch to try.",
+    )
     add("--model", type=Path, metavar="FILE", help="One that `viewahead fit` wrote, instead of the shipped one.")
-    add("--out", type=Path, metavar="DIR", default=Path("evaluation"), help="Gets report.html and results.json.")
+    add(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        default=Path("evaluation"),
+        help="The folder for report.html and results.json.",
+    )
     output.add_json(parser)
 
 

@@ -9,7 +9,9 @@ from viewahead import admin_client, output
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("video", metavar="PATH", help="The manifest's path on the edge, such as /concert/manifest.mpd.")
-    parser.add_argument("--out", type=Path, required=True, metavar="CSV", help="Head traces, for --views.")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="CSV", help="The file to write, which --views reads."
+    )
     admin_client.add_arguments(parser)
     output.add_json(parser)
 

@@ -11,8 +11,17 @@ from viewahead import options, output, trace_arguments
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_views(parser, "One for each video.", required=True, several=True)
-    parser.add_argument("--objects", type=Path, nargs="+", default=[], metavar="CSV", help="Tracks, in the same order.")
-    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="For `serve --model`.")
+    parser.add_argument(
+        "--objects",
+        type=Path,
+        nargs="+",
+        default=[],
+        metavar="CSV",
+        help="Object tracks, one file for each video, in the order of --views.",
+    )
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help="The model's file, for `serve --model`."
+    )
     output.add_json(parser)
 
 

@@ -20,14 +20,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=checked(values.endpoint),
         default="127.0.0.1:9000",
         metavar="HOST:PORT",
-        help="Default: %(default)s.",
+        help="Where to listen. Default: %(default)s.",
     )
     parser.add_argument(
         "--delay",
         type=checked(values.number(0, 60_000)),
         default=80,
         metavar="MS",
-        help="Before each reply. Default: 80.",
+        help="The wait before each reply. Default: 80.",
     )
 
 

@@ -39,9 +39,14 @@ _POSE_MODEL = "manifest.pose.json"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("video", metavar="VIDEO", help="A 360° or 180° video. With --live, also a URL or a device.")
-    add("--out", type=Path, metavar="DIR", required=True, help=f"Gets {MANIFEST} and the segments.")
+    add("--out", type=Path, metavar="DIR", required=True, help=f"The folder for {MANIFEST} and the segments.")
     add("--grid", type=options.pair("6x4", 64), default=(6, 4), metavar="CxR", help="Columns and rows. Default: 6x4.")
-    add("--layout", choices=_LAYOUTS, default="grid", help="Default: grid. A cubemap is for the viewport stream.")
+    add(
+        "--layout",
+        choices=_LAYOUTS,
+        default="grid",
+        help="How the picture is cut into tiles. Default: grid. A cubemap is for the viewport stream.",
+    )
     add("--equator", type=int, choices=(4, 12), default=4, help="For the polar layout: tiles around it. Default: 4.")
     add(
         "--codec",
@@ -57,7 +62,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "52,40,26 for AV1, and quantisers of 42,34,26 for hevc-tiles. "
         "A cubemap has two, the panorama's and the cube's: 30,18.",
     )
-    add("--segment-duration", type=checked(values.number(0.1, 30)), default=1.0, metavar="S", help="Default: 1.")
+    add(
+        "--segment-duration",
+        type=checked(values.number(0.1, 30)),
+        default=1.0,
+        metavar="S",
+        help="Seconds in a segment. Default: 1.",
+    )
     add(
         "--size",
         type=options.pair("3840x1920", 16384),
@@ -65,7 +76,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Scale first, so that the whole sphere has this size.",
     )
     add("--preset", choices=PRESETS, default="fast", help="Slower ones give smaller files. Default: fast.")
-    add("--jobs", type=checked(values.whole(1, 256)), metavar="N", help="FFmpeg runs at once. Default: the cores.")
+    add(
+        "--jobs",
+        type=checked(values.whole(1, 256)),
+        metavar="N",
+        help="How many FFmpeg processes run at once. Default: one for each core.",
+    )
     add("--force", action="store_true", help="Replace another video in DIR.")
     add("--republish", action="store_true", help="Replace the same video in DIR without disturbing those who watch it.")
     sources.add_arguments(parser, with_sound=True)
@@ -85,7 +101,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=1000,
         help="Weight of download against storage. Default: 1000.",
     )
-    add("--max-tiles", type=checked(values.whole(1, 900)), default=48, metavar="N", help="In a layout. Default: 48.")
+    add(
+        "--max-tiles",
+        type=checked(values.whole(1, 900)),
+        default=48,
+        metavar="N",
+        help="The most tiles in a layout. Default: 48.",
+    )
     add("--skip-hidden", action="store_true", help="Players fetch no hidden tiles, even at the lowest quality.")
     add("--span", type=checked(values.whole(1, 10**6)), metavar="N", help="Segments that share a layout. Default: 4 s.")
     add(
@@ -93,7 +115,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         choices=range(32, 513, 16),
         metavar="PIXELS",
-        help="A multiple of 16. Default: the width / 30.",
+        help="The side of the cells that tiles are made of, a multiple of 16. Default: the width / 30.",
     )
     add = parser.add_argument_group("super-resolution, for links too thin for the lowest quality").add_argument
     add(

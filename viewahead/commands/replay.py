@@ -34,7 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("url", metavar="URL", help="The manifest, on the edge or on any other server.")
     options.add_views(parser, "Each viewer in it plays the video once.", required=True)
-    add("--player", choices=list(PLAYERS | _PLAYING), default="stock", help="Default: stock.")
+    add(
+        "--player",
+        choices=list(PLAYERS | _PLAYING),
+        default="stock",
+        help="How the viewers ask for tiles. Default: stock.",
+    )
     add(
         "--adaptation",
         choices=(*ADAPTATIONS, _AT_RANDOM),
@@ -44,13 +49,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--source", type=Path, metavar="VIDEO", help="The original, with which the parsec and viewport players compare."
     )
-    add("--http", choices=("1.1", "2"), default="1.1", help="Default: 1.1.")
-    add("--round-trip", type=checked(values.number(0, 5000)), default=0, metavar="MS", help="Added for each viewer.")
+    add("--http", choices=("1.1", "2"), default="1.1", help="The HTTP version. Default: 1.1.")
+    add(
+        "--round-trip",
+        type=checked(values.number(0, 5000)),
+        default=0,
+        metavar="MS",
+        help="A round-trip time to add to each viewer's link.",
+    )
     add("--bandwidth", metavar="MBIT/S|FILE", help="Each viewer's link: a steady rate, or a log.")
     add("--duration", type=seconds, default=math.inf, metavar="S", help="Seconds that each viewer watches.")
     add("--start", type=seconds, default=0.0, metavar="S", help="Where to start; if live, how far behind the edge.")
     add("--stagger", type=seconds, default=0.137, metavar="S", help="Seconds between viewers' arrivals.")
-    add("--connections", type=checked(values.whole(1, 1024)), default=32, metavar="N", help="For each viewer.")
+    add(
+        "--connections",
+        type=checked(values.whole(1, 1024)),
+        default=32,
+        metavar="N",
+        help="How many connections each viewer opens.",
+    )
     add("--identity", choices=("cmcd", "user-agent", "none"), default="cmcd", help="What tells the viewers apart.")
     add(
         "--send-pose",
