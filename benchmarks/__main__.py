@@ -9,7 +9,7 @@ from pathlib import Path
 from pkgutil import iter_modules
 
 import benchmarks
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 NAMES = [
     each.name.replace("_", "-")

@@ -9,12 +9,12 @@ from benchmarks.support import peers
 from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, SHARED_VIDEOS, VIDEO_SECONDS, cold_plays, shared_plays
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
+from host_system.processes import cores
 from prediction.following.engine import Policy
 from prediction.offline.chart import Axis, chart
 from prediction.offline.simulator import Showing, Visit, simulate
 from prediction.reference import GRID, TILE_BYTES, reference_manifest, reference_video
 from tile_player.replay import Play
-from tiled_dash.system.processes import cores
 
 Level = dict[str, Any]
 

@@ -10,10 +10,10 @@ from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.support import chromium, data
 from benchmarks.support.testbed import edge_before, scratch
+from host_system.processes import run as run_program
 from prediction.reference import ORIGIN_DELAY
 from tile_player.origin.origin_thread import OriginThread
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.system.processes import run as run_program
 from viewahead.demo.showing import under_any_name
 
 _VIEWPORT = 200, 167  # 100° by 90°; small, because two cores have to stand in for the GPU

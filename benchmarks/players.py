@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 from benchmarks.support import data, peers, recordings
 from benchmarks.support.origin_side import LoggingOrigin, Request, Transfer, is_in_hit_rate, judge
 from benchmarks.support.testbed import edge_before, reference_answer, spread
+from host_system.errors import ViewaheadError
 from prediction.habits import PLAYERS
 from prediction.reference import reference_manifest
 from prediction.workload import Ask, Script
@@ -22,7 +23,6 @@ from tile_player.network.session import Network
 from tile_player.network.transport import Reply
 from tile_player.replay import Play, replay
 from tile_player.scoreboard import Scoreboard
-from tiled_dash.errors import ViewaheadError
 from viewahead.launch import RunningEdge
 from viewahead.output import figure, print_table
 

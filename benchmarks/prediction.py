@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from benchmarks.support import authors_experiment, data
+from host_system.processes import cores
 from prediction.auto.predictor import AUTO
 from prediction.jobs import ViewHistory, Window
 from prediction.offline.evaluation import Study, Trial
@@ -14,7 +15,6 @@ from prediction.predictors import Question, Scene
 from prediction.reference import GRID, reference_video
 from tiled_dash.geometry.layout import Layout, pack_tiles
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
-from tiled_dash.system.processes import cores
 
 _ALONE, _WITH_HISTORY, _WITH_OBJECTS = (Trial("auto", 5, 0.5, signals) for signals in ("motion", "crowd", "objects"))
 

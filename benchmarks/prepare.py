@@ -10,12 +10,12 @@ from typing import Any
 from benchmarks.support.data import data_folder
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import scratch
+from host_system.errors import ViewaheadError
+from host_system.processes import Child, cores
 from media_prep import ffmpeg
 from media_prep.encoding import output_flags
 from media_prep.recipe import Recipe, Rendition, grid_areas
 from media_prep.source import probe
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.processes import Child, cores
 
 
 def run(quick: bool) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import prediction.auto
 from benchmarks.support import data
+from host_system.files import write_atomically
 from prediction.auto.fitting import Footage, fit_predictor
 from prediction.auto.predictor import FORMAT
-from tiled_dash.system.files import write_atomically
 from viewahead.output import progress
 
 _CREDIT = (

@@ -22,10 +22,10 @@ from benchmarks.support import peers
 from benchmarks.support.testbed import edge_before, scratch
 from edge_app.node import PRIVATE_SOCKET, Node
 from edge_app.settings.sources import read_settings
+from host_system.errors import ViewaheadError
+from host_system.programs import find_program
 from tile_player.origin.delayed_origin import Answer
 from tile_player.origin.origin_thread import OriginThread
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.programs import find_program
 
 _KINDS = ("hit", "prefetch", "miss")
 _TILE = Answer(200, bytes(20_000), (("Content-Type", "video/iso.segment"), ("Cache-Control", "max-age=3600")))

@@ -11,9 +11,9 @@ import requests
 from benchmarks.support import peers
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import ReferenceOrigin, edge_before, scratch
+from host_system import processes
+from host_system.errors import ViewaheadError
 from prediction.reference import reference_manifest
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system import processes
 
 _PATHS = [f"/v/0/t{tile}-q{2 if tile % 4 == 0 else 0}-{number}.m4s" for number in range(1, 11) for tile in range(24)]
 _SCRIPT = """

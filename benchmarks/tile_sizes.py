@@ -9,6 +9,7 @@ import media_prep.optimal
 from benchmarks.support.data import data_folder
 from benchmarks.support.encoded_blocks import CLIPS
 from benchmarks.support.testbed import scratch
+from host_system.files import write_atomically
 from media_prep.codecs import Rung
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.sizes import FORMAT, estimate, fit_sizes
@@ -17,7 +18,6 @@ from media_prep.progress import ignored
 from media_prep.recipe import Recipe
 from media_prep.source import probe
 from tiled_dash.geometry.sphere import Floats, Ints
-from tiled_dash.system.files import write_atomically
 
 TEST_CLIP, *_FITTING_CLIPS = CLIPS.values()
 _BLOCKS = 100

@@ -15,14 +15,14 @@ import numpy as np
 from benchmarks.support import clips, data
 from benchmarks.support.encoded_blocks import CLIPS
 from benchmarks.support.testbed import edge_before, scratch, spread
+from host_system import processes
+from host_system.errors import ViewaheadError
 from prediction.workload import Script
 from tile_player.origin.delayed_origin import folder_content
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Play, replay
 from tile_player.scoreboard import Scoreboard
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.system import processes
 from viewahead.launch import RunningEdge
 
 # For each clip: the Wu video whose viewers watch it, and from which of its seconds.

@@ -4,9 +4,9 @@ from typing import Any
 
 from benchmarks.prediction import visits
 from benchmarks.support import data
+from host_system.processes import cores
 from prediction.offline.evaluation import BUDGETS, Study
 from prediction.offline.report import trade_off_chart
-from tiled_dash.system.processes import cores
 
 
 def run(quick: bool) -> dict[str, Any]:

@@ -16,6 +16,8 @@ from benchmarks.support import clips, data
 from benchmarks.support.outages import Viewing, best_hrr, hrr_outside_outages, outage_share, recoveries
 from benchmarks.support.testbed import edge_before, scratch
 from benchmarks.support.whole_cube import Comparison, WholeCube, whole_cubes
+from host_system import processes
+from host_system.errors import ViewaheadError
 from media_prep import ffmpeg
 from media_prep.annotation import tiled_video
 from media_prep.cubemap.pose_training import train_pose_model
@@ -32,11 +34,9 @@ from tile_player.viewport.scoring import Scores
 from tile_player.viewport.viewing import ViewportViewing
 from tiled_dash.cubemap.blocks import blocks_for, share_of_view
 from tiled_dash.cubemap.cube import Cube
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.mpd.xml import parse_xml
-from tiled_dash.system import processes
 
 _CLIP = "video/overpass_2048x1024_4s.mp4"  # constants were chosen on other clips
 _SIZE, _SEGMENTS, _SECONDS = (3840, 1920), 4, 20

@@ -22,8 +22,8 @@ from edge_app.request_log import Kind, nginx_format
 from edge_app.settings.declared import Settings
 from edge_app.settings.values import ANY_HOST, Endpoint, Origin
 from edge_app.supervisor.disk_space import reserved_bytes
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system import processes
+from host_system import processes
+from host_system.errors import ViewaheadError
 
 OLDEST_VERSION = (1, 19, 5)  # the first that can be kept from opening its built-in error log
 # Of a tile's one file: its initialization segment and an index of 250 segments. Whole thousands, for a pattern's sake.

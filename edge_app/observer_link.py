@@ -5,7 +5,7 @@ import socket
 from typing import Any, NamedTuple
 
 from edge_app.node import Node
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 
 class ObserverAddress(NamedTuple):

@@ -7,8 +7,8 @@ import requests
 import urllib3
 
 from edge_app.node import Node
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.downloads import body_of
+from host_system.downloads import body_of
+from host_system.errors import ViewaheadError
 
 
 class Document(NamedTuple):

@@ -10,8 +10,8 @@ from pathlib import Path
 from edge_app.node import Node
 from edge_app.settings.declared import Settings
 from edge_app.settings.sources import as_texts, from_texts
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import write_atomically
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
 
 
 def settings_file(node: Node) -> Path:

@@ -6,16 +6,17 @@ from urllib.parse import quote
 
 from lxml import etree
 
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
 from prediction.seaware.sfd import Sfd, build_sfd
 from prediction.seaware.vosm import build_vosm
-from tiled_dash.errors import ManifestError, ViewaheadError
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd import read_manifest, xml
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.xml import NAMESPACE
-from tiled_dash.system.files import write_atomically
-from tiled_dash.tables.object_tracks import ObjectTrack
 from tiled_dash.video import TiledVideo
+from tracking_data.object_tracks import ObjectTrack
 
 
 def tiled_video(content: bytes, manifest: Path) -> TiledVideo:

@@ -7,12 +7,12 @@ from urllib.parse import unquote, urlsplit
 
 import numpy as np
 
+from host_system.errors import ViewaheadError
+from host_system.files import read_bytes
 from prediction.seaware.sfd import ObjectFlow, Sfd
 from prediction.seaware.vosm import Vosm
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.sphere import to_vector
 from tiled_dash.mpd import xml
-from tiled_dash.system.files import read_bytes
 
 log = logging.getLogger(__name__)
 

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import psutil
 
+from host_system.errors import ViewaheadError
+from host_system.processes import Child, cores
 from media_prep import ffmpeg
 from media_prep.codecs import CODECS
 from media_prep.journal import MANIFEST, Journal
 from media_prep.progress import Advance
 from media_prep.recipe import Recipe, Rendition, Span
 from tiled_dash import mp4
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.processes import Child, cores
 
 _CHUNK_SECONDS = 12  # what an interruption loses; shorter chunks spend more on starting encoders
 # The header is delayed, since AV1's is known only once a frame is encoded.

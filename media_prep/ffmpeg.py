@@ -11,9 +11,9 @@ from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system import processes
-from tiled_dash.system.programs import find_program
+from host_system import processes
+from host_system.errors import ViewaheadError
+from host_system.programs import find_program
 
 _NO_ROOM = ("No space left on device", "Disk quota exceeded", "File too large")
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from host_system.errors import ViewaheadError
 from media_prep.metadata.spherical import CUBEMAP, EQUIRECTANGULAR, HALF_EQUIRECTANGULAR, Bounds, Pose, Spherical
 from media_prep.metadata.streams import VideoStream
 from media_prep.projection import DUAL_FISHEYE, EAC, FISHEYE, FLAT, PROJECTIONS, Mapping, Size
-from tiled_dash.errors import ViewaheadError
 
 LEFT_EYE = {
     "mono": "crop=iw:ih:0:0",

@@ -8,9 +8,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import write_atomically
-from tiled_dash.system.stored import dump_stored, load_stored
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
+from host_system.stored import dump_stored, load_stored
 
 VERSION = 1
 MANIFEST = "manifest.mpd"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from host_system.errors import ViewaheadError
 from media_prep.audio import encode_audio
 from media_prep.encoding import Encoder, usable_jobs
 from media_prep.hevc_tiles.encoding import HevcTileEncoder
@@ -12,7 +13,6 @@ from media_prep.journal import Journal, opened_journal
 from media_prep.manifest import build_manifest
 from media_prep.progress import Progress, unreported
 from media_prep.recipe import MODELS, Recipe
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.xml import Element
 
 

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
 from media_prep.source import Source
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.layout import Layout
-from tiled_dash.system.files import write_atomically
-from tiled_dash.tables.object_tracks import ObjectTrack
 from tiled_dash.video import TiledVideo
+from tracking_data.object_tracks import ObjectTrack
 
 SIZE = (1600, 800)
 _COLOURS = ("#ffd400", "#00e0ff", "#ff5fa2", "#7dff5a", "#ff9d2e", "#c39bff")

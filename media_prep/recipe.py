@@ -7,11 +7,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from host_system.errors import ViewaheadError
 from media_prep.codecs import CODECS, Rung
 from media_prep.digests import stable_bytes
 from media_prep.projection import Area
 from media_prep.source import Source
-from tiled_dash.errors import ViewaheadError
 
 SMALLEST_TILE = 32  # pixels; x265's smallest block
 MODELS = "models"  # the folder of micro-models

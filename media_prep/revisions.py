@@ -8,13 +8,13 @@ import time
 
 from lxml import etree
 
+from host_system.errors import ViewaheadError
+from host_system.files import read_bytes
 from media_prep.annotation import tiled_video
 from media_prep.digests import stable_bytes
 from media_prep.journal import MANIFEST, REVISION_PREFIX, Journal, remove_media
 from media_prep.recipe import Recipe
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.xml import Element
-from tiled_dash.system.files import read_bytes
 from tiled_dash.video import TiledVideo
 
 KEPT_SECONDS = 24 * 3600  # after their manifest is replaced: a paused player, or a cache, may still have that

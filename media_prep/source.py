@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from host_system.errors import ViewaheadError
 from media_prep import appearance, colour, ffmpeg, interpretation
 from media_prep.colour import ToneMap
 from media_prep.interpretation import NO_OVERRIDES, Overrides
@@ -18,7 +19,6 @@ from media_prep.metadata.spherical import CUBEMAP, Pose
 from media_prep.metadata.streams import Streams, VideoStream
 from media_prep.projection import Mapping, Size
 from media_prep.sound_tracks import SoundTrack, sound_tracks
-from tiled_dash.errors import ViewaheadError
 
 _EXACTLY_SEEKABLE = ("mov", "matroska")
 _SEEK_MARGIN = 12  # seconds before the wanted time, where a seek may land past its key frame

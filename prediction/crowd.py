@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from host_system.stored import dump_stored, load_stored
 from prediction.gaze import NO_GAZE, PITCH_OF, YAW_OF, GazeTable, ViewEvidence, gaze_table
 from tiled_dash.geometry.layout import pack_tiles
 from tiled_dash.geometry.sphere import DEFAULT_FOV, Bools, FieldOfView, Ints
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.system.stored import dump_stored, load_stored
 from tiled_dash.video import TiledVideo
 
 VERSION = 1

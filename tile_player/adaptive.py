@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from host_system.errors import ViewaheadError
 from prediction.bandwidth import Bandwidth
 from prediction.following.counters import share
 from prediction.workload import Ask, initializations, segment_of
@@ -19,7 +20,6 @@ from tile_player.network.transport import Reply
 from tile_player.pose_reporter import report_poses
 from tile_player.replay import Play, first_step
 from tile_player.scoreboard import Scoreboard
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Ints
 from tiled_dash.geometry.traces import SAMPLE_INTERVAL

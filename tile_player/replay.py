@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+from host_system.errors import ViewaheadError, ungrouped
 from prediction.workload import SERIAL_GAP, Ask, Round, Script
 from tile_player.network.session import Network, Session
 from tile_player.network.transport import Reply
 from tile_player.pose_reporter import report_poses
 from tile_player.scoreboard import Scoreboard
-from tiled_dash.errors import ViewaheadError, ungrouped
 from tiled_dash.video import INITIALIZATION, TiledVideo
 
 Inspector = Callable[[Ask, Reply], None]

@@ -1,1 +1,1 @@
-"""Shared vocabulary: sphere geometry, manifests, the URL map and head traces."""
+"""The vocabulary of tiled video: the sphere, manifests, tiles and their URLs."""

@@ -9,7 +9,7 @@ import av
 import numpy as np
 from av.codec.hwaccel import HWAccel
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Floats, Pixels
 
 Original: TypeAlias = Callable[[float, tuple[int, int]], Pixels]

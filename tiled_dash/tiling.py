@@ -7,9 +7,9 @@ packagers give each copy's regions in that copy's pixels, without totals. The be
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
-from tiled_dash.errors import ManifestError
 from tiled_dash.geometry.layout import Layout, Rectangle
 from tiled_dash.mpd import Period, Region, Representation
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.omaf import EQUIRECTANGULAR
 
 MAX_TILES = 1024

@@ -7,8 +7,8 @@ from typing import Any
 import requests
 
 from edge_app.settings import values
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.downloads import direct
+from host_system.downloads import direct
+from host_system.errors import ViewaheadError
 from viewahead.output import root_cause
 
 

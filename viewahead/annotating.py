@@ -5,14 +5,14 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from host_system import extras
+from host_system.errors import ViewaheadError
 from media_prep.annotation import naming, side_files, tiled_video, write_annotated
 from media_prep.earlier_annotation import carried_vosm, named_side_files
 from media_prep.objects.default_model import NoModelError, default_model
 from media_prep.preview import picture_format, write_preview
 from media_prep.source import Source
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system import extras
-from tiled_dash.tables.object_tracks import read_object_tracks
+from tracking_data.object_tracks import read_object_tracks
 from viewahead import options, output
 
 log = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from host_system.errors import ViewaheadError
 from tiled_dash.description import describe
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.video import read_video
 from viewahead.cli import main
 from viewahead.launch import RunningEdge

@@ -3,12 +3,12 @@
 import argparse
 import signal
 
+from host_system.errors import ViewaheadError
 from media_prep.journal import MANIFEST, opened_journal
 from media_prep.live.broadcast import Broadcast
 from media_prep.live.capture import capturing, identity
 from media_prep.recipe import Recipe
 from media_prep.summary import Summary
-from tiled_dash.errors import ViewaheadError
 from viewahead import output, sources
 
 WINDOW_SECONDS = 30.0

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 COMMANDS = {
     "serve": "Run the edge cache in front of an origin.",

@@ -11,9 +11,9 @@ import weakref
 from pathlib import Path
 from typing import Any, Self
 
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.downloads import direct
-from tiled_dash.system.processes import Child
+from host_system.downloads import direct
+from host_system.errors import ViewaheadError
+from host_system.processes import Child
 
 
 class RunningEdge:

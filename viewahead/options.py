@@ -9,7 +9,7 @@ from typing import TypeVar
 from edge_app.settings import values
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.tables.angle_columns import DEGREES_IN
+from tracking_data.angle_columns import DEGREES_IN
 from viewahead import trace_arguments
 
 T = TypeVar("T")

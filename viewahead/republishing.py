@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from host_system.errors import ViewaheadError
 from media_prep.annotation import tiled_video
 from media_prep.download import mean_download
 from media_prep.journal import MANIFEST, Journal
 from media_prep.manifest import serialized
 from media_prep.recipe import Recipe
 from media_prep.revisions import KEPT_SECONDS, Revision, published_video
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.xml import Element
 from viewahead import options

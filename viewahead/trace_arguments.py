@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.tables.trace_files import read_with_remarks, select_viewers, viewer_of
-from tiled_dash.tables.trace_options import ROLES, Remarks, TraceOptions
+from tracking_data.head_traces.files import read_with_remarks, select_viewers, viewer_of
+from tracking_data.head_traces.options import ROLES, Remarks, TraceOptions
 from viewahead import output
 
 log = logging.getLogger(__name__)

@@ -4,8 +4,8 @@ import ssl
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system import processes
+from host_system import processes
+from host_system.errors import ViewaheadError
 
 
 class Certificate(NamedTuple):

@@ -4,7 +4,7 @@ import shutil
 
 from playwright.sync_api import Browser, Playwright
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 _FLAGS = (
     "--enable-unsafe-swiftshader",

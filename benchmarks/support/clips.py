@@ -6,10 +6,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from host_system import processes
+from host_system.errors import ViewaheadError
 from tile_player.origin.delayed_origin import Answer, Call, Content, folder_content
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.system import processes
 
 
 def prepare(clip: Path, out: Path, *flags: str) -> dict[str, Any]:

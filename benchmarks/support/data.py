@@ -4,10 +4,10 @@ import os
 from functools import cache
 from pathlib import Path
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.tables.object_tracks import ObjectTrack, read_object_tracks
-from tiled_dash.tables.trace_files import read_traces
+from tracking_data.head_traces.files import read_traces
+from tracking_data.object_tracks import ObjectTrack, read_object_tracks
 
 FITTING_VIDEOS, TEST_VIDEOS = (1, 3, 4, 7, 9), (2, 5, 8)
 VIDEOS = tuple(sorted(FITTING_VIDEOS + TEST_VIDEOS))

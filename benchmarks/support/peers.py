@@ -13,9 +13,9 @@ from benchmarks.support.testbed import scratch
 from edge_app import nginx_config
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor.preflight import check_listener
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.processes import Child
-from tiled_dash.system.programs import find_program
+from host_system.errors import ViewaheadError
+from host_system.processes import Child
+from host_system.programs import find_program
 
 WORKERS = nginx_config.usual_workers()
 

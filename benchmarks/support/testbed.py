@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from edge_app.garbage import collect_seldom
+from host_system.garbage_collection import collect_seldom
 from prediction.reference import INITIALIZATION_BYTES, ORIGIN_DELAY, TILE_BYTES
 from tile_player.network.session import Network
 from tile_player.origin.delayed_origin import Answer, Call

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from edge_app.settings.values import STANDARD_OUTPUT
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 log = logging.getLogger(__name__)
 

@@ -12,9 +12,9 @@ from kombu.exceptions import KombuError
 from edge_app.chain import broker
 from edge_app.chain.tasks import Tasks
 from edge_app.chain.warmer import Warmer
-from edge_app.garbage import collect_seldom
 from edge_app.node import Node
 from edge_app.supervisor.health import Heartbeat, start_logging
+from host_system.garbage_collection import collect_seldom
 from prediction.gaze import gaze_table
 from prediction.reference import GRID
 

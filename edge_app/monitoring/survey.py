@@ -11,7 +11,7 @@ from edge_app.figures import GAUGES, add_up
 from edge_app.monitoring.origin_state import OriginEvidence
 from edge_app.node import Node
 from edge_app.observer_link import ask_observer, observers
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 _MOST_AT_ONCE = 32
 # Each observer has these for the whole. The other gauges add up.

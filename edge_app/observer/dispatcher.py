@@ -24,11 +24,11 @@ from edge_app.observer.manifests.side_files import SideFiles
 from edge_app.observer.manifests.version import WorkerCopy
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.meter import Meter
+from host_system.files import read_bytes
 from prediction.following.admission import Service
 from prediction.following.engine import Engine
 from prediction.following.scheduler import Work
 from tiled_dash.credentials import may_hold_credentials
-from tiled_dash.system.files import read_bytes
 from tiled_dash.url_map import Located
 
 log = logging.getLogger(__name__)

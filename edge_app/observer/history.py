@@ -15,9 +15,9 @@ import numpy as np
 from edge_app.figures import STEPS, VIDEO_STEPS, Totals, of_same_step
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.timeline import CELL, COLUMNS, LEVELS, Rows, Timeline, packed, totals_of, vector_of
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import write_atomically
-from tiled_dash.system.stored import dump_stored, load_stored
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
+from host_system.stored import dump_stored, load_stored
 
 log = logging.getLogger(__name__)
 

@@ -31,12 +31,12 @@ from edge_app.observer.shards.limits import SharedLimits
 from edge_app.reloaded_settings import ReloadedSettings, update_in_place
 from edge_app.request_log import COPY_MARK, Kind, Request, parse_line
 from edge_app.settings.declared import Settings
+from host_system.errors import ViewaheadError
 from prediction.following.accounting import account_for_unused
 from prediction.following.cache_index import WASTED_AFTER_SECONDS
 from prediction.following.engine import Engine, Policy
 from prediction.following.video_state import VideoState
 from tiled_dash.cmcd import split_cmcd
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.video import TiledVideo
 
 log = logging.getLogger(__name__)

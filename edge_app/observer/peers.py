@@ -14,10 +14,10 @@ from edge_app.chain.messages import pack, unpack
 from edge_app.node import Node
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.manifests.catalogue import Catalogue
+from host_system.errors import ViewaheadError
 from prediction.crowd import Crowd
 from prediction.following.engine import Engine
 from prediction.gaze import GAZES
-from tiled_dash.errors import ViewaheadError
 
 _CHANNEL = f"{broker.NAMESPACE}:samples"
 _TELLING_SECONDS = 0.25  # soon enough for a live viewer on another node who is one segment behind

@@ -14,7 +14,7 @@ from edge_app.observer.manifests.video import Video
 from prediction.following.session import ViewerSession
 from prediction.offline import recording
 from prediction.pose_reporting import PoseReport
-from tiled_dash.errors import ManifestError
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.url_map import Located
 
 log = logging.getLogger(__name__)

@@ -2,7 +2,7 @@
 
 from edge_app.settings.declared import Settings
 from edge_app.settings.sources import DECLARED, as_texts
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 NEED_RESTART = (
     "listen",

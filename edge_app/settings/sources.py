@@ -10,8 +10,8 @@ from typing import Any
 
 from edge_app.settings import values
 from edge_app.settings.declared import Settings, Site
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import read_text
+from host_system.errors import ViewaheadError
+from host_system.files import read_text
 
 FILE_VERSION = 1
 DECLARED = {each.name: each.metadata for each in fields(Settings) if each.metadata}

@@ -20,7 +20,7 @@ from edge_app.supervisor.keepalive import KeepaliveSwitch
 from edge_app.supervisor.output import MaskedOutput
 from edge_app.supervisor.service import PYTHON, environment_of
 from edge_app.supervisor.survivor import Survivor, record_process
-from tiled_dash.system.processes import Child
+from host_system.processes import Child
 
 _WAITING = 'while read -r line; do nginx=$line; done; exec "$@" "$nginx"'
 _LOOK_SECONDS = 0.4

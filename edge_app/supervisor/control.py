@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from edge_app.node import Node
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 _RELOAD = b"reload\n"
 _ANSWER_SECONDS = 120.0

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from edge_app import nginx_config
 from edge_app.node import Node
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import write_atomically
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
 
 log = logging.getLogger(__name__)
 

@@ -22,8 +22,8 @@ from edge_app.supervisor.nginx_files import Configuration, NginxFiles, read_cert
 from edge_app.supervisor.output import MaskedOutput
 from edge_app.supervisor.service import Service
 from edge_app.supervisor.survivor import Survivor
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.programs import find_program
+from host_system.errors import ViewaheadError
+from host_system.programs import find_program
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from edge_app.node import Node
 from edge_app.settings.declared import Settings, Site
 from edge_app.settings.sources import DECLARED, flag
 from edge_app.settings.values import Endpoint, Origin
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system import extras
-from tiled_dash.system.processes import cores
+from host_system import extras
+from host_system.errors import ViewaheadError
+from host_system.processes import cores
 
 LISTENERS = {
     "listen": "nginx",

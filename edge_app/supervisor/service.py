@@ -18,9 +18,9 @@ from edge_app.settings.values import Endpoint
 from edge_app.supervisor.health import Heartbeat
 from edge_app.supervisor.output import MaskedOutput
 from edge_app.supervisor.survivor import Survivor, record_process
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import write_atomically
-from tiled_dash.system.processes import Child
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
+from host_system.processes import Child
 
 log = logging.getLogger(__name__)
 

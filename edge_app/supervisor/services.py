@@ -7,8 +7,8 @@ from edge_app.access_log.spool import logs_by_spool
 from edge_app.node import Node
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor.service import PYTHON, Service
-from tiled_dash.system.files import write_atomically
-from tiled_dash.system.programs import find_program
+from host_system.files import write_atomically
+from host_system.programs import find_program
 
 
 def services_of(node: Node) -> list[Service]:

@@ -18,7 +18,7 @@ from edge_app.observer.shards import files as shard_files
 from edge_app.settings.declared import Settings
 from edge_app.supervisor import disk_space
 from edge_app.supervisor.survivor import Survivor, recorded_process
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 log = logging.getLogger(__name__)
 

@@ -20,7 +20,7 @@ from edge_app.supervisor.nginx_service import NginxService
 from edge_app.supervisor.service import Service
 from edge_app.supervisor.services import services_of
 from edge_app.supervisor.signals import Signals
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 log = logging.getLogger(__name__)
 

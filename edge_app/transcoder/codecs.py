@@ -9,9 +9,9 @@ from pathlib import Path
 import av
 from av.codec.hwaccel import HWAccel
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
+from host_system.processes import cores
 from tiled_dash.pictures import decoded
-from tiled_dash.system.processes import cores
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ import psutil
 
 from edge_app.figures import VIEWPORT_COUNTERS
 from edge_app.node import Node
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import write_atomically
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
 
 Status = dict[str, Any]
 

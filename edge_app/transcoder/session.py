@@ -21,13 +21,13 @@ from edge_app.transcoder.pipeline import Pipeline, needs
 from edge_app.transcoder.register import FullError, Register, Status
 from edge_app.transcoder.source import Source, UnfetchedError
 from edge_app.transcoder.steering import Steering
+from host_system.errors import ViewaheadError
 from prediction.viewport.levels import CHUNK_FRAMES
 from prediction.viewport.poses import regression
 from tiled_dash.credentials import masked
 from tiled_dash.cubemap import messages
 from tiled_dash.cubemap.cube import Cube
 from tiled_dash.cubemap.messages import Report
-from tiled_dash.errors import ViewaheadError
 
 log = logging.getLogger(__name__)
 

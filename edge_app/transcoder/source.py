@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from edge_app.node import EDGE, Node, request_for
 from edge_app.private_listener import PrivateListener
 from edge_app.web.rewriting import point_at_edge
+from host_system.errors import ViewaheadError
 from prediction.viewport.poses import Lstm, PosePredictor, regression
 from tiled_dash.cmcd import ClientData, cmcd_argument
 from tiled_dash.credentials import masked
 from tiled_dash.cubemap.cube import Cube
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.segments import Address
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 from tiled_dash.video import Track, read_video

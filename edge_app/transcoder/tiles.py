@@ -8,8 +8,8 @@ from itertools import islice
 import av
 
 from edge_app.transcoder.codecs import Decoder, decoding_threads
+from host_system.errors import ViewaheadError
 from tiled_dash.cubemap.cube import Cube
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.video import INITIALIZATION, Track
 
 _FETCHES_AT_ONCE = 24  # a segment of every tile, so that a cold cache costs one trip to the origin

@@ -20,7 +20,7 @@ from edge_app.supervisor.health import read_health
 from edge_app.supervisor.readiness import is_ready
 from edge_app.transcoder.register import Register
 from edge_app.web.prometheus import Exposition, RisingTotals
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 RANGES = {"5m": 300, "1h": 3600, "6h": 21_600, "1d": 86_400}
 _HEADERS = {

@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 from edge_app.node import EDGE
 from edge_app.private_listener import Document
 from tiled_dash.credentials import may_hold_credentials
-from tiled_dash.errors import ManifestError
 from tiled_dash.mpd import xml
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.series import series_of, timing_of, uniform_query
 from tiled_dash.video import TiledVideo, read_video
 

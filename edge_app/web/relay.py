@@ -22,7 +22,7 @@ from edge_app.web import bundles
 from edge_app.web.live_manifests import LiveManifests
 from edge_app.web.requester_videos import RequesterVideos
 from edge_app.web.rewriting import point_at_edge
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 
 _OF_THE_LAST_HOP = {"connection", "transfer-encoding", "content-length", "content-encoding", "date", "server"}

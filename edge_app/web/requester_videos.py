@@ -14,7 +14,8 @@ from edge_app.node import EDGE, Node, request_for
 from edge_app.observer.manifests.indexes import MOST_INDEXES
 from edge_app.private_listener import PrivateListener
 from edge_app.web.rewriting import point_at_edge
-from tiled_dash.errors import ManifestError, ViewaheadError
+from host_system.errors import ViewaheadError
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.index import MAX_INDEX_BYTES, indexed
 from tiled_dash.mpd.segments import SegmentBase
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES

@@ -3,7 +3,7 @@
 import re
 
 from edge_app.settings.values import Origin
-from tiled_dash.errors import ManifestError
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.xml import parse_xml
 
 _BEFORE_A_URL = (

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from host_system.errors import ViewaheadError
 from media_prep.codecs import CODECS, Rung
 from media_prep.journal import Journal
 from media_prep.projection import Area
@@ -10,7 +11,6 @@ from media_prep.recipe import Recipe, Rendition, Span, Tile
 from media_prep.source import Source
 from tiled_dash.cubemap.blocks import ACROSS, BLOCKS
 from tiled_dash.cubemap.tiling import HALVES, QUARTER_FACES
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Pixels
 
 _MACROBLOCK = 16  # a block of whole ones shares none with its chance neighbours in the packed frame

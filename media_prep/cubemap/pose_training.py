@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
+from host_system.errors import ViewaheadError
 from media_prep.progress import Progress, unreported
 from prediction.viewport.poses import DEGREES, FEATURES, HORIZONS, PAST_SECONDS, UNITS, Lstm, features
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Floats, wrap_yaw
 from tiled_dash.geometry.traces import HeadTrace
 

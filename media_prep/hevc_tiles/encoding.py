@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from host_system import processes
+from host_system.errors import ViewaheadError
 from media_prep import ffmpeg
 from media_prep.encoding import Chunk, Encoder
 from media_prep.hevc_tiles import programs
 from media_prep.hevc_tiles.layout import BASE
 from tiled_dash import mp4
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system import processes
 
 _NEARLY_FULL = 2**20  # bytes left on a disk
 

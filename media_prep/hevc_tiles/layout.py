@@ -6,9 +6,9 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
+from host_system.errors import ViewaheadError
 from media_prep.projection import Area
 from media_prep.recipe import Recipe, Rendition
-from tiled_dash.errors import ViewaheadError
 
 log = logging.getLogger(__name__)
 

@@ -6,6 +6,8 @@ import threading
 import time
 from collections.abc import Callable
 
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
 from media_prep.audio import SAMPLE_RATE, marked
 from media_prep.journal import MANIFEST, Journal
 from media_prep.live.capture import Capture
@@ -14,8 +16,6 @@ from media_prep.live.manifest import dynamic_manifest, static_manifest
 from media_prep.live.tiler import Tiler, tiling
 from media_prep.live.window import Window
 from media_prep.recipe import Recipe
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import write_atomically
 
 log = logging.getLogger(__name__)
 

@@ -16,14 +16,14 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
+from host_system.errors import ViewaheadError
+from host_system.processes import Child
 from media_prep import appearance, ffmpeg
 from media_prep.interpretation import Overrides
 from media_prep.metadata.reading import read_metadata
 from media_prep.metadata.streams import read_streams
 from media_prep.projection import DUAL_FISHEYE, EAC
 from media_prep.source import Source, described, probe
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.processes import Child
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
+from host_system.errors import ViewaheadError
 from media_prep import ffmpeg
 from media_prep.metadata.reading import container_of
 from media_prep.metadata.streams import read_streams
-from tiled_dash.errors import ViewaheadError
 
 _USUAL_RATES = [Fraction(rate) for rate in (24, 25, 30, 48, 50, 60, 90, 120)]
 _USUAL_RATES += [Fraction(rate * 1000, 1001) for rate in (24, 30, 60, 120)]

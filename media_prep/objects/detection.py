@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from host_system.processes import cores
 from media_prep.objects.boxes import Sighted, merged, on_sphere
 from media_prep.objects.tracker import Tracker
 from media_prep.objects.yolox import Yolox
@@ -14,8 +15,7 @@ from media_prep.progress import Progress, unreported
 from media_prep.source import Source
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import FieldOfView
-from tiled_dash.system.processes import cores
-from tiled_dash.tables.object_tracks import ObjectTrack
+from tracking_data.object_tracks import ObjectTrack
 
 _LOOKS_PER_SECOND = 2
 _LOWEST_SCORE = 0.25

@@ -7,7 +7,7 @@ import numpy as np
 
 from media_prep.objects.boxes import Sighted
 from tiled_dash.geometry.sphere import Floats, wrap_yaw
-from tiled_dash.tables.object_tracks import ObjectTrack
+from tracking_data.object_tracks import ObjectTrack
 
 _LOST_AFTER_SECONDS = 2.1
 _REACH_DEGREES = 8.0  # beyond an object's own size

@@ -7,9 +7,9 @@ import numpy as np
 import onnxruntime
 from numpy.typing import NDArray
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
+from host_system.files import read_bytes
 from tiled_dash.geometry.sphere import Floats, Ints
-from tiled_dash.system.files import read_bytes
 
 _STRIDES = (8, 16, 32)
 _USUAL_SIDE = 416

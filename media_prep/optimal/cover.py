@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, sparse
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Floats, Ints
 
 _BRANCHING_SECONDS = 10.0

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from host_system.files import write_atomically
 from media_prep import ffmpeg
 from media_prep.journal import MANIFEST, Journal
 from media_prep.manifest import ModelListing
@@ -20,7 +21,6 @@ from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.pictures import decoded_luma, psnr
 from tiled_dash.rebuilding.enlarging import MicroModel, scaled
 from tiled_dash.rebuilding.offer import HALF_SCALE, Measures
-from tiled_dash.system.files import write_atomically
 
 MODEL_SECONDS = 8.0  # that one model serves at most; it then takes 1% of a link of 1 Mbit/s
 _FIRST_LONGER = 3  # times; the first model has none to start from

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from host_system.errors import ViewaheadError
 from media_prep.codecs import CODECS, Rung
 from media_prep.recipe import MOST_RENDITIONS, SMALLEST_TILE, Recipe, Rendition, Span, Tile
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.rebuilding.offer import HALF_SCALE
 
 # Rate factors, as shares of the lowest ordinary one: 34, 30 and 26 beside 38. Above these, full size is the better buy.

@@ -25,8 +25,8 @@ from prediction.workload import SERIAL_GAP, Ask, Round, Script
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.sphere import DEFAULT_FOV, Bools, FieldOfView, Floats
 from tiled_dash.geometry.traces import SAMPLE_INTERVAL, HeadTrace
-from tiled_dash.tables.object_tracks import ObjectTrack
 from tiled_dash.video import INITIALIZATION, TiledVideo
+from tracking_data.object_tracks import ObjectTrack
 
 HIDDEN, EPOCHS = (48, 24), 8
 _LONGEST_SECONDS = 300

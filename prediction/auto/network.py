@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from host_system.stored import dump_stored, load_stored
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.system.stored import dump_stored, load_stored
 
 VERSION = 1
 _BATCH = 1024

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from host_system.errors import ViewaheadError
+from host_system.files import read_bytes
 from prediction.auto import company, objects
 from prediction.auto.motion import motion_features
 from prediction.auto.network import Network, chance
 from prediction.crowd import gazes_of, views_of
 from prediction.gaze import NO_GAZE, gaze_table
 from prediction.predictors import Question, Scene, opening_guess
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Floats, Ints
-from tiled_dash.system.files import read_bytes
 
 FORMAT = "view-model"
 _OF_TILES, _OF_VIEWERS, _OF_WINDOWS = 34, 18, 3

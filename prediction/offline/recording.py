@@ -6,15 +6,15 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+from host_system.errors import ViewaheadError
+from host_system.files import read_text
+from host_system.stored import dump_stored, load_stored
 from prediction.offline.simulator import Showing, Visit
 from prediction.pose_reporting import PoseReport
 from prediction.workload import Ask, Round
 from tiled_dash.credentials import masked, without_credentials
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
-from tiled_dash.system.files import read_text
-from tiled_dash.system.stored import dump_stored, load_stored
 from tiled_dash.url_map import Located
 from tiled_dash.video import INITIALIZATION, TiledVideo
 

@@ -11,8 +11,8 @@ from prediction.seaware.vosm import build_vosm
 from prediction.workload import Script
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.tables.object_tracks import ObjectTrack
 from tiled_dash.video import TiledVideo
+from tracking_data.object_tracks import ObjectTrack
 
 _STAGGER_SECONDS = 0.137
 

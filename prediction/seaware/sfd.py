@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from host_system.stored import dump_stored, load_stored
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.sphere import Bools, Floats, Ints, wrap_yaw
-from tiled_dash.system.stored import dump_stored, load_stored
-from tiled_dash.tables.object_tracks import ObjectTrack
+from tracking_data.object_tracks import ObjectTrack
 
 VERSION = 1
 _SMALLEST_BOX = 0.1  # degrees, so that a point on a tile's edge still covers a tile

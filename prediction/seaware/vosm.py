@@ -5,11 +5,11 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from host_system.stored import dump_stored, load_stored
 from prediction.seaware.sfd import Footprint, Footprints, Sfd
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.sphere import DEFAULT_FOV, Bools, FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.system.stored import dump_stored, load_stored
 
 VERSION = 1
 ALPHA = 0.1  # an object is seen when more than this share of its tiles is in view; the authors' value

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from host_system.stored import dump_stored, load_stored
 from prediction.auto.network import chance
 from tiled_dash.geometry.sphere import Floats, wrap_yaw
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.system.stored import dump_stored, load_stored
 
 HORIZONS = np.arange(1, 9) / 10  # seconds; the LSTM gives the turn by each
 FEATURES, UNITS = 5, 64

@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 import redis
 
+from host_system.processes import Child
+from host_system.programs import find_program
 from tests.support.first_release import first_release
 from tests.support.manifests import body_of
 from tests.support.stack import ScriptedOrigin, Site, eventually, free_port, watchers
 from tile_player.origin.delayed_origin import Answer
-from tiled_dash.system.processes import Child
-from tiled_dash.system.programs import find_program
 
 SAMPLE = Path(__file__).with_name("samples") / "1/node"
 SAMPLE_ORIGIN = {"host": "127.36.0.1", "port": 19360}  # its URL is in the videos' identifiers and the cache's keys

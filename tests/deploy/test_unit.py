@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from edge_app.settings.declared import Settings
+from host_system import processes
 from tests.support.browser import needed
 from tests.support.containers import ROOT
-from tiled_dash.system import processes
 from viewahead.cli import build_parser
 
 UNIT = (ROOT / "deploy/viewahead.service").read_text()

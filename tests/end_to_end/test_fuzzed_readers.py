@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.request_log import parse_line
+from host_system.errors import ViewaheadError
 from prediction.crowd import Crowd
 from prediction.reference import GRID
 from prediction.seaware.model import Semantics
@@ -17,9 +18,8 @@ from tests.support.manifests import grid, indexed_file, mpd
 from tests.support.objects import turning_head, walker
 from tiled_dash.cmcd import read_cmcd
 from tiled_dash.description import describe
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.index import read_index
-from tiled_dash.tables.trace_files import read_traces
+from tracking_data.head_traces.files import read_traces
 
 TRIES = settings(max_examples=300)
 SURPRISES = [

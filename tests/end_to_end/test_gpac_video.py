@@ -12,7 +12,7 @@ from tile_player.origin.delayed_origin import folder_content
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Play, replay
 from tile_player.scoreboard import Scoreboard
-from tiled_dash.tables.trace_files import read_traces
+from tracking_data.head_traces.files import read_traces
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import pytest
 
+from host_system import programs
 from media_prep import ffmpeg
-from tiled_dash.system import programs
 
 
 @pytest.fixture(params=["system", "bundled"])

@@ -7,6 +7,7 @@ import time
 import numpy as np
 import pytest
 
+from host_system.processes import Child
 from media_prep import ffmpeg
 from media_prep.live.lateness import Lateness
 from media_prep.recipe import Recipe
@@ -16,7 +17,6 @@ from tests.support.schema import schema_errors
 from tests.support.spherical import equi, levels, sa3d, tagged, tone, version_2, with_tones
 from tile_player.origin.delayed_origin import Answer
 from tile_player.origin.origin_thread import OriginThread
-from tiled_dash.system.processes import Child
 from tiled_dash.video import read_video
 
 SIZE = (128, 64)

@@ -6,13 +6,13 @@ import sys
 import numpy as np
 import pytest
 
+from host_system.processes import Child
 from media_prep import ffmpeg
 from media_prep.manifest import bandwidth
 from media_prep.source import probe
 from tests.support.media import file_of, joined, luma, make_video, prepared, stitched, worst_psnr
 from tests.support.schema import schema_errors
 from tests.support.stack import eventually
-from tiled_dash.system.processes import Child
 from tiled_dash.video import INITIALIZATION
 
 SMALL = ("--grid=2x1", "--ladder=34,18", "--jobs=2", "--json")

@@ -7,10 +7,10 @@ import psutil
 import pytest
 
 from edge_app.settings.sources import as_texts, read_settings
+from host_system.errors import ViewaheadError
 from tests.support.manifests import grid_mpd
 from tests.support.stack import ScriptedOrigin, Site, running_edge
 from tile_player.origin.delayed_origin import Answer
-from tiled_dash.errors import ViewaheadError
 
 SECRET = 'hush-hush, "$host" ${x} \\n \'; } #\\'
 FIXED = [f"X-CDN: {SECRET}", "user-agent: edge"]

@@ -8,10 +8,10 @@ import struct
 import pytest
 
 from edge_app.nginx_config import LEADING_BYTES, Build
+from host_system.programs import find_program
 from tests.support.manifests import body_of, grid_mpd, mpd, tile_set
 from tests.support.stack import eventually
 from tile_player.origin.delayed_origin import Answer, folder_content
-from tiled_dash.system.programs import find_program
 
 LEADING = f"bytes=0-{LEADING_BYTES - 1} leading"
 

@@ -9,10 +9,10 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+from host_system import processes
+from host_system.processes import Child
 from tests.support.browser import needed
 from tests.support.manifests import grid_mpd
-from tiled_dash.system import processes
-from tiled_dash.system.processes import Child
 
 ROOT = Path(__file__).parents[2]
 STATE = "/var/lib/viewahead"

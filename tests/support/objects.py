@@ -4,7 +4,7 @@ import numpy as np
 
 from tiled_dash.geometry.sphere import wrap_yaw
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.tables.object_tracks import ObjectTrack
+from tracking_data.object_tracks import ObjectTrack
 
 
 def walker(degrees_per_second, name="walker", yaw=-150, pitch=20, seconds=30):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from host_system.errors import ViewaheadError
 from media_prep.recipe import polar_areas
 from prediction.bandwidth import Bandwidth
 from prediction.reference import reference_video
@@ -8,7 +9,6 @@ from tests.support.objects import turning_head
 from tile_player import WEB_PLAYER
 from tile_player.adaptation import allot, path_ahead, zones
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.layout import Layout, Rectangle
 
 POLAR = Layout(tuple(Rectangle(*np.divide(area, (720, 360) * 2).tolist()) for area in polar_areas((720, 360), 12)))

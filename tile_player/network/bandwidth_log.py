@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.tables.table import read_table
+from tracking_data.table import read_table
 
 _RATE_NAMES = ("mbits", "mbps", "kbits", "kbps", "rate", "bandwidth", "throughput")
 _BITS_IN = {"": 1e6, "mbit/s": 1e6, "mbps": 1e6, "kbit/s": 1e3, "kbps": 1e3, "bit/s": 1, "bps": 1}

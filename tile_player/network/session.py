@@ -10,14 +10,15 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from host_system.errors import ViewaheadError
 from tile_player.network.bandwidth_log import BandwidthLog
 from tile_player.network.http1 import Http1Client
 from tile_player.network.http2 import Http2Client
 from tile_player.network.link import Link
 from tile_player.network.transport import Client, Reply, Server
 from tiled_dash.cmcd import ClientData, cmcd_argument
-from tiled_dash.errors import ManifestError, ViewaheadError
 from tiled_dash.mpd import read_manifest
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.segments import Address
 from tiled_dash.urls import resolve
 from tiled_dash.video import TiledVideo

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 from urllib.parse import urlsplit
 
+from host_system.errors import ViewaheadError
 from tile_player.network.link import Link
-from tiled_dash.errors import ViewaheadError
 
 TIMEOUT_SECONDS = 30.0
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from host_system.errors import ViewaheadError
 from prediction.workload import Ask, initializations
 from tile_player.network.session import Session
 from tile_player.parsec.choice import SKIP
@@ -13,7 +14,6 @@ from tile_player.parsec.purchase import Purchase
 from tile_player.parsec.scoring import Scores
 from tile_player.parsec.segment import Download, Segment
 from tile_player.scoreboard import Scoreboard
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Floats, Ints
 from tiled_dash.mpd.segments import Address
 from tiled_dash.rebuilding.enlarging import MicroModel

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from host_system.errors import ViewaheadError
 from tile_player.parsec.segment import Generation, Segment
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Floats
 
 _LEAST_CHANCE = 0.002  # of the view; for less, the battery is spared

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from host_system.errors import ViewaheadError
 from prediction.following.counters import share
 from prediction.workload import Script
 from tile_player.parsec.choice import qoe
 from tile_player.parsec.segment import SOURCES, Segment
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.traces import SAMPLE_INTERVAL
 from tiled_dash.pictures import Original, psnr

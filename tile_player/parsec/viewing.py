@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from host_system.errors import ViewaheadError
 from prediction.bandwidth import Bandwidth
 from tile_player.network.session import Network, Session
 from tile_player.parsec.chances import view_chances
@@ -19,7 +20,6 @@ from tile_player.parsec.scoring import Scores
 from tile_player.parsec.segment import Segment, SharedModel
 from tile_player.replay import Play, first_step
 from tile_player.scoreboard import Scoreboard
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Floats, Ints
 from tiled_dash.pictures import Original
 from tiled_dash.rebuilding.offer import Measures, Offer

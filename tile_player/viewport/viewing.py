@@ -4,6 +4,7 @@ import asyncio
 import math
 from contextlib import closing, suppress
 
+from host_system.errors import ViewaheadError
 from prediction.workload import Ask
 from tile_player.network.session import Network, Session
 from tile_player.replay import Play, first_step
@@ -12,7 +13,6 @@ from tile_player.viewport.scoring import Scores, Shown
 from tile_player.viewport.stream import Stream
 from tiled_dash.cubemap.cube import Cube
 from tiled_dash.cubemap.messages import PLAYING, REPORTS_PER_SECOND, WAITING, Report
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.pictures import decoded_luma

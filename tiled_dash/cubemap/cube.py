@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
+from host_system.errors import ViewaheadError
 from tiled_dash.cubemap.blocks import BLOCKS
 from tiled_dash.cubemap.packing import SLOT_COLUMNS, SLOT_ROWS
 from tiled_dash.cubemap.tiling import TILINGS, Tiling
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.model import CUBE_HALVES
 from tiled_dash.video import Stage, TiledVideo, Track
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from host_system.errors import ViewaheadError
 from tiled_dash.cubemap.blocks import SLOTS
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.sphere import FieldOfView, Ints
 
 ROUTE = "/_viewahead/viewport"

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import accumulate
 
 from tiled_dash import mp4
-from tiled_dash.errors import ManifestError
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.limits import INDEX_ENTRY_WEIGHT, TIMELINE_ENTRY_WEIGHT, Budget
 from tiled_dash.mpd.model import Manifest, Representation
 from tiled_dash.mpd.segments import FileRanges, SegmentBase, SegmentList

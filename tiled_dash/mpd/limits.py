@@ -1,7 +1,7 @@
 """What one manifest may cost. Inheritance multiplies, so a small file can describe more than memory holds."""
 
-from tiled_dash.errors import ManifestError
 from tiled_dash.mpd import xml
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.xml import Element
 
 MAX_WEIGHT = 500_000  # a unit is what one listed segment takes: some 400 bytes

@@ -9,9 +9,9 @@ from itertools import islice
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from tiled_dash.errors import ManifestError
 from tiled_dash.mpd import limits, omaf, xml
 from tiled_dash.mpd.addressing import AddressReader, Inherited
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.limits import Budget
 from tiled_dash.mpd.model import Manifest, Part, Period, Region, Representation, UtcTiming
 from tiled_dash.mpd.xml import Element

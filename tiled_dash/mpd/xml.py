@@ -9,7 +9,7 @@ from typing import TypeAlias, TypeVar
 
 from lxml import etree
 
-from tiled_dash.errors import ManifestError
+from tiled_dash.mpd.errors import ManifestError
 
 Element: TypeAlias = etree._Element
 ByteRange: TypeAlias = tuple[int, int]

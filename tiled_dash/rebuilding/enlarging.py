@@ -4,7 +4,7 @@ import numpy as np
 import onnxruntime
 from PIL import Image
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Pixels
 
 Area = tuple[int, int, int, int]

@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from tiled_dash.errors import ManifestError
 from tiled_dash.geometry.sphere import Floats
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.model import HALF_SIZE_TILE, MICRO_MODELS, TINY_TILES
 from tiled_dash.video import Stage, Track
 

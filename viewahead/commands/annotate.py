@@ -1,10 +1,10 @@
 import argparse
 from pathlib import Path
 
+from host_system.errors import ViewaheadError
+from host_system.files import read_bytes
 from media_prep.annotation import tiled_video
 from media_prep.summary import Summary
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import read_bytes
 from viewahead import annotating, output, sources
 
 

@@ -2,7 +2,7 @@ import argparse
 import os
 
 from edge_app.settings.sources import add_flags, read_settings
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from viewahead import output
 from viewahead.doctor.caution import Caution
 from viewahead.doctor.checks import checks

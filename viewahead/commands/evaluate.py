@@ -4,6 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from edge_app.settings import values
+from host_system.errors import ViewaheadError
+from host_system.files import read_bytes, write_atomically
+from host_system.processes import cores
 from media_prep.annotation import tiled_video
 from prediction.auto.predictor import Auto, model_in
 from prediction.habits import PLAYERS
@@ -13,12 +16,9 @@ from prediction.offline.report import render_report
 from prediction.offline.simulator import Visit
 from prediction.offline.workloads import cold_visits
 from prediction.reference import reference_video
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.system.files import read_bytes, write_atomically
-from tiled_dash.system.processes import cores
-from tiled_dash.tables.object_tracks import read_object_tracks
-from tiled_dash.tables.trace_files import select_viewers
+from tracking_data.head_traces.files import select_viewers
+from tracking_data.object_tracks import read_object_tracks
 from viewahead import options, output, trace_arguments
 from viewahead.options import checked
 from viewahead.output import figure, percent

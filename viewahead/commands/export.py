@@ -2,8 +2,8 @@ import argparse
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import write_atomically
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
 from viewahead import admin_client, output
 
 

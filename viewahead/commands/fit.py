@@ -1,11 +1,11 @@
 import argparse
 from pathlib import Path
 
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
 from prediction.auto.fitting import Footage, fit_predictor
 from prediction.auto.predictor import FORMAT
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import write_atomically
-from tiled_dash.tables.object_tracks import read_object_tracks
+from tracking_data.object_tracks import read_object_tracks
 from viewahead import options, output, trace_arguments
 
 

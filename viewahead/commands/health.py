@@ -4,7 +4,7 @@ import os
 from edge_app.node import Node
 from edge_app.settings.sources import add_flags, read_settings
 from edge_app.supervisor.health import read_health
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from viewahead import output
 
 

@@ -5,12 +5,13 @@ from urllib.parse import urlsplit
 
 import requests
 
+from host_system.downloads import TooLargeError, body_of
+from host_system.errors import ViewaheadError
+from host_system.files import read_bytes
 from tiled_dash.description import describe
-from tiled_dash.errors import ManifestError, ViewaheadError
 from tiled_dash.mpd import read_manifest
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
-from tiled_dash.system.downloads import TooLargeError, body_of
-from tiled_dash.system.files import read_bytes
 from tiled_dash.video import TiledVideo
 from viewahead import output
 

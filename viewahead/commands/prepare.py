@@ -5,6 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from edge_app.settings import values
+from host_system import extras
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
 from media_prep.codecs import CODECS, HEVC_TILES, PRESETS, read_ladder
 from media_prep.cubemap.layout import as_begun, sizes_of, usual_ladder, with_cube_map
 from media_prep.hevc_tiles.layout import with_hevc_tiles
@@ -16,12 +19,9 @@ from media_prep.recipe import Recipe
 from media_prep.summary import Summary
 from media_prep.super_resolution import version_1
 from media_prep.super_resolution.small_tiles import with_small_tiles
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.xml import Element
 from tiled_dash.rebuilding.offer import SCALES
-from tiled_dash.system import extras
-from tiled_dash.system.files import write_atomically
 from viewahead import annotating, broadcasting, options, output, sources
 from viewahead.options import checked
 from viewahead.republishing import Republisher

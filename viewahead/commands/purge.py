@@ -3,7 +3,7 @@ from difflib import get_close_matches
 from posixpath import dirname
 from urllib.parse import quote
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from viewahead import admin_client, output
 
 

@@ -9,6 +9,9 @@ import requests
 import uvloop
 
 from edge_app.settings import values
+from host_system import extras
+from host_system.downloads import direct
+from host_system.errors import ViewaheadError
 from media_prep.cubemap.layout import original_strip
 from prediction.habits import PLAYERS
 from prediction.workload import Script
@@ -18,10 +21,7 @@ from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
 from tile_player.network.session import Network
 from tile_player.replay import Play, replay, together
 from tile_player.scoreboard import Scoreboard
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system import extras
-from tiled_dash.system.downloads import direct
-from tiled_dash.tables.table import parse_number
+from tracking_data.table import parse_number
 from viewahead import options, output, sources
 from viewahead.options import checked
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tiled_dash.geometry.sphere import wrap_yaw
 from tiled_dash.geometry.traces import SAMPLE_INTERVAL, HeadTrace
-from tiled_dash.tables.object_tracks import ObjectTrack
+from tracking_data.object_tracks import ObjectTrack
 
 _FASTEST = (70, 30)  # degrees a second in yaw and pitch
 

@@ -11,6 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from host_system.errors import ViewaheadError
+from host_system.processes import Child, cores
 from media_prep.journal import MANIFEST
 from media_prep.progress import Progress
 from media_prep.source import probe
@@ -18,10 +20,8 @@ from prediction.habits import Habits
 from prediction.workload import Script
 from tile_player.replay import Play, replay
 from tile_player.scoreboard import Scoreboard
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd import read_manifest
-from tiled_dash.system.processes import Child, cores
-from tiled_dash.tables.object_tracks import ObjectTrack
+from tracking_data.object_tracks import ObjectTrack
 from viewahead.demo import scene
 from viewahead.demo.audience import synthetic_viewer
 from viewahead.demo.scene_cache import rendered_scene, scene_folder

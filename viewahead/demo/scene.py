@@ -11,7 +11,7 @@ from PIL import Image, ImageDraw, ImageFont
 from media_prep import ffmpeg
 from media_prep.progress import Progress
 from tiled_dash.geometry.sphere import Floats, to_vector, wrap_yaw
-from tiled_dash.tables.object_tracks import ObjectTrack
+from tracking_data.object_tracks import ObjectTrack
 
 SECONDS, RATE, WIDTH, HEIGHT = 24, 24, 1920, 960
 _YAW = (np.arange(WIDTH, dtype=np.float32) + 0.5) * 360 / WIDTH - 180

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from host_system.errors import ViewaheadError
+from host_system.files import user_cache_folder
 from media_prep.progress import Progress
 from media_prep.source import probe
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import user_cache_folder
 from viewahead.demo import scene
 
 log = logging.getLogger(__name__)

@@ -17,7 +17,7 @@ from prediction.workload import Script
 from tile_player.origin.delayed_origin import Content, folder_content
 from tile_player.replay import Play, replay
 from tile_player.scoreboard import Scoreboard
-from tiled_dash.tables.object_tracks import ObjectTrack
+from tracking_data.object_tracks import ObjectTrack
 from viewahead.demo import scene
 from viewahead.demo.audience import synthetic_viewer
 from viewahead.demo.scene_cache import rendered_scene, scene_folder

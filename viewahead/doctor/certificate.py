@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from edge_app.settings.values import ANY_HOST
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from viewahead.doctor.caution import Caution
 
 _SHORTEST_DAYS = 14  # automatic renewal would have replaced it by then

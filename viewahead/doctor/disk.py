@@ -10,7 +10,7 @@ from edge_app.node import Node
 from edge_app.settings.declared import Settings
 from edge_app.supervisor import disk_space
 from edge_app.supervisor.full_disk import FULL_BELOW
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from viewahead.doctor.caution import Caution
 
 _MEASURING_SECONDS = 2.0

@@ -8,7 +8,7 @@ from edge_app.settings.sources import flag
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor import preflight
 from edge_app.supervisor.survivor import Survivor
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 _ANY_PORT = Endpoint("127.0.0.1", 0)
 

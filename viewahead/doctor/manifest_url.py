@@ -7,8 +7,8 @@ from urllib.parse import SplitResult, quote, urlsplit
 from edge_app.settings import values
 from edge_app.settings.declared import Settings, Site
 from edge_app.settings.values import ANY_HOST, Origin
+from host_system.errors import ViewaheadError
 from tiled_dash.credentials import masked
-from tiled_dash.errors import ViewaheadError
 
 _SCHEMES = ("http", "https")
 

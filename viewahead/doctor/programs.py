@@ -5,11 +5,11 @@ from pathlib import Path
 
 from edge_app import nginx_config
 from edge_app.settings.declared import Settings
+from host_system import extras, processes
+from host_system.errors import ViewaheadError
+from host_system.programs import find_program
 from media_prep import ffmpeg
 from media_prep.codecs import CODECS
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system import extras, processes
-from tiled_dash.system.programs import find_program
 
 
 def nginx(settings: Settings) -> str:

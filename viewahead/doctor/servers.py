@@ -10,7 +10,7 @@ import requests
 from edge_app.chain import broker
 from edge_app.settings.declared import Settings
 from edge_app.settings.values import Origin, Url
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from viewahead.doctor.manifest_url import target_of
 from viewahead.output import root_cause
 

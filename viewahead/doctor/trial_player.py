@@ -10,12 +10,12 @@ import requests
 from edge_app.node import request_for
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.private_listener import Document
+from host_system.downloads import body_of
+from host_system.errors import ViewaheadError
 from tiled_dash.credentials import masked
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.mpd.index import indexed
 from tiled_dash.mpd.segments import Address
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
-from tiled_dash.system.downloads import body_of
 from tiled_dash.video import INITIALIZATION, Track
 from viewahead.doctor.causes import why_not_followed, why_refused, why_unstored
 from viewahead.doctor.trial_edge import Trial

@@ -5,7 +5,7 @@ import time
 from edge_app.node import Node, request_for
 from edge_app.observer.live.clock import measure_offset
 from edge_app.private_listener import PrivateListener
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.video import Stage, TiledVideo, Track
 
 LARGEST_SEGMENT = 256 * 2**20

@@ -7,7 +7,7 @@ from email.utils import parsedate_to_datetime
 from edge_app.node import EDGE, Node
 from edge_app.private_listener import Document, PrivateListener
 from edge_app.web.rewriting import point_at_edge
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.mpd import read_manifest, xml
 from tiled_dash.mpd.model import UtcTiming
 

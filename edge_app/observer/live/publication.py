@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from edge_app.private_listener import PrivateListener
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 _LARGEST_SEGMENT = 32 * 2**20
 _STABLE_SECONDS = 0.7  # a file that has not grown in this long, once it is due, is whole

@@ -12,7 +12,7 @@ from edge_app.node import request_for
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Video
 from edge_app.private_listener import PrivateListener
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.series import Numbering, numbering_of, series_of
 
 _LARGEST_SAMPLE = 16 * 2**20

@@ -15,9 +15,9 @@ from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Lineage, Video
 from edge_app.private_listener import PrivateListener
 from edge_app.web.rewriting import point_at_edge
-from tiled_dash.errors import ViewaheadError
+from host_system.downloads import TooLargeError
+from host_system.errors import ViewaheadError
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
-from tiled_dash.system.downloads import TooLargeError
 
 _INDEX_RETRY_SECONDS, _INDEXING_SECONDS = 10.0, 30.0
 _REFETCH_SECONDS = 0.5

@@ -13,7 +13,7 @@ from edge_app.nginx_config import LEADING_BYTES
 from edge_app.node import EDGE, request_for
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.private_listener import PrivateListener
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.index import MAX_INDEX_BYTES
 from tiled_dash.mpd.model import Representation

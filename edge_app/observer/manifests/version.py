@@ -11,7 +11,7 @@ from typing import NamedTuple
 from edge_app.chain.messages import Blob, pack
 from edge_app.node import EDGE
 from tiled_dash.credentials import masked, may_hold_credentials, without_credentials
-from tiled_dash.errors import ManifestError
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.index import indexed
 from tiled_dash.mpd.xml import ByteRange
 from tiled_dash.series import SeriesMatcher, series_of, uniform_query

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from edge_app.chain.messages import unpack
 from edge_app.observer.manifests.version import ManifestVersion
+from host_system.errors import ViewaheadError
+from host_system.files import write_atomically
+from host_system.stored import dump_stored, load_stored
 from prediction.crowd import Crowd
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system.files import write_atomically
-from tiled_dash.system.stored import dump_stored, load_stored
 
 log = logging.getLogger(__name__)
 

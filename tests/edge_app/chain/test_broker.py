@@ -6,10 +6,10 @@ import redis
 from kombu.exceptions import OperationalError
 
 from edge_app.chain import broker
+from host_system.processes import Child
+from host_system.programs import find_program
 from tests.support.browser import needed
 from tests.support.stack import eventually, free_port
-from tiled_dash.system.processes import Child
-from tiled_dash.system.programs import find_program
 
 
 def answers(url):

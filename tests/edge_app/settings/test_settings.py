@@ -1,7 +1,7 @@
 import pytest
 
 from edge_app.settings.sources import as_texts, read_settings
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 
 def test_flags_come_before_variables_and_variables_before_the_file(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from edge_app.node import Node
 from edge_app.settings.sources import as_texts, from_texts, read_settings
 from edge_app.supervisor import preflight
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 A, B = '[[site]]\nhost = "a.example"\n', '[[site]]\nhost = "b.example"\n'
 ORIGIN = 'origin = "http://127.0.0.1:9001"\n'

@@ -15,11 +15,11 @@ from benchmarks.support.certificates import Certificate
 from edge_app import nginx_config
 from edge_app.settings.changes import NEED_RESTART
 from edge_app.settings.sources import DECLARED
+from host_system.errors import ViewaheadError
 from tests.support.load import under_load
 from tests.support.manifests import grid_mpd
 from tests.support.sites import under_host, write_config
 from tests.support.stack import ScriptedOrigin, Site, alive, eventually, nginx_alone, only_nginx, running_edge
-from tiled_dash.errors import ViewaheadError
 
 VIEW = {8, 9}
 

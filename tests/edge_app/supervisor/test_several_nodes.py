@@ -2,9 +2,9 @@ import subprocess
 
 import pytest
 
+from host_system.processes import Child
+from host_system.programs import find_program
 from tests.support.stack import Site, eventually, free_port, watchers
-from tiled_dash.system.processes import Child
-from tiled_dash.system.programs import find_program
 
 VIEW = {8, 9}
 

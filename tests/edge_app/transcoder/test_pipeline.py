@@ -6,13 +6,13 @@ import pytest
 
 from edge_app.transcoder import codecs
 from edge_app.transcoder.pipeline import Pipeline
+from host_system.errors import ViewaheadError
 from prediction.viewport.sender import Order
 from tests.support.media import file_of, prepared
 from tests.support.stack import eventually
 from tiled_dash.cubemap.blocks import blocks_for
 from tiled_dash.cubemap.cube import Cube
 from tiled_dash.cubemap.packing import pack
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.pictures import decoded_luma, planes_of, psnr
 from tiled_dash.video import INITIALIZATION
 

@@ -12,11 +12,11 @@ import requests
 import yaml
 
 from edge_app.monitoring.advice import KINDS_OF_REASON
+from host_system.processes import Child
 from tests.support.browser import needed
 from tests.support.counted import CountingOrigin, CountingPlayer, await_figures
 from tests.support.manifests import mpd, untiled_sets
 from tests.support.stack import Site, eventually, free_port, running_edge
-from tiled_dash.system.processes import Child
 
 DEPLOY = Path(__file__).parents[3] / "deploy"
 RULES = yaml.safe_load((DEPLOY / "alerts.yml").read_text())["groups"][0]["rules"]

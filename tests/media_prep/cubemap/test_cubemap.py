@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from host_system.errors import ViewaheadError
 from media_prep import ffmpeg
 from prediction.viewport.poses import Lstm, regression
 from tests.support.media import file_of, make_video, prepared
 from tests.support.schema import schema_errors
 from tile_player.viewport.drawing import view_of_stream, view_of_strip
 from tiled_dash.cubemap.cube import Cube
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import wrap_yaw
 from tiled_dash.geometry.traces import HeadTrace

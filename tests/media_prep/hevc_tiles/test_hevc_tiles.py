@@ -7,6 +7,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from host_system import processes
+from host_system.errors import ViewaheadError
 from media_prep.annotation import tiled_video
 from media_prep.hevc_tiles.layout import level_of, with_hevc_tiles
 from media_prep.manifest import build_manifest, serialized
@@ -16,8 +18,6 @@ from tests.support.media import luma, make_video, prepared, worst_psnr
 from tests.support.schema import schema_errors
 from tile_player.origin.delayed_origin import folder_content
 from tile_player.origin.origin_thread import OriginThread
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.system import processes
 
 needs_programs = pytest.mark.skipif(
     not all(map(shutil.which, ("kvazaar", "MP4Box", "gpac"))), reason="Kvazaar and GPAC are not installed"

@@ -27,7 +27,7 @@ from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Play, replay
 from tile_player.scoreboard import Scoreboard
 from tiled_dash.geometry.sphere import DEFAULT_FOV
-from tiled_dash.tables.trace_files import read_traces
+from tracking_data.head_traces.files import read_traces
 from viewahead.cli import main
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from host_system import extras
 from media_prep.recipe import grid_areas
 from media_prep.super_resolution import models, small_tiles
 from media_prep.super_resolution.attention import saliency_and_motion
@@ -12,7 +13,6 @@ from tests.support.schema import schema_errors
 from tiled_dash.pictures import decoded_luma, psnr
 from tiled_dash.rebuilding.enlarging import MicroModel, scaled
 from tiled_dash.rebuilding.offer import Offer
-from tiled_dash.system import extras
 from tiled_dash.video import INITIALIZATION
 
 

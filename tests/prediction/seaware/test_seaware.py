@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from host_system.errors import ViewaheadError
 from prediction.crowd import Crowd
 from prediction.jobs import ViewHistory, Window
 from prediction.predictors import SEAWARE, Question, Scene
@@ -9,9 +10,8 @@ from prediction.seaware.model import Semantics
 from prediction.seaware.sfd import Sfd, build_sfd
 from prediction.seaware.vosm import Vosm, build_vosm
 from tests.support.objects import turning_head, walker
-from tiled_dash.errors import ViewaheadError
 from tiled_dash.geometry.layout import Layout
-from tiled_dash.tables.object_tracks import ObjectTrack
+from tracking_data.object_tracks import ObjectTrack
 
 GRID = Layout.grid(6, 4)
 

@@ -4,12 +4,12 @@ import tracemalloc
 
 import pytest
 
+from host_system.downloads import TooLargeError, body_of, direct
 from tests.support.stack import ScriptedOrigin
 from tile_player.origin.delayed_origin import Answer
 from tiled_dash.credentials import without_credentials
-from tiled_dash.errors import ManifestError
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.limits import MAX_WEIGHT
-from tiled_dash.system.downloads import TooLargeError, body_of, direct
 from tiled_dash.url_map import UrlMap
 from tiled_dash.video import read_video
 

@@ -2,8 +2,8 @@ import pytest
 
 from prediction.following.availability import Availability
 from tests.support.manifests import TRICK_MODE_SET, URL, grid, grid_mpd, grid_video, mpd, tile_set, video_of
-from tiled_dash.errors import ManifestError
 from tiled_dash.mpd import read_manifest
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.url_map import UrlMap
 from tiled_dash.video import INITIALIZATION
 

@@ -4,10 +4,10 @@ import sys
 import numpy as np
 import pytest
 
+from host_system import processes
 from media_prep.progress import unreported
 from media_prep.source import probe
 from tests.support.media import make_video
-from tiled_dash.system import processes
 from viewahead.demo import scene
 
 

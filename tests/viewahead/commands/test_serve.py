@@ -4,8 +4,8 @@ import socket
 import psutil
 import pytest
 
+from host_system import programs
 from tests.support.stack import alive, eventually
-from tiled_dash.system import programs
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -1,8 +1,8 @@
 import pytest
 
 from edge_app.settings.sources import read_settings
+from host_system.errors import ViewaheadError
 from tests.support.sites import write_config
-from tiled_dash.errors import ViewaheadError
 from viewahead.doctor.manifest_url import locate
 
 LONE = read_settings({"origin": "https://media.example/videos", "backup_origins": "http://spare.example/v"}, {})

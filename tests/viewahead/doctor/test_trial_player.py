@@ -3,11 +3,11 @@ from dataclasses import replace
 import pytest
 
 from edge_app.settings.sources import read_settings
+from host_system.errors import ViewaheadError
 from tests.support.live import Packager
 from tests.support.manifests import grid_mpd, mpd, untiled_sets
 from tests.support.stack import Site
 from tile_player.origin.delayed_origin import Answer
-from tiled_dash.errors import ViewaheadError
 from viewahead.doctor.trial_edge import trial_edge
 from viewahead.doctor.trial_player import TrialPlayer
 

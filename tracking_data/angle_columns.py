@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Floats, wrap_yaw
-from tiled_dash.tables.table import Table
+from tracking_data.table import Table
 
 AngleUnit: TypeAlias = Literal["degrees", "radians", "fractions"]
 """Fractions are of the picture's width from its left edge, and of its height from the top."""

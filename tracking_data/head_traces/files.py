@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.tables.angle_columns import AngleUnit
-from tiled_dash.tables.table import Table, read_table
-from tiled_dash.tables.trace_columns import TraceColumns, choose_columns, column_called, with_given_units
-from tiled_dash.tables.trace_options import NO_COLUMN, Remarks, TraceOptions, listed
-from tiled_dash.tables.trace_table import column_argument, traces_in
+from tracking_data.angle_columns import AngleUnit
+from tracking_data.head_traces.columns import TraceColumns, choose_columns, column_called, with_given_units
+from tracking_data.head_traces.options import NO_COLUMN, Remarks, TraceOptions, listed
+from tracking_data.head_traces.table import column_argument, traces_in
+from tracking_data.table import Table, read_table
 
 _NOT_TRACES = re.compile(r"^([.~]|readme|licen[cs]e|thumbs\.db$|desktop\.ini$|__macosx$)|\.md$", re.IGNORECASE)
 _VIDEO_IN_PATH = re.compile(r"(?<![a-z])(?:video|vid|clip|movie|scene)(?:[ _-]?\d+|[ _-]?[a-z](?![a-z]))", re.I)

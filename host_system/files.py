@@ -8,7 +8,7 @@ import threading
 import zlib
 from pathlib import Path
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 log = logging.getLogger(__name__)
 

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Ints, to_vector
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.tables.table import Table
-from tiled_dash.tables.trace_columns import TraceColumns
-from tiled_dash.tables.trace_options import NO_COLUMN, Remarks, TraceOptions, listed
-from tiled_dash.tables.trace_poses import TIME_UNIT_ADVICE, Times, read_directions, read_times, tracked_rows
-from tiled_dash.tables.viewings import Samples
+from tracking_data.head_traces.columns import TraceColumns
+from tracking_data.head_traces.continuity import Samples
+from tracking_data.head_traces.options import NO_COLUMN, Remarks, TraceOptions, listed
+from tracking_data.head_traces.poses import TIME_UNIT_ADVICE, Times, read_directions, read_times, tracked_rows
+from tracking_data.table import Table
 
 _LONGEST_GAP = 10.0  # seconds between two samples
 _LONGEST_CLOCK_GAP = 60.0

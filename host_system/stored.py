@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 T = TypeVar("T")
 

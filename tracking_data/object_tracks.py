@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.tables.angle_columns import DEGREES_IN, AngleUnit, read_angles
-from tiled_dash.tables.table import Table, read_table
-from tiled_dash.tables.trace_columns import VIDEO_NAMES
+from tracking_data.angle_columns import DEGREES_IN, AngleUnit, read_angles
+from tracking_data.head_traces.columns import VIDEO_NAMES
+from tracking_data.table import Table, read_table
 
 log = logging.getLogger(__name__)
 

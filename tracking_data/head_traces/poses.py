@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Bools, Floats, to_angles, wrap_yaw
-from tiled_dash.tables.angle_columns import read_angles
-from tiled_dash.tables.table import UNITS_PER_SECOND, Table, parse_number
-from tiled_dash.tables.trace_columns import FRAME_NAMES, TraceColumns
-from tiled_dash.tables.trace_options import Remarks, TraceOptions
+from tracking_data.angle_columns import read_angles
+from tracking_data.head_traces.columns import FRAME_NAMES, TraceColumns
+from tracking_data.head_traces.options import Remarks, TraceOptions
+from tracking_data.table import UNITS_PER_SECOND, Table, parse_number
 
 TIME_UNIT_ADVICE = "for milliseconds, add --time-unit ms or name the column 'time (ms)'"
 _LO_FRAME_RATE = 30  # Lo et al. logged one row per frame of 30 fps videos

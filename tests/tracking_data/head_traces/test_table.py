@@ -5,9 +5,9 @@ import random
 import numpy as np
 import pytest
 
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.tables.trace_files import read_with_remarks, select_viewers
-from tiled_dash.tables.trace_options import TraceOptions
+from host_system.errors import ViewaheadError
+from tracking_data.head_traces.files import read_with_remarks, select_viewers
+from tracking_data.head_traces.options import TraceOptions
 
 
 def head(yaw, start=0.0, samples=30):

@@ -6,7 +6,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 # The Python package that carries each program, and where in it.
 _BUNDLED = {

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
+from host_system.files import read_text
 from tiled_dash.geometry.sphere import Bools, Floats
-from tiled_dash.system.files import read_text
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _UNIT_WORDS = "deg|degrees|rad|radians|s|secs?|seconds|[mun]s|msec|millis|(?:milli|micro|nano)seconds"

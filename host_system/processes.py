@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 log = logging.getLogger(__name__)
 

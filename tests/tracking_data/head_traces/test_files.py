@@ -3,9 +3,9 @@ import gzip
 import numpy as np
 import pytest
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 from tiled_dash.geometry.sphere import wrap_yaw
-from tiled_dash.tables.trace_files import read_traces, select_viewers
+from tracking_data.head_traces.files import read_traces, select_viewers
 
 PLAIN = "viewer,time,yaw,pitch\n1,0.0,170.5,-10\n1,0.5,-170.5,10\nZoë,0.0,20,30.25\n"
 EXPECTED = [("1", [0, 0.5], [170.5, -170.5], [-10, 10]), ("Zoë", [0], [20], [30.25])]

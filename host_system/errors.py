@@ -8,10 +8,6 @@ class ViewaheadError(Exception):
     """Something the user can put right. The message names the cause."""
 
 
-class ManifestError(ViewaheadError):
-    """A manifest that cannot be read."""
-
-
 @contextmanager
 def ungrouped() -> Iterator[None]:
     """Of a group of such errors, raises the first. From `except*`, Debian 12's Python 3.11.2 would wrap it again."""

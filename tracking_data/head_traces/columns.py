@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.tables.table import Table, name_and_unit
-from tiled_dash.tables.trace_options import NO_COLUMN, TraceOptions, listed
+from host_system.errors import ViewaheadError
+from tracking_data.head_traces.options import NO_COLUMN, TraceOptions, listed
+from tracking_data.table import Table, name_and_unit
 
 
 def _with_suffixes(nouns: str) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from tiled_dash.tables.angle_columns import AngleUnit
+from tracking_data.angle_columns import AngleUnit
 
 PitchSense: TypeAlias = Literal["up", "down", "from-top"]
 ROLES = ("viewer", "video", "time", "yaw", "pitch")

@@ -4,7 +4,7 @@ from typing import Any
 
 import requests
 
-from tiled_dash.errors import ViewaheadError
+from host_system.errors import ViewaheadError
 
 
 class TooLargeError(ViewaheadError):

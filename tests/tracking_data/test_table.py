@@ -1,7 +1,7 @@
 import pytest
 
-from tiled_dash.errors import ViewaheadError
-from tiled_dash.tables.table import read_table
+from host_system.errors import ViewaheadError
+from tracking_data.table import read_table
 
 
 def test_a_quoted_cell_may_hold_a_line_break(tmp_path):

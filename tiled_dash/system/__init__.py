@@ -1,1 +1,0 @@
-"""The machine: programs, processes, files and downloads."""

@@ -1,0 +1,1 @@
+"""Reading head traces, whatever their columns, units and folders."""
