@@ -11,25 +11,27 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.support import clips, data, rebuilding_clips, tile_choices
-from benchmarks.support.rebuilding_clips import SEGMENTS
-from benchmarks.support.rebuilding_in_the_browser import browser_qoe
+from benchmarks.support import clips, data
+from benchmarks.support.super_resolution import baselines as tile_choices
+from benchmarks.support.super_resolution import clips as rebuilding_clips
+from benchmarks.support.super_resolution.clips import SEGMENTS
+from benchmarks.support.super_resolution.in_the_browser import browser_qoe
 from benchmarks.support.testbed import edge_before, scratch
 from media_prep.annotation import tiled_video
 from prediction.workload import Script
+from super_resolution.enlarging import MicroModel, scaled
+from super_resolution.offer import HALF_SCALE, Offer
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
 from tile_player.network.session import Network
 from tile_player.origin.origin_thread import OriginThread
-from tile_player.parsec.choice import choose
-from tile_player.parsec.scoring import Scores
-from tile_player.parsec.viewing import Method, ParsecViewing
 from tile_player.replay import Play, together
 from tile_player.scoreboard import Scoreboard
+from tile_player.super_resolution.choice import choose
+from tile_player.super_resolution.scoring import Scores
+from tile_player.super_resolution.viewing import Method, ParsecViewing
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.pictures import Original, decoded_luma, psnr
-from tiled_dash.rebuilding.enlarging import MicroModel, scaled
-from tiled_dash.rebuilding.offer import HALF_SCALE, Offer
 
 _METHODS = {
     "viewport_only": Method(False, False, tile_choices.viewport_only),

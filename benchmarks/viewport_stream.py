@@ -13,30 +13,30 @@ import numpy as np
 import psutil
 
 from benchmarks.support import clips, data
-from benchmarks.support.outages import Viewing, best_hrr, hrr_outside_outages, outage_share, recoveries
 from benchmarks.support.testbed import edge_before, scratch
-from benchmarks.support.whole_cube import Comparison, WholeCube, whole_cubes
+from benchmarks.support.viewport_stream.outages import Viewing, best_hrr, hrr_outside_outages, outage_share, recoveries
+from benchmarks.support.viewport_stream.whole_cube import Comparison, WholeCube, whole_cubes
 from host_system import processes
 from host_system.errors import ViewaheadError
 from media_prep import ffmpeg
 from media_prep.annotation import tiled_video
-from media_prep.cubemap.pose_training import train_pose_model
 from media_prep.manifest import add_pose_model, serialized
-from prediction.viewport.levels import Levels
-from prediction.viewport.poses import Lstm, PosePredictor, regression
+from media_prep.viewport_stream.pose_training import train_pose_model
+from prediction.viewport_stream.levels import Levels
+from prediction.viewport_stream.poses import Lstm, PosePredictor, regression
 from prediction.workload import Script
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
 from tile_player.network.session import Network
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Play
 from tile_player.scoreboard import Scoreboard
-from tile_player.viewport.scoring import Scores
-from tile_player.viewport.viewing import ViewportViewing
-from tiled_dash.cubemap.blocks import blocks_for, share_of_view
-from tiled_dash.cubemap.cube import Cube
+from tile_player.viewport_stream.scoring import Scores
+from tile_player.viewport_stream.viewing import ViewportViewing
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.mpd.xml import parse_xml
+from viewport_stream.blocks import blocks_for, share_of_view
+from viewport_stream.cube import Cube
 
 _CLIP = "video/overpass_2048x1024_4s.mp4"  # constants were chosen on other clips
 _SIZE, _SEGMENTS, _SECONDS = (3840, 1920), 4, 20
@@ -102,7 +102,7 @@ def _sessions_cpu_seconds() -> float:
 
 def _is_transcoder(process: psutil.Process) -> bool:
     with suppress(psutil.Error):
-        return "edge_app.transcoder" in process.cmdline()
+        return "edge_app.viewport_stream" in process.cmdline()
     return False
 
 
@@ -170,7 +170,9 @@ def _large(clip: Path, folder: Path, width: int) -> dict[str, Any]:
 
 
 def _flat_out(folder: Path, frames: int, source: Path) -> dict[str, Any]:
-    status, said = processes.run([sys.executable, "-m", "benchmarks.support.flat_out", folder, str(frames), source])
+    status, said = processes.run(
+        [sys.executable, "-m", "benchmarks.support.viewport_stream.full_speed", folder, str(frames), source]
+    )
     if status:
         raise ViewaheadError(said.strip().rpartition("\n")[2])
     return dict(json.loads(said.splitlines()[-1]))

@@ -14,8 +14,14 @@ from media_prep.projection import Area
 from media_prep.recipe import MODELS, Recipe, Rendition, Span
 from media_prep.sound_tracks import SoundTrack
 from tiled_dash import mp4
-from tiled_dash.cubemap.tiling import HALVES, QUARTER_FACES
-from tiled_dash.mpd.model import CUBE_HALVES, HALF_SIZE_TILE, MICRO_MODELS, TINY_TILES
+from tiled_dash.mpd.model import (
+    CUBE_HALVES,
+    CUBE_IN_HALVES,
+    CUBE_IN_QUARTER_FACES,
+    HALF_SIZE_TILE,
+    MICRO_MODELS,
+    TINY_TILES,
+)
 from tiled_dash.mpd.reader import SRD_SCHEME
 from tiled_dash.mpd.xml import NAMESPACE, Element, children
 
@@ -74,7 +80,7 @@ def build_manifest(recipe: Recipe, out: Path, sizes: Sizes, audio: Mapping[str, 
         _add_half_size_tiles(period, recipe, span, out, sizes)
         for number, tile in enumerate(span.cube_tiles):
             half = CUBE_HALVES[2 * number // len(span.cube_tiles)]
-            value = HALVES.version if span.halves else f"{QUARTER_FACES.version},{number}"
+            value = CUBE_IN_HALVES if span.halves else f"{CUBE_IN_QUARTER_FACES},{number}"
             _add_part(cube_set := add_video_set(period, recipe), half, value)
             _add_renditions(cube_set, recipe, span, [tile], out, sizes)
     add(root, "SupplementalProperty", schemeIdUri=FORMAT_SCHEME, value=FORMAT_VERSION)

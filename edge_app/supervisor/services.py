@@ -35,7 +35,7 @@ def services_of(node: Node) -> list[Service]:
         ]
         services.append(Service(node, "app", command, settings.admin_listen))
     if "transcoder" in settings.roles:
-        services.append(Service(node, "transcoder", [*PYTHON, "edge_app.transcoder"], settings.transcoder_listen))
+        services.append(Service(node, "transcoder", [*PYTHON, "edge_app.viewport_stream"], settings.transcoder_listen))
     return services
 
 

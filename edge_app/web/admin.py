@@ -14,11 +14,11 @@ from edge_app.monitoring import reports
 from edge_app.monitoring.disk import read_disk
 from edge_app.monitoring.survey import Answer, Survey
 from edge_app.monitoring.verdict import verdict
+from edge_app.monitoring.viewport_stream_sessions import Register
 from edge_app.node import Node
 from edge_app.settings.values import ANY_HOST
 from edge_app.supervisor.health import read_health
 from edge_app.supervisor.readiness import is_ready
-from edge_app.transcoder.register import Register
 from edge_app.web.prometheus import Exposition, RisingTotals
 from host_system.errors import ViewaheadError
 

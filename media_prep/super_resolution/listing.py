@@ -12,8 +12,8 @@ from media_prep.progress import Progress
 from media_prep.recipe import Recipe, Rendition
 from media_prep.super_resolution import version_1
 from media_prep.super_resolution.models import Trainer
+from super_resolution.offer import VERSION
 from tiled_dash.mpd.xml import Element
-from tiled_dash.rebuilding.offer import VERSION
 
 
 def add_trained_models(

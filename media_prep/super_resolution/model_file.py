@@ -10,8 +10,8 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
+from super_resolution.offer import HALF_SCALE, VERSION
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.rebuilding.offer import HALF_SCALE, VERSION
 
 MIDDLE, SPREAD = 128, 64  # luma enters the layers as (luma - MIDDLE) / SPREAD
 LEAK = 0.1

@@ -17,10 +17,10 @@ from media_prep.recipe import MODELS, Recipe, Rendition, Span
 from media_prep.super_resolution.attention import saliency_and_motion
 from media_prep.super_resolution.model_file import from_onnx, to_onnx
 from media_prep.super_resolution.training import Example, first_layers, train
+from super_resolution.enlarging import MicroModel, scaled
+from super_resolution.offer import HALF_SCALE, Measures
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.pictures import decoded_luma, psnr
-from tiled_dash.rebuilding.enlarging import MicroModel, scaled
-from tiled_dash.rebuilding.offer import HALF_SCALE, Measures
 
 MODEL_SECONDS = 8.0  # that one model serves at most; it then takes 1% of a link of 1 Mbit/s
 _FIRST_LONGER = 3  # times; the first model has none to start from

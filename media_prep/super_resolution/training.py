@@ -11,8 +11,8 @@ from torch.nn import functional
 from host_system.processes import cores
 from media_prep.super_resolution.model_file import CELL, LARGEST_WEIGHT, LEAK, MIDDLE, SPREAD, Layer, margin_of
 from media_prep.super_resolution.soap import Soap
+from super_resolution.offer import HALF_SCALE
 from tiled_dash.geometry.sphere import Pixels
-from tiled_dash.rebuilding.offer import HALF_SCALE
 
 # Three more layers gained under 0.1 dB, for twice the bytes and work. WebGL draws sixteen channels in one pass.
 _CHANNELS, _KERNELS = 16, (3, 3, 3, 3, 1)

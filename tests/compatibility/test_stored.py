@@ -15,14 +15,14 @@ from prediction.auto.predictor import FEATURES, model_in
 from prediction.offline.recording import read_recording
 from prediction.seaware.sfd import Sfd
 from prediction.seaware.vosm import Vosm
-from prediction.viewport.poses import Lstm
+from prediction.viewport_stream.poses import Lstm
+from super_resolution.enlarging import MicroModel
+from super_resolution.offer import Offer
 from tests.support.media import file_of, luma, prepared, stitched, worst_psnr
 from tests.support.objects import turning_head
-from tiled_dash.cubemap.cube import Cube
 from tiled_dash.pictures import decoded_luma, psnr
-from tiled_dash.rebuilding.enlarging import MicroModel
-from tiled_dash.rebuilding.offer import Offer
 from tiled_dash.video import INITIALIZATION
+from viewport_stream.cube import Cube
 
 SAMPLES = Path(__file__).with_name("samples") / "1"
 ORIGIN = "http://127.0.0.1:33761"

@@ -1,7 +1,7 @@
 // Fetching the tiles of the segments that the player holds.
 
 import { Bandwidth } from "./adaptation.js";
-import { readModel } from "./parsec/model-file.js";
+import { readModel } from "./super_resolution/model-file.js";
 import { readInitialization, readSamples } from "./mp4.js";
 
 const RETRY_MS = 1000;

@@ -1,7 +1,7 @@
 // A tiled manifest as Periods, each with its tiles in reading order and each tile's tracks from the lowest quality up.
 
 import { readDate } from "./origin-clock.js";
-import { readOffer } from "./parsec/offer.js";
+import { readOffer } from "./super_resolution/offer.js";
 import { Problem } from "./problem.js";
 import { ticksOf, Timeline } from "./timeline.js";
 import { Video } from "./video.js";

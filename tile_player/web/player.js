@@ -9,12 +9,12 @@ import { Live } from "./live.js";
 import { readManifest } from "./manifest.js";
 import { MotionToGlass } from "./motion-to-glass.js";
 import { Network } from "./network.js";
-import { Rebuilding } from "./parsec/rebuilding.js";
+import { Rebuilding } from "./super_resolution/rebuilding.js";
 import { PoseReporter } from "./poses.js";
 import { Problem } from "./problem.js";
 import { Renderer } from "./renderer.js";
-import { BlockLayer } from "./viewport/layer.js";
-import { ViewportStream } from "./viewport/stream.js";
+import { BlockLayer } from "./viewport_stream/layer.js";
+import { ViewportStream } from "./viewport_stream/stream.js";
 
 const LAG_SECONDS = 0.08; // the picture may be this far behind the sound before both wait
 const TALLEST_VIEW = 100;

@@ -9,6 +9,8 @@ from tiled_dash.mpd.segments import Address, Segments
 
 TINY_TILES, HALF_SIZE_TILE, MICRO_MODELS = "tiny-tiles", "half-size-tile", "micro-models"
 CUBE_HALVES = ("cube-half-0", "cube-half-1")
+CUBE_IN_HALVES, CUBE_IN_QUARTER_FACES = 1, 2
+"""How the cube is cut into tiles: the first number in the value of those descriptors."""
 
 
 class Region(NamedTuple):

@@ -9,7 +9,6 @@ from host_system import extras
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically
 from media_prep.codecs import CODECS, HEVC_TILES, PRESETS, read_ladder
-from media_prep.cubemap.layout import as_begun, sizes_of, usual_ladder, with_cube_map
 from media_prep.hevc_tiles.layout import with_hevc_tiles
 from media_prep.hevc_tiles.programs import require_programs
 from media_prep.journal import MANIFEST, Journal
@@ -19,9 +18,10 @@ from media_prep.recipe import Recipe
 from media_prep.summary import Summary
 from media_prep.super_resolution import version_1
 from media_prep.super_resolution.small_tiles import with_small_tiles
+from media_prep.viewport_stream.layout import as_begun, sizes_of, usual_ladder, with_cube_map
+from super_resolution.offer import SCALES
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.xml import Element
-from tiled_dash.rebuilding.offer import SCALES
 from viewahead import annotating, broadcasting, options, output, sources
 from viewahead.options import checked
 from viewahead.republishing import Republisher
@@ -270,7 +270,7 @@ def _train(root: Element, recipe: Recipe, journal: Journal, steps: int | None) -
 
 def _pose_model(traces: list[HeadTrace], steps: int | None) -> bytes:
     extras.require("training", "--views with --layout cubemap")
-    from media_prep.cubemap.pose_training import STEPS, train_pose_model
+    from media_prep.viewport_stream.pose_training import STEPS, train_pose_model
 
     return train_pose_model(traces, output.progress, steps or STEPS).to_bytes()
 

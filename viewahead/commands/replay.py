@@ -12,7 +12,7 @@ from edge_app.settings import values
 from host_system import extras
 from host_system.downloads import direct
 from host_system.errors import ViewaheadError
-from media_prep.cubemap.layout import original_strip
+from media_prep.viewport_stream.layout import original_strip
 from prediction.habits import PLAYERS
 from prediction.workload import Script
 from tile_player.adaptation import ADAPTATIONS
@@ -140,8 +140,8 @@ def _play_parsec(
     arguments: argparse.Namespace, plays: list[Play], network: Network, board: Scoreboard
 ) -> dict[str, Any]:
     extras.require("super-resolution", "--player parsec")
-    from tile_player.parsec.scoring import Scores
-    from tile_player.parsec.viewing import Method, ParsecViewing
+    from tile_player.super_resolution.scoring import Scores
+    from tile_player.super_resolution.viewing import Method, ParsecViewing
 
     scores, original = (
         Scores(),
@@ -155,8 +155,8 @@ def _play_viewport(
     arguments: argparse.Namespace, plays: list[Play], network: Network, board: Scoreboard
 ) -> dict[str, Any]:
     extras.require("viewport", "--player viewport")
-    from tile_player.viewport.scoring import Scores
-    from tile_player.viewport.viewing import ViewportViewing
+    from tile_player.viewport_stream.scoring import Scores
+    from tile_player.viewport_stream.viewing import ViewportViewing
 
     scores, source = Scores(), sources.read(arguments.source, arguments) if arguments.source else None
     uvloop.run(together([ViewportViewing(play, network, board, scores).run() for play in plays]))

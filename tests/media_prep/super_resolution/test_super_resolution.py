@@ -8,11 +8,11 @@ from media_prep.super_resolution.attention import saliency_and_motion
 from media_prep.super_resolution.model_file import from_onnx
 from media_prep.super_resolution.models import level_of
 from media_prep.super_resolution.training import first_layers
+from super_resolution.enlarging import MicroModel, scaled
+from super_resolution.offer import Offer
 from tests.support.media import file_of, luma, make_video, prepared
 from tests.support.schema import schema_errors
 from tiled_dash.pictures import decoded_luma, psnr
-from tiled_dash.rebuilding.enlarging import MicroModel, scaled
-from tiled_dash.rebuilding.offer import Offer
 from tiled_dash.video import INITIALIZATION
 
 

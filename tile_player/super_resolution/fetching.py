@@ -1,0 +1,98 @@
+"""The requests for one viewer's segments. Whatever fails is simply not there."""
+
+import asyncio
+from collections.abc import Coroutine, Iterator
+from typing import Any
+
+import numpy as np
+
+from host_system.errors import ViewaheadError
+from prediction.workload import Ask, initializations
+from super_resolution.enlarging import MicroModel
+from super_resolution.offer import Offer
+from tile_player.network.session import Session
+from tile_player.scoreboard import Scoreboard
+from tile_player.super_resolution.choice import SKIP
+from tile_player.super_resolution.purchase import Purchase
+from tile_player.super_resolution.scoring import Scores
+from tile_player.super_resolution.segment import Download, Segment
+from tiled_dash.geometry.sphere import Floats, Ints
+from tiled_dash.mpd.segments import Address
+from tiled_dash.video import INITIALIZATION, Stage, Track
+
+
+class Fetcher:
+    def __init__(self, session: Session, board: Scoreboard, scores: Scores) -> None:
+        self._session, self._board, self._scores = session, board, scores
+        self._initializations: dict[Address | None, asyncio.Task[bytes]] = {}
+
+    async def initialize(self, stage: Stage) -> int:
+        """The ordinary tiles that are new in this stage. Gives the bytes that came."""
+        tracks = [ask.track for ask in initializations(stage, every_quality=True) if ask.track.tile is not None]
+        new = [track for track in tracks if track.address(INITIALIZATION) not in self._initializations]
+        return sum(map(len, await asyncio.gather(*(self._initialization(stage, track) for track in new))))
+
+    async def fetch(self, segment: Segment, purchase: Purchase, downloads: Ints, chances: Floats) -> int:
+        """Gives the bytes that came."""
+        return sum(await asyncio.gather(*self._requests(segment, purchase, downloads, chances)))
+
+    def _requests(
+        self, segment: Segment, purchase: Purchase, downloads: Ints, chances: Floats
+    ) -> Iterator[Coroutine[Any, Any, int]]:
+        """What many tiles depend on goes first, and then the likeliest tiles."""
+        if segment.offer and purchase.tiny:
+            yield self._fetch_tiny(segment, segment.offer)
+        if segment.offer and purchase.model and not segment.model.is_asked_for:
+            yield self._fetch_model(segment, segment.offer)
+        for tile in np.argsort(-chances).tolist():
+            if downloads[tile] != SKIP:
+                segment.awaited.add(tile)
+                yield self._fetch_tile(segment, tile, int(downloads[tile]) - 1)
+
+    async def _fetch_tile(self, segment: Segment, tile: int, quality: int) -> int:
+        """The half-size qualities are numbered on from the ordinary ones."""
+        half_quality = quality - segment.stage.qualities
+        if segment.offer and half_quality >= 0:
+            track, kind, held = segment.offer.halves[tile][half_quality], "half_size_tiles", segment.halves
+            quality = half_quality
+        else:
+            track, kind, held = segment.stage.track(tile, quality), "tiles", segment.downloads
+        if download := await self._download(segment, track, quality, kind):
+            held[tile] = download
+        segment.awaited.discard(tile)
+        return len(download.content) if download else 0
+
+    async def _fetch_tiny(self, segment: Segment, offer: Offer) -> int:
+        segment.tiny = await self._download(segment, offer.tiny, 0, "tiny_tiles")
+        return len(segment.tiny.content) if segment.tiny else 0
+
+    async def _fetch_model(self, segment: Segment, offer: Offer) -> int:
+        segment.model.is_asked_for = True
+        content = await self._get(segment.stage, offer.models, offer.model_step(segment.step))
+        self._scores.received["models"] += len(content)
+        try:
+            segment.model.loaded = await asyncio.to_thread(MicroModel, content, offer.model_scale)
+        except ViewaheadError:
+            self._scores.broken_models += 1
+        return len(content)
+
+    async def _download(self, segment: Segment, track: Track, quality: int, kind: str) -> Download | None:
+        initializing = self._initialization(segment.stage, track)
+        content = await self._get(segment.stage, track, segment.step)
+        initialization = await initializing
+        self._scores.received[kind] += len(content)
+        if not (content and initialization):
+            return None
+        return Download(asyncio.get_running_loop().time(), quality, initialization, content)
+
+    def _initialization(self, stage: Stage, track: Track) -> asyncio.Task[bytes]:
+        if (address := track.address(INITIALIZATION)) not in self._initializations:
+            self._initializations[address] = asyncio.create_task(self._get(stage, track, INITIALIZATION))
+        return self._initializations[address]
+
+    async def _get(self, stage: Stage, track: Track, step: int) -> bytes:
+        """Empty if it fails."""
+        if not (address := track.address(step)):
+            return b""
+        self._board.note(Ask(stage, track, step), reply := await self._session.fetch(address), turn=False)
+        return reply.body if reply.status in (200, 206) else b""

@@ -1,0 +1,76 @@
+"""Whether the tiny picture and the model are worth their bytes. The browser's purchase.js does the same.
+
+Many tiles share each of the two, so no one tile can decide. The tiles are planned with and without each, and compared.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from super_resolution.offer import Measures
+from tile_player.super_resolution.choice import SKIP, Options, choose
+from tiled_dash.geometry.sphere import Floats
+
+_LEAST_GAIN = 0.02  # of QoE; for less, the simpler purchase spares the battery and the requests
+_FAST = 3  # times the rate of the whole sphere's lowest quality; it then comes better than any small tile
+
+
+class Purchase(NamedTuple):
+    half_tiles: bool = False
+    """Whether they are among each tile's downloads."""
+    tiny: bool = False
+    model: bool = False
+
+
+class Prices(NamedTuple):
+    """In bytes, for one segment."""
+
+    tiny: float
+    half_tiles: Floats
+    """[tile, quality]"""
+    model: float | None
+    """0 if it is held already, and None if it cannot be used."""
+    segments_served: int
+    """By the model, from this segment on."""
+
+
+# From the simplest on.
+_PURCHASES = [Purchase(True, tiny, model) for model in (False, True) for tiny in (False, True)]
+
+
+def is_fast(ordinary: Options, newest_rate: float, seconds: float) -> bool:
+    """By the newest throughput, in bits a second. On such a link nothing is bought, even while the estimate lags.
+
+    Round trips are most of a transfer there, so further requests would only hold the estimate down.
+    """
+    return bool(newest_rate / 8 * seconds >= _FAST * ordinary.sizes[:, 1].sum())
+
+
+def best_purchase(ordinary: Options, measures: Measures, prices: Prices) -> Purchase:
+    """A model is judged by this segment's share of its bytes, but must be paid for at once."""
+    spread = prices._replace(model=prices.model and prices.model / prices.segments_served)
+    best, best_worth = Purchase(), ordinary.worth(choose(ordinary))
+    for purchase in _PURCHASES:
+        if purchase.model and prices.model is None:
+            continue
+        if options_with(purchase, ordinary, measures, prices).bytes_left < 0:
+            continue
+        options = options_with(purchase, ordinary, measures, spread)
+        if (worth := options.worth(choose(options))) > best_worth + _LEAST_GAIN:
+            best, best_worth = purchase, worth
+    return best
+
+
+def options_with(purchase: Purchase, ordinary: Options, measures: Measures, prices: Prices) -> Options:
+    sizes, plain, rebuilt, left = ordinary.sizes, ordinary.plain.copy(), ordinary.plain.copy(), ordinary.bytes_left
+    if purchase.tiny:
+        plain[:, SKIP], rebuilt[:, SKIP] = measures.scaled, measures.rebuilt
+        left -= prices.tiny
+    if purchase.half_tiles:
+        sizes = np.hstack([sizes, prices.half_tiles])
+        plain, rebuilt = np.hstack([plain, measures.half_scaled]), np.hstack([rebuilt, measures.half_rebuilt])
+    if purchase.model:
+        left -= prices.model or 0
+    # A model is not run on a tile that it would harm.
+    rebuilt = np.maximum(plain, rebuilt) if purchase.model else plain
+    return ordinary._replace(sizes=sizes, plain=plain, rebuilt=rebuilt, bytes_left=left)

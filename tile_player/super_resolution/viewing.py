@@ -1,0 +1,142 @@
+"""One viewer. As a segment starts to play, the next is fetched. Playback never waits: a late tile is missed."""
+
+import asyncio
+import math
+from collections.abc import Callable
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from host_system.errors import ViewaheadError
+from prediction.bandwidth import Bandwidth
+from super_resolution.offer import Measures, Offer
+from tile_player.network.session import Network, Session
+from tile_player.replay import Play, first_step
+from tile_player.scoreboard import Scoreboard
+from tile_player.super_resolution.chances import view_chances
+from tile_player.super_resolution.choice import Options, choose
+from tile_player.super_resolution.fetching import Fetcher
+from tile_player.super_resolution.generator import Generator
+from tile_player.super_resolution.purchase import Prices, Purchase, best_purchase, is_fast, options_with
+from tile_player.super_resolution.scoring import Scores
+from tile_player.super_resolution.segment import Segment, SharedModel
+from tiled_dash.geometry.sphere import Floats, Ints
+from tiled_dash.pictures import Original
+from tiled_dash.video import Stage, Track
+
+_RESERVE = 0.1  # of a segment's time, for decoding and drawing: the paper's δ
+
+
+class Method(NamedTuple):
+    small_tiles: bool = True
+    """Whether the tiny picture and half-size tiles may be chosen."""
+    models: bool = True
+    downloads: Callable[[Options, Segment], Ints] = lambda options, _: choose(options).downloads
+
+
+class ParsecViewing:
+    def __init__(
+        self, play: Play, network: Network, board: Scoreboard, scores: Scores, method: Method, original: Original | None
+    ) -> None:
+        self._play, self._network, self._board, self._scores = play, network, board, scores
+        self._method, self._original = method, original
+        self._bandwidth, self._generator = Bandwidth(), Generator(self._position, self._chances)
+        self._held: list[Segment] = []
+        self._models: dict[tuple[Track, int], SharedModel] = {}
+        self._zero = math.inf
+        """When the video's time 0 is shown, by the loop's clock."""
+        self._level: float | None = None
+
+    async def run(self) -> None:
+        await asyncio.sleep(self._play.delay)
+        self._clock = asyncio.get_running_loop().time
+        with closing(session := Session(self._network)):
+            self._fetcher = Fetcher(session, self._board, self._scores)
+            video, script = await session.video(self._play.url), self._play.script
+            if video.manifest.live or (self._method.small_tiles and not Offer.of(video.tiled_stages[0])):
+                raise ViewaheadError(f"{self._play.url} has no micro-models: prepare it with --super-resolution")
+            step, ends = first_step(video, self._play.start), min(self._play.start + script.seconds, script.trace.end)
+            async with asyncio.TaskGroup() as group:
+                generating, showing = group.create_task(self._generator.run(self._held)), None
+                while (stage := video.stage_at(step)) and stage.time_of(step) < ends - 1e-6:
+                    self._held.append(segment := self._segment(stage, step))
+                    if showing:
+                        showing = group.create_task(self._show(segment))
+                    await self._fetch(segment)
+                    if not showing:
+                        self._zero = self._clock() + _RESERVE * segment.length - segment.start
+                        showing = group.create_task(self._show(segment))
+                    await asyncio.sleep(segment.start - self._position())
+                    step += 1
+                if showing:
+                    await showing
+                generating.cancel()
+        self._scores.broken_models += self._generator.broken_models
+
+    def _segment(self, stage: Stage, step: int) -> Segment:
+        if not (offer := Offer.of(stage)):
+            return Segment(stage, step, None, None)
+        if (key := (offer.models, offer.model_step(step))) not in self._models:
+            self._models = {key: SharedModel()}
+        return Segment(stage, step, offer, offer.measures(step), self._models[key])
+
+    def _position(self) -> float:
+        return self._play.start if self._zero == math.inf else self._clock() - self._zero
+
+    def _chances(self, segment: Segment) -> Floats:
+        script, now = self._play.script, self._position()
+        middle = (max(now, segment.start) + segment.start + segment.length) / 2
+        return view_chances(segment.stage.layout, script.fov, script.trace, now, max(0, middle - now), segment.measures)
+
+    async def _show(self, segment: Segment) -> None:
+        await asyncio.sleep(segment.start + segment.length - self._position())
+        self._held.remove(segment)
+        script, began = self._play.script, self._zero + segment.start
+        self._level = self._scores.note_levels(segment, script, began, self._level)
+        if self._original:
+            await asyncio.to_thread(self._scores.note_pixels, segment, script, began, self._original)
+
+    async def _fetch(self, segment: Segment) -> None:
+        began = self._clock()
+        self._bandwidth.note(await self._fetcher.initialize(segment.stage), self._clock() - began)
+        left = segment.length if self._zero == math.inf else segment.start - self._position()
+        if left <= -segment.length / 2:
+            return
+        # After a delay the segment is already playing, and only a little is worth fetching.
+        options = self._ordinary_options(segment, max(left - _RESERVE * segment.length, 0.3 * segment.length))
+        purchase = Purchase()
+        may_buy = self._method.small_tiles and not is_fast(options, self._bandwidth.latest, segment.length)
+        if may_buy and segment.offer and segment.measures:
+            prices = self._prices(segment, segment.offer, segment.measures)
+            purchase = best_purchase(options, segment.measures, prices)
+            options = options_with(purchase, options, segment.measures, prices)
+        downloads, began = self._method.downloads(options, segment), self._clock()
+        size = await self._fetcher.fetch(segment, purchase, downloads, options.chances)
+        self._bandwidth.note(size, self._clock() - began)
+
+    def _ordinary_options(self, segment: Segment, seconds: float) -> Options:
+        sizes = np.full((len(segment.stage.layout), segment.stage.qualities), np.inf)
+        for tile, ladder in enumerate(segment.stage.ladders):
+            sizes[tile, : len(ladder)] = [_size(track, segment) for track in ladder]
+        return Options.ordinary(
+            self._chances(segment),
+            sizes,
+            self._generator.work(segment, segment.frames),
+            self._bandwidth.estimate / 8 * seconds,
+            (1 - _RESERVE) * segment.length,
+            self._level,
+        )
+
+    def _prices(self, segment: Segment, offer: Offer, measures: Measures) -> Prices:
+        model: float | None = None
+        if segment.model.loaded:
+            model = 0
+        elif self._method.models and not segment.model.is_asked_for:
+            model = measures.size
+        halves = np.array([[_size(track, segment) for track in ladder] for ladder in offer.halves])
+        return Prices(_size(offer.tiny, segment), halves, model, offer.segments_served(segment.step))
+
+
+def _size(track: Track, segment: Segment) -> float:
+    return track.representation.bandwidth / 8 * segment.length

@@ -1,0 +1,115 @@
+"""One viewer. The panorama sets the pace, and the viewport stream is drawn over it when it is in time."""
+
+import asyncio
+import math
+from contextlib import closing, suppress
+
+from host_system.errors import ViewaheadError
+from prediction.workload import Ask
+from tile_player.network.session import Network, Session
+from tile_player.replay import Play, first_step
+from tile_player.scoreboard import Scoreboard
+from tile_player.viewport_stream.scoring import Scores, Shown
+from tile_player.viewport_stream.stream import Stream
+from tiled_dash.geometry.perspective import Camera
+from tiled_dash.geometry.sphere import Pixels
+from tiled_dash.pictures import decoded_luma
+from tiled_dash.video import INITIALIZATION, Stage
+from viewport_stream.cube import Cube
+from viewport_stream.messages import PLAYING, REPORTS_PER_SECOND, WAITING, Report
+
+_FIRST_HELD, _MOST_HELD = 3, 30  # seconds of panorama. It grows by one each second, and so leaves the link free
+_HELD_IN_RECOVERY = 1 / 3  # of that: while the stream needs the link, no more is fetched
+_PATIENCE_SECONDS = 2  # that playback waits for the stream's first frames
+
+
+class ViewportViewing:
+    def __init__(self, play: Play, network: Network, board: Scoreboard, scores: Scores) -> None:
+        self._play, self._network, self._board, self._scores = play, network, board, scores
+        self._zero: float | None = None
+        """When the video's time 0 is shown, by the loop's clock. None while playback waits."""
+        self._shown: int | None = None
+
+    async def run(self) -> None:
+        await asyncio.sleep(self._play.delay)
+        self._clock, play, scores = asyncio.get_running_loop().time, self._play, self._scores
+        with closing(session := Session(self._network)):
+            video = await session.video(play.url)
+            cube = self._cube = Cube.of(video)
+            first = cube.frames_of(first_step(video, play.start)).start
+            ends = min(play.start + play.script.seconds, play.script.trace.end)
+            frames = range(first, min(cube.frames, math.ceil(ends * cube.frame_rate)))
+            self._waiting_at = first / cube.frame_rate
+            self._stream = Stream(
+                session.server(video.manifest.url), video.manifest.url, scores.received, scores.endings
+            )
+            fetched, decoded = asyncio.Queue[bytes](), asyncio.Queue[Pixels | None](1)
+            steps = range(cube.step_of(first), cube.step_of(frames.stop - 1) + 1)
+            async with asyncio.TaskGroup() as group:
+                beside = self._stream.run(), self._report(), self._decode(fetched, decoded)
+                tasks = list(map(group.create_task, (*beside, self._fetch(session, video.stages[0], steps, fetched))))
+                await self._show(frames, steps, decoded)
+                for task in tasks:
+                    task.cancel()
+
+    def _position(self) -> float:
+        return self._waiting_at if self._zero is None else self._clock() - self._zero
+
+    def _seconds_to_hold(self, began: float) -> float:
+        seconds = min(_MOST_HELD, _FIRST_HELD + self._clock() - began)
+        return max(_FIRST_HELD, _HELD_IN_RECOVERY * seconds) if self._stream.needs_link(self._clock()) else seconds
+
+    async def _fetch(self, session: Session, stage: Stage, steps: range, fetched: asyncio.Queue[bytes]) -> None:
+        track, began = self._cube.panorama, self._clock()
+        for step in (INITIALIZATION, *steps):
+            while step != INITIALIZATION and track.start(step) - self._position() > self._seconds_to_hold(began):
+                await asyncio.sleep(0.1)
+            address = track.address(step)
+            assert address
+            self._board.note(Ask(stage, track, step), reply := await session.fetch(address), turn=False)
+            self._scores.received["panorama"] += reply.size
+            fetched.put_nowait(reply.body)
+
+    async def _decode(self, fetched: asyncio.Queue[bytes], decoded: asyncio.Queue[Pixels | None]) -> None:
+        initialization = await fetched.get()
+        while True:
+            pictures = None
+            with suppress(ViewaheadError):
+                pictures = await asyncio.to_thread(decoded_luma, initialization, await fetched.get())
+            await decoded.put(pictures)
+
+    async def _report(self) -> None:
+        due = self._clock()
+        while True:
+            time, state = self._position(), WAITING if self._zero is None else PLAYING
+            yaw, pitch = map(float, self._play.script.trace.at(time))
+            report = Report(self._clock(), time, state, yaw, pitch, self._shown, fov=self._play.script.fov)
+            await self._stream.tell(report)
+            due = max(self._clock(), due + 1 / REPORTS_PER_SECOND)
+            await asyncio.sleep(due - self._clock())
+
+    async def _show(self, frames: range, steps: range, decoded: asyncio.Queue[Pixels | None]) -> None:
+        cube, script = self._cube, self._play.script
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._stream.settled.wait(), _PATIENCE_SECONDS)
+        for step in steps:
+            own = cube.frames_of(step)
+            start = own.start / cube.frame_rate
+            await asyncio.sleep(start - self._position())
+            if decoded.empty():
+                self._scores.stalls += self._zero is not None
+                self._zero, self._waiting_at = None, start
+            pictures = await decoded.get()
+            self._zero = self._clock() - start if self._zero is None else self._zero
+            for frame in range(own.start, min(own.stop, frames.stop)):
+                await asyncio.sleep(frame / cube.frame_rate - self._position())
+                blocks = self._stream.at(frame)
+                self._shown = frame if blocks else None
+                if not blocks:
+                    self._stream.missed_at = self._clock()
+                if pictures is not None:
+                    yaw, pitch = map(float, script.trace.at(frame / cube.frame_rate))
+                    panorama = pictures[min(frame - own.start, len(pictures) - 1)].copy()
+                    self._scores.note(
+                        Shown(cube, frame, Camera(yaw, pitch, script.fov), panorama, blocks), self._clock()
+                    )
