@@ -12,8 +12,8 @@ from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from host_system.processes import cores
 from prediction.following.engine import Policy
 from prediction.offline.chart import Axis, chart
+from prediction.offline.reference_video import GRID, TILE_BYTES, reference_manifest, reference_video
 from prediction.offline.simulator import Showing, Visit, simulate
-from prediction.reference import GRID, TILE_BYTES, reference_manifest, reference_video
 from tile_player.replay import Play
 
 Level = dict[str, Any]

@@ -7,7 +7,7 @@ from typing import Any
 from benchmarks.support import clips, data
 from benchmarks.support.certificates import Certificate
 from benchmarks.support.testbed import edge_before, scratch
-from prediction.workload import Script
+from prediction.players.request_schedule import Script
 from tile_player.adaptive import AdaptiveViewing, Experience
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
 from tile_player.network.session import Network

@@ -14,7 +14,7 @@ import requests
 
 from benchmarks.support.audience import cold_plays
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
-from prediction.reference import reference_manifest
+from prediction.offline.reference_video import reference_manifest
 from tile_player.origin.delayed_origin import Answer, Call
 from viewahead.launch import RunningEdge
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from benchmarks.support import data
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
-from media_prep.annotation import naming, side_files
-from prediction.reference import reference_manifest, reference_video
-from prediction.workload import Script
+from media_prep.annotation.side_files import naming, side_files
+from prediction.offline.reference_video import reference_manifest, reference_video
+from prediction.players.request_schedule import Script
 from tile_player.replay import Play
 from tile_player.scoreboard import Scoreboard
 

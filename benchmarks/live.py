@@ -14,7 +14,7 @@ from benchmarks.support.live_origin import FRAME_RATE, GRID, KINDS, MANIFEST, SI
 from benchmarks.support.live_viewers import LiveViewer, TileRequest
 from benchmarks.support.origin_side import Transfer, judge
 from benchmarks.support.testbed import edge_before
-from prediction.reference import ORIGIN_DELAY
+from prediction.offline.reference_video import ORIGIN_DELAY
 from tile_player.replay import together
 from tile_player.scoreboard import percentiles
 from viewahead.output import figure, print_table

@@ -11,7 +11,7 @@ from playwright.sync_api import Browser, sync_playwright
 from benchmarks.support import chromium, data
 from benchmarks.support.testbed import edge_before, scratch
 from host_system.processes import run as run_program
-from prediction.reference import ORIGIN_DELAY
+from prediction.offline.reference_video import ORIGIN_DELAY
 from tile_player.origin.origin_thread import OriginThread
 from tiled_dash.geometry.traces import HeadTrace
 from viewahead.demo.showing import under_any_name

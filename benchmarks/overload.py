@@ -5,7 +5,7 @@ from typing import Any
 from benchmarks.support import peers
 from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, cold_plays
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
-from prediction.reference import reference_manifest
+from prediction.offline.reference_video import reference_manifest
 
 _CAPACITY = 75  # cold viewers on two cores, as `capacity` finds
 _MULTIPLES = (1, 2, 3)

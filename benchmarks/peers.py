@@ -6,8 +6,8 @@ from benchmarks.support import peers
 from benchmarks.support.audience import cold_plays, held_out_traces
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.offline.evaluation import Study, Trial
+from prediction.offline.reference_video import reference_manifest, reference_video
 from prediction.offline.workloads import cold_visits
-from prediction.reference import reference_manifest, reference_video
 from tile_player.network.session import Network
 
 _MEASURES = ("hit_rate", "overfetch", "segment_hit", "turn_hit")

@@ -16,9 +16,9 @@ from benchmarks.support import data, peers, recordings
 from benchmarks.support.origin_side import LoggingOrigin, Request, Transfer, is_in_hit_rate, judge
 from benchmarks.support.testbed import edge_before, reference_answer, spread
 from host_system.errors import ViewaheadError
-from prediction.habits import PLAYERS
-from prediction.reference import reference_manifest
-from prediction.workload import Ask, Script
+from prediction.offline.reference_video import reference_manifest
+from prediction.players.habits import PLAYERS
+from prediction.players.request_schedule import Ask, Script
 from tile_player.network.session import Network
 from tile_player.network.transport import Reply
 from tile_player.replay import Play, replay

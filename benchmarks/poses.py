@@ -12,8 +12,8 @@ from benchmarks.support import data
 from benchmarks.support.origin_side import LoggingOrigin, Request, is_in_hit_rate, judge
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import edge_before, reference_answer, spread
-from prediction.reference import reference_manifest
-from prediction.workload import Ask, Script
+from prediction.offline.reference_video import reference_manifest
+from prediction.players.request_schedule import Ask, Script
 from tile_player.network.transport import Reply
 from tile_player.replay import Play, replay
 from tile_player.scoreboard import Scoreboard

@@ -6,13 +6,13 @@ from typing import Any
 
 from benchmarks.support import authors_experiment, data
 from host_system.processes import cores
-from prediction.auto.predictor import AUTO
-from prediction.jobs import ViewHistory, Window
 from prediction.offline.evaluation import Study, Trial
+from prediction.offline.reference_video import GRID, reference_video
 from prediction.offline.simulator import Visit
 from prediction.offline.workloads import cold_visits
-from prediction.predictors import Question, Scene
-from prediction.reference import GRID, reference_video
+from prediction.planning.jobs import ViewHistory, Window
+from prediction.predictors.auto.predictor import AUTO
+from prediction.predictors.basic import Question, Scene
 from tiled_dash.geometry.layout import Layout, pack_tiles
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 

@@ -13,9 +13,9 @@ from benchmarks.support.testbed import scratch
 from host_system.errors import ViewaheadError
 from host_system.processes import Child, cores
 from media_prep import ffmpeg
-from media_prep.encoding import output_flags
-from media_prep.recipe import Recipe, Rendition, grid_areas
-from media_prep.source import probe
+from media_prep.encoding.chunks import output_flags
+from media_prep.encoding.plan import Recipe, Rendition, grid_areas
+from media_prep.source.video import probe
 
 
 def run(quick: bool) -> dict[str, Any]:

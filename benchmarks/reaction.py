@@ -8,8 +8,8 @@ from typing import Any
 from benchmarks.support import peers
 from benchmarks.support.audience import ARRIVAL_SECONDS, cold_plays
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
-from prediction.reference import reference_manifest
-from prediction.workload import Ask
+from prediction.offline.reference_video import reference_manifest
+from prediction.players.request_schedule import Ask
 from tile_player.network.session import Network, Session
 from tile_player.network.transport import Reply
 from tile_player.origin.delayed_origin import Answer, Call

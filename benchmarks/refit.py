@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-import prediction.auto
+import prediction.predictors.auto
 from benchmarks.support import data
 from host_system.files import write_atomically
-from prediction.auto.fitting import Footage, fit_predictor
-from prediction.auto.predictor import FORMAT
+from prediction.predictors.auto.fitting import Footage, fit_predictor
+from prediction.predictors.auto.predictor import FORMAT
 from viewahead.output import progress
 
 _CREDIT = (
@@ -25,5 +25,5 @@ def run(quick: bool) -> dict[str, Any]:
     with progress("Fitting", 1) as advance:
         content = fit_predictor(footage, advance).to_bytes(FORMAT, _CREDIT)
     if not quick:
-        write_atomically(Path(prediction.auto.__file__).with_name("model.json"), content)
+        write_atomically(Path(prediction.predictors.auto.__file__).with_name("model.json"), content)
     return {"model_bytes": len(content), "written": not quick}

@@ -8,7 +8,7 @@ from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Lineage, Video
 from host_system.garbage_collection import collect_seldom
-from prediction.reference import reference_manifest
+from prediction.offline.reference_video import reference_manifest
 from tiled_dash.geometry.layout import Layout
 
 

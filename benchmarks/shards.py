@@ -7,7 +7,7 @@ from typing import Any
 from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, VIDEO_SECONDS, cold_plays, shared_plays
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
-from prediction.reference import reference_manifest
+from prediction.offline.reference_video import reference_manifest
 from tile_player.replay import Play
 
 _COLD_VIEWERS, _SHARED_VIEWERS = 60, 200  # few enough for two cores to prefetch in full with four observers

@@ -17,8 +17,8 @@ from benchmarks.support.super_resolution import clips as rebuilding_clips
 from benchmarks.support.super_resolution.clips import SEGMENTS
 from benchmarks.support.super_resolution.in_the_browser import browser_qoe
 from benchmarks.support.testbed import edge_before, scratch
-from media_prep.annotation import tiled_video
-from prediction.workload import Script
+from media_prep.annotation.side_files import tiled_video
+from prediction.players.request_schedule import Script
 from super_resolution.enlarging import MicroModel, scaled
 from super_resolution.offer import HALF_SCALE, Offer
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log

@@ -13,7 +13,7 @@ from benchmarks.support.resources import usage
 from benchmarks.support.testbed import ReferenceOrigin, edge_before, scratch
 from host_system import processes
 from host_system.errors import ViewaheadError
-from prediction.reference import reference_manifest
+from prediction.offline.reference_video import reference_manifest
 
 _PATHS = [f"/v/0/t{tile}-q{2 if tile % 4 == 0 else 0}-{number}.m4s" for number in range(1, 11) for tile in range(24)]
 _SCRIPT = """

@@ -10,13 +10,13 @@ from benchmarks.support.data import data_folder
 from benchmarks.support.encoded_blocks import CLIPS
 from benchmarks.support.testbed import scratch
 from host_system.files import write_atomically
-from media_prep.codecs import Rung
+from media_prep.encoding.codecs import Rung
+from media_prep.encoding.plan import Recipe
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.sizes import FORMAT, estimate, fit_sizes
 from media_prep.optimal.survey import Survey, measure, survey
 from media_prep.progress import ignored
-from media_prep.recipe import Recipe
-from media_prep.source import probe
+from media_prep.source.video import probe
 from tiled_dash.geometry.sphere import Floats, Ints
 
 TEST_CLIP, *_FITTING_CLIPS = CLIPS.values()

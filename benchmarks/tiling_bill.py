@@ -17,7 +17,7 @@ from benchmarks.support.encoded_blocks import CLIPS
 from benchmarks.support.testbed import edge_before, scratch, spread
 from host_system import processes
 from host_system.errors import ViewaheadError
-from prediction.workload import Script
+from prediction.players.request_schedule import Script
 from tile_player.origin.delayed_origin import folder_content
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Play, replay

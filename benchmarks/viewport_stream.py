@@ -19,12 +19,12 @@ from benchmarks.support.viewport_stream.whole_cube import Comparison, WholeCube,
 from host_system import processes
 from host_system.errors import ViewaheadError
 from media_prep import ffmpeg
-from media_prep.annotation import tiled_video
+from media_prep.annotation.side_files import tiled_video
 from media_prep.manifest import add_pose_model, serialized
 from media_prep.viewport_stream.pose_training import train_pose_model
+from prediction.players.request_schedule import Script
 from prediction.viewport_stream.levels import Levels
 from prediction.viewport_stream.poses import Lstm, PosePredictor, regression
-from prediction.workload import Script
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
 from tile_player.network.session import Network
 from tile_player.origin.origin_thread import OriginThread

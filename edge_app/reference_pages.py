@@ -4,7 +4,15 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from edge_app.figures import COUNTERS, DERIVED, GAUGES, OF_PROCESSES, TIMINGS, VIEWPORT_COUNTERS, VIEWPORT_GAUGES
+from edge_app.monitoring.metrics import (
+    COUNTERS,
+    DERIVED,
+    GAUGES,
+    OF_PROCESSES,
+    TIMINGS,
+    VIEWPORT_COUNTERS,
+    VIEWPORT_GAUGES,
+)
 from edge_app.settings.changes import NEED_RESTART
 from edge_app.settings.sources import DECLARED, FILE_VERSION, flag
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from lxml import etree
 
-from media_prep.audio import SAMPLE_RATE, Audio
-from media_prep.projection import Area
-from media_prep.recipe import MODELS, Recipe, Rendition, Span
-from media_prep.sound_tracks import SoundTrack
+from media_prep.audio.encoding import SAMPLE_RATE, Audio
+from media_prep.audio.tracks import SoundTrack
+from media_prep.encoding.plan import MODELS, Recipe, Rendition, Span
+from media_prep.source.projection import Area
 from tiled_dash import mp4
 from tiled_dash.mpd.model import (
     CUBE_HALVES,

@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from host_system.errors import ViewaheadError
-from media_prep.audio import encode_audio
-from media_prep.encoding import Encoder, usable_jobs
+from media_prep.audio.encoding import encode_audio
+from media_prep.encoding.checkpoints import Journal, opened_journal
+from media_prep.encoding.chunks import Encoder, usable_jobs
+from media_prep.encoding.plan import MODELS, Recipe
 from media_prep.hevc_tiles.encoding import HevcTileEncoder
-from media_prep.journal import Journal, opened_journal
 from media_prep.manifest import build_manifest
 from media_prep.progress import Progress, unreported
-from media_prep.recipe import MODELS, Recipe
 from tiled_dash.mpd.xml import Element
 
 

@@ -10,10 +10,10 @@ from lxml import etree
 
 from host_system.errors import ViewaheadError
 from host_system.files import read_bytes
-from media_prep.annotation import tiled_video
-from media_prep.digests import stable_bytes
-from media_prep.journal import MANIFEST, REVISION_PREFIX, Journal, remove_media
-from media_prep.recipe import Recipe
+from media_prep.annotation.side_files import tiled_video
+from media_prep.encoding.checkpoints import MANIFEST, REVISION_PREFIX, Journal, remove_media
+from media_prep.encoding.digests import stable_bytes
+from media_prep.encoding.plan import Recipe
 from tiled_dash.mpd.xml import Element
 from tiled_dash.video import TiledVideo
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from host_system.errors import ViewaheadError
-from prediction.bandwidth import Bandwidth
 from prediction.following.counters import share
-from prediction.workload import Ask, initializations, segment_of
+from prediction.players.bandwidth import Bandwidth
+from prediction.players.request_schedule import Ask, initializations, segment_of
 from tile_player import adaptation
 from tile_player.network.bundles import Bundler
 from tile_player.network.session import Network, Session

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from itertools import count
 
-from prediction.pose_reporting import REPORT_SECONDS, PoseReport, ReportFilter
+from prediction.players.pose_reporting import REPORT_SECONDS, PoseReport, ReportFilter
 from tile_player.network.session import Session
 
 

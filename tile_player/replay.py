@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from host_system.errors import ViewaheadError, ungrouped
-from prediction.workload import SERIAL_GAP, Ask, Round, Script
+from prediction.players.request_schedule import SERIAL_GAP, Ask, Round, Script
 from tile_player.network.session import Network, Session
 from tile_player.network.transport import Reply
 from tile_player.pose_reporter import report_poses

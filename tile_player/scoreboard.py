@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from prediction.following.counters import VideoCounters
-from prediction.workload import Ask
+from prediction.players.request_schedule import Ask
 from tile_player.network.transport import Reply
 from tiled_dash.video import INITIALIZATION
 

@@ -4,7 +4,7 @@ import random
 
 from benchmarks.support import data
 from benchmarks.support.testbed import spread
-from prediction.workload import Script
+from prediction.players.request_schedule import Script
 from tile_player.network.session import Network
 from tile_player.replay import Play
 from tiled_dash.geometry.traces import HeadTrace

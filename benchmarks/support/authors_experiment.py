@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from benchmarks.support.data import data_folder
-from prediction.auto.predictor import AUTO
-from prediction.crowd import Crowd
-from prediction.gaze import ViewEvidence, gaze_table
 from prediction.offline.accuracy import Accuracy
-from prediction.predictors import SAME, SEAWARE, Scene
-from prediction.reference import reference_video
-from prediction.seaware.model import Semantics
-from prediction.seaware.sfd import Footprint, Footprints, Sfd
-from prediction.seaware.vosm import vosm_from_views
+from prediction.offline.reference_video import reference_video
+from prediction.predictors.auto.predictor import AUTO
+from prediction.predictors.basic import SAME, SEAWARE, Scene
+from prediction.predictors.seaware.model import Semantics
+from prediction.predictors.seaware.sfd import Footprint, Footprints, Sfd
+from prediction.predictors.seaware.vosm import vosm_from_views
+from prediction.views.crowd import Crowd
+from prediction.views.gaze import ViewEvidence, gaze_table
 from tiled_dash.geometry.layout import Layout, pack_tiles
 from tiled_dash.geometry.sphere import Bools
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from benchmarks.support.data import data_folder
 from benchmarks.support.testbed import scratch
-from media_prep.codecs import Rung
+from media_prep.encoding.codecs import Rung
+from media_prep.encoding.plan import Recipe
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.survey import Survey, measure, survey
 from media_prep.progress import ignored
-from media_prep.projection import Area
-from media_prep.recipe import Recipe
-from media_prep.source import probe
+from media_prep.source.projection import Area
+from media_prep.source.video import probe
 from tiled_dash.geometry.sphere import FieldOfView, Floats, Ints
 
 CLIPS = {

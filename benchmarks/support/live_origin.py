@@ -15,7 +15,7 @@ from benchmarks.support.testbed import scratch
 from host_system.errors import ViewaheadError
 from host_system.processes import Child
 from media_prep import ffmpeg
-from media_prep.recipe import grid_areas
+from media_prep.encoding.plan import grid_areas
 from tile_player.origin.delayed_origin import Answer, Call, folder_content
 from tiled_dash.mpd.reader import SRD_SCHEME
 from tiled_dash.video import Stage, TiledVideo, Track, read_video

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from benchmarks.support.live_origin import MANIFEST, LiveOrigin
 from benchmarks.support.origin_side import Request, is_in_hit_rate
-from prediction.workload import Ask, Script
+from prediction.players.request_schedule import Ask, Script
 from tile_player.network.session import Network, Session
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.segments import Address

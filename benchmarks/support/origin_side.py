@@ -5,8 +5,8 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from prediction.reference import ORIGIN_DELAY
-from prediction.workload import Ask
+from prediction.offline.reference_video import ORIGIN_DELAY
+from prediction.players.request_schedule import Ask
 from tile_player.origin.delayed_origin import Answer, Call, Content
 from tile_player.origin.origin_thread import OriginThread
 

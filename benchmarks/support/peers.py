@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from benchmarks.support.testbed import scratch
-from edge_app import nginx_config
+from edge_app.nginx import nginx_config
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor.preflight import check_listener
 from host_system.errors import ViewaheadError

@@ -18,8 +18,8 @@ from urllib.parse import unquote, urlsplit
 from benchmarks.support.data import data_folder
 from benchmarks.support.origin_side import Request, Transfer, is_in_hit_rate, judge
 from host_system.errors import ViewaheadError
-from prediction.reference import ORIGIN_DELAY
-from prediction.workload import Ask, Round
+from prediction.offline.reference_video import ORIGIN_DELAY
+from prediction.players.request_schedule import Ask, Round
 from tile_player.origin.delayed_origin import Answer, Call
 from tiled_dash.url_map import UrlMap
 from tiled_dash.video import INITIALIZATION, TiledVideo, read_video

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from host_system.garbage_collection import collect_seldom
-from prediction.reference import INITIALIZATION_BYTES, ORIGIN_DELAY, TILE_BYTES
+from prediction.offline.reference_video import INITIALIZATION_BYTES, ORIGIN_DELAY, TILE_BYTES
 from tile_player.network.session import Network
 from tile_player.origin.delayed_origin import Answer, Call
 from tile_player.origin.origin_thread import OriginThread

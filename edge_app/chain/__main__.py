@@ -15,8 +15,8 @@ from edge_app.chain.warmer import Warmer
 from edge_app.node import Node
 from edge_app.supervisor.health import Heartbeat, start_logging
 from host_system.garbage_collection import collect_seldom
-from prediction.gaze import gaze_table
-from prediction.reference import GRID
+from prediction.offline.reference_video import GRID
+from prediction.views.gaze import gaze_table
 
 _PULSE_SECONDS = 1.0
 

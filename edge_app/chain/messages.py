@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import msgpack
 
 from edge_app.chain.broker import NAMESPACE
-from prediction.crowd import Excerpt
-from prediction.jobs import Job, Plan, PlanLimits, job_from_lists
+from prediction.planning.jobs import Job, Plan, PlanLimits, job_from_lists
+from prediction.views.crowd import Excerpt
 
 _LARGE_INTEGER = 1  # sets of more than 64 tiles or tracks
 

@@ -8,12 +8,12 @@ from typing import Any, TypeVar, cast
 import redis
 
 from edge_app.chain.messages import Sources, blob_key, unpack
-from prediction.auto.predictor import Auto, read_model
-from prediction.predictors import Predictor
-from prediction.registry import load_predictor
-from prediction.seaware.model import Semantics
-from prediction.seaware.sfd import Sfd
-from prediction.seaware.vosm import Vosm
+from prediction.predictors.auto.predictor import Auto, read_model
+from prediction.predictors.basic import Predictor
+from prediction.predictors.registry import load_predictor
+from prediction.predictors.seaware.model import Semantics
+from prediction.predictors.seaware.sfd import Sfd
+from prediction.predictors.seaware.vosm import Vosm
 from tiled_dash.video import TiledVideo, read_video
 
 T = TypeVar("T")

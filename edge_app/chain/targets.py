@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from edge_app.node import request_for
-from prediction.jobs import Job, Plan
+from prediction.planning.jobs import Job, Plan
 from tiled_dash.urls import with_query
 from tiled_dash.video import Stage, Track
 

@@ -12,9 +12,9 @@ from edge_app.chain.messages import Batch, Parcel, Route, Sources, pack, unpack
 from edge_app.chain.shelf import MissingBlobError, Shelf
 from edge_app.chain.targets import targets_of
 from edge_app.chain.warmer import Warmer
-from prediction.jobs import Plan, PlanLimits
-from prediction.planner import Case, plan
-from prediction.predictors import Predictor, Scene
+from prediction.planning.jobs import Plan, PlanLimits
+from prediction.planning.planner import Case, plan
+from prediction.predictors.basic import Predictor, Scene
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from edge_app.figures import needs_attention
+from edge_app.monitoring.metrics import needs_attention
 from edge_app.monitoring.survey import Survey
 from edge_app.node import Node
 

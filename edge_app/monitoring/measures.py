@@ -4,7 +4,7 @@ from dataclasses import fields
 from operator import add
 from typing import Any
 
-from edge_app.figures import (
+from edge_app.monitoring.metrics import (
     COUNTERS,
     STATUS_CLASSES,
     SUM_NAMES,

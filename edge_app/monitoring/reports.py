@@ -4,10 +4,10 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from edge_app.figures import STEPS, VIDEO_STEPS, Totals, add_up, needs_attention, of_same_step, pending_bytes
 from edge_app.monitoring.advice import advice, advice_for_video
 from edge_app.monitoring.disk import read_disk
 from edge_app.monitoring.measures import VIDEO_COUNTERS, counts_of, figures_of, response_ms, tile_measures, traffic_of
+from edge_app.monitoring.metrics import STEPS, VIDEO_STEPS, Totals, add_up, needs_attention, of_same_step, pending_bytes
 from edge_app.monitoring.origin_state import worst
 from edge_app.monitoring.survey import Answer, Survey
 from edge_app.monitoring.verdict import verdict

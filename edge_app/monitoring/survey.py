@@ -7,10 +7,10 @@ from functools import cached_property
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from edge_app.figures import GAUGES, add_up
+from edge_app.monitoring.metrics import GAUGES, add_up
 from edge_app.monitoring.origin_state import OriginEvidence
 from edge_app.node import Node
-from edge_app.observer_link import ask_observer, observers
+from edge_app.observer.query_client import ask_observer, observers
 from host_system.errors import ViewaheadError
 
 _MOST_AT_ONCE = 32

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from edge_app.figures import RECENT_SECONDS, Totals, needs_attention
 from edge_app.monitoring.disk import Disk
+from edge_app.monitoring.metrics import RECENT_SECONDS, Totals, needs_attention
 from edge_app.monitoring.origin_state import SLOW_SECONDS
 from edge_app.monitoring.survey import Survey
 from edge_app.node import Node

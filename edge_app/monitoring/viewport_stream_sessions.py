@@ -11,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from edge_app.figures import VIEWPORT_COUNTERS
+from edge_app.monitoring.metrics import VIEWPORT_COUNTERS
 from edge_app.node import Node
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from edge_app.figures import RECENT_SECONDS, STEPS, needs_attention
+from edge_app.monitoring.metrics import RECENT_SECONDS, STEPS, needs_attention
 from edge_app.observer import audience
 from edge_app.observer.history import points_of
 from edge_app.observer.manifests.video import Video

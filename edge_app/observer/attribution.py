@@ -2,9 +2,9 @@
 
 from collections import deque
 
+from edge_app.nginx.request_log import BUNDLE_PATH, Kind, Request
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.video import Video
-from edge_app.request_log import BUNDLE_PATH, Kind, Request
 from tiled_dash.cmcd import split_cmcd
 
 _PATIENCE_SECONDS = 3.0

@@ -10,9 +10,9 @@ import numpy as np
 
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.observer import Observer
-from prediction.crowd import Crowd, gazes_of, views_of
 from prediction.following.session import ViewerSession
-from prediction.gaze import NO_GAZE, gaze_table
+from prediction.views.crowd import Crowd, gazes_of, views_of
+from prediction.views.gaze import NO_GAZE, gaze_table
 from tiled_dash.video import TiledVideo
 
 _MOST_ROWS = 200

@@ -8,7 +8,7 @@ from edge_app.observer.background import Background
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.manifests.video_store import VideoStore
 from edge_app.observer.peers import Peers
-from prediction.crowd import Crowd
+from prediction.views.crowd import Crowd
 
 _SAVING_SECONDS = 10.0  # the most learning that a kill loses
 

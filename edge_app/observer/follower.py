@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Hashable, Sequence
 
+from edge_app.nginx.request_log import Kind, Request
 from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.flood_gate import FloodGate
 from edge_app.observer.hints import Hints
@@ -13,7 +14,6 @@ from edge_app.observer.manifests.video import Video
 from edge_app.observer.pose_reports import PoseReports
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.observer.recorder import Recorder
-from edge_app.request_log import Kind, Request
 from edge_app.settings.declared import Settings
 from prediction.following.engine import FORGOTTEN_AFTER_SECONDS, Engine
 from prediction.following.session import ViewerSession

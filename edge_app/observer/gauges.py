@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Collection
 from functools import partial
 
-from edge_app import cache_files
-from edge_app.figures import Totals, needs_attention, pending_bytes
+from edge_app.monitoring.metrics import Totals, needs_attention, pending_bytes
+from edge_app.nginx import cache_files
 from edge_app.node import Node
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.manifests.video import Video

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from edge_app.figures import Counts
+from edge_app.monitoring.metrics import Counts
+from edge_app.nginx.request_log import Request
 from edge_app.node import EDGE, request_for
-from edge_app.request_log import Request
 from edge_app.settings.declared import Settings
 from prediction.following.budget import Budget
 from tiled_dash.cmcd import ClientData, NextObject, split_cmcd

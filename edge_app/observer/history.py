@@ -12,7 +12,7 @@ from weakref import WeakSet
 
 import numpy as np
 
-from edge_app.figures import STEPS, VIDEO_STEPS, Totals, of_same_step
+from edge_app.monitoring.metrics import STEPS, VIDEO_STEPS, Totals, of_same_step
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.timeline import CELL, COLUMNS, LEVELS, Rows, Timeline, packed, totals_of, vector_of
 from host_system.errors import ViewaheadError

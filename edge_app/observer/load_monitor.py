@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import psutil
 
-from edge_app.request_log import Kind, parse_line
+from edge_app.nginx.request_log import Kind, parse_line
 from prediction.following.admission import UPDATE_SECONDS, Load
 from prediction.following.counters import VideoCounters
 

@@ -4,12 +4,12 @@ import re
 from collections import defaultdict
 from dataclasses import asdict, fields
 
-from edge_app.figures import Counts, add_up, note_time
+from edge_app.monitoring.metrics import Counts, add_up, note_time
 from edge_app.monitoring.origin_state import OriginEvidence
+from edge_app.nginx.request_log import Kind
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.origin_watch import OriginWatch
 from edge_app.observer.traffic import count_lines
-from edge_app.request_log import Kind
 from prediction.following.counters import VideoCounters
 
 _REPORT = re.compile(r"\?ms=([\d,]{0,300})&failed=(\d{1,2})$")

@@ -6,6 +6,7 @@ import re
 import time
 from functools import partial
 
+from edge_app.nginx.request_log import COPY_MARK, Kind, Request, parse_line
 from edge_app.node import Node
 from edge_app.observer.attribution import Attribution
 from edge_app.observer.background import MainThread
@@ -28,9 +29,8 @@ from edge_app.observer.pose_reports import PoseReports
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.observer.shards.histories import take_over_histories
 from edge_app.observer.shards.limits import SharedLimits
-from edge_app.reloaded_settings import ReloadedSettings, update_in_place
-from edge_app.request_log import COPY_MARK, Kind, Request, parse_line
 from edge_app.settings.declared import Settings
+from edge_app.settings.reloaded import ReloadedSettings, update_in_place
 from host_system.errors import ViewaheadError
 from prediction.following.accounting import account_for_unused
 from prediction.following.cache_index import WASTED_AFTER_SECONDS

@@ -6,8 +6,8 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from edge_app.monitoring.origin_state import SLOW_SECONDS, WINDOW_SECONDS, OriginEvidence
+from edge_app.nginx.request_log import Kind
 from edge_app.observer.traffic import ABANDONED, is_origin_error
-from edge_app.request_log import Kind
 
 _LINE = re.compile(rf"\n{Kind.FETCHED}\t(\d+\.\d+)\t(\d+\.\d+)\t(\d{{3}})\t([\w-]+)\t", re.ASCII)
 _REMEMBERED = 1000

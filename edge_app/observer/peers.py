@@ -15,9 +15,9 @@ from edge_app.node import Node
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.manifests.catalogue import Catalogue
 from host_system.errors import ViewaheadError
-from prediction.crowd import Crowd
 from prediction.following.engine import Engine
-from prediction.gaze import GAZES
+from prediction.views.crowd import Crowd
+from prediction.views.gaze import GAZES
 
 _CHANNEL = f"{broker.NAMESPACE}:samples"
 _TELLING_SECONDS = 0.25  # soon enough for a live viewer on another node who is one segment behind

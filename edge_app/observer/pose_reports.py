@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from edge_app.figures import Counts
-from edge_app.request_log import Request, report_body
+from edge_app.monitoring.metrics import Counts
+from edge_app.nginx.request_log import Request, report_body
 from edge_app.settings.declared import Settings
 from prediction.following.engine import FORGOTTEN_AFTER_SECONDS, Engine
 from prediction.following.session import ViewerSession
-from prediction.pose_reporting import HEARTBEAT_SECONDS, PoseReport
+from prediction.players.pose_reporting import HEARTBEAT_SECONDS, PoseReport
 from tiled_dash.cmcd import POSE_KEY, SentPose, read_poses, split_cmcd
 
 _OLDEST_SECONDS = 1.0  # in a batch, before its newest

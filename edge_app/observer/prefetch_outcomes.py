@@ -1,9 +1,9 @@
 """What the end of each prefetch means: bytes in the cache, a segment that is not there yet, or a reason to pause."""
 
+from edge_app.nginx.request_log import Request
 from edge_app.observer.backoff import RateLimit
 from edge_app.observer.live.monitor import LiveMonitor
 from edge_app.observer.manifests.catalogue import Found
-from edge_app.request_log import Request
 from edge_app.settings.declared import Settings
 from prediction.following.engine import Engine
 from prediction.following.video_state import credential_of

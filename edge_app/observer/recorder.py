@@ -13,7 +13,7 @@ from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Video
 from prediction.following.session import ViewerSession
 from prediction.offline import recording
-from prediction.pose_reporting import PoseReport
+from prediction.players.pose_reporting import PoseReport
 from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.url_map import Located
 

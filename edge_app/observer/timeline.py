@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from edge_app.figures import BUCKET_NAMES, COUNTERS, STATUS_CLASSES, SUM_NAMES, Totals
+from edge_app.monitoring.metrics import BUCKET_NAMES, COUNTERS, STATUS_CLASSES, SUM_NAMES, Totals
 from tiled_dash.geometry.sphere import Floats
 
 LEVELS = ("viewers", "cache_bytes")

@@ -3,8 +3,8 @@
 import re
 from collections import defaultdict
 
-from edge_app.figures import STATUS_CLASSES, note_time
-from edge_app.request_log import HITS, Kind
+from edge_app.monitoring.metrics import STATUS_CLASSES, note_time
+from edge_app.nginx.request_log import HITS, Kind
 
 # A line's kind; its time, status and cache status; its bytes sent, promised and fetched; and whether it is a manifest.
 _LINE = re.compile(r"\n(\w)\t[\d.]+\t(\d+(?:\.\d+)?\t\d{3}\t[\w-]*)\t(\d+\t[\d-]*\t[\d ,:-]*)\t(manifest\t)?", re.ASCII)

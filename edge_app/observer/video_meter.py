@@ -4,9 +4,9 @@ from collections import defaultdict
 from dataclasses import fields
 from operator import attrgetter
 
-from edge_app.figures import note_time
+from edge_app.monitoring.metrics import note_time
+from edge_app.nginx.request_log import Request
 from edge_app.observer.traffic import Outcome, count_replies
-from edge_app.request_log import Request
 from prediction.following.counters import PrefetchCounters, VideoCounters
 from prediction.following.segment_requests import SegmentRequests
 from prediction.following.session import ViewerSession

@@ -11,7 +11,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from edge_app import cache_files
+from edge_app.nginx import cache_files
 from tiled_dash import mp4
 
 log = logging.getLogger(__name__)

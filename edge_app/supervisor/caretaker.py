@@ -13,7 +13,7 @@ from contextlib import suppress
 import psutil
 
 from edge_app.node import Node
-from edge_app.reloaded_settings import ReloadedSettings
+from edge_app.settings.reloaded import ReloadedSettings
 from edge_app.supervisor import disk_space, state_folder
 from edge_app.supervisor.full_disk import FullDiskSwitch
 from edge_app.supervisor.keepalive import KeepaliveSwitch

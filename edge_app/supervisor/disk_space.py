@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from edge_app import cache_files
+from edge_app.nginx import cache_files
 
 _MOST_BYTES, _MOST_INODES = 128 * 2**20, 32768
 _EVICTING_BELOW = 0.9  # of the reserve. NGINX, which knows better what is in use, starts at 1

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from edge_app import nginx_config
+from edge_app.nginx import nginx_config
 from edge_app.node import Node
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically

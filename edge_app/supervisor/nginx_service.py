@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from edge_app import nginx_config
+from edge_app.nginx import nginx_config
 from edge_app.node import PRIVATE_SOCKET, Node
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor import cache_check, disk_space, keepalive, preflight, state_folder

@@ -87,7 +87,9 @@ def _check_site(settings: Settings) -> None:
     if "nginx" in roles:
         _check_certificates(settings)
     if "observer" in roles and settings.model:
-        import_module("prediction.auto.predictor").model_in(settings.model)  # only then is numpy worth its memory
+        import_module("prediction.predictors.auto.predictor").model_in(
+            settings.model
+        )  # only then is numpy worth its memory
     if "observer" in roles and settings.record:
         settings.record.touch(0o600)
         with settings.record.open("a+b") as file:

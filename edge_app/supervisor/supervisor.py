@@ -11,9 +11,9 @@ from typing import Any
 from edge_app.access_log.spool import remove_unused_spools
 from edge_app.node import Node
 from edge_app.observer.shards import files as shard_files
-from edge_app.reloaded_settings import publishing, settings_file
 from edge_app.settings.changes import NEED_RESTART, changes, refuse_if_restart_is_needed
 from edge_app.settings.declared import Settings
+from edge_app.settings.reloaded import publishing, settings_file
 from edge_app.supervisor import control, disk_space, preflight, readiness, state_folder
 from edge_app.supervisor.health import REPORT_SECONDS, report_file, write_health
 from edge_app.supervisor.nginx_service import NginxService

@@ -9,7 +9,7 @@ from typing import Any
 
 from edge_app.monitoring.viewport_stream_sessions import Register
 from edge_app.node import Node
-from edge_app.reloaded_settings import ReloadedSettings
+from edge_app.settings.reloaded import ReloadedSettings
 from edge_app.supervisor.health import start_logging
 from edge_app.viewport_stream.session import serve_viewer
 

@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Mapping
 
+from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import EDGE, Node, request_for
-from edge_app.private_listener import PrivateListener
 from edge_app.web.rewriting import point_at_edge
 from host_system.errors import ViewaheadError
 from prediction.viewport_stream.poses import Lstm, PosePredictor, regression

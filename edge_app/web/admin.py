@@ -9,12 +9,12 @@ from urllib.parse import unquote, urlsplit
 from flask import Flask, Response, abort, jsonify, request
 from werkzeug.exceptions import HTTPException
 
-from edge_app import cache_files
 from edge_app.monitoring import reports
 from edge_app.monitoring.disk import read_disk
 from edge_app.monitoring.survey import Answer, Survey
 from edge_app.monitoring.verdict import verdict
 from edge_app.monitoring.viewport_stream_sessions import Register
+from edge_app.nginx import cache_files
 from edge_app.node import Node
 from edge_app.settings.values import ANY_HOST
 from edge_app.supervisor.health import read_health

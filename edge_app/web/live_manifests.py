@@ -12,8 +12,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from edge_app.nginx.private_listener import Document
 from edge_app.node import EDGE
-from edge_app.private_listener import Document
 from tiled_dash.credentials import may_hold_credentials
 from tiled_dash.mpd import xml
 from tiled_dash.mpd.errors import ManifestError

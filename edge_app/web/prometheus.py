@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 
-from edge_app import figures
-from edge_app.figures import BUCKETS, STATUS_CLASSES, SUM_NAMES, Totals, add_up, buckets_of
+from edge_app.monitoring import metrics as figures
 from edge_app.monitoring.advice import KINDS_OF_REASON
 from edge_app.monitoring.disk import Disk
+from edge_app.monitoring.metrics import BUCKETS, STATUS_CLASSES, SUM_NAMES, Totals, add_up, buckets_of
 from edge_app.monitoring.origin_state import STATES
 from edge_app.monitoring.survey import Survey
 from edge_app.node import Node

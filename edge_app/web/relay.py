@@ -15,9 +15,9 @@ from flask import Flask, Response, abort, request
 from werkzeug.exceptions import BadGateway, Forbidden
 from werkzeug.wrappers import Response as AnyResponse
 
+from edge_app.nginx.private_listener import PrivateListener
+from edge_app.nginx.request_log import Kind, append_line
 from edge_app.node import Node
-from edge_app.private_listener import PrivateListener
-from edge_app.request_log import Kind, append_line
 from edge_app.web import bundles
 from edge_app.web.live_manifests import LiveManifests
 from edge_app.web.requester_videos import RequesterVideos

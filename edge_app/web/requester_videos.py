@@ -10,9 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Generic, NamedTuple, TypeVar
 
+from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import EDGE, Node, request_for
 from edge_app.observer.manifests.indexes import MOST_INDEXES
-from edge_app.private_listener import PrivateListener
 from edge_app.web.rewriting import point_at_edge
 from host_system.errors import ViewaheadError
 from tiled_dash.mpd.errors import ManifestError

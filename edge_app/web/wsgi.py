@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from edge_app.node import Node
-from edge_app.reloaded_settings import ReloadedSettings
+from edge_app.settings.reloaded import ReloadedSettings
 from edge_app.web.admin import admin_app
 from edge_app.web.prometheus import RisingTotals
 from edge_app.web.relay import relay_for_sites

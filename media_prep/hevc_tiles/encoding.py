@@ -12,7 +12,7 @@ from pathlib import Path
 from host_system import processes
 from host_system.errors import ViewaheadError
 from media_prep import ffmpeg
-from media_prep.encoding import Chunk, Encoder
+from media_prep.encoding.chunks import Chunk, Encoder
 from media_prep.hevc_tiles import programs
 from media_prep.hevc_tiles.layout import BASE
 from tiled_dash import mp4

@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from host_system.errors import ViewaheadError
-from media_prep.projection import Area
-from media_prep.recipe import Recipe, Rendition
+from media_prep.encoding.plan import Recipe, Rendition
+from media_prep.source.projection import Area
 
 log = logging.getLogger(__name__)
 

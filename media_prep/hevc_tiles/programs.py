@@ -7,9 +7,9 @@ import signal
 from pathlib import Path
 
 from host_system.errors import ViewaheadError
-from media_prep.codecs import CODECS, PRESETS, Rung
+from media_prep.encoding.codecs import CODECS, PRESETS, Rung
+from media_prep.encoding.plan import Recipe
 from media_prep.hevc_tiles.layout import grid_of, level_of
-from media_prep.recipe import Recipe
 
 KVAZAAR, MP4BOX = "kvazaar", "MP4Box"
 _SOURCES = {KVAZAAR: "https://github.com/ultravideo/kvazaar", MP4BOX: "part of GPAC, https://gpac.io"}

@@ -8,14 +8,14 @@ from collections.abc import Callable
 
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically
-from media_prep.audio import SAMPLE_RATE, marked
-from media_prep.journal import MANIFEST, Journal
+from media_prep.audio.encoding import SAMPLE_RATE, marked
+from media_prep.encoding.checkpoints import MANIFEST, Journal
+from media_prep.encoding.plan import Recipe
 from media_prep.live.capture import Capture
 from media_prep.live.lateness import Lateness
 from media_prep.live.manifest import dynamic_manifest, static_manifest
 from media_prep.live.tiler import Tiler, tiling
 from media_prep.live.window import Window
-from media_prep.recipe import Recipe
 
 log = logging.getLogger(__name__)
 

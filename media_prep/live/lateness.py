@@ -1,6 +1,6 @@
 """Noticing that a broadcast falls behind real time, and whose fault that is."""
 
-from media_prep.recipe import Recipe
+from media_prep.encoding.plan import Recipe
 
 _TOLERATED_SECONDS = 2.0
 _REPEAT_SECONDS = 30.0

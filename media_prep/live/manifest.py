@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 from itertools import groupby
 
 from media_prep import manifest
+from media_prep.encoding.plan import Recipe, Rendition
 from media_prep.live.window import Segment, Window
 from media_prep.manifest import add, iso_duration
-from media_prep.recipe import Recipe, Rendition
 from tiled_dash.mpd.xml import Element
 
 _DELAY_SEGMENTS = 3

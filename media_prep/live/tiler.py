@@ -10,11 +10,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import IO
 
 from media_prep import ffmpeg
-from media_prep.audio import audio_flags
-from media_prep.codecs import CODECS
-from media_prep.encoding import branches, output_flags
+from media_prep.audio.encoding import audio_flags
+from media_prep.encoding.chunks import branches, output_flags
+from media_prep.encoding.codecs import CODECS
+from media_prep.encoding.plan import Recipe
 from media_prep.live.capture import as_captured
-from media_prep.recipe import Recipe
 
 
 class Tiler:

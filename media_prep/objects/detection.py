@@ -12,7 +12,7 @@ from media_prep.objects.boxes import Sighted, merged, on_sphere
 from media_prep.objects.tracker import Tracker
 from media_prep.objects.yolox import Yolox
 from media_prep.progress import Progress, unreported
-from media_prep.source import Source
+from media_prep.source.video import Source
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import FieldOfView
 from tracking_data.object_tracks import ObjectTrack

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from media_prep.projection import Area
-from media_prep.recipe import SMALLEST_TILE
+from media_prep.encoding.plan import SMALLEST_TILE
+from media_prep.source.projection import Area
 from tiled_dash.geometry.layout import Layout, Rectangle
 from tiled_dash.geometry.sphere import Ints
 

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from host_system.errors import ViewaheadError
-from media_prep.digests import stable_bytes
-from media_prep.journal import Journal
+from media_prep.encoding.checkpoints import Journal
+from media_prep.encoding.digests import stable_bytes
+from media_prep.encoding.plan import MOST_RENDITIONS, Recipe
 from media_prep.optimal.audience import Audience, chance_needed
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.cover import cheapest_cover
 from media_prep.optimal.sizes import at_lowest_quality, estimate
 from media_prep.optimal.survey import Survey, survey
 from media_prep.progress import Advance, Progress
-from media_prep.recipe import MOST_RENDITIONS, Recipe
 from tiled_dash.geometry.sphere import Bools, FieldOfView, Floats, Ints
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.limits import MOST_PREPARED_REPRESENTATIONS

@@ -9,10 +9,10 @@ import jinja2
 import numpy as np
 from PIL import Image
 
+from media_prep.annotation.preview import draw_tiles, frame_at
+from media_prep.encoding.plan import Recipe
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.planning import GRID_SIDES
-from media_prep.preview import draw_tiles, frame_at
-from media_prep.recipe import Recipe
 
 REPORT = "layouts.html"
 _MOST_PICTURES = 8

@@ -8,7 +8,7 @@ import numpy as np
 
 from media_prep.optimal.cells import sums
 from media_prep.optimal.survey import Survey
-from prediction.auto.network import Network, fit
+from prediction.predictors.auto.network import Network, fit
 from tiled_dash.geometry.sphere import Floats, Ints
 
 FORMAT = "size-model"

@@ -8,13 +8,13 @@ from pathlib import Path
 import av
 import numpy as np
 
-from media_prep.codecs import CODECS, Rung
-from media_prep.encoding import Encoder, usable_jobs
-from media_prep.journal import Journal
+from media_prep.encoding.checkpoints import Journal
+from media_prep.encoding.chunks import Encoder, usable_jobs
+from media_prep.encoding.codecs import CODECS, Rung
+from media_prep.encoding.plan import Recipe, Rendition, Span, Tile
 from media_prep.optimal.cells import Cells
 from media_prep.progress import Advance
-from media_prep.projection import Area
-from media_prep.recipe import Recipe, Rendition, Span, Tile
+from media_prep.source.projection import Area
 from tiled_dash.geometry.sphere import Floats, Ints
 
 

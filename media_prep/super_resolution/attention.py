@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image
 
-from media_prep.projection import Area
+from media_prep.source.projection import Area
 from tiled_dash.geometry.sphere import Floats, Pixels
 
 _MAP = (128, 64)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from media_prep.journal import Journal
+from media_prep.encoding.checkpoints import Journal
+from media_prep.encoding.plan import Recipe, Rendition
 from media_prep.manifest import ModelListing, add_models
 from media_prep.progress import Progress
-from media_prep.recipe import Recipe, Rendition
 from media_prep.super_resolution import version_1
 from media_prep.super_resolution.models import Trainer
 from super_resolution.offer import VERSION

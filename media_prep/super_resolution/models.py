@@ -9,11 +9,11 @@ import numpy as np
 
 from host_system.files import write_atomically
 from media_prep import ffmpeg
-from media_prep.journal import MANIFEST, Journal
+from media_prep.encoding.checkpoints import MANIFEST, Journal
+from media_prep.encoding.plan import MODELS, Recipe, Rendition, Span
 from media_prep.manifest import ModelListing
 from media_prep.progress import Advance, Progress
-from media_prep.projection import Area
-from media_prep.recipe import MODELS, Recipe, Rendition, Span
+from media_prep.source.projection import Area
 from media_prep.super_resolution.attention import saliency_and_motion
 from media_prep.super_resolution.model_file import from_onnx, to_onnx
 from media_prep.super_resolution.training import Example, first_layers, train

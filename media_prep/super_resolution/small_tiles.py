@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from host_system.errors import ViewaheadError
-from media_prep.codecs import CODECS, Rung
-from media_prep.recipe import MOST_RENDITIONS, SMALLEST_TILE, Recipe, Rendition, Span, Tile
+from media_prep.encoding.codecs import CODECS, Rung
+from media_prep.encoding.plan import MOST_RENDITIONS, SMALLEST_TILE, Recipe, Rendition, Span, Tile
 from super_resolution.offer import HALF_SCALE
 
 # Rate factors, as shares of the lowest ordinary one: 34, 30 and 26 beside 38. Above these, full size is the better buy.

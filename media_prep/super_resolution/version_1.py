@@ -2,10 +2,10 @@
 
 from statistics import fmean
 
-from media_prep.codecs import CODECS, Rung
-from media_prep.journal import MANIFEST, Journal
+from media_prep.encoding.checkpoints import MANIFEST, Journal
+from media_prep.encoding.codecs import CODECS, Rung
+from media_prep.encoding.plan import MODELS, Recipe
 from media_prep.manifest import ModelListing
-from media_prep.recipe import MODELS, Recipe
 from media_prep.super_resolution.small_tiles import with_tiny_picture
 
 _ATTRIBUTES = ("size", "psnr", "rebuilt", "scaled", "saliency", "motion")

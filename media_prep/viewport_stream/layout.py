@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 
 from host_system.errors import ViewaheadError
-from media_prep.codecs import CODECS, Rung
-from media_prep.journal import Journal
-from media_prep.projection import Area
-from media_prep.recipe import Recipe, Rendition, Span, Tile
-from media_prep.source import Source
+from media_prep.encoding.checkpoints import Journal
+from media_prep.encoding.codecs import CODECS, Rung
+from media_prep.encoding.plan import Recipe, Rendition, Span, Tile
+from media_prep.source.projection import Area
+from media_prep.source.video import Source
 from tiled_dash.geometry.sphere import Pixels
 from viewport_stream.blocks import ACROSS, BLOCKS
 from viewport_stream.tiling import HALVES, QUARTER_FACES

@@ -9,7 +9,7 @@ from prediction.following.counters import PrefetchCounters
 from prediction.following.scheduler import Work
 from prediction.following.session import ViewerSession
 from prediction.following.video_state import VideoState
-from prediction.jobs import Job, Plan
+from prediction.planning.jobs import Job, Plan
 from tiled_dash.url_map import Located
 from tiled_dash.video import INITIALIZATION
 

@@ -18,8 +18,8 @@ from prediction.following.scheduler import Scheduler, Work
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import Outcome, TileRequest
 from prediction.following.video_state import VideoState
-from prediction.jobs import Job, Plan, PlanLimits
-from prediction.registry import load_predictor
+from prediction.planning.jobs import Job, Plan, PlanLimits
+from prediction.predictors.registry import load_predictor
 from tiled_dash.cmcd import ClientData
 from tiled_dash.url_map import Located
 from tiled_dash.video import INITIALIZATION, Stage, TiledVideo

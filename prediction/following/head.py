@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from prediction.following.bit_set import EMPTY, BitSet
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer
-from prediction.gaze import ViewEvidence
-from prediction.jobs import ViewHistory, ViewSample
+from prediction.planning.jobs import ViewHistory, ViewSample
+from prediction.views.gaze import ViewEvidence
 from tiled_dash.geometry.layout import Layout, pack_tiles, shares, unpack_tiles
 from tiled_dash.video import Stage
 

@@ -11,7 +11,7 @@ from prediction.following.session import ViewerSession
 from prediction.following.targets import follows_head, odds_by_zone, published, tiles_of
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer
 from prediction.following.track_cursor import TrackCursor
-from prediction.jobs import Expected, Job, Target, ViewHistory, Window
+from prediction.planning.jobs import Expected, Job, Target, ViewHistory, Window
 from tiled_dash.url_map import Located
 from tiled_dash.video import INITIALIZATION, Stage, Track
 

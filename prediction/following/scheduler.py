@@ -5,14 +5,14 @@ import math
 from itertools import count
 from typing import NamedTuple
 
-from prediction.crowd import Excerpt
 from prediction.following.admission import AdmissionControl, Service
 from prediction.following.forecast import Timing
 from prediction.following.job_builder import JobBuilder
 from prediction.following.qualities import SwitchingRates
 from prediction.following.session import WATCHING_SECONDS, ViewerSession
 from prediction.following.video_state import VideoState
-from prediction.jobs import Job
+from prediction.planning.jobs import Job
+from prediction.views.crowd import Excerpt
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import Stage, TiledVideo
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from prediction.crowd import Crowd
 from prediction.following.availability import Availability
 from prediction.following.cache_index import CacheIndex
 from prediction.following.counters import PrefetchCounters, VideoCounters
+from prediction.views.crowd import Crowd
 from tiled_dash.video import Stage, TiledVideo
 
 

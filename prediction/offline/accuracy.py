@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from prediction.auto.motion import HABIT_VIEWS
-from prediction.jobs import ViewHistory, Window
-from prediction.predictors import Predictor, Question, Scene
+from prediction.planning.jobs import ViewHistory, Window
+from prediction.predictors.auto.motion import HABIT_VIEWS
+from prediction.predictors.basic import Predictor, Question, Scene
 from tiled_dash.geometry.layout import unpack_tiles
 from tiled_dash.geometry.sphere import Floats
 

@@ -7,17 +7,17 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from prediction.auto.predictor import AUTO
-from prediction.crowd import Crowd
 from prediction.following.engine import Policy
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import TileRequest
 from prediction.following.video_state import VideoState
 from prediction.offline.accuracy import Accuracy
 from prediction.offline.recommendation import recommend
+from prediction.offline.reference_video import ORIGIN_DELAY
 from prediction.offline.simulator import Showing, Visit, simulate
-from prediction.predictors import SAME, SEAWARE, Predictor, Question, Scene
-from prediction.reference import ORIGIN_DELAY
+from prediction.predictors.auto.predictor import AUTO
+from prediction.predictors.basic import SAME, SEAWARE, Predictor, Question, Scene
+from prediction.views.crowd import Crowd
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import INITIALIZATION, Stage
 

@@ -10,8 +10,8 @@ from host_system.errors import ViewaheadError
 from host_system.files import read_text
 from host_system.stored import dump_stored, load_stored
 from prediction.offline.simulator import Showing, Visit
-from prediction.pose_reporting import PoseReport
-from prediction.workload import Ask, Round
+from prediction.players.pose_reporting import PoseReport
+from prediction.players.request_schedule import Ask, Round
 from tiled_dash.credentials import masked, without_credentials
 from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES

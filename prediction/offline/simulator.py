@@ -8,19 +8,19 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple
 
-from prediction.crowd import Crowd
 from prediction.following.counters import VideoCounters
 from prediction.following.engine import Engine, Policy
 from prediction.following.scheduler import Work
 from prediction.following.video_state import VideoState
-from prediction.jobs import Plan
-from prediction.planner import Case, plan
-from prediction.pose_reporting import PoseReport
-from prediction.predictors import Predictor, Scene
-from prediction.reference import INITIALIZATION_BYTES, ORIGIN_DELAY
-from prediction.registry import load_predictor
-from prediction.seaware.model import Semantics
-from prediction.workload import SERIAL_GAP, Ask, Round
+from prediction.offline.reference_video import INITIALIZATION_BYTES, ORIGIN_DELAY
+from prediction.planning.jobs import Plan
+from prediction.planning.planner import Case, plan
+from prediction.players.pose_reporting import PoseReport
+from prediction.players.request_schedule import SERIAL_GAP, Ask, Round
+from prediction.predictors.basic import Predictor, Scene
+from prediction.predictors.registry import load_predictor
+from prediction.predictors.seaware.model import Semantics
+from prediction.views.crowd import Crowd
 from tiled_dash.cmcd import ClientData
 from tiled_dash.url_map import Located
 from tiled_dash.video import INITIALIZATION, TiledVideo, Track

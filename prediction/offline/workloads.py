@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from prediction.crowd import Crowd
-from prediction.habits import Habits
 from prediction.offline.simulator import Showing, Visit
-from prediction.seaware.model import Semantics
-from prediction.seaware.sfd import build_sfd
-from prediction.seaware.vosm import build_vosm
-from prediction.workload import Script
+from prediction.players.habits import Habits
+from prediction.players.request_schedule import Script
+from prediction.predictors.seaware.model import Semantics
+from prediction.predictors.seaware.sfd import build_sfd
+from prediction.predictors.seaware.vosm import build_vosm
+from prediction.views.crowd import Crowd
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.video import TiledVideo

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from host_system.stored import dump_stored, load_stored
-from prediction.auto.network import chance
+from prediction.predictors.auto.network import chance
 from tiled_dash.geometry.sphere import Floats, wrap_yaw
 from tiled_dash.geometry.traces import HeadTrace
 

@@ -11,10 +11,10 @@ from edge_app.observer.manifests.video_store import VideoStore
 from edge_app.observer.timeline import totals_of
 from edge_app.settings.sources import read_settings
 from media_prep.super_resolution.models import level_of
-from prediction.auto.predictor import FEATURES, model_in
 from prediction.offline.recording import read_recording
-from prediction.seaware.sfd import Sfd
-from prediction.seaware.vosm import Vosm
+from prediction.predictors.auto.predictor import FEATURES, model_in
+from prediction.predictors.seaware.sfd import Sfd
+from prediction.predictors.seaware.vosm import Vosm
 from prediction.viewport_stream.poses import Lstm
 from super_resolution.enlarging import MicroModel
 from super_resolution.offer import Offer

@@ -4,7 +4,7 @@ import socket
 import pytest
 import requests
 
-from media_prep.annotation import naming
+from media_prep.annotation.side_files import naming
 from prediction.following.engine import ORDERS_PER_REQUEST
 from tests.support.bench import Bench
 from tests.support.manifests import grid_mpd

@@ -7,8 +7,8 @@ import requests
 from playwright.sync_api import expect
 
 from benchmarks.support.testbed import ReferenceOrigin
-from prediction.reference import reference_manifest
-from prediction.workload import Script
+from prediction.offline.reference_video import reference_manifest
+from prediction.players.request_schedule import Script
 from tests.support.manifests import grid_mpd
 from tests.support.objects import turning_head
 from tests.support.sites import under_host, write_config

@@ -6,14 +6,14 @@ from contextlib import suppress
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from edge_app.nginx.request_log import parse_line
 from edge_app.observer.manifests.version import ManifestVersion
-from edge_app.request_log import parse_line
 from host_system.errors import ViewaheadError
-from prediction.crowd import Crowd
-from prediction.reference import GRID
-from prediction.seaware.model import Semantics
-from prediction.seaware.sfd import Sfd, build_sfd
-from prediction.seaware.vosm import Vosm, build_vosm
+from prediction.offline.reference_video import GRID
+from prediction.predictors.seaware.model import Semantics
+from prediction.predictors.seaware.sfd import Sfd, build_sfd
+from prediction.predictors.seaware.vosm import Vosm, build_vosm
+from prediction.views.crowd import Crowd
 from tests.support.manifests import grid, indexed_file, mpd
 from tests.support.objects import turning_head, walker
 from tiled_dash.cmcd import read_cmcd

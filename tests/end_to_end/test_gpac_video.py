@@ -7,7 +7,7 @@ import time
 import pytest
 import requests
 
-from prediction.workload import Script
+from prediction.players.request_schedule import Script
 from tile_player.origin.delayed_origin import folder_content
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Play, replay

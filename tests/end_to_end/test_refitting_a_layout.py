@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import requests
 
-from prediction.workload import Script
+from prediction.players.request_schedule import Script
 from tests.support.media import file_of, make_video, prepared
 from tests.support.objects import turning_head
 from tests.support.schema import schema_errors

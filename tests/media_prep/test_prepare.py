@@ -9,7 +9,7 @@ import pytest
 from host_system.processes import Child
 from media_prep import ffmpeg
 from media_prep.manifest import bandwidth
-from media_prep.source import probe
+from media_prep.source.video import probe
 from tests.support.media import file_of, joined, luma, make_video, prepared, stitched, worst_psnr
 from tests.support.schema import schema_errors
 from tests.support.stack import eventually

@@ -1,10 +1,10 @@
 import pytest
 
-from media_prep.encoding import Encoder
-from media_prep.journal import opened_journal
+from media_prep.encoding.checkpoints import opened_journal
+from media_prep.encoding.chunks import Encoder
+from media_prep.encoding.plan import Recipe
 from media_prep.progress import Estimate
-from media_prep.recipe import Recipe
-from media_prep.source import probe
+from media_prep.source.video import probe
 from tests.support.media import make_video
 
 

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from edge_app.request_log import Kind
+from edge_app.nginx.request_log import Kind
 from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
 from tile_player.origin.delayed_origin import Answer
 

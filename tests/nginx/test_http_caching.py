@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from edge_app.request_log import parse_line
+from edge_app.nginx.request_log import parse_line
 from tests.support.manifests import grid_mpd
 from tests.support.stack import Site, eventually, running_edge
 from tile_player.origin.delayed_origin import Answer, folder_content

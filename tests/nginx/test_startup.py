@@ -7,7 +7,7 @@ import struct
 
 import pytest
 
-from edge_app.nginx_config import LEADING_BYTES, Build
+from edge_app.nginx.nginx_config import LEADING_BYTES, Build
 from host_system.programs import find_program
 from tests.support.manifests import body_of, grid_mpd, mpd, tile_set
 from tests.support.stack import eventually

@@ -2,9 +2,9 @@
 
 from prediction.following.engine import Engine, Policy
 from prediction.following.video_state import VideoState
-from prediction.planner import Case, plan
-from prediction.predictors import Scene
-from prediction.registry import load_predictor
+from prediction.planning.planner import Case, plan
+from prediction.predictors.basic import Scene
+from prediction.predictors.registry import load_predictor
 from tests.support.manifests import grid_video
 from tiled_dash.cmcd import ClientData
 from tiled_dash.url_map import Located

@@ -6,7 +6,7 @@ from urllib.parse import unquote, urlsplit
 import numpy as np
 
 from media_prep import ffmpeg
-from media_prep.annotation import tiled_video
+from media_prep.annotation.side_files import tiled_video
 from tiled_dash.video import INITIALIZATION
 
 

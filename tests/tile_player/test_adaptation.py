@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from host_system.errors import ViewaheadError
-from media_prep.recipe import polar_areas
-from prediction.bandwidth import Bandwidth
-from prediction.reference import reference_video
+from media_prep.encoding.plan import polar_areas
+from prediction.offline.reference_video import reference_video
+from prediction.players.bandwidth import Bandwidth
 from tests.support.objects import turning_head
 from tile_player import WEB_PLAYER
 from tile_player.adaptation import allot, path_ahead, zones

@@ -4,7 +4,7 @@ import itertools
 import numpy as np
 import pytest
 
-from prediction.workload import Script
+from prediction.players.request_schedule import Script
 from tile_player.origin.delayed_origin import Answer
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Play, replay

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.support.testbed import ReferenceOrigin
-from prediction.habits import Habits
-from prediction.reference import reference_manifest
-from prediction.workload import Script
+from prediction.offline.reference_video import reference_manifest
+from prediction.players.habits import Habits
+from prediction.players.request_schedule import Script
 from tile_player.replay import Play
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.traces import HeadTrace

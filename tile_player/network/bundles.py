@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from urllib.parse import quote, urlsplit
 
-from prediction.workload import Ask
+from prediction.players.request_schedule import Ask
 from tile_player.network.session import Session
 from tile_player.network.transport import Reply
 from tiled_dash.mpd.segments import Address

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from host_system.errors import ViewaheadError
-from prediction.workload import Ask, initializations
+from prediction.players.request_schedule import Ask, initializations
 from super_resolution.enlarging import MicroModel
 from super_resolution.offer import Offer
 from tile_player.network.session import Session

@@ -9,7 +9,7 @@ import numpy as np
 
 from host_system.errors import ViewaheadError
 from prediction.following.counters import share
-from prediction.workload import Script
+from prediction.players.request_schedule import Script
 from tile_player.super_resolution.choice import qoe
 from tile_player.super_resolution.segment import SOURCES, Segment
 from tiled_dash.geometry.perspective import Camera

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from host_system.errors import ViewaheadError
-from prediction.bandwidth import Bandwidth
+from prediction.players.bandwidth import Bandwidth
 from super_resolution.offer import Measures, Offer
 from tile_player.network.session import Network, Session
 from tile_player.replay import Play, first_step

@@ -5,7 +5,7 @@ import math
 from contextlib import closing, suppress
 
 from host_system.errors import ViewaheadError
-from prediction.workload import Ask
+from prediction.players.request_schedule import Ask
 from tile_player.network.session import Network, Session
 from tile_player.replay import Play, first_step
 from tile_player.scoreboard import Scoreboard

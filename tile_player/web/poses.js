@@ -1,4 +1,4 @@
-// Reporting the head's pose to an edge that says it listens. The rules are those of prediction/pose_reporting.py.
+// Reporting the head's pose to an edge that says it listens. The rules are those of prediction/players/pose_reporting.py.
 
 import { wrapYaw } from "./geometry.js";
 

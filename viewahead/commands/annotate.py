@@ -3,9 +3,11 @@ from pathlib import Path
 
 from host_system.errors import ViewaheadError
 from host_system.files import read_bytes
-from media_prep.annotation import tiled_video
-from media_prep.summary import Summary
-from viewahead import annotating, output, sources
+from media_prep.annotation.side_files import tiled_video
+from media_prep.source.summary import Summary
+from viewahead import output
+from viewahead.arguments import sources
+from viewahead.preparing import annotation as annotating
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

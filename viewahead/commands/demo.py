@@ -14,10 +14,11 @@ from edge_app.settings import values
 from edge_app.supervisor.preflight import check_listener
 from host_system.errors import ViewaheadError, ungrouped
 from prediction.following.counters import share
-from prediction.reference import ORIGIN_DELAY
+from prediction.offline.reference_video import ORIGIN_DELAY
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.scoreboard import Scoreboard
-from viewahead import options, output
+from viewahead import output
+from viewahead.arguments import options
 from viewahead.demo.live import broadcasting
 from viewahead.demo.showing import prepare_video, send_viewers, under_any_name
 from viewahead.launch import RunningEdge

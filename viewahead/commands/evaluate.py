@@ -7,20 +7,22 @@ from edge_app.settings import values
 from host_system.errors import ViewaheadError
 from host_system.files import read_bytes, write_atomically
 from host_system.processes import cores
-from media_prep.annotation import tiled_video
-from prediction.auto.predictor import Auto, model_in
-from prediction.habits import PLAYERS
+from media_prep.annotation.side_files import tiled_video
 from prediction.offline.evaluation import BUDGETS, SIGNALS, Study, evaluate
 from prediction.offline.recording import read_recording
+from prediction.offline.reference_video import reference_video
 from prediction.offline.report import render_report
 from prediction.offline.simulator import Visit
 from prediction.offline.workloads import cold_visits
-from prediction.reference import reference_video
+from prediction.players.habits import PLAYERS
+from prediction.predictors.auto.predictor import Auto, model_in
 from tiled_dash.geometry.traces import HeadTrace
 from tracking_data.head_traces.files import select_viewers
 from tracking_data.object_tracks import read_object_tracks
-from viewahead import options, output, trace_arguments
-from viewahead.options import checked
+from viewahead import output
+from viewahead.arguments import options
+from viewahead.arguments import traces as trace_arguments
+from viewahead.arguments.options import checked
 from viewahead.output import figure, percent
 
 _MEASURES = ["Hit rate", "Overfetch", "Segment hit", "Turn hit"]

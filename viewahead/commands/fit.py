@@ -3,10 +3,12 @@ from pathlib import Path
 
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically
-from prediction.auto.fitting import Footage, fit_predictor
-from prediction.auto.predictor import FORMAT
+from prediction.predictors.auto.fitting import Footage, fit_predictor
+from prediction.predictors.auto.predictor import FORMAT
 from tracking_data.object_tracks import read_object_tracks
-from viewahead import options, output, trace_arguments
+from viewahead import output
+from viewahead.arguments import options
+from viewahead.arguments import traces as trace_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

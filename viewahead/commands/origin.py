@@ -10,7 +10,7 @@ from edge_app.settings.values import Endpoint
 from edge_app.supervisor.preflight import check_listener
 from host_system.errors import ViewaheadError
 from tile_player.origin.delayed_origin import STATS_PATH, DelayedOrigin, folder_content
-from viewahead.options import checked
+from viewahead.arguments.options import checked
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,23 +8,26 @@ from edge_app.settings import values
 from host_system import extras
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically
-from media_prep.codecs import CODECS, HEVC_TILES, PRESETS, read_ladder
+from media_prep.encoding.checkpoints import MANIFEST, Journal
+from media_prep.encoding.codecs import CODECS, HEVC_TILES, PRESETS, read_ladder
+from media_prep.encoding.plan import Recipe
 from media_prep.hevc_tiles.layout import with_hevc_tiles
 from media_prep.hevc_tiles.programs import require_programs
-from media_prep.journal import MANIFEST, Journal
 from media_prep.manifest import add_pose_model, serialized
 from media_prep.prepare import encode, preparing
-from media_prep.recipe import Recipe
-from media_prep.summary import Summary
+from media_prep.source.summary import Summary
 from media_prep.super_resolution import version_1
 from media_prep.super_resolution.small_tiles import with_small_tiles
 from media_prep.viewport_stream.layout import as_begun, sizes_of, usual_ladder, with_cube_map
 from super_resolution.offer import SCALES
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.xml import Element
-from viewahead import annotating, broadcasting, options, output, sources
-from viewahead.options import checked
-from viewahead.republishing import Republisher
+from viewahead import output
+from viewahead.arguments import options, sources
+from viewahead.arguments.options import checked
+from viewahead.preparing import annotation as annotating
+from viewahead.preparing import live as broadcasting
+from viewahead.preparing.republish import Republisher
 
 if TYPE_CHECKING:
     from media_prep.optimal.planning import Planner

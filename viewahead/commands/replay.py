@@ -13,8 +13,8 @@ from host_system import extras
 from host_system.downloads import direct
 from host_system.errors import ViewaheadError
 from media_prep.viewport_stream.layout import original_strip
-from prediction.habits import PLAYERS
-from prediction.workload import Script
+from prediction.players.habits import PLAYERS
+from prediction.players.request_schedule import Script
 from tile_player.adaptation import ADAPTATIONS
 from tile_player.adaptive import AdaptiveViewing, Experience
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
@@ -22,8 +22,9 @@ from tile_player.network.session import Network
 from tile_player.replay import Play, replay, together
 from tile_player.scoreboard import Scoreboard
 from tracking_data.table import parse_number
-from viewahead import options, output, sources
-from viewahead.options import checked
+from viewahead import output
+from viewahead.arguments import options, sources
+from viewahead.arguments.options import checked
 
 _AT_RANDOM = "random"  # the reference workload's adaptive player, which needs no link of its own
 _SETTLING_SECONDS = 0.5  # for the last prefetches to reach the origin

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 from host_system.errors import ViewaheadError
 from host_system.processes import Child, cores
-from media_prep.journal import MANIFEST
+from media_prep.encoding.checkpoints import MANIFEST
 from media_prep.progress import Progress
-from media_prep.source import probe
-from prediction.habits import Habits
-from prediction.workload import Script
+from media_prep.source.video import probe
+from prediction.players.habits import Habits
+from prediction.players.request_schedule import Script
 from tile_player.replay import Play, replay
 from tile_player.scoreboard import Scoreboard
 from tiled_dash.mpd import read_manifest

@@ -11,7 +11,7 @@ from pathlib import Path
 from host_system.errors import ViewaheadError
 from host_system.files import user_cache_folder
 from media_prep.progress import Progress
-from media_prep.source import probe
+from media_prep.source.video import probe
 from viewahead.demo import scene
 
 log = logging.getLogger(__name__)

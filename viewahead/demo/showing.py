@@ -6,14 +6,14 @@ import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from media_prep.annotation import side_files, tiled_video, write_annotated
-from media_prep.journal import MANIFEST
+from media_prep.annotation.side_files import side_files, tiled_video, write_annotated
+from media_prep.encoding.checkpoints import MANIFEST
+from media_prep.encoding.plan import Recipe, grid_areas
 from media_prep.manifest import serialized
 from media_prep.prepare import encode, preparing
 from media_prep.progress import Progress
-from media_prep.recipe import Recipe, grid_areas
-from media_prep.source import probe
-from prediction.workload import Script
+from media_prep.source.video import probe
+from prediction.players.request_schedule import Script
 from tile_player.origin.delayed_origin import Content, folder_content
 from tile_player.replay import Play, replay
 from tile_player.scoreboard import Scoreboard

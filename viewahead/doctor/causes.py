@@ -2,7 +2,7 @@
 
 import re
 
-from edge_app.private_listener import Document
+from edge_app.nginx.private_listener import Document
 from tiled_dash.credentials import masked
 
 _OVERRIDDEN_BY_FORCE = ("Cache-Control", "Age", "Expires")

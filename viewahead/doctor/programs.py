@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
-from edge_app import nginx_config
+from edge_app.nginx import nginx_config
 from edge_app.settings.declared import Settings
 from host_system import extras, processes
 from host_system.errors import ViewaheadError
 from host_system.programs import find_program
 from media_prep import ffmpeg
-from media_prep.codecs import CODECS
+from media_prep.encoding.codecs import CODECS
 
 
 def nginx(settings: Settings) -> str:

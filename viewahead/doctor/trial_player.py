@@ -7,9 +7,9 @@ from urllib.parse import urljoin
 
 import requests
 
+from edge_app.nginx.private_listener import Document
 from edge_app.node import request_for
 from edge_app.observer.manifests.version import ManifestVersion
-from edge_app.private_listener import Document
 from host_system.downloads import body_of
 from host_system.errors import ViewaheadError
 from tiled_dash.credentials import masked

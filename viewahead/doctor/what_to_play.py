@@ -2,9 +2,9 @@
 
 import time
 
+from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import Node, request_for
 from edge_app.observer.live.clock import measure_offset
-from edge_app.private_listener import PrivateListener
 from host_system.errors import ViewaheadError
 from tiled_dash.video import Stage, TiledVideo, Track
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmarks.support import clips, data
 from media_prep import ffmpeg
-from media_prep.source import probe
+from media_prep.source.video import probe
 from tiled_dash.pictures import Original
 
 SEGMENTS = 4

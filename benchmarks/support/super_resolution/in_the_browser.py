@@ -12,7 +12,7 @@ from playwright.sync_api import Browser, Page, Route, sync_playwright
 from benchmarks.support import chromium, clips
 from benchmarks.support.super_resolution.clips import SEGMENTS
 from benchmarks.support.testbed import edge_before
-from media_prep.annotation import tiled_video
+from media_prep.annotation.side_files import tiled_video
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.super_resolution.choice import qoe
 from tiled_dash.geometry.layout import Layout

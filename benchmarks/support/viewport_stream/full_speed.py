@@ -13,7 +13,7 @@ import av
 
 from benchmarks.support import clips, data
 from edge_app.viewport_stream.pipeline import Pipeline
-from media_prep.source import probe
+from media_prep.source.video import probe
 from media_prep.viewport_stream.layout import original_strip
 from prediction.viewport_stream.sender import Order
 from tile_player.origin.delayed_origin import Call

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from media_prep import ffmpeg
-from media_prep.codecs import CODECS, Rung
-from media_prep.source import probe
+from media_prep.encoding.codecs import CODECS, Rung
+from media_prep.source.video import probe
 from media_prep.viewport_stream.layout import projection
 from tile_player.viewport_stream.drawing import view_of_strip
 from tile_player.viewport_stream.scoring import Shown

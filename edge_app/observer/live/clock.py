@@ -4,8 +4,8 @@ import time
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 
+from edge_app.nginx.private_listener import Document, PrivateListener
 from edge_app.node import EDGE, Node
-from edge_app.private_listener import Document, PrivateListener
 from edge_app.web.rewriting import point_at_edge
 from host_system.errors import ViewaheadError
 from tiled_dash.mpd import read_manifest, xml

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
+from edge_app.nginx.private_listener import PrivateListener
+from edge_app.nginx.request_log import Request
 from edge_app.node import Node, request_for
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.live.clock import measure_offset
 from edge_app.observer.live.publication import Publication, size_at_origin, watch_publication
 from edge_app.observer.manifests.tracker import ManifestTracker
 from edge_app.observer.manifests.video import Lineage, Video
-from edge_app.private_listener import PrivateListener
-from edge_app.request_log import Request
 from prediction.following.video_state import VideoState
 from tiled_dash.url_map import Located
 from tiled_dash.urls import with_query

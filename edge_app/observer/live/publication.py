@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
-from edge_app.private_listener import PrivateListener
+from edge_app.nginx.private_listener import PrivateListener
 from host_system.errors import ViewaheadError
 
 _LARGEST_SEGMENT = 32 * 2**20

@@ -1,8 +1,8 @@
 """Putting off new videos' manifests while the node is overloaded: reading one takes 10 ms or more."""
 
+from edge_app.nginx.request_log import Request
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.intake import ManifestIntake
-from edge_app.request_log import Request
 from prediction.following.admission import AdmissionControl
 
 _MOST_POSTPONED = 2000

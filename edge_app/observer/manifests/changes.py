@@ -8,10 +8,10 @@ from contextlib import suppress
 from enum import Enum, auto
 from typing import NamedTuple
 
+from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import request_for
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Video
-from edge_app.private_listener import PrivateListener
 from host_system.errors import ViewaheadError
 from tiled_dash.series import Numbering, numbering_of, series_of
 

@@ -2,9 +2,9 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import request_for
 from edge_app.observer.manifests.version import ManifestVersion
-from edge_app.private_listener import PrivateListener
 from host_system.errors import ViewaheadError
 from tiled_dash.mpd.index import MAX_INDEX_BYTES, indexed
 from tiled_dash.mpd.segments import SegmentBase

@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from edge_app.chain.messages import Blob
+from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import Node
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.manifests.catalogue import Catalogue
@@ -13,7 +14,6 @@ from edge_app.observer.manifests.indexes import with_fetched_indexes
 from edge_app.observer.manifests.startup_ranges import StartupWarmer
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Lineage, Video
-from edge_app.private_listener import PrivateListener
 from edge_app.web.rewriting import point_at_edge
 from host_system.downloads import TooLargeError
 from host_system.errors import ViewaheadError

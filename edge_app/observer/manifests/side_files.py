@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from edge_app.chain.messages import Blob
+from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import EDGE
 from edge_app.observer.manifests.version import ManifestVersion
-from edge_app.private_listener import PrivateListener
 from host_system.errors import ViewaheadError
-from prediction.seaware.sfd import Sfd
-from prediction.seaware.vosm import Vosm
+from prediction.predictors.seaware.sfd import Sfd
+from prediction.predictors.seaware.vosm import Vosm
 
 MAX_SIDE_FILE_BYTES = 32 * 2**20
 

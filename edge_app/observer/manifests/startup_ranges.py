@@ -9,10 +9,10 @@ from contextlib import suppress
 from functools import partial
 from itertools import islice
 
-from edge_app.nginx_config import LEADING_BYTES
+from edge_app.nginx.nginx_config import LEADING_BYTES
+from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import EDGE, request_for
 from edge_app.observer.manifests.version import ManifestVersion
-from edge_app.private_listener import PrivateListener
 from host_system.errors import ViewaheadError
 from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.index import MAX_INDEX_BYTES

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from edge_app import cache_files
+from edge_app.nginx import cache_files
+from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import EDGE, Node
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.manifests import changes
@@ -20,7 +21,6 @@ from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Lineage, Video
 from edge_app.observer.manifests.video_store import VideoStore
 from edge_app.observer.shards.placement import Placement
-from edge_app.private_listener import PrivateListener
 from prediction.following.cache_index import TRUSTED_SECONDS
 from prediction.following.video_state import VideoState
 from tiled_dash.series import SeriesMatcher, timing_of

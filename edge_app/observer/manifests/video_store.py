@@ -11,7 +11,7 @@ from edge_app.observer.manifests.version import ManifestVersion
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically
 from host_system.stored import dump_stored, load_stored
-from prediction.crowd import Crowd
+from prediction.views.crowd import Crowd
 
 log = logging.getLogger(__name__)
 

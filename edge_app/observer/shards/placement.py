@@ -11,13 +11,13 @@ from contextlib import suppress
 from urllib.parse import unquote
 from weakref import WeakKeyDictionary
 
+from edge_app.nginx.request_log import Kind, append_line
 from edge_app.node import Node
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.shards.claims import Claim, ClaimTable, Scope
 from edge_app.observer.shards.files import claims_file
 from edge_app.observer.shards.prefixes import claims_of
-from edge_app.request_log import Kind, append_line
 
 log = logging.getLogger(__name__)
 

@@ -7,13 +7,13 @@ from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from edge_app.nginx.request_log import BUNDLE_PATH, COPY_MARK, NOTE_FIELD, TARGET_FIELD, Kind, unescaped
 from edge_app.node import Node
 from edge_app.observer.log_tail import LogTail
 from edge_app.observer.shards.claims import ClaimTable, Scope
 from edge_app.observer.shards.files import claims_file
 from edge_app.observer.shards.routes import Routes
 from edge_app.observer.shards.sessions import ReportingSessions
-from edge_app.request_log import BUNDLE_PATH, COPY_MARK, NOTE_FIELD, TARGET_FIELD, Kind, unescaped
 
 _NOT_OF_SEGMENTS = {Kind.MANIFEST, Kind.DIRECT, Kind.REPLIED, Kind.REPORTED}
 _UNCLAIMED_SHARD = 0  # one for all, so that a hint and the request that it foretells meet, in whatever folders

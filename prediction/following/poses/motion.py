@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from prediction.pose_reporting import HEARTBEAT_SECONDS, REPORT_SECONDS, STILL_DEGREES
+from prediction.players.pose_reporting import HEARTBEAT_SECONDS, REPORT_SECONDS, STILL_DEGREES
 
 LEAST_SPACING_SECONDS = 0.04  # closer reports tell nothing more, and make the speed noisy
 _KEPT = 100  # four seconds at the closest spacing

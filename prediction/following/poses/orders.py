@@ -11,8 +11,8 @@ from prediction.following.poses.visibility import chances_in_view
 from prediction.following.qualities import QualityPolicy
 from prediction.following.session import ViewerSession
 from prediction.following.targets import odds_by_zone, tiles_of
-from prediction.jobs import Target, Window
-from prediction.planner import merits, outlook_of
+from prediction.planning.jobs import Target, Window
+from prediction.planning.planner import merits, outlook_of
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import Stage
 

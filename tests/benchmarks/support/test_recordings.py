@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.support import peers, recordings
 from benchmarks.support.origin_side import LoggingOrigin, Transfer
-from prediction.reference import reference_manifest
+from prediction.offline.reference_video import reference_manifest
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.video import INITIALIZATION
 

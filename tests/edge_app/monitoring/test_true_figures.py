@@ -8,7 +8,7 @@ import psutil
 import pytest
 import requests
 
-from edge_app.figures import BUCKETS
+from edge_app.monitoring.metrics import BUCKETS
 from tests.support.counted import CountingOrigin, CountingPlayer, await_figures
 from tests.support.manifests import grid_mpd
 from tests.support.sites import write_config

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from edge_app.figures import GAUGES, VIEWPORT_COUNTERS, VIEWPORT_GAUGES
 from edge_app.monitoring.advice import advice
 from edge_app.monitoring.disk import Disk
+from edge_app.monitoring.metrics import GAUGES, VIEWPORT_COUNTERS, VIEWPORT_GAUGES
 from edge_app.monitoring.survey import Answer, Survey
 from edge_app.monitoring.verdict import verdict
 from edge_app.node import Node

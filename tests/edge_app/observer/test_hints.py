@@ -2,9 +2,9 @@ from urllib.parse import quote
 
 import pytest
 
-from edge_app.figures import Counts
+from edge_app.monitoring.metrics import Counts
+from edge_app.nginx.request_log import Kind, Request
 from edge_app.observer.hints import ADDRESS_CREDIT, MOST_HINTS_PER_REPLY, VIEWER_CREDIT, Hints
-from edge_app.request_log import Kind, Request
 from edge_app.settings.sources import read_settings
 from prediction.following.budget import Budget
 from tests.support.stack import eventually

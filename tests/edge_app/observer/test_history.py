@@ -1,8 +1,8 @@
+from edge_app.nginx.request_log import parse_line
 from edge_app.observer.history import History
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.timeline import totals_of
-from edge_app.request_log import parse_line
 
 GAUGES = {"viewers": 0, "cache_bytes": 0}
 START = 86_400 * 1000

@@ -1,6 +1,6 @@
 import json
 
-from prediction.crowd import Crowd
+from prediction.views.crowd import Crowd
 from tests.support.manifests import grid_mpd, mpd, tile_set
 from tests.support.stack import Site, eventually, watchers
 from tile_player.origin.delayed_origin import Answer

@@ -1,7 +1,7 @@
 import pytest
 
+from edge_app.nginx.request_log import Kind
 from edge_app.observer.load_monitor import LoadMonitor
-from edge_app.request_log import Kind
 from prediction.following.counters import VideoCounters
 
 

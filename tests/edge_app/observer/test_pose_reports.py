@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from prediction.offline.recording import read_recording
-from prediction.reference import GRID
+from prediction.offline.reference_video import GRID
 from tests.support.manifests import grid_mpd
 from tests.support.stack import Site, eventually, running_edge
 from tile_player.origin.delayed_origin import Answer

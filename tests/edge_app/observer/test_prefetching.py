@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from media_prep.annotation import naming, side_files
+from media_prep.annotation.side_files import naming, side_files
 from tests.support.manifests import AUDIO, body_of, grid_mpd, grid_video
 from tests.support.objects import walker
 from tests.support.stack import eventually

@@ -11,7 +11,7 @@ import pytest
 import requests
 
 from edge_app.observer.manifests.video_store import VideoStore
-from prediction.crowd import Crowd
+from prediction.views.crowd import Crowd
 from tests.support.manifests import grid_mpd
 from tests.support.stack import Site, alive, eventually, nginx_alone, running_edge
 from tile_player.origin.delayed_origin import Answer

@@ -12,7 +12,7 @@ import pytest
 import requests
 
 from benchmarks.support.certificates import Certificate
-from edge_app import nginx_config
+from edge_app.nginx import nginx_config
 from edge_app.settings.changes import NEED_RESTART
 from edge_app.settings.sources import DECLARED
 from host_system.errors import ViewaheadError

@@ -4,7 +4,7 @@ import re
 import pytest
 import requests
 
-from edge_app.figures import BUCKETS, percentiles_ms
+from edge_app.monitoring.metrics import BUCKETS, percentiles_ms
 from tests.support.stack import eventually
 
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 import requests
 
-from edge_app.private_listener import Document
+from edge_app.nginx.private_listener import Document
 from edge_app.web.live_manifests import LiveManifests
 from tests.support.live import listed_tiles, live_mpd
 from tests.support.manifests import grid, grid_mpd

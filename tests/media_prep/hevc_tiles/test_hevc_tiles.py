@@ -9,11 +9,11 @@ import pytest
 
 from host_system import processes
 from host_system.errors import ViewaheadError
-from media_prep.annotation import tiled_video
+from media_prep.annotation.side_files import tiled_video
+from media_prep.encoding.plan import Recipe
 from media_prep.hevc_tiles.layout import level_of, with_hevc_tiles
 from media_prep.manifest import build_manifest, serialized
-from media_prep.recipe import Recipe
-from media_prep.source import probe
+from media_prep.source.video import probe
 from tests.support.media import luma, make_video, prepared, worst_psnr
 from tests.support.schema import schema_errors
 from tile_player.origin.delayed_origin import folder_content

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.tile_sizes import TEST_CLIP, _sample
+from media_prep.encoding.plan import Recipe
 from media_prep.optimal.audience import Audience, chance_needed
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.cover import cheapest_cover
@@ -15,9 +16,8 @@ from media_prep.optimal.planning import Wishes, choose
 from media_prep.optimal.sizes import at_lowest_quality, estimate
 from media_prep.optimal.survey import measure, survey
 from media_prep.progress import ignored
-from media_prep.recipe import Recipe
-from media_prep.source import probe
-from prediction.workload import Script
+from media_prep.source.video import probe
+from prediction.players.request_schedule import Script
 from tests.support.media import luma, make_video, prepared, stitched, worst_psnr
 from tests.support.objects import turning_head
 from tests.support.schema import schema_errors

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from host_system import extras
-from media_prep.recipe import grid_areas
+from media_prep.encoding.plan import grid_areas
 from media_prep.super_resolution import models, small_tiles
 from media_prep.super_resolution.attention import saliency_and_motion
 from media_prep.super_resolution.model_file import from_onnx

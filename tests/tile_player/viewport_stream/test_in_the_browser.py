@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from media_prep.source import probe
+from media_prep.source.video import probe
 from media_prep.viewport_stream.layout import original_strip
 from tests.support.stack import eventually, running_edge
 from tests.support.web_player import VIEW, pixels, play, static_host, until

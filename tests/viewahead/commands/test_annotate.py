@@ -1,7 +1,7 @@
 import pytest
 
-from prediction.seaware.sfd import Sfd
-from prediction.seaware.vosm import Vosm
+from prediction.predictors.seaware.sfd import Sfd
+from prediction.predictors.seaware.vosm import Vosm
 from tests.support.media import make_video
 from tests.support.schema import schema_errors
 

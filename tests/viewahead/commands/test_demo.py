@@ -6,7 +6,7 @@ import pytest
 
 from host_system import processes
 from media_prep.progress import unreported
-from media_prep.source import probe
+from media_prep.source.video import probe
 from tests.support.media import make_video
 from viewahead.demo import scene
 

@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks.support.testbed import ReferenceOrigin, reference_answer
-from prediction.reference import reference_manifest
+from prediction.offline.reference_video import reference_manifest
 from tests.support.stack import eventually, running_edge
 from tile_player.origin.origin_thread import OriginThread
 

@@ -1,7 +1,7 @@
 import pytest
 
+from edge_app.observer.query_client import observers
 from edge_app.observer.shards import files
-from edge_app.observer_link import observers
 from edge_app.settings.sources import read_settings
 from edge_app.supervisor import preflight
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pytest
 
+from edge_app.nginx.request_log import NOTE_FIELD, Kind, append_line, nginx_format
 from edge_app.node import Node
 from edge_app.observer.log_tail import LogTail
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.shards.placement import Placement
 from edge_app.observer.shards.router import Router
-from edge_app.request_log import NOTE_FIELD, Kind, append_line, nginx_format
 from edge_app.settings.sources import read_settings
 from tests.support.manifests import grid, grid_mpd, mpd
 

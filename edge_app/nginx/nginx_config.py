@@ -1,0 +1,220 @@
+"""NGINX's configuration, from the templates and from what this build of NGINX can do."""
+
+import hashlib
+import os
+import pwd
+import re
+import resource
+import ssl
+import stat
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import certifi
+import jinja2
+
+from edge_app.access_log.lines import NGINX_FORMAT
+from edge_app.access_log.spool import logs_by_spool
+from edge_app.nginx.request_log import Kind, nginx_format
+from edge_app.node import CLIMBING, PRIVATE_SOCKET, Node
+from edge_app.settings.declared import Settings
+from edge_app.settings.values import ANY_HOST, Endpoint, Origin
+from edge_app.supervisor.disk_space import reserved_bytes
+from host_system import processes
+from host_system.errors import ViewaheadError
+
+OLDEST_VERSION = (1, 19, 5)  # the first that can be kept from opening its built-in error log
+# Of a tile's one file: its initialization segment and an index of 250 segments. Whole thousands, for a pattern's sake.
+LEADING_BYTES = 4000
+_PRIVATE_USES = (
+    "app",
+    "warm",
+    "leading",
+    "documents",
+    "uncached",
+    "segments",
+    "transcoder",
+    "access",
+    "gateway",
+)
+_SMALL_SEGMENT = 8 * 2**10  # bytes; the index of keys must last for a cache full of these
+_KEYS_PER_MEGABYTE = 8000
+
+Addresses = Mapping[Endpoint, Sequence[str]]
+
+
+class Build(NamedTuple):
+    program: Path
+    version: tuple[int, ...]
+    modules: frozenset[str]
+    left_out: frozenset[str]
+
+    @property
+    def joins_headers(self) -> bool:
+        """Whether a variable holds all lines of a repeated header, and not just the first."""
+        return self.version >= (1, 23)
+
+    @property
+    def announces_closing(self) -> bool:
+        """Whether it has keepalive_min_timeout."""
+        return self.version >= (1, 27, 4)
+
+    @classmethod
+    def of(cls, program: Path) -> "Build":
+        _, told = processes.run([program, "-V"], timeout=20)
+        if not (match := re.search(r"/(\d+)\.(\d+)\.(\d+)", told)):
+            raise ViewaheadError(f"{program} does not answer as NGINX does: {told.strip()[:100]!r}")
+        if (version := tuple(map(int, match.groups()))) < OLDEST_VERSION:
+            raise ViewaheadError(f"{program} is NGINX {match[0][1:]}: version 1.19.5 or later is needed")
+        modules = frozenset(re.findall(r"--with-(\w+)_module(?!=)", told))
+        if "http_auth_request" not in modules:
+            raise ViewaheadError(f"{program} was built without the auth_request module: use --programs bundled")
+        return cls(program, version, modules, frozenset(re.findall(r"--without-(\w+)_module", told)))
+
+
+def certificate_files(node: Node) -> dict[str, Path]:
+    """The operator's files, by the names under which NGINX looks for them: their paths may hold any character."""
+    files: dict[str, Path | None] = {}
+    for site in node.sites():
+        settings, suffix = site.settings, _suffix(site)
+        files[f"tls-cert{suffix}.pem"], files[f"tls-key{suffix}.pem"] = settings.tls_cert, settings.tls_key
+        files[f"origin-ca{suffix}.pem"] = settings.origin_ca or _public_authorities()
+    return {name: file for name, file in files.items() if file}
+
+
+def _public_authorities() -> Path:
+    return Path(ssl.get_default_verify_paths().cafile or certifi.where())
+
+
+def worker_account(folder: Path) -> pwd.struct_passwd | None:
+    """Whom root hands NGINX's workers to: nobody, if nobody can reach the cache."""
+    if os.geteuid() != 0:
+        return None
+    reachable = all(each.stat().st_mode & stat.S_IXOTH for each in (folder, *folder.resolve().parents))
+    return next((each for each in pwd.getpwall() if each.pw_name == "nobody" and reachable), pwd.getpwuid(0))
+
+
+def usual_workers() -> int:
+    return min(64, processes.cores())
+
+
+def open_files() -> int:
+    """The most for one worker."""
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    return 32768 if most == resource.RLIM_INFINITY else min(32768, most)
+
+
+def tuning() -> str:
+    return _fill("tuning", open_files=open_files())
+
+
+def storing_rules(settings: Settings) -> str:
+    """Ends every cache key, so that an entry is served only under the settings that let it be stored."""
+    rules = (
+        settings.force_caching,
+        sorted(settings.ignore_query or ()),
+        round(settings.default_ttl),
+        bool(settings.access_check),
+        sorted(settings.pass_headers or ()),
+    )
+    return hashlib.sha256(repr(rules).encode()).hexdigest()[:8]
+
+
+def render(node: Node, build: Build, addresses: Addresses, user: str | None, certificates: str = "run") -> str:
+    """A server without `addresses` counts as down. `certificates` is the folder that holds `certificate_files`."""
+    settings, sites = node.settings, node.sites()
+    cache_name = f"viewahead-{node.name}"
+    common = {
+        "build": build,
+        "cache_name": cache_name,
+        "via": f"1.1 {cache_name}",
+        "leading_bytes": LEADING_BYTES,
+        "certificates": certificates,
+        "private_socket": PRIVATE_SOCKET,
+    }
+    tables = settings.served_sites
+    servers = [
+        _fill("site", **common, **_site_values(site, table.hosts, addresses))
+        for site, table in zip(sites, tables, strict=True)
+    ]
+    if not any(ANY_HOST in table.hosts for table in tables):
+        # With the first site's certificate, so that a client that sends no name can be told what is wrong.
+        first = sites[0]
+        own = {"settings": first.settings, "suffix": _suffix(first), "access_spools": _access_spools(node)}
+        servers.append(_fill("other_hosts", **common, **own, takes_other_hosts=True))
+    access_ttls = [site.settings.access_ttl for site in sites if site.settings.access_check]
+    return _fill(
+        "nginx",
+        **common,
+        settings=settings,
+        servers=servers,
+        access_format=NGINX_FORMAT if logs_by_spool(node) else None,
+        longest_access_ttl=max(access_ttls, default=None),
+        climbing=CLIMBING,
+        reserve=reserved_bytes(node.cache),
+        user=user,
+        workers=settings.nginx_workers or usual_workers(),
+        open_files=open_files(),
+        keys_megabytes=min(4096, 2 + settings.cache_size // _SMALL_SEGMENT // _KEYS_PER_MEGABYTE),
+        temp_paths=[
+            use for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi") if f"http_{use}" not in build.left_out
+        ],
+        app_address=settings.app_listen.reachable,
+    )
+
+
+def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict[str, Any]:
+    settings = site.settings
+    hides_hints = bool(settings.ignore_query or settings.force_caching or settings.access_check)
+    logged_kinds = [kind for kind in Kind if kind not in (Kind.MIRRORED, Kind.MANIFEST, Kind.HANDED_OVER)]
+    log_formats = {kind.name.lower(): nginx_format(kind, hides_hints) for kind in logged_kinds}
+    log_formats["hit"] = nginx_format(Kind.SERVED, hides_hints, is_hit=True)
+
+    def addresses_of(server: Origin) -> Sequence[str]:
+        return addresses.get(server.endpoint, ())
+
+    return {
+        "settings": settings,
+        "suffix": _suffix(site),
+        "hosts": [host for host in hosts if host != ANY_HOST],
+        "takes_other_hosts": ANY_HOST in hosts,
+        "origin": site.origin,
+        "addresses_of": addresses_of,
+        "address_count": sum(max(1, len(addresses_of(server))) for server in site.origin.with_backups),
+        "namespace": site.namespace,
+        "origin_variant": site.origin_variant,
+        "storing_rules": storing_rules(settings),
+        "hides_hints": hides_hints,
+        "keys": {purpose: site.key(purpose) for purpose in _PRIVATE_USES},
+        "request_log": site.request_log.relative_to(settings.folder),
+        "log_formats": log_formats,
+        "access_spools": _access_spools(site),
+    }
+
+
+def _access_spools(site: Node) -> list[Path]:
+    return [spool.relative_to(site.settings.folder) for spool in site.access_spools]
+
+
+def _suffix(site: Node) -> str:
+    """Ends the names that NGINX has for a site's things, which may hold only letters, digits and underscores."""
+    return f"_{hashlib.sha256(site.site.encode()).hexdigest()[:12]}" if site.site else ""
+
+
+def _fill(template: str, **values: Any) -> str:
+    return _templates().get_template(f"{template}.conf.j2").render(values)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("nginx", "."),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["seconds"] = lambda seconds: f"{round(seconds)}s"
+    templates.filters["milliseconds"] = lambda seconds: f"{round(min(seconds, 86400) * 1000)}ms"
+    return templates

@@ -1,0 +1,1 @@
+"""SEAWARE's side files for a video, and a preview of its objects."""

@@ -1,0 +1,1 @@
+"""A prepared video's audio tracks."""

@@ -1,0 +1,1 @@
+"""What is to be encoded, the encoding itself, and resuming it."""

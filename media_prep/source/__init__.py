@@ -1,0 +1,1 @@
+"""Understanding a source video: its metadata, projection and colours."""

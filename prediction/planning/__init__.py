@@ -1,0 +1,1 @@
+"""From a viewer's predicted viewport to the segments to prefetch."""

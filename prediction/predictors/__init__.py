@@ -1,0 +1,1 @@
+"""The predictors: each gives every tile's probability of being in the viewport."""

@@ -1,0 +1,56 @@
+"""Features from earlier viewers: where all of them went next, and where those went who looked as this one does."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from prediction.predictors.auto.motion import Heads
+from prediction.views.crowd import Excerpt, gazes_of, views_of
+from prediction.views.gaze import NO_GAZE, PITCH_OF, YAW_OF, GazeTable, moved
+from tiled_dash.geometry.sphere import Floats, Ints, wrap_yaw
+
+FEATURES = 17
+_NEAR, _WIDE = 20.0, 40.0  # degrees between two heads at which one counts for a third
+
+
+def company_features(
+    table: GazeTable, crowd: Excerpt, steps: Sequence[int], heads: Heads, asker: Ints, first: Ints, last: Ints
+) -> Floats | None:
+    """[feature, window, tile]. A window belongs to its `asker`, and runs from `first` to `last` steps ahead."""
+    if not crowd:
+        return None
+    depth = int(last.max()) + 1
+    wanted = [step + ahead for step in steps for ahead in range(depth)]
+    gazes = gazes_of(crowd, wanted).reshape(len(steps), depth, -1)
+    # A slot is one viewer only for as long as it is unbroken.
+    present = np.logical_and.accumulate(gazes != NO_GAZE, axis=1)
+    if not len(used := np.flatnonzero(present[:, 1].any(axis=0))):
+        return None
+    slots = slice(used[0], used[-1] + 1)
+    present, views = present[..., slots], views_of(crowd, wanted, table)[:, slots].astype(np.float32)
+    present[:, 0], views = present[:, 1], views.reshape(len(steps), depth, *views.shape[1:])
+    gazes = gazes[..., slots].astype(np.intp) * present
+    yaw = YAW_OF.take(gazes)
+    turned = wrap_yaw(yaw - yaw[:, :1])
+    apart = wrap_yaw(yaw[:, 0] + np.clip(heads.time, 0, 1)[:, None] * turned[:, 1] - heads.angles[:, :1]) ** 2
+    apart += (PITCH_OF.take(gazes[:, 0]) - heads.angles[:, 1:]) ** 2
+    size = heads.seen.sum(axis=1, keepdims=True)
+    unlike = ((views[:, 0] @ (1 - 2 * heads.seen)[..., None])[..., 0] + size) / (size + 1)
+    kernels = np.exp(-np.stack([0 * apart, apart / _WIDE**2, apart / _NEAR**2 + 4 * unlike], axis=1))
+    weights = kernels[:, None] * present[:, :, None]  # [question, step, kernel, slot]
+    mass = weights.sum(axis=-1, keepdims=True)
+    weights /= mass + 0.5
+    shares = weights @ views
+    # Their next move, made from where this viewer is.
+    mine = moved(heads.gaze[:, None], gazes[:, 0], gazes[:, 1])
+    copied = (weights[:, 1, 1:2] @ table.visible.take(mine, axis=0).astype(np.float32))[:, 0]
+    drift = weights @ np.stack([np.clip(turned, -60, 60), np.minimum(np.abs(turned), 60)], axis=-1) / 20
+    features = np.empty((FEATURES, len(asker), shares.shape[-1]), np.float32)
+    features[0:3] = np.sqrt(shares[asker, last]).transpose(1, 0, 2)
+    features[3:6] = np.sqrt(shares[asker, 0]).transpose(1, 0, 2)
+    features[6] = np.sqrt(shares[asker, first, 1])
+    features[7], features[8] = np.sqrt(copied[asker]), (shares[asker, last, 2] - shares[asker, 0, 2]) * 2
+    features[9:11] = drift[asker, first, 1:, 0].T[..., None] * heads.side[asker]
+    features[11:14] = drift[asker, first, :, 1].T[..., None]
+    features[14:] = np.log1p(mass[asker, last]).transpose(1, 0, 2) / 2
+    return features

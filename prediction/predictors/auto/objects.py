@@ -1,0 +1,70 @@
+"""Features from the SFD and the VOSM: where the objects in view are going, and which objects draw viewers."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from prediction.predictors.seaware.model import Semantics
+from tiled_dash.geometry.layout import Layout
+from tiled_dash.geometry.sphere import Floats, Ints
+from tiled_dash.video import Stage
+
+FEATURES = 7
+_MOST_OBJECTS = 64
+
+
+class _Outlook(NamedTuple):
+    carried: Floats
+    """[tile, 2 × tile]: for a tile in view, where its objects are now, and where they are later."""
+    drawing: Floats
+    """[2, tile]: the share of viewers who watch the most watched object there, now and later."""
+
+
+def object_features(
+    stage: Stage, semantics: Semantics | None, steps: Sequence[int], seen: Floats, asker: Ints, ahead: Ints
+) -> Floats | None:
+    """[feature, window, tile]"""
+    if semantics is None or len(stage.layout) > 256:
+        return None
+    # A player asks for a segment with the view that it has one segment earlier.
+    scale = stage.segment_duration / semantics.sfd.segment_duration
+    nows = [int(stage.time_of(step - 1) / semantics.sfd.segment_duration + 1e-3) for step in steps]
+    outlooks = [
+        _outlook(semantics, stage.layout, nows[question], nows[question] + round(later * scale))
+        for question, later in zip(asker.tolist(), ahead.tolist(), strict=True)
+    ]
+    view = seen[asker]
+    features = np.empty((FEATURES, *view.shape), np.float32)
+    carried = view[:, None] @ np.array([each.carried for each in outlooks])
+    features[:2] = np.tanh(carried.reshape(len(view), 2, -1)).transpose(1, 0, 2)
+    features[2:4] = np.array([each.drawing for each in outlooks]).transpose(1, 0, 2)
+    # How well the VOSM explains this viewer's present view tells how far to trust it for the next.
+    features[4] = ((features[2] * view).sum(axis=1) / (features[2].sum(axis=1) + 0.5))[:, None]
+    features[5], features[6] = 1, semantics.vosm is not None
+    return features
+
+
+@lru_cache(maxsize=2048)
+def _outlook(semantics: Semantics, layout: Layout, now: int, later: int) -> _Outlook:
+    footprints = semantics.footprints(layout)
+    before, after = footprints(now), footprints(later)
+    _, here, there = np.intersect1d(before.objects, after.objects, assume_unique=True, return_indices=True)
+    start, end = before.tiles[here[:_MOST_OBJECTS]], after.tiles[there[:_MOST_OBJECTS]]
+    carried = (start / np.maximum(1, start.sum(axis=1, keepdims=True))).T @ np.hstack([start, end])
+    drawing = [_drawing(semantics, layout, segment) for segment in (now, later)]
+    return _Outlook(carried.astype(np.float16 if len(layout) > 64 else np.float32), np.array(drawing, np.float32))
+
+
+@lru_cache(maxsize=2048)
+def _drawing(semantics: Semantics, layout: Layout, segment: int) -> Floats:
+    footprint = semantics.footprints(layout)(segment)
+    states = semantics.vosm.viewers.get(segment) if semantics.vosm else None
+    watched = dict.fromkeys(footprint.objects.tolist(), 0.0 if states else 0.3)
+    for state, count in states.items() if states else ():
+        for index in state & watched.keys():
+            watched[index] += count
+    shares = np.array(list(watched.values())) / (states.total() if states else 1)
+    drawing: Floats = (footprint.tiles * shares[:, None]).max(axis=0, initial=0)
+    return drawing

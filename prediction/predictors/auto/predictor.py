@@ -1,0 +1,129 @@
+"""The features of each tile and window, and the network that turns them into a chance."""
+
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from itertools import accumulate, pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from host_system.errors import ViewaheadError
+from host_system.files import read_bytes
+from prediction.predictors.auto import company, objects
+from prediction.predictors.auto.motion import motion_features
+from prediction.predictors.auto.network import Network, chance
+from prediction.predictors.basic import Question, Scene, opening_guess
+from prediction.views.crowd import gazes_of, views_of
+from prediction.views.gaze import NO_GAZE, gaze_table
+from tiled_dash.geometry.sphere import Floats, Ints
+
+FORMAT = "view-model"
+_OF_TILES, _OF_VIEWERS, _OF_WINDOWS = 34, 18, 3
+_STARTS = list(accumulate([_OF_TILES, _OF_VIEWERS, _OF_WINDOWS, company.FEATURES, objects.FEATURES], initial=0))
+FEATURES = _STARTS[-1]
+_FARTHEST = 8  # steps; what earlier viewers did later still is not looked up
+_ROWS_AT_ONCE = 4000  # windows times tiles; beyond this the arrays outgrow the CPU's cache
+
+
+class Features(NamedTuple):
+    """Each part is [feature, ...] and holds only what it varies with. The windows of all questions are in a row."""
+
+    of_tiles: Floats
+    of_viewers: Floats
+    of_windows: Floats
+    of_company: Floats | None
+    of_objects: Floats | None
+    asker: Ints
+
+    @classmethod
+    def of(cls, scene: Scene, questions: Sequence[Question]) -> "Features":
+        stage, steps = scene.stage, [question.step for question in questions]
+        of_tiles, of_viewers, heads = motion_features(stage, questions)
+        asker = np.repeat(np.arange(len(questions)), [len(question.windows) for question in questions])
+        windows = np.array([edge for each in questions for window in each.windows for edge in window], np.float32)
+        start, end = np.clip((windows.reshape(-1, 2).T - heads.time[asker]) * stage.segment_duration, 0, 12)
+        first, last = np.clip(np.ceil(windows.reshape(-1, 2).T - 0.01), 1, _FARTHEST).astype(int)
+        return cls(
+            of_tiles,
+            of_viewers,
+            np.log([start + 0.2, end + 0.2, 3 * (end - start) + 1]),
+            company.company_features(gaze_table(stage.layout), scene.crowd, steps, heads, asker, first, last),
+            objects.object_features(stage, scene.semantics, steps, heads.seen, asker, last),
+            asker,
+        )
+
+    def in_full(self) -> Floats:
+        """[feature, window × tile]"""
+        full = np.zeros((FEATURES, len(self.asker), self.of_tiles.shape[-1]), np.float32)
+        parts = self.of_tiles[:, self.asker], self.of_viewers[:, self.asker, None], self.of_windows[..., None]
+        for start, part in zip(_STARTS, (*parts, self.of_company, self.of_objects), strict=False):
+            if part is not None:
+                full[start : start + len(part)] = part
+        return full.reshape(FEATURES, -1)
+
+    def logits(self, network: Network) -> Floats:
+        """[window, tile]: the network on `in_full`, without repeating for each window what they have in common."""
+        weights, tiles = (
+            [network.weights[0][:, start:end].T for start, end in pairwise(_STARTS)],
+            self.of_tiles.shape[-1],
+        )
+        size = len(network.biases[0])
+        layer = (self.of_tiles.reshape(_OF_TILES, -1).T @ weights[0]).reshape(-1, tiles, size).take(self.asker, axis=0)
+        common = (self.of_viewers.T @ weights[1])[self.asker] + self.of_windows.T @ weights[2] + network.biases[0].T
+        layer += common[:, None]
+        layer = layer.reshape(-1, size)
+        for part, weight in zip((self.of_company, self.of_objects), weights[3:], strict=True):
+            if part is not None:
+                layer += part.reshape(len(part), -1).T @ weight
+        return Network(network.weights[1:], network.biases[1:])(np.maximum(layer, 0, out=layer).T).reshape(-1, tiles)
+
+
+class Auto:
+    eager = False
+
+    def __init__(self, network: Network | None = None) -> None:
+        self._network = network
+
+    def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
+        network, tiles = self._network or _shipped(), len(scene.stage.layout)
+        known = [question for question in questions if question.history.samples]
+        at_once = max(1, _ROWS_AT_ONCE // tiles // max((len(each.windows) for each in known), default=1))
+        answers: list[Floats] = []
+        for position in range(0, len(known), at_once):
+            some = known[position : position + at_once]
+            chances = chance(Features.of(scene, some).logits(network))
+            bounds = accumulate((len(question.windows) for question in some), initial=0)
+            answers += [chances[start:end] for start, end in pairwise(bounds)]
+        ready = iter(answers)
+        return [next(ready) if question.history.samples else _unseen(scene, question) for question in questions]
+
+
+def _unseen(scene: Scene, question: Question) -> Floats:
+    """For a viewer who has asked for nothing yet: as earlier viewers, as far as there are any."""
+    steps, layout = [question.step + round(window.end) for window in question.windows], scene.stage.layout
+    present = (gazes_of(scene.crowd, steps) != NO_GAZE)[..., None]
+    seen = (views_of(scene.crowd, steps, gaze_table(layout)) & present).sum(axis=1)
+    chances: Floats = (seen + 3 * opening_guess(layout)) / (present.sum(axis=1) + 3)
+    return chances
+
+
+def read_model(data: bytes) -> Network:
+    return Network.from_bytes(data, FORMAT, FEATURES)
+
+
+def model_in(path: Path) -> Network:
+    content = read_bytes(path)
+    try:
+        return read_model(content)
+    except ViewaheadError as error:
+        raise ViewaheadError(f"{path}: {error}") from None
+
+
+@cache
+def _shipped() -> Network:
+    return read_model(files("prediction.predictors.auto").joinpath("model.json").read_bytes())
+
+
+AUTO = Auto()

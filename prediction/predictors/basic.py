@@ -1,0 +1,92 @@
+"""The interface that every predictor has, and the ones that follow a rule."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from types import MappingProxyType
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from prediction.planning.jobs import ViewHistory, Window
+from prediction.predictors.seaware.model import Semantics
+from prediction.views.crowd import Excerpt, gazes_of, views_of
+from prediction.views.gaze import NO_GAZE, gaze_table
+from tiled_dash.geometry.layout import Layout, unpack_tiles
+from tiled_dash.geometry.sphere import Bools, Floats
+from tiled_dash.video import Stage
+
+
+class Scene(NamedTuple):
+    stage: Stage
+    semantics: Semantics | None = None
+    crowd: Excerpt = MappingProxyType({})
+
+
+class Question(NamedTuple):
+    step: int
+    history: ViewHistory
+    windows: Sequence[Window]
+
+
+class Predictor(Protocol):
+    @property
+    def eager(self) -> bool:
+        """Whether to fetch for the whole horizon at once, since a later look would tell it nothing better."""
+
+    def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
+        """For each question, [window, tile]: the chance that the tile is in view."""
+
+
+class Rule(NamedTuple):
+    """Names tiles without giving odds. The planner needs odds, so a named tile is trusted less further ahead."""
+
+    choose: Callable[[Scene, Question, Bools], Floats | Bools]
+    eager: bool = True
+
+    def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
+        seen = [sum(each.history.views[:1]) | each.history.postloaded for each in questions]
+        views = unpack_tiles(seen, len(scene.stage.layout))
+        return [
+            (self.choose(scene, question, view) if question.history.views else opening_guess(scene.stage.layout))
+            * np.array([[_TRUST_PER_SEGMENT ** max(1, window.start)] for window in question.windows])
+            for question, view in zip(questions, views, strict=True)
+        ]
+
+
+_TRUST_PER_SEGMENT = 0.88  # about the share of a view's tiles that are still in it a second later
+
+
+@lru_cache(maxsize=16)
+def opening_guess(layout: Layout) -> Floats:
+    """Each tile's chance of being in view before anything is known: the head is level, and may face any way."""
+    chance: Floats = layout.visible(np.arange(-180, 180, 10), 0).mean(axis=0)
+    return chance
+
+
+def _same(scene: Scene, question: Question, view: Bools) -> Bools:
+    return view
+
+
+def _ring(scene: Scene, question: Question, view: Bools) -> Bools:
+    around: Bools = view @ scene.stage.layout.neighbours
+    return around
+
+
+def _seaware(scene: Scene, question: Question, view: Bools) -> Floats | Bools:
+    stage = scene.stage
+    if scene.semantics is None or not view.any():
+        return view
+    ahead = [window.start * stage.segment_duration for window in question.windows]
+    # The VOSM grows with the viewers served: their views of the coming steps are added to the file's.
+    steps = range(question.step, question.step + 1 + round(question.windows[-1].end))
+    present, served = gazes_of(scene.crowd, steps) != NO_GAZE, []
+    if present[1:].any():
+        views = views_of(scene.crowd, steps, gaze_table(stage.layout)) & present[..., None]
+        served = list(zip(map(stage.time_of, steps), views, strict=True))
+    return scene.semantics.predict(stage.layout, stage.time_of(question.step), view, ahead, served)
+
+
+SAME = Rule(_same)
+RING = Rule(_ring)
+EVERYTHING = Rule(lambda scene, question, view: np.ones_like(view))
+SEAWARE = Rule(_seaware)

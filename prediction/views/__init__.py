@@ -1,0 +1,1 @@
+"""Where viewers look: one viewer's gaze, and a video's earlier viewers."""

@@ -1,0 +1,130 @@
+"""Where a video's latest viewers looked at each step. It holds directions and nothing of who they were."""
+
+import base64
+import io
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from host_system.stored import dump_stored, load_stored
+from prediction.views.gaze import NO_GAZE, PITCH_OF, YAW_OF, GazeTable, ViewEvidence, gaze_table
+from tiled_dash.geometry.layout import pack_tiles
+from tiled_dash.geometry.sphere import DEFAULT_FOV, Bools, FieldOfView, Ints
+from tiled_dash.geometry.traces import HeadTrace
+from tiled_dash.video import TiledVideo
+
+VERSION = 1
+SLOTS = 64  # viewers remembered; a newcomer takes the place of the oldest
+MOST_BYTES = 4 * 2**20  # three and a half hours of 1 s segments in 24 tiles; the steps learned first then go
+_MOST_TILES = 64  # finer layouts are told well enough by the gaze alone
+_ROW = np.dtype("<u2")
+_EMPTY = np.full(SLOTS, NO_GAZE, _ROW).tobytes()
+
+Excerpt: TypeAlias = Mapping[int, bytes]
+"""The rows of some steps, as they travel with a job."""
+
+
+class Crowd:
+    def __init__(self) -> None:
+        self.rows: dict[int, bytes] = {}
+        """By step: each slot's gaze, then each slot's tiles. A player's choice of tiles need not be a true view."""
+        self.viewers = 0
+        self.samples = 0
+
+    def admit(self) -> int:
+        self.viewers += 1
+        return (self.viewers - 1) % SLOTS
+
+    def record(self, slot: int, step: int, gaze: int, view: int, tiles: int) -> None:
+        width = -(-tiles // 8) if tiles <= _MOST_TILES else 0
+        if len(row := self.rows.get(step, b"")) != len(_EMPTY) + SLOTS * width:
+            row = _EMPTY + bytes(SLOTS * width)
+        row = _with(row, len(_EMPTY) + slot * width, view.to_bytes(width, "little") if width else b"")
+        self.rows[step] = _with(row, 2 * slot, gaze.to_bytes(2, "little"))
+        if following := self.rows.get(step + 1):
+            # Or the slot's last owner would seem to be this viewer's future.
+            self.rows[step + 1] = _with(following, 2 * slot, _EMPTY[:2])
+        if len(self.rows) * len(row) > MOST_BYTES:
+            for old in list(self.rows)[: len(self.rows) // 16]:
+                del self.rows[old]
+        self.samples += 1
+
+    def excerpt(self, steps: Iterable[int], own: range) -> dict[int, bytes]:
+        """Steps that are not the asking stage's `own` may have another layout, so they come without tiles."""
+        return {step: self.rows[step][: None if step in own else len(_EMPTY)] for step in steps if step in self.rows}
+
+    def copy(self) -> "Crowd":
+        other = Crowd()
+        other.rows, other.viewers = dict(self.rows), self.viewers
+        return other
+
+    def add_trace(
+        self, video: TiledVideo, trace: HeadTrace, fov: FieldOfView = DEFAULT_FOV, margin: bool = False
+    ) -> None:
+        """As if they had watched on the stock player, which asks for each segment as the one before starts."""
+        slot = self.admit()
+        for stage in video.tiled_stages:
+            steps = [step for step in stage.clock.steps if stage.time_of(step) <= trace.end]
+            views = stage.layout.wanted(*trace.at([stage.time_of(step - 1) for step in steps]), fov, margin)
+            for step, view in zip(steps, map(pack_tiles, views), strict=True):
+                self.record(
+                    slot, step, gaze_table(stage.layout).belief(ViewEvidence(view, view)).gaze, view, len(stage.layout)
+                )
+
+    def traces(self, video: TiledVideo) -> Iterator[HeadTrace]:
+        """The inverse of `add_trace`, as exact as tiles can tell a direction."""
+        placed = [(step, stage) for step in sorted(self.rows) if (stage := video.stage_at(step))]
+        times = np.array([stage.time_of(step - 1) for step, stage in placed])
+        for slot, gazes in enumerate(gazes_of(self.rows, [step for step, _ in placed]).T):
+            known = np.flatnonzero(gazes != NO_GAZE)
+            if len(known := known[np.unique(times[known], return_index=True)[1]]):
+                yield HeadTrace(str(slot + 1), times[known], YAW_OF[gazes[known]], PITCH_OF[gazes[known]])
+
+    def to_bytes(self) -> bytes:
+        rows = base64.b64encode(zlib.compress(b"".join(self.rows.values()), 1)).decode()
+        steps = [[step, len(row)] for step, row in self.rows.items()]
+        return dump_stored("crowd", VERSION, {"viewers": self.viewers, "steps": steps, "rows": rows})
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Crowd":
+        return load_stored(data, "crowd", VERSION, _from_document)
+
+
+def gazes_of(excerpt: Excerpt, steps: Iterable[int]) -> Ints:
+    """[step, slot]"""
+    rows = [excerpt.get(step, _EMPTY)[: len(_EMPTY)] for step in steps]
+    return np.frombuffer(b"".join(rows), _ROW).reshape(-1, SLOTS)
+
+
+def views_of(excerpt: Excerpt, steps: Sequence[int], table: GazeTable) -> Bools:
+    """[step, slot, tile]. What it holds for a slot without a gaze means nothing."""
+    tiles = len(table.layout)
+    if tiles > _MOST_TILES:
+        return table.visible[gazes_of(excerpt, steps)]
+    size = SLOTS * -(-tiles // 8)
+    rows = [excerpt.get(step, b"")[len(_EMPTY) :] for step in steps]
+    packed = np.frombuffer(b"".join([row if len(row) == size else bytes(size) for row in rows]), np.uint8)
+    views = np.unpackbits(packed, bitorder="little").reshape(len(steps), SLOTS, -1)[..., :tiles].view(bool)
+    if others := [at for at, row in enumerate(rows) if len(row) != size and steps[at] in excerpt]:
+        views[others] = table.visible[gazes_of(excerpt, [steps[at] for at in others])]
+    return views
+
+
+def _with(row: bytes, at: int, part: bytes) -> bytes:
+    return row[:at] + part + row[at + len(part) :]
+
+
+def _from_document(document: dict[str, Any]) -> Crowd:
+    crowd = Crowd()
+    try:
+        rows = io.BytesIO(zlib.decompressobj().decompress(base64.b64decode(document["rows"]), 8 * MOST_BYTES))
+    except zlib.error as error:
+        raise ValueError(error) from None
+    for step, size in document["steps"]:
+        row = crowd.rows[int(step)] = rows.read(size)
+        if len(row) != size or size % SLOTS or np.frombuffer(row, _ROW, SLOTS).max() > NO_GAZE:
+            raise ValueError("its rows do not match its steps")
+    crowd.viewers = int(document["viewers"])
+    return crowd

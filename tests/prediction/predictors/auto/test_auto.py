@@ -1,0 +1,156 @@
+from functools import cache
+
+import numpy as np
+import pytest
+
+from benchmarks.prediction import visits
+from prediction.offline.evaluation import Study, Trial
+from prediction.offline.reference_video import GRID, reference_video
+from prediction.offline.workloads import cold_visits
+from prediction.planning.jobs import ViewHistory, Window
+from prediction.predictors.auto.predictor import AUTO, Features, _shipped
+from prediction.predictors.basic import Question, Scene
+from prediction.views.crowd import MOST_BYTES, Crowd
+from tests.support.bench import Bench
+from tests.support.manifests import grid, mpd, video_of
+from tests.support.objects import turning_head, walker
+from tiled_dash.geometry.layout import Layout, pack_tiles
+from tiled_dash.geometry.sphere import FieldOfView
+from tiled_dash.geometry.traces import HeadTrace
+
+VIDEO = reference_video(40)
+FRONT = {8, 9, 14, 15}
+
+
+def question(yaws, step=20, ahead=(1,)):
+    views = [pack_tiles(GRID.visible(yaw, 0)) for yaw in yaws]
+    return Question(step, ViewHistory.of_views(views), [Window(each, each) for each in ahead])
+
+
+def chances(yaws, crowd=None):
+    return AUTO.predict(Scene(VIDEO.stages[0], None, crowd.rows if crowd else {}), [question(yaws)])[0][0]
+
+
+@cache
+def held_out(player):
+    return Study(visits([2], player, 50))
+
+
+def test_a_turn_is_expected_to_go_on_across_the_seam():
+    ahead, behind = chances([180, 120, 60, 0])[[7, 10]]
+    assert ahead > 1.5 * behind
+
+
+def test_earlier_viewers_foretell_a_turn():
+    crowd = Crowd()
+    for _ in range(20):
+        crowd.add_trace(VIDEO, HeadTrace("", np.array([0, 19, 20, 40.0]), np.array([0, 0, 70, 70.0]), np.zeros(4)))
+    assert chances([0] * 5, crowd)[10] > max(0.4, 2 * chances([0] * 5)[10])
+
+
+def test_a_batch_gives_what_its_questions_give_alone_and_what_was_fitted():
+    (visit,) = cold_visits(VIDEO, [turning_head(9)], "stock", history=[turning_head(5)] * 3, objects=[walker(5)])
+    scene = Scene(VIDEO.stages[0], visit.showing.semantics, visit.showing.crowd.rows)
+    questions = [question([0, 30], 3, (1, 2, 5)), question([100], 30)]
+    for together, each in zip(AUTO.predict(scene, questions), questions, strict=True):
+        assert together == pytest.approx(AUTO.predict(scene, [each])[0], abs=1e-4)
+    features = Features.of(scene, questions)
+    assert features.logits(_shipped()).ravel() == pytest.approx(_shipped()(features.in_full()), abs=1e-3)
+
+
+def test_it_is_calibrated_on_a_video_left_out_of_fitting(data):
+    rows = held_out("stock").accuracy()["auto"].calibration()
+    assert (
+        np.average([abs(row["predicted"] - row["observed"]) for row in rows], weights=[row["tiles"] for row in rows])
+        < 0.03
+    )
+
+
+@pytest.mark.parametrize("budget", [0.2, 0.5])
+def test_the_budget_is_held(data, budget):
+    assert 0.75 * budget < held_out("stock").run(Trial("auto", 5, budget))["overfetch"] < budget + 0.02
+
+
+def test_it_catches_most_head_turns(data):
+    assert held_out("postloading").run(Trial("auto", 5, 0.5))["turn_hit"] > 0.8
+
+
+@pytest.mark.parametrize(("shape", "length", "fov"), [((5, 5), 1.0, (100, 90)), ((14, 7), 1.5, (95, 75))])
+def test_it_beats_the_rule_at_the_rules_own_cost_on_layouts_it_was_not_fitted_on(data, shape, length, fov):
+    study = Study(visits([2], "stock", 60, layout=Layout.grid(*shape), segment_duration=length, fov=FieldOfView(*fov)))
+    rule = study.run(Trial("same", 2))
+    assert study.run(Trial("auto", 5, rule["overfetch"], "motion"))["hit_rate"] > rule["hit_rate"]
+
+
+@pytest.mark.parametrize(("delay", "steps"), [(0.08, {8}), (2.2, {8, 9, 10})])
+def test_it_looks_only_as_far_ahead_as_the_origins_delay_needs(delay, steps):
+    for horizon in (5, 1):
+        bench = Bench(predictor="auto", horizon=horizon, overfetch=0.5)
+        bench.engine.delay.note(delay)
+        for step in (5, 6):
+            bench.watch(step, FRONT)
+            bench.now += 1
+        bench.watch(7, FRONT)
+        assert {step for step, _ in bench.orders(0.5)} == set(sorted(steps)[:horizon])
+
+
+def test_a_player_that_says_its_buffer_is_low_is_planned_for_further_ahead():
+    farthest = []
+    for buffer in (10, 0.2):
+        bench = Bench(predictor="auto", horizon=5, overfetch=0.5)
+        for step in (5, 6, 7):
+            bench.now += 1
+            bench.watch(step, FRONT)
+        bench.tell(buffer_seconds=buffer)
+        farthest.append(max(step for step, _ in bench.orders(0.5)))
+    assert farthest == [8, 12]
+
+
+def test_a_told_pose_says_which_edge_is_near():
+    outlooks = []
+    for yaw in (-8, 8):
+        bench = Bench(predictor="auto", overfetch=0.5)
+        bench.watch(5, FRONT)
+        bench.tell(pose=(yaw, 0))
+        bench.orders(0.1)
+        outlooks.append(bench.engine.sessions["video", "ann"].outlook)
+    assert outlooks[0][7] > outlooks[0][10]
+    assert outlooks[1][7] < outlooks[1][10]
+
+
+def test_viewers_misses_come_before_prefetches_under_a_cap():
+    issued = []
+    for cap in (10**8, 150_000):
+        bench = Bench(origin_bytes_per_second=cap)
+        for step in range(10):
+            bench.watch(step, FRONT)  # 226 kB a second, all missed
+            bench.orders(1)
+        issued.append(bench.video.counters.prefetches_issued)
+    assert issued[0] > 240
+    assert issued[1] < 24
+
+
+def test_a_crowd_is_bounded():
+    crowd = Crowd()
+    for step in range(20_000):
+        crowd.record(crowd.admit(), step, 7, 1, 24)
+    assert sum(map(len, crowd.rows.values())) <= MOST_BYTES
+    assert Crowd.from_bytes(crowd.to_bytes()).rows == crowd.rows
+    assert 19_999 in crowd.rows
+
+
+def test_on_a_live_stream_those_ahead_teach_those_behind():
+    live = video_of(
+        mpd(f'<Period start="PT0S">{grid()}</Period>', 'type="dynamic" availabilityStartTime="1970-01-01T00:00:00Z"')
+    )
+    outlooks = []
+    for ahead in (0, 12):
+        bench = Bench(live, predictor="auto", overfetch=0.5)
+        for step, view in ((900, FRONT), (901, {9, 10, 15, 16})):
+            for who in range(ahead):
+                bench.watch(step, view, who=who)
+            bench.orders(1)
+        bench.watch(900, FRONT, who="behind")
+        bench.orders(0.1)
+        outlooks.append(bench.engine.sessions["video", "behind"].outlook[10])
+    assert outlooks[1] > 1.5 * outlooks[0]

@@ -1,0 +1,1 @@
+"""The parts of `viewahead prepare` and `viewahead annotate`."""
