@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 
-from edge_app.monitoring import metrics as figures
+from edge_app.monitoring import metrics
 from edge_app.monitoring.advice import KINDS_OF_REASON
 from edge_app.monitoring.disk import Disk
 from edge_app.monitoring.metrics import BUCKETS, STATUS_CLASSES, SUM_NAMES, Totals, add_up, buckets_of
@@ -62,12 +62,12 @@ class Exposition:
     now: float
 
     def collect(self) -> Iterator[Metric]:
-        for name, kind, key, meaning in figures.OF_PROCESSES:
+        for name, kind, key, meaning in metrics.OF_PROCESSES:
             yield _family(name, kind, meaning, [({"process": each["name"]}, each[key]) for each in self.processes])
         streams = [(_site_label(site), self.viewport[site.site]) for site in self.sites]
-        for name, meaning in figures.VIEWPORT_COUNTERS.items():
+        for name, meaning in metrics.VIEWPORT_COUNTERS.items():
             yield _family(f"viewport_{name}", "counter", meaning, [(at, own["counts"][name]) for at, own in streams])
-        for name, meaning in figures.VIEWPORT_GAUGES.items():
+        for name, meaning in metrics.VIEWPORT_GAUGES.items():
             yield _family(f"viewport_{name}", "gauge", meaning, [(at, own["gauges"][name]) for at, own in streams])
         if self.disk:
             yield _derived("disk_full", [({}, self.disk.full)])
@@ -78,7 +78,7 @@ class Exposition:
             yield from _counts([(labels, self.rising.of(survey)) for labels, survey in whole])
 
     def _gauges(self, sites: list[tuple[_Labels, Survey]]) -> Iterator[Metric]:
-        for name, meaning in figures.GAUGES.items():
+        for name, meaning in metrics.GAUGES.items():
             samples = [(labels, survey.gauges[name]) for labels, survey in sites]
             yield _family(name, "gauge", meaning, [({}, self.survey.gauges[name])] if name in _OF_THE_NODE else samples)
         states = [(labels, survey.origin.state(self.now)) for labels, survey in sites]
@@ -107,11 +107,11 @@ def _reasons(labels: _Labels, survey: Survey) -> list[tuple[_Labels, float]]:
 
 
 def _counts(sites: list[tuple[_Labels, Totals]]) -> Iterator[Metric]:
-    for name, meaning in figures.COUNTERS.items():
+    for name, meaning in metrics.COUNTERS.items():
         yield _family(name, "counter", meaning, [(labels, totals.get(name, 0)) for labels, totals in sites])
     replies = [(labels | {"status": each}, totals.get(each, 0)) for labels, totals in sites for each in STATUS_CLASSES]
     yield _derived("replies_total{status}", replies)
-    for name, meaning in figures.TIMINGS.items():
+    for name, meaning in metrics.TIMINGS.items():
         family = Metric(f"viewahead_{name}_seconds", meaning, "histogram")
         for labels, totals in sites:
             below = list(accumulate(buckets_of(totals, name)))
@@ -123,7 +123,7 @@ def _counts(sites: list[tuple[_Labels, Totals]]) -> Iterator[Metric]:
 
 
 def _derived(declared: str, samples: Sequence[tuple[_Labels, float]]) -> Metric:
-    return _family(declared.partition("{")[0], *figures.DERIVED[declared], samples)
+    return _family(declared.partition("{")[0], *metrics.DERIVED[declared], samples)
 
 
 def _family(name: str, kind: str, meaning: str, samples: Sequence[tuple[_Labels, float]]) -> Metric:

@@ -155,7 +155,8 @@ def test_both_players_choose_alike(page, host, offer):
     assert len(set(purchases)) >= 4
     chances = page.evaluate(
         """async () => {
-          const {gazeTable, viewChances} = await import('./super_resolution/chances.js'), [{tiles, offer}] = player.video.periods;
+          const {gazeTable, viewChances} = await import('./super_resolution/chances.js');
+          const [{tiles, offer}] = player.video.periods;
           const table = gazeTable(tiles, [Math.tan(50 * Math.PI / 180), 1]);
           return viewChances(table, {yaw: 170, pitch: 20, turning: 60, nodding: -10}, 0.8, offer.measures(1));
         }"""
