@@ -19,11 +19,12 @@ from pathlib import Path
 from host_system.errors import ViewaheadError
 from host_system.processes import Child
 from media_prep import ffmpeg
+from media_prep.source import appearance
 from media_prep.source.interpretation import Overrides
 from media_prep.source.metadata.reading import read_metadata
 from media_prep.source.metadata.streams import read_streams
 from media_prep.source.projection import DUAL_FISHEYE, EAC
-from media_prep.source.video import Source, appearance, described, probe
+from media_prep.source.video import Source, described, probe
 
 log = logging.getLogger(__name__)
 

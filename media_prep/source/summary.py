@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from media_prep.audio.tracks import SoundTrack
+from media_prep.source import appearance
 from media_prep.source.appearance import Sample
 from media_prep.source.colour import HDR_TRANSFERS
 from media_prep.source.metadata.ambisonics import Ambisonics
 from media_prep.source.metadata.spherical import CUBEMAP, EQUIRECTANGULAR, HALF_EQUIRECTANGULAR, Bounds, Pose
 from media_prep.source.projection import DUAL_FISHEYE, EAC, FISHEYE, FLAT, PROJECTIONS
-from media_prep.source.video import Findings, Source, appearance
+from media_prep.source.video import Findings, Source
 
 _ASPECT_TOLERANCE = 0.05
 _CHANNELS = {1: "mono", 2: "stereo"}

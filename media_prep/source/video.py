@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from host_system.errors import ViewaheadError
 from media_prep import ffmpeg
 from media_prep.audio.tracks import SoundTrack, sound_tracks
+from media_prep.source import appearance, colour, interpretation
 from media_prep.source.colour import ToneMap
 from media_prep.source.interpretation import NO_OVERRIDES, Overrides
 from media_prep.source.metadata.packets import even_rate, scan
@@ -19,7 +20,6 @@ from media_prep.source.metadata.reading import container_of, read_metadata
 from media_prep.source.metadata.spherical import CUBEMAP, Pose
 from media_prep.source.metadata.streams import Streams, VideoStream
 from media_prep.source.projection import Mapping, Size
-from media_prep.source.video import appearance, colour, interpretation
 
 _EXACTLY_SEEKABLE = ("mov", "matroska")
 _SEEK_MARGIN = 12  # seconds before the wanted time, where a seek may land past its key frame
