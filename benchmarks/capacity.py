@@ -70,7 +70,7 @@ def _simulated_hit_rate(plays: Sequence[Play]) -> float:
     video = reference_video(VIDEO_SECONDS)
     showings = {play.url: Showing(video) for play in plays}
     visits = [
-        Visit(showings[play.url], play.delay, list(play.script.rounds(video.stage_at, int(play.start))))
+        Visit(showings[play.url], play.delay, list(play.script.rounds(video.period_at, int(play.start))))
         for play in plays
     ]
     return simulate(visits, Policy("auto", 5, 0.5)).hit_rate or 0.0

@@ -57,12 +57,12 @@ def _measure_behind(origin: LiveOrigin, segments: int, count: int) -> dict[str, 
     with edge_before(origin.url) as edge:
         viewers = [LiveViewer(origin, edge.url, f"behind-{number}") for number in range(count)]
         pollers = [LiveViewer(origin, edge.url, "polled") for _ in range(_POLLERS)]
-        steps = _coming_steps(origin, segments)
-        polling = [poller.poll(steps, number / _POLLERS) for number, poller in enumerate(pollers)]
-        _play(origin, [*_viewings(viewers, steps, _BEHIND, count), *polling])
-    behind = _judged(origin, viewers, steps)
+        segment_indices = _coming_segment_indices(origin, segments)
+        polling = [poller.poll(segment_indices, number / _POLLERS) for number, poller in enumerate(pollers)]
+        _play(origin, [*_viewings(viewers, segment_indices, _BEHIND, count), *polling])
+    behind = _judged(origin, viewers, segment_indices)
     behind["failed_requests"] += sum(poller.failures for poller in pollers)
-    return {"behind": behind, "polling": {"pollers": _POLLERS, **_origin_load(origin, {"polled"}, steps)}}
+    return {"behind": behind, "polling": {"pollers": _POLLERS, **_origin_load(origin, {"polled"}, segment_indices)}}
 
 
 def _measure_at_edge(origin: LiveOrigin, segments: int, count: int) -> dict[str, Any]:
@@ -71,33 +71,39 @@ def _measure_at_edge(origin: LiveOrigin, segments: int, count: int) -> dict[str,
         viewers = [LiveViewer(origin, edge.url, f"edge-{number}") for number in range(count)]
         too_soon = math.ceil(count * ORIGIN_DELAY / _AT_EDGE[1])
         twins = [LiveViewer(origin, plain.url, f"plain-{number}") for number in range(too_soon)]
-        steps = _coming_steps(origin, segments)
-        _play(origin, [*_viewings(viewers, steps, _AT_EDGE, count), *_viewings(twins, steps, _AT_EDGE, count)])
+        segment_indices = _coming_segment_indices(origin, segments)
+        _play(
+            origin,
+            [
+                *_viewings(viewers, segment_indices, _AT_EDGE, count),
+                *_viewings(twins, segment_indices, _AT_EDGE, count),
+            ],
+        )
     return {
-        "at_edge": _judged(origin, viewers, steps) | _by_lag(origin, _measured(viewers, steps)),
+        "at_edge": _judged(origin, viewers, segment_indices) | _by_lag(origin, _measured(viewers, segment_indices)),
         "wait_ms_when_too_soon": {
-            name: percentiles([tile.wait for tile in _measured(group, steps) if tile.lag < ORIGIN_DELAY])
+            name: percentiles([tile.wait for tile in _measured(group, segment_indices) if tile.lag < ORIGIN_DELAY])
             for name, group in (("viewahead", viewers), ("plain_nginx", twins))
         },
     }
 
 
-def _coming_steps(origin: LiveOrigin, segments: int) -> range:
-    first = origin.stage.clock.first_step + len(origin.published) + 1
+def _coming_segment_indices(origin: LiveOrigin, segments: int) -> range:
+    first = origin.period.timing_track.first_segment_index + len(origin.published) + 1
     return range(first, first + _WARM_UP_SEGMENTS + segments)
 
 
 def _viewings(
-    viewers: Sequence[LiveViewer], steps: range, lags: tuple[float, float], shares: int
+    viewers: Sequence[LiveViewer], segment_indices: range, lags: tuple[float, float], shares: int
 ) -> list[Coroutine[Any, Any, None]]:
     """Each viewer has a share of the range of lags, and covers it evenly as the segments go by."""
 
-    def lag_of(number: int, step: int) -> float:
-        return lags[0] + (lags[1] - lags[0]) * (number + step * _GOLDEN_RATIO % 1) / shares
+    def lag_of(number: int, segment_index: int) -> float:
+        return lags[0] + (lags[1] - lags[0]) * (number + segment_index * _GOLDEN_RATIO % 1) / shares
 
     traces = held_out_traces()
     return [
-        viewer.watch(traces[number * len(traces) // shares], steps, partial(lag_of, number))
+        viewer.watch(traces[number * len(traces) // shares], segment_indices, partial(lag_of, number))
         for number, viewer in enumerate(viewers)
     ]
 
@@ -107,18 +113,20 @@ def _play(origin: LiveOrigin, viewings: Sequence[Coroutine[Any, Any, None]]) -> 
     time.sleep(_SETTLING_SECONDS)
 
 
-def _measured(viewers: Sequence[LiveViewer], steps: range) -> list[TileRequest]:
-    return [tile for viewer in viewers for tile in viewer.tiles if tile.step >= steps[_WARM_UP_SEGMENTS]]
+def _measured(viewers: Sequence[LiveViewer], segment_indices: range) -> list[TileRequest]:
+    return [
+        tile for viewer in viewers for tile in viewer.tiles if tile.segment_index >= segment_indices[_WARM_UP_SEGMENTS]
+    ]
 
 
 def _copy_of(path: str) -> str:
     return path.split("/")[1]
 
 
-def _judged(origin: LiveOrigin, viewers: Sequence[LiveViewer], steps: range) -> dict[str, Any]:
-    copies, tiles = {viewer.copy for viewer in viewers}, _measured(viewers, steps)
-    later = range(steps[_WARM_UP_SEGMENTS], _coming_steps(origin, 0).stop)
-    files = {origin.file_of(track, step) for track in origin.stage.tracks for step in later}
+def _judged(origin: LiveOrigin, viewers: Sequence[LiveViewer], segment_indices: range) -> dict[str, Any]:
+    copies, tiles = {viewer.copy for viewer in viewers}, _measured(viewers, segment_indices)
+    later = range(segment_indices[_WARM_UP_SEGMENTS], _coming_segment_indices(origin, 0).stop)
+    files = {origin.file_of(track, segment_index) for track in origin.period.tracks for segment_index in later}
     transfers = [
         each for each in origin.transfers if _copy_of(each.path) in copies and each.path.rpartition("/")[2] in files
     ]
@@ -127,7 +135,7 @@ def _judged(origin: LiveOrigin, viewers: Sequence[LiveViewer], steps: range) -> 
         "failed_requests": sum(viewer.failures for viewer in viewers),
         "wait_ms": percentiles([tile.wait for tile in tiles]),
         "fetched_ms_after_publication": _fetch_delays(tiles, transfers),
-        **_origin_load(origin, copies, steps),
+        **_origin_load(origin, copies, segment_indices),
     }
 
 
@@ -138,9 +146,9 @@ def _fetch_delays(tiles: Sequence[TileRequest], transfers: Sequence[Transfer]) -
     return percentiles([finished[tile.request.path] - tile.request.asked + tile.lag for tile in in_view])
 
 
-def _origin_load(origin: LiveOrigin, copies: set[str], steps: range) -> dict[str, float]:
+def _origin_load(origin: LiveOrigin, copies: set[str], segment_indices: range) -> dict[str, float]:
     """For one copy and one update, which FFmpeg makes with each segment."""
-    first, last = steps[_WARM_UP_SEGMENTS], steps[-1]
+    first, last = segment_indices[_WARM_UP_SEGMENTS], segment_indices[-1]
     calls = [
         (path, status)
         for path, moment, status in origin.calls

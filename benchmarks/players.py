@@ -131,7 +131,7 @@ async def _watch(url: str, scripts: Sequence[Script], network: Network) -> list[
     loop, requests = asyncio.get_running_loop(), []
 
     def note(ask: Ask, reply: Reply) -> None:
-        if address := ask.track.address(ask.step):
+        if address := ask.track.address(ask.segment_index):
             path, asked = urlsplit(address.url).path, loop.time() - reply.seconds
             requests.append(Request(path, asked, reply.size, is_in_hit_rate(ask), failed=reply.status != 200))
 

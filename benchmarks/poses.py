@@ -65,16 +65,16 @@ def measure(scripts: Sequence[Script], *, reports: bool) -> dict[str, Any]:
         asked = asyncio.run_coroutine_threadsafe(_watch(plays), origin.loop).result()
         cpu_seconds = usage(edge.child.pid).cpu_seconds - before
         time.sleep(_SETTLING_SECONDS)
-        transfers = [each for each in origin.transfers if _step_of(each.path) >= _FIRST_MEASURED]
+        transfers = [each for each in origin.transfers if _segment_index_of(each.path) >= _FIRST_MEASURED]
     by_tile: dict[tuple[str, int, int | None], list[Request]] = {}
     for ask, request in sorted(asked, key=lambda each: each[1].asked):
-        if ask.step >= _FIRST_MEASURED:
-            by_tile.setdefault((request.path.split("/")[2], ask.step, ask.track.tile), []).append(request)
+        if ask.segment_index >= _FIRST_MEASURED:
+            by_tile.setdefault((request.path.split("/")[2], ask.segment_index, ask.track.tile), []).append(request)
     finished = {each.path: each.finished for each in reversed(transfers)}
     whole: dict[tuple[str, int], bool] = {}
-    for (viewer, step, _), (first, *_) in by_tile.items():
+    for (viewer, segment_index, _), (first, *_) in by_tile.items():
         is_hit = not first.failed and finished.get(first.path, first.asked) < first.asked
-        whole[viewer, step] = whole.get((viewer, step), True) and is_hit
+        whole[viewer, segment_index] = whole.get((viewer, segment_index), True) and is_hit
     return judge([request for own in by_tile.values() for request in own], transfers) | {
         "segment_hit": sum(whole.values()) / len(whole),
         "turn_hit": judge([request for own in by_tile.values() for request in own[1:]], transfers)["hit_rate"],
@@ -86,7 +86,7 @@ async def _watch(plays: Sequence[Play]) -> list[tuple[Ask, Request]]:
     asked = []
 
     def note(ask: Ask, reply: Reply) -> None:
-        if ask.step != INITIALIZATION and (address := ask.track.address(ask.step)):
+        if ask.segment_index != INITIALIZATION and (address := ask.track.address(ask.segment_index)):
             path, began = urlsplit(address.url).path, time.monotonic() - reply.seconds
             asked.append((ask, Request(path, began, reply.size, is_in_hit_rate(ask), failed=reply.status != 200)))
 
@@ -94,6 +94,6 @@ async def _watch(plays: Sequence[Play]) -> list[tuple[Ask, Request]]:
     return asked
 
 
-def _step_of(path: str) -> int:
+def _segment_index_of(path: str) -> int:
     """The reference video's segments are numbered from 1."""
     return int(path[:-4].rpartition("-")[2]) - 1 if path.endswith(".m4s") else INITIALIZATION

@@ -91,11 +91,12 @@ def _cost() -> dict[str, float]:
     for trace in data.later_viewers(video):
         views = [pack_tiles(view) for view in GRID.visible(*trace.at(range(112)))]
         questions += [
-            Question(step, ViewHistory.of_views(views[step : step - 12 : -1]), windows) for step in range(12, 112)
+            Question(segment_index, ViewHistory.of_views(views[segment_index : segment_index - 12 : -1]), windows)
+            for segment_index in range(12, 112)
         ]
     costs = {}
     for suffix, crowd in (("", {}), ("_with_history", showing.crowd.rows)):
-        scene = Scene(showing.video.stages[0], None, crowd)
+        scene = Scene(showing.video.periods[0], None, crowd)
         for name, size in (("one_viewer", 1), ("in_batches", 100)):
             began = time.perf_counter()
             for start in range(0, len(questions), size):

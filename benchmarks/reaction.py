@@ -26,7 +26,7 @@ class _Timed(Scoreboard):
         self.asked: dict[tuple[str, int], float] = {}
 
     def note(self, ask: Ask, reply: Reply, turn: bool) -> bool:
-        if (address := ask.track.address(ask.step)) and (match := _SEGMENT.search(address.url)):
+        if (address := ask.track.address(ask.segment_index)) and (match := _SEGMENT.search(address.url)):
             key, began = (match[1], int(match[2])), time.time() - reply.seconds
             self.asked[key] = min(began, self.asked.get(key, began))
         return super().note(ask, reply, turn)

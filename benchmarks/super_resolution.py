@@ -131,25 +131,27 @@ def _gains(scores: ScoresByLink) -> dict[str, Any]:
 
 def _gain_in_view(folder: Path, original: Original) -> float:
     """Of views drawn wholly from rebuilt tiles, over the same small tiles scaled bicubically: the middle quality."""
-    stage = tiled_video((folder / "manifest.mpd").read_bytes(), folder / "manifest.mpd").tiled_stages[0]
-    offer, whole, gains = Offer.of(stage), stage.clock.representation.region, []
+    period = tiled_video((folder / "manifest.mpd").read_bytes(), folder / "manifest.mpd").tiled_periods[0]
+    offer, whole, gains = Offer.of(period), period.timing_track.representation.region, []
     assert offer
     assert whole
     size = whole.total_width, whole.total_height
     model = MicroModel((folder / "models/1.onnx").read_bytes(), HALF_SCALE)
-    count = round(stage.segment_duration * stage.clock.representation.frame_rate)
+    count = round(period.segment_duration * period.timing_track.representation.frame_rate)
     frames = [count // 4, 3 * count // 4]
-    for step in range(SEGMENTS):
+    for segment_index in range(SEGMENTS):
         by_model, by_scaling = np.zeros((2, len(frames), *size[::-1]), np.uint8)
-        for ladder, halves in zip(stage.ladders, offer.halves, strict=True):
+        for ladder, halves in zip(period.ladders, offer.halves, strict=True):
             region, files = ladder[0].representation.region, folder / halves[len(halves) // 2].representation.id
             assert region
-            small = decoded_luma((files / "init.mp4").read_bytes(), (files / f"{step + 1}.m4s").read_bytes())[frames]
+            small = decoded_luma((files / "init.mp4").read_bytes(), (files / f"{segment_index + 1}.m4s").read_bytes())[
+                frames
+            ]
             place = np.s_[:, region.y : region.y + region.height, region.x : region.x + region.width]
             area = 0, 0, region.width, region.height
             by_model[place], by_scaling[place] = model.rebuilt(small, area), scaled(small, area, HALF_SCALE)
         for frame, rebuilt, plain in zip(frames, by_model, by_scaling, strict=True):
-            seconds = stage.time_of(step) + (frame + 0.5) / count * stage.segment_duration
+            seconds = period.time_of(segment_index) + (frame + 0.5) / count * period.segment_duration
             for trace, later in ((trace, later) for trace in _viewers() for later in range(0, 120, 20)):
                 yaw, pitch = map(float, trace.at(seconds + later))
                 view = Camera(yaw, pitch).pixel_sources((400, 336), size)

@@ -26,8 +26,8 @@ def published_video(journal: Journal, recipe: Recipe) -> TiledVideo:
     if not manifest.exists():
         raise ViewaheadError(f"--republish replaces a prepared video, and there is no {manifest}")
     video = tiled_video(read_bytes(manifest), manifest)
-    last = video.tiled_stages[-1]
-    seconds = last.time_of(video.steps.stop - 1) + last.clock.duration(video.steps.stop - 1)
+    last = video.tiled_periods[-1]
+    seconds = last.time_of(video.segment_indices.stop - 1) + last.timing_track.duration(video.segment_indices.stop - 1)
     if abs(seconds - recipe.source.seconds) > last.segment_duration:
         raise ViewaheadError(
             f"--republish is for the same video, but {manifest} lasts {seconds:.0f} s "

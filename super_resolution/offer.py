@@ -12,7 +12,7 @@ import numpy as np
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.model import HALF_SIZE_TILE, MICRO_MODELS, TINY_TILES
-from tiled_dash.video import Stage, Track
+from tiled_dash.video import TiledPeriod, Track
 
 VERSION = 2
 SCALES = (2, 3, 4)  # of the tiny picture
@@ -66,7 +66,7 @@ class Measures(NamedTuple):
 
 
 class Offer(NamedTuple):
-    stage: Stage
+    period: TiledPeriod
     tiny: Track
     """All tiny tiles side by side, as one picture."""
     scale: int
@@ -76,42 +76,52 @@ class Offer(NamedTuple):
     models: Track
 
     @classmethod
-    def of(cls, stage: Stage) -> Self | None:
+    def of(cls, period: TiledPeriod) -> Self | None:
         """None also for a later version, whose ordinary tiles can still be played."""
-        tiny, models = stage.part(TINY_TILES), stage.part(MICRO_MODELS)
+        tiny, models = period.extension_track(TINY_TILES), period.extension_track(MICRO_MODELS)
         if not (tiny and models and tiny.representation.part and models.representation.part):
             return None
         scale, version = tiny.representation.part.value, models.representation.part.value
         if version not in ("1", str(VERSION)) or scale not in map(str, SCALES):
             return None
-        halves = tuple(_half_size_tracks(stage, tile) for tile in range(len(stage.layout)))
+        halves = tuple(_half_size_tracks(period, tile) for tile in range(len(period.layout)))
         if len({len(each) for each in halves}) > 1:
             raise ManifestError("the manifest's half-size tiles do not all have the same number of qualities")
-        return cls(stage, tiny, int(scale), halves, models)
+        return cls(period, tiny, int(scale), halves, models)
 
     @property
     def model_scale(self) -> int:
         return HALF_SCALE if self.halves[0] else self.scale
 
-    def model_step(self, step: int) -> int:
+    def model_index(self, segment_index: int) -> int:
         """Of the model that serves this segment of the tiles."""
-        return self.models.step_at(self.stage.time_of(step) + self.stage.clock.duration(step) / 2)
+        return self.models.segment_index_at(
+            self.period.time_of(segment_index) + self.period.timing_track.duration(segment_index) / 2
+        )
 
-    def segments_served(self, step: int) -> int:
+    def segments_served(self, segment_index: int) -> int:
         """By this segment's model, from this segment on."""
-        model_step = self.model_step(step)
-        seconds = self.models.start(model_step) + self.models.duration(model_step) - self.stage.time_of(step)
-        return max(1, min(round(seconds / self.stage.segment_duration), self.stage.clock.steps.stop - step))
+        model_index = self.model_index(segment_index)
+        seconds = (
+            self.models.start(model_index) + self.models.duration(model_index) - self.period.time_of(segment_index)
+        )
+        return max(
+            1,
+            min(
+                round(seconds / self.period.segment_duration),
+                self.period.timing_track.segment_indices.stop - segment_index,
+            ),
+        )
 
-    def measures(self, step: int) -> Measures:
-        part, index = self.models.representation.part, step - self.stage.clock.first_step
+    def measures(self, segment_index: int) -> Measures:
+        part, index = self.models.representation.part, segment_index - self.period.timing_track.first_segment_index
         assert part
         try:
-            return Measures.read(part.entries[index], len(self.stage.layout), len(self.halves[0]))
+            return Measures.read(part.entries[index], len(self.period.layout), len(self.halves[0]))
         except (LookupError, ValueError):
             raise ManifestError(f"the manifest's measures of segment {index + 1} are missing or damaged") from None
 
 
-def _half_size_tracks(stage: Stage, tile: int) -> tuple[Track, ...]:
-    parts = ((track, track.representation.part) for track in stage.companions)
+def _half_size_tracks(period: TiledPeriod, tile: int) -> tuple[Track, ...]:
+    parts = ((track, track.representation.part) for track in period.non_tile_tracks)
     return tuple(track for track, part in parts if part and (part.name, part.value) == (HALF_SIZE_TILE, str(tile)))

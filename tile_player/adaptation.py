@@ -6,7 +6,7 @@ import numpy as np
 
 from tiled_dash.geometry.sphere import Bools, Floats, Ints, wrap_yaw
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.video import Stage
+from tiled_dash.video import TiledPeriod
 
 ADAPTATIONS = ("view", "zones", "predictive")
 SAFETY = 0.85  # of the estimated bandwidth is planned with
@@ -21,22 +21,22 @@ def path_ahead(trace: HeadTrace, time: float, seconds: float) -> tuple[Floats, F
     return wrap_yaw(yaw + turn * part), np.clip(pitch + (pitch - pitch_then) * scale * part, -90, 90)
 
 
-def zones(stage: Stage, yaw: Floats, pitch: Floats) -> list[Bools]:
+def zones(period: TiledPeriod, yaw: Floats, pitch: Floats) -> list[Bools]:
     """The viewport along a path, the tiles beside it, and the rest. A polar tile never counts as beside."""
-    layout = stage.layout
+    layout = period.layout
     viewport, in_belt = layout.distance(yaw, pitch).min(axis=0) < _VIEWPORT_RADIUS - 1e-6, layout.boxes[2] < 360
     adjacent = (viewport & in_belt) @ layout.neighbours & in_belt & ~viewport
     return [viewport, adjacent, ~viewport & ~adjacent]
 
 
-def allot(stage: Stage, groups: Sequence[Bools], bandwidth: float) -> Ints:
+def allot(period: TiledPeriod, groups: Sequence[Bools], bandwidth: float) -> Ints:
     """Each group in turn gets the best quality that is left to afford. Tiles in no group stay at the lowest."""
-    rates = np.array([track.representation.bandwidth for track in stage.tracks])[stage.track_table]
-    chosen, left, level = np.zeros(len(rates), int), SAFETY * bandwidth - rates[:, 0].sum(), stage.qualities - 1
+    rates = np.array([track.representation.bandwidth for track in period.tracks])[period.track_table]
+    chosen, left, level = np.zeros(len(rates), int), SAFETY * bandwidth - rates[:, 0].sum(), period.qualities - 1
     for group in groups:
         extra = (rates[group] - rates[group, :1]).sum(axis=0)
         while level and extra[level] > left:
             level -= 1
         chosen[group], left = level, left - extra[level]
-    best: Ints = np.minimum(chosen, [len(ladder) - 1 for ladder in stage.ladders])
+    best: Ints = np.minimum(chosen, [len(ladder) - 1 for ladder in period.ladders])
     return best

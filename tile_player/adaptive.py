@@ -18,12 +18,12 @@ from tile_player.network.bundles import Bundler
 from tile_player.network.session import Network, Session
 from tile_player.network.transport import Reply
 from tile_player.pose_reporter import report_poses
-from tile_player.replay import Play, first_step
+from tile_player.replay import Play, first_segment_index
 from tile_player.scoreboard import Scoreboard
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Ints
 from tiled_dash.geometry.traces import SAMPLE_INTERVAL
-from tiled_dash.video import Stage
+from tiled_dash.video import TiledPeriod
 
 _BUFFER_SECONDS = 2.0  # the next segment is asked for when no more than this is left; the paper's value
 _VIEW_POINTS = (12, 10)
@@ -70,7 +70,11 @@ class AdaptiveViewing:
             if video.manifest.live:
                 raise ViewaheadError("the adaptive player plays only videos on demand")
             bundler, bandwidth = Bundler(session, video.manifest.url), Bandwidth()
-            step, known, beside = first_step(video, self.play.start), None, set[tuple[str, int, int]]()
+            segment_index, known, beside = (
+                first_segment_index(video, self.play.start),
+                None,
+                set[tuple[str, int, int]](),
+            )
             ends, runs_out = min(self.play.start + script.seconds, script.trace.end), None
 
             def pose_now(_: float) -> tuple[float, float]:
@@ -81,34 +85,34 @@ class AdaptiveViewing:
             if self.play.send_pose and session.report_url:
                 session.tell(None)
                 ending.callback(asyncio.create_task(report_poses(session, pose_now, clock())).cancel)
-            while (stage := video.stage_at(step)) and stage.time_of(step) < ends - 1e-6:
-                length = stage.clock.duration(step)
-                if stage is not known:
-                    await self._fetch(session, initializations(known := stage, every_quality=True), {})
+            while (period := video.period_at(segment_index)) and period.time_of(segment_index) < ends - 1e-6:
+                length = period.timing_track.duration(segment_index)
+                if period is not known:
+                    await self._fetch(session, initializations(known := period, every_quality=True), {})
                 await asyncio.sleep((runs_out or 0) - clock() - max(_BUFFER_SECONDS - length, length))
-                showing = stage.time_of(step) - max(0, (runs_out or 0) - clock())
-                qualities, began = self._choose(stage, showing, length, bandwidth.estimate), clock()
-                asks = segment_of(stage, step, qualities.tolist(), beside)
+                showing = period.time_of(segment_index) - max(0, (runs_out or 0) - clock())
+                qualities, began = self._choose(period, showing, length, bandwidth.estimate), clock()
+                asks = segment_of(period, segment_index, qualities.tolist(), beside)
                 replies = await self._fetch(session, asks, await bundler.fetch(asks) if self.bundle else {})
                 sizes = np.array([reply.size for reply in replies[-len(qualities) :]])
                 bandwidth.note(int(sizes.sum()), clock() - began)
                 self.board.note_segment(
                     clock() - began, missed=not all(reply.hit for reply in replies[-len(qualities) :])
                 )
-                self._score(stage, step, qualities, sizes, clock() - began, clock() - (runs_out or clock()))
-                buffered_to = stage.time_of(step) + length
-                runs_out, step = max(runs_out or 0, clock()) + length, step + 1
+                self._score(period, segment_index, qualities, sizes, clock() - began, clock() - (runs_out or clock()))
+                buffered_to = period.time_of(segment_index) + length
+                runs_out, segment_index = max(runs_out or 0, clock()) + length, segment_index + 1
 
-    def _choose(self, stage: Stage, time: float, length: float, bandwidth: float) -> Ints:
+    def _choose(self, period: TiledPeriod, time: float, length: float, bandwidth: float) -> Ints:
         script = self.play.script
         if self.method == "view":
-            return adaptation.allot(stage, [stage.layout.visible(*script.trace.at(time), script.fov)], bandwidth)
+            return adaptation.allot(period, [period.layout.visible(*script.trace.at(time), script.fov)], bandwidth)
         path = adaptation.path_ahead(script.trace, time, length if self.method == "predictive" else 0)
-        return adaptation.allot(stage, adaptation.zones(stage, *path), bandwidth)
+        return adaptation.allot(period, adaptation.zones(period, *path), bandwidth)
 
     async def _fetch(self, session: Session, asks: Sequence[Ask], came: dict[Ask, Reply]) -> list[Reply]:
         async def one(ask: Ask) -> Reply:
-            address = ask.track.address(ask.step)
+            address = ask.track.address(ask.segment_index)
             assert address
             reply = came.get(ask) or await session.fetch(address)
             self.board.note(ask, reply, turn=False)
@@ -117,16 +121,20 @@ class AdaptiveViewing:
         self.board.bundled += len(came)
         return await asyncio.gather(*map(one, asks))
 
-    def _score(self, stage: Stage, step: int, qualities: Ints, sizes: Ints, fetching: float, late: float) -> None:
+    def _score(
+        self, period: TiledPeriod, segment_index: int, qualities: Ints, sizes: Ints, fetching: float, late: float
+    ) -> None:
         experience, script, seen = self.experience, self.play.script, np.zeros(len(qualities), bool)
-        moments = stage.time_of(step) + np.arange(0, stage.clock.duration(step), SAMPLE_INTERVAL)
+        moments = period.time_of(segment_index) + np.arange(
+            0, period.timing_track.duration(segment_index), SAMPLE_INTERVAL
+        )
         for yaw, pitch in zip(*script.trace.at(moments), strict=True):
-            covering = stage.layout.overlapping(*Camera(yaw, pitch, script.fov).pixel_angles(_VIEW_POINTS), 1e-3, 1e-3)
+            covering = period.layout.overlapping(*Camera(yaw, pitch, script.fov).pixel_angles(_VIEW_POINTS), 1e-3, 1e-3)
             experience.points_at.update((covering * qualities).max(axis=-1).ravel().tolist())
             seen |= covering.any(axis=(0, 1))
-        experience.points_at[stage.qualities - 1] += 0
+        experience.points_at[period.qualities - 1] += 0
         experience.tile_bytes += int(sizes.sum())
-        experience.useful_bytes += int(sizes[seen & (qualities == stage.qualities - 1)].sum())
+        experience.useful_bytes += int(sizes[seen & (qualities == period.qualities - 1)].sum())
         experience.fetching_seconds += fetching
         if late > 1e-3:
             experience.freezes, experience.frozen_seconds = experience.freezes + 1, experience.frozen_seconds + late

@@ -53,17 +53,19 @@ async def together(viewings: Sequence[Coroutine[Any, Any, None]]) -> None:
                 group.create_task(viewing)
 
 
-def first_step(video: TiledVideo, start: float) -> int:
+def first_segment_index(video: TiledVideo, start: float) -> int:
     if video.manifest.live:
-        stage = video.tiled_stages[-1]
-        position = time.time() - video.manifest.availability_start_time - max(start, 3 * stage.segment_duration)
+        period = video.tiled_periods[-1]
+        position = time.time() - video.manifest.availability_start_time - max(start, 3 * period.segment_duration)
     else:
-        stage, position = video.tiled_stages[0], start
-    stage = next((each for each in reversed(video.tiled_stages) if each.period.start <= position), stage)
-    step = stage.clock.step_at(position)
-    if not video.manifest.live and position >= stage.clock.start(step) + stage.clock.duration(step):
+        period, position = video.tiled_periods[0], start
+    period = next((each for each in reversed(video.tiled_periods) if each.start <= position), period)
+    segment_index = period.timing_track.segment_index_at(position)
+    if not video.manifest.live and position >= period.timing_track.start(segment_index) + period.timing_track.duration(
+        segment_index
+    ):
         raise ViewaheadError(f"the video is over before {start:g} s")
-    return step
+    return segment_index
 
 
 class _Viewing:
@@ -71,7 +73,7 @@ class _Viewing:
         self._play, self._board, self._session, self._inspect = play, board, session, inspect
         self._segments: defaultdict[int, _Segment] = defaultdict(_Segment)
         self._newest = INITIALIZATION
-        """The latest step that was asked for."""
+        """The latest segment that was asked for."""
 
     async def run(self) -> None:
         play, loop = self._play, asyncio.get_running_loop()
@@ -79,20 +81,22 @@ class _Viewing:
         with closing(self._session), ExitStack() as ending:
             video = self._video = await self._session.video(play.url)
             playing_since, pending = None, set[asyncio.Future[None]]()
-            step = first_step(video, play.start)
+            segment_index = first_segment_index(video, play.start)
             if reports := play.send_pose and self._session.report_url is not None:
                 self._session.tell(None)
-            for round_ in play.script.rounds(lambda step: self._video.stage_at(step), step):
+            for round_ in play.script.rounds(lambda segment_index: self._video.period_at(segment_index), segment_index):
                 if round_.time > -math.inf:
                     if playing_since is None:
                         playing_since = loop.time()
-                        if reports and (stage := video.stage_at(step)):
-                            reporting = report_poses(self._session, play.script.poses(stage, step), playing_since)
+                        if reports and (period := video.period_at(segment_index)):
+                            reporting = report_poses(
+                                self._session, play.script.poses(period, segment_index), playing_since
+                            )
                             ending.callback(loop.create_task(reporting).cancel)
                     await asyncio.sleep(playing_since + round_.time - loop.time())
-                if video.manifest.live and round_.asks and (last := round_.asks[-1]).step != INITIALIZATION:
-                    await asyncio.sleep(video.complete_at(last.track, last.step) - time.time())
-                if play.send_pose and not reports and round_.asks and round_.asks[-1].step != INITIALIZATION:
+                if video.manifest.live and round_.asks and (last := round_.asks[-1]).segment_index != INITIALIZATION:
+                    await asyncio.sleep(video.complete_at(last.track, last.segment_index) - time.time())
+                if play.send_pose and not reports and round_.asks and round_.asks[-1].segment_index != INITIALIZATION:
                     self._session.tell(round_.pose)
                 progress = _Progress(round_, self._segment_of(round_), self._board, self._inspect)
                 pending = {each for each in pending if not each.done()} | {progress.over}
@@ -105,14 +109,17 @@ class _Viewing:
 
     async def _await_next_segment(self, round_: Round) -> bool:
         """Refreshes a live manifest until the segment after this round's is out. False if the broadcast has ended."""
-        self._newest = max([self._newest, *(ask.step for ask in round_.asks if ask.track.tile is not None)])
-        step, waiting_since = self._newest + 1, time.monotonic()
+        self._newest = max([self._newest, *(ask.segment_index for ask in round_.asks if ask.track.tile is not None)])
+        segment_index, waiting_since = self._newest + 1, time.monotonic()
         while (video := await self._session.video(self._play.url)).manifest.live:
             self._video = video
-            if video.stage_at(step):
+            if video.period_at(segment_index):
                 return True
-            length = video.tiled_stages[-1].segment_duration
-            if step < video.steps.start or time.monotonic() - waiting_since > _PATIENCE_SECONDS + length:
+            length = video.tiled_periods[-1].segment_duration
+            if (
+                segment_index < video.segment_indices.start
+                or time.monotonic() - waiting_since > _PATIENCE_SECONDS + length
+            ):
                 raise ViewaheadError(f"{self._play.url} does not list the next live segment")
             await asyncio.sleep(length / _POLLS_IN_A_SEGMENT)
         return False
@@ -120,23 +127,23 @@ class _Viewing:
     def _segment_of(self, round_: Round) -> "_Segment":
         """A round that belongs to no segment gets one that is never completed, and so never counted."""
         # Segments are completed in order, so a round with no tile left to ask for belongs to the oldest.
-        step = round_.asks[-1].step if round_.asks else min(self._segments, default=None)
-        if round_.turn or step is None or step == INITIALIZATION:
+        segment_index = round_.asks[-1].segment_index if round_.asks else min(self._segments, default=None)
+        if round_.turn or segment_index is None or segment_index == INITIALIZATION:
             return _Segment()
-        segment = self._segments[step]
+        segment = self._segments[segment_index]
         segment.rounds_under_way += 1
         if round_.completes:
             segment.all_asked = True
-            del self._segments[step]
+            del self._segments[segment_index]
         return segment
 
     async def _ask(self, round_: Round, progress: "_Progress") -> None:
         serial = self._play.script.habits.serial
         for ask in round_.asks:
-            address = ask.track.address(ask.step)
+            address = ask.track.address(ask.segment_index)
             if address is None:
                 progress.count_down()
-            elif serial and ask.step != INITIALIZATION:
+            elif serial and ask.segment_index != INITIALIZATION:
                 progress.take(ask, reply := await self._session.fetch(address))
                 await asyncio.sleep(SERIAL_GAP - reply.seconds)
             else:

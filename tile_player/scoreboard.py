@@ -34,7 +34,7 @@ class Scoreboard:
             (self.hit_seconds if hit else self.miss_seconds).append(reply.seconds)
         else:
             self.failures[f"status {reply.status}" if reply.status else reply.body.decode()] += 1
-        if ask.track.tile is None or ask.step == INITIALIZATION:
+        if ask.track.tile is None or ask.segment_index == INITIALIZATION:
             return False
         tally.tile_requests += 1
         if ask.track.above_lowest_quality:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from tiled_dash.mpd import Representation
-from tiled_dash.video import INDEXED, Stage, TiledVideo, Track
+from tiled_dash.video import INDEXED, TiledPeriod, TiledVideo, Track
 
 
 def describe(video: TiledVideo) -> dict[str, Any]:
@@ -11,7 +11,7 @@ def describe(video: TiledVideo) -> dict[str, Any]:
     return {
         "url": manifest.url,
         "live": manifest.live,
-        "periods": [_period(stage) for stage in video.stages],
+        "periods": [_period(period) for period in video.periods],
         "sfd": manifest.sfd_url,
         "vosm": manifest.vosm_url,
         "warnings": list(manifest.warnings),
@@ -21,32 +21,36 @@ def describe(video: TiledVideo) -> dict[str, Any]:
     }
 
 
-def _period(stage: Stage) -> dict[str, Any]:
-    period, tracks = stage.period, {id(track.representation): track for track in stage.tracks}
-    has_copies = bool(stage.ladders) and _has_copies(stage)
+def _period(period: TiledPeriod) -> dict[str, Any]:
+    tracks = {id(track.representation): track for track in period.tracks}
+    has_copies = bool(period.ladders) and _has_copies(period)
     return {
-        "id": period.id,
+        "id": period.manifest_period.id,
         "start": period.start,
         "duration": period.duration,
-        "tiles": len(stage.layout) if has_copies else len({region[:5] for region in period.regions if region.has_area}),
-        "grid": stage.layout.grid_shape if stage.ladders else None,
-        "qualities": stage.qualities,
-        "segment_duration": stage.segment_duration if stage.tracks else None,
-        "representations": [_representation(stage, each, tracks.get(id(each))) for each in period.representations],
+        "tiles": len(period.layout)
+        if has_copies
+        else len({region[:5] for region in period.manifest_period.regions if region.has_area}),
+        "grid": period.layout.grid_shape if period.ladders else None,
+        "qualities": period.qualities,
+        "segment_duration": period.segment_duration if period.tracks else None,
+        "representations": [
+            _representation(period, each, tracks.get(id(each))) for each in period.manifest_period.representations
+        ],
     }
 
 
-def _has_copies(stage: Stage) -> bool:
+def _has_copies(period: TiledPeriod) -> bool:
     """Whether the picture is cut up more than once, so that its regions outnumber its tiles."""
-    regions = {track.representation.region for ladder in stage.ladders for track in ladder}
-    return len(regions) > len(stage.layout) or any(track.above_lowest_copy for track in stage.tracks)
+    regions = {track.representation.region for ladder in period.ladders for track in ladder}
+    return len(regions) > len(period.layout) or any(track.above_lowest_copy for track in period.tracks)
 
 
-def _representation(stage: Stage, described: Representation, track: Track | None) -> dict[str, Any]:
+def _representation(period: TiledPeriod, described: Representation, track: Track | None) -> dict[str, Any]:
     tile = None if track is None else track.tile
     counted = track if track and not track.segments.timeline.endless else None
     other = described.part.name if described.part else described.content_type or "other"
-    role = "tile" if tile is not None else "base" if track in stage.base_tracks else other
+    role = "tile" if tile is not None else "base" if track in period.base_tracks else other
     return {
         "id": described.id,
         "role": role,
@@ -56,7 +60,7 @@ def _representation(stage: Stage, described: Representation, track: Track | None
         "codecs": described.codecs,
         "bandwidth": described.bandwidth,
         "initialization_url": described.initialization and described.initialization.url,
-        "segments": counted and len(counted.steps),
+        "segments": counted and len(counted.segment_indices),
         "first_url": track and track.segments.address(0).url,
-        "last_url": counted and counted.segments.address(len(counted.steps) - 1).url,
+        "last_url": counted and counted.segments.address(len(counted.segment_indices) - 1).url,
     }

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from tiled_dash.mpd.segments import SegmentTemplate
-from tiled_dash.video import Stage, TiledVideo, Track
+from tiled_dash.video import TiledPeriod, TiledVideo, Track
 
 _DIGITS = re.compile("[0-9]+")
 
@@ -14,7 +14,7 @@ _DIGITS = re.compile("[0-9]+")
 class Numbering(NamedTuple):
     """A segment's $Number$ or $Time$, and when it is complete."""
 
-    step: int
+    segment_index: int
     value: int
     seconds_per_unit: float
     time: float
@@ -29,11 +29,11 @@ def series_of(track: Track) -> str:
     return f"{folder}/{_DIGITS.sub('$', name)} {track.representation.id}"
 
 
-def uniform_query(stages: Sequence[Stage]) -> str | None:
+def uniform_query(periods: Sequence[TiledPeriod]) -> str | None:
     """The query of all the segments' URLs. None if they differ."""
     queries = set()
-    for track in (track for stage in stages for track in stage.tracks):
-        indexes = range(min(2, len(track.steps)))
+    for track in (track for period in periods for track in period.tracks):
+        indexes = range(min(2, len(track.segment_indices)))
         queries |= {track.segments.address(index).url.partition("?")[2] for index in indexes}
     return None if len(queries) > 1 else next(iter(queries), "")
 
@@ -44,14 +44,14 @@ def numbering_of(video: TiledVideo, track: Track, now: float) -> Numbering | Non
     if not isinstance(segments, SegmentTemplate):
         return None
     timeline = segments.timeline
-    step = track.steps[-1] - timeline.unlisted
+    segment_index = track.segment_indices[-1] - timeline.unlisted
     if timeline.endless:
-        step = max(track.first_step, track.step_at(now - start_time) - 1)
-    index, duration = step - track.first_step, track.duration(step)
-    time = start_time + track.start(step) + duration
+        segment_index = max(track.first_segment_index, track.segment_index_at(now - start_time) - 1)
+    index, duration = segment_index - track.first_segment_index, track.duration(segment_index)
+    time = start_time + track.start(segment_index) + duration
     if segments.variables[0].name == "Number":
-        return Numbering(step, timeline.number(index), duration, time, duration)
-    return Numbering(step, timeline.ticks(index), 1 / timeline.timescale, time, duration)
+        return Numbering(segment_index, timeline.number(index), duration, time, duration)
+    return Numbering(segment_index, timeline.ticks(index), 1 / timeline.timescale, time, duration)
 
 
 def timing_of(video: TiledVideo) -> list[object]:
@@ -59,18 +59,18 @@ def timing_of(video: TiledVideo) -> list[object]:
     manifest = video.manifest
     facts: list[object] = [manifest.availability_start_time, manifest.availability_end_time]
     facts += [manifest.time_shift_buffer_depth, manifest.minimum_update_period]
-    for stage in video.playable_stages:
-        facts += [stage.key, *((track.steps, track.segments.timeline.ticks(0)) for track in stage.tracks)]
+    for period in video.playable_periods:
+        facts += [period.key, *((track.segment_indices, track.segments.timeline.ticks(0)) for track in period.tracks)]
     return facts
 
 
 class SeriesMatcher:
     """Knows every URL that these Periods' tracks have or could have, in or out of a live window."""
 
-    def __init__(self, stages: Iterable[Stage]) -> None:
+    def __init__(self, periods: Iterable[TiledPeriod]) -> None:
         self._listed: set[str] = set()
         self._patterns: dict[str, set[str]] = {}
-        for track in (track for stage in stages for track in stage.tracks):
+        for track in (track for period in periods for track in period.tracks):
             if initialization := track.representation.initialization:
                 self._listed.add(_path(initialization.url))
             if isinstance(track.segments, SegmentTemplate):

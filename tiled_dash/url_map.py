@@ -1,4 +1,4 @@
-"""From a URL back to the stage, track and step that it names."""
+"""From a URL back to the Period, track and segment that it names."""
 
 import re
 from collections.abc import Iterator
@@ -8,16 +8,16 @@ from urllib.parse import unquote
 
 from tiled_dash.mpd.segments import MAX_DIGITS, Address, FileRanges, SegmentList, SegmentTemplate
 from tiled_dash.mpd.xml import ByteRange
-from tiled_dash.video import INITIALIZATION, Stage, TiledVideo, Track
+from tiled_dash.video import INITIALIZATION, TiledPeriod, TiledVideo, Track
 
 _DIGITS = "0123456789"
 _DIGIT_RUN = re.compile("[0-9]+")
 
 
-class Located(NamedTuple):
-    stage: Stage
+class LocatedSegment(NamedTuple):
+    period: TiledPeriod
     track: Track
-    step: int
+    segment_index: int
     query: str | None = None
     """The request's query, where it is not the manifest's own: a token, say."""
 
@@ -25,7 +25,7 @@ class Located(NamedTuple):
 class _Slot(NamedTuple):
     """A template with one variable, and the digits that its own text puts on either side of it."""
 
-    stage: Stage
+    period: TiledPeriod
     track: Track
     template: SegmentTemplate
     digits_before: str
@@ -36,49 +36,49 @@ class UrlMap:
     """Takes the same time however many tiles and segments the video has."""
 
     def __init__(self, video: TiledVideo) -> None:
-        self._listed: dict[tuple[str, ByteRange | None], Located] = {}
+        self._listed: dict[tuple[str, ByteRange | None], LocatedSegment] = {}
         self._slots: dict[tuple[str, str], list[_Slot]] = {}
-        self._ranged: dict[str, list[tuple[Stage, Track, FileRanges]]] = {}
-        self._irregular: dict[str, list[tuple[Stage, Track, SegmentTemplate]]] = {}
+        self._ranged: dict[str, list[tuple[TiledPeriod, Track, FileRanges]]] = {}
+        self._irregular: dict[str, list[tuple[TiledPeriod, Track, SegmentTemplate]]] = {}
         """Templates with several variables, by what precedes the first run of digits that varies."""
         self._listed_count = 0
         self._has_queries = False
         self.folders: set[str] = set()
         """Every URL of the video starts with one of these, once its escapes are decoded."""
-        for stage in video.stages:
-            for track in stage.tracks:
-                self._add(stage, track)
+        for period in video.periods:
+            for track in period.tracks:
+                self._add(period, track)
 
-    def _add(self, stage: Stage, track: Track) -> None:
+    def _add(self, period: TiledPeriod, track: Track) -> None:
         if track.representation.initialization:
-            self._add_listed(track.representation.initialization, Located(stage, track, INITIALIZATION))
+            self._add_listed(track.representation.initialization, LocatedSegment(period, track, INITIALIZATION))
         segments = track.segments
         if isinstance(segments, SegmentList) and isinstance(ranges := segments.addresses, FileRanges):
             self._add_folder(ranges.url)
             for url in {ranges.url, ranges.url.partition("?")[0]}:
-                self._ranged.setdefault(unquote(url), []).append((stage, track, ranges))
+                self._ranged.setdefault(unquote(url), []).append((period, track, ranges))
             return
         if isinstance(segments, SegmentList):
-            for step, address in zip(track.steps, segments.addresses, strict=False):
-                self._add_listed(address, Located(stage, track, step))
+            for segment_index, address in zip(track.segment_indices, segments.addresses, strict=False):
+                self._add_listed(address, LocatedSegment(period, track, segment_index))
             return
         self._add_folder(segments.literals[0])
         self._has_queries |= any("?" in literal for literal in segments.literals)
         if len(segments.variables) > 1:
-            self._irregular.setdefault(segments.literals[0].rstrip(_DIGITS), []).append((stage, track, segments))
+            self._irregular.setdefault(segments.literals[0].rstrip(_DIGITS), []).append((period, track, segments))
             return
         before, after = segments.literals
         head = unquote(before)
         for tail in {unquote(after), unquote(after if "?" in before else after.partition("?")[0])}:
             key = head.rstrip(_DIGITS), tail.lstrip(_DIGITS)
-            slot = _Slot(stage, track, segments, head[len(key[0]) :], tail[: len(tail) - len(key[1])])
+            slot = _Slot(period, track, segments, head[len(key[0]) :], tail[: len(tail) - len(key[1])])
             self._slots.setdefault(key, []).append(slot)
 
     def _add_folder(self, url: str) -> None:
         self.folders.add(_folder(url))
         self._has_queries |= "?" in url
 
-    def _add_listed(self, address: Address, located: Located) -> None:
+    def _add_listed(self, address: Address, located: LocatedSegment) -> None:
         self._add_folder(address.url)
         self._listed_count += 1
         self._listed.setdefault((unquote(address.url.partition("?")[0]), address.byte_range), located)
@@ -96,38 +96,38 @@ class UrlMap:
     def _files(self) -> set[str]:
         return {url for url, _ in self._listed} | set(self._ranged)
 
-    def locate(self, url: str, byte_range: ByteRange | None = None) -> Located | None:
+    def locate(self, url: str, byte_range: ByteRange | None = None) -> LocatedSegment | None:
         path, _, query = url.partition("?")
         found = self._find(url, byte_range) or (self._find(path, byte_range) if query else None)
         if found is None or not (query or self._has_queries):
             return found
-        own = found.track.address(found.step)
+        own = found.track.address(found.segment_index)
         return found if own and own.url.partition("?")[2] == query else found._replace(query=query)
 
-    def _find(self, url: str, byte_range: ByteRange | None) -> Located | None:
+    def _find(self, url: str, byte_range: ByteRange | None) -> LocatedSegment | None:
         plain = unquote(url)
         if listed := self._listed.get((plain, byte_range)) or self._listed.get((plain, None)):
             return listed
-        for stage, track, ranges in self._ranged.get(plain, ()):
+        for period, track, ranges in self._ranged.get(plain, ()):
             if byte_range and (index := ranges.index_of(byte_range)) is not None:
-                return Located(stage, track, track.first_step + index)
+                return LocatedSegment(period, track, track.first_segment_index + index)
         for head, digits, tail in _around_digits(plain):
-            for stage, track, template, before, after in self._slots.get((head, tail), ()):
+            for period, track, template, before, after in self._slots.get((head, tail), ()):
                 if digits.startswith(before) and digits.endswith(after):
                     index = template.index_of(digits[len(before) : len(digits) - len(after)])
                     if index is not None:
-                        return Located(stage, track, track.first_step + index)
+                        return LocatedSegment(period, track, track.first_segment_index + index)
         return self._find_irregular(url) if self._irregular else None
 
-    def _find_irregular(self, url: str) -> Located | None:
+    def _find_irregular(self, url: str) -> LocatedSegment | None:
         """Not by a regular expression, which takes exponential time over variables that stand side by side."""
         for run in _DIGIT_RUN.finditer(url):
-            for stage, track, template in self._irregular.get(url[: run.start()], ()):
+            for period, track, template in self._irregular.get(url[: run.start()], ()):
                 digits = url[len(template.literals[0]) : run.end()][:MAX_DIGITS]
                 for length in range(len(digits), 0, -1):
                     index = template.index_of(digits[:length])
                     if index is not None and template.address(index).url == url:
-                        return Located(stage, track, track.first_step + index)
+                        return LocatedSegment(period, track, track.first_segment_index + index)
         return None
 
 

@@ -1,8 +1,8 @@
-"""A manifest seen as tiles, qualities and steps.
+"""A manifest seen as tiles, qualities and segments.
 
-A *track* is a Representation with known segment addresses. A *stage* is a Period: its tiles, each tile's tracks
-from the lowest quality up, and the *companions* (audio, a base track) that play beside them. A *step* numbers a
-segment across all Periods, and stays the same when a live manifest is refreshed.
+A *track* is a Representation with known segment addresses. A `TiledPeriod` has its tiles, each tile's tracks from the
+lowest quality up, and the other tracks (audio, a base track) that play beside them. A *segment index* counts the
+tiles' segments across all Periods. Unlike `$Number$`, it is the same for every tile and in every live refresh.
 """
 
 import hashlib
@@ -23,7 +23,7 @@ from tiled_dash.mpd.omaf import EQUIRECTANGULAR
 from tiled_dash.mpd.segments import Address, SegmentBase, SegmentList, SegmentTemplate
 from tiled_dash.tiling import MAX_TILES, layout_of, place_tiles, tile_rectangles
 
-INITIALIZATION = -1  # the step of an initialization segment
+INITIALIZATION = -1  # the segment index of an initialization segment
 INDEXED = "index-addressed: the segments are listed in each file's own index, which an edge fetches first"
 
 
@@ -33,7 +33,7 @@ class Track:
     representation: Representation
     segments: SegmentTemplate | SegmentList
     period_start: float
-    first_step: int
+    first_segment_index: int
     tile: int | None
     quality: int
     """Its position in its tile's ladder."""
@@ -45,36 +45,48 @@ class Track:
         return self.quality > 0 or self.above_lowest_copy
 
     @cached_property
-    def steps(self) -> range:
-        return range(self.first_step, self.first_step + self.segments.timeline.count)
+    def segment_indices(self) -> range:
+        return range(self.first_segment_index, self.first_segment_index + self.segments.timeline.count)
 
-    def address(self, step: int) -> Address | None:
-        if step == INITIALIZATION:
+    def address(self, segment_index: int) -> Address | None:
+        if segment_index == INITIALIZATION:
             return self.representation.initialization
-        return self.segments.address(step - self.first_step) if step in self.steps else None
+        return (
+            self.segments.address(segment_index - self.first_segment_index)
+            if segment_index in self.segment_indices
+            else None
+        )
 
-    def start(self, step: int) -> float:
+    def start(self, segment_index: int) -> float:
         """Seconds from the start of the presentation."""
-        return self.period_start + self.segments.timeline.start(step - self.first_step)
+        return self.period_start + self.segments.timeline.start(segment_index - self.first_segment_index)
 
-    def duration(self, step: int) -> float:
-        return self.segments.timeline.duration(step - self.first_step)
+    def duration(self, segment_index: int) -> float:
+        return self.segments.timeline.duration(segment_index - self.first_segment_index)
 
-    def step_at(self, seconds: float) -> int:
-        return self.first_step + self.segments.timeline.index_at(seconds - self.period_start)
+    def segment_index_at(self, seconds: float) -> int:
+        return self.first_segment_index + self.segments.timeline.index_at(seconds - self.period_start)
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class TiledPeriod:
     index: int
-    period: Period
+    manifest_period: Period
     layout: Layout
     tracks: tuple[Track, ...]
     ladders: tuple[tuple[Track, ...], ...]
 
     @property
-    def clock(self) -> Track:
-        """The track whose segments set the stage's steps. Without tiles, the lowest video track."""
+    def start(self) -> float:
+        return self.manifest_period.start
+
+    @property
+    def duration(self) -> float | None:
+        return self.manifest_period.duration
+
+    @property
+    def timing_track(self) -> Track:
+        """The track whose segments are counted. Without tiles, the lowest video track."""
         if self.ladders:
             return self.ladders[0][0]
         pictures = (track for track in self.tracks if not track.representation.is_zero_sized)
@@ -83,7 +95,7 @@ class Stage:
     @cached_property
     def key(self) -> str:
         """Names the Period across refreshes of a live manifest, when its position may change."""
-        return f"{self.period.id}@{self.period.start:.3f}"
+        return f"{self.manifest_period.id}@{self.manifest_period.start:.3f}"
 
     @cached_property
     def qualities(self) -> int:
@@ -91,40 +103,40 @@ class Stage:
 
     @cached_property
     def segment_duration(self) -> float:
-        return self.clock.segments.timeline.usual_duration
+        return self.timing_track.segments.timeline.usual_duration
 
     @cached_property
-    def companions(self) -> tuple[Track, ...]:
+    def non_tile_tracks(self) -> tuple[Track, ...]:
         return tuple(track for track in self.tracks if track.tile is None)
 
     @cached_property
     def base_tracks(self) -> tuple[Track, ...]:
-        """The companions without which no tile can be decoded. OMAF's zero-sized main set is none: it has no files."""
+        """The tracks without which no tile can be decoded. OMAF's zero-sized main set is none: it has no files."""
         tiles = [track.representation for ladder in self.ladders for track in ladder]
         needed = {name for tile in tiles for name in tile.dependency_ids}
         are_tile_tracks = any(tile.codecs.startswith("hvt") for tile in tiles)
         return tuple(
             track
-            for track in self.companions
+            for track in self.non_tile_tracks
             if track.representation.id in needed or (are_tile_tracks and track.representation.is_zero_sized)
         )
 
     @cached_property
-    def usual_companions(self) -> tuple[Track, ...]:
+    def default_non_tile_tracks(self) -> tuple[Track, ...]:
         """What a player is expected to take before it has shown its own choice."""
-        audio = [track for track in self.companions if track.representation.content_type == "audio"]
+        audio = [track for track in self.non_tile_tracks if track.representation.content_type == "audio"]
         main = [track for track in audio if track.representation.is_main]
         return (*self.base_tracks, *(main or audio)[:1])
 
-    def part(self, name: str) -> Track | None:
+    def extension_track(self, name: str) -> Track | None:
         return next(
-            (track for track in self.companions if (own := track.representation.part) and own.name == name), None
+            (track for track in self.non_tile_tracks if (own := track.representation.part) and own.name == name), None
         )
 
     @cached_property
-    def rebuilding_tracks(self) -> tuple[Track, ...]:
+    def super_resolution_tracks(self) -> tuple[Track, ...]:
         """The tiny tiles and the micro-models, from which a player can make the tiles that it does not fetch."""
-        return tuple(filter(None, map(self.part, (TINY_TILES, MICRO_MODELS))))
+        return tuple(filter(None, map(self.extension_track, (TINY_TILES, MICRO_MODELS))))
 
     @cached_property
     def track_table(self) -> Ints:
@@ -134,7 +146,7 @@ class Stage:
         )
 
     @cached_property
-    def initializers(self) -> tuple[int | None, ...]:
+    def initialization_owners(self) -> tuple[int | None, ...]:
         """For each track, the first track with the same initialization segment."""
         owners: dict[Address, int] = {}
         addresses = (track.representation.initialization for track in self.tracks)
@@ -145,54 +157,66 @@ class Stage:
         """What the manifest itself puts after its segments' paths."""
         return self.tracks[0].segments.address(0).url.partition("?")[2]
 
-    def time_of(self, step: int) -> float:
-        """When the step starts; a step of a neighbouring Period is reckoned from this one's edge."""
-        own = min(max(step, self.clock.steps.start), self.clock.steps.stop - 1)
-        return max(0.0, self.clock.start(own) + (step - own) * self.segment_duration)
+    def time_of(self, segment_index: int) -> float:
+        """When the segment starts; one of a neighbouring Period is reckoned from this one's edge."""
+        own = min(
+            max(segment_index, self.timing_track.segment_indices.start), self.timing_track.segment_indices.stop - 1
+        )
+        return max(0.0, self.timing_track.start(own) + (segment_index - own) * self.segment_duration)
 
     def track(self, tile: int, quality: int) -> Track:
         ladder = self.ladders[tile]
         return ladder[min(quality, len(ladder) - 1)]
 
-    def steps_beside(self, companion: Track, step: int) -> range:
-        """The companion's segments that play during the tiles' step. Audio is seldom cut at the same instants."""
-        start, length = self.clock.start(step), self.clock.duration(step)
+    def segment_indices_beside(self, track: Track, segment_index: int) -> range:
+        """The segments of a track that play during one of the tiles'. Audio is seldom cut at the same instants."""
+        start, length = self.timing_track.start(segment_index), self.timing_track.duration(segment_index)
         slack = 0.05 * length
-        return range(companion.step_at(start + slack), companion.step_at(start + length - slack) + 1)
+        return range(track.segment_index_at(start + slack), track.segment_index_at(start + length - slack) + 1)
 
 
 class TiledVideo:
     def __init__(self, manifest: Manifest) -> None:
         self.manifest = manifest
-        stages, next_step = [], 0
-        for index, period in enumerate(manifest.periods):
-            stages.append(stage := _build_stage(index, period, None if manifest.live else next_step))
-            next_step = stage.clock.steps.stop if stage.ladders else next_step
-        self.stages = tuple(stages)
-        self.playable_stages = tuple(stage for stage in stages if stage.tracks)
-        self.tiled_stages = tuple(stage for stage in stages if stage.ladders)
-        self._first_steps = [stage.clock.first_step for stage in self.tiled_stages]
+        periods, next_segment_index = [], 0
+        for index, manifest_period in enumerate(manifest.periods):
+            periods.append(
+                period := _build_period(index, manifest_period, None if manifest.live else next_segment_index)
+            )
+            next_segment_index = period.timing_track.segment_indices.stop if period.ladders else next_segment_index
+        self.periods = tuple(periods)
+        self.playable_periods = tuple(period for period in periods if period.tracks)
+        self.tiled_periods = tuple(period for period in periods if period.ladders)
+        self._first_segment_indices = [period.timing_track.first_segment_index for period in self.tiled_periods]
 
     @property
-    def steps(self) -> range:
-        return range(self._first_steps[0], self.tiled_stages[-1].clock.steps.stop) if self.tiled_stages else range(0)
+    def segment_indices(self) -> range:
+        return (
+            range(self._first_segment_indices[0], self.tiled_periods[-1].timing_track.segment_indices.stop)
+            if self.tiled_periods
+            else range(0)
+        )
 
-    def stage_at(self, step: int) -> Stage | None:
-        position = bisect_right(self._first_steps, step) - 1
-        return stage if position >= 0 and step in (stage := self.tiled_stages[position]).clock.steps else None
+    def period_at(self, segment_index: int) -> TiledPeriod | None:
+        position = bisect_right(self._first_segment_indices, segment_index) - 1
+        return (
+            period
+            if position >= 0 and segment_index in (period := self.tiled_periods[position]).timing_track.segment_indices
+            else None
+        )
 
-    def offers(self, track: Track, step: int, now: float) -> bool:
+    def is_available(self, track: Track, segment_index: int, now: float) -> bool:
         """Whether the segment exists or is to come, and has not been withdrawn by this Unix time."""
-        if step not in track.steps or now > self.manifest.availability_end_time:
+        if segment_index not in track.segment_indices or now > self.manifest.availability_end_time:
             return False
         depth = self.manifest.time_shift_buffer_depth
         if not self.manifest.live or depth is None:
             return True
-        return now <= self.complete_at(track, step) + depth + track.duration(step)
+        return now <= self.complete_at(track, segment_index) + depth + track.duration(segment_index)
 
-    def complete_at(self, track: Track, step: int) -> float:
+    def complete_at(self, track: Track, segment_index: int) -> float:
         """The Unix time at which a live segment is whole, by the manifest."""
-        return self.manifest.availability_start_time + track.start(step) + track.duration(step)
+        return self.manifest.availability_start_time + track.start(segment_index) + track.duration(segment_index)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -201,32 +225,32 @@ class TiledVideo:
         if self.manifest.live:
             facts.append(self.manifest.availability_start_time)
         else:
-            for stage in self.stages:
+            for period in self.periods:
                 # The regions as they are stated, so that stored videos keep their names however tiles are read.
-                regions = (track.representation.region for track in _in_manifest_order(stage))
-                stated = layout_of(tile_rectangles(stage.period, filter(None, regions)).values())
-                facts += [stage.period.duration, stated.tiles]
-                for track in stage.tracks:
+                regions = (track.representation.region for track in _in_manifest_order(period))
+                stated = layout_of(tile_rectangles(period.manifest_period, filter(None, regions)).values())
+                facts += [period.duration, stated.tiles]
+                for track in period.tracks:
                     described = track.representation
-                    facts += [described.bandwidth, described.codecs, described.width, len(track.steps)]
+                    facts += [described.bandwidth, described.codecs, described.width, len(track.segment_indices)]
                     facts.append(track.segments.address(0).url.partition("?")[0])
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
     @cached_property
     def obstacle(self) -> str | None:
         """Why the manifest alone rules all prefetching out."""
-        if self.tiled_stages:
+        if self.tiled_periods:
             return None
         described = [each for period in self.manifest.periods for each in period.representations]
         unread = [each for each in described if isinstance(each.segments, SegmentBase)]
-        if any(each.content_type == "video" or each.region or not self.playable_stages for each in unread):
+        if any(each.content_type == "video" or each.region or not self.playable_periods for each in unread):
             return INDEXED
-        return None if self.playable_stages else "no segments: the manifest gives no series of segments"
+        return None if self.playable_periods else "no segments: the manifest gives no series of segments"
 
     @cached_property
     def viewport_obstacle(self) -> str | None:
         """Why no viewport can be read from a player's requests. Its tracks can be followed all the same."""
-        if self.tiled_stages:
+        if self.tiled_periods:
             return None
         regions = {region for period in self.manifest.periods for region in period.regions if region.has_area}
         tiles = [each for period in self.manifest.periods for each in period.representations if each.region in regions]
@@ -241,8 +265,8 @@ class TiledVideo:
         return "no segments: the manifest gives no series of segments for its tiles"
 
 
-def _in_manifest_order(stage: Stage) -> list[Track]:
-    return sorted(stage.tracks, key=lambda track: track.representation.adaptation_set)
+def _in_manifest_order(period: TiledPeriod) -> list[Track]:
+    return sorted(period.tracks, key=lambda track: track.representation.adaptation_set)
 
 
 def read_video(
@@ -255,26 +279,26 @@ def read_video(
     return TiledVideo(with_next_segments(manifest) if with_next_segment else manifest)
 
 
-def _build_stage(index: int, period: Period, first_step: int | None) -> Stage:
-    """`first_step` is None for live streams, whose steps are counted from the start of the broadcast."""
+def _build_period(index: int, manifest_period: Period, first_segment_index: int | None) -> TiledPeriod:
+    """`first_segment_index` is None for live streams, whose segments are counted from the start of the broadcast."""
     playable = [
         (each, each.segments)
-        for each in period.representations
+        for each in manifest_period.representations
         if isinstance(each.segments, SegmentTemplate | SegmentList) and each.segments.timeline.count
     ]
     playable.sort(key=lambda pair: (pair[0].bandwidth, pair[0].width))
-    layout, placements = place_tiles(period, [described for described, _ in playable])
+    layout, placements = place_tiles(manifest_period, [described for described, _ in playable])
     tracks: list[Track] = []
     for (described, segments), placement in zip(playable, placements, strict=True):
         timeline = segments.timeline
         first = (
-            max(0, round((period.start + timeline.start(0)) / timeline.usual_duration))
-            if first_step is None
-            else first_step
+            max(0, round((manifest_period.start + timeline.start(0)) / timeline.usual_duration))
+            if first_segment_index is None
+            else first_segment_index
         )
-        tracks.append(Track(len(tracks), described, segments, period.start, first, *placement))
+        tracks.append(Track(len(tracks), described, segments, manifest_period.start, first, *placement))
     ladders: list[list[Track]] = [[] for _ in layout.tiles]
     for track in sorted(tracks, key=lambda track: track.quality):
         if track.tile is not None:
             ladders[track.tile].append(track)
-    return Stage(index, period, layout, tuple(tracks), tuple(map(tuple, ladders)))
+    return TiledPeriod(index, manifest_period, layout, tuple(tracks), tuple(map(tuple, ladders)))

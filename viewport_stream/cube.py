@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from host_system.errors import ViewaheadError
 from tiled_dash.mpd.model import CUBE_HALVES
-from tiled_dash.video import Stage, TiledVideo, Track
+from tiled_dash.video import TiledPeriod, TiledVideo, Track
 from viewport_stream.blocks import BLOCKS
 from viewport_stream.packing import SLOT_COLUMNS, SLOT_ROWS
 from viewport_stream.tiling import TILINGS, Tiling
@@ -23,9 +23,9 @@ class Cube(NamedTuple):
 
     @classmethod
     def of(cls, video: TiledVideo) -> Self:
-        stage = video.tiled_stages[0] if len(video.tiled_stages) == 1 and not video.manifest.live else None
-        marked = list(_marked(stage)) if stage else []
-        if not stage or not marked:
+        period = video.tiled_periods[0] if len(video.tiled_periods) == 1 and not video.manifest.live else None
+        marked = list(_marked(period)) if period else []
+        if not period or not marked:
             raise ViewaheadError("the video has no cube map: prepare it with --layout cubemap")
         if any(version not in TILINGS for version, _, _ in marked):
             raise ViewaheadError(f"the cube map is of a later version than {max(TILINGS)}, which this release reads")
@@ -38,8 +38,8 @@ class Cube(NamedTuple):
         if sizes != expected or block % 2 or not block or first.frame_rate < 1:
             shape = f"{tiling.count} tiles of {tiling.columns}×{tiling.rows} blocks"
             raise ViewaheadError(f"the cube map lacks a frame rate, or is not {shape}")
-        end = min(stage.time_of(video.steps.stop), stage.period.start + (stage.period.duration or math.inf))
-        return cls(tiling, tiles, stage.clock, block, first.frame_rate, round(end * first.frame_rate))
+        end = min(period.time_of(video.segment_indices.stop), period.start + (period.duration or math.inf))
+        return cls(tiling, tiles, period.timing_track, block, first.frame_rate, round(end * first.frame_rate))
 
     @property
     def pixels(self) -> int:
@@ -49,18 +49,18 @@ class Cube(NamedTuple):
     def packed_size(self) -> tuple[int, int]:
         return SLOT_COLUMNS * self.block, SLOT_ROWS * self.block
 
-    def frames_of(self, step: int) -> range:
-        start = self.panorama.start(step)
-        end = start + self.panorama.duration(step)
+    def frames_of(self, segment_index: int) -> range:
+        start = self.panorama.start(segment_index)
+        end = start + self.panorama.duration(segment_index)
         return range(self.frames)[round(start * self.frame_rate) : round(end * self.frame_rate)]
 
-    def step_of(self, frame: int) -> int:
-        return self.panorama.step_at((frame + 0.5) / self.frame_rate)
+    def segment_index_of(self, frame: int) -> int:
+        return self.panorama.segment_index_at((frame + 0.5) / self.frame_rate)
 
 
-def _marked(stage: Stage) -> Iterator[tuple[str, str, Track]]:
+def _marked(period: TiledPeriod) -> Iterator[tuple[str, str, Track]]:
     """The version and number of each of the cube's tiles. In version 1 a tile is a half, which has no other number."""
-    for track in stage.companions:
+    for track in period.non_tile_tracks:
         if (part := track.representation.part) and part.name in CUBE_HALVES:
             version, _, number = part.value.partition(",")
             yield version, number or str(CUBE_HALVES.index(part.name)), track

@@ -56,16 +56,18 @@ def _video_scores(video: int, learn: range, test: range) -> dict[str, dict[str, 
     views, crowd = [[pack_tiles(view) for view in own] for own in viewed], Crowd()
     for viewer in learn:
         slot = crowd.admit()
-        for step, view in enumerate(views[viewer]):
+        for segment_index, view in enumerate(views[viewer]):
             if view:
-                crowd.record(slot, step, gaze_table(_LAYOUT).belief(ViewEvidence(view, view)).gaze, view, len(_LAYOUT))
+                crowd.record(
+                    slot, segment_index, gaze_table(_LAYOUT).belief(ViewEvidence(view, view)).gaze, view, len(_LAYOUT)
+                )
     known = ((viewer, segment, view) for viewer in learn for segment, view in enumerate(viewed[viewer]))
     semantics = Semantics(sfd, vosm_from_views(sfd.footprints(_LAYOUT), known))
-    stage, results = reference_video(viewed.shape[1], _LAYOUT).stages[0], {}
+    period, results = reference_video(viewed.shape[1], _LAYOUT).periods[0], {}
     for name, predictor, scene in (
-        ("same", SAME, Scene(stage)),
-        ("seaware", SEAWARE, Scene(stage, semantics)),
-        ("auto", AUTO, Scene(stage, semantics, crowd.rows)),
+        ("same", SAME, Scene(period)),
+        ("seaware", SEAWARE, Scene(period, semantics)),
+        ("auto", AUTO, Scene(period, semantics, crowd.rows)),
     ):
         accuracy = Accuracy()
         for viewer in test:

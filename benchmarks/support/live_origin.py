@@ -18,7 +18,7 @@ from media_prep import ffmpeg
 from media_prep.encoding.plan import grid_areas
 from tile_player.origin.delayed_origin import Answer, Call, folder_content
 from tiled_dash.mpd.reader import SRD_SCHEME
-from tiled_dash.video import Stage, TiledVideo, Track, read_video
+from tiled_dash.video import TiledPeriod, TiledVideo, Track, read_video
 
 KINDS = ("number", "timeline")
 MANIFEST = "manifest.mpd"
@@ -37,21 +37,22 @@ class LiveOrigin(LoggingOrigin):
         self.calls: list[tuple[str, float, int]] = []
         """Each request's path, time and status."""
         self.published: dict[int, float] = {}
-        """When each step's last file appeared. All times are by `time.monotonic`."""
+        """When each segment's last file appeared. All times are by `time.monotonic`."""
         self.video: TiledVideo
         """As the first manifest has it."""
         self._awaited: defaultdict[int, asyncio.Event] = defaultdict(asyncio.Event)
         super().__init__(self._look_up)
 
     @property
-    def stage(self) -> Stage:
-        return self.video.tiled_stages[0]
+    def period(self) -> TiledPeriod:
+        return self.video.tiled_periods[0]
 
     def lateness(self) -> list[float]:
         """Seconds from each segment's time in the manifest to its publication. FFmpeg is often early."""
         to_unix_time, published = time.time() - time.monotonic(), dict(self.published)
         return [
-            when + to_unix_time - self.video.complete_at(self.stage.clock, step) for step, when in published.items()
+            when + to_unix_time - self.video.complete_at(self.period.timing_track, segment_index)
+            for segment_index, when in published.items()
         ]
 
     def _look_up(self, call: Call) -> Answer:
@@ -63,28 +64,28 @@ class LiveOrigin(LoggingOrigin):
         self.calls.append((call.path, time.monotonic(), answer.status))
         return answer._replace(headers=(*answer.headers, ("Date", formatdate(usegmt=True))))
 
-    def file_of(self, track: Track, step: int) -> str:
-        """Also for a step that the first manifest did not list, since all segments are equally long."""
-        return track.segments.address(step - track.first_step).url.rpartition("/")[2]
+    def file_of(self, track: Track, segment_index: int) -> str:
+        """Also for a segment that the first manifest did not list, since all segments are equally long."""
+        return track.segments.address(segment_index - track.first_segment_index).url.rpartition("/")[2]
 
-    async def publication(self, step: int) -> float:
+    async def publication(self, segment_index: int) -> float:
         try:
-            await asyncio.wait_for(self._awaited[step].wait(), _PATIENCE_SECONDS)
+            await asyncio.wait_for(self._awaited[segment_index].wait(), _PATIENCE_SECONDS)
         except TimeoutError:
             raise ViewaheadError("FFmpeg has stopped publishing segments") from None
-        return self.published[step]
+        return self.published[segment_index]
 
     async def watch_folder(self) -> None:
-        step = self.stage.clock.first_step
+        segment_index = self.period.timing_track.first_segment_index
         while True:
-            files = [self.folder / self.file_of(track, step) for track in self.stage.tracks]
+            files = [self.folder / self.file_of(track, segment_index) for track in self.period.tracks]
             for file in files:
                 while not file.exists():
                     await asyncio.sleep(_POLL_SECONDS)
             # The time of the rename, since a busy loop notices it later.
-            self.published[step] = max(file.stat().st_ctime for file in files) - time.time() + time.monotonic()
-            self._awaited[step].set()
-            step += 1
+            self.published[segment_index] = max(file.stat().st_ctime for file in files) - time.time() + time.monotonic()
+            self._awaited[segment_index].set()
+            segment_index += 1
 
 
 @contextmanager

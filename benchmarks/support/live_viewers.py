@@ -17,7 +17,7 @@ from tiled_dash.video import INITIALIZATION
 
 class TileRequest(NamedTuple):
     request: Request
-    step: int
+    segment_index: int
     lag: float
     """Seconds from the segment's publication to the request."""
     wait: float
@@ -33,26 +33,26 @@ class LiveViewer:
         self._origin, self._base = origin, f"{cache_url}/{copy}"
         self._session = Session(Network(identity="user-agent"))
 
-    async def watch(self, trace: HeadTrace, steps: range, lag_of: Callable[[int], float]) -> None:
-        stage = self._origin.stage
-        rounds = Script(trace).rounds(lambda _: stage, steps.start)
+    async def watch(self, trace: HeadTrace, segment_indices: range, lag_of: Callable[[int], float]) -> None:
+        period = self._origin.period
+        rounds = Script(trace).rounds(lambda _: period, segment_indices.start)
         with closing(self._session):
             await self._fetch(MANIFEST)
             starts = (ask.track.address(INITIALIZATION) for ask in next(rounds).asks)
             await asyncio.gather(*(self._fetch(each.url.rpartition("/")[2]) for each in starts if each))
             async with asyncio.TaskGroup() as group:
-                for step, round_ in zip(steps, rounds, strict=False):
-                    published = await self._origin.publication(step)
-                    await asyncio.sleep(published + lag_of(step) - time.monotonic())
+                for segment_index, round_ in zip(segment_indices, rounds, strict=False):
+                    published = await self._origin.publication(segment_index)
+                    await asyncio.sleep(published + lag_of(segment_index) - time.monotonic())
                     group.create_task(self._fetch(MANIFEST))
                     for ask in round_.asks:
                         group.create_task(self._fetch_tile(ask, published))
 
-    async def poll(self, steps: range, lag: float) -> None:
+    async def poll(self, segment_indices: range, lag: float) -> None:
         """Only the manifest, once for each update."""
         with closing(self._session):
-            for step in steps:
-                await asyncio.sleep(await self._origin.publication(step) + lag - time.monotonic())
+            for segment_index in segment_indices:
+                await asyncio.sleep(await self._origin.publication(segment_index) + lag - time.monotonic())
                 await self._fetch(MANIFEST)
 
     async def _fetch(self, file: str) -> None:
@@ -60,8 +60,8 @@ class LiveViewer:
         self.failures += reply.status != 200
 
     async def _fetch_tile(self, ask: Ask, published: float) -> None:
-        file, asked = self._origin.file_of(ask.track, ask.step), time.monotonic()
+        file, asked = self._origin.file_of(ask.track, ask.segment_index), time.monotonic()
         reply = await self._session.fetch(Address(f"{self._base}/{file}"))
         self.failures += reply.status != 200
         request = Request(f"/{self.copy}/{file}", asked, reply.size, is_in_hit_rate(ask), failed=reply.status != 200)
-        self.tiles.append(TileRequest(request, ask.step, asked - published, reply.seconds))
+        self.tiles.append(TileRequest(request, ask.segment_index, asked - published, reply.seconds))

@@ -49,7 +49,7 @@ class LoggingOrigin(OriginThread):
 
 def is_in_hit_rate(ask: Ask) -> bool:
     """Tiles above the lowest quality, or any segment of an untiled video."""
-    return ask.track.quality > 0 or not ask.stage.ladders
+    return ask.track.quality > 0 or not ask.period.ladders
 
 
 def judge(requests: Sequence[Request], transfers: Iterable[Transfer]) -> dict[str, Any]:

@@ -36,7 +36,7 @@ _CMCD_HEADERS = {
 _CMCD_PAIR = re.compile(r'(?:"(?:[^"\\]|\\.)*"|[^,"])+')
 
 Sizes = dict[tuple[int, int, int], int]
-"""Bytes by stage index, track index and step."""
+"""Bytes by Period index, track index and segment."""
 
 
 class RecordedRequest(NamedTuple):
@@ -98,7 +98,7 @@ def read_recording(name: str | Path) -> Recording:
         for row in csv.DictReader(file):
             target = base + row["path"]
             located = urls.locate(_SITE + target)
-            ask = Ask(located.stage, located.track, located.step) if located else None
+            ask = Ask(located.period, located.track, located.segment_index) if located else None
             requests.append(
                 RecordedRequest(float(row["time"]), target, row["connection"], _cmcd_headers(row["cmcd"]), ask)
             )
@@ -108,11 +108,11 @@ def read_recording(name: str | Path) -> Recording:
 def as_workload(name: str | Path) -> tuple[TiledVideo, Sizes, list[Round]]:
     """For the simulator. Times are seconds since the manifest was asked for, and nothing is known of the head."""
     recording, sizes = read_recording(name), Sizes()
-    for stage in recording.video.stages:
-        for track in stage.tracks:
-            for step in (INITIALIZATION, *track.steps):
-                if (address := track.address(step)) and (path := _path_of(address.url)) in recording.sizes:
-                    sizes[stage.index, track.index, step] = recording.sizes[path]
+    for period in recording.video.periods:
+        for track in period.tracks:
+            for segment_index in (INITIALIZATION, *track.segment_indices):
+                if (address := track.address(segment_index)) and (path := _path_of(address.url)) in recording.sizes:
+                    sizes[period.index, track.index, segment_index] = recording.sizes[path]
     rounds = []
     for moment, together in groupby(recording.requests, key=lambda request: request.time):
         if asks := [request.ask for request in together if request.ask]:
@@ -154,7 +154,7 @@ def judge_replay(recording: Recording, replayed: Sequence[Replayed], transfers: 
     for recorded, asked, failed in replayed:
         if recorded.time < WARM_UP_SECONDS:
             warm_up.add(recorded.path)
-        elif recorded.ask and recorded.ask.step != INITIALIZATION:
+        elif recorded.ask and recorded.ask.segment_index != INITIALIZATION:
             size = recording.sizes[recorded.path]
             requests.append(Request(recorded.path, asked, size, is_in_hit_rate(recorded.ask), failed))
     urls, asked_paths = UrlMap(recording.video), {request.path for request in requests}
@@ -165,7 +165,7 @@ def judge_replay(recording: Recording, replayed: Sequence[Replayed], transfers: 
         if transfer.path in warm_up or transfer.finished < WARM_UP_SECONDS:
             return False
         located = urls.locate(_SITE + transfer.path)
-        return located is not None and located.step != INITIALIZATION
+        return located is not None and located.segment_index != INITIALIZATION
 
     return judge(requests, filter(is_measured, transfers))
 
@@ -174,10 +174,12 @@ def same_track_next_segment(recording: Recording, delay: float = ORIGIN_DELAY) -
     """Computed, for a cache that on each request also fetches the segment that follows in the same track."""
     transfers: dict[str, Transfer] = {}
     for request in recording.requests:
-        if request.ask is None or request.ask.step == INITIALIZATION:
+        if request.ask is None or request.ask.segment_index == INITIALIZATION:
             continue
-        for step in (request.ask.step, request.ask.step + 1):
-            if (address := request.ask.track.address(step)) and (path := _path_of(address.url)) in recording.sizes:
+        for segment_index in (request.ask.segment_index, request.ask.segment_index + 1):
+            if (address := request.ask.track.address(segment_index)) and (
+                path := _path_of(address.url)
+            ) in recording.sizes:
                 transfers.setdefault(path, Transfer(path, request.time + delay, recording.sizes[path]))
     return judge_replay(recording, [Replayed(each, each.time) for each in recording.requests], transfers.values())
 

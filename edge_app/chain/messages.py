@@ -48,10 +48,10 @@ class Sources(NamedTuple):
 
 
 class Parcel(NamedTuple):
-    """The jobs for one stage of one video."""
+    """The jobs for one Period of one video."""
 
     sources: Sources
-    stage: int
+    period: int
     sizes: bytes
     jobs: Sequence[Job]
     crowd: Excerpt
@@ -77,8 +77,8 @@ class Batch(NamedTuple):
             serial,
             PlanLimits(*terms),
             [
-                Parcel(Sources(*sources), stage, sizes, [job_from_lists(job) for job in jobs], crowd, warm)
-                for sources, stage, sizes, jobs, crowd, warm in parcels
+                Parcel(Sources(*sources), period, sizes, [job_from_lists(job) for job in jobs], crowd, warm)
+                for sources, period, sizes, jobs, crowd, warm in parcels
             ],
             model,
             patience,

@@ -36,7 +36,7 @@ class Tasks:
             ):
                 plans[number] = made
                 if batch.parcels[number].warm:
-                    to_warm.append((case.scene.stage, case.jobs, made))
+                    to_warm.append((case.scene.period, case.jobs, made))
         report = (batch.serial, time.perf_counter() - started, plans)
         return pack((batch.route, targets_of(to_warm), batch.patience, report))
 
@@ -60,7 +60,7 @@ class Tasks:
     def _case(self, parcel: Parcel) -> Case | None:
         try:
             scene = Scene(
-                self.shelf.video(parcel.sources).stages[parcel.stage],
+                self.shelf.video(parcel.sources).periods[parcel.period],
                 self.shelf.semantics(parcel.sources),
                 parcel.crowd,
             )

@@ -7,7 +7,15 @@ from typing import Any
 from edge_app.monitoring.advice import advice, advice_for_video
 from edge_app.monitoring.disk import read_disk
 from edge_app.monitoring.measures import VIDEO_COUNTERS, counts_of, figures_of, response_ms, tile_measures, traffic_of
-from edge_app.monitoring.metrics import STEPS, VIDEO_STEPS, Totals, add_up, needs_attention, of_same_step, pending_bytes
+from edge_app.monitoring.metrics import (
+    STEPS,
+    VIDEO_STEPS,
+    Totals,
+    add_up,
+    needs_attention,
+    of_same_segment,
+    pending_bytes,
+)
 from edge_app.monitoring.origin_state import worst
 from edge_app.monitoring.survey import Answer, Survey
 from edge_app.monitoring.verdict import verdict
@@ -98,7 +106,7 @@ def history(sites: Sequence[Node], span: int) -> dict[str, Any]:
     for answer in survey.answers:
         for start, totals in answer.content["points"]:
             by_start.setdefault(start, []).append(totals)
-    points = {start: of_same_step(parts) for start, parts in by_start.items()}
+    points = {start: of_same_segment(parts) for start, parts in by_start.items()}
     by_site = [_site_over_range(site, own) for site in sites if not (own := survey.of_site(site)).silent]
     return _over_time(points, span, STEPS[span]) | {
         "partial": bool(survey.silent),

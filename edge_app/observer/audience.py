@@ -28,22 +28,24 @@ def _crowd_of(observer: Observer, video: Video) -> Callable[[], Crowd]:
 
 def attention(observer: Observer, video: Video) -> Callable[[], dict[str, Any] | None]:
     crowd, tiled = _crowd_of(observer, video), video.main.video
-    return lambda: _attention(tiled, crowd()) if tiled and tiled.tiled_stages else None
+    return lambda: _attention(tiled, crowd()) if tiled and tiled.tiled_periods else None
 
 
 def _attention(video: TiledVideo, crowd: Crowd) -> dict[str, Any] | None:
     if not crowd.rows:
         return None
-    span = range(min(crowd.rows), max(crowd.rows) + 1)[-600:] if video.manifest.live else video.steps
-    steps, stage = span[:: -(-len(span) // _MOST_COLUMNS)], video.tiled_stages[0]
-    excerpt = crowd.excerpt(steps, span if video.manifest.live else stage.clock.steps)
-    present = (gazes_of(excerpt, steps) != NO_GAZE)[..., None]
-    shares = (views_of(excerpt, steps, gaze_table(stage.layout)) & present).sum(axis=1) / np.maximum(
+    span = range(min(crowd.rows), max(crowd.rows) + 1)[-600:] if video.manifest.live else video.segment_indices
+    segment_indices, period = span[:: -(-len(span) // _MOST_COLUMNS)], video.tiled_periods[0]
+    excerpt = crowd.excerpt(segment_indices, span if video.manifest.live else period.timing_track.segment_indices)
+    present = (gazes_of(excerpt, segment_indices) != NO_GAZE)[..., None]
+    shares = (views_of(excerpt, segment_indices, gaze_table(period.layout)) & present).sum(axis=1) / np.maximum(
         1, present.sum(axis=1)
     )
     return {
-        "tiles": stage.layout.tiles,
-        "times": [(video.stage_at(step) or stage).time_of(step) for step in steps],
+        "tiles": period.layout.tiles,
+        "times": [
+            (video.period_at(segment_index) or period).time_of(segment_index) for segment_index in segment_indices
+        ],
         "viewers": present.sum(axis=(1, 2)).tolist(),
         "shares": shares.round(2).tolist(),
     }
@@ -105,13 +107,13 @@ def _tile_maps(session: ViewerSession, now: float) -> dict[str, Any]:
     """The viewer's latest whole segment, and what is in hand for the next."""
     layer, video = session.view_layer, session.video
     segment = layer.last_complete if layer.staggered and layer.last_complete else layer.newest
-    base = session.tiles.segments.get(segment.step, segment)
-    stage, following = segment.stage, session.tiled.stage_at(segment.step + 1) or segment.stage
-    held = video.cache.entry(following, segment.step + 1, video.variant(following, session.query), now).held
+    base = session.tiles.segments.get(segment.segment_index, segment)
+    period, following = segment.period, session.tiled.period_at(segment.segment_index + 1) or segment.period
+    held = video.cache.entry(following, segment.segment_index + 1, video.variant(following, session.query), now).held
     return {
-        "qualities": stage.qualities,
-        "tiles": stage.layout.tiles,
-        "asked": [segment.qualities.get(tile, base.qualities.get(tile)) for tile in range(len(stage.layout))],
+        "qualities": period.qualities,
+        "tiles": period.layout.tiles,
+        "asked": [segment.qualities.get(tile, base.qualities.get(tile)) for tile in range(len(period.layout))],
         "postloaded": list(segment.postloaded),
         "missed": list(base.missed_tiles),
         "next_tiles": following.layout.tiles,

@@ -29,7 +29,7 @@ from prediction.following.admission import Service
 from prediction.following.engine import Engine
 from prediction.following.scheduler import Work
 from tiled_dash.credentials import may_hold_credentials
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 
 log = logging.getLogger(__name__)
 
@@ -95,9 +95,9 @@ class Dispatcher:
         """How long a batch takes to come back, or has been away."""
         return max([self._round_trip, *(now - sent.when for sent in self._in_flight.values())])
 
-    def prefetch_next(self, located: Located) -> None:
+    def prefetch_next(self, located: LocatedSegment) -> None:
         """A track's next segment. It skips the chain, which is what overload has to spare."""
-        if request := target_of(located.track, located.step, located.query):
+        if request := target_of(located.track, located.segment_index, located.query):
             self._next_segments.append(request)
 
     def prefetch(self, target: str, range_header: str) -> None:
@@ -174,7 +174,7 @@ class Dispatcher:
 
     def _patience(self, works: Sequence[Work]) -> float:
         """How long their prefetches may wait to be sent, and still arrive before the next segment is asked for."""
-        duration = min((work.stage.segment_duration for work in works), default=0.0)
+        duration = min((work.period.segment_duration for work in works), default=0.0)
         return max(_LEAST_PATIENCE, duration - self._round_trip - self._engine.delay.mean)
 
     def _send(self, message: bytes, blobs: list[Blob], lone_task: str | None = None) -> bool:
@@ -216,7 +216,7 @@ class Dispatcher:
         for work, plans, is_warmed in zip(sent.works, report.plans, sent.warmed_by_worker, strict=True):
             self._engine.planned(work, plans, now)
             if plans and not is_warmed:
-                private.append((work.stage, work.jobs, plans))
+                private.append((work.period, work.jobs, plans))
         if private:
             self._warm_here(targets_of(private), self._patience(sent.works))
         if None in report.plans:
@@ -246,7 +246,7 @@ def _parcel(work: Work, copy: WorkerCopy, side_files: SideFiles) -> Parcel:
     jobs, warm = work.jobs, not copy.private and not any(job.query for job in work.jobs)
     if not warm:
         # A planner needs to know only which viewers reach the same cache entries.
-        variants = [work.video.variant(work.stage, job.query) for job in jobs]
+        variants = [work.video.variant(work.period, job.query) for job in jobs]
         jobs = [job._replace(query=str(variants.index(own))) for job, own in zip(jobs, variants, strict=True)]
     sources = Sources(copy.url, copy.manifest.digest, sfd, vosm, indexes)
-    return Parcel(sources, work.stage.index, work.sizes.astype(np.float32).tobytes(), jobs, work.crowd, warm)
+    return Parcel(sources, work.period.index, work.sizes.astype(np.float32).tobytes(), jobs, work.crowd, warm)

@@ -19,7 +19,7 @@ from prediction.following.engine import FORGOTTEN_AFTER_SECONDS, Engine
 from prediction.following.session import ViewerSession
 from prediction.following.shared_address import SharedAddress
 from tiled_dash.cmcd import ClientData, read_cmcd, split_cmcd
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION
 
 _SERVED_WELL = (200, 206, 304)
@@ -35,7 +35,7 @@ class Follower:
         hints: Hints,
         live: LiveMonitor,
         prefetches: PrefetchOutcomes,
-        prefetch_next: Callable[[Located], None],
+        prefetch_next: Callable[[LocatedSegment], None],
         poses: PoseReports,
     ) -> None:
         self._settings, self._engine, self._manifests, self._crowds = settings, engine, manifests, crowds
@@ -65,7 +65,7 @@ class Follower:
         if request.kind != Kind.WARMED:
             self.gate.seen[(told and told.session_id) or request.client] += 1
         found = self._manifests.catalogue.locate(target, request.byte_range, request.client)
-        hinted: Sequence[Located] = ()
+        hinted: Sequence[LocatedSegment] = ()
         if not again and (self._hints.recent or request.hint_headers or (told and told.next_objects)):
             hinted = self._take_hints(request, target, told, found, now)
         if found is None:
@@ -90,7 +90,7 @@ class Follower:
 
     def _take_hints(
         self, request: Request, target: str, told: ClientData | None, found: Found | None, now: float
-    ) -> Sequence[Located]:
+    ) -> Sequence[LocatedSegment]:
         """Gives those that name segments of this video."""
         if request.kind == Kind.WARMED:
             self._hints.warmed(request, now)
@@ -134,18 +134,18 @@ class Follower:
         engine.served(state, who, located, hit=request.hit, size=request.sent, fetched=request.fetched, now=now)
         if session and (following := engine.next_segment(session, located, request.ended, now)):
             self._prefetch_next(following)
-        if located.step != INITIALIZATION:
+        if located.segment_index != INITIALIZATION:
             if session:
                 video.meter.note_segment(session, located, request)
             video.samples.append((target, request.closed_range))
             if tiled.manifest.live:
-                state.availability.served(tiled, located.track, located.step, request.ended)
+                state.availability.served(tiled, located.track, located.segment_index, request.ended)
                 self._live.asked(video, lineage, located.query, request.client, now)
         if self.recorder and session and lineage.version is video.main:
             self.recorder.note(video, session.serial, began, located, request.sent)
         return session
 
-    def _member(self, video: Video, located: Located, request: Request, new: bool) -> Hashable:
+    def _member(self, video: Video, located: LocatedSegment, request: Request, new: bool) -> Hashable:
         key = video.id, request.client
         if (address := self._addresses.get(key)) is None:
             address = SharedAddress()

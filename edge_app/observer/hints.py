@@ -14,7 +14,7 @@ from prediction.following.budget import Budget
 from tiled_dash.cmcd import ClientData, NextObject, split_cmcd
 from tiled_dash.mpd.xml import ByteRange
 from tiled_dash.next_objects import read_next_objects
-from tiled_dash.url_map import Located, UrlMap
+from tiled_dash.url_map import LocatedSegment, UrlMap
 from tiled_dash.urls import resolve, with_query, without_arguments
 
 MOST_HINTS_PER_REPLY = 8
@@ -73,7 +73,7 @@ class Hints:
 
     def take(
         self, request: Request, target: str, told: ClientData | None, urls: UrlMap | None, now: float
-    ) -> list[Located]:
+    ) -> list[LocatedSegment]:
         """Gives the hints that are segments in `urls`, and orders the others. `target` is without CMCD."""
         if not self._enabled:
             return []

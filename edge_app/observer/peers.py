@@ -74,12 +74,12 @@ class Peers:
         if len(self._slots) > _MOST_GUESTS:
             self._slots.clear()
         with suppress(ValueError, TypeError, OverflowError):
-            for identifier, viewer, step, gaze, view, tiles in samples if node != self._name else ():
+            for identifier, viewer, segment_index, gaze, view, tiles in samples if node != self._name else ():
                 video = self._catalogue.videos.get(identifier)
                 if video and video.state and video.recalled and 0 <= gaze < GAZES:
                     if (guest := (node, identifier, viewer)) not in self._slots:
                         self._slots[guest] = video.state.crowd.admit()
-                    video.state.crowd.record(self._slots[guest], step, gaze, view, tiles)
+                    video.state.crowd.record(self._slots[guest], segment_index, gaze, view, tiles)
 
 
 def _key(identifier: str) -> str:

@@ -45,12 +45,12 @@ class PrefetchOutcomes:
         self._engine.delay.note(request.seconds)
         if request.note != "-":
             backoff.prefetch_unstored(credential, request.note, now)
-        elif request.seconds > max(1.0, self._settings.horizon * located.stage.segment_duration / 2):
+        elif request.seconds > max(1.0, self._settings.horizon * located.period.segment_duration / 2):
             backoff.prefetch_failed(credential, f"the origin takes {request.seconds:.1f} s for a segment", now)
         else:
             backoff.prefetch_succeeded(credential)
-        if tiled.manifest.live and located.step != INITIALIZATION:
-            state.availability.prefetched(tiled, located.track, located.step, request.ended - request.seconds)
+        if tiled.manifest.live and located.segment_index != INITIALIZATION:
+            state.availability.prefetched(tiled, located.track, located.segment_index, request.ended - request.seconds)
             self._live.prefetched(video, located, request)
 
     def _failed(self, found: Found, request: Request, now: float, *, is_empty: bool) -> None:
@@ -58,20 +58,20 @@ class PrefetchOutcomes:
         state, tiled, backoff = video.state, lineage.version.video, video.backoff
         if state is None or tiled is None or backoff is None:
             return
-        _, track, step, query = located
+        _, track, segment_index, query = located
         credential, availability = credential_of(tiled, query), state.availability
         self._engine.failed(state, located, now)
         may_be_token = request.status in _REFUSED and bool(query)
         is_missing = request.status in (200, *_NOT_THERE) and not (may_be_token and backoff.was_refused(credential))
         if (
             is_missing
-            and step != INITIALIZATION
-            and availability.is_newest(tiled, track, step, now, wholly=may_be_token)
+            and segment_index != INITIALIZATION
+            and availability.is_newest(tiled, track, segment_index, now, wholly=may_be_token)
         ):
             if is_empty and not availability.written_in_place:
                 availability.came_unfinished(_EMPTY_MARGIN)
             self._engine.replan(
-                state, availability.came_too_early(tiled, track, step, request.ended - request.seconds, now)
+                state, availability.came_too_early(tiled, track, segment_index, request.ended - request.seconds, now)
             )
             return
         state.counters.prefetches_failed += 1

@@ -15,7 +15,7 @@ from prediction.following.session import ViewerSession
 from prediction.offline import recording
 from prediction.players.pose_reporting import PoseReport
 from tiled_dash.mpd.errors import ManifestError
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class Recorder:
             with suppress(OSError):
                 file.chmod(0o600)
 
-    def note(self, video: Video, viewer: int, began: float, located: Located, size: int) -> None:
+    def note(self, video: Video, viewer: int, began: float, located: LocatedSegment, size: int) -> None:
         if self._size < MOST_BYTES and not video.main.live and not video.main.indexes:
             if video.id not in self._described:
                 self._described.add(video.id)

@@ -11,7 +11,7 @@ from prediction.following.counters import PrefetchCounters, VideoCounters
 from prediction.following.segment_requests import SegmentRequests
 from prediction.following.session import ViewerSession
 from prediction.following.video_state import VideoState
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 
 _COUNTED = {"counters": VideoCounters, "prefetching": PrefetchCounters}
 _NAMES = [each.name for group in _COUNTED.values() for each in fields(group)]
@@ -32,12 +32,12 @@ class VideoMeter:
     def note(self, request: Request, size: int) -> None:
         self._sizes[request.kind, request.seconds, request.status, request.cache, False].append(size)
 
-    def note_segment(self, session: ViewerSession, located: Located, request: Request) -> None:
-        stage, track, step, _ = located
+    def note_segment(self, session: ViewerSession, located: LocatedSegment, request: Request) -> None:
+        period, track, segment_index, _ = located
         if track.tile is not None:
-            if (segment := session.segment_of(track, step)) and not segment.postloaded:
+            if (segment := session.segment_of(track, segment_index)) and not segment.postloaded:
                 self._segment_ends[segment] = request.ended
-        elif not stage.ladders and track.representation.content_type == "video":
+        elif not period.ladders and track.representation.content_type == "video":
             self._untiled_seconds.append(request.seconds)
 
     def collect(self, state: VideoState | None, node_totals: defaultdict[str, float], now: float) -> None:

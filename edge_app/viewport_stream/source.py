@@ -35,8 +35,8 @@ class Source:
                 log.warning("the pose model is of no use, so regression predicts: %s", error)
         return regression
 
-    def segment(self, track: Track, step: int) -> bytes:
-        if not (address := track.address(step)):
+    def segment(self, track: Track, segment_index: int) -> bytes:
+        if not (address := track.address(segment_index)):
             raise ViewaheadError("the manifest lacks a segment of the cube map")
         # By this name the observer follows the session as it does a player, and prefetches for it.
         named = address._replace(url=f"{address.url}{'&' if '?' in address.url else '?'}{self._cmcd}")

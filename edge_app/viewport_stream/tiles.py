@@ -26,7 +26,7 @@ class Tiles:
         self._fetching = ThreadPoolExecutor(_FETCHES_AT_ONCE, "fetch")
         self._decoding = ThreadPoolExecutor(decoding_threads(cube.pixels), "decode")
         self._segments: dict[int, list[Future[bytes]]] = {}
-        """By step, for each tile."""
+        """By segment, for each tile."""
         self._begun: dict[int, Future[av.VideoFrame]] = {}
         self._begun_frame: int | None = None
 
@@ -36,13 +36,13 @@ class Tiles:
 
     def begin(self, frame: int, tiles: Collection[int]) -> None:
         """Sets these tiles of the frame decoding."""
-        step = self._cube.step_of(frame)
+        segment_index = self._cube.segment_index_of(frame)
         if frame != self._begun_frame:
             wait(self._begun.values())  # a reader takes one frame at a time
             self._begun, self._begun_frame = {}, frame
             self._hold_segments(frame)
         for tile in set(tiles).difference(self._begun):
-            segments = self._segments[INITIALIZATION][tile], self._segments[step][tile]
+            segments = self._segments[INITIALIZATION][tile], self._segments[segment_index][tile]
             self._begun[tile] = self._decoding.submit(self._readers[tile].read, frame, *segments)
 
     def decoded(self, frame: int, tiles: Collection[int]) -> dict[int, av.VideoFrame]:
@@ -55,11 +55,11 @@ class Tiles:
             pool.shutdown(wait=False, cancel_futures=True)
 
     def _hold_segments(self, frame: int) -> None:
-        cube, step = self._cube, self._cube.step_of(frame)
-        wanted = {INITIALIZATION: len(cube.tiles), step: len(cube.tiles)}
-        if (frames := cube.frames_of(step)).stop < cube.frames:
+        cube, segment_index = self._cube, self._cube.segment_index_of(frame)
+        wanted = {INITIALIZATION: len(cube.tiles), segment_index: len(cube.tiles)}
+        if (frames := cube.frames_of(segment_index)).stop < cube.frames:
             # The next are asked for over the first half of this one. All at once, they would hold up a frame.
-            wanted[step + 1] = math.ceil(2 * len(cube.tiles) * (frame + 1 - frames.start) / len(frames))
+            wanted[segment_index + 1] = math.ceil(2 * len(cube.tiles) * (frame + 1 - frames.start) / len(frames))
         for passed in self._segments.keys() - wanted:
             for segment in self._segments.pop(passed):
                 segment.cancel()
@@ -79,12 +79,12 @@ class _Reader:
         """The numbers of those frames."""
 
     def read(self, frame: int, initialization: Future[bytes], segment: Future[bytes]) -> av.VideoFrame:
-        step = self._cube.step_of(frame)
+        segment_index = self._cube.segment_index_of(frame)
         if frame not in self._coming:
             self._frames = self.decoder.frames(initialization.result(), segment.result())
-            self._coming = self._cube.frames_of(step)
+            self._coming = self._cube.frames_of(segment_index)
         decoded = next(islice(self._frames, frame - self._coming.start, None), None)
         self._coming = range(frame + 1, self._coming.stop)
         if decoded is None or (decoded.width, decoded.height) != (self._described.width, self._described.height):
-            raise ViewaheadError(f"segment {step + 1} of the cube map is not what the manifest says")
+            raise ViewaheadError(f"segment {segment_index + 1} of the cube map is not what the manifest says")
         return decoded

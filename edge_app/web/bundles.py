@@ -80,19 +80,23 @@ def _read(query: str, push_directive: str) -> _Wanted:
 def _tiles(video: TiledVideo, wanted: _Wanted) -> list[tuple[str, str]]:
     """The request target and Range of each."""
     time, qualities = wanted.time, wanted.qualities
-    stage = next((each for each in reversed(video.tiled_stages) if each.period.start <= time), video.tiled_stages[0])
-    step = stage.clock.step_at(time)
-    if not 0 <= time - stage.clock.start(step) + 1e-3 < stage.clock.duration(step) + 1e-3:
+    period = next((each for each in reversed(video.tiled_periods) if each.start <= time), video.tiled_periods[0])
+    segment_index = period.timing_track.segment_index_at(time)
+    if (
+        not 0
+        <= time - period.timing_track.start(segment_index) + 1e-3
+        < period.timing_track.duration(segment_index) + 1e-3
+    ):
         raise RefusedError(400, f"the video has no segment at {time:g} s")
-    if len(qualities) != len(stage.ladders):
-        raise RefusedError(400, f"qualities lists {len(qualities)} tiles, and the segment has {len(stage.ladders)}")
+    if len(qualities) != len(period.ladders):
+        raise RefusedError(400, f"qualities lists {len(qualities)} tiles, and the segment has {len(period.ladders)}")
     tiles = []
-    for tile, (ladder, quality) in enumerate(zip(stage.ladders, qualities, strict=True)):
+    for tile, (ladder, quality) in enumerate(zip(period.ladders, qualities, strict=True)):
         if quality is None:
             continue
         if quality >= len(ladder):
             raise RefusedError(400, f"tile {tile} has the qualities 0 to {len(ladder) - 1}, not {quality}")
-        if found := request_for(ladder[quality].address(step)):
+        if found := request_for(ladder[quality].address(segment_index)):
             url, span = found
             if not _URL_TEXT.fullmatch(url):
                 raise RefusedError(404, f"the URL of tile {tile} is not escaped: ask for the tiles one by one")

@@ -54,7 +54,7 @@ class _Copy:
 
     def keep(self, document: Document, video: TiledVideo, sent: float) -> None:
         period = self.period
-        timeline = video.playable_stages[-1].clock.segments.timeline
+        timeline = video.playable_periods[-1].timing_track.segments.timeline
         if not timeline.endless:
             period = self._until_next_segment(min(period, timeline.usual_duration), timing_of(video))
         if any(each.method == "direct" for each in video.manifest.utc_timings):
@@ -129,11 +129,11 @@ def _shareable(target: str, document: Document) -> TiledVideo | None:
         video = read_video(body, EDGE + target)
     except ManifestError:
         return None
-    if not video.manifest.live or video.manifest.minimum_update_period is None or not video.playable_stages:
+    if not video.manifest.live or video.manifest.minimum_update_period is None or not video.playable_periods:
         return None
     # With a token in the target, only its holder gets this copy. Without, the origin may have made one for the viewer.
-    signed_folder = any(may_hold_credentials(series_of(stage.clock)) for stage in video.playable_stages)
-    is_personal = uniform_query(video.playable_stages) != "" or signed_folder or _PERSONAL_LOCATION.search(body)
+    signed_folder = any(may_hold_credentials(series_of(period.timing_track)) for period in video.playable_periods)
+    is_personal = uniform_query(video.playable_periods) != "" or signed_folder or _PERSONAL_LOCATION.search(body)
     return None if is_personal and not may_hold_credentials(target) else video
 
 

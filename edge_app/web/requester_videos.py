@@ -103,7 +103,7 @@ class RequesterVideos:
     def _video_of(self, copy: _Copy, target: str, headers: Mapping[str, str]) -> TiledVideo:
         if not (video := self._parsed.get(copy.key)):
             video = self._read(target, manifest := zlib.decompress(copy.packed), headers)
-            size = 4 * len(manifest) + _ENTRY_BYTES * sum(len(stage.tracks) for stage in video.stages)
+            size = 4 * len(manifest) + _ENTRY_BYTES * sum(len(period.tracks) for period in video.periods)
             self._parsed.put(copy.key, video, _LIVE_PARSED_SECONDS if video.manifest.live else _PARSED_SECONDS, size)
         return video
 
@@ -117,7 +117,7 @@ class RequesterVideos:
                     video = read_video(manifest, EDGE + target, indexes)
         except ManifestError:
             raise RefusedError(404, _NOT_TILED) from None
-        if not video.tiled_stages:
+        if not video.tiled_periods:
             raise RefusedError(404, _NOT_TILED)
         return video
 

@@ -48,11 +48,11 @@ def draw_tiles(picture: Image.Image, layout: Layout) -> None:
 def write_preview(path: Path, source: Source | None, video: TiledVideo, tracks: Sequence[ObjectTrack]) -> None:
     """It shows the moment with most objects."""
     moments = np.unique(np.concatenate([[0.0], *(track.time for track in tracks)]))
-    moments = moments[moments < video.tiled_stages[-1].time_of(video.steps.stop)]
+    moments = moments[moments < video.tiled_periods[-1].time_of(video.segment_indices.stop)]
     present = sum(((track.time[0] <= moments) & (moments <= track.time[-1]) for track in tracks), 0 * moments)
     moment = float(moments[present.argmax()])
     picture = frame_at(source, moment)
-    draw_tiles(picture, next(each for each in reversed(video.tiled_stages) if each.period.start <= moment).layout)
+    draw_tiles(picture, next(each for each in reversed(video.tiled_periods) if each.start <= moment).layout)
     draw = ImageDraw.Draw(picture)
     for number, track in enumerate(tracks):
         if track.time[0] <= moment <= track.time[-1]:

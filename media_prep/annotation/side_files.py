@@ -33,8 +33,8 @@ def side_files(
     video: TiledVideo, tracks: Sequence[ObjectTrack], traces: Sequence[HeadTrace], fov: FieldOfView = DEFAULT_FOV
 ) -> tuple[Sfd, dict[str, bytes]]:
     """The SFD, and the content of each file by its element's name. Sightings after the video's end are dropped."""
-    first, last = video.tiled_stages[0], video.tiled_stages[-1]
-    end = last.time_of(video.steps.stop)
+    first, last = video.tiled_periods[0], video.tiled_periods[-1]
+    end = last.time_of(video.segment_indices.stop)
     within = [
         ObjectTrack(track.name, track.label, track.time[track.time < end], track.boxes[track.time < end])
         for track in tracks

@@ -10,16 +10,16 @@ from prediction.following.scheduler import Work
 from prediction.following.session import ViewerSession
 from prediction.following.video_state import VideoState
 from prediction.planning.jobs import Job, Plan
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION
 
 
 def account_for_reply(
-    video: VideoState, budget: Budget, located: Located, *, hit: bool, size: int, fetched: int, now: float
+    video: VideoState, budget: Budget, located: LocatedSegment, *, hit: bool, size: int, fetched: int, now: float
 ) -> None:
     """A viewer's request ended well, having taken `fetched` bytes from the origin."""
-    stage, track, step, query = located
-    counters, entry = video.counters, video.cache.entry(stage, step, video.variant(stage, query), now)
+    period, track, segment_index, query = located
+    counters, entry = video.counters, video.cache.entry(period, segment_index, video.variant(period, query), now)
     awaited = track.index in entry.awaited
     prefetched = (awaited or track.index in entry.given_up) and not fetched
     if awaited:
@@ -41,11 +41,11 @@ def account_for_reply(
         budget.draw(fetched)
     elif not hit:
         entry.waited_for = entry.waited_for.including(track.index)
-    if step == INITIALIZATION:
+    if segment_index == INITIALIZATION:
         return
-    video.cache.sizes(stage).note(track, size)
+    video.cache.sizes(period).note(track, size)
     counters.tile_requests += track.tile is not None
-    if track.above_lowest_quality or not stage.ladders:
+    if track.above_lowest_quality or not period.ladders:
         counters.quality_requests += 1
         counters.quality_hits += hit
         counters.plain_hits += hit and not prefetched
@@ -60,12 +60,12 @@ def _count_first_use(counters: PrefetchCounters, size: int, *, hit: bool, expire
         counters.prefetch_hit_bytes += size
 
 
-def account_for_tile(session: ViewerSession, located: Located, *, hit: bool) -> None:
+def account_for_tile(session: ViewerSession, located: LocatedSegment, *, hit: bool) -> None:
     """Counts turn hits and segment hits, which depend on what else the viewer asked for."""
-    _, track, step, _ = located
-    if track.tile is None or (segment := session.segment_of(track, step)) is None:
+    _, track, segment_index, _ = located
+    if track.tile is None or (segment := session.segment_of(track, segment_index)) is None:
         return
-    counters, whole = session.video.counters, session.tiles.segments.get(step, segment)
+    counters, whole = session.video.counters, session.tiles.segments.get(segment_index, segment)
     if not hit:
         whole.missed_tiles = whole.missed_tiles.including(track.tile)
     if track.tile in segment.postloaded and track.quality > segment.qualities.get(track.tile, -1):
@@ -76,11 +76,11 @@ def account_for_tile(session: ViewerSession, located: Located, *, hit: bool) -> 
         whole.missed = True
 
 
-def account_for_prefetch(video: VideoState, budget: Budget, located: Located, fetched: int, now: float) -> None:
+def account_for_prefetch(video: VideoState, budget: Budget, located: LocatedSegment, fetched: int, now: float) -> None:
     """A prefetch took `fetched` bytes from the origin, and the cache has them."""
-    stage, track, step, query = located
-    variant = video.variant(stage, query)
-    entry = video.cache.entry(stage, step, variant, now)
+    period, track, segment_index, query = located
+    variant = video.variant(period, query)
+    entry = video.cache.entry(period, segment_index, variant, now)
     video.counters.origin_bytes += fetched
     video.prefetching.prefetched_bytes += fetched
     budget.spend(fetched)
@@ -94,9 +94,9 @@ def account_for_prefetch(video: VideoState, budget: Budget, located: Located, fe
     else:
         entry.awaited_bytes += fetched
         entry.awaited = entry.awaited.including(track.index)
-        video.cache.await_viewer(stage, step, variant, now)
-    if step != INITIALIZATION:
-        video.cache.sizes(stage).note(track, fetched)
+        video.cache.await_viewer(period, segment_index, variant, now)
+    if segment_index != INITIALIZATION:
+        video.cache.sizes(period).note(track, fetched)
 
 
 def account_for_unused(video: VideoState, now: float, capacity: int) -> None:
@@ -108,19 +108,19 @@ def account_for_unused(video: VideoState, now: float, capacity: int) -> None:
 
 def account_for_orders(work: Work, budget: Budget, job: Job, plan: Plan, now: float) -> None:
     """The prefetches of a plan are on their way."""
-    video, _, stage, _ = work
-    for step, orders in groupby(plan.orders, lambda order: order[0]):
+    video, _, period, _ = work
+    for segment_index, orders in groupby(plan.orders, lambda order: order[0]):
         tracks = [track for _, track in orders]
-        entry = video.cache.entry(stage, step, video.variant(stage, job.query), now)
+        entry = video.cache.entry(period, segment_index, video.variant(period, job.query), now)
         entry.held = entry.held.union(BitSet.of(tracks))
-        if budget.headroom < math.inf and step != INITIALIZATION:
+        if budget.headroom < math.inf and segment_index != INITIALIZATION:
             budget.draw(work.sizes[tracks].sum())
     video.counters.prefetches_issued += len(plan.orders)
 
 
-def account_for_failure(video: VideoState, located: Located, now: float) -> None:
+def account_for_failure(video: VideoState, located: LocatedSegment, now: float) -> None:
     """A prefetch brought nothing, so another plan may order it."""
-    stage, track, step, query = located
-    entry = video.cache.entry(stage, step, video.variant(stage, query), now)
+    period, track, segment_index, query = located
+    entry = video.cache.entry(period, segment_index, video.variant(period, query), now)
     if track.index not in entry.asked and track.index not in entry.awaited:
         entry.held = entry.held.excluding(track.index)

@@ -8,7 +8,7 @@ import numpy as np
 from prediction.following.bit_set import EMPTY, BitSet
 from prediction.following.placements import Placements
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.video import INITIALIZATION, Stage, Track
+from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
 
 TRUSTED_SECONDS = 60.0  # the cache evicts without telling; warming what it still holds costs the origin nothing
 WASTED_AFTER_SECONDS = 15.0
@@ -17,7 +17,7 @@ _SIZE_MEMORY = 0.2  # weight of the newest segment in a track's usual size
 
 @dataclass(slots=True)
 class Entry:
-    """Sets of tracks, for one step."""
+    """Sets of tracks, for one segment."""
 
     since: float
     held: BitSet = EMPTY
@@ -52,12 +52,16 @@ class CacheIndex:
     def __len__(self) -> int:
         return len(self._entries)
 
-    def _key(self, stage: Stage, step: int, variant: str) -> tuple[str, int, str]:
-        key, shift, _ = self.placements.of(stage)
-        return (f"{key} initialization", 0, variant) if step == INITIALIZATION else (key, step + shift, variant)
+    def _key(self, period: TiledPeriod, segment_index: int, variant: str) -> tuple[str, int, str]:
+        key, shift, _ = self.placements.of(period)
+        return (
+            (f"{key} initialization", 0, variant)
+            if segment_index == INITIALIZATION
+            else (key, segment_index + shift, variant)
+        )
 
-    def entry(self, stage: Stage, step: int, variant: str, now: float) -> Entry:
-        key = self._key(stage, step, variant)
+    def entry(self, period: TiledPeriod, segment_index: int, variant: str, now: float) -> Entry:
+        key = self._key(period, segment_index, variant)
         if (entry := self._entries.get(key)) is None:
             entry = self._entries[key] = Entry(now)
         elif now - entry.since > self.trusted_seconds:
@@ -66,8 +70,8 @@ class CacheIndex:
             self._entries[key] = self._entries.pop(key)
         return entry
 
-    def await_viewer(self, stage: Stage, step: int, variant: str, now: float) -> None:
-        key = self._key(stage, step, variant)
+    def await_viewer(self, period: TiledPeriod, segment_index: int, variant: str, now: float) -> None:
+        key = self._key(period, segment_index, variant)
         self._awaited.pop(key, None)
         self._awaited[key] = now
 
@@ -88,31 +92,31 @@ class CacheIndex:
         for entry in self._entries.values():
             entry.held = entry.asked = EMPTY
 
-    def sizes(self, stage: Stage) -> "Sizes":
-        sizes = self._sizes.get(key := self.placements.of(stage).key)
-        if sizes is None or len(sizes.seen) != len(stage.tracks):
+    def sizes(self, period: TiledPeriod) -> "Sizes":
+        sizes = self._sizes.get(key := self.placements.of(period).key)
+        if sizes is None or len(sizes.seen) != len(period.tracks):
             if len(self._sizes) >= 256:
                 del self._sizes[next(iter(self._sizes))]
-            sizes = self._sizes[key] = Sizes(stage)
+            sizes = self._sizes[key] = Sizes(period)
         return sizes
 
 
 class Sizes:
     """Bytes in a segment of each track. Manifests misstate them, so what is served corrects what they say."""
 
-    def __init__(self, stage: Stage) -> None:
-        durations = [track.segments.timeline.usual_duration for track in stage.tracks]
-        self._stated = np.array([max(1, track.representation.bandwidth) / 8 for track in stage.tracks]) * durations
-        self.seen = [0.0] * len(stage.tracks)
+    def __init__(self, period: TiledPeriod) -> None:
+        durations = [track.segments.timeline.usual_duration for track in period.tracks]
+        self._stated = np.array([max(1, track.representation.bandwidth) / 8 for track in period.tracks]) * durations
+        self.seen = [0.0] * len(period.tracks)
 
     def note(self, track: Track, size: int) -> None:
         usual = self.seen[track.index]
         self.seen[track.index] = usual + _SIZE_MEMORY * (size - usual) if usual else size
 
-    def bytes_per_second(self, stage: Stage) -> float:
+    def bytes_per_second(self, period: TiledPeriod) -> float:
         """What a viewer takes who has each AdaptationSet at its mean quality."""
         rates: dict[int, list[float]] = {}
-        for track, size in zip(stage.tracks, self.estimate().tolist(), strict=True):
+        for track, size in zip(period.tracks, self.estimate().tolist(), strict=True):
             duration = track.segments.timeline.usual_duration
             rates.setdefault(track.representation.adaptation_set, []).append(size / duration)
         return sum(sum(each) / len(each) for each in rates.values())

@@ -21,8 +21,8 @@ from prediction.following.video_state import VideoState
 from prediction.planning.jobs import Job, Plan, PlanLimits
 from prediction.predictors.registry import load_predictor
 from tiled_dash.cmcd import ClientData
-from tiled_dash.url_map import Located
-from tiled_dash.video import INITIALIZATION, Stage, TiledVideo
+from tiled_dash.url_map import LocatedSegment
+from tiled_dash.video import INITIALIZATION, TiledPeriod, TiledVideo
 
 FORGOTTEN_AFTER_SECONDS = 60.0
 ORDERS_PER_REQUEST, _MOST_CREDIT = 8, 20_000
@@ -88,7 +88,7 @@ class Engine:
         fresh = is_personal or (now - video.opened_at > _REOPENED_SECONDS and not video.signed)
         if fresh and self._unwatched < MOST_UNWATCHED:
             video.opened_at, self._unwatched = now, self._unwatched + 1
-            self._expect_viewer(video, tiled.playable_stages[0], now)
+            self._expect_viewer(video, tiled.playable_periods[0], now)
             opener = ViewerSession(video, tiled, next(self._serials), now, query, opening=True, credit=_MOST_CREDIT)
             self._plan_tracks(opener, now)
 
@@ -104,15 +104,15 @@ class Engine:
         if self._prefetches:
             self._replans[video] = min(time, self._replans.get(video, math.inf))
 
-    def _expect_viewer(self, video: VideoState, stage: Stage, now: float) -> None:
+    def _expect_viewer(self, video: VideoState, period: TiledPeriod, now: float) -> None:
         self.budget.advance(now)
-        self.budget.expect(video.cache.sizes(stage).bytes_per_second(stage))
+        self.budget.expect(video.cache.sizes(period).bytes_per_second(period))
 
     def asked(
         self,
         video: VideoState,
         who: Hashable,
-        located: Located,
+        located: LocatedSegment,
         began: float,
         now: float,
         tiled: TiledVideo | None = None,
@@ -126,12 +126,12 @@ class Engine:
             self._audiences.setdefault(video, set()).add(session)
             self._unwatched = max(0.0, self._unwatched - 1)
             if now - video.opened_at > FORGOTTEN_AFTER_SECONDS:
-                self._expect_viewer(video, located.stage, now)
-        stage, track, step, query = located
+                self._expect_viewer(video, located.period, now)
+        period, track, segment_index, query = located
         session.credit = min(_MOST_CREDIT, session.credit + ORDERS_PER_REQUEST)
         session.heard, session.query, session.tiled = now, query, tiled or video.tiled
-        video.signed = bool(query) and not stage.query
-        if step == INITIALIZATION:
+        video.signed = bool(query) and not period.query
+        if segment_index == INITIALIZATION:
             return session
         if track.tile is None:
             cursor = session.note_track(located, began)
@@ -139,7 +139,7 @@ class Engine:
             can_wait = session.tiles.segments and next(cursor.pace.forecast(now)).hurried == 0
             self._plan_tracks(session, now + (min(TICK_SECONDS, cursor.pace.wait / 4) if can_wait else BURST_SECONDS))
         else:
-            self._follow_tile(session, TileRequest(stage, track, track.tile, step, began), now)
+            self._follow_tile(session, TileRequest(period, track, track.tile, segment_index, began), now)
         return session
 
     def _follow_tile(self, session: ViewerSession, request: TileRequest, now: float) -> None:
@@ -169,11 +169,11 @@ class Engine:
             session.tracks_plan_at = min(session.tracks_plan_at, time)
             self._scheduler.reschedule(session)
 
-    def told(self, session: ViewerSession, located: Located, data: ClientData, began: float) -> None:
+    def told(self, session: ViewerSession, located: LocatedSegment, data: ClientData, began: float) -> None:
         """What the player said of itself with this request."""
         if data.pose:
             session.head.note_pose(began, data.pose)
-        if data.buffer_seconds is not None and located.step != INITIALIZATION:
+        if data.buffer_seconds is not None and located.segment_index != INITIALIZATION:
             session.note_buffer(located, data.buffer_seconds)
 
     def reported(
@@ -188,8 +188,8 @@ class Engine:
         if not session.tiles.segments:
             return True
         if session.reported is None:
-            stage = session.tiles.newest.stage
-            segment_bytes = session.video.cache.sizes(stage).bytes_per_second(stage) * stage.segment_duration
+            period = session.tiles.newest.period
+            segment_bytes = session.video.cache.sizes(period).bytes_per_second(period) * period.segment_duration
             session.reported = ReportedHead(Allowance(self.policy.overfetch, segment_bytes))
         if not session.reported.motion.note(pose, arrived, stamped):
             return False
@@ -197,43 +197,53 @@ class Engine:
             self._poses.plan_by(session, now)
         return True
 
-    def hinted(self, session: ViewerSession, hints: Iterable[Located], now: float) -> None:
+    def hinted(self, session: ViewerSession, hints: Iterable[LocatedSegment], now: float) -> None:
         """The player or the origin has said that the viewer will ask for these."""
         session.hints += hints
         del session.hints[:-_MOST_HINTS]
         self._plan_tracks(session, now + BURST_SECONDS)
 
     def served(
-        self, video: VideoState, who: Hashable, located: Located, *, hit: bool, size: int, fetched: int, now: float
+        self,
+        video: VideoState,
+        who: Hashable,
+        located: LocatedSegment,
+        *,
+        hit: bool,
+        size: int,
+        fetched: int,
+        now: float,
     ) -> None:
         """A request ended well, having taken `fetched` bytes from the origin."""
         accounting.account_for_reply(video, self.budget, located, hit=hit, size=size, fetched=fetched, now=now)
-        if located.step == INITIALIZATION or (session := self.sessions.get((video.name, who))) is None:
+        if located.segment_index == INITIALIZATION or (session := self.sessions.get((video.name, who))) is None:
             return
         accounting.account_for_tile(session, located, hit=hit)
         if session.reported:
-            session.reported.allowance.served(located.step, located.track.index, size)
+            session.reported.allowance.served(located.segment_index, located.track.index, size)
         layer = session.tiles
         if not hit and layer.staggered and self._prefetches and not self._timing.is_busy:
             # The forecast was wrong, and tiles that are still to come can profit from knowing it.
             layer.plan_at = min(layer.plan_at, max(now + BURST_SECONDS, layer.planned_at + TICK_SECONDS / 2))
             self._scheduler.reschedule(session)
 
-    def next_segment(self, session: ViewerSession, asked: Located, ended: float, now: float) -> Located | None:
+    def next_segment(
+        self, session: ViewerSession, asked: LocatedSegment, ended: float, now: float
+    ) -> LocatedSegment | None:
         """What to prefetch after this request, if admission control leaves its viewer without a plan."""
         service = self.admission.service_for(session.serial)
         if service is Service.PREDICTION or not self._prefetches or now < self.paused_until:
             return None
-        is_too_late = now + self.delay.mean > ended + asked.stage.segment_duration
+        is_too_late = now + self.delay.mean > ended + asked.period.segment_duration
         if service is Service.NONE or is_too_late:
             self.admission.shed += 1
             return None
         return order_next_segment(session, asked, self.budget, now)
 
-    def warmed(self, video: VideoState, located: Located, fetched: int, now: float) -> None:
+    def warmed(self, video: VideoState, located: LocatedSegment, fetched: int, now: float) -> None:
         accounting.account_for_prefetch(video, self.budget, located, fetched, now)
 
-    def failed(self, video: VideoState, located: Located, now: float) -> None:
+    def failed(self, video: VideoState, located: LocatedSegment, now: float) -> None:
         accounting.account_for_failure(video, located, now)
 
     @property
@@ -260,7 +270,7 @@ class Engine:
     def next_due_from_poses(self) -> float:
         return self._poses.next_due
 
-    def due_from_poses(self, now: float) -> list[tuple[VideoState, Located]]:
+    def due_from_poses(self, now: float) -> list[tuple[VideoState, LocatedSegment]]:
         """To be prefetched at once, with no planner."""
         if now < self._poses.next_due:
             return []
@@ -298,18 +308,18 @@ class Engine:
                 if session.reported:
                     session.reported.allowance.ordered(plans[position].orders, work.sizes)
                 session.outlook = plans[position].outlook or session.outlook
-                self._record_in_crowd(session, job, plans[position], work.stage)
+                self._record_in_crowd(session, job, plans[position], work.period)
 
-    def _record_in_crowd(self, session: ViewerSession, job: Job, plan: Plan, stage: Stage) -> None:
-        video, tiles = session.video, len(stage.layout)
-        _, shift, in_crowd = video.cache.placements.of(stage)
-        for (own_step, view), gaze in zip(job.crowd_samples if in_crowd else (), plan.gazes, strict=False):
-            step = own_step + shift
+    def _record_in_crowd(self, session: ViewerSession, job: Job, plan: Plan, period: TiledPeriod) -> None:
+        video, tiles = session.video, len(period.layout)
+        _, shift, in_crowd = video.cache.placements.of(period)
+        for (own_segment_index, view), gaze in zip(job.crowd_samples if in_crowd else (), plan.gazes, strict=False):
+            segment_index = own_segment_index + shift
             if session.crowd_slot is None:
                 session.crowd_slot = video.crowd.admit()
-            video.crowd.record(session.crowd_slot, step, gaze, view, tiles)
+            video.crowd.record(session.crowd_slot, segment_index, gaze, view, tiles)
             if self.on_crowd_sample:
-                self.on_crowd_sample(video.name, job.viewer, step, gaze, view, tiles)
+                self.on_crowd_sample(video.name, job.viewer, segment_index, gaze, view, tiles)
 
     def forget_idle(self, now: float) -> None:
         """To be called about once a second."""

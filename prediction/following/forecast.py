@@ -53,7 +53,7 @@ class Timing(NamedTuple):
 class Need(NamedTuple):
     """Tiles of one segment whose qualities the player will choose from `start` to `end`."""
 
-    step: int
+    segment_index: int
     tiles: BitSet
     start: float
     end: float
@@ -75,7 +75,7 @@ class Forecast(NamedTuple):
 class _Group(NamedTuple):
     """Tiles whose cursors move together."""
 
-    next_step: int
+    next_segment_index: int
     lag: float
     tiles: BitSet
 
@@ -110,9 +110,13 @@ def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
     groups = _groups(layer)
     arrivals = _arrivals(layer, groups, timing, now)
     waiting = is_waiting(layer, timing, now)
-    expected = [(group, step, arrival) for group in groups for step, arrival in _expected(layer, group, arrivals, now)]
+    expected = [
+        (group, segment_index, arrival)
+        for group in groups
+        for segment_index, arrival in _expected(layer, group, arrivals, now)
+    ]
     if timing.eager:
-        needs = [Need(step, group.tiles, time, time, time) for group, step, (time, _, _) in expected]
+        needs = [Need(segment_index, group.tiles, time, time, time) for group, segment_index, (time, _, _) in expected]
         return Forecast(_merged(needs), math.inf, waiting)
 
     # The next plan follows the next request that tells of the head. What is needed before it lands cannot wait.
@@ -125,7 +129,9 @@ def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
     tick = _tick(layer, timing) if layer.staggered or layer.postloads else 0.0
     until = max(next_request + SAME_MOMENT, now + tick) + timing.lead
     postloaded_for = layer.postload_period[1] if layer.postloads else 0.0
-    needs, next_plan = _needs(layer, expected, arrivals[layer.newest.step + 1], timing, until, now, postloaded_for)
+    needs, next_plan = _needs(
+        layer, expected, arrivals[layer.newest.segment_index + 1], timing, until, now, postloaded_for
+    )
     if now < layer.pace.paused_from():
         overdue = max(next_request, now) + layer.pace.duration / 2 + SAME_MOMENT
         if layer.postloads:
@@ -143,8 +149,12 @@ def forecast_until(
     """The first requests, where a later plan can bring whatever comes after `until`. Also gives when to plan again."""
     groups = _groups(layer)
     arrivals = _arrivals(layer, groups, timing, now)
-    expected = [(group, step, arrival) for group in groups for step, arrival in _expected(layer, group, arrivals, now)]
-    following, early = arrivals[layer.newest.step + 1], 2 * layer.pace.earliness
+    expected = [
+        (group, segment_index, arrival)
+        for group in groups
+        for segment_index, arrival in _expected(layer, group, arrivals, now)
+    ]
+    following, early = arrivals[layer.newest.segment_index + 1], 2 * layer.pace.earliness
     until = max(until, now + timing.report_delay + timing.lead + SAME_MOMENT + 1e-3) + early
     if following.time <= until and not layer.staggered:
         # The rest of a burst comes too soon after its first segment for another plan.
@@ -154,22 +164,22 @@ def forecast_until(
     return _merged(needs), max(next_plan, now + _tick(layer, timing) / 2) if layer.staggered else next_plan
 
 
-def begins(layer: TileLayer, step: int, now: float) -> float:
+def begins(layer: TileLayer, segment_index: int, now: float) -> float:
     """When the segment's first request came, or will come."""
-    if step <= layer.newest.step:
-        return layer.segments.get(step, layer.newest).began
-    return max(now, next(islice(layer.pace.forecast(now), step - layer.newest.step - 1, None)).time)
+    if segment_index <= layer.newest.segment_index:
+        return layer.segments.get(segment_index, layer.newest).began
+    return max(now, next(islice(layer.pace.forecast(now), segment_index - layer.newest.segment_index - 1, None)).time)
 
 
 def _arrivals(layer: TileLayer, groups: list[_Group], timing: Timing, now: float) -> dict[int, Arrival]:
     """Of the segments after the newest. A serial player begins none before it is through with the one before."""
     newest = layer.newest
-    arrivals = dict(enumerate(islice(layer.pace.forecast(now), timing.horizon), newest.step + 1))
+    arrivals = dict(enumerate(islice(layer.pace.forecast(now), timing.horizon), newest.segment_index + 1))
     if not (layer.staggered and layer.serial) or newest.complete:
         return arrivals
     ends = newest.began + layer.slip + max(group.lag for group in groups)
-    put_off = max(0.0, ends - arrivals[newest.step + 1].time)
-    return {step: each._replace(time=each.time + put_off) for step, each in arrivals.items()}
+    put_off = max(0.0, ends - arrivals[newest.segment_index + 1].time)
+    return {segment_index: each._replace(time=each.time + put_off) for segment_index, each in arrivals.items()}
 
 
 def _needs(
@@ -184,9 +194,9 @@ def _needs(
     """What is expected by `until` is urgent. Also gives when the first of the cursors' other next segments will be."""
     doubt = max(1e-3, layer.pace.earliness + 2 * layer.earliness)
     needs, next_plan = [], math.inf
-    for group, step, arrival in expected:
+    for group, segment_index, arrival in expected:
         urgency = math.exp(min(0.0, until - arrival.time) / doubt)
-        time, is_next = max(now, arrival.time), step <= layer.newest.step + 1
+        time, is_next = max(now, arrival.time), segment_index <= layer.newest.segment_index + 1
         if arrival.hurried > urgency and arrival.earliest < following.earliest + 2 * timing.lead:
             urgency = arrival.hurried
             if not is_next:
@@ -195,45 +205,47 @@ def _needs(
             urgency = max(urgency, LEAST_URGENCY)
             next_plan = min(next_plan, arrival.time - timing.lead - SAME_MOMENT)
         if urgency >= LEAST_URGENCY:
-            needs.append(Need(step, group.tiles, time, time, time + postloaded_for, urgency))
+            needs.append(Need(segment_index, group.tiles, time, time, time + postloaded_for, urgency))
     return needs, next_plan
 
 
 def _groups(layer: TileLayer) -> list[_Group]:
     newest, cursors = layer.newest, layer.cursors
     members: dict[tuple[int, float], list[int]] = {}
-    for tile in range(len(newest.stage.ladders)):
+    for tile in range(len(newest.period.ladders)):
         cursor = cursors.get(tile)
-        step = cursor.segment.step + 1 if cursor else newest.step
+        segment_index = cursor.segment.segment_index + 1 if cursor else newest.segment_index
         lag = round(cursor.lag / SAME_MOMENT) * SAME_MOMENT if cursor and layer.staggered else 0.0
-        members.setdefault((step if layer.staggered else max(step, newest.step + 1), lag), []).append(tile)
-    return [_Group(step, lag, BitSet.of(tiles)) for (step, lag), tiles in members.items()]
+        members.setdefault(
+            (segment_index if layer.staggered else max(segment_index, newest.segment_index + 1), lag), []
+        ).append(tile)
+    return [_Group(segment_index, lag, BitSet.of(tiles)) for (segment_index, lag), tiles in members.items()]
 
 
 def _expected(
     layer: TileLayer, group: _Group, arrivals: dict[int, Arrival], now: float
 ) -> Iterator[tuple[int, Arrival]]:
     """The requests that the group has yet to make."""
-    for step in range(max(group.next_step, min(layer.segments)), layer.newest.step + 1):
-        if segment := layer.segments.get(step):
+    for segment_index in range(max(group.next_segment_index, min(layer.segments)), layer.newest.segment_index + 1):
+        if segment := layer.segments.get(segment_index):
             time = segment.began + group.lag + (layer.slip if layer.serial else 0.0)
             if not layer.skips_hidden or time > now:
-                yield step, Arrival(time, time, 0.0)
-    for step, (time, earliest, hurried) in arrivals.items():
-        yield step, Arrival(time + group.lag, earliest + group.lag, hurried)
+                yield segment_index, Arrival(time, time, 0.0)
+    for segment_index, (time, earliest, hurried) in arrivals.items():
+        yield segment_index, Arrival(time + group.lag, earliest + group.lag, hurried)
 
 
 def _postloads(layer: TileLayer, arrivals: dict[int, Arrival], soonest: float, until: float, now: float) -> list[Need]:
     """`soonest` is when a prefetch ordered now would land."""
     opens_after, closes_after = layer.postload_period
-    everything = BitSet.first(len(layer.newest.stage.ladders))
-    began = {step: segment.began for step, segment in layer.segments.items()}
-    began |= {step: arrival.time for step, arrival in arrivals.items()}
+    everything = BitSet.first(len(layer.newest.period.ladders))
+    began = {segment_index: segment.began for segment_index, segment in layer.segments.items()}
+    began |= {segment_index: arrival.time for segment_index, arrival in arrivals.items()}
     needs = []
-    for step, time in began.items():
+    for segment_index, time in began.items():
         opens, closes = max(now, time + opens_after), time + closes_after
         if closes > soonest and opens <= until:
-            needs.append(Need(step, everything, opens, min(until, closes), closes, postload=True))
+            needs.append(Need(segment_index, everything, opens, min(until, closes), closes, postload=True))
     return needs
 
 
@@ -241,7 +253,7 @@ def _merged(needs: list[Need]) -> list[Need]:
     """Each need costs the predictor a window, so those of a segment that are about as urgent become one."""
     alike: dict[tuple[int, bool, int], list[Need]] = {}
     for need in needs:
-        alike.setdefault((need.step, need.postload, round(math.log(need.urgency))), []).append(need)
+        alike.setdefault((need.segment_index, need.postload, round(math.log(need.urgency))), []).append(need)
     return sorted((_mean(each) if len(each) > 1 else each[0] for each in alike.values()), key=lambda need: need.start)
 
 
@@ -250,4 +262,4 @@ def _mean(needs: list[Need]) -> Need:
     shift = sum(need.start * len(need.tiles) for need in needs) / count - needs[0].start
     urgency = sum(need.urgency * len(need.tiles) for need in needs) / count
     first, tiles = needs[0], BitSet.of(tile for need in needs for tile in need.tiles)
-    return Need(first.step, tiles, first.start + shift, first.end + shift, first.closes + shift, urgency)
+    return Need(first.segment_index, tiles, first.start + shift, first.end + shift, first.closes + shift, urgency)

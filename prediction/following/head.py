@@ -11,7 +11,7 @@ from prediction.following.tile_layer import SAME_MOMENT, TileLayer
 from prediction.planning.jobs import ViewHistory, ViewSample
 from prediction.views.gaze import ViewEvidence
 from tiled_dash.geometry.layout import Layout, pack_tiles, shares, unpack_tiles
-from tiled_dash.video import Stage
+from tiled_dash.video import TiledPeriod
 
 VIEWS_KEPT, SAMPLES_SENT = 12, 5
 FRESH_SECONDS = 0.6  # of a segment's duration: an older request says where the head was, not where it is
@@ -34,8 +34,8 @@ class InferredView(NamedTuple):
 class _Interval:
     """The views while one segment plays."""
 
-    step: int
-    """The crowd's step: that of the segment which plays next."""
+    segment_index: int
+    """The crowd's segment: that of the segment which plays next."""
     began: float
     first: InferredView
     latest: InferredView
@@ -61,8 +61,8 @@ class Head:
         return view is not None and view.raised != view.tiles
 
     @property
-    def step(self) -> int:
-        return self._intervals[0].step
+    def segment_index(self) -> int:
+        return self._intervals[0].segment_index
 
     @property
     def epoch(self) -> float:
@@ -87,14 +87,14 @@ class Head:
         if not self._poses or abs(time - self._poses[-1][0]) > SAME_MOMENT:
             self._poses.append((time, (round(pose[0]), round(pose[1]))))
 
-    def note_view(self, view: InferredView, step: int) -> None:
+    def note_view(self, view: InferredView, segment_index: int) -> None:
         before = self.view
         if before is None:
             self._still_since = view.time
         elif before.tiles != view.tiles:
             self._has_moved = True
-        if before is None or step != self.step:
-            self._intervals.appendleft(_Interval(step, view.time, view, view))
+        if before is None or segment_index != self.segment_index:
+            self._intervals.appendleft(_Interval(segment_index, view.time, view, view))
             return
         interval = self._intervals[0]
         interval.latest = view
@@ -108,10 +108,10 @@ class Head:
             return []
         for interval in new:
             interval.recorded = True
-        return [(interval.step, interval.first) for interval in reversed(new) if interval.first.tiles]
+        return [(interval.segment_index, interval.first) for interval in reversed(new) if interval.first.tiles]
 
-    def history(self, stage: Stage, quiet_until: float | None, *, with_ring: bool = False) -> ViewHistory:
-        """In the layout of `stage`, which need not be the one that the viewer is in."""
+    def history(self, period: TiledPeriod, quiet_until: float | None, *, with_ring: bool = False) -> ViewHistory:
+        """In the layout of `period`, which need not be the one that the viewer is in."""
         views = [interval.latest for interval in self._intervals]
         zone: Callable[[InferredView], BitSet] = (lambda view: view.raised) if with_ring else (lambda view: view.tiles)
         samples: list[ViewSample] = []
@@ -121,17 +121,17 @@ class Head:
             if view is views[0]:
                 postloaded = BitSet(own[-1][1].within).difference(BitSet(own[0][1].within))
             for time, evidence in reversed(own):
-                sees, within, like = (_in_layout(tiles, view.layout, stage.layout) for tiles in evidence[:3])
+                sees, within, like = (_in_layout(tiles, view.layout, period.layout) for tiles in evidence[:3])
                 evidence = ViewEvidence(sees, within, like, self._pose_at(time))
-                samples.append(ViewSample(round((time - self.epoch) / stage.segment_duration, 3), evidence))
+                samples.append(ViewSample(round((time - self.epoch) / period.segment_duration, 3), evidence))
             until = view.time
             if len(samples) >= SAMPLES_SENT:
                 break
         return ViewHistory(
-            [_in_layout(zone(view), view.layout, stage.layout) for view in views],
-            _in_layout(postloaded, views[0].layout, stage.layout),
+            [_in_layout(zone(view), view.layout, period.layout) for view in views],
+            _in_layout(postloaded, views[0].layout, period.layout),
             samples[:SAMPLES_SENT],
-            None if quiet_until is None else (quiet_until - self.epoch) / stage.segment_duration,
+            None if quiet_until is None else (quiet_until - self.epoch) / period.segment_duration,
         )
 
     def _evidence(self, view: InferredView, tiles: BitSet, until: float) -> Iterator[tuple[float, ViewEvidence]]:
@@ -162,18 +162,18 @@ def infer_view(
     Where a player skips hidden tiles, one that was expected before `overdue_before` and has not come is hidden.
     With `guess`, a few tiles that are late are taken to be misses under way, and so to have come into view.
     """
-    layout = layer.newest.stage.layout
+    layout = layer.newest.period.layout
     fresh_from = layer.heard - FRESH_SECONDS * layer.pace.duration
     by_segment: dict[int, list[int]] = {}
     fresh: dict[int, float] = {}
     for tile, cursor in layer.cursors.items():
-        step = cursor.segment.step
-        if step < layer.newest.step and layer.skips_hidden:
-            following = layer.segments.get(step + 1)
+        segment_index = cursor.segment.segment_index
+        if segment_index < layer.newest.segment_index and layer.skips_hidden:
+            following = layer.segments.get(segment_index + 1)
             if following is None or following.began + cursor.lag < overdue_before:
                 continue
-        by_segment.setdefault(step, []).append(tile)
-        if step == layer.newest.step if not layer.staggered else cursor.time >= fresh_from:
+        by_segment.setdefault(segment_index, []).append(tile)
+        if segment_index == layer.newest.segment_index if not layer.staggered else cursor.time >= fresh_from:
             fresh[tile] = cursor.time
     view = raised = told = EMPTY
     for members in by_segment.values():

@@ -12,8 +12,8 @@ from prediction.following.targets import follows_head, odds_by_zone, published, 
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer
 from prediction.following.track_cursor import TrackCursor
 from prediction.planning.jobs import Expected, Job, Target, ViewHistory, Window
-from tiled_dash.url_map import Located
-from tiled_dash.video import INITIALIZATION, Stage, Track
+from tiled_dash.url_map import LocatedSegment
+from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
 
 FLOOR_CHANCE = 0.5  # granted to each tile's next segment at its last quality, whatever the predictor says
 OPENING_URGENCY = 0.08  # a start is paid for out of a visit that may be short, so only likely tiles are fetched
@@ -27,7 +27,7 @@ _MOST_OPENING_INITIALIZATIONS = 256
 
 @dataclass
 class _Draft:
-    """The job for one stage."""
+    """The job for one Period."""
 
     windows: dict[Window, int] = field(default_factory=dict)
     targets: list[Target] = field(default_factory=list)
@@ -45,9 +45,9 @@ class JobBuilder:
     def __init__(self, session: ViewerSession, timing: Timing, switching: SwitchingRates, now: float) -> None:
         self._session, self._timing, self._switching, self._now = session, timing, switching, now
         self._video, self._tiled = session.video, session.tiled
-        self._drafts: dict[Stage, _Draft] = {}
+        self._drafts: dict[TiledPeriod, _Draft] = {}
 
-    def jobs(self) -> dict[Stage, Job]:
+    def jobs(self) -> dict[TiledPeriod, Job]:
         session = self._session
         if session.opening:
             return self._opening()
@@ -61,42 +61,44 @@ class JobBuilder:
         for layer in session.layers:
             if layer.plan_at <= self._now:
                 self._follow_layer(layer)
-        return {stage: self._job(stage, draft) for stage, draft in self._drafts.items()}
+        return {period: self._job(period, draft) for period, draft in self._drafts.items()}
 
-    def _draft(self, stage: Stage) -> _Draft:
-        return self._drafts.get(stage) or self._drafts.setdefault(stage, _Draft())
+    def _draft(self, period: TiledPeriod) -> _Draft:
+        return self._drafts.get(period) or self._drafts.setdefault(period, _Draft())
 
-    def _held(self, stage: Stage, step: int) -> BitSet:
-        return self._video.cache.entry(stage, step, self._video.variant(stage, self._session.query), self._now).held
+    def _held(self, period: TiledPeriod, segment_index: int) -> BitSet:
+        return self._video.cache.entry(
+            period, segment_index, self._video.variant(period, self._session.query), self._now
+        ).held
 
-    def _is_ready(self, track: Track, step: int) -> bool:
-        return self._video.availability.is_ready(self._tiled, track, step, self._now)
+    def _is_ready(self, track: Track, segment_index: int) -> bool:
+        return self._video.availability.is_ready(self._tiled, track, segment_index, self._now)
 
-    def _job(self, stage: Stage, draft: _Draft) -> Job:
+    def _job(self, period: TiledPeriod, draft: _Draft) -> Job:
         session, head = self._session, self._session.head
         histories = []
         if draft.needs_head:
             quiet_until = self._now if session.view_layer.postloads else None
-            histories = [head.history(stage, quiet_until, with_ring=ring) for ring in (True,) * head.has_ring]
-            histories.append(head.history(stage, quiet_until))
+            histories = [head.history(period, quiet_until, with_ring=ring) for ring in (True,) * head.has_ring]
+            histories.append(head.history(period, quiet_until))
         return Job(
             viewer=session.serial,
-            step=head.step if histories else 0,
+            segment_index=head.segment_index if histories else 0,
             query=session.query,
             histories=histories,
             windows=list(draft.windows),
             targets=draft.targets,
             expected=draft.expected,
-            initialized=self._held(stage, INITIALIZATION),
+            initialized=self._held(period, INITIALIZATION),
             crowd_samples=draft.crowd_samples,
             credit=session.credit,
             mobility=1.0 if self._timing.eager else head.mobility,
         )
 
-    def _expect(self, located: Located, chance: float = 1.0) -> None:
-        stage, track, step, _ = located
-        if track.index not in self._held(stage, step) and self._is_ready(track, step):
-            self._draft(stage).expected.append(Expected(step, BitSet.of([track.index]), chance))
+    def _expect(self, located: LocatedSegment, chance: float = 1.0) -> None:
+        period, track, segment_index, _ = located
+        if track.index not in self._held(period, segment_index) and self._is_ready(track, segment_index):
+            self._draft(period).expected.append(Expected(segment_index, BitSet.of([track.index]), chance))
 
     def _follow_track(self, cursor: TrackCursor) -> None:
         timing, session = self._timing, self._session
@@ -108,15 +110,15 @@ class JobBuilder:
             or (each.hurried >= _LIKELY_BURST and each.earliest < arrivals[0].earliest + 2 * reach)
             for each in arrivals
         )
-        if timing.eager and cursor.stage.ladders:
+        if timing.eager and cursor.period.ladders:
             due = timing.horizon
         if cursor.track.representation.part and not timing.overloaded:
             due = max(due, _PARTS_AHEAD)
         following = list(islice(cursor.following(self._tiled), due))
         for ahead, located in enumerate(following):
             self._expect(located, _FURTHER_CHANCE if ahead and not timing.eager else 1.0)
-        for _, track, step, _ in following:
-            if (appears := self._video.availability.ready_at(self._tiled, track, step)) > self._now:
+        for _, track, segment_index, _ in following:
+            if (appears := self._video.availability.ready_at(self._tiled, track, segment_index)) > self._now:
                 cursor.pending, session.tracks_plan_at = True, min(session.tracks_plan_at, appears)
 
     def _follow_layer(self, layer: TileLayer) -> None:
@@ -130,7 +132,7 @@ class JobBuilder:
             # Only the view is kept up, for the crowd and for when the reports stop.
             needs, waiting = list[Need](), is_waiting(layer, timing, now)
             layer.plan_at = layer.newest.latest + timing.patience if waiting else math.inf
-            if not self._tiled.manifest.live and self._tiled.stage_at(layer.newest.step + 1):
+            if not self._tiled.manifest.live and self._tiled.period_at(layer.newest.segment_index + 1):
                 samples_at_once = _SAMPLES_WORTH_A_JOB
         else:
             needs, layer.plan_at, waiting = forecast(layer, timing, now)
@@ -144,9 +146,9 @@ class JobBuilder:
             policy.report_switch()
         ready, appears = published(session, needs, now)
         layer.plan_at = min(layer.plan_at, appears)
-        for stage, own in ready.items():
+        for period, own in ready.items():
             for need in own:
-                self._add_target(layer, stage, need, policy)
+                self._add_target(layer, period, need, policy)
 
     def _follow_strides(self, layer: TileLayer) -> None:
         """A tile that goes on by one segment or by two is about as likely to do again what it did last."""
@@ -154,70 +156,76 @@ class JobBuilder:
             if cursor.time < layer.heard - 2 * layer.pace.duration:
                 continue
             for stride, chance in ((1, 0.7 if cursor.stride == 1 else 0.3), (2, 0.75)):
-                stage = self._tiled.stage_at(step := cursor.segment.step + stride)
-                if stage and stage.layout == cursor.segment.stage.layout:
-                    self._expect(Located(stage, stage.track(tile, cursor.quality), step), chance)
+                period = self._tiled.period_at(segment_index := cursor.segment.segment_index + stride)
+                if period and period.layout == cursor.segment.period.layout:
+                    self._expect(LocatedSegment(period, period.track(tile, cursor.quality), segment_index), chance)
 
     def _sample_crowd(self, least: int, *, settled: bool) -> None:
-        for step, view in self._session.head.take_unrecorded(settled=settled, least=least):
-            if (stage := self._tiled.stage_at(step)) and stage.layout == view.layout:
-                self._draft(stage).crowd_samples.append((step, view.tiles))
+        for segment_index, view in self._session.head.take_unrecorded(settled=settled, least=least):
+            if (period := self._tiled.period_at(segment_index)) and period.layout == view.layout:
+                self._draft(period).crowd_samples.append((segment_index, view.tiles))
 
-    def _add_target(self, layer: TileLayer, stage: Stage, need: Need, policy: QualityPolicy) -> None:
-        session, draft = self._session, self._draft(stage)
-        same_layout = stage.layout == layer.newest.stage.layout
-        tiles, odds = tiles_of(layer, stage, need), odds_by_zone(session, layer, stage, need, policy)
+    def _add_target(self, layer: TileLayer, period: TiledPeriod, need: Need, policy: QualityPolicy) -> None:
+        session, draft = self._session, self._draft(period)
+        same_layout = period.layout == layer.newest.period.layout
+        tiles, odds = tiles_of(layer, period, need), odds_by_zone(session, layer, period, need, policy)
         soon = ever = 0
         if follows_head(session, layer):
             draft.needs_head = True
             start, end, closes = (
-                (time - session.head.epoch) / stage.segment_duration for time in (need.start, need.end, need.closes)
+                (time - session.head.epoch) / period.segment_duration for time in (need.start, need.end, need.closes)
             )
             if self._timing.eager:
-                start = end = closes = need.step - layer.newest.step
+                start = end = closes = need.segment_index - layer.newest.segment_index
             soon, ever = draft.window(start, end), draft.window(start, closes)
-        held = self._held(stage, need.step)
-        draft.targets.append(Target(need.step, tiles, held, soon, ever, need.urgency, odds))
+        held = self._held(period, need.segment_index)
+        draft.targets.append(Target(need.segment_index, tiles, held, soon, ever, need.urgency, odds))
         if same_layout and need.urgency > 0.5 and not need.postload and not self._timing.eager:
-            self._add_floor(layer, stage, need, held, [any(each) for each in zip(*odds, strict=True)])
+            self._add_floor(layer, period, need, held, [any(each) for each in zip(*odds, strict=True)])
 
-    def _add_floor(self, layer: TileLayer, stage: Stage, need: Need, held: BitSet, in_use: list[bool]) -> None:
+    def _add_floor(self, layer: TileLayer, period: TiledPeriod, need: Need, held: BitSet, in_use: list[bool]) -> None:
         """Each cursor's next segment at its last quality, unless this segment has shown that level to be given up."""
         cursors = ((tile, layer.cursors[tile]) for tile in need.tiles if tile in layer.cursors)
-        last = (stage.track(tile, cursor.quality) for tile, cursor in cursors if cursor.segment.step == need.step - 1)
+        last = (
+            period.track(tile, cursor.quality)
+            for tile, cursor in cursors
+            if cursor.segment.segment_index == need.segment_index - 1
+        )
         tracks = BitSet.of(track.index for track in last if in_use[track.quality])
         if tracks := tracks.difference(held):
-            self._draft(stage).expected.append(Expected(need.step, tracks, FLOOR_CHANCE))
+            self._draft(period).expected.append(Expected(need.segment_index, tracks, FLOOR_CHANCE))
 
-    def _opening(self) -> dict[Stage, Job]:
+    def _opening(self) -> dict[TiledPeriod, Job]:
         """For a viewer who has asked for nothing yet: what any player needs first, and the likely tiles."""
         self._session.tracks_plan_at = math.inf
-        stage = self._tiled.playable_stages[0]
-        draft = self._draft(stage)
-        with_files = (track for track in stage.companions if not track.representation.is_zero_sized)
+        period = self._tiled.playable_periods[0]
+        draft = self._draft(period)
+        with_files = (track for track in period.non_tile_tracks if not track.representation.is_zero_sized)
         used = [
-            *stage.base_tracks,
+            *period.base_tracks,
             *with_files,
-            *(track for ladder in stage.ladders for track in (ladder[0], ladder[-1])),
+            *(track for ladder in period.ladders for track in (ladder[0], ladder[-1])),
         ]
-        owners = (stage.initializers[track.index] for track in used[:_MOST_OPENING_INITIALIZATIONS])
+        owners = (period.initialization_owners[track.index] for track in used[:_MOST_OPENING_INITIALIZATIONS])
         initializations = BitSet.of(owner for owner in owners if owner is not None)
-        draft.expected.append(Expected(INITIALIZATION, initializations.difference(self._held(stage, INITIALIZATION))))
-        for track in (*stage.usual_companions, *stage.rebuilding_tracks):
-            for step in track.steps[:_OPENING_SEGMENTS]:
-                self._expect(Located(stage, track, step))
-        if not stage.ladders:
-            return {stage: self._job(stage, draft)}
-        odds = [certain_odds(quality, stage.qualities) for quality in (0, stage.qualities - 1)]
-        if stage.clock.above_lowest_copy:
-            odds[0] = [0.0] * stage.qualities  # the background comes from that copy
+        draft.expected.append(Expected(INITIALIZATION, initializations.difference(self._held(period, INITIALIZATION))))
+        for track in (*period.default_non_tile_tracks, *period.super_resolution_tracks):
+            for segment_index in track.segment_indices[:_OPENING_SEGMENTS]:
+                self._expect(LocatedSegment(period, track, segment_index))
+        if not period.ladders:
+            return {period: self._job(period, draft)}
+        odds = [certain_odds(quality, period.qualities) for quality in (0, period.qualities - 1)]
+        if period.timing_track.above_lowest_copy:
+            odds[0] = [0.0] * period.qualities  # the background comes from that copy
         urgency = 1.0 if self._timing.eager else OPENING_URGENCY
-        for ahead, step in enumerate(stage.clock.steps[:_OPENING_SEGMENTS], 1):
-            window, tiles = draft.window(ahead, ahead), BitSet.first(len(stage.layout))
-            held = self._held(stage, step)
-            draft.targets.append(Target(step, tiles, held, window, window, urgency, odds))
+        for ahead, segment_index in enumerate(period.timing_track.segment_indices[:_OPENING_SEGMENTS], 1):
+            window, tiles = draft.window(ahead, ahead), BitSet.first(len(period.layout))
+            held = self._held(period, segment_index)
+            draft.targets.append(Target(segment_index, tiles, held, window, window, urgency, odds))
             if any(odds[0]) and not self._timing.eager:
-                background = BitSet.of(ladder[0].index for ladder in stage.ladders)
-                draft.expected.append(Expected(step, background.difference(held), FLOOR_CHANCE))
-        job = self._job(stage, draft)
-        return {stage: job._replace(step=stage.clock.first_step - 1, histories=[ViewHistory(())])}
+                background = BitSet.of(ladder[0].index for ladder in period.ladders)
+                draft.expected.append(Expected(segment_index, background.difference(held), FLOOR_CHANCE))
+        job = self._job(period, draft)
+        return {
+            period: job._replace(segment_index=period.timing_track.first_segment_index - 1, histories=[ViewHistory(())])
+        }

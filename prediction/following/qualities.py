@@ -36,7 +36,9 @@ class QualityPolicy:
 
     def __init__(self, layer: TileLayer, switching: SwitchingRates) -> None:
         self._layer, self._switching = layer, switching
-        history = [(step, layer.zones(layer.segments[step])) for step in sorted(layer.segments)]
+        history = [
+            (segment_index, layer.zones(layer.segments[segment_index])) for segment_index in sorted(layer.segments)
+        ]
         # How a player starts is no habit of its.
         first_telling = next((at for at, (_, zones) in enumerate(history) if not zones.uniform), 0)
         self._history = history[first_telling:]
@@ -44,23 +46,23 @@ class QualityPolicy:
 
     def report_switch(self) -> None:
         """Tells the node's rates of the newest segment, once."""
-        newest, qualities = self._layer.newest, self._layer.newest.stage.qualities
+        newest, qualities = self._layer.newest, self._layer.newest.period.qualities
         levels = [zones.view_quality for _, zones in self._history[-2:]]
         known = [level for level in levels if level is not None and level < qualities]
         if len(known) == 2 and not newest.switch_reported:
             newest.switch_reported = True
             self._switching.note(known[0], known[1], qualities)
 
-    def odds(self, step: int, qualities: int) -> list[list[float]]:
+    def odds(self, segment_index: int, qualities: int) -> list[list[float]]:
         """For the background, the ring and the view of this segment."""
-        step = min(step, self._layer.newest.step + 1)
-        if (odds := self._odds.get((step, qualities))) is None:
-            odds = self._odds[step, qualities] = self._work_out(step, qualities)
+        segment_index = min(segment_index, self._layer.newest.segment_index + 1)
+        if (odds := self._odds.get((segment_index, qualities))) is None:
+            odds = self._odds[segment_index, qualities] = self._work_out(segment_index, qualities)
         return odds
 
-    def _work_out(self, step: int, qualities: int) -> list[list[float]]:
-        earlier = [zones for own, zones in self._history if own < step]
-        shown = next((zones for own, zones in self._history if own == step), Zones(None, None, None))
+    def _work_out(self, segment_index: int, qualities: int) -> list[list[float]]:
+        earlier = [zones for own, zones in self._history if own < segment_index]
+        shown = next((zones for own, zones in self._history if own == segment_index), Zones(None, None, None))
         # Where a segment has no ring, the tiles of the usual one are background.
         rings = [each.background_quality if each.ring_quality is None else each.ring_quality for each in earlier]
         background = _odds_of(shown.background_quality, [each.background_quality for each in earlier], qualities)

@@ -14,36 +14,38 @@ from prediction.following.video_state import VideoState
 from prediction.planning.jobs import Job
 from prediction.views.crowd import Excerpt
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.video import Stage, TiledVideo
+from tiled_dash.video import TiledPeriod, TiledVideo
 
 _RETRIED_SECONDS = 2.0  # a lost plan is made again for a viewer who was heard from this lately
 
 
 class Work(NamedTuple):
-    """Jobs for one stage of one video."""
+    """Jobs for one Period of one video."""
 
     video: VideoState
     tiled: TiledVideo
-    stage: Stage
+    period: TiledPeriod
     jobs: list[Job]
 
     @property
     def sizes(self) -> Floats:
-        return self.video.cache.sizes(self.stage).estimate()
+        return self.video.cache.sizes(self.period).estimate()
 
     @property
     def crowd(self) -> Excerpt:
-        steps: set[int] = set()
+        segment_indices: set[int] = set()
         for job in self.jobs:
             if job.windows:
                 farthest = math.ceil(max(window.end for window in job.windows))
-                steps.update(range(job.step, job.step + max(0, min(farthest, 32)) + 2))
-        _, shift, in_crowd = self.video.cache.placements.of(self.stage)
+                segment_indices.update(range(job.segment_index, job.segment_index + max(0, min(farthest, 32)) + 2))
+        _, shift, in_crowd = self.video.cache.placements.of(self.period)
         if not in_crowd:
             return {}
-        own = self.stage.clock.steps
-        rows = self.video.crowd.excerpt((step + shift for step in steps), range(own.start + shift, own.stop + shift))
-        return {step - shift: row for step, row in rows.items()}
+        own = self.period.timing_track.segment_indices
+        rows = self.video.crowd.excerpt(
+            (segment_index + shift for segment_index in segment_indices), range(own.start + shift, own.stop + shift)
+        )
+        return {segment_index - shift: row for segment_index, row in rows.items()}
 
 
 class Scheduler:
@@ -76,7 +78,7 @@ class Scheduler:
         self.reschedule(session)
 
     def due(self, timing: Timing, now: float, most: int, paused_until: float) -> list[Work]:
-        works: dict[tuple[VideoState, Stage], Work] = {}
+        works: dict[tuple[VideoState, TiledPeriod], Work] = {}
         while self._queue and self._queue[0][0] <= now and most:
             time, _, session = heapq.heappop(self._queue)
             if time != session.wake_at:
@@ -89,8 +91,10 @@ class Scheduler:
                 if not session.opening and resumes - session.heard < WATCHING_SECONDS:
                     self.reschedule(session, resumes)
                 continue
-            for stage, job in JobBuilder(session, timing, self.switching, now).jobs().items():
-                works.setdefault((session.video, stage), Work(session.video, session.tiled, stage, [])).jobs.append(job)
+            for period, job in JobBuilder(session, timing, self.switching, now).jobs().items():
+                works.setdefault((session.video, period), Work(session.video, session.tiled, period, [])).jobs.append(
+                    job
+                )
                 session.planning += 1
                 self._planning[job.viewer] = session
             self.reschedule(session)

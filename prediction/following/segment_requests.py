@@ -5,7 +5,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from prediction.following.bit_set import EMPTY, BitSet
-from tiled_dash.video import Stage
+from tiled_dash.video import TiledPeriod
 
 
 class Zones(NamedTuple):
@@ -25,8 +25,8 @@ class Zones(NamedTuple):
 class SegmentRequests:
     """Each tile's first request, and any tiles postloaded afterwards."""
 
-    stage: Stage
-    step: int
+    period: TiledPeriod
+    segment_index: int
     began: float
     latest: float
     """When the last of the first requests began."""
@@ -41,7 +41,7 @@ class SegmentRequests:
 
     @property
     def complete(self) -> bool:
-        return len(self.qualities) == len(self.stage.ladders)
+        return len(self.qualities) == len(self.period.ladders)
 
     @property
     def has_one_quality(self) -> bool:

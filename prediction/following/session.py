@@ -11,7 +11,7 @@ from prediction.following.segment_requests import SegmentRequests
 from prediction.following.tile_layer import Outcome, TileLayer, TileRequest
 from prediction.following.track_cursor import TrackCursor
 from prediction.following.video_state import VideoState, credential_of
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import TiledVideo, Track
 
 WATCHING_SECONDS = 5.0  # a viewer who has been silent for longer, and for two segments, has paused or left
@@ -36,7 +36,7 @@ class ViewerSession:
     """A layered player's view, over a base of one quality in `tiles`."""
     tracks: dict[tuple[int, str], TrackCursor] = field(default_factory=dict)
     """By AdaptationSet."""
-    hints: list[Located] = field(default_factory=list)
+    hints: list[LocatedSegment] = field(default_factory=list)
     head: Head = field(default_factory=Head)
     reported: ReportedHead | None = None
     """For a player that reports its pose."""
@@ -83,8 +83,8 @@ class ViewerSession:
     def position(self) -> float:
         """The start of the newest segment, in seconds of the video."""
         if self.tiles.segments:
-            return self.tiles.newest.stage.time_of(self.tiles.newest.step)
-        return max(cursor.track.start(cursor.step) for cursor in self.tracks.values())
+            return self.tiles.newest.period.time_of(self.tiles.newest.segment_index)
+        return max(cursor.track.start(cursor.segment_index) for cursor in self.tracks.values())
 
     def is_watching(self, now: float) -> bool:
         if not self.has_played or self.replaced:
@@ -96,7 +96,7 @@ class ViewerSession:
     def cursor_of(self, track: Track) -> TrackCursor | None:
         return self.tracks.get(_adaptation_set(track))
 
-    def note_track(self, located: Located, began: float) -> TrackCursor:
+    def note_track(self, located: LocatedSegment, began: float) -> TrackCursor:
         if cursor := self.cursor_of(located.track):
             cursor.move(located, began)
         else:
@@ -109,16 +109,16 @@ class ViewerSession:
             return self._enhance(request, patience)
         if (higher := self.asked_with_higher(request)) is not None:
             base.lower(request)
-            return self._enhance(request._replace(track=request.stage.track(request.tile, higher)), patience)
+            return self._enhance(request._replace(track=request.period.track(request.tile, higher)), patience)
         before = base.newest if base.segments else None
         outcome = base.note(request, patience, self.oldest_unplayed(base, request.began))
         if outcome is Outcome.SEEK:
             self.playhead, self.enhancement = Playhead(request.began), None
         elif before and base.newest is not before:
-            seconds = request.stage.time_of(request.step) - before.stage.time_of(before.step)
+            seconds = request.period.time_of(request.segment_index) - before.period.time_of(before.segment_index)
             self.playhead.advance(seconds, request.began, base.pace.duration)
         elif outcome is Outcome.POSTLOAD:
-            self.head.note_postload(request.began, request.stage.layout, request.tile)
+            self.head.note_postload(request.began, request.period.layout, request.tile)
         return base, outcome
 
     def is_enhancement(self, request: TileRequest) -> bool:
@@ -126,17 +126,19 @@ class ViewerSession:
         base, quality = self.tiles, request.track.quality
         if not quality or base.skips_hidden or not base.segments:
             return False
-        if segment := base.segments.get(request.step):
+        if segment := base.segments.get(request.segment_index):
             if quality <= segment.qualities.get(request.tile, quality):
                 return False
-            return segment.has_one_quality or bool(self.enhancement and request.step in self.enhancement.segments)
-        behind = (base.newest.step - request.step) * base.pace.duration
+            return segment.has_one_quality or bool(
+                self.enhancement and request.segment_index in self.enhancement.segments
+            )
+        behind = (base.newest.segment_index - request.segment_index) * base.pace.duration
         zones = base.zones(base.last_complete or base.newest)
         return 0 < behind < _DEEPEST_BUFFER_SECONDS and zones.uniform and quality > (zones.background_quality or 0)
 
     def asked_with_higher(self, request: TileRequest) -> int | None:
         """The quality at which the tile was asked for a moment ago, if this is the base layer's request for it."""
-        segment = self.tiles.segments.get(request.step)
+        segment = self.tiles.segments.get(request.segment_index)
         if segment is None or request.track.quality or abs(request.began - segment.latest) > TOGETHER_SECONDS:
             return None
         return segment.qualities.get(request.tile) or None
@@ -145,39 +147,39 @@ class ViewerSession:
         layer = self.enhancement = self.enhancement or TileLayer()
         outcome = layer.note(request, patience, self.oldest_unplayed(layer, request.began))
         if outcome is Outcome.POSTLOAD:
-            self.head.note_postload(request.began, request.stage.layout, request.tile)
+            self.head.note_postload(request.began, request.period.layout, request.tile)
         return layer, outcome
 
     def oldest_unplayed(self, layer: TileLayer, time: float) -> int:
         if not layer.segments:
             return 0
-        return min(layer.newest.step - _POSTLOAD_REACH, math.floor(self._playing(time)) - 1)
+        return min(layer.newest.segment_index - _POSTLOAD_REACH, math.floor(self._playing(time)) - 1)
 
     def _playing(self, time: float) -> float:
-        """The step at the playhead, with the share of it that has been played."""
-        return self.tiles.newest.step - self.playhead.behind(time) / self.tiles.pace.duration
+        """The segment at the playhead, with the share of it that has been played."""
+        return self.tiles.newest.segment_index - self.playhead.behind(time) / self.tiles.pace.duration
 
-    def note_buffer(self, located: Located, seconds: float) -> None:
+    def note_buffer(self, located: LocatedSegment, seconds: float) -> None:
         """The player told how much it holds, with this request."""
         cursor = self.cursor_of(located.track)
         if cursor is None and not self.tiles.segments:
             return
         pace = cursor.pace if cursor else self.tiles.pace
         pace.note_buffer(seconds)
-        if cursor is None and located.step == self.tiles.newest.step:
+        if cursor is None and located.segment_index == self.tiles.newest.segment_index:
             self.playhead.buffer = seconds
 
-    def segment_of(self, track: Track, step: int) -> SegmentRequests | None:
+    def segment_of(self, track: Track, segment_index: int) -> SegmentRequests | None:
         """The record that holds the request for this tile track."""
-        segment = self.enhancement.segments.get(step) if self.enhancement and track.quality else None
-        return segment or self.tiles.segments.get(step)
+        segment = self.enhancement.segments.get(segment_index) if self.enhancement and track.quality else None
+        return segment or self.tiles.segments.get(segment_index)
 
     def update_head(self, overdue_before: float, *, guess: bool = False) -> None:
         layer = self.view_layer
         if not layer.strides and (view := infer_view(layer, self.head.view, overdue_before, guess=guess)):
             # The crowd is indexed as the stock player asks: by the segment that plays next.
             plays_next = math.floor(self._playing(view.time) + _EARLY_SHARE) + 1
-            self.head.note_view(view, min(layer.newest.step, plays_next))
+            self.head.note_view(view, min(layer.newest.segment_index, plays_next))
 
 
 def _adaptation_set(track: Track) -> tuple[int, str]:

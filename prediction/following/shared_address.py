@@ -10,7 +10,7 @@ from collections.abc import Callable
 from prediction.following.pace import Pace
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer, TileRequest
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION
 
 MOST_MEMBERS = 256
@@ -31,11 +31,11 @@ class SharedAddress:
         return self._by_connection.get(connection, 0)
 
     def member(
-        self, connection: str, located: Located, began: float, session_of: Callable[[int], ViewerSession | None]
+        self, connection: str, located: LocatedSegment, began: float, session_of: Callable[[int], ViewerSession | None]
     ) -> int:
         """Whose request this is."""
         self.heard, known = began, self._by_connection.get(connection)
-        if located.step == INITIALIZATION:
+        if located.segment_index == INITIALIZATION:
             return known or 0
         usual = None if known is None else session_of(known)
         if known is not None and usual and not usual.replaced and _misfit(usual, located, began) < _ON_TIME:
@@ -53,7 +53,7 @@ class SharedAddress:
         return chosen
 
     def _best_fit(
-        self, sessions: dict[int, ViewerSession | None], known: int | None, located: Located, began: float
+        self, sessions: dict[int, ViewerSession | None], known: int | None, located: LocatedSegment, began: float
     ) -> int:
         playing = {number: session for number, session in sessions.items() if session and session.has_played}
         misfits = {
@@ -71,22 +71,22 @@ class SharedAddress:
         return min(playing, key=lambda number: playing[number].heard)
 
 
-def _misfit(session: ViewerSession, located: Located, began: float) -> float:
+def _misfit(session: ViewerSession, located: LocatedSegment, began: float) -> float:
     """About how many seconds the request is from when this viewer would make it; infinite if they would not."""
-    stage, track, step, _ = located
+    period, track, segment_index, _ = located
     if not session.has_played:
         return math.inf
     if track.tile is not None and session.tiles.segments:
-        return _tile_misfit(session, TileRequest(stage, track, track.tile, step, began))
+        return _tile_misfit(session, TileRequest(period, track, track.tile, segment_index, began))
     cursor = session.cursor_of(track) if track.tile is None else None
     if cursor is None:
-        return _UNTRIED if abs(track.start(step) - session.position) < _NEAR_SECONDS else math.inf
+        return _UNTRIED if abs(track.start(segment_index) - session.position) < _NEAR_SECONDS else math.inf
     if stride := cursor.stride_to(located):
         return _lateness(cursor.pace, began) + stride - 1
     # A player that has switched up fetches again what it holds at the lower quality.
     replaces = track.representation.bandwidth > cursor.track.representation.bandwidth
-    overtaken = step < cursor.step and began < cursor.pace.time + SAME_MOMENT
-    near = abs(track.start(step) - session.position) < _NEAR_SECONDS
+    overtaken = segment_index < cursor.segment_index and began < cursor.pace.time + SAME_MOMENT
+    near = abs(track.start(segment_index) - session.position) < _NEAR_SECONDS
     return 1.0 if near and (replaces or overtaken) else math.inf
 
 
@@ -105,10 +105,15 @@ def _layer_misfit(session: ViewerSession, layer: TileLayer, request: TileRequest
     if not layer.continues_with(request):
         return math.inf
     cursor = layer.cursors.get(request.tile)
-    if (segment := layer.segments.get(request.step)) is None:
+    if (segment := layer.segments.get(request.segment_index)) is None:
         unfinished = not (layer.newest.complete or layer.skips_hidden or layer.staggered)
-        return _lateness(layer.pace, request.began) + abs(request.step - layer.newest.step) - 1 + unfinished / 2
-    unplayed = request.step >= session.oldest_unplayed(layer, request.began)
+        return (
+            _lateness(layer.pace, request.began)
+            + abs(request.segment_index - layer.newest.segment_index)
+            - 1
+            + unfinished / 2
+        )
+    unplayed = request.segment_index >= session.oldest_unplayed(layer, request.began)
     if (first := segment.qualities.get(request.tile)) is None:
         expected = segment.began + (cursor.lag if cursor else 0.0)
         return (

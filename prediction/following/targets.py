@@ -7,25 +7,25 @@ from prediction.following.forecast import Need
 from prediction.following.qualities import QualityPolicy, certain_odds
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import TileLayer
-from tiled_dash.video import Stage
+from tiled_dash.video import TiledPeriod
 
 
-def published(session: ViewerSession, needs: list[Need], now: float) -> tuple[dict[Stage, list[Need]], float]:
+def published(session: ViewerSession, needs: list[Need], now: float) -> tuple[dict[TiledPeriod, list[Need]], float]:
     """The needs that the origin can meet now, and when it can meet another."""
     availability, tiled = session.video.availability, session.tiled
-    ready, soonest = dict[Stage, list[Need]](), math.inf
+    ready, soonest = dict[TiledPeriod, list[Need]](), math.inf
     for need in needs:
-        if (stage := tiled.stage_at(need.step)) is None:
+        if (period := tiled.period_at(need.segment_index)) is None:
             continue
-        if availability.is_ready(tiled, stage.clock, need.step, now):
-            ready.setdefault(stage, []).append(need)
-        elif (appears := availability.ready_at(tiled, stage.clock, need.step)) > now:
+        if availability.is_ready(tiled, period.timing_track, need.segment_index, now):
+            ready.setdefault(period, []).append(need)
+        elif (appears := availability.ready_at(tiled, period.timing_track, need.segment_index)) > now:
             soonest = min(soonest, appears)
     return ready, soonest
 
 
-def tiles_of(layer: TileLayer, stage: Stage, need: Need) -> BitSet:
-    return need.tiles if stage.layout == layer.newest.stage.layout else BitSet.first(len(stage.layout))
+def tiles_of(layer: TileLayer, period: TiledPeriod, need: Need) -> BitSet:
+    return need.tiles if period.layout == layer.newest.period.layout else BitSet.first(len(period.layout))
 
 
 def follows_head(session: ViewerSession, layer: TileLayer) -> bool:
@@ -33,11 +33,11 @@ def follows_head(session: ViewerSession, layer: TileLayer) -> bool:
 
 
 def odds_by_zone(
-    session: ViewerSession, layer: TileLayer, stage: Stage, need: Need, policy: QualityPolicy
+    session: ViewerSession, layer: TileLayer, period: TiledPeriod, need: Need, policy: QualityPolicy
 ) -> list[list[float]]:
-    background, ring, view = policy.odds(need.step, stage.qualities)
+    background, ring, view = policy.odds(need.segment_index, period.qualities)
     if need.postload:
-        background = ring = [0.0] * stage.qualities
+        background = ring = [0.0] * period.qualities
         if layer.postloads:
-            view = certain_odds(layer.postload_quality, stage.qualities)
+            view = certain_odds(layer.postload_quality, period.qualities)
     return [background, *[ring] * session.head.has_ring, view] if follows_head(session, layer) else [background]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from prediction.following.pace import Pace
 from prediction.following.segment_requests import SegmentRequests, Zones
-from tiled_dash.video import Stage, Track
+from tiled_dash.video import TiledPeriod, Track
 
 SAME_MOMENT = 0.05  # seconds
 SEGMENTS_KEPT = 24
@@ -31,10 +31,10 @@ class Outcome(Enum):
 
 
 class TileRequest(NamedTuple):
-    stage: Stage
+    period: TiledPeriod
     track: Track
     tile: int
-    step: int
+    segment_index: int
     began: float
 
 
@@ -53,7 +53,7 @@ class Cursor:
 class TileLayer:
     def __init__(self) -> None:
         self.segments: dict[int, SegmentRequests] = {}
-        """Since the last seek, by step."""
+        """Since the last seek, by segment."""
         self.cursors: dict[int, Cursor] = {}
         """By tile, in the layout of the newest segment."""
         self.newest: SegmentRequests
@@ -114,12 +114,19 @@ class TileLayer:
         """Whether a player could go on with this request without seeking."""
         if not self.segments:
             return False
-        if request.step in self.segments or 0 < request.step - self.newest.step <= LONGEST_STRIDE:
+        if (
+            request.segment_index in self.segments
+            or 0 < request.segment_index - self.newest.segment_index <= LONGEST_STRIDE
+        ):
             return True
         # A miss is heard of when it ends, which may be after a later segment's hits.
         cursor = self.cursors.get(request.tile)
-        in_order = cursor is None or cursor.segment.step < request.step or request.began < cursor.time + SAME_MOMENT
-        return in_order and 0 < self.newest.step - request.step <= LONGEST_STRIDE
+        in_order = (
+            cursor is None
+            or cursor.segment.segment_index < request.segment_index
+            or request.began < cursor.time + SAME_MOMENT
+        )
+        return in_order and 0 < self.newest.segment_index - request.segment_index <= LONGEST_STRIDE
 
     def note(self, request: TileRequest, patience: float, oldest_unplayed: int) -> Outcome:
         """`patience` is how long a player's requests for one segment may seem to stop."""
@@ -127,7 +134,7 @@ class TileLayer:
             return Outcome.IGNORED
         if not self.continues_with(request):
             return self._seek([request])
-        if (segment := self.segments.get(request.step)) is None:
+        if (segment := self.segments.get(request.segment_index)) is None:
             self._move_cursor(self._begin(request), request)
             return Outcome.NEW_SEGMENT
         first = segment.qualities.get(request.tile)
@@ -136,7 +143,7 @@ class TileLayer:
             return Outcome.TILE
         self._asked_again.append(request)
         is_upgrade = first is None or request.track.quality > first
-        if is_upgrade and request.tile not in segment.postloaded and request.step >= oldest_unplayed:
+        if is_upgrade and request.tile not in segment.postloaded and request.segment_index >= oldest_unplayed:
             segment.postloaded = segment.postloaded.including(request.tile)
             self._postload_lags.append((request.began, request.began - segment.began))
             self.postload_quality = request.track.quality
@@ -145,8 +152,8 @@ class TileLayer:
 
     def lower(self, request: TileRequest) -> None:
         """The tile's first request was for another layer after all."""
-        self.segments[request.step].add(request.tile, request.track.quality, request.began)
-        if (cursor := self.cursors.get(request.tile)) and cursor.segment.step == request.step:
+        self.segments[request.segment_index].add(request.tile, request.track.quality, request.began)
+        if (cursor := self.cursors.get(request.tile)) and cursor.segment.segment_index == request.segment_index:
             cursor.quality = request.track.quality
 
     def _is_late(self, segment: SegmentRequests, request: TileRequest, patience: float) -> bool:
@@ -156,13 +163,17 @@ class TileLayer:
         if self.staggered:
             return request.began - segment.began > self.spread + 2 * self.pace.duration
         cursor = self.cursors.get(request.tile)
-        was_in_view = cursor is not None and cursor.segment.step == request.step - 1
+        was_in_view = cursor is not None and cursor.segment.segment_index == request.segment_index - 1
         return self.postloads or not was_in_view
 
     def _repeat(self, segment: SegmentRequests, request: TileRequest) -> Outcome:
         """Several tiles of a segment asked for again mean a short seek back."""
         since = request.began - self.pace.duration / 2
-        again = {each.tile: each for each in self._asked_again if each.step == request.step and each.began > since}
+        again = {
+            each.tile: each
+            for each in self._asked_again
+            if each.segment_index == request.segment_index and each.began > since
+        }
         repeats = sum(segment.qualities.get(tile, -1) >= each.track.quality for tile, each in again.items())
         if max(repeats, len(again) - len(segment.postloaded)) < min(_REPEATS_OF_A_SEEK, len(segment.qualities)):
             return Outcome.IGNORED
@@ -176,24 +187,26 @@ class TileLayer:
         self.cursors.clear()
         self._asked_again.clear()
         self._sought_at = first.began
-        self.pace = Pace(first.began, first.stage.segment_duration)
-        self.newest = self.segments[first.step] = self._new_segment(first)
+        self.pace = Pace(first.began, first.period.segment_duration)
+        self.newest = self.segments[first.segment_index] = self._new_segment(first)
         for request in requests:
             self._move_cursor(self.newest, request)
         return Outcome.SEEK
 
     @staticmethod
     def _new_segment(request: TileRequest) -> SegmentRequests:
-        return SegmentRequests(request.stage, request.step, request.began, request.began)
+        return SegmentRequests(request.period, request.segment_index, request.began, request.began)
 
     def _begin(self, request: TileRequest) -> SegmentRequests:
-        segment = self.segments[request.step] = self._new_segment(request)
-        if request.step > self.newest.step:
-            if request.stage is not self.newest.stage and request.stage.layout != self.newest.stage.layout:
+        segment = self.segments[request.segment_index] = self._new_segment(request)
+        if request.segment_index > self.newest.segment_index:
+            if request.period is not self.newest.period and request.period.layout != self.newest.period.layout:
                 self.cursors.clear()
             if request.began - self.newest.began > self.pace.duration / 2:
                 self._spreads = [self._spreads[1], 0.0]
-            self.pace.advance(request.step - self.newest.step, request.began, request.stage.segment_duration)
+            self.pace.advance(
+                request.segment_index - self.newest.segment_index, request.began, request.period.segment_duration
+            )
             self.serial, self.slip, self.newest = self.newest.complete, 0.0, segment
             self._review_skipping(request.began)
         if len(self.segments) > SEGMENTS_KEPT:
@@ -208,18 +221,18 @@ class TileLayer:
             self.skips_hidden = sum(each.began < over for each in later) >= 2
 
     def _move_cursor(self, segment: SegmentRequests, request: TileRequest) -> None:
-        stage, track, tile, step, began = request
+        period, track, tile, segment_index, began = request
         segment.add(tile, track.quality, began)
         self.heard = max(self.heard, began)
         if segment.complete:
             self.skips_hidden, self.last_complete = False, segment
-        if stage is not self.newest.stage and stage.layout != self.newest.stage.layout:
+        if period is not self.newest.period and period.layout != self.newest.period.layout:
             return
         lag, cursor = began - segment.began, self.cursors.get(tile)
         if cursor is None:
             self.cursors[tile] = Cursor(segment, track.quality, began, lag, lag)
             self._spreads[1] = max(self._spreads[1], 0.0 if self.skips_hidden else lag)
-        elif (stride := step - cursor.segment.step) > 0:
+        elif (stride := segment_index - cursor.segment.segment_index) > 0:
             self._striding += _MEMORY * ((stride == 2) - self._striding)
             if stride == 1:
                 self.earliness += _MEMORY * (max(0.0, cursor.lag - lag) - self.earliness)

@@ -8,7 +8,7 @@ from prediction.following.availability import Availability
 from prediction.following.cache_index import CacheIndex
 from prediction.following.counters import PrefetchCounters, VideoCounters
 from prediction.views.crowd import Crowd
-from tiled_dash.video import Stage, TiledVideo
+from tiled_dash.video import TiledPeriod, TiledVideo
 
 
 @dataclass(eq=False)
@@ -32,8 +32,8 @@ class VideoState:
     vanished: int = 0
     """Prefetches in a row that were not in the cache when a viewer came for them."""
 
-    def variant(self, stage: Stage, query: str | None) -> str:
-        whole = stage.query if query is None else query
+    def variant(self, period: TiledPeriod, query: str | None) -> str:
+        whole = period.query if query is None else query
         return whole and self.keyed(whole)
 
 

@@ -22,15 +22,17 @@ class Accuracy:
     _sums: Floats = field(default_factory=lambda: np.zeros((len(HORIZONS), 3)))
     _bins: Floats = field(default_factory=lambda: np.zeros((3, len(_BINS) - 1)))
 
-    def add(self, predictor: Predictor, scene: Scene, first_step: int, views: Sequence[int], starts: int) -> None:
-        """`views` holds one viewer's view at each step. Predictions are made from the first `starts` of them."""
+    def add(
+        self, predictor: Predictor, scene: Scene, first_segment_index: int, views: Sequence[int], starts: int
+    ) -> None:
+        """`views` holds one viewer's view at each segment. Predictions are made from the first `starts` of them."""
         windows = [Window(ahead, ahead) for ahead in HORIZONS]
         positions = [at for at in range(min(starts, len(views) - HORIZONS[-1])) if views[at]]
         if not positions:
             return
         histories = ([view for view in views[max(0, at + 1 - HABIT_VIEWS) : at + 1][::-1] if view] for at in positions)
         questions = [
-            Question(first_step + at, ViewHistory.of_views(each), windows)
+            Question(first_segment_index + at, ViewHistory.of_views(each), windows)
             for at, each in zip(positions, histories, strict=True)
         ]
         chances = np.array(predictor.predict(scene, questions))

@@ -19,7 +19,7 @@ from prediction.predictors.auto.predictor import AUTO
 from prediction.predictors.basic import SAME, SEAWARE, Predictor, Question, Scene
 from prediction.views.crowd import Crowd
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.video import INITIALIZATION, Stage
+from tiled_dash.video import INITIALIZATION, TiledPeriod
 
 BUDGETS = (0.1, 0.25, 0.5, 1.0)
 _UNLIMITED = 100.0  # a rule fetches what it names, whatever that wastes
@@ -91,8 +91,8 @@ class Study(NamedTuple):
     def accuracy(self) -> dict[str, Accuracy]:
         scores = {"same": (SAME, Accuracy()), "seaware": (SEAWARE, Accuracy()), "auto": (self.auto, Accuracy())}
         for visit in self.visits:
-            for stage, first, views in _views(visit):
-                scene = Scene(stage, visit.showing.semantics, visit.showing.crowd.rows)
+            for period, first, views in _views(visit):
+                scene = Scene(period, visit.showing.semantics, visit.showing.crowd.rows)
                 for predictor, accuracy in scores.values():
                     accuracy.add(predictor, scene, first, views, len(views))
         return {name: accuracy for name, (_, accuracy) in scores.items()}
@@ -142,20 +142,22 @@ class _Limited(NamedTuple):
         return self.auto.predict(scene._replace(crowd={}) if alone else scene, questions)
 
 
-def _views(visit: Visit) -> Iterator[tuple[Stage, int, list[int]]]:
-    """Unbroken runs of the views that the visit's requests show, each with its stage and first step."""
+def _views(visit: Visit) -> Iterator[tuple[TiledPeriod, int, list[int]]]:
+    """Unbroken runs of the views that the visit's requests show, each with its Period and first segment."""
     video = visit.showing.video
     session, seen = ViewerSession(VideoState("", video), video, 0, 0.0), {}
     for round_ in visit.rounds:
-        for stage, track, step in round_.asks:
-            if track.tile is not None and step != INITIALIZATION:
-                layer, _ = session.note_tile(TileRequest(stage, track, track.tile, step, max(round_.time, -1.0)), 0.1)
-                if segment := layer.segments.get(step):
-                    seen[step] = layer, segment
-    views = {step: layer.zones(segment).view for step, (layer, segment) in seen.items()}
-    for (stage, _), run in groupby(enumerate(sorted(seen)), lambda item: (seen[item[1]][1].stage, item[1] - item[0])):
-        steps = [step for _, step in run]
-        yield stage, steps[0], [views[step] for step in steps]
+        for period, track, segment_index in round_.asks:
+            if track.tile is not None and segment_index != INITIALIZATION:
+                layer, _ = session.note_tile(
+                    TileRequest(period, track, track.tile, segment_index, max(round_.time, -1.0)), 0.1
+                )
+                if segment := layer.segments.get(segment_index):
+                    seen[segment_index] = layer, segment
+    views = {segment_index: layer.zones(segment).view for segment_index, (layer, segment) in seen.items()}
+    for (period, _), run in groupby(enumerate(sorted(seen)), lambda item: (seen[item[1]][1].period, item[1] - item[0])):
+        segment_indices = [segment_index for _, segment_index in run]
+        yield period, segment_indices[0], [views[segment_index] for segment_index in segment_indices]
 
 
 _adopted: list[Study] = []

@@ -15,7 +15,7 @@ from prediction.players.request_schedule import Ask, Round
 from tiled_dash.credentials import masked, without_credentials
 from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION, TiledVideo
 
 VERSION = 2  # adds poses
@@ -30,8 +30,10 @@ def video_line(identifier: str, path: str, manifest: bytes) -> bytes:
     return _line({"video": identifier, "path": masked(path), "manifest": base64.b64encode(packed).decode()})
 
 
-def request_line(identifier: str, viewer: int, time: float, located: Located, size: int) -> bytes:
-    return _line([identifier, viewer, round(time, 3), located.stage.index, located.track.index, located.step, size])
+def request_line(identifier: str, viewer: int, time: float, located: LocatedSegment, size: int) -> bytes:
+    return _line(
+        [identifier, viewer, round(time, 3), located.period.index, located.track.index, located.segment_index, size]
+    )
 
 
 def pose_line(identifier: str, viewer: int, report: PoseReport) -> bytes:
@@ -68,12 +70,12 @@ def read_recording(path: Path) -> list[Visit]:
             if len(entry) == 5:
                 poses.setdefault((entry[0], int(entry[1])), []).append(_pose_report(*entry[2:]))
                 continue
-            name, viewer, time, stage, track, step, size = entry
+            name, viewer, time, period, track, segment_index, size = entry
             showing, sizes = videos[name]
-            ask = Ask(showing.video.stages[stage], showing.video.stages[stage].tracks[track], int(step))
-            if ask.step != INITIALIZATION and ask.step not in ask.track.steps:
+            ask = Ask(showing.video.periods[period], showing.video.periods[period].tracks[track], int(segment_index))
+            if ask.segment_index != INITIALIZATION and ask.segment_index not in ask.track.segment_indices:
                 raise ValueError
-            sizes[stage, track, step] = int(size)
+            sizes[period, track, segment_index] = int(size)
             asked.setdefault((name, int(viewer)), {}).setdefault(float(time), []).append(ask)
         except (ValueError, TypeError, LookupError, zlib.error, ViewaheadError):
             raise ViewaheadError(

@@ -22,7 +22,7 @@ from prediction.predictors.registry import load_predictor
 from prediction.predictors.seaware.model import Semantics
 from prediction.views.crowd import Crowd
 from tiled_dash.cmcd import ClientData
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION, TiledVideo, Track
 
 # Seconds, as measured on a lightly loaded node.
@@ -39,11 +39,11 @@ class Showing:
     semantics: Semantics | None = None
     crowd: Crowd = field(default_factory=Crowd)
     sizes: Mapping[tuple[int, int, int], int] = field(default_factory=dict)
-    """By stage, track and step. Where none is given, the manifest's bandwidth is believed."""
+    """By Period, track and segment. Where none is given, the manifest's bandwidth is believed."""
 
     def size(self, ask: Ask) -> int:
-        known = self.sizes.get((ask.stage.index, ask.track.index, ask.step))
-        return known or (INITIALIZATION_BYTES if ask.step == INITIALIZATION else _stated_size(ask.track))
+        known = self.sizes.get((ask.period.index, ask.track.index, ask.segment_index))
+        return known or (INITIALIZATION_BYTES if ask.segment_index == INITIALIZATION else _stated_size(ask.track))
 
 
 class Visit(NamedTuple):
@@ -129,7 +129,7 @@ class _Simulation:
                     playing_since = self._now
                     self._resume(self._report_poses(who, visit, playing_since))
                 yield playing_since + round_.time
-            one_by_one = visit.serial and round_.asks[0].step != INITIALIZATION
+            one_by_one = visit.serial and round_.asks[0].segment_index != INITIALIZATION
             for asks in [[ask] for ask in round_.asks] if one_by_one else [round_.asks]:
                 ended = self._ask(who, visit, asks, round_)
                 if one_by_one or round_.awaited:
@@ -146,7 +146,7 @@ class _Simulation:
         """When the last reply ends."""
         now, by_end = self._now, dict[float, list[tuple[Ask, bool, bool]]]()
         for ask in asks:
-            key = visit.showing, ask.track, ask.step
+            key = visit.showing, ask.track, ask.segment_index
             if fetched := key not in self._ready:
                 self._ready[key] = (visit.arrives if self._oracle else now) + self._delay
             hit = self._ready[key] <= now
@@ -161,7 +161,7 @@ class _Simulation:
     ) -> None:
         engine, video = self._engine, self._videos[showing]
         for ask, hit, fetched in outcomes:
-            located, size = Located(*ask), showing.size(ask)
+            located, size = LocatedSegment(*ask), showing.size(ask)
             session = engine.asked(video, who, located, began, self._now)
             if told and session:
                 engine.told(session, located, told, began)
@@ -169,7 +169,7 @@ class _Simulation:
 
     def _plan(self) -> None:
         limits = self._engine.limits(works := self._engine.due(self._now))
-        scenes = (Scene(work.stage, self._showings[work.video].semantics, work.crowd) for work in works)
+        scenes = (Scene(work.period, self._showings[work.video].semantics, work.crowd) for work in works)
         cases = [Case(scene, work.sizes, work.jobs) for scene, work in zip(scenes, works, strict=True)]
         assert self._predictor
         for work, plans in zip(works, plan(self._predictor, cases, limits), strict=True):
@@ -177,13 +177,19 @@ class _Simulation:
 
     def _prefetch(self, work: Work, plans: list[Plan]) -> None:
         self._engine.planned(work, plans, self._now)
-        video, _, stage, _ = work
-        self._warm([(video, Located(stage, stage.tracks[track], step)) for own in plans for step, track in own.orders])
+        video, _, period, _ = work
+        self._warm(
+            [
+                (video, LocatedSegment(period, period.tracks[track], segment_index))
+                for own in plans
+                for segment_index, track in own.orders
+            ]
+        )
 
-    def _warm(self, orders: Iterable[tuple[VideoState, Located]]) -> None:
+    def _warm(self, orders: Iterable[tuple[VideoState, LocatedSegment]]) -> None:
         started, delay = [], self._delay + _SERVING
         for video, located in orders:
-            if (key := (self._showings[video], located.track, located.step)) not in self._ready:
+            if (key := (self._showings[video], located.track, located.segment_index)) not in self._ready:
                 self._ready[key] = self._now + delay
                 started.append((video, located))
 

@@ -28,21 +28,23 @@ def cold_visits(
     reports_pose: bool = False,
 ) -> list[Visit]:
     """Each viewer finds the cache cold, and the edge knowing only the viewers of `history`."""
-    crowd, stage, semantics = Crowd(), video.tiled_stages[0], None
+    crowd, period, semantics = Crowd(), video.tiled_periods[0], None
     for trace in history:
         crowd.add_trace(video, trace, fov)
     if objects:
-        sfd = build_sfd(objects, stage.segment_duration)
-        semantics = Semantics(sfd, build_vosm(sfd, history, stage.layout, fov) if history else None)
+        sfd = build_sfd(objects, period.segment_duration)
+        semantics = Semantics(sfd, build_vosm(sfd, history, period.layout, fov) if history else None)
     return [
         scripted_visit(Showing(video, semantics, crowd), script, number * _STAGGER_SECONDS)
         for number, script in enumerate(Script(trace, player, fov, reports_pose=reports_pose) for trace in traces)
     ]
 
 
-def scripted_visit(showing: Showing, script: Script, arrives: float = 0.0, first_step: int | None = None) -> Visit:
+def scripted_visit(
+    showing: Showing, script: Script, arrives: float = 0.0, first_segment_index: int | None = None
+) -> Visit:
     video = showing.video
-    step = video.steps[0] if first_step is None else first_step
-    rounds = [each for each in script.rounds(video.stage_at, step) if each.asks]
-    reports = list(script.pose_reports(video.stage_at, step))
+    segment_index = video.segment_indices[0] if first_segment_index is None else first_segment_index
+    rounds = [each for each in script.rounds(video.period_at, segment_index) if each.asks]
+    reports = list(script.pose_reports(video.period_at, segment_index))
     return Visit(showing, arrives, rounds, script.habits.serial, pose_reports=reports)

@@ -42,7 +42,7 @@ class ViewHistory(NamedTuple):
 class Target(NamedTuple):
     """Tiles of one segment to plan for. `soon` and `ever` are positions in the job's windows."""
 
-    step: int
+    segment_index: int
     tiles: int
     held: int
     """Tracks that are cached or on their way."""
@@ -59,15 +59,15 @@ class Target(NamedTuple):
 class Expected(NamedTuple):
     """Tracks of one segment that are likely to be asked for wherever the viewer looks."""
 
-    step: int
+    segment_index: int
     tracks: int
     chance: float = 1.0
 
 
 class Job(NamedTuple):
     viewer: int
-    step: int
-    """The crowd's step at time 0: that of the segment which then plays next."""
+    segment_index: int
+    """The crowd's segment at time 0: that of the segment which then plays next."""
     query: str | None
     histories: Sequence[ViewHistory]
     """Of the view with its ring, for a player that has one, and then of the view."""
@@ -77,7 +77,7 @@ class Job(NamedTuple):
     initialized: int
     """Tracks whose initialization segment is cached or on its way."""
     crowd_samples: Sequence[tuple[int, int]] = ()
-    """(step, view) that the crowd has yet to record, oldest first."""
+    """(segment, view) that the crowd has yet to record, oldest first."""
     credit: int = 0
     """The most orders that may be made."""
     mobility: float = 1.0
@@ -95,7 +95,7 @@ class PlanLimits(NamedTuple):
 class Plan(NamedTuple):
     viewer: int
     orders: Sequence[tuple[int, int]]
-    """(step, track), the most pressing first."""
+    """(segment, track), the most pressing first."""
     outlook: bytes = b""
     """Each tile's chance of being in view next, from 0 to 255."""
     gazes: Sequence[int] = ()

@@ -10,16 +10,16 @@ from prediction.predictors.basic import Predictor, Question, Scene
 from prediction.views.gaze import ViewEvidence, gaze_table
 from tiled_dash.geometry.layout import tiles_in, unpack_tiles
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.video import INITIALIZATION, Stage
+from tiled_dash.video import INITIALIZATION, TiledPeriod
 
 LEAST_CHANCE = 0.02  # below this a tile is not fetched, however small it is and however much budget is left
 LOWEST_QUALITY_WORTH = 0.3  # of a sharp tile's hit: it is seldom in view, but it too can hold up a segment
-_STEPS_APART = 2**48
+_SEGMENT_INDICES_APART = 2**48
 LEAVING = 0.02  # the chance that even a sure tile is wasted, because the viewer stops or seeks
 
 
 class Case(NamedTuple):
-    """Jobs for one stage of one video."""
+    """Jobs for one Period of one video."""
 
     scene: Scene
     sizes: Floats
@@ -28,29 +28,35 @@ class Case(NamedTuple):
 
     @property
     def questions(self) -> list[Question]:
-        return [Question(job.step, history, job.windows) for job in self.jobs for history in job.histories]
+        return [Question(job.segment_index, history, job.windows) for job in self.jobs for history in job.histories]
 
 
 def plan(predictor: Predictor, cases: Sequence[Case], limits: PlanLimits) -> list[list[Plan]]:
     """A plan for each job of each case. No two order the same segment."""
     alike: dict[Hashable, list[int]] = {}
     for number, (scene, _, _) in enumerate(cases):
-        alike.setdefault(number if scene.semantics else (scene.stage.layout, scene.stage.segment_duration), []).append(
-            number
-        )
+        alike.setdefault(
+            number if scene.semantics else (scene.period.layout, scene.period.segment_duration), []
+        ).append(number)
     plans: dict[int, list[Plan]] = {}
     for numbers in alike.values():
         # A call costs more than a viewer, so videos that differ only in their crowds are laid end to end as one.
-        shifted = [(cases[number], position * _STEPS_APART) for position, number in enumerate(numbers)]
-        crowd = {step + shift: row for case, shift in shifted for step, row in case.scene.crowd.items()}
-        questions = [each._replace(step=each.step + shift) for case, shift in shifted for each in case.questions]
+        shifted = [(cases[number], position * _SEGMENT_INDICES_APART) for position, number in enumerate(numbers)]
+        crowd = {
+            segment_index + shift: row for case, shift in shifted for segment_index, row in case.scene.crowd.items()
+        }
+        questions = [
+            each._replace(segment_index=each.segment_index + shift)
+            for case, shift in shifted
+            for each in case.questions
+        ]
         answers = iter(predictor.predict(shifted[0][0].scene._replace(crowd=crowd), questions) if questions else ())
         plans |= {number: _plans(cases[number], answers, limits) for number in numbers}
     return [plans[number] for number in range(len(cases))]
 
 
 def _plans(case: Case, answers: Iterator[Floats], limits: PlanLimits) -> list[Plan]:
-    (stage, _, _), sizes, jobs = case
+    (period, _, _), sizes, jobs = case
     plans = []
     taken: set[tuple[str | None, int, int]] = set()
     for job in jobs:
@@ -58,18 +64,18 @@ def _plans(case: Case, answers: Iterator[Floats], limits: PlanLimits) -> list[Pl
         wanted = _expected(job, limits.price)
         outlook = b""
         if job.targets:
-            wanted += _worth_fetching(stage, sizes, job, zones, limits.price)
+            wanted += _worth_fetching(period, sizes, job, zones, limits.price)
         if zones:
             outlook = outlook_of(zones[-1][job.targets[-1].soon])
-        owners = {stage.initializers[track] for _, track in wanted}
+        owners = {period.initialization_owners[track] for _, track in wanted}
         needed = [(INITIALIZATION, owner) for owner in owners if owner is not None and not job.initialized >> owner & 1]
         orders, left = list[tuple[int, int]](), limits.allowance
-        for step, track in sorted(needed) + wanted:
-            if (job.query, step, track) not in taken and left > 0 and len(orders) < job.credit:
-                left -= 0 if step == INITIALIZATION else sizes[track]
-                taken.add((job.query, step, track))
-                orders.append((step, track))
-        gazes = [gaze_table(stage.layout).belief(ViewEvidence(view, view)).gaze for _, view in job.crowd_samples]
+        for segment_index, track in sorted(needed) + wanted:
+            if (job.query, segment_index, track) not in taken and left > 0 and len(orders) < job.credit:
+                left -= 0 if segment_index == INITIALIZATION else sizes[track]
+                taken.add((job.query, segment_index, track))
+                orders.append((segment_index, track))
+        gazes = [gaze_table(period.layout).belief(ViewEvidence(view, view)).gaze for _, view in job.crowd_samples]
         plans.append(Plan(job.viewer, orders, outlook, gazes))
     return plans
 
@@ -87,26 +93,34 @@ def _tempered(chances: Floats, history: ViewHistory, mobility: float) -> Floats:
 
 def _expected(job: Job, price: float) -> list[tuple[int, int]]:
     affordable = (each for each in job.expected if each.chance / max(LEAVING, 1 - each.chance) > price)
-    return [(each.step, track) for each in affordable for track in tiles_in(each.tracks)]
+    return [(each.segment_index, track) for each in affordable for track in tiles_in(each.tracks)]
 
 
-def _worth_fetching(stage: Stage, sizes: Floats, job: Job, zones: list[Floats], price: float) -> list[tuple[int, int]]:
-    merit = merits(stage, sizes, job.targets, zones)
+def _worth_fetching(
+    period: TiledPeriod, sizes: Floats, job: Job, zones: list[Floats], price: float
+) -> list[tuple[int, int]]:
+    merit = merits(period, sizes, job.targets, zones)
     target, tile, quality = np.nonzero(merit >= price)
     order = np.lexsort((-merit[target, tile, quality], target))
-    steps = np.array([each.step for each in job.targets])
-    return list(zip(steps[target[order]].tolist(), stage.track_table[tile, quality][order].tolist(), strict=True))
+    segment_indices = np.array([each.segment_index for each in job.targets])
+    return list(
+        zip(segment_indices[target[order]].tolist(), period.track_table[tile, quality][order].tolist(), strict=True)
+    )
 
 
 def merits(
-    stage: Stage, sizes: Floats, targets: Sequence[Target], zones: list[Floats], least_chance: float = LEAST_CHANCE
+    period: TiledPeriod,
+    sizes: Floats,
+    targets: Sequence[Target],
+    zones: list[Floats],
+    least_chance: float = LEAST_CHANCE,
 ) -> Floats:
     """[target, tile, quality]: the misses that a prefetch would avoid for each tile's worth of bytes wasted.
 
     `zones` gives, for each zone above the background, [window, tile]: the chance that the tile is in it.
     """
     _, tiles, held, soon, ever, urgency, stated_odds = zip(*targets, strict=True)
-    table = stage.track_table
+    table = period.track_table
     # A target that does not depend on the head has the background's odds in every zone.
     odds = np.array([[*each, *[each[0]] * (len(zones) + 1 - len(each))] for each in stated_odds])
     sphere = np.ones((len(zones[0]) if zones else max(ever) + 1, len(table)))
@@ -120,7 +134,7 @@ def merits(
     sharpest = np.flatnonzero(odds.any(axis=(0, 1))).max(initial=0)
     relative = size / max(1.0, size[:, sharpest].mean())
     merit: Floats = np.array(urgency)[:, None, None] * chance / (relative * np.maximum(LEAVING, 1 - eventual))
-    merit[..., 0] *= LOWEST_QUALITY_WORTH if sharpest and not stage.clock.above_lowest_copy else 1
+    merit[..., 0] *= LOWEST_QUALITY_WORTH if sharpest and not period.timing_track.above_lowest_copy else 1
     merit[eventual < least_chance] = 0
-    merit[unpack_tiles(held, len(stage.tracks))[:, table] | ~unpack_tiles(tiles, len(table))[..., None]] = 0
+    merit[unpack_tiles(held, len(period.tracks))[:, table] | ~unpack_tiles(tiles, len(table))[..., None]] = 0
     return merit

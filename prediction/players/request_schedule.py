@@ -13,7 +13,7 @@ from prediction.players.habits import PLAYERS, Habits
 from prediction.players.pose_reporting import REPORT_SECONDS, PoseReport, ReportFilter
 from tiled_dash.geometry.sphere import DEFAULT_FOV, Bools, FieldOfView
 from tiled_dash.geometry.traces import SAMPLE_INTERVAL, HeadTrace
-from tiled_dash.video import INITIALIZATION, Stage, Track
+from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
 
 SERIAL_GAP = 0.021  # seconds between the requests of GPAC's player, as recorded
 _VIEW_LEAD = 0.5  # seconds before it plays that a layered player asks for the view
@@ -22,9 +22,9 @@ _EPSILON = 1e-6
 
 
 class Ask(NamedTuple):
-    stage: Stage
+    period: TiledPeriod
     track: Track
-    step: int
+    segment_index: int
 
 
 class Round(NamedTuple):
@@ -53,54 +53,61 @@ class Script(NamedTuple):
     def habits(self) -> Habits:
         return PLAYERS[self.player] if isinstance(self.player, str) else self.player
 
-    def rounds(self, stage_at: Callable[[int], Stage | None], step: int) -> Iterator[Round]:
-        """From this step on, in order of time."""
-        if stage := stage_at(step):
-            yield from _Playback(self, stage_at, stage, step).rounds()
+    def rounds(self, period_at: Callable[[int], TiledPeriod | None], segment_index: int) -> Iterator[Round]:
+        """From this segment on, in order of time."""
+        if period := period_at(segment_index):
+            yield from _Playback(self, period_at, period, segment_index).rounds()
 
-    def pose_reports(self, stage_at: Callable[[int], Stage | None], step: int) -> Iterator[PoseReport]:
+    def pose_reports(self, period_at: Callable[[int], TiledPeriod | None], segment_index: int) -> Iterator[PoseReport]:
         """What is sent beside those rounds. Times are as theirs."""
-        if self.reports_pose and (stage := stage_at(step)):
-            yield from filter(ReportFilter().takes, _Playback(self, stage_at, stage, step).looks())
+        if self.reports_pose and (period := period_at(segment_index)):
+            yield from filter(ReportFilter().takes, _Playback(self, period_at, period, segment_index).looks())
 
-    def poses(self, stage: Stage, step: int) -> Callable[[float], tuple[float, float]]:
-        """The head's pose by the seconds since playback began at this step."""
-        return _Playback(self, lambda _: stage, stage, step).pose_after
+    def poses(self, period: TiledPeriod, segment_index: int) -> Callable[[float], tuple[float, float]]:
+        """The head's pose by the seconds since playback began at this segment."""
+        return _Playback(self, lambda _: period, period, segment_index).pose_after
 
 
 class _Playback:
     """Tiles are shared among loaders, each with a buffer of its own. Only a drifting player has more than one."""
 
-    def __init__(self, script: Script, stage_at: Callable[[int], Stage | None], stage: Stage, step: int) -> None:
-        self._script, self._habits, self._stage_at, self._first_step = script, script.habits, stage_at, step
-        self._begins, trace = stage.time_of(step), script.trace
+    def __init__(
+        self, script: Script, period_at: Callable[[int], TiledPeriod | None], period: TiledPeriod, segment_index: int
+    ) -> None:
+        self._script, self._habits, self._period_at, self._first_segment_index = (
+            script,
+            script.habits,
+            period_at,
+            segment_index,
+        )
+        self._begins, trace = period.time_of(segment_index), script.trace
         # A broadcast's clock runs past any trace.
         self._shift = self._begins - self._begins % max(1.0, trace.end) if self._begins > trace.end else 0.0
         self._ends = min(self._begins + script.seconds, self._shift + trace.end + SAMPLE_INTERVAL)
         self._random = random.Random(f"{trace.viewer} {trace.yaw[0]:.3f}")
         loaders = _DRIFTING_LOADERS if self._habits.drift else 1
         self._earlier = [0.0] + [self._random.uniform(0, self._habits.drift) for _ in range(loaders - 1)]
-        self._next_steps = [step + 1] * loaders
+        self._next_segment_indices = [segment_index + 1] * loaders
         self._lowered = [False]
-        """For each step from the first, whether the view is at the middle quality."""
+        """For each segment from the first, whether the view is at the middle quality."""
         self._sharp: dict[int, set[int]] = {}
-        self._initialized = {stage.key}
+        self._initialized = {period.key}
         self._asked_beside: set[tuple[str, int, int]] = set()
 
     def rounds(self) -> Iterator[Round]:
-        step = self._first_step
-        stage = self._stage_at(step)
-        assert stage
-        yield Round(-math.inf, self._initializations(stage), awaited=True)
-        starting = [self._segment(stage, step, None, self._begins)]
+        segment_index = self._first_segment_index
+        period = self._period_at(segment_index)
+        assert period
+        yield Round(-math.inf, self._initializations(period), awaited=True)
+        starting = [self._segment(period, segment_index, None, self._begins)]
         if self._habits.layered:
-            starting += self._view(step, self._begins)
+            starting += self._view(segment_index, self._begins)
         yield from (each._replace(time=-math.inf, awaited=True) for each in starting)
-        while stage := self._stage(step):
-            for moment, action in sorted(self._actions(stage, step), key=lambda each: each[0]):
+        while period := self._period(segment_index):
+            for moment, action in sorted(self._actions(period, segment_index), key=lambda each: each[0]):
                 yield from action(moment)
-            self._sharp.pop(step, None)
-            step += 1
+            self._sharp.pop(segment_index, None)
+            segment_index += 1
 
     def looks(self) -> Iterator[PoseReport]:
         for time in (number * REPORT_SECONDS for number in count()):
@@ -112,19 +119,21 @@ class _Playback:
         yaw, pitch = self._script.trace.at(self._begins + seconds - self._shift)
         return round(float(yaw), 1), round(float(pitch), 1)
 
-    def _stage(self, step: int) -> Stage | None:
-        stage = self._stage_at(step)
-        watched = stage and (step == self._first_step or stage.time_of(step) < self._ends - _EPSILON)
-        return stage if watched else None
+    def _period(self, segment_index: int) -> TiledPeriod | None:
+        period = self._period_at(segment_index)
+        watched = period and (
+            segment_index == self._first_segment_index or period.time_of(segment_index) < self._ends - _EPSILON
+        )
+        return period if watched else None
 
-    def _actions(self, stage: Stage, playing: int) -> Iterator[tuple[float, Callable[[float], Iterator[Round]]]]:
-        """What the player does while this step plays, each with its moment of the video."""
-        habits, start, length = self._habits, stage.time_of(playing), stage.clock.duration(playing)
-        if (playing - self._first_step) % habits.batch == 0:
+    def _actions(self, period: TiledPeriod, playing: int) -> Iterator[tuple[float, Callable[[float], Iterator[Round]]]]:
+        """What the player does while this segment plays, each with its moment of the video."""
+        habits, start, length = self._habits, period.time_of(playing), period.timing_track.duration(playing)
+        if (playing - self._first_segment_index) % habits.batch == 0:
             last = playing + habits.buffer + habits.batch - 1
             for loader, earlier in enumerate(self._earlier):
                 further = math.ceil(earlier / length)
-                if playing == self._first_step and further:
+                if playing == self._first_segment_index and further:
                     yield start, partial(self._load, loader, last + further - 1)
                 yield start + further * length - earlier, partial(self._load, loader, last + further)
         if habits.layered:
@@ -134,93 +143,104 @@ class _Playback:
                 yield moment, partial(self._postload, playing)
 
     def _load(self, loader: int, last: int, moment: float) -> Iterator[Round]:
-        while (step := self._next_steps[loader]) <= last and (stage := self._stage(step)):
-            self._next_steps[loader] += 1
-            round_ = self._segment(stage, step, loader, moment)
-            yield round_._replace(awaited=step < last and not self._habits.drift)
+        while (segment_index := self._next_segment_indices[loader]) <= last and (period := self._period(segment_index)):
+            self._next_segment_indices[loader] += 1
+            round_ = self._segment(period, segment_index, loader, moment)
+            yield round_._replace(awaited=segment_index < last and not self._habits.drift)
 
-    def _segment(self, stage: Stage, step: int, loader: int | None, moment: float) -> Round:
+    def _segment(self, period: TiledPeriod, segment_index: int, loader: int | None, moment: float) -> Round:
         """One loader's tiles, or all."""
-        habits, (pose, in_view) = self._habits, self._look(stage, moment)
-        asks = [] if stage.key in self._initialized else self._initializations(stage)
-        self._initialized.add(stage.key)
-        asks += [] if loader else companions_of(stage, step, self._asked_beside)
-        near = in_view @ stage.layout.neighbours if habits.ring else in_view
-        tiles = range(len(stage.layout))
+        habits, (pose, in_view) = self._habits, self._look(period, moment)
+        asks = [] if period.key in self._initialized else self._initializations(period)
+        self._initialized.add(period.key)
+        asks += [] if loader else companions_of(period, segment_index, self._asked_beside)
+        near = in_view @ period.layout.neighbours if habits.ring else in_view
+        tiles = range(len(period.layout))
         for tile in tiles if loader is None else tiles[loader :: len(self._earlier)]:
             if habits.layered:
                 quality = 0
             elif in_view[tile]:
-                quality = self._view_quality(stage, step)
-                self._sharp.setdefault(step, set()).add(tile)
+                quality = self._view_quality(period, segment_index)
+                self._sharp.setdefault(segment_index, set()).add(tile)
             elif near[tile]:
-                quality = (stage.qualities - 1) // 2
+                quality = (period.qualities - 1) // 2
             elif habits.skips_hidden:
                 continue
             else:
                 quality = 0
-            asks.append(Ask(stage, stage.track(tile, quality), step))
-        completes = min(self._next_steps) > step and not habits.layered
+            asks.append(Ask(period, period.track(tile, quality), segment_index))
+        completes = min(self._next_segment_indices) > segment_index and not habits.layered
         return Round(moment - self._begins, asks, pose=pose, completes=completes)
 
-    def _view(self, step: int, moment: float) -> Iterator[Round]:
-        if stage := self._stage(step):
-            pose, in_view = self._look(stage, moment)
-            yield Round(moment - self._begins, self._sharpen(stage, step, in_view), pose=pose, completes=True)
+    def _view(self, segment_index: int, moment: float) -> Iterator[Round]:
+        if period := self._period(segment_index):
+            pose, in_view = self._look(period, moment)
+            yield Round(moment - self._begins, self._sharpen(period, segment_index, in_view), pose=pose, completes=True)
 
     def _postload(self, playing: int, moment: float) -> Iterator[Round]:
         asks, pose = [], (0.0, 0.0)
-        for step in (playing, playing + 1):
-            if step in self._sharp and step < min(self._next_steps) and (stage := self._stage(step)):
-                pose, in_view = self._look(stage, moment)
-                asks += self._sharpen(stage, step, in_view)
+        for segment_index in (playing, playing + 1):
+            if (
+                segment_index in self._sharp
+                and segment_index < min(self._next_segment_indices)
+                and (period := self._period(segment_index))
+            ):
+                pose, in_view = self._look(period, moment)
+                asks += self._sharpen(period, segment_index, in_view)
         if asks:
             yield Round(moment - self._begins, asks, True, pose)
 
-    def _sharpen(self, stage: Stage, step: int, in_view: Bools) -> list[Ask]:
-        sharp = self._sharp.setdefault(step, set())
+    def _sharpen(self, period: TiledPeriod, segment_index: int, in_view: Bools) -> list[Ask]:
+        sharp = self._sharp.setdefault(segment_index, set())
         new = [tile for tile in np.flatnonzero(in_view).tolist() if tile not in sharp]
         sharp.update(new)
-        quality = self._view_quality(stage, step)
-        return [Ask(stage, stage.track(tile, quality), step) for tile in new if len(stage.ladders[tile]) > 1]
+        quality = self._view_quality(period, segment_index)
+        return [
+            Ask(period, period.track(tile, quality), segment_index) for tile in new if len(period.ladders[tile]) > 1
+        ]
 
-    def _look(self, stage: Stage, moment: float) -> tuple[tuple[float, float], Bools]:
+    def _look(self, period: TiledPeriod, moment: float) -> tuple[tuple[float, float], Bools]:
         script = self._script
         yaw, pitch = script.trace.at(moment - self._shift)
-        return (float(yaw), float(pitch)), stage.layout.wanted(yaw, pitch, script.fov, script.margin)
+        return (float(yaw), float(pitch)), period.layout.wanted(yaw, pitch, script.fov, script.margin)
 
-    def _view_quality(self, stage: Stage, step: int) -> int:
-        while len(self._lowered) <= step - self._first_step:
+    def _view_quality(self, period: TiledPeriod, segment_index: int) -> int:
+        while len(self._lowered) <= segment_index - self._first_segment_index:
             self._lowered.append(self._lowered[-1] != (self._random.random() < self._habits.switching))
-        return stage.qualities // 2 if self._lowered[step - self._first_step] else stage.qualities - 1
+        return (
+            period.qualities // 2 if self._lowered[segment_index - self._first_segment_index] else period.qualities - 1
+        )
 
-    def _initializations(self, stage: Stage) -> list[Ask]:
-        return initializations(stage, every_quality=self._habits.ring or bool(self._habits.switching))
+    def _initializations(self, period: TiledPeriod) -> list[Ask]:
+        return initializations(period, every_quality=self._habits.ring or bool(self._habits.switching))
 
 
-def initializations(stage: Stage, *, every_quality: bool = False) -> list[Ask]:
+def initializations(period: TiledPeriod, *, every_quality: bool = False) -> list[Ask]:
     used = [
-        *stage.usual_companions,
-        *(track for ladder in stage.ladders for track in (ladder if every_quality else (ladder[0], ladder[-1]))),
+        *period.default_non_tile_tracks,
+        *(track for ladder in period.ladders for track in (ladder if every_quality else (ladder[0], ladder[-1]))),
     ]
-    owners = {stage.initializers[track.index] for track in used}
+    owners = {period.initialization_owners[track.index] for track in used}
     return [
-        Ask(stage, stage.tracks[owner], INITIALIZATION) for owner in sorted(each for each in owners if each is not None)
+        Ask(period, period.tracks[owner], INITIALIZATION)
+        for owner in sorted(each for each in owners if each is not None)
     ]
 
 
-def companions_of(stage: Stage, step: int, asked_beside: set[tuple[str, int, int]]) -> list[Ask]:
-    """The audio and base segments that play during the step, and are not among those asked for already."""
+def companions_of(period: TiledPeriod, segment_index: int, asked_beside: set[tuple[str, int, int]]) -> list[Ask]:
+    """The audio and base segments that play during the segment, and are not among those asked for already."""
     asks = []
-    for track in stage.usual_companions:
-        for own in stage.steps_beside(track, step):
-            if (stage.key, track.index, own) not in asked_beside:
-                asked_beside.add((stage.key, track.index, own))
-                asks.append(Ask(stage, track, own))
+    for track in period.default_non_tile_tracks:
+        for own in period.segment_indices_beside(track, segment_index):
+            if (period.key, track.index, own) not in asked_beside:
+                asked_beside.add((period.key, track.index, own))
+                asks.append(Ask(period, track, own))
     return asks
 
 
-def segment_of(stage: Stage, step: int, qualities: list[int], asked_beside: set[tuple[str, int, int]]) -> list[Ask]:
+def segment_of(
+    period: TiledPeriod, segment_index: int, qualities: list[int], asked_beside: set[tuple[str, int, int]]
+) -> list[Ask]:
     """The companions, then the tiles."""
-    tiles = [Ask(stage, stage.track(tile, quality), step) for tile, quality in enumerate(qualities)]
-    return companions_of(stage, step, asked_beside) + tiles
+    tiles = [Ask(period, period.track(tile, quality), segment_index) for tile, quality in enumerate(qualities)]
+    return companions_of(period, segment_index, asked_beside) + tiles

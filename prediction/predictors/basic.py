@@ -13,17 +13,17 @@ from prediction.views.crowd import Excerpt, gazes_of, views_of
 from prediction.views.gaze import NO_GAZE, gaze_table
 from tiled_dash.geometry.layout import Layout, unpack_tiles
 from tiled_dash.geometry.sphere import Bools, Floats
-from tiled_dash.video import Stage
+from tiled_dash.video import TiledPeriod
 
 
 class Scene(NamedTuple):
-    stage: Stage
+    period: TiledPeriod
     semantics: Semantics | None = None
     crowd: Excerpt = MappingProxyType({})
 
 
 class Question(NamedTuple):
-    step: int
+    segment_index: int
     history: ViewHistory
     windows: Sequence[Window]
 
@@ -45,9 +45,9 @@ class Rule(NamedTuple):
 
     def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
         seen = [sum(each.history.views[:1]) | each.history.postloaded for each in questions]
-        views = unpack_tiles(seen, len(scene.stage.layout))
+        views = unpack_tiles(seen, len(scene.period.layout))
         return [
-            (self.choose(scene, question, view) if question.history.views else opening_guess(scene.stage.layout))
+            (self.choose(scene, question, view) if question.history.views else opening_guess(scene.period.layout))
             * np.array([[_TRUST_PER_SEGMENT ** max(1, window.start)] for window in question.windows])
             for question, view in zip(questions, views, strict=True)
         ]
@@ -68,22 +68,22 @@ def _same(scene: Scene, question: Question, view: Bools) -> Bools:
 
 
 def _ring(scene: Scene, question: Question, view: Bools) -> Bools:
-    around: Bools = view @ scene.stage.layout.neighbours
+    around: Bools = view @ scene.period.layout.neighbours
     return around
 
 
 def _seaware(scene: Scene, question: Question, view: Bools) -> Floats | Bools:
-    stage = scene.stage
+    period = scene.period
     if scene.semantics is None or not view.any():
         return view
-    ahead = [window.start * stage.segment_duration for window in question.windows]
-    # The VOSM grows with the viewers served: their views of the coming steps are added to the file's.
-    steps = range(question.step, question.step + 1 + round(question.windows[-1].end))
-    present, served = gazes_of(scene.crowd, steps) != NO_GAZE, []
+    ahead = [window.start * period.segment_duration for window in question.windows]
+    # The VOSM grows with the viewers served: their views of the coming segments are added to the file's.
+    segment_indices = range(question.segment_index, question.segment_index + 1 + round(question.windows[-1].end))
+    present, served = gazes_of(scene.crowd, segment_indices) != NO_GAZE, []
     if present[1:].any():
-        views = views_of(scene.crowd, steps, gaze_table(stage.layout)) & present[..., None]
-        served = list(zip(map(stage.time_of, steps), views, strict=True))
-    return scene.semantics.predict(stage.layout, stage.time_of(question.step), view, ahead, served)
+        views = views_of(scene.crowd, segment_indices, gaze_table(period.layout)) & present[..., None]
+        served = list(zip(map(period.time_of, segment_indices), views, strict=True))
+    return scene.semantics.predict(period.layout, period.time_of(question.segment_index), view, ahead, served)
 
 
 SAME = Rule(_same)

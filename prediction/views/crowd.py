@@ -1,4 +1,4 @@
-"""Where a video's latest viewers looked at each step. It holds directions and nothing of who they were."""
+"""Where a video's latest viewers looked at each segment. It holds directions and nothing of who they were."""
 
 import base64
 import io
@@ -17,19 +17,19 @@ from tiled_dash.video import TiledVideo
 
 VERSION = 1
 SLOTS = 64  # viewers remembered; a newcomer takes the place of the oldest
-MOST_BYTES = 4 * 2**20  # three and a half hours of 1 s segments in 24 tiles; the steps learned first then go
+MOST_BYTES = 4 * 2**20  # three and a half hours of 1 s segments in 24 tiles; the segments learned first then go
 _MOST_TILES = 64  # finer layouts are told well enough by the gaze alone
 _ROW = np.dtype("<u2")
 _EMPTY = np.full(SLOTS, NO_GAZE, _ROW).tobytes()
 
 Excerpt: TypeAlias = Mapping[int, bytes]
-"""The rows of some steps, as they travel with a job."""
+"""The rows of some segments, as they travel with a job."""
 
 
 class Crowd:
     def __init__(self) -> None:
         self.rows: dict[int, bytes] = {}
-        """By step: each slot's gaze, then each slot's tiles. A player's choice of tiles need not be a true view."""
+        """By segment: each slot's gaze, then each slot's tiles. A player's choice of tiles need not be a true view."""
         self.viewers = 0
         self.samples = 0
 
@@ -37,23 +37,27 @@ class Crowd:
         self.viewers += 1
         return (self.viewers - 1) % SLOTS
 
-    def record(self, slot: int, step: int, gaze: int, view: int, tiles: int) -> None:
+    def record(self, slot: int, segment_index: int, gaze: int, view: int, tiles: int) -> None:
         width = -(-tiles // 8) if tiles <= _MOST_TILES else 0
-        if len(row := self.rows.get(step, b"")) != len(_EMPTY) + SLOTS * width:
+        if len(row := self.rows.get(segment_index, b"")) != len(_EMPTY) + SLOTS * width:
             row = _EMPTY + bytes(SLOTS * width)
         row = _with(row, len(_EMPTY) + slot * width, view.to_bytes(width, "little") if width else b"")
-        self.rows[step] = _with(row, 2 * slot, gaze.to_bytes(2, "little"))
-        if following := self.rows.get(step + 1):
+        self.rows[segment_index] = _with(row, 2 * slot, gaze.to_bytes(2, "little"))
+        if following := self.rows.get(segment_index + 1):
             # Or the slot's last owner would seem to be this viewer's future.
-            self.rows[step + 1] = _with(following, 2 * slot, _EMPTY[:2])
+            self.rows[segment_index + 1] = _with(following, 2 * slot, _EMPTY[:2])
         if len(self.rows) * len(row) > MOST_BYTES:
             for old in list(self.rows)[: len(self.rows) // 16]:
                 del self.rows[old]
         self.samples += 1
 
-    def excerpt(self, steps: Iterable[int], own: range) -> dict[int, bytes]:
-        """Steps that are not the asking stage's `own` may have another layout, so they come without tiles."""
-        return {step: self.rows[step][: None if step in own else len(_EMPTY)] for step in steps if step in self.rows}
+    def excerpt(self, segment_indices: Iterable[int], own: range) -> dict[int, bytes]:
+        """Segments that are not the asking Period's `own` may have another layout, so they come without tiles."""
+        return {
+            segment_index: self.rows[segment_index][: None if segment_index in own else len(_EMPTY)]
+            for segment_index in segment_indices
+            if segment_index in self.rows
+        }
 
     def copy(self) -> "Crowd":
         other = Crowd()
@@ -65,50 +69,62 @@ class Crowd:
     ) -> None:
         """As if they had watched on the stock player, which asks for each segment as the one before starts."""
         slot = self.admit()
-        for stage in video.tiled_stages:
-            steps = [step for step in stage.clock.steps if stage.time_of(step) <= trace.end]
-            views = stage.layout.wanted(*trace.at([stage.time_of(step - 1) for step in steps]), fov, margin)
-            for step, view in zip(steps, map(pack_tiles, views), strict=True):
+        for period in video.tiled_periods:
+            segment_indices = [
+                segment_index
+                for segment_index in period.timing_track.segment_indices
+                if period.time_of(segment_index) <= trace.end
+            ]
+            views = period.layout.wanted(
+                *trace.at([period.time_of(segment_index - 1) for segment_index in segment_indices]), fov, margin
+            )
+            for segment_index, view in zip(segment_indices, map(pack_tiles, views), strict=True):
                 self.record(
-                    slot, step, gaze_table(stage.layout).belief(ViewEvidence(view, view)).gaze, view, len(stage.layout)
+                    slot,
+                    segment_index,
+                    gaze_table(period.layout).belief(ViewEvidence(view, view)).gaze,
+                    view,
+                    len(period.layout),
                 )
 
     def traces(self, video: TiledVideo) -> Iterator[HeadTrace]:
         """The inverse of `add_trace`, as exact as tiles can tell a direction."""
-        placed = [(step, stage) for step in sorted(self.rows) if (stage := video.stage_at(step))]
-        times = np.array([stage.time_of(step - 1) for step, stage in placed])
-        for slot, gazes in enumerate(gazes_of(self.rows, [step for step, _ in placed]).T):
+        placed = [
+            (segment_index, period) for segment_index in sorted(self.rows) if (period := video.period_at(segment_index))
+        ]
+        times = np.array([period.time_of(segment_index - 1) for segment_index, period in placed])
+        for slot, gazes in enumerate(gazes_of(self.rows, [segment_index for segment_index, _ in placed]).T):
             known = np.flatnonzero(gazes != NO_GAZE)
             if len(known := known[np.unique(times[known], return_index=True)[1]]):
                 yield HeadTrace(str(slot + 1), times[known], YAW_OF[gazes[known]], PITCH_OF[gazes[known]])
 
     def to_bytes(self) -> bytes:
         rows = base64.b64encode(zlib.compress(b"".join(self.rows.values()), 1)).decode()
-        steps = [[step, len(row)] for step, row in self.rows.items()]
-        return dump_stored("crowd", VERSION, {"viewers": self.viewers, "steps": steps, "rows": rows})
+        segment_indices = [[segment_index, len(row)] for segment_index, row in self.rows.items()]
+        return dump_stored("crowd", VERSION, {"viewers": self.viewers, "steps": segment_indices, "rows": rows})
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Crowd":
         return load_stored(data, "crowd", VERSION, _from_document)
 
 
-def gazes_of(excerpt: Excerpt, steps: Iterable[int]) -> Ints:
-    """[step, slot]"""
-    rows = [excerpt.get(step, _EMPTY)[: len(_EMPTY)] for step in steps]
+def gazes_of(excerpt: Excerpt, segment_indices: Iterable[int]) -> Ints:
+    """[segment, slot]"""
+    rows = [excerpt.get(segment_index, _EMPTY)[: len(_EMPTY)] for segment_index in segment_indices]
     return np.frombuffer(b"".join(rows), _ROW).reshape(-1, SLOTS)
 
 
-def views_of(excerpt: Excerpt, steps: Sequence[int], table: GazeTable) -> Bools:
-    """[step, slot, tile]. What it holds for a slot without a gaze means nothing."""
+def views_of(excerpt: Excerpt, segment_indices: Sequence[int], table: GazeTable) -> Bools:
+    """[segment, slot, tile]. What it holds for a slot without a gaze means nothing."""
     tiles = len(table.layout)
     if tiles > _MOST_TILES:
-        return table.visible[gazes_of(excerpt, steps)]
+        return table.visible[gazes_of(excerpt, segment_indices)]
     size = SLOTS * -(-tiles // 8)
-    rows = [excerpt.get(step, b"")[len(_EMPTY) :] for step in steps]
+    rows = [excerpt.get(segment_index, b"")[len(_EMPTY) :] for segment_index in segment_indices]
     packed = np.frombuffer(b"".join([row if len(row) == size else bytes(size) for row in rows]), np.uint8)
-    views = np.unpackbits(packed, bitorder="little").reshape(len(steps), SLOTS, -1)[..., :tiles].view(bool)
-    if others := [at for at, row in enumerate(rows) if len(row) != size and steps[at] in excerpt]:
-        views[others] = table.visible[gazes_of(excerpt, [steps[at] for at in others])]
+    views = np.unpackbits(packed, bitorder="little").reshape(len(segment_indices), SLOTS, -1)[..., :tiles].view(bool)
+    if others := [at for at, row in enumerate(rows) if len(row) != size and segment_indices[at] in excerpt]:
+        views[others] = table.visible[gazes_of(excerpt, [segment_indices[at] for at in others])]
     return views
 
 
@@ -122,8 +138,8 @@ def _from_document(document: dict[str, Any]) -> Crowd:
         rows = io.BytesIO(zlib.decompressobj().decompress(base64.b64decode(document["rows"]), 8 * MOST_BYTES))
     except zlib.error as error:
         raise ValueError(error) from None
-    for step, size in document["steps"]:
-        row = crowd.rows[int(step)] = rows.read(size)
+    for segment_index, size in document["steps"]:
+        row = crowd.rows[int(segment_index)] = rows.read(size)
         if len(row) != size or size % SLOTS or np.frombuffer(row, _ROW, SLOTS).max() > NO_GAZE:
             raise ValueError("its rows do not match its steps")
     crowd.viewers = int(document["viewers"])

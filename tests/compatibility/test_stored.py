@@ -33,20 +33,20 @@ def frames(track):
 
 
 def test_tiles_and_micro_models(tmp_path):
-    (stage,), source = prepared(SAMPLES / "tiles").stages, luma(SAMPLES / "clip.mp4", (128, 64))
-    assert worst_psnr(stitched(stage, tmp_path), source) > 25
-    offer = Offer.of(stage)
+    (period,), source = prepared(SAMPLES / "tiles").periods, luma(SAMPLES / "clip.mp4", (128, 64))
+    assert worst_psnr(stitched(period, tmp_path), source) > 25
+    offer = Offer.of(period)
     rebuilt = MicroModel(file_of(offer.models, 0).read_bytes(), offer.scale).rebuilt(frames(offer.tiny), (0, 0, 64, 64))
     assert psnr(rebuilt, source[:5, :, :64]) == pytest.approx(offer.measures(0).psnr[0], abs=0.2)
 
 
 def test_half_size_tiles_and_a_shared_model():
-    (stage,), source = prepared(SAMPLES.with_name("2") / "tiles").stages, luma(SAMPLES / "clip.mp4", (128, 64))
-    offer, truth = Offer.of(stage), source[:5, :, :64]
-    assert (offer.model_step(1), offer.segments_served(0)) == (0, 2)
+    (period,), source = prepared(SAMPLES.with_name("2") / "tiles").periods, luma(SAMPLES / "clip.mp4", (128, 64))
+    offer, truth = Offer.of(period), source[:5, :, :64]
+    assert (offer.model_index(1), offer.segments_served(0)) == (0, 2)
     model = MicroModel(file_of(offer.models, 0).read_bytes(), offer.model_scale)
     rebuilt = model.rebuilt(frames(offer.halves[0][2]), (0, 0, 64, 64))
-    level = level_of(psnr(rebuilt, truth), [psnr(frames(stage.ladders[0][0]), truth)])
+    level = level_of(psnr(rebuilt, truth), [psnr(frames(period.ladders[0][0]), truth)])
     assert level == pytest.approx(offer.measures(0).half_rebuilt[0, 2], rel=0.05)
 
 

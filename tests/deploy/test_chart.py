@@ -120,5 +120,7 @@ def test_the_pod_passes_its_probes_and_prefetches_over_tls(certificate, tmp_path
             # The kubelet asks by address, and checks no certificate.
             url = f"{probe['scheme'].lower()}://127.0.0.9:{ports[probe['port']]}{probe['path']}"
             eventually(lambda url=url: outside.get(url, "--insecure"), 60)
-        port, steps = ports[objects["Service"]["spec"]["ports"][0]["targetPort"]], itertools.count(1)
-        eventually(lambda: is_prefetched(outside, f"https://videos.example:{port}/video", steps, "--insecure"), 60)
+        port, segment_indices = ports[objects["Service"]["spec"]["ports"][0]["targetPort"]], itertools.count(1)
+        eventually(
+            lambda: is_prefetched(outside, f"https://videos.example:{port}/video", segment_indices, "--insecure"), 60
+        )

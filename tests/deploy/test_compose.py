@@ -60,8 +60,8 @@ def test_the_services_make_an_edge_that_outlives_a_restart_of_its_own(services, 
             for name, service in ours.items()
         }
         running = {name: containers[name].start(words(service["command"])) for name, service in ours.items()}
-        player, steps = network.container("player"), itertools.count(1)
-        eventually(lambda: is_prefetched(player, "http://edge:8080/video", steps), 60)
+        player, segment_indices = network.container("player"), itertools.count(1)
+        eventually(lambda: is_prefetched(player, "http://edge:8080/video", segment_indices), 60)
         for name, service in ours.items():
             eventually(lambda name=name, service=service: containers[name].succeeds(health_check(service)))
 
@@ -72,5 +72,5 @@ def test_the_services_make_an_edge_that_outlives_a_restart_of_its_own(services, 
         running["edge"].stop()
         eventually(lambda: not player.get("http://edge:8080/video/manifest.mpd"))
         containers["edge"].start(words(ours["edge"]["command"]))
-        steps = itertools.count(next(steps) + 20)  # past all that was prefetched before
-        eventually(lambda: is_prefetched(player, "http://edge:8080/video", steps), 60)
+        segment_indices = itertools.count(next(segment_indices) + 20)  # past all that was prefetched before
+        eventually(lambda: is_prefetched(player, "http://edge:8080/video", segment_indices), 60)

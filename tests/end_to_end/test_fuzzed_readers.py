@@ -63,13 +63,13 @@ CROWD.record(0, 1, 5, 3, 24)
 @example(MANIFEST.replace(b'"0,0,0,1,1,2,1"', b'"0,0,0,1,1,0,0"'))
 def test_manifests(content):
     version = ManifestVersion.read("/manifest.mpd", content)
-    assert version.obstacle or version.video.playable_stages
-    assert version.viewport_obstacle or version.video.tiled_stages
+    assert version.obstacle or version.video.playable_periods
+    assert version.viewport_obstacle or version.video.tiled_periods
     if version.video:
         describe(version.video)
-        for stage in version.video.tiled_stages:
-            assert len(stage.layout.visible(0, 0)) == len(stage.ladders)
-            assert stage.time_of(stage.clock.steps[-1]) >= 0
+        for period in version.video.tiled_periods:
+            assert len(period.layout.visible(0, 0)) == len(period.ladders)
+            assert period.time_of(period.timing_track.segment_indices[-1]) >= 0
 
 
 @TRIES

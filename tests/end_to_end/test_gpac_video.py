@@ -51,7 +51,7 @@ def test_real_viewers_on_each_player(data, gpac_video, far_origin, start_edge):
     board, wrong = Scoreboard(), []
 
     def compare(ask, reply):
-        name = ask.track.address(ask.step).url.rpartition("/")[2]
+        name = ask.track.address(ask.segment_index).url.rpartition("/")[2]
         if reply.body != (gpac_video / name).read_bytes():
             wrong.append(name)
 

@@ -67,5 +67,5 @@ def test_the_browser_shows_it_ahead_and_black_behind(page, edge):
 def test_an_optimal_layout_covers_only_what_was_filmed(command, folder, tmp_path):
     flags = ["--layout=optimal", "--views", folder / "views.csv", "--size=256x128", "--ladder=30", "--json"]
     command("prepare", folder / "clip.mp4", "--out", tmp_path, *flags).json()
-    yaw, _, width, height = prepared(tmp_path).stages[0].layout.boxes
+    yaw, _, width, height = prepared(tmp_path).periods[0].layout.boxes
     assert (min(yaw - width / 2), max(yaw + width / 2), width @ height) == (-90, 90, 180 * 180)

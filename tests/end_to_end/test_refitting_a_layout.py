@@ -53,7 +53,11 @@ def test_a_layout_fitted_to_the_edges_audience_lowers_the_bill_and_disturbs_nobo
     out, audience, later_viewers = tmp_path / "video", tmp_path / "audience.csv", (84, 91, 97)
     prepare = ["prepare", clip, "--out", out, "--ladder=40,20", "--segment-duration=0.5", "--json"]
     assert command(*prepare, "--grid=4x2").status == 0
-    old_files = [file_of(track, step) for track in prepared(out).stages[0].tracks for step in track.steps]
+    old_files = [
+        file_of(track, segment_index)
+        for track in prepared(out).periods[0].tracks
+        for segment_index in track.segment_indices
+    ]
     old_bytes = {file.relative_to(tmp_path): file.read_bytes() for file in old_files}
     with (
         OriginThread(folder_content(tmp_path), 0.01) as origin,

@@ -31,21 +31,26 @@ def times_of(file):
 
 def test_the_defaults(command, clip, data, tmp_path):
     command("prepare", clip, "--out", out := tmp_path / "out", "--json").json()
-    (stage,) = prepared(out).stages
-    assert (stage.layout.grid_shape, stage.qualities, stage.segment_duration, len(stage.clock.steps)) == (
+    (period,) = prepared(out).periods
+    assert (
+        period.layout.grid_shape,
+        period.qualities,
+        period.segment_duration,
+        len(period.timing_track.segment_indices),
+    ) == (
         (6, 4),
         3,
         1,
         3,
     )
     assert schema_errors(data, out / "manifest.mpd") == []
-    for track in stage.tracks:
-        sizes = [file_of(track, step).stat().st_size * 8 for step in track.steps]
+    for track in period.tracks:
+        sizes = [file_of(track, segment_index).stat().st_size * 8 for segment_index in track.segment_indices]
         assert sum(sizes) / 3 <= track.representation.bandwidth
         # A nearly blank tile may be no larger at a higher quality, and is then ranked just above the lower.
-        lower = stage.track(track.tile, track.quality - 1).representation.bandwidth if track.quality else 0
+        lower = period.track(track.tile, track.quality - 1).representation.bandwidth if track.quality else 0
         assert track.representation.bandwidth <= max(1.05 * max(sizes), lower + 1)
-    sound = ffmpeg.output_of([*ffmpeg.reading(joined(stage.companions[0], tmp_path)), "-f", "s16le", "-"])
+    sound = ffmpeg.output_of([*ffmpeg.reading(joined(period.non_tile_tracks[0], tmp_path)), "-f", "s16le", "-"])
     assert len(sound) / 2 / 48000 == pytest.approx(3, abs=0.05)
     assert np.frombuffer(sound, np.int16).std() > 1000
 
@@ -66,11 +71,11 @@ def test_tiles_match_the_source_and_each_segment_stands_alone(
     command, clip, pictures, tmp_path, either_ffmpeg, codec, name
 ):
     command("prepare", clip, "--out", out := tmp_path / "out", f"--codec={codec}", *SMALL).json()
-    (stage,) = prepared(out).stages
-    assert stage.clock.representation.codecs.startswith(name)
-    assert worst_psnr(stitched(stage, tmp_path), pictures) > 36
-    assert worst_psnr(stitched(stage, tmp_path, steps=[1]), pictures[30:60]) > 36
-    assert times_of(joined(stage.clock, tmp_path)) == list(range(90))
+    (period,) = prepared(out).periods
+    assert period.timing_track.representation.codecs.startswith(name)
+    assert worst_psnr(stitched(period, tmp_path), pictures) > 36
+    assert worst_psnr(stitched(period, tmp_path, segment_indices=[1]), pictures[30:60]) > 36
+    assert times_of(joined(period.timing_track, tmp_path)) == list(range(90))
 
 
 @pytest.mark.parametrize(
@@ -85,7 +90,7 @@ def test_tiles_match_the_source_and_each_segment_stands_alone(
 def test_files_as_people_have_them(command, tmp_path, either_ffmpeg, name, size, rate, flags, expected):
     source = make_video(tmp_path / name, size, rate, 3, *flags)
     command("prepare", source, "--out", out := tmp_path / "ö ut", *SMALL, "--grid=3x2").json()
-    frames = stitched(prepared(out).stages[0], tmp_path)
+    frames = stitched(prepared(out).periods[0], tmp_path)
     assert frames.shape[::-1] == expected
     assert worst_psnr(frames, luma(source, expected[:2], "format=yuv420p")) > 36
 
@@ -94,7 +99,7 @@ def test_a_variable_frame_rate_is_evened_out(command, tmp_path, either_ffmpeg):
     gaps = ["-vf", "select='not(between(n,50,69))'", "-fps_mode", "vfr"]
     source = make_video(tmp_path / "phone.mp4", "384x192", "30", 4, *gaps)
     command("prepare", source, "--out", out := tmp_path / "out", *SMALL).json()
-    assert worst_psnr(stitched(prepared(out).stages[0], tmp_path), luma(source, (384, 192), "fps=30")) > 36
+    assert worst_psnr(stitched(prepared(out).periods[0], tmp_path), luma(source, (384, 192), "fps=30")) > 36
 
 
 def test_stereo_is_found_from_metadata(command, data, tmp_path, either_ffmpeg):
@@ -103,7 +108,7 @@ def test_stereo_is_found_from_metadata(command, data, tmp_path, either_ffmpeg):
     result = command("prepare", source, "--out", out := tmp_path / "out", *SMALL, "--size=480x240").json()
     assert result["stereo"] == "top-bottom"
     left_eye = luma(source, (480, 240), "crop=1920:540:0:0,scale=480:240,format=yuv420p")[:30]
-    assert worst_psnr(stitched(prepared(out).stages[0], tmp_path, steps=[0]), left_eye) > 34
+    assert worst_psnr(stitched(prepared(out).periods[0], tmp_path, segment_indices=[0]), left_eye) > 34
 
 
 def test_the_direction_chart_lands_in_the_right_tiles(command, data, tmp_path):
@@ -112,12 +117,12 @@ def test_the_direction_chart_lands_in_the_right_tiles(command, data, tmp_path):
         [*chart, "-t", "0.2", "-vf", "scale=768:384,format=yuv420p", str(source := tmp_path / "chart.mp4")]
     )
     command("prepare", source, "--out", out := tmp_path / "out", "--ladder=16", "--json").json()
-    (stage,), whole = prepared(out).stages, luma(source, (768, 384))
+    (period,), whole = prepared(out).periods, luma(source, (768, 384))
     for yaw, pitch in ((10, 10), (100, -10), (-100, 60), (179, -80)):
-        (tile,) = np.flatnonzero(stage.layout.overlapping(yaw, pitch, 0.1, 0.1))
+        (tile,) = np.flatnonzero(period.layout.overlapping(yaw, pitch, 0.1, 0.1))
         x, y = (yaw + 180) // 60 * 128, (90 - pitch) // 45 * 96
         assert (
-            worst_psnr(luma(joined(stage.track(tile, 0), tmp_path), (128, 96)), whole[:, y : y + 96, x : x + 128]) > 36
+            worst_psnr(luma(joined(period.track(tile, 0), tmp_path), (128, 96)), whole[:, y : y + 96, x : x + 128]) > 36
         )
 
 
@@ -133,7 +138,7 @@ def test_an_interrupted_run_has_no_manifest_and_resumes(command, tmp_path):
     written = (out / "t0-q0/1.m4s").stat().st_mtime_ns
     command(*words).json()
     assert (out / "t0-q0/1.m4s").stat().st_mtime_ns == written
-    assert worst_psnr(stitched(prepared(out).stages[0], tmp_path), luma(source, (384, 192))) > 36
+    assert worst_psnr(stitched(prepared(out).periods[0], tmp_path), luma(source, (384, 192))) > 36
 
 
 def test_another_video_is_replaced_only_by_force(command, clip, tmp_path):
@@ -186,7 +191,7 @@ def test_bandwidth_is_the_least_that_never_stalls(sizes, rate):
 @pytest.mark.parametrize("flags", [["--ladder=34,18"], ["--ladder=100k,20M"], ["--ladder=34,18", "--codec=hevc"]])
 def test_qualities_share_an_initialization_segment_only_if_theirs_are_alike(command, clip, tmp_path, flags):
     command("prepare", clip, "--out", out := tmp_path / "out", "--grid=2x1", *flags, "--json").json()
-    for ladder in prepared(out).stages[0].ladders:
+    for ladder in prepared(out).periods[0].ladders:
         named = [file_of(track, INITIALIZATION) for track in ladder]
         own = [(out / track.representation.id / "init.mp4").read_bytes() for track in ladder]
         assert [file.read_bytes() for file in named] == own

@@ -27,7 +27,7 @@ def prepare(command, first, out):
 
 
 def first_segment(out):
-    return file_of(prepared(out).stages[0].tracks[0], 0)
+    return file_of(prepared(out).periods[0].tracks[0], 0)
 
 
 def test_replaced_segments_stay_for_a_day_and_other_files_for_good(prepare, out, monkeypatch):

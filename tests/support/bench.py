@@ -7,7 +7,7 @@ from prediction.predictors.basic import Scene
 from prediction.predictors.registry import load_predictor
 from tests.support.manifests import grid_video
 from tiled_dash.cmcd import ClientData
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 
 
 class Bench:
@@ -15,11 +15,11 @@ class Bench:
         self.engine = Engine(Policy(predictor, horizon, overfetch, **policy))
         self.video, self.now = VideoState("video", video or grid_video(60)), 1000.0
 
-    def ask(self, step, qualities, who="ann", hit=False):
+    def ask(self, segment_index, qualities, who="ann", hit=False):
         """`qualities` maps tiles to their quality."""
-        stage = self.video.tiled.stage_at(step)
+        period = self.video.tiled.period_at(segment_index)
         for tile, quality in qualities.items():
-            self.request(Located(stage, stage.track(tile, quality), step), who, hit)
+            self.request(LocatedSegment(period, period.track(tile, quality), segment_index), who, hit)
 
     def request(self, located, who="ann", hit=False):
         size = located.track.representation.bandwidth // 8
@@ -30,26 +30,28 @@ class Bench:
         """CMCD that came with the last request."""
         self.engine.told(self.session, self.last, ClientData(**data), self.now)
 
-    def watch(self, step, view, high=2, low=0, **options):
-        tiles = range(len(self.video.tiled.stage_at(step).layout))
+    def watch(self, segment_index, view, high=2, low=0, **options):
+        tiles = range(len(self.video.tiled.period_at(segment_index).layout))
         self.ask(
-            step, {tile: high if tile in view else low for tile in tiles if tile in view or low is not None}, **options
+            segment_index,
+            {tile: high if tile in view else low for tile in tiles if tile in view or low is not None},
+            **options,
         )
 
     def orders(self, wait=0.0):
-        """What is prefetched in this much time, as {(step, quality): tiles}."""
+        """What is prefetched in this much time, as {(segment, quality): tiles}."""
         ordered, end = {}, self.now + wait
         while self.engine.next_due <= end:
             self.now = max(self.now, self.engine.next_due)
             works = self.engine.due(self.now)
             limits = self.engine.limits(works)
             for work in works:
-                sizes = self.video.cache.sizes(work.stage).estimate()
-                case = Case(Scene(work.stage, None, work.crowd), sizes, work.jobs)
+                sizes = self.video.cache.sizes(work.period).estimate()
+                case = Case(Scene(work.period, None, work.crowd), sizes, work.jobs)
                 (plans,) = plan(load_predictor(limits.predictor), [case], limits)
                 self.engine.planned(work, plans, self.now)
-                for step, index in (order for each in plans for order in each.orders):
-                    track = work.stage.tracks[index]
-                    ordered.setdefault((step, track.quality), set()).add(track.tile)
+                for segment_index, index in (order for each in plans for order in each.orders):
+                    track = work.period.tracks[index]
+                    ordered.setdefault((segment_index, track.quality), set()).add(track.tile)
         self.now = end
         return ordered

@@ -87,14 +87,14 @@ def small_video(folder):
     """Two tiles, for longer than any test plays."""
     folder.mkdir(parents=True)
     (folder / "manifest.mpd").write_text(grid_mpd(200, columns=2, rows=1))
-    for tile, quality, step in itertools.product(range(2), range(3), range(1, 201)):
-        (folder / f"t{tile}-q{quality}-{step}.m4s").write_bytes(b"tile" * 500)
+    for tile, quality, segment_index in itertools.product(range(2), range(3), range(1, 201)):
+        (folder / f"t{tile}-q{quality}-{segment_index}.m4s").write_bytes(b"tile" * 500)
 
 
-def is_prefetched(player, video, steps, *options):
-    """Plays the next of the steps. Since each is asked for once, a hit can only be a prefetch."""
+def is_prefetched(player, video, segment_indices, *options):
+    """Plays the next of the segments. Since each is asked for once, a hit can only be a prefetch."""
     time.sleep(0.25)  # a player's pace, so that the video lasts
     player.get(f"{video}/manifest.mpd", *options)
-    step = next(steps)
-    player.get(f"{video}/t1-q0-{step}.m4s", *options)
-    return "x-cache: hit" in player.get(f"{video}/t0-q2-{step}.m4s", *options).lower()
+    segment_index = next(segment_indices)
+    player.get(f"{video}/t1-q0-{segment_index}.m4s", *options)
+    return "x-cache: hit" in player.get(f"{video}/t0-q2-{segment_index}.m4s", *options).lower()

@@ -27,22 +27,25 @@ def prepared(out):
     return tiled_video((out / "manifest.mpd").read_bytes(), out / "manifest.mpd")
 
 
-def file_of(track, step):
-    return Path(unquote(urlsplit(track.address(step).url).path))
+def file_of(track, segment_index):
+    return Path(unquote(urlsplit(track.address(segment_index).url).path))
 
 
-def joined(track, scratch, steps=None):
-    parts = [file_of(track, step).read_bytes() for step in (INITIALIZATION, *(steps or track.steps))]
+def joined(track, scratch, segment_indices=None):
+    parts = [
+        file_of(track, segment_index).read_bytes()
+        for segment_index in (INITIALIZATION, *(segment_indices or track.segment_indices))
+    ]
     (file := scratch / "joined.mp4").write_bytes(b"".join(parts))
     return file
 
 
-def stitched(stage, scratch, quality=-1, steps=None):
-    """The stage's tiles put back together, as `luma` gives them."""
+def stitched(period, scratch, quality=-1, segment_indices=None):
+    """The Period's tiles put back together, as `luma` gives them."""
     picture = None
-    for ladder in stage.ladders:
+    for ladder in period.ladders:
         _, x, y, width, height, total_width, total_height = ladder[quality].representation.region
-        frames = luma(joined(ladder[quality], scratch, steps), (width, height))
+        frames = luma(joined(ladder[quality], scratch, segment_indices), (width, height))
         picture = np.zeros((len(frames), total_height, total_width), np.uint8) if picture is None else picture
         picture[:, y : y + height, x : x + width] = frames
     return picture

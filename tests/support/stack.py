@@ -1,4 +1,4 @@
-"""A scripted origin, a real edge in front of it, and a player's steps."""
+"""A scripted origin, a real edge in front of it, and what a player does."""
 
 import itertools
 import re
@@ -140,6 +140,6 @@ def redis_of(edge):
     return redis.Redis(port=int(port), password=password, socket_timeout=20)
 
 
-def watchers(site, step=4):
+def watchers(site, segment_index=4):
     attention = site.edge.admin(f"/api/videos/{site.row()['id']}")["attention"]
-    return attention["viewers"][step] if attention else 0
+    return attention["viewers"][segment_index] if attention else 0

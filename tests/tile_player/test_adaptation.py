@@ -12,7 +12,7 @@ from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
 from tiled_dash.geometry.layout import Layout, Rectangle
 
 POLAR = Layout(tuple(Rectangle(*np.divide(area, (720, 360) * 2).tolist()) for area in polar_areas((720, 360), 12)))
-(STAGE,) = reference_video(10, POLAR).stages
+(PERIOD,) = reference_video(10, POLAR).periods
 
 
 def test_the_speed_is_right_across_the_seam():
@@ -22,7 +22,7 @@ def test_the_speed_is_right_across_the_seam():
 
 def test_a_polar_tile_is_viewport_or_outside_and_never_adjacent():
     viewport, adjacent, outside = (
-        np.flatnonzero(zone).tolist() for zone in zones(STAGE, np.array([5.0]), np.array([10.0]))
+        np.flatnonzero(zone).tolist() for zone in zones(PERIOD, np.array([5.0]), np.array([10.0]))
     )
     assert (viewport, adjacent) == ([0, 5, 6, 7, 8, 9], [4, 10])
     assert 13 in outside
@@ -32,22 +32,22 @@ def test_a_polar_tile_is_viewport_or_outside_and_never_adjacent():
     ("mbps", "levels"), [(0.5, (0, 0, 0)), (2.1, (1, 0, 0)), (4.4, (2, 1, 0)), (5.7, (2, 2, 1)), (20, (2, 2, 2))]
 )
 def test_the_budget_goes_to_the_viewport_first(mbps, levels):
-    chosen = allot(STAGE, groups := zones(STAGE, np.array([5.0]), np.array([10.0])), mbps * 1e6)
+    chosen = allot(PERIOD, groups := zones(PERIOD, np.array([5.0]), np.array([10.0])), mbps * 1e6)
     assert [set(chosen[group]) for group in groups] == [{level} for level in levels]
 
 
 def test_the_browser_player_chooses_alike(page):
     page.route("http://localhost/**", lambda route: route.fulfill(path=WEB_PLAYER / route.request.url.split("/", 3)[3]))
     page.goto("http://localhost/index.html")
-    ladders = [[{"bandwidth": track.representation.bandwidth} for track in ladder] for ladder in STAGE.ladders]
+    ladders = [[{"bandwidth": track.representation.bandwidth} for track in ladder] for ladder in PERIOD.ladders]
     period = {
         "qualities": 3,
-        "tiles": [tile._asdict() | {"tracks": own} for tile, own in zip(STAGE.layout.tiles, ladders, strict=True)],
+        "tiles": [tile._asdict() | {"tracks": own} for tile, own in zip(PERIOD.layout.tiles, ladders, strict=True)],
     }
     for yaw, pitch, rate in np.random.default_rng(1).uniform((-180, -80, 1e6), (180, 80, 8e6), (25, 3)).tolist():
         code = "async (given) => (await import('/adaptation.js')).byZones(...given).chosen"
         chosen = page.evaluate(code, [period, [{"yaw": yaw, "pitch": pitch}], rate])
-        assert chosen == allot(STAGE, zones(STAGE, np.array([yaw]), np.array([pitch])), rate).tolist()
+        assert chosen == allot(PERIOD, zones(PERIOD, np.array([yaw]), np.array([pitch])), rate).tolist()
 
 
 def test_one_fast_segment_does_not_inflate_the_estimate():

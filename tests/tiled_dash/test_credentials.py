@@ -49,15 +49,23 @@ SIGNED = b"""<?xml version="1.0"?><!-- for SECRET --><?note SECRET?>
 
 def structure(manifest):
     video = read_video(manifest, URL)
-    facts = [video.steps, video.obstacle, [file.index_range for file in indexed(video.manifest)]]
+    facts = [video.segment_indices, video.obstacle, [file.index_range for file in indexed(video.manifest)]]
     manifest = video.manifest
     facts += [manifest.live, manifest.availability_start_time, manifest.time_shift_buffer_depth, bool(manifest.sfd_url)]
-    for stage in video.stages:
-        facts += [stage.period.start, stage.period.duration, stage.period.remote, stage.layout, stage.initializers]
-        facts.append([track.index for track in stage.base_tracks])
-        for track in stage.tracks:
-            facts += [track.tile, track.quality, track.above_lowest_copy, track.steps]
-            facts += [(track.start(n), track.duration(n), track.address(n).byte_range) for n in track.steps[:50]]
+    for period in video.periods:
+        facts += [
+            period.start,
+            period.duration,
+            period.manifest_period.remote,
+            period.layout,
+            period.initialization_owners,
+        ]
+        facts.append([track.index for track in period.base_tracks])
+        for track in period.tracks:
+            facts += [track.tile, track.quality, track.above_lowest_copy, track.segment_indices]
+            facts += [
+                (track.start(n), track.duration(n), track.address(n).byte_range) for n in track.segment_indices[:50]
+            ]
             facts.append(replace(track.representation, id="", dependency_ids=(), initialization=None, segments=None))
     return facts
 
@@ -66,8 +74,8 @@ def test_a_manifest_without_credentials_reads_as_the_same_video():
     copy = without_credentials(SIGNED)
     assert b"SECRET" not in copy
     assert structure(copy) == structure(SIGNED.replace(b' note="SECRET"', b""))
-    stage = read_video(copy, URL).stages[0]
-    assert (stage.key, stage.initializers) == ("main@0.000", (0, 0, None, 0))
+    period = read_video(copy, URL).periods[0]
+    assert (period.key, period.initialization_owners) == ("main@0.000", (0, 0, None, 0))
 
 
 def test_pseudonyms_depend_on_the_key():

@@ -21,12 +21,12 @@ FOLDER = URL.removesuffix("manifest.mpd")
         "$RepresentationID$-$Bandwidth$-$Number$.m4s?key=1",
     ],
 )
-def test_every_address_leads_back_to_its_track_and_step(media):
+def test_every_address_leads_back_to_its_track_and_segment(media):
     video = grid_video(12, media=media, template='timescale="90" duration="90" initialization="$RepresentationID$.mp4"')
-    urls, stage = UrlMap(video), video.stages[0]
-    for track in stage.tracks:
-        for step in [-1, *track.steps]:
-            assert urls.locate(track.address(step).url) == (stage, track, step, None)
+    urls, period = UrlMap(video), video.periods[0]
+    for track in period.tracks:
+        for segment_index in [-1, *track.segment_indices]:
+            assert urls.locate(track.address(segment_index).url) == (period, track, segment_index, None)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_other_urls_are_unknown(name):
 
 def test_a_viewers_own_query_is_kept():
     located = UrlMap(grid_video()).locate(FOLDER + "t3-q2-5.m4s?token=x1")
-    assert (located.track.tile, located.track.quality, located.step, located.query) == (3, 2, 4, "token=x1")
+    assert (located.track.tile, located.track.quality, located.segment_index, located.query) == (3, 2, 4, "token=x1")
 
 
 @given(

@@ -18,15 +18,15 @@ class Bundler:
 
     async def fetch(self, asks: Sequence[Ask]) -> dict[Ask, Reply]:
         """Of the tiles among these, those that came. Any other server is asked only once."""
-        tiles = {ask.track.tile: ask for ask in asks if ask.track.tile is not None and ask.step >= 0}
+        tiles = {ask.track.tile: ask for ask in asks if ask.track.tile is not None and ask.segment_index >= 0}
         if self._refused or not tiles:
             return {}
-        stage, track, step = next(iter(tiles.values()))
+        period, track, segment_index = next(iter(tiles.values()))
         qualities = ",".join(
-            str(tiles[tile].track.quality) if tile in tiles else "-" for tile in range(len(stage.ladders))
+            str(tiles[tile].track.quality) if tile in tiles else "-" for tile in range(len(period.ladders))
         )
-        wanted = f"time={track.start(step) + track.duration(step) / 2:.3f}&qualities={qualities}"
-        wanted += stage.query and f"&query={quote(stage.query, safe='')}"
+        wanted = f"time={track.start(segment_index) + track.duration(segment_index) / 2:.3f}&qualities={qualities}"
+        wanted += period.query and f"&query={quote(period.query, safe='')}"
         wanted += self._query and f"&manifest_query={quote(self._query, safe='')}"
         reply = await self._session.fetch(Address(f"{self._site}/_viewahead/segment{self._path}?{wanted}"))
         framing = re.fullmatch(rb"multipart/mixed; boundary=(\w+)", reply.headers.get(b"content-type", b""))
@@ -36,7 +36,7 @@ class Bundler:
         came = {}
         for part, tile in zip(reply.body.split(b"\r\n--" + framing[1])[1:-1], sorted(tiles), strict=False):
             head, _, body = part.partition(b"\r\n\r\n")
-            address = tiles[tile].track.address(step)
+            address = tiles[tile].track.address(segment_index)
             if not address or not head.endswith(address.url.removeprefix(self._site).encode()):
                 self._refused = True  # the origin gave the edge another manifest, so each bundle would be wasted
             elif body:

@@ -18,7 +18,7 @@ from tile_player.super_resolution.scoring import Scores
 from tile_player.super_resolution.segment import Download, Segment
 from tiled_dash.geometry.sphere import Floats, Ints
 from tiled_dash.mpd.segments import Address
-from tiled_dash.video import INITIALIZATION, Stage, Track
+from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
 
 
 class Fetcher:
@@ -26,11 +26,11 @@ class Fetcher:
         self._session, self._board, self._scores = session, board, scores
         self._initializations: dict[Address | None, asyncio.Task[bytes]] = {}
 
-    async def initialize(self, stage: Stage) -> int:
-        """The ordinary tiles that are new in this stage. Gives the bytes that came."""
-        tracks = [ask.track for ask in initializations(stage, every_quality=True) if ask.track.tile is not None]
+    async def initialize(self, period: TiledPeriod) -> int:
+        """The ordinary tiles that are new in this Period. Gives the bytes that came."""
+        tracks = [ask.track for ask in initializations(period, every_quality=True) if ask.track.tile is not None]
         new = [track for track in tracks if track.address(INITIALIZATION) not in self._initializations]
-        return sum(map(len, await asyncio.gather(*(self._initialization(stage, track) for track in new))))
+        return sum(map(len, await asyncio.gather(*(self._initialization(period, track) for track in new))))
 
     async def fetch(self, segment: Segment, purchase: Purchase, downloads: Ints, chances: Floats) -> int:
         """Gives the bytes that came."""
@@ -51,12 +51,12 @@ class Fetcher:
 
     async def _fetch_tile(self, segment: Segment, tile: int, quality: int) -> int:
         """The half-size qualities are numbered on from the ordinary ones."""
-        half_quality = quality - segment.stage.qualities
+        half_quality = quality - segment.period.qualities
         if segment.offer and half_quality >= 0:
             track, kind, held = segment.offer.halves[tile][half_quality], "half_size_tiles", segment.halves
             quality = half_quality
         else:
-            track, kind, held = segment.stage.track(tile, quality), "tiles", segment.downloads
+            track, kind, held = segment.period.track(tile, quality), "tiles", segment.downloads
         if download := await self._download(segment, track, quality, kind):
             held[tile] = download
         segment.awaited.discard(tile)
@@ -68,7 +68,7 @@ class Fetcher:
 
     async def _fetch_model(self, segment: Segment, offer: Offer) -> int:
         segment.model.is_asked_for = True
-        content = await self._get(segment.stage, offer.models, offer.model_step(segment.step))
+        content = await self._get(segment.period, offer.models, offer.model_index(segment.segment_index))
         self._scores.received["models"] += len(content)
         try:
             segment.model.loaded = await asyncio.to_thread(MicroModel, content, offer.model_scale)
@@ -77,22 +77,22 @@ class Fetcher:
         return len(content)
 
     async def _download(self, segment: Segment, track: Track, quality: int, kind: str) -> Download | None:
-        initializing = self._initialization(segment.stage, track)
-        content = await self._get(segment.stage, track, segment.step)
+        initializing = self._initialization(segment.period, track)
+        content = await self._get(segment.period, track, segment.segment_index)
         initialization = await initializing
         self._scores.received[kind] += len(content)
         if not (content and initialization):
             return None
         return Download(asyncio.get_running_loop().time(), quality, initialization, content)
 
-    def _initialization(self, stage: Stage, track: Track) -> asyncio.Task[bytes]:
+    def _initialization(self, period: TiledPeriod, track: Track) -> asyncio.Task[bytes]:
         if (address := track.address(INITIALIZATION)) not in self._initializations:
-            self._initializations[address] = asyncio.create_task(self._get(stage, track, INITIALIZATION))
+            self._initializations[address] = asyncio.create_task(self._get(period, track, INITIALIZATION))
         return self._initializations[address]
 
-    async def _get(self, stage: Stage, track: Track, step: int) -> bytes:
+    async def _get(self, period: TiledPeriod, track: Track, segment_index: int) -> bytes:
         """Empty if it fails."""
-        if not (address := track.address(step)):
+        if not (address := track.address(segment_index)):
             return b""
-        self._board.note(Ask(stage, track, step), reply := await self._session.fetch(address), turn=False)
+        self._board.note(Ask(period, track, segment_index), reply := await self._session.fetch(address), turn=False)
         return reply.body if reply.status in (200, 206) else b""

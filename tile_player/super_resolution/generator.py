@@ -23,7 +23,7 @@ class Generator:
 
     def work(self, segment: Segment, frames: int) -> Floats:
         """Seconds for this many frames of each tile."""
-        pixels = np.array([np.prod(segment.area(tile)[2:]) for tile in range(len(segment.stage.layout))])
+        pixels = np.array([np.prod(segment.area(tile)[2:]) for tile in range(len(segment.period.layout))])
         seconds: Floats = np.maximum(1e-6, pixels * frames * self.seconds_per_pixel)
         return seconds
 

@@ -34,7 +34,7 @@ class Scores:
         shares, levels = [], []
         offsets = np.arange(SAMPLE_INTERVAL / 2, max(segment.length, SAMPLE_INTERVAL), SAMPLE_INTERVAL)
         for offset, yaw, pitch in zip(offsets, *script.trace.at(segment.start + offsets), strict=True):
-            (in_view,) = segment.stage.layout.shares_of_view(Camera(yaw, pitch, script.fov)) / len(offsets)
+            (in_view,) = segment.period.layout.shares_of_view(Camera(yaw, pitch, script.fov)) / len(offsets)
             for tile in np.flatnonzero(in_view).tolist():
                 source, level = segment.shown(tile, began + offset)
                 self.view_from[source] += in_view[tile]
@@ -48,7 +48,7 @@ class Scores:
 
     def note_pixels(self, segment: Segment, script: Script, began: float, original: Original) -> None:
         """Draws the view twice, from what was ready then."""
-        layout, whole = segment.stage.layout, segment.stage.clock.representation.region
+        layout, whole = segment.period.layout, segment.period.timing_track.representation.region
         assert whole
         size = whole.total_width, whole.total_height
         for frame in (int(part * segment.frames) for part in _DRAWN_AT):

@@ -10,7 +10,7 @@ from super_resolution.enlarging import Area, MicroModel, scaled
 from super_resolution.offer import HALF_SCALE, Measures, Offer
 from tiled_dash.geometry.sphere import Floats, Pixels
 from tiled_dash.pictures import decoded_luma
-from tiled_dash.video import Stage
+from tiled_dash.video import TiledPeriod
 
 SOURCES = ("missing", "scaled", "generated", "downloaded")
 
@@ -58,8 +58,8 @@ class SharedModel:
 class Segment:
     """Times are those of the event loop."""
 
-    stage: Stage
-    step: int
+    period: TiledPeriod
+    segment_index: int
     offer: Offer | None
     measures: Measures | None
     model: SharedModel = field(default_factory=SharedModel)
@@ -72,19 +72,22 @@ class Segment:
 
     @property
     def start(self) -> float:
-        return self.stage.time_of(self.step)
+        return self.period.time_of(self.segment_index)
 
     @property
     def length(self) -> float:
-        period = self.stage.period
-        return min(self.stage.clock.duration(self.step), period.start + (period.duration or np.inf) - self.start)
+        period = self.period
+        return min(
+            self.period.timing_track.duration(self.segment_index),
+            period.start + (period.duration or np.inf) - self.start,
+        )
 
     @property
     def frames(self) -> int:
-        return max(1, round(self.length * self.stage.clock.representation.frame_rate))
+        return max(1, round(self.length * self.period.timing_track.representation.frame_rate))
 
     def area(self, tile: int) -> Area:
-        region = self.stage.ladders[tile][0].representation.region
+        region = self.period.ladders[tile][0].representation.region
         assert region
         return region.x, region.y, region.width, region.height
 
@@ -114,7 +117,7 @@ class Segment:
 
     def gains_from_generating(self) -> Floats:
         """Levels, for each tile. 0 for one that is done, or on its way and no worse."""
-        gains = np.zeros(len(self.stage.layout))
+        gains = np.zeros(len(self.period.layout))
         for tile in range(len(gains)):
             if small := self.small_tile(tile):
                 have = max(self.shown(tile, np.inf)[1], tile in self.awaited)

@@ -12,7 +12,7 @@ from host_system.errors import ViewaheadError
 from prediction.players.bandwidth import Bandwidth
 from super_resolution.offer import Measures, Offer
 from tile_player.network.session import Network, Session
-from tile_player.replay import Play, first_step
+from tile_player.replay import Play, first_segment_index
 from tile_player.scoreboard import Scoreboard
 from tile_player.super_resolution.chances import view_chances
 from tile_player.super_resolution.choice import Options, choose
@@ -23,7 +23,7 @@ from tile_player.super_resolution.scoring import Scores
 from tile_player.super_resolution.segment import Segment, SharedModel
 from tiled_dash.geometry.sphere import Floats, Ints
 from tiled_dash.pictures import Original
-from tiled_dash.video import Stage, Track
+from tiled_dash.video import TiledPeriod, Track
 
 _RESERVE = 0.1  # of a segment's time, for decoding and drawing: the paper's δ
 
@@ -54,13 +54,16 @@ class ParsecViewing:
         with closing(session := Session(self._network)):
             self._fetcher = Fetcher(session, self._board, self._scores)
             video, script = await session.video(self._play.url), self._play.script
-            if video.manifest.live or (self._method.small_tiles and not Offer.of(video.tiled_stages[0])):
+            if video.manifest.live or (self._method.small_tiles and not Offer.of(video.tiled_periods[0])):
                 raise ViewaheadError(f"{self._play.url} has no micro-models: prepare it with --super-resolution")
-            step, ends = first_step(video, self._play.start), min(self._play.start + script.seconds, script.trace.end)
+            segment_index, ends = (
+                first_segment_index(video, self._play.start),
+                min(self._play.start + script.seconds, script.trace.end),
+            )
             async with asyncio.TaskGroup() as group:
                 generating, showing = group.create_task(self._generator.run(self._held)), None
-                while (stage := video.stage_at(step)) and stage.time_of(step) < ends - 1e-6:
-                    self._held.append(segment := self._segment(stage, step))
+                while (period := video.period_at(segment_index)) and period.time_of(segment_index) < ends - 1e-6:
+                    self._held.append(segment := self._segment(period, segment_index))
                     if showing:
                         showing = group.create_task(self._show(segment))
                     await self._fetch(segment)
@@ -68,18 +71,18 @@ class ParsecViewing:
                         self._zero = self._clock() + _RESERVE * segment.length - segment.start
                         showing = group.create_task(self._show(segment))
                     await asyncio.sleep(segment.start - self._position())
-                    step += 1
+                    segment_index += 1
                 if showing:
                     await showing
                 generating.cancel()
         self._scores.broken_models += self._generator.broken_models
 
-    def _segment(self, stage: Stage, step: int) -> Segment:
-        if not (offer := Offer.of(stage)):
-            return Segment(stage, step, None, None)
-        if (key := (offer.models, offer.model_step(step))) not in self._models:
+    def _segment(self, period: TiledPeriod, segment_index: int) -> Segment:
+        if not (offer := Offer.of(period)):
+            return Segment(period, segment_index, None, None)
+        if (key := (offer.models, offer.model_index(segment_index))) not in self._models:
             self._models = {key: SharedModel()}
-        return Segment(stage, step, offer, offer.measures(step), self._models[key])
+        return Segment(period, segment_index, offer, offer.measures(segment_index), self._models[key])
 
     def _position(self) -> float:
         return self._play.start if self._zero == math.inf else self._clock() - self._zero
@@ -87,7 +90,9 @@ class ParsecViewing:
     def _chances(self, segment: Segment) -> Floats:
         script, now = self._play.script, self._position()
         middle = (max(now, segment.start) + segment.start + segment.length) / 2
-        return view_chances(segment.stage.layout, script.fov, script.trace, now, max(0, middle - now), segment.measures)
+        return view_chances(
+            segment.period.layout, script.fov, script.trace, now, max(0, middle - now), segment.measures
+        )
 
     async def _show(self, segment: Segment) -> None:
         await asyncio.sleep(segment.start + segment.length - self._position())
@@ -99,7 +104,7 @@ class ParsecViewing:
 
     async def _fetch(self, segment: Segment) -> None:
         began = self._clock()
-        self._bandwidth.note(await self._fetcher.initialize(segment.stage), self._clock() - began)
+        self._bandwidth.note(await self._fetcher.initialize(segment.period), self._clock() - began)
         left = segment.length if self._zero == math.inf else segment.start - self._position()
         if left <= -segment.length / 2:
             return
@@ -116,8 +121,8 @@ class ParsecViewing:
         self._bandwidth.note(size, self._clock() - began)
 
     def _ordinary_options(self, segment: Segment, seconds: float) -> Options:
-        sizes = np.full((len(segment.stage.layout), segment.stage.qualities), np.inf)
-        for tile, ladder in enumerate(segment.stage.ladders):
+        sizes = np.full((len(segment.period.layout), segment.period.qualities), np.inf)
+        for tile, ladder in enumerate(segment.period.ladders):
             sizes[tile, : len(ladder)] = [_size(track, segment) for track in ladder]
         return Options.ordinary(
             self._chances(segment),
@@ -135,7 +140,7 @@ class ParsecViewing:
         elif self._method.models and not segment.model.is_asked_for:
             model = measures.size
         halves = np.array([[_size(track, segment) for track in ladder] for ladder in offer.halves])
-        return Prices(_size(offer.tiny, segment), halves, model, offer.segments_served(segment.step))
+        return Prices(_size(offer.tiny, segment), halves, model, offer.segments_served(segment.segment_index))
 
 
 def _size(track: Track, segment: Segment) -> float:

@@ -7,14 +7,14 @@ from contextlib import closing, suppress
 from host_system.errors import ViewaheadError
 from prediction.players.request_schedule import Ask
 from tile_player.network.session import Network, Session
-from tile_player.replay import Play, first_step
+from tile_player.replay import Play, first_segment_index
 from tile_player.scoreboard import Scoreboard
 from tile_player.viewport_stream.scoring import Scores, Shown
 from tile_player.viewport_stream.stream import Stream
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.pictures import decoded_luma
-from tiled_dash.video import INITIALIZATION, Stage
+from tiled_dash.video import INITIALIZATION, TiledPeriod
 from viewport_stream.cube import Cube
 from viewport_stream.messages import PLAYING, REPORTS_PER_SECOND, WAITING, Report
 
@@ -36,7 +36,7 @@ class ViewportViewing:
         with closing(session := Session(self._network)):
             video = await session.video(play.url)
             cube = self._cube = Cube.of(video)
-            first = cube.frames_of(first_step(video, play.start)).start
+            first = cube.frames_of(first_segment_index(video, play.start)).start
             ends = min(play.start + play.script.seconds, play.script.trace.end)
             frames = range(first, min(cube.frames, math.ceil(ends * cube.frame_rate)))
             self._waiting_at = first / cube.frame_rate
@@ -44,11 +44,13 @@ class ViewportViewing:
                 session.server(video.manifest.url), video.manifest.url, scores.received, scores.endings
             )
             fetched, decoded = asyncio.Queue[bytes](), asyncio.Queue[Pixels | None](1)
-            steps = range(cube.step_of(first), cube.step_of(frames.stop - 1) + 1)
+            segment_indices = range(cube.segment_index_of(first), cube.segment_index_of(frames.stop - 1) + 1)
             async with asyncio.TaskGroup() as group:
                 beside = self._stream.run(), self._report(), self._decode(fetched, decoded)
-                tasks = list(map(group.create_task, (*beside, self._fetch(session, video.stages[0], steps, fetched))))
-                await self._show(frames, steps, decoded)
+                tasks = list(
+                    map(group.create_task, (*beside, self._fetch(session, video.periods[0], segment_indices, fetched)))
+                )
+                await self._show(frames, segment_indices, decoded)
                 for task in tasks:
                     task.cancel()
 
@@ -59,14 +61,18 @@ class ViewportViewing:
         seconds = min(_MOST_HELD, _FIRST_HELD + self._clock() - began)
         return max(_FIRST_HELD, _HELD_IN_RECOVERY * seconds) if self._stream.needs_link(self._clock()) else seconds
 
-    async def _fetch(self, session: Session, stage: Stage, steps: range, fetched: asyncio.Queue[bytes]) -> None:
+    async def _fetch(
+        self, session: Session, period: TiledPeriod, segment_indices: range, fetched: asyncio.Queue[bytes]
+    ) -> None:
         track, began = self._cube.panorama, self._clock()
-        for step in (INITIALIZATION, *steps):
-            while step != INITIALIZATION and track.start(step) - self._position() > self._seconds_to_hold(began):
+        for segment_index in (INITIALIZATION, *segment_indices):
+            while segment_index != INITIALIZATION and track.start(
+                segment_index
+            ) - self._position() > self._seconds_to_hold(began):
                 await asyncio.sleep(0.1)
-            address = track.address(step)
+            address = track.address(segment_index)
             assert address
-            self._board.note(Ask(stage, track, step), reply := await session.fetch(address), turn=False)
+            self._board.note(Ask(period, track, segment_index), reply := await session.fetch(address), turn=False)
             self._scores.received["panorama"] += reply.size
             fetched.put_nowait(reply.body)
 
@@ -88,12 +94,12 @@ class ViewportViewing:
             due = max(self._clock(), due + 1 / REPORTS_PER_SECOND)
             await asyncio.sleep(due - self._clock())
 
-    async def _show(self, frames: range, steps: range, decoded: asyncio.Queue[Pixels | None]) -> None:
+    async def _show(self, frames: range, segment_indices: range, decoded: asyncio.Queue[Pixels | None]) -> None:
         cube, script = self._cube, self._play.script
         with suppress(TimeoutError):
             await asyncio.wait_for(self._stream.settled.wait(), _PATIENCE_SECONDS)
-        for step in steps:
-            own = cube.frames_of(step)
+        for segment_index in segment_indices:
+            own = cube.frames_of(segment_index)
             start = own.start / cube.frame_rate
             await asyncio.sleep(start - self._position())
             if decoded.empty():

@@ -38,13 +38,13 @@ class TrialPlayer:
         version = self._open(target)
         assert version.video
         video = version.video
-        stage, track, steps = what_to_play(video, version.target, self._node)
+        period, track, segment_indices = what_to_play(video, version.target, self._node)
         if initialization := track.address(INITIALIZATION):
             self._segment(initialization)
-        played = self._play(version, track, steps)
+        played = self._play(version, track, segment_indices)
         traits = ["live"] if version.live else []
-        if stage.ladders:
-            traits.insert(0, f"{counted(len(stage.layout), 'tile')} at {counted(stage.qualities, 'quality')}")
+        if period.ladders:
+            traits.insert(0, f"{counted(len(period.layout), 'tile')} at {counted(period.qualities, 'quality')}")
         found = f"{', '.join(traits)}: {played}" if traits else played
         return found + (f"; no viewport is read ({video.viewport_obstacle})" if video.viewport_obstacle else "")
 
@@ -102,26 +102,26 @@ class TrialPlayer:
             raise ViewaheadError(f"its segment {self._shown(request[0])} {why_refused(reply)}")
         return reply
 
-    def _play(self, version: ManifestVersion, track: Track, steps: range) -> str:
-        for step in steps:
+    def _play(self, version: ManifestVersion, track: Track, segment_indices: range) -> str:
+        for segment_index in segment_indices:
             began = time.monotonic()
-            reply = self._segment(track.address(step))
-            if step != steps.start and _is_hit(reply):
+            reply = self._segment(track.address(segment_index))
+            if segment_index != segment_indices.start and _is_hit(reply):
                 return "cached and prefetched"
             if cause := why_unstored(reply):
                 raise ViewaheadError(f"it is neither cached nor prefetched: {cause}")
-            is_cached = _is_hit(self._segment(track.address(step)))
-            if step == steps[-1]:
+            is_cached = _is_hit(self._segment(track.address(segment_index)))
+            if segment_index == segment_indices[-1]:
                 break
-            while time.monotonic() - began < min(_LONGEST_PAUSE, track.duration(step)):
+            while time.monotonic() - began < min(_LONGEST_PAUSE, track.duration(segment_index)):
                 self._heed_reason(version, is_cached=is_cached)
                 time.sleep(0.1)
         if not is_cached:
             raise ViewaheadError("it is not cached: a segment that was asked for twice came from the origin twice")
-        if len(steps) == 1:
+        if len(segment_indices) == 1:
             return "cached, and it has no second segment to prefetch"
         raise ViewaheadError(
-            f"it is cached, but none of {len(steps) - 1} segments was prefetched in time: "
+            f"it is cached, but none of {len(segment_indices) - 1} segments was prefetched in time: "
             "see --overfetch and --origin-mbps, and how long the origin takes"
         )
 

@@ -6,7 +6,7 @@ from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import Node, request_for
 from edge_app.observer.live.clock import measure_offset
 from host_system.errors import ViewaheadError
-from tiled_dash.video import Stage, TiledVideo, Track
+from tiled_dash.video import TiledPeriod, TiledVideo, Track
 
 LARGEST_SEGMENT = 256 * 2**20
 _MOST_SEGMENTS = 6
@@ -14,36 +14,45 @@ _BEHIND_LIVE = 3  # segments, as players keep
 _MOST_LATE = 30  # segments
 
 
-def what_to_play(video: TiledVideo, target: str, node: Node) -> tuple[Stage, Track, range]:
-    stages = video.tiled_stages or video.playable_stages
+def what_to_play(video: TiledVideo, target: str, node: Node) -> tuple[TiledPeriod, Track, range]:
+    periods = video.tiled_periods or video.playable_periods
     if not video.manifest.live:
-        stage = max(stages, key=lambda each: len(each.clock.steps) * each.segment_duration)  # and not an advert
-        track = _best_track(stage)
-        return stage, track, track.steps[:_MOST_SEGMENTS]
+        period = max(
+            periods, key=lambda each: len(each.timing_track.segment_indices) * each.segment_duration
+        )  # and not an advert
+        track = _best_track(period)
+        return period, track, track.segment_indices[:_MOST_SEGMENTS]
     listener = PrivateListener(node)
     now = time.time() + (measure_offset(node, listener, target) or 0.0)
     elapsed = now - video.manifest.availability_start_time
-    stage = next((each for each in reversed(stages) if each.period.start < elapsed), stages[0])
-    track = _best_track(stage)
-    being_made = min(track.step_at(elapsed), track.steps.stop)
-    offered = [step for step in range(being_made - _MOST_LATE, being_made) if video.offers(track, step, now)]
+    period = next((each for each in reversed(periods) if each.start < elapsed), periods[0])
+    track = _best_track(period)
+    being_made = min(track.segment_index_at(elapsed), track.segment_indices.stop)
+    offered = [
+        segment_index
+        for segment_index in range(being_made - _MOST_LATE, being_made)
+        if video.is_available(track, segment_index, now)
+    ]
     if not offered:
         raise ViewaheadError("it is live, but offers no segment now: it has ended, or has not begun")
-    newest = next((step for step in reversed(offered) if _is_published(track, step, listener)), offered[-1])
+    newest = next(
+        (segment_index for segment_index in reversed(offered) if _is_published(track, segment_index, listener)),
+        offered[-1],
+    )
     first = max(offered[0], newest - _BEHIND_LIVE)
-    return stage, track, range(first, min(first + _MOST_SEGMENTS, track.steps.stop))
+    return period, track, range(first, min(first + _MOST_SEGMENTS, track.segment_indices.stop))
 
 
-def _best_track(stage: Stage) -> Track:
+def _best_track(period: TiledPeriod) -> Track:
     """The lowest quality would prove little: it is fetched for every manifest, before any viewer is followed."""
-    if stage.ladders:
-        return stage.ladders[0][-1]
-    own_set = stage.clock.representation.adaptation_set
-    return [track for track in stage.tracks if track.representation.adaptation_set == own_set][-1]
+    if period.ladders:
+        return period.ladders[0][-1]
+    own_set = period.timing_track.representation.adaptation_set
+    return [track for track in period.tracks if track.representation.adaptation_set == own_set][-1]
 
 
-def _is_published(track: Track, step: int, listener: PrivateListener) -> bool:
-    if (request := request_for(track.address(step))) is None:
+def _is_published(track: Track, segment_index: int, listener: PrivateListener) -> bool:
+    if (request := request_for(track.address(segment_index))) is None:
         return False
     target, byte_range = request
     reply = listener.fetch(target, LARGEST_SEGMENT, {"Range": byte_range} if byte_range else {}, kind="uncached")

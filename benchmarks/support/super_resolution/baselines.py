@@ -18,7 +18,7 @@ def viewport_only(options: Options, segment: Segment) -> Ints:
 def with_neighbours(options: Options, segment: Segment) -> Ints:
     """As Flare (Qian et al., MobiCom 2018)."""
     viewport = _viewport(options)
-    return _by_classes(options, [viewport, viewport @ segment.stage.layout.neighbours & ~viewport])
+    return _by_classes(options, [viewport, viewport @ segment.period.layout.neighbours & ~viewport])
 
 
 def _viewport(options: Options) -> Bools:

@@ -59,8 +59,8 @@ class Sample(NamedTuple):
 def browser_qoe(folder: Path, clip: str, trace: HeadTrace) -> dict[str, Any]:
     """The two ways play side by side. The browser waits for a late tile, and a stalled view counts as missing."""
     manifest = folder / clip / "manifest.mpd"
-    stage = tiled_video(manifest.read_bytes(), manifest).tiled_stages[0]
-    lowest, links = sum(ladder[0].representation.bandwidth for ladder in stage.ladders), dict[str, Any]()
+    period = tiled_video(manifest.read_bytes(), manifest).tiled_periods[0]
+    lowest, links = sum(ladder[0].representation.bandwidth for ladder in period.ladders), dict[str, Any]()
     with (
         OriginThread(clips.looped(folder, SEGMENTS, _SECONDS), 0) as origin,
         edge_before(origin.url) as edge,
@@ -69,7 +69,7 @@ def browser_qoe(folder: Path, clip: str, trace: HeadTrace) -> dict[str, Any]:
     ):
         url = f"{edge.url}/_viewahead/player/?manifest=/{clip}/manifest.mpd&adaptation=parsec"
         for times in _LINKS:
-            parsec, ordinary = (_summary(stage.layout, own) for own in _visit(browser, url, times * lowest, trace))
+            parsec, ordinary = (_summary(period.layout, own) for own in _visit(browser, url, times * lowest, trace))
             gain = (parsec["qoe"] - ordinary["qoe"]) / abs(ordinary["qoe"])
             links[f"{times * lowest / 1e6:.2f}_mbps"] = {"parsec": parsec, "ordinary_video": ordinary, "gain": gain}
     return {"qoe_vs_ordinary_worst": min(each["gain"] for each in links.values()), "links": links}

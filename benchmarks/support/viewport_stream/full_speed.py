@@ -31,7 +31,7 @@ _TOP_LEVEL = 5
 class _Run:
     def __init__(self, folder: Path, frames: int) -> None:
         self._own = Cube.of(read_video((folder / "manifest.mpd").read_bytes(), "http://clip/manifest.mpd"))
-        self._content = clips.looped(folder, len(self._own.panorama.steps), frames)
+        self._content = clips.looped(folder, len(self._own.panorama.segment_indices), frames)
         self.cube = Cube.of(read_video(self._get("/manifest.mpd"), "http://clip/manifest.mpd"))
         trace = data.later_viewers(data.TEST_VIDEOS[0])[0]
         poses = (trace.at(30 + frame / self.cube.frame_rate) for frame in range(frames))
@@ -40,8 +40,8 @@ class _Run:
     def _get(self, path: str) -> bytes:
         return self._content(Call("GET", path, {}, 0)).body
 
-    def fetch(self, track: Track, step: int) -> bytes:
-        address = track.address(step)
+    def fetch(self, track: Track, segment_index: int) -> bytes:
+        address = track.address(segment_index)
         assert address
         return self._get(unquote(urlsplit(address.url).path))
 
@@ -66,9 +66,9 @@ class _Run:
         decoder.thread_count = 1
         for picture in pictures:
             (frame,) = decoder.decode(av.Packet(picture.content))
-        step = cube.step_of(last)
-        panorama = decoded_luma(self.fetch(cube.panorama, INITIALIZATION), self.fetch(cube.panorama, step))
-        panorama = panorama[last - cube.frames_of(step).start]
+        segment_index = cube.segment_index_of(last)
+        panorama = decoded_luma(self.fetch(cube.panorama, INITIALIZATION), self.fetch(cube.panorama, segment_index))
+        panorama = panorama[last - cube.frames_of(segment_index).start]
         scores.note(Shown(cube, last % self._own.frames, self.views[-1], panorama, Decoded(pictures[-1], frame)), 0)
         return result | {"ssim": scores.summary(lambda at, size: original_strip(probe(source), at, size))["ssim"]}
 

@@ -15,7 +15,7 @@ from edge_app.observer.live.publication import Publication, size_at_origin, watc
 from edge_app.observer.manifests.tracker import ManifestTracker
 from edge_app.observer.manifests.video import Lineage, Video
 from prediction.following.video_state import VideoState
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 from tiled_dash.urls import with_query
 from tiled_dash.video import TiledVideo, Track
 
@@ -35,7 +35,7 @@ class _Stream:
     busy: bool = False
     clock_due: float = 0.0
     tries_left: int = _MEASURING_TRIES
-    watched_step: int | None = None
+    watched_segment_index: int | None = None
     rechecked: float = -math.inf
     refreshed: dict[Lineage, float] = field(default_factory=dict)
 
@@ -75,14 +75,14 @@ class LiveMonitor:
     def _refresh(self, video: Video, stream: _Stream, lineage: Lineage, now: float) -> None:
         """Through the app, which shares one copy among all who ask, and hands it on like any other."""
         tiled = lineage.version.video
-        if video.state is None or tiled is None or (period := tiled.manifest.minimum_update_period) is None:
+        if video.state is None or tiled is None or (update_period := tiled.manifest.minimum_update_period) is None:
             return
         last = max(lineage.received, stream.refreshed[lineage])
-        due = last + max(_SHORTEST_REFRESH, period) + _STEP_SECONDS
-        clock = tiled.playable_stages[-1].clock
-        if clock.segments.timeline.unlisted and period <= 1.5 * clock.segments.timeline.usual_duration:
-            listed = video.state.availability.ready_at(tiled, clock, clock.steps[-1]) + 2 * _STEP_SECONDS
-            due = min(due, max(listed, last + max(_SHORTEST_REFRESH, period / 2)))
+        due = last + max(_SHORTEST_REFRESH, update_period) + _STEP_SECONDS
+        clock = tiled.playable_periods[-1].timing_track
+        if clock.segments.timeline.unlisted and update_period <= 1.5 * clock.segments.timeline.usual_duration:
+            listed = video.state.availability.ready_at(tiled, clock, clock.segment_indices[-1]) + 2 * _STEP_SECONDS
+            due = min(due, max(listed, last + max(_SHORTEST_REFRESH, update_period / 2)))
         if now >= due:
             stream.refreshed[lineage] = now
             relay = partial(self._listener.relay, lineage.viewers_target or lineage.version.target)
@@ -92,9 +92,9 @@ class LiveMonitor:
         tiled = lineage.version.video
         if status is None:
             self._manifests.intake.passed_by(lineage.viewers_target or lineage.version.target, "")
-        needs_updates = tiled is not None and bool(tiled.playable_stages[-1].clock.segments.timeline.unlisted)
-        period = (tiled and tiled.manifest.minimum_update_period) or 1.0
-        is_stale = status not in (200, None) and needs_updates and time.time() - lineage.received > 2 * period
+        needs_updates = tiled is not None and bool(tiled.playable_periods[-1].timing_track.segments.timeline.unlisted)
+        update_period = (tiled and tiled.manifest.minimum_update_period) or 1.0
+        is_stale = status not in (200, None) and needs_updates and time.time() - lineage.received > 2 * update_period
         video.refresh_problem = f"stale: the origin answers {status} when the edge refreshes it" if is_stale else None
 
     def _measure(self, video: Video, stream: _Stream, lineage: Lineage, now: float) -> None:
@@ -107,14 +107,19 @@ class LiveMonitor:
             measure = partial(measure_offset, self._node, self._listener, target)
             stream.busy = self._measuring.run(measure, partial(self._clock_measured, state, stream))
         elif stream.tries_left and not state.availability.measured:
-            clock = tiled.playable_stages[-1].clock
+            clock = tiled.playable_periods[-1].timing_track
             early = _earliness_looked_for(tiled, clock)
-            step = min(clock.steps[-1], clock.step_at(state.availability.position(tiled, now + early)))
-            if step == stream.watched_step or (request := request_for(clock.address(step))) is None:
+            segment_index = min(
+                clock.segment_indices[-1], clock.segment_index_at(state.availability.position(tiled, now + early))
+            )
+            if (
+                segment_index == stream.watched_segment_index
+                or (request := request_for(clock.address(segment_index))) is None
+            ):
                 return
-            stream.tries_left, stream.watched_step = stream.tries_left - 1, step
+            stream.tries_left, stream.watched_segment_index = stream.tries_left - 1, segment_index
             target = request[0] if stream.query is None else with_query(request[0], stream.query)
-            due = state.availability.nominal(tiled, clock, step)
+            due = state.availability.nominal(tiled, clock, segment_index)
             start = min(due - early, now + _CLOCK_SECONDS)
             watch = partial(watch_publication, self._listener, target, request[1], start, due)
             stream.busy = self._measuring.run(watch, partial(self._publication_watched, state, stream))
@@ -132,12 +137,12 @@ class LiveMonitor:
             state.availability.set_lateness(min(seen.lateness if seen else 0.0, 1.0), written_in_place=False)
         self._replan(state, time.time())
 
-    def prefetched(self, video: Video, located: Located, request: Request) -> None:
+    def prefetched(self, video: Video, located: LocatedSegment, request: Request) -> None:
         """Where files are written in place, one of each segment's is looked at again, in case it was not yet whole."""
         stream, state = self._streams.get(video), video.state
         if stream is None or state is None or not state.availability.written_in_place:
             return
-        if (start := located.track.start(located.step)) > stream.rechecked:
+        if (start := located.track.start(located.segment_index)) > stream.rechecked:
             stream.rechecked = start
 
             def size_later() -> int | None:
@@ -146,10 +151,10 @@ class LiveMonitor:
 
             self._measuring.run(size_later, partial(self._rechecked, state, located, request.fetched))
 
-    def _rechecked(self, state: VideoState, located: Located, stored: int, size: int | None) -> None:
+    def _rechecked(self, state: VideoState, located: LocatedSegment, stored: int, size: int | None) -> None:
         if size is not None and size > stored:
             state.availability.came_unfinished(_RECHECK_SECONDS)
-            addresses = (track.address(located.step) for track in located.stage.tracks)
+            addresses = (track.address(located.segment_index) for track in located.period.tracks)
             paths = {address.url.partition("?")[0] for address in addresses if address}
             self._manifests.purge(lambda url: url.partition("?")[0] in paths)
 
@@ -162,5 +167,5 @@ def _earliness_looked_for(tiled: TiledVideo, clock: Track) -> float:
 
 
 def _is_watched(lineage: Lineage, now: float) -> bool:
-    duration = lineage.version.stages[-1].segment_duration if lineage.version.stages else 0.0
+    duration = lineage.version.periods[-1].segment_duration if lineage.version.periods else 0.0
     return now - lineage.heard < max(_WATCHED_SECONDS, 3 * duration) and bool(duration)

@@ -10,7 +10,7 @@ from edge_app.node import EDGE
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Lineage, Video
 from tiled_dash.mpd import xml
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 
 MAX_WEIGHT = 1_000_000  # in listed segments, of all videos together: some hundreds of megabytes
 _REMEMBERED_URLS = 30_000
@@ -21,7 +21,7 @@ _Index = dict[str, list[tuple[Video, Lineage]]]
 class Found(NamedTuple):
     video: Video
     lineage: Lineage
-    located: Located
+    located: LocatedSegment
 
 
 class Catalogue:

@@ -49,7 +49,9 @@ def renumbering(new: ManifestVersion, old: ManifestVersion, now: float) -> Renum
 def _numberings(version: ManifestVersion, now: float) -> dict[str, Numbering]:
     """At the newest segment of each series."""
     video = version.video
-    found = ((stage.clock, numbering_of(video, stage.clock, now)) for stage in version.stages if video)
+    found = (
+        (period.timing_track, numbering_of(video, period.timing_track, now)) for period in version.periods if video
+    )
     return {series_of(track): numbering for track, numbering in found if numbering}
 
 
@@ -87,28 +89,28 @@ def _start_of(version: ManifestVersion) -> float:
 def _formats(version: ManifestVersion, beside: ManifestVersion | None = None) -> set[tuple[str, str, int]]:
     """Of the series that are the content of `beside`. A packager may restate bandwidths once it knows them."""
     content = (beside or version).content
-    tracks = (track for stage in version.stages for track in stage.tracks if series_of(track) in content)
+    tracks = (track for period in version.periods for track in period.tracks if series_of(track) in content)
     return {(series_of(track), track.representation.codecs, track.representation.width) for track in tracks}
 
 
 def _encoding(version: ManifestVersion) -> set[tuple[str, int, str, int, int]]:
     """What the manifest says of its content's segments, however Periods divide them."""
     counts: dict[tuple[str, int, str, int], int] = {}
-    for track in (track for stage in version.stages for track in stage.tracks):
+    for track in (track for period in version.periods for track in period.tracks):
         if (series := series_of(track)) in version.content:
             described = track.representation
             key = series, described.bandwidth, described.codecs, described.width
-            counts[key] = counts.get(key, 0) + len(track.steps)
+            counts[key] = counts.get(key, 0) + len(track.segment_indices)
     return {(*key, count) for key, count in counts.items()}
 
 
 def samples_of(video: Video, new: ManifestVersion, now: float) -> list[tuple[str, str]]:
     """Segments that the cache may hold. A restarted broadcast has overwritten its newest, if no other."""
     own = []
-    for stage in new.stages[-1:] if new.live else new.stages[:1]:
-        numbering = numbering_of(new.video, stage.clock, now) if new.video and new.live else None
-        step = numbering.step if numbering else stage.clock.first_step
-        own = list(filter(None, [request_for(stage.clock.address(step))]))
+    for period in new.periods[-1:] if new.live else new.periods[:1]:
+        numbering = numbering_of(new.video, period.timing_track, now) if new.video and new.live else None
+        segment_index = numbering.segment_index if numbering else period.timing_track.first_segment_index
+        own = list(filter(None, [request_for(period.timing_track.address(segment_index))]))
     return [*video.samples, *own]
 
 

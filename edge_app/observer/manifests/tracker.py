@@ -98,7 +98,7 @@ class ManifestTracker:
                 self._doubts[video] = version, verdict
                 self._settle_doubts()
         else:
-            for unread in (each for each in at_path if not each.main.stages):
+            for unread in (each for each in at_path if not each.main.periods):
                 self.remove(unread)
             self._start(version, client)
 
@@ -230,9 +230,9 @@ class ManifestTracker:
     def _replace(self, video: Video, version: ManifestVersion, client: str) -> None:
         log.info("%s: another video has taken its place; its segments are purged", video.main.name)
         versions = [version, *(lineage.version for lineage in video.lineages.values())]
-        stages = [stage for each in versions for stage in each.stages]
+        periods = [period for each in versions for period in each.periods]
         self.remove(video)
-        self.purge(SeriesMatcher(stages).matches)
+        self.purge(SeriesMatcher(periods).matches)
         if version.identifier(self._node.namespace) not in self.catalogue.videos:
             self._start(version, client)
 

@@ -15,8 +15,8 @@ from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.index import indexed
 from tiled_dash.mpd.xml import ByteRange
 from tiled_dash.series import SeriesMatcher, series_of, uniform_query
-from tiled_dash.url_map import Located, UrlMap
-from tiled_dash.video import Stage, TiledVideo, read_video
+from tiled_dash.url_map import LocatedSegment, UrlMap
+from tiled_dash.video import TiledPeriod, TiledVideo, read_video
 
 _QUERY_ARGUMENT = re.compile(rb"[^<]\?[\w%.-]+=")
 
@@ -54,7 +54,7 @@ class ManifestVersion:
         except ManifestError as error:
             return cls.refused(target, str(error))
         obstacle = video.obstacle
-        if video.playable_stages and not any(folder.startswith(f"{EDGE}/") for folder in urls.folders):
+        if video.playable_periods and not any(folder.startswith(f"{EDGE}/") for folder in urls.folders):
             obstacle = "elsewhere: its segments are on another server than the origin, so players bypass the edge"
         return cls(target, blob, video, urls, obstacle, index_blob, copy)
 
@@ -88,29 +88,33 @@ class ManifestVersion:
         return self.urls.folders if self.urls else set()
 
     @property
-    def stages(self) -> tuple[Stage, ...]:
-        return self.video.playable_stages if self.video else ()
+    def periods(self) -> tuple[TiledPeriod, ...]:
+        return self.video.playable_periods if self.video else ()
 
     @cached_property
     def query(self) -> str | None:
         """What all its segments' URLs carry: a token for one viewer, perhaps. None if each has a query of its own."""
-        return uniform_query(self.stages)
+        return uniform_query(self.periods)
 
     @cached_property
     def content(self) -> frozenset[str]:
         """The series of segments that make it this video, and not the adverts around it."""
-        stages = (self.video.tiled_stages if self.video else ()) or self.stages
+        periods = (self.video.tiled_periods if self.video else ()) or self.periods
         if not self.live:
             lengths: dict[str, float] = {}
-            for stage in stages:
-                series = series_of(stage.clock)
-                lengths[series] = lengths.get(series, 0.0) + len(stage.clock.steps) * stage.segment_duration
-            stages = tuple(stage for stage in stages if lengths[series_of(stage.clock)] == max(lengths.values()))
-        return frozenset(series_of(track) for stage in stages for track in stage.tracks)
+            for period in periods:
+                series = series_of(period.timing_track)
+                lengths[series] = (
+                    lengths.get(series, 0.0) + len(period.timing_track.segment_indices) * period.segment_duration
+                )
+            periods = tuple(
+                period for period in periods if lengths[series_of(period.timing_track)] == max(lengths.values())
+            )
+        return frozenset(series_of(track) for period in periods for track in period.tracks)
 
     @cached_property
     def series(self) -> SeriesMatcher:
-        return SeriesMatcher(self.stages)
+        return SeriesMatcher(self.periods)
 
     @cached_property
     def signature(self) -> str:
@@ -119,12 +123,12 @@ class ManifestVersion:
             return ""
         facts: list[object] = [sorted(self.content) if self.live else self.video.fingerprint]
         if self.live:
-            facts.append(sorted({series_of(stage.clock) for stage in self.stages}))
+            facts.append(sorted({series_of(period.timing_track) for period in self.periods}))
         if self.query is None:
             facts.append(self.target if self.live else self.blob.digest)
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
-    def locate(self, url: str, byte_range: ByteRange | None) -> Located | None:
+    def locate(self, url: str, byte_range: ByteRange | None) -> LocatedSegment | None:
         """A token is always spelt out, so that no viewer's prefetches can take the one that this version came with."""
         located = self.urls.locate(url, byte_range) if self.urls else None
         return located._replace(query=self.query) if located and located.query is None and self.query else located

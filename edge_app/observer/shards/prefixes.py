@@ -24,9 +24,9 @@ def claims_of(version: ManifestVersion) -> frozenset[Claim]:
             path = unquote(url.removeprefix(EDGE).partition("?")[0])
             paths.setdefault((scope, folder_of(path)), set()).add(path)
 
-    for stage in version.video.stages if version.video else ():
-        for track in stage.tracks:
-            scope = Scope.CONTENT if track.steps and series_of(track) in version.content else Scope.ADVERT
+    for period in version.video.periods if version.video else ():
+        for track in period.tracks:
+            scope = Scope.CONTENT if track.segment_indices and series_of(track) in version.content else Scope.ADVERT
             for url in _starts(track):
                 note(scope, url)
             if initialization := track.representation.initialization:

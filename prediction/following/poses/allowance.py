@@ -25,16 +25,16 @@ class Allowance:
         return max(1.0, self._advance / max(1.0, self.balance)) ** 2
 
     def ordered(self, orders: Sequence[tuple[int, int]], sizes: Floats) -> None:
-        for step, track in orders:
-            if step != INITIALIZATION and self.balance > -_MOST_OWED * self._advance:
-                self._ordered[step] = self._ordered.get(step, EMPTY).including(track)
+        for segment_index, track in orders:
+            if segment_index != INITIALIZATION and self.balance > -_MOST_OWED * self._advance:
+                self._ordered[segment_index] = self._ordered.get(segment_index, EMPTY).including(track)
                 self.balance -= float(sizes[track])
         while len(self._ordered) > _STEPS_KEPT:
             del self._ordered[next(iter(self._ordered))]
 
-    def served(self, step: int, track: int, size: int) -> None:
+    def served(self, segment_index: int, track: int, size: int) -> None:
         earned = self.overfetch * size
-        if track in self._ordered.get(step, EMPTY):
-            self._ordered[step] = self._ordered[step].excluding(track)
+        if track in self._ordered.get(segment_index, EMPTY):
+            self._ordered[segment_index] = self._ordered[segment_index].excluding(track)
             earned += size
         self.balance = min(_MOST_SAVED * self._advance, self.balance + earned)

@@ -14,40 +14,40 @@ from prediction.following.targets import odds_by_zone, tiles_of
 from prediction.planning.jobs import Target, Window
 from prediction.planning.planner import merits, outlook_of
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.video import Stage
+from tiled_dash.video import TiledPeriod
 
 
 def worth_fetching(
-    session: ViewerSession, stage: Stage, needs: Sequence[Need], policy: QualityPolicy, price: float, now: float
+    session: ViewerSession, period: TiledPeriod, needs: Sequence[Need], policy: QualityPolicy, price: float, now: float
 ) -> list[tuple[int, int]]:
-    """(step, track), the best first. Also sets the viewer's outlook."""
+    """(segment, track), the best first. Also sets the viewer's outlook."""
     head, layer, video = session.reported, session.view_layer, session.video
     assert head
-    windows, targets, variant = list[Window](), [], video.variant(stage, session.query)
+    windows, targets, variant = list[Window](), [], video.variant(period, session.query)
     for need in needs:
         start, end = need.start, need.end
         if not need.postload and layer.staggered and chooses_at_once(layer):
-            start = end = begins(layer, need.step, now)
-        held: BitSet = video.cache.entry(stage, need.step, variant, now).held
-        tiles, odds = tiles_of(layer, stage, need), odds_by_zone(session, layer, stage, need, policy)
-        targets.append(Target(need.step, tiles, held, len(windows), len(windows) + 1, need.urgency, odds))
+            start = end = begins(layer, need.segment_index, now)
+        held: BitSet = video.cache.entry(period, need.segment_index, variant, now).held
+        tiles, odds = tiles_of(layer, period, need), odds_by_zone(session, layer, period, need, policy)
+        targets.append(Target(need.segment_index, tiles, held, len(windows), len(windows) + 1, need.urgency, odds))
         windows += [Window(start, end), Window(end, need.closes if need.closes > need.end else end)]
-    zones = _chances_of_zones(head, stage, windows, now, with_ring=session.head.has_ring)
+    zones = _chances_of_zones(head, period, windows, now, with_ring=session.head.has_ring)
     session.outlook = outlook_of(zones[-1][targets[-1].soon])
-    merit = merits(stage, video.cache.sizes(stage).estimate(), targets, zones, least_chance=0.0)
+    merit = merits(period, video.cache.sizes(period).estimate(), targets, zones, least_chance=0.0)
     target, tile, quality = chosen = np.nonzero(merit > price)
     if not len(target):
         return []
     order = np.argsort(-merit[chosen], kind="stable")
-    steps = [targets[position].step for position in target[order].tolist()]
-    return list(dict.fromkeys(zip(steps, stage.track_table[tile, quality][order].tolist(), strict=True)))
+    segment_indices = [targets[position].segment_index for position in target[order].tolist()]
+    return list(dict.fromkeys(zip(segment_indices, period.track_table[tile, quality][order].tolist(), strict=True)))
 
 
 def _chances_of_zones(
-    head: ReportedHead, stage: Stage, windows: Sequence[Window], now: float, *, with_ring: bool
+    head: ReportedHead, period: TiledPeriod, windows: Sequence[Window], now: float, *, with_ring: bool
 ) -> list[Floats]:
     """[window, tile] for the view with its ring, if wanted, and for the view. Windows are in wall-clock time."""
-    layout, calibration = stage.layout, head.calibration
+    layout, calibration = period.layout, head.calibration
     moments = {time: position for position, time in enumerate({time for window in windows for time in window})}
     chances = chances_in_view(
         layout, calibration.fov, [head.motion.at(time, now) for time in moments], calibration.blur

@@ -14,8 +14,8 @@ from prediction.following.scheduler import Scheduler
 from prediction.following.session import ViewerSession
 from prediction.following.targets import published
 from prediction.following.video_state import VideoState
-from tiled_dash.url_map import Located
-from tiled_dash.video import INITIALIZATION, Stage, Track
+from tiled_dash.url_map import LocatedSegment
+from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
 
 # Beyond this, waste buys next to no hits, however much of the budget is left.
 _LEAST_PRICE = 0.08
@@ -42,7 +42,7 @@ class PosePlanner:
             head.wake_at = time
             heapq.heappush(self._queue, (time, next(self._order), session))
 
-    def due(self, timing: Timing, now: float, paused_until: float) -> list[tuple[VideoState, Located]]:
+    def due(self, timing: Timing, now: float, paused_until: float) -> list[tuple[VideoState, LocatedSegment]]:
         """What to prefetch at once. The cache index has it as on its way."""
         orders = []
         while self._queue and self._queue[0][0] <= now:
@@ -63,7 +63,7 @@ class PosePlanner:
                 self._scheduler.reschedule(session)
         return orders
 
-    def _plan(self, session: ViewerSession, head: ReportedHead, timing: Timing, now: float) -> list[Located]:
+    def _plan(self, session: ViewerSession, head: ReportedHead, timing: Timing, now: float) -> list[LocatedSegment]:
         layer, head.planned_at = session.view_layer, now
         until, depths = now + timing.reach(head.motion.interval), None
         if head.postloads.are_expected(layer, now):
@@ -79,33 +79,44 @@ class PosePlanner:
         head.plan_at = max(now + BURST_SECONDS, min(next_plan, appears))
         price = max(timing.price, min(_HIGHEST_MARKED_UP, max(_LEAST_PRICE, timing.price) * head.allowance.markup))
         policy, orders = head.quality_policy(layer, self._scheduler.switching), []
-        for stage, own in ready.items():
-            if wanted := worth_fetching(session, stage, own, policy, price, now):
-                orders += self._order_within_limits(session, head, stage, wanted, now)
+        for period, own in ready.items():
+            if wanted := worth_fetching(session, period, own, policy, price, now):
+                orders += self._order_within_limits(session, head, period, wanted, now)
         return orders
 
     def _order_within_limits(
-        self, session: ViewerSession, head: ReportedHead, stage: Stage, wanted: Sequence[tuple[int, int]], now: float
-    ) -> list[Located]:
+        self,
+        session: ViewerSession,
+        head: ReportedHead,
+        period: TiledPeriod,
+        wanted: Sequence[tuple[int, int]],
+        now: float,
+    ) -> list[LocatedSegment]:
         video, orders = session.video, []
-        sizes, variant = video.cache.sizes(stage).estimate(), video.variant(stage, session.query)
-        for step, track in wanted:
+        sizes, variant = video.cache.sizes(period).estimate(), video.variant(period, session.query)
+        for segment_index, track in wanted:
             if min(session.credit, self._budget.headroom) <= 0:
                 break
-            if head.allowance.balance <= 0 and not _is_next_of_same_track(session, stage.tracks[track], step):
+            if head.allowance.balance <= 0 and not _is_next_of_same_track(session, period.tracks[track], segment_index):
                 continue
-            head.allowance.ordered([(step, track)], sizes)
+            head.allowance.ordered([(segment_index, track)], sizes)
             self._budget.draw(float(sizes[track]))
-            for own_step, own in ((INITIALIZATION, stage.initializers[track]), (step, track)):
-                if own is not None and own not in (entry := video.cache.entry(stage, own_step, variant, now)).held:
+            for own_segment_index, own in (
+                (INITIALIZATION, period.initialization_owners[track]),
+                (segment_index, track),
+            ):
+                if (
+                    own is not None
+                    and own not in (entry := video.cache.entry(period, own_segment_index, variant, now)).held
+                ):
                     entry.held = entry.held.including(own)
                     session.credit -= 1
-                    orders.append(Located(stage, stage.tracks[own], own_step, session.query))
+                    orders.append(LocatedSegment(period, period.tracks[own], own_segment_index, session.query))
         video.counters.prefetches_issued += len(orders)
         return orders
 
 
-def _is_next_of_same_track(session: ViewerSession, track: Track, step: int) -> bool:
+def _is_next_of_same_track(session: ViewerSession, track: Track, segment_index: int) -> bool:
     """Any viewer gets that much, and reports cannot steer it. Falling back instead would never pay off the debt."""
     cursor = None if track.tile is None else session.view_layer.cursors.get(track.tile)
-    return cursor is not None and (cursor.quality, cursor.segment.step + 1) == (track.quality, step)
+    return cursor is not None and (cursor.quality, cursor.segment.segment_index + 1) == (track.quality, segment_index)

@@ -25,8 +25,10 @@ class Postloads:
         self._presumed_until = math.inf
 
     def note_postload(self, layer: TileLayer, request: TileRequest) -> None:
-        before = (step for step, each in layer.segments.items() if each.began < request.began - SAME_MOMENT)
-        self._depths.append(max(0, max(before, default=request.step) - request.step))
+        before = (
+            segment_index for segment_index, each in layer.segments.items() if each.began < request.began - SAME_MOMENT
+        )
+        self._depths.append(max(0, max(before, default=request.segment_index) - request.segment_index))
 
     def note_view(self, view: BitSet, now: float) -> None:
         if self._view and view.difference(self._view):
@@ -44,15 +46,15 @@ class Postloads:
 
 def postload_needs(layer: TileLayer, depths: range, timing: Timing, until: float, now: float) -> list[Need]:
     """For the segments that may be postloaded from when a prefetch could land, up to `until`."""
-    newest, pace = layer.newest.step, layer.pace
+    newest, pace = layer.newest.segment_index, layer.pace
     times = [arrival.time for arrival in islice(pace.forecast(now), depths.stop + 1)]
     if now > pace.time + pace.wait + timing.patience and times[0] < now + SAME_MOMENT:
         # Paused or stalled. The viewer can still look around.
         times = [now + pace.duration * (ahead + 1) for ahead in range(len(times))]
-    everything, needs = BitSet.first(len(layer.newest.stage.ladders)), []
-    for step in range(max(min(layer.segments), newest - depths[-1]), newest - depths[0] + 2):
-        opens = max(now, times[0]) if step + depths[0] > newest else now
-        closes = times[step + depths[-1] - newest]
+    everything, needs = BitSet.first(len(layer.newest.period.ladders)), []
+    for segment_index in range(max(min(layer.segments), newest - depths[-1]), newest - depths[0] + 2):
+        opens = max(now, times[0]) if segment_index + depths[0] > newest else now
+        closes = times[segment_index + depths[-1] - newest]
         if closes > now + timing.origin_delay / 2 and opens <= until:
-            needs.append(Need(step, everything, opens, min(until, closes), closes, postload=True))
+            needs.append(Need(segment_index, everything, opens, min(until, closes), closes, postload=True))
     return needs

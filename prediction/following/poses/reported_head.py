@@ -63,7 +63,7 @@ class ReportedHead:
             segment = next((each for each in reversed(layer.segments.values()) if each.latest < over), None)
         if segment is None or segment is self._checked or not self.motion.covers(segment.began):
             return
-        self._checked, layout = segment, segment.stage.layout
+        self._checked, layout = segment, segment.period.layout
         if not (view := layer.zones(segment).view):
             return
         self.postloads.note_view(view, now)
@@ -78,7 +78,7 @@ class ReportedHead:
     def check_postload(self, layer: TileLayer, request: TileRequest, now: float) -> None:
         self.postloads.note_postload(layer, request)
         if self.motion.covers(request.began):
-            self.calibration.note_postload(request.stage.layout, request.tile, self.motion.at(request.began, now))
+            self.calibration.note_postload(request.period.layout, request.tile, self.motion.at(request.began, now))
 
 
 def chooses_at_once(layer: TileLayer) -> bool:

@@ -14,21 +14,21 @@ _NEAR, _WIDE = 20.0, 40.0  # degrees between two heads at which one counts for a
 
 
 def company_features(
-    table: GazeTable, crowd: Excerpt, steps: Sequence[int], heads: Heads, asker: Ints, first: Ints, last: Ints
+    table: GazeTable, crowd: Excerpt, segment_indices: Sequence[int], heads: Heads, asker: Ints, first: Ints, last: Ints
 ) -> Floats | None:
-    """[feature, window, tile]. A window belongs to its `asker`, and runs from `first` to `last` steps ahead."""
+    """[feature, window, tile]. A window belongs to its `asker`, and runs from `first` to `last` segments ahead."""
     if not crowd:
         return None
     depth = int(last.max()) + 1
-    wanted = [step + ahead for step in steps for ahead in range(depth)]
-    gazes = gazes_of(crowd, wanted).reshape(len(steps), depth, -1)
+    wanted = [segment_index + ahead for segment_index in segment_indices for ahead in range(depth)]
+    gazes = gazes_of(crowd, wanted).reshape(len(segment_indices), depth, -1)
     # A slot is one viewer only for as long as it is unbroken.
     present = np.logical_and.accumulate(gazes != NO_GAZE, axis=1)
     if not len(used := np.flatnonzero(present[:, 1].any(axis=0))):
         return None
     slots = slice(used[0], used[-1] + 1)
     present, views = present[..., slots], views_of(crowd, wanted, table)[:, slots].astype(np.float32)
-    present[:, 0], views = present[:, 1], views.reshape(len(steps), depth, *views.shape[1:])
+    present[:, 0], views = present[:, 1], views.reshape(len(segment_indices), depth, *views.shape[1:])
     gazes = gazes[..., slots].astype(np.intp) * present
     yaw = YAW_OF.take(gazes)
     turned = wrap_yaw(yaw - yaw[:, :1])
@@ -37,7 +37,7 @@ def company_features(
     size = heads.seen.sum(axis=1, keepdims=True)
     unlike = ((views[:, 0] @ (1 - 2 * heads.seen)[..., None])[..., 0] + size) / (size + 1)
     kernels = np.exp(-np.stack([0 * apart, apart / _WIDE**2, apart / _NEAR**2 + 4 * unlike], axis=1))
-    weights = kernels[:, None] * present[:, :, None]  # [question, step, kernel, slot]
+    weights = kernels[:, None] * present[:, :, None]  # [question, segment, kernel, slot]
     mass = weights.sum(axis=-1, keepdims=True)
     weights /= mass + 0.5
     shares = weights @ views

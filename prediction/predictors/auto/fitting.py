@@ -115,12 +115,12 @@ class _CaseMaker:
         kept[viewer : viewer + 1] = False
         shift = int(random.integers(20, 60)) if random.random() < 0.06 else 0
         rows = {
-            step - shift: np.where(kept, np.frombuffer(row, "<u2", SLOTS), NO_GAZE).astype("<u2").tobytes()
+            segment_index - shift: np.where(kept, np.frombuffer(row, "<u2", SLOTS), NO_GAZE).astype("<u2").tobytes()
             + row[2 * SLOTS :]
-            for step, row in crowd.rows.items()
+            for segment_index, row in crowd.rows.items()
         }
         choice = random.choice([-1, 2, viewer % 2], p=[0.65, 0.1, 0.25]) if self._semantics else -1
-        return video, Scene(video.stages[0], None if choice < 0 else self._semantics[choice], rows)
+        return video, Scene(video.periods[0], None if choice < 0 else self._semantics[choice], rows)
 
     def cases(self, viewer: int, setting: _Setting) -> Floats:
         """[case]: its features, then the truth, then its weight."""
@@ -146,11 +146,11 @@ class _Case(NamedTuple):
     """For each window, the moments of the trace that answer it."""
 
 
-def _requests(script: Script, video: TiledVideo, first_step: int) -> Iterator[tuple[float, Round, Ask]]:
+def _requests(script: Script, video: TiledVideo, first_segment_index: int) -> Iterator[tuple[float, Round, Ask]]:
     """Each request for a tile, with its moment of the video."""
-    begins = video.stages[0].time_of(first_step)
-    for round_ in script.rounds(video.stage_at, first_step):
-        for position, ask in enumerate(ask for ask in round_.asks if ask.step != INITIALIZATION):
+    begins = video.periods[0].time_of(first_segment_index)
+    for round_ in script.rounds(video.period_at, first_segment_index):
+        for position, ask in enumerate(ask for ask in round_.asks if ask.segment_index != INITIALIZATION):
             # The first segment comes in a rush, before it plays.
             delay = SERIAL_GAP * position if script.habits.serial and round_.time >= 0 else 0.0
             yield begins + max(round_.time, -ORIGIN_DELAY) + delay, round_, ask
@@ -158,15 +158,15 @@ def _requests(script: Script, video: TiledVideo, first_step: int) -> Iterator[tu
 
 def _cases(video: TiledVideo, trace: HeadTrace, setting: _Setting, random: np.random.Generator) -> Iterator[_Case]:
     """The viewer is followed by the code that serves, which is asked for its questions about once a segment."""
-    stage, length, habits = video.stages[0], setting.segment_duration, setting.habits
+    period, length, habits = video.periods[0], setting.segment_duration, setting.habits
     session, timing = ViewerSession(VideoState("", video), video, 0, 0.0), Timing(1, False, ORIGIN_DELAY)
     seconds = _DRIFTING_SECONDS if habits.drift else math.inf
-    played = round(min(seconds / length, len(video.steps)))
-    first_step = int(random.integers(max(1, len(video.steps) - played)))
+    played = round(min(seconds / length, len(video.segment_indices)))
+    first_segment_index = int(random.integers(max(1, len(video.segment_indices) - played)))
     script = Script(trace, habits, setting.fov, seconds, setting.margin)
     any_moment = habits.postloads or habits.drift or habits.serial
     ask_at = looked_at = math.inf
-    for time, round_, ask in _requests(script, video, first_step):
+    for time, round_, ask in _requests(script, video, first_segment_index):
         if time > looked_at:
             session.update_head(looked_at)
             looked_at = math.inf
@@ -174,7 +174,7 @@ def _cases(video: TiledVideo, trace: HeadTrace, setting: _Setting, random: np.ra
             yield from _case(session, setting, timing, ask_at, trace.end, random)
             ask_at = math.inf
         assert ask.track.tile is not None
-        session.note_tile(TileRequest(stage, ask.track, ask.track.tile, ask.step, time), timing.patience)
+        session.note_tile(TileRequest(period, ask.track, ask.track.tile, ask.segment_index, time), timing.patience)
         if setting.pose:
             session.head.note_pose(time, round_.pose)
         looked_at = min(looked_at, time + (TICK_SECONDS if session.tiles.staggered else 0.0))
@@ -198,10 +198,10 @@ def _case(
         spans += [(now + ahead * length,) * 2 for ahead in aheads.tolist()]
     if spans := [span for span in spans if span[1] <= end]:
         windows = [Window((start - head.epoch) / length, (until - head.epoch) / length) for start, until in spans]
-        history = head.history(layer.newest.stage, now if layer.postloads else None)
+        history = head.history(layer.newest.period, now if layer.postloads else None)
         if setting.habits.serial:  # it chooses a whole segment's qualities at once
             spans = [((start + 0.01) // length * length,) * 2 for start, _ in spans]
-        yield _Case(Question(head.step, history, windows), spans)
+        yield _Case(Question(head.segment_index, history, windows), spans)
 
 
 def _truth(trace: HeadTrace, setting: _Setting, cases: Sequence[_Case]) -> Bools:

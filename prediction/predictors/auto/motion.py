@@ -10,7 +10,7 @@ from prediction.predictors.basic import Question
 from prediction.views.gaze import gaze_table
 from tiled_dash.geometry.layout import Layout, unpack_tiles
 from tiled_dash.geometry.sphere import Floats, Ints, wrap_yaw
-from tiled_dash.video import Stage
+from tiled_dash.video import TiledPeriod
 
 SAMPLES = 5
 HABIT_VIEWS = 12
@@ -34,9 +34,9 @@ class Heads(NamedTuple):
     """[question, tile]: from -1 for a tile to the left to 1 for one to the right."""
 
 
-def motion_features(stage: Stage, questions: Sequence[Question]) -> tuple[Floats, Floats, Heads]:
+def motion_features(period: TiledPeriod, questions: Sequence[Question]) -> tuple[Floats, Floats, Heads]:
     """[feature, question, tile] and [feature, question]."""
-    layout, length, count = stage.layout, stage.segment_duration, len(questions)
+    layout, length, count = period.layout, period.segment_duration, len(questions)
     table = gaze_table(layout)
     samples, views, facts = [], [], []
     for question in questions:

@@ -9,7 +9,7 @@ import numpy as np
 from prediction.predictors.seaware.model import Semantics
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.sphere import Floats, Ints
-from tiled_dash.video import Stage
+from tiled_dash.video import TiledPeriod
 
 FEATURES = 7
 _MOST_OBJECTS = 64
@@ -23,16 +23,24 @@ class _Outlook(NamedTuple):
 
 
 def object_features(
-    stage: Stage, semantics: Semantics | None, steps: Sequence[int], seen: Floats, asker: Ints, ahead: Ints
+    period: TiledPeriod,
+    semantics: Semantics | None,
+    segment_indices: Sequence[int],
+    seen: Floats,
+    asker: Ints,
+    ahead: Ints,
 ) -> Floats | None:
     """[feature, window, tile]"""
-    if semantics is None or len(stage.layout) > 256:
+    if semantics is None or len(period.layout) > 256:
         return None
     # A player asks for a segment with the view that it has one segment earlier.
-    scale = stage.segment_duration / semantics.sfd.segment_duration
-    nows = [int(stage.time_of(step - 1) / semantics.sfd.segment_duration + 1e-3) for step in steps]
+    scale = period.segment_duration / semantics.sfd.segment_duration
+    nows = [
+        int(period.time_of(segment_index - 1) / semantics.sfd.segment_duration + 1e-3)
+        for segment_index in segment_indices
+    ]
     outlooks = [
-        _outlook(semantics, stage.layout, nows[question], nows[question] + round(later * scale))
+        _outlook(semantics, period.layout, nows[question], nows[question] + round(later * scale))
         for question, later in zip(asker.tolist(), ahead.tolist(), strict=True)
     ]
     view = seen[asker]

@@ -23,7 +23,7 @@ FORMAT = "view-model"
 _OF_TILES, _OF_VIEWERS, _OF_WINDOWS = 34, 18, 3
 _STARTS = list(accumulate([_OF_TILES, _OF_VIEWERS, _OF_WINDOWS, company.FEATURES, objects.FEATURES], initial=0))
 FEATURES = _STARTS[-1]
-_FARTHEST = 8  # steps; what earlier viewers did later still is not looked up
+_FARTHEST = 8  # segments; what earlier viewers did later still is not looked up
 _ROWS_AT_ONCE = 4000  # windows times tiles; beyond this the arrays outgrow the CPU's cache
 
 
@@ -39,18 +39,20 @@ class Features(NamedTuple):
 
     @classmethod
     def of(cls, scene: Scene, questions: Sequence[Question]) -> "Features":
-        stage, steps = scene.stage, [question.step for question in questions]
-        of_tiles, of_viewers, heads = motion_features(stage, questions)
+        period, segment_indices = scene.period, [question.segment_index for question in questions]
+        of_tiles, of_viewers, heads = motion_features(period, questions)
         asker = np.repeat(np.arange(len(questions)), [len(question.windows) for question in questions])
         windows = np.array([edge for each in questions for window in each.windows for edge in window], np.float32)
-        start, end = np.clip((windows.reshape(-1, 2).T - heads.time[asker]) * stage.segment_duration, 0, 12)
+        start, end = np.clip((windows.reshape(-1, 2).T - heads.time[asker]) * period.segment_duration, 0, 12)
         first, last = np.clip(np.ceil(windows.reshape(-1, 2).T - 0.01), 1, _FARTHEST).astype(int)
         return cls(
             of_tiles,
             of_viewers,
             np.log([start + 0.2, end + 0.2, 3 * (end - start) + 1]),
-            company.company_features(gaze_table(stage.layout), scene.crowd, steps, heads, asker, first, last),
-            objects.object_features(stage, scene.semantics, steps, heads.seen, asker, last),
+            company.company_features(
+                gaze_table(period.layout), scene.crowd, segment_indices, heads, asker, first, last
+            ),
+            objects.object_features(period, scene.semantics, segment_indices, heads.seen, asker, last),
             asker,
         )
 
@@ -87,7 +89,7 @@ class Auto:
         self._network = network
 
     def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
-        network, tiles = self._network or _shipped(), len(scene.stage.layout)
+        network, tiles = self._network or _shipped(), len(scene.period.layout)
         known = [question for question in questions if question.history.samples]
         at_once = max(1, _ROWS_AT_ONCE // tiles // max((len(each.windows) for each in known), default=1))
         answers: list[Floats] = []
@@ -102,9 +104,12 @@ class Auto:
 
 def _unseen(scene: Scene, question: Question) -> Floats:
     """For a viewer who has asked for nothing yet: as earlier viewers, as far as there are any."""
-    steps, layout = [question.step + round(window.end) for window in question.windows], scene.stage.layout
-    present = (gazes_of(scene.crowd, steps) != NO_GAZE)[..., None]
-    seen = (views_of(scene.crowd, steps, gaze_table(layout)) & present).sum(axis=1)
+    segment_indices, layout = (
+        [question.segment_index + round(window.end) for window in question.windows],
+        scene.period.layout,
+    )
+    present = (gazes_of(scene.crowd, segment_indices) != NO_GAZE)[..., None]
+    seen = (views_of(scene.crowd, segment_indices, gaze_table(layout)) & present).sum(axis=1)
     chances: Floats = (seen + 3 * opening_guess(layout)) / (present.sum(axis=1) + 3)
     return chances
 

@@ -62,14 +62,16 @@ def test_the_next_segment_is_a_hit_only_if_the_origin_had_time_to_send_it(folder
 
 def test_a_recording_as_the_simulators_workload(folder):
     video, sizes, rounds = recordings.as_workload(folder)
-    assert [(each.time, [(ask.track.tile, ask.track.quality, ask.step) for ask in each.asks]) for each in rounds] == [
+    assert [
+        (each.time, [(ask.track.tile, ask.track.quality, ask.segment_index) for ask in each.asks]) for each in rounds
+    ] == [
         (0.1, [(0, 2, INITIALIZATION)]),
         (0.2, [(0, 2, 0)]),
         (3.0, [(0, 2, 1), (1, 0, 1)]),
         (3.05, [(0, 2, 2)]),
         (3.06, [(0, 2, 2)]),
     ]
-    track = video.stages[0].track(0, 2).index
+    track = video.periods[0].track(0, 2).index
     assert (sizes[0, track, INITIALIZATION], sizes[0, track, 4]) == (8, 100)
 
 

@@ -33,7 +33,7 @@ class Polled:
         while self.intake.busy and time.monotonic() < deadline:
             self.main.run_calls(0.05)
         assert not list(self.inbox.iterdir())
-        return [len(version.stages[0].clock.steps) - 1 for version in dict.fromkeys(self.taken)]
+        return [len(version.periods[0].timing_track.segment_indices) - 1 for version in dict.fromkeys(self.taken)]
 
 
 @pytest.fixture

@@ -40,7 +40,7 @@ def test_two_nodes_share_a_worker_and_what_they_learn_and_one_is_lost(origin, st
     one.open()
     eventually(lambda: watchers(one) == 1 and one.edge.admin("/healthz")["status"] == "ok")
     assert other.watch(6, VIEW)[8].headers["X-Cache"] == "MISS"
-    eventually(lambda: watchers(one, step=5) == 1)
+    eventually(lambda: watchers(one, segment_index=5) == 1)
     one.edge.child.kill()
     other.watch(20, VIEW)
     other.await_prefetch("t8-q2-21.m4s")

@@ -19,8 +19,8 @@ from viewport_stream.packing import pack
 SAMPLES = Path(__file__).parents[2] / "compatibility/samples"
 
 
-def fetch(track, step):
-    return file_of(track, step).read_bytes()
+def fetch(track, segment_index):
+    return file_of(track, segment_index).read_bytes()
 
 
 def order(frame, yaw=0):
@@ -32,8 +32,12 @@ def likenesses(cube, pictures):
     decoder = av.CodecContext.create("h264", "r")
     decoder.thread_count = 1
     for picture in pictures:
-        (frame,), step, own = decoder.decode(av.Packet(picture.content)), cube.step_of(picture.frame), []
-        segment = [decoded_luma(fetch(tile, INITIALIZATION), fetch(tile, step)) for tile in cube.tiles]
+        (frame,), segment_index, own = (
+            decoder.decode(av.Packet(picture.content)),
+            cube.segment_index_of(picture.frame),
+            [],
+        )
+        segment = [decoded_luma(fetch(tile, INITIALIZATION), fetch(tile, segment_index)) for tile in cube.tiles]
         for tiles in zip(*segment, strict=True):
             pack(cube.tiling, tiles, picture.slots, packed := np.zeros(cube.packed_size[::-1], np.uint8))
             own.append(psnr(planes_of(frame)[0], packed))
@@ -69,9 +73,9 @@ def test_a_released_cube_map_is_streamed(version):
 def test_every_tile_is_fetched_a_segment_ahead_but_only_those_in_view_are_decoded(cube):
     asked, blocks = [], np.array([400, 401, 410, 499])  # two corners of the front face
 
-    def fetch_damaged_behind(track, step):
-        asked.append(step)
-        return fetch(track, step) if track not in cube.tiles[20:] else b"damaged"
+    def fetch_damaged_behind(track, segment_index):
+        asked.append(segment_index)
+        return fetch(track, segment_index) if track not in cube.tiles[20:] else b"damaged"
 
     pipeline = Pipeline(cube, fetch_damaged_behind)
     assert pipeline.picture(Order(25, blocks, 0, 5)).frame == 25
@@ -102,7 +106,9 @@ def test_the_encoder_follows_a_change_of_bitrate_without_a_key_frame():
 
 
 def test_a_damaged_segment_is_named(cube):
-    pipeline = Pipeline(cube, lambda track, step: fetch(track, step)[: 900 if step == 1 else None])
+    pipeline = Pipeline(
+        cube, lambda track, segment_index: fetch(track, segment_index)[: 900 if segment_index == 1 else None]
+    )
     with pytest.raises(ViewaheadError, match="segment"):
         list(map(pipeline.picture, map(order, range(30))))
     pipeline.close()

@@ -17,7 +17,9 @@ PCM = ("-c:a", "pcm_s16le")
 
 
 def sound_of(out, name, scratch):
-    return joined(next(each for each in prepared(out).stages[0].companions if each.representation.id == name), scratch)
+    return joined(
+        next(each for each in prepared(out).periods[0].non_tile_tracks if each.representation.id == name), scratch
+    )
 
 
 def audio_sets(out):
@@ -120,7 +122,9 @@ def test_opus_segments_last_as_long_as_the_manifest_says(command, tmp_path):
     source = with_tones(tmp_path / "in.mov", 16, flags=PCM)
     flags = ["--ambisonics", "--segment-duration=0.3", "--json"]
     command("prepare", source, "--out", out := tmp_path / "out", *SMALL, *flags).json()
-    track = next(each for each in prepared(out).stages[0].companions if each.representation.codecs == "opus")
-    assert [track.duration(step) for step in track.steps] == pytest.approx([0.3, 0.3, 0.3, 0.12])
+    track = next(each for each in prepared(out).periods[0].non_tile_tracks if each.representation.codecs == "opus")
+    assert [track.duration(segment_index) for segment_index in track.segment_indices] == pytest.approx(
+        [0.3, 0.3, 0.3, 0.12]
+    )
     raw = ffmpeg.output_of([*ffmpeg.reading(joined(track, tmp_path)), "-f", "s16le", "-"])
     assert len(raw) / 2 / 16 / 48000 == pytest.approx(1, abs=0.03)

@@ -81,7 +81,7 @@ def test_the_manifest_is_like_that_of_mp4box(clip, data, gpac_video, tmp_path):
     file.write_bytes(serialized(build_manifest(recipe, tmp_path, {each.id: [1000] for each in renditions}, {})))
 
     ours, theirs = (tiled_video(each.read_bytes(), each) for each in (file, gpac_video / "tiled.mpd"))
-    assert ours.tiled_stages[0].layout == theirs.tiled_stages[0].layout
+    assert ours.tiled_periods[0].layout == theirs.tiled_periods[0].layout
     for words in ('codecs="hvc2.1.6.L186.80"', 'codecs="hvt1.1.6.L186.80"', "dependencyId=", "bitstreamSwitching="):
         assert file.read_text().count(words) == (gpac_video / "tiled.mpd").read_text().count(words)
     assert schema_errors(data, file) == []
@@ -133,7 +133,7 @@ def test_gpac_joins_tiles_of_any_qualities_through_the_edge(command, start_edge,
     assert len(mixed) == len(original)
     assert worst_psnr(high, original) > max(33, worst_psnr(low, original))
     frames, qualities = round(Fraction(rate)), []
-    for ladder_of_tile in prepared(tmp_path / "video").tiled_stages[0].ladders:
+    for ladder_of_tile in prepared(tmp_path / "video").tiled_periods[0].ladders:
         _, x, y, width, height, *_ = ladder_of_tile[0].representation.region
         for start in range(0, len(mixed), frames):
             part = np.s_[start : start + frames, y : y + height, x : x + width]

@@ -50,7 +50,9 @@ def result_of(child):
 
 
 def listed(video):
-    return {file_of(track, step) for track in video.stages[0].tracks for step in track.steps}
+    return {
+        file_of(track, segment_index) for track in video.periods[0].tracks for segment_index in track.segment_indices
+    }
 
 
 @pytest.mark.parametrize(("name", "ending"), [("clip.ts", signal.SIGINT), ("clip.mp4", signal.SIGTERM)])
@@ -59,7 +61,7 @@ def test_a_looped_file_slides_and_ends_static(tmp_path, data, name, ending):
     with broadcasting(clip, out, "--window=0.8") as child:
         for video in updates(child, out):
             assert video.manifest.live
-            if video.steps.start >= 6:
+            if video.segment_indices.start >= 6:
                 break
         (dynamic := tmp_path / "dynamic.mpd").write_bytes((out / "manifest.mpd").read_bytes())
         child.send_signal(ending)
@@ -72,8 +74,8 @@ def test_a_looped_file_slides_and_ends_static(tmp_path, data, name, ending):
     assert listed(video) == set(out.glob("*/*.m4s"))
     assert not list(out.glob("*/*-1.m4s"))
     assert (result["tiles"], result["qualities"], result["audio"]) == (2, 2, True)
-    assert video.stages[0].clock.start(0) == 0
-    assert len(stitched(video.stages[0], tmp_path)) == round(result["seconds"] * 20)
+    assert video.periods[0].timing_track.start(0) == 0
+    assert len(stitched(video.periods[0], tmp_path)) == round(result["seconds"] * 20)
 
 
 def test_a_stream_that_can_be_read_once_is_tiled_to_its_end(clip, tmp_path):
@@ -81,7 +83,7 @@ def test_a_stream_that_can_be_read_once_is_tiled_to_its_end(clip, tmp_path):
         said, complaints = child.communicate(clip.read_bytes(), timeout=60)
     assert child.returncode == 0, complaints
     assert json.loads(said)["audio"]
-    pictures, original = stitched(prepared(tmp_path / "out").stages[0], tmp_path), luma(clip, SIZE)
+    pictures, original = stitched(prepared(tmp_path / "out").periods[0], tmp_path), luma(clip, SIZE)
     assert worst_psnr(pictures[-len(original) :], original) > 38
 
 
@@ -103,7 +105,7 @@ def test_a_device_with_other_codecs(tmp_path, codec):
     with broadcasting("testsrc2=size=128x64:rate=10:duration=0.6", tmp_path / "out", *flags) as child:
         result = result_of(child)
     assert (result["segments"], result["audio"]) == (3, False)
-    assert np.shape(stitched(prepared(tmp_path / "out").stages[0], tmp_path)) == (6, 64, 128)
+    assert np.shape(stitched(prepared(tmp_path / "out").periods[0], tmp_path)) == (6, 64, 128)
 
 
 def test_another_video_is_left_alone(clip, tmp_path, command):
@@ -149,12 +151,12 @@ def test_a_looped_file_is_read_as_prepare_reads_it(tmp_path, data):
     source, out = with_tones(tmp_path / "in.mov", 9, 2, flags=["-c:a", "pcm_s16le"]), tmp_path / "out"
     tagged(tagged(source, sa3d(9, 2), b"sowt"), version_2(equi(left=0.25, right=0.25), stereo=2))
     with broadcasting(source, out) as child:
-        next(video for video in updates(child, out) if video.steps.stop >= 4)
+        next(video for video in updates(child, out) if video.segment_indices.stop >= 4)
         child.send_signal(signal.SIGINT)
         assert result_of(child)["source"]["coverage"] == [180, 180]
-    (stage,) = prepared(out).stages
-    assert stage.layout.boxes[0].tolist() == [-45, 45]
-    sound = {track.representation.id: track for track in stage.companions}
+    (period,) = prepared(out).periods
+    assert period.layout.boxes[0].tolist() == [-45, 45]
+    sound = {track.representation.id: track for track in period.non_tile_tracks}
     assert set(sound) == {"audio", "audio-2"}
     assert b"SA3D" in joined(sound["audio"], tmp_path).read_bytes()
     heard = levels(joined(sound["audio"], tmp_path), 9, [tone(channel) for channel in range(9)])
@@ -179,4 +181,4 @@ def test_a_stream_is_tone_mapped_and_its_picture_is_checked(tmp_path):
         understood = result_of(child)["source"]
     assert (understood["tone_mapped"], len(understood["sound"])) == ("PQ", 2)
     assert "--stereo top-bottom" in understood["warnings"][0]
-    assert worst_psnr(stitched(prepared(out).stages[0], tmp_path)[:1], probe(source).luma_at(0, (128, 128))[None]) > 36
+    assert worst_psnr(stitched(prepared(out).periods[0], tmp_path)[:1], probe(source).luma_at(0, (128, 128))[None]) > 36

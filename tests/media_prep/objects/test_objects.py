@@ -22,9 +22,9 @@ def test_one_object_seen_on_both_sides_of_the_seam_is_one():
 
 def test_tracks_survive_a_crossing_a_gap_and_the_seam():
     tracker = Tracker()
-    for step in range(14):
-        seen = [person(140 + 6 * step), person(-140 - 6 * step)]
-        tracker.see(step / 2, [] if step == 9 else seen + [person(0)] * (step == 3))
+    for segment_index in range(14):
+        seen = [person(140 + 6 * segment_index), person(-140 - 6 * segment_index)]
+        tracker.see(segment_index / 2, [] if segment_index == 9 else seen + [person(0)] * (segment_index == 3))
     assert [track.boxes[-1, 0] for track in tracker.tracks()] == [-142, 142]
 
 

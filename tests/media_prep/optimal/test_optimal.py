@@ -117,14 +117,14 @@ def folder(tmp_path_factory):
 
 
 def test_each_span_is_a_valid_period_with_its_own_layout(folder, data, tmp_path):
-    first, second = prepared(folder / "video").stages
+    first, second = prepared(folder / "video").periods
     assert schema_errors(data, folder / "video/manifest.mpd") == []
     assert first.layout != second.layout
-    for stage, yaw in ((first, 0), (second, 100)):
-        _, _, width, height = stage.layout.boxes
-        assert len(stage.layout) <= 8
-        assert (width * height) @ stage.layout.visible(yaw, 0) < 0.4 * 360 * 180
-    both = np.concatenate([stitched(stage, tmp_path) for stage in (first, second)])
+    for period, yaw in ((first, 0), (second, 100)):
+        _, _, width, height = period.layout.boxes
+        assert len(period.layout) <= 8
+        assert (width * height) @ period.layout.visible(yaw, 0) < 0.4 * 360 * 180
+    both = np.concatenate([stitched(period, tmp_path) for period in (first, second)])
     assert worst_psnr(both, luma(folder / "clip.mp4", (512, 256))) > 36
     assert (folder / "video/layouts.html").read_text().count("<img") == 2
 
@@ -138,7 +138,7 @@ def test_a_change_of_layout_is_prefetched_and_the_audience_is_exported(folder, c
         viewing = replay(
             [Play(f"{edge.url}/video/manifest.mpd", Script(trace))],
             board,
-            inspect=lambda ask, reply: hits.setdefault((ask.stage.index, ask.step), []).append(reply.hit),
+            inspect=lambda ask, reply: hits.setdefault((ask.period.index, ask.segment_index), []).append(reply.hit),
         )
         asyncio.run_coroutine_threadsafe(viewing, origin.loop).result()
         assert (board.tally.segments, board.failures.total()) == (6, 0)

@@ -27,7 +27,7 @@ def test_hdr_is_tone_mapped_and_said_so(command, tmp_path, either_ffmpeg, transf
     source = greys(tmp_path / "in.mp4", signals, transfer)
     said = command("prepare", source, "--out", out := tmp_path / "out", "--grid=1x1", "--ladder=10").out
     assert f"10-bit HDR ({name}, up to 1000 nits); tone-mapped" in said
-    tile = joined(prepared(out).stages[0].clock, tmp_path)
+    tile = joined(prepared(out).periods[0].timing_track, tmp_path)
     black, grey, white, peak = luma(tile, (128, 64))[0, 32, 16::32]
     # Mid grey is where an SDR display would show it. Reference white leaves room for the highlights.
     assert (black, grey, peak) == pytest.approx((16, 16 + 219 * (26 / 203) ** (1 / 2.4), 235), abs=4)
@@ -56,5 +56,5 @@ def test_ten_bits_of_sdr_keep_their_levels(command, tmp_path):
     source = greys(tmp_path / "in.mkv", (0, 0.25, 0.5, 1), "bt709")
     said = command("prepare", source, "--out", out := tmp_path / "out", "--grid=1x1", "--ladder=10").out
     assert "10-bit; reduced to 8 bits" in said
-    levels = luma(joined(prepared(out).stages[0].clock, tmp_path), (128, 64))[0, 32, 16::32]
+    levels = luma(joined(prepared(out).periods[0].timing_track, tmp_path), (128, 64))[0, 32, 16::32]
     assert levels == pytest.approx([16, 71, 126, 235], abs=1)

@@ -43,7 +43,7 @@ def vr180(path):
 
 def covered(out):
     """The left, top, right and bottom of the tiles, in degrees."""
-    yaw, pitch, width, height = prepared(out).stages[0].layout.boxes
+    yaw, pitch, width, height = prepared(out).periods[0].layout.boxes
     return min(yaw - width / 2), max(pitch + height / 2), max(yaw + width / 2), min(pitch - height / 2)
 
 
@@ -51,7 +51,7 @@ def test_vr180_covers_half_of_the_sphere(command, data, tmp_path, either_ffmpeg)
     result = command("prepare", vr180(tmp_path / "in.mp4"), "--out", out := tmp_path / "out", *SMALL).json()
     assert (result["size"], result["tiles"], result["source"]["coverage"]) == ([256, 128], 4, [180, 180])
     assert covered(out) == (-90, 90, 90, -90)
-    assert np.abs(stitched(prepared(out).stages[0], tmp_path)[0].astype(int) - WORLD)[:, 64:192].mean() < 1
+    assert np.abs(stitched(prepared(out).periods[0], tmp_path)[0].astype(int) - WORLD)[:, 64:192].mean() < 1
     assert schema_errors(data, out / "manifest.mpd") == []
 
 
@@ -78,7 +78,7 @@ def test_a_cropped_stereo_panorama_lies_where_it_was_filmed(command, tmp_path, k
         source = filmed(tmp_path / "in.mkv", eyes, "null", "-metadata:s:v", f"spherical-video={xml}")
     command("prepare", source, "--out", out := tmp_path / "out", *SMALL).json()
     assert covered(out) == (-135, 67.5, 90, -45)
-    assert np.abs(stitched(prepared(out).stages[0], tmp_path)[0].astype(int) - WORLD)[16:96, 32:192].mean() < 1
+    assert np.abs(stitched(prepared(out).periods[0], tmp_path)[0].astype(int) - WORLD)[16:96, 32:192].mean() < 1
 
 
 @pytest.mark.parametrize(

@@ -16,19 +16,19 @@ from tiled_dash.pictures import decoded_luma, psnr
 from tiled_dash.video import INITIALIZATION
 
 
-def frames(track, step):
-    return decoded_luma(*(file_of(track, each).read_bytes() for each in (INITIALIZATION, step)))
+def frames(track, segment_index):
+    return decoded_luma(*(file_of(track, each).read_bytes() for each in (INITIALIZATION, segment_index)))
 
 
-def model_for(offer, step):
-    return MicroModel(file_of(offer.models, offer.model_step(step)).read_bytes(), offer.model_scale)
+def model_for(offer, segment_index):
+    return MicroModel(file_of(offer.models, offer.model_index(segment_index)).read_bytes(), offer.model_scale)
 
 
 def test_models_beat_plain_scaling_by_what_the_manifest_says(rebuilt):
-    offer, original = Offer.of(prepared(rebuilt / "video").stages[0]), luma(rebuilt / "clip.mp4", (640, 322))[30:40:2]
+    offer, original = Offer.of(prepared(rebuilt / "video").periods[0]), luma(rebuilt / "clip.mp4", (640, 322))[30:40:2]
     model, stated, tiny, gains = model_for(offer, 3), offer.measures(3), frames(offer.tiny, 3)[::2], []
     assert stated.size == file_of(offer.models, 0).stat().st_size < 10_000
-    for tile, ladder in enumerate(offer.stage.ladders):
+    for tile, ladder in enumerate(offer.period.ladders):
         x, y, width, height = area = ladder[0].representation.region[1:5]
         truth, small = original[:, y : y + height, x : x + width], frames(offer.halves[tile][1], 3)[::2]
         pictures = model.rebuilt(small, (0, 0, width, height)), scaled(small, (0, 0, width, height), 2)
@@ -41,14 +41,14 @@ def test_models_beat_plain_scaling_by_what_the_manifest_says(rebuilt):
 
 
 def test_any_part_of_a_picture_is_rebuilt_as_in_the_whole(rebuilt):
-    offer = Offer.of(prepared(rebuilt / "video").stages[0])
+    offer = Offer.of(prepared(rebuilt / "video").periods[0])
     small, model = frames(offer.halves[8][0], 0), model_for(offer, 0)
     whole, part = model.rebuilt(small, (0, 0, 106, 80)), model.rebuilt(small, (22, 10, 50, 42))
     assert np.abs(whole[:, 10:52, 22:72].astype(int) - part).max() <= 1
 
 
 def test_tiles_of_one_size_share_an_initialization_segment(rebuilt):
-    tracks = [track for ladder in Offer.of(prepared(rebuilt / "video").stages[0]).halves for track in ladder]
+    tracks = [track for ladder in Offer.of(prepared(rebuilt / "video").periods[0]).halves for track in ladder]
     sizes = {(track.representation.width, track.representation.height) for track in tracks}
     assert len({track.address(INITIALIZATION) for track in tracks}) == len(sizes) < 5
 
@@ -58,9 +58,9 @@ def test_models_share_out_the_segments_start_from_the_one_before_and_resume(tmp_
     clip, out = make_video(tmp_path / "clip.mp4", "128x64", "2", 5), tmp_path / "out"
     flags = ["--out", out, "--super-resolution", "--training-steps=15", "--grid=2x1", "--ladder=30", "--json"]
     command("prepare", clip, *flags).json()
-    offer = Offer.of(prepared(out).stages[0])
-    assert [offer.model_step(step) for step in range(5)] == [0, 0, 0, 1, 1]
-    assert [offer.segments_served(step) for step in range(5)] == [3, 2, 1, 2, 1]
+    offer = Offer.of(prepared(out).periods[0])
+    assert [offer.model_index(segment_index) for segment_index in range(5)] == [0, 0, 0, 1, 1]
+    assert [offer.segments_served(segment_index) for segment_index in range(5)] == [3, 2, 1, 2, 1]
     first, second = sorted((out / "models").iterdir())
     before, last = (from_onnx(file.read_bytes())[2].weights for file in (first, second))
     assert 0 < np.abs(last - before).mean() < np.abs(last - first_layers()[2].weights).mean() / 2
@@ -77,7 +77,7 @@ def test_many_tiles_get_fewer_half_size_qualities(tmp_path, command, monkeypatch
     assert command("prepare", clip, *flags).refused("no room for half-size ones")
     monkeypatch.setattr(small_tiles, "MOST_RENDITIONS", 5)
     command("prepare", clip, *flags, "--json").json()
-    assert Offer.of(prepared(tmp_path / "out").stages[0]).measures(0).half_rebuilt.shape == (2, 1)
+    assert Offer.of(prepared(tmp_path / "out").periods[0]).measures(0).half_rebuilt.shape == (2, 1)
 
 
 def test_other_players_are_told_to_leave_the_new_sets_alone(rebuilt, data, command):
@@ -94,7 +94,7 @@ def test_other_scales_and_codecs(tmp_path, command, flags):
     clip = make_video(tmp_path / "clip.mp4", "130x66", "5", 1.4)
     common = ["--super-resolution", "--training-steps=2", "--grid=2x1", "--ladder=30", "--json"]
     command("prepare", clip, "--out", tmp_path / "out", *common, *flags).json()
-    offer = Offer.of(prepared(tmp_path / "out").stages[0])
+    offer = Offer.of(prepared(tmp_path / "out").periods[0])
     assert model_for(offer, 1).rebuilt(frames(offer.halves[1][0], 1), (0, 0, 66, 66)).shape == (2, 66, 66)
     assert scaled(frames(offer.tiny, 1), (64, 0, 66, 66), offer.scale).shape == (2, 66, 66)
 

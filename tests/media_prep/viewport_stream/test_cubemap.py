@@ -21,7 +21,7 @@ from viewport_stream.cube import Cube
 
 
 def first_frame(track):
-    return decoded_luma(*(file_of(track, step).read_bytes() for step in (INITIALIZATION, 0)))[0]
+    return decoded_luma(*(file_of(track, segment_index).read_bytes() for segment_index in (INITIALIZATION, 0)))[0]
 
 
 def test_quarter_faces_and_a_panorama_as_dash(cubed, data):

@@ -6,7 +6,7 @@ import pytest
 
 from prediction.following.accounting import account_for_unused
 from tests.support.bench import Bench
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 
 SIZE = 1000
 BOUGHT_A_HIT = {"prefetched_used_bytes": SIZE, "prefetch_hits": 1, "prefetch_hit_bytes": SIZE}
@@ -28,8 +28,8 @@ BOUGHT_A_HIT = {"prefetched_used_bytes": SIZE, "prefetch_hits": 1, "prefetch_hit
 )
 def test_each_prefetched_byte_has_one_fate(events, counted):
     bench = Bench()
-    engine, video, stage = bench.engine, bench.video, bench.video.tiled.stage_at(5)
-    located = Located(stage, stage.track(8, 2), 5)
+    engine, video, period = bench.engine, bench.video, bench.video.tiled.period_at(5)
+    located = LocatedSegment(period, period.track(8, 2), 5)
     for event in events.split():
         if event == "prefetch":
             engine.warmed(video, located, SIZE, bench.now)

@@ -5,7 +5,7 @@ import pytest
 
 from prediction.following.admission import UPDATE_SECONDS, AdmissionControl, Load, Service
 from tests.support.bench import Bench
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 
 VIEW = {8, 9, 14, 15}
 BUSY = Load(requests_per_second=3000, origin_delay=0.08, idle_share=0.3)
@@ -95,12 +95,12 @@ def test_work_is_batched_only_on_a_busy_node():
     assert (busy.batch_seconds, busy.level) == (0.1, "full")
 
 
-def next_after(bench, step, tile, ended=None):
-    stage = bench.video.tiled.stage_at(step)
-    asked = Located(stage, stage.track(tile, 2), step)
+def next_after(bench, segment_index, tile, ended=None):
+    period = bench.video.tiled.period_at(segment_index)
+    asked = LocatedSegment(period, period.track(tile, 2), segment_index)
     bench.request(asked)
     following = bench.engine.next_segment(bench.session, asked, ended or bench.now, bench.now)
-    return following and (following.step, following.track.tile, following.track.quality)
+    return following and (following.segment_index, following.track.tile, following.track.quality)
 
 
 def test_without_prediction_a_viewer_gets_each_tracks_next_segment_once_and_in_time():

@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.bench import Bench
 from tests.support.manifests import AUDIO, grid, grid_video, mpd, untiled_sets, untiled_video, video_of
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 
 ALL, VIEW = set(range(24)), {8, 9, 14, 15}
 
@@ -14,20 +14,20 @@ def test_each_segment_of_the_horizon_is_ordered_once():
     assert (first[6, 2], first[7, 2]) == (VIEW, VIEW)
     assert first[6, 0] >= ALL - VIEW
     bench.watch(6, VIEW, hit=True)
-    assert {step for step, _ in bench.orders(1)} == {8}
+    assert {segment_index for segment_index, _ in bench.orders(1)} == {8}
 
 
 def test_the_horizon_holds_for_audio_that_is_asked_for_before_any_tile():
     bench = Bench(grid_video(30, AUDIO), horizon=3)
-    stage = bench.video.tiled.stage_at(5)
-    bench.request(Located(stage, stage.companions[0], 5))
-    assert bench.orders(1) == {(step, 0): {None} for step in (6, 7, 8)}
+    period = bench.video.tiled.period_at(5)
+    bench.request(LocatedSegment(period, period.non_tile_tracks[0], 5))
+    assert bench.orders(1) == {(segment_index, 0): {None} for segment_index in (6, 7, 8)}
 
 
 def test_nothing_is_ordered_past_the_end():
     bench = Bench(grid_video(10), horizon=5)
     bench.watch(8, VIEW)
-    assert {step for step, _ in bench.orders(1)} == {9}
+    assert {segment_index for segment_index, _ in bench.orders(1)} == {9}
 
 
 def test_the_view_is_read_at_the_players_own_level():
@@ -66,9 +66,9 @@ def test_a_postloaded_tile_joins_the_view_and_counts_as_a_turn():
 
 def test_seeks_either_way_and_a_pause():
     bench = Bench()
-    for step in (5, 40, 20):
-        bench.watch(step, VIEW)
-        assert bench.orders(1)[step + 1, 2] == VIEW
+    for segment_index in (5, 40, 20):
+        bench.watch(segment_index, VIEW)
+        assert bench.orders(1)[segment_index + 1, 2] == VIEW
     assert bench.orders(30) == {}
     bench.watch(21, {0})
     assert bench.orders(1)[22, 2] == {0}
@@ -101,13 +101,13 @@ def test_viewers_beyond_the_limit_are_not_followed():
     bench = Bench(max_viewers=1)
     bench.watch(5, VIEW, who="ann")
     bench.watch(30, VIEW, who="bob")
-    assert {step for step, _ in bench.orders(1)} == {6}
+    assert {segment_index for segment_index, _ in bench.orders(1)} == {6}
 
 
 def test_a_short_seek_back_is_not_taken_for_postloading():
     bench = Bench()
-    for step in range(5, 9):
-        bench.watch(step, VIEW)
+    for segment_index in range(5, 9):
+        bench.watch(segment_index, VIEW)
         bench.orders(1)
     bench.watch(6, {0, 1})
     assert bench.orders(1)[7, 2] == {0, 1}
@@ -120,44 +120,44 @@ def test_a_base_layer_and_the_view_have_cursors_of_their_own(view_first):
     requests = [dict.fromkeys(ALL, 0), dict.fromkeys(VIEW, 2)]
     for qualities in reversed(requests) if view_first else requests:
         bench.ask(5, qualities)
-    for step in (6, 7, 8):
-        bench.ask(step, dict.fromkeys(ALL, 0))
+    for segment_index in (6, 7, 8):
+        bench.ask(segment_index, dict.fromkeys(ALL, 0))
     assert bench.orders(1) == {(9, 0): ALL, (6, 2): VIEW}
     assert bench.video.counters.turn_requests == 0
 
 
 def test_the_crowd_is_indexed_by_what_plays_and_not_by_what_is_buffered():
     bench = Bench(predictor="auto", overfetch=0.5)
-    for step in range(10):
-        bench.watch(step, VIEW)
-    for step in range(10, 14):
+    for segment_index in range(10):
+        bench.watch(segment_index, VIEW)
+    for segment_index in range(10, 14):
         bench.orders(1)
-        bench.watch(step, VIEW)
+        bench.watch(segment_index, VIEW)
     bench.orders(0.5)
     assert max(bench.video.crowd.rows) == 5
 
 
 def test_a_hint_counts_from_the_first_request_and_without_tiles():
     bench = Bench(untiled_video(60), predictor="auto", overfetch=0.5)
-    (stage,) = bench.video.tiled.stages
-    bench.request(Located(stage, stage.tracks[1], 0))
-    bench.engine.hinted(bench.session, [Located(stage, stage.tracks[3], 7)], bench.now)
+    (period,) = bench.video.tiled.periods
+    bench.request(LocatedSegment(period, period.tracks[1], 0))
+    bench.engine.hinted(bench.session, [LocatedSegment(period, period.tracks[3], 7)], bench.now)
     assert (7, 0) in bench.orders(0.01)
 
 
 def test_a_track_is_followed_into_the_next_period():
     periods = f'<Period duration="PT4S">{untiled_sets()}</Period>' * 2
     bench = Bench(video_of(mpd(periods, "")), predictor="auto", overfetch=0.5)
-    first, second = bench.video.tiled.stages
-    bench.request(Located(first, first.tracks[2], 1))
+    first, second = bench.video.tiled.periods
+    bench.request(LocatedSegment(first, first.tracks[2], 1))
     bench.orders(1)
-    assert list(bench.video.cache.entry(second, second.clock.first_step, "", bench.now).held) == [2]
+    assert list(bench.video.cache.entry(second, second.timing_track.first_segment_index, "", bench.now).held) == [2]
 
 
 def test_no_tile_is_fetched_on_a_slight_chance_however_large_the_budget():
     bench = Bench(predictor="auto", overfetch=50)
-    for step in range(5, 9):
-        bench.watch(step, VIEW if step > 5 else {9, 10, 15, 16})
+    for segment_index in range(5, 9):
+        bench.watch(segment_index, VIEW if segment_index > 5 else {9, 10, 15, 16})
         orders = bench.orders(1)
     assert VIEW <= orders[9, 2] < ALL
     assert min(bench.session.outlook[tile] for tile in orders[9, 2]) >= 5
@@ -165,7 +165,7 @@ def test_no_tile_is_fetched_on_a_slight_chance_however_large_the_budget():
 
 def test_segments_fetched_for_a_filling_buffer_do_not_use_up_the_budget_of_the_sound():
     bench = Bench(untiled_video(60), predictor="auto", horizon=5, overfetch=0.5)
-    (stage,) = bench.video.tiled.stages
+    (period,) = bench.video.tiled.periods
     bench.engine.budget.spend(10**8)
-    bench.request(Located(stage, stage.tracks[0], 0))
+    bench.request(LocatedSegment(period, period.tracks[0], 0))
     assert (1, 0) in bench.orders(0.1)

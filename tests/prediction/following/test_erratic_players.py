@@ -9,7 +9,7 @@ from prediction.following.engine import ORDERS_PER_REQUEST
 from prediction.following.shared_address import SharedAddress
 from tests.support.bench import Bench
 from tests.support.manifests import grid, mpd, untiled_sets, video_of
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION
 
 SHARPEST = r'<Representation id="t\d+q2".*?</Representation>'
@@ -29,10 +29,10 @@ def test_random_requests_cause_only_real_and_bounded_orders(seed):
 
     for _ in range(80):
         seconds = chance.uniform(0, 30) if chance.random() < 0.1 else seconds + chance.choice([0, 0, 1, 1, 1, 2, -1])
-        stage = VIDEO.stages[int(seconds % 30 // 6)]
-        for track in chance.sample(stage.tracks, chance.randint(1, len(stage.tracks))):
-            step = INITIALIZATION if chance.random() < 0.05 else track.step_at(seconds % 30)
-            located, requests = Located(stage, track, step), requests + 1
+        period = VIDEO.periods[int(seconds % 30 // 6)]
+        for track in chance.sample(period.tracks, chance.randint(1, len(period.tracks))):
+            segment_index = INITIALIZATION if chance.random() < 0.05 else track.segment_index_at(seconds % 30)
+            located, requests = LocatedSegment(period, track, segment_index), requests + 1
             member = address.member(str(chance.randrange(3)), located, bench.now, session_of)
             bench.request(located, member if seed % 2 else "ann", hit=chance.random() < 0.5)
             if chance.random() < 0.1:
@@ -40,6 +40,6 @@ def test_random_requests_cause_only_real_and_bounded_orders(seed):
                     buffer_seconds=chance.uniform(0, 40), pose=(chance.uniform(-360, 360), chance.uniform(-90, 90))
                 )
         ordered = bench.orders(chance.choice([0, 0.01, 0.2, 1, 1, 9]))
-        assert all(step == INITIALIZATION or 0 <= step < 30 for step, _ in ordered)
+        assert all(segment_index == INITIALIZATION or 0 <= segment_index < 30 for segment_index, _ in ordered)
         bench.now -= 5 * (chance.random() < 0.02)  # the machine's clock steps back
     assert 0 < bench.video.counters.prefetches_issued <= ORDERS_PER_REQUEST * requests

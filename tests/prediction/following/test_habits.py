@@ -29,10 +29,10 @@ def floor_hit_rate(rounds):
     """That of "same track, next segment"."""
     asked, hits = {}, []
     for round_ in rounds:
-        for _, track, step in round_.asks:
-            if step != INITIALIZATION and track.quality:
-                hits.append(asked.get((track, step - 1), np.inf) + ORIGIN_DELAY < max(0, round_.time))
-            asked[track, step] = max(0, round_.time)
+        for _, track, segment_index in round_.asks:
+            if segment_index != INITIALIZATION and track.quality:
+                hits.append(asked.get((track, segment_index - 1), np.inf) + ORIGIN_DELAY < max(0, round_.time))
+            asked[track, segment_index] = max(0, round_.time)
     return np.mean(hits)
 
 
@@ -93,18 +93,23 @@ def test_a_slow_second_at_the_origin_is_soon_forgotten(player):
 
 
 def test_a_player_of_one_tile_gets_no_other():
-    (stage,) = (video := reference_video(80)).stages
-    rounds = [Round(step, [Ask(stage, stage.track(8, 2), step)]) for step in range(40)]
+    (period,) = (video := reference_video(80)).periods
+    rounds = [Round(segment_index, [Ask(period, period.track(8, 2), segment_index)]) for segment_index in range(40)]
     counters = simulate([Visit(Showing(video), 0, rounds)], POLICY)
     assert counters.quality_hits == 39
     assert counters.origin_bytes - counters.asked_bytes < 33_000 + 2 * 24 * 4_700 + 48 * 800 + 1  # the start, and one
 
 
 def test_untiled_video_and_its_sound_are_prefetched_while_the_buffer_fills_and_after():
-    (stage,) = (video := untiled_video(200)).stages
-    sound, picture = stage.tracks[0], stage.tracks[-1]
-    times = [0.3 + 0.1 * step if step < 10 else 2.0 * (step - 9) for step in range(50)]
-    rounds = [Round(time, [Ask(stage, picture, step), Ask(stage, sound, step)]) for step, time in enumerate(times)]
+    (period,) = (video := untiled_video(200)).periods
+    sound, picture = period.tracks[0], period.tracks[-1]
+    times = [
+        0.3 + 0.1 * segment_index if segment_index < 10 else 2.0 * (segment_index - 9) for segment_index in range(50)
+    ]
+    rounds = [
+        Round(time, [Ask(period, picture, segment_index), Ask(period, sound, segment_index)])
+        for segment_index, time in enumerate(times)
+    ]
     counters = simulate([Visit(Showing(video), 0, rounds)], POLICY)
     assert counters.quality_hits >= counters.quality_requests - 6  # the first few of each, before its pace is known
     assert counters.overfetch < 0.05

@@ -7,10 +7,10 @@ from prediction.players.habits import PLAYERS, Habits
 from prediction.players.request_schedule import Script
 from tests.support.manifests import grid_video, untiled_video
 from tests.support.objects import turning_head
-from tiled_dash.url_map import Located
+from tiled_dash.url_map import LocatedSegment
 
 VIDEO = grid_video(60)
-(STAGE,) = VIDEO.stages
+(PERIOD,) = VIDEO.periods
 
 
 def told_apart(requests, video=VIDEO):
@@ -22,16 +22,23 @@ def told_apart(requests, video=VIDEO):
     return list(engine.sessions.values())
 
 
-def viewing(first_step, phase, sharp_tile, connection=lambda tile: "one"):
+def viewing(first_segment_index, phase, sharp_tile, connection=lambda tile: "one"):
     return [
-        (phase + second, connection(tile), Located(STAGE, STAGE.track(tile, 2 * (tile == sharp_tile)), step))
-        for second, step in enumerate(range(first_step, first_step + 4))
+        (
+            phase + second,
+            connection(tile),
+            LocatedSegment(PERIOD, PERIOD.track(tile, 2 * (tile == sharp_tile)), segment_index),
+        )
+        for second, segment_index in enumerate(range(first_segment_index, first_segment_index + 4))
         for tile in range(24)
     ]
 
 
 def views(session):
-    return [(step, set(session.tiles.zones(segment).view)) for step, segment in session.tiles.segments.items()]
+    return [
+        (segment_index, set(session.tiles.zones(segment).view))
+        for segment_index, segment in session.tiles.segments.items()
+    ]
 
 
 @pytest.mark.parametrize("starts", [(5, 30), (5, 5), (6, 5)])
@@ -46,9 +53,12 @@ def test_two_viewers_are_two(starts, connections):
 @pytest.mark.parametrize("habits", [*PLAYERS, Habits(buffer=10), Habits(drift=2, skips_hidden=True)], ids=str)
 @pytest.mark.parametrize("connections", [1, 6, 10_000])
 def test_one_player_is_one_viewer_on_any_number_of_connections(habits, connections):
-    rounds = Script(turning_head(25), habits, seconds=20).rounds(VIDEO.stage_at, 5)
+    rounds = Script(turning_head(25), habits, seconds=20).rounds(VIDEO.period_at, 5)
     asks = [(max(each.time, -0.1), ask) for each in rounds for ask in each.asks]
-    assert len(told_apart([(time, str(at % connections), Located(*ask)) for at, (time, ask) in enumerate(asks)])) == 1
+    assert (
+        len(told_apart([(time, str(at % connections), LocatedSegment(*ask)) for at, (time, ask) in enumerate(asks)]))
+        == 1
+    )
 
 
 def test_a_player_that_seeks_or_retries_is_still_counted_once():
@@ -59,12 +69,14 @@ def test_a_player_that_seeks_or_retries_is_still_counted_once():
 
 def test_viewers_of_untiled_video_keep_their_own_sound():
     video = untiled_video(60)
-    (stage,) = video.stages
+    (period,) = video.periods
     requests = [
-        (phase + 2 * at, f"{phase} {track.index}", Located(stage, track, first + at))
+        (phase + 2 * at, f"{phase} {track.index}", LocatedSegment(period, track, first + at))
         for phase, first in ((0, 0), (0.7, 20))
         for at in range(4)
-        for track in (stage.tracks[-1], stage.tracks[0])
+        for track in (period.tracks[-1], period.tracks[0])
     ]
-    steps = [[cursor.step for cursor in session.tracks.values()] for session in told_apart(requests, video)]
-    assert steps == [[3, 3], [23, 23]]
+    segment_indices = [
+        [cursor.segment_index for cursor in session.tracks.values()] for session in told_apart(requests, video)
+    ]
+    assert segment_indices == [[3, 3], [23, 23]]

@@ -11,12 +11,14 @@ from tiled_dash.video import INITIALIZATION
 
 
 def with_half_size_tiles(rebuilt):
-    offer = Offer.of(prepared(rebuilt / "video").stages[0])
+    offer = Offer.of(prepared(rebuilt / "video").periods[0])
     measures = offer.measures(0)._replace(half_rebuilt=np.ones((24, 3)), half_scaled=np.full((24, 3), 0.5))
-    segment = Segment(offer.stage, 0, offer, measures)
+    segment = Segment(offer.period, 0, offer, measures)
     segment.model.loaded = MicroModel(file_of(offer.models, 0).read_bytes(), offer.model_scale)
     for tile, (track, *_) in enumerate(offer.halves):
-        segment.halves[tile] = Download(0, 0, *(file_of(track, step).read_bytes() for step in (INITIALIZATION, 0)))
+        segment.halves[tile] = Download(
+            0, 0, *(file_of(track, segment_index).read_bytes() for segment_index in (INITIALIZATION, 0))
+        )
     return segment
 
 

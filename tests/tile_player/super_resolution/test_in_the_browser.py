@@ -19,7 +19,7 @@ TILE, AREA = 8, (214, 80, 106, 80)
 
 @pytest.fixture
 def offer(rebuilt):
-    return Offer.of(prepared(rebuilt / "video").stages[0])
+    return Offer.of(prepared(rebuilt / "video").periods[0])
 
 
 def watch(page, host, video, *, at=3.01, link=5e6, seconds_per_pixel=1e-9, may_rebuild=True):
@@ -58,10 +58,10 @@ def drawn(page, source, tile=TILE, area=AREA):
     return np.rint(16 + np.reshape(colours, (area[3], area[2], 4)) @ [0.299, 0.587, 0.114, 0] * 219 / 255)
 
 
-def headless(offer, track, step, area):
+def headless(offer, track, segment_index, area):
     """The first frame, by the model and by scaling."""
-    small = decoded_luma(*(file_of(track, each).read_bytes() for each in (INITIALIZATION, step)), most=1)
-    model = MicroModel(file_of(offer.models, offer.model_step(step)).read_bytes(), offer.model_scale)
+    small = decoded_luma(*(file_of(track, each).read_bytes() for each in (INITIALIZATION, segment_index)), most=1)
+    model = MicroModel(file_of(offer.models, offer.model_index(segment_index)).read_bytes(), offer.model_scale)
     return model.rebuilt(small, area)[0], scaled(small, area, offer.model_scale)[0]
 
 
@@ -80,7 +80,7 @@ def test_webgl_matches_onnx_runtime(page, host, offer):
 
 
 def test_version_1_is_rebuilt_from_its_tiny_picture(page, host, videos):
-    offer, area = Offer.of(prepared(videos / "released").stages[0]), (64, 0, 64, 64)
+    offer, area = Offer.of(prepared(videos / "released").periods[0]), (64, 0, 64, 64)
     watch(page, host, "released", at=0.01)
     luma, (by_model, by_scaling) = drawn(page, "generated", 1, area), headless(offer, offer.tiny, 0, area)
     # Its colours are so strong that some are clipped on the way to RGB.
@@ -163,5 +163,5 @@ def test_both_players_choose_alike(page, host, offer):
     )
     trace = HeadTrace("", np.array([0.9, 1]), np.array([164.0, 170]), np.array([21.0, 20]))
     assert chances == pytest.approx(
-        view_chances(offer.stage.layout, DEFAULT_FOV, trace, 1, 0.8, offer.measures(1)), abs=1e-3
+        view_chances(offer.period.layout, DEFAULT_FOV, trace, 1, 0.8, offer.measures(1)), abs=1e-3
     )

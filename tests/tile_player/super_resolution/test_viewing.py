@@ -46,5 +46,10 @@ def test_the_edge_prefetches_for_a_player_that_takes_no_ordinary_tile(host, star
     for name in ("manifest.mpd", "tiny/3.m4s", "t8-half1/3.m4s"):
         requests.get(f"{edge.url}/video/{name}", timeout=10).raise_for_status()
         eventually(lambda: edge.stats()["videos"])
-    wanted = ["models/1.onnx", *(f"tiny/{step}.m4s" for step in (1, 2, 4, 5)), "t8-half1/4.m4s", "t8-half1/5.m4s"]
+    wanted = [
+        "models/1.onnx",
+        *(f"tiny/{segment_index}.m4s" for segment_index in (1, 2, 4, 5)),
+        "t8-half1/4.m4s",
+        "t8-half1/5.m4s",
+    ]
     eventually(lambda: {f"/video/{name}" for name in wanted} <= set(host.calls))

@@ -27,7 +27,10 @@ def test_both_find_the_same_segments(page, template, rest):
                  .map((track) => Array.from(track.times, (_, index) => track.address(index).url))""",
             [text, URL],
         )
-    assert found == [[track.address(step).url for step in track.steps] for track in video_of(text).stages[0].ladders[0]]
+    assert found == [
+        [track.address(segment_index).url for segment_index in track.segment_indices]
+        for track in video_of(text).periods[0].ladders[0]
+    ]
 
 
 def segments_from(page, text, time, earlier=None):

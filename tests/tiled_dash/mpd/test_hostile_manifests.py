@@ -116,7 +116,7 @@ def test_a_shared_timeline_is_weighed_once():
 
 def test_variables_side_by_side_are_matched_without_backtracking():
     urls = UrlMap(read_video(mpd(template("7" + "$Number$" * 8 + ".m4s")), URL))
-    assert urls.locate(f"http://edge/v/7{'12' * 8}.m4s").step == 11
+    assert urls.locate(f"http://edge/v/7{'12' * 8}.m4s").segment_index == 11
     assert urls.locate(f"http://edge/v/7{'1' * 400}.mp4") is None
 
 
@@ -132,7 +132,7 @@ def test_a_two_hour_film_in_indexed_files_is_light():
     assert video.manifest.weight < MAX_WEIGHT / 9
     urls = UrlMap(video)
     last = urls.locate("http://edge/v/71.mp4?t=2", (806_332, 806_431))
-    assert (last.track.index, last.step, last.query) == (71, 7199, "t=2")
+    assert (last.track.index, last.segment_index, last.query) == (71, 7199, "t=2")
     assert urls.names("http://edge/v/71.mp4")
     assert not any(urls.locate("http://edge/v/71.mp4", span) for span in [None, (806_332, -1), (806_432, 806_531)])
 

@@ -16,7 +16,7 @@ def one_tile(addressing, outer=""):
 
 
 def urls(track):
-    return [track.address(step).url.removeprefix(FOLDER) for step in track.steps]
+    return [track.address(segment_index).url.removeprefix(FOLDER) for segment_index in track.segment_indices]
 
 
 @pytest.mark.parametrize(
@@ -46,31 +46,31 @@ def urls(track):
 )
 def test_segment_addresses(addressing, expected):
     video = one_tile(addressing)
-    assert urls(video.stages[0].clock) == expected
-    assert [UrlMap(video).locate(FOLDER + name).step for name in expected] == list(range(len(expected)))
+    assert urls(video.periods[0].timing_track) == expected
+    assert [UrlMap(video).locate(FOLDER + name).segment_index for name in expected] == list(range(len(expected)))
 
 
-def is_ready(video, step, now):
+def is_ready(video, segment_index, now):
     (availability := Availability()).set_lateness(0.0, written_in_place=False)
-    return availability.is_ready(video, video.stages[0].clock, step, now)
+    return availability.is_ready(video, video.periods[0].timing_track, segment_index, now)
 
 
 def test_a_low_latency_segment_is_prefetched_only_once_whole_and_none_after_the_manifests_end():
     tiles = grid(2, 1, template='duration="4" availabilityTimeOffset="1"')
     times = 'type="dynamic" availabilityStartTime="1970-01-01T00:00:00Z" availabilityEndTime="1970-01-01T00:01:00Z"'
     video = video_of(mpd(f'<BaseURL availabilityTimeOffset="2">./</BaseURL><Period>{tiles}</Period>', times))
-    assert video.stages[0].clock.representation.availability_time_offset == 3
+    assert video.periods[0].timing_track.representation.availability_time_offset == 3
     assert [is_ready(video, 0, now) for now in (3.9, 4.1, 59, 61)] == [False, True, True, False]
 
 
 def test_a_trick_mode_track_is_no_quality_of_its_tile():
-    (stage,) = grid_video(extra=TRICK_MODE_SET).stages
-    assert [track.representation.id for track in stage.ladders[0]] == ["t0q0", "t0q1", "t0q2"]
+    (period,) = grid_video(extra=TRICK_MODE_SET).periods
+    assert [track.representation.id for track in period.ladders[0]] == ["t0q0", "t0q1", "t0q2"]
 
 
 def test_templates_and_base_urls_are_inherited():
     outer = '<BaseURL>a/b/</BaseURL><SegmentTemplate duration="5" initialization="$RepresentationID$.mp4"/>'
-    track = one_tile('<BaseURL>../c/</BaseURL><SegmentTemplate media="$Number$"/>', outer).stages[0].clock
+    track = one_tile('<BaseURL>../c/</BaseURL><SegmentTemplate media="$Number$"/>', outer).periods[0].timing_track
     assert urls(track) == ["a/c/1", "a/c/2"]
     assert track.address(INITIALIZATION).url == FOLDER + "a/c/hi.mp4"
 
@@ -85,22 +85,22 @@ def test_qualities_spread_over_adaptation_sets_without_totals_form_one_ladder():
         for rate in (900, 100)
         for x in (100, 0)
     )
-    stage = video_of(mpd(f"<Period>{sets}</Period>")).stages[0]
-    assert [[track.representation.id for track in ladder] for ladder in stage.ladders] == [
+    period = video_of(mpd(f"<Period>{sets}</Period>")).periods[0]
+    assert [[track.representation.id for track in ladder] for ladder in period.ladders] == [
         ["0-100", "0-900"],
         ["100-100", "100-900"],
     ]
-    assert stage.layout.boxes[0].tolist() == [-90, 90]
+    assert period.layout.boxes[0].tolist() == [-90, 90]
 
 
-def test_steps_run_on_through_periods_of_different_layouts():
+def test_segment_indices_run_on_through_periods_of_different_layouts():
     video = video_of(
         mpd(f'<Period duration="PT4S">{grid(2, 1)}</Period><Period>{grid(3, 2, "b{tile}-{quality}-$Number$")}</Period>')
     )
-    assert video.steps == range(10)
-    assert [len(video.stage_at(step).layout) for step in (3, 4)] == [2, 6]
-    assert video.stage_at(4).clock.address(4).url == FOLDER + "b0-0-1"
-    assert video.stage_at(10) is None
+    assert video.segment_indices == range(10)
+    assert [len(video.period_at(segment_index).layout) for segment_index in (3, 4)] == [2, 6]
+    assert video.period_at(4).timing_track.address(4).url == FOLDER + "b0-0-1"
+    assert video.period_at(10) is None
 
 
 def test_a_live_segment_is_available_from_its_end_until_it_leaves_the_window():
@@ -115,10 +115,10 @@ def test_a_live_segment_is_available_from_its_end_until_it_leaves_the_window():
 
 
 def test_the_gpac_base_track_is_needed_but_is_no_tile(gpac_video):
-    stage = video_of((gpac_video / "tiled.mpd").read_text()).stages[0]
-    assert (stage.layout.grid_shape, stage.qualities) == ((6, 4), 3)
-    assert [track.representation.id for track in stage.base_tracks] == ["1"]
-    assert stage.track(23, 2).address(19).url == FOLDER + "q26_dash_track25_20.m4s"
+    period = video_of((gpac_video / "tiled.mpd").read_text()).periods[0]
+    assert (period.layout.grid_shape, period.qualities) == ((6, 4), 3)
+    assert [track.representation.id for track in period.base_tracks] == ["1"]
+    assert period.track(23, 2).address(19).url == FOLDER + "q26_dash_track25_20.m4s"
 
 
 def test_the_fingerprint_ignores_tokens_but_not_content():

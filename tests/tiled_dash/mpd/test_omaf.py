@@ -34,8 +34,8 @@ def region_wise(ranking):
     )
 
 
-def stage_of(*sets):
-    return video_of(mpd(f"<Period>{''.join(sets)}</Period>")).stages[0]
+def period_of(*sets):
+    return video_of(mpd(f"<Period>{''.join(sets)}</Period>")).periods[0]
 
 
 def name_of(track):
@@ -62,30 +62,30 @@ def name_of(track):
     ],
 )
 def test_the_best_copy_sets_the_layout(sets, ladder, above_lowest):
-    stage = stage_of(MAIN_SET, *sets)
-    assert stage.layout.grid_shape == (6, 4)
-    for tile, tracks in enumerate(stage.ladders):
+    period = period_of(MAIN_SET, *sets)
+    assert period.layout.grid_shape == (6, 4)
+    for tile, tracks in enumerate(period.ladders):
         assert [track.representation.id for track in tracks] == [f"{name}-{tile}" for name in ladder]
         assert [track.quality for track in tracks] == list(range(len(ladder)))
-    assert {name_of(track) for track in stage.tracks if track.above_lowest_quality} == set(above_lowest)
-    assert stage.usual_companions == ()
+    assert {name_of(track) for track in period.tracks if track.above_lowest_quality} == set(above_lowest)
+    assert period.default_non_tile_tracks == ()
 
 
 def test_a_ranking_within_a_set_outweighs_bandwidth():
-    stage = stage_of(
+    period = period_of(
         grid()
         .replace('bandwidth="37600"', rank(2, 37600))
         .replace('bandwidth="104000"', rank(3, 104000))
         .replace('bandwidth="264000"', rank(1, 264000))
     )
-    assert [track.representation.id for track in stage.ladders[5]] == ["t5q1", "t5q0", "t5q2"]
+    assert [track.representation.id for track in period.ladders[5]] == ["t5q1", "t5q0", "t5q2"]
 
 
 def test_an_extractor_track_is_neither_a_tile_nor_a_base_track():
     extractor = copy("e", (1280, 960, 1, 1), 'codecs="resv.podv+ercm.hvc2.2.4.L120.80" dependencyId="a-0 z-0"')
-    stage = stage_of(copy("a", SHARP, rank(1)), copy("z", LOW, rank(2)), extractor)
-    assert (len(stage.layout), stage.qualities, stage.base_tracks) == (24, 1, ())
-    assert {name_of(track) for track in stage.companions} == {"e", "z"}
+    period = period_of(copy("a", SHARP, rank(1)), copy("z", LOW, rank(2)), extractor)
+    assert (len(period.layout), period.qualities, period.base_tracks) == (24, 1, ())
+    assert {name_of(track) for track in period.non_tile_tracks} == {"e", "z"}
 
 
 @pytest.mark.parametrize("before", ["<Period>", "<AdaptationSet", "<Representation", "<SegmentTemplate"])
@@ -99,8 +99,8 @@ def test_a_projection_stated_at_any_level(before, kind, name):
     video = video_of(plain.replace(before, stated + before))
     assert video.obstacle is None
     assert video.fingerprint == video_of(plain).fingerprint
-    assert len(video.stages[0].layout) == (0 if name else 24)
-    assert name_of(video.stages[0].clock) != "main"
+    assert len(video.periods[0].layout) == (0 if name else 24)
+    assert name_of(video.periods[0].timing_track) != "main"
     if name:
         assert name in video.viewport_obstacle
         assert name in video.manifest.warnings[0]

@@ -68,15 +68,15 @@ def test_the_very_first_turn_is_caught():
 
 
 def test_a_paused_viewer_who_looks_around_is_followed():
-    own, (stage,) = visit(trace=turning_head(25, pitch=10), seconds=6), VIDEO.stages
+    own, (period,) = visit(trace=turning_head(25, pitch=10), seconds=6), VIDEO.periods
     reports, rounds, seen = list(own.pose_reports), list(own.rounds), set()
     for number in range(60, 160):
         yaw = 150 + 2.0 * max(0, number - 100)
         reports.append(PoseReport(number / 10, ((yaw + 180) % 360 - 180, 10)))
-        new = set(np.flatnonzero(stage.layout.visible(yaw, 10)).tolist()) - seen
+        new = set(np.flatnonzero(period.layout.visible(yaw, 10)).tolist()) - seen
         seen |= new
         if new and number > 100:
-            rounds.append(Round(number / 10, [Ask(stage, stage.track(tile, 2), 5) for tile in new], turn=True))
+            rounds.append(Round(number / 10, [Ask(period, period.track(tile, 2), 5) for tile in new], turn=True))
     before, after = with_reports(own, own.pose_reports), with_reports(own._replace(rounds=rounds), reports)
     assert after.quality_requests > before.quality_requests
     assert misses(after) == misses(before)

@@ -22,13 +22,13 @@ VIDEO = reference_video(40)
 FRONT = {8, 9, 14, 15}
 
 
-def question(yaws, step=20, ahead=(1,)):
+def question(yaws, segment_index=20, ahead=(1,)):
     views = [pack_tiles(GRID.visible(yaw, 0)) for yaw in yaws]
-    return Question(step, ViewHistory.of_views(views), [Window(each, each) for each in ahead])
+    return Question(segment_index, ViewHistory.of_views(views), [Window(each, each) for each in ahead])
 
 
 def chances(yaws, crowd=None):
-    return AUTO.predict(Scene(VIDEO.stages[0], None, crowd.rows if crowd else {}), [question(yaws)])[0][0]
+    return AUTO.predict(Scene(VIDEO.periods[0], None, crowd.rows if crowd else {}), [question(yaws)])[0][0]
 
 
 @cache
@@ -50,7 +50,7 @@ def test_earlier_viewers_foretell_a_turn():
 
 def test_a_batch_gives_what_its_questions_give_alone_and_what_was_fitted():
     (visit,) = cold_visits(VIDEO, [turning_head(9)], "stock", history=[turning_head(5)] * 3, objects=[walker(5)])
-    scene = Scene(VIDEO.stages[0], visit.showing.semantics, visit.showing.crowd.rows)
+    scene = Scene(VIDEO.periods[0], visit.showing.semantics, visit.showing.crowd.rows)
     questions = [question([0, 30], 3, (1, 2, 5)), question([100], 30)]
     for together, each in zip(AUTO.predict(scene, questions), questions, strict=True):
         assert together == pytest.approx(AUTO.predict(scene, [each])[0], abs=1e-4)
@@ -82,27 +82,27 @@ def test_it_beats_the_rule_at_the_rules_own_cost_on_layouts_it_was_not_fitted_on
     assert study.run(Trial("auto", 5, rule["overfetch"], "motion"))["hit_rate"] > rule["hit_rate"]
 
 
-@pytest.mark.parametrize(("delay", "steps"), [(0.08, {8}), (2.2, {8, 9, 10})])
-def test_it_looks_only_as_far_ahead_as_the_origins_delay_needs(delay, steps):
+@pytest.mark.parametrize(("delay", "segment_indices"), [(0.08, {8}), (2.2, {8, 9, 10})])
+def test_it_looks_only_as_far_ahead_as_the_origins_delay_needs(delay, segment_indices):
     for horizon in (5, 1):
         bench = Bench(predictor="auto", horizon=horizon, overfetch=0.5)
         bench.engine.delay.note(delay)
-        for step in (5, 6):
-            bench.watch(step, FRONT)
+        for segment_index in (5, 6):
+            bench.watch(segment_index, FRONT)
             bench.now += 1
         bench.watch(7, FRONT)
-        assert {step for step, _ in bench.orders(0.5)} == set(sorted(steps)[:horizon])
+        assert {segment_index for segment_index, _ in bench.orders(0.5)} == set(sorted(segment_indices)[:horizon])
 
 
 def test_a_player_that_says_its_buffer_is_low_is_planned_for_further_ahead():
     farthest = []
     for buffer in (10, 0.2):
         bench = Bench(predictor="auto", horizon=5, overfetch=0.5)
-        for step in (5, 6, 7):
+        for segment_index in (5, 6, 7):
             bench.now += 1
-            bench.watch(step, FRONT)
+            bench.watch(segment_index, FRONT)
         bench.tell(buffer_seconds=buffer)
-        farthest.append(max(step for step, _ in bench.orders(0.5)))
+        farthest.append(max(segment_index for segment_index, _ in bench.orders(0.5)))
     assert farthest == [8, 12]
 
 
@@ -122,8 +122,8 @@ def test_viewers_misses_come_before_prefetches_under_a_cap():
     issued = []
     for cap in (10**8, 150_000):
         bench = Bench(origin_bytes_per_second=cap)
-        for step in range(10):
-            bench.watch(step, FRONT)  # 226 kB a second, all missed
+        for segment_index in range(10):
+            bench.watch(segment_index, FRONT)  # 226 kB a second, all missed
             bench.orders(1)
         issued.append(bench.video.counters.prefetches_issued)
     assert issued[0] > 240
@@ -132,8 +132,8 @@ def test_viewers_misses_come_before_prefetches_under_a_cap():
 
 def test_a_crowd_is_bounded():
     crowd = Crowd()
-    for step in range(20_000):
-        crowd.record(crowd.admit(), step, 7, 1, 24)
+    for segment_index in range(20_000):
+        crowd.record(crowd.admit(), segment_index, 7, 1, 24)
     assert sum(map(len, crowd.rows.values())) <= MOST_BYTES
     assert Crowd.from_bytes(crowd.to_bytes()).rows == crowd.rows
     assert 19_999 in crowd.rows
@@ -146,9 +146,9 @@ def test_on_a_live_stream_those_ahead_teach_those_behind():
     outlooks = []
     for ahead in (0, 12):
         bench = Bench(live, predictor="auto", overfetch=0.5)
-        for step, view in ((900, FRONT), (901, {9, 10, 15, 16})):
+        for segment_index, view in ((900, FRONT), (901, {9, 10, 15, 16})):
             for who in range(ahead):
-                bench.watch(step, view, who=who)
+                bench.watch(segment_index, view, who=who)
             bench.orders(1)
         bench.watch(900, FRONT, who="behind")
         bench.orders(0.1)

@@ -68,11 +68,11 @@ def test_the_vosm_grows_with_the_viewers_served():
         Crowd(),
     )
     slot = crowd.admit()
-    for step, tile in ((1, 9), (2, 10), (3, 11)):
-        crowd.record(slot, step, 0, 1 << tile, 24)
+    for segment_index, tile in ((1, 9), (2, 10), (3, 11)):
+        crowd.record(slot, segment_index, 0, 1 << tile, 24)
     question = Question(1, ViewHistory.of_views([1 << 9]), [Window(2, 2)])
     alone, taught = (
-        SEAWARE.predict(Scene(video.stages[0], Semantics(sfd), rows), [question])[0][0] for rows in ({}, crowd.rows)
+        SEAWARE.predict(Scene(video.periods[0], Semantics(sfd), rows), [question])[0][0] for rows in ({}, crowd.rows)
     )
     assert alone[11] == alone[7] > 0
     assert (likely(taught), taught[7]) == ([11], 0)
