@@ -89,11 +89,12 @@ class LiveOrigin(LoggingOrigin):
 
 
 @contextmanager
-def live_origin(kind: str) -> Iterator[LiveOrigin]:
+def live_origin(kind: str, clip: Path | None = None) -> Iterator[LiveOrigin]:
+    """It loops the clip, which is the Ricoh footage unless one is given."""
     with (
         scratch() as folder,
         LiveOrigin(folder) as origin,
-        Child(_muxer(kind, f"{origin.url}/time"), cwd=folder) as muxer,
+        Child(_muxer(kind, clip or data.data_folder() / _CLIP, f"{origin.url}/time"), cwd=folder) as muxer,
     ):
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while not (manifest := folder / MANIFEST).exists():
@@ -108,7 +109,7 @@ def live_origin(kind: str) -> Iterator[LiveOrigin]:
             watching.cancel()
 
 
-def _muxer(kind: str, time_url: str) -> list[str]:
+def _muxer(kind: str, clip: Path, time_url: str) -> list[str]:
     areas, qualities = grid_areas(SIZE, *GRID), len(_BITRATES)
     tiles = "".join(f"[t{tile}]" for tile in range(len(areas)))
     graph = [f"[0:v]fps={FRAME_RATE},scale={SIZE[0]}:{SIZE[1]},setsar=1,split={len(areas)}{tiles}"]
@@ -122,7 +123,7 @@ def _muxer(kind: str, time_url: str) -> list[str]:
         descriptor = f'<SupplementalProperty schemeIdUri="{SRD_SCHEME}" value="{place}"/>'
         sets.append(f"id={tile},descriptor={descriptor},streams={','.join(map(str, own))}")
     command = [str(ffmpeg.program()), "-loglevel", "error", "-re", "-stream_loop", "-1"]
-    command += [*ffmpeg.reading(data.data_folder() / _CLIP), "-filter_complex_threads", "1"]
+    command += [*ffmpeg.reading(clip), "-filter_complex_threads", "1"]
     command += ["-filter_complex", ";".join(graph), *streams]
     command += ["-c:v", "libx264", "-preset", "ultrafast", "-tune", "zerolatency", "-threads", "1"]
     command += ["-g", str(FRAME_RATE), "-f", "dash", "-seg_duration", "1", "-adaptation_sets", " ".join(sets)]

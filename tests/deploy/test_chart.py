@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 from edge_app.settings.sources import read_settings
-from tests.support.browser import needed
 from tests.support.containers import ROOT, STATE, Network, is_prefetched, small_video
+from tests.support.skips import needed
 from tests.support.stack import eventually
 
 CHART = ROOT / "deploy/helm/viewahead"

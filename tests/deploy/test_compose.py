@@ -7,8 +7,8 @@ import tempfile
 import pytest
 import yaml
 
-from tests.support.browser import needed
 from tests.support.containers import ROOT, Network, is_prefetched, small_video
+from tests.support.skips import needed
 from tests.support.stack import eventually
 
 TOKEN = "a-test-token"

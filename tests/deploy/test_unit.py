@@ -7,8 +7,8 @@ import pytest
 
 from edge_app.settings.declared import Settings
 from host_system import processes
-from tests.support.browser import needed
 from tests.support.containers import ROOT
+from tests.support.skips import needed
 from viewahead.cli import build_parser
 
 UNIT = (ROOT / "deploy/viewahead.service").read_text()

@@ -1,4 +1,7 @@
-"""The GPAC-packaged video behind an origin 80 ms away, on the real processes."""
+"""The GPAC-packaged video behind an origin 80 ms away, on the real processes.
+
+Without the public data, the video and its viewers are synthetic.
+"""
 
 import asyncio
 import csv
@@ -8,7 +11,10 @@ import pytest
 import requests
 
 from prediction.players.request_schedule import Script
-from tile_player.origin.delayed_origin import folder_content
+from tests.support.objects import wandering_head
+from tests.support.public_data import data_if_present
+from tests.support.synthetic import hevc_tiles_file, write_views
+from tile_player.origin.delayed_origin import Answer
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Play, replay
 from tile_player.scoreboard import Scoreboard
@@ -16,10 +22,29 @@ from tracking_data.head_traces.files import read_traces
 
 
 @pytest.fixture
-def far_origin(gpac_video, tmp_path):
+def read_file(request):
+    """The video's file of a name, or None."""
+    if not data_if_present():
+        return hevc_tiles_file
+    return {file.name: file.read_bytes() for file in request.getfixturevalue("gpac_video").iterdir()}.get
+
+
+@pytest.fixture
+def traces():
+    if data := data_if_present():
+        return read_traces(data / "wu2017/video1/views.csv.gz")[43:]
+    return [wandering_head(seed) for seed in range(44, 49)]
+
+
+@pytest.fixture
+def far_origin(read_file):
     """Any first folder leads to the video, so that each viewer can have a cold copy."""
-    content = folder_content(gpac_video)
-    with OriginThread(lambda call: content(call._replace(target=call.target.rpartition("/")[2])), 0.08) as origin:
+
+    def content(call):
+        body = read_file(call.path.rpartition("/")[2])
+        return Answer(200, body) if body else Answer(404)
+
+    with OriginThread(content, 0.08) as origin:
         yield origin
 
 
@@ -40,9 +65,8 @@ def test_the_recorded_requests_of_gpacs_player(data, gpac_video, far_origin, sta
     assert edge.stats()["counts"]["prefetches_failed"] == 0
 
 
-def test_real_viewers_on_each_player(data, gpac_video, far_origin, start_edge):
+def test_five_viewers_on_each_player(traces, read_file, far_origin, start_edge):
     edge = start_edge(f"--origin={far_origin.url}")
-    traces = read_traces(data / "wu2017/video1/views.csv.gz")[43:]
     plays = [
         Play(f"{edge.url}/{player}-{trace.viewer}/tiled.mpd", Script(trace, player), delay=0.31 * number)
         for player in ("stock", "serial", "postloading")
@@ -52,7 +76,7 @@ def test_real_viewers_on_each_player(data, gpac_video, far_origin, start_edge):
 
     def compare(ask, reply):
         name = ask.track.address(ask.segment_index).url.rpartition("/")[2]
-        if reply.body != (gpac_video / name).read_bytes():
+        if reply.body != read_file(name):
             wrong.append(name)
 
     asyncio.run(replay(plays, board, inspect=compare))
@@ -61,8 +85,8 @@ def test_real_viewers_on_each_player(data, gpac_video, far_origin, start_edge):
     assert board.tally.hit_rate > 0.65
 
 
-def test_the_replay_command_against_a_server_that_is_no_cache(command, data, far_origin):
-    flags = ["--views", data / "wu2017/video1/views.csv.gz", "--viewers=44,45", "--duration=2", "--json"]
+def test_the_replay_command_against_a_server_that_is_no_cache(command, traces, far_origin, tmp_path):
+    flags = ["--views", write_views(tmp_path / "views.csv", traces), "--viewers=44,45", "--duration=2", "--json"]
     url = f"{far_origin.url}/video/tiled.mpd"
     result = command("replay", url, *flags, "--stats", f"{far_origin.url}/_origin/stats").json()
     assert (result["hit_rate"], result["overfetch"], result["requests"]) == (0, 0, 2 * (1 + 2 * 25))

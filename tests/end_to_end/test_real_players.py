@@ -7,9 +7,9 @@ from urllib.parse import unquote
 
 import pytest
 
-from tests.support.browser import needed
 from tests.support.media import make_video
 from tests.support.real_players import PAGE, SCRIPTS, gpac_command, package_untiled, start_in_page
+from tests.support.skips import needed
 from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
 from tile_player.origin.delayed_origin import folder_content
 from viewahead.cli import main

@@ -10,7 +10,6 @@ import requests
 from prediction.players.request_schedule import Script
 from tests.support.media import file_of, make_video, prepared
 from tests.support.objects import turning_head
-from tests.support.schema import schema_errors
 from tests.support.stack import eventually, running_edge
 from tests.support.web_player import play, until
 from tile_player.origin.delayed_origin import folder_content
@@ -48,7 +47,9 @@ def polling(url):
     replies.append(requests.get(url))
 
 
-def test_a_layout_fitted_to_the_edges_audience_lowers_the_bill_and_disturbs_nobody(page, command, data, tmp_path):
+def test_a_layout_fitted_to_the_edges_audience_lowers_the_bill_and_disturbs_nobody(
+    page, command, check_schema, tmp_path
+):
     clip = make_video(tmp_path / "clip.mp4", "512x256", "10", 2, "-vf", "noise=alls=20:allf=t", sound=True)
     out, audience, later_viewers = tmp_path / "video", tmp_path / "audience.csv", (84, 91, 97)
     prepare = ["prepare", clip, "--out", out, "--ladder=40,20", "--segment-duration=0.5", "--json"]
@@ -78,7 +79,7 @@ def test_a_layout_fitted_to_the_edges_audience_lowers_the_bill_and_disturbs_nobo
         assert len({reply.text for reply in replies}) == 2
         # Most of these the cache never held.
         assert {path: requests.get(f"{edge.url}/{path}").content for path in old_bytes} == old_bytes
-        assert schema_errors(data, out / "manifest.mpd") == []
+        check_schema(out / "manifest.mpd")
 
         expected = refitted["download_bytes"]
         assert expected["after"] < 0.85 * expected["before"]

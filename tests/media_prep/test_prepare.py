@@ -11,8 +11,8 @@ from media_prep import ffmpeg
 from media_prep.manifest import bandwidth
 from media_prep.source.video import probe
 from tests.support.media import file_of, joined, luma, make_video, prepared, stitched, worst_psnr
-from tests.support.schema import schema_errors
 from tests.support.stack import eventually
+from tests.support.synthetic import direction_chart
 from tiled_dash.video import INITIALIZATION
 
 SMALL = ("--grid=2x1", "--ladder=34,18", "--jobs=2", "--json")
@@ -29,7 +29,7 @@ def times_of(file):
     return [int(line.split(",")[2]) for line in listing.splitlines() if not line.startswith("#")]
 
 
-def test_the_defaults(command, clip, data, tmp_path):
+def test_the_defaults(command, clip, check_schema, tmp_path):
     command("prepare", clip, "--out", out := tmp_path / "out", "--json").json()
     (period,) = prepared(out).periods
     assert (
@@ -43,7 +43,7 @@ def test_the_defaults(command, clip, data, tmp_path):
         1,
         3,
     )
-    assert schema_errors(data, out / "manifest.mpd") == []
+    check_schema(out / "manifest.mpd")
     for track in period.tracks:
         sizes = [file_of(track, segment_index).stat().st_size * 8 for segment_index in track.segment_indices]
         assert sum(sizes) / 3 <= track.representation.bandwidth
@@ -111,11 +111,10 @@ def test_stereo_is_found_from_metadata(command, data, tmp_path, either_ffmpeg):
     assert worst_psnr(stitched(prepared(out).periods[0], tmp_path, segment_indices=[0]), left_eye) > 34
 
 
-def test_the_direction_chart_lands_in_the_right_tiles(command, data, tmp_path):
-    chart = ["-loop", "1", *ffmpeg.reading(data / "video/chart_directions_4096x2048.jpg")]
-    ffmpeg.output_of(
-        [*chart, "-t", "0.2", "-vf", "scale=768:384,format=yuv420p", str(source := tmp_path / "chart.mp4")]
-    )
+def test_the_direction_chart_lands_in_the_right_tiles(command, tmp_path):
+    direction_chart((768, 384)).save(tmp_path / "chart.png")
+    chart = ["-loop", "1", *ffmpeg.reading(tmp_path / "chart.png")]
+    ffmpeg.output_of([*chart, "-t", "0.2", "-pix_fmt", "yuv420p", str(source := tmp_path / "chart.mp4")])
     command("prepare", source, "--out", out := tmp_path / "out", "--ladder=16", "--json").json()
     (period,), whole = prepared(out).periods, luma(source, (768, 384))
     for yaw, pitch in ((10, 10), (100, -10), (-100, 60), (179, -80)):
@@ -159,21 +158,23 @@ def test_no_room_to_write(clip, tmp_path):
     assert not (tmp_path / "manifest.mpd").exists()
 
 
-def test_what_is_not_a_video(command, clip, data, tmp_path, either_ffmpeg):
+def test_what_is_not_a_video(command, clip, tmp_path, either_ffmpeg):
     (tmp_path / "notes.txt").write_text("Some notes.\n" * 900)
     (tmp_path / "empty.mp4").touch()
     (tmp_path / "no index.mp4").write_bytes(clip.read_bytes()[:30000])
     ffmpeg.output_of([*ffmpeg.reading(clip), "-an", "-c", "copy", "-movflags", "+faststart", f"{tmp_path}/whole.mp4"])
     whole = (tmp_path / "whole.mp4").read_bytes()
     (tmp_path / "half.mp4").write_bytes(whole[: len(whole) // 2])
+    ffmpeg.output_of([*ffmpeg.reading(clip), "-vn", "-c", "copy", f"{tmp_path}/sound.mp4"])
+    direction_chart((384, 192)).save(tmp_path / "photo.jpg")
     causes = {
         tmp_path / "notes.txt": "not a video",
         tmp_path / "empty.mp4": "not a video",
         tmp_path / "no index.mp4": "cut short",
         tmp_path / "half.mp4": "cut short",
         tmp_path / "absent.mp4": "does not exist",
-        data / "video/ricoh_people_audio_only.mp4": "only sound",
-        data / "video/photo_taj_crowd_2048x1024.jpg": "still picture",
+        tmp_path / "sound.mp4": "only sound",
+        tmp_path / "photo.jpg": "still picture",
     }
     for file, cause in causes.items():
         assert command("prepare", file, "--out", tmp_path / "out").refused(cause), file

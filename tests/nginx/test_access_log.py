@@ -14,9 +14,9 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from tests.support.browser import needed
 from tests.support.manifests import grid_mpd
 from tests.support.sites import under_host, write_config
+from tests.support.skips import needed
 from tests.support.stack import Site, eventually, free_port, running_edge
 from tile_player.origin.delayed_origin import Answer
 

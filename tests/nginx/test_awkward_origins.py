@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 import pytest
 import requests
 
-from tests.support.browser import needed
 from tests.support.manifests import BANDWIDTHS, body_of, grid, grid_mpd, indexed_file, mpd, tile_set
+from tests.support.skips import needed
 from tests.support.stack import Site, eventually
 from tile_player.origin.delayed_origin import Answer, folder_content
 

@@ -1,17 +1,10 @@
-import os
 import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
 
 from benchmarks.support.chromium import launch
-
-
-def needed(found, name):
-    """What a test cannot do without. It must be there in CI."""
-    if not found:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
-    return found
+from tests.support.skips import needed
 
 
 @pytest.fixture(scope="module")

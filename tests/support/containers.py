@@ -11,8 +11,8 @@ from pathlib import Path
 
 from host_system import processes
 from host_system.processes import Child
-from tests.support.browser import needed
 from tests.support.manifests import grid_mpd
+from tests.support.skips import needed
 
 ROOT = Path(__file__).parents[2]
 STATE = "/var/lib/viewahead"

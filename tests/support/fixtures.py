@@ -1,5 +1,4 @@
 import json
-import tarfile
 from contextlib import ExitStack
 from typing import NamedTuple
 
@@ -8,14 +7,6 @@ import pytest
 from benchmarks.support.certificates import Certificate
 from tests.support.stack import ScriptedOrigin, Site, running_edge
 from viewahead.cli import main
-
-
-@pytest.fixture(scope="session")
-def gpac_video(data, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("gpac")
-    with tarfile.open(data / "gpac/tiled-hevc.tar.gz") as archive:
-        archive.extractall(folder, filter="data")
-    return folder / "tiled-hevc"
 
 
 @pytest.fixture(scope="session")

@@ -6,8 +6,8 @@ import shutil
 
 import pytest
 
-from media_prep import ffmpeg
 from tests.support.media import make_video
+from tests.support.synthetic import footage
 from tile_player import WEB_PLAYER
 from viewahead.cli import main
 
@@ -18,21 +18,21 @@ def once(tmp_path_factory, name, make):
     folder.mkdir(exist_ok=True)
     with (folder / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (folder / "player").exists():
+        if not (folder / "done").exists():
             make(folder)
-            shutil.copytree(WEB_PLAYER, folder / "player")
+            (folder / "done").touch()
     return folder
 
 
 @pytest.fixture(scope="session")
-def rebuilt(data, tmp_path_factory):
+def rebuilt(tmp_path_factory):
     """`clip.mp4`, and `video` with models. Neither the picture nor its tiles divide by the scale."""
 
     def make(folder):
-        ricoh = ffmpeg.reading(data / "video/ricoh_people_640x322_40s.mp4")
-        ffmpeg.output_of([*ricoh, "-t", "5", "-r", "10", "-crf", "8", str(folder / "clip.mp4")])
+        footage(folder / "clip.mp4", (640, 322), 10, 5)
         flags = ["--super-resolution", "--training-steps=60", "--ladder=34,22"]
         assert main(["prepare", str(folder / "clip.mp4"), f"--out={folder}/video", *flags]) == 0
+        shutil.copytree(WEB_PLAYER, folder / "player")
 
     return once(tmp_path_factory, "rebuilt", make)
 
@@ -44,5 +44,6 @@ def cubed(tmp_path_factory):
     def make(folder):
         clip = make_video(folder / "clip.mp4", "1024x512", "10", 12, "-vf", "hue=s=0.3,noise=c0s=100,gblur=sigma=1")
         assert main(["prepare", str(clip), f"--out={folder}/video", "--layout=cubemap"]) == 0
+        shutil.copytree(WEB_PLAYER, folder / "player")
 
     return once(tmp_path_factory, "cubed", make)

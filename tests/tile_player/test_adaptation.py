@@ -61,10 +61,13 @@ def test_a_log_is_played_in_a_loop_through_its_outages():
     assert [log.sent_by(0.5, size) for size in (1, 3, 4)] == [2.25, 3.5, 5.25]
 
 
-def test_the_real_logs_and_one_as_a_spreadsheet_saves_it(data, tmp_path):
+def test_the_real_logs(data):
     for file in (data / "bandwidth").iterdir():
         log = read_bandwidth_log(file)
         assert 1e5 < np.average(log.rates, weights=log.seconds) < 2e9
+
+
+def test_a_log_as_a_spreadsheet_saves_it(tmp_path):
     (file := tmp_path / "link.csv").write_text("Time (s);Rate (kbit/s)\r\n0;1500,5\r\n2;3000\r\n", "utf-16")
     assert (read_bandwidth_log(file).seconds.tolist(), read_bandwidth_log(file).rates.tolist()) == (
         [2, 2],

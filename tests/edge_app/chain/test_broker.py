@@ -8,7 +8,7 @@ from kombu.exceptions import OperationalError
 from edge_app.chain import broker
 from host_system.processes import Child
 from host_system.programs import find_program
-from tests.support.browser import needed
+from tests.support.skips import needed
 from tests.support.stack import eventually, free_port
 
 

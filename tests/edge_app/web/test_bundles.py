@@ -8,8 +8,8 @@ import subprocess
 import pytest
 import requests
 
-from tests.support.browser import needed
 from tests.support.manifests import body_of, grid_mpd, indexed_file, mpd, tile_set
+from tests.support.skips import needed
 from tests.support.stack import eventually
 from tile_player.origin.delayed_origin import Answer, _Connection, folder_content
 

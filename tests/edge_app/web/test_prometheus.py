@@ -13,9 +13,9 @@ import yaml
 
 from edge_app.monitoring.advice import KINDS_OF_REASON
 from host_system.processes import Child
-from tests.support.browser import needed
 from tests.support.counted import CountingOrigin, CountingPlayer, await_figures
 from tests.support.manifests import mpd, untiled_sets
+from tests.support.skips import needed
 from tests.support.stack import Site, eventually, free_port, running_edge
 
 DEPLOY = Path(__file__).parents[3] / "deploy"

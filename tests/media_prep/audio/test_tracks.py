@@ -9,7 +9,6 @@ from media_prep.source.metadata.mp4_tracks import read_tracks
 from media_prep.source.metadata.spherical import Pose
 from media_prep.source.video import probe
 from tests.support.media import joined, prepared
-from tests.support.schema import schema_errors
 from tests.support.spherical import levels, sa3d, tagged, tone, with_tones
 
 SMALL = ("--grid=1x1", "--ladder=40", "--jobs=1")
@@ -33,7 +32,9 @@ def value_of(audio_set, element):
 @pytest.mark.parametrize(
     ("channels", "order", "signal"), [(4, 1, "1,ACN,SN3D"), (6, 1, "1,ACN,SN3D,head-locked"), (9, 2, "2,ACN,SN3D")]
 )
-def test_every_channel_of_a_sound_field_stays_apart(command, data, tmp_path, either_ffmpeg, channels, order, signal):
+def test_every_channel_of_a_sound_field_stays_apart(
+    command, check_schema, tmp_path, either_ffmpeg, channels, order, signal
+):
     source = tagged(with_tones(tmp_path / "in.mov", channels, flags=PCM), sa3d(channels, order, channels == 6), b"sowt")
     said = command("prepare", source, "--out", out := tmp_path / "out", *SMALL).out
     assert f"{channels} channels, ambisonics of order {order}" in said
@@ -44,7 +45,7 @@ def test_every_channel_of_a_sound_field_stays_apart(command, data, tmp_path, eit
     field, mix = audio_sets(out)
     assert value_of(field, "AudioChannelConfiguration") == str(channels)
     assert (value_of(field, "SupplementalProperty"), value_of(mix, "Role")) == (signal, "main")
-    assert schema_errors(data, out / "manifest.mpd") == []
+    check_schema(out / "manifest.mpd")
     ears = np.zeros((2, channels))
     ears[:, :2] = 0.5
     ears[:, 4:6] = np.eye(2) if channels == 6 else 0
@@ -90,7 +91,7 @@ def test_a_damaged_sa3d_box_is_warned_of(tmp_path):
     assert "is not for 4 channels" in warning
 
 
-def test_every_track_is_kept_with_its_language(command, data, tmp_path, either_ffmpeg):
+def test_every_track_is_kept_with_its_language(command, check_schema, tmp_path, either_ffmpeg):
     tracks = [(2, "stereo"), (6, "5.1(side)"), (1, "mono"), (3, "3.0")]
     labels = [
         "-metadata:s:a:0",
@@ -111,7 +112,7 @@ def test_every_track_is_kept_with_its_language(command, data, tmp_path, either_f
         (None, "alternate"),
     ]
     assert sets[1].findtext("{*}Label") == "<Ton> & so"
-    assert schema_errors(data, out / "manifest.mpd") == []
+    check_schema(out / "manifest.mpd")
     for number, (name, (count, _)) in enumerate(zip(("audio", "audio-2", "audio-3", "audio-4"), tracks, strict=True)):
         heard = levels(sound_of(out, name, tmp_path), count, [tone(channel, number) for channel in range(count)])
         not_subwoofer = np.arange(count) != 3

@@ -15,7 +15,6 @@ from media_prep.hevc_tiles.layout import level_of, with_hevc_tiles
 from media_prep.manifest import build_manifest, serialized
 from media_prep.source.video import probe
 from tests.support.media import luma, make_video, prepared, worst_psnr
-from tests.support.schema import schema_errors
 from tile_player.origin.delayed_origin import folder_content
 from tile_player.origin.origin_thread import OriginThread
 
@@ -72,7 +71,7 @@ def test_what_hevc_does_not_allow(clip, caplog):
     assert "hardware decoders may refuse" in caplog.text
 
 
-def test_the_manifest_is_like_that_of_mp4box(clip, data, gpac_video, tmp_path):
+def test_the_manifest_is_like_that_of_mp4box(clip, check_schema, gpac_video, tmp_path):
     recipe = tiled(clip, (1536, 768), (6, 4))
     for rendition in (renditions := recipe.spans[0].renditions):
         (tmp_path / rendition.id).mkdir()
@@ -84,7 +83,7 @@ def test_the_manifest_is_like_that_of_mp4box(clip, data, gpac_video, tmp_path):
     assert ours.tiled_periods[0].layout == theirs.tiled_periods[0].layout
     for words in ('codecs="hvc2.1.6.L186.80"', 'codecs="hvt1.1.6.L186.80"', "dependencyId=", "bitstreamSwitching="):
         assert file.read_text().count(words) == (gpac_video / "tiled.mpd").read_text().count(words)
-    assert schema_errors(data, file) == []
+    check_schema(file)
 
 
 def test_missing_programs_and_other_flags_are_named_before_any_work(command, clip, tmp_path, monkeypatch):

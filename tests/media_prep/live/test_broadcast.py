@@ -13,7 +13,6 @@ from media_prep.encoding.plan import Recipe
 from media_prep.live.lateness import Lateness
 from media_prep.source.video import probe
 from tests.support.media import file_of, joined, luma, make_video, prepared, stitched, worst_psnr
-from tests.support.schema import schema_errors
 from tests.support.spherical import equi, levels, sa3d, tagged, tone, version_2, with_tones
 from tile_player.origin.delayed_origin import Answer
 from tile_player.origin.origin_thread import OriginThread
@@ -56,7 +55,7 @@ def listed(video):
 
 
 @pytest.mark.parametrize(("name", "ending"), [("clip.ts", signal.SIGINT), ("clip.mp4", signal.SIGTERM)])
-def test_a_looped_file_slides_and_ends_static(tmp_path, data, name, ending):
+def test_a_looped_file_slides_and_ends_static(tmp_path, check_schema, name, ending):
     out, clip = tmp_path / "out", make_video(tmp_path / name, "128x64", "20", 1, "-c:v", "libx264", sound=True)
     with broadcasting(clip, out, "--window=0.8") as child:
         for video in updates(child, out):
@@ -66,7 +65,8 @@ def test_a_looped_file_slides_and_ends_static(tmp_path, data, name, ending):
         (dynamic := tmp_path / "dynamic.mpd").write_bytes((out / "manifest.mpd").read_bytes())
         child.send_signal(ending)
         result = result_of(child)
-    assert schema_errors(data, dynamic) == schema_errors(data, out / "manifest.mpd") == []
+    check_schema(dynamic)
+    check_schema(out / "manifest.mpd")
     assert b'minimumUpdatePeriod="PT0.200S"' in dynamic.read_bytes()
     assert b"<UTCTiming" in dynamic.read_bytes()
     video = prepared(out)
@@ -147,7 +147,7 @@ def test_falling_behind_is_told_once_with_its_cause(clip, backlog, advice):
     assert advice in told[60]
 
 
-def test_a_looped_file_is_read_as_prepare_reads_it(tmp_path, data):
+def test_a_looped_file_is_read_as_prepare_reads_it(tmp_path, check_schema):
     source, out = with_tones(tmp_path / "in.mov", 9, 2, flags=["-c:a", "pcm_s16le"]), tmp_path / "out"
     tagged(tagged(source, sa3d(9, 2), b"sowt"), version_2(equi(left=0.25, right=0.25), stereo=2))
     with broadcasting(source, out) as child:
@@ -161,7 +161,7 @@ def test_a_looped_file_is_read_as_prepare_reads_it(tmp_path, data):
     assert b"SA3D" in joined(sound["audio"], tmp_path).read_bytes()
     heard = levels(joined(sound["audio"], tmp_path), 9, [tone(channel) for channel in range(9)])
     assert heard == pytest.approx(np.eye(9), abs=0.1)
-    assert schema_errors(data, out / "manifest.mpd") == []
+    check_schema(out / "manifest.mpd")
 
 
 def test_a_stream_is_tone_mapped_and_its_picture_is_checked(tmp_path):

@@ -20,7 +20,6 @@ from media_prep.source.video import probe
 from prediction.players.request_schedule import Script
 from tests.support.media import luma, make_video, prepared, stitched, worst_psnr
 from tests.support.objects import turning_head
-from tests.support.schema import schema_errors
 from tests.support.stack import eventually, running_edge
 from tile_player.origin.delayed_origin import folder_content
 from tile_player.origin.origin_thread import OriginThread
@@ -116,9 +115,9 @@ def folder(tmp_path_factory):
     return folder
 
 
-def test_each_span_is_a_valid_period_with_its_own_layout(folder, data, tmp_path):
+def test_each_span_is_a_valid_period_with_its_own_layout(folder, check_schema, tmp_path):
     first, second = prepared(folder / "video").periods
-    assert schema_errors(data, folder / "video/manifest.mpd") == []
+    check_schema(folder / "video/manifest.mpd")
     assert first.layout != second.layout
     for period, yaw in ((first, 0), (second, 100)):
         _, _, width, height = period.layout.boxes

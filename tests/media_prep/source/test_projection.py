@@ -5,7 +5,6 @@ from media_prep import ffmpeg
 from media_prep.source.interpretation import Overrides
 from media_prep.source.video import probe
 from tests.support.media import prepared, stitched
-from tests.support.schema import schema_errors
 from tests.support.spherical import (
     box,
     cbmp,
@@ -47,12 +46,12 @@ def covered(out):
     return min(yaw - width / 2), max(pitch + height / 2), max(yaw + width / 2), min(pitch - height / 2)
 
 
-def test_vr180_covers_half_of_the_sphere(command, data, tmp_path, either_ffmpeg):
+def test_vr180_covers_half_of_the_sphere(command, check_schema, tmp_path, either_ffmpeg):
     result = command("prepare", vr180(tmp_path / "in.mp4"), "--out", out := tmp_path / "out", *SMALL).json()
     assert (result["size"], result["tiles"], result["source"]["coverage"]) == ([256, 128], 4, [180, 180])
     assert covered(out) == (-90, 90, 90, -90)
     assert np.abs(stitched(prepared(out).periods[0], tmp_path)[0].astype(int) - WORLD)[:, 64:192].mean() < 1
-    assert schema_errors(data, out / "manifest.mpd") == []
+    check_schema(out / "manifest.mpd")
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,36 @@
 """Warnings from the picture, on filmed footage without its metadata."""
 
+import numpy as np
 import pytest
+from PIL import Image
 
 from media_prep import ffmpeg
 from media_prep.source.interpretation import Overrides
 from media_prep.source.summary import Summary
 from media_prep.source.video import probe
+from tests.support.public_data import data_if_present
+from tests.support.synthetic import overlapping_discs
 
 _LENSES = "v360=e:dfisheye:h_fov=190:v_fov=190,format=gray,geq='p(X,Y)*lt(hypot(mod(X,W/2)-W/4,Y-H/2),H/2)'"
 _LEFT_EYE = "crop=iw:ih/2:0:0"
 
 
+def drawn_sphere(size):
+    """Its sides meet, and each pole is one colour."""
+    picture = np.array(overlapping_discs(size))
+    contrast = np.sin(np.linspace(0, np.pi, size[1]))[:, None, None]
+    brightness = np.linspace(200, 60, size[1])[:, None, None]
+    return np.clip(brightness + contrast * (picture - picture.mean()), 0, 255).astype(np.uint8)
+
+
 @pytest.fixture(scope="module")
-def eyes(data, tmp_path_factory):
+def eyes(tmp_path_factory):
+    """One above the other. They are drawn where the public data is missing."""
     picture = tmp_path_factory.mktemp("summary") / "eyes.png"
+    if not (data := data_if_present()):
+        left = drawn_sphere((512, 256))
+        Image.fromarray(np.vstack([left, np.roll(left, 2, axis=1)])).save(picture)
+        return picture
     congo = ffmpeg.reading(data / "video/congo_stereo_tb_1920x1080_10s.mp4")
     ffmpeg.output_of(["-ss", "1", *congo, "-vf", "scale=512:512,setsar=1", "-frames:v", "1", str(picture)])
     return picture

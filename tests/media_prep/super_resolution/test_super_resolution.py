@@ -11,7 +11,6 @@ from media_prep.super_resolution.training import first_layers
 from super_resolution.enlarging import MicroModel, scaled
 from super_resolution.offer import Offer
 from tests.support.media import file_of, luma, make_video, prepared
-from tests.support.schema import schema_errors
 from tiled_dash.pictures import decoded_luma, psnr
 from tiled_dash.video import INITIALIZATION
 
@@ -80,9 +79,9 @@ def test_many_tiles_get_fewer_half_size_qualities(tmp_path, command, monkeypatch
     assert Offer.of(prepared(tmp_path / "out").periods[0]).measures(0).half_rebuilt.shape == (2, 1)
 
 
-def test_other_players_are_told_to_leave_the_new_sets_alone(rebuilt, data, command):
+def test_other_players_are_told_to_leave_the_new_sets_alone(rebuilt, check_schema, command):
     manifest = rebuilt / "video/manifest.mpd"
-    assert schema_errors(data, manifest) == []
+    check_schema(manifest)
     assert manifest.read_bytes().count(b"<EssentialProperty") == 2 + 24
     (period,) = command("inspect", rebuilt / "video/manifest.mpd", "--json").json()["periods"]
     assert period["tiles"] == 24

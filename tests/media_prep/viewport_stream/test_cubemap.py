@@ -10,7 +10,7 @@ from host_system.errors import ViewaheadError
 from media_prep import ffmpeg
 from prediction.viewport_stream.poses import Lstm, regression
 from tests.support.media import file_of, make_video, prepared
-from tests.support.schema import schema_errors
+from tests.support.synthetic import direction_chart
 from tile_player.viewport_stream.drawing import view_of_stream, view_of_strip
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import wrap_yaw
@@ -24,12 +24,12 @@ def first_frame(track):
     return decoded_luma(*(file_of(track, segment_index).read_bytes() for segment_index in (INITIALIZATION, 0)))[0]
 
 
-def test_quarter_faces_and_a_panorama_as_dash(cubed, data):
+def test_quarter_faces_and_a_panorama_as_dash(cubed, check_schema):
     cube = Cube.of(prepared(cubed / "video"))
     assert (cube.block, cube.frames, cube.packed_size) == (32, 120, (480, 320))
     assert [first_frame(track).shape for track in (*cube.tiles, cube.panorama)] == [(160, 160)] * 24 + [(128, 256)]
     assert [tile.representation.id for tile in cube.tiles] == [f"cube{number}" for number in range(24)]
-    assert schema_errors(data, cubed / "video/manifest.mpd") == []
+    check_schema(cubed / "video/manifest.mpd")
 
 
 @pytest.mark.parametrize(
@@ -52,8 +52,8 @@ def test_only_the_cube_gives_up_bytes_to_decode_faster(cubed):
     assert coders == ["0", "0", "1"]  # 1 is CABAC
 
 
-def test_every_face_shows_what_lies_that_way(data, tmp_path, command):
-    chart = Image.open(data / "video/chart_directions_4096x2048.jpg").resize((256, 128), Image.Resampling.BOX)
+def test_every_face_shows_what_lies_that_way(tmp_path, command):
+    chart = direction_chart((256, 128))
     chart.resize((1024, 512), Image.Resampling.BICUBIC).save(tmp_path / "chart.png")
     flags = [
         "-t",

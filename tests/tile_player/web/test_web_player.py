@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 
 from media_prep import ffmpeg
 from tests.support.stack import eventually, running_edge
+from tests.support.synthetic import direction_chart, hevc_tiles_mpd
 from tests.support.web_player import VIEW, pixels, play, static_host, until
 from tile_player import WEB_PLAYER
 from tiled_dash.geometry.layout import Layout
@@ -25,10 +26,10 @@ def prepare(folder, name, inputs, *flags):
 
 
 @pytest.fixture(scope="module")
-def folder(data, tmp_path_factory):
+def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("web")
     shutil.copytree(WEB_PLAYER, folder / "player")
-    Image.open(data / "video/chart_directions_4096x2048.jpg").convert("RGB").resize(PICTURE).save(folder / "chart.png")
+    direction_chart(PICTURE).save(folder / "chart.png")
     chart = ["-loop", "1", "-r", "10", "-i", str(folder / "chart.png"), "-t", "12"]
     prepare(folder, "chart", chart, "--ladder=51,14", "--segment-duration=6")
     prepare(folder, "polar", [*chart[:-1], "1"], "--ladder=14", "--layout=polar", "--codec=av1")
@@ -136,8 +137,8 @@ def test_mouse_device_orientation_and_side_by_side(page, host):
     assert page.evaluate("() => player.head.at(0)") == pytest.approx({"yaw": 70, "pitch": 20, "roll": 0}, abs=0.01)
 
 
-def test_what_cannot_be_played_says_what_to_do(page, host, folder, gpac_video):
-    (folder / "gpac.mpd").write_bytes((gpac_video / "tiled.mpd").read_bytes())
+def test_what_cannot_be_played_says_what_to_do(page, host, folder):
+    (folder / "gpac.mpd").write_text(hevc_tiles_mpd())
     (folder / "odd.mpd").write_text((folder / "chart/manifest.mpd").read_text().replace("avc1", "vvc1"))
     for name, advice in (
         ("gpac.mpd", "GPAC"),

@@ -3,16 +3,17 @@ import pytest
 from prediction.predictors.seaware.sfd import Sfd
 from prediction.predictors.seaware.vosm import Vosm
 from tests.support.media import make_video
-from tests.support.schema import schema_errors
+from tests.support.synthetic import hevc_tiles_mpd
 
 
 @pytest.fixture
-def manifest(gpac_video, tmp_path):
-    (copy := tmp_path / "my vidéo.mpd").write_bytes((gpac_video / "tiled.mpd").read_bytes())
-    return copy
+def manifest(tmp_path):
+    (file := tmp_path / "my vidéo.mpd").write_text(hevc_tiles_mpd())
+    return file
 
 
-def test_the_manifest_names_its_side_files_and_still_validates(command, data, manifest):
+def test_gpacs_manifest_names_its_side_files_and_still_validates(command, data, gpac_video, check_schema, manifest):
+    manifest.write_bytes((gpac_video / "tiled.mpd").read_bytes())
     wu, before = data / "wu2017/video1", command("inspect", manifest, "--json").json()
     for _ in range(2):
         flags = ["--objects", wu / "object-boxes.csv", "--views", wu / "views.csv.gz", "--viewers=1-43", "--json"]
@@ -21,7 +22,7 @@ def test_the_manifest_names_its_side_files_and_still_validates(command, data, ma
     assert after["periods"] == before["periods"]
     assert after["vosm"].endswith("/my%20vid%C3%A9o.vosm.json")
     assert manifest.read_text().count(":SFD") == 1
-    assert schema_errors(data, manifest) == []
+    check_schema(manifest)
     sfd = Sfd.from_bytes(manifest.with_suffix(".sfd.json").read_bytes())
     assert Vosm.from_bytes(manifest.with_suffix(".vosm.json").read_bytes(), sfd).viewers[5].total() == 43
 

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.support.browser import needed
 from tests.support.manifests import grid_mpd
 from tests.support.sites import write_config
+from tests.support.skips import needed
 from tests.support.stack import ScriptedOrigin, Site, free_port
 from tile_player.origin.delayed_origin import Answer
 
