@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmarks.support import data
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
-from media_prep.annotation.side_files import naming, side_files
+from media_prep.annotation.side_files import side_files, with_side_files
 from prediction.offline.reference_video import reference_manifest, reference_video
 from prediction.players.request_schedule import Script
 from tile_player.replay import Play
@@ -29,7 +29,7 @@ def run(quick: bool) -> dict[str, Any]:
     documents = {"/plain/manifest.mpd": reference_manifest(_SECONDS)}
     for video in data.VIDEOS:
         _, files = side_files(reference_video(_SECONDS), data.objects(video), data.earlier_viewers(video))
-        documents[f"/{video}/manifest.mpd"] = naming(
+        documents[f"/{video}/manifest.mpd"] = with_side_files(
             reference_manifest(_SECONDS), {name: f"{name}.json" for name in files}
         )
         documents |= {f"/{video}/{name}.json": content for name, content in files.items()}

@@ -14,7 +14,7 @@ from host_system.errors import ViewaheadError
 from host_system.processes import Child, cores
 from media_prep import ffmpeg
 from media_prep.encoding.chunks import output_flags
-from media_prep.encoding.plan import Recipe, Rendition, grid_areas
+from media_prep.encoding.plan import EncodingPlan, Rendition, grid_areas
 from media_prep.source.video import probe
 
 
@@ -56,14 +56,14 @@ def _prepare(video: Path, out: Path) -> tuple[float, float]:
 
 def _one_run_each(video: Path, folder: Path) -> float:
     """With the same encoder flags, and as many at once as there are cores."""
-    recipe = Recipe.for_source(probe(video))
-    recipe = recipe.tiled(grid_areas(recipe.size, 6, 4))
+    plan = EncodingPlan.for_source(probe(video))
+    plan = plan.tiled(grid_areas(plan.size, 6, 4))
 
     def encode(rendition: Rendition) -> None:
-        flags = ["-vf", ",".join(rendition.filters), *output_flags(recipe, rendition)]
+        flags = ["-vf", ",".join(rendition.filters), *output_flags(plan, rendition)]
         ffmpeg.output_of(["-threads", "1", *ffmpeg.reading(video), *flags, str(folder / f"{rendition.id}.mp4")])
 
     began = time.monotonic()
     with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(encode, recipe.spans[0].renditions))
+        list(pool.map(encode, plan.spans[0].renditions))
     return time.monotonic() - began

@@ -11,10 +11,10 @@ from benchmarks.support.encoded_blocks import CLIPS
 from benchmarks.support.testbed import scratch
 from host_system.files import write_atomically
 from media_prep.encoding.codecs import Rung
-from media_prep.encoding.plan import Recipe
+from media_prep.encoding.plan import EncodingPlan
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.sizes import FORMAT, estimate, fit_sizes
-from media_prep.optimal.survey import Survey, measure, survey
+from media_prep.optimal.trial_encoding import TrialEncoding, encode_trials, measure
 from media_prep.progress import ignored
 from media_prep.source.video import probe
 from tiled_dash.geometry.sphere import Floats, Ints
@@ -41,13 +41,13 @@ def run(quick: bool) -> dict[str, Any]:
     }
 
 
-def _sample(clip: str, segment: int, crf: int, size: tuple[int, int] | None) -> tuple[Survey, Ints, Floats]:
-    recipe = Recipe.for_source(probe(data_folder() / "video" / clip), size=size, ladder=[Rung(crf)])
-    cells, segments = Cells.of(recipe.size), range(segment, segment + 1)
+def _sample(clip: str, segment: int, crf: int, size: tuple[int, int] | None) -> tuple[TrialEncoding, Ints, Floats]:
+    plan = EncodingPlan.for_source(probe(data_folder() / "video" / clip), size=size, ladder=[Rung(crf)])
+    cells, segments = Cells.of(plan.size), range(segment, segment + 1)
     left, top, right, bottom = cells.candidates
     merged = np.flatnonzero((right - left) * (bottom - top) > 1)
     blocks = cells.candidates[:, np.random.default_rng(segment).choice(merged, _BLOCKS, replace=False)]
     with scratch() as one, scratch() as other:
-        (seen,) = survey(recipe, cells, segments, one, ignored)
-        sizes = measure(recipe, cells.areas(blocks), segments, other, ignored)
+        (seen,) = encode_trials(plan, cells, segments, one, ignored)
+        sizes = measure(plan, cells.areas(blocks), segments, other, ignored)
     return seen, blocks, np.array([sizes[str(number)][0] for number in range(_BLOCKS)], float)

@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks.support import data
 from benchmarks.support.encoded_blocks import CELLS, FOV, EncodedSegment
 from media_prep.optimal.audience import Audience
-from media_prep.optimal.planning import GRID_SIDES, Wishes, choose
-from media_prep.optimal.survey import Survey
+from media_prep.optimal.planning import GRID_SIDES, LayoutOptions, choose
+from media_prep.optimal.trial_encoding import TrialEncoding
 from tiled_dash.geometry.sphere import Bools, Ints
 from tiled_dash.geometry.traces import HeadTrace
 
@@ -69,25 +69,27 @@ def run(quick: bool) -> dict[str, Any]:
 
 
 def _cases(segment: EncodedSegment, start: float, solving: list[float]) -> Iterator[Case]:
-    surveyed, layouts = segment.survey(CELLS), {}
-    least_storage = _chosen(surveyed, Audience(CELLS, [], FOV).views(start, 1), 0)
+    encoded_trials, layouts = segment.encode_trials(CELLS), {}
+    least_storage = _chosen(encoded_trials, Audience(CELLS, [], FOV).views(start, 1), 0)
     for video in data.TEST_VIDEOS:
         earlier, began = data.earlier_viewers(video), time.process_time()
         views = Audience(CELLS, earlier, FOV).views(start, 1)
-        ours = _chosen(surveyed, views, 1000)
+        ours = _chosen(encoded_trials, views, 1000)
         solving.append(time.process_time() - began)
         everyone = _needed(CELLS.grid(1), earlier + data.later_viewers(video), start)
-        hindsight = _chosen(surveyed, everyone.T.reshape(*CELLS.shape[::-1], -1), 1000)
-        layouts[video] = {_OURS: ours, "alpha_1": _chosen(surveyed, views, 1), "alpha_0": least_storage}
+        hindsight = _chosen(encoded_trials, everyone.T.reshape(*CELLS.shape[::-1], -1), 1000)
+        layouts[video] = {_OURS: ours, "alpha_1": _chosen(encoded_trials, views, 1), "alpha_0": least_storage}
         layouts[video] |= {"hindsight": hindsight, **_GRIDS}
     # In one run of FFmpeg.
     segment.sizes(CELLS, np.hstack([blocks for own in layouts.values() for blocks in own.values()]))
     for video, own in layouts.items():
-        yield {name: _bytes(segment, surveyed, blocks, video, start) for name, blocks in own.items()}
+        yield {name: _bytes(segment, encoded_trials, blocks, video, start) for name, blocks in own.items()}
 
 
-def _chosen(surveyed: Survey, views: Bools, alpha: float) -> Ints:
-    return choose(CELLS, [surveyed], [views], Wishes(alpha, surveyed.cell_sizes.size, skips_hidden=True))
+def _chosen(encoded_trials: TrialEncoding, views: Bools, alpha: float) -> Ints:
+    return choose(
+        CELLS, [encoded_trials], [views], LayoutOptions(alpha, encoded_trials.cell_sizes.size, skips_hidden=True)
+    )
 
 
 def _needed(blocks: Ints, traces: Sequence[HeadTrace], start: float) -> Bools:
@@ -96,14 +98,14 @@ def _needed(blocks: Ints, traces: Sequence[HeadTrace], start: float) -> Bools:
     return np.array([layout.visible(*trace.at(start + np.arange(10) / 10), FOV).any(axis=0) for trace in traces])
 
 
-def _bytes(segment: EncodedSegment, surveyed: Survey, blocks: Ints, video: int, start: float) -> Bytes:
+def _bytes(segment: EncodedSegment, encoded_trials: TrialEncoding, blocks: Ints, video: int, start: float) -> Bytes:
     """The naive viewer fetches first what was in view three seconds before, then what is missing."""
     sizes, later, layout = segment.sizes(CELLS, blocks), data.later_viewers(video), CELLS.layout(blocks)
     needed = _needed(blocks, later, start)
     guessed = np.array([layout.visible(*trace.at(start - _NAIVE_SECONDS), FOV) for trace in later])
     by_all = _needed(blocks, data.earlier_viewers(video) + later, start)
     perfect, naive, for_all = (float((each @ sizes).mean()) for each in (needed, needed | guessed, by_all))
-    return Bytes(surveyed.whole_size, sizes.sum(), perfect, naive, for_all, len(sizes))
+    return Bytes(encoded_trials.whole_size, sizes.sum(), perfect, naive, for_all, len(sizes))
 
 
 def _shares(cases: Sequence[Case]) -> dict[str, dict[str, float]]:

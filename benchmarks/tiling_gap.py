@@ -11,12 +11,12 @@ import numpy as np
 
 from benchmarks.support import data
 from benchmarks.support.encoded_blocks import CELLS, CLIPS, FOV, EncodedSegment
-from media_prep.optimal.audience import Audience, chance_needed
+from media_prep.optimal.audience import Audience, probability_needed
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.cover import cheapest_cover
 from media_prep.optimal.planning import GRID_SIDES
 from media_prep.optimal.sizes import estimate
-from media_prep.optimal.survey import Survey
+from media_prep.optimal.trial_encoding import TrialEncoding
 from tiled_dash.geometry.sphere import Bools, Ints
 
 _START, _ALPHA = 70, 1000
@@ -36,29 +36,29 @@ def _savings(segment: EncodedSegment, video: int) -> dict[str, float]:
     views = {
         cells: Audience(cells, data.earlier_viewers(video), FOV).views(_START, 1) for cells in (CELLS, longer, finer)
     }
-    surveyed = segment.survey(CELLS)
+    encoded_trials = segment.encode_trials(CELLS)
 
     def download(cells: Cells, blocks: Ints) -> float:
-        return float(chance_needed(views[cells], blocks) @ segment.sizes(cells, blocks))
+        return float(probability_needed(views[cells], blocks) @ segment.sizes(cells, blocks))
 
-    def saved(cells: Cells, own: Survey, rounds: int = 0) -> float:
+    def saved(cells: Cells, own: TrialEncoding, rounds: int = 0) -> float:
         return 1 - download(cells, _refined(segment, cells, own, views[cells], rounds)) / best_grid
 
     best_grid = min(download(CELLS, CELLS.grid(side)) for side in GRID_SIDES)
-    chosen = _refined(segment, CELLS, surveyed, views[CELLS], 0)
+    chosen = _refined(segment, CELLS, encoded_trials, views[CELLS], 0)
     return {
-        "size_error": float(np.median(abs(estimate(surveyed, chosen) / segment.sizes(CELLS, chosen) - 1))),
+        "size_error": float(np.median(abs(estimate(encoded_trials, chosen) / segment.sizes(CELLS, chosen) - 1))),
         "as_chosen": 1 - download(CELLS, chosen) / best_grid,
-        "refined_by_encoding": saved(CELLS, surveyed, _ROUNDS),
-        "tiles_of_any_length": saved(longer, surveyed),
-        "cells_of_48_pixels": saved(finer, segment.survey(finer)),
+        "refined_by_encoding": saved(CELLS, encoded_trials, _ROUNDS),
+        "tiles_of_any_length": saved(longer, encoded_trials),
+        "cells_of_48_pixels": saved(finer, segment.encode_trials(finer)),
     }
 
 
-def _refined(segment: EncodedSegment, cells: Cells, surveyed: Survey, views: Bools, rounds: int) -> Ints:
+def _refined(segment: EncodedSegment, cells: Cells, encoded_trials: TrialEncoding, views: Bools, rounds: int) -> Ints:
     """Each round encodes the cheapest cover, whose true sizes then stand in for their estimates."""
     blocks = cells.candidates
-    sizes, weights = estimate(surveyed, blocks), 1 + _ALPHA * chance_needed(views, blocks)
+    sizes, weights = estimate(encoded_trials, blocks), 1 + _ALPHA * probability_needed(views, blocks)
     is_encoded = (blocks[2:] - blocks[:2]).prod(axis=0) == 1
     for _ in range(rounds):
         chosen = cheapest_cover(blocks, weights * np.where(is_encoded, sizes, _OPTIMISM * sizes))

@@ -36,7 +36,7 @@ from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.mpd.xml import parse_xml
 from viewport_stream.blocks import blocks_for, share_of_view
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 
 _CLIP = "video/overpass_2048x1024_4s.mp4"  # constants were chosen on other clips
 _SIZE, _SEGMENTS, _SECONDS = (3840, 1920), 4, 20
@@ -118,7 +118,7 @@ def _kind(log: Path) -> str:
 
 
 def judged(clip: Path, folder: Path, watched: dict[str, Watched]) -> dict[str, Any]:
-    cube = Cube.of(tiled_video((folder / "clip/manifest.mpd").read_bytes(), folder / "clip/manifest.mpd"))
+    cube = CubeMap.of(tiled_video((folder / "clip/manifest.mpd").read_bytes(), folder / "clip/manifest.mpd"))
     strips, ladder = whole_cubes(clip, _SIZE, cube, _WHOLE_CRFS, folder)
     links = {name: _of_log(own, cube, strips, ladder) for name, own in watched.items()}
     means = (
@@ -139,7 +139,7 @@ def judged(clip: Path, folder: Path, watched: dict[str, Watched]) -> dict[str, A
     }
 
 
-def _of_log(watched: Watched, cube: Cube, strips: Pixels, ladder: list[WholeCube]) -> dict[str, Any]:
+def _of_log(watched: Watched, cube: CubeMap, strips: Pixels, ladder: list[WholeCube]) -> dict[str, Any]:
     scores, viewings, cpu_seconds = watched
     spent, views = scores.received.total() / scores.frames, Comparison(scores.kept, strips, ladder)
     least_frame = round(Levels.for_cube(cube).bitrates[0] / 8 / cube.frame_rate)

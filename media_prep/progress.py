@@ -26,7 +26,7 @@ def unreported(title: str, total: float) -> Iterator[Advance]:
     yield ignored
 
 
-class Estimate:
+class TimeEstimate:
     """By the speed over the later half of the work so far, which evens out bursts and forgets the start."""
 
     def __init__(self, total: float) -> None:

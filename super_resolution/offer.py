@@ -79,9 +79,9 @@ class Offer(NamedTuple):
     def of(cls, period: TiledPeriod) -> Self | None:
         """None also for a later version, whose ordinary tiles can still be played."""
         tiny, models = period.extension_track(TINY_TILES), period.extension_track(MICRO_MODELS)
-        if not (tiny and models and tiny.representation.part and models.representation.part):
+        if not (tiny and models and tiny.representation.extension and models.representation.extension):
             return None
-        scale, version = tiny.representation.part.value, models.representation.part.value
+        scale, version = tiny.representation.extension.value, models.representation.extension.value
         if version not in ("1", str(VERSION)) or scale not in map(str, SCALES):
             return None
         halves = tuple(_half_size_tracks(period, tile) for tile in range(len(period.layout)))
@@ -114,7 +114,7 @@ class Offer(NamedTuple):
         )
 
     def measures(self, segment_index: int) -> Measures:
-        part, index = self.models.representation.part, segment_index - self.period.timing_track.first_segment_index
+        part, index = self.models.representation.extension, segment_index - self.period.timing_track.first_segment_index
         assert part
         try:
             return Measures.read(part.entries[index], len(self.period.layout), len(self.halves[0]))
@@ -123,5 +123,5 @@ class Offer(NamedTuple):
 
 
 def _half_size_tracks(period: TiledPeriod, tile: int) -> tuple[Track, ...]:
-    parts = ((track, track.representation.part) for track in period.non_tile_tracks)
+    parts = ((track, track.representation.extension) for track in period.non_tile_tracks)
     return tuple(track for track, part in parts if part and (part.name, part.value) == (HALF_SIZE_TILE, str(tile)))

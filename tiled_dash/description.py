@@ -49,7 +49,7 @@ def _has_copies(period: TiledPeriod) -> bool:
 def _representation(period: TiledPeriod, described: Representation, track: Track | None) -> dict[str, Any]:
     tile = None if track is None else track.tile
     counted = track if track and not track.segments.timeline.endless else None
-    other = described.part.name if described.part else described.content_type or "other"
+    other = described.extension.name if described.extension else described.content_type or "other"
     role = "tile" if tile is not None else "base" if track in period.base_tracks else other
     return {
         "id": described.id,

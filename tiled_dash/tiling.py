@@ -42,7 +42,7 @@ def place_tiles(period: Period, playable: Sequence[Representation]) -> tuple[Lay
         for position, each in enumerate(playable)
         if each.region and each.region.has_area and each.projection == EQUIRECTANGULAR and not each.is_extractor
     ]
-    copies = _copies([member for member in members if not member.described.part])
+    copies = _copies([member for member in members if not member.described.extension])
     if copies:
         best = next(copy for copy in reversed(copies) if len(copy.rectangles) > 1)
         layout = layout_of(best.rectangles.values())

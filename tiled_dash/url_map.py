@@ -22,7 +22,7 @@ class LocatedSegment(NamedTuple):
     """The request's query, where it is not the manifest's own: a token, say."""
 
 
-class _Slot(NamedTuple):
+class _TemplateEntry(NamedTuple):
     """A template with one variable, and the digits that its own text puts on either side of it."""
 
     period: TiledPeriod
@@ -37,7 +37,7 @@ class UrlMap:
 
     def __init__(self, video: TiledVideo) -> None:
         self._listed: dict[tuple[str, ByteRange | None], LocatedSegment] = {}
-        self._slots: dict[tuple[str, str], list[_Slot]] = {}
+        self._templates: dict[tuple[str, str], list[_TemplateEntry]] = {}
         self._ranged: dict[str, list[tuple[TiledPeriod, Track, FileRanges]]] = {}
         self._irregular: dict[str, list[tuple[TiledPeriod, Track, SegmentTemplate]]] = {}
         """Templates with several variables, by what precedes the first run of digits that varies."""
@@ -71,8 +71,8 @@ class UrlMap:
         head = unquote(before)
         for tail in {unquote(after), unquote(after if "?" in before else after.partition("?")[0])}:
             key = head.rstrip(_DIGITS), tail.lstrip(_DIGITS)
-            slot = _Slot(period, track, segments, head[len(key[0]) :], tail[: len(tail) - len(key[1])])
-            self._slots.setdefault(key, []).append(slot)
+            entry = _TemplateEntry(period, track, segments, head[len(key[0]) :], tail[: len(tail) - len(key[1])])
+            self._templates.setdefault(key, []).append(entry)
 
     def _add_folder(self, url: str) -> None:
         self.folders.add(_folder(url))
@@ -86,7 +86,7 @@ class UrlMap:
             self._listed.setdefault((unquote(address.url), address.byte_range), located)
 
     def __len__(self) -> int:
-        return self._listed_count + len(self._ranged) + len(self._slots) + len(self._irregular)
+        return self._listed_count + len(self._ranged) + len(self._templates) + len(self._irregular)
 
     def names(self, url: str) -> bool:
         """Whether the URL, or some range of it, is one of the video's."""
@@ -112,7 +112,7 @@ class UrlMap:
             if byte_range and (index := ranges.index_of(byte_range)) is not None:
                 return LocatedSegment(period, track, track.first_segment_index + index)
         for head, digits, tail in _around_digits(plain):
-            for period, track, template, before, after in self._slots.get((head, tail), ()):
+            for period, track, template, before, after in self._templates.get((head, tail), ()):
                 if digits.startswith(before) and digits.endswith(after):
                     index = template.index_of(digits[len(before) : len(digits) - len(after)])
                     if index is not None:

@@ -130,7 +130,8 @@ class TiledPeriod:
 
     def extension_track(self, name: str) -> Track | None:
         return next(
-            (track for track in self.non_tile_tracks if (own := track.representation.part) and own.name == name), None
+            (track for track in self.non_tile_tracks if (own := track.representation.extension) and own.name == name),
+            None,
         )
 
     @cached_property

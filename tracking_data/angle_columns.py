@@ -42,7 +42,7 @@ def read_angles(
     if chosen == "fractions":
         if not within_picture:
             row = int((np.maximum(np.abs(yaw - 0.5), np.abs(pitch - 0.5)) > 0.5).argmax())
-            raise table.fault(row, f"{yaw[row]:g} and {pitch[row]:g} are not fractions of the picture, from 0 to 1")
+            raise table.error_at(row, f"{yaw[row]:g} and {pitch[row]:g} are not fractions of the picture, from 0 to 1")
         return Angles(wrap_yaw(yaw * 360 - 180), 90 - pitch * 180, chosen, False, False)
     could_be_radians = max(np.abs(yaw).max(), np.abs(pitch).max()) <= 2 * math.pi + 0.01
     # In radians a pitch is within a right angle of level, or of a whole turn, or it is counted from the top.
@@ -58,13 +58,13 @@ def read_angles(
     # Some loggers count on as the head turns round and round.
     turns_on = np.abs(np.diff(np.clip(yaw, -1e9, 1e9), prepend=0)) * scale < _LARGEST_STEP
     if (outside := (np.abs(yaw) > (360 + _ROUNDING) / scale) & ~turns_on).any():
-        raise table.fault(int(outside.argmax()), f"yaw {yaw[outside][0]:g} {chosen} is outside -360 to 360 degrees")
+        raise table.error_at(int(outside.argmax()), f"yaw {yaw[outside][0]:g} {chosen} is outside -360 to 360 degrees")
     degrees = np.clip(pitch, -1000, 1000) * scale
     wrapped = (np.abs(degrees - 315) <= 45 + _ROUNDING) & (not from_top)
     degrees = 90 - degrees if from_top else np.where(wrapped, degrees - 360, degrees)
     if (outside := np.abs(degrees) > 90 + _ROUNDING).any():
         span = "0 to 180 degrees" if from_top else f"-90 to 90 degrees{pitch_advice}"
-        raise table.fault(int(outside.argmax()), f"pitch {pitch[outside][0]:g} {chosen} is outside {span}")
+        raise table.error_at(int(outside.argmax()), f"pitch {pitch[outside][0]:g} {chosen} is outside {span}")
     yaw_to_360 = bool(yaw.min() >= 0 and yaw.max() * scale > 180 + _ROUNDING)
     return Angles(wrap_yaw(yaw * scale), np.clip(degrees, -90, 90), chosen, yaw_to_360, bool(wrapped.any()))
 

@@ -36,14 +36,14 @@ def read_object_tracks(path: Path, angles: AngleUnit | None = None) -> list[Obje
     table = _sightings(table, angle_columns)
     names, time = table.identifiers(object_column), table.seconds(time_column)
     if (wrong := (time < 0) | (time > 86400)).any():
-        raise table.fault(int(wrong.argmax()), f"time {time[wrong][0]:g} is not seconds into a video")
+        raise table.error_at(int(wrong.argmax()), f"time {time[wrong][0]:g} is not seconds into a video")
     directions = read_angles(table, *angle_columns, angles)
     sizes = []
     for name, limit, scale in zip(("width", "height"), (360, 180), DEGREES_IN[directions.unit], strict=True):
         column = table.find(name)
         sizes.append(np.full(len(time), POINT_SIZE) if column is None else table.numbers(column) * scale)
         if (wrong := (sizes[-1] < 0) | (sizes[-1] > limit + 0.5)).any():
-            raise table.fault(int(wrong.argmax()), f"{name} {sizes[-1][wrong][0]:g} is outside 0 to {limit} degrees")
+            raise table.error_at(int(wrong.argmax()), f"{name} {sizes[-1][wrong][0]:g} is outside 0 to {limit} degrees")
     label_column = table.find("label", "class")
     labels = [""] * len(time) if label_column is None else table.texts(label_column)
     boxes = np.stack([directions.yaw, directions.pitch, *sizes], axis=1)
@@ -64,5 +64,7 @@ def _sightings(table: Table, angle_columns: tuple[int, int]) -> Table:
     if not sighted.any():
         raise ViewaheadError(f"{table.path} has no row with a yaw and a pitch")
     if not sighted.all():
-        log.warning("%s", table.fault(int(sighted.argmin()), f"no direction; {(~sighted).sum()} such rows are skipped"))
+        log.warning(
+            "%s", table.error_at(int(sighted.argmin()), f"no direction; {(~sighted).sum()} such rows are skipped")
+        )
     return table.only(sighted)

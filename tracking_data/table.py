@@ -67,7 +67,7 @@ class Table:
             raise ViewaheadError(f"{self.path} has no column named {names[0]!r}: {found}")
         return column
 
-    def fault(self, row: int, problem: str) -> ViewaheadError:
+    def error_at(self, row: int, problem: str) -> ViewaheadError:
         return ViewaheadError(f"{self.path}, line {self.lines[row]}: {problem}")
 
     def texts(self, column: int) -> list[str]:
@@ -96,14 +96,14 @@ class Table:
 
     def identifiers(self, column: int) -> list[str]:
         if "" in (labels := self.labels(column)):
-            raise self.fault(labels.index(""), f"{self._title(column)} is empty")
+            raise self.error_at(labels.index(""), f"{self._title(column)} is empty")
         return labels
 
     def numbers(self, column: int) -> Floats:
         values = np.array([parse_number(row[column]) for row in self.rows])
         if np.isnan(values).any():
             row = int(np.isnan(values).argmax())
-            raise self.fault(row, f"{self._title(column)} is {self.rows[row][column][:40]!r}, which is not a number")
+            raise self.error_at(row, f"{self._title(column)} is {self.rows[row][column][:40]!r}, which is not a number")
         return values
 
     def seconds(self, column: int) -> Floats:

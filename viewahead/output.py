@@ -15,7 +15,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from media_prep.progress import Advance, Estimate
+from media_prep.progress import Advance, TimeEstimate
 
 _LOG_SECONDS = 10
 
@@ -70,7 +70,7 @@ def live_line(text: Callable[[], str]) -> Iterator[None]:
 @contextmanager
 def progress(title: str, total: float) -> Iterator[Advance]:
     """A bar with the time left. In a log, a line every ten seconds instead."""
-    console, estimate, lock = Console(stderr=True), Estimate(total), threading.Lock()
+    console, estimate, lock = Console(stderr=True), TimeEstimate(total), threading.Lock()
     began = last_line = time.monotonic()
     ending = ""
 

@@ -12,7 +12,7 @@ from viewport_stream.packing import SLOT_COLUMNS, SLOT_ROWS
 from viewport_stream.tiling import TILINGS, Tiling
 
 
-class Cube(NamedTuple):
+class CubeMap(NamedTuple):
     tiling: Tiling
     tiles: tuple[Track, ...]
     panorama: Track
@@ -24,13 +24,13 @@ class Cube(NamedTuple):
     @classmethod
     def of(cls, video: TiledVideo) -> Self:
         period = video.tiled_periods[0] if len(video.tiled_periods) == 1 and not video.manifest.live else None
-        marked = list(_marked(period)) if period else []
-        if not period or not marked:
+        listed = list(_cube_tiles(period)) if period else []
+        if not period or not listed:
             raise ViewaheadError("the video has no cube map: prepare it with --layout cubemap")
-        if any(version not in TILINGS for version, _, _ in marked):
+        if any(version not in TILINGS for version, _, _ in listed):
             raise ViewaheadError(f"the cube map is of a later version than {max(TILINGS)}, which this release reads")
-        tiling, first = TILINGS[marked[0][0]], marked[0][2].representation
-        numbered = {number: track for _, number, track in marked}
+        tiling, first = TILINGS[listed[0][0]], listed[0][2].representation
+        numbered = {number: track for _, number, track in listed}
         tiles = tuple(numbered[number] for number in map(str, range(tiling.count)) if number in numbered)
         block = first.width // tiling.columns
         sizes = [(tile.representation.width, tile.representation.height) for tile in tiles]
@@ -58,9 +58,9 @@ class Cube(NamedTuple):
         return self.panorama.segment_index_at((frame + 0.5) / self.frame_rate)
 
 
-def _marked(period: TiledPeriod) -> Iterator[tuple[str, str, Track]]:
+def _cube_tiles(period: TiledPeriod) -> Iterator[tuple[str, str, Track]]:
     """The version and number of each of the cube's tiles. In version 1 a tile is a half, which has no other number."""
     for track in period.non_tile_tracks:
-        if (part := track.representation.part) and part.name in CUBE_HALVES:
-            version, _, number = part.value.partition(",")
-            yield version, number or str(CUBE_HALVES.index(part.name)), track
+        if (extension := track.representation.extension) and extension.name in CUBE_HALVES:
+            version, _, number = extension.value.partition(",")
+            yield version, number or str(CUBE_HALVES.index(extension.name)), track

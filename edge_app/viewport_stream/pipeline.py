@@ -9,7 +9,7 @@ from edge_app.viewport_stream.tiles import Fetch, Tiles
 from prediction.viewport_stream.levels import Levels
 from prediction.viewport_stream.sender import Order
 from tiled_dash.pictures import planes_of
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 from viewport_stream.messages import Picture
 from viewport_stream.packing import pack
 from viewport_stream.slots import Slots
@@ -26,7 +26,7 @@ _COSTS = {HALVES: _Cost(150e6, 33), QUARTER_FACES: _Cost(226e6, 8)}
 _LEAST_BYTES = 300e6
 
 
-def needs(cube: Cube) -> tuple[float, float]:
+def needs(cube: CubeMap) -> tuple[float, float]:
     """Cores, and bytes of memory."""
     cost = _COSTS[cube.tiling]
     return cube.pixels * cube.frame_rate / cost.pixels_per_core, _LEAST_BYTES + cube.pixels * cost.bytes_per_pixel
@@ -35,7 +35,7 @@ def needs(cube: Cube) -> tuple[float, float]:
 class Pipeline:
     """For one thread to call. No finished frame ever waits here, where its pose would grow stale."""
 
-    def __init__(self, cube: Cube, fetch: Fetch) -> None:
+    def __init__(self, cube: CubeMap, fetch: Fetch) -> None:
         self._cube, self.levels = cube, Levels.for_cube(cube)
         self._tiles, self._slots = Tiles(cube, fetch), Slots()
         self._in_use = {0}

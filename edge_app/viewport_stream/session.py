@@ -26,7 +26,7 @@ from prediction.viewport_stream.levels import CHUNK_FRAMES
 from prediction.viewport_stream.poses import regression
 from tiled_dash.credentials import masked
 from viewport_stream import messages
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 from viewport_stream.messages import Report
 
 log = logging.getLogger(__name__)
@@ -91,7 +91,7 @@ def _admit(node: Node, register: Register, channel: Channel, request: Request) -
         steering.stop()
 
 
-def _send(channel: Channel, cube: Cube, pipeline: Pipeline, steering: Steering) -> None:
+def _send(channel: Channel, cube: CubeMap, pipeline: Pipeline, steering: Steering) -> None:
     try:
         channel.send(json.dumps({"version": messages.VERSION, "block": cube.block, "frame_rate": cube.frame_rate}))
         for count, picture in enumerate(map(pipeline.picture, steering.orders())):

@@ -13,7 +13,7 @@ from tiled_dash.credentials import masked
 from tiled_dash.mpd.segments import Address
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 from tiled_dash.video import Track, read_video
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ class Source:
         self._listener, self._headers, self._cmcd = PrivateListener(node), headers, cmcd_argument(ClientData(name))
         manifest = self._get(Address(EDGE + target), MAX_MANIFEST_BYTES, "documents")
         self._video = read_video(point_at_edge(manifest, node.origin), EDGE + target)
-        self.cube = Cube.of(self._video)
+        self.cube = CubeMap.of(self._video)
 
     def predictor(self) -> PosePredictor:
         if url := self._video.manifest.pose_model_url:

@@ -10,14 +10,14 @@ from prediction.viewport_stream.delivery import Sent
 from prediction.viewport_stream.pacing import Pacer
 from prediction.viewport_stream.poses import PosePredictor
 from prediction.viewport_stream.sender import Order, Sender
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 from viewport_stream.messages import Picture, Report
 
 
 class Steering:
     """Its methods are called from several threads."""
 
-    def __init__(self, cube: Cube, pipeline: Pipeline, predictor: PosePredictor) -> None:
+    def __init__(self, cube: CubeMap, pipeline: Pipeline, predictor: PosePredictor) -> None:
         self._pipeline, self._pacer = pipeline, Pacer(cube.frame_rate, cube.frames, predictor)
         self._sender = Sender(self._pacer, pipeline.levels)
         self._changed, self.stopped = threading.Condition(), False

@@ -10,7 +10,7 @@ import av
 from edge_app.viewport_stream.codecs import Decoder, decoding_threads
 from host_system.errors import ViewaheadError
 from tiled_dash.video import INITIALIZATION, Track
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 
 _FETCHES_AT_ONCE = 24  # a segment of every tile, so that a cold cache costs one trip to the origin
 
@@ -20,7 +20,7 @@ Fetch = Callable[[Track, int], bytes]
 class Tiles:
     """For one thread to call."""
 
-    def __init__(self, cube: Cube, fetch: Fetch) -> None:
+    def __init__(self, cube: CubeMap, fetch: Fetch) -> None:
         self._cube, self._fetch = cube, fetch
         self._readers = [_Reader(cube, number) for number in range(len(cube.tiles))]
         self._fetching = ThreadPoolExecutor(_FETCHES_AT_ONCE, "fetch")
@@ -71,7 +71,7 @@ class Tiles:
 class _Reader:
     """One tile's decoder, and how far it has got."""
 
-    def __init__(self, cube: Cube, number: int) -> None:
+    def __init__(self, cube: CubeMap, number: int) -> None:
         self._cube, self._described = cube, cube.tiles[number].representation
         self.decoder = Decoder(number, cube.pixels // len(cube.tiles))
         self._frames: Iterator[av.VideoFrame] = iter(())

@@ -20,7 +20,7 @@ _SAME_PLACE = 20.0  # degrees by which corrected tracks may move an object; a th
 _ADVICE = "give the traces again with --views, or add --drop-vosm"
 
 
-def named_side_files(manifest: Path) -> dict[str, str]:
+def side_file_paths(manifest: Path) -> dict[str, str]:
     """The path of each, as the manifest has it, by its element's name."""
     with suppress(ViewaheadError):
         elements = xml.parse_xml(read_bytes(manifest)).iter("{*}SFD", "{*}VOSM")
@@ -28,7 +28,7 @@ def named_side_files(manifest: Path) -> dict[str, str]:
     return {}
 
 
-def carried_vosm(manifest: Path, named: dict[str, str], sfd: Sfd) -> Vosm:
+def renumbered_vosm(manifest: Path, named: dict[str, str], sfd: Sfd) -> Vosm:
     """The manifest's VOSM, for those objects of a new SFD that it knows."""
     try:
         earlier = Sfd.from_bytes(_read(manifest, named.get("SFD", "")))

@@ -49,7 +49,7 @@ def side_files(
     return sfd, files
 
 
-def naming(manifest: bytes, paths: dict[str, str]) -> bytes:
+def with_side_files(manifest: bytes, paths: dict[str, str]) -> bytes:
     """The manifest with these side files, each a relative URL, in place of any it had."""
     root = xml.parse_xml(manifest)
     for old in list(root.iter("{*}SFD", "{*}VOSM")):
@@ -65,7 +65,9 @@ def naming(manifest: bytes, paths: dict[str, str]) -> bytes:
 def write_annotated(manifest: bytes, files: dict[str, bytes], out: Path) -> list[Path]:
     """The manifest is written last, so it never names a file that is not there."""
     paths = {name: out.with_suffix(f".{name.lower()}.json") for name in files}
-    annotated = naming(manifest, {name: quote(path.name) for name, path in paths.items()}) if files else manifest
+    annotated = (
+        with_side_files(manifest, {name: quote(path.name) for name, path in paths.items()}) if files else manifest
+    )
     for name, path in paths.items():
         write_atomically(path, files[name])
     write_atomically(out, annotated)

@@ -21,7 +21,7 @@ _OPUS_LAYOUTS = {"3.0", "quad", "6.1"}
 _OPUS_SPEAKERS, _OPUS_AMBISONICS, _OPUS_DISCRETE = 1, 2, 255  # its mapping families
 
 
-class SoundCodec(NamedTuple):
+class AudioCodec(NamedTuple):
     title: str
     encoder: str
     name: str
@@ -31,18 +31,18 @@ class SoundCodec(NamedTuple):
     """Samples of silence that the encoder puts first, which the manifest tells players to skip."""
 
 
-AAC = SoundCodec("AAC", "aac", "mp4a.40.2", 1024, 1024)
-OPUS = SoundCodec("Opus", "libopus", "opus", 960, 312)
+AAC = AudioCodec("AAC", "aac", "mp4a.40.2", 1024, 1024)
+OPUS = AudioCodec("Opus", "libopus", "opus", 960, 312)
 
 
 @dataclass(frozen=True)
-class SoundTrack:
+class AudioTrack:
     id: str
     stream: int
     """Its source, as in FFmpeg's `0:a:1`."""
     channels: int
     layout: str
-    codec: SoundCodec = AAC
+    codec: AudioCodec = AAC
     routing: str = ""
     """A filter that says where each channel goes. Without one, FFmpeg goes by the layout."""
     opus_family: int = 0
@@ -67,17 +67,17 @@ class SoundTrack:
         return flags + ["-mapping_family", str(self.opus_family)] * (self.codec == OPUS)
 
 
-def sound_tracks(
+def audio_tracks(
     streams: Sequence[AudioStream], turn: Pose, warn: Callable[[str], None], *, assume_ambisonics: bool
-) -> tuple[SoundTrack, ...]:
+) -> tuple[AudioTrack, ...]:
     """Sound fields are turned by `turn`."""
-    tracks, defaults = list[SoundTrack](), []
+    tracks, defaults = list[AudioTrack](), []
     for stream in streams:
         if not 0 < stream.channels <= _MOST_CHANNELS:
             warn(f"sound track {stream.number + 1} is left out: FFmpeg cannot decode it")
             continue
         name = f"{FIRST_ID}-{len(tracks) + 1}" if tracks else FIRST_ID
-        track = SoundTrack(name, stream.number, stream.channels, stream.layout, language=stream.language)
+        track = AudioTrack(name, stream.number, stream.channels, stream.layout, language=stream.language)
         track = replace(track, title=stream.title, role=stream.role or track.role)
         field = _sound_field(stream, warn, assumed=assume_ambisonics)
         tracks.append(_ambisonic(track, field, turn) if field else _for_speakers(track))
@@ -104,7 +104,7 @@ def _sound_field(stream: AudioStream, warn: Callable[[str], None], *, assumed: b
     return Ambisonics.of(stream.channels) if assumed else stream.reported_ambisonics
 
 
-def _ambisonic(track: SoundTrack, field: Ambisonics, turn: Pose) -> SoundTrack:
+def _ambisonic(track: AudioTrack, field: Ambisonics, turn: Pose) -> AudioTrack:
     track = replace(track, ambisonics=field)
     if track.channels == 4:  # as YouTube takes it, and players of SA3D expect it
         return replace(track, routing=_routing("4.0", _field_gains(field, turn)))
@@ -121,7 +121,7 @@ def _field_gains(field: Ambisonics, turn: Pose) -> Floats:
     return ordered
 
 
-def _for_speakers(track: SoundTrack) -> SoundTrack:
+def _for_speakers(track: AudioTrack) -> AudioTrack:
     if track.channels <= 2 or track.layout in _AAC_LAYOUTS:
         return track
     unchanged = np.eye(track.channels)
@@ -134,14 +134,14 @@ def _for_speakers(track: SoundTrack) -> SoundTrack:
     )
 
 
-def _stereo_mix(track: SoundTrack, turn: Pose) -> SoundTrack:
+def _stereo_mix(track: AudioTrack, turn: Pose) -> AudioTrack:
     if field := track.ambisonics:
         routing = _routing("stereo", stereo_gains(field) @ _field_gains(field, turn))
     elif "channels" in track.layout:  # nothing says where they belong, and recorders put a mix first
         routing = _routing("stereo", np.eye(2, track.channels))
     else:
         routing = f"{_routing(track.layout, np.eye(track.channels))},aformat=channel_layouts=stereo"
-    mix = SoundTrack(f"{FIRST_ID}-stereo", track.stream, 2, "stereo", routing=routing, is_added_mix=True)
+    mix = AudioTrack(f"{FIRST_ID}-stereo", track.stream, 2, "stereo", routing=routing, is_added_mix=True)
     return replace(mix, language=track.language, title=track.title)
 
 

@@ -17,7 +17,7 @@ MANIFEST = "manifest.mpd"
 REVISION_PREFIX = "revision-"
 
 
-class Journal:
+class Checkpoints:
     def __init__(self, out: Path) -> None:
         self.out, self.folder = out, out / ".viewahead"
 
@@ -37,7 +37,7 @@ class Journal:
             )
 
     def begin(self, digest: str, folders: list[str], force: bool) -> None:
-        """Keeps earlier work for the same recipe, and clears away other work of ours."""
+        """Keeps earlier work for the same plan, and clears away other work of ours."""
         earlier = self.read("recipe") or {}
         if earlier.get("digest") == digest:
             return
@@ -71,19 +71,19 @@ class Journal:
 
 
 @contextmanager
-def opened_journal(out: Path) -> Iterator[Journal]:
+def opened_checkpoints(out: Path) -> Iterator[Checkpoints]:
     if out.exists() and not out.is_dir():
         raise ViewaheadError(f"--out {out} is a file, not a folder")
-    journal = Journal(out)
-    journal.folder.mkdir(parents=True, exist_ok=True)
-    with (journal.folder / "lock").open("w") as lock:
+    checkpoints = Checkpoints(out)
+    checkpoints.folder.mkdir(parents=True, exist_ok=True)
+    with (checkpoints.folder / "lock").open("w") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise ViewaheadError(f"another viewahead prepare is writing to {out}") from None
-        for left in journal.folder.glob("work-*"):
+        for left in checkpoints.folder.glob("work-*"):
             shutil.rmtree(left)
-        yield journal
+        yield checkpoints
 
 
 def remove_media(out: Path, folders: Iterable[str]) -> None:
@@ -92,7 +92,7 @@ def remove_media(out: Path, folders: Iterable[str]) -> None:
         if not re.fullmatch(r"[\w-]+", name):
             continue
         if name.startswith(REVISION_PREFIX):
-            revision = Journal(out / name)
+            revision = Checkpoints(out / name)
             remove_media(revision.out, (revision.read("recipe") or {}).get("folders", ()))
             shutil.rmtree(revision.folder, ignore_errors=True)
         _empty_of_media(out / name)

@@ -1,4 +1,7 @@
-"""Options as bytes to hash, the same in every release."""
+"""Options as bytes to hash, the same in every release.
+
+The names of fields are hashed too: renaming one makes every prepared folder look like another video's.
+"""
 
 import json
 from dataclasses import MISSING, fields, is_dataclass

@@ -65,7 +65,7 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class EncodingPlan:
     source: Source
     size: tuple[int, int]
     codec: str
@@ -86,7 +86,7 @@ class Recipe:
         preset: str = "fast",
         ladder: Sequence[Rung] | None = None,
         segment_duration: float = 1.0,
-    ) -> "Recipe":
+    ) -> "EncodingPlan":
         """It has no tiles yet."""
         rungs = tuple(ladder or (Rung(crf) for crf in CODECS[codec].ladder))
         if any((rung.crf or 0) > CODECS[codec].highest_crf for rung in rungs):
@@ -138,20 +138,20 @@ class Recipe:
             tiles.append(Tile(area, tuple(renditions)))
         return Span(segments, tuple(tiles))
 
-    def tiled(self, areas: Sequence[Area]) -> "Recipe":
+    def tiled(self, areas: Sequence[Area]) -> "EncodingPlan":
         shown = [area for area in areas if self.source.mapping.shows(area, self.size)]
         return replace(self, spans=(self.span(range(self.segments), shown),))
 
-    def with_grid(self, columns: int, rows: int) -> "Recipe":
+    def with_grid(self, columns: int, rows: int) -> "EncodingPlan":
         x, y, *size = self.filmed
         areas = grid_areas((size[0], size[1]), columns, rows)
         return self.tiled([area._replace(x=x + area.x, y=y + area.y) for area in areas])
 
-    def with_polar_caps(self, around: int) -> "Recipe":
+    def with_polar_caps(self, around: int) -> "EncodingPlan":
         return self.tiled(polar_areas(self.size, around, self.filmed))
 
     def digest(self) -> str:
-        """Tells whether work on disk was done for this recipe, wherever the source has been moved to since."""
+        """Tells whether work on disk was done for this plan, wherever the source has been moved to since."""
         content, size = hashlib.sha256(), self.source.path.stat().st_size
         with self.source.path.open("rb") as file:
             for position in range(0, size, max(2**16, size // 256)):

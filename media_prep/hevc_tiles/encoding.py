@@ -23,7 +23,7 @@ _NEARLY_FULL = 2**20  # bytes left on a disk
 class HevcTileEncoder(Encoder):
     def _encode(self, chunk: Chunk, scratch: Path) -> None:
         """Leaves a fragmented file for each rendition, as FFmpeg would."""
-        streams = [f"q{quality}.hvc" for quality in range(len(self._recipe.ladder))]
+        streams = [f"q{quality}.hvc" for quality in range(len(self._plan.ladder))]
         try:
             self._compress(chunk, streams, scratch)
             for quality, stream in enumerate(streams):
@@ -36,22 +36,22 @@ class HevcTileEncoder(Encoder):
             raise
 
     def _compress(self, chunk: Chunk, streams: Sequence[str], scratch: Path) -> None:
-        recipe, frames = self._recipe, self._recipe.frames_of(chunk.segments)
-        inputs, graph = recipe.source.from_frame(frames.start, len(frames), recipe.size)
+        plan, frames = self._plan, self._plan.frames_of(chunk.segments)
+        inputs, graph = plan.source.from_frame(frames.start, len(frames), plan.size)
         decoding = [*inputs, "-filter_complex", f"{graph}[sphere]", "-map", "[sphere]"]
         decoding += ["-f", "rawvideo", "-pix_fmt", "yuv420p", "-"]
         threads = math.ceil(processes.cores() / self._jobs / len(streams))
         with ExitStack() as held:
             encoders = []
-            for rung, stream in zip(recipe.ladder, streams, strict=True):
+            for rung, stream in zip(plan.ladder, streams, strict=True):
                 log = held.enter_context(tempfile.TemporaryFile())
-                command = programs.encoding_command(recipe, rung, threads, stream)
+                command = programs.encoding_command(plan, rung, threads, stream)
                 child = processes.Child(command, stdin=subprocess.PIPE, stdout=log, stderr=log, cwd=scratch)
                 encoders.append((held.enter_context(child), log))
             pipes = [child.stdin for child, _ in encoders if child.stdin]
             # An encoder that has ended says why below.
             with suppress(BrokenPipeError), ffmpeg.running(decoding) as run:
-                while frame := run.output.read(math.prod(recipe.size) * 3 // 2):
+                while frame := run.output.read(math.prod(plan.size) * 3 // 2):
                     if self._stopped.is_set():
                         raise InterruptedError
                     for pipe in pipes:
@@ -65,16 +65,16 @@ class HevcTileEncoder(Encoder):
                 log.seek(0)
                 programs.check(programs.KVAZAAR, status, log.read().decode(errors="replace"))
         if not all((scratch / stream).stat().st_size for stream in streams):
-            start = float(frames.start / recipe.source.frame_rate)
-            raise ViewaheadError(f"{recipe.source.path} is damaged: its pictures from {start:g} s on cannot be decoded")
+            start = float(frames.start / plan.source.frame_rate)
+            raise ViewaheadError(f"{plan.source.path} is damaged: its pictures from {start:g} s on cannot be decoded")
 
     def _segment(self, stream: str, scratch: Path) -> Path:
         """Gives the folder of every track's segments."""
         folder = scratch / Path(stream).stem
         folder.mkdir()
         for command in (
-            programs.splitting_command(self._recipe, stream, "tracks.mp4"),
-            programs.segmenting_command(self._recipe, "tracks.mp4", folder),
+            programs.splitting_command(self._plan, stream, "tracks.mp4"),
+            programs.segmenting_command(self._plan, "tracks.mp4", folder),
         ):
             programs.check(programs.MP4BOX, *processes.run(command, cwd=scratch))
         return folder

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from host_system.errors import ViewaheadError
-from media_prep.encoding.plan import Recipe, Rendition
+from media_prep.encoding.plan import EncodingPlan, Rendition
 from media_prep.source.projection import Area
 
 log = logging.getLogger(__name__)
@@ -36,9 +36,9 @@ _LEVELS = (
 )
 
 
-def with_hevc_tiles(recipe: Recipe, columns: int, rows: int) -> Recipe:
+def with_hevc_tiles(plan: EncodingPlan, columns: int, rows: int) -> EncodingPlan:
     """Over the whole sphere even where less was filmed, since players take the decoded picture for the sphere."""
-    width, height = (side // _SMALLEST_BLOCK * _SMALLEST_BLOCK for side in recipe.size)
+    width, height = (side // _SMALLEST_BLOCK * _SMALLEST_BLOCK for side in plan.size)
     most = min(width // _CTU, _LEVELS[-1].columns), min(height // _CTU, _LEVELS[-1].rows)
     if columns > most[0] or rows > most[1]:
         raise ViewaheadError(f"HEVC has room for at most {most[0]}x{most[1]} tiles in {width}×{height}: lower --grid")
@@ -49,32 +49,32 @@ def with_hevc_tiles(recipe: Recipe, columns: int, rows: int) -> Recipe:
         for top, bottom in pairwise(_edges(height, rows))
         for left, right in pairwise(_edges(width, columns))
     ]
-    span = recipe.span(range(recipe.segments), areas)
-    base = Rendition(BASE, (), (width, height), recipe.ladder[0])
-    recipe = replace(recipe, size=(width, height), spans=(span._replace(base=base),))
-    level_of(recipe)
+    span = plan.span(range(plan.segments), areas)
+    base = Rendition(BASE, (), (width, height), plan.ladder[0])
+    plan = replace(plan, size=(width, height), spans=(span._replace(base=base),))
+    level_of(plan)
     if min(area.width for area in areas) < _NARROWEST_MAIN_TILE:
         log.warning(
             "HEVC's Main profile wants tiles %d pixels wide, and hardware decoders may refuse these: "
             "use fewer columns in --grid, or a larger --size",
             _NARROWEST_MAIN_TILE,
         )
-    return recipe
+    return plan
 
 
-def grid_of(recipe: Recipe) -> tuple[int, int]:
-    areas = [tile.area for tile in recipe.spans[0].tiles]
+def grid_of(plan: EncodingPlan) -> tuple[int, int]:
+    areas = [tile.area for tile in plan.spans[0].tiles]
     return len({area.x for area in areas}), len({area.y for area in areas})
 
 
-def level_of(recipe: Recipe) -> str:
-    pixels, (columns, rows) = math.prod(recipe.size), grid_of(recipe)
+def level_of(plan: EncodingPlan) -> str:
+    pixels, (columns, rows) = math.prod(plan.size), grid_of(plan)
     for level in _LEVELS:
-        fits = pixels <= level.pixels and max(recipe.size) ** 2 <= 8 * level.pixels
-        keeps_up = pixels * recipe.source.frame_rate <= level.pixels_a_second
+        fits = pixels <= level.pixels and max(plan.size) ** 2 <= 8 * level.pixels
+        keeps_up = pixels * plan.source.frame_rate <= level.pixels_a_second
         if fits and keeps_up and columns <= level.columns and rows <= level.rows:
             return level.name
-    raise ViewaheadError("no level of HEVC allows {}×{} at this frame rate: lower it with --size".format(*recipe.size))
+    raise ViewaheadError("no level of HEVC allows {}×{} at this frame rate: lower it with --size".format(*plan.size))
 
 
 def _edges(length: int, parts: int) -> list[int]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from host_system.errors import ViewaheadError
 from media_prep.encoding.codecs import CODECS, PRESETS, Rung
-from media_prep.encoding.plan import Recipe
+from media_prep.encoding.plan import EncodingPlan
 from media_prep.hevc_tiles.layout import grid_of, level_of
 
 KVAZAAR, MP4BOX = "kvazaar", "MP4Box"
@@ -25,17 +25,17 @@ def require_programs() -> None:
         )
 
 
-def encoding_command(recipe: Recipe, rung: Rung, threads: int, out: str) -> list[str]:
+def encoding_command(plan: EncodingPlan, rung: Rung, threads: int, out: str) -> list[str]:
     """It reads raw frames from standard input."""
-    source = recipe.source
-    command = [KVAZAAR, "--input", "-", "--input-res", "{}x{}".format(*recipe.size), "--output", out]
+    source = plan.source
+    command = [KVAZAAR, "--input", "-", "--input-res", "{}x{}".format(*plan.size), "--output", out]
     command += ["--input-fps", f"{source.frame_rate.numerator}/{source.frame_rate.denominator}"]
-    command += ["--preset", CODECS[recipe.codec].speeds[PRESETS.index(recipe.preset)]]
-    command += ["--threads", str(threads), "--force-level", level_of(recipe)]
+    command += ["--preset", CODECS[plan.codec].speeds[PRESETS.index(plan.preset)]]
+    command += ["--threads", str(threads), "--force-level", level_of(plan)]
     # A key frame starts each segment, and frames are stored in the order shown, as with the other codecs.
-    command += ["--period", str(recipe.segment_frames), "--gop", "lp-g4d3t1", "--no-open-gop"]
+    command += ["--period", str(plan.segment_frames), "--gop", "lp-g4d3t1", "--no-open-gop"]
     # Each tile is a slice that refers to nothing outside itself, so it can stand beside tiles of other qualities.
-    command += ["--tiles", "{}x{}".format(*grid_of(recipe))]
+    command += ["--tiles", "{}x{}".format(*grid_of(plan))]
     command += ["--slices", "tiles", "--mv-constraint", "frametilemargin", "--no-tmvp"]
     # All qualities share one picture parameter set, so the quantiser must not be in it.
     command += ["--set-qp-in-cu", *(["--bitrate", str(rung.bitrate)] if rung.bitrate else ["--qp", str(rung.crf)])]
@@ -46,14 +46,14 @@ def encoding_command(recipe: Recipe, rung: Rung, threads: int, out: str) -> list
     return [*command, "--colormatrix", colours[0], "--colorprim", colours[1], "--transfer", "bt709", "--range", "tv"]
 
 
-def splitting_command(recipe: Recipe, stream: str, out: str) -> list[str]:
-    rate = f"{recipe.timescale}/{recipe.ticks(1) // recipe.segment_frames}"
-    track = f"{stream}:split_tiles:fps={rate}:timescale={recipe.timescale}"
+def splitting_command(plan: EncodingPlan, stream: str, out: str) -> list[str]:
+    rate = f"{plan.timescale}/{plan.ticks(1) // plan.segment_frames}"
+    track = f"{stream}:split_tiles:fps={rate}:timescale={plan.timescale}"
     return [MP4BOX, *_QUIETLY, "-tmp", ".", "-add", track, "-new", out]
 
 
-def segmenting_command(recipe: Recipe, movie: str, folder: Path) -> list[str]:
-    command = [MP4BOX, *_QUIETLY, "-dash", str(recipe.ticks(1)), "-dash-scale", str(recipe.timescale), "-rap"]
+def segmenting_command(plan: EncodingPlan, movie: str, folder: Path) -> list[str]:
+    command = [MP4BOX, *_QUIETLY, "-dash", str(plan.ticks(1)), "-dash-scale", str(plan.timescale), "-rap"]
     # One initialization segment serves every chunk and quality, so no segment may lean on defaults in its own.
     command += ["-no-frags-default", "-profile", "live"]
     return [*command, "-out", f"{folder.name}/manifest.mpd", movie]

@@ -24,7 +24,7 @@ from media_prep.source.interpretation import Overrides
 from media_prep.source.metadata.reading import read_metadata
 from media_prep.source.metadata.streams import read_streams
 from media_prep.source.projection import DUAL_FISHEYE, EAC
-from media_prep.source.video import Source, described, probe
+from media_prep.source.video import Source, probe, source_from_metadata
 
 log = logging.getLogger(__name__)
 
@@ -177,7 +177,7 @@ def _streamed(name: str, about: str, overrides: Overrides) -> Source:
     pictures = [first, *(each for each in others[:1] if (each.size, each.program) == (first.size, first.program))]
     stated = re.search(r"([\d.]+) fps", first.line) or re.search(r"([\d.]+) tbr", first.line)
     rate = Fraction(stated[1]) if stated and float(stated[1]) else Fraction(_USUAL_RATE)
-    source = described(Path(name), streams._replace(video=pictures), rate, overrides)
+    source = source_from_metadata(Path(name), streams._replace(video=pictures), rate, overrides)
     source = replace(source, tracks=tuple(range(len(source.tracks))))
     # FFmpeg turns red, green and blue into BT.601 at any size.
     return replace(source, matrix="smpte170m") if re.search(r", [a0]?(rgb|bgr|gbr)", first.line) else source

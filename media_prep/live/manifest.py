@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from itertools import groupby
 
 from media_prep import manifest
-from media_prep.encoding.plan import Recipe, Rendition
-from media_prep.live.window import Segment, Window
+from media_prep.encoding.plan import EncodingPlan, Rendition
+from media_prep.live.window import Segment, SegmentWindow
 from media_prep.manifest import add, iso_duration
 from tiled_dash.mpd.xml import Element
 
@@ -15,9 +15,9 @@ _DELAY_SEGMENTS = 3
 
 
 def dynamic_manifest(
-    recipe: Recipe,
-    video: Window,
-    audio: Mapping[str, Window],
+    plan: EncodingPlan,
+    video: SegmentWindow,
+    audio: Mapping[str, SegmentWindow],
     *,
     started: float,
     now: float,
@@ -25,44 +25,49 @@ def dynamic_manifest(
     since: float,
 ) -> bytes:
     """`since` is the media time at which the time-shift buffer begins."""
-    root = manifest.new_manifest(recipe, "dynamic")
+    root = manifest.new_manifest(plan, "dynamic")
     root.set("availabilityStartTime", _date(started))
     root.set("publishTime", _date(now))
-    root.set("minimumUpdatePeriod", iso_duration(recipe.segment_duration))
+    root.set("minimumUpdatePeriod", iso_duration(plan.segment_duration))
     root.set("timeShiftBufferDepth", iso_duration(depth))
-    root.set("suggestedPresentationDelay", iso_duration(_DELAY_SEGMENTS * recipe.segment_duration))
-    _add_period(root, recipe, video, audio, since, 0)
+    root.set("suggestedPresentationDelay", iso_duration(_DELAY_SEGMENTS * plan.segment_duration))
+    _add_period(root, plan, video, audio, since, 0)
     # A folder has no time server. This clock is behind by the manifest's age, so no player asks too early by it.
     add(root, "UTCTiming", schemeIdUri="urn:mpeg:dash:utc:direct:2014", value=_date(now))
     return manifest.serialized(root)
 
 
-def static_manifest(recipe: Recipe, video: Window, audio: Mapping[str, Window]) -> bytes:
-    root, start = manifest.new_manifest(recipe, "static"), video.segments[0].start / video.timescale
+def static_manifest(plan: EncodingPlan, video: SegmentWindow, audio: Mapping[str, SegmentWindow]) -> bytes:
+    root, start = manifest.new_manifest(plan, "static"), video.segments[0].start / video.timescale
     root.set("mediaPresentationDuration", iso_duration(video.end - start))
-    _add_period(root, recipe, video, {name: each for name, each in audio.items() if each.end > start}, start, start)
+    _add_period(root, plan, video, {name: each for name, each in audio.items() if each.end > start}, start, start)
     return manifest.serialized(root)
 
 
 def _add_period(
-    root: Element, recipe: Recipe, video: Window, audio: Mapping[str, Window], since: float, zero: float
+    root: Element,
+    plan: EncodingPlan,
+    video: SegmentWindow,
+    audio: Mapping[str, SegmentWindow],
+    since: float,
+    zero: float,
 ) -> None:
     """`zero` is the media time at which the Period starts."""
     period, segments = add(root, "Period", id="p0", start="PT0S"), video.since(since)
-    for area, renditions, _ in recipe.spans[0].tiles:
-        manifest.describe_tile(tile_set := manifest.add_video_set(period, recipe), recipe, area)
+    for area, renditions, _ in plan.spans[0].tiles:
+        manifest.describe_tile(tile_set := manifest.add_video_set(period, plan), plan, area)
         template = _add_template(tile_set, video, segments, round(zero * video.timescale))
-        rates = [_bandwidth(recipe, video, each) for each in renditions]
+        rates = [_bandwidth(plan, video, each) for each in renditions]
         manifest.add_representations(tile_set, template, renditions, video.initializations, rates)
-    for track in recipe.source.sound:
+    for track in plan.source.sound:
         if (window := audio.get(track.id)) and window.segments:
-            audio_set = manifest.add_audio_set(period, recipe, track)
+            audio_set = manifest.add_audio_set(period, plan, track)
             _add_template(audio_set, window, window.since(since), round(zero * window.timescale) + track.codec.delay)
             manifest.add_audio_representation(audio_set, track, max(track.bitrate, _rate(window, track.id)))
     add(root, "SupplementalProperty", schemeIdUri=manifest.FORMAT_SCHEME, value=manifest.FORMAT_VERSION)
 
 
-def _add_template(adaptation_set: Element, window: Window, segments: Sequence[Segment], offset: int) -> Element:
+def _add_template(adaptation_set: Element, window: SegmentWindow, segments: Sequence[Segment], offset: int) -> Element:
     template = add(
         adaptation_set,
         "SegmentTemplate",
@@ -79,13 +84,13 @@ def _add_template(adaptation_set: Element, window: Window, segments: Sequence[Se
     return template
 
 
-def _bandwidth(recipe: Recipe, video: Window, rendition: Rendition) -> int:
+def _bandwidth(plan: EncodingPlan, video: SegmentWindow, rendition: Rendition) -> int:
     """It may not change between updates, so for a rate factor the first segment has to tell it."""
-    share = math.prod(rendition.size) / math.prod(recipe.size)
+    share = math.prod(rendition.size) / math.prod(plan.size)
     return max(round((rendition.rung.bitrate or 0) * share), _rate(video, rendition.id))
 
 
-def _rate(window: Window, name: str) -> int:
+def _rate(window: SegmentWindow, name: str) -> int:
     return math.ceil(window.first_rates[name])
 
 

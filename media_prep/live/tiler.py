@@ -11,9 +11,9 @@ from typing import IO
 
 from media_prep import ffmpeg
 from media_prep.audio.encoding import audio_flags
-from media_prep.encoding.chunks import branches, output_flags
+from media_prep.encoding.chunks import filter_graph_branches, output_flags
 from media_prep.encoding.codecs import CODECS
-from media_prep.encoding.plan import Recipe
+from media_prep.encoding.plan import EncodingPlan
 from media_prep.live.capture import as_captured
 
 
@@ -49,15 +49,20 @@ def _whole_part(received: bytearray) -> int:
 
 
 @contextmanager
-def tiling(recipe: Recipe, pictures: IO[bytes], *, paced: bool) -> Iterator[Tiler]:
+def tiling(plan: EncodingPlan, pictures: IO[bytes], *, paced: bool) -> Iterator[Tiler]:
     """`paced` holds a recording to real time."""
-    source, renditions = as_captured(recipe.source), recipe.spans[0].renditions
-    chain = f"{source.frame_graph}fps={source.frame_rate}:start_time=0,{source.picture_filters(recipe.size)}"
+    source, renditions = as_captured(plan.source), plan.spans[0].renditions
+    chain = f"{source.frame_graph}fps={source.frame_rate}:start_time=0,{source.picture_filters(plan.size)}"
     arguments = ["-filter_complex_threads", "1", *(["-re"] if paced else []), "-probesize", "32", "-f", "nut"]
-    arguments += ["-i", "pipe:0", "-filter_complex", ";".join(branches(chain, renditions, 0, itertools.count()))]
-    codec = CODECS[recipe.codec]
-    outputs = {each.id: ["-map", f"[{each.id}]", *output_flags(recipe, each), *codec.live] for each in renditions}
-    outputs |= {track.id: audio_flags(recipe, track) for track in source.sound}
+    arguments += [
+        "-i",
+        "pipe:0",
+        "-filter_complex",
+        ";".join(filter_graph_branches(chain, renditions, 0, itertools.count())),
+    ]
+    codec = CODECS[plan.codec]
+    outputs = {each.id: ["-map", f"[{each.id}]", *output_flags(plan, each), *codec.live] for each in renditions}
+    outputs |= {track.id: audio_flags(plan, track) for track in source.sound}
     with suppress(ValueError, OSError):
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

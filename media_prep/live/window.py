@@ -19,7 +19,7 @@ class Segment(NamedTuple):
         return self.start + self.duration
 
 
-class Window:
+class SegmentWindow:
     """Of renditions that are cut alike. A segment is published when all of them have it."""
 
     def __init__(self, out: Path, prefix: str, names: Sequence[str], timescale: int, sample_ticks: int) -> None:

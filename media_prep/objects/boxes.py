@@ -14,7 +14,7 @@ _PART_OF_IT = 0.6  # share of a box that lies inside another
 _ALONG = np.linspace(0, 1, 9)
 
 
-class Sighted(NamedTuple):
+class Detection(NamedTuple):
     box: Floats
     label: str
     score: float
@@ -22,7 +22,7 @@ class Sighted(NamedTuple):
     """Whether the view's edge hides part of it."""
 
 
-def on_sphere(camera: Camera, corners: Floats, label: str, score: float) -> Sighted:
+def on_sphere(camera: Camera, corners: Floats, label: str, score: float) -> Detection:
     left, top, right, bottom = corners
     yaw, pitch = camera.angles_at(left + (right - left) * _ALONG, top + (bottom - top) * _ALONG[:, None])
     middle = yaw[len(_ALONG) // 2, len(_ALONG) // 2]
@@ -33,7 +33,7 @@ def on_sphere(camera: Camera, corners: Floats, label: str, score: float) -> Sigh
         np.ptp(turn),
         np.ptp(pitch),
     ]
-    return Sighted(np.array(box, float), label, score, min(left, top, 1 - right, 1 - bottom) < _AT_THE_EDGE)
+    return Detection(np.array(box, float), label, score, min(left, top, 1 - right, 1 - bottom) < _AT_THE_EDGE)
 
 
 def intersection(one: Floats, other: Floats) -> float:
@@ -41,10 +41,10 @@ def intersection(one: Floats, other: Floats) -> float:
     return float(np.prod(np.clip((one[2:] + other[2:]) / 2 - apart, 0, np.minimum(one[2:], other[2:]))))
 
 
-def merged(sightings: Sequence[Sighted]) -> list[Sighted]:
+def merged(detections: Sequence[Detection]) -> list[Detection]:
     """A whole view of an object stands for it. One that is cut in every view is put together from its parts."""
-    kept: list[Sighted] = []
-    for each in sorted(sightings, key=lambda each: (each.cut, -each.score)):
+    kept: list[Detection] = []
+    for each in sorted(detections, key=lambda each: (each.cut, -each.score)):
         for position, other in enumerate(kept):
             if each.label != other.label:
                 continue

@@ -1,17 +1,17 @@
-"""Linking sightings through time: each goes to the track that was heading nearest to it."""
+"""Linking detections through time: each goes to the track that was heading nearest to it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from media_prep.objects.boxes import Sighted
+from media_prep.objects.boxes import Detection
 from tiled_dash.geometry.sphere import Floats, wrap_yaw
 from tracking_data.object_tracks import ObjectTrack
 
 _LOST_AFTER_SECONDS = 2.1
 _REACH_DEGREES = 8.0  # beyond an object's own size
-_SURE_SCORE = 0.4  # a fainter sighting may continue a track, but starts none
+_SURE_SCORE = 0.4  # a fainter detection may continue a track, but starts none
 
 
 @dataclass
@@ -41,15 +41,15 @@ class Tracker:
         self._all: list[_Track] = []
         self._followed: list[_Track] = []
 
-    def see(self, time: float, sightings: Sequence[Sighted]) -> None:
+    def add_frame(self, time: float, detections: Sequence[Detection]) -> None:
         self._followed = [track for track in self._followed if time - track.time[-1] < _LOST_AFTER_SECONDS]
         pairs = [
             (track.distance(time, each.box), number, position)
             for number, track in enumerate(self._followed)
-            for position, each in enumerate(sightings)
+            for position, each in enumerate(detections)
             if each.label == track.label
         ]
-        left = dict(enumerate(sightings))
+        left = dict(enumerate(detections))
         for distance, number, position in sorted(pairs):
             if distance < 1 and position in left and self._followed[number].time[-1] < time:
                 self._followed[number].extend(time, left.pop(position).box)

@@ -23,7 +23,7 @@ _COCO = (
 )
 
 
-class Found(NamedTuple):
+class RawDetections(NamedTuple):
     corners: Floats
     """[box]: left, top, right and bottom, as shares of the picture."""
     scores: Floats
@@ -54,7 +54,7 @@ class Yolox:
         output: Floats = self._session.run(None, {self._input: planes})[0][0]
         return output
 
-    def detect(self, picture: NDArray[np.uint8], threshold: float) -> Found:
+    def detect(self, picture: NDArray[np.uint8], threshold: float) -> RawDetections:
         """`picture` is RGB. Boxes that overlap are all given."""
         output = self._run(picture)
         likely = np.flatnonzero(output[:, 4] >= threshold)
@@ -62,4 +62,4 @@ class Yolox:
         output, cells = output[likely], self._cells[likely]
         centre, half = (output[:, :2] + cells[:, :2]) * cells[:, 2:], np.exp(output[:, 2:4]) * cells[:, 2:] / 2
         corners = np.clip(np.hstack([centre - half, centre + half]) / (self.size * 2), 0, 1)
-        return Found(corners, output[:, 4] * output[:, 5:].max(axis=1), output[:, 5:].argmax(axis=1))
+        return RawDetections(corners, output[:, 4] * output[:, 5:].max(axis=1), output[:, 5:].argmax(axis=1))

@@ -1,4 +1,4 @@
-"""The chance that a viewer needs a block in a segment, smoothed so that few viewers do not dictate the layout."""
+"""The probability that a viewer needs a block in a segment, smoothed so that few viewers do not dictate the layout."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from tiled_dash.geometry.traces import HeadTrace
 
 _VIEWS = 1024  # drawn for each segment; with 256, layouts fit the draw and cost 0.7% more
 _MOMENTS = 5  # of a segment
-_STRANGERS = 1.5  # viewers' worth of level heads that face any way
+_PRIOR_VIEWERS = 1.5  # viewers' worth of level heads that face any way
 _SPREAD = (14.0, 7.0)  # degrees of yaw and pitch by which one viewer is blurred; less as there are more
 
 
@@ -24,21 +24,21 @@ class Audience:
         present = [
             trace.at(moments) for trace in self._traces if trace.time[0] <= start + length and start <= trace.end
         ]
-        strangers = round(_VIEWS * _STRANGERS / (_STRANGERS + len(present)))
+        from_prior = round(_VIEWS * _PRIOR_VIEWERS / (_PRIOR_VIEWERS + len(present)))
         paths = np.zeros((_VIEWS, 2, _MOMENTS))
-        paths[:strangers, 0] = np.linspace(-180, 180, strangers, endpoint=False)[:, None]
-        paths[:strangers, 1] = random.normal(0, 15, (strangers, 1))
+        paths[:from_prior, 0] = np.linspace(-180, 180, from_prior, endpoint=False)[:, None]
+        paths[:from_prior, 1] = random.normal(0, 15, (from_prior, 1))
         if present:
             # The width shrinks with the count as a kernel density estimate's does.
-            blur = random.normal(0, _SPREAD, (_VIEWS - strangers, 2))[..., None] * len(present) ** (-1 / 5)
-            paths[strangers:] = (
-                np.array(present)[np.arange(_VIEWS - strangers) * len(present) // (_VIEWS - strangers)] + blur
+            blur = random.normal(0, _SPREAD, (_VIEWS - from_prior, 2))[..., None] * len(present) ** (-1 / 5)
+            paths[from_prior:] = (
+                np.array(present)[np.arange(_VIEWS - from_prior) * len(present) // (_VIEWS - from_prior)] + blur
             )
         seen: Bools = np.logical_or.reduce(self._layout.visible(paths[:, 0], paths[:, 1], self._fov), axis=1)
         return seen.T.reshape(*self._cells.shape[::-1], _VIEWS)
 
 
-def chance_needed(views: Bools, blocks: Ints) -> Floats:
+def probability_needed(views: Bools, blocks: Ints) -> Floats:
     """The share of the views that see any cell of each block."""
     (rows, columns, count), (left, top, right, bottom) = views.shape, blocks
     widths, heights = right - left, bottom - top
@@ -51,5 +51,5 @@ def chance_needed(views: Bools, blocks: Ints) -> Floats:
         for height in range(1, heights.max() + 1):
             of_block = of_block[: rows - height + 1] | of_row[height - 1 :]
             seeing[width, height, : rows - height + 1, : columns - width + 1] = np.bitwise_count(of_block).sum(axis=-1)
-    chances: Floats = seeing[widths, heights, top, left] / count
-    return chances
+    probabilities: Floats = seeing[widths, heights, top, left] / count
+    return probabilities

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 
 from media_prep.annotation.preview import draw_tiles, frame_at
-from media_prep.encoding.plan import Recipe
+from media_prep.encoding.plan import EncodingPlan
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.planning import GRID_SIDES
 
@@ -36,12 +36,12 @@ def comparison(cells: Cells, spans: Sequence[dict[str, Any]]) -> list[dict[str, 
     ]
 
 
-def render_report(recipe: Recipe, cells: Cells, spans: Sequence[dict[str, Any]], *, skips_hidden: bool) -> bytes:
+def render_report(plan: EncodingPlan, cells: Cells, spans: Sequence[dict[str, Any]], *, skips_hidden: bool) -> bytes:
     pictures = []
     for span in spans[:: -(-len(spans) // _MOST_PICTURES)]:
-        start, end = (min(recipe.source.seconds, each * recipe.segment_duration) for each in span["segments"])
-        frame = frame_at(recipe.source, start)
-        x, y, width, height = np.rint(np.divide(recipe.filmed, recipe.size * 2) * (frame.size * 2)).astype(int).tolist()
+        start, end = (min(plan.source.seconds, each * plan.segment_duration) for each in span["segments"])
+        frame = frame_at(plan.source, start)
+        x, y, width, height = np.rint(np.divide(plan.filmed, plan.size * 2) * (frame.size * 2)).astype(int).tolist()
         attention = Image.fromarray((np.array(span["attention"]) * 150).astype(np.uint8))
         heat = Image.new("L", frame.size)
         heat.paste(attention.resize((width, height), Image.Resampling.BICUBIC), (x, y))
@@ -51,6 +51,6 @@ def render_report(recipe: Recipe, cells: Cells, spans: Sequence[dict[str, Any]],
         pictures.append((start, end, len(span["blocks"][0]), base64.b64encode(content.getvalue()).decode()))
     pages = jinja2.Environment(loader=jinja2.PackageLoader("media_prep.optimal", "."), autoescape=True)
     page = pages.get_template("report.html.j2").render(
-        title=recipe.source.path.name, rows=comparison(cells, spans), pictures=pictures, skips_hidden=skips_hidden
+        title=plan.source.path.name, rows=comparison(cells, spans), pictures=pictures, skips_hidden=skips_hidden
     )
     return page.encode(errors="replace")

@@ -1,4 +1,4 @@
-"""What to make of a source's pictures: by the user's word, else by its metadata, else a refusal with a cure."""
+"""What to make of a source's pictures: by the user's word, else by its metadata, else a refusal with a remedy."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from host_system.errors import ViewaheadError
 from media_prep.source.metadata.spherical import CUBEMAP, EQUIRECTANGULAR, HALF_EQUIRECTANGULAR, Bounds, Pose, Spherical
 from media_prep.source.metadata.streams import VideoStream
-from media_prep.source.projection import DUAL_FISHEYE, EAC, FISHEYE, FLAT, PROJECTIONS, Mapping, Size
+from media_prep.source.projection import DUAL_FISHEYE, EAC, FISHEYE, FLAT, PROJECTIONS, Size, SphereMapping
 
 LEFT_EYE = {
     "mono": "crop=iw:ih:0:0",
@@ -115,7 +115,7 @@ def refuse_unknown_projection(name: str, stated: Spherical, overrides: Overrides
         )
 
 
-def mapping_of(name: str, stated: Spherical, overrides: Overrides, eye: Size, pixel_aspect: float) -> Mapping:
+def mapping_of(name: str, stated: Spherical, overrides: Overrides, eye: Size, pixel_aspect: float) -> SphereMapping:
     projection = overrides.projection or stated.projection or EQUIRECTANGULAR
     pose = overrides.pose or stated.pose or Pose()
     if projection != stated.projection:
@@ -127,10 +127,10 @@ def mapping_of(name: str, stated: Spherical, overrides: Overrides, eye: Size, pi
             bounds = Bounds.centred(across, up or min(180, across * eye[1] / eye[0] / pixel_aspect))
         elif projection == HALF_EQUIRECTANGULAR and not any(bounds):
             bounds = Bounds.centred(180, 180)
-        return Mapping(EQUIRECTANGULAR, bounds, pose)
+        return SphereMapping(EQUIRECTANGULAR, bounds, pose)
     if usual := PROJECTIONS[projection].degrees:
         aspect = eye[0] / PROJECTIONS[projection].faces[0] / eye[1] * pixel_aspect
-        return _through_a_lens(Mapping(projection, pose=pose), *(overrides.coverage or (usual, None)), aspect)
+        return _through_a_lens(SphereMapping(projection, pose=pose), *(overrides.coverage or (usual, None)), aspect)
     if overrides.coverage:
         raise ViewaheadError(f"--coverage does not go with {PROJECTIONS[projection].title}, which is a whole sphere")
     if projection == EAC and eye[1] > eye[0]:
@@ -141,10 +141,10 @@ def mapping_of(name: str, stated: Spherical, overrides: Overrides, eye: Size, pi
     padding = stated.padding or 0
     if padding > min(_MOST_PADDING, eye[0] // 12, eye[1] // 8):
         raise ViewaheadError(f"{name} pads its cube's faces by {padding} pixels, too many for FFmpeg: {_EXPORT}")
-    return Mapping(projection, pose=pose, padding=padding, has_turned_poles=stated.projection == CUBEMAP)
+    return SphereMapping(projection, pose=pose, padding=padding, has_turned_poles=stated.projection == CUBEMAP)
 
 
-def _through_a_lens(mapping: Mapping, across: float, up: float | None, aspect: float) -> Mapping:
+def _through_a_lens(mapping: SphereMapping, across: float, up: float | None, aspect: float) -> SphereMapping:
     if mapping.projection == FLAT:
         if max(across, up or 0) > 170:
             raise ViewaheadError("a flat picture cannot span more than 170°: give a smaller --coverage")

@@ -56,7 +56,7 @@ class Area(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Mapping:
+class SphereMapping:
     projection: str = EQUIRECTANGULAR
     bounds: Bounds = Bounds()
     """Of what was filmed, before the pose turns it."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from media_prep.audio.tracks import SoundTrack
+from media_prep.audio.tracks import AudioTrack
 from media_prep.source import appearance
 from media_prep.source.appearance import Sample
 from media_prep.source.colour import HDR_TRANSFERS
@@ -124,13 +124,13 @@ class Summary:
             return []
         sign = "it is not twice as wide as high" if is_sphere is None else "its edges do not meet as a sphere's do"
         if has_two_rows:
-            cure = f"it may be a cube map: give --projection {EAC} for YouTube's, or {CUBEMAP}"
+            remedy = f"it may be a cube map: give --projection {EAC} for YouTube's, or {CUBEMAP}"
         else:
-            cure = (
+            remedy = (
                 f"give --projection {FLAT} for an ordinary flat video, {HALF_EQUIRECTANGULAR} for VR180, "
                 "or --coverage for a cropped panorama"
             )
-        return [f"the picture does not look equirectangular ({sign}), but is spread over the whole sphere: {cure}"]
+        return [f"the picture does not look equirectangular ({sign}), but is spread over the whole sphere: {remedy}"]
 
 
 def _degrees(bounds: Bounds) -> str:
@@ -145,7 +145,7 @@ def _colour(source: Source, findings: Findings) -> str:
     return f"{bits}-bit; reduced to 8 bits" if bits > 8 else ""
 
 
-def _sound(track: SoundTrack, count: int) -> str:
+def _sound(track: AudioTrack, count: int) -> str:
     if track.is_added_mix:
         return "a stereo mix is added, which browsers play"
     parts = [_CHANNELS.get(track.channels, f"{track.channels} channels")]

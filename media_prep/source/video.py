@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from host_system.errors import ViewaheadError
 from media_prep import ffmpeg
-from media_prep.audio.tracks import SoundTrack, sound_tracks
+from media_prep.audio.tracks import AudioTrack, audio_tracks
 from media_prep.source import appearance, colour, interpretation
 from media_prep.source.colour import ToneMap
 from media_prep.source.interpretation import NO_OVERRIDES, Overrides
@@ -19,7 +19,7 @@ from media_prep.source.metadata.packets import even_rate, scan
 from media_prep.source.metadata.reading import container_of, read_metadata
 from media_prep.source.metadata.spherical import CUBEMAP, Pose
 from media_prep.source.metadata.streams import Streams, VideoStream
-from media_prep.source.projection import Mapping, Size
+from media_prep.source.projection import Size, SphereMapping
 
 _EXACTLY_SEEKABLE = ("mov", "matroska")
 _SEEK_MARGIN = 12  # seconds before the wanted time, where a seek may land past its key frame
@@ -54,9 +54,9 @@ class Source:
     """Filters that make one frame of two tracks."""
     eye: Size | None = None
     """Its size in the frame, where that is not the sphere's."""
-    mapping: Mapping = Mapping()
+    mapping: SphereMapping = SphereMapping()
     tone_map: ToneMap | None = None
-    sound: tuple[SoundTrack, ...] = ()
+    sound: tuple[AudioTrack, ...] = ()
     findings: Findings | None = field(default=None, compare=False)
 
     @property
@@ -117,7 +117,7 @@ class Source:
 
 def probe(path: Path, overrides: Overrides = NO_OVERRIDES) -> Source:
     packets = scan(path)
-    source = described(path, read_metadata(packets.messages, path), packets.average_rate, overrides)
+    source = source_from_metadata(path, read_metadata(packets.messages, path), packets.average_rate, overrides)
     assert source.findings
     if source.tracks[0]:
         packets = scan(path, source.tracks[0])
@@ -131,7 +131,7 @@ def probe(path: Path, overrides: Overrides = NO_OVERRIDES) -> Source:
     return source
 
 
-def described(path: Path, streams: Streams, average_rate: Fraction, overrides: Overrides) -> Source:
+def source_from_metadata(path: Path, streams: Streams, average_rate: Fraction, overrides: Overrides) -> Source:
     """As far as metadata tells. It does not tell the length."""
     name, warnings = str(path), list[str]()
     tracks = interpretation.picture_tracks(name, streams.video, overrides, warnings.append)
@@ -147,7 +147,7 @@ def described(path: Path, streams: Streams, average_rate: Fraction, overrides: O
     turn = mapping.pose if overrides.pose or stated.is_initial_view else Pose()
     # A transport stream's other programs are other channels, or the same at other qualities.
     audio = [each for each in streams.audio if each.program == stream.program] or streams.audio
-    sound = sound_tracks(audio, turn, warnings.append, assume_ambisonics=overrides.ambisonics)
+    sound = audio_tracks(audio, turn, warnings.append, assume_ambisonics=overrides.ambisonics)
     if overrides.ambisonics and not any(track.ambisonics for track in sound):
         raise ViewaheadError(f"--ambisonics needs a sound track of 4, 6, 9, 11, 16 or 18 channels: {name} has none")
     if stated.is_initial_view and not overrides.pose and (mapping.pose.pitch or mapping.pose.roll):
@@ -166,7 +166,7 @@ def described(path: Path, streams: Streams, average_rate: Fraction, overrides: O
         seeks_exactly=False,
         tracks=tuple(each.number for each in tracks),
         joining=joining,
-        eye=None if mapping == Mapping() else eye,
+        eye=None if mapping == SphereMapping() else eye,
         mapping=mapping,
         tone_map=ToneMap.of(stream),
         sound=sound,

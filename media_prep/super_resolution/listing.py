@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from media_prep.encoding.checkpoints import Journal
-from media_prep.encoding.plan import Recipe, Rendition
+from media_prep.encoding.checkpoints import Checkpoints
+from media_prep.encoding.plan import EncodingPlan, Rendition
 from media_prep.manifest import ModelListing, add_models
 from media_prep.progress import Progress
 from media_prep.super_resolution import version_1
@@ -17,19 +17,19 @@ from tiled_dash.mpd.xml import Element
 
 
 def add_trained_models(
-    root: Element, recipe: Recipe, journal: Journal, steps: int, progress: Progress
+    root: Element, plan: EncodingPlan, checkpoints: Checkpoints, steps: int, progress: Progress
 ) -> dict[str, Any]:
     """Trains those that are not yet there. Gives a summary."""
-    if recipe.spans[0].tiles[0].half_size:
-        trainer = Trainer(recipe, journal, steps)
+    if plan.spans[0].tiles[0].half_size:
+        trainer = Trainer(plan, checkpoints, steps)
         version, listings, gain = VERSION, trainer.run(progress), trainer.gain()
     else:
-        version, (listings, gain) = 1, version_1.finished_models(recipe, journal)
-    add_models(root, recipe, version, listings)
-    return {"psnr_gain_db": gain, **_cheapest_rebuilding(recipe, journal.out, listings)}
+        version, (listings, gain) = 1, version_1.finished_models(plan, checkpoints)
+    add_models(root, plan, version, listings)
+    return {"psnr_gain_db": gain, **_cheapest_rebuilding(plan, checkpoints.out, listings)}
 
 
-def _cheapest_rebuilding(recipe: Recipe, out: Path, listings: list[ModelListing]) -> dict[str, Any]:
+def _cheapest_rebuilding(plan: EncodingPlan, out: Path, listings: list[ModelListing]) -> dict[str, Any]:
     """The level and the cost of the whole sphere, rebuilt from the lowest half-size tiles or version 1's tiny ones."""
 
     def bytes_of(renditions: Iterable[Rendition]) -> int:
@@ -37,12 +37,12 @@ def _cheapest_rebuilding(recipe: Recipe, out: Path, listings: list[ModelListing]
 
     models = [int(each["size"]) for listing in listings for each in listing.measures[:: listing.segments_served]]
     measures = [each for listing in listings for each in listing.measures]
-    tiles = [tile for span in recipe.spans for tile in span.tiles]
+    tiles = [tile for span in plan.spans for tile in span.tiles]
     if qualities := len(tiles[0].half_size):
         small = [tile.half_size[0] for tile in tiles]
         levels = [level for each in measures for level in each["halfRebuilt"].split()[::qualities]]
     else:
-        small = [span.tiny for span in recipe.spans if span.tiny]
+        small = [span.tiny for span in plan.spans if span.tiny]
         levels = [level for each in measures for level in each["rebuilt"].split()]
     return {
         "model_bytes": sum(models) // len(models),

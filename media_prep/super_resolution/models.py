@@ -9,13 +9,13 @@ import numpy as np
 
 from host_system.files import write_atomically
 from media_prep import ffmpeg
-from media_prep.encoding.checkpoints import MANIFEST, Journal
-from media_prep.encoding.plan import MODELS, Recipe, Rendition, Span
+from media_prep.encoding.checkpoints import MANIFEST, Checkpoints
+from media_prep.encoding.plan import MODELS, EncodingPlan, Rendition, Span
 from media_prep.manifest import ModelListing
 from media_prep.progress import Advance, Progress
 from media_prep.source.projection import Area
-from media_prep.super_resolution.attention import saliency_and_motion
 from media_prep.super_resolution.model_file import from_onnx, to_onnx
+from media_prep.super_resolution.saliency import saliency_and_motion
 from media_prep.super_resolution.training import Example, first_layers, train
 from super_resolution.enlarging import MicroModel, scaled
 from super_resolution.offer import HALF_SCALE, Measures
@@ -39,14 +39,14 @@ class _Sample(NamedTuple):
 
 
 class Trainer:
-    def __init__(self, recipe: Recipe, journal: Journal, steps: int) -> None:
-        self._recipe, self._journal, self._steps = recipe, journal, steps
+    def __init__(self, plan: EncodingPlan, checkpoints: Checkpoints, steps: int) -> None:
+        self._plan, self._checkpoints, self._steps = plan, checkpoints, steps
         self._records: list[dict[str, Any]] = []
 
     def run(self, progress: Progress) -> list[ModelListing]:
         """For each Period."""
-        (self._journal.out / MODELS).mkdir(exist_ok=True)
-        spans, listings = [(span, self._shared_out(span.segments)) for span in self._recipe.spans], []
+        (self._checkpoints.out / MODELS).mkdir(exist_ok=True)
+        spans, listings = [(span, self._segments_by_model(span.segments)) for span in self._plan.spans], []
         count = sum(len(runs) for _, runs in spans)
         with progress("Training models", self._steps * (count - 1 + _FIRST_LONGER)) as advance:
             for span, runs in spans:
@@ -61,21 +61,21 @@ class Trainer:
         """Decibels over plain scaling."""
         return fmean(record["gain"] for record in self._records)
 
-    def _shared_out(self, segments: range) -> list[range]:
+    def _segments_by_model(self, segments: range) -> list[range]:
         """The segments of each model: about as many for each, so that the last is not left with a few."""
-        most = max(1, round(MODEL_SECONDS / self._recipe.segment_duration))
+        most = max(1, round(MODEL_SECONDS / self._plan.segment_duration))
         length = math.ceil(len(segments) / math.ceil(len(segments) / most))
         return [segments[start : start + length] for start in range(0, len(segments), length)]
 
     def _model(self, number: int, span: Span, segments: range, advance: Advance) -> dict[str, Any]:
-        """Its record in the journal."""
-        journal, steps = self._journal, self._steps * (_FIRST_LONGER if number == 1 else 1)
-        file, done = journal.out / MODELS / f"{number}.onnx", journal.read(f"shared-model-{number}")
+        """Its record among the checkpoints."""
+        checkpoints, steps = self._checkpoints, self._steps * (_FIRST_LONGER if number == 1 else 1)
+        file, done = checkpoints.out / MODELS / f"{number}.onnx", checkpoints.read(f"shared-model-{number}")
         if done and done["steps"] == steps and file.is_file() and file.stat().st_size == done["size"]:
             advance(steps, resumed=True)
             return done
-        (journal.out / MANIFEST).unlink(missing_ok=True)
-        every = math.ceil(len(self._recipe.frames_of(segments)) * math.prod(self._recipe.size) / _MOST_PIXELS)
+        (checkpoints.out / MANIFEST).unlink(missing_ok=True)
+        every = math.ceil(len(self._plan.frames_of(segments)) * math.prod(self._plan.size) / _MOST_PIXELS)
         samples = [self._sample(span, segment, every) for segment in segments]
         examples = [example for sample in samples for tile in sample.tiles for example in tile]
         start = from_onnx(file.with_stem(str(number - 1)).read_bytes()) if number > 1 else first_layers()
@@ -84,7 +84,7 @@ class Trainer:
         write_atomically(file, content)
         attributes = [each.attributes() for each in measures]
         done = {"steps": steps, "size": len(content), "gain": fmean(gains), "measures": attributes}
-        journal.write(f"shared-model-{number}", done)
+        checkpoints.write(f"shared-model-{number}", done)
         return done
 
     def _sample(self, span: Span, segment: int, every: int) -> _Sample:
@@ -98,7 +98,7 @@ class Trainer:
     def _measure(self, span: Span, sample: _Sample, content: bytes) -> tuple[Measures, float]:
         """With the file itself, so the figures are those that a player gets. The second is the gain in decibels."""
         assert span.tiny
-        (segment, every, examples), (width, height), scale = sample, self._recipe.size, self._recipe.tiny_scale
+        (segment, every, examples), (width, height), scale = sample, self._plan.size, self._plan.tiny_scale
         model, tiny = MicroModel(content, HALF_SCALE), self._decoded(span.tiny, segment)
         some = slice(None, None, math.ceil(len(tiny[::every]) / _MEASURED_FRAMES))
         tiny_levels, scaled_levels, rebuilt_levels, gains = [], [], [], []
@@ -118,19 +118,19 @@ class Trainer:
         return Measures(len(content), saliency, motion, *levels), gain
 
     def _area_on_sphere(self, area: Area) -> float:
-        top, bottom = (row / self._recipe.size[1] * math.pi for row in (area.y, area.y + area.height))
+        top, bottom = (row / self._plan.size[1] * math.pi for row in (area.y, area.y + area.height))
         return area.width * (math.cos(top) - math.cos(bottom))
 
     def _decoded(self, rendition: Rendition, segment: int) -> Pixels:
-        folder = self._journal.out / rendition.id
+        folder = self._checkpoints.out / rendition.id
         return decoded_luma((folder / "init.mp4").read_bytes(), (folder / f"{segment + 1}.m4s").read_bytes())
 
     def _original(self, segment: int, every: int) -> Pixels:
-        recipe, frames = self._recipe, self._recipe.frames_of(range(segment, segment + 1))
-        inputs, filters = recipe.source.from_frame(frames.start, len(frames), recipe.size)
+        plan, frames = self._plan, self._plan.frames_of(range(segment, segment + 1))
+        inputs, filters = plan.source.from_frame(frames.start, len(frames), plan.size)
         picked = f"{filters},framestep={every},extractplanes=y"
         raw = ffmpeg.output_of([*inputs, "-filter_complex", picked, "-f", "rawvideo", "-"])
-        return np.frombuffer(raw, np.uint8).reshape(-1, *recipe.size[::-1])
+        return np.frombuffer(raw, np.uint8).reshape(-1, *plan.size[::-1])
 
 
 def level_of(decibels: float, ladder: Sequence[float]) -> float:

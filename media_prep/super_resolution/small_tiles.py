@@ -1,42 +1,42 @@
-"""Adding the tiny picture and the half-size tiles to a recipe."""
+"""Adding the tiny picture and the half-size tiles to an encoding plan."""
 
 from dataclasses import replace
 
 from host_system.errors import ViewaheadError
 from media_prep.encoding.codecs import CODECS, Rung
-from media_prep.encoding.plan import MOST_RENDITIONS, SMALLEST_TILE, Recipe, Rendition, Span, Tile
+from media_prep.encoding.plan import MOST_RENDITIONS, SMALLEST_TILE, EncodingPlan, Rendition, Span, Tile
 from super_resolution.offer import HALF_SCALE
 
-# Rate factors, as shares of the lowest ordinary one: 34, 30 and 26 beside 38. Above these, full size is the better buy.
+# Rate factors, as shares of the lowest ordinary one: 34, 30 and 26 beside 38. Above these, full size gives more.
 _HALF_SIZE_FACTORS = (0.89, 0.79, 0.68)
 _TINY_FACTOR = 1.05  # it only fills holes, and a better one is seldom worth its bytes
 
 
-def with_small_tiles(recipe: Recipe, tiny_scale: int) -> Recipe:
-    codec = CODECS[recipe.codec]
-    lowest = recipe.ladder[0].crf or codec.ladder[0]
-    tiles = max(len(span.tiles) for span in recipe.spans)
-    room = (MOST_RENDITIONS - 1) // tiles - len(recipe.ladder)
+def with_small_tiles(plan: EncodingPlan, tiny_scale: int) -> EncodingPlan:
+    codec = CODECS[plan.codec]
+    lowest = plan.ladder[0].crf or codec.ladder[0]
+    tiles = max(len(span.tiles) for span in plan.spans)
+    room = (MOST_RENDITIONS - 1) // tiles - len(plan.ladder)
     if room < 1:
         raise ViewaheadError(
-            f"{tiles} tiles at {len(recipe.ladder)} qualities leave no room for half-size ones "
+            f"{tiles} tiles at {len(plan.ladder)} qualities leave no room for half-size ones "
             f"within the limit of {MOST_RENDITIONS} streams"
         )
     factors = sorted({round(lowest * share) for share in _HALF_SIZE_FACTORS[:room]}, reverse=True)
     spans = tuple(
-        span._replace(tiles=tuple(_with_half_size(tile, factors) for tile in span.tiles)) for span in recipe.spans
+        span._replace(tiles=tuple(_with_half_size(tile, factors) for tile in span.tiles)) for span in plan.spans
     )
     tiny_rung = Rung(min(codec.highest_crf, round(lowest * _TINY_FACTOR)))
-    return with_tiny_picture(replace(recipe, spans=spans), tiny_scale, tiny_rung)
+    return with_tiny_picture(replace(plan, spans=spans), tiny_scale, tiny_rung)
 
 
-def with_tiny_picture(recipe: Recipe, scale: int, rung: Rung) -> Recipe:
-    shrinking, size = _shrinking(recipe.size, scale)
+def with_tiny_picture(plan: EncodingPlan, scale: int, rung: Rung) -> EncodingPlan:
+    shrinking, size = _shrinking(plan.size, scale)
     spans: list[Span] = []
-    for number, span in enumerate(recipe.spans):
+    for number, span in enumerate(plan.spans):
         name = f"p{number}-tiny" if number else "tiny"
         spans.append(span._replace(tiny=Rendition(name, (shrinking,), size, rung)))
-    return replace(recipe, spans=tuple(spans), tiny_scale=scale)
+    return replace(plan, spans=tuple(spans), tiny_scale=scale)
 
 
 def _with_half_size(tile: Tile, rate_factors: list[int]) -> Tile:

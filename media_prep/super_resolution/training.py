@@ -76,11 +76,11 @@ class _Patches:
     def __init__(self, examples: Sequence[Example], margin: int, seed: int) -> None:
         self._examples, self._margin, self._random = examples, margin, np.random.default_rng(seed)
         weights = np.array([each.weight for each in examples])
-        self._chances = weights / weights.sum()
+        self._probabilities = weights / weights.sum()
         self._side = min(_SIDE, *(side for each in examples for side in each.small.shape[1:]))
 
     def draw(self) -> tuple[Pixels, Pixels]:
-        drawn = self._random.choice(len(self._examples), _PATCHES, p=self._chances)
+        drawn = self._random.choice(len(self._examples), _PATCHES, p=self._probabilities)
         small, large = zip(*(self._patch(self._examples[each]) for each in drawn), strict=True)
         return np.stack(small), np.stack(large)
 

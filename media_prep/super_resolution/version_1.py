@@ -2,35 +2,35 @@
 
 from statistics import fmean
 
-from media_prep.encoding.checkpoints import MANIFEST, Journal
+from media_prep.encoding.checkpoints import MANIFEST, Checkpoints
 from media_prep.encoding.codecs import CODECS, Rung
-from media_prep.encoding.plan import MODELS, Recipe
+from media_prep.encoding.plan import MODELS, EncodingPlan
 from media_prep.manifest import ModelListing
 from media_prep.super_resolution.small_tiles import with_tiny_picture
 
 _ATTRIBUTES = ("size", "psnr", "rebuilt", "scaled", "saliency", "motion")
 
 
-def finished_recipe(tiled: Recipe, tiny_scale: int, steps: int, journal: Journal) -> Recipe | None:
+def finished_plan(tiled: EncodingPlan, tiny_scale: int, steps: int, checkpoints: Checkpoints) -> EncodingPlan | None:
     """None unless the folder holds all that version 1 made of these options."""
-    recipe = with_tiny_picture(tiled, tiny_scale, Rung(CODECS[tiled.codec].ladder[-1] + 2))
-    if not (journal.out / MANIFEST).exists() or (journal.read("recipe") or {}).get("digest") != recipe.digest():
+    plan = with_tiny_picture(tiled, tiny_scale, Rung(CODECS[tiled.codec].ladder[-1] + 2))
+    if not (checkpoints.out / MANIFEST).exists() or (checkpoints.read("recipe") or {}).get("digest") != plan.digest():
         return None
-    for segment in range(recipe.segments):
-        record, file = journal.read(f"model-{segment}"), journal.out / MODELS / f"{segment + 1}.onnx"
+    for segment in range(plan.segments):
+        record, file = checkpoints.read(f"model-{segment}"), checkpoints.out / MODELS / f"{segment + 1}.onnx"
         if not (record and file.is_file() and file.stat().st_size == int(record["size"])):
             return None
         if record["steps"] != (steps if segment else 3 * steps):
             return None
-    return recipe
+    return plan
 
 
-def finished_models(recipe: Recipe, journal: Journal) -> tuple[list[ModelListing], float]:
+def finished_models(plan: EncodingPlan, checkpoints: Checkpoints) -> tuple[list[ModelListing], float]:
     """For each Period, and their gain in decibels."""
-    records = [journal.read(f"model-{segment}") or {} for segment in range(recipe.segments)]
+    records = [checkpoints.read(f"model-{segment}") or {} for segment in range(plan.segments)]
     measures = [{name: record[name] for name in _ATTRIBUTES} for record in records]
     listings = [
         ModelListing(span.segments.start + 1, 1, measures[span.segments.start : span.segments.stop])
-        for span in recipe.spans
+        for span in plan.spans
     ]
     return listings, fmean(record["gain"] for record in records)

@@ -112,7 +112,7 @@ class JobBuilder:
         )
         if timing.eager and cursor.period.ladders:
             due = timing.horizon
-        if cursor.track.representation.part and not timing.overloaded:
+        if cursor.track.representation.extension and not timing.overloaded:
             due = max(due, _PARTS_AHEAD)
         following = list(islice(cursor.following(self._tiled), due))
         for ahead, located in enumerate(following):

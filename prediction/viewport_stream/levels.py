@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from tiled_dash.geometry.sphere import Floats
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 
 CHUNK_FRAMES = 10
 
@@ -25,7 +25,7 @@ class Levels:
         self._needs = means.max(axis=1) + panorama_bitrate
 
     @classmethod
-    def for_cube(cls, cube: Cube) -> "Levels":
+    def for_cube(cls, cube: CubeMap) -> "Levels":
         source = sum(tile.representation.bandwidth for tile in cube.tiles)
         top = max(_SHARE_OF_SOURCE * source, _LEAST_BITS_PER_PIXEL * cube.pixels / 4 * cube.frame_rate)
         return cls(top, cube.panorama.representation.bandwidth)

@@ -22,7 +22,7 @@ from tests.support.media import file_of, luma, prepared, stitched, worst_psnr
 from tests.support.objects import turning_head
 from tiled_dash.pictures import decoded_luma, psnr
 from tiled_dash.video import INITIALIZATION
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 
 SAMPLES = Path(__file__).with_name("samples") / "1"
 ORIGIN = "http://127.0.0.1:33761"
@@ -51,7 +51,7 @@ def test_half_size_tiles_and_a_shared_model():
 
 
 def test_a_cube_map_and_its_pose_model():
-    cube = Cube.of(prepared(SAMPLES / "cube"))
+    cube = CubeMap.of(prepared(SAMPLES / "cube"))
     assert [frames(half).shape for half in cube.tiles] == [(5, 240, 320)] * 2
     model = Lstm.from_bytes((SAMPLES / "cube/manifest.pose.json").read_bytes())
     assert np.ravel(model(turning_head(30), np.array([2.0]), 0.4)) == pytest.approx([71.97, 0], abs=0.01)
@@ -60,7 +60,7 @@ def test_a_cube_map_and_its_pose_model():
 def test_force_cuts_a_cube_map_in_halves_into_quarter_faces(command, tmp_path):
     shutil.copytree(SAMPLES / "cube", out := tmp_path / "cube")
     command("prepare", SAMPLES / "clip.mp4", "--out", out, "--layout=cubemap", "--force", "--json").json()
-    assert len(Cube.of(prepared(out)).tiles) == 24
+    assert len(CubeMap.of(prepared(out)).tiles) == 24
     assert not (out / "half0").exists()
 
 

@@ -4,7 +4,7 @@ import socket
 import pytest
 import requests
 
-from media_prep.annotation.side_files import naming
+from media_prep.annotation.side_files import with_side_files
 from prediction.following.engine import ORDERS_PER_REQUEST
 from tests.support.bench import Bench
 from tests.support.manifests import grid_mpd
@@ -34,7 +34,7 @@ def test_nothing_makes_the_edge_fetch_from_elsewhere(site):
         site.serve("t3", Answer(302, b"", (("Location", f"{elsewhere.url}/redirected"),)))
         site.serve("t4", Answer(200, b"tile", (("X-Accel-Redirect", "/_viewahead/part/?/other"),)))
         manifest = grid_mpd(30).replace('media="t5-', f'media="{elsewhere.url}/t5-')
-        site.open(naming(manifest.encode(), {"SFD": "x"}).replace(b'"x"', f'"{elsewhere.url}/sfd"'.encode()))
+        site.open(with_side_files(manifest.encode(), {"SFD": "x"}).replace(b'"x"', f'"{elsewhere.url}/sfd"'.encode()))
         replies = site.watch(5, {8}, CMCD_Request=f'nor="{elsewhere.url}/next"', Host=elsewhere.url[7:])
         site.watch(6, {8})
         site.await_prefetch("t3-q0-1.m4s", "t8-q2-7.m4s")

@@ -60,7 +60,7 @@ def read_bandwidth_log(path: Path) -> BandwidthLog:
     else:
         raise ViewaheadError(f"{path} has {table.width} columns: a bandwidth log has two, seconds and Mbit/s")
     if (wrong := (seconds < 0) | (rates < 0)).any():
-        raise table.fault(int(wrong.argmax()), "time runs backwards here, or the rate is negative")
+        raise table.error_at(int(wrong.argmax()), "time runs backwards here, or the rate is negative")
     if not (seconds * rates).sum() > 0:
         raise ViewaheadError(f"{path} carries nothing: every rate is zero")
     return BandwidthLog(seconds, rates)

@@ -13,14 +13,14 @@ from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Floats, Pixels
 from tiled_dash.pictures import Original, planes_of, psnr, ssim
 from viewport_stream.blocks import ACROSS, share_of_view
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 
 _MOST_KEPT = 40
 _FIRST_STRIDE = 7  # frames; prime to a chunk's and a segment's length
 
 
 class Shown(NamedTuple):
-    cube: Cube
+    cube: CubeMap
     frame: int
     camera: Camera
     panorama: Pixels

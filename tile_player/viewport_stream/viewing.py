@@ -15,7 +15,7 @@ from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.pictures import decoded_luma
 from tiled_dash.video import INITIALIZATION, TiledPeriod
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 from viewport_stream.messages import PLAYING, REPORTS_PER_SECOND, WAITING, Report
 
 _FIRST_HELD, _MOST_HELD = 3, 30  # seconds of panorama. It grows by one each second, and so leaves the link free
@@ -35,7 +35,7 @@ class ViewportViewing:
         self._clock, play, scores = asyncio.get_running_loop().time, self._play, self._scores
         with closing(session := Session(self._network)):
             video = await session.video(play.url)
-            cube = self._cube = Cube.of(video)
+            cube = self._cube = CubeMap.of(video)
             first = cube.frames_of(first_segment_index(video, play.start)).start
             ends = min(play.start + play.script.seconds, play.script.trace.end)
             frames = range(first, min(cube.frames, math.ceil(ends * cube.frame_rate)))

@@ -8,7 +8,7 @@ from functools import cache
 from typing import TypeVar
 
 from tiled_dash.mpd import limits, xml
-from tiled_dash.mpd.limits import Budget
+from tiled_dash.mpd.limits import WeightBudget
 from tiled_dash.mpd.segments import Address, SegmentBase, SegmentList, Segments, SegmentTemplate, Variable
 from tiled_dash.mpd.timeline import ENDLESS, Run, Timeline
 from tiled_dash.mpd.xml import Element
@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 _KINDS = ("SegmentTemplate", "SegmentList", "SegmentBase")
 IDENTIFIER = re.compile(r"\$(?:(RepresentationID|Number|Time|Bandwidth)(?:%0?(\d{1,2})?[diu])?)?\$")
-_HOLE = "__viewahead_variable__"  # stands for $Number$ or $Time$ while the URL is resolved
+_PLACEHOLDER = "__viewahead_variable__"  # stands for $Number$ or $Time$ while the URL is resolved
 
 
 class Inherited:
@@ -35,7 +35,7 @@ class Inherited:
 class AddressReader:
     """Reads the segments of one Period's Representations."""
 
-    def __init__(self, duration: Fraction | None, live: bool, budget: Budget, warnings: list[str]) -> None:
+    def __init__(self, duration: Fraction | None, live: bool, budget: WeightBudget, warnings: list[str]) -> None:
         self._duration, self._live, self._budget, self._warnings = duration, live, budget, warnings
         self._children = cache(_children)  # every Representation asks about the levels above it
         self._timelines: dict[tuple[object, ...], Timeline] = {}
@@ -101,7 +101,7 @@ class AddressReader:
             if name == "Bandwidth":
                 return str(xml.attribute(representation, "bandwidth", xml.whole_number) or 0).zfill(width)
             variables.append(Variable(name, width))
-            return _HOLE
+            return _PLACEHOLDER
 
         if "$" in IDENTIFIER.sub("", pattern):
             self._warnings.append(
@@ -114,10 +114,10 @@ class AddressReader:
     ) -> Segments:
         filled, variables = self._fill(media, representation)
         if len(variables) > limits.MAX_VARIABLES:
-            raise xml.fault(source.elements[0], f"it has more than the limit of {limits.MAX_VARIABLES} variables")
-        literals = tuple(locate(filled).split(_HOLE))
+            raise xml.error_at(source.elements[0], f"it has more than the limit of {limits.MAX_VARIABLES} variables")
+        literals = tuple(locate(filled).split(_PLACEHOLDER))
         if len(literals) != len(variables) + 1:
-            raise xml.fault(source.elements[0], "its media loses its variable when resolved")
+            raise xml.error_at(source.elements[0], "its media loses its variable when resolved")
         if not variables:
             return SegmentList((Address(literals[0]),), self._whole_period())
         first, last = source.get("startNumber", xml.whole_number), source.get("endNumber", xml.whole_number)
@@ -140,7 +140,7 @@ class AddressReader:
                 runs = self._runs(explicit[0], end)
             elif duration is None:
                 if limit is not None and limit > 1:
-                    raise xml.fault(
+                    raise xml.error_at(
                         source.elements[0], "it has several segments but neither a duration nor a SegmentTimeline"
                     )
                 return self._whole_period(first)
@@ -150,7 +150,9 @@ class AddressReader:
                 runs = [Run(offset, duration, self._count_until(end, offset, duration, source.elements[0]))]
             self._timelines[key] = Timeline(_first_segments(runs, limit), timescale, offset, first)
             if self._timelines[key].count > limits.MAX_SEGMENTS:
-                raise xml.fault(source.elements[0], f"it has more than the limit of {limits.MAX_SEGMENTS:,} segments")
+                raise xml.error_at(
+                    source.elements[0], f"it has more than the limit of {limits.MAX_SEGMENTS:,} segments"
+                )
         return self._timelines[key]
 
     def _runs(self, timeline: Element, end: Fraction | None) -> list[Run]:
@@ -163,7 +165,7 @@ class AddressReader:
                 xml.attribute(entry, "d", xml.positive_number),
             )
             if duration is None:
-                raise xml.fault(entry, "it has no duration d")
+                raise xml.error_at(entry, "it has no duration d")
             time = time if start is None else start
             count = (xml.attribute(entry, "r", xml.integer) or 0) + 1
             if count <= 0:
@@ -180,7 +182,7 @@ class AddressReader:
             return max(0, math.ceil((end - start) / duration))
         if self._live:
             return ENDLESS
-        raise xml.fault(element, "its segments never end: neither the Period nor the MPD has a duration")
+        raise xml.error_at(element, "its segments never end: neither the Period nor the MPD has a duration")
 
 
 def _children(element: Element, *names: str) -> list[Element]:

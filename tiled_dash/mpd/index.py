@@ -9,7 +9,7 @@ from itertools import accumulate
 
 from tiled_dash import mp4
 from tiled_dash.mpd.errors import ManifestError
-from tiled_dash.mpd.limits import INDEX_ENTRY_WEIGHT, TIMELINE_ENTRY_WEIGHT, Budget
+from tiled_dash.mpd.limits import INDEX_ENTRY_WEIGHT, TIMELINE_ENTRY_WEIGHT, WeightBudget
 from tiled_dash.mpd.model import Manifest, Representation
 from tiled_dash.mpd.segments import FileRanges, SegmentBase, SegmentList
 from tiled_dash.mpd.timeline import Run, Timeline
@@ -49,7 +49,7 @@ def indexed(manifest: Manifest) -> list[SegmentBase]:
 
 
 def with_indexes(manifest: Manifest, index_of: Callable[[SegmentBase], bytes | None]) -> Manifest:
-    budget, lists = Budget(manifest.weight), dict[SegmentBase, SegmentList]()
+    budget, lists = WeightBudget(manifest.weight), dict[SegmentBase, SegmentList]()
 
     def listed(described: Representation) -> Representation:
         file = described.segments

@@ -20,7 +20,7 @@ _MARKUP_OF_A_REPRESENTATION = 12
 _CHARACTERS_IN_A_UNIT = 256
 
 
-class Budget:
+class WeightBudget:
     """Counts the weight of what is built from one manifest, and stops the reading at the limit."""
 
     def __init__(self, spent: float = 0) -> None:
@@ -56,5 +56,5 @@ def parse_within_limits(data: bytes) -> Element:
         raise ManifestError(f"an attribute of the manifest is longer than the limit of {MAX_CHARACTERS:,} characters")
     # What is plain from a count is refused before anything is built.
     representations = sum(1 for _ in root.iter("{*}Representation"))
-    Budget().spend(REPRESENTATION_WEIGHT * representations + sum(1 for _ in root.iter("{*}SegmentURL")))
+    WeightBudget().spend(REPRESENTATION_WEIGHT * representations + sum(1 for _ in root.iter("{*}SegmentURL")))
     return root

@@ -30,7 +30,7 @@ class Region(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Part:
+class ExtensionProperty:
     """An EssentialProperty of our own, for which other players leave its AdaptationSet alone."""
 
     name: str
@@ -55,7 +55,7 @@ class Representation:
     initialization: Address | None
     segments: Segments | None
     availability_time_offset: float
-    part: Part | None = None
+    extension: ExtensionProperty | None = None
     quality_ranking: int | None = None
     """Lower is better."""
     projection: str = EQUIRECTANGULAR

@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 from tiled_dash.mpd import limits, omaf, xml
 from tiled_dash.mpd.addressing import AddressReader, Inherited
 from tiled_dash.mpd.errors import ManifestError
-from tiled_dash.mpd.limits import Budget
-from tiled_dash.mpd.model import Manifest, Part, Period, Region, Representation, UtcTiming
+from tiled_dash.mpd.limits import WeightBudget
+from tiled_dash.mpd.model import ExtensionProperty, Manifest, Period, Region, Representation, UtcTiming
 from tiled_dash.mpd.xml import Element
 from tiled_dash.urls import resolve
 
@@ -35,7 +35,7 @@ class _Scope(NamedTuple):
     availability_time_offset: float = 0.0
     projection: str = omaf.EQUIRECTANGULAR
 
-    def within(self, element: Element, budget: Budget) -> "_Scope":
+    def within(self, element: Element, budget: WeightBudget) -> "_Scope":
         base, offset = self.base, self.availability_time_offset
         # Of several, the first: it is the one that players try first.
         if (stated := xml.child(element, "BaseURL")) is not None:
@@ -53,11 +53,11 @@ def read_manifest(data: bytes, url: str) -> Manifest:
     root = limits.parse_within_limits(data)
     elements = list(xml.children(root, "Period"))
     if not elements:
-        raise xml.fault(root, "it has no Period")
+        raise xml.error_at(root, "it has no Period")
     live = root.get("type", "").strip() == "dynamic"
     depth = xml.attribute(root, "timeShiftBufferDepth", xml.duration)
     warnings: list[str] = []
-    budget = Budget()
+    budget = WeightBudget()
     try:
         url = resolve(url, "")
         spans = _period_spans(root, elements)
@@ -133,7 +133,7 @@ def _read_period(
     start: Fraction,
     duration: Fraction | None,
     live: bool,
-    budget: Budget,
+    budget: WeightBudget,
     warnings: list[str],
 ) -> Period:
     remote = period.get(XLINK_HREF) is not None
@@ -149,9 +149,9 @@ def _read_period(
             continue
         set_scope, set_region = period_scope.within(adaptation_set, budget), _region(adaptation_set, warnings)
         regions.append(set_region)
-        part, set_ranking = _part(adaptation_set), omaf.quality_ranking(adaptation_set)
+        extension, set_ranking = _extension_property(adaptation_set), omaf.quality_ranking(adaptation_set)
         is_main = has_main_role(adaptation_set)
-        budget.spend(len(part.entries) if part else 0)
+        budget.spend(len(extension.entries) if extension else 0)
         for element in xml.children(adaptation_set, "Representation"):
             region = _region(element, warnings) or set_region
             regions.append(region)
@@ -180,7 +180,7 @@ def _read_period(
                     initialization=initialization,
                     segments=segments,
                     availability_time_offset=offset,
-                    part=part,
+                    extension=extension,
                     quality_ranking=set_ranking if ranking is None else ranking,
                     projection=projection,
                     is_main=is_main,
@@ -197,7 +197,7 @@ def _read_period(
     )
 
 
-def _weigh(described: Representation, budget: Budget) -> None:
+def _weigh(described: Representation, budget: WeightBudget) -> None:
     budget.spend(limits.REPRESENTATION_WEIGHT + len(described.dependency_ids) // 4)
     budget.spend_on_text(len(described.id) + len(described.codecs) + len(described.content_type))
 
@@ -208,14 +208,14 @@ def _frame_rate(text: str) -> float:
     return int(match[1]) / int(match[2] or 1) if match else 0.0
 
 
-def _part(adaptation_set: Element) -> Part | None:
+def _extension_property(adaptation_set: Element) -> ExtensionProperty | None:
     for descriptor in xml.children(adaptation_set, "EssentialProperty"):
         namespace, _, name = descriptor.get("schemeIdUri", "").rpartition(":")
         if namespace == xml.NAMESPACE:
             entries = tuple(
                 {str(key): str(value) for key, value in each.items()} for each in xml.children(descriptor, "*")
             )
-            return Part(name, descriptor.get("value", ""), entries)
+            return ExtensionProperty(name, descriptor.get("value", ""), entries)
     return None
 
 
@@ -233,7 +233,7 @@ def spatial_relationship(text: str) -> Region:
     return Region(*values[:7])
 
 
-def _url_queries(element: Element, manifest_url: str, budget: Budget) -> Iterator[str]:
+def _url_queries(element: Element, manifest_url: str, budget: WeightBudget) -> Iterator[str]:
     """What Annex I has the player add to each segment's query."""
     for descriptor in xml.descriptors(element, URL_QUERY_SCHEME):
         for info in xml.children(descriptor, "UrlQueryInfo"):

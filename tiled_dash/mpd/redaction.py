@@ -60,7 +60,7 @@ class _Redactor:
     def __init__(self, key: bytes) -> None:
         self._key = hashlib.sha256(key).digest()
         self._urls: dict[str, str] = {}
-        self._budget = limits.Budget()
+        self._budget = limits.WeightBudget()
 
     def element(self, element: Element, name: str) -> Iterator[str]:
         if name != "BaseURL" and name not in _CHILDREN:

@@ -74,7 +74,7 @@ def child(element: Element, name: str) -> Element | None:
     return next(children(element, name), None)
 
 
-def fault(element: Element, problem: str) -> ManifestError:
+def error_at(element: Element, problem: str) -> ManifestError:
     return ManifestError(f"<{name_of(element)}> at line {element.sourceline}: {problem}")
 
 
@@ -85,7 +85,7 @@ def attribute(element: Element, name: str, convert: Callable[[str], T]) -> T | N
     try:
         return convert(text.strip())
     except (ValueError, ArithmeticError):
-        raise fault(element, f"{name}={text[:60]!r} is not a valid {convert.__name__.replace('_', ' ')}") from None
+        raise error_at(element, f"{name}={text[:60]!r} is not a valid {convert.__name__.replace('_', ' ')}") from None
 
 
 def integer(text: str) -> int:

@@ -14,7 +14,7 @@ from host_system.errors import ViewaheadError
 from tiled_dash.geometry.traces import HeadTrace
 from tracking_data.angle_columns import AngleUnit
 from tracking_data.head_traces.columns import TraceColumns, choose_columns, column_called, with_given_units
-from tracking_data.head_traces.options import NO_COLUMN, Remarks, TraceOptions, listed
+from tracking_data.head_traces.options import NO_COLUMN, ReadingReport, TraceOptions, listed
 from tracking_data.head_traces.table import column_argument, traces_in
 from tracking_data.table import Table, read_table
 
@@ -25,14 +25,14 @@ _POOLING_ADVICE = f"--columns video={NO_COLUMN} takes them all as one video's"
 
 
 def read_traces(path: Path, angles: AngleUnit | None = None) -> list[HeadTrace]:
-    return read_with_remarks(path, TraceOptions(angles))[0]
+    return read_with_report(path, TraceOptions(angles))[0]
 
 
-def read_with_remarks(path: Path, options: TraceOptions) -> tuple[list[HeadTrace], Remarks]:
-    remarks, traces, videos = Remarks(), list[HeadTrace](), dict[str, None]()
+def read_with_report(path: Path, options: TraceOptions) -> tuple[list[HeadTrace], ReadingReport]:
+    report, traces, videos = ReadingReport(), list[HeadTrace](), dict[str, None]()
     files = {path: _stem(path)}
     if path.is_dir():
-        files = _files_below(path, options, remarks)
+        files = _files_below(path, options, report)
         options = replace(options, where=tuple(each for each in options.where if each[0] != _PATH))
     unmatched = ""
     for file, default_viewer in files.items():
@@ -45,11 +45,11 @@ def read_with_remarks(path: Path, options: TraceOptions) -> tuple[list[HeadTrace
             table = table.only(np.array([label == value for label in labels], dtype=bool))
         if table.rows:
             _check_one_video(path, table, columns, videos)
-            own = traces_in(table, columns, default_viewer, options, remarks)
+            own = traces_in(table, columns, default_viewer, options, report)
             traces += sorted(own, key=lambda trace: _natural(trace.viewer))
     if not traces:
         raise ViewaheadError(unmatched or f"{path} has no row with a time and a direction")
-    return _with_distinct_names(traces), remarks
+    return _with_distinct_names(traces), report
 
 
 def select_viewers(traces: Sequence[HeadTrace], choice: str) -> list[HeadTrace]:
@@ -98,7 +98,7 @@ def _check_one_video(path: Path, table: Table, columns: TraceColumns, videos: di
         )
 
 
-def _files_below(folder: Path, options: TraceOptions, remarks: Remarks) -> dict[Path, str]:
+def _files_below(folder: Path, options: TraceOptions, report: ReadingReport) -> dict[Path, str]:
     """Each with the name of its viewer, should it have no column for that."""
     names = [
         file.relative_to(folder)
@@ -113,11 +113,11 @@ def _files_below(folder: Path, options: TraceOptions, remarks: Remarks) -> dict[
     if not chosen:
         raise ViewaheadError(f"no file of {folder} matches {listed(patterns)}: it has {listed(map(str, names), 4)}")
     if "video" not in options.columns:
-        _check_paths_name_one_video(folder, chosen, remarks)
+        _check_paths_name_one_video(folder, chosen, report)
     return {folder / name: str(name.with_name(_stem(name))) for name in chosen}
 
 
-def _check_paths_name_one_video(folder: Path, names: Sequence[Path], remarks: Remarks) -> None:
+def _check_paths_name_one_video(folder: Path, names: Sequence[Path], report: ReadingReport) -> None:
     """Data sets have a file for each viewer and video, and only its path says which."""
     matches = [match for name in names if (match := _VIDEO_IN_PATH.search(str(name)))]
     if len({match[0].lower() for match in matches}) > 1:
@@ -132,7 +132,7 @@ def _check_paths_name_one_video(folder: Path, names: Sequence[Path], remarks: Re
     words = [re.split(r"[/ _-]+", str(name.with_name(_stem(name)))) for name in names]
     repeating = [place for place in zip(*words, strict=False) if 1 < len(set(place)) <= len(names) / 2]
     if len(set(repeating)) > 1 and len(set(zip(*repeating, strict=True))) > max(map(len, map(set, repeating))):
-        remarks.warn(
+        report.warn(
             folder,
             f"the paths vary in two ways, as for viewers and videos, and all are taken as one video's. "
             f"Choose files with --where '{_PATH}=PATTERN'; --columns video={NO_COLUMN} confirms this reading",

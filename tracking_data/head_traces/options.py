@@ -27,7 +27,7 @@ class TraceOptions:
 
 
 @dataclass
-class Remarks:
+class ReadingReport:
     """Of all the files read. A folder of like files says each thing once."""
 
     columns: Counter[str] = field(default_factory=Counter)

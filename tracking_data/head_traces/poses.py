@@ -11,7 +11,7 @@ from host_system.errors import ViewaheadError
 from tiled_dash.geometry.sphere import Bools, Floats, to_angles, wrap_yaw
 from tracking_data.angle_columns import read_angles
 from tracking_data.head_traces.columns import FRAME_NAMES, TraceColumns
-from tracking_data.head_traces.options import Remarks, TraceOptions
+from tracking_data.head_traces.options import ReadingReport, TraceOptions
 from tracking_data.table import UNITS_PER_SECOND, Table, parse_number
 
 TIME_UNIT_ADVICE = "for milliseconds, add --time-unit ms or name the column 'time (ms)'"
@@ -84,7 +84,7 @@ def read_times(table: Table, columns: TraceColumns, options: TraceOptions) -> Ti
         raise ViewaheadError(f"{table.path}: {title} is in {unit!r}; give --time-unit as s, ms, us, ns or 30fps")
     if (strange := np.abs(numbers) / per_second > _LONGEST_VIDEO).any():
         problem = f"time {numbers[strange][0]:g} is not {unit_name} into a video; {TIME_UNIT_ADVICE}"
-        raise table.fault(int(strange.argmax()), problem)
+        raise table.error_at(int(strange.argmax()), problem)
     return Times(numbers / per_second, f"time from {title} in {unit_name}", unit_is_stated=bool(unit))
 
 
@@ -92,7 +92,7 @@ def _written_times(table: Table, column: int) -> Times:
     seconds = np.array([_written_time(cell) for cell in table.texts(column)])
     if (wrong := np.isnan(seconds)).any():
         row = int(wrong.argmax())
-        raise table.fault(row, f"time {table.rows[row][column][:40]!r} is neither H:MM:SS.s nor an ISO 8601 date")
+        raise table.error_at(row, f"time {table.rows[row][column][:40]!r} is neither H:MM:SS.s nor an ISO 8601 date")
     # No recording opens an hour into its video: that is the time of day.
     by_clock = bool(seconds.min() >= 3600)
     form = "the time of day" if by_clock else "H:MM:SS"
@@ -109,9 +109,9 @@ def _written_time(cell: str) -> float:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
-def read_directions(table: Table, columns: TraceColumns, options: TraceOptions, remarks: Remarks) -> Directions:
+def read_directions(table: Table, columns: TraceColumns, options: TraceOptions, report: ReadingReport) -> Directions:
     if len(columns.direction) == 2:
-        return _from_angles(table, columns, options, remarks)
+        return _from_angles(table, columns, options, report)
     if options.pitch == "from-top":
         raise ViewaheadError(f"{table.path} has no column of pitch, so --pitch from-top does not apply")
     yaw, pitch = to_angles(_forward_vectors(table, columns))
@@ -119,7 +119,7 @@ def read_directions(table: Table, columns: TraceColumns, options: TraceOptions, 
     form = "vector" if len(columns.direction) == 3 else "quaternion"
     description = f"direction from the {form} in {span}, as in {_DATA_SETS.get(columns.kind, 'Unity')}"
     if columns.kind == "quaternion" and options.pitch is None:
-        remarks.warn(
+        report.warn(
             table.path,
             "the quaternion is read with Unity's axes: y up, z forward. For OpenXR's or WebXR's add "
             "--mirror --pitch down; --pitch up confirms Unity's",
@@ -131,7 +131,7 @@ def read_directions(table: Table, columns: TraceColumns, options: TraceOptions, 
     return Directions(yaw, pitch, description)
 
 
-def _from_angles(table: Table, columns: TraceColumns, options: TraceOptions, remarks: Remarks) -> Directions:
+def _from_angles(table: Table, columns: TraceColumns, options: TraceOptions, report: ReadingReport) -> Directions:
     yaw_column, pitch_column = columns.direction
     sense = options.pitch or ("down" if columns.kind == "unity angles" else "up")
     angles = read_angles(
@@ -143,19 +143,19 @@ def _from_angles(table: Table, columns: TraceColumns, options: TraceOptions, rem
         pitch_advice="; if it runs from 0 at the top to 180, add --pitch from-top",
     )
     if options.angles not in (None, angles.unit):
-        remarks.warn(
+        report.warn(
             table.path,
             f"the header's {angles.unit} go before --angles; to overrule them, give the unit with both columns, "
             f"as in --columns 'yaw={yaw_column + 1} ({options.angles}),pitch={pitch_column + 1} ({options.angles})'",
         )
     if angles.pitch_to_360 and options.pitch is None and sense == "up":
-        remarks.warn(
+        report.warn(
             table.path,
             "pitch runs to 360, and 355 is read as 5° below level. In Unity's own angles it is 5° above: "
             "for those add --pitch down; --pitch up confirms this reading",
         )
     if sense != "from-top" and options.pitch is None and len(table.rows) > 20 and angles.pitch.min() > 45:
-        remarks.warn(table.path, "the head always points far up; if pitch is 0 at the top, add --pitch from-top")
+        report.warn(table.path, "the head always points far up; if pitch is 0 at the top, add --pitch from-top")
     yaw_range = " (0 to 360, with 0 at the picture's centre)" if angles.yaw_to_360 else ""
     pitch_sense = {"up": "positive up", "down": "positive down", "from-top": "0 at the top"}[sense]
     if angles.unit == "fractions":
@@ -172,7 +172,7 @@ def _forward_vectors(table: Table, columns: TraceColumns) -> Floats:
     values = np.stack([table.numbers(column) for column in columns.direction], axis=1)
     length = np.linalg.norm(np.clip(values, -1e6, 1e6), axis=1, keepdims=True)
     if (wrong := np.abs(length[:, 0] - 1) > 0.05).any():
-        raise table.fault(
+        raise table.error_at(
             int(wrong.argmax()),
             f"columns {min(columns.direction) + 1} to {max(columns.direction) + 1} are not a rotation or a direction "
             "of length 1; name the angles with --columns yaw=COLUMN,pitch=COLUMN",

@@ -11,7 +11,7 @@ from tiled_dash.geometry.sphere import Ints, to_vector
 from tiled_dash.geometry.traces import HeadTrace
 from tracking_data.head_traces.columns import TraceColumns
 from tracking_data.head_traces.continuity import Samples
-from tracking_data.head_traces.options import NO_COLUMN, Remarks, TraceOptions, listed
+from tracking_data.head_traces.options import NO_COLUMN, ReadingReport, TraceOptions, listed
 from tracking_data.head_traces.poses import TIME_UNIT_ADVICE, Times, read_directions, read_times, tracked_rows
 from tracking_data.table import Table
 
@@ -24,31 +24,31 @@ _ADVICE = "name the viewers' column with --columns viewer=COLUMN, or give each v
 
 
 def traces_in(
-    table: Table, columns: TraceColumns, default_viewer: str, options: TraceOptions, remarks: Remarks
+    table: Table, columns: TraceColumns, default_viewer: str, options: TraceOptions, report: ReadingReport
 ) -> list[HeadTrace]:
     """A viewer who watched several times has as many traces, of the same name."""
-    table = _tracked(table, columns, remarks)
+    table = _tracked(table, columns, report)
     if not table.rows:
         return []
-    times, directions = read_times(table, columns, options), read_directions(table, columns, options, remarks)
+    times, directions = read_times(table, columns, options), read_directions(table, columns, options, report)
     samples = Samples(times.seconds, to_vector(directions.yaw, directions.pitch))
     if "viewer" not in options.columns:
-        columns = _with_unnamed_viewer_column(table, columns, samples, remarks)
-    rows_of = _without_lone_rows(table, _rows_by_label(table, columns.viewer), remarks)
+        columns = _with_unnamed_viewer_column(table, columns, samples, report)
+    rows_of = _without_lone_rows(table, _rows_by_label(table, columns.viewer), report)
     if "video" not in options.columns:
-        _check_groups(table, columns, list(rows_of.values()), remarks)
+        _check_groups(table, columns, list(rows_of.values()), report)
     traces = []
     for viewer, own_rows in rows_of.items():
         viewer_is_known = bool(columns.viewer) or "viewer" in options.columns
-        for viewing in _viewings(table, own_rows, samples, times, remarks):
-            _check_one_head(table, viewing, samples, viewer_is_known, remarks)
+        for viewing in _viewings(table, own_rows, samples, times, report):
+            _check_one_head(table, viewing, samples, viewer_is_known, report)
             rows = viewing[np.unique(times.seconds[viewing], return_index=True)[1]]
-            _check_sampling(table, rows, times, remarks)
+            _check_sampling(table, rows, times, report)
             time = times.seconds[rows] - (times.seconds[rows[0]] if times.by_clock else 0)
             traces.append(HeadTrace(viewer or default_viewer, time, directions.yaw[rows], directions.pitch[rows]))
     if times.by_clock:
-        remarks.warn(table.path, "time is that of a clock, so each viewer's first row is taken as the video's start")
-    remarks.columns[_description(table, columns, times.description, directions.description)] += 1
+        report.warn(table.path, "time is that of a clock, so each viewer's first row is taken as the video's start")
+    report.columns[_description(table, columns, times.description, directions.description)] += 1
     return traces
 
 
@@ -57,16 +57,16 @@ def column_argument(table: Table, column: int) -> str:
     return table.names[column] if table.names and table.names[column] else str(column + 1)
 
 
-def _tracked(table: Table, columns: TraceColumns, remarks: Remarks) -> Table:
+def _tracked(table: Table, columns: TraceColumns, report: ReadingReport) -> Table:
     tracked = tracked_rows(table, columns)
-    remarks.skipped_rows += int((~tracked).sum())
+    report.skipped_rows += int((~tracked).sum())
     kept = table.only(tracked)
     if not kept.rows:
-        remarks.warn(table.path, "no row has a time and a direction, so the file is left out")
+        report.warn(table.path, "no row has a time and a direction, so the file is left out")
     elif len(columns.viewer) == 1 and kept is not table:
         lost = set(table.labels(columns.viewer[0])) - set(kept.labels(columns.viewer[0]))
         if lost := set(filter(None, lost)):
-            remarks.warn(table.path, f"viewer {listed(sorted(lost))} has no row with a direction, and is left out")
+            report.warn(table.path, f"viewer {listed(sorted(lost))} has no row with a direction, and is left out")
     return kept
 
 
@@ -79,16 +79,16 @@ def _rows_by_label(table: Table, columns: Sequence[int]) -> dict[str, Ints]:
     return {label: np.array(rows) for label, rows in rows_of.items()}
 
 
-def _without_lone_rows(table: Table, rows_of: dict[str, Ints], remarks: Remarks) -> dict[str, Ints]:
+def _without_lone_rows(table: Table, rows_of: dict[str, Ints], report: ReadingReport) -> dict[str, Ints]:
     """Among real traces, a name with one row is a spreadsheet's mean or a damaged line."""
     if max(map(len, rows_of.values())) < _SHORTEST_REAL_TRACE:
         return rows_of
     if lone := [viewer for viewer, rows in rows_of.items() if len(rows) == 1]:
-        remarks.warn(table.path, f"viewer {listed(lone)} has only one row, and is left out")
+        report.warn(table.path, f"viewer {listed(lone)} has only one row, and is left out")
     return {viewer: rows for viewer, rows in rows_of.items() if len(rows) > 1}
 
 
-def _check_groups(table: Table, columns: TraceColumns, viewers: list[Ints], remarks: Remarks) -> None:
+def _check_groups(table: Table, columns: TraceColumns, viewers: list[Ints], report: ReadingReport) -> None:
     """Where each video had viewers of its own, nothing but a column shows that there were several."""
     for column in columns.unused(table) if len(viewers) > 1 else ():
         if table.names and _ABOUT_THE_VIEWER.search(table.names[column]):
@@ -97,7 +97,7 @@ def _check_groups(table: Table, columns: TraceColumns, viewers: list[Ints], rema
         values = [str(labels[rows[0]]) for rows in viewers]
         if len(set(values)) > 1 and all((labels[rows] == labels[rows[0]]).all() for rows in viewers):
             choice = shlex.quote(f"{column_argument(table, column)}={values[0]}")
-            remarks.warn(
+            report.warn(
                 table.path,
                 f"the viewers differ in {table.quoted_title(column)} ({listed(values, 4)}), and all are taken as one "
                 f"video's. If it names the video, choose one, as in --where {choice}; "
@@ -106,7 +106,7 @@ def _check_groups(table: Table, columns: TraceColumns, viewers: list[Ints], rema
 
 
 def _with_unnamed_viewer_column(
-    table: Table, columns: TraceColumns, samples: Samples, remarks: Remarks
+    table: Table, columns: TraceColumns, samples: Samples, report: ReadingReport
 ) -> TraceColumns:
     """A column that tells viewings apart names the viewers if no other does. Else only the user knows what it is."""
     groups = list(_rows_by_label(table, columns.viewer).values())
@@ -115,7 +115,7 @@ def _with_unnamed_viewer_column(
     names = [column_argument(table, column) for column in parting]
     choice = shlex.quote(f"{names[0]}={table.labels(parting[0])[0]}")
     if not columns.viewer and len(parting) == 1:
-        remarks.warn(
+        report.warn(
             table.path,
             f"{table.quoted_title(parting[0])} tells the traces apart, and is taken for the viewer. "
             f"--columns viewer={names[0]} confirms that; if it is the video, choose one, as in --where {choice}",
@@ -165,46 +165,46 @@ def _parts_into_viewings(rows: Ints, labels: Ints, samples: Samples) -> bool:
     return len(parts) > 1 and 2 * lasting >= len(parts) and all(map(samples.are_one_viewing, parts))
 
 
-def _viewings(table: Table, rows: Ints, samples: Samples, times: Times, remarks: Remarks) -> list[Ints]:
+def _viewings(table: Table, rows: Ints, samples: Samples, times: Times, report: ReadingReport) -> list[Ints]:
     viewings = samples.viewings(rows)
     if len(viewings) > _MOST_VIEWINGS or any(len(viewing) == 1 for viewing in viewings[1:]):
-        raise table.fault(int(viewings[1][0]), f"time keeps going back, as in the rows of several heads; {_ADVICE}")
+        raise table.error_at(int(viewings[1][0]), f"time keeps going back, as in the rows of several heads; {_ADVICE}")
     for viewing in viewings[1:]:
-        remarks.warn(
+        report.warn(
             f"{table.path}, line {table.lines[viewing[0]]}",
             "time starts again, so a new trace begins. If it is of another video, give each video a file",
         )
-    remarks.skipped_rows += len(rows) - sum(map(len, viewings))
+    report.skipped_rows += len(rows) - sum(map(len, viewings))
     if times.by_clock:
         ordered = rows[np.argsort(times.seconds[rows], kind="stable")]
         if (pauses := np.diff(times.seconds[ordered]) > _LONGEST_CLOCK_GAP).any():
-            raise table.fault(
+            raise table.error_at(
                 int(ordered[pauses.argmax() + 1]),
                 f"the clock jumps by over a minute, so the time into the video is unknown; {_ADVICE}",
             )
     return viewings
 
 
-def _check_one_head(table: Table, rows: Ints, samples: Samples, viewer_is_known: bool, remarks: Remarks) -> None:
+def _check_one_head(table: Table, rows: Ints, samples: Samples, viewer_is_known: bool, report: ReadingReport) -> None:
     if not samples.are_interleaved(rows):
         return
     problem = "from here on the rows jump between directions as no one head can"
     if not viewer_is_known or len(np.unique(samples.time[rows])) < len(rows):
-        raise table.fault(int(rows[0]), f"{problem}; {_ADVICE}")
-    remarks.warn(f"{table.path}, line {table.lines[rows[0]]}", f"{problem}; check the columns and units")
+        raise table.error_at(int(rows[0]), f"{problem}; {_ADVICE}")
+    report.warn(f"{table.path}, line {table.lines[rows[0]]}", f"{problem}; check the columns and units")
 
 
-def _check_sampling(table: Table, rows: Ints, times: Times, remarks: Remarks) -> None:
+def _check_sampling(table: Table, rows: Ints, times: Times, report: ReadingReport) -> None:
     gaps = np.diff(times.seconds[rows])
     if len(gaps) < 2:
         return
     usual = float(np.median(gaps))
     if usual > _LONGEST_GAP and not times.unit_is_stated:
-        raise table.fault(int(rows[1]), f"samples are over {_LONGEST_GAP:g} s apart; {TIME_UNIT_ADVICE}")
+        raise table.error_at(int(rows[1]), f"samples are over {_LONGEST_GAP:g} s apart; {TIME_UNIT_ADVICE}")
     if usual > 2 and not times.unit_is_stated:
-        remarks.warn(table.path, f"samples are over 2 s apart; {TIME_UNIT_ADVICE}")
+        report.warn(table.path, f"samples are over 2 s apart; {TIME_UNIT_ADVICE}")
     elif gaps.max() > max(_LONGEST_GAP, 2 * usual):
-        remarks.warn(
+        report.warn(
             f"{table.path}, line {table.lines[rows[gaps.argmax() + 1]]}",
             f"over {_LONGEST_GAP:g} s have no sample; the head is taken to turn evenly meanwhile",
         )

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from tiled_dash.geometry.traces import HeadTrace
-from tracking_data.head_traces.files import read_with_remarks, select_viewers, viewer_of
-from tracking_data.head_traces.options import ROLES, Remarks, TraceOptions
+from tracking_data.head_traces.files import read_with_report, select_viewers, viewer_of
+from tracking_data.head_traces.options import ROLES, ReadingReport, TraceOptions
 from viewahead import output
 
 log = logging.getLogger(__name__)
@@ -50,12 +50,12 @@ def read_views(arguments: argparse.Namespace, path: Path) -> tuple[list[HeadTrac
         dict(arguments.columns or ()),
         tuple(arguments.where or ()),
     )
-    traces, remarks = read_with_remarks(path, options)
+    traces, report = read_with_report(path, options)
     chosen = chosen_viewers(arguments, traces)
     if not arguments.json:
-        for line in _account_lines(arguments, path, traces, remarks):
+        for line in _account_lines(arguments, path, traces, report):
             output.say(line)
-    for warning in remarks.warning_lines():
+    for warning in report.warning_lines():
         log.warning("%s", "".join(each if each.isprintable() else "?" for each in warning))
     account = {
         "path": str(path),
@@ -63,8 +63,8 @@ def read_views(arguments: argparse.Namespace, path: Path) -> tuple[list[HeadTrac
         "traces": len(chosen),
         "shortest_seconds": min(_lengths(chosen)),
         "longest_seconds": max(_lengths(chosen)),
-        "skipped_rows": remarks.skipped_rows,
-        "columns": list(remarks.columns),
+        "skipped_rows": report.skipped_rows,
+        "columns": list(report.columns),
     }
     return [trace.turned(arguments.yaw_offset, arguments.mirror) for trace in traces], account
 
@@ -73,7 +73,9 @@ def chosen_viewers(arguments: argparse.Namespace, traces: list[HeadTrace]) -> li
     return select_viewers(traces, arguments.viewers) if arguments.viewers else traces
 
 
-def _account_lines(arguments: argparse.Namespace, path: Path, traces: list[HeadTrace], remarks: Remarks) -> list[str]:
+def _account_lines(
+    arguments: argparse.Namespace, path: Path, traces: list[HeadTrace], report: ReadingReport
+) -> list[str]:
     chosen = chosen_viewers(arguments, traces)
     viewers, all_viewers = len(set(map(viewer_of, chosen))), len(set(map(viewer_of, traces)))
     headline = f"Read {path}: {output.counted(viewers, 'viewer')}"
@@ -82,10 +84,10 @@ def _account_lines(arguments: argparse.Namespace, path: Path, traces: list[HeadT
     if len(chosen) > viewers:
         headline += f" in {len(chosen):,} traces"
     headline += f", {_length(chosen)}"
-    if remarks.skipped_rows:
-        headline += f"; skipped {output.counted(remarks.skipped_rows, 'row')} without a usable time or direction"
+    if report.skipped_rows:
+        headline += f"; skipped {output.counted(report.skipped_rows, 'row')} without a usable time or direction"
     lines = [headline]
-    for taken, files in remarks.columns.most_common():
+    for taken, files in report.columns.most_common():
         lines.append(f"  in {output.counted(files, 'file')}: {taken}" if path.is_dir() else f"  {taken}")
     if arguments.mirror or arguments.yaw_offset:
         lines.append(f"  yaw {'mirrored, then ' if arguments.mirror else ''}turned by {arguments.yaw_offset:g}°")

@@ -8,9 +8,9 @@ from edge_app.settings import values
 from host_system import extras
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically
-from media_prep.encoding.checkpoints import MANIFEST, Journal
+from media_prep.encoding.checkpoints import MANIFEST, Checkpoints
 from media_prep.encoding.codecs import CODECS, HEVC_TILES, PRESETS, read_ladder
-from media_prep.encoding.plan import Recipe
+from media_prep.encoding.plan import EncodingPlan
 from media_prep.hevc_tiles.layout import with_hevc_tiles
 from media_prep.hevc_tiles.programs import require_programs
 from media_prep.manifest import add_pose_model, serialized
@@ -18,7 +18,7 @@ from media_prep.prepare import encode, preparing
 from media_prep.source.summary import Summary
 from media_prep.super_resolution import version_1
 from media_prep.super_resolution.small_tiles import with_small_tiles
-from media_prep.viewport_stream.layout import as_begun, sizes_of, usual_ladder, with_cube_map
+from media_prep.viewport_stream.layout import keeping_version_1_halves, sizes_of, usual_ladder, with_cube_map
 from super_resolution.offer import SCALES
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.xml import Element
@@ -30,7 +30,7 @@ from viewahead.preparing import live as broadcasting
 from viewahead.preparing.republish import Republisher
 
 if TYPE_CHECKING:
-    from media_prep.optimal.planning import Planner
+    from media_prep.optimal.planning import LayoutPlanner
 
 log = logging.getLogger(__name__)
 
@@ -166,7 +166,7 @@ def run(arguments: argparse.Namespace) -> None:
     elif arguments.training_steps and not (cubemap and arguments.views):
         raise ViewaheadError("--training-steps must go with --super-resolution, or with --layout cubemap and --views")
     source = sources.read(Path(arguments.video), arguments)
-    recipe = Recipe.for_source(
+    plan = EncodingPlan.for_source(
         source,
         size=arguments.size,
         codec=arguments.codec,
@@ -176,35 +176,35 @@ def run(arguments: argparse.Namespace) -> None:
     )
     annotator, planner, layouts = annotating.Annotator(arguments, arguments.out / MANIFEST), None, {}
     # With one quality, a player that took the hidden tiles too would gain nothing by any layout.
-    skips_hidden = arguments.skip_hidden or len(recipe.ladder) == 1
+    skips_hidden = arguments.skip_hidden or len(plan.ladder) == 1
     if arguments.layout == "optimal":
-        planner = _planner(arguments, recipe, annotator.traces, skips_hidden)
+        planner = _planner(arguments, plan, annotator.traces, skips_hidden)
     elif cubemap:
-        recipe = with_cube_map(recipe)
+        plan = with_cube_map(plan)
     elif arguments.layout == "polar":
-        recipe = recipe.with_polar_caps(arguments.equator)
+        plan = plan.with_polar_caps(arguments.equator)
     elif arguments.codec == HEVC_TILES:
-        recipe = with_hevc_tiles(recipe, *arguments.grid)
+        plan = with_hevc_tiles(plan, *arguments.grid)
     else:
-        recipe = recipe.with_grid(*arguments.grid)
+        plan = plan.with_grid(*arguments.grid)
     if arguments.views and not (planner or cubemap or arguments.objects or arguments.detect or arguments.model):
         log.warning("--views gives a VOSM only together with --detect, --model or --objects")
     pose_model = _pose_model(annotator.traces, arguments.training_steps) if cubemap and annotator.traces else None
     republisher = None
     if arguments.republish:
-        republisher = Republisher(arguments, recipe, annotator.traces, skips_hidden=skips_hidden)
-    with preparing(arguments.out) as journal:
+        republisher = Republisher(arguments, plan, annotator.traces, skips_hidden=skips_hidden)
+    with preparing(arguments.out) as checkpoints:
         sources.report(summary := Summary(source, source.samples()), arguments)
         if planner:
-            recipe, spans = planner.plan(journal, arguments.force or arguments.republish, output.progress)
+            plan, spans = planner.choose_layouts(checkpoints, arguments.force or arguments.republish, output.progress)
         if cubemap and not (arguments.force or arguments.republish):
-            recipe = as_begun(recipe, journal)
+            plan = keeping_version_1_halves(plan, checkpoints)
         if arguments.super_resolution:
-            recipe = _with_small_tiles(arguments, recipe, journal)
+            plan = _with_small_tiles(arguments, plan, checkpoints)
         if republisher:
-            journal = republisher.begin(journal, recipe)
-        root = encode(recipe, journal, jobs=arguments.jobs, force=arguments.force, progress=output.progress)
-        trained = _train(root, recipe, journal, arguments.training_steps) if arguments.super_resolution else None
+            checkpoints = republisher.begin(checkpoints, plan)
+        root = encode(plan, checkpoints, jobs=arguments.jobs, force=arguments.force, progress=output.progress)
+        trained = _train(root, plan, checkpoints, arguments.training_steps) if arguments.super_resolution else None
         if republisher:
             republisher.approve(root)
         if pose_model:
@@ -217,36 +217,36 @@ def run(arguments: argparse.Namespace) -> None:
             from media_prep.optimal.report import REPORT, comparison, render_report
 
             write_atomically(
-                arguments.out / REPORT, render_report(recipe, planner.cells, spans, skips_hidden=skips_hidden)
+                arguments.out / REPORT, render_report(plan, planner.cells, spans, skips_hidden=skips_hidden)
             )
             annotations["files"].append(str(arguments.out / REPORT))
             layouts = {"layouts": comparison(planner.cells, spans)}
     result = {
         "manifest": str(arguments.out / MANIFEST),
-        "size": recipe.size,
+        "size": plan.size,
         "stereo": source.stereo,
         "frame_rate": float(source.frame_rate),
         "seconds": source.seconds,
-        "segments": recipe.segments,
-        "tiles": max(len(span.tiles) for span in recipe.spans),
-        "qualities": len(recipe.spans[0].tiles[0].renditions),
+        "segments": plan.segments,
+        "tiles": max(len(span.tiles) for span in plan.spans),
+        "qualities": len(plan.spans[0].tiles[0].renditions),
         "audio": bool(source.audio_channels),
         "source": summary.facts(),
         **annotations,
         **layouts,
         **revision,
         **({"super_resolution": trained} if trained else {}),
-        **(sizes_of(recipe) if cubemap else {}),
+        **(sizes_of(plan) if cubemap else {}),
     }
     if arguments.json:
         output.print_json(result)
         return
     if cubemap:
-        streams = "A panorama and {} cube tiles of {}×{}".format(len(recipe.spans[0].cube_tiles), *result["cube_tile"])
+        streams = "A panorama and {} cube tiles of {}×{}".format(len(plan.spans[0].cube_tiles), *result["cube_tile"])
     else:
         streams = f"{output.counted(result['tiles'], 'tile')} at {output.counted(result['qualities'], 'quality')}"
     objects = f", {output.counted(result['objects'], 'object')}" if result["objects"] else ""
-    sphere = f"a sphere of {recipe.size[0]}×{recipe.size[1]}"
+    sphere = f"a sphere of {plan.size[0]}×{plan.size[1]}"
     print(f"{streams} on {sphere}, {output.counted(result['segments'], 'segment')}{objects}.")
     if trained:
         print(
@@ -258,17 +258,17 @@ def run(arguments: argparse.Namespace) -> None:
     output.say(f"Wrote {', '.join(annotations['files'])}")
 
 
-def _with_small_tiles(arguments: argparse.Namespace, recipe: Recipe, journal: Journal) -> Recipe:
+def _with_small_tiles(arguments: argparse.Namespace, plan: EncodingPlan, checkpoints: Checkpoints) -> EncodingPlan:
     scale, steps = arguments.tiny_scale or _TINY_SCALE, arguments.training_steps or _TRAINING_STEPS
     is_afresh = arguments.force or arguments.republish
-    finished = None if is_afresh else version_1.finished_recipe(recipe, scale, steps, journal)
-    return finished or with_small_tiles(recipe, scale)
+    finished = None if is_afresh else version_1.finished_plan(plan, scale, steps, checkpoints)
+    return finished or with_small_tiles(plan, scale)
 
 
-def _train(root: Element, recipe: Recipe, journal: Journal, steps: int | None) -> dict[str, Any]:
+def _train(root: Element, plan: EncodingPlan, checkpoints: Checkpoints, steps: int | None) -> dict[str, Any]:
     from media_prep.super_resolution.listing import add_trained_models
 
-    return add_trained_models(root, recipe, journal, steps or _TRAINING_STEPS, output.progress)
+    return add_trained_models(root, plan, checkpoints, steps or _TRAINING_STEPS, output.progress)
 
 
 def _pose_model(traces: list[HeadTrace], steps: int | None) -> bytes:
@@ -278,11 +278,13 @@ def _pose_model(traces: list[HeadTrace], steps: int | None) -> bytes:
     return train_pose_model(traces, output.progress, steps or STEPS).to_bytes()
 
 
-def _planner(arguments: argparse.Namespace, recipe: Recipe, traces: list[HeadTrace], skips_hidden: bool) -> "Planner":
+def _planner(
+    arguments: argparse.Namespace, plan: EncodingPlan, traces: list[HeadTrace], skips_hidden: bool
+) -> "LayoutPlanner":
     if not traces:
         raise ViewaheadError("--layout optimal fits the tiles to an audience: give head traces with --views")
     extras.require("optimal", "--layout optimal")
-    from media_prep.optimal.planning import Planner, Wishes
+    from media_prep.optimal.planning import LayoutOptions, LayoutPlanner
 
-    wishes = Wishes(arguments.alpha, arguments.max_tiles, arguments.span, arguments.cell, skips_hidden)
-    return Planner(recipe, traces, options.field_of_view(arguments), wishes)
+    layout_options = LayoutOptions(arguments.alpha, arguments.max_tiles, arguments.span, arguments.cell, skips_hidden)
+    return LayoutPlanner(plan, traces, options.field_of_view(arguments), layout_options)

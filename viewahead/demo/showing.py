@@ -8,7 +8,7 @@ from pathlib import Path
 
 from media_prep.annotation.side_files import side_files, tiled_video, write_annotated
 from media_prep.encoding.checkpoints import MANIFEST
-from media_prep.encoding.plan import Recipe, grid_areas
+from media_prep.encoding.plan import EncodingPlan, grid_areas
 from media_prep.manifest import serialized
 from media_prep.prepare import encode, preparing
 from media_prep.progress import Progress
@@ -44,10 +44,10 @@ def prepare_video(video: Path | None, scratch: Path, out: Path, progress: Progre
 
 def _tile(video: Path, tracks: Sequence[ObjectTrack], out: Path, progress: Progress, *, force: bool = False) -> float:
     """Encodes only what is not in `out` yet."""
-    recipe = Recipe.for_source(source := probe(video))
-    with preparing(out) as journal:
+    plan = EncodingPlan.for_source(source := probe(video))
+    with preparing(out) as checkpoints:
         manifest = serialized(
-            encode(recipe.tiled(grid_areas(recipe.size, 6, 4)), journal, force=force, progress=progress)
+            encode(plan.tiled(grid_areas(plan.size, 6, 4)), checkpoints, force=force, progress=progress)
         )
         earlier = [synthetic_viewer(seed, source.seconds, tracks) for seed in _EARLIER_VIEWERS] if tracks else []
         files = side_files(tiled_video(manifest, out), tracks, earlier)[1] if tracks else {}

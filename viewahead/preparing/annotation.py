@@ -7,9 +7,9 @@ from typing import Any
 
 from host_system import extras
 from host_system.errors import ViewaheadError
-from media_prep.annotation.existing import carried_vosm, named_side_files
+from media_prep.annotation.existing import renumbered_vosm, side_file_paths
 from media_prep.annotation.preview import picture_format, write_preview
-from media_prep.annotation.side_files import naming, side_files, tiled_video, write_annotated
+from media_prep.annotation.side_files import side_files, tiled_video, with_side_files, write_annotated
 from media_prep.objects.default_model import NoModelError, default_model
 from media_prep.source.video import Source
 from tracking_data.object_tracks import read_object_tracks
@@ -69,18 +69,18 @@ class Annotator:
         if self._detector and source:
             tracks = self._detector.tracks(source, output.progress)
         objects, viewers, files = 0, 0, dict[str, bytes]()
-        earlier = named_side_files(self._manifest)
+        earlier = side_file_paths(self._manifest)
         if self._drop_vosm:
             earlier.pop("VOSM", None)
         if tracks is not None:
             sfd, files = side_files(video, tracks, self.traces, self._fov)
             objects, viewers = len(sfd.objects), len(self.traces)
             if "VOSM" in earlier and not self.traces:
-                vosm = carried_vosm(self._manifest, earlier, sfd)
+                vosm = renumbered_vosm(self._manifest, earlier, sfd)
                 files["VOSM"] = vosm.to_bytes(sfd)
                 viewers = max((each.total() for each in vosm.viewers.values()), default=0)
         elif earlier:
-            manifest = naming(manifest, earlier)
+            manifest = with_side_files(manifest, earlier)
         written = write_annotated(manifest, files, self._manifest)
         if self._preview:
             write_preview(self._preview, source, video, tracks or ())

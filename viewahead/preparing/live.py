@@ -4,8 +4,8 @@ import argparse
 import signal
 
 from host_system.errors import ViewaheadError
-from media_prep.encoding.checkpoints import MANIFEST, opened_journal
-from media_prep.encoding.plan import Recipe
+from media_prep.encoding.checkpoints import MANIFEST, opened_checkpoints
+from media_prep.encoding.plan import EncodingPlan
 from media_prep.live.broadcast import Broadcast
 from media_prep.live.capture import capturing, identity
 from media_prep.source.summary import Summary
@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
     manifest = arguments.out / MANIFEST
     overrides = sources.overrides(arguments)
     with capturing(arguments.video, arguments.input_format, overrides) as (capture, source, recorded):
-        recipe = Recipe.for_source(
+        plan = EncodingPlan.for_source(
             source,
             size=arguments.size,
             codec=arguments.codec,
@@ -50,8 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
             segment_duration=arguments.segment_duration,
         )
         polar = arguments.layout == "polar"
-        recipe = recipe.with_polar_caps(arguments.equator) if polar else recipe.with_grid(*arguments.grid)
-        tiles = recipe.spans[0].tiles
+        plan = plan.with_polar_caps(arguments.equator) if polar else plan.with_grid(*arguments.grid)
+        tiles = plan.spans[0].tiles
         summary = Summary(source, source.samples() if source.frames else None)
 
         def on_air() -> None:
@@ -60,13 +60,13 @@ def run(arguments: argparse.Namespace) -> None:
                 summary = Summary(source, capture.first_picture())
                 sources.warn(summary.doubts)
             if not arguments.json:
-                streams = f"{output.counted(len(tiles), 'tile')} at {output.counted(len(recipe.ladder), 'quality')}"
+                streams = f"{output.counted(len(tiles), 'tile')} at {output.counted(len(plan.ladder), 'quality')}"
                 sound = "with sound" if source.audio_channels else "no sound"
-                print(f"{recipe.size[0]}×{recipe.size[1]}, {streams}, {sound}.")
+                print(f"{plan.size[0]}×{plan.size[1]}, {streams}, {sound}.")
                 output.say(f"Live at {manifest}, with the last {depth:g} s. Press Ctrl-C to end the broadcast.")
 
-        with opened_journal(arguments.out) as journal:
-            broadcast = Broadcast(recipe, journal, depth)
+        with opened_checkpoints(arguments.out) as checkpoints:
+            broadcast = Broadcast(plan, checkpoints, depth)
             broadcast.clear_folder(identity(arguments.video), arguments.force)
             sources.report(summary, arguments)
             for number in (signal.SIGINT, signal.SIGTERM):
@@ -80,13 +80,13 @@ def run(arguments: argparse.Namespace) -> None:
     output.print_json(
         {
             "manifest": str(manifest),
-            "size": recipe.size,
+            "size": plan.size,
             "stereo": source.stereo,
             "frame_rate": float(source.frame_rate),
             "seconds": kept,
             "segments": len(video.segments),
             "tiles": len(tiles),
-            "qualities": len(recipe.ladder),
+            "qualities": len(plan.ladder),
             "audio": bool(source.audio_channels),
             "source": summary.facts(),
             "objects": 0,

@@ -7,8 +7,8 @@ from typing import Any
 
 from host_system.errors import ViewaheadError
 from media_prep.annotation.side_files import tiled_video
-from media_prep.encoding.checkpoints import MANIFEST, Journal
-from media_prep.encoding.plan import Recipe
+from media_prep.encoding.checkpoints import MANIFEST, Checkpoints
+from media_prep.encoding.plan import EncodingPlan
 from media_prep.expected_download import mean_download
 from media_prep.manifest import serialized
 from media_prep.revisions import KEPT_SECONDS, Revision, published_video
@@ -21,21 +21,21 @@ class Republisher:
     """Its methods are called in this order."""
 
     def __init__(
-        self, arguments: argparse.Namespace, recipe: Recipe, traces: Sequence[HeadTrace], *, skips_hidden: bool
+        self, arguments: argparse.Namespace, plan: EncodingPlan, traces: Sequence[HeadTrace], *, skips_hidden: bool
     ) -> None:
         self._arguments, fov = arguments, options.field_of_view(arguments)
         self._mean_download = partial(mean_download, traces=traces, fov=fov, skips_hidden=skips_hidden)
         self._download: dict[str, int] = {}
-        video = published_video(Journal(arguments.out), recipe)
+        video = published_video(Checkpoints(arguments.out), plan)
         if arguments.layout == "optimal":
             self._download["before"] = round(self._mean_download(video))
             if not self._download["before"]:
                 raise ViewaheadError("none of the viewers in --views watched within the video's length")
 
-    def begin(self, published: Journal, recipe: Recipe) -> Journal:
-        """The journal to encode with."""
-        self._revision = Revision(published, recipe, self._arguments.training_steps)
-        return self._revision.journal
+    def begin(self, published: Checkpoints, plan: EncodingPlan) -> Checkpoints:
+        """The checkpoints to encode with."""
+        self._revision = Revision(published, plan, self._arguments.training_steps)
+        return self._revision.checkpoints
 
     def approve(self, root: Element) -> None:
         """Makes the manifest ready to publish, unless a layout that was to lower the download would raise it."""

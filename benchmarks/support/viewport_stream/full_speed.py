@@ -23,16 +23,16 @@ from tiled_dash.geometry.perspective import Camera
 from tiled_dash.pictures import decoded_luma
 from tiled_dash.video import INITIALIZATION, Track, read_video
 from viewport_stream.blocks import blocks_for
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 
 _TOP_LEVEL = 5
 
 
 class _Run:
     def __init__(self, folder: Path, frames: int) -> None:
-        self._own = Cube.of(read_video((folder / "manifest.mpd").read_bytes(), "http://clip/manifest.mpd"))
+        self._own = CubeMap.of(read_video((folder / "manifest.mpd").read_bytes(), "http://clip/manifest.mpd"))
         self._content = clips.looped(folder, len(self._own.panorama.segment_indices), frames)
-        self.cube = Cube.of(read_video(self._get("/manifest.mpd"), "http://clip/manifest.mpd"))
+        self.cube = CubeMap.of(read_video(self._get("/manifest.mpd"), "http://clip/manifest.mpd"))
         trace = data.later_viewers(data.TEST_VIDEOS[0])[0]
         poses = (trace.at(30 + frame / self.cube.frame_rate) for frame in range(frames))
         self.views = [Camera(float(yaw), float(pitch)) for yaw, pitch in poses]

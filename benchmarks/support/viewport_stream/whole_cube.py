@@ -16,7 +16,7 @@ from tile_player.viewport_stream.scoring import Shown
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.pictures import decoded_luma, psnr
 from viewport_stream.blocks import ACROSS
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 
 _SPARSE = 4  # PSNR needs no neighbouring pixels
 
@@ -28,7 +28,7 @@ class WholeCube(NamedTuple):
 
 
 def whole_cubes(
-    clip: Path, size: tuple[int, int], cube: Cube, crfs: Sequence[int], folder: Path
+    clip: Path, size: tuple[int, int], cube: CubeMap, crfs: Sequence[int], folder: Path
 ) -> tuple[Pixels, list[WholeCube]]:
     """The strips as `prepare` projects them, and encoded as ordinary tiles are, with nothing given up for speed."""
     inputs, filters = (source := probe(clip)).from_frame(0, source.frames, size)

@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from media_prep.annotation.side_files import naming, side_files
+from media_prep.annotation.side_files import side_files, with_side_files
 from tests.support.manifests import AUDIO, body_of, grid_mpd, grid_video
 from tests.support.objects import walker
 from tests.support.stack import eventually
@@ -81,7 +81,7 @@ def test_seaware_follows_the_object_in_the_side_files(own_site):
     site = own_site("--predictor=seaware")
     _, files = side_files(grid_video(30), [walker(degrees_per_second=60)], [])
     site.serve("objects.json", files["SFD"])
-    site.open(naming(grid_mpd(30).encode(), {"SFD": "objects.json"}))
+    site.open(with_side_files(grid_mpd(30).encode(), {"SFD": "objects.json"}))
     eventually(lambda: site.row()["side_files"] == "SFD")
     site.watch(7, {6})
     site.await_prefetch("t7-q2-8.m4s")
@@ -90,7 +90,7 @@ def test_seaware_follows_the_object_in_the_side_files(own_site):
 
 def test_a_video_whose_side_file_is_broken_is_still_prefetched(site):
     site.serve("objects.json", "<html>")
-    site.open(naming(grid_mpd(30).encode(), {"SFD": "objects.json"}))
+    site.open(with_side_files(grid_mpd(30).encode(), {"SFD": "objects.json"}))
     eventually(lambda: "not JSON" in site.row()["side_files"])
     site.watch(10, VIEW)
     site.await_prefetch(*segment(11))

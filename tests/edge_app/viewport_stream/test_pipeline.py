@@ -13,7 +13,7 @@ from tests.support.stack import eventually
 from tiled_dash.pictures import decoded_luma, planes_of, psnr
 from tiled_dash.video import INITIALIZATION
 from viewport_stream.blocks import blocks_for
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 from viewport_stream.packing import pack
 
 SAMPLES = Path(__file__).parents[2] / "compatibility/samples"
@@ -46,7 +46,7 @@ def likenesses(cube, pictures):
 
 @pytest.fixture
 def cube(cubed):
-    return Cube.of(prepared(cubed / "video"))
+    return CubeMap.of(prepared(cubed / "video"))
 
 
 @pytest.mark.parametrize("devices", [[], ["98", "99"]], ids=["software", "devices that fail"])
@@ -63,7 +63,7 @@ def test_each_picture_is_of_its_own_frame_through_turns_skips_and_seeks(cube, mo
 
 @pytest.mark.parametrize("version", ["1", "2"])
 def test_a_released_cube_map_is_streamed(version):
-    pipeline = Pipeline(cube := Cube.of(prepared(SAMPLES / version / "cube")), fetch)
+    pipeline = Pipeline(cube := CubeMap.of(prepared(SAMPLES / version / "cube")), fetch)
     *_, last = likenesses(cube, [pipeline.picture(order(frame, 170)) for frame in (0, 3, 3, 3, 3)])
     assert (str(cube.tiling.version), np.argmax(last)) == (version, 3)
     assert last[3] > 30

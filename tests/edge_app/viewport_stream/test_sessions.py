@@ -20,7 +20,7 @@ from tests.support.sites import write_config
 from tests.support.stack import ScriptedOrigin, eventually, running_edge
 from tile_player.origin.delayed_origin import Answer, folder_content
 from viewport_stream.blocks import blocks_for
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 from viewport_stream.messages import PAUSED, TRY_LATER, UNPLAYABLE, Picture, Report
 
 
@@ -39,7 +39,7 @@ def host(cubed):
 
 @pytest.fixture(scope="module")
 def running(cubed, host, tmp_path_factory):
-    cores = 1.5 * needs(Cube.of(prepared(cubed / "video")))[0]
+    cores = 1.5 * needs(CubeMap.of(prepared(cubed / "video")))[0]
     folder = tmp_path_factory.mktemp("edge")
     sites = write_config(folder / "edge.toml", {"host": "films.example", "origin": f"{host.url}/video"})
     with running_edge(folder / "state", f"--origin={host.url}", f"--viewport-cores={cores}", sites) as edge:

@@ -10,7 +10,7 @@ import pytest
 from host_system import processes
 from host_system.errors import ViewaheadError
 from media_prep.annotation.side_files import tiled_video
-from media_prep.encoding.plan import Recipe
+from media_prep.encoding.plan import EncodingPlan
 from media_prep.hevc_tiles.layout import level_of, with_hevc_tiles
 from media_prep.manifest import build_manifest, serialized
 from media_prep.source.video import probe
@@ -37,7 +37,7 @@ def clip(tmp_path_factory):
 
 def tiled(clip, size, grid, rate=30):
     source = replace(probe(clip), frame_rate=Fraction(rate))
-    return with_hevc_tiles(Recipe.for_source(source, size=size, codec="hevc-tiles"), *grid)
+    return with_hevc_tiles(EncodingPlan.for_source(source, size=size, codec="hevc-tiles"), *grid)
 
 
 @pytest.mark.parametrize(
@@ -49,9 +49,9 @@ def tiled(clip, size, grid, rate=30):
     ],
 )
 def test_tiles_are_whole_coding_tree_units(clip, size, grid, coded, edges):
-    recipe = tiled(clip, size, grid)
-    areas = [tile.area for tile in recipe.spans[0].tiles]
-    assert recipe.size == coded
+    plan = tiled(clip, size, grid)
+    areas = [tile.area for tile in plan.spans[0].tiles]
+    assert plan.size == coded
     assert tuple(sorted({area[axis] for area in areas})[1:] for axis in (0, 1)) == edges
 
 
@@ -77,7 +77,7 @@ def test_the_manifest_is_like_that_of_mp4box(clip, check_schema, gpac_video, tmp
         (tmp_path / rendition.id).mkdir()
         (tmp_path / rendition.id / "init.mp4").symlink_to(gpac_video / "q42_dash_track1_init.mp4")
     file = tmp_path / "manifest.mpd"
-    file.write_bytes(serialized(build_manifest(recipe, tmp_path, {each.id: [1000] for each in renditions}, {})))
+    file.write_bytes(serialized(build_manifest(plan, tmp_path, {each.id: [1000] for each in renditions}, {})))
 
     ours, theirs = (tiled_video(each.read_bytes(), each) for each in (file, gpac_video / "tiled.mpd"))
     assert ours.tiled_periods[0].layout == theirs.tiled_periods[0].layout

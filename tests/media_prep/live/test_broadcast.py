@@ -9,7 +9,7 @@ import pytest
 
 from host_system.processes import Child
 from media_prep import ffmpeg
-from media_prep.encoding.plan import Recipe
+from media_prep.encoding.plan import EncodingPlan
 from media_prep.live.lateness import Lateness
 from media_prep.source.video import probe
 from tests.support.media import file_of, joined, luma, make_video, prepared, stitched, worst_psnr
@@ -141,7 +141,7 @@ def test_sources_that_cannot_be_read(tmp_path, command):
     ("backlog", "advice"), [(True, "try --preset fast, fewer qualities in --ladder, a --size"), (False, "the camera")]
 )
 def test_falling_behind_is_told_once_with_its_cause(clip, backlog, advice):
-    lateness = Lateness(Recipe.for_source(probe(clip), preset="thorough"))
+    lateness = Lateness(EncodingPlan.for_source(probe(clip), preset="thorough"))
     told = {tenth: lateness.warning(tenth / 10, tenth / 20, backlog=backlog) for tenth in range(200)}
     assert [tenth for tenth, warning in told.items() if warning] == [60]
     assert advice in told[60]

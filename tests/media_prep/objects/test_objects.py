@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 from media_prep.objects import default_model
-from media_prep.objects.boxes import Sighted, merged
+from media_prep.objects.boxes import Detection, merged
 from media_prep.objects.detection import SphereDetector
 from media_prep.objects.tracker import Tracker
 from tests.support.media import make_video, prepared
@@ -11,7 +11,7 @@ from tiled_dash.geometry.sphere import wrap_yaw
 
 
 def person(yaw, width=10, cut=False):
-    return Sighted(np.array([wrap_yaw(yaw), 0, width, 30.0]), "person", 0.9, cut)
+    return Detection(np.array([wrap_yaw(yaw), 0, width, 30.0]), "person", 0.9, cut)
 
 
 def test_one_object_seen_on_both_sides_of_the_seam_is_one():
@@ -24,16 +24,16 @@ def test_tracks_survive_a_crossing_a_gap_and_the_seam():
     tracker = Tracker()
     for segment_index in range(14):
         seen = [person(140 + 6 * segment_index), person(-140 - 6 * segment_index)]
-        tracker.see(segment_index / 2, [] if segment_index == 9 else seen + [person(0)] * (segment_index == 3))
+        tracker.add_frame(segment_index / 2, [] if segment_index == 9 else seen + [person(0)] * (segment_index == 3))
     assert [track.boxes[-1, 0] for track in tracker.tracks()] == [-142, 142]
 
 
 def test_people_are_found_alike_when_the_seam_runs_through_one(data):
     detector = SphereDetector(data / "models/yolox_nano.onnx")
     picture = np.array(Image.open(data / "video/photo_taj_crowd_2048x1024.jpg").resize(detector.size))
-    best = max((each for each in detector.sightings(picture) if each.label == "person"), key=lambda each: each.score)
+    best = max((each for each in detector.detections(picture) if each.label == "person"), key=lambda each: each.score)
     turned = np.roll(picture, round((180 - best.box[0]) / 360 * detector.size[0]), axis=1)
-    at_seam = [each for each in detector.sightings(turned) if each.label == "person" and abs(each.box[0]) > 177]
+    at_seam = [each for each in detector.detections(turned) if each.label == "person" and abs(each.box[0]) > 177]
     assert len(at_seam) == 1
     assert at_seam[0].box[1:] == pytest.approx(best.box[1:], abs=5)
 

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from benchmarks.tile_sizes import TEST_CLIP, _sample
-from media_prep.encoding.plan import Recipe
-from media_prep.optimal.audience import Audience, chance_needed
+from media_prep.encoding.plan import EncodingPlan
+from media_prep.optimal.audience import Audience, probability_needed
 from media_prep.optimal.cells import Cells
 from media_prep.optimal.cover import cheapest_cover
-from media_prep.optimal.planning import Wishes, choose
+from media_prep.optimal.planning import LayoutOptions, choose
 from media_prep.optimal.sizes import at_lowest_quality, estimate
-from media_prep.optimal.survey import measure, survey
+from media_prep.optimal.trial_encoding import encode_trials, measure
 from media_prep.progress import ignored
 from media_prep.source.video import probe
 from prediction.players.request_schedule import Script
@@ -65,40 +65,43 @@ def test_the_papers_picture_has_its_number_of_candidates():
 def test_one_viewer_rules_nothing_out_and_many_nearly_do():
     cells, behind_and_ahead = Cells.of((960, 480)), np.array([[0, 6, 2, 8], [14, 6, 16, 8]]).T
     one, many = (
-        chance_needed(Audience(cells, [turning_head(0)] * count, DEFAULT_FOV).views(5, 1), behind_and_ahead)
+        probability_needed(Audience(cells, [turning_head(0)] * count, DEFAULT_FOV).views(5, 1), behind_and_ahead)
         for count in (1, 60)
     )
     assert many[0] < 0.02 < 0.1 < one[0] < one[1] < 0.9 < many[1]
 
 
 def test_sizes_are_estimated_on_a_clip_left_out_of_fitting(data):
-    surveyed, blocks, sizes = _sample(TEST_CLIP, 1, 24, (640, 320))
-    assert np.median(abs(estimate(surveyed, blocks) / sizes - 1)) < 0.08
+    encoded_trials, blocks, sizes = _sample(TEST_CLIP, 1, 24, (640, 320))
+    assert np.median(abs(estimate(encoded_trials, blocks) / sizes - 1)) < 0.08
 
 
 @pytest.mark.parametrize("count", [1, 43, 64, 130])
 def test_a_block_is_needed_by_the_views_that_see_any_of_its_cells(count):
     blocks, views = Cells((5 * 32, 3 * 32), 32).candidates, np.random.default_rng(0).random((3, 5, count)) < 0.1
     expected = [views[top:bottom, left:right].any(axis=(0, 1)).mean() for left, top, right, bottom in blocks.T]
-    assert chance_needed(views, blocks) == pytest.approx(expected)
+    assert probability_needed(views, blocks) == pytest.approx(expected)
 
 
-def encoded_sizes(recipe, rung, areas, scratch):
-    sizes = measure(replace(recipe, ladder=(rung,)), areas, range(1), Path(mkdtemp(dir=scratch)), ignored)
+def encoded_sizes(plan, rung, areas, scratch):
+    sizes = measure(replace(plan, ladder=(rung,)), areas, range(1), Path(mkdtemp(dir=scratch)), ignored)
     return np.array([size for (size,) in sizes.values()])
 
 
 def test_players_that_fetch_hidden_tiles_get_fewer_tiles_and_fewer_bytes(data, tmp_path):
-    recipe = Recipe.for_source(probe(data / "video" / TEST_CLIP), size=(768, 384))
-    cells = Cells(recipe.size, 64)
-    (surveyed,) = survey(recipe, cells, range(1), tmp_path, ignored)
+    plan = EncodingPlan.for_source(probe(data / "video" / TEST_CLIP), size=(768, 384))
+    cells = Cells(plan.size, 64)
+    (encoded_trials,) = encode_trials(plan, cells, range(1), tmp_path, ignored)
     views = Audience(cells, [turning_head(0, yaw) for yaw in range(-60, 60, 4)], DEFAULT_FOV).views(0, 1)
     tiles, downloads = {}, {}
     for skips in (True, False):
-        blocks = choose(cells, [surveyed], [views], Wishes(1000, 48, skips_hidden=skips))
-        lowest, highest = (encoded_sizes(recipe, rung, cells.areas(blocks), tmp_path) for rung in recipe.ladder[::2])
-        assert at_lowest_quality(surveyed, highest).sum() == pytest.approx(lowest.sum(), rel=0.15)
-        tiles[skips], downloads[skips] = len(lowest), lowest.sum() + chance_needed(views, blocks) @ (highest - lowest)
+        blocks = choose(cells, [encoded_trials], [views], LayoutOptions(1000, 48, skips_hidden=skips))
+        lowest, highest = (encoded_sizes(plan, rung, cells.areas(blocks), tmp_path) for rung in plan.ladder[::2])
+        assert at_lowest_quality(encoded_trials, highest).sum() == pytest.approx(lowest.sum(), rel=0.15)
+        tiles[skips], downloads[skips] = (
+            len(lowest),
+            lowest.sum() + probability_needed(views, blocks) @ (highest - lowest),
+        )
     assert tiles[False] < tiles[True]
     assert downloads[False] < downloads[True]
 

@@ -4,9 +4,9 @@ import pytest
 from host_system import extras
 from media_prep.encoding.plan import grid_areas
 from media_prep.super_resolution import models, small_tiles
-from media_prep.super_resolution.attention import saliency_and_motion
 from media_prep.super_resolution.model_file import from_onnx
 from media_prep.super_resolution.models import level_of
+from media_prep.super_resolution.saliency import saliency_and_motion
 from media_prep.super_resolution.training import first_layers
 from super_resolution.enlarging import MicroModel, scaled
 from super_resolution.offer import Offer

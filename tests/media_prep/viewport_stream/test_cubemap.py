@@ -17,7 +17,7 @@ from tiled_dash.geometry.sphere import wrap_yaw
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.pictures import decoded_luma, psnr
 from tiled_dash.video import INITIALIZATION
-from viewport_stream.cube import Cube
+from viewport_stream.cube import CubeMap
 
 
 def first_frame(track):
@@ -39,11 +39,11 @@ def test_quarter_faces_and_a_panorama_as_dash(cubed, check_schema):
 def test_a_cube_map_that_cannot_be_read(cubed, tmp_path, old, new, cause):
     (tmp_path / "manifest.mpd").write_text((cubed / "video/manifest.mpd").read_text().replace(old, new, 1))
     with pytest.raises(ViewaheadError, match=cause):
-        Cube.of(prepared(tmp_path))
+        CubeMap.of(prepared(tmp_path))
 
 
 def test_only_the_cube_gives_up_bytes_to_decode_faster(cubed):
-    cube, coders = Cube.of(prepared(cubed / "video")), []
+    cube, coders = CubeMap.of(prepared(cubed / "video")), []
     for track in (cube.tiles[0], cube.tiles[-1], cube.panorama):
         header = ffmpeg.reading(file_of(track, INITIALIZATION))
         with ffmpeg.running([*header, "-c", "copy", "-bsf:v", "trace_headers", "-f", "null", "-"], level="info") as run:
@@ -68,7 +68,7 @@ def test_every_face_shows_what_lies_that_way(tmp_path, command):
     ]
     ffmpeg.output_of(["-loop", "1", *ffmpeg.reading(tmp_path / "chart.png"), *flags])
     command("prepare", clip, "--out", tmp_path / "out", "--layout=cubemap", "--ladder=10", "--json").json()
-    cube = Cube.of(prepared(tmp_path / "out"))
+    cube = CubeMap.of(prepared(tmp_path / "out"))
     strip = np.block([[first_frame(tile) for tile in cube.tiles[at : at + 2]] for at in range(0, 24, 2)])
     for yaw, pitch in [(0, 0), (90, 0), (180, 0), (-90, 0), (20, 90), (20, -90), (135, 35)]:
         rays = Camera(yaw, pitch).pixel_rays((120, 100))

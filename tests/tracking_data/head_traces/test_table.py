@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from host_system.errors import ViewaheadError
-from tracking_data.head_traces.files import read_with_remarks, select_viewers
+from tracking_data.head_traces.files import read_with_report, select_viewers
 from tracking_data.head_traces.options import TraceOptions
 
 
@@ -27,8 +27,8 @@ def read(tmp_path):
     def read(header, rows, **options):
         lines = [header, *(",".join(map(str, row)) for row in rows)]
         (file := tmp_path / "views.csv").write_text("\n".join(lines))
-        traces, remarks = read_with_remarks(file, TraceOptions(**options))
-        return traces, "\n".join(remarks.warning_lines())
+        traces, report = read_with_report(file, TraceOptions(**options))
+        return traces, "\n".join(report.warning_lines())
 
     return read
 
@@ -177,14 +177,14 @@ def write_folder(folder, names):
 def test_a_folder_whose_paths_name_several_videos(tmp_path):
     write_folder(tmp_path, [f"{viewer}/video_{video}.csv" for viewer in (1, 2) for video in (1, 10)])
     with pytest.raises(ViewaheadError, match=r"--where 'path=\*video_1\.\*'"):
-        read_with_remarks(tmp_path, TraceOptions())
-    traces, remarks = read_with_remarks(tmp_path, TraceOptions(where=(("path", "*video_1.*"),)))
-    assert ([trace.viewer for trace in traces], remarks.warnings) == (["1/video_1", "2/video_1"], {})
+        read_with_report(tmp_path, TraceOptions())
+    traces, report = read_with_report(tmp_path, TraceOptions(where=(("path", "*video_1.*"),)))
+    assert ([trace.viewer for trace in traces], report.warnings) == (["1/video_1", "2/video_1"], {})
 
 
 def test_a_folder_with_a_file_for_each_pair_of_two_things(tmp_path):
     write_folder(tmp_path, [f"{video}_user{viewer}.csv" for viewer in (1, 2) for video in ("diving", "coaster")])
-    assert "vary in two ways" in read_with_remarks(tmp_path, TraceOptions())[1].warning_lines()[0]
+    assert "vary in two ways" in read_with_report(tmp_path, TraceOptions())[1].warning_lines()[0]
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ from pathlib import Path
 import av
 import numpy as np
 
-from media_prep.encoding.checkpoints import Journal
+from media_prep.encoding.checkpoints import Checkpoints
 from media_prep.encoding.chunks import Encoder, usable_jobs
 from media_prep.encoding.codecs import CODECS, Rung
-from media_prep.encoding.plan import Recipe, Rendition, Span, Tile
+from media_prep.encoding.plan import EncodingPlan, Rendition, Span, Tile
 from media_prep.optimal.cells import Cells
 from media_prep.progress import Advance
 from media_prep.source.projection import Area
@@ -19,7 +19,7 @@ from tiled_dash.geometry.sphere import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class TrialEncoding:
     """One segment. Sizes are bytes."""
 
     cell_sizes: Floats
@@ -34,7 +34,7 @@ class Survey:
 
 
 def measure(
-    recipe: Recipe,
+    plan: EncodingPlan,
     areas: Sequence[Area],
     segments: range,
     scratch: Path,
@@ -42,35 +42,37 @@ def measure(
     more: Sequence[Rendition] = (),
 ) -> dict[str, list[int]]:
     """The sizes of each area, by its position, at the best quality. In H.264, whose vectors FFmpeg can export."""
-    rung = _h264_rung(recipe, -1)
+    rung = _h264_rung(plan, -1)
     renditions = [Rendition(str(number), (area.crop,), area[2:], rung) for number, area in enumerate(areas)]
     renditions += more
-    trial = replace(
-        recipe,
+    trial_plan = replace(
+        plan,
         codec="h264",
         preset="fast",
-        spans=(Span(segments, (Tile(Area(0, 0, *recipe.size), tuple(renditions)),)),),
+        spans=(Span(segments, (Tile(Area(0, 0, *plan.size), tuple(renditions)),)),),
     )
-    (journal := Journal(scratch)).folder.mkdir()
-    return Encoder(trial, journal, usable_jobs(trial), advance).run()
+    (checkpoints := Checkpoints(scratch)).folder.mkdir()
+    return Encoder(trial_plan, checkpoints, usable_jobs(trial_plan), advance).run()
 
 
-def survey(recipe: Recipe, cells: Cells, segments: range, scratch: Path, advance: Advance) -> Iterator[Survey]:
+def encode_trials(
+    plan: EncodingPlan, cells: Cells, segments: range, scratch: Path, advance: Advance
+) -> Iterator[TrialEncoding]:
     areas = cells.areas(cells.grid(1))
-    whole = Rendition("whole", (recipe.filmed.crop,), recipe.filmed[2:], _h264_rung(recipe, -1))
+    whole = Rendition("whole", (plan.filmed.crop,), plan.filmed[2:], _h264_rung(plan, -1))
     blank = Rendition("blank", (areas[0].crop, "lutyuv=y=128:u=128:v=128"), areas[0][2:], whole.rung)
-    lowest = whole._replace(id="lowest", rung=_h264_rung(recipe, 0)) if len(recipe.ladder) > 1 else whole
-    sizes = measure(recipe, areas, segments, scratch, advance, list(dict.fromkeys([blank, whole, lowest])))
+    lowest = whole._replace(id="lowest", rung=_h264_rung(plan, 0)) if len(plan.ladder) > 1 else whole
+    sizes = measure(plan, areas, segments, scratch, advance, list(dict.fromkeys([blank, whole, lowest])))
     for position, segment in enumerate(segments):
         encoded = b"".join((scratch / "whole" / name).read_bytes() for name in ("init.mp4", f"{segment + 1}.m4s"))
         own = np.array([sizes[str(number)][position] for number in range(len(areas))], float).reshape(cells.shape[::-1])
         whole_size, lowest_size, blank_size = (sizes[each.id][position] for each in (whole, lowest, blank))
-        yield Survey(own, whole_size, lowest_size, blank_size, _crossing_vectors(encoded, cells))
+        yield TrialEncoding(own, whole_size, lowest_size, blank_size, _crossing_vectors(encoded, cells))
 
 
-def _h264_rung(recipe: Recipe, quality: int) -> Rung:
-    rung = recipe.ladder[quality]
-    return rung if recipe.codec == "h264" and rung.crf else Rung(CODECS["h264"].ladder[quality])
+def _h264_rung(plan: EncodingPlan, quality: int) -> Rung:
+    rung = plan.ladder[quality]
+    return rung if plan.codec == "h264" and rung.crf else Rung(CODECS["h264"].ladder[quality])
 
 
 def _crossing_vectors(encoded: bytes, cells: Cells) -> Ints:
