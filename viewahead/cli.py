@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace", line_buffering=True)
     logging.basicConfig(format="viewahead: %(message)s")
-    logging.getLogger("tiled_dash").setLevel(logging.DEBUG if os.environ.get("VIEWAHEAD_DEBUG") else logging.WARNING)
+    logging.getLogger("host_system").setLevel(logging.DEBUG if os.environ.get("VIEWAHEAD_DEBUG") else logging.WARNING)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle threads spin
     try:
         parser = build_parser(words[:1])
