@@ -72,8 +72,8 @@ def test_what_hevc_does_not_allow(clip, caplog):
 
 
 def test_the_manifest_is_like_that_of_mp4box(clip, check_schema, gpac_video, tmp_path):
-    recipe = tiled(clip, (1536, 768), (6, 4))
-    for rendition in (renditions := recipe.spans[0].renditions):
+    plan = tiled(clip, (1536, 768), (6, 4))
+    for rendition in (renditions := plan.spans[0].renditions):
         (tmp_path / rendition.id).mkdir()
         (tmp_path / rendition.id / "init.mp4").symlink_to(gpac_video / "q42_dash_track1_init.mp4")
     file = tmp_path / "manifest.mpd"

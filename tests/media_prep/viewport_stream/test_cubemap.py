@@ -25,7 +25,7 @@ def first_frame(track):
 
 
 def test_quarter_faces_and_a_panorama_as_dash(cubed, check_schema):
-    cube = Cube.of(prepared(cubed / "video"))
+    cube = CubeMap.of(prepared(cubed / "video"))
     assert (cube.block, cube.frames, cube.packed_size) == (32, 120, (480, 320))
     assert [first_frame(track).shape for track in (*cube.tiles, cube.panorama)] == [(160, 160)] * 24 + [(128, 256)]
     assert [tile.representation.id for tile in cube.tiles] == [f"cube{number}" for number in range(24)]
