@@ -6,7 +6,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from benchmarks.support import peers
-from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, SHARED_VIDEOS, VIDEO_SECONDS, cold_plays, shared_plays
+from benchmarks.support.audience import (
+    ARRIVAL_SECONDS,
+    BROWSER,
+    SHARED_VIDEOS,
+    VIDEO_SECONDS,
+    cold_playbacks,
+    shared_playbacks,
+)
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from host_system.processes import cores
@@ -14,7 +21,7 @@ from prediction.following.engine import Policy
 from prediction.offline.chart import Axis, chart
 from prediction.offline.reference_video import GRID, TILE_BYTES, reference_manifest, reference_video
 from prediction.offline.simulator import Showing, Visit, simulate
-from tile_player.replay import Play
+from tile_player.replay import Playback
 
 Level = dict[str, Any]
 
@@ -32,11 +39,11 @@ def run(quick: bool) -> dict[str, Any]:
             time.sleep(10)
             idle = usage(edge.child.pid)
 
-        def cold_audience(url: str, count: int) -> list[Play]:
-            return cold_plays(url, count, seconds, arrival=ARRIVAL_SECONDS)
+        def cold_audience(url: str, count: int) -> list[Playback]:
+            return cold_playbacks(url, count, seconds, arrival=ARRIVAL_SECONDS)
 
-        def shared_audience(url: str, count: int) -> list[Play]:
-            return shared_plays(url, count, seconds)
+        def shared_audience(url: str, count: int) -> list[Playback]:
+            return shared_playbacks(url, count, seconds)
 
         unloaded = _level(origin, _UNLOADED, cold_audience, None)
         cold = _search(_COLD, lambda count: _level(origin, count, cold_audience, lambda _: unloaded["hit_rate"]))
@@ -61,17 +68,17 @@ def _plain_cpu_ms(origin: ReferenceOrigin, count: int, seconds: float) -> float:
     """What plain NGINX takes for a second of a cold viewer."""
     with peers.plain_nginx(origin.url) as peer:
         before = usage(peer.pid).cpu_seconds
-        result = origin.play(cold_plays(peer.url, count, seconds, arrival=ARRIVAL_SECONDS), BROWSER)
+        result = origin.play(cold_playbacks(peer.url, count, seconds, arrival=ARRIVAL_SECONDS), BROWSER)
         return float(1000 * (usage(peer.pid).cpu_seconds - before) / result["counts"]["segments"])
 
 
-def _simulated_hit_rate(plays: Sequence[Play]) -> float:
+def _simulated_hit_rate(playbacks: Sequence[Playback]) -> float:
     """The same viewers in the simulator, where nothing ever waits for a core."""
     video = reference_video(VIDEO_SECONDS)
-    showings = {play.url: Showing(video) for play in plays}
+    showings = {play.url: Showing(video) for play in playbacks}
     visits = [
         Visit(showings[play.url], play.delay, list(play.script.rounds(video.period_at, int(play.start))))
-        for play in plays
+        for play in playbacks
     ]
     return simulate(visits, Policy("auto", 5, 0.5)).hit_rate or 0.0
 
@@ -89,17 +96,17 @@ def _search(counts: Sequence[int], measure: Callable[[int], Level]) -> list[Leve
 def _level(
     origin: ReferenceOrigin,
     count: int,
-    audience: Callable[[str, int], list[Play]],
-    unloaded_rate: Callable[[Sequence[Play]], float] | None,
+    audience: Callable[[str, int], list[Playback]],
+    unloaded_rate: Callable[[Sequence[Playback]], float] | None,
 ) -> Level:
     with edge_before(origin.url) as edge:
-        plays = audience(edge.url, count)
+        playbacks = audience(edge.url, count)
         began, stack, generator = time.monotonic(), usage(edge.child.pid), usage(os.getpid(), descendants=False)
-        result = origin.play(plays, BROWSER)
+        result = origin.play(playbacks, BROWSER)
         elapsed, after = time.monotonic() - began, usage(edge.child.pid)
         generating = usage(os.getpid(), descendants=False).cpu_seconds - generator.cpu_seconds
         by_process = {each["name"]: each["cpu_seconds"] for each in edge.admin("/healthz")["processes"]}
-    unloaded = unloaded_rate(plays) if unloaded_rate else result["hit_rate"]
+    unloaded = unloaded_rate(playbacks) if unloaded_rate else result["hit_rate"]
     slowest = result["latency_ms"]["segment"]["p99"]
     level = {
         "viewers": count,
@@ -125,9 +132,9 @@ def _small_cache(origin: ReferenceOrigin, seconds: float) -> dict[str, float]:
         ("plain_nginx", peers.plain_nginx(origin.url, size)),
     ):
         with cache as running:
-            rates[name] = origin.play(shared_plays(running.url, 100, seconds), BROWSER._replace(identity="user-agent"))[
-                "hit_rate"
-            ]
+            rates[name] = origin.play(
+                shared_playbacks(running.url, 100, seconds), BROWSER._replace(identity="user-agent")
+            )["hit_rate"]
     return rates
 
 

@@ -8,12 +8,12 @@ from benchmarks.support import clips, data
 from benchmarks.support.certificates import Certificate
 from benchmarks.support.testbed import edge_before, scratch
 from prediction.players.request_schedule import Script
-from tile_player.adaptive import AdaptiveViewing, Experience
+from tile_player.adaptive import AdaptiveViewer, QoeMetrics
+from tile_player.metrics import PlayerMetrics
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
-from tile_player.network.session import Network
+from tile_player.network.session import NetworkOptions
 from tile_player.origin.origin_thread import OriginThread
-from tile_player.replay import Play, together
-from tile_player.scoreboard import Scoreboard
+from tile_player.replay import Playback, run_together
 
 _LAYOUTS = {"untiled": ["--grid=1x1"], "tiled": ["--layout=polar", "--equator=12"]}
 # Each way's HTTP version, its connections, and whether a segment is one request.
@@ -46,7 +46,7 @@ def run(quick: bool) -> dict[str, Any]:
         ):
             results = {}
             for name, (round_trip, bandwidth) in links.items():
-                network = Network(authority=cert, round_trip=round_trip, bandwidth=bandwidth)
+                network = NetworkOptions(authority=cert, round_trip=round_trip, bandwidth=bandwidth)
                 results[name] = asyncio.run_coroutine_threadsafe(_compare(edge.url, network), origin.loop).result()
     far, mobile = results["35_mbps_100_ms"], results["4g_50_ms"]
     throughput = {way: far[f"{way}_predictive"]["throughput_mbps"] for way in _WAYS}
@@ -60,19 +60,19 @@ def run(quick: bool) -> dict[str, Any]:
     }
 
 
-async def _compare(edge_url: str, network: Network) -> dict[str, Any]:
+async def _compare(edge_url: str, network: NetworkOptions) -> dict[str, Any]:
     """All at once, each viewer on a link of their own."""
     runs = {"untiled": ("untiled", "http1_serial", "view"), "single_request_view": ("tiled", "single_request", "view")}
     runs |= {f"{way}_{method}": ("tiled", way, method) for way in _WAYS for method in ("zones", "predictive")}
-    experiences, board = {name: Experience() for name in runs}, Scoreboard()
+    experiences, metrics = {name: QoeMetrics() for name in runs}, PlayerMetrics()
     viewings: list[Coroutine[Any, Any, None]] = []
     for name, (video, way, method) in runs.items():
         http, connections, bundle = _WAYS[way]
         for number, wu_video in enumerate(data.TEST_VIDEOS):
-            play = Play(
+            play = Playback(
                 f"{edge_url}/{video}/manifest.mpd", Script(data.later_viewers(wu_video)[number]), len(viewings) / 30
             )
             own = network._replace(http=http, connections=connections)
-            viewings.append(AdaptiveViewing(play, own, board, experiences[name], method, bundle).run())
-    await together(viewings)
-    return {name: each.summary() for name, each in experiences.items()} | {"failed_requests": board.failures.total()}
+            viewings.append(AdaptiveViewer(play, own, metrics, experiences[name], method, bundle).run())
+    await run_together(viewings)
+    return {name: each.summary() for name, each in experiences.items()} | {"failed_requests": metrics.failures.total()}

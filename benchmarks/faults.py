@@ -12,10 +12,10 @@ import psutil
 import redis
 import requests
 
-from benchmarks.support.audience import cold_plays
+from benchmarks.support.audience import cold_playbacks
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.offline.reference_video import reference_manifest
-from tile_player.origin.delayed_origin import Answer, Call
+from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
 from viewahead.launch import RunningEdge
 
 _FAULTS = [
@@ -30,14 +30,14 @@ def run(quick: bool) -> dict[str, Any]:
     seconds, prefetches = 6 + window * (len(_FAULTS) + 1), list[float]()
     with ReferenceOrigin({"/v/manifest.mpd": reference_manifest(seconds)}) as origin, edge_before(origin.url) as edge:
 
-        def watched(call: Call) -> Answer:
+        def watched(call: OriginRequest) -> OriginResponse:
             if call.headers.get("user-agent") == "Viewahead":
                 prefetches.append(call.time)
             return origin.look_up(call)
 
         origin.content = watched
         with ThreadPoolExecutor(1) as pool:
-            playing = pool.submit(origin.play, cold_plays(edge.url, _VIEWERS, seconds, arrival=2))
+            playing = pool.submit(origin.play, cold_playbacks(edge.url, _VIEWERS, seconds, arrival=2))
             time.sleep(5)
             faults = {}
             for name, number in [*_FAULTS, ("redis", None)]:

@@ -9,8 +9,8 @@ from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from media_prep.annotation.side_files import side_files, with_side_files
 from prediction.offline.reference_video import reference_manifest, reference_video
 from prediction.players.request_schedule import Script
-from tile_player.replay import Play
-from tile_player.scoreboard import Scoreboard
+from tile_player.metrics import PlayerMetrics
+from tile_player.replay import Playback
 
 _SECONDS, _ARRIVAL_SECONDS = 160, 0.43
 # Name, predictor, horizon, whether there are side files.
@@ -25,7 +25,7 @@ _RUNS = (
 
 def run(quick: bool) -> dict[str, Any]:
     """Every run has an edge of its own. They play side by side, in rounds of one viewer of each video."""
-    rounds, boards = 1 if quick else 5, {name: Scoreboard() for name, *_ in _RUNS}
+    rounds, boards = 1 if quick else 5, {name: PlayerMetrics() for name, *_ in _RUNS}
     documents = {"/plain/manifest.mpd": reference_manifest(_SECONDS)}
     for video in data.VIDEOS:
         _, files = side_files(reference_video(_SECONDS), data.objects(video), data.earlier_viewers(video))
@@ -43,15 +43,15 @@ def run(quick: bool) -> dict[str, Any]:
         def play(position: int) -> dict[str, Any]:
             (name, _, _, annotated), origin = _RUNS[position], origins[position]
             for round_ in range(rounds):
-                plays = [
-                    Play(
+                playbacks = [
+                    Playback(
                         f"{edges[position].url}/{video if annotated else 'plain'}/{video}-{round_}/manifest.mpd",
                         Script(data.later_viewers(video)[(number + round_) % 5]),
                         (number * len(_RUNS) + position) * _ARRIVAL_SECONDS,
                     )
                     for number, video in enumerate(data.VIDEOS)
                 ]
-                origin.play(plays, board=boards[name])
+                origin.play(playbacks, metrics=boards[name])
             summary = boards[name].summary(origin.media_bytes)
             return {key: summary[key] for key in ("hit_rate", "overfetch", "segment_hit", "failed_requests")}
 

@@ -15,8 +15,8 @@ from benchmarks.support.live_viewers import LiveViewer, TileRequest
 from benchmarks.support.origin_side import Transfer, judge
 from benchmarks.support.testbed import edge_before
 from prediction.offline.reference_video import ORIGIN_DELAY
-from tile_player.replay import together
-from tile_player.scoreboard import percentiles
+from tile_player.metrics import percentiles
+from tile_player.replay import run_together
 from viewahead.output import figure, print_table
 
 _VIEWERS, _POLLERS = 6, 20
@@ -109,7 +109,7 @@ def _viewings(
 
 
 def _play(origin: LiveOrigin, viewings: Sequence[Coroutine[Any, Any, None]]) -> None:
-    asyncio.run_coroutine_threadsafe(together(viewings), origin.loop).result()
+    asyncio.run_coroutine_threadsafe(run_together(viewings), origin.loop).result()
     time.sleep(_SETTLING_SECONDS)
 
 

@@ -14,7 +14,7 @@ from host_system.processes import run as run_program
 from prediction.offline.reference_video import ORIGIN_DELAY
 from tile_player.origin.origin_thread import OriginThread
 from tiled_dash.geometry.traces import HeadTrace
-from viewahead.demo.showing import under_any_name
+from viewahead.demo.on_demand import under_any_name
 
 _VIEWPORT = 200, 167  # 100° by 90°; small, because two cores have to stand in for the GPU
 _ROUTES = {

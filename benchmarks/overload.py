@@ -3,7 +3,7 @@
 from typing import Any
 
 from benchmarks.support import peers
-from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, cold_plays
+from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, cold_playbacks
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.offline.reference_video import reference_manifest
 
@@ -39,7 +39,7 @@ def run(quick: bool) -> dict[str, Any]:
 
 def _play(origin: ReferenceOrigin, url: str, viewers: int, seconds: float) -> dict[str, Any]:
     """The players never give up: each asks for every segment on time, however far behind the replies are."""
-    result = origin.play(cold_plays(url, viewers, seconds, arrival=ARRIVAL_SECONDS), BROWSER)
+    result = origin.play(cold_playbacks(url, viewers, seconds, arrival=ARRIVAL_SECONDS), BROWSER)
     return {
         "failed_requests": result["failed_requests"],
         "segment_p50_ms": result["latency_ms"]["segment"]["p50"],

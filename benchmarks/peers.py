@@ -3,12 +3,12 @@
 from typing import Any
 
 from benchmarks.support import peers
-from benchmarks.support.audience import cold_plays, held_out_traces
+from benchmarks.support.audience import cold_playbacks, held_out_traces
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.offline.evaluation import Study, Trial
 from prediction.offline.reference_video import reference_manifest, reference_video
 from prediction.offline.workloads import cold_visits
-from tile_player.network.session import Network
+from tile_player.network.session import NetworkOptions
 
 _MEASURES = ("hit_rate", "overfetch", "segment_hit", "turn_hit")
 
@@ -27,7 +27,8 @@ def run(quick: bool) -> dict[str, Any]:
                 length = 5 if name == "plain_nginx" else seconds
                 with start(origin.url) as cache:
                     result = origin.play(
-                        cold_plays(cache.url, len(traces), length, player=player), Network(identity="user-agent")
+                        cold_playbacks(cache.url, len(traces), length, player=player),
+                        NetworkOptions(identity="user-agent"),
                     )
                 caches[name] = {key: result[key] for key in _MEASURES} | {"segment_ms": result["latency_ms"]["segment"]}
             simulated = Study(cold_visits(reference_video(seconds), traces, player)).run(Trial("auto", 5, 0.5))

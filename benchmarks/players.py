@@ -19,10 +19,10 @@ from host_system.errors import ViewaheadError
 from prediction.offline.reference_video import reference_manifest
 from prediction.players.habits import PLAYERS
 from prediction.players.request_schedule import Ask, Script
-from tile_player.network.session import Network
+from tile_player.metrics import PlayerMetrics
+from tile_player.network.session import NetworkOptions
 from tile_player.network.transport import Reply
-from tile_player.replay import Play, replay
-from tile_player.scoreboard import Scoreboard
+from tile_player.replay import Playback, replay
 from viewahead.launch import RunningEdge
 from viewahead.output import figure, print_table
 
@@ -98,7 +98,7 @@ def _measure_player(player: str, viewers: int, seconds: float, peer: bool) -> di
     # Viewer 44 of every video, then 45, and so on.
     traces = [trace for same in zip(*map(data.later_viewers, data.VIDEOS), strict=True) for trace in same]
     scripts = [Script(traces[number % len(traces)], player, seconds=seconds) for number in range(viewers)]
-    network = Network(identity="cmcd" if player in _WITH_SESSION_ID else "user-agent")
+    network = NetworkOptions(identity="cmcd" if player in _WITH_SESSION_ID else "user-agent")
     row: dict[str, Any] = {"viewahead": None, "traffic_server": None}
     with ExitStack() as held:
         origin = held.enter_context(LoggingOrigin(partial(reference_answer, documents)))
@@ -122,10 +122,10 @@ def _measure_player(player: str, viewers: int, seconds: float, peer: bool) -> di
     return row
 
 
-async def _watch(url: str, scripts: Sequence[Script], network: Network) -> list[Request]:
+async def _watch(url: str, scripts: Sequence[Script], network: NetworkOptions) -> list[Request]:
     """Each viewer has a copy of the video of their own."""
-    plays = [
-        Play(f"{url}-{number}/manifest.mpd", scripts[number], delay, _START_SECOND)
+    playbacks = [
+        Playback(f"{url}-{number}/manifest.mpd", scripts[number], delay, _START_SECOND)
         for number, delay in enumerate(spread(len(scripts), _ARRIVAL_SECONDS))
     ]
     loop, requests = asyncio.get_running_loop(), []
@@ -135,7 +135,7 @@ async def _watch(url: str, scripts: Sequence[Script], network: Network) -> list[
             path, asked = urlsplit(address.url).path, loop.time() - reply.seconds
             requests.append(Request(path, asked, reply.size, is_in_hit_rate(ask), failed=reply.status != 200))
 
-    await replay(plays, Scoreboard(), network, note)
+    await replay(playbacks, PlayerMetrics(), network, note)
     return requests
 
 

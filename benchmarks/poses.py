@@ -14,9 +14,9 @@ from benchmarks.support.resources import usage
 from benchmarks.support.testbed import edge_before, reference_answer, spread
 from prediction.offline.reference_video import reference_manifest
 from prediction.players.request_schedule import Ask, Script
+from tile_player.metrics import PlayerMetrics
 from tile_player.network.transport import Reply
-from tile_player.replay import Play, replay
-from tile_player.scoreboard import Scoreboard
+from tile_player.replay import Playback, replay
 from tiled_dash.video import INITIALIZATION
 from viewahead.output import figure, print_table
 
@@ -57,12 +57,12 @@ def measure(scripts: Sequence[Script], *, reports: bool) -> dict[str, Any]:
     """Each viewer has a copy of the video of their own, and hits are judged from the origin's side."""
     documents = {"/v/manifest.mpd": reference_manifest(_VIDEO_SECONDS)}
     with LoggingOrigin(partial(reference_answer, documents)) as origin, edge_before(origin.url) as edge:
-        plays = [
-            Play(f"{edge.url}/v/{number}/manifest.mpd", scripts[number], delay, _START_SECOND, reports)
+        playbacks = [
+            Playback(f"{edge.url}/v/{number}/manifest.mpd", scripts[number], delay, _START_SECOND, reports)
             for number, delay in enumerate(spread(len(scripts), _ARRIVAL_SECONDS))
         ]
         before = usage(edge.child.pid).cpu_seconds
-        asked = asyncio.run_coroutine_threadsafe(_watch(plays), origin.loop).result()
+        asked = asyncio.run_coroutine_threadsafe(_watch(playbacks), origin.loop).result()
         cpu_seconds = usage(edge.child.pid).cpu_seconds - before
         time.sleep(_SETTLING_SECONDS)
         transfers = [each for each in origin.transfers if _segment_index_of(each.path) >= _FIRST_MEASURED]
@@ -82,7 +82,7 @@ def measure(scripts: Sequence[Script], *, reports: bool) -> dict[str, Any]:
     }
 
 
-async def _watch(plays: Sequence[Play]) -> list[tuple[Ask, Request]]:
+async def _watch(playbacks: Sequence[Playback]) -> list[tuple[Ask, Request]]:
     asked = []
 
     def note(ask: Ask, reply: Reply) -> None:
@@ -90,7 +90,7 @@ async def _watch(plays: Sequence[Play]) -> list[tuple[Ask, Request]]:
             path, began = urlsplit(address.url).path, time.monotonic() - reply.seconds
             asked.append((ask, Request(path, began, reply.size, is_in_hit_rate(ask), failed=reply.status != 200)))
 
-    await replay(plays, Scoreboard(), inspect=note)
+    await replay(playbacks, PlayerMetrics(), inspect=note)
     return asked
 
 

@@ -6,30 +6,30 @@ import time
 from typing import Any
 
 from benchmarks.support import peers
-from benchmarks.support.audience import ARRIVAL_SECONDS, cold_plays
+from benchmarks.support.audience import ARRIVAL_SECONDS, cold_playbacks
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.offline.reference_video import reference_manifest
 from prediction.players.request_schedule import Ask
-from tile_player.network.session import Network, Session
+from tile_player.metrics import PlayerMetrics, percentiles
+from tile_player.network.session import NetworkOptions, Session
 from tile_player.network.transport import Reply
-from tile_player.origin.delayed_origin import Answer, Call
-from tile_player.scoreboard import Scoreboard, percentiles
+from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
 from tiled_dash.mpd.segments import Address
 
 _VIEWERS = 50
 _SEGMENT = re.compile(r"/v/([^/]+)/t\d+-q\d-(\d+)\.m4s")
 
 
-class _Timed(Scoreboard):
+class _Timed(PlayerMetrics):
     def __init__(self) -> None:
         super().__init__()
         self.asked: dict[tuple[str, int], float] = {}
 
-    def note(self, ask: Ask, reply: Reply, turn: bool) -> bool:
+    def record_reply(self, ask: Ask, reply: Reply, turn: bool) -> bool:
         if (address := ask.track.address(ask.segment_index)) and (match := _SEGMENT.search(address.url)):
             key, began = (match[1], int(match[2])), time.time() - reply.seconds
             self.asked[key] = min(began, self.asked.get(key, began))
-        return super().note(ask, reply, turn)
+        return super().record_reply(ask, reply, turn)
 
 
 def run(quick: bool) -> dict[str, Any]:
@@ -52,20 +52,20 @@ def run(quick: bool) -> dict[str, Any]:
 
 
 def _reactions(origin: ReferenceOrigin, url: str, seconds: float, name: str) -> dict[str, float | None]:
-    board, fetched = _Timed(), dict[tuple[str, int], float]()
+    metrics, fetched = _Timed(), dict[tuple[str, int], float]()
 
-    def watched(call: Call) -> Answer:
+    def watched(call: OriginRequest) -> OriginResponse:
         if match := _SEGMENT.match(call.target):
             fetched.setdefault((match[1], int(match[2])), call.time)
         return origin.look_up(call)
 
     origin.content = watched
     all_playing = time.time() + ARRIVAL_SECONDS + 2
-    origin.play(cold_plays(url, _VIEWERS, seconds, name=name, arrival=ARRIVAL_SECONDS), board=board)
+    origin.play(cold_playbacks(url, _VIEWERS, seconds, name=name, arrival=ARRIVAL_SECONDS), metrics=metrics)
     # Where nothing was prefetched, the origin first hears of the next segment a second later, and that is counted.
     pairs = (
         (began, fetched.get((copy, number + 1)))
-        for (copy, number), began in board.asked.items()
+        for (copy, number), began in metrics.asked.items()
         if all_playing < began < all_playing + seconds - ARRIVAL_SECONDS - 2
     )
     return percentiles([max(0.0, arrived - began) for began, arrived in pairs if arrived])
@@ -76,14 +76,14 @@ def _collisions(origin: ReferenceOrigin, url: str) -> dict[str, Any]:
     waits, turn, sessions = list[float](), itertools.count(), list[Session]()
 
     def collide(path: str) -> None:
-        sessions[:] = sessions or [Session(Network())]
+        sessions[:] = sessions or [Session(NetworkOptions())]
         sessions[0].get(Address(url + path), False, lambda reply: waits.append(reply.seconds))
 
-    def watched(call: Call) -> Answer:
+    def watched(call: OriginRequest) -> OriginResponse:
         if call.headers.get("user-agent") == "Viewahead" and ".m4s" in call.target and (count := next(turn)) % 29 == 0:
             origin.loop.call_later(count % 8 / 100, collide, call.target)
         return origin.look_up(call)
 
     origin.content = watched
-    misses = origin.play(cold_plays(url, 10, 8, name="colliding", arrival=1))["latency_ms"]["miss"]
+    misses = origin.play(cold_playbacks(url, 10, 8, name="colliding", arrival=1))["latency_ms"]["miss"]
     return {"collision_ms": percentiles(waits), "plain_miss_ms": misses["p50"]}

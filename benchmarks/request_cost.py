@@ -24,11 +24,11 @@ from edge_app.node import PRIVATE_SOCKET, Node
 from edge_app.settings.sources import read_settings
 from host_system.errors import ViewaheadError
 from host_system.programs import find_program
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 from tile_player.origin.origin_thread import OriginThread
 
 _KINDS = ("hit", "prefetch", "miss")
-_TILE = Answer(200, bytes(20_000), (("Content-Type", "video/iso.segment"), ("Cache-Control", "max-age=3600")))
+_TILE = OriginResponse(200, bytes(20_000), (("Content-Type", "video/iso.segment"), ("Cache-Control", "max-age=3600")))
 _CONNECTIONS, _BURSTS = 12, 20
 _numbers = itertools.count(100)
 

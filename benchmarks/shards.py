@@ -4,26 +4,26 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, VIDEO_SECONDS, cold_plays, shared_plays
+from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, VIDEO_SECONDS, cold_playbacks, shared_playbacks
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.offline.reference_video import reference_manifest
-from tile_player.replay import Play
+from tile_player.replay import Playback
 
 _COLD_VIEWERS, _SHARED_VIEWERS = 60, 200  # few enough for two cores to prefetch in full with four observers
 
 
 def run(quick: bool) -> dict[str, Any]:
     seconds, counts = (14, (1, 2)) if quick else (20, (1, 2, 4))
-    audiences: dict[str, Callable[[str], list[Play]]] = {
-        "cold": lambda url: cold_plays(url, _COLD_VIEWERS, seconds, arrival=ARRIVAL_SECONDS),
-        "shared": lambda url: shared_plays(url, _SHARED_VIEWERS, seconds),
+    audiences: dict[str, Callable[[str], list[Playback]]] = {
+        "cold": lambda url: cold_playbacks(url, _COLD_VIEWERS, seconds, arrival=ARRIVAL_SECONDS),
+        "shared": lambda url: shared_playbacks(url, _SHARED_VIEWERS, seconds),
     }
     with ReferenceOrigin({"/v/manifest.mpd": reference_manifest(VIDEO_SECONDS)}) as origin:
         return {name: [_measure(origin, audience, count) for count in counts] for name, audience in audiences.items()}
 
 
-def _measure(origin: ReferenceOrigin, audience: Callable[[str], list[Play]], observers: int) -> dict[str, Any]:
+def _measure(origin: ReferenceOrigin, audience: Callable[[str], list[Playback]], observers: int) -> dict[str, Any]:
     with edge_before(origin.url, f"--observers={observers}") as edge:
         pids = {each["name"]: each["pid"] for each in edge.stats()["processes"]}
         before = {name: usage(pid) for name, pid in pids.items()}

@@ -21,11 +21,11 @@ from media_prep.annotation.side_files import tiled_video
 from prediction.players.request_schedule import Script
 from super_resolution.enlarging import MicroModel, scaled
 from super_resolution.offer import HALF_SCALE, Offer
+from tile_player.metrics import PlayerMetrics
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
-from tile_player.network.session import Network
+from tile_player.network.session import NetworkOptions
 from tile_player.origin.origin_thread import OriginThread
-from tile_player.replay import Play, together
-from tile_player.scoreboard import Scoreboard
+from tile_player.replay import Playback, run_together
 from tile_player.super_resolution.choice import choose
 from tile_player.super_resolution.scoring import Scores
 from tile_player.super_resolution.viewing import Method, ParsecViewing
@@ -55,15 +55,15 @@ def run(quick: bool) -> dict[str, Any]:
         made = list(pool.map(lambda name: rebuilding_clips.prepare(name, folder, quick), everything))
         originals = {name: rebuilding_clips.looped_original(folder / f"{name}.mp4") for name in names}
         gains = {name: _gain_in_view(folder / name, originals[name]) for name in names}
-        board = Scoreboard()
-        scores = {name: _play(folder, name, originals[name], board, quick) for name in names}
+        metrics = PlayerMetrics()
+        scores = {name: _play(folder, name, originals[name], metrics, quick) for name in names}
         return {
             **_compared(scores),
             "psnr_gain_db": fmean(gains.values()),
             "psnr_gain_db_by_clip": gains,
             **({} if quick else {"browser": browser_qoe(folder, _BROWSER_CLIP, _viewers()[0])}),
             **_greedy_beside_exact(),
-            "failed_requests": board.failures.total(),
+            "failed_requests": metrics.failures.total(),
             "prepared": dict(zip(everything, made, strict=True)),
         }
 
@@ -72,7 +72,7 @@ def _viewers() -> list[HeadTrace]:
     return [clips.from_second(data.later_viewers(video)[at], 30) for at, video in enumerate(data.TEST_VIDEOS)]
 
 
-def _play(folder: Path, clip: str, original: Original, board: Scoreboard, quick: bool) -> ScoresByLink:
+def _play(folder: Path, clip: str, original: Original, metrics: PlayerMetrics, quick: bool) -> ScoresByLink:
     """The methods play side by side, each on a link of its own. Pixels are scored for each link's first viewer."""
     links = {f"{rate:g}_mbps": BandwidthLog.steady(rate * 1e6) for rate in ((1,) if quick else (0.5, 1, 2))}
     logs = sorted((data.data_folder() / "bandwidth").iterdir())[slice(2, 4) if quick else slice(None)]
@@ -81,12 +81,14 @@ def _play(folder: Path, clip: str, original: Original, board: Scoreboard, quick:
     viewers, turn = _viewers(), asyncio.Semaphore(_VIEWERS_AT_ONCE)
 
     async def watch(url: str, name: str, trace: HeadTrace) -> None:
-        play = Play(url, Script(trace, seconds=_SECONDS - 0.1))
-        network = Network(6, round_trip=_ROUND_TRIP, bandwidth=links[name])
+        play = Playback(url, Script(trace, seconds=_SECONDS - 0.1))
+        network = NetworkOptions(6, round_trip=_ROUND_TRIP, bandwidth=links[name])
         truth = original if trace is viewers[0] else None
-        viewings = (ParsecViewing(play, network, board, scores[name][each], _METHODS[each], truth) for each in _METHODS)
+        viewings = (
+            ParsecViewing(play, network, metrics, scores[name][each], _METHODS[each], truth) for each in _METHODS
+        )
         async with turn:
-            await together([each.run() for each in viewings])
+            await run_together([each.run() for each in viewings])
 
     with OriginThread(clips.looped(folder, SEGMENTS, _SECONDS), 0) as origin, edge_before(origin.url) as edge:
         watching = [
@@ -94,7 +96,7 @@ def _play(folder: Path, clip: str, original: Original, board: Scoreboard, quick:
             for name, link in links.items()
             for trace in viewers[: None if link.rates.mean() < 5e6 else 1]
         ]
-        asyncio.run_coroutine_threadsafe(together(watching), origin.loop).result()
+        asyncio.run_coroutine_threadsafe(run_together(watching), origin.loop).result()
     return scores
 
 

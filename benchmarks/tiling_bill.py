@@ -18,10 +18,10 @@ from benchmarks.support.testbed import edge_before, scratch, spread
 from host_system import processes
 from host_system.errors import ViewaheadError
 from prediction.players.request_schedule import Script
-from tile_player.origin.delayed_origin import folder_content
+from tile_player.metrics import PlayerMetrics
+from tile_player.origin.delayed_origin import folder_handler
 from tile_player.origin.origin_thread import OriginThread
-from tile_player.replay import Play, replay
-from tile_player.scoreboard import Scoreboard
+from tile_player.replay import Playback, replay
 from tiled_dash.geometry.traces import HeadTrace
 from viewahead.launch import RunningEdge
 
@@ -59,7 +59,10 @@ def _savings(before: Bills, after: Bills) -> dict[str, float]:
 def _bills(folder: Path, video: int, start: float) -> Bills:
     with _serving(folder) as (origin, edge):
         boards = {player: _watch(origin, edge, data.later_viewers(video), start, player, 1) for player in _PLAYERS}
-    return {player: {"bytes": board.tally.asked_bytes, "requests": board.requests} for player, board in boards.items()}
+    return {
+        player: {"bytes": metrics.counters.asked_bytes, "requests": metrics.requests}
+        for player, metrics in boards.items()
+    }
 
 
 def _learn_audience(folder: Path, video: int, start: float) -> None:
@@ -73,17 +76,17 @@ def _learn_audience(folder: Path, video: int, start: float) -> None:
 
 @contextmanager
 def _serving(folder: Path) -> Iterator[tuple[OriginThread, RunningEdge]]:
-    with OriginThread(folder_content(folder), 0.02) as origin, edge_before(origin.url) as edge:
+    with OriginThread(folder_handler(folder), 0.02) as origin, edge_before(origin.url) as edge:
         yield origin, edge
 
 
 def _watch(
     origin: OriginThread, edge: RunningEdge, traces: Sequence[HeadTrace], start: float, player: str, arriving: float
-) -> Scoreboard:
+) -> PlayerMetrics:
     scripts = [Script(clips.from_second(trace, start), player) for trace in traces]
     delays = spread(len(scripts), arriving)
-    plays = [Play(edge.url + _MANIFEST, script, delay) for script, delay in zip(scripts, delays, strict=True)]
-    asyncio.run_coroutine_threadsafe(replay(plays, board := Scoreboard()), origin.loop).result()
-    if board.failures:
-        raise ViewaheadError(f"requests failed: {dict(board.failures)}")
-    return board
+    playbacks = [Playback(edge.url + _MANIFEST, script, delay) for script, delay in zip(scripts, delays, strict=True)]
+    asyncio.run_coroutine_threadsafe(replay(playbacks, metrics := PlayerMetrics()), origin.loop).result()
+    if metrics.failures:
+        raise ViewaheadError(f"requests failed: {dict(metrics.failures)}")
+    return metrics

@@ -25,13 +25,13 @@ from media_prep.viewport_stream.pose_training import train_pose_model
 from prediction.players.request_schedule import Script
 from prediction.viewport_stream.levels import Levels
 from prediction.viewport_stream.poses import Lstm, PosePredictor, regression
+from tile_player.metrics import PlayerMetrics
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
-from tile_player.network.session import Network
+from tile_player.network.session import NetworkOptions
 from tile_player.origin.origin_thread import OriginThread
-from tile_player.replay import Play
-from tile_player.scoreboard import Scoreboard
+from tile_player.replay import Playback
 from tile_player.viewport_stream.scoring import Scores
-from tile_player.viewport_stream.viewing import ViewportViewing
+from tile_player.viewport_stream.viewer import ViewportStreamViewer
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.mpd.xml import parse_xml
@@ -84,7 +84,7 @@ def play(folder: Path, models: dict[int, Lstm], logs: dict[int, Path]) -> dict[s
             for turn, video in enumerate(models):
                 trace = clips.from_second(data.later_viewers(video)[number], 30)
                 link = BandwidthLog(*(np.roll(each, -60 * turn) for each in (log.seconds, log.rates)))
-                viewer = Play(f"{edge.url}/clip/{video}.mpd", Script(trace, seconds=_SECONDS))
+                viewer = Playback(f"{edge.url}/clip/{video}.mpd", Script(trace, seconds=_SECONDS))
                 viewing = _watch(viewer, link, _ROUND_TRIPS[_kind(file)], scores)
                 viewings.append(asyncio.run_coroutine_threadsafe(viewing, origin.loop).result())
             watched[file.stem] = Watched(scores, viewings, _sessions_cpu_seconds() - before)
@@ -106,9 +106,11 @@ def _is_transcoder(process: psutil.Process) -> bool:
     return False
 
 
-async def _watch(viewer: Play, link: BandwidthLog, round_trip: float, scores: Scores) -> Viewing:
+async def _watch(viewer: Playback, link: BandwidthLog, round_trip: float, scores: Scores) -> Viewing:
     link_began, earlier = asyncio.get_running_loop().time(), scores.frames
-    await ViewportViewing(viewer, Network(round_trip=round_trip, bandwidth=link), Scoreboard(), scores).run()
+    await ViewportStreamViewer(
+        viewer, NetworkOptions(round_trip=round_trip, bandwidth=link), PlayerMetrics(), scores
+    ).run()
     displays = [each._replace(clock=each.clock - link_began) for each in scores.displays[earlier:]]
     return Viewing(link, round_trip, displays)
 

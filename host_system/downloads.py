@@ -11,7 +11,7 @@ class TooLargeError(ViewaheadError):
     pass
 
 
-def direct(method: str, url: str, **options: Any) -> requests.Response:
+def request_without_proxy(method: str, url: str, **options: Any) -> requests.Response:
     """Past any proxy that the environment names, which could not reach a private listener."""
     with requests.Session() as session:
         session.trust_env = False

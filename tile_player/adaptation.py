@@ -29,7 +29,7 @@ def zones(period: TiledPeriod, yaw: Floats, pitch: Floats) -> list[Bools]:
     return [viewport, adjacent, ~viewport & ~adjacent]
 
 
-def allot(period: TiledPeriod, groups: Sequence[Bools], bandwidth: float) -> Ints:
+def allocate_qualities(period: TiledPeriod, groups: Sequence[Bools], bandwidth: float) -> Ints:
     """Each group in turn gets the best quality that is left to afford. Tiles in no group stay at the lowest."""
     rates = np.array([track.representation.bandwidth for track in period.tracks])[period.track_table]
     chosen, left, level = np.zeros(len(rates), int), SAFETY * bandwidth - rates[:, 0].sum(), period.qualities - 1

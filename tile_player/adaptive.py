@@ -14,12 +14,12 @@ from prediction.following.counters import share
 from prediction.players.bandwidth import Bandwidth
 from prediction.players.request_schedule import Ask, initializations, segment_of
 from tile_player import adaptation
+from tile_player.metrics import PlayerMetrics
 from tile_player.network.bundles import Bundler
-from tile_player.network.session import Network, Session
+from tile_player.network.session import NetworkOptions, Session
 from tile_player.network.transport import Reply
 from tile_player.pose_reporter import report_poses
-from tile_player.replay import Play, first_segment_index
-from tile_player.scoreboard import Scoreboard
+from tile_player.replay import Playback, first_segment_index
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Ints
 from tiled_dash.geometry.traces import SAMPLE_INTERVAL
@@ -30,7 +30,7 @@ _VIEW_POINTS = (12, 10)
 
 
 @dataclass
-class Experience:
+class QoeMetrics:
     points_at: Counter[int] = field(default_factory=Counter)
     """By quality: points of the view, sampled evenly over it and over time."""
     freezes: int = 0
@@ -55,76 +55,84 @@ class Experience:
 
 
 @dataclass
-class AdaptiveViewing:
-    play: Play
-    network: Network
-    board: Scoreboard
-    experience: Experience
+class AdaptiveViewer:
+    playback: Playback
+    network: NetworkOptions
+    metrics: PlayerMetrics
+    experience: QoeMetrics
     method: str = "view"
     bundle: bool = False
 
     async def run(self) -> None:
-        await asyncio.sleep(self.play.delay)
+        await asyncio.sleep(self.playback.delay)
         with closing(session := Session(self.network)), ExitStack() as ending:
-            video, script, clock = await session.video(self.play.url), self.play.script, asyncio.get_running_loop().time
+            video, script, clock = (
+                await session.fetch_video(self.playback.url),
+                self.playback.script,
+                asyncio.get_running_loop().time,
+            )
             if video.manifest.live:
                 raise ViewaheadError("the adaptive player plays only videos on demand")
             bundler, bandwidth = Bundler(session, video.manifest.url), Bandwidth()
-            segment_index, known, beside = (
-                first_segment_index(video, self.play.start),
+            segment_index, initialized_period, beside = (
+                first_segment_index(video, self.playback.start),
                 None,
                 set[tuple[str, int, int]](),
             )
-            ends, runs_out = min(self.play.start + script.seconds, script.trace.end), None
+            ends, buffer_empty_at = min(self.playback.start + script.seconds, script.trace.end), None
 
             def pose_now(_: float) -> tuple[float, float]:
-                yaw, pitch = script.trace.at(buffered_to - max(0, (runs_out or 0) - clock()))
+                yaw, pitch = script.trace.at(buffered_to - max(0, (buffer_empty_at or 0) - clock()))
                 return float(yaw), float(pitch)
 
-            buffered_to = self.play.start
-            if self.play.send_pose and session.report_url:
-                session.tell(None)
+            buffered_to = self.playback.start
+            if self.playback.send_pose and session.report_url:
+                session.set_request_pose(None)
                 ending.callback(asyncio.create_task(report_poses(session, pose_now, clock())).cancel)
             while (period := video.period_at(segment_index)) and period.time_of(segment_index) < ends - 1e-6:
                 length = period.timing_track.duration(segment_index)
-                if period is not known:
-                    await self._fetch(session, initializations(known := period, every_quality=True), {})
-                await asyncio.sleep((runs_out or 0) - clock() - max(_BUFFER_SECONDS - length, length))
-                showing = period.time_of(segment_index) - max(0, (runs_out or 0) - clock())
-                qualities, began = self._choose(period, showing, length, bandwidth.estimate), clock()
+                if period is not initialized_period:
+                    await self._fetch(session, initializations(initialized_period := period, every_quality=True), {})
+                await asyncio.sleep((buffer_empty_at or 0) - clock() - max(_BUFFER_SECONDS - length, length))
+                playhead = period.time_of(segment_index) - max(0, (buffer_empty_at or 0) - clock())
+                qualities, began = self._choose(period, playhead, length, bandwidth.estimate), clock()
                 asks = segment_of(period, segment_index, qualities.tolist(), beside)
                 replies = await self._fetch(session, asks, await bundler.fetch(asks) if self.bundle else {})
                 sizes = np.array([reply.size for reply in replies[-len(qualities) :]])
                 bandwidth.note(int(sizes.sum()), clock() - began)
-                self.board.note_segment(
+                self.metrics.record_segment(
                     clock() - began, missed=not all(reply.hit for reply in replies[-len(qualities) :])
                 )
-                self._score(period, segment_index, qualities, sizes, clock() - began, clock() - (runs_out or clock()))
+                self._score(
+                    period, segment_index, qualities, sizes, clock() - began, clock() - (buffer_empty_at or clock())
+                )
                 buffered_to = period.time_of(segment_index) + length
-                runs_out, segment_index = max(runs_out or 0, clock()) + length, segment_index + 1
+                buffer_empty_at, segment_index = max(buffer_empty_at or 0, clock()) + length, segment_index + 1
 
     def _choose(self, period: TiledPeriod, time: float, length: float, bandwidth: float) -> Ints:
-        script = self.play.script
+        script = self.playback.script
         if self.method == "view":
-            return adaptation.allot(period, [period.layout.visible(*script.trace.at(time), script.fov)], bandwidth)
+            return adaptation.allocate_qualities(
+                period, [period.layout.visible(*script.trace.at(time), script.fov)], bandwidth
+            )
         path = adaptation.path_ahead(script.trace, time, length if self.method == "predictive" else 0)
-        return adaptation.allot(period, adaptation.zones(period, *path), bandwidth)
+        return adaptation.allocate_qualities(period, adaptation.zones(period, *path), bandwidth)
 
-    async def _fetch(self, session: Session, asks: Sequence[Ask], came: dict[Ask, Reply]) -> list[Reply]:
+    async def _fetch(self, session: Session, asks: Sequence[Ask], bundled: dict[Ask, Reply]) -> list[Reply]:
         async def one(ask: Ask) -> Reply:
             address = ask.track.address(ask.segment_index)
             assert address
-            reply = came.get(ask) or await session.fetch(address)
-            self.board.note(ask, reply, turn=False)
+            reply = bundled.get(ask) or await session.fetch(address)
+            self.metrics.record_reply(ask, reply, turn=False)
             return reply
 
-        self.board.bundled += len(came)
+        self.metrics.bundled += len(bundled)
         return await asyncio.gather(*map(one, asks))
 
     def _score(
         self, period: TiledPeriod, segment_index: int, qualities: Ints, sizes: Ints, fetching: float, late: float
     ) -> None:
-        experience, script, seen = self.experience, self.play.script, np.zeros(len(qualities), bool)
+        experience, script, seen = self.experience, self.playback.script, np.zeros(len(qualities), bool)
         moments = period.time_of(segment_index) + np.arange(
             0, period.timing_track.duration(segment_index), SAMPLE_INTERVAL
         )

@@ -18,4 +18,4 @@ async def report_poses(session: Session, pose_at: Callable[[float], tuple[float,
         if clock() < since + seconds + REPORT_SECONDS and worthwhile.takes(
             look := PoseReport(seconds, pose_at(seconds))
         ):
-            session.report(look.pose, epoch + seconds)
+            session.report_pose(look.pose, epoch + seconds)

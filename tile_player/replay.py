@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 from host_system.errors import ViewaheadError, ungrouped
 from prediction.players.request_schedule import SERIAL_GAP, Ask, Round, Script
-from tile_player.network.session import Network, Session
+from tile_player.metrics import PlayerMetrics
+from tile_player.network.session import NetworkOptions, Session
 from tile_player.network.transport import Reply
 from tile_player.pose_reporter import report_poses
-from tile_player.scoreboard import Scoreboard
 from tiled_dash.video import INITIALIZATION, TiledVideo
 
 Inspector = Callable[[Ask, Reply], None]
@@ -25,7 +25,7 @@ _POLLS_IN_A_SEGMENT = 4
 _PATIENCE_SECONDS = 30.0
 
 
-class Play(NamedTuple):
+class Playback(NamedTuple):
     url: str
     script: Script
     delay: float = 0.0
@@ -37,20 +37,28 @@ class Play(NamedTuple):
 
 
 async def replay(
-    plays: Sequence[Play], board: Scoreboard, network: Network | None = None, inspect: Inspector | None = None
+    playbacks: Sequence[Playback],
+    metrics: PlayerMetrics,
+    network: NetworkOptions | None = None,
+    inspect: Inspector | None = None,
 ) -> None:
     """`inspect` is shown every reply, with its body."""
-    await together([_Viewing(play, board, Session(network or Network()), inspect).run() for play in plays])
+    await run_together(
+        [
+            _ScriptedViewer(playback, metrics, Session(network or NetworkOptions()), inspect).run()
+            for playback in playbacks
+        ]
+    )
 
 
-async def together(viewings: Sequence[Coroutine[Any, Any, None]]) -> None:
+async def run_together(viewers: Sequence[Coroutine[Any, Any, None]]) -> None:
     with suppress(ValueError, OSError):
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     with ungrouped():
         async with asyncio.TaskGroup() as group:
-            for viewing in viewings:
-                group.create_task(viewing)
+            for viewer in viewers:
+                group.create_task(viewer)
 
 
 def first_segment_index(video: TiledVideo, start: float) -> int:
@@ -68,41 +76,48 @@ def first_segment_index(video: TiledVideo, start: float) -> int:
     return segment_index
 
 
-class _Viewing:
-    def __init__(self, play: Play, board: Scoreboard, session: Session, inspect: Inspector | None) -> None:
-        self._play, self._board, self._session, self._inspect = play, board, session, inspect
+class _ScriptedViewer:
+    def __init__(self, playback: Playback, metrics: PlayerMetrics, session: Session, inspect: Inspector | None) -> None:
+        self._playback, self._metrics, self._session, self._inspect = playback, metrics, session, inspect
         self._segments: defaultdict[int, _Segment] = defaultdict(_Segment)
         self._newest = INITIALIZATION
         """The latest segment that was asked for."""
 
     async def run(self) -> None:
-        play, loop = self._play, asyncio.get_running_loop()
-        await asyncio.sleep(play.delay)
+        playback, loop = self._playback, asyncio.get_running_loop()
+        await asyncio.sleep(playback.delay)
         with closing(self._session), ExitStack() as ending:
-            video = self._video = await self._session.video(play.url)
+            video = self._video = await self._session.fetch_video(playback.url)
             playing_since, pending = None, set[asyncio.Future[None]]()
-            segment_index = first_segment_index(video, play.start)
-            if reports := play.send_pose and self._session.report_url is not None:
-                self._session.tell(None)
-            for round_ in play.script.rounds(lambda segment_index: self._video.period_at(segment_index), segment_index):
+            segment_index = first_segment_index(video, playback.start)
+            if reports := playback.send_pose and self._session.report_url is not None:
+                self._session.set_request_pose(None)
+            for round_ in playback.script.rounds(
+                lambda segment_index: self._video.period_at(segment_index), segment_index
+            ):
                 if round_.time > -math.inf:
                     if playing_since is None:
                         playing_since = loop.time()
                         if reports and (period := video.period_at(segment_index)):
                             reporting = report_poses(
-                                self._session, play.script.poses(period, segment_index), playing_since
+                                self._session, playback.script.poses(period, segment_index), playing_since
                             )
                             ending.callback(loop.create_task(reporting).cancel)
                     await asyncio.sleep(playing_since + round_.time - loop.time())
                 if video.manifest.live and round_.asks and (last := round_.asks[-1]).segment_index != INITIALIZATION:
                     await asyncio.sleep(video.complete_at(last.track, last.segment_index) - time.time())
-                if play.send_pose and not reports and round_.asks and round_.asks[-1].segment_index != INITIALIZATION:
-                    self._session.tell(round_.pose)
-                progress = _Progress(round_, self._segment_of(round_), self._board, self._inspect)
-                pending = {each for each in pending if not each.done()} | {progress.over}
-                await self._ask(round_, progress)
+                if (
+                    playback.send_pose
+                    and not reports
+                    and round_.asks
+                    and round_.asks[-1].segment_index != INITIALIZATION
+                ):
+                    self._session.set_request_pose(round_.pose)
+                replies = _PendingReplies(round_, self._segment_of(round_), self._metrics, self._inspect)
+                pending = {each for each in pending if not each.done()} | {replies.over}
+                await self._ask(round_, replies)
                 if round_.awaited:
-                    await progress.over
+                    await replies.over
                 if video.manifest.live and round_.completes and not await self._await_next_segment(round_):
                     break
             await asyncio.gather(*pending)
@@ -111,7 +126,7 @@ class _Viewing:
         """Refreshes a live manifest until the segment after this round's is out. False if the broadcast has ended."""
         self._newest = max([self._newest, *(ask.segment_index for ask in round_.asks if ask.track.tile is not None)])
         segment_index, waiting_since = self._newest + 1, time.monotonic()
-        while (video := await self._session.video(self._play.url)).manifest.live:
+        while (video := await self._session.fetch_video(self._playback.url)).manifest.live:
             self._video = video
             if video.period_at(segment_index):
                 return True
@@ -120,7 +135,7 @@ class _Viewing:
                 segment_index < video.segment_indices.start
                 or time.monotonic() - waiting_since > _PATIENCE_SECONDS + length
             ):
-                raise ViewaheadError(f"{self._play.url} does not list the next live segment")
+                raise ViewaheadError(f"{self._playback.url} does not list the next live segment")
             await asyncio.sleep(length / _POLLS_IN_A_SEGMENT)
         return False
 
@@ -137,17 +152,17 @@ class _Viewing:
             del self._segments[segment_index]
         return segment
 
-    async def _ask(self, round_: Round, progress: "_Progress") -> None:
-        serial = self._play.script.habits.serial
+    async def _ask(self, round_: Round, replies: "_PendingReplies") -> None:
+        serial = self._playback.script.habits.serial
         for ask in round_.asks:
             address = ask.track.address(ask.segment_index)
             if address is None:
-                progress.count_down()
+                replies.count_down()
             elif serial and ask.segment_index != INITIALIZATION:
-                progress.take(ask, reply := await self._session.fetch(address))
+                replies.take(ask, reply := await self._session.fetch(address))
                 await asyncio.sleep(SERIAL_GAP - reply.seconds)
             else:
-                self._session.get(address, self._inspect is not None, partial(progress.take, ask))
+                self._session.get(address, self._inspect is not None, partial(replies.take, ask))
 
 
 @dataclass
@@ -160,17 +175,17 @@ class _Segment:
     slowest_round: float = 0.0
 
 
-class _Progress:
+class _PendingReplies:
     """The replies to one round."""
 
-    def __init__(self, round_: Round, segment: _Segment, board: Scoreboard, inspect: Inspector | None) -> None:
-        self._round, self._segment, self._board, self._inspect = round_, segment, board, inspect
+    def __init__(self, round_: Round, segment: _Segment, metrics: PlayerMetrics, inspect: Inspector | None) -> None:
+        self._round, self._segment, self._metrics, self._inspect = round_, segment, metrics, inspect
         self._left, self._began = len(round_.asks) + 1, time.monotonic()
         self.over: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self.count_down()
 
     def take(self, ask: Ask, reply: Reply) -> None:
-        self._segment.missed |= self._board.note(ask, reply, self._round.turn)
+        self._segment.missed |= self._metrics.record_reply(ask, reply, self._round.turn)
         if self._inspect:
             self._inspect(ask, reply)
         self.count_down()
@@ -184,4 +199,4 @@ class _Progress:
         segment.rounds_under_way -= 1
         segment.slowest_round = max(segment.slowest_round, time.monotonic() - self._began)
         if segment.all_asked and not segment.rounds_under_way:
-            self._board.note_segment(segment.slowest_round, missed=segment.missed)
+            self._metrics.record_segment(segment.slowest_round, missed=segment.missed)

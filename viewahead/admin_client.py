@@ -7,7 +7,7 @@ from typing import Any
 import requests
 
 from edge_app.settings import values
-from host_system.downloads import direct
+from host_system.downloads import request_without_proxy
 from host_system.errors import ViewaheadError
 from viewahead.output import root_cause
 
@@ -27,7 +27,9 @@ def call(admin: str, path: str, content: Any = None) -> requests.Response:
     token = os.environ.get("VIEWAHEAD_ADMIN_TOKEN")
     try:
         headers = {"Authorization": f"Bearer {token}"} if token else {}
-        reply = direct("GET" if content is None else "POST", url, json=content, headers=headers, timeout=(5, 3600))
+        reply = request_without_proxy(
+            "GET" if content is None else "POST", url, json=content, headers=headers, timeout=(5, 3600)
+        )
     except (requests.RequestException, ValueError) as error:
         raise ViewaheadError(f"cannot reach the edge at {admin}: {root_cause(error)}") from None
     if reply.status_code == 401:

@@ -11,7 +11,7 @@ import weakref
 from pathlib import Path
 from typing import Any, Self
 
-from host_system.downloads import direct
+from host_system.downloads import request_without_proxy
 from host_system.errors import ViewaheadError
 from host_system.processes import Child
 
@@ -35,32 +35,32 @@ class RunningEdge:
             [*command, *flags], orphan_signal=signal.SIGTERM, stdout=subprocess.PIPE, stderr=self._errors, **options
         )
         try:
-            said = self._await_announcement()
+            printed = self._await_announcement()
         except BaseException:
             self.stop()
             raise
-        self.url, self.admin_url = (_url_after(label, said) for label in ("player at", "Dashboard"))
+        self.url, self.admin_url = (_url_after(label, printed) for label in ("player at", "Dashboard"))
 
     def _await_announcement(self) -> str:
         assert self.child.stdout
-        said = ""
-        while "  Logs " not in said:
+        printed = ""
+        while "  Logs " not in printed:
             if not select.select([self.child.stdout], [], [], 0.05)[0]:
-                if "  Logs " in (complaints := self.complaints()):  # the access log has standard output
-                    return complaints
+                if "  Logs " in (errors := self.stderr_text()):  # the access log has standard output
+                    return errors
                 continue
             if not (output := os.read(self.child.stdout.fileno(), 2**16)):
                 self.child.wait()
-                last = self.complaints().strip().rpartition("\n")[2]
+                last = self.stderr_text().strip().rpartition("\n")[2]
                 raise ViewaheadError(last.removeprefix("viewahead: ") or "the edge did not start")
-            said += output.decode(errors="replace")
-        return said
+            printed += output.decode(errors="replace")
+        return printed
 
-    def complaints(self) -> str:
+    def stderr_text(self) -> str:
         return os.pread(self._errors.fileno(), 2**24, 0).decode(errors="replace")
 
     def admin(self, path: str) -> Any:
-        return direct("GET", self.admin_url + path, timeout=10).json()
+        return request_without_proxy("GET", self.admin_url + path, timeout=10).json()
 
     def stats(self) -> Any:
         return self.admin("/api/stats")

@@ -5,39 +5,39 @@ import random
 from benchmarks.support import data
 from benchmarks.support.testbed import spread
 from prediction.players.request_schedule import Script
-from tile_player.network.session import Network
-from tile_player.replay import Play
+from tile_player.network.session import NetworkOptions
+from tile_player.replay import Playback
 from tiled_dash.geometry.traces import HeadTrace
 
 ARRIVAL_SECONDS = 10  # over which a large audience arrives
 VIDEO_SECONDS, SHARED_VIDEOS = 60, 20
-BROWSER = Network(connections=6)
+BROWSER = NetworkOptions(connections=6)
 
 
 def held_out_traces() -> list[HeadTrace]:
     return [trace for video in data.TEST_VIDEOS for trace in data.later_viewers(video)]
 
 
-def cold_plays(
+def cold_playbacks(
     url: str, count: int, seconds: float, *, name: str = "", player: str = "stock", arrival: float = 5
-) -> list[Play]:
+) -> list[Playback]:
     """Each on a copy of the video of their own."""
     traces = held_out_traces()
     return [
-        Play(
+        Playback(
             f"{url}/v/{name}{number}/manifest.mpd", Script(traces[number % len(traces)], player, seconds=seconds), delay
         )
         for number, delay in enumerate(spread(count, arrival))
     ]
 
 
-def shared_plays(url: str, count: int, seconds: float) -> list[Play]:
+def shared_playbacks(url: str, count: int, seconds: float) -> list[Playback]:
     """On videos of Zipf popularity, each viewer from some moment of it."""
-    chance, plays = random.Random(1), []
+    chance, playbacks = random.Random(1), []
     for delay in spread(count, ARRIVAL_SECONDS):
         (video,) = chance.choices(range(SHARED_VIDEOS), [1 / rank for rank in range(1, SHARED_VIDEOS + 1)])
         wu_video = data.TEST_VIDEOS[video % len(data.TEST_VIDEOS)]
         trace = chance.choice(data.earlier_viewers(wu_video) + data.later_viewers(wu_video))
         start = chance.randrange(int(VIDEO_SECONDS - seconds))
-        plays.append(Play(f"{url}/v/{video}/manifest.mpd", Script(trace, seconds=seconds), delay, start))
-    return plays
+        playbacks.append(Playback(f"{url}/v/{video}/manifest.mpd", Script(trace, seconds=seconds), delay, start))
+    return playbacks

@@ -16,7 +16,7 @@ from host_system.errors import ViewaheadError
 from host_system.processes import Child
 from media_prep import ffmpeg
 from media_prep.encoding.plan import grid_areas
-from tile_player.origin.delayed_origin import Answer, Call, folder_content
+from tile_player.origin.delayed_origin import OriginRequest, OriginResponse, folder_handler
 from tiled_dash.mpd.reader import SRD_SCHEME
 from tiled_dash.video import TiledPeriod, TiledVideo, Track, read_video
 
@@ -33,7 +33,7 @@ class LiveOrigin(LoggingOrigin):
     """/COPY/FILE is the muxer's FILE. To a cache each copy is a stream of its own."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self._files = folder, folder_content(folder)
+        self.folder, self._files = folder, folder_handler(folder)
         self.calls: list[tuple[str, float, int]] = []
         """Each request's path, time and status."""
         self.published: dict[int, float] = {}
@@ -55,13 +55,13 @@ class LiveOrigin(LoggingOrigin):
             for segment_index, when in published.items()
         ]
 
-    def _look_up(self, call: Call) -> Answer:
-        if call.path == "/time":
+    def _look_up(self, request: OriginRequest) -> OriginResponse:
+        if request.path == "/time":
             now = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-            answer = Answer(200, now.encode(), (("Cache-Control", "no-store"),))
+            answer = OriginResponse(200, now.encode(), (("Cache-Control", "no-store"),))
         else:
-            answer = self._files(call._replace(target="/" + call.target[1:].partition("/")[2]))
-        self.calls.append((call.path, time.monotonic(), answer.status))
+            answer = self._files(request._replace(target="/" + request.target[1:].partition("/")[2]))
+        self.calls.append((request.path, time.monotonic(), answer.status))
         return answer._replace(headers=(*answer.headers, ("Date", formatdate(usegmt=True))))
 
     def file_of(self, track: Track, segment_index: int) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from benchmarks.support.live_origin import MANIFEST, LiveOrigin
 from benchmarks.support.origin_side import Request, is_in_hit_rate
 from prediction.players.request_schedule import Ask, Script
-from tile_player.network.session import Network, Session
+from tile_player.network.session import NetworkOptions, Session
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.segments import Address
 from tiled_dash.video import INITIALIZATION
@@ -31,7 +31,7 @@ class LiveViewer:
         self.tiles: list[TileRequest] = []
         self.failures = 0
         self._origin, self._base = origin, f"{cache_url}/{copy}"
-        self._session = Session(Network(identity="user-agent"))
+        self._session = Session(NetworkOptions(identity="user-agent"))
 
     async def watch(self, trace: HeadTrace, segment_indices: range, lag_of: Callable[[int], float]) -> None:
         period = self._origin.period

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from prediction.offline.reference_video import ORIGIN_DELAY
 from prediction.players.request_schedule import Ask
-from tile_player.origin.delayed_origin import Answer, Call, Content
+from tile_player.origin.delayed_origin import OriginRequest, OriginResponse, RequestHandler
 from tile_player.origin.origin_thread import OriginThread
 
 
@@ -32,15 +32,15 @@ class Request(NamedTuple):
 class LoggingOrigin(OriginThread):
     """Its transfers are timed by `time.monotonic`."""
 
-    def __init__(self, content: Content, delay: float = ORIGIN_DELAY) -> None:
+    def __init__(self, content: RequestHandler, delay: float = ORIGIN_DELAY) -> None:
         self.transfers: list[Transfer] = []
         super().__init__(content, delay)
 
-    def answer(self, call: Call) -> Answer:
-        answer = super().answer(call)
-        if call.method == "GET" and answer.status in (200, 206):
+    def answer(self, request: OriginRequest) -> OriginResponse:
+        answer = super().answer(request)
+        if request.method == "GET" and answer.status in (200, 206):
             # A timer like the reply's own, since a busy origin sends later than its delay says.
-            self.loop.call_later(self.delay + answer.delay, self._log, call.path, len(answer.body))
+            self.loop.call_later(self.delay + answer.delay, self._log, request.path, len(answer.body))
         return answer
 
     def _log(self, path: str, size: int) -> None:

@@ -20,7 +20,7 @@ from benchmarks.support.origin_side import Request, Transfer, is_in_hit_rate, ju
 from host_system.errors import ViewaheadError
 from prediction.offline.reference_video import ORIGIN_DELAY
 from prediction.players.request_schedule import Ask, Round
-from tile_player.origin.delayed_origin import Answer, Call
+from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
 from tiled_dash.url_map import UrlMap
 from tiled_dash.video import INITIALIZATION, TiledVideo, read_video
 
@@ -64,13 +64,13 @@ class Recording:
     """By path."""
     requests: list[RecordedRequest]
 
-    def answer(self, call: Call) -> Answer:
+    def answer(self, call: OriginRequest) -> OriginResponse:
         """As its origin."""
         if call.path == f"/{self.name}/manifest.mpd":
-            return Answer(200, self.manifest, (("Content-Type", "application/dash+xml"),))
+            return OriginResponse(200, self.manifest, (("Content-Type", "application/dash+xml"),))
         if call.path in self.sizes:
-            return Answer(200, bytes(self.sizes[call.path]), (("Cache-Control", "max-age=3600"),))
-        return Answer(404)
+            return OriginResponse(200, bytes(self.sizes[call.path]), (("Cache-Control", "max-age=3600"),))
+        return OriginResponse(404)
 
 
 class Replayed(NamedTuple):

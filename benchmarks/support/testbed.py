@@ -11,28 +11,29 @@ from typing import Any
 
 from host_system.garbage_collection import collect_seldom
 from prediction.offline.reference_video import INITIALIZATION_BYTES, ORIGIN_DELAY, TILE_BYTES
-from tile_player.network.session import Network
-from tile_player.origin.delayed_origin import Answer, Call
+from tile_player.metrics import PlayerMetrics
+from tile_player.network.session import NetworkOptions
+from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
 from tile_player.origin.origin_thread import OriginThread
-from tile_player.replay import Play, replay
-from tile_player.scoreboard import Scoreboard
+from tile_player.replay import Playback, replay
 from viewahead.launch import RunningEdge
 
 _SEGMENTS = [
-    Answer(200, random.Random(size).randbytes(size), (("Cache-Control", "max-age=3600"),)) for size in TILE_BYTES
+    OriginResponse(200, random.Random(size).randbytes(size), (("Cache-Control", "max-age=3600"),))
+    for size in TILE_BYTES
 ]
 _INITIALIZATION = _SEGMENTS[0]._replace(body=bytes(INITIALIZATION_BYTES))
 
 
-def reference_answer(documents: dict[str, bytes], call: Call) -> Answer:
-    path = call.target.partition("?")[0]
+def reference_answer(documents: dict[str, bytes], request: OriginRequest) -> OriginResponse:
+    path = request.target.partition("?")[0]
     if path.endswith(".m4s"):
         return _SEGMENTS[int(path[path.rindex("-q") + 2])]
     if path.endswith("-init.mp4"):
         return _INITIALIZATION
     parts = path.split("/")
     document = documents.get(f"/{parts[1]}/{parts[-1]}")
-    return Answer(404) if document is None else Answer(200, document)
+    return OriginResponse(404) if document is None else OriginResponse(200, document)
 
 
 class ReferenceOrigin(OriginThread):
@@ -43,17 +44,17 @@ class ReferenceOrigin(OriginThread):
         collect_seldom()  # with hundreds of viewers, a full collection stops them all and the origin for 300 ms
         super().__init__(self.look_up, delay)
 
-    def look_up(self, call: Call) -> Answer:
-        return reference_answer(self.documents, call)
+    def look_up(self, request: OriginRequest) -> OriginResponse:
+        return reference_answer(self.documents, request)
 
     def play(
-        self, plays: Sequence[Play], network: Network | None = None, board: Scoreboard | None = None
+        self, playbacks: Sequence[Playback], network: NetworkOptions | None = None, metrics: PlayerMetrics | None = None
     ) -> dict[str, Any]:
         """The viewers share the origin's thread: two busy threads would only wait for each other."""
-        board, before = board or Scoreboard(), self.media_bytes
-        asyncio.run_coroutine_threadsafe(replay(plays, board, network), self.loop).result()
+        metrics, before = metrics or PlayerMetrics(), self.media_bytes
+        asyncio.run_coroutine_threadsafe(replay(playbacks, metrics, network), self.loop).result()
         time.sleep(0.5)
-        return board.summary(self.media_bytes - before)
+        return metrics.summary(self.media_bytes - before)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from host_system.programs import find_program
 from tests.support.first_release import first_release
 from tests.support.manifests import body_of
 from tests.support.stack import ScriptedOrigin, Site, eventually, free_port, watchers
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 SAMPLE = Path(__file__).with_name("samples") / "1/node"
 SAMPLE_ORIGIN = {"host": "127.36.0.1", "port": 19360}  # its URL is in the videos' identifiers and the cache's keys
@@ -52,7 +52,7 @@ def test_an_upgrade_keeps_what_was_learned_and_leaves_the_old_nodes_redis_alone(
         stored = {words[1]: client.dump(words[1]) for words in commands}
         site = Site(origin, edge)
         site.folder = site.at_origin = "/concert/"
-        site.serve("", lambda call: Answer(200, body_of(call.path)))
+        site.serve("", lambda call: OriginResponse(200, body_of(call.path)))
         assert eventually(site.row)["id"] == "db021a0825b7abfb"
         assert eventually(lambda: watchers(site)) == 1
         # A viewer who was playing goes on, without the manifest. What looser rules let be stored is not served.

@@ -9,7 +9,7 @@ from prediction.following.engine import ORDERS_PER_REQUEST
 from tests.support.bench import Bench
 from tests.support.manifests import grid_mpd
 from tests.support.stack import ScriptedOrigin, eventually
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 
 @pytest.mark.parametrize(
@@ -31,8 +31,8 @@ def test_past_a_limit_the_stream_is_still_proxied(site, manifest, cause):
 
 def test_nothing_makes_the_edge_fetch_from_elsewhere(site):
     with ScriptedOrigin() as elsewhere:
-        site.serve("t3", Answer(302, b"", (("Location", f"{elsewhere.url}/redirected"),)))
-        site.serve("t4", Answer(200, b"tile", (("X-Accel-Redirect", "/_viewahead/part/?/other"),)))
+        site.serve("t3", OriginResponse(302, b"", (("Location", f"{elsewhere.url}/redirected"),)))
+        site.serve("t4", OriginResponse(200, b"tile", (("X-Accel-Redirect", "/_viewahead/part/?/other"),)))
         manifest = grid_mpd(30).replace('media="t5-', f'media="{elsewhere.url}/t5-')
         site.open(with_side_files(manifest.encode(), {"SFD": "x"}).replace(b'"x"', f'"{elsewhere.url}/sfd"'.encode()))
         replies = site.watch(5, {8}, CMCD_Request=f'nor="{elsewhere.url}/next"', Host=elsewhere.url[7:])

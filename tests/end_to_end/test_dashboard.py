@@ -13,9 +13,9 @@ from tests.support.manifests import grid_mpd
 from tests.support.objects import turning_head
 from tests.support.sites import under_host, write_config
 from tests.support.stack import ScriptedOrigin, free_port
-from tile_player.origin.delayed_origin import Answer
-from tile_player.replay import Play
-from tile_player.scoreboard import Scoreboard
+from tile_player.metrics import PlayerMetrics
+from tile_player.origin.delayed_origin import OriginResponse
+from tile_player.replay import Playback
 
 expect.set_options(timeout=20_000)
 
@@ -42,16 +42,16 @@ def test_from_no_traffic_through_an_outage_to_an_edge_that_is_gone(page, far_ori
     expect(working).to_have_attribute("data-level", "unknown")
     expect(page.locator(".headline strong")).to_have_text(["unknown"] * 6)
 
-    board = Scoreboard()
+    metrics = PlayerMetrics()
     heads = {f"{edge.url}/v/{speed}/manifest.mpd": turning_head(speed) for speed in (5, 50)}
-    far_origin.play([Play(url, Script(head, "postloading")) for url, head in heads.items()], board=board)
-    hits, served = len(board.hit_seconds), len(board.hit_seconds) + len(board.miss_seconds) + len(heads)
+    far_origin.play([Playback(url, Script(head, "postloading")) for url, head in heads.items()], metrics=metrics)
+    hits, served = len(metrics.hit_seconds), len(metrics.hit_seconds) + len(metrics.miss_seconds) + len(heads)
     expect(page.locator("[data-count=Requests]")).to_have_text(f"{served:,}")
     expect(headline(page, "Request hit ratio")).to_have_text(f"{hits / served:.1%}")
-    expect(row(page, "Viewport tile hits").nth(1)).to_have_text(f"{board.tally.hit_rate:.1%}")
-    expect(row(page, "Segment hits").nth(2)).to_have_text(f"{board.tally.segments}")
-    expect(row(page, "Segment hits").nth(1)).to_have_text(f"{board.tally.segment_hit:.1%}")
-    expect(row(page, "Turn hits").nth(1)).to_have_text(f"{board.tally.turn_hit:.1%}")
+    expect(row(page, "Viewport tile hits").nth(1)).to_have_text(f"{metrics.counters.hit_rate:.1%}")
+    expect(row(page, "Segment hits").nth(2)).to_have_text(f"{metrics.counters.segments}")
+    expect(row(page, "Segment hits").nth(1)).to_have_text(f"{metrics.counters.segment_hit:.1%}")
+    expect(row(page, "Turn hits").nth(1)).to_have_text(f"{metrics.counters.turn_hit:.1%}")
     expect(row(page, "Request hit ratio").nth(2)).to_have_text("0.0%")  # a plain cache, with one viewer for each video
     expect(page.get_by_text("No player has come yet")).to_be_hidden()
     assert page.locator("[data-term]:not([aria-description])").count() == 0
@@ -94,7 +94,9 @@ def test_a_video_and_a_viewer_by_keyboard_with_their_text_as_text(page, site):
 
 
 def test_videos_are_searched_sorted_and_paged_and_a_fault_has_its_cure(page, site):
-    site.serve("", lambda call: Answer(200, grid_mpd(columns=2, rows=1).encode() if "mpd" in call.path else b"tile"))
+    site.serve(
+        "", lambda call: OriginResponse(200, grid_mpd(columns=2, rows=1).encode() if "mpd" in call.path else b"tile")
+    )
     for number in range(25):
         site.get(f"{number}/manifest.mpd")
     site.serve("broken.mpd", "<MPD><Period")

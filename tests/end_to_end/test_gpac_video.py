@@ -14,10 +14,10 @@ from prediction.players.request_schedule import Script
 from tests.support.objects import wandering_head
 from tests.support.public_data import data_if_present
 from tests.support.synthetic import hevc_tiles_file, write_views
-from tile_player.origin.delayed_origin import Answer
+from tile_player.metrics import PlayerMetrics
+from tile_player.origin.delayed_origin import OriginResponse
 from tile_player.origin.origin_thread import OriginThread
-from tile_player.replay import Play, replay
-from tile_player.scoreboard import Scoreboard
+from tile_player.replay import Playback, replay
 from tracking_data.head_traces.files import read_traces
 
 
@@ -42,7 +42,7 @@ def far_origin(read_file):
 
     def content(call):
         body = read_file(call.path.rpartition("/")[2])
-        return Answer(200, body) if body else Answer(404)
+        return OriginResponse(200, body) if body else OriginResponse(404)
 
     with OriginThread(content, 0.08) as origin:
         yield origin
@@ -67,22 +67,22 @@ def test_the_recorded_requests_of_gpacs_player(data, gpac_video, far_origin, sta
 
 def test_five_viewers_on_each_player(traces, read_file, far_origin, start_edge):
     edge = start_edge(f"--origin={far_origin.url}")
-    plays = [
-        Play(f"{edge.url}/{player}-{trace.viewer}/tiled.mpd", Script(trace, player), delay=0.31 * number)
+    playbacks = [
+        Playback(f"{edge.url}/{player}-{trace.viewer}/tiled.mpd", Script(trace, player), delay=0.31 * number)
         for player in ("stock", "serial", "postloading")
         for number, trace in enumerate(traces)
     ]
-    board, wrong = Scoreboard(), []
+    metrics, wrong = PlayerMetrics(), []
 
     def compare(ask, reply):
         name = ask.track.address(ask.segment_index).url.rpartition("/")[2]
         if reply.body != read_file(name):
             wrong.append(name)
 
-    asyncio.run(replay(plays, board, inspect=compare))
-    assert (wrong, board.tally.segments) == ([], 15 * 20)
-    assert board.tally.turn_requests > 0
-    assert board.tally.hit_rate > 0.65
+    asyncio.run(replay(playbacks, metrics, inspect=compare))
+    assert (wrong, metrics.counters.segments) == ([], 15 * 20)
+    assert metrics.counters.turn_requests > 0
+    assert metrics.counters.hit_rate > 0.65
 
 
 def test_the_replay_command_against_a_server_that_is_no_cache(command, traces, far_origin, tmp_path):

@@ -12,7 +12,7 @@ from tests.support.public_data import data_if_present
 from tests.support.skips import needed
 from tests.support.stack import running_edge
 from tests.support.synthetic import footage, write_views
-from tile_player.origin.delayed_origin import folder_content
+from tile_player.origin.delayed_origin import folder_handler
 from tile_player.origin.origin_thread import OriginThread
 from viewahead.cli import main
 
@@ -47,7 +47,7 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def edge(folder):
     with (
-        OriginThread(folder_content(folder), 0.08) as origin,
+        OriginThread(folder_handler(folder), 0.08) as origin,
         running_edge(folder / "state", f"--origin={origin.url}", "--predictor=seaware") as running,
     ):
         yield running

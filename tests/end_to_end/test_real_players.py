@@ -11,7 +11,7 @@ from tests.support.media import make_video
 from tests.support.real_players import PAGE, SCRIPTS, gpac_command, package_untiled, start_in_page
 from tests.support.skips import needed
 from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
-from tile_player.origin.delayed_origin import folder_content
+from tile_player.origin.delayed_origin import folder_handler
 from viewahead.cli import main
 
 SECONDS = 10
@@ -39,7 +39,7 @@ def origin_and_edge(tmp_path_factory):
 
 def publish(origin_and_edge, folder):
     """Under a new path, so that nothing of it is cached."""
-    site, content = Site(*origin_and_edge), folder_content(folder)
+    site, content = Site(*origin_and_edge), folder_handler(folder)
     site.serve("", lambda call: content(call._replace(target=call.target.removeprefix(site.folder))))
     return site
 

@@ -12,20 +12,20 @@ from tests.support.media import file_of, make_video, prepared
 from tests.support.objects import turning_head
 from tests.support.stack import eventually, running_edge
 from tests.support.web_player import play, until
-from tile_player.origin.delayed_origin import folder_content
+from tile_player.metrics import PlayerMetrics
+from tile_player.origin.delayed_origin import folder_handler
 from tile_player.origin.origin_thread import OriginThread
-from tile_player.replay import Play, replay
-from tile_player.scoreboard import Scoreboard
+from tile_player.replay import Playback, replay
 from tracking_data.head_traces.files import read_traces
 
 MANIFEST = "/video/manifest.mpd"
 
 
 def bytes_for(yaws, origin, edge):
-    plays = [Play(edge.url + MANIFEST, Script(turning_head(0, yaw))) for yaw in yaws]
-    asyncio.run_coroutine_threadsafe(replay(plays, board := Scoreboard()), origin.loop).result()
-    assert (board.tally.segments, board.failures.total()) == (4 * len(yaws), 0)
-    return board.tally.asked_bytes
+    playbacks = [Playback(edge.url + MANIFEST, Script(turning_head(0, yaw))) for yaw in yaws]
+    asyncio.run_coroutine_threadsafe(replay(playbacks, metrics := PlayerMetrics()), origin.loop).result()
+    assert (metrics.counters.segments, metrics.failures.total()) == (4 * len(yaws), 0)
+    return metrics.counters.asked_bytes
 
 
 @contextmanager
@@ -61,7 +61,7 @@ def test_a_layout_fitted_to_the_edges_audience_lowers_the_bill_and_disturbs_nobo
     ]
     old_bytes = {file.relative_to(tmp_path): file.read_bytes() for file in old_files}
     with (
-        OriginThread(folder_content(tmp_path), 0.01) as origin,
+        OriginThread(folder_handler(tmp_path), 0.01) as origin,
         running_edge(tmp_path / "state", f"--origin={origin.url}") as edge,
     ):
 

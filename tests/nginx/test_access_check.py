@@ -13,7 +13,7 @@ from edge_app.settings.declared import Settings
 from tests.edge_app.web.test_bundles import QUALITIES, parts_of, url_of
 from tests.support.manifests import body_of, grid_mpd
 from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 VIEW = {8, 9}
 
@@ -33,7 +33,7 @@ class Checker(ScriptedOrigin):
             *map(call.headers.get, ("cookie", "authorization", "x-pass")),
         ]
         is_granted = any(asked.path.startswith(self.grants.get(token, ())) for token in tokens)
-        return Answer(204 if is_granted else 403, b"", (("Cache-Control", "max-age=3600"),))
+        return OriginResponse(204 if is_granted else 403, b"", (("Cache-Control", "max-age=3600"),))
 
 
 @pytest.fixture(scope="module")
@@ -145,7 +145,7 @@ def test_a_path_that_only_seems_to_start_with_a_folder_has_no_wider_scope(paid, 
             link.request("GET", f"{no_folder}{path}?token=ann")
             return link.getresponse().status
 
-    checker.script["/check"], decide = Answer(204), checker.script["/check"]
+    checker.script["/check"], decide = OriginResponse(204), checker.script["/check"]
     status("/mine/a.m4s")
     checker.script["/check"] = decide
     assert status("/theirs/a.m4s") == 403
@@ -158,7 +158,7 @@ def test_a_checker_behind_tls_whose_answers_are_not_kept(own_site, certificate, 
         flags = [f"--access-check=https://localhost:{checker.port}/check/", f"--origin-ca={certificate.cert}"]
         site = own_site(*flags, "--access-ttl=0", "--origin-header=X-CDN: hush")
         for status in (200, 401, 200, 403):
-            checker.script["/check/"] = Answer(status)
+            checker.script["/check/"] = OriginResponse(status)
             assert site.get("a.m4s").status_code == status
         assert not any("x-cdn" in call.headers for call in checker.calls)
         flags += ["--listen=0", "--admin-listen=0", f"--state-dir={tmp_path}"]

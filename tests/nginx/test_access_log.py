@@ -18,7 +18,7 @@ from tests.support.manifests import grid_mpd
 from tests.support.sites import under_host, write_config
 from tests.support.skips import needed
 from tests.support.stack import Site, eventually, free_port, running_edge
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 REPOSITORY = Path(__file__).parents[2]
 
@@ -54,7 +54,7 @@ def logged(site, file):
 
 
 def test_a_line_is_the_combined_format_with_cache_status_times_and_host(site, folder):
-    site.serve("a.m4s", Answer(200, b"12345", delay=0.05))
+    site.serve("a.m4s", OriginResponse(200, b"12345", delay=0.05))
     for _ in range(2):
         site.get("a.m4s?token=secret", Referer="https://page.example/?key=secret", User_Agent='A "b"\t\xe9')
     start = r"127\.0\.0\.1 - - \[\d\d/\w{3}/\d{4}:\d\d:\d\d:\d\d [+-]\d{4}\] " + re.escape(
@@ -71,7 +71,7 @@ def test_each_request_of_a_player_has_one_line_and_nothing_else_has_any(site, fo
     site.serve("manifest.mpd", grid_mpd(30))
     site.serve("named-otherwise", grid_mpd(30), Content_Type="application/dash+xml")
     site.serve("large.mp4", bytes(3 * 2**20))
-    site.serve("gone", Answer(404))
+    site.serve("gone", OriginResponse(404))
     base, tag = site.edge.url + site.folder, f"?{site.folder}=1"
     replies = [site.get(name) for name in ("manifest.mpd", "named-otherwise", "gone", "a.m4s", "a.m4s")]
     site.await_prefetch("t0-q0-1.m4s")
@@ -158,7 +158,7 @@ def test_standard_output_gets_every_line_up_to_the_stop_and_may_go_unread(origin
     edge.child.terminate()
     lines = edge.child.stdout.read().decode().splitlines()
     assert [line.split()[6] for line in lines] == [f"{site.folder}a.m4s?token=***"] * 300
-    assert "Viewahead is ready" in edge.complaints()
+    assert "Viewahead is ready" in edge.stderr_text()
 
 
 @pytest.mark.parametrize(

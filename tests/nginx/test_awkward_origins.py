@@ -10,15 +10,15 @@ import requests
 from tests.support.manifests import BANDWIDTHS, body_of, grid, grid_mpd, indexed_file, mpd, tile_set
 from tests.support.skips import needed
 from tests.support.stack import Site, eventually
-from tile_player.origin.delayed_origin import Answer, folder_content
+from tile_player.origin.delayed_origin import OriginResponse, folder_handler
 
 VIEW = {8, 9}
 
 
 def test_an_origin_under_a_path_prefix(origin, start_edge):
     site = Site(origin, start_edge(f"--origin={origin.url}/media/", "--predictor=same"), "/media")
-    site.serve("old", Answer(302, b"", (("Location", f"{origin.url}{site.at_origin}manifest.mpd"),)))
-    site.serve("older", Answer(301, b"", (("Location", f"{site.at_origin}old.mpd"),)))
+    site.serve("old", OriginResponse(302, b"", (("Location", f"{origin.url}{site.at_origin}manifest.mpd"),)))
+    site.serve("older", OriginResponse(301, b"", (("Location", f"{site.at_origin}old.mpd"),)))
     assert site.get("old.mpd").headers["Location"] == f"{site.folder}manifest.mpd"
     assert site.get("older.m4s").headers["Location"] == f"{site.folder}old.mpd"
     served = site.open(grid_mpd(30).replace("<Period>", f"<Period><BaseURL>{site.at_origin}</BaseURL>"))
@@ -39,20 +39,24 @@ def test_an_origin_under_a_path_prefix(origin, start_edge):
 
 def test_a_gzipped_manifest_that_names_the_origin_keeps_the_player_on_the_edge(site):
     manifest = grid_mpd(30).replace("<Period>", f"<Period><BaseURL>{site.origin.url}{site.folder}</BaseURL>")
-    served = site.open(Answer(200, gzip.compress(manifest.encode()), (("Content-Encoding", "gzip"),)))
+    served = site.open(OriginResponse(200, gzip.compress(manifest.encode()), (("Content-Encoding", "gzip"),)))
     assert served.text == manifest.replace(site.origin.url, "")
     site.watch(5, VIEW)
     site.await_prefetch("t8-q2-6.m4s")
 
 
 def test_a_manifest_is_known_by_its_type_too(site):
-    site.open(Answer(200, grid_mpd(30).encode(), (("Content-Type", "application/dash+xml"),)), "Manifest(format=dash)")
+    site.open(
+        OriginResponse(200, grid_mpd(30).encode(), (("Content-Type", "application/dash+xml"),)), "Manifest(format=dash)"
+    )
     site.watch(5, VIEW)
     site.await_prefetch("t8-q2-6.m4s")
 
 
 def test_prefetches_carry_the_viewers_signature(site):
-    site.serve("t", lambda call: Answer(200, b"tile") if call.target.endswith("?sig=a%2Fb") else Answer(403))
+    site.serve(
+        "t", lambda call: OriginResponse(200, b"tile") if call.target.endswith("?sig=a%2Fb") else OriginResponse(403)
+    )
     site.open()
     site.watch(5, VIEW, "?sig=a%2Fb")
     eventually(lambda: "t8-q2-6.m4s?sig=a%2Fb" in site.asked())
@@ -61,18 +65,18 @@ def test_prefetches_carry_the_viewers_signature(site):
 def test_an_expired_tile_is_revalidated_and_is_served_while_the_origin_fails(site):
     def tile(call):
         unchanged = call.headers.get("if-none-match") == '"1"'
-        return Answer(
+        return OriginResponse(
             304 if unchanged else 200, b"" if unchanged else b"tile", (("ETag", '"1"'), ("Cache-Control", "max-age=1"))
         )
 
     site.serve("a", tile)
     eventually(lambda: site.get("a.m4s").headers["X-Cache"] == "REVALIDATED")
-    site.serve("a", Answer(503))
+    site.serve("a", OriginResponse(503))
     assert eventually(lambda: (reply := site.get("a.m4s")).headers["X-Cache"] == "STALE" and reply).content == b"tile"
 
 
 def test_a_truncated_reply_is_never_cached(site):
-    site.serve("t8-q2-6", Answer(200, b"half", (("Content-Length", "8"),)))
+    site.serve("t8-q2-6", OriginResponse(200, b"half", (("Content-Length", "8"),)))
     site.open()
     site.watch(5, VIEW)
     eventually(lambda: site.row()["counts"]["prefetches_failed"])
@@ -84,7 +88,10 @@ def test_a_truncated_reply_is_never_cached(site):
 
 def test_a_failing_origin_makes_prefetching_back_off_until_it_recovers(site):
     site.open()
-    site.serve("t", lambda call: Answer(503) if call.headers["user-agent"] == "Viewahead" else Answer(200, b"tile"))
+    site.serve(
+        "t",
+        lambda call: OriginResponse(503) if call.headers["user-agent"] == "Viewahead" else OriginResponse(200, b"tile"),
+    )
     site.watch(5, VIEW)
     eventually(lambda: "backing off: the origin answers prefetches with 503" in (site.row()["not_prefetched"] or ""))
     site.serve("t", b"tile")
@@ -94,7 +101,7 @@ def test_a_failing_origin_makes_prefetching_back_off_until_it_recovers(site):
 
 def test_a_slow_origin_makes_prefetching_back_off(own_site):
     site = own_site()
-    site.serve("t", lambda call: Answer(200, b"tile", delay=1.1 * (call.headers["user-agent"] == "Viewahead")))
+    site.serve("t", lambda call: OriginResponse(200, b"tile", delay=1.1 * (call.headers["user-agent"] == "Viewahead")))
     site.open()
     eventually(lambda: "backing off: the origin takes" in (site.row()["not_prefetched"] or ""))
 
@@ -107,7 +114,7 @@ def test_tiles_in_one_file_are_prefetched_from_its_index(site, tmp_path):
             yield f'<Representation id="{tile}-{quality}" bandwidth="{BANDWIDTHS[quality]}">'
             yield f"<BaseURL>t{tile}-q{quality}.mp4</BaseURL>{base}</Representation>"
 
-    site.serve("t", lambda call: folder_content(tmp_path)(call._replace(target=call.target.rpartition("/")[2])))
+    site.serve("t", lambda call: folder_handler(tmp_path)(call._replace(target=call.target.rpartition("/")[2])))
     site.open(
         mpd(
             "<Period>{}</Period>".format(

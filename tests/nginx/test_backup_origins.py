@@ -6,7 +6,7 @@ import pytest
 
 from edge_app.nginx.request_log import Kind
 from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +16,7 @@ def servers(certificate):
         ScriptedOrigin() as first,
         ScriptedOrigin(ssl=certificate.server_context()) as second,
     ):
-        first.script["/"], second.script["/"] = Answer(200, b"first"), Answer(200, b"second")
+        first.script["/"], second.script["/"] = OriginResponse(200, b"first"), OriginResponse(200, b"second")
         yield main, first, second
 
 
@@ -41,7 +41,7 @@ def site(servers, edge):
 
 @pytest.mark.parametrize("status", [200, 403, 404, 429])
 def test_an_answer_of_the_origin_stands(site, servers, status):
-    site.serve("a.m4s", Answer(status, b"main"))
+    site.serve("a.m4s", OriginResponse(status, b"main"))
     reply = site.get("a.m4s")
     assert (reply.status_code, reply.content) == (status, b"main")
     assert servers[1].asked(f"/copy{site.folder}") == []
@@ -49,7 +49,7 @@ def test_an_answer_of_the_origin_stands(site, servers, status):
 
 @pytest.mark.parametrize("status", [500, 502, 503, 504])
 def test_a_backup_is_asked_under_its_own_name_and_its_reply_is_stored(site, servers, status):
-    site.serve("a.m4s", Answer(status))
+    site.serve("a.m4s", OriginResponse(status))
     replies = [site.get("a.m4s?x=1") for _ in range(2)]
     assert [(each.content, each.headers["X-Cache"]) for each in replies] == [(b"first", "MISS"), (b"first", "HIT")]
     [call] = [call for call in servers[1].calls if call.target == f"/copy{site.folder}a.m4s?x=1"]
@@ -57,16 +57,16 @@ def test_a_backup_is_asked_under_its_own_name_and_its_reply_is_stored(site, serv
 
 
 def test_the_backups_are_asked_in_turn_and_the_last_failure_is_passed_on(site, servers):
-    site.serve("", Answer(500))
-    servers[1].script[f"/copy{site.folder}"] = Answer(502)
-    servers[2].script[f"{site.folder}b"] = Answer(503, b"none is well")
+    site.serve("", OriginResponse(500))
+    servers[1].script[f"/copy{site.folder}"] = OriginResponse(502)
+    servers[2].script[f"{site.folder}b"] = OriginResponse(503, b"none is well")
     assert site.get("a.m4s").content == b"second"
     assert ((reply := site.get("b.m4s")).status_code, reply.content) == (503, b"none is well")
 
 
 def test_what_a_backup_forbids_is_not_stored(site, servers):
-    site.serve("", Answer(500))
-    servers[1].script[f"/copy{site.folder}"] = Answer(200, b"yours", (("Cache-Control", "private"),))
+    site.serve("", OriginResponse(500))
+    servers[1].script[f"/copy{site.folder}"] = OriginResponse(200, b"yours", (("Cache-Control", "private"),))
     assert [site.get("a.m4s").headers["X-Cache"] for _ in range(2)] == ["MISS", "MISS"]
 
 
@@ -74,17 +74,19 @@ def test_an_expired_segment_is_served_only_if_every_server_fails(site, servers):
     for name in ("a.m4s", "b.m4s"):
         site.serve(name, b"old", Cache_Control="max-age=1")
         site.get(name)
-        site.serve(name, Answer(503))
-    servers[1].script[f"/copy{site.folder}b"] = servers[2].script[f"{site.folder}b"] = Answer(503)
+        site.serve(name, OriginResponse(503))
+    servers[1].script[f"/copy{site.folder}b"] = servers[2].script[f"{site.folder}b"] = OriginResponse(503)
     time.sleep(2.1)
     assert [site.get(name).content for name in ("a.m4s", "b.m4s")] == [b"first", b"old"]
 
 
 def test_a_backups_own_urls_keep_the_player_on_the_edge(site, servers):
-    site.serve("", Answer(503))
+    site.serve("", OriginResponse(503))
     copy = f"{servers[1].url}/copy"
-    servers[1].script[f"/copy{site.folder}m.mpd"] = Answer(200, f"<MPD><BaseURL>{copy}/v/</BaseURL></MPD>".encode())
-    servers[1].script[f"/copy{site.folder}old"] = Answer(302, b"", (("Location", f"{copy}/new.m4s"),))
+    servers[1].script[f"/copy{site.folder}m.mpd"] = OriginResponse(
+        200, f"<MPD><BaseURL>{copy}/v/</BaseURL></MPD>".encode()
+    )
+    servers[1].script[f"/copy{site.folder}old"] = OriginResponse(302, b"", (("Location", f"{copy}/new.m4s"),))
     assert site.get("m.mpd").text == "<MPD><BaseURL>/v/</BaseURL></MPD>"
     assert site.get("old.m4s").headers["Location"] == "/new.m4s"
 
@@ -96,12 +98,12 @@ def outcomes(site, name):
 
 def test_a_silent_origin_is_soon_passed_over_unless_the_backups_fail(site, servers):
     """The last test, since it leaves the origin so."""
-    site.serve("", Answer(200, b"late", delay=10))
+    site.serve("", OriginResponse(200, b"late", delay=10))
     assert [site.get(f"{number}.m4s").content for number in range(6)] == [b"first"] * 6
     assert 2 <= len(site.asked()) < 6
 
-    site.serve("", Answer(200, b"well again"))
-    servers[1].script[f"/copy{site.folder}"] = servers[2].script[site.folder] = Answer(503)
+    site.serve("", OriginResponse(200, b"well again"))
+    servers[1].script[f"/copy{site.folder}"] = servers[2].script[site.folder] = OriginResponse(503)
     assert [site.get(name).content for name in ("a.m4s", "m.mpd")] == [b"well again"] * 2
     assert eventually(lambda: outcomes(site, "a.m4s")) == ["-"]
     assert outcomes(site, "5.m4s") == ["BACKUP"]

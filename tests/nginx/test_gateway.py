@@ -9,7 +9,7 @@ import pytest
 from edge_app.node import PRIVATE_SOCKET
 from tests.support.manifests import body_of
 from tests.support.stack import alive, eventually
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 CONTROL, PAST = "Cache-Control", formatdate(0, usegmt=True)
 
@@ -39,7 +39,7 @@ def stored_instructions(site, name):
     ],
 )
 def test_a_plain_segment_is_kept_as_long_as_by_the_rules(site, headers, lifetime):
-    site.serve("a", Answer(200, b"tile", tuple(headers)))
+    site.serve("a", OriginResponse(200, b"tile", tuple(headers)))
     by_pattern, by_rules = (stored_instructions(site, name) for name in ("a.m4s", "a.mov"))
     assert by_pattern == by_rules == f"{lifetime}stale-if-error=999999999"
     assert site.get("a.m4s").headers.get("Expires") == dict(headers).get("Expires")

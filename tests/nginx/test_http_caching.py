@@ -10,7 +10,7 @@ import pytest
 from edge_app.nginx.request_log import parse_line
 from tests.support.manifests import grid_mpd
 from tests.support.stack import Site, eventually, running_edge
-from tile_player.origin.delayed_origin import Answer, folder_content
+from tile_player.origin.delayed_origin import OriginResponse, folder_handler
 
 CONTROL = "Cache-Control"
 
@@ -28,7 +28,7 @@ def site(origin, edge):
 
 
 def fetches_for_two_requests(site, name, *headers, body=b"tile"):
-    site.serve(name, Answer(200, body, headers))
+    site.serve(name, OriginResponse(200, body, headers))
     assert [site.get(name).content for _ in range(2)] == [body, body]
     return len(site.asked(name))
 
@@ -40,7 +40,7 @@ def fetches_for_two_requests(site, name, *headers, body=b"tile"):
 )
 def test_a_variant_reaches_no_other_viewer(site, name, header, lines):
     headers = ((CONTROL, "max-age=60"), *(("Vary", line.format(header.upper())) for line in lines))
-    site.serve("a", lambda call: Answer(200, call.headers.get(header.lower(), "").encode(), headers))
+    site.serve("a", lambda call: OriginResponse(200, call.headers.get(header.lower(), "").encode(), headers))
     site.http.headers.clear()
     site.get(name)
     assert [site.get(name, **{header: value}).text for value in ("id=ann", "id=bob")] == ["id=ann", "id=bob"]
@@ -49,7 +49,7 @@ def test_a_variant_reaches_no_other_viewer(site, name, header, lines):
 
 @pytest.mark.parametrize("lines", [["Origin"], ["accept-encoding", "Origin"], ["Accept-Encoding, Cookie"]])
 def test_a_prefetch_hits_whatever_origin_and_encodings_the_viewer_names(site, lines):
-    site.serve("t", Answer(200, b"tile", tuple(("Vary", line) for line in lines)))
+    site.serve("t", OriginResponse(200, b"tile", tuple(("Vary", line) for line in lines)))
     site.open()
     site.await_prefetch("t0-q0-1.m4s")
     site.get("t0-q0-1.m4s", Origin="https://page.invalid", Accept_Encoding="br")
@@ -148,7 +148,7 @@ def test_an_expired_reply_is_served_on_failure_only_if_it_allows_that(site):
     eventually(lambda: site.get("last.m4s").headers["X-Cache"] == "EXPIRED")
     for status in (429, 503):
         for name, rule in cases.items():
-            site.serve(name, Answer(status))
+            site.serve(name, OriginResponse(status))
             assert site.get(name).status_code == (200 if allowed[rule] else 502), (status, name, rule)
 
 
@@ -167,7 +167,7 @@ def test_a_range_from_zero_shares_a_segments_entry_but_stores_no_large_file_whol
     site.get("a.m4s")
     assert site.get("a.m4s", Range="bytes=0-").headers["X-Cache"] == "HIT"
     (tmp_path / "film.mp4").write_bytes(film := bytes(range(250)) * 40_000)
-    site.serve("film", lambda call: folder_content(tmp_path)(call._replace(target="film.mp4")))
+    site.serve("film", lambda call: folder_handler(tmp_path)(call._replace(target="film.mp4")))
     site.http.head(f"{site.edge.url}{site.folder}film.mp4")
     reply = site.get("film.mp4", Range="bytes=0-")
     assert (reply.status_code, reply.content == film) == (206, True)
@@ -188,7 +188,7 @@ def test_a_slow_viewer_hits_and_one_who_waits_for_a_fetch_misses(site):
         link.sendall(f"GET {site.folder}{name} HTTP/1.1\r\nHost: edge\r\n".encode())
         return link
 
-    site.serve("a", Answer(200, b"tile", delay=0.5))
+    site.serve("a", OriginResponse(200, b"tile", delay=0.5))
     with begin("a.m4s") as slow, begin("a.m4s") as first:
         first.sendall(b"\r\n")
         eventually(site.asked)
@@ -253,7 +253,7 @@ def test_a_typed_segment_is_under_the_same_rules(site, header, fetches):
 
 # Last, since it pauses the prefetching of the shared edge.
 def test_a_prefetchs_line_has_retry_after(site):
-    site.serve("t", Answer(429, headers=(("Retry-After", "30"),)))
+    site.serve("t", OriginResponse(429, headers=(("Retry-After", "30"),)))
     site.open()
 
     def prefetches():

@@ -10,7 +10,7 @@ import requests
 
 from tests.support.manifests import grid_mpd
 from tests.support.stack import ScriptedOrigin, running_edge
-from tile_player.origin.delayed_origin import Answer, _chosen_range
+from tile_player.origin.delayed_origin import OriginResponse, _chosen_range
 
 SEED = 9111
 VIDEOS, VISITS = 24, 12
@@ -67,20 +67,20 @@ def script_for(videos):
 
     def content(call):
         if not (video := video_of(call.target)).admits(call.target, call.headers):
-            return Answer(403)
+            return OriginResponse(403)
         if call.headers.get("if-none-match") == '"1"':
-            return Answer(304, b"", video.reply_headers)
+            return OriginResponse(304, b"", video.reply_headers)
         if call.path.endswith(".mpd"):
             query = f"?token={video.key}" if video.credential == "token" else ""
             media = "t{tile}-q{quality}-$Number$.m4s" + query
             manifest = grid_mpd(3, f"<!-- {PAID.decode()} -->", columns=2, rows=1, media=media)
-            return Answer(200, manifest.encode(), video.reply_headers)
+            return OriginResponse(200, manifest.encode(), video.reply_headers)
         status, span, headers = _chosen_range(call.headers.get("range", ""), 1000 * len(PAID))
-        return Answer(status, (PAID * 1000)[span.start : span.stop], (*video.reply_headers, *headers))
+        return OriginResponse(status, (PAID * 1000)[span.start : span.stop], (*video.reply_headers, *headers))
 
     def check(call):
         target = call.headers["x-original-uri"]
-        return Answer(204 if video_of(target).admits(target, call.headers) else 403)
+        return OriginResponse(204 if video_of(target).admits(target, call.headers) else 403)
 
     return {"/v": content, "/check": check}
 

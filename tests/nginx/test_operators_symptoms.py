@@ -9,7 +9,7 @@ import requests
 
 from tests.support.manifests import body_of, grid, mpd
 from tests.support.stack import ScriptedOrigin, Site, eventually
-from tile_player.origin.delayed_origin import Answer, folder_content
+from tile_player.origin.delayed_origin import OriginResponse, folder_handler
 
 VIEW = {8, 9}
 CORS = "Access-Control-Allow-Origin"
@@ -20,7 +20,7 @@ def cache(reply):
 
 
 def test_a_prefetchs_error_is_not_stored(site):
-    site.serve("t8-q2-6", Answer(404, b"", (("Cache-Control", "max-age=600"),)))
+    site.serve("t8-q2-6", OriginResponse(404, b"", (("Cache-Control", "max-age=600"),)))
     site.open()
     site.watch(5, VIEW)
     eventually(lambda: site.row()["counts"]["prefetches_failed"])
@@ -68,7 +68,7 @@ def test_when_caching_is_forced_no_cookie_is_replayed(own_site):
 
 
 def test_what_was_meant_for_one_viewer_reaches_no_other(site):
-    site.serve("mine", lambda call: Answer(200, str(call.headers).encode(), (("Vary", "Cookie"),)))
+    site.serve("mine", lambda call: OriginResponse(200, str(call.headers).encode(), (("Vary", "Cookie"),)))
     site.get("mine.m4s", Cookie="id=ann")
     site.get("mine.m4s", Authorization="Bearer ann")
     assert b"ann" not in site.get("mine.m4s").content
@@ -84,7 +84,7 @@ def test_a_harmless_vary_does_not_split_the_cache(site):
 
 
 def test_one_set_of_cors_headers_on_miss_hit_error_and_preflight(site):
-    site.serve("gone", Answer(404))
+    site.serve("gone", OriginResponse(404))
     replies = [site.open(), site.get("a.m4s"), site.get("a.m4s"), site.get("gone.m4s"), site.get("gone.mpd")]
     for name in ("a.m4s", "manifest.mpd"):
         asking = {"Access-Control-Request-Headers": "cmcd-session"}
@@ -107,7 +107,7 @@ def test_cmcd_never_splits_the_cache_and_a_token_does_unless_configured(site, ow
 def test_a_small_range_does_not_pull_a_large_file(own_site, tmp_path, programs):
     site, whole = own_site(f"--programs={programs}"), body_of("large", 8 * 2**20)
     (tmp_path / "large.mp4").write_bytes(whole)
-    site.serve("large", lambda call: folder_content(tmp_path)(call._replace(target="/large.mp4")))
+    site.serve("large", lambda call: folder_handler(tmp_path)(call._replace(target="/large.mp4")))
     before = site.origin.media_bytes
     for span, part in (
         ("100-199", whole[100:200]),

@@ -10,7 +10,7 @@ from edge_app.settings.sources import as_texts, read_settings
 from host_system.errors import ViewaheadError
 from tests.support.manifests import grid_mpd
 from tests.support.stack import ScriptedOrigin, Site, running_edge
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 SECRET = 'hush-hush, "$host" ${x} \\n \'; } #\\'
 FIXED = [f"X-CDN: {SECRET}", "user-agent: edge"]
@@ -34,7 +34,7 @@ def test_every_request_has_the_name_and_the_headers_and_nobody_else_sees_them(na
         grid_mpd(30).replace("<Period>", f"<Period><BaseURL>http://videos.example{named.folder}</BaseURL>")
     )
     assert f"<BaseURL>{named.folder}</BaseURL>" in served.text
-    named.serve("old", Answer(302, b"", (("Location", f"http://videos.example{named.folder}new"),)))
+    named.serve("old", OriginResponse(302, b"", (("Location", f"http://videos.example{named.folder}new"),)))
     assert named.get("old").headers["Location"] == f"{named.folder}new"
     named.watch(5, {8, 9}, X_CDN="mine")
     named.await_prefetch("t8-q2-6.m4s")
@@ -49,7 +49,8 @@ def test_every_request_has_the_name_and_the_headers_and_nobody_else_sees_them(na
 def test_a_passed_header_is_a_credential(named, name):
     headers = (("Cache-Control", "max-age=60"),)
     named.serve(
-        "a", lambda call: Answer(200, f"{call.headers.get('x-pass')} {call.headers.get('x-no')}".encode(), headers)
+        "a",
+        lambda call: OriginResponse(200, f"{call.headers.get('x-pass')} {call.headers.get('x-no')}".encode(), headers),
     )
     seen = [named.get(name, X_Pass=value, X_No="1").text for value in ("0", None, "ann", None)]
     assert seen == ["0 None", "None None", "ann None", "None None"]
@@ -57,7 +58,7 @@ def test_a_passed_header_is_a_credential(named, name):
 
 
 def test_another_name_has_other_bytes(origin, tmp_path):
-    origin.script["/by-host"] = lambda call: Answer(200, call.headers["host"].encode())
+    origin.script["/by-host"] = lambda call: OriginResponse(200, call.headers["host"].encode())
     for name in ("a.example", "b.example"):
         with running_edge(
             tmp_path, f"--origin={origin.url}", f"--origin-host={name}", "--roles=nginx,app,observer,redis"
@@ -73,8 +74,8 @@ def test_the_name_is_that_of_tls_too_for_serve_and_doctor(certificate, start_edg
     with ScriptedOrigin(ssl=context) as origin:
         flags = [f"--origin={origin.url}", "--origin-host=localhost", f"--origin-ca={certificate.cert}"]
         site = Site(origin, start_edge(*flags, f"--origin-header={FIXED[0]}"))
-        answers = {("GET", SECRET): Answer(200, b"tile")}
-        site.serve("", lambda call: answers.get((call.method, call.headers.get("x-cdn")), Answer(403)))
+        answers = {("GET", SECRET): OriginResponse(200, b"tile")}
+        site.serve("", lambda call: answers.get((call.method, call.headers.get("x-cdn")), OriginResponse(403)))
         site.open(grid_mpd().replace("<Period>", f"<Period><BaseURL>https://localhost{site.folder}</BaseURL>"))
         flags += ["--listen=0", "--admin-listen=0", f"--state-dir={tmp_path}", f"--manifest={site.folder}manifest.mpd"]
         outcome = command("doctor", *flags, f"--origin-header={FIXED[0]}")

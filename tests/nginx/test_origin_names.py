@@ -9,7 +9,7 @@ import requests
 
 from edge_app.supervisor import addresses
 from tests.support.stack import ScriptedOrigin, eventually, nginx_alone
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 NAME = "origin.invalid"
 
@@ -44,7 +44,7 @@ def get(nginx, path="/"):
 
 def test_an_origin_that_moves_is_followed_and_one_that_loses_its_name_is_kept(tmp_path, names):
     with ScriptedOrigin() as old, ScriptedOrigin(host="127.0.0.2", port=old.port) as new:
-        old.script["/"], new.script["/"] = Answer(404, b"old"), Answer(404, b"new")
+        old.script["/"], new.script["/"] = OriginResponse(404, b"old"), OriginResponse(404, b"new")
         with nginx_alone(tmp_path, f"http://{NAME}:{old.port}") as nginx:
             names.address, asked = None, names.questions
             while names.questions < asked + 3:
@@ -54,8 +54,8 @@ def test_an_origin_that_moves_is_followed_and_one_that_loses_its_name_is_kept(tm
 
 
 def test_the_cache_is_served_until_the_name_resolves(tmp_path, origin, names, caplog):
-    origin.script["/named/"] = Answer(200, b"fresh")
-    origin.script["/named/brief"] = Answer(200, b"stale", (("Cache-Control", "max-age=1"),))
+    origin.script["/named/"] = OriginResponse(200, b"fresh")
+    origin.script["/named/brief"] = OriginResponse(200, b"stale", (("Cache-Control", "max-age=1"),))
     with nginx_alone(tmp_path, url := f"http://{NAME}:{origin.port}") as nginx:
         assert [get(nginx, f"/named/{name}.m4s").status_code for name in ("a", "brief")] == [200, 200]
     for folder in ("run", "logs"):

@@ -12,7 +12,7 @@ from benchmarks.support.certificates import Certificate
 from tests.support.manifests import body_of, grid_mpd
 from tests.support.sites import under_host, write_config
 from tests.support.stack import ScriptedOrigin, eventually, free_port, running_edge
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 BUNDLE = "/_viewahead/segment{}manifest.mpd?time=4&qualities=" + ",".join("0" * 24)
 
@@ -20,7 +20,9 @@ BUNDLE = "/_viewahead/segment{}manifest.mpd?time=4&qualities=" + ",".join("0" * 
 @pytest.fixture(scope="module")
 def other_origin():
     with ScriptedOrigin() as running:
-        running.script["/check"] = lambda call: Answer(204 if "token=good" in call.headers["x-original-uri"] else 403)
+        running.script["/check"] = lambda call: OriginResponse(
+            204 if "token=good" in call.headers["x-original-uri"] else 403
+        )
         yield running
 
 
@@ -65,7 +67,7 @@ def twin(origin, edge, concerts):
 def sport(other_origin, edge, concerts):
     """The same paths on another origin."""
     site = under_host("sport.example", other_origin, edge, like=concerts)
-    site.serve("", lambda call: Answer(200, b"sport" + body_of(call.path)))
+    site.serve("", lambda call: OriginResponse(200, b"sport" + body_of(call.path)))
     return site
 
 
@@ -135,7 +137,7 @@ def test_a_manifest_that_names_its_site_is_prefetched(concerts, edge):
 def test_a_silent_origin_leaves_other_sites_their_manifests(concerts, other_origin, edge):
     """More requests than the app has threads."""
     silent = under_host("silent.example", other_origin, edge)
-    silent.serve("", Answer(503, delay=8))
+    silent.serve("", OriginResponse(503, delay=8))
     concerts.serve("manifest.mpd", f"<MPD><BaseURL>{concerts.origin.url}/v/</BaseURL></MPD>")
     with ExitStack() as held:
         for number in range(1, 281):

@@ -11,7 +11,7 @@ from edge_app.nginx.nginx_config import LEADING_BYTES, Build
 from host_system.programs import find_program
 from tests.support.manifests import body_of, grid_mpd, mpd, tile_set
 from tests.support.stack import eventually
-from tile_player.origin.delayed_origin import Answer, folder_content
+from tile_player.origin.delayed_origin import OriginResponse, folder_handler
 
 LEADING = f"bytes=0-{LEADING_BYTES - 1} leading"
 
@@ -29,7 +29,7 @@ def index(segments):
 
 
 def serve_folder(site, folder):
-    site.serve("tile", lambda call: folder_content(folder)(call._replace(target=call.target.rpartition("/")[2])))
+    site.serve("tile", lambda call: folder_handler(folder)(call._replace(target=call.target.rpartition("/")[2])))
 
 
 def open_video(site, folder, segments):
@@ -151,5 +151,5 @@ def test_a_manifest_has_a_length_however_it_is_encoded(site, headers, encoding):
 
 
 def test_a_compressed_manifest_is_revalidated_by_a_weak_tag(site):
-    assert site.open(Answer(200, grid_mpd().encode(), (("ETag", '"one"'),))).headers["ETag"] == 'W/"one"'
+    assert site.open(OriginResponse(200, grid_mpd().encode(), (("ETag", '"one"'),))).headers["ETag"] == 'W/"one"'
     assert site.get("manifest.mpd", If_None_Match='W/"one"').status_code == 304

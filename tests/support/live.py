@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from email.utils import formatdate
 
 from tests.support.manifests import body_of, grid, mpd
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 
 def iso(moment):
@@ -25,7 +25,7 @@ def live_mpd(began, tiles=None, after="", update="PT1S"):
 class Packager:
     """Until a segment is whole it answers with `early`, a function of the whole body."""
 
-    def __init__(self, site, *, timeline=False, late=0.0, ahead=0.0, clock="", early=lambda body: Answer(404)):
+    def __init__(self, site, *, timeline=False, late=0.0, ahead=0.0, clock="", early=lambda body: OriginResponse(404)):
         self.site, self.timeline, self.late, self.ahead, self.clock, self.early = (
             site,
             timeline,
@@ -48,14 +48,14 @@ class Packager:
         now, newest = time.time() + self.ahead, self.newest()
         date = (("Date", formatdate(now, usegmt=True)),)
         if call.path.endswith("/time"):
-            return Answer(200, iso(now).encode())
+            return OriginResponse(200, iso(now).encode())
         if call.path.endswith(".mpd"):
             value = iso(now) if self.clock == "direct" else "time"
             timing = f'<UTCTiming schemeIdUri="urn:mpeg:dash:utc:{self.clock}:2014" value="{value}"/>'
             tiles = listed_tiles(newest - 9, newest) if self.timeline else None
             manifest = live_mpd(self.began, tiles, timing if self.clock else "")
-            return Answer(200, manifest.encode(), () if self.clock else date)
+            return OriginResponse(200, manifest.encode(), () if self.clock else date)
         number = int(call.path.rpartition("-")[2].partition(".")[0])
         if number <= newest:
-            return Answer(200, body_of(call.path))
-        return self.early(body_of(call.path)) if number <= newest + 1 else Answer(404)
+            return OriginResponse(200, body_of(call.path))
+        return self.early(body_of(call.path)) if number <= newest + 1 else OriginResponse(404)

@@ -15,7 +15,7 @@ from edge_app.supervisor.nginx_service import NginxService
 from edge_app.supervisor.preflight import check_listener, settle
 from tests.support.manifests import body_of, grid_mpd
 from tile_player import WEB_PLAYER
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 from tile_player.origin.origin_thread import OriginThread
 from viewahead.launch import RunningEdge
 
@@ -41,7 +41,7 @@ class ScriptedOrigin(OriginThread):
     def _answer(self, call):
         self.calls.append(call)
         start = max((start for start in list(self.script) if call.path.startswith(start)), key=len, default=None)
-        answer = self.script.get(start, Answer(404))
+        answer = self.script.get(start, OriginResponse(404))
         return answer(call) if callable(answer) else answer
 
     def asked(self, start):
@@ -55,7 +55,7 @@ def running_edge(state_dir, *flags, quiet=True, **options):
         yield edge
     for log in (state_dir / "logs").glob("*.log") if quiet else ():
         assert not re.search(r"\[(alert|emerg)\]|Traceback", text := log.read_text(errors="replace")), text[-3000:]
-    assert "Traceback" not in edge.complaints()
+    assert "Traceback" not in edge.stderr_text()
 
 
 @contextmanager
@@ -81,12 +81,12 @@ class Site:
         self.at_origin = prefix + self.folder
         self.http = requests.Session()
         self.http.trust_env = False
-        self.serve("", lambda call: Answer(200, body_of(call.path)))
+        self.serve("", lambda call: OriginResponse(200, body_of(call.path)))
 
     def serve(self, name, answer, **headers):
         pairs = tuple((name.replace("_", "-"), value) for name, value in headers.items())
         if isinstance(answer, str | bytes):
-            answer = Answer(200, answer.encode() if isinstance(answer, str) else answer, pairs)
+            answer = OriginResponse(200, answer.encode() if isinstance(answer, str) else answer, pairs)
         self.origin.script[self.at_origin + name] = answer
 
     def get(self, name, **headers):

@@ -6,7 +6,7 @@ import io
 import numpy as np
 from PIL import Image
 
-from tile_player.origin.delayed_origin import Answer, folder_content
+from tile_player.origin.delayed_origin import OriginResponse, folder_handler
 from tile_player.origin.origin_thread import OriginThread
 
 VIEW = (300, 252)  # 100° by 90°
@@ -14,13 +14,13 @@ VIEW = (300, 252)  # 100° by 90°
 
 def static_host(folder):
     """Any static server. `broken` lists parts of paths that fail, and `garbled` those that are not what they claim."""
-    files = folder_content(folder)
+    files = folder_handler(folder)
 
     def content(call):
         host.calls.append(call.target)
         if any(part in call.path for part in host.garbled):
-            return Answer(200, files(call).body[:3000])
-        return Answer(500) if any(part in call.path for part in host.broken) else files(call)
+            return OriginResponse(200, files(call).body[:3000])
+        return OriginResponse(500) if any(part in call.path for part in host.broken) else files(call)
 
     host = OriginThread(content, 0)
     host.broken, host.garbled, host.calls = [], [], []

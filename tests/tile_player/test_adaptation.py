@@ -7,7 +7,7 @@ from prediction.offline.reference_video import reference_video
 from prediction.players.bandwidth import Bandwidth
 from tests.support.objects import turning_head
 from tile_player import WEB_PLAYER
-from tile_player.adaptation import allot, path_ahead, zones
+from tile_player.adaptation import allocate_qualities, path_ahead, zones
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
 from tiled_dash.geometry.layout import Layout, Rectangle
 
@@ -32,7 +32,7 @@ def test_a_polar_tile_is_viewport_or_outside_and_never_adjacent():
     ("mbps", "levels"), [(0.5, (0, 0, 0)), (2.1, (1, 0, 0)), (4.4, (2, 1, 0)), (5.7, (2, 2, 1)), (20, (2, 2, 2))]
 )
 def test_the_budget_goes_to_the_viewport_first(mbps, levels):
-    chosen = allot(PERIOD, groups := zones(PERIOD, np.array([5.0]), np.array([10.0])), mbps * 1e6)
+    chosen = allocate_qualities(PERIOD, groups := zones(PERIOD, np.array([5.0]), np.array([10.0])), mbps * 1e6)
     assert [set(chosen[group]) for group in groups] == [{level} for level in levels]
 
 
@@ -47,7 +47,7 @@ def test_the_browser_player_chooses_alike(page):
     for yaw, pitch, rate in np.random.default_rng(1).uniform((-180, -80, 1e6), (180, 80, 8e6), (25, 3)).tolist():
         code = "async (given) => (await import('/adaptation.js')).byZones(...given).chosen"
         chosen = page.evaluate(code, [period, [{"yaw": yaw, "pitch": pitch}], rate])
-        assert chosen == allot(PERIOD, zones(PERIOD, np.array([yaw]), np.array([pitch])), rate).tolist()
+        assert chosen == allocate_qualities(PERIOD, zones(PERIOD, np.array([yaw]), np.array([pitch])), rate).tolist()
 
 
 def test_one_fast_segment_does_not_inflate_the_estimate():

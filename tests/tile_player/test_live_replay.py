@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from prediction.players.request_schedule import Script
-from tile_player.origin.delayed_origin import Answer
+from tile_player.metrics import PlayerMetrics
+from tile_player.origin.delayed_origin import OriginResponse
 from tile_player.origin.origin_thread import OriginThread
-from tile_player.replay import Play, replay
-from tile_player.scoreboard import Scoreboard
+from tile_player.replay import Playback, replay
 from tiled_dash.geometry.traces import HeadTrace
 
 MANIFEST = """<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="{kind}" availabilityStartTime="2020-01-01T00:00:00Z">
@@ -29,11 +29,13 @@ def test_a_late_timeline_is_followed_to_the_end_of_the_broadcast(player):
     def answer(call):
         if call.path.endswith(".m4s"):
             asked.append(call.path)
-            return Answer(200, b"segment")
+            return OriginResponse(200, b"segment")
         repeats = next(polls) // 3
-        return Answer(200, MANIFEST.format(kind="dynamic" if repeats < 6 else "static", repeats=repeats).encode())
+        return OriginResponse(
+            200, MANIFEST.format(kind="dynamic" if repeats < 6 else "static", repeats=repeats).encode()
+        )
 
     still = HeadTrace("still", np.array([0.0, 60.0]), np.zeros(2), np.zeros(2))
     with OriginThread(answer, 0) as origin:
-        asyncio.run(replay([Play(f"{origin.url}/live.mpd", Script(still, player))], Scoreboard()))
+        asyncio.run(replay([Playback(f"{origin.url}/live.mpd", Script(still, player))], PlayerMetrics()))
     assert asked == [f"/{number}.m4s" for number in range(1, 7)]

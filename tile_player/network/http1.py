@@ -10,7 +10,7 @@ import httptools
 from tile_player.network.transport import TIMEOUT_SECONDS, Reply, Server
 
 
-class _Call(NamedTuple):
+class _PendingRequest(NamedTuple):
     request: bytes
     keep_body: bool
     done: Callable[[Reply], None]
@@ -24,7 +24,7 @@ class Http1Client:
         self._server, self._most = server, connections
         self._rest = f" HTTP/1.1\r\nHost: {server.authority}\r\nUser-Agent: {user_agent}\r\n"
         self.loop = asyncio.get_running_loop()
-        self.waiting: deque[_Call] = deque()
+        self.waiting: deque[_PendingRequest] = deque()
         self.idle: list[_Connection] = []
         self.connections: set[_Connection] = set()
         self._connecting: set[asyncio.Task[None]] = set()
@@ -32,7 +32,7 @@ class Http1Client:
 
     def get(self, target: str, span: str, keep_body: bool, done: Callable[[Reply], None]) -> None:
         request = f"GET {target}{self._rest}Range: {span}\r\n\r\n" if span else f"GET {target}{self._rest}\r\n"
-        self.waiting.append(_Call(request.encode(), keep_body, done))
+        self.waiting.append(_PendingRequest(request.encode(), keep_body, done))
         self.dispatch()
 
     def dispatch(self) -> None:
@@ -43,20 +43,20 @@ class Http1Client:
             self._connecting.add(task := self.loop.create_task(self._connect(connection, self.waiting.popleft())))
             task.add_done_callback(self._connecting.discard)
 
-    async def _connect(self, connection: "_Connection", call: _Call) -> None:
+    async def _connect(self, connection: "_Connection", pending: _PendingRequest) -> None:
         began = self.loop.time()
         try:
             await self._server.connect(connection)
-            connection.send(call, began)
+            connection.send(pending, began)
         except (OSError, RuntimeError) as error:
             self.connections.discard(connection)
-            call.done(Reply(0, {}, (str(error) or "no answer").encode(), 0, self.loop.time() - began))
+            pending.done(Reply(0, {}, (str(error) or "no answer").encode(), 0, self.loop.time() - began))
             self.dispatch()
 
     def _end_overdue(self) -> None:
         for connection in list(self.connections):
-            if connection.call and self.loop.time() - connection.heard > TIMEOUT_SECONDS:
-                connection.call = connection.call._replace(retried=True)
+            if connection.pending and self.loop.time() - connection.last_received > TIMEOUT_SECONDS:
+                connection.pending = connection.pending._replace(retried=True)
                 connection.transport.abort()
         self._watch = self.loop.call_later(1, self._end_overdue)
 
@@ -66,7 +66,7 @@ class Http1Client:
         for task in self._connecting:
             task.cancel()
         for connection in list(self.connections):
-            connection.call = None
+            connection.pending = None
             if hasattr(connection, "transport"):
                 connection.transport.abort()
 
@@ -74,21 +74,21 @@ class Http1Client:
 class _Connection(asyncio.Protocol):
     def __init__(self, client: Http1Client) -> None:
         self._client, self._parser = client, httptools.HttpResponseParser(self)
-        self.call: _Call | None = None
+        self.pending: _PendingRequest | None = None
         self._used = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
 
-    def send(self, call: _Call, began: float | None = None) -> None:
-        self.call, self._size, self.heard = call, 0, self._client.loop.time()
-        self._began = began or self.heard
+    def send(self, pending: _PendingRequest, began: float | None = None) -> None:
+        self.pending, self._size, self.last_received = pending, 0, self._client.loop.time()
+        self._began = began or self.last_received
         self._headers: dict[bytes, bytes] = {}
         self._body: list[bytes] = []
-        self.transport.write(call.request)
+        self.transport.write(pending.request)
 
     def data_received(self, data: bytes) -> None:
-        self.heard = self._client.loop.time()
+        self.last_received = self._client.loop.time()
         try:
             self._parser.feed_data(data)
         except httptools.HttpParserCallbackError:
@@ -101,7 +101,7 @@ class _Connection(asyncio.Protocol):
 
     def on_body(self, body: bytes) -> None:
         self._size += len(body)
-        if self.call and self.call.keep_body:
+        if self.pending and self.pending.keep_body:
             self._body.append(body)
 
     def on_message_complete(self) -> None:
@@ -115,20 +115,23 @@ class _Connection(asyncio.Protocol):
         self._client.dispatch()
 
     def _finish(self, status: int, body: bytes) -> None:
-        call, self.call, self._used = self.call, None, True
-        if call:
-            call.done(Reply(status, self._headers, body, self._size, self._client.loop.time() - self._began))
+        pending, self.pending, self._used = self.pending, None, True
+        if pending:
+            pending.done(Reply(status, self._headers, body, self._size, self._client.loop.time() - self._began))
 
     def connection_lost(self, error: Exception | None) -> None:
         self._client.connections.discard(self)
         if self in self._client.idle:
             self._client.idle.remove(self)
-        if (call := self.call) and self._used and not self._headers and not call.retried:
-            self._client.waiting.appendleft(call._replace(retried=True))  # the server closed an idle connection
+        if (pending := self.pending) and self._used and not self._headers and not pending.retried:
+            self._client.waiting.appendleft(pending._replace(retried=True))  # the server closed an idle connection
         elif (
-            call and self._headers and not error and not {b"content-length", b"transfer-encoding"} & set(self._headers)
+            pending
+            and self._headers
+            and not error
+            and not {b"content-length", b"transfer-encoding"} & set(self._headers)
         ):
             self._finish(self._parser.get_status_code(), b"".join(self._body))
-        elif call:
+        elif pending:
             self._finish(0, b"the connection was closed before the reply was whole")
         self._client.dispatch()

@@ -42,13 +42,13 @@ class Http2Client(asyncio.Protocol):
         self._open: dict[int, _Stream] = {}
         self._connecting: asyncio.Task[None] | None = None
         self._transport: asyncio.Transport | None = None
-        self._heard, self._greeted = 0.0, False
+        self._last_received, self._greeted = 0.0, False
         self._watch = self._loop.call_later(1, self._end_if_silent)
 
     def get(self, target: str, span: str, keep_body: bool, done: Callable[[Reply], None]) -> None:
         request = [(":path", target), *self._common, *([("range", span)] if span else [])]
         if not self._open:
-            self._heard = self._loop.time()
+            self._last_received = self._loop.time()
         self._waiting.append(_Stream(request, keep_body, done, self._loop.time()))
         self._connecting = self._connecting or self._loop.create_task(self._connect())
         self._send()
@@ -76,7 +76,7 @@ class Http2Client(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         assert self._transport
-        self._heard = self._loop.time()
+        self._last_received = self._loop.time()
         try:
             for event in self._h2.receive_data(data):
                 self._take(event)
@@ -114,7 +114,7 @@ class Http2Client(asyncio.Protocol):
             stream.done(Reply(0, {}, cause.encode(), 0, self._loop.time() - stream.began))
 
     def _end_if_silent(self) -> None:
-        if self._transport and self._open and self._loop.time() - self._heard > TIMEOUT_SECONDS:
+        if self._transport and self._open and self._loop.time() - self._last_received > TIMEOUT_SECONDS:
             self._transport.abort()
         self._watch = self._loop.call_later(1, self._end_if_silent)
 

@@ -18,7 +18,7 @@ class Link:
         self._ports: dict[tuple[str, int], asyncio.Task[asyncio.Server]] = {}
         self._relays: set[asyncio.Task[None]] = set()
 
-    async def entrance(self, host: str, port: int) -> tuple[str, int]:
+    async def connect_address(self, host: str, port: int) -> tuple[str, int]:
         """Where to connect instead of to this server."""
 
         def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

@@ -27,7 +27,7 @@ _MOST_REDIRECTS = 5
 _MOST_UNANSWERED_REPORTS = 3  # on a stalled link, more would only queue before the tiles
 
 
-class Network(NamedTuple):
+class NetworkOptions(NamedTuple):
     connections: int = 32
     identity: str = "cmcd"
     """How viewers differ to the server: by cmcd, by user-agent, or none."""
@@ -39,7 +39,7 @@ class Network(NamedTuple):
 
 
 class Session:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: NetworkOptions) -> None:
         self._network, self.id = network, str(uuid.uuid4())
         self._agent = "Viewahead replay" + (f" ({self.id})" if network.identity == "user-agent" else "")
         self._cmcd = cmcd_argument(ClientData(self.id)) if network.identity == "cmcd" else ""
@@ -49,11 +49,11 @@ class Session:
         """Set once a manifest's server has said that it listens to pose reports."""
         self._unanswered_reports = 0
 
-    def tell(self, pose: tuple[float, float] | None) -> None:
+    def set_request_pose(self, pose: tuple[float, float] | None) -> None:
         """Later requests carry the session's id, and this pose."""
         self._cmcd = cmcd_argument(ClientData(self.id, pose=pose))
 
-    def report(self, pose: tuple[float, float], time: float) -> None:
+    def report_pose(self, pose: tuple[float, float], time: float) -> None:
         def answered(_: Reply) -> None:
             self._unanswered_reports -= 1
 
@@ -93,7 +93,7 @@ class Session:
         self.get(address, True, lambda outcome: None if reply.done() else reply.set_result(outcome))
         return await reply
 
-    async def document(self, url: str) -> tuple[bytes, str]:
+    async def fetch_document(self, url: str) -> tuple[bytes, str]:
         """Its content, and its URL after any redirects."""
         Server.of(url)
         for _ in range(_MOST_REDIRECTS):
@@ -112,9 +112,9 @@ class Session:
         except (OSError, EOFError, zlib.error):
             raise ViewaheadError(f"{url} is damaged gzip") from None
 
-    async def video(self, url: str) -> TiledVideo:
+    async def fetch_video(self, url: str) -> TiledVideo:
         try:
-            video = _read(*await self.document(url))
+            video = _read(*await self.fetch_document(url))
         except ManifestError as error:
             raise ViewaheadError(f"{url}: {error}") from None
         if video.viewport_obstacle:

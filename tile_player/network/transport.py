@@ -45,12 +45,12 @@ class Server(NamedTuple):
         except ValueError:
             raise ViewaheadError(f"{url!r} is not an http:// or https:// URL") from None
 
-    async def entrance(self) -> tuple[str, int]:
-        return await self.link.entrance(self.host, self.port) if self.link else (self.host, self.port)
+    async def connect_address(self) -> tuple[str, int]:
+        return await self.link.connect_address(self.host, self.port) if self.link else (self.host, self.port)
 
     async def connect(self, protocol: asyncio.Protocol) -> None:
         async with asyncio.timeout(TIMEOUT_SECONDS):
-            host, port = await self.entrance()
+            host, port = await self.connect_address()
             name = self.host if self.tls else None
             await asyncio.get_running_loop().create_connection(
                 lambda: protocol, host, port, ssl=self.tls, server_hostname=name

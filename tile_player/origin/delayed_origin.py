@@ -18,7 +18,7 @@ STATS_PATH = "/_origin/stats"
 _TYPES = {".mpd": "application/dash+xml", ".m4s": "video/iso.segment", ".js": "text/javascript"}
 
 
-class Call(NamedTuple):
+class OriginRequest(NamedTuple):
     method: str
     target: str
     headers: dict[str, str]
@@ -30,7 +30,7 @@ class Call(NamedTuple):
         return unquote(self.target.partition("?")[0])
 
 
-class Answer(NamedTuple):
+class OriginResponse(NamedTuple):
     status: int
     body: bytes = b""
     headers: tuple[tuple[str, str], ...] = ()
@@ -39,28 +39,28 @@ class Answer(NamedTuple):
     """Beyond the origin's own."""
 
 
-Content = Callable[[Call], Answer]
+RequestHandler = Callable[[OriginRequest], OriginResponse]
 
 
-def folder_content(folder: Path) -> Content:
+def folder_handler(folder: Path) -> RequestHandler:
     root = folder.resolve()
 
-    def answer(call: Call) -> Answer:
+    def answer(request: OriginRequest) -> OriginResponse:
         try:
-            file = (root / call.path.lstrip("/")).resolve()
+            file = (root / request.path.lstrip("/")).resolve()
             if not file.is_relative_to(root) or not file.is_file():
-                return Answer(404)
+                return OriginResponse(404)
             status = file.stat()
             tag = f'"{status.st_mtime_ns:x}-{status.st_size:x}"'
-            if call.headers.get("if-none-match") == tag:
-                return Answer(304, b"", (("ETag", tag),))
+            if request.headers.get("if-none-match") == tag:
+                return OriginResponse(304, b"", (("ETag", tag),))
             kind = _TYPES.get(file.suffix) or mimetypes.guess_type(file)[0] or "application/octet-stream"
             with file.open("rb") as content:
-                code, span, headers = _chosen_range(call.headers.get("range", ""), status.st_size)
+                code, span, headers = _chosen_range(request.headers.get("range", ""), status.st_size)
                 content.seek(span.start)
-                return Answer(code, content.read(len(span)), (("Content-Type", kind), ("ETag", tag), *headers))
+                return OriginResponse(code, content.read(len(span)), (("Content-Type", kind), ("ETag", tag), *headers))
         except (OSError, ValueError):
-            return Answer(404)
+            return OriginResponse(404)
 
     return answer
 
@@ -76,7 +76,7 @@ def _chosen_range(header: str, size: int) -> tuple[int, range, list[tuple[str, s
 
 
 class DelayedOrigin:
-    def __init__(self, content: Content, delay: float) -> None:
+    def __init__(self, content: RequestHandler, delay: float) -> None:
         self.content, self.delay = content, delay
         self.requests = self.media_bytes = 0
         self.transports: set[asyncio.Transport] = set()
@@ -85,13 +85,13 @@ class DelayedOrigin:
         loop = asyncio.get_running_loop()
         return await loop.create_server(lambda: _Connection(self), host, port, backlog=4096, **options)  # type: ignore[call-overload,no-any-return]
 
-    def answer(self, call: Call) -> Answer:
-        if call.target.partition("?")[0] == STATS_PATH:
+    def answer(self, request: OriginRequest) -> OriginResponse:
+        if request.target.partition("?")[0] == STATS_PATH:
             stats = {"counts": {"requests": self.requests, "origin_bytes": self.media_bytes}}
-            return Answer(200, json.dumps(stats).encode(), (("Cache-Control", "no-store"),), -self.delay)
-        answer = self.content(call) if call.method in ("GET", "HEAD") else Answer(405)
+            return OriginResponse(200, json.dumps(stats).encode(), (("Cache-Control", "no-store"),), -self.delay)
+        answer = self.content(request) if request.method in ("GET", "HEAD") else OriginResponse(405)
         self.requests += 1
-        if call.method == "GET" and answer.status < 300 and not call.path.endswith((".mpd", ".json")):
+        if request.method == "GET" and answer.status < 300 and not request.path.endswith((".mpd", ".json")):
             self.media_bytes += len(answer.body)
         return answer
 
@@ -125,15 +125,15 @@ class _Connection(asyncio.Protocol):
         self._headers[name.decode("latin-1").lower()] = value.decode("latin-1")
 
     def on_message_complete(self) -> None:
-        call = Call(
+        request = OriginRequest(
             self._parser.get_method().decode(), self._target.decode(errors="replace"), self._headers, time.time()
         )
         self._target, self._headers = b"", {}
-        status, body, headers, delay = self._origin.answer(call)
+        status, body, headers, delay = self._origin.answer(request)
         own_length = any(name == "Content-Length" for name, _ in headers)
         head = [f"HTTP/1.1 {status} {HTTPStatus(status).phrase}", *(f"{name}: {value}" for name, value in headers)]
         head += ["Access-Control-Allow-Origin: *", *([] if own_length else [f"Content-Length: {len(body)}"]), "", ""]
-        reply = "\r\n".join(head).encode() + (b"" if call.method == "HEAD" else body)
+        reply = "\r\n".join(head).encode() + (b"" if request.method == "HEAD" else body)
         self._replies.append((reply, own_length or not self._parser.should_keep_alive()))
         asyncio.get_running_loop().call_later(self._origin.delay + delay, self._send)
 

@@ -6,11 +6,13 @@ from typing import Any, Self
 
 import uvloop
 
-from tile_player.origin.delayed_origin import Content, DelayedOrigin
+from tile_player.origin.delayed_origin import DelayedOrigin, RequestHandler
 
 
 class OriginThread(DelayedOrigin):
-    def __init__(self, content: Content, delay: float, host: str = "127.0.0.1", port: int = 0, **options: Any) -> None:
+    def __init__(
+        self, content: RequestHandler, delay: float, host: str = "127.0.0.1", port: int = 0, **options: Any
+    ) -> None:
         super().__init__(content, delay)
         self.loop = uvloop.new_event_loop()
         self._thread = threading.Thread(target=self.loop.run_forever, name="origin", daemon=True)

@@ -10,8 +10,8 @@ from host_system.errors import ViewaheadError
 from prediction.players.request_schedule import Ask, initializations
 from super_resolution.enlarging import MicroModel
 from super_resolution.offer import Offer
+from tile_player.metrics import PlayerMetrics
 from tile_player.network.session import Session
-from tile_player.scoreboard import Scoreboard
 from tile_player.super_resolution.choice import SKIP
 from tile_player.super_resolution.purchase import Purchase
 from tile_player.super_resolution.scoring import Scores
@@ -22,8 +22,8 @@ from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
 
 
 class Fetcher:
-    def __init__(self, session: Session, board: Scoreboard, scores: Scores) -> None:
-        self._session, self._board, self._scores = session, board, scores
+    def __init__(self, session: Session, metrics: PlayerMetrics, scores: Scores) -> None:
+        self._session, self._metrics, self._scores = session, metrics, scores
         self._initializations: dict[Address | None, asyncio.Task[bytes]] = {}
 
     async def initialize(self, period: TiledPeriod) -> int:
@@ -94,5 +94,7 @@ class Fetcher:
         """Empty if it fails."""
         if not (address := track.address(segment_index)):
             return b""
-        self._board.note(Ask(period, track, segment_index), reply := await self._session.fetch(address), turn=False)
+        self._metrics.record_reply(
+            Ask(period, track, segment_index), reply := await self._session.fetch(address), turn=False
+        )
         return reply.body if reply.status in (200, 206) else b""

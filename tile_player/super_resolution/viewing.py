@@ -11,9 +11,9 @@ import numpy as np
 from host_system.errors import ViewaheadError
 from prediction.players.bandwidth import Bandwidth
 from super_resolution.offer import Measures, Offer
-from tile_player.network.session import Network, Session
-from tile_player.replay import Play, first_segment_index
-from tile_player.scoreboard import Scoreboard
+from tile_player.metrics import PlayerMetrics
+from tile_player.network.session import NetworkOptions, Session
+from tile_player.replay import Playback, first_segment_index
 from tile_player.super_resolution.chances import view_chances
 from tile_player.super_resolution.choice import Options, choose
 from tile_player.super_resolution.fetching import Fetcher
@@ -37,9 +37,15 @@ class Method(NamedTuple):
 
 class ParsecViewing:
     def __init__(
-        self, play: Play, network: Network, board: Scoreboard, scores: Scores, method: Method, original: Original | None
+        self,
+        playback: Playback,
+        network: NetworkOptions,
+        metrics: PlayerMetrics,
+        scores: Scores,
+        method: Method,
+        original: Original | None,
     ) -> None:
-        self._play, self._network, self._board, self._scores = play, network, board, scores
+        self._playback, self._network, self._metrics, self._scores = playback, network, metrics, scores
         self._method, self._original = method, original
         self._bandwidth, self._generator = Bandwidth(), Generator(self._position, self._chances)
         self._held: list[Segment] = []
@@ -49,16 +55,16 @@ class ParsecViewing:
         self._level: float | None = None
 
     async def run(self) -> None:
-        await asyncio.sleep(self._play.delay)
+        await asyncio.sleep(self._playback.delay)
         self._clock = asyncio.get_running_loop().time
         with closing(session := Session(self._network)):
-            self._fetcher = Fetcher(session, self._board, self._scores)
-            video, script = await session.video(self._play.url), self._play.script
+            self._fetcher = Fetcher(session, self._metrics, self._scores)
+            video, script = await session.fetch_video(self._playback.url), self._playback.script
             if video.manifest.live or (self._method.small_tiles and not Offer.of(video.tiled_periods[0])):
-                raise ViewaheadError(f"{self._play.url} has no micro-models: prepare it with --super-resolution")
+                raise ViewaheadError(f"{self._playback.url} has no micro-models: prepare it with --super-resolution")
             segment_index, ends = (
-                first_segment_index(video, self._play.start),
-                min(self._play.start + script.seconds, script.trace.end),
+                first_segment_index(video, self._playback.start),
+                min(self._playback.start + script.seconds, script.trace.end),
             )
             async with asyncio.TaskGroup() as group:
                 generating, showing = group.create_task(self._generator.run(self._held)), None
@@ -85,10 +91,10 @@ class ParsecViewing:
         return Segment(period, segment_index, offer, offer.measures(segment_index), self._models[key])
 
     def _position(self) -> float:
-        return self._play.start if self._zero == math.inf else self._clock() - self._zero
+        return self._playback.start if self._zero == math.inf else self._clock() - self._zero
 
     def _chances(self, segment: Segment) -> Floats:
-        script, now = self._play.script, self._position()
+        script, now = self._playback.script, self._position()
         middle = (max(now, segment.start) + segment.start + segment.length) / 2
         return view_chances(
             segment.period.layout, script.fov, script.trace, now, max(0, middle - now), segment.measures
@@ -97,7 +103,7 @@ class ParsecViewing:
     async def _show(self, segment: Segment) -> None:
         await asyncio.sleep(segment.start + segment.length - self._position())
         self._held.remove(segment)
-        script, began = self._play.script, self._zero + segment.start
+        script, began = self._playback.script, self._zero + segment.start
         self._level = self._scores.note_levels(segment, script, began, self._level)
         if self._original:
             await asyncio.to_thread(self._scores.note_pixels, segment, script, began, self._original)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from prediction.following.counters import share
 from tile_player.viewport_stream.drawing import view_of_stream, view_of_strip
-from tile_player.viewport_stream.stream import Decoded
+from tile_player.viewport_stream.stream import DecodedFrame
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Floats, Pixels
 from tiled_dash.pictures import Original, planes_of, psnr, ssim
@@ -19,12 +19,12 @@ _MOST_KEPT = 40
 _FIRST_STRIDE = 7  # frames; prime to a chunk's and a segment's length
 
 
-class Shown(NamedTuple):
+class DisplayedFrame(NamedTuple):
     cube: CubeMap
     frame: int
     camera: Camera
     panorama: Pixels
-    blocks: Decoded | None
+    blocks: DecodedFrame | None
 
     @property
     def strip_size(self) -> tuple[int, int]:
@@ -56,7 +56,7 @@ class Scores:
     stalls: int = 0
     received: Counter[str] = field(default_factory=Counter)
     endings: Counter[str] = field(default_factory=Counter)
-    kept: list[Shown] = field(default_factory=list)
+    kept: list[DisplayedFrame] = field(default_factory=list)
     """Evenly spread, and drawn only after playback, which that would disturb."""
     _stride: int = _FIRST_STRIDE
 
@@ -64,7 +64,7 @@ class Scores:
     def frames(self) -> int:
         return len(self.displays)
 
-    def note(self, shown: Shown, clock: float) -> None:
+    def record_frame(self, shown: DisplayedFrame, clock: float) -> None:
         covered = None
         if shown.blocks:
             covered = share_of_view(shown.blocks.picture.slots, shown.camera)

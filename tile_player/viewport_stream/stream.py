@@ -20,12 +20,12 @@ from viewport_stream.messages import Picture, Report
 _RETRY_SECONDS, _SILENT_SECONDS, _RECOVERY_SECONDS = 5, 0.08, 1
 
 
-class Decoded(NamedTuple):
+class DecodedFrame(NamedTuple):
     picture: Picture
     frame: av.VideoFrame
 
 
-class Stream:
+class StreamClient:
     def __init__(self, server: Server, manifest_url: str, received: Counter[str], endings: Counter[str]) -> None:
         address = urlsplit(manifest_url)
         self._url = address._replace(
@@ -35,7 +35,7 @@ class Stream:
         self._connection: ClientConnection | None = None
         self._arrivals: list[float] = []
         self._last_arrival = self.missed_at = -math.inf
-        self._ready: dict[int, Decoded] = {}
+        self._ready: dict[int, DecodedFrame] = {}
         self.settled = asyncio.Event()
         """The first frames are there, or will not come."""
 
@@ -44,14 +44,14 @@ class Stream:
         silent = now - self._last_arrival > _SILENT_SECONDS
         return self._connection is not None and (silent or now - self.missed_at < _RECOVERY_SECONDS)
 
-    def at(self, frame: int) -> Decoded | None:
+    def at(self, frame: int) -> DecodedFrame | None:
         """Earlier ones are let go."""
         for number in list(self._ready):
             if number < frame:
                 self._ready.pop(number)
         return self._ready.get(frame)
 
-    async def tell(self, report: Report) -> None:
+    async def send_report(self, report: Report) -> None:
         if self._connection:
             arrivals, self._arrivals = tuple(self._arrivals), []
             with suppress(ConnectionClosed):
@@ -77,7 +77,7 @@ class Stream:
             await asyncio.sleep(_RETRY_SECONDS)
 
     async def _listen(self) -> None:
-        (host, port), loop = await self._server.entrance(), asyncio.get_running_loop()
+        (host, port), loop = await self._server.connect_address(), asyncio.get_running_loop()
         options = {"host": host, "port": port, "ssl": self._server.tls, "proxy": None, "compression": None}
         async with connect(self._url, max_size=None, close_timeout=0.5, **options) as connection:  # type: ignore[arg-type]
             self._connection, decoder = connection, av.CodecContext.create("h264", "r")
@@ -95,15 +95,15 @@ class Stream:
                         decoding = loop.run_in_executor(thread, _decode, decoder, Picture.from_bytes(message))
                         decoding.add_done_callback(self._take)
 
-    def _take(self, decoding: asyncio.Future[Decoded | None]) -> None:
+    def _take(self, decoding: asyncio.Future[DecodedFrame | None]) -> None:
         if decoded := decoding.result():
             self._ready[decoded.picture.frame] = decoded
             if len(self._ready) >= self._enough:
                 self.settled.set()
 
 
-def _decode(decoder: av.VideoCodecContext, picture: Picture) -> Decoded | None:
+def _decode(decoder: av.VideoCodecContext, picture: Picture) -> DecodedFrame | None:
     with suppress(av.FFmpegError):
         for frame in decoder.decode(av.Packet(picture.content)):
-            return Decoded(picture, frame)
+            return DecodedFrame(picture, frame)
     return None

@@ -71,12 +71,12 @@ def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool =
     )
 
 
-def views(arguments: argparse.Namespace) -> tuple[list[HeadTrace], list[trace_arguments.Account]]:
+def views(arguments: argparse.Namespace) -> tuple[list[HeadTrace], list[trace_arguments.TraceSummary]]:
     """The chosen viewers, and what the command's JSON says under `traces`."""
     if arguments.views is None:
         return [], []
-    traces, account = trace_arguments.read_views(arguments, arguments.views)
-    return trace_arguments.chosen_viewers(arguments, traces), [account]
+    traces, trace_summary = trace_arguments.read_views(arguments, arguments.views)
+    return trace_arguments.chosen_viewers(arguments, traces), [trace_summary]
 
 
 def field_of_view(arguments: argparse.Namespace) -> FieldOfView:

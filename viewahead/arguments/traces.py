@@ -1,4 +1,4 @@
-"""The flags that say how to read head traces, and the account of what was read."""
+"""The flags that say how to read head traces, and a summary of what was read."""
 
 import argparse
 import logging
@@ -15,7 +15,7 @@ from viewahead import output
 
 log = logging.getLogger(__name__)
 
-Account: TypeAlias = dict[str, Any]
+TraceSummary: TypeAlias = dict[str, Any]
 
 
 def add_reading(group: argparse._ArgumentGroup) -> None:
@@ -41,7 +41,7 @@ def add_reading(group: argparse._ArgumentGroup) -> None:
     )
 
 
-def read_views(arguments: argparse.Namespace, path: Path) -> tuple[list[HeadTrace], Account]:
+def read_views(arguments: argparse.Namespace, path: Path) -> tuple[list[HeadTrace], TraceSummary]:
     """All the viewers, whichever --viewers chooses. Says what it took them for, or leaves that to the JSON."""
     options = TraceOptions(
         arguments.angles,
@@ -53,11 +53,11 @@ def read_views(arguments: argparse.Namespace, path: Path) -> tuple[list[HeadTrac
     traces, report = read_with_report(path, options)
     chosen = chosen_viewers(arguments, traces)
     if not arguments.json:
-        for line in _account_lines(arguments, path, traces, report):
+        for line in _summary_lines(arguments, path, traces, report):
             output.say(line)
     for warning in report.warning_lines():
         log.warning("%s", "".join(each if each.isprintable() else "?" for each in warning))
-    account = {
+    trace_summary = {
         "path": str(path),
         "viewers": len(set(map(viewer_of, chosen))),
         "traces": len(chosen),
@@ -66,14 +66,14 @@ def read_views(arguments: argparse.Namespace, path: Path) -> tuple[list[HeadTrac
         "skipped_rows": report.skipped_rows,
         "columns": list(report.columns),
     }
-    return [trace.turned(arguments.yaw_offset, arguments.mirror) for trace in traces], account
+    return [trace.turned(arguments.yaw_offset, arguments.mirror) for trace in traces], trace_summary
 
 
 def chosen_viewers(arguments: argparse.Namespace, traces: list[HeadTrace]) -> list[HeadTrace]:
     return select_viewers(traces, arguments.viewers) if arguments.viewers else traces
 
 
-def _account_lines(
+def _summary_lines(
     arguments: argparse.Namespace, path: Path, traces: list[HeadTrace], report: ReadingReport
 ) -> list[str]:
     chosen = chosen_viewers(arguments, traces)

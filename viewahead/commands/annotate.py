@@ -7,14 +7,14 @@ from media_prep.annotation.side_files import tiled_video
 from media_prep.source.summary import Summary
 from viewahead import output
 from viewahead.arguments import sources
-from viewahead.preparing import annotation as annotating
+from viewahead.preparing import annotation
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("manifest", type=Path, metavar="MPD", help="The manifest's file, which is changed in place.")
     parser.add_argument("--video", type=Path, help="The video that the tiles were cut from, to find objects in.")
     sources.add_arguments(parser)
-    annotating.add_arguments(parser)
+    annotation.add_arguments(parser)
     output.add_json(parser)
 
 
@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
     source = sources.read(arguments.video, arguments) if arguments.video else None
     if source:
         sources.warn(Summary(source, source.samples()).doubts)
-    result = annotating.Annotator(arguments, arguments.manifest).write(manifest, source)
+    result = annotation.Annotator(arguments, arguments.manifest).write(manifest, source)
     if arguments.json:
         output.print_json(result)
     else:

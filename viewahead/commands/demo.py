@@ -15,12 +15,12 @@ from edge_app.supervisor.preflight import check_listener
 from host_system.errors import ViewaheadError, ungrouped
 from prediction.following.counters import share
 from prediction.offline.reference_video import ORIGIN_DELAY
+from tile_player.metrics import PlayerMetrics
 from tile_player.origin.origin_thread import OriginThread
-from tile_player.scoreboard import Scoreboard
 from viewahead import output
 from viewahead.arguments import options
 from viewahead.demo.live import broadcasting
-from viewahead.demo.showing import prepare_video, send_viewers, under_any_name
+from viewahead.demo.on_demand import prepare_video, send_viewers, under_any_name
 from viewahead.launch import RunningEdge
 from viewahead.output import percent
 
@@ -50,13 +50,13 @@ def run(arguments: argparse.Namespace) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if arguments.live and arguments.save:
         raise ViewaheadError("--save does not go with --live: viewahead prepare --live broadcasts into a folder")
-    board, commentary = Scoreboard(), sys.stderr if arguments.json else sys.stdout
+    metrics, commentary = PlayerMetrics(), sys.stderr if arguments.json else sys.stdout
     with ExitStack() as held:
         folder = Path(held.enter_context(tempfile.TemporaryDirectory(prefix="viewahead-demo-")))
         folder.chmod(0o755)
         out = (arguments.save or folder) / "video"
         if arguments.live:
-            show = held.enter_context(broadcasting(arguments.video, folder, out, output.progress))
+            broadcast = held.enter_context(broadcasting(arguments.video, folder, out, output.progress))
         else:
             seconds, tracks = prepare_video(arguments.video, folder, out, output.progress)
         if arguments.save:
@@ -86,16 +86,16 @@ def run(arguments: argparse.Namespace) -> None:
 
         def report(viewers: int) -> None:
             print(
-                f"{output.counted(viewers, 'synthetic viewer'):>22}: {_sentence(_summary(edge, board))}",
+                f"{output.counted(viewers, 'synthetic viewer'):>22}: {_sentence(_summary(edge, metrics))}",
                 file=commentary,
             )
 
         if arguments.live:
-            viewers = show.send_viewers(edge.url, board, report)
+            viewers = broadcast.send_viewers(edge.url, metrics, report)
         else:
-            viewers = send_viewers(edge.url, seconds, tracks, board, report)
+            viewers = send_viewers(edge.url, seconds, tracks, metrics, report)
         uvloop.run(_for_a_while(viewers, arguments.duration))
-        summary = _summary(edge, board)
+        summary = _summary(edge, metrics)
     if arguments.json:
         output.print_json(summary)
     else:
@@ -122,12 +122,16 @@ async def _for_a_while(work: Coroutine[Any, Any, None], seconds: float | None) -
         await asyncio.wait_for(task, seconds)
 
 
-def _summary(edge: RunningEdge, board: Scoreboard) -> dict[str, Any]:
+def _summary(edge: RunningEdge, metrics: PlayerMetrics) -> dict[str, Any]:
     stats = edge.stats()
     counts = stats.get("counts", {})
     plain = share(counts.get("plain_hits", 0), counts.get("quality_requests", 0))
     extra = stats.get("prefetching", {}).get("extra_origin_ratio")
-    return board.summary() | {"overfetch": stats.get("overfetch"), "plain_hit_rate": plain, "extra_origin_ratio": extra}
+    return metrics.summary() | {
+        "overfetch": stats.get("overfetch"),
+        "plain_hit_rate": plain,
+        "extra_origin_ratio": extra,
+    }
 
 
 def _sentence(summary: dict[str, Any]) -> str:

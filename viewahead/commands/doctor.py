@@ -4,8 +4,8 @@ import os
 from edge_app.settings.sources import add_flags, read_settings
 from host_system.errors import ViewaheadError
 from viewahead import output
-from viewahead.doctor.caution import Caution
 from viewahead.doctor.checks import checks
+from viewahead.doctor.warning import CheckWarning
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,15 +23,15 @@ def run(arguments: argparse.Namespace) -> int:
     results = []
     for name, check in checks(read_settings(vars(arguments), os.environ), arguments.manifest):
         try:
-            well, found = True, check()
+            ok, found = True, check()
         except (ViewaheadError, OSError) as error:
-            well, found = False, str(error)
-        detail = found.detail if isinstance(found, Caution) else found
-        results.append({"name": name, "ok": well, "warning": isinstance(found, Caution), "detail": detail})
+            ok, found = False, str(error)
+        detail = found.detail if isinstance(found, CheckWarning) else found
+        results.append({"name": name, "ok": ok, "warning": isinstance(found, CheckWarning), "detail": detail})
         if not arguments.json:
-            mark = "warn" if isinstance(found, Caution) else "ok" if well else "FAIL"
+            mark = "warn" if isinstance(found, CheckWarning) else "ok" if ok else "FAIL"
             output.say(f"{mark:4}  {name:15} {detail}")
-    all_well = all(result["ok"] for result in results)
+    all_ok = all(result["ok"] for result in results)
     if arguments.json:
-        output.print_json({"ok": all_well, "checks": results})
-    return 0 if all_well else 1
+        output.print_json({"ok": all_ok, "checks": results})
+    return 0 if all_ok else 1

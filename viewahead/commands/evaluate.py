@@ -80,15 +80,15 @@ def run(arguments: argparse.Namespace) -> None:
         raise ViewaheadError("give either head traces with --views or recorded traffic with --traffic")
     auto = Auto(model_in(arguments.model) if arguments.model else None)
     if arguments.traffic:
-        visits, accounts = read_recording(arguments.traffic), []
+        visits, trace_summaries = read_recording(arguments.traffic), []
     else:
-        everyone, account = trace_arguments.read_views(arguments, arguments.views)
-        visits, accounts = _visits(arguments, everyone), [account]
+        everyone, trace_summary = trace_arguments.read_views(arguments, arguments.views)
+        visits, trace_summaries = _visits(arguments, everyone), [trace_summary]
     study = Study(visits, arguments.origin_delay / 1000, auto, knows_poses=not arguments.traffic)
     arguments.out.mkdir(parents=True, exist_ok=True)
     with output.progress("Evaluating", 1) as advance:
         results = evaluate(study, arguments.budgets, arguments.overfetch, arguments.horizon, cores(), advance)
-    results["traces"] = accounts
+    results["traces"] = trace_summaries
     title = arguments.traffic.name if arguments.traffic else f"{arguments.views.name} on the {arguments.player} player"
     write_atomically(arguments.out / "results.json", json.dumps(results, indent=2).encode())
     write_atomically(arguments.out / "report.html", render_report(results, title).encode(errors="replace"))

@@ -33,11 +33,11 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.out.parent.is_dir() or arguments.out.is_dir():
         raise ViewaheadError(f"--out {arguments.out} must be a file in a folder that exists")
     tracks = iter([read_object_tracks(path, arguments.angles) for path in arguments.objects])
-    footage, accounts = [], []
+    footage, trace_summaries = [], []
     for path in arguments.views:
-        traces, account = trace_arguments.read_views(arguments, path)
+        traces, trace_summary = trace_arguments.read_views(arguments, path)
         footage.append(Footage(trace_arguments.chosen_viewers(arguments, traces), next(tracks, ())))
-        accounts.append(account)
+        trace_summaries.append(trace_summary)
     viewers = sum(len(each.traces) for each in footage)
     with output.progress("Fitting", 1) as advance:
         network = fit_predictor(footage, advance)
@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
     write_atomically(arguments.out, network.to_bytes(FORMAT, about))
     if arguments.json:
         output.print_json(
-            {"viewers": viewers, "videos": len(footage), "traces": accounts, "files": [str(arguments.out)]}
+            {"viewers": viewers, "videos": len(footage), "traces": trace_summaries, "files": [str(arguments.out)]}
         )
     else:
         output.say(f"{about} Wrote {arguments.out}")

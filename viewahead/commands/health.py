@@ -18,11 +18,11 @@ def run(arguments: argparse.Namespace) -> int:
     processes = [each for each in read_health(Node(settings, "")) if each["name"].partition("-")[0] in settings.roles]
     if not processes:
         raise ViewaheadError(f"nothing is running in {settings.folder}")
-    well = all(each["up"] for each in processes)
+    ok = all(each["up"] for each in processes)
     if arguments.json:
-        output.print_json({"ok": well, "processes": processes})
+        output.print_json({"ok": ok, "processes": processes})
     else:
         output.print_table(
             ["Process", "State", "Restarts"], [[each["name"], each["state"], each["restarts"]] for each in processes]
         )
-    return 0 if well else 1
+    return 0 if ok else 1

@@ -9,7 +9,7 @@ from edge_app.settings import values
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor.preflight import check_listener
 from host_system.errors import ViewaheadError
-from tile_player.origin.delayed_origin import STATS_PATH, DelayedOrigin, folder_content
+from tile_player.origin.delayed_origin import STATS_PATH, DelayedOrigin, folder_handler
 from viewahead.arguments.options import checked
 
 
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.folder.is_dir():
         raise ViewaheadError(f"{arguments.folder} is not a folder")
     check_listener(arguments.listen, "--listen")
-    uvloop.run(_serve(DelayedOrigin(folder_content(arguments.folder), arguments.delay / 1000), arguments.listen))
+    uvloop.run(_serve(DelayedOrigin(folder_handler(arguments.folder), arguments.delay / 1000), arguments.listen))
 
 
 async def _serve(origin: DelayedOrigin, listen: Endpoint) -> None:

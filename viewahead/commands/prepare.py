@@ -25,8 +25,7 @@ from tiled_dash.mpd.xml import Element
 from viewahead import output
 from viewahead.arguments import options, sources
 from viewahead.arguments.options import checked
-from viewahead.preparing import annotation as annotating
-from viewahead.preparing import live as broadcasting
+from viewahead.preparing import annotation, live
 from viewahead.preparing.republish import Republisher
 
 if TYPE_CHECKING:
@@ -94,7 +93,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--window",
         type=checked(values.number(0.4, 86400)),
         metavar="S",
-        help=f"How far back segments are kept. Default: {broadcasting.WINDOW_SECONDS:g}.",
+        help=f"How far back segments are kept. Default: {live.WINDOW_SECONDS:g}.",
     )
     add("--input-format", metavar="NAME", help="FFmpeg's name for a kind of device, such as v4l2 or decklink.")
     add = parser.add_argument_group("the optimal layout, which needs --views").add_argument
@@ -138,7 +137,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"For each model. Default: {_TRAINING_STEPS}. A cube map's pose model takes more by default.",
     )
-    annotating.add_arguments(parser)
+    annotation.add_arguments(parser)
     output.add_json(parser)
     parser.set_defaults(default_of=parser.get_default)
 
@@ -152,7 +151,7 @@ def run(arguments: argparse.Namespace) -> None:
             )
         require_programs()
     if arguments.live:
-        broadcasting.run(arguments)
+        live.run(arguments)
         return
     if arguments.window or arguments.input_format:
         raise ViewaheadError("--window and --input-format go with --live")
@@ -174,7 +173,7 @@ def run(arguments: argparse.Namespace) -> None:
         ladder=arguments.ladder or (usual_ladder(arguments.codec) if cubemap else None),
         segment_duration=arguments.segment_duration,
     )
-    annotator, planner, layouts = annotating.Annotator(arguments, arguments.out / MANIFEST), None, {}
+    annotator, planner, layouts = annotation.Annotator(arguments, arguments.out / MANIFEST), None, {}
     # With one quality, a player that took the hidden tiles too would gain nothing by any layout.
     skips_hidden = arguments.skip_hidden or len(plan.ladder) == 1
     if arguments.layout == "optimal":

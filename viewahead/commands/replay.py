@@ -10,17 +10,17 @@ import uvloop
 
 from edge_app.settings import values
 from host_system import extras
-from host_system.downloads import direct
+from host_system.downloads import request_without_proxy
 from host_system.errors import ViewaheadError
 from media_prep.viewport_stream.layout import original_strip
 from prediction.players.habits import PLAYERS
 from prediction.players.request_schedule import Script
 from tile_player.adaptation import ADAPTATIONS
-from tile_player.adaptive import AdaptiveViewing, Experience
+from tile_player.adaptive import AdaptiveViewer, QoeMetrics
+from tile_player.metrics import PlayerMetrics
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
-from tile_player.network.session import Network
-from tile_player.replay import Play, replay, together
-from tile_player.scoreboard import Scoreboard
+from tile_player.network.session import NetworkOptions
+from tile_player.replay import Playback, replay, run_together
 from tracking_data.table import parse_number
 from viewahead import output
 from viewahead.arguments import options, sources
@@ -87,7 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    fov, board = options.field_of_view(arguments), Scoreboard()
+    fov, metrics = options.field_of_view(arguments), PlayerMetrics()
     if arguments.player != "adaptive" and (arguments.bundle or arguments.adaptation):
         raise ViewaheadError("--bundle and --adaptation go with --player adaptive")
     if arguments.bundle and arguments.adaptation == _AT_RANDOM:
@@ -95,10 +95,12 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.player not in ("parsec", "viewport") and arguments.source:
         raise ViewaheadError("--source goes with --player parsec or viewport")
     http, link = int(arguments.http[0]), _bandwidth(arguments.bandwidth) if arguments.bandwidth else None
-    network = Network(arguments.connections, arguments.identity, arguments.ca, http, arguments.round_trip / 1000, link)
-    traces, accounts = options.views(arguments)
-    plays = [
-        Play(
+    network = NetworkOptions(
+        arguments.connections, arguments.identity, arguments.ca, http, arguments.round_trip / 1000, link
+    )
+    traces, trace_summaries = options.views(arguments)
+    playbacks = [
+        Playback(
             arguments.url,
             Script(trace, arguments.player, fov, arguments.duration),
             number * arguments.stagger,
@@ -108,37 +110,43 @@ def run(arguments: argparse.Namespace) -> int:
         for number, trace in enumerate(traces)
     ]
     before = _origin_bytes(arguments.stats) if arguments.stats else None
-    with output.live_line(lambda: f"{board.requests:,} requests, hit rate {output.percent(board.tally.hit_rate)}"):
-        own = _PLAYING.get(arguments.player, _play_scripted)(arguments, plays, network, board)
+    with output.live_line(
+        lambda: f"{metrics.requests:,} requests, hit rate {output.percent(metrics.counters.hit_rate)}"
+    ):
+        own = _PLAYING.get(arguments.player, _play_scripted)(arguments, playbacks, network, metrics)
     if before is not None:
         time.sleep(_SETTLING_SECONDS)
-    summary = board.summary(None if before is None else _origin_bytes(arguments.stats) - before)
-    summary = {"viewers": len(plays), "player": arguments.player, "traces": accounts, **summary, **own}
+    summary = metrics.summary(None if before is None else _origin_bytes(arguments.stats) - before)
+    summary = {"viewers": len(playbacks), "player": arguments.player, "traces": trace_summaries, **summary, **own}
     if arguments.json:
         output.print_json(summary)
     else:
         _print(summary)
-    return 1 if board.failures else 0
+    return 1 if metrics.failures else 0
 
 
-def _play_scripted(_: argparse.Namespace, plays: list[Play], network: Network, board: Scoreboard) -> dict[str, Any]:
-    uvloop.run(replay(plays, board, network))
+def _play_scripted(
+    _: argparse.Namespace, playbacks: list[Playback], network: NetworkOptions, metrics: PlayerMetrics
+) -> dict[str, Any]:
+    uvloop.run(replay(playbacks, metrics, network))
     return {}
 
 
 def _play_adaptive(
-    arguments: argparse.Namespace, plays: list[Play], network: Network, board: Scoreboard
+    arguments: argparse.Namespace, playbacks: list[Playback], network: NetworkOptions, metrics: PlayerMetrics
 ) -> dict[str, Any]:
-    experience, method = Experience(), arguments.adaptation or "view"
+    experience, method = QoeMetrics(), arguments.adaptation or "view"
     if method == _AT_RANDOM:
-        return _play_scripted(arguments, plays, network, board)
-    viewings = (AdaptiveViewing(play, network, board, experience, method, arguments.bundle) for play in plays)
-    uvloop.run(together([each.run() for each in viewings]))
+        return _play_scripted(arguments, playbacks, network, metrics)
+    viewings = (
+        AdaptiveViewer(playback, network, metrics, experience, method, arguments.bundle) for playback in playbacks
+    )
+    uvloop.run(run_together([each.run() for each in viewings]))
     return experience.summary()
 
 
 def _play_parsec(
-    arguments: argparse.Namespace, plays: list[Play], network: Network, board: Scoreboard
+    arguments: argparse.Namespace, playbacks: list[Playback], network: NetworkOptions, metrics: PlayerMetrics
 ) -> dict[str, Any]:
     extras.require("super-resolution", "--player parsec")
     from tile_player.super_resolution.scoring import Scores
@@ -148,19 +156,23 @@ def _play_parsec(
         Scores(),
         lru_cache(16)(sources.read(arguments.source, arguments).luma_at) if arguments.source else None,
     )
-    uvloop.run(together([ParsecViewing(play, network, board, scores, Method(), original).run() for play in plays]))
+    uvloop.run(
+        run_together(
+            [ParsecViewing(playback, network, metrics, scores, Method(), original).run() for playback in playbacks]
+        )
+    )
     return scores.summary()
 
 
 def _play_viewport(
-    arguments: argparse.Namespace, plays: list[Play], network: Network, board: Scoreboard
+    arguments: argparse.Namespace, playbacks: list[Playback], network: NetworkOptions, metrics: PlayerMetrics
 ) -> dict[str, Any]:
     extras.require("viewport", "--player viewport")
     from tile_player.viewport_stream.scoring import Scores
-    from tile_player.viewport_stream.viewing import ViewportViewing
+    from tile_player.viewport_stream.viewer import ViewportStreamViewer
 
     scores, source = Scores(), sources.read(arguments.source, arguments) if arguments.source else None
-    uvloop.run(together([ViewportViewing(play, network, board, scores).run() for play in plays]))
+    uvloop.run(run_together([ViewportStreamViewer(playback, network, metrics, scores).run() for playback in playbacks]))
     return scores.summary(partial(original_strip, source) if source else None)
 
 
@@ -177,7 +189,7 @@ def _bandwidth(text: str) -> BandwidthLog:
 
 def _origin_bytes(url: str) -> int:
     try:
-        return int(direct("GET", url, timeout=10).json()["counts"]["origin_bytes"])
+        return int(request_without_proxy("GET", url, timeout=10).json()["counts"]["origin_bytes"])
     except (ValueError, KeyError, TypeError):
         raise ViewaheadError(
             f"--stats {url} is neither a test origin's /_origin/stats nor an edge's /api/stats"

@@ -18,51 +18,51 @@ from media_prep.progress import Progress
 from media_prep.source.video import probe
 from prediction.players.habits import Habits
 from prediction.players.request_schedule import Script
-from tile_player.replay import Play, replay
-from tile_player.scoreboard import Scoreboard
+from tile_player.metrics import PlayerMetrics
+from tile_player.replay import Playback, replay
 from tiled_dash.mpd import read_manifest
 from tracking_data.object_tracks import ObjectTrack
 from viewahead.demo import scene
 from viewahead.demo.audience import synthetic_viewer
+from viewahead.demo.on_demand import ARRIVAL_SECONDS
 from viewahead.demo.scene_cache import rendered_scene, scene_folder
-from viewahead.demo.showing import ARRIVAL_SECONDS
 
 _POLL_SECONDS = 0.05
 _VISIT_SECONDS = 20.0
-# Of the viewers of one showing. One who wants a deep buffer asks for each segment as soon as it is listed.
+# Of the viewers of one copy of the stream. One who wants a deep buffer asks for each segment as soon as it is listed.
 _AUDIENCE = ((Habits(buffer=4), 0.0), (Habits(), 6.0), (Habits(postloads=True), 10.0))
 
 
-class LiveShow(NamedTuple):
+class DemoBroadcast(NamedTuple):
     encoder: Child
     started: float
     """Unix time."""
     loop_seconds: float
     tracks: Sequence[ObjectTrack]
 
-    async def send_viewers(self, edge_url: str, board: Scoreboard, on_arrival: Callable[[int], None]) -> None:
+    async def send_viewers(self, edge_url: str, metrics: PlayerMetrics, on_arrival: Callable[[int], None]) -> None:
         """Until it is cancelled."""
         async with asyncio.TaskGroup() as group:
             for number in itertools.count():
                 if self.encoder.poll() is not None:
                     raise ViewaheadError("the broadcast has ended")
-                showing, place = divmod(number, len(_AUDIENCE))
-                url = f"{edge_url}/showing-{showing + 1}/{MANIFEST}"
-                group.create_task(replay([self._play(url, number, *_AUDIENCE[place])], board))
+                copy, place = divmod(number, len(_AUDIENCE))
+                url = f"{edge_url}/showing-{copy + 1}/{MANIFEST}"
+                group.create_task(replay([self._play(url, number, *_AUDIENCE[place])], metrics))
                 await asyncio.sleep(ARRIVAL_SECONDS)
                 on_arrival(number + 1)
 
-    def _play(self, url: str, seed: int, habits: Habits, behind: float) -> Play:
+    def _play(self, url: str, seed: int, habits: Habits, behind: float) -> Playback:
         """The trace starts with the current loop of the scene, so that it follows the balloons."""
         position = max(0.0, time.time() - self.started - behind)
         into_loop = position % self.loop_seconds if self.tracks else 0.0
         trace = synthetic_viewer(seed, into_loop + _VISIT_SECONDS, self.tracks, self.loop_seconds)
         trace = replace(trace, time=trace.time + position - into_loop)
-        return Play(url, Script(trace, habits, seconds=_VISIT_SECONDS), start=behind)
+        return Playback(url, Script(trace, habits, seconds=_VISIT_SECONDS), start=behind)
 
 
 @contextmanager
-def broadcasting(video: Path | None, scratch: Path, out: Path, progress: Progress) -> Iterator[LiveShow]:
+def broadcasting(video: Path | None, scratch: Path, out: Path, progress: Progress) -> Iterator[DemoBroadcast]:
     tracks = [] if video else scene.object_tracks()
     if video is None:
         with scene_folder(scratch) as folder:
@@ -76,7 +76,7 @@ def broadcasting(video: Path | None, scratch: Path, out: Path, progress: Progres
     with Child(command, stdout=subprocess.DEVNULL) as encoder:
         _wait_for_manifest(encoder, out / MANIFEST)
         manifest = read_manifest((out / MANIFEST).read_bytes(), (out / MANIFEST).as_uri())
-        yield LiveShow(encoder, manifest.availability_start_time, source.seconds, tracks)
+        yield DemoBroadcast(encoder, manifest.availability_start_time, source.seconds, tracks)
 
 
 def _wait_for_manifest(encoder: Child, manifest: Path) -> None:

@@ -1,4 +1,4 @@
-"""An edge's reply in an operator's words, with the cure."""
+"""An edge's reply in an operator's words, with the remedy."""
 
 import re
 

@@ -9,12 +9,12 @@ from typing import Any
 
 from edge_app.settings.values import ANY_HOST
 from host_system.errors import ViewaheadError
-from viewahead.doctor.caution import Caution
+from viewahead.doctor.warning import CheckWarning
 
 _SHORTEST_DAYS = 14  # automatic renewal would have replaced it by then
 
 
-def check(chain: Path, key: Path, hosts: Sequence[str]) -> str | Caution:
+def check(chain: Path, key: Path, hosts: Sequence[str]) -> str | CheckWarning:
     try:
         presented = _handshake(chain, key, None)
         for host in hosts:
@@ -29,7 +29,7 @@ def check(chain: Path, key: Path, hosts: Sequence[str]) -> str | Caution:
         raise ViewaheadError(f"browsers would refuse {chain}: it has no subjectAltName")
     days = (ssl.cert_time_to_seconds(presented["notAfter"]) - time.time()) / 86400
     found = f"for {names}, until {presented['notAfter']}"
-    return Caution(f"{found}: renew it") if days < _SHORTEST_DAYS else found
+    return CheckWarning(f"{found}: renew it") if days < _SHORTEST_DAYS else found
 
 
 def _handshake(chain: Path, key: Path, host: str | None) -> dict[str, Any]:

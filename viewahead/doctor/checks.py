@@ -7,13 +7,13 @@ from edge_app.settings.declared import Settings, Site
 from edge_app.settings.sources import flag
 from edge_app.supervisor import preflight
 from viewahead.doctor import certificate, disk, programs, servers
-from viewahead.doctor.caution import Caution
 from viewahead.doctor.listeners import Listeners
 from viewahead.doctor.manifest_url import locate, with_origin_of
 from viewahead.doctor.trial_edge import trial_edge
 from viewahead.doctor.trial_player import TrialPlayer
+from viewahead.doctor.warning import CheckWarning
 
-Check = tuple[str, Callable[[], str | Caution]]
+Check = tuple[str, Callable[[], str | CheckWarning]]
 
 
 def checks(settings: Settings, manifest: str | None) -> Iterator[Check]:
@@ -47,9 +47,9 @@ def _of_site(settings: Settings, site: Site, manifest: str | None) -> Iterator[C
         yield "Access check", partial(servers.access_check, settings, settings.access_check, manifest)
 
 
-def _settings(settings: Settings) -> str | Caution:
+def _settings(settings: Settings) -> str | CheckWarning:
     if not (settings.origin or settings.sites) and {"nginx", "app", "observer"}.intersection(settings.roles):
-        return Caution("no origin is set, so only the machine was checked: serve needs --origin")
+        return CheckWarning("no origin is set, so only the machine was checked: serve needs --origin")
     # The check makes these, and made by another user than serve's they would keep it from starting.
     recordings = [settings.of_site(site).record for site in settings.served_sites]
     new_files = [file for file in recordings if file and not file.exists()]

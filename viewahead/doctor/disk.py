@@ -11,13 +11,13 @@ from edge_app.settings.declared import Settings
 from edge_app.supervisor import disk_space
 from edge_app.supervisor.full_disk import FULL_BELOW
 from host_system.errors import ViewaheadError
-from viewahead.doctor.caution import Caution
+from viewahead.doctor.warning import CheckWarning
 
 _MEASURING_SECONDS = 2.0
 _TILE_BYTES = 16_000  # about the mean of a 6×4 grid's one-second segments
 
 
-def state_folder(settings: Settings) -> str | Caution:
+def state_folder(settings: Settings) -> str | CheckWarning:
     folder, cache = settings.folder, Node(settings, "").cache
     _check_writable(folder)
     if "nginx" not in settings.roles:
@@ -28,13 +28,17 @@ def state_folder(settings: Settings) -> str | Caution:
     if disk_space.room(disk) < FULL_BELOW:
         full = f"{found}{f' and {system.f_favail:,} inodes' if system.f_files else ''}: the disk is full"
         if any(files for _, _, files in os.walk(cache)):
-            return Caution(f"{full}, so nothing is stored until serve has evicted from the cache")
+            return CheckWarning(f"{full}, so nothing is stored until serve has evicted from the cache")
         raise ViewaheadError(f"{full}, so serve would store nothing")
     available = max(0, free - disk_space.reserved_bytes(disk))
     if (held := _held(cache, settings.cache_size - available)) is not None:
-        return Caution(f"{found}: the cache would evict at {_size(available + held)}, before --cache-size is reached")
+        return CheckWarning(
+            f"{found}: the cache would evict at {_size(available + held)}, before --cache-size is reached"
+        )
     if 0 < system.f_files * _TILE_BYTES < settings.cache_size / 2:
-        return Caution(f"{found}: with small tiles, its {system.f_files:,} inodes run out long before --cache-size")
+        return CheckWarning(
+            f"{found}: with small tiles, its {system.f_files:,} inodes run out long before --cache-size"
+        )
     return f"{found} for a cache of up to {_size(settings.cache_size)}"
 
 

@@ -114,7 +114,7 @@ class TrialPlayer:
             if segment_index == segment_indices[-1]:
                 break
             while time.monotonic() - began < min(_LONGEST_PAUSE, track.duration(segment_index)):
-                self._heed_reason(version, is_cached=is_cached)
+                self._raise_if_not_prefetched(version, is_cached=is_cached)
                 time.sleep(0.1)
         if not is_cached:
             raise ViewaheadError("it is not cached: a segment that was asked for twice came from the origin twice")
@@ -128,7 +128,7 @@ class TrialPlayer:
     def _row(self, version: ManifestVersion) -> Any:
         return next((row for row in self._edge.stats().get("videos", ()) if row["path"] == version.name), None)
 
-    def _heed_reason(self, version: ManifestVersion, *, is_cached: bool) -> None:
+    def _raise_if_not_prefetched(self, version: ManifestVersion, *, is_cached: bool) -> None:
         """The reason is the one that the dashboard would give."""
         if (row := self._row(version)) and row["not_prefetched"]:
             raise ViewaheadError(f"it is {'cached, but ' if is_cached else ''}not prefetched: {row['not_prefetched']}")

@@ -51,7 +51,7 @@ class Annotator:
         )
         if self._preview:
             picture_format(self._preview)
-        self.traces, self._accounts = options.views(arguments)
+        self.traces, self._trace_summaries = options.views(arguments)
         self._drop_vosm = arguments.drop_vosm
         self._tracks = read_object_tracks(arguments.objects, arguments.angles) if arguments.objects else None
         self._detector = None
@@ -85,4 +85,9 @@ class Annotator:
         if self._preview:
             write_preview(self._preview, source, video, tracks or ())
             written.append(self._preview)
-        return {"objects": objects, "viewers": viewers, "traces": self._accounts, "files": list(map(str, written))}
+        return {
+            "objects": objects,
+            "viewers": viewers,
+            "traces": self._trace_summaries,
+            "files": list(map(str, written)),
+        }

@@ -16,9 +16,9 @@ from edge_app.viewport_stream.pipeline import Pipeline
 from media_prep.source.video import probe
 from media_prep.viewport_stream.layout import original_strip
 from prediction.viewport_stream.sender import Order
-from tile_player.origin.delayed_origin import Call
-from tile_player.viewport_stream.scoring import Scores, Shown
-from tile_player.viewport_stream.stream import Decoded
+from tile_player.origin.delayed_origin import OriginRequest
+from tile_player.viewport_stream.scoring import DisplayedFrame, Scores
+from tile_player.viewport_stream.stream import DecodedFrame
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.pictures import decoded_luma
 from tiled_dash.video import INITIALIZATION, Track, read_video
@@ -38,7 +38,7 @@ class _Run:
         self.views = [Camera(float(yaw), float(pitch)) for yaw, pitch in poses]
 
     def _get(self, path: str) -> bytes:
-        return self._content(Call("GET", path, {}, 0)).body
+        return self._content(OriginRequest("GET", path, {}, 0)).body
 
     def fetch(self, track: Track, segment_index: int) -> bytes:
         address = track.address(segment_index)
@@ -69,7 +69,10 @@ class _Run:
         segment_index = cube.segment_index_of(last)
         panorama = decoded_luma(self.fetch(cube.panorama, INITIALIZATION), self.fetch(cube.panorama, segment_index))
         panorama = panorama[last - cube.frames_of(segment_index).start]
-        scores.note(Shown(cube, last % self._own.frames, self.views[-1], panorama, Decoded(pictures[-1], frame)), 0)
+        scores.record_frame(
+            DisplayedFrame(cube, last % self._own.frames, self.views[-1], panorama, DecodedFrame(pictures[-1], frame)),
+            0,
+        )
         return result | {"ssim": scores.summary(lambda at, size: original_strip(probe(source), at, size))["ssim"]}
 
     def fps_without_pipeline(self) -> float:

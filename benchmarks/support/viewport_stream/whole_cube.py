@@ -12,7 +12,7 @@ from media_prep.encoding.codecs import CODECS, Rung
 from media_prep.source.video import probe
 from media_prep.viewport_stream.layout import projection
 from tile_player.viewport_stream.drawing import view_of_strip
-from tile_player.viewport_stream.scoring import Shown
+from tile_player.viewport_stream.scoring import DisplayedFrame
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.pictures import decoded_luma, psnr
 from viewport_stream.blocks import ACROSS
@@ -46,7 +46,7 @@ def whole_cubes(
 class Comparison:
     """The PSNR of the same views: as they were shown, from the panorama alone, and from each whole cube."""
 
-    def __init__(self, views: Sequence[Shown], original: Pixels, ladder: Sequence[WholeCube]) -> None:
+    def __init__(self, views: Sequence[DisplayedFrame], original: Pixels, ladder: Sequence[WholeCube]) -> None:
         rows = []
         for shown in views:
             rays, frame = shown.rays()[::_SPARSE, ::_SPARSE], shown.frame % len(original)

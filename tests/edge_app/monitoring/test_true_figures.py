@@ -13,7 +13,7 @@ from tests.support.counted import CountingOrigin, CountingPlayer, await_figures
 from tests.support.manifests import grid_mpd
 from tests.support.sites import write_config
 from tests.support.stack import Site, eventually, running_edge
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 FLAGS = ("--predictor=same", "--horizon=1", "--overfetch=50", "--observers=1")
 
@@ -61,14 +61,14 @@ def scene(tmp_path_factory):
 
 def test_every_kind_of_request_is_counted_once(scene):
     site, url = scene.site(), scene.edge.url
-    site.serve("gone", Answer(404, b"no such file"))
-    site.serve("moved", Answer(302, b"", (("Location", "/elsewhere"),)))
+    site.serve("gone", OriginResponse(404, b"no such file"))
+    site.serve("moved", OriginResponse(302, b"", (("Location", "/elsewhere"),)))
     site.serve("other-name", grid_mpd(4, media="o{tile}-{quality}-$Number$"), Content_Type="application/dash+xml")
     site.serve("cached.mpd", grid_mpd(4, media="c{tile}-{quality}-$Number$"), Cache_Control="max-age=60")
     site.open()
     for name in ("film.mp4", "film.mp4", "gone", "moved", "other-name", "cached.mpd", "cached.mpd"):
         site.get(name)
-    site.serve("part.mp4", Answer(206, bytes(10), (("Content-Range", "bytes 5000-5009/9000"),)))
+    site.serve("part.mp4", OriginResponse(206, bytes(10), (("Content-Range", "bytes 5000-5009/9000"),)))
     for _ in range(2):
         site.get("part.mp4", Range="bytes=5000-5009")
     for method in ("HEAD", "OPTIONS", "POST"):
@@ -124,7 +124,7 @@ def test_a_plain_cache_gets_the_hits_of_viewers_who_share_tiles(scene):
 def test_response_times_are_those_that_the_player_saw(scene):
     site = scene.site()
     site.open()
-    site.serve("t0-q0-9.m4s", Answer(200, bytes(2000), delay=0.3))
+    site.serve("t0-q0-9.m4s", OriginResponse(200, bytes(2000), delay=0.3))
     began = time.monotonic()
     site.get("t0-q0-9.m4s")
     waited_ms = 1000 * (time.monotonic() - began)
@@ -153,7 +153,7 @@ def test_an_outage_is_named_and_counted_and_healthz_stays_well(scene_without_pre
     assert scene.origin.url in scene.await_verdict("The origin is down", "critical")["cause"]
     assert requests.get(f"{scene.edge.admin_url}/healthz").status_code == 200
     scene.restart_origin()
-    site.serve("broken", Answer(503, b"busy"))
+    site.serve("broken", OriginResponse(503, b"busy"))
     for number in range(3):
         site.get(f"broken{number}.mp4")
     assert scene.check(origin="failing")["counts"]["origin_errors"] == 3
@@ -213,7 +213,7 @@ def test_a_bundle_is_one_request_and_a_hit_only_if_all_its_tiles_are(scene):
 
 def test_a_body_cut_short_is_the_origins_error(scene):
     site, before = scene.site(), scene.edge.stats()["counts"]["origin_errors"]
-    site.serve("cut", Answer(200, bytes(100), (("Content-Length", "5000"),)))
+    site.serve("cut", OriginResponse(200, bytes(100), (("Content-Length", "5000"),)))
     with pytest.raises(requests.RequestException):
         requests.get(f"{scene.edge.url}{site.folder}cut.mp4")
     await_figures(lambda: scene.edge.stats()["counts"], {"origin_errors": before + 1})

@@ -12,7 +12,7 @@ import pytest
 from edge_app.observer.backoff import RateLimit
 from tests.support.manifests import body_of, grid_mpd
 from tests.support.stack import eventually, redis_of
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 VIEW = {8, 9, 14, 15}
 
@@ -23,7 +23,9 @@ def signed(token):
 
 def test_an_expired_token_costs_other_viewers_nothing(own_site):
     site = own_site("--ignore-query=token")
-    site.serve("t", lambda call: Answer(403) if "stale" in call.target else Answer(200, body_of(call.path)))
+    site.serve(
+        "t", lambda call: OriginResponse(403) if "stale" in call.target else OriginResponse(200, body_of(call.path))
+    )
     site.open()
     site.watch(5, VIEW, "?token=good", User_Agent="ann")
     for number in (6, 7, 8):
@@ -77,8 +79,8 @@ def test_retry_after_stops_all_prefetching(own_site):
     site = own_site()
     site.open()
     site.settle()
-    refusal = Answer(429, b"", (("Retry-After", "600"),))
-    site.serve("t", lambda call: refusal if call.headers["user-agent"] == "Viewahead" else Answer(200, b"tile"))
+    refusal = OriginResponse(429, b"", (("Retry-After", "600"),))
+    site.serve("t", lambda call: refusal if call.headers["user-agent"] == "Viewahead" else OriginResponse(200, b"tile"))
     site.watch(5, VIEW)
     eventually(lambda: "fewer requests" in (site.row()["not_prefetched"] or ""))
     site.watch(20, VIEW, "?other=1", User_Agent="bob")

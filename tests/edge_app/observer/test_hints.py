@@ -8,7 +8,7 @@ from edge_app.observer.hints import ADDRESS_CREDIT, MOST_HINTS_PER_REPLY, VIEWER
 from edge_app.settings.sources import read_settings
 from prediction.following.budget import Budget
 from tests.support.stack import eventually
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 from tiled_dash.cmcd import read_cmcd
 
 
@@ -124,7 +124,7 @@ def test_the_cap_on_origin_traffic_and_the_predictor_none():
 def test_the_origins_hints_lead_one_step_on_misses_and_hits_without_a_manifest(site, header):
     def answer(call):
         assert call.headers["cdn-origin-assist-prefetch-enabled"] == "1"
-        return Answer(200, b"segment", ((header[0], header[1].format(f"{int(call.path[-4]) + 1}.ts")),))
+        return OriginResponse(200, b"segment", ((header[0], header[1].format(f"{int(call.path[-4]) + 1}.ts")),))
 
     site.serve("", answer)
     before = site.edge.stats()["counts"]["hint_prefetches_used"]
@@ -142,7 +142,7 @@ def test_repeated_headers(own_site):
     site = own_site("--programs=bundled")
     headers = [("CDN-Origin-Assist-Prefetch-Path", name) for name in "ab"]
     headers += [("Link", f"<{name}>; rel=next") for name in "cd"] + [("CMSD-Static", f'nor="{name}"') for name in "ef"]
-    site.serve("1.ts", Answer(200, b"segment", tuple(headers)))
+    site.serve("1.ts", OriginResponse(200, b"segment", tuple(headers)))
     site.get("1.ts")
     site.await_prefetch(*"abcdef")
 

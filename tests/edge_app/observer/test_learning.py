@@ -3,7 +3,7 @@ import json
 from prediction.views.crowd import Crowd
 from tests.support.manifests import grid_mpd, mpd, tile_set
 from tests.support.stack import Site, eventually, watchers
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 FRONT, BACK = {8, 9, 14, 15}, {6, 11, 12, 17}
 
@@ -44,7 +44,7 @@ def test_the_next_request_that_a_player_announces_is_fetched_in_any_folder(site,
 
 
 def hundred_bytes(call):
-    return Answer(206, bytes(100), (("Content-Range", f"{call.headers['range'].replace('=', ' ')}/1000"),))
+    return OriginResponse(206, bytes(100), (("Content-Range", f"{call.headers['range'].replace('=', ' ')}/1000"),))
 
 
 def test_the_next_range_that_a_player_announces_is_fetched(site, origin):

@@ -8,7 +8,7 @@ from edge_app.chain.messages import Blob, blob_key
 from tests.support.live import Packager, listed_tiles, live_mpd
 from tests.support.manifests import body_of, mpd
 from tests.support.stack import Site, eventually, redis_of, watchers
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 VIEW = {8, 9, 14, 15}
 
@@ -31,9 +31,9 @@ def watch_until_all_hit(packager, behind, segments=12):
 @pytest.mark.parametrize(
     "habits",
     [
-        {"late": 0.4, "early": lambda body: Answer(403)},
-        {"late": 0.4, "early": lambda body: Answer(200, b"")},
-        {"late": 0.4, "early": lambda body: Answer(200, body[:900])},
+        {"late": 0.4, "early": lambda body: OriginResponse(403)},
+        {"late": 0.4, "early": lambda body: OriginResponse(200, b"")},
+        {"late": 0.4, "early": lambda body: OriginResponse(200, body[:900])},
         {"late": 0.2, "timeline": True},
         {"late": -0.4},
     ],
@@ -66,7 +66,7 @@ def test_a_worker_reads_a_new_version_before_any_plan_needs_it(site):
 
 
 def broadcast(site, name, began, first, last):
-    site.serve("t", lambda call: Answer(200, f"{name} {call.path}".encode()))
+    site.serve("t", lambda call: OriginResponse(200, f"{name} {call.path}".encode()))
     site.open(live_mpd(began, listed_tiles(first, last), update="PT1H"))
 
 

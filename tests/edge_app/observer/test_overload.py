@@ -6,7 +6,7 @@ import requests
 
 from tests.support.manifests import body_of, grid_mpd
 from tests.support.stack import eventually
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 
 def test_a_queue_at_the_origin_stops_prefetching_until_it_is_gone(own_site):
@@ -30,10 +30,10 @@ def test_a_queue_at_the_origin_stops_prefetching_until_it_is_gone(own_site):
 
     with ThreadPoolExecutor(128) as pool:
         watch_until(lambda stats: prefetches())
-        site.serve("t", lambda call: Answer(200, body_of(call.path), delay=3.0))
+        site.serve("t", lambda call: OriginResponse(200, body_of(call.path), delay=3.0))
         watch_until(lambda stats: stats["counts"]["prefetches_shed"] > 8)
         assert "queueing at the origin" in str(site.edge.stats()["verdict"])
-        site.serve("t", lambda call: Answer(200, body_of(call.path)))
+        site.serve("t", lambda call: OriginResponse(200, body_of(call.path)))
         watch_until(lambda stats: "queueing" not in str(stats["verdict"]))
         assert "queueing at the origin" in str(site.edge.stats()["advice"])
         before = len(prefetches())

@@ -14,7 +14,7 @@ from prediction.offline.recording import read_recording
 from prediction.offline.reference_video import GRID
 from tests.support.manifests import grid_mpd
 from tests.support.stack import Site, eventually, running_edge
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 REPORT = "/_viewahead/report"
 AHEAD, BEHIND = (30, 10), (-150.7, 10.3)
@@ -142,7 +142,7 @@ def test_only_a_recording_keeps_a_pose(viewer, edge):
 def test_only_an_edge_that_listens_says_so(viewer, site):
     assert viewer.manifest.headers["Viewahead-Reports"] == "pose"
     assert {"Viewahead-Reports", "Date"} <= set(viewer.manifest.headers["Access-Control-Expose-Headers"].split(", "))
-    site.serve("manifest.mpd", Answer(200, grid_mpd().encode(), (("Viewahead-Reports", "pose"),)))
+    site.serve("manifest.mpd", OriginResponse(200, grid_mpd().encode(), (("Viewahead-Reports", "pose"),)))
     assert "Viewahead-Reports" not in site.get("manifest.mpd").headers
     assert "Viewahead-Reports" not in site.http.get(site.edge.url + REPORT).headers
 

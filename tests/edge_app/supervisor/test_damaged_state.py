@@ -81,7 +81,7 @@ def test_a_node_works_with_every_file_damaged(used, state, origin, start_edge, d
     assert site.get("large.m4s").headers["X-Cache"] == "HIT"
     for path in ("/healthz", "/readyz", "/metrics", "/api/stats", "/api/history"):
         assert requests.get(edge.admin_url + path).status_code == 200
-    assert "run/secret is damaged" in edge.complaints()
+    assert "run/secret is damaged" in edge.stderr_text()
 
 
 def test_so_does_one_with_a_site_shards_a_certificate_and_an_access_log(

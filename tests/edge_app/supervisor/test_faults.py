@@ -14,7 +14,7 @@ from edge_app.observer.manifests.video_store import VideoStore
 from prediction.views.crowd import Crowd
 from tests.support.manifests import grid_mpd
 from tests.support.stack import Site, alive, eventually, nginx_alone, running_edge
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 VIEW = {8, 9}
 
@@ -73,7 +73,7 @@ def test_nginx_is_started_again(playing):
 
 
 def test_a_full_disk_degrades_to_proxying(origin, tmp_path, monkeypatch):
-    origin.script["/large/"] = Answer(200, bytes(300_000))
+    origin.script["/large/"] = OriginResponse(200, bytes(300_000))
     with nginx_alone(tmp_path, origin.url) as nginx:
         master, usage, replies = psutil.Process(nginx.child.pid), shutil.disk_usage(tmp_path), []
         for free, largest_file in ((0, 4096), (usage.free, psutil.RLIM_INFINITY)):

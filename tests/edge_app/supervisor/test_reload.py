@@ -160,8 +160,8 @@ def test_sighup_changes_the_admin_token_for_good(node, origin):
     gunicorn_worker.kill()  # its successor is forked from a process that has the old settings
     assert (eventually(status), status("a-new-token")) == (401, 200)
     assert requests.get(f"{node.edge.admin_url}/readyz", headers={"Host": "probe.example"}).status_code == 200
-    eventually(lambda: "reloaded: admin_token" in node.edge.complaints())
-    assert "a-new-token" not in node.edge.complaints()
+    eventually(lambda: "reloaded: admin_token" in node.edge.stderr_text())
+    assert "a-new-token" not in node.edge.stderr_text()
 
 
 @pytest.mark.parametrize(
@@ -183,7 +183,7 @@ def test_a_bad_configuration_is_refused_whole(node, origin, line, cause):
     if line is None:
         node.file.unlink()
     assert node.reload().refused(cause)
-    assert cause in node.edge.complaints().splitlines()[-1]
+    assert cause in node.edge.stderr_text().splitlines()[-1]
     assert Site(origin, node.edge).get("a.m4s").headers["Access-Control-Allow-Origin"] == "*"
     health = node.edge.admin("/healthz")
     assert (health["status"], {each["reload_refused"] for each in health["processes"]}) == ("ok", {True})

@@ -12,7 +12,7 @@ import requests
 from tests.support.load import under_load
 from tests.support.manifests import grid_mpd
 from tests.support.stack import Site, alive, eventually, free_port, only_nginx
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 
 def readiness(edge):
@@ -32,7 +32,7 @@ def test_sigterm_turns_players_away_and_lets_replies_finish(own_site, tmp_path):
         site = own_site("--drain-delay=1s", "--drain-timeout=60s", env=environment)
         edge = site.edge
         assert (systemd.recv(99), readiness(edge)) == (b"READY=1", [200, 200])
-        site.serve("slow.m4s", Answer(200, b"T" * 50_000, delay=2))
+        site.serve("slow.m4s", OriginResponse(200, b"T" * 50_000, delay=2))
         site.serve("late.mpd", grid_mpd(5))
         port = int(edge.url.rpartition(":")[2])
         with ThreadPoolExecutor() as pool, socket.create_connection(("127.0.0.1", port), 20) as hesitant:
@@ -54,7 +54,7 @@ def test_sigterm_turns_players_away_and_lets_replies_finish(own_site, tmp_path):
 @pytest.mark.parametrize(("timeout", "then"), [("300ms", None), ("1h", signal.SIGINT)])
 def test_a_reply_that_never_ends_is_cut_at_the_timeout_or_by_sigint(origin, start_edge, timeout, then):
     edge = start_edge(*only_nginx(origin), f"--drain-timeout={timeout}", "--origin-timeout=1h", quiet=False)
-    (site := Site(origin, edge)).serve("endless.m4s", Answer(200, b"T", delay=3600))
+    (site := Site(origin, edge)).serve("endless.m4s", OriginResponse(200, b"T", delay=3600))
     with ThreadPoolExecutor() as pool:
         endless = pool.submit(site.get, "endless.m4s")
         eventually(site.asked)
@@ -64,7 +64,7 @@ def test_a_reply_that_never_ends_is_cut_at_the_timeout_or_by_sigint(origin, star
             edge.child.send_signal(then)
         assert edge.child.wait(20) == 0
         assert isinstance(endless.exception(), requests.ConnectionError)
-    assert "players' connections still open: 1" in edge.complaints()
+    assert "players' connections still open: 1" in edge.stderr_text()
 
 
 def test_nginx_outlives_a_killed_serve_and_the_next_takes_it_over(origin, start_edge, command):

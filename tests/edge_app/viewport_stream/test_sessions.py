@@ -18,7 +18,7 @@ from tests.support.manifests import grid_mpd
 from tests.support.media import prepared
 from tests.support.sites import write_config
 from tests.support.stack import ScriptedOrigin, eventually, running_edge
-from tile_player.origin.delayed_origin import Answer, folder_content
+from tile_player.origin.delayed_origin import OriginResponse, folder_handler
 from viewport_stream.blocks import blocks_for
 from viewport_stream.cube import CubeMap
 from viewport_stream.messages import PAUSED, TRY_LATER, UNPLAYABLE, Picture, Report
@@ -27,12 +27,12 @@ from viewport_stream.messages import PAUSED, TRY_LATER, UNPLAYABLE, Picture, Rep
 @pytest.fixture(scope="module")
 def host(cubed):
     with ScriptedOrigin() as origin:
-        files = folder_content(cubed)
-        origin.script = {"/": files, "/tiled.mpd": Answer(200, grid_mpd(5).encode())}
+        files = folder_handler(cubed)
+        origin.script = {"/": files, "/tiled.mpd": OriginResponse(200, grid_mpd(5).encode())}
         origin.script["/private/"] = lambda call: (
             files(call._replace(target=call.target.removeprefix("/private")))
             if call.headers.get("cookie") == "key=1"
-            else Answer(403)
+            else OriginResponse(403)
         )
         yield origin
 
@@ -180,7 +180,7 @@ def first_picture(connection):
 
 @pytest.mark.parametrize("way", ["Cookie", "Authorization", "query"])
 def test_each_viewer_streams_by_their_own_credentials_and_a_stranger_by_none(edge, host, cubed, way):
-    folder, files, valid = f"{SIGNED_FOLDER}/{way}", folder_content(cubed), {"t=SECRET-A", "t=SECRET-B"}
+    folder, files, valid = f"{SIGNED_FOLDER}/{way}", folder_handler(cubed), {"t=SECRET-A", "t=SECRET-B"}
 
     def token_in(call):
         return call.target.partition("?")[2].partition("&")[0] if way == "query" else call.headers.get(way.lower())
@@ -189,11 +189,13 @@ def test_each_viewer_streams_by_their_own_credentials_and_a_stranger_by_none(edg
         """Anyone may have the manifest, so that a stranger gets as far as the segments."""
         if call.path.endswith(".mpd"):
             query = f"?{token_in(call)}" if way == "query" else ""
-            return Answer(200, (cubed / "video/manifest.mpd").read_bytes().replace(b'.m4s"', f'.m4s{query}"'.encode()))
+            return OriginResponse(
+                200, (cubed / "video/manifest.mpd").read_bytes().replace(b'.m4s"', f'.m4s{query}"'.encode())
+            )
         if call.path.endswith(".m4s") and token_in(call) not in valid:
-            return Answer(403)
+            return OriginResponse(403)
         content = files(call._replace(target=call.path.removeprefix(folder)))
-        return Answer(content.status, content.body, (("Cache-Control", "private"),) if way == "Cookie" else ())
+        return OriginResponse(content.status, content.body, (("Cache-Control", "private"),) if way == "Cookie" else ())
 
     def stream_with(token):
         eventually(lambda: not sessions(edge))

@@ -11,7 +11,7 @@ import requests
 from tests.support.manifests import body_of, grid_mpd, indexed_file, mpd, tile_set
 from tests.support.skips import needed
 from tests.support.stack import eventually
-from tile_player.origin.delayed_origin import Answer, _Connection, folder_content
+from tile_player.origin.delayed_origin import OriginResponse, _Connection, folder_handler
 
 QUALITIES = ",".join("2" if tile in (8, 9) else "0" for tile in range(24))
 
@@ -28,7 +28,7 @@ def parts_of(reply):
 
 
 def test_the_tiles_come_from_the_usual_entries_and_the_view_is_read(site):
-    site.serve("t", lambda call: Answer(200, call.path.encode() * 900))
+    site.serve("t", lambda call: OriginResponse(200, call.path.encode() * 900))
     site.open(grid_mpd(30, media="t{tile}-q{quality}$$-$Number$.m4s"))
     site.get("t0-q0$-5.m4s")
     parts = parts_of(site.http.get(url_of(site, f"time=4.5&qualities={QUALITIES}&CMCD=sid%3D%22ann%22")))
@@ -44,7 +44,7 @@ def test_the_tiles_come_from_the_usual_entries_and_the_view_is_read(site):
 
 def test_a_missing_tile_fails_alone_and_one_can_be_left_out(site):
     site.serve("t", b"tile")
-    site.serve("t3-", Answer(404, b"<html>not found</html>"))
+    site.serve("t3-", OriginResponse(404, b"<html>not found</html>"))
     site.open()
     parts = parts_of(site.http.get(url_of(site, f"time=4&qualities=-{QUALITIES[1:]}")))
     assert [body for _, body in parts] == [b"tile"] * 2 + [b""] + [b"tile"] * 20
@@ -94,10 +94,14 @@ def test_the_push_directive_pushes_where_nginx_still_can(own_site, certificate, 
 def test_each_requester_gets_the_tiles_of_their_own_manifest(site, credential, media):
     def manifest(call):
         who = call.headers.get(credential.lower())
-        return Answer(200, grid_mpd(30, media=media.replace("WHO", who[2:])).encode()) if who else Answer(401)
+        return (
+            OriginResponse(200, grid_mpd(30, media=media.replace("WHO", who[2:])).encode())
+            if who
+            else OriginResponse(401)
+        )
 
     site.serve("manifest.mpd", manifest)
-    site.serve("t", lambda call: Answer(200, call.target.encode(), (("Cache-Control", "private"),)))
+    site.serve("t", lambda call: OriginResponse(200, call.target.encode(), (("Cache-Control", "private"),)))
     assert site.get("manifest.mpd", **{credential: "u=ann-secret"}).ok
     url = url_of(site, f"time=19&qualities={QUALITIES}")
     for who in ("ann-secret", "bob-secret"):
@@ -110,7 +114,10 @@ def test_each_requester_gets_the_tiles_of_their_own_manifest(site, credential, m
 
 @pytest.mark.parametrize("given", ["query", "manifest_query"])
 def test_a_signed_manifest_is_fetched_with_the_requesters_query(site, given):
-    site.serve("manifest.mpd", lambda call: Answer(200, grid_mpd().encode()) if "sig=a" in call.target else Answer(403))
+    site.serve(
+        "manifest.mpd",
+        lambda call: OriginResponse(200, grid_mpd().encode()) if "sig=a" in call.target else OriginResponse(403),
+    )
     assert len(parts_of(site.http.get(url_of(site, f"time=4&qualities={QUALITIES}&{given}=sig%3Da")))) == 24
     assert site.http.get(url_of(site, f"time=4&qualities={QUALITIES}&{given}=sig%3Db")).status_code == 403
 
@@ -121,7 +128,7 @@ def test_tiles_that_are_ranges_of_one_file_each(site, tmp_path):
     (folder := tmp_path / site.folder[1:]).mkdir()
     for tile in range(2):
         (folder / f"t{tile}.mp4").write_bytes(indexed_file(tile, 0))
-    site.serve("t", folder_content(tmp_path))
+    site.serve("t", folder_handler(tmp_path))
     site.serve("manifest.mpd", mpd(f"<Period>{''.join(sets)}</Period>"))
     parts = parts_of(site.http.get(url_of(site, "time=4.5&qualities=0,0")))
     assert [body for _, body in parts] == [body_of(f"{tile} 0 4", 504) for tile in range(2)]
@@ -130,7 +137,7 @@ def test_tiles_that_are_ranges_of_one_file_each(site, tmp_path):
 def test_an_error_of_any_status_is_an_empty_part(site):
     statuses = [300, 302, 402, 409, 418, 423, 507, 511]
     for tile, status in enumerate(statuses):
-        site.serve(f"t{tile}-", Answer(status, b"<html>no</html>"))
+        site.serve(f"t{tile}-", OriginResponse(status, b"<html>no</html>"))
     site.open()
     parts = parts_of(site.http.get(url_of(site, f"time=9&qualities={QUALITIES}")))
     assert [len(body) for _, body in parts] == [0] * 8 + [2000] * 16
@@ -160,7 +167,7 @@ def raw_tile(site, monkeypatch):
 )
 def test_a_tile_that_is_cut_short_breaks_the_reply_off(site, raw_tile, tile, rest):
     raw_tile(f"t{tile}-q0-10.m4s", b"HTTP/1.1 200 OK\r\n" + rest)
-    site.serve("t7-", Answer(200, b"late", delay=0.05))
+    site.serve("t7-", OriginResponse(200, b"late", delay=0.05))
     site.open()
     with pytest.raises(requests.RequestException):
         site.http.get(url_of(site, f"time=9&qualities={QUALITIES}"))
@@ -175,7 +182,7 @@ def test_a_whole_tile_needs_no_length(site, raw_tile):
 
 
 def test_cached_tiles_are_hits_behind_one_that_is_slow(site):
-    site.serve("t0-", Answer(200, b"slow", delay=0.1))
+    site.serve("t0-", OriginResponse(200, b"slow", delay=0.1))
     site.open()
     for tile in range(1, 24):
         site.get(f"t{tile}-q2-30.m4s")

@@ -15,7 +15,7 @@ from media_prep.hevc_tiles.layout import level_of, with_hevc_tiles
 from media_prep.manifest import build_manifest, serialized
 from media_prep.source.video import probe
 from tests.support.media import luma, make_video, prepared, worst_psnr
-from tile_player.origin.delayed_origin import folder_content
+from tile_player.origin.delayed_origin import folder_handler
 from tile_player.origin.origin_thread import OriginThread
 
 needs_programs = pytest.mark.skipif(
@@ -121,7 +121,7 @@ def test_gpac_joins_tiles_of_any_qualities_through_the_edge(command, start_edge,
     flags = ["--codec=hevc-tiles", f"--grid={grid}", f"--ladder={ladder}", "--jobs=2", "--json"]
     result = command("prepare", source, "--out", tmp_path / "video", *flags).json()
     (tmp_path / "chequered.js").write_text(CHEQUERED)
-    with OriginThread(folder_content(tmp_path / "video"), 0) as origin:
+    with OriginThread(folder_handler(tmp_path / "video"), 0) as origin:
         url = f"{start_edge(f'--origin={origin.url}').url}/manifest.mpd"
         low, high, mixed = (
             played(url, options, tmp_path, result["size"])

@@ -14,7 +14,7 @@ from media_prep.live.lateness import Lateness
 from media_prep.source.video import probe
 from tests.support.media import file_of, joined, luma, make_video, prepared, stitched, worst_psnr
 from tests.support.spherical import equi, levels, sa3d, tagged, tone, version_2, with_tones
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 from tile_player.origin.origin_thread import OriginThread
 from tiled_dash.video import read_video
 
@@ -89,7 +89,7 @@ def test_a_stream_that_can_be_read_once_is_tiled_to_its_end(clip, tmp_path):
 
 def test_a_restart_replaces_the_broadcast_under_new_names(clip, tmp_path):
     out, files = tmp_path / "out", []
-    with OriginThread(lambda _: Answer(200, clip.read_bytes()), 0) as camera:
+    with OriginThread(lambda _: OriginResponse(200, clip.read_bytes()), 0) as camera:
         for flags in ([], ["--grid=1x1"]):
             with broadcasting(f"{camera.url}/camera.ts", out, *flags) as child:
                 result_of(child)
@@ -128,7 +128,9 @@ def test_sources_that_cannot_be_read(tmp_path, command):
         return command("prepare", "--live", source, "--out", tmp_path / "out")
 
     sound = ffmpeg.output_of(["-f", "lavfi", "-i", "sine=duration=1", "-f", "wav", "-"])
-    with OriginThread(lambda call: Answer(200, sound) if call.path == "/radio" else Answer(404), 0) as camera:
+    with OriginThread(
+        lambda call: OriginResponse(200, sound) if call.path == "/radio" else OriginResponse(404), 0
+    ) as camera:
         assert outcome(f"{camera.url}/radio").refused("no pictures")
         missing = outcome(camera.url.replace("//", "//admin:hunter2@") + "/gone?key=hunter2")
     assert missing.refused("404")

@@ -21,10 +21,10 @@ from prediction.players.request_schedule import Script
 from tests.support.media import luma, make_video, prepared, stitched, worst_psnr
 from tests.support.objects import turning_head
 from tests.support.stack import eventually, running_edge
-from tile_player.origin.delayed_origin import folder_content
+from tile_player.metrics import PlayerMetrics
+from tile_player.origin.delayed_origin import folder_handler
 from tile_player.origin.origin_thread import OriginThread
-from tile_player.replay import Play, replay
-from tile_player.scoreboard import Scoreboard
+from tile_player.replay import Playback, replay
 from tiled_dash.geometry.sphere import DEFAULT_FOV
 from tracking_data.head_traces.files import read_traces
 from viewahead.cli import main
@@ -132,18 +132,18 @@ def test_each_span_is_a_valid_period_with_its_own_layout(folder, check_schema, t
 
 
 def test_a_change_of_layout_is_prefetched_and_the_audience_is_exported(folder, command, tmp_path):
-    (trace, *_), board, hits = read_traces(folder / "views.csv"), Scoreboard(), {}
+    (trace, *_), metrics, hits = read_traces(folder / "views.csv"), PlayerMetrics(), {}
     with (
-        OriginThread(folder_content(folder), 0.02) as origin,
+        OriginThread(folder_handler(folder), 0.02) as origin,
         running_edge(tmp_path / "state", f"--origin={origin.url}") as edge,
     ):
         viewing = replay(
-            [Play(f"{edge.url}/video/manifest.mpd", Script(trace))],
-            board,
+            [Playback(f"{edge.url}/video/manifest.mpd", Script(trace))],
+            metrics,
             inspect=lambda ask, reply: hits.setdefault((ask.period.index, ask.segment_index), []).append(reply.hit),
         )
         asyncio.run_coroutine_threadsafe(viewing, origin.loop).result()
-        assert (board.tally.segments, board.failures.total()) == (6, 0)
+        assert (metrics.counters.segments, metrics.failures.total()) == (6, 0)
         assert np.mean(hits[1, 3]) > 0.5
         assert any(hits[1, -1])
         export = ["export", "/video/manifest.mpd", "--out", tmp_path / "learned.csv", "--admin", edge.admin_url]

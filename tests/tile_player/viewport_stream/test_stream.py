@@ -5,7 +5,7 @@ from collections import Counter
 from websockets.asyncio.server import serve
 
 from tile_player.network.transport import Server
-from tile_player.viewport_stream.stream import Stream
+from tile_player.viewport_stream.stream import StreamClient
 from viewport_stream.messages import PROBE, VERSION
 
 
@@ -18,7 +18,7 @@ def test_the_stream_needs_the_link_when_it_falls_silent_or_misses_a_frame_but_no
     async def watch():
         async with serve(edge, "127.0.0.1", 0) as server, asyncio.timeout(20):
             url, received = f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}/video.mpd", Counter()
-            stream, began = Stream(Server.of(url), url, received, Counter()), asyncio.get_running_loop().time()
+            stream, began = StreamClient(Server.of(url), url, received, Counter()), asyncio.get_running_loop().time()
             assert not stream.needs_link(began)
             running = asyncio.create_task(stream.run())
             while "viewport" not in received:

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from email.utils import formatdate
 
 from tile_player import WEB_PLAYER
-from tile_player.origin.delayed_origin import Answer, folder_content
+from tile_player.origin.delayed_origin import OriginResponse, folder_handler
 from tile_player.origin.origin_thread import OriginThread
 
 TILES, RATE, SEGMENT, CYCLE = 4, 10, 0.5, 50
@@ -74,7 +74,7 @@ class ScriptedOrigin(OriginThread):
         self.lost = lambda stream, number: False
         self.calls = []
         self.periods = lambda period: period
-        self._player = folder_content(WEB_PLAYER.parent)
+        self._player = folder_handler(WEB_PLAYER.parent)
         super().__init__(self._answer, 0)
 
     def now(self):
@@ -85,15 +85,15 @@ class ScriptedOrigin(OriginThread):
         name = call.path.rpartition("/")[2]
         date = (("Date", formatdate(self.now(), usegmt=True)),)
         if name == "time":
-            return Answer(200, iso(self.now()).encode(), date)
+            return OriginResponse(200, iso(self.now()).encode(), date)
         if name.endswith(".mpd"):
-            return Answer(200, self._manifest().encode(), date if self.sends_date else ())
+            return OriginResponse(200, self._manifest().encode(), date if self.sends_date else ())
         if name.startswith("chunk"):
             stream, number = map(int, name.removeprefix("chunk-stream").removesuffix(".m4s").split("-"))
             if self.now() < self.start_time + number * SEGMENT + self.lateness or self.lost(stream, number):
-                return Answer(404)
+                return OriginResponse(404)
         if name.endswith(".m4s"):
-            return Answer(200, (self.recording / name).read_bytes())
+            return OriginResponse(200, (self.recording / name).read_bytes())
         return self._player(call)
 
     def _manifest(self):

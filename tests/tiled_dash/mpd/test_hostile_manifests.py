@@ -4,9 +4,9 @@ import tracemalloc
 
 import pytest
 
-from host_system.downloads import TooLargeError, body_of, direct
+from host_system.downloads import TooLargeError, body_of, request_without_proxy
 from tests.support.stack import ScriptedOrigin
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 from tiled_dash.credentials import without_credentials
 from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.limits import MAX_WEIGHT
@@ -99,8 +99,8 @@ def test_pseudonyms_cannot_blow_a_manifest_up():
 
 def test_a_gzip_bomb_is_not_unpacked_beyond_the_limit():
     with ScriptedOrigin() as origin:
-        origin.script["/"] = Answer(200, gzip.compress(bytes(2**26)), (("Content-Encoding", "gzip"),))
-        with direct("GET", f"{origin.url}/m.mpd", stream=True) as reply:
+        origin.script["/"] = OriginResponse(200, gzip.compress(bytes(2**26)), (("Content-Encoding", "gzip"),))
+        with request_without_proxy("GET", f"{origin.url}/m.mpd", stream=True) as reply:
             tracemalloc.start()
             try:
                 with pytest.raises(TooLargeError, match="1 MiB"):

@@ -10,7 +10,7 @@ from tests.support.manifests import grid_mpd
 from tests.support.sites import write_config
 from tests.support.skips import needed
 from tests.support.stack import ScriptedOrigin, Site, free_port
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 
 @pytest.fixture
@@ -70,7 +70,7 @@ def test_the_ports_of_the_edge_that_is_running_are_its_own(doctor, shared_edge):
 
 def test_each_site_and_backup_is_checked(doctor, origin, certificate, tmp_path):
     with ScriptedOrigin() as failing:
-        failing.script["/"] = Answer(503)
+        failing.script["/"] = OriginResponse(503)
         sites = [
             {"host": "localhost", "origin": origin.url, "backup_origins": [failing.url]},
             {"host": "sport.example", "origin": failing.url},

@@ -7,7 +7,7 @@ from host_system.errors import ViewaheadError
 from tests.support.live import Packager
 from tests.support.manifests import grid_mpd, mpd, untiled_sets
 from tests.support.stack import Site
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 from viewahead.doctor.trial_edge import trial_edge
 from viewahead.doctor.trial_player import TrialPlayer
 
@@ -35,7 +35,7 @@ def test_a_live_stream_with_a_clock_of_its_own(site, verdict, habits):
 
 
 def test_an_untiled_video_that_names_the_site_behind_a_redirect(site, verdict):
-    site.serve("start", Answer(302, headers=(("Location", f"{site.origin.url}{site.folder}manifest.mpd"),)))
+    site.serve("start", OriginResponse(302, headers=(("Location", f"{site.origin.url}{site.folder}manifest.mpd"),)))
     base = f"<BaseURL>https://videos.example{site.folder}</BaseURL>"
     site.serve("manifest.mpd", mpd(f"{base}<Period>{untiled_sets(1)}</Period>"))
     assert verdict("start").startswith("cached and prefetched; no viewport is read (untiled")
@@ -54,7 +54,7 @@ def test_an_untiled_video_that_names_the_site_behind_a_redirect(site, verdict):
 )
 def test_segments_that_cannot_be_cached(site, verdict, status, headers, cause):
     site.serve("manifest.mpd", grid_mpd())
-    site.serve("t", Answer(status, b"tile", tuple(headers.items())))
+    site.serve("t", OriginResponse(status, b"tile", tuple(headers.items())))
     with pytest.raises(ViewaheadError, match=cause) as raised:
         verdict()
     assert "hush" not in str(raised.value)
@@ -63,7 +63,7 @@ def test_segments_that_cannot_be_cached(site, verdict, status, headers, cause):
 @pytest.mark.parametrize(
     ("name", "manifest", "cause"),
     [
-        ("manifest.mpd?token=hush", Answer(404), r"manifest.mpd\?token=\*\*\* answers 404"),
+        ("manifest.mpd?token=hush", OriginResponse(404), r"manifest.mpd\?token=\*\*\* answers 404"),
         ("manifest.mpd", "<html>Sign in</html>", "not prefetched: unparsed"),
         ("manifest.mpd", grid_mpd(media="http://other.example/t{tile}-q{quality}-$Number$.m4s"), "another server"),
         ("manifest.txt", grid_mpd(), "knows a manifest by the suffix"),

@@ -10,7 +10,7 @@ from prediction.offline.recording import read_recording
 from tests.support.counted import await_figures
 from tests.support.manifests import body_of, grid_mpd
 from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 
 FLAGS = ("--predictor=same", "--horizon=1", "--overfetch=50", "--max-videos=4")
 TILE, TILES, SHARP = "t{tile}-q{quality}-$Number$.m4s", range(4), 1
@@ -30,7 +30,7 @@ class Scene(Site):
         self.stack, self.state, self.edge = stack, folder / "state", None
         super().__init__(stack.enter_context(ScriptedOrigin()), None)
         self.folder = self.at_origin = "/"
-        self.serve("", lambda call: Answer(200, body_of(call.path)))
+        self.serve("", lambda call: OriginResponse(200, body_of(call.path)))
         self.start(observers, f"--record={folder}/traffic.jsonl")
 
     def start(self, observers, *flags):
@@ -89,7 +89,7 @@ def test_a_lone_observer_has_no_router(scenes):
 
 def test_two_shards_give_the_figures_of_one(scenes):
     for scene in scenes:
-        scene.serve("gone", Answer(404))
+        scene.serve("gone", OriginResponse(404))
         scene.serve("flat/b-t0-q0-5", body_of("/flat/b-t0-q0-5.m4s"), Link="</poster.jpg>; rel=next")
         for manifest, start in VIDEOS.items():
             scene.open_video(manifest, start)
@@ -132,7 +132,7 @@ def test_the_limit_on_videos_holds_for_all_shards_together(two):
 
 
 def test_a_rate_limit_that_one_shard_meets_holds_back_both(two):
-    two.serve("d/t0-q0-21", Answer(429, b"", (("Retry-After", "60"),)))
+    two.serve("d/t0-q0-21", OriginResponse(429, b"", (("Retry-After", "60"),)))
     two.play("d/", 20, "limited viewer")
     eventually(lambda: all("fewer requests" in (row["not_prefetched"] or "") for row in two.edge.stats()["videos"]))
 

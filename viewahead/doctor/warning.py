@@ -1,7 +1,7 @@
 from typing import NamedTuple
 
 
-class Caution(NamedTuple):
+class CheckWarning(NamedTuple):
     """What a check gives if `serve` would work, but not as the operator may expect."""
 
     detail: str

@@ -14,9 +14,9 @@ from media_prep.prepare import encode, preparing
 from media_prep.progress import Progress
 from media_prep.source.video import probe
 from prediction.players.request_schedule import Script
-from tile_player.origin.delayed_origin import Content, folder_content
-from tile_player.replay import Play, replay
-from tile_player.scoreboard import Scoreboard
+from tile_player.metrics import PlayerMetrics
+from tile_player.origin.delayed_origin import RequestHandler, folder_handler
+from tile_player.replay import Playback, replay
 from tracking_data.object_tracks import ObjectTrack
 from viewahead.demo import scene
 from viewahead.demo.audience import synthetic_viewer
@@ -25,7 +25,7 @@ from viewahead.demo.scene_cache import rendered_scene, scene_folder
 _EARLIER_VIEWERS = range(1000, 1020)
 ARRIVAL_SECONDS = 3.1
 _LONGEST_VISIT = 30.0
-_VIEWERS_OF_A_SHOWING = 3
+_VIEWERS_PER_COPY = 3
 
 
 def prepare_video(video: Path | None, scratch: Path, out: Path, progress: Progress) -> tuple[float, list[ObjectTrack]]:
@@ -55,21 +55,25 @@ def _tile(video: Path, tracks: Sequence[ObjectTrack], out: Path, progress: Progr
     return source.seconds
 
 
-def under_any_name(folder: Path) -> Content:
+def under_any_name(folder: Path) -> RequestHandler:
     """/NAME/FILE is the folder's FILE. To a cache each name is another video, so it never gets warm for good."""
-    content = folder_content(folder)
-    return lambda call: content(call._replace(target="/" + call.target[1:].partition("/")[2]))
+    content = folder_handler(folder)
+    return lambda request: content(request._replace(target="/" + request.target[1:].partition("/")[2]))
 
 
 async def send_viewers(
-    edge_url: str, seconds: float, tracks: Sequence[ObjectTrack], board: Scoreboard, on_arrival: Callable[[int], None]
+    edge_url: str,
+    seconds: float,
+    tracks: Sequence[ObjectTrack],
+    metrics: PlayerMetrics,
+    on_arrival: Callable[[int], None],
 ) -> None:
     """Until it is cancelled."""
     async with asyncio.TaskGroup() as group:
         for number in itertools.count():
             trace = synthetic_viewer(number, min(seconds, _LONGEST_VISIT), tracks)
             script = Script(trace, "postloading" if number % 2 else "stock")
-            url = f"{edge_url}/showing-{number // _VIEWERS_OF_A_SHOWING + 1}/{MANIFEST}"
-            group.create_task(replay([Play(url, script)], board))
+            url = f"{edge_url}/showing-{number // _VIEWERS_PER_COPY + 1}/{MANIFEST}"
+            group.create_task(replay([Playback(url, script)], metrics))
             await asyncio.sleep(ARRIVAL_SECONDS)
             on_arrival(number + 1)

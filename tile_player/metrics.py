@@ -14,8 +14,8 @@ from tiled_dash.video import INITIALIZATION
 
 
 @dataclass
-class Scoreboard:
-    tally: VideoCounters = field(default_factory=VideoCounters)
+class PlayerMetrics:
+    counters: VideoCounters = field(default_factory=VideoCounters)
     requests: int = 0
     bundled: int = 0
     """Tiles that came in a bundle, which does not say whether they were hits."""
@@ -24,37 +24,39 @@ class Scoreboard:
     miss_seconds: "array[float]" = field(default_factory=lambda: array("f"))
     segment_seconds: "array[float]" = field(default_factory=lambda: array("f"))
 
-    def note(self, ask: Ask, reply: Reply, turn: bool) -> bool:
+    def record_reply(self, ask: Ask, reply: Reply, turn: bool) -> bool:
         """Whether the reply spoils its segment's hit."""
         self.requests += 1
-        good, tally = reply.status in (200, 206), self.tally
+        good, counters = reply.status in (200, 206), self.counters
         hit = good and reply.hit
         if good:
-            tally.asked_bytes += reply.size
+            counters.asked_bytes += reply.size
             (self.hit_seconds if hit else self.miss_seconds).append(reply.seconds)
         else:
             self.failures[f"status {reply.status}" if reply.status else reply.body.decode()] += 1
         if ask.track.tile is None or ask.segment_index == INITIALIZATION:
             return False
-        tally.tile_requests += 1
+        counters.tile_requests += 1
         if ask.track.above_lowest_quality:
-            tally.quality_requests += 1
-            tally.quality_hits += hit
+            counters.quality_requests += 1
+            counters.quality_hits += hit
         if turn:
-            tally.turn_requests += 1
-            tally.turn_hits += hit
+            counters.turn_requests += 1
+            counters.turn_hits += hit
         return not hit
 
-    def note_segment(self, seconds: float, *, missed: bool) -> None:
-        self.tally.segments += 1
-        self.tally.segment_misses += missed
+    def record_segment(self, seconds: float, *, missed: bool) -> None:
+        self.counters.segments += 1
+        self.counters.segment_misses += missed
         self.segment_seconds.append(seconds)
 
     def summary(self, origin_bytes: int | None = None) -> dict[str, Any]:
-        self.tally.origin_bytes = origin_bytes or 0
-        counted = {name: count for name, count in asdict(self.tally).items() if not name.startswith(("pre", "plain"))}
+        self.counters.origin_bytes = origin_bytes or 0
+        counted = {
+            name: count for name, count in asdict(self.counters).items() if not name.startswith(("pre", "plain"))
+        }
         return {
-            **self.tally.measures(),
+            **self.counters.measures(),
             **({"overfetch": None} if origin_bytes is None else {}),
             **({"hit_rate": None, "segment_hit": None} if self.bundled else {}),
             "bundled_tiles": self.bundled,

@@ -6,11 +6,11 @@ from contextlib import closing, suppress
 
 from host_system.errors import ViewaheadError
 from prediction.players.request_schedule import Ask
-from tile_player.network.session import Network, Session
-from tile_player.replay import Play, first_segment_index
-from tile_player.scoreboard import Scoreboard
-from tile_player.viewport_stream.scoring import Scores, Shown
-from tile_player.viewport_stream.stream import Stream
+from tile_player.metrics import PlayerMetrics
+from tile_player.network.session import NetworkOptions, Session
+from tile_player.replay import Playback, first_segment_index
+from tile_player.viewport_stream.scoring import DisplayedFrame, Scores
+from tile_player.viewport_stream.stream import StreamClient
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.pictures import decoded_luma
@@ -23,24 +23,24 @@ _HELD_IN_RECOVERY = 1 / 3  # of that: while the stream needs the link, no more i
 _PATIENCE_SECONDS = 2  # that playback waits for the stream's first frames
 
 
-class ViewportViewing:
-    def __init__(self, play: Play, network: Network, board: Scoreboard, scores: Scores) -> None:
-        self._play, self._network, self._board, self._scores = play, network, board, scores
+class ViewportStreamViewer:
+    def __init__(self, playback: Playback, network: NetworkOptions, metrics: PlayerMetrics, scores: Scores) -> None:
+        self._playback, self._network, self._metrics, self._scores = playback, network, metrics, scores
         self._zero: float | None = None
         """When the video's time 0 is shown, by the loop's clock. None while playback waits."""
         self._shown: int | None = None
 
     async def run(self) -> None:
-        await asyncio.sleep(self._play.delay)
-        self._clock, play, scores = asyncio.get_running_loop().time, self._play, self._scores
+        await asyncio.sleep(self._playback.delay)
+        self._clock, playback, scores = asyncio.get_running_loop().time, self._playback, self._scores
         with closing(session := Session(self._network)):
-            video = await session.video(play.url)
+            video = await session.fetch_video(playback.url)
             cube = self._cube = CubeMap.of(video)
-            first = cube.frames_of(first_segment_index(video, play.start)).start
-            ends = min(play.start + play.script.seconds, play.script.trace.end)
+            first = cube.frames_of(first_segment_index(video, playback.start)).start
+            ends = min(playback.start + playback.script.seconds, playback.script.trace.end)
             frames = range(first, min(cube.frames, math.ceil(ends * cube.frame_rate)))
             self._waiting_at = first / cube.frame_rate
-            self._stream = Stream(
+            self._stream = StreamClient(
                 session.server(video.manifest.url), video.manifest.url, scores.received, scores.endings
             )
             fetched, decoded = asyncio.Queue[bytes](), asyncio.Queue[Pixels | None](1)
@@ -72,7 +72,9 @@ class ViewportViewing:
                 await asyncio.sleep(0.1)
             address = track.address(segment_index)
             assert address
-            self._board.note(Ask(period, track, segment_index), reply := await session.fetch(address), turn=False)
+            self._metrics.record_reply(
+                Ask(period, track, segment_index), reply := await session.fetch(address), turn=False
+            )
             self._scores.received["panorama"] += reply.size
             fetched.put_nowait(reply.body)
 
@@ -88,14 +90,14 @@ class ViewportViewing:
         due = self._clock()
         while True:
             time, state = self._position(), WAITING if self._zero is None else PLAYING
-            yaw, pitch = map(float, self._play.script.trace.at(time))
-            report = Report(self._clock(), time, state, yaw, pitch, self._shown, fov=self._play.script.fov)
-            await self._stream.tell(report)
+            yaw, pitch = map(float, self._playback.script.trace.at(time))
+            report = Report(self._clock(), time, state, yaw, pitch, self._shown, fov=self._playback.script.fov)
+            await self._stream.send_report(report)
             due = max(self._clock(), due + 1 / REPORTS_PER_SECOND)
             await asyncio.sleep(due - self._clock())
 
     async def _show(self, frames: range, segment_indices: range, decoded: asyncio.Queue[Pixels | None]) -> None:
-        cube, script = self._cube, self._play.script
+        cube, script = self._cube, self._playback.script
         with suppress(TimeoutError):
             await asyncio.wait_for(self._stream.settled.wait(), _PATIENCE_SECONDS)
         for segment_index in segment_indices:
@@ -116,6 +118,6 @@ class ViewportViewing:
                 if pictures is not None:
                     yaw, pitch = map(float, script.trace.at(frame / cube.frame_rate))
                     panorama = pictures[min(frame - own.start, len(pictures) - 1)].copy()
-                    self._scores.note(
-                        Shown(cube, frame, Camera(yaw, pitch, script.fov), panorama, blocks), self._clock()
+                    self._scores.record_frame(
+                        DisplayedFrame(cube, frame, Camera(yaw, pitch, script.fov), panorama, blocks), self._clock()
                     )
