@@ -158,20 +158,20 @@ def _helpers(survey: Survey, processes: list[dict[str, Any]]) -> Check:
     if "nginx" in ailing:
         is_known = ailing["nginx"] != "is unsupervised"
         summary = "NGINX is not serving" if is_known else "The supervisor does not report"
-        return Check("Helpers", "critical" if is_known else "warning", f"nginx {ailing['nginx']}", summary, causes[0])
+        return Check("Processes", "critical" if is_known else "warning", f"nginx {ailing['nginx']}", summary, causes[0])
     if ailing:
         effect = ["Players are still served, but prefetching may pause."]
         if survey.silent:
             effect.append("The figures are partial." if survey.answers else "There are no figures meanwhile.")
         name, state = next(iter(ailing.items()))
-        summary = f"The helper {name} {state}" if len(ailing) == 1 else f"{len(ailing)} helpers are not running"
-        return Check("Helpers", "warning", f"{len(ailing)} not running", summary, " ".join(effect + causes))
+        summary = f"The process {name} {state}" if len(ailing) == 1 else f"{len(ailing)} processes are not running"
+        return Check("Processes", "warning", f"{len(ailing)} not running", summary, " ".join(effect + causes))
     if any(each.get("reload_refused") for each in processes):
         cause = "The node goes on with its old settings. `viewahead reload` gives the cause."
-        return Check("Helpers", "warning", "old settings", "The last reload was refused", cause)
+        return Check("Processes", "warning", "old settings", "The last reload was refused", cause)
     if not processes:
-        return Check("Helpers", "unknown", "unknown", cause="No supervisor has reported.")
-    return Check("Helpers", "ok", "running", cause=f"All {len(processes)} processes are running.")
+        return Check("Processes", "unknown", "unknown", cause="No supervisor has reported.")
+    return Check("Processes", "ok", "running", cause=f"All {len(processes)} processes are running.")
 
 
 def _load(survey: Survey) -> Check:

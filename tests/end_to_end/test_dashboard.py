@@ -48,7 +48,7 @@ def test_from_no_traffic_through_an_outage_to_an_edge_that_is_gone(page, far_ori
     hits, served = len(metrics.hit_seconds), len(metrics.hit_seconds) + len(metrics.miss_seconds) + len(heads)
     expect(page.locator("[data-count=Requests]")).to_have_text(f"{served:,}")
     expect(headline(page, "Request hit ratio")).to_have_text(f"{hits / served:.1%}")
-    expect(row(page, "Viewport tile hits").nth(1)).to_have_text(f"{metrics.counters.hit_rate:.1%}")
+    expect(row(page, "Viewport hit rate").nth(1)).to_have_text(f"{metrics.counters.hit_rate:.1%}")
     expect(row(page, "Segment hits").nth(2)).to_have_text(f"{metrics.counters.segments}")
     expect(row(page, "Segment hits").nth(1)).to_have_text(f"{metrics.counters.segment_hit:.1%}")
     expect(row(page, "Turn hits").nth(1)).to_have_text(f"{metrics.counters.turn_hit:.1%}")

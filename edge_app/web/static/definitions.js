@@ -5,7 +5,7 @@ const RANKS = " Percentiles are interpolated between a histogram's bounds.";
 export const DEFINITIONS = {
   "Origin": "Judged by the edge's own requests of the last 5 seconds, or its last few. Down: the last three got no answer. Failing: 5% got 5xx, 429, a body cut short or no answer. Slow: most took over 500 ms to begin. Unknown: not asked for a minute.",
   "Replies": "Of each site's recent requests: those of the last 15 seconds, rounded up to the charts' finest step. Failing: 2% got 5xx. Refused: a quarter, and at least ten, got 4xx.",
-  "Helpers": "The processes that the supervisor runs. Players need only NGINX.",
+  "Processes": "The processes that the supervisor runs. Players need only NGINX.",
   "Load": "Shedding: prefetches are left out so that viewers come first, or requests came too fast to be predicted from.",
   "Disk": "Full: the disk that holds the cache has too little room to store segments.",
   "Prefetching": "Whether anything keeps this video from being prefetched just now.",
@@ -22,7 +22,7 @@ export const DEFINITIONS = {
 
   "Request hit ratio": "Requests answered from the cache alone ÷ all requests, errors and manifests included. A request that waited for a fetch under way is a miss.",
   "Byte hit ratio": "Body bytes sent from the cache ÷ all body bytes sent to players.",
-  "Viewport tile hits": "Hits ÷ requests, for tiles above the lowest quality. For untiled video, for all its segments. Errors are left out.",
+  "Viewport hit rate": "Hits ÷ requests, for tiles above the lowest quality. For untiled video, for all its segments. Errors are left out.",
   "Segment hits": "Segments whose tiles were all hits ÷ segments asked for. A player waits for the slowest tile. Errors are left out.",
   "Turn hits": "Hits ÷ requests, for tiles asked for again at a higher quality after a head turn.",
   "Plain cache": "What a cache without prefetching would have had on the same requests: each first use of a prefetch is a miss, and nothing unused is fetched.",
@@ -30,7 +30,7 @@ export const DEFINITIONS = {
   "Response time": `From a request's first byte to its reply's last, for hits and misses of media together. Errors are left out.${RANKS}`,
   "Hits": `From a request's first byte to its reply's last, for media found in the cache. NGINX times to the millisecond.${RANKS}`,
   "Misses": `From a request's first byte to its reply's last, for media that had to wait for the origin.${RANKS}`,
-  "Origin's first byte": `From asking the origin to its reply's headers, connecting included, for misses and prefetches.${RANKS}`,
+  "Origin time to first byte": `From asking the origin to its reply's headers, connecting included, for misses and prefetches.${RANKS}`,
   "Whole segment": `From a viewer's first request for a segment to the end of its last tile. Tiles after a head turn are left out.${RANKS}`,
   "Motion to glass": `From a head turn to the first wholly sharp frame, as players reported it.${RANKS}`,
   "Predicting": `Time that a worker took to predict and plan for one batch of viewers.${RANKS}`,

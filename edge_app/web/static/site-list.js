@@ -8,7 +8,7 @@ export const siteName = (site) => site || "Any other host";
 export const siteKey = (site) => site || "*";
 
 const columns = () => [
-  text("Site"), text("Verdict"), term("Viewers"), term("Requests"), term("5xx"), term("Request hit ratio", "Request hits"),
+  text("Site"), text("Status"), term("Viewers"), term("Requests"), term("5xx"), term("Request hit ratio", "Request hits"),
   term("Byte hit ratio", "Byte hits"), term("Response time", "p95"), term("Origin bytes"),
 ];
 

@@ -17,7 +17,7 @@ const COLUMNS = [
   { title: "5xx", read: (video) => video.traffic.status["5xx"] ?? 0, show: failures },
   { title: "Request hits", term: "Request hit ratio", read: (video) => video.traffic.request_hit_ratio, show: percent },
   { title: "Byte hits", term: "Byte hit ratio", read: (video) => video.traffic.byte_hit_ratio, show: percent },
-  { title: "Viewport hits", term: "Viewport tile hits", read: (video) => video.hit_rate, show: percent },
+  { title: "Viewport hit rate", read: (video) => video.hit_rate, show: percent },
   { title: "p95", term: "Response time", read: (video) => video.response_ms.p95, show: milliseconds },
   { title: "Origin bytes", read: (video) => video.traffic.origin_bytes, show: bytes },
   { title: "State", term: "Prefetching", read: state, show: stateCell, isText: true },

@@ -95,7 +95,7 @@ def test_the_verdict_on_traffic(content, level, summary):
 @pytest.mark.parametrize(
     ("change", "disk", "summary"),
     [
-        ({"up": False, "state": "restarting"}, ROOMY, "The helper worker-1 is restarting"),
+        ({"up": False, "state": "restarting"}, ROOMY, "The process worker-1 is restarting"),
         ({"reload_refused": True}, ROOMY, "The last reload was refused"),
         ({}, Disk(full=True, free_bytes=0), "The disk is full"),
     ],
@@ -108,7 +108,13 @@ def test_the_verdict_on_the_node(change, disk, summary):
 def test_with_no_observer_nothing_that_it_would_know_is_called_well():
     found = verdict([NODE], Survey([], NODE.shards()), RUNNING, ROOMY, NOW)
     levels = {check["name"]: check["level"] for check in found["checks"]}
-    assert levels == {"Origin": "unknown", "Replies": "unknown", "Helpers": "warning", "Load": "unknown", "Disk": "ok"}
+    assert levels == {
+        "Origin": "unknown",
+        "Replies": "unknown",
+        "Processes": "warning",
+        "Load": "unknown",
+        "Disk": "ok",
+    }
 
 
 @pytest.fixture

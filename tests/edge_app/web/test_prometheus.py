@@ -106,7 +106,7 @@ def test_ordinary_video_is_no_alert_and_an_outage_is(watched):
     assert query("viewahead_videos_needing_attention == 0")
     outage = {"ViewaheadOriginDown", "ViewaheadOriginFailing", "ViewaheadErrors"}
     assert not firing(query) & {*outage, "ViewaheadVideoNotPrefetched"}
-    well = {"Origin": "up", "Replies": "served", "Helpers": "running", "Load": "nothing shed", "Disk": "has room"}
+    well = {"Origin": "up", "Replies": "served", "Processes": "running", "Load": "nothing shed", "Disk": "has room"}
     await_figures(lambda: {title: grafana_says(query, title) for title in well}, well)
     site.settle()
     site.origin.stop()

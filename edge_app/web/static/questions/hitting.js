@@ -10,7 +10,7 @@ const headlines = ({ total }) => [
 ];
 
 const details = ({ total }) => table([text(""), "Ratio", "Out of"], [
-  [term("Viewport tile hits"), percent(total?.hit_rate), count(total?.counts.quality_requests)],
+  [term("Viewport hit rate"), percent(total?.hit_rate), count(total?.counts.quality_requests)],
   [term("Segment hits"), percent(total?.segment_hit), count(total?.counts.segments)],
   [term("Turn hits"), percent(total?.turn_hit), count(total?.counts.turn_requests)],
 ]);

@@ -5,7 +5,7 @@ import { headline, term } from "../term.js";
 import { panel } from "./panel.js";
 
 const RANKS = ["p50", "p95", "p99"];
-const TIMINGS = { hit: "Hits", miss: "Misses", origin_first_byte: "Origin's first byte", segment: "Whole segment" };
+const TIMINGS = { hit: "Hits", miss: "Misses", origin_first_byte: "Origin time to first byte", segment: "Whole segment" };
 
 const p95 = (timing) => (point) => point?.latency_ms[timing].p95;
 
