@@ -4,19 +4,7 @@ from edge_app.settings.declared import Settings
 from edge_app.settings.sources import DECLARED, as_texts
 from host_system.errors import ViewaheadError
 
-NEED_RESTART = (
-    "listen",
-    "admin_listen",
-    "warm_listen",
-    "app_listen",
-    "transcoder_listen",
-    "state_dir",
-    "roles",
-    "redis_url",
-    "programs",
-    "observers",
-    "viewport_cores",
-)
+NEED_RESTART = tuple(name for name, declared in DECLARED.items() if declared["needs_restart"])
 
 
 def changes(old: Settings, new: Settings) -> list[str]:

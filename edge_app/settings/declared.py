@@ -22,14 +22,16 @@ def _setting(
     *,
     secret: bool = False,
     per_site: bool = False,
+    needs_restart: bool = False,
 ) -> Any:
     """An empty default leaves the setting unset."""
     described = {"read": read, "default": default, "metavar": metavar, "meaning": meaning}
-    described |= {"secret": secret, "per_site": per_site}
+    described |= {"secret": secret, "per_site": per_site, "needs_restart": needs_restart}
     return field(default=read(default) if default else None, repr=not secret, metadata=described)
 
 
 _site_setting = partial(_setting, per_site=True)
+_restart_setting = partial(_setting, needs_restart=True)
 
 
 @dataclass(frozen=True)
@@ -81,10 +83,10 @@ class Settings:
         "Further request headers to forward to the origin. Each counts as a credential: a request that has one "
         "bypasses the cache.",
     )
-    listen: Endpoint = _setting(
+    listen: Endpoint = _restart_setting(
         values.endpoint, "127.0.0.1:8080", "HOST:PORT", "Where players connect. Port 0 takes any free port."
     )
-    admin_listen: Endpoint = _setting(
+    admin_listen: Endpoint = _restart_setting(
         values.endpoint, "127.0.0.1:8081", "HOST:PORT", "Where the dashboard, metrics and health check are."
     )
     admin_token: str | None = _setting(
@@ -94,7 +96,7 @@ class Settings:
         "The admin listener's password. Required when it is not on loopback.",
         secret=True,
     )
-    state_dir: Path | None = _setting(
+    state_dir: Path | None = _restart_setting(
         values.path,
         "",
         "DIR",
@@ -230,7 +232,7 @@ class Settings:
         "N",
         "The most videos to keep track of. Beyond that, the one unwatched for longest is forgotten.",
     )
-    viewport_cores: float = _setting(
+    viewport_cores: float = _restart_setting(
         values.number(0, 4096),
         "0",
         "CORES",
@@ -255,7 +257,7 @@ class Settings:
         "N",
         "The number of Celery workers, which predict and prefetch. If unset: one for every two cores, and at most 32.",
     )
-    observers: int | None = _setting(
+    observers: int | None = _restart_setting(
         values.whole(1, 64),
         "",
         "N",
@@ -268,27 +270,27 @@ class Settings:
         "N",
         "The number of NGINX worker processes. If unset: one for each core, and at most 64.",
     )
-    programs: str = _setting(
+    programs: str = _restart_setting(
         values.one_of(("auto", "system", "bundled")),
         "auto",
         "FROM",
         "Where NGINX and Redis come from: system, bundled, or auto, which prefers the system's.",
     )
-    roles: tuple[str, ...] = _setting(
+    roles: tuple[str, ...] = _restart_setting(
         values.several(values.one_of(ROLES)),
         ",".join(ROLES),
         "NAMES",
         "The processes that this command runs. One node's nginx, app, observer and transcoder must share a state"
         " folder.",
     )
-    redis_url: str | None = _setting(
+    redis_url: str | None = _restart_setting(
         values.matching(r"rediss?://[!-~]+", "a URL such as redis://:password@host:6379/0"),
         "",
         "URL",
         "A Redis to use instead of starting one. Nodes that share it share workers and what they learn.",
         secret=True,
     )
-    warm_listen: Endpoint = _setting(
+    warm_listen: Endpoint = _restart_setting(
         values.endpoint,
         "127.0.0.1:0",
         "HOST:PORT",
@@ -300,10 +302,10 @@ class Settings:
         "HOST",
         "The name by which workers on other hosts reach the private listener. If unset: its own address.",
     )
-    app_listen: Endpoint = _setting(
+    app_listen: Endpoint = _restart_setting(
         values.endpoint, "127.0.0.1:0", "HOST:PORT", "The app's private listener, which NGINX must be able to reach."
     )
-    transcoder_listen: Endpoint = _setting(
+    transcoder_listen: Endpoint = _restart_setting(
         values.endpoint,
         "127.0.0.1:0",
         "HOST:PORT",
