@@ -67,7 +67,7 @@ Most changes take effect with a [reload](operating.md#reloading). Those marked *
 def _metrics() -> str:
     rows = [
         *((f"{name}_total", "counter", meaning) for name, meaning in COUNTERS.items()),
-        *((name, "gauge", meaning) for name, meaning in GAUGES.items()),
+        *((name, "gauge", gauge.meaning) for name, gauge in GAUGES.items()),
         *((name, kind, meaning) for name, (kind, meaning) in DERIVED.items()),
         *((f"{name}_seconds", "histogram", meaning) for name, meaning in TIMINGS.items()),
         *((f"viewport_{name}_total", "counter", meaning) for name, meaning in VIEWPORT_COUNTERS.items()),

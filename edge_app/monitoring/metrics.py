@@ -2,9 +2,10 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from itertools import accumulate
+from typing import NamedTuple
 
 from prediction.following.counters import PrefetchCounters, VideoCounters, counted
 
@@ -73,19 +74,33 @@ TIMINGS = {
     "origin_first_byte": "The origin's time to first byte, connecting included.",
     "segment": "From a viewer's first request for a segment to the end of its last tile, postloads aside.",
 }
+
+
+class Gauge(NamedTuple):
+    meaning: str
+    merge: Callable[[list[float]], float] = sum
+    """Makes one value of those of several observers."""
+    of_node: bool = False
+    """The sites share it, so it has no `site` label."""
+
+
 GAUGES = {
-    "viewers": "Viewers who asked for a segment in the last five seconds.",
-    "videos": "Videos known.",
-    "videos_not_prefetched": "Videos being watched that are not prefetched.",
-    "videos_needing_attention": (
+    "viewers": Gauge("Viewers who asked for a segment in the last five seconds."),
+    "videos": Gauge("Videos known."),
+    "videos_not_prefetched": Gauge("Videos being watched that are not prefetched."),
+    "videos_needing_attention": Gauge(
         "Videos being watched that are not prefetched, for a reason that the operator can remove."
     ),
-    "cache_bytes": "Size of the cache's files. Above 1,000 files it is estimated from a sample.",
-    "cache_limit_bytes": "The cache's size limit.",
-    "overfetch_budget": "Bytes that prefetching may waste for each byte asked for.",
-    "origin_delay_seconds": "The mean time that a prefetch has lately taken.",
-    "prefetched_pending_bytes": "Prefetched bytes that are neither used nor expired yet.",
-    "prefetch_allowance_ratio": "What admission control allows: from 1, with nothing shed, to 0, with no prefetching.",
+    "cache_bytes": Gauge(
+        "Size of the cache's files. Above 1,000 files it is estimated from a sample.", max, of_node=True
+    ),
+    "cache_limit_bytes": Gauge("The cache's size limit.", max, of_node=True),
+    "overfetch_budget": Gauge("Bytes that prefetching may waste for each byte asked for.", max),
+    "origin_delay_seconds": Gauge("The mean time that a prefetch has lately taken.", max),
+    "prefetched_pending_bytes": Gauge("Prefetched bytes that are neither used nor expired yet."),
+    "prefetch_allowance_ratio": Gauge(
+        "What admission control allows: from 1, with nothing shed, to 0, with no prefetching.", min
+    ),
 }
 # Metrics that the admin side works out: the name with its label, the kind, and the meaning.
 DERIVED = {

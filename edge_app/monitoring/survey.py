@@ -14,14 +14,6 @@ from edge_app.observer.query_client import ask_observer, observers
 from host_system.errors import ViewaheadError
 
 _MOST_AT_ONCE = 32
-# Each observer has these for the whole. The other gauges add up.
-_SHARED_GAUGES = {
-    "cache_bytes": max,
-    "cache_limit_bytes": max,
-    "overfetch_budget": max,
-    "origin_delay_seconds": max,
-    "prefetch_allowance_ratio": min,
-}
 
 
 class Answer(NamedTuple):
@@ -84,7 +76,7 @@ class Survey:
     @cached_property
     def gauges(self) -> dict[str, float]:
         values = {name: [each.content["gauges"].get(name, 0) for each in self.answers] for name in GAUGES}
-        return {name: _SHARED_GAUGES[name](own) if name in _SHARED_GAUGES else sum(own) for name, own in values.items()}
+        return {name: GAUGES[name].merge(own) for name, own in values.items()}
 
     @cached_property
     def admission(self) -> dict[str, Any]:

@@ -18,7 +18,6 @@ from edge_app.monitoring.origin_state import STATES
 from edge_app.monitoring.survey import Survey
 from edge_app.node import Node
 
-_OF_THE_NODE = ("cache_bytes", "cache_limit_bytes")  # the sites share one cache
 _Labels = dict[str, str]
 
 
@@ -78,9 +77,9 @@ class Exposition:
             yield from _counts([(labels, self.rising.of(survey)) for labels, survey in whole])
 
     def _gauges(self, sites: list[tuple[_Labels, Survey]]) -> Iterator[Metric]:
-        for name, meaning in metrics.GAUGES.items():
+        for name, gauge in metrics.GAUGES.items():
             samples = [(labels, survey.gauges[name]) for labels, survey in sites]
-            yield _family(name, "gauge", meaning, [({}, self.survey.gauges[name])] if name in _OF_THE_NODE else samples)
+            yield _family(name, "gauge", gauge.meaning, [({}, self.survey.gauges[name])] if gauge.of_node else samples)
         states = [(labels, survey.origin.state(self.now)) for labels, survey in sites]
         samples = [(labels | {"state": each}, each == state) for labels, state in states for each in STATES]
         yield _derived("origin_state{state}", samples)
