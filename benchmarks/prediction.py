@@ -11,8 +11,8 @@ from prediction.offline.reference_video import GRID, reference_video
 from prediction.offline.simulator import Visit
 from prediction.offline.workloads import cold_visits
 from prediction.planning.jobs import ViewHistory, Window
+from prediction.planning.predictor_interface import Question, Scene
 from prediction.predictors.auto.predictor import AUTO
-from prediction.predictors.basic import Question, Scene
 from tiled_dash.geometry.layout import Layout, pack_tiles
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 

@@ -8,9 +8,11 @@ import numpy as np
 from benchmarks.support.data import data_folder
 from prediction.offline.accuracy import Accuracy
 from prediction.offline.reference_video import reference_video
+from prediction.planning.predictor_interface import Scene
 from prediction.predictors.auto.predictor import AUTO
-from prediction.predictors.basic import SAME, SEAWARE, Scene
+from prediction.predictors.same import SAME
 from prediction.predictors.seaware.model import Semantics
+from prediction.predictors.seaware.predictor import SEAWARE
 from prediction.predictors.seaware.sfd import Footprint, Footprints, Sfd
 from prediction.predictors.seaware.vosm import vosm_from_views
 from prediction.views.crowd import Crowd

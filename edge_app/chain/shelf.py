@@ -8,9 +8,9 @@ from typing import Any, TypeVar, cast
 import redis
 
 from edge_app.chain.messages import Sources, blob_key, unpack
+from prediction.planning.predictor_interface import Predictor
+from prediction.predictors import load_predictor
 from prediction.predictors.auto.predictor import Auto, read_model
-from prediction.predictors.basic import Predictor
-from prediction.predictors.registry import load_predictor
 from prediction.predictors.seaware.model import Semantics
 from prediction.predictors.seaware.sfd import Sfd
 from prediction.predictors.seaware.vosm import Vosm

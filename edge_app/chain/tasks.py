@@ -14,7 +14,7 @@ from edge_app.chain.targets import targets_of
 from edge_app.chain.warmer import Warmer
 from prediction.planning.jobs import Plan, PlanLimits
 from prediction.planning.planner import Case, plan
-from prediction.predictors.basic import Predictor, Scene
+from prediction.planning.predictor_interface import Predictor, Scene
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from edge_app.settings import values
 from edge_app.settings.values import ANY_HOST, Endpoint, Header, Origin, Url
-from prediction.predictors.registry import PREDICTORS
+from prediction.predictors import PREDICTORS
 
 ROLES = ("redis", "worker", "observer", "app", "nginx", "transcoder")
 

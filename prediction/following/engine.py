@@ -19,7 +19,7 @@ from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import Outcome, TileRequest
 from prediction.following.video_state import VideoState
 from prediction.planning.jobs import Job, Plan, PlanLimits
-from prediction.predictors.registry import load_predictor
+from prediction.predictors import load_predictor
 from tiled_dash.cmcd import ClientData
 from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION, TiledPeriod, TiledVideo

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from prediction.planning.jobs import ViewHistory, Window
+from prediction.planning.predictor_interface import Predictor, Question, Scene
 from prediction.predictors.auto.motion import HABIT_VIEWS
-from prediction.predictors.basic import Predictor, Question, Scene
 from tiled_dash.geometry.layout import unpack_tiles
 from tiled_dash.geometry.sphere import Floats
 

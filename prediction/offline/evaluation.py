@@ -15,13 +15,17 @@ from prediction.offline.accuracy import Accuracy
 from prediction.offline.recommendation import recommend
 from prediction.offline.reference_video import ORIGIN_DELAY
 from prediction.offline.simulator import Showing, Visit, simulate
+from prediction.planning.predictor_interface import Predictor, Question, Scene
+from prediction.predictors import PREDICTORS
 from prediction.predictors.auto.predictor import AUTO
-from prediction.predictors.basic import SAME, SEAWARE, Predictor, Question, Scene
+from prediction.predictors.same import SAME
+from prediction.predictors.seaware.predictor import SEAWARE
 from prediction.views.crowd import Crowd
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import INITIALIZATION, TiledPeriod
 
 BUDGETS = (0.1, 0.25, 0.5, 1.0)
+_BASELINES = ("none", "same", "ring", "everything")
 _UNLIMITED = 100.0  # a rule fetches what it names, whatever that wastes
 
 
@@ -81,8 +85,9 @@ class Study(NamedTuple):
             signals.append("pose")
         if any(visit.pose_reports for visit in self.visits):
             signals.append("reports")
+        others = [name for name in PREDICTORS if name not in (*_BASELINES, "seaware", "auto")]
         return [
-            *(Trial(name, 1) for name in ("none", "same", "ring", "everything", "oracle")),
+            *(Trial(name, 1) for name in (*_BASELINES, *others, "oracle")),
             *(Trial("seaware", ahead) for ahead in (1, 2, 5)),
             *(Trial("auto", horizon, each) for each in sorted({*budgets, budget})),
             *(Trial("auto", horizon, budget, each) for each in signals),

@@ -15,10 +15,10 @@ from prediction.following.video_state import VideoState
 from prediction.offline.reference_video import INITIALIZATION_BYTES, ORIGIN_DELAY
 from prediction.planning.jobs import Plan
 from prediction.planning.planner import Case, plan
+from prediction.planning.predictor_interface import Predictor, Scene
 from prediction.players.pose_reporting import PoseReport
 from prediction.players.request_schedule import SERIAL_GAP, Ask, Round
-from prediction.predictors.basic import Predictor, Scene
-from prediction.predictors.registry import load_predictor
+from prediction.predictors import load_predictor
 from prediction.predictors.seaware.model import Semantics
 from prediction.views.crowd import Crowd
 from tiled_dash.cmcd import ClientData

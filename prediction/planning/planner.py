@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prediction.planning.jobs import Job, Plan, PlanLimits, Target, ViewHistory
-from prediction.predictors.basic import Predictor, Question, Scene
+from prediction.planning.predictor_interface import Predictor, Question, Scene
 from prediction.views.gaze import ViewEvidence, gaze_table
 from tiled_dash.geometry.layout import tiles_in, unpack_tiles
 from tiled_dash.geometry.sphere import Floats

@@ -3,8 +3,8 @@
 from prediction.following.engine import Engine, Policy
 from prediction.following.video_state import VideoState
 from prediction.planning.planner import Case, plan
-from prediction.predictors.basic import Scene
-from prediction.predictors.registry import load_predictor
+from prediction.planning.predictor_interface import Scene
+from prediction.predictors import load_predictor
 from tests.support.manifests import grid_video
 from tiled_dash.cmcd import ClientData
 from tiled_dash.url_map import LocatedSegment

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prediction.predictors.basic import Question
+from prediction.planning.predictor_interface import Question
 from prediction.views.gaze import gaze_table
 from tiled_dash.geometry.layout import Layout, unpack_tiles
 from tiled_dash.geometry.sphere import Floats, Ints, wrap_yaw

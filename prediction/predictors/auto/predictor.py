@@ -11,10 +11,10 @@ import numpy as np
 
 from host_system.errors import ViewaheadError
 from host_system.files import read_bytes
+from prediction.planning.predictor_interface import Question, Scene, opening_guess
 from prediction.predictors.auto import company, objects
 from prediction.predictors.auto.motion import motion_features
 from prediction.predictors.auto.network import Network, chance
-from prediction.predictors.basic import Question, Scene, opening_guess
 from prediction.views.crowd import gazes_of, views_of
 from prediction.views.gaze import NO_GAZE, gaze_table
 from tiled_dash.geometry.sphere import Floats, Ints

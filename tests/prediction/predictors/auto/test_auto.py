@@ -8,8 +8,8 @@ from prediction.offline.evaluation import Study, Trial
 from prediction.offline.reference_video import GRID, reference_video
 from prediction.offline.workloads import cold_visits
 from prediction.planning.jobs import ViewHistory, Window
+from prediction.planning.predictor_interface import Question, Scene
 from prediction.predictors.auto.predictor import AUTO, Features, _shipped
-from prediction.predictors.basic import Question, Scene
 from prediction.views.crowd import MOST_BYTES, Crowd
 from tests.support.bench import Bench
 from tests.support.manifests import grid, mpd, video_of

@@ -4,8 +4,9 @@ import pytest
 from host_system.errors import ViewaheadError
 from prediction.offline.reference_video import reference_video
 from prediction.planning.jobs import ViewHistory, Window
-from prediction.predictors.basic import SEAWARE, Question, Scene
+from prediction.planning.predictor_interface import Question, Scene
 from prediction.predictors.seaware.model import Semantics
+from prediction.predictors.seaware.predictor import SEAWARE
 from prediction.predictors.seaware.sfd import Sfd, build_sfd
 from prediction.predictors.seaware.vosm import Vosm, build_vosm
 from prediction.views.crowd import Crowd

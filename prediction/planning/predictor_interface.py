@@ -1,4 +1,4 @@
-"""The interface that every predictor has, and the ones that follow a rule."""
+"""The interface that every predictor has, and a simpler one for those that follow a rule."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -9,8 +9,7 @@ import numpy as np
 
 from prediction.planning.jobs import ViewHistory, Window
 from prediction.predictors.seaware.model import Semantics
-from prediction.views.crowd import Excerpt, gazes_of, views_of
-from prediction.views.gaze import NO_GAZE, gaze_table
+from prediction.views.crowd import Excerpt
 from tiled_dash.geometry.layout import Layout, unpack_tiles
 from tiled_dash.geometry.sphere import Bools, Floats
 from tiled_dash.video import TiledPeriod
@@ -61,32 +60,3 @@ def opening_guess(layout: Layout) -> Floats:
     """Each tile's chance of being in view before anything is known: the head is level, and may face any way."""
     chance: Floats = layout.visible(np.arange(-180, 180, 10), 0).mean(axis=0)
     return chance
-
-
-def _same(scene: Scene, question: Question, view: Bools) -> Bools:
-    return view
-
-
-def _ring(scene: Scene, question: Question, view: Bools) -> Bools:
-    around: Bools = view @ scene.period.layout.neighbours
-    return around
-
-
-def _seaware(scene: Scene, question: Question, view: Bools) -> Floats | Bools:
-    period = scene.period
-    if scene.semantics is None or not view.any():
-        return view
-    ahead = [window.start * period.segment_duration for window in question.windows]
-    # The VOSM grows with the viewers served: their views of the coming segments are added to the file's.
-    segment_indices = range(question.segment_index, question.segment_index + 1 + round(question.windows[-1].end))
-    present, served = gazes_of(scene.crowd, segment_indices) != NO_GAZE, []
-    if present[1:].any():
-        views = views_of(scene.crowd, segment_indices, gaze_table(period.layout)) & present[..., None]
-        served = list(zip(map(period.time_of, segment_indices), views, strict=True))
-    return scene.semantics.predict(period.layout, period.time_of(question.segment_index), view, ahead, served)
-
-
-SAME = Rule(_same)
-RING = Rule(_ring)
-EVERYTHING = Rule(lambda scene, question, view: np.ones_like(view))
-SEAWARE = Rule(_seaware)
