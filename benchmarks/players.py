@@ -17,8 +17,7 @@ from benchmarks.support.origin_side import LoggingOrigin, Request, Transfer, is_
 from benchmarks.support.testbed import edge_before, reference_answer, spread
 from host_system.errors import ViewaheadError
 from prediction.offline.reference_video import reference_manifest
-from prediction.players.habits import PLAYERS
-from prediction.players.request_schedule import Ask, Script
+from prediction.players.request_schedule import PLAYERS, Ask, Script
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.session import NetworkOptions
 from tile_player.network.transport import Reply

@@ -9,8 +9,7 @@ from typing import Any
 from benchmarks.support.audience import held_out_traces
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.offline.reference_video import reference_manifest
-from prediction.players.habits import PLAYERS
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import PLAYERS, Script
 from tile_player.replay import Playback
 
 _ARRIVAL_SECONDS = 2.0

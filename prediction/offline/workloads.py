@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from prediction.offline.simulator import Showing, Visit
-from prediction.players.habits import Habits
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import Habits, Script
 from prediction.predictors.seaware.model import Semantics
 from prediction.predictors.seaware.sfd import build_sfd
 from prediction.predictors.seaware.vosm import build_vosm

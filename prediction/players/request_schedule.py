@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prediction.players.habits import PLAYERS, Habits
 from prediction.players.pose_reporting import REPORT_SECONDS, PoseReport, ReportFilter
 from tiled_dash.geometry.sphere import DEFAULT_FOV, Bools, FieldOfView
 from tiled_dash.geometry.traces import SAMPLE_INTERVAL, HeadTrace
@@ -19,6 +18,42 @@ SERIAL_GAP = 0.021  # seconds between the requests of GPAC's player, as recorded
 _VIEW_LEAD = 0.5  # seconds before it plays that a layered player asks for the view
 _DRIFTING_LOADERS = 24
 _EPSILON = 1e-6
+
+
+class Habits(NamedTuple):
+    """How players differ. Any mixture can be played. The defaults are the stock player's."""
+
+    buffer: int = 1
+    """As segment n starts to play, n + buffer is asked for."""
+    batch: int = 1
+    """Segments taken one after another, with a sleep as long as they last."""
+    drift: float = 0.0
+    """Each tile is asked for up to this many seconds earlier, by a fixed amount of its own."""
+    serial: bool = False
+    """One request at a time."""
+    postloads: bool = False
+    """A tile that comes into view is asked for again, for the playing segment and the next."""
+    skips_hidden: bool = False
+    ring: bool = False
+    """The view's neighbours come at the middle quality."""
+    switching: float = 0.0
+    """The chance for each segment that the view's quality flips between the highest and the middle one."""
+    layered: bool = False
+    """The buffer holds the whole sphere at the lowest quality. The view is added just before it plays."""
+
+
+PLAYERS = {
+    "stock": Habits(),
+    "serial": Habits(serial=True),
+    "postloading": Habits(postloads=True),
+    "view-only": Habits(skips_hidden=True),
+    "zones": Habits(ring=True),
+    "adaptive": Habits(switching=0.2),
+    "batched": Habits(batch=3),
+    "drifting": Habits(drift=2.0),
+    "layered": Habits(buffer=3, layered=True),
+    "layered-deep": Habits(buffer=8, layered=True),
+}
 
 
 class Ask(NamedTuple):

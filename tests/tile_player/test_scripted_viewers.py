@@ -3,8 +3,7 @@ import pytest
 
 from benchmarks.support.testbed import ReferenceOrigin
 from prediction.offline.reference_video import reference_manifest
-from prediction.players.habits import Habits
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import Habits, Script
 from tile_player.replay import Playback
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.traces import HeadTrace

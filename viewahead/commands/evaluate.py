@@ -14,7 +14,7 @@ from prediction.offline.reference_video import reference_video
 from prediction.offline.report import render_report
 from prediction.offline.simulator import Visit
 from prediction.offline.workloads import cold_visits
-from prediction.players.habits import PLAYERS
+from prediction.players.request_schedule import PLAYERS
 from prediction.predictors.auto.predictor import Auto, model_in
 from tiled_dash.geometry.traces import HeadTrace
 from tracking_data.head_traces.files import select_viewers

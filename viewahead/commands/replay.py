@@ -13,8 +13,7 @@ from host_system import extras
 from host_system.downloads import request_without_proxy
 from host_system.errors import ViewaheadError
 from media_prep.viewport_stream.layout import original_strip
-from prediction.players.habits import PLAYERS
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import PLAYERS, Script
 from tile_player.adaptation import ADAPTATIONS
 from tile_player.adaptive import AdaptiveViewer, QoeMetrics
 from tile_player.metrics import PlayerMetrics

@@ -16,8 +16,7 @@ from host_system.processes import Child, cores
 from media_prep.encoding.checkpoints import MANIFEST
 from media_prep.progress import Progress
 from media_prep.source.video import probe
-from prediction.players.habits import Habits
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import Habits, Script
 from tile_player.metrics import PlayerMetrics
 from tile_player.replay import Playback, replay
 from tiled_dash.mpd import read_manifest

@@ -13,8 +13,7 @@ from prediction.following.video_state import VideoState
 from prediction.offline.reference_video import GRID, ORIGIN_DELAY, reference_video
 from prediction.planning.jobs import Window
 from prediction.planning.predictor_interface import Question, Scene
-from prediction.players.habits import PLAYERS, Habits
-from prediction.players.request_schedule import SERIAL_GAP, Ask, Round, Script
+from prediction.players.request_schedule import PLAYERS, SERIAL_GAP, Ask, Habits, Round, Script
 from prediction.predictors.auto.network import Network, chance, fit
 from prediction.predictors.auto.predictor import FEATURES, Features
 from prediction.predictors.seaware.model import Semantics

@@ -10,8 +10,7 @@ from prediction.following.engine import Policy
 from prediction.offline.reference_video import GRID, ORIGIN_DELAY, reference_video
 from prediction.offline.simulator import Showing, Visit, simulate
 from prediction.offline.workloads import scripted_visit
-from prediction.players.habits import PLAYERS, Habits
-from prediction.players.request_schedule import Ask, Round, Script
+from prediction.players.request_schedule import PLAYERS, Ask, Habits, Round, Script
 from tests.support.manifests import untiled_video
 from tests.support.objects import turning_head, wandering_head
 from tiled_dash.video import INITIALIZATION

@@ -3,8 +3,7 @@ import pytest
 from prediction.following.engine import Engine, Policy
 from prediction.following.shared_address import SharedAddress
 from prediction.following.video_state import VideoState
-from prediction.players.habits import PLAYERS, Habits
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import PLAYERS, Habits, Script
 from tests.support.manifests import grid_video, untiled_video
 from tests.support.objects import turning_head
 from tiled_dash.url_map import LocatedSegment

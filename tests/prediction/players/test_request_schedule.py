@@ -3,8 +3,7 @@ from itertools import pairwise
 import pytest
 
 from prediction.offline.reference_video import reference_video
-from prediction.players.habits import PLAYERS
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import PLAYERS, Script
 from tests.support.objects import turning_head
 
 

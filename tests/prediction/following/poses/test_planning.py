@@ -9,9 +9,8 @@ from prediction.following.engine import Policy
 from prediction.offline.reference_video import reference_video
 from prediction.offline.simulator import Showing, simulate
 from prediction.offline.workloads import scripted_visit
-from prediction.players.habits import PLAYERS
 from prediction.players.pose_reporting import PoseReport
-from prediction.players.request_schedule import Ask, Round, Script
+from prediction.players.request_schedule import PLAYERS, Ask, Round, Script
 from tests.support.objects import turning_head, wandering_head
 from tiled_dash.geometry.sphere import FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
