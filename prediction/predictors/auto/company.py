@@ -4,12 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from prediction.predictors.auto.columns import Columns
 from prediction.predictors.auto.motion import Heads
 from prediction.views.crowd import Excerpt, gazes_of, views_of
 from prediction.views.gaze import NO_GAZE, PITCH_OF, YAW_OF, GazeTable, moved
 from tiled_dash.geometry.sphere import Floats, Ints, wrap_yaw
 
-FEATURES = 17
+# Where there are three, they are of all earlier viewers, of those facing about the same way, and of the most alike.
+COLUMNS = Columns(
+    share_at_end=3,
+    share_now=3,
+    share_at_start=1,
+    share_after_same_move=1,
+    share_gained=1,
+    turn_towards_tile=2,
+    turn_size=3,
+    viewer_count=3,
+)
 _NEAR, _WIDE = 20.0, 40.0  # degrees between two heads at which one counts for a third
 
 
@@ -45,12 +56,13 @@ def company_features(
     mine = moved(heads.gaze[:, None], gazes[:, 0], gazes[:, 1])
     copied = (weights[:, 1, 1:2] @ table.visible.take(mine, axis=0).astype(np.float32))[:, 0]
     drift = weights @ np.stack([np.clip(turned, -60, 60), np.minimum(np.abs(turned), 60)], axis=-1) / 20
-    features = np.empty((FEATURES, len(asker), shares.shape[-1]), np.float32)
-    features[0:3] = np.sqrt(shares[asker, last]).transpose(1, 0, 2)
-    features[3:6] = np.sqrt(shares[asker, 0]).transpose(1, 0, 2)
-    features[6] = np.sqrt(shares[asker, first, 1])
-    features[7], features[8] = np.sqrt(copied[asker]), (shares[asker, last, 2] - shares[asker, 0, 2]) * 2
-    features[9:11] = drift[asker, first, 1:, 0].T[..., None] * heads.side[asker]
-    features[11:14] = drift[asker, first, :, 1].T[..., None]
-    features[14:] = np.log1p(mass[asker, last]).transpose(1, 0, 2) / 2
+    features = np.empty((len(COLUMNS), len(asker), shares.shape[-1]), np.float32)
+    features[COLUMNS["share_at_end"]] = np.sqrt(shares[asker, last]).transpose(1, 0, 2)
+    features[COLUMNS["share_now"]] = np.sqrt(shares[asker, 0]).transpose(1, 0, 2)
+    features[COLUMNS["share_at_start"]] = np.sqrt(shares[asker, first, 1])
+    features[COLUMNS["share_after_same_move"]] = np.sqrt(copied[asker])
+    features[COLUMNS["share_gained"]] = (shares[asker, last, 2] - shares[asker, 0, 2]) * 2
+    features[COLUMNS["turn_towards_tile"]] = drift[asker, first, 1:, 0].T[..., None] * heads.side[asker]
+    features[COLUMNS["turn_size"]] = drift[asker, first, :, 1].T[..., None]
+    features[COLUMNS["viewer_count"]] = np.log1p(mass[asker, last]).transpose(1, 0, 2) / 2
     return features

@@ -14,6 +14,7 @@ from prediction.offline.reference_video import GRID, ORIGIN_DELAY, reference_vid
 from prediction.planning.jobs import Window
 from prediction.planning.predictor_interface import Question, Scene
 from prediction.players.request_schedule import PLAYERS, SERIAL_GAP, Ask, Habits, Round, Script
+from prediction.predictors.auto.motion import NEAR_VIEW_COLUMN
 from prediction.predictors.auto.network import Network, chance, fit
 from prediction.predictors.auto.predictor import FEATURES, Features
 from prediction.predictors.seaware.model import Semantics
@@ -134,7 +135,9 @@ class _CaseMaker:
         )
         truth = _truth(trace, setting, cases).ravel()
         # Most tiles are far behind the viewer and stay there. A few of those, weighted up, stand for all.
-        odds = np.where((inputs[5] < 0.03) & ~truth, 0.15, 1.0) * min(1.0, len(GRID) / len(setting.layout))
+        odds = np.where((inputs[NEAR_VIEW_COLUMN] < 0.03) & ~truth, 0.15, 1.0) * min(
+            1.0, len(GRID) / len(setting.layout)
+        )
         kept = random.random(len(truth)) < odds
         return np.vstack([inputs[:, kept], truth[kept], odds.max() / odds[kept]]).T.astype(np.float16)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prediction.planning.predictor_interface import Question
+from prediction.predictors.auto.columns import Columns
 from prediction.views.gaze import gaze_table
 from tiled_dash.geometry.layout import Layout, unpack_tiles
 from tiled_dash.geometry.sphere import Floats, Ints, wrap_yaw
@@ -14,9 +15,50 @@ from tiled_dash.video import TiledPeriod
 
 SAMPLES = 5
 HABIT_VIEWS = 12
-# Which of a belief's rows are used, for each sample from the newest.
-_SAMPLE, _ROW = np.transpose(
-    [(age, row) for age, rows in enumerate(("012345", "01234", "014", "01", "01")) for row in map(int, rows)]
+
+
+class _HistoryKind(NamedTuple):
+    has_pose: bool
+    is_partial: bool
+    shows_turns: bool
+    quiet_seconds: float
+    share_of_samples: float
+
+
+# The rows of an estimate's `tiles`, and those that are used of each sample, from the newest.
+_IN_VIEW, _YAW_DISTANCE, _PITCH_DISTANCE, _NEAR_6, _NEAR_16, _NEAR_40 = range(6)
+_ROWS_BY_AGE = (
+    (_IN_VIEW, _YAW_DISTANCE, _PITCH_DISTANCE, _NEAR_6, _NEAR_16, _NEAR_40),
+    (_IN_VIEW, _YAW_DISTANCE, _PITCH_DISTANCE, _NEAR_6, _NEAR_16),
+    (_IN_VIEW, _YAW_DISTANCE, _NEAR_16),
+    (_IN_VIEW, _YAW_DISTANCE),
+    (_IN_VIEW, _YAW_DISTANCE),
+)
+_SAMPLE, _ROW = np.transpose([(age, row) for age, rows in enumerate(_ROWS_BY_AGE) for row in rows])
+# Where a name has several columns, the newest comes first.
+TILE_COLUMNS = Columns(
+    place_in_samples=len(_ROW),
+    turn_towards_tile=3,
+    speed_towards_tile=2,
+    nod_towards_tile=2,
+    in_last_views=2,
+    postloaded=1,
+    share_of_views=1,
+    neighbours_in_view=1,
+    latitude_and_size=4,
+)
+NEAR_VIEW_COLUMN = TILE_COLUMNS["place_in_samples"].start + _NEAR_40
+VIEWER_COLUMNS = Columns(
+    kind_of_history=len(_HistoryKind._fields),
+    misfit=1,
+    view_size=1,
+    sample_gaps=SAMPLES - 1,
+    turn_sizes=2,
+    total_turn=1,
+    total_nod=1,
+    pitch=1,
+    yaw_doubt=1,
+    view_changes=1,
 )
 
 
@@ -47,12 +89,12 @@ def motion_features(period: TiledPeriod, questions: Sequence[Question]) -> tuple
         newest = own[0].evidence
         quiet = history.quiet_until
         facts.append(
-            (
-                newest.pose is not None,
-                newest.sees != newest.within,
-                quiet is not None,
-                0 if quiet is None else min(3.0, max(0.0, quiet - own[0].time) * length),
-                len(own) / SAMPLES,
+            _HistoryKind(
+                has_pose=newest.pose is not None,
+                is_partial=newest.sees != newest.within,
+                shows_turns=quiet is not None,
+                quiet_seconds=0 if quiet is None else min(3.0, max(0.0, quiet - own[0].time) * length),
+                share_of_samples=len(own) / SAMPLES,
             )
         )
     beliefs = [table.belief(sample.evidence) for sample in samples]
@@ -67,36 +109,30 @@ def motion_features(period: TiledPeriod, questions: Sequence[Question]) -> tuple
     speed = np.tanh(turn[:2] / (gaps[:2] + 0.1) / 2)
     earlier = unpack_tiles(views, len(layout)).reshape(count, HABIT_VIEWS + 1, -1).astype(np.float32)
     shape = np.stack([np.abs(tile_pitch) / 45, tile_pitch / 45, np.log(width / 60), np.log(height / 45)])
-    of_tiles = np.concatenate(
-        [
-            tiles[:, _SAMPLE, _ROW].transpose(1, 0, 2),
-            np.concatenate([turn[:3], speed])[..., None] * side,
-            nod[:2, :, None] * rise,
-            [earlier[:, 0], earlier[:, 1], earlier[:, -1], earlier[:, :-1].mean(axis=1)],
-            [np.tanh(earlier[:, 0] @ _neighbours(layout) / 3)],
-            np.broadcast_to(shape[:, None], (4, count, len(layout))),
-        ],
-        dtype=np.float32,
-    )
+    of_tiles = np.empty((len(TILE_COLUMNS), count, len(layout)), np.float32)
+    of_tiles[TILE_COLUMNS["place_in_samples"]] = tiles[:, _SAMPLE, _ROW].transpose(1, 0, 2)
+    of_tiles[TILE_COLUMNS["turn_towards_tile"]] = turn[:3, :, None] * side
+    of_tiles[TILE_COLUMNS["speed_towards_tile"]] = speed[..., None] * side
+    of_tiles[TILE_COLUMNS["nod_towards_tile"]] = nod[:2, :, None] * rise
+    of_tiles[TILE_COLUMNS["in_last_views"]] = earlier[:, :2].transpose(1, 0, 2)
+    of_tiles[TILE_COLUMNS["postloaded"]] = earlier[:, -1]
+    of_tiles[TILE_COLUMNS["share_of_views"]] = earlier[:, :-1].mean(axis=1)
+    of_tiles[TILE_COLUMNS["neighbours_in_view"]] = np.tanh(earlier[:, 0] @ _neighbours(layout) / 3)
+    of_tiles[TILE_COLUMNS["latitude_and_size"]] = shape[:, None]
+
     changes = np.abs(np.diff(earlier[:, :-1], axis=1)).sum(axis=(1, 2)) / (1 + earlier[:, :-1].sum(axis=(1, 2)))
+    of_viewers = np.empty((len(VIEWER_COLUMNS), count), np.float32)
+    of_viewers[VIEWER_COLUMNS["kind_of_history"]] = np.transpose(facts)
     # Not every player's choice of tiles is a view. Then the tiles themselves say more than the gaze read from them.
-    misfit = [beliefs[number * SAMPLES].misfit for number in range(count)]
-    of_viewers = np.concatenate(
-        [
-            np.transpose(facts),
-            [misfit, earlier[:, 0].mean(axis=1)],
-            np.log(gaps + 0.2),
-            np.abs(turn[:2]),
-            [
-                np.abs(turn).sum(axis=0) / 2,
-                np.abs(nod).sum(axis=0),
-                head[:, 0, 1] / 30,
-                head[:, 0, 2] / 20,
-                3 * changes,
-            ],
-        ],
-        dtype=np.float32,
-    )
+    of_viewers[VIEWER_COLUMNS["misfit"]] = [belief.misfit for belief in beliefs[::SAMPLES]]
+    of_viewers[VIEWER_COLUMNS["view_size"]] = earlier[:, 0].mean(axis=1)
+    of_viewers[VIEWER_COLUMNS["sample_gaps"]] = np.log(gaps + 0.2)
+    of_viewers[VIEWER_COLUMNS["turn_sizes"]] = np.abs(turn[:2])
+    of_viewers[VIEWER_COLUMNS["total_turn"]] = np.abs(turn).sum(axis=0) / 2
+    of_viewers[VIEWER_COLUMNS["total_nod"]] = np.abs(nod).sum(axis=0)
+    of_viewers[VIEWER_COLUMNS["pitch"]] = head[:, 0, 1] / 30
+    of_viewers[VIEWER_COLUMNS["yaw_doubt"]] = head[:, 0, 2] / 20
+    of_viewers[VIEWER_COLUMNS["view_changes"]] = 3 * changes
     gaze = np.array([belief.gaze for belief in beliefs[::SAMPLES]])
     return of_tiles, of_viewers, Heads(gaze, head[:, 0, :2], time[:, 0], earlier[:, 0], side)
 

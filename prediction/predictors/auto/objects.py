@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prediction.predictors.auto.columns import Columns
 from prediction.predictors.seaware.model import Semantics
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.sphere import Floats, Ints
 from tiled_dash.video import TiledPeriod
 
-FEATURES = 7
+# Where there are two, they are for now and for the window.
+COLUMNS = Columns(objects_of_view=2, viewer_share=2, vosm_fit=1, has_sfd=1, has_vosm=1)
 _MOST_OBJECTS = 64
 
 
@@ -44,13 +46,15 @@ def object_features(
         for question, later in zip(asker.tolist(), ahead.tolist(), strict=True)
     ]
     view = seen[asker]
-    features = np.empty((FEATURES, *view.shape), np.float32)
+    features = np.empty((len(COLUMNS), *view.shape), np.float32)
     carried = view[:, None] @ np.array([each.carried for each in outlooks])
-    features[:2] = np.tanh(carried.reshape(len(view), 2, -1)).transpose(1, 0, 2)
-    features[2:4] = np.array([each.drawing for each in outlooks]).transpose(1, 0, 2)
+    features[COLUMNS["objects_of_view"]] = np.tanh(carried.reshape(len(view), 2, -1)).transpose(1, 0, 2)
+    share_now, _ = shares = np.array([each.drawing for each in outlooks]).transpose(1, 0, 2)
+    features[COLUMNS["viewer_share"]] = shares
     # How well the VOSM explains this viewer's present view tells how far to trust it for the next.
-    features[4] = ((features[2] * view).sum(axis=1) / (features[2].sum(axis=1) + 0.5))[:, None]
-    features[5], features[6] = 1, semantics.vosm is not None
+    features[COLUMNS["vosm_fit"]] = ((share_now * view).sum(axis=1) / (share_now.sum(axis=1) + 0.5))[:, None]
+    features[COLUMNS["has_sfd"]] = 1
+    features[COLUMNS["has_vosm"]] = semantics.vosm is not None
     return features
 
 

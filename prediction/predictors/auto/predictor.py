@@ -13,15 +13,17 @@ from host_system.errors import ViewaheadError
 from host_system.files import read_bytes
 from prediction.planning.predictor_interface import Question, Scene, opening_guess
 from prediction.predictors.auto import company, objects
-from prediction.predictors.auto.motion import motion_features
+from prediction.predictors.auto.columns import Columns
+from prediction.predictors.auto.motion import TILE_COLUMNS, VIEWER_COLUMNS, motion_features
 from prediction.predictors.auto.network import Network, chance
 from prediction.views.crowd import gazes_of, views_of
 from prediction.views.gaze import NO_GAZE, gaze_table
 from tiled_dash.geometry.sphere import Floats, Ints
 
 FORMAT = "view-model"
-_OF_TILES, _OF_VIEWERS, _OF_WINDOWS = 34, 18, 3
-_STARTS = list(accumulate([_OF_TILES, _OF_VIEWERS, _OF_WINDOWS, company.FEATURES, objects.FEATURES], initial=0))
+_WINDOW_COLUMNS = Columns(start=1, end=1, length=1)
+_PARTS = (TILE_COLUMNS, VIEWER_COLUMNS, _WINDOW_COLUMNS, company.COLUMNS, objects.COLUMNS)
+_STARTS = list(accumulate(map(len, _PARTS), initial=0))
 FEATURES = _STARTS[-1]
 _FARTHEST = 8  # segments; what earlier viewers did later still is not looked up
 _ROWS_AT_ONCE = 4000  # windows times tiles; beyond this the arrays outgrow the CPU's cache
@@ -67,12 +69,14 @@ class Features(NamedTuple):
 
     def logits(self, network: Network) -> Floats:
         """[window, tile]: the network on `in_full`, without repeating for each window what they have in common."""
-        weights, tiles = (
-            [network.weights[0][:, start:end].T for start, end in pairwise(_STARTS)],
-            self.of_tiles.shape[-1],
-        )
+        weights = [network.weights[0][:, start:end].T for start, end in pairwise(_STARTS)]
+        tiles = self.of_tiles.shape[-1]
         size = len(network.biases[0])
-        layer = (self.of_tiles.reshape(_OF_TILES, -1).T @ weights[0]).reshape(-1, tiles, size).take(self.asker, axis=0)
+        layer = (
+            (self.of_tiles.reshape(len(TILE_COLUMNS), -1).T @ weights[0])
+            .reshape(-1, tiles, size)
+            .take(self.asker, axis=0)
+        )
         common = (self.of_viewers.T @ weights[1])[self.asker] + self.of_windows.T @ weights[2] + network.biases[0].T
         layer += common[:, None]
         layer = layer.reshape(-1, size)
