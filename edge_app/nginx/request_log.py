@@ -73,12 +73,16 @@ class Request(NamedTuple):
 
     @property
     def closed_range(self) -> str:
-        """Only a closed range is a cache entry of its own."""
-        return self.byte_range if self.byte_range[-1:].isdecimal() else ""
+        return closed_range(self.byte_range)
 
     @property
     def whole(self) -> bool:
         return self.sent > 0 and self.sent >= self.length
+
+
+def closed_range(range_header: str) -> str:
+    """Only a closed range is a cache entry of its own. The log has '-' for no range."""
+    return range_header if range_header[-1:].isdecimal() else ""
 
 
 def nginx_format(kind: Kind, hides_hints: bool = False, *, is_hit: bool = False) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from edge_app.monitoring.metrics import Counts
-from edge_app.nginx.request_log import Request
+from edge_app.nginx.request_log import Request, closed_range
 from edge_app.node import EDGE, request_for
 from edge_app.settings.declared import Settings
 from prediction.following.budget import Budget
@@ -129,7 +129,7 @@ class Hints:
     def _prefetch(self, hint: _Hint, request: Request, target: str, told: ClientData | None, now: float) -> None:
         order = request_for((EDGE + hint.target, hint.byte_range))
         # A player that takes ranges will not want a whole file, which may be huge.
-        is_whole_file = order is not None and not order[1] and bool(_closed(request.byte_range))
+        is_whole_file = order is not None and not order[1] and bool(request.closed_range)
         if order is None or is_whole_file or _is_answered_by_the_app(hint.target):
             self._counts.hints_refused += 1
             return
@@ -169,7 +169,7 @@ class Hints:
         self._budget.draw(request.fetched - prefetch.expected_bytes)
         if request.status not in (200, 206):
             # Remembered with its token, so that one viewer's bad token does not hold back the others.
-            self._failed[request.target, _closed(request.byte_range)] = now
+            self._failed[request.target, request.closed_range] = now
             self._wasted(self.recent.pop(key))
         elif request.fetched:
             prefetch.fetched = True
@@ -215,17 +215,12 @@ class Hints:
     def _key(self, target: str, range_header: str) -> _CacheKey:
         if self._ignored and "?" in target:
             target = with_query(target, without_arguments(target.partition("?")[2], self._ignored))
-        return target, _closed(range_header)
+        return target, closed_range(range_header)
 
 
 def _pay(accounts: tuple[_Account, ...], amount: float) -> None:
     for account in accounts:
         account.add(amount)
-
-
-def _closed(range_header: str) -> str:
-    """Only a closed range is a cache entry of its own. The log has '-' for no range."""
-    return range_header if range_header[-1:].isdecimal() else ""
 
 
 def _is_answered_by_the_app(target: str) -> bool:

@@ -8,13 +8,13 @@ from urllib.parse import parse_qsl, quote
 
 from flask import Response, request
 
+from edge_app.nginx.request_log import BUNDLE_PATH
 from edge_app.node import Node, request_for
 from edge_app.web.requester_videos import RefusedError, RequesterVideos
 from tiled_dash.cmcd import split_cmcd
 from tiled_dash.urls import with_query
 from tiled_dash.video import TiledVideo
 
-ROUTE = "/_viewahead/segment"
 MOST_TILES = 256
 PUSH_NEXT, PUSH_NONE = (f"urn:mpeg:dash:fdh:2016:push-{name}" for name in ("next", "none"))
 # NGINX reads the reply for includes, so nothing of a request or a manifest that could spell one goes into it.
@@ -33,7 +33,7 @@ class _Wanted(NamedTuple):
 def view(node: Node, videos: RequesterVideos) -> Callable[[], Response]:
     def segment() -> Response:
         told = request.headers.get
-        target, cmcd = split_cmcd(told("X-Viewahead-Target", "").removeprefix(ROUTE))
+        target, cmcd = split_cmcd(told("X-Viewahead-Target", "").removeprefix(BUNDLE_PATH))
         path, _, query = target.partition("?")
         directive = told("Accept-Push-Policy", "")
         headers = {name: request.headers[name] for name in node.viewer_headers if name in request.headers}

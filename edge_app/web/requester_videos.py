@@ -12,7 +12,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import EDGE, Node, request_for
-from edge_app.observer.manifests.indexes import MOST_INDEXES
+from edge_app.observer.manifests.indexes import are_too_large
 from edge_app.web.rewriting import point_at_edge
 from host_system.errors import ViewaheadError
 from tiled_dash.mpd.errors import ManifestError
@@ -28,7 +28,6 @@ _PARSED_SECONDS, _LIVE_PARSED_SECONDS = 300.0, 10.0
 _COPIES_BYTES, _PARSED_BYTES = 16 * 2**20, 64 * 2**20
 _ENTRY_BYTES = 1000  # allowed for a copy's bookkeeping, and for a parsed Representation
 _UNSUFFIXED_BYTES = 2 * 2**20  # a path without .mpd may be that of a whole film
-_INDEX_BYTES = 6 * 2**20
 _ADMITTED = 418  # see nginx/access.conf.j2
 _NOT_TILED = "no tiled video has this path"
 
@@ -127,8 +126,7 @@ class RequesterVideos:
                 raise RefusedError(404, _NOT_TILED)
             return self._fetch(request[0], MAX_INDEX_BYTES, {**headers, "Range": request[1]}, expected=206)
 
-        size = sum(abs(file.index_range[1] - file.index_range[0]) for file in files)
-        if len(files) > MOST_INDEXES or size > _INDEX_BYTES:
+        if are_too_large(files):
             raise RefusedError(404, "the video's indexes are too large")
         with ThreadPoolExecutor(32) as pool:
             return list(pool.map(fetch, files))

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 from edge_app.chain.messages import Blob
 from edge_app.nginx.private_listener import PrivateListener
@@ -54,7 +55,7 @@ class ManifestIntake:
 
     def relayed(self, target: str, inbox_name: str, client: str) -> None:
         """The app has left a manifest in the inbox, under a name that starts with its digest."""
-        file = self._node.inbox / inbox_name.replace("/", "")
+        file = self._inbox_file(inbox_name)
 
         def read() -> ManifestVersion | None:
             try:
@@ -79,7 +80,10 @@ class ManifestIntake:
         file.unlink(missing_ok=True)
 
     def discard(self, inbox_name: str) -> None:
-        (self._node.inbox / inbox_name.replace("/", "")).unlink(missing_ok=True)
+        self._inbox_file(inbox_name).unlink(missing_ok=True)
+
+    def _inbox_file(self, name: str) -> Path:
+        return self._node.inbox / name.replace("/", "")
 
     def _keep_for_later(self, target: str, inbox_name: str, client: str) -> None:
         """Of the copies that come while one is being read, only the newest is kept."""
