@@ -26,14 +26,17 @@ _LONGEST_LABEL = 64  # a socket's whole path may have only 107 bytes
 
 def request_for(address: tuple[str, tuple[int, int] | None] | None) -> tuple[str, str] | None:
     """The request target and the Range that fetch an address from the cache. None if it lies elsewhere."""
-    if (
-        address is None
-        or not address[0].startswith(f"{EDGE}/")
-        or ((".." in address[0] or "%" in address[0]) and _CLIMBS.search(address[0]))
-    ):
+    if address is None:
         return None
-    target, (first, last) = address[0].removeprefix(EDGE), address[1] or (0, -1)
-    return (target, f"bytes={first}-{last}") if last >= 0 else None if first else (target, "")
+    url, byte_range = address
+    may_traverse = ".." in url or "%" in url  # far quicker to see than the pattern
+    if not url.startswith(f"{EDGE}/") or (may_traverse and _CLIMBS.search(url)):
+        return None
+    target, (first, last) = url.removeprefix(EDGE), byte_range or (0, -1)
+    if last >= 0:
+        return target, f"bytes={first}-{last}"
+    is_whole_file = first == 0
+    return (target, "") if is_whole_file else None
 
 
 @dataclass(frozen=True)

@@ -93,9 +93,10 @@ def _for_settings(site: Node, survey: Survey) -> Iterator[tuple[str, str]]:
         yield "too many videos: those least watched are forgotten", "Raise `--max-videos`."
     if lately("misses") > _FEWEST_TO_JUDGE and not lately("asked_bytes") and not lately("requests_shed"):
         yield "unknown videos: segments come without a manifest", "Have players fetch the manifest through the edge."
-    if lately("prefetches_late") > _LATE_SHARE * lately("prefetches_issued") > _LATE_SHARE * _FEWEST_TO_JUDGE:
+    issued, requests = lately("prefetches_issued"), lately("quality_requests")
+    if issued > _FEWEST_TO_JUDGE and lately("prefetches_late") > _LATE_SHARE * issued:
         yield "late: many prefetches end after the viewer has asked", "Raise `--horizon`, or add `--workers`."
-    if _FEWEST_TO_JUDGE < lately("quality_requests") > lately("quality_hits") / _LOW_HIT_RATE:
+    if requests > _FEWEST_TO_JUDGE and lately("quality_hits") / requests < _LOW_HIT_RATE:
         seconds = max(each.content["recent"].get("seconds", 0) for each in survey.answers)
         if settings.origin_mbps and lately("origin_bytes") > _SPENT_SHARE * settings.origin_mbps * 125_000 * seconds:
             yield "capped: origin traffic is at its limit", "Raise `--origin-mbps`."

@@ -38,9 +38,8 @@ def _attention(video: TiledVideo, crowd: Crowd) -> dict[str, Any] | None:
     segment_indices, period = span[:: -(-len(span) // _MOST_COLUMNS)], video.tiled_periods[0]
     excerpt = crowd.excerpt(segment_indices, span if video.manifest.live else period.timing_track.segment_indices)
     present = (gazes_of(excerpt, segment_indices) != NO_GAZE)[..., None]
-    shares = (views_of(excerpt, segment_indices, gaze_table(period.layout)) & present).sum(axis=1) / np.maximum(
-        1, present.sum(axis=1)
-    )
+    seen_by = (views_of(excerpt, segment_indices, gaze_table(period.layout)) & present).sum(axis=1)
+    shares = seen_by / np.maximum(1, present.sum(axis=1))
     return {
         "tiles": period.layout.tiles,
         "times": [
@@ -58,7 +57,9 @@ def audience_traces(observer: Observer, identifier: str) -> Callable[[], str] | 
     crowd = _crowd_of(observer, video)
 
     def as_csv() -> str:
-        (writer := csv.writer(text := io.StringIO())).writerow(["viewer", "time", "yaw (deg)", "pitch (deg)"])
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(["viewer", "time", "yaw (deg)", "pitch (deg)"])
         for trace in crowd().traces(tiled):
             poses = np.stack([trace.time.round(3), trace.yaw, trace.pitch], axis=1).tolist()
             writer.writerows([trace.viewer, *pose] for pose in poses)

@@ -232,7 +232,8 @@ class Observer:
         for video in active:
             self.manifests.refresh_side_files(video, now)
             self._crowds.save(video, now)
-        if self._last_line > self._history_saved < now - _HISTORY_SECONDS:
+        has_news = self._last_line > self._history_saved
+        if has_news and now - self._history_saved > _HISTORY_SECONDS:
             self._save_history(now)
 
     def _save_history(self, now: float) -> None:

@@ -73,8 +73,10 @@ class Peers:
     def _learn(self, node: str, samples: list[Any]) -> None:
         if len(self._slots) > _MOST_GUESTS:
             self._slots.clear()
+        if node == self._name:
+            return
         with suppress(ValueError, TypeError, OverflowError):
-            for identifier, viewer, segment_index, gaze, view, tiles in samples if node != self._name else ():
+            for identifier, viewer, segment_index, gaze, view, tiles in samples:
                 video = self._catalogue.videos.get(identifier)
                 if video and video.state and video.recalled and 0 <= gaze < GAZES:
                     if (guest := (node, identifier, viewer)) not in self._slots:

@@ -63,16 +63,12 @@ class PrefetchOutcomes:
         self._engine.failed(state, located, now)
         may_be_token = request.status in _REFUSED and bool(query)
         is_missing = request.status in (200, *_NOT_THERE) and not (may_be_token and backoff.was_refused(credential))
-        if (
-            is_missing
-            and segment_index != INITIALIZATION
-            and availability.is_newest(tiled, track, segment_index, now, wholly=may_be_token)
-        ):
+        may_be_early = is_missing and segment_index != INITIALIZATION
+        if may_be_early and availability.is_newest(tiled, track, segment_index, now, wholly=may_be_token):
             if is_empty and not availability.written_in_place:
                 availability.came_unfinished(_EMPTY_MARGIN)
-            self._engine.replan(
-                state, availability.came_too_early(tiled, track, segment_index, request.ended - request.seconds, now)
-            )
+            retry_at = availability.came_too_early(tiled, track, segment_index, request.ended - request.seconds, now)
+            self._engine.replan(state, retry_at)
             return
         state.counters.prefetches_failed += 1
         if seconds := self.heed_rate_limit(request, now):

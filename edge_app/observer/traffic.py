@@ -65,8 +65,10 @@ def count_replies(totals: defaultdict[str, float], outcome: Outcome, count: int,
         totals["viewer_hit_bytes"] += size
     if kind == Kind.BUNDLED or (kind == Kind.SERVED and not is_manifest):
         totals["sent_bytes"] += size
-        totals["errors" if status >= 400 else "hits" if is_hit else "misses"] += count
-        if status < 400:
+        if status >= 400:
+            totals["errors"] += count
+        else:
+            totals["hits" if is_hit else "misses"] += count
             note_time(totals, "hit" if is_hit else "miss", seconds, count)
 
 

@@ -18,8 +18,9 @@ class Signals:
 
     def close(self) -> None:
         """A process that is on its way out keeps ours, so that a late signal does not change its exit status."""
-        for number, handler in self._earlier_handlers.items() if not self.stop else ():
-            signal.signal(number, handler)
+        if not self.stop:
+            for number, handler in self._earlier_handlers.items():
+                signal.signal(number, handler)
         self._woken.close()
         self._waking.close()
 

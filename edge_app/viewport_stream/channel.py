@@ -51,7 +51,10 @@ class Channel:
         with self._writing() as protocol:
             if protocol.state is not State.OPEN:
                 raise ConnectionAbortedError
-            protocol.send_text(message.encode()) if isinstance(message, str) else protocol.send_binary(message)
+            if isinstance(message, str):
+                protocol.send_text(message.encode())
+            else:
+                protocol.send_binary(message)
 
     def close(self, code: int, reason: str) -> None:
         with suppress(OSError), self._writing() as protocol:

@@ -74,7 +74,8 @@ def _is_trusted_site(node: Node, headers: Headers) -> bool:
 def _admit(node: Node, register: Register, channel: Channel, request: Request) -> None:
     target, name = request.path.removeprefix(messages.ROUTE), secrets.token_hex(4)
     passed = ["User-Agent", "X-Forwarded-For"]
-    passed += ["Cookie", "Authorization", *(node.settings.pass_headers or ())] * _is_trusted_site(node, request.headers)
+    if _is_trusted_site(node, request.headers):
+        passed += ["Cookie", "Authorization", *(node.settings.pass_headers or ())]
     source = Source(node, target, {each: own for each in passed if (own := _header(request.headers, each))}, name)
     cube, predictor = source.cube, source.predictor()
     cores, memory = needs(cube)
@@ -118,7 +119,8 @@ def _listen(channel: Channel, steering: Steering, publish: Callable[[Status], No
         while time.monotonic() - moved < _IDLE_SECONDS:
             steering.hear(report := Report.from_text(channel.receive()))
             now, reports = time.monotonic(), reports + 1
-            moved, position = moved if report.time == position else now, report.time
+            if report.time != position:
+                moved, position = now, report.time
             if reports > _MOST_REPORTS:
                 time.sleep(1 / _MOST_REPORTS)
             if now - published > 1:

@@ -144,9 +144,8 @@ def _chosen_sites(node: Node) -> list[Node]:
 def _sites_named(node: Node, name: object) -> list[Node]:
     """All of them, without a name."""
     sites = node.sites()
-    if not (
-        chosen := [site for site in sites if name is None or str(name).lower() in (site.site, site.site or ANY_HOST)]
-    ):
+    chosen = [site for site in sites if name is None or str(name).lower() in (site.site, site.site or ANY_HOST)]
+    if not chosen:
         names = ", ".join(site.site for site in sites if site.site) or "none"
         abort(404, f"no site is named {str(name)[:100]!r}: this node has {names}")
     return chosen

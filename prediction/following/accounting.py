@@ -3,13 +3,13 @@
 import math
 from itertools import groupby
 
-from prediction.following.bit_set import BitSet
 from prediction.following.budget import Budget
 from prediction.following.counters import PrefetchCounters
 from prediction.following.scheduler import Work
 from prediction.following.session import ViewerSession
 from prediction.following.video_state import VideoState
 from prediction.planning.jobs import Job, Plan
+from prediction.views.bit_set import BitSet
 from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION
 
@@ -23,12 +23,18 @@ def account_for_reply(
     awaited = track.index in entry.awaited
     prefetched = (awaited or track.index in entry.given_up) and not fetched
     if awaited:
-        counters.prefetches_used += hit
-        counters.prefetches_late += not hit and not fetched
-        counters.prefetches_wasted += bool(fetched)
-        video.vanished = video.vanished + 1 if fetched else 0
-        entry.awaited_bytes -= (own_bytes := min(size, entry.awaited_bytes))
-        video.prefetching.prefetched_expired_bytes += own_bytes if fetched else 0
+        own_bytes = min(size, entry.awaited_bytes)
+        entry.awaited_bytes -= own_bytes
+        if hit:
+            counters.prefetches_used += 1
+        elif not fetched:
+            counters.prefetches_late += 1
+        if fetched:
+            counters.prefetches_wasted += 1
+            video.prefetching.prefetched_expired_bytes += own_bytes
+            video.vanished += 1
+        else:
+            video.vanished = 0
     entry.note_asked(track.index)
     counters.asked_bytes += size
     counters.origin_bytes += fetched
@@ -44,11 +50,14 @@ def account_for_reply(
     if segment_index == INITIALIZATION:
         return
     video.cache.sizes(period).note(track, size)
-    counters.tile_requests += track.tile is not None
+    if track.tile is not None:
+        counters.tile_requests += 1
     if track.above_lowest_quality or not period.ladders:
         counters.quality_requests += 1
-        counters.quality_hits += hit
-        counters.plain_hits += hit and not prefetched
+        if hit:
+            counters.quality_hits += 1
+            if not prefetched:
+                counters.plain_hits += 1
 
 
 def _count_first_use(counters: PrefetchCounters, size: int, *, hit: bool, expired: bool) -> None:

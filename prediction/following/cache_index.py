@@ -5,8 +5,8 @@ from itertools import islice, takewhile
 
 import numpy as np
 
-from prediction.following.bit_set import EMPTY, BitSet
 from prediction.following.placements import Placements
+from prediction.views.bit_set import EMPTY, BitSet
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
 

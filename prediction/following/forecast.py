@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from prediction.following.bit_set import BitSet
 from prediction.following.pace import Arrival
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer
+from prediction.views.bit_set import BitSet
 
 TICK_SECONDS = 0.2  # between plans for a player whose requests keep telling of its head
 BURST_SECONDS = 0.006  # for the hits of one segment to be heard of

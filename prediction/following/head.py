@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from prediction.following.bit_set import EMPTY, BitSet
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer
 from prediction.planning.jobs import ViewHistory, ViewSample
+from prediction.views.bit_set import EMPTY, BitSet
 from prediction.views.gaze import ViewEvidence
 from tiled_dash.geometry.layout import Layout, pack_tiles, shares, unpack_tiles
 from tiled_dash.video import TiledPeriod
@@ -173,7 +173,8 @@ def infer_view(
             if following is None or following.began + cursor.lag < overdue_before:
                 continue
         by_segment.setdefault(segment_index, []).append(tile)
-        if segment_index == layer.newest.segment_index if not layer.staggered else cursor.time >= fresh_from:
+        is_fresh = cursor.time >= fresh_from if layer.staggered else segment_index == layer.newest.segment_index
+        if is_fresh:
             fresh[tile] = cursor.time
     view = raised = told = EMPTY
     for members in by_segment.values():

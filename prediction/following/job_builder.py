@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field
 from itertools import islice
 
-from prediction.following.bit_set import BitSet
 from prediction.following.forecast import Need, Timing, forecast, is_waiting
 from prediction.following.qualities import QualityPolicy, SwitchingRates, certain_odds
 from prediction.following.session import ViewerSession
@@ -12,6 +11,7 @@ from prediction.following.targets import follows_head, odds_by_zone, published, 
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer
 from prediction.following.track_cursor import TrackCursor
 from prediction.planning.jobs import Expected, Job, Target, ViewHistory, Window
+from prediction.views.bit_set import BitSet
 from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
 
@@ -79,7 +79,8 @@ class JobBuilder:
         histories = []
         if draft.needs_head:
             quiet_until = self._now if session.view_layer.postloads else None
-            histories = [head.history(period, quiet_until, with_ring=ring) for ring in (True,) * head.has_ring]
+            if head.has_ring:
+                histories.append(head.history(period, quiet_until, with_ring=True))
             histories.append(head.history(period, quiet_until))
         return Job(
             viewer=session.serial,

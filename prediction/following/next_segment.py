@@ -13,8 +13,9 @@ def order_next_segment(
 ) -> LocatedSegment | None:
     """Enters it in the cache index as on its way. None if it is there already, or may not be fetched."""
     (period, track, segment_index, query), video = asked, session.video
-    if segment_index == INITIALIZATION or (segment_index := segment_index + 1) not in track.segment_indices:
+    if segment_index == INITIALIZATION or segment_index + 1 not in track.segment_indices:
         return None
+    segment_index += 1
     entry = video.cache.entry(period, segment_index, video.variant(period, query), now)
     if track.index in entry.held or now < session.resumes_at:
         return None

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
 
-from prediction.following.bit_set import EMPTY, BitSet
+from prediction.views.bit_set import EMPTY, BitSet
 from tiled_dash.video import TiledPeriod
 
 

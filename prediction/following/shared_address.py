@@ -116,9 +116,8 @@ def _layer_misfit(session: ViewerSession, layer: TileLayer, request: TileRequest
     unplayed = request.segment_index >= session.oldest_unplayed(layer, request.began)
     if (first := segment.qualities.get(request.tile)) is None:
         expected = segment.began + (cursor.lag if cursor else 0.0)
-        return (
-            min(abs(request.began - expected), abs(request.began - segment.latest), 1.0) / 4 if unplayed else math.inf
-        )
+        seconds_off = min(abs(request.began - expected), abs(request.began - segment.latest), 1.0)
+        return seconds_off / 4 if unplayed else math.inf
     is_upgrade = request.track.quality > first and request.tile not in segment.postloaded
     return 1.5 * _ON_TIME if is_upgrade and unplayed else math.inf
 

@@ -2,11 +2,11 @@
 
 import math
 
-from prediction.following.bit_set import BitSet
 from prediction.following.forecast import Need
 from prediction.following.qualities import QualityPolicy, certain_odds
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import TileLayer
+from prediction.views.bit_set import BitSet
 from tiled_dash.video import TiledPeriod
 
 
@@ -40,4 +40,6 @@ def odds_by_zone(
         background = ring = [0.0] * period.qualities
         if layer.postloads:
             view = certain_odds(layer.postload_quality, period.qualities)
-    return [background, *[ring] * session.head.has_ring, view] if follows_head(session, layer) else [background]
+    if not follows_head(session, layer):
+        return [background]
+    return [background, ring, view] if session.head.has_ring else [background, view]

@@ -61,10 +61,8 @@ def read_recording(path: Path) -> list[Visit]:
         try:
             if isinstance(entry, dict):
                 manifest = zlib.decompressobj().decompress(base64.b64decode(entry["manifest"]), MAX_MANIFEST_BYTES + 1)
-                video, sizes = (
-                    TiledVideo(read_manifest(manifest, f"http://edge.invalid{entry['path']}")),
-                    dict[Any, int](),
-                )
+                video = TiledVideo(read_manifest(manifest, f"http://edge.invalid{entry['path']}"))
+                sizes: dict[tuple[int, int, int], int] = {}
                 videos.setdefault(entry["video"], (Showing(video, sizes=sizes), sizes))
                 continue
             if len(entry) == 5:

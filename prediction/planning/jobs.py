@@ -7,6 +7,7 @@ while the present segment plays, so that it means about the same for every viewe
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from prediction.views.bit_set import BitSet
 from prediction.views.gaze import ViewEvidence
 
 
@@ -33,6 +34,11 @@ class ViewHistory(NamedTuple):
     """Those views and the postloads between them, newest first."""
     quiet_until: float | None = None
     """Up to when no other tile has come into view. None for a player that would not tell."""
+
+    @property
+    def latest_tiles(self) -> BitSet:
+        """The newest view, with what has come into it since."""
+        return BitSet(self.views[0] if self.views else 0).union(BitSet(self.postloaded))
 
     @classmethod
     def of_views(cls, views: Sequence[int]) -> "ViewHistory":

@@ -7,6 +7,7 @@ import numpy as np
 
 from prediction.planning.jobs import Job, Plan, PlanLimits, Target, ViewHistory
 from prediction.planning.predictor_interface import Predictor, Question, Scene
+from prediction.views.bit_set import BitSet
 from prediction.views.gaze import ViewEvidence, gaze_table
 from tiled_dash.geometry.layout import tiles_in, unpack_tiles
 from tiled_dash.geometry.sphere import Floats
@@ -35,9 +36,8 @@ def plan(predictor: Predictor, cases: Sequence[Case], limits: PlanLimits) -> lis
     """A plan for each job of each case. No two order the same segment."""
     alike: dict[Hashable, list[int]] = {}
     for number, (scene, _, _) in enumerate(cases):
-        alike.setdefault(
-            number if scene.semantics else (scene.period.layout, scene.period.segment_duration), []
-        ).append(number)
+        key = number if scene.semantics else (scene.period.layout, scene.period.segment_duration)
+        alike.setdefault(key, []).append(number)
     plans: dict[int, list[Plan]] = {}
     for numbers in alike.values():
         # A call costs more than a viewer, so videos that differ only in their crowds are laid end to end as one.
@@ -68,7 +68,8 @@ def _plans(case: Case, answers: Iterator[Floats], limits: PlanLimits) -> list[Pl
         if zones:
             outlook = outlook_of(zones[-1][job.targets[-1].soon])
         owners = {period.initialization_owners[track] for _, track in wanted}
-        needed = [(INITIALIZATION, owner) for owner in owners if owner is not None and not job.initialized >> owner & 1]
+        initialized = BitSet(job.initialized)
+        needed = [(INITIALIZATION, owner) for owner in owners if owner is not None and owner not in initialized]
         orders, left = list[tuple[int, int]](), limits.allowance
         for segment_index, track in sorted(needed) + wanted:
             if (job.query, segment_index, track) not in taken and left > 0 and len(orders) < job.credit:

@@ -43,7 +43,7 @@ class Rule(NamedTuple):
     eager: bool = True
 
     def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
-        seen = [sum(each.history.views[:1]) | each.history.postloaded for each in questions]
+        seen = [each.history.latest_tiles for each in questions]
         views = unpack_tiles(seen, len(scene.period.layout))
         return [
             (self.choose(scene, question, view) if question.history.views else opening_guess(scene.period.layout))

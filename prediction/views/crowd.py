@@ -95,7 +95,9 @@ class Crowd:
         times = np.array([period.time_of(segment_index - 1) for segment_index, period in placed])
         for slot, gazes in enumerate(gazes_of(self.rows, [segment_index for segment_index, _ in placed]).T):
             known = np.flatnonzero(gazes != NO_GAZE)
-            if len(known := known[np.unique(times[known], return_index=True)[1]]):
+            _, firsts = np.unique(times[known], return_index=True)
+            known = known[firsts]
+            if len(known):
                 yield HeadTrace(str(slot + 1), times[known], YAW_OF[gazes[known]], PITCH_OF[gazes[known]])
 
     def to_bytes(self) -> bytes:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prediction.views.bit_set import BitSet
 from tiled_dash.geometry.layout import Layout, pack_tiles
 from tiled_dash.geometry.sphere import MERIDIANS, FieldOfView, Floats, Ints, latitudes_in_view, wrap_yaw
 
@@ -115,8 +116,9 @@ class GazeTable:
         tiles = _MEAN @ np.concatenate([[seen, np.minimum(np.maximum(aside, -60), 120) / 45, beyond], nearness])
         best = drawn[(off**2 + (pitches - pitch) ** 2 + 400 * np.abs(seen - tiles[0]).sum(axis=1)).argmin()]
         head = [*(evidence.pose or (yaw, pitch)), math.sqrt(_MEAN @ off**2)]
-        view = pack_tiles(self.visible[best])
-        wrong = (evidence.sees & ~view | view & ~evidence.within).bit_count()
+        view = BitSet(pack_tiles(self.visible[best]))
+        left_out, added = BitSet(evidence.sees).difference(view), view.difference(BitSet(evidence.within))
+        wrong = len(left_out.union(added))
         return Belief(
             int(best),
             np.array(head, np.float32),

@@ -19,7 +19,11 @@ class SideFiles(NamedTuple):
     problem: str | None = None
 
     def __str__(self) -> str:
-        return self.problem or ("SFD and VOSM" if self.vosm else "SFD" if self.sfd else "none")
+        if self.problem:
+            return self.problem
+        if self.vosm:
+            return "SFD and VOSM"
+        return "SFD" if self.sfd else "none"
 
 
 def load_side_files(listener: PrivateListener, version: ManifestVersion, known: SideFiles) -> SideFiles:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from prediction.following.bit_set import EMPTY, BitSet
+from prediction.views.bit_set import EMPTY, BitSet
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import INITIALIZATION
 

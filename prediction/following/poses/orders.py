@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from prediction.following.bit_set import BitSet
 from prediction.following.forecast import Need, begins
 from prediction.following.poses.reported_head import ReportedHead, chooses_at_once
 from prediction.following.poses.visibility import chances_in_view
@@ -13,6 +12,7 @@ from prediction.following.session import ViewerSession
 from prediction.following.targets import odds_by_zone, tiles_of
 from prediction.planning.jobs import Target, Window
 from prediction.planning.planner import merits, outlook_of
+from prediction.views.bit_set import BitSet
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import TiledPeriod
 

@@ -8,9 +8,9 @@ import math
 from collections import deque
 from itertools import islice
 
-from prediction.following.bit_set import EMPTY, BitSet
 from prediction.following.forecast import Need, Timing
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer, TileRequest
+from prediction.views.bit_set import EMPTY, BitSet
 
 _KEPT = 32
 _ENOUGH = 12  # postloads, to show which segments get them
