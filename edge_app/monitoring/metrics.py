@@ -165,7 +165,7 @@ def add_up(parts: Iterable[Totals]) -> dict[str, float]:
     return totals
 
 
-def of_same_segment(parts: list[Totals]) -> dict[str, float]:
+def of_same_step(parts: list[Totals]) -> dict[str, float]:
     """Of several observers, which all lived through the same seconds and look at the same cache."""
     seconds = max(part.get("seconds", 0) for part in parts)
     viewers, cache_bytes = (

@@ -13,7 +13,7 @@ from edge_app.monitoring.metrics import (
     Totals,
     add_up,
     needs_attention,
-    of_same_segment,
+    of_same_step,
     pending_bytes,
 )
 from edge_app.monitoring.origin_state import worst
@@ -106,7 +106,7 @@ def history(sites: Sequence[Node], span: int) -> dict[str, Any]:
     for answer in survey.answers:
         for start, totals in answer.content["points"]:
             by_start.setdefault(start, []).append(totals)
-    points = {start: of_same_segment(parts) for start, parts in by_start.items()}
+    points = {start: of_same_step(parts) for start, parts in by_start.items()}
     by_site = [_site_over_range(site, own) for site in sites if not (own := survey.of_site(site)).silent]
     return _over_time(points, span, STEPS[span]) | {
         "partial": bool(survey.silent),

@@ -12,7 +12,7 @@ from weakref import WeakSet
 
 import numpy as np
 
-from edge_app.monitoring.metrics import STEPS, VIDEO_STEPS, Totals, of_same_segment
+from edge_app.monitoring.metrics import STEPS, VIDEO_STEPS, Totals, of_same_step
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.timeline import CELL, COLUMNS, LEVELS, Rows, Timeline, packed, totals_of, vector_of
 from host_system.errors import ViewaheadError
@@ -84,7 +84,7 @@ class History:
             own = self.timeline.rows[span]
             steps = {start: [each[start] for each in (own, rows) if start in each] for start in sorted(own | rows)}
             self.timeline.rows[span] = {
-                start: packed(vector_of(of_same_segment([totals_of([row]) for row in both])))
+                start: packed(vector_of(of_same_step([totals_of([row]) for row in both])))
                 for start, both in steps.items()
             }
         self.videos = other.videos | self.videos
