@@ -1,10 +1,14 @@
-"""PARSEC beside four other players, on real clips and links, through the edge. Models' bytes count like any others."""
+"""PARSEC beside four other players, on real clips and links. Models' bytes count like any others.
+
+Many viewers play on a virtual clock. One also plays live through the edge, which checks that run and gives PSNR.
+"""
 
 import asyncio
+import multiprocessing
 import time
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -14,9 +18,12 @@ import numpy as np
 from benchmarks.support import clips, data
 from benchmarks.support.super_resolution import baselines as tile_choices
 from benchmarks.support.super_resolution import clips as rebuilding_clips
+from benchmarks.support.super_resolution.baselines import METHODS
 from benchmarks.support.super_resolution.clips import SEGMENTS
+from benchmarks.support.super_resolution.comparison import ORDINARY_AGAIN, Viewing, comparison, live_beside_virtual
 from benchmarks.support.super_resolution.in_the_browser import browser_qoe
-from benchmarks.support.testbed import edge_before, scratch
+from benchmarks.support.super_resolution.virtual_viewing import Visit, watch
+from benchmarks.support.testbed import edge_before
 from media_prep.annotation.side_files import tiled_video
 from prediction.players.request_schedule import Script
 from super_resolution.enlarging import MicroModel, scaled
@@ -28,40 +35,38 @@ from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Playback, run_together
 from tile_player.super_resolution.choice import choose
 from tile_player.super_resolution.scoring import Scores
-from tile_player.super_resolution.viewing import Method, ParsecViewing
+from tile_player.super_resolution.viewing import ParsecViewing
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.pictures import Original, decoded_luma, psnr
 
-_METHODS = {
-    "viewport_only": Method(False, False, tile_choices.viewport_only),
-    "with_neighbours": Method(False, False, tile_choices.with_neighbours),
-    "ordinary_video": Method(False, False),
-    "bicubic": Method(True, False),
-    "parsec": Method(),
-}
 _THIN = ("1_mbps", "fcc_10022")
-_SECONDS, _ROUND_TRIP = 12, 0.04
-_VIEWERS_AT_ONCE = 2  # each has a core for the models
+_LIVE_LINKS = ("1_mbps", "5g_trace_72_driving", "fcc_10022", "report_car_0004")
+_SECONDS, _ROUND_TRIP, _CONNECTIONS = 12, 0.04, 6
+_CORES = 2  # a live viewer has one for the models
 _BROWSER_CLIP = "people"  # small, because the cores have to stand in for a graphics processor
-
-ScoresByLink = dict[str, dict[str, Scores]]
 
 
 def run(quick: bool) -> dict[str, Any]:
     names = ["overpass", "tunnel"] if quick else ["city", "overpass", "tunnel"]
-    with scratch() as folder, ThreadPoolExecutor(2) as pool:
-        everything = names if quick else [*names, _BROWSER_CLIP]
-        made = list(pool.map(lambda name: rebuilding_clips.prepare(name, folder, quick), everything))
-        originals = {name: rebuilding_clips.looped_original(folder / f"{name}.mp4") for name in names}
-        gains = {name: _gain_in_view(folder / name, originals[name]) for name in names}
-        metrics = PlayerMetrics()
-        scores = {name: _play(folder, name, originals[name], metrics, quick) for name in names}
+    everything = names if quick else [*names, _BROWSER_CLIP]
+    viewers = _viewers()[: len(data.TEST_VIDEOS) * 2 if quick else None]
+    with rebuilding_clips.clip_folder(quick) as folder:
+        with ThreadPoolExecutor(_CORES) as pool:
+            made = list(pool.map(lambda name: rebuilding_clips.prepare(name, folder, quick), everything))
+        virtual = _play_on_virtual_clock([folder / name for name in names], viewers)
+        board, gains, live = Scoreboard(), {}, list[Viewing]()
+        for name in names:
+            original = rebuilding_clips.looped_original(folder / f"{name}.mp4")
+            gains[name] = _gain_in_view(folder / name, original)  # which also decodes the frames that are scored live
+            live += _play_live(folder / name, _LIVE_LINKS[: 2 if quick else None], original, board)
         return {
-            **_compared(scores),
+            **comparison(virtual, _THIN),
+            "viewers_for_each_clip_and_link": len(viewers),
+            "live": live_beside_virtual(live, virtual),
             "psnr_gain_db": fmean(gains.values()),
             "psnr_gain_db_by_clip": gains,
-            **({} if quick else {"browser": browser_qoe(folder, _BROWSER_CLIP, _viewers()[0])}),
+            **({} if quick else {"browser": browser_qoe(folder, _BROWSER_CLIP, viewers[0])}),
             **_greedy_beside_exact(),
             "failed_requests": metrics.failures.total(),
             "prepared": dict(zip(everything, made, strict=True)),
@@ -69,66 +74,52 @@ def run(quick: bool) -> dict[str, Any]:
 
 
 def _viewers() -> list[HeadTrace]:
+    """Viewer 44 of each test video, then viewer 45 of each, and so on."""
+    by_person = zip(*map(data.later_viewers, data.TEST_VIDEOS), strict=True)
+    return [clips.from_second(trace, 30) for traces in by_person for trace in traces]
+
+
+def _one_viewer_of_each_video() -> list[HeadTrace]:
     return [clips.from_second(data.later_viewers(video)[at], 30) for at, video in enumerate(data.TEST_VIDEOS)]
 
 
-def _play(folder: Path, clip: str, original: Original, metrics: PlayerMetrics, quick: bool) -> ScoresByLink:
-    """The methods play side by side, each on a link of its own. Pixels are scored for each link's first viewer."""
-    links = {f"{rate:g}_mbps": BandwidthLog.steady(rate * 1e6) for rate in ((1,) if quick else (0.5, 1, 2))}
-    logs = sorted((data.data_folder() / "bandwidth").iterdir())[slice(2, 4) if quick else slice(None)]
-    links |= {file.stem: read_bandwidth_log(file) for file in logs}
-    scores = {name: {label: Scores() for label in _METHODS} for name in links}
-    viewers, turn = _viewers(), asyncio.Semaphore(_VIEWERS_AT_ONCE)
+def _networks() -> dict[str, Network]:
+    logs = {f"{rate:g}_mbps": BandwidthLog.steady(rate * 1e6) for rate in (0.5, 1, 2, 4)}
+    logs |= {file.stem: read_bandwidth_log(file) for file in sorted((data.data_folder() / "bandwidth").iterdir())}
+    return {link: Network(_CONNECTIONS, round_trip=_ROUND_TRIP, bandwidth=log) for link, log in logs.items()}
 
-    async def watch(url: str, name: str, trace: HeadTrace) -> None:
-        play = Playback(url, Script(trace, seconds=_SECONDS - 0.1))
-        network = NetworkOptions(6, round_trip=_ROUND_TRIP, bandwidth=links[name])
-        truth = original if trace is viewers[0] else None
-        viewings = (
-            ParsecViewing(play, network, metrics, scores[name][each], _METHODS[each], truth) for each in _METHODS
-        )
-        async with turn:
-            await run_together([each.run() for each in viewings])
 
-    with OriginThread(clips.looped(folder, SEGMENTS, _SECONDS), 0) as origin, edge_before(origin.url) as edge:
-        watching = [
-            watch(f"{edge.url}/{clip}/manifest.mpd", name, trace)
-            for name, link in links.items()
-            for trace in viewers[: None if link.rates.mean() < 5e6 else 1]
+def _play_on_virtual_clock(videos: Sequence[Path], viewers: Sequence[HeadTrace]) -> list[Viewing]:
+    """Viewers arrive evenly over the log's first second, so that an outage begins at every phase of a segment."""
+    visits = {}
+    for video, (link, network), (number, trace) in product(videos, _networks().items(), enumerate(viewers)):
+        ordinary = Visit(video, "ordinary_video", _SECONDS, trace, network, number / len(viewers), seed=number)
+        for method in METHODS:
+            visits[video.name, link, number, method] = ordinary._replace(method=method)
+        visits[video.name, link, number, ORDINARY_AGAIN] = ordinary._replace(seed=len(viewers) + number)
+    with ProcessPoolExecutor(_CORES, multiprocessing.get_context("spawn")) as pool:
+        scores = pool.map(watch, visits.values(), chunksize=30)
+        return [Viewing(*key, own) for key, own in zip(visits, scores, strict=True)]
+
+
+def _play_live(video: Path, links: Sequence[str], original: Original, board: Scoreboard) -> list[Viewing]:
+    """The first viewer, through the edge. The methods play side by side, each on a link of its own."""
+    viewings = [Viewing(video.name, link, 0, method, Scores()) for link in links for method in METHODS]
+    script, networks, turn = Script(_viewers()[0], seconds=_SECONDS - 0.1), _networks(), asyncio.Semaphore(_CORES)
+
+    async def watch_live(play: Play, link: str) -> None:
+        players = [
+            ParsecViewing(play, networks[link], board, each.scores, METHODS[each.method], original)
+            for each in viewings
+            if each.link == link
         ]
-        asyncio.run_coroutine_threadsafe(run_together(watching), origin.loop).result()
-    return scores
+        async with turn:
+            await together([each.run() for each in players])
 
-
-def _compared(scores: Mapping[str, ScoresByLink]) -> dict[str, Any]:
-    pooled = defaultdict[str, dict[str, Scores]](lambda: defaultdict(Scores))
-    for by_link in scores.values():
-        for link, methods in by_link.items():
-            for label, own in methods.items():
-                pooled[link][label].add(own)
-    return {
-        **_gains(pooled),
-        "clips": {clip: _gains(by_link) for clip, by_link in scores.items()},
-        "links": {link: {label: own.summary() for label, own in methods.items()} for link, methods in pooled.items()},
-    }
-
-
-def _gains(scores: ScoresByLink) -> dict[str, Any]:
-    def qoe(label: str, links: Iterable[str]) -> float:
-        return fmean(fmean(scores[link][label].qoe) for link in links)
-
-    def gain_over(label: str, links: Iterable[str]) -> float:
-        return (qoe("parsec", links) - qoe(label, links)) / abs(qoe(label, links))
-
-    over_ordinary = {link: gain_over("ordinary_video", [link]) for link in scores}
-    return {
-        "qoe_gain": gain_over("with_neighbours", _THIN),
-        "qoe_gain_over_ordinary_video": gain_over("ordinary_video", _THIN),
-        "qoe_gain_from_rebuilding": gain_over("bicubic", _THIN),
-        "qoe_vs_ordinary_worst": min(over_ordinary.values()),
-        "qoe_vs_ordinary": over_ordinary,
-        "qoe_on_thin_links": {label: qoe(label, _THIN) for label in _METHODS},
-    }
+    with OriginThread(clips.looped(video.parent, SEGMENTS, _SECONDS), 0) as origin, edge_before(origin.url) as edge:
+        play = Play(f"{edge.url}/{video.name}/manifest.mpd", script)
+        asyncio.run_coroutine_threadsafe(together([watch_live(play, link) for link in links]), origin.loop).result()
+    return viewings
 
 
 def _gain_in_view(folder: Path, original: Original) -> float:
@@ -140,7 +131,7 @@ def _gain_in_view(folder: Path, original: Original) -> float:
     size = whole.total_width, whole.total_height
     model = MicroModel((folder / "models/1.onnx").read_bytes(), HALF_SCALE)
     count = round(period.segment_duration * period.timing_track.representation.frame_rate)
-    frames = [count // 4, 3 * count // 4]
+    frames, viewers = [count // 4, 3 * count // 4], _one_viewer_of_each_video()
     for segment_index in range(SEGMENTS):
         by_model, by_scaling = np.zeros((2, len(frames), *size[::-1]), np.uint8)
         for ladder, halves in zip(period.ladders, offer.halves, strict=True):
@@ -154,7 +145,7 @@ def _gain_in_view(folder: Path, original: Original) -> float:
             by_model[place], by_scaling[place] = model.rebuilt(small, area), scaled(small, area, HALF_SCALE)
         for frame, rebuilt, plain in zip(frames, by_model, by_scaling, strict=True):
             seconds = period.time_of(segment_index) + (frame + 0.5) / count * period.segment_duration
-            for trace, later in ((trace, later) for trace in _viewers() for later in range(0, 120, 20)):
+            for trace, later in ((trace, later) for trace in viewers for later in range(0, 120, 20)):
                 yaw, pitch = map(float, trace.at(seconds + later))
                 view = Camera(yaw, pitch).pixel_sources((400, 336), size)
                 truth = original(seconds, size).ravel()[view]

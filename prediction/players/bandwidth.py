@@ -1,5 +1,6 @@
 """Estimating a link's rate. The browser player's adaptation.js does the same."""
 
+import math
 from collections import deque
 from statistics import harmonic_mean
 
@@ -17,8 +18,9 @@ class Bandwidth:
             self._samples.append(8 * size / max(seconds, 1e-3))
 
     @property
-    def latest(self) -> float:
-        return self._samples[-1] if self._samples else _FIRST_GUESS
+    def peak(self) -> float:
+        """Of the same transfers. Before the first, no rate can be ruled out."""
+        return max(self._samples, default=math.inf)
 
     @property
     def estimate(self) -> float:

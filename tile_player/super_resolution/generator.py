@@ -23,8 +23,7 @@ class Generator:
 
     def work(self, segment: Segment, frames: int) -> Floats:
         """Seconds for this many frames of each tile."""
-        pixels = np.array([np.prod(segment.area(tile)[2:]) for tile in range(len(segment.period.layout))])
-        seconds: Floats = np.maximum(1e-6, pixels * frames * self.seconds_per_pixel)
+        seconds: Floats = np.maximum(1e-6, segment.tile_pixels * frames * self.seconds_per_pixel)
         return seconds
 
     async def run(self, held: Sequence[Segment]) -> None:
@@ -60,10 +59,10 @@ class Generator:
     def _bid(self, segment: Segment) -> tuple[float, Segment, int, int]:
         """The gain for each second of work, the tile, and the first frame that is not yet past."""
         count, played = segment.frames, (self._position() - segment.start) / segment.length
-        first, chances = int(max(0, played) * count), self._chances(segment)
-        if first >= count:
+        first, levels_gained = int(max(0, played) * count), segment.gains_from_generating()
+        if first >= count or not levels_gained.any():
             return 0.0, segment, 0, 0
-        work = self.work(segment, count - first)
+        work, chances = self.work(segment, count - first), self._chances(segment)
         shown = np.clip(1 - played - work / segment.length, 0, 1)
-        gains = segment.gains_from_generating() * chances * (chances >= _LEAST_CHANCE) * shown / work
+        gains = levels_gained * chances * (chances >= _LEAST_CHANCE) * shown / work
         return float(gains.max()), segment, int(gains.argmax()), first

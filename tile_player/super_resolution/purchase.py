@@ -38,12 +38,12 @@ class Prices(NamedTuple):
 _PURCHASES = [Purchase(True, tiny, model) for model in (False, True) for tiny in (False, True)]
 
 
-def is_fast(ordinary: Options, newest_rate: float, seconds: float) -> bool:
-    """By the newest throughput, in bits a second. On such a link nothing is bought, even while the estimate lags.
+def is_fast(ordinary: Options, peak_rate: float, seconds: float) -> bool:
+    """By the best recent throughput, in bits a second. On such a link nothing is bought, however low the estimate.
 
-    Round trips are most of a transfer there, so further requests would only hold the estimate down.
+    A low estimate there comes from round trips or from an outage. Further requests would only hold it down.
     """
-    return bool(newest_rate / 8 * seconds >= _FAST * ordinary.sizes[:, 1].sum())
+    return bool(peak_rate / 8 * seconds >= _FAST * ordinary.sizes[:, 1].sum())
 
 
 def best_purchase(ordinary: Options, measures: Measures, prices: Prices) -> Purchase:

@@ -8,7 +8,7 @@ import numpy as np
 
 from super_resolution.enlarging import Area, MicroModel, scaled
 from super_resolution.offer import HALF_SCALE, Measures, Offer
-from tiled_dash.geometry.sphere import Floats, Pixels
+from tiled_dash.geometry.sphere import Floats, Ints, Pixels
 from tiled_dash.pictures import decoded_luma
 from tiled_dash.video import TiledPeriod
 
@@ -70,11 +70,11 @@ class Segment:
     """Tiles that are on their way."""
     generations: dict[int, Generation] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def start(self) -> float:
         return self.period.time_of(self.segment_index)
 
-    @property
+    @cached_property
     def length(self) -> float:
         period = self.period
         return min(
@@ -82,9 +82,14 @@ class Segment:
             period.start + (period.duration or np.inf) - self.start,
         )
 
-    @property
+    @cached_property
     def frames(self) -> int:
         return max(1, round(self.length * self.period.timing_track.representation.frame_rate))
+
+    @cached_property
+    def tile_pixels(self) -> Ints:
+        """In one frame of each tile."""
+        return np.array([width * height for _, _, width, height in map(self.area, range(len(self.period.layout)))])
 
     def area(self, tile: int) -> Area:
         region = self.period.ladders[tile][0].representation.region
@@ -119,7 +124,7 @@ class Segment:
         """Levels, for each tile. 0 for one that is done, or on its way and no worse."""
         gains = np.zeros(len(self.period.layout))
         for tile in range(len(gains)):
-            if small := self.small_tile(tile):
+            if (small := self.small_tile(tile)) and small.rebuilt_level > small.scaled_level:
                 have = max(self.shown(tile, np.inf)[1], tile in self.awaited)
                 gains[tile] = max(0, small.rebuilt_level - have)
         return gains

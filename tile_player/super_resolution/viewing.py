@@ -117,8 +117,10 @@ class ParsecViewing:
         # After a delay the segment is already playing, and only a little is worth fetching.
         options = self._ordinary_options(segment, max(left - _RESERVE * segment.length, 0.3 * segment.length))
         purchase = Purchase()
-        may_buy = self._method.small_tiles and not is_fast(options, self._bandwidth.latest, segment.length)
-        if may_buy and segment.offer and segment.measures:
+        # Initialization segments are too small to tell a thin link from a long round trip.
+        has_timed_tiles = self._zero != math.inf
+        is_thin = has_timed_tiles and not is_fast(options, self._bandwidth.peak, segment.length)
+        if self._method.small_tiles and is_thin and segment.offer and segment.measures:
             prices = self._prices(segment, segment.offer, segment.measures)
             purchase = best_purchase(options, segment.measures, prices)
             options = options_with(purchase, options, segment.measures, prices)

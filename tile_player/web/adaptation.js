@@ -10,7 +10,8 @@ const VIEWPORT_RADIUS = 60, SPEED_SECONDS = 0.1; // Petrangeli et al., ACM MM 20
 export class Bandwidth {
   #samples = [];
   note(bytes, seconds) { if (bytes) this.#samples = [...this.#samples.slice(-4), (8 * bytes) / Math.max(seconds, 1e-3)]; }
-  get latest() { return this.#samples.at(-1) ?? FIRST_GUESS; }
+  /** Of the same segments. Before the first, no rate can be ruled out. */
+  get peak() { return this.#samples.length ? Math.max(...this.#samples) : Infinity; }
   get estimate() {
     return this.#samples.length ? this.#samples.length / this.#samples.reduce((sum, each) => sum + 1 / each, 0) : FIRST_GUESS;
   }

@@ -6,6 +6,7 @@ import numpy as np
 
 from tile_player.super_resolution.choice import SKIP, Options, Plan
 from tile_player.super_resolution.segment import Segment
+from tile_player.super_resolution.viewing import Method
 from tiled_dash.geometry.sphere import Bools, Ints
 
 _VIEWPORT_SHARE = 0.9  # the predicted viewport is the likeliest tiles that are expected to fill this much of the view
@@ -19,6 +20,15 @@ def with_neighbours(options: Options, segment: Segment) -> Ints:
     """As Flare (Qian et al., MobiCom 2018)."""
     viewport = _viewport(options)
     return _by_classes(options, [viewport, viewport @ segment.period.layout.neighbours & ~viewport])
+
+
+METHODS = {
+    "viewport_only": Method(False, False, viewport_only),
+    "with_neighbours": Method(False, False, with_neighbours),
+    "ordinary_video": Method(False, False),
+    "bicubic": Method(True, False),
+    "parsec": Method(),
+}
 
 
 def _viewport(options: Options) -> Bools:

@@ -1,10 +1,15 @@
 """The clips on which super-resolution is measured, each cut to the same length and prepared alike."""
 
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from benchmarks.support import clips, data
+from benchmarks.support.testbed import scratch
 from media_prep import ffmpeg
 from media_prep.source.video import probe
 from tiled_dash.pictures import Original
@@ -20,11 +25,37 @@ CLIPS = {
 }
 
 
+@contextmanager
+def clip_folder(quick: bool) -> Iterator[Path]:
+    """The full run keeps its clips in the folder that VIEWAHEAD_PREPARED_CLIPS names, if it is set."""
+    if not quick and (named := os.environ.get("VIEWAHEAD_PREPARED_CLIPS")):
+        (kept := Path(named).resolve()).mkdir(parents=True, exist_ok=True)
+        yield kept
+    else:
+        with scratch() as folder:
+            yield folder
+
+
+def frames_in_segment(name: str) -> int:
+    _, _, frame_rate = CLIPS[name]
+    return frame_rate
+
+
 def prepare(name: str, folder: Path, quick: bool) -> dict[str, Any]:
-    """Writes NAME.mp4, and the folder NAME. Gives what `prepare` says of the models."""
+    """Writes NAME.mp4 and the folder NAME, and last NAME.json: what `prepare` says of the models.
+
+    A clip whose NAME.json is there already is used as it is.
+    """
+    if not (report := folder / f"{name}.json").is_file():
+        report.write_text(json.dumps(_prepare(name, folder, quick)))
+    return dict(json.loads(report.read_text()))
+
+
+def _prepare(name: str, folder: Path, quick: bool) -> dict[str, Any]:
     file, filters, frame_rate = CLIPS[name]
     source, lossless = folder / f"{name}.mp4", ["-c:v", "libx264", "-preset", "ultrafast", "-qp", "0"]
     cut = ["-vf", filters, "-an", "-frames:v", str(SEGMENTS * frame_rate)]
+    source.unlink(missing_ok=True)
     ffmpeg.output_of([*ffmpeg.reading(data.data_folder() / "video" / file), *cut, *lossless, str(source)])
     flags = ["--super-resolution", "--ladder=38,34,30,26,22", *(["--training-steps=600"] * quick)]
     return dict(clips.prepare(source, folder / name, *flags)["super_resolution"])

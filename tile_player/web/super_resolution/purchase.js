@@ -6,7 +6,7 @@ const LEAST_GAIN = 0.02, FAST = 3;
 export const NOTHING = { halfTiles: false, tiny: false, model: false };
 const PURCHASES = [false, true].flatMap((model) => [false, true].map((tiny) => ({ halfTiles: true, tiny, model })));
 
-export const isFast = ({ sizes }, newestRate, seconds) => (newestRate / 8) * seconds >= FAST * sizes.reduce((sum, own) => sum + own[1], 0);
+export const isFast = ({ sizes }, peakRate, seconds) => (peakRate / 8) * seconds >= FAST * sizes.reduce((sum, own) => sum + own[1], 0);
 
 export function bestPurchase(ordinary, measures, prices) {
   const spread = { ...prices, model: prices.model / prices.segmentsServed };

@@ -41,13 +41,13 @@ export class Rebuilding {
   }
 
   /** As the other methods give it, with a quality for each of the Period's sources if any small one is chosen. */
-  choose(segment, tangents, time, { estimate, latest }) {
+  choose(segment, tangents, time, { estimate, peak }) {
     const { mayRebuild } = this;
     const { period, index, start, end } = segment, measures = period.offer.measures(index), model = this.#modelOf(segment);
     if (mayRebuild && this.enlarger.canRunModels) this.secondsPerPixel ||= this.enlarger.trial(period.tiles[0].area.slice(2));
     const chances = this.#chances(period, measures, tangents, (Math.max(time, start) + end) / 2 - time);
     const ordinary = this.#ordinaryOptions(segment, chances, estimate), prices = this.#prices(segment, measures, model);
-    const purchase = mayRebuild && !isFast(ordinary, latest, end - start) ? bestPurchase(ordinary, measures, prices) : NOTHING;
+    const purchase = mayRebuild && !isFast(ordinary, peak, end - start) ? bestPurchase(ordinary, measures, prices) : NOTHING;
     const { downloads, level } = choose(optionsWith(purchase, ordinary, measures, prices));
     this.#level = level;
     // With nothing at all, the segment could not be shown.
