@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.support import clips, data
-from benchmarks.support.super_resolution import baselines as tile_choices
+from benchmarks.support.super_resolution import baselines
 from benchmarks.support.super_resolution import clips as rebuilding_clips
 from benchmarks.support.super_resolution.baselines import METHODS
 from benchmarks.support.super_resolution.clips import SEGMENTS
@@ -55,11 +55,11 @@ def run(quick: bool) -> dict[str, Any]:
         with ThreadPoolExecutor(_CORES) as pool:
             made = list(pool.map(lambda name: rebuilding_clips.prepare(name, folder, quick), everything))
         virtual = _play_on_virtual_clock([folder / name for name in names], viewers)
-        board, gains, live = Scoreboard(), {}, list[Viewing]()
+        metrics, gains, live = PlayerMetrics(), {}, list[Viewing]()
         for name in names:
             original = rebuilding_clips.looped_original(folder / f"{name}.mp4")
             gains[name] = _gain_in_view(folder / name, original)  # which also decodes the frames that are scored live
-            live += _play_live(folder / name, _LIVE_LINKS[: 2 if quick else None], original, board)
+            live += _play_live(folder / name, _LIVE_LINKS[: 2 if quick else None], original, metrics)
         return {
             **comparison(virtual, _THIN),
             "viewers_for_each_clip_and_link": len(viewers),
@@ -83,10 +83,10 @@ def _one_viewer_of_each_video() -> list[HeadTrace]:
     return [clips.from_second(data.later_viewers(video)[at], 30) for at, video in enumerate(data.TEST_VIDEOS)]
 
 
-def _networks() -> dict[str, Network]:
+def _networks() -> dict[str, NetworkOptions]:
     logs = {f"{rate:g}_mbps": BandwidthLog.steady(rate * 1e6) for rate in (0.5, 1, 2, 4)}
     logs |= {file.stem: read_bandwidth_log(file) for file in sorted((data.data_folder() / "bandwidth").iterdir())}
-    return {link: Network(_CONNECTIONS, round_trip=_ROUND_TRIP, bandwidth=log) for link, log in logs.items()}
+    return {link: NetworkOptions(_CONNECTIONS, round_trip=_ROUND_TRIP, bandwidth=log) for link, log in logs.items()}
 
 
 def _play_on_virtual_clock(videos: Sequence[Path], viewers: Sequence[HeadTrace]) -> list[Viewing]:
@@ -102,23 +102,25 @@ def _play_on_virtual_clock(videos: Sequence[Path], viewers: Sequence[HeadTrace])
         return [Viewing(*key, own) for key, own in zip(visits, scores, strict=True)]
 
 
-def _play_live(video: Path, links: Sequence[str], original: Original, board: Scoreboard) -> list[Viewing]:
+def _play_live(video: Path, links: Sequence[str], original: Original, metrics: PlayerMetrics) -> list[Viewing]:
     """The first viewer, through the edge. The methods play side by side, each on a link of its own."""
     viewings = [Viewing(video.name, link, 0, method, Scores()) for link in links for method in METHODS]
     script, networks, turn = Script(_viewers()[0], seconds=_SECONDS - 0.1), _networks(), asyncio.Semaphore(_CORES)
 
-    async def watch_live(play: Play, link: str) -> None:
+    async def watch_live(playback: Playback, link: str) -> None:
         players = [
-            ParsecViewing(play, networks[link], board, each.scores, METHODS[each.method], original)
+            ParsecViewing(playback, networks[link], metrics, each.scores, METHODS[each.method], original)
             for each in viewings
             if each.link == link
         ]
         async with turn:
-            await together([each.run() for each in players])
+            await run_together([each.run() for each in players])
 
     with OriginThread(clips.looped(video.parent, SEGMENTS, _SECONDS), 0) as origin, edge_before(origin.url) as edge:
-        play = Play(f"{edge.url}/{video.name}/manifest.mpd", script)
-        asyncio.run_coroutine_threadsafe(together([watch_live(play, link) for link in links]), origin.loop).result()
+        playback = Playback(f"{edge.url}/{video.name}/manifest.mpd", script)
+        asyncio.run_coroutine_threadsafe(
+            run_together([watch_live(playback, link) for link in links]), origin.loop
+        ).result()
     return viewings
 
 
@@ -156,11 +158,11 @@ def _gain_in_view(folder: Path, original: Original) -> float:
 def _greedy_beside_exact() -> dict[str, Any]:
     random, seconds, gaps = np.random.default_rng(1), [], []
     for _ in range(300):
-        large, small = (tile_choices.synthetic_options(random, tiles, 5) for tiles in (200, 6))
+        large, small = (baselines.synthetic_options(random, tiles, 5) for tiles in (200, 6))
         began = time.perf_counter()
         choose(large)
         seconds.append(time.perf_counter() - began)
-        gaps.append(float(small.worth(tile_choices.exact(small)) - small.worth(choose(small))))
+        gaps.append(float(small.worth(baselines.exact(small)) - small.worth(choose(small))))
     return {
         "choice_ms": {"p50": 1000 * np.median(seconds), "p99": 1000 * np.percentile(seconds, 99)},
         "levels_below_optimum": {"mean": fmean(gaps), "worst": max(gaps), "exact_share": np.mean(np.less(gaps, 1e-9))},

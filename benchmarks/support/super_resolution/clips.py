@@ -36,11 +36,6 @@ def clip_folder(quick: bool) -> Iterator[Path]:
             yield folder
 
 
-def frames_in_segment(name: str) -> int:
-    _, _, frame_rate = CLIPS[name]
-    return frame_rate
-
-
 def prepare(name: str, folder: Path, quick: bool) -> dict[str, Any]:
     """Writes NAME.mp4 and the folder NAME, and last NAME.json: what `prepare` says of the models.
 

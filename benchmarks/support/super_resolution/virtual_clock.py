@@ -6,9 +6,9 @@ from collections.abc import Callable
 from random import Random
 from typing import Any
 
-from tile_player.network.session import Network, Session
+from tile_player.network.session import NetworkOptions, Session
 from tile_player.network.transport import Reply
-from tile_player.origin.delayed_origin import Answer
+from tile_player.origin.delayed_origin import OriginResponse
 from tiled_dash.mpd.segments import Address
 
 _HEADER_BYTES = 330  # of a reply from the edge
@@ -47,8 +47,8 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 class VirtualSession(Session):
     """HTTP/1.1 over the link of tile_player/network/link.py, with no sockets. The log is at the loop's time."""
 
-    def __init__(self, network: Network, answer: Callable[[str], Answer], seed: int) -> None:
-        super().__init__(Network())
+    def __init__(self, network: NetworkOptions, answer: Callable[[str], OriginResponse], seed: int) -> None:
+        super().__init__(NetworkOptions())
         assert network.bandwidth
         self._log, self._round_trip, self._answer = network.bandwidth, network.round_trip, answer
         self._random, self._busy_until = Random(seed), 0.0

@@ -15,14 +15,15 @@ import numpy as np
 
 from benchmarks.support import clips
 from benchmarks.support.super_resolution.baselines import METHODS
-from benchmarks.support.super_resolution.clips import SEGMENTS, frames_in_segment
+from benchmarks.support.super_resolution.clips import SEGMENTS
 from benchmarks.support.super_resolution.virtual_clock import VirtualLoop, VirtualSession
+from media_prep.annotation.side_files import tiled_video
 from prediction.players.request_schedule import Script
 from super_resolution.enlarging import Area
-from tile_player.network.session import Network
-from tile_player.origin.delayed_origin import Answer, Call
-from tile_player.replay import Play
-from tile_player.scoreboard import Scoreboard
+from tile_player.metrics import PlayerMetrics
+from tile_player.network.session import NetworkOptions
+from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
+from tile_player.replay import Playback
 from tile_player.super_resolution import fetching, segment, viewing
 from tile_player.super_resolution.scoring import Scores
 from tiled_dash.geometry.sphere import Pixels
@@ -36,7 +37,7 @@ class Visit(NamedTuple):
     method: str
     seconds: int
     trace: HeadTrace
-    network: Network
+    network: NetworkOptions
     log_offset: float
     """Where in the bandwidth log the viewer arrives."""
     seed: int
@@ -57,15 +58,17 @@ class _TimedModel:
 
 def watch(visit: Visit) -> Scores:
     script, scores = Script(visit.trace, seconds=visit.seconds - 0.1), Scores()
-    play = Play(f"http://edge.invalid/{visit.clip.name}/manifest.mpd", script, delay=visit.log_offset)
+    playback = Playback(f"http://edge.invalid/{visit.clip.name}/manifest.mpd", script, delay=visit.log_offset)
     answers = _answers(visit.clip.parent, visit.seconds)
     with (
         patch.object(viewing, "Session", lambda network: VirtualSession(network, answers, visit.seed)),
         patch.object(fetching, "MicroModel", _TimedModel),
-        patch.object(segment, "decoded_luma", lambda *_: _blank(frames_in_segment(visit.clip.name), 1, 1)),
+        patch.object(segment, "decoded_luma", lambda *_: _blank(_frames_in_segment(visit.clip), 1, 1)),
         asyncio.Runner(loop_factory=VirtualLoop) as runner,
     ):
-        runner.run(viewing.ParsecViewing(play, visit.network, Scoreboard(), scores, METHODS[visit.method], None).run())
+        runner.run(
+            viewing.ParsecViewing(playback, visit.network, PlayerMetrics(), scores, METHODS[visit.method], None).run()
+        )
     return scores
 
 
@@ -74,6 +77,13 @@ def _blank(*shape: int) -> Pixels:
 
 
 @cache
-def _answers(folder: Path, seconds: int) -> Callable[[str], Answer]:
+def _frames_in_segment(clip: Path) -> int:
+    manifest = clip / "manifest.mpd"
+    period = tiled_video(manifest.read_bytes(), manifest).tiled_periods[0]
+    return round(period.segment_duration * period.timing_track.representation.frame_rate)
+
+
+@cache
+def _answers(folder: Path, seconds: int) -> Callable[[str], OriginResponse]:
     content = clips.looped(folder, SEGMENTS, seconds)
-    return cache(lambda url: content(Call("GET", urlsplit(url).path, {}, 0)))
+    return cache(lambda url: content(OriginRequest("GET", urlsplit(url).path, {}, 0)))
