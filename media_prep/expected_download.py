@@ -20,7 +20,8 @@ def mean_download(video: TiledVideo, traces: Sequence[HeadTrace], fov: FieldOfVi
     for period in video.tiled_periods:
         starts = np.array([period.time_of(segment_index) for segment_index in period.timing_track.segment_indices])
         moments = starts[:, None] + np.linspace(0, period.segment_duration, _MOMENTS)
-        highest, hidden = _sizes(period, -1), 0 if skips_hidden else _sizes(period, 0)
+        highest = _sizes(period, -1)
+        hidden = 0 if skips_hidden else _sizes(period, 0)
         initializations = sum(_size(ladder[0], INITIALIZATION) for ladder in period.ladders)
         for trace in traces:
             watched = (trace.time[0] <= moments[:, -1]) & (starts <= trace.end)

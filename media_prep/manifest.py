@@ -210,7 +210,9 @@ def add_audio_set(period: Element, plan: EncodingPlan, track: AudioTrack) -> Ele
     scheme = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011"
     add(audio_set, "AudioChannelConfiguration", schemeIdUri=scheme, value=track.channels)
     if field := track.ambisonics:
-        value = f"{field.order},ACN,SN3D" + ",head-locked" * field.head_locked
+        value = f"{field.order},ACN,SN3D"
+        if field.head_locked:
+            value += ",head-locked"
         add(audio_set, "SupplementalProperty", schemeIdUri=f"{NAMESPACE}:ambisonics", value=value)
     if track.title:
         add(audio_set, "Label").text = track.title
@@ -246,7 +248,8 @@ def bandwidth(sizes: Sequence[int], segment_duration: float, seconds: float) -> 
 
     It is never given as less than the mean, which that definition allows for a short video.
     """
-    bits, due = np.cumsum([0, *sizes]) * 8.0, np.arange(len(sizes) + 1) * segment_duration
+    bits = np.cumsum([0, *sizes]) * 8.0
+    due = np.arange(len(sizes) + 1) * segment_duration
     low, high = bits[-1] / seconds, max(sizes) * 8 / segment_duration
     while high > low * 1.001:
         rate = (low + high) / 2

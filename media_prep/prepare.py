@@ -37,7 +37,9 @@ def encode(
 ) -> Element:
     """Writes all segments, and gives the manifest for them."""
     folders = [rendition.id for span in plan.spans for rendition in span.renditions]
-    folders += [track.id for track in plan.source.sound] + [MODELS] * bool(plan.tiny_scale)
+    folders += [track.id for track in plan.source.sound]
+    if plan.tiny_scale:
+        folders.append(MODELS)
     checkpoints.begin(plan.digest(), folders, force)
     encoder = HevcTileEncoder if plan.spans[0].base else Encoder
     with progress("Encoding tiles", plan.source.frames) as advance:

@@ -24,7 +24,8 @@ def path_ahead(trace: HeadTrace, time: float, seconds: float) -> tuple[Floats, F
 def zones(period: TiledPeriod, yaw: Floats, pitch: Floats) -> list[Bools]:
     """The viewport along a path, the tiles beside it, and the rest. A polar tile never counts as beside."""
     layout = period.layout
-    viewport, in_belt = layout.distance(yaw, pitch).min(axis=0) < _VIEWPORT_RADIUS - 1e-6, layout.boxes[2] < 360
+    viewport = layout.distance(yaw, pitch).min(axis=0) < _VIEWPORT_RADIUS - 1e-6
+    in_belt = layout.boxes[2] < 360
     adjacent = (viewport & in_belt) @ layout.neighbours & in_belt & ~viewport
     return [viewport, adjacent, ~viewport & ~adjacent]
 
@@ -32,7 +33,9 @@ def zones(period: TiledPeriod, yaw: Floats, pitch: Floats) -> list[Bools]:
 def allocate_qualities(period: TiledPeriod, groups: Sequence[Bools], bandwidth: float) -> Ints:
     """Each group in turn gets the best quality that is left to afford. Tiles in no group stay at the lowest."""
     rates = np.array([track.representation.bandwidth for track in period.tracks])[period.track_table]
-    chosen, left, level = np.zeros(len(rates), int), SAFETY * bandwidth - rates[:, 0].sum(), period.qualities - 1
+    chosen = np.zeros(len(rates), int)
+    left = SAFETY * bandwidth - rates[:, 0].sum()
+    level = period.qualities - 1
     for group in groups:
         extra = (rates[group] - rates[group, :1]).sum(axis=0)
         while level and extra[level] > left:

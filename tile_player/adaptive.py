@@ -66,48 +66,52 @@ class AdaptiveViewer:
     async def run(self) -> None:
         await asyncio.sleep(self.playback.delay)
         with closing(session := Session(self.network)), ExitStack() as ending:
-            video, script, clock = (
-                await session.fetch_video(self.playback.url),
-                self.playback.script,
-                asyncio.get_running_loop().time,
-            )
+            video = await session.fetch_video(self.playback.url)
             if video.manifest.live:
                 raise ViewaheadError("the adaptive player plays only videos on demand")
+            script = self.playback.script
+            clock = asyncio.get_running_loop().time
             bundler, bandwidth = Bundler(session, video.manifest.url), Bandwidth()
-            segment_index, initialized_period, beside = (
-                first_segment_index(video, self.playback.start),
-                None,
-                set[tuple[str, int, int]](),
-            )
-            ends, buffer_empty_at = min(self.playback.start + script.seconds, script.trace.end), None
+            segment_index = first_segment_index(video, self.playback.start)
+            ends = min(self.playback.start + script.seconds, script.trace.end)
+            initialized_period = None
+            beside: set[tuple[str, int, int]] = set()
+            buffered_to = self.playback.start
+            buffer_empty_at = 0.0  # by the loop's clock; 0 until playback starts
+
+            def buffered_seconds() -> float:
+                return max(0, buffer_empty_at - clock())
 
             def pose_now(_: float) -> tuple[float, float]:
-                yaw, pitch = script.trace.at(buffered_to - max(0, (buffer_empty_at or 0) - clock()))
+                yaw, pitch = script.trace.at(buffered_to - buffered_seconds())
                 return float(yaw), float(pitch)
 
-            buffered_to = self.playback.start
             if self.playback.send_pose and session.report_url:
                 session.set_request_pose(None)
                 ending.callback(asyncio.create_task(report_poses(session, pose_now, clock())).cancel)
             while (period := video.period_at(segment_index)) and period.time_of(segment_index) < ends - 1e-6:
                 length = period.timing_track.duration(segment_index)
                 if period is not initialized_period:
-                    await self._fetch(session, initializations(initialized_period := period, every_quality=True), {})
-                await asyncio.sleep((buffer_empty_at or 0) - clock() - max(_BUFFER_SECONDS - length, length))
-                playhead = period.time_of(segment_index) - max(0, (buffer_empty_at or 0) - clock())
-                qualities, began = self._choose(period, playhead, length, bandwidth.estimate), clock()
+                    initialized_period = period
+                    await self._fetch(session, initializations(period, every_quality=True), {})
+                await asyncio.sleep(buffered_seconds() - max(_BUFFER_SECONDS - length, length))
+
+                playhead = period.time_of(segment_index) - buffered_seconds()
+                qualities = self._choose(period, playhead, length, bandwidth.estimate)
+                began = clock()
                 asks = segment_of(period, segment_index, qualities.tolist(), beside)
                 replies = await self._fetch(session, asks, await bundler.fetch(asks) if self.bundle else {})
-                sizes = np.array([reply.size for reply in replies[-len(qualities) :]])
-                bandwidth.note(int(sizes.sum()), clock() - began)
-                self.metrics.record_segment(
-                    clock() - began, missed=not all(reply.hit for reply in replies[-len(qualities) :])
-                )
-                self._score(
-                    period, segment_index, qualities, sizes, clock() - began, clock() - (buffer_empty_at or clock())
-                )
+                arrived = clock()
+
+                tile_replies = replies[-len(qualities) :]
+                sizes = np.array([reply.size for reply in tile_replies])
+                bandwidth.note(int(sizes.sum()), arrived - began)
+                self.metrics.record_segment(arrived - began, missed=not all(reply.hit for reply in tile_replies))
+                late = arrived - buffer_empty_at if buffer_empty_at else 0.0
+                self._score(period, segment_index, qualities, sizes, arrived - began, late)
                 buffered_to = period.time_of(segment_index) + length
-                buffer_empty_at, segment_index = max(buffer_empty_at or 0, clock()) + length, segment_index + 1
+                buffer_empty_at = max(buffer_empty_at, clock()) + length
+                segment_index += 1
 
     def _choose(self, period: TiledPeriod, time: float, length: float, bandwidth: float) -> Ints:
         script = self.playback.script
@@ -132,17 +136,19 @@ class AdaptiveViewer:
     def _score(
         self, period: TiledPeriod, segment_index: int, qualities: Ints, sizes: Ints, fetching: float, late: float
     ) -> None:
-        experience, script, seen = self.experience, self.playback.script, np.zeros(len(qualities), bool)
-        moments = period.time_of(segment_index) + np.arange(
-            0, period.timing_track.duration(segment_index), SAMPLE_INTERVAL
-        )
+        experience = self.experience
+        script = self.playback.script
+        seen = np.zeros(len(qualities), bool)
+        length = period.timing_track.duration(segment_index)
+        moments = period.time_of(segment_index) + np.arange(0, length, SAMPLE_INTERVAL)
         for yaw, pitch in zip(*script.trace.at(moments), strict=True):
             covering = period.layout.overlapping(*Camera(yaw, pitch, script.fov).pixel_angles(_VIEW_POINTS), 1e-3, 1e-3)
             experience.points_at.update((covering * qualities).max(axis=-1).ravel().tolist())
             seen |= covering.any(axis=(0, 1))
-        experience.points_at[period.qualities - 1] += 0
+        experience.points_at[period.qualities - 1] += 0  # so that the summary lists every quality
         experience.tile_bytes += int(sizes.sum())
         experience.useful_bytes += int(sizes[seen & (qualities == period.qualities - 1)].sum())
         experience.fetching_seconds += fetching
         if late > 1e-3:
-            experience.freezes, experience.frozen_seconds = experience.freezes + 1, experience.frozen_seconds + late
+            experience.freezes += 1
+            experience.frozen_seconds += late

@@ -15,7 +15,6 @@ async def report_poses(session: Session, pose_at: Callable[[float], tuple[float,
     epoch = time.time() - clock() + since
     for seconds in (number * REPORT_SECONDS for number in count()):
         await asyncio.sleep(since + seconds - clock())
-        if clock() < since + seconds + REPORT_SECONDS and worthwhile.takes(
-            look := PoseReport(seconds, pose_at(seconds))
-        ):
+        is_on_time = clock() < since + seconds + REPORT_SECONDS
+        if is_on_time and worthwhile.takes(look := PoseReport(seconds, pose_at(seconds))):
             session.report_pose(look.pose, epoch + seconds)

@@ -68,10 +68,9 @@ def first_segment_index(video: TiledVideo, start: float) -> int:
     else:
         period, position = video.tiled_periods[0], start
     period = next((each for each in reversed(video.tiled_periods) if each.start <= position), period)
-    segment_index = period.timing_track.segment_index_at(position)
-    if not video.manifest.live and position >= period.timing_track.start(segment_index) + period.timing_track.duration(
-        segment_index
-    ):
+    track = period.timing_track
+    segment_index = track.segment_index_at(position)
+    if not video.manifest.live and position >= track.start(segment_index) + track.duration(segment_index):
         raise ViewaheadError(f"the video is over before {start:g} s")
     return segment_index
 
@@ -92,9 +91,7 @@ class _ScriptedViewer:
             segment_index = first_segment_index(video, playback.start)
             if reports := playback.send_pose and self._session.report_url is not None:
                 self._session.set_request_pose(None)
-            for round_ in playback.script.rounds(
-                lambda segment_index: self._video.period_at(segment_index), segment_index
-            ):
+            for round_ in playback.script.rounds(lambda index: self._video.period_at(index), segment_index):
                 if round_.time > -math.inf:
                     if playing_since is None:
                         playing_since = loop.time()
@@ -104,15 +101,12 @@ class _ScriptedViewer:
                             )
                             ending.callback(loop.create_task(reporting).cancel)
                     await asyncio.sleep(playing_since + round_.time - loop.time())
-                if video.manifest.live and round_.asks and (last := round_.asks[-1]).segment_index != INITIALIZATION:
-                    await asyncio.sleep(video.complete_at(last.track, last.segment_index) - time.time())
-                if (
-                    playback.send_pose
-                    and not reports
-                    and round_.asks
-                    and round_.asks[-1].segment_index != INITIALIZATION
-                ):
-                    self._session.set_request_pose(round_.pose)
+                last = round_.asks[-1] if round_.asks else None
+                if last and last.segment_index != INITIALIZATION:
+                    if video.manifest.live:
+                        await asyncio.sleep(video.complete_at(last.track, last.segment_index) - time.time())
+                    if playback.send_pose and not reports:
+                        self._session.set_request_pose(round_.pose)
                 replies = _PendingReplies(round_, self._segment_of(round_), self._metrics, self._inspect)
                 pending = {each for each in pending if not each.done()} | {replies.over}
                 await self._ask(round_, replies)
@@ -131,10 +125,8 @@ class _ScriptedViewer:
             if video.period_at(segment_index):
                 return True
             length = video.tiled_periods[-1].segment_duration
-            if (
-                segment_index < video.segment_indices.start
-                or time.monotonic() - waiting_since > _PATIENCE_SECONDS + length
-            ):
+            has_left_window = segment_index < video.segment_indices.start
+            if has_left_window or time.monotonic() - waiting_since > _PATIENCE_SECONDS + length:
                 raise ViewaheadError(f"{self._playback.url} does not list the next live segment")
             await asyncio.sleep(length / _POLLS_IN_A_SEGMENT)
         return False

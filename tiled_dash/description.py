@@ -23,14 +23,11 @@ def describe(video: TiledVideo) -> dict[str, Any]:
 
 def _period(period: TiledPeriod) -> dict[str, Any]:
     tracks = {id(track.representation): track for track in period.tracks}
-    has_copies = bool(period.ladders) and _has_copies(period)
     return {
         "id": period.manifest_period.id,
         "start": period.start,
         "duration": period.duration,
-        "tiles": len(period.layout)
-        if has_copies
-        else len({region[:5] for region in period.manifest_period.regions if region.has_area}),
+        "tiles": _tile_count(period),
         "grid": period.layout.grid_shape if period.ladders else None,
         "qualities": period.qualities,
         "segment_duration": period.segment_duration if period.tracks else None,
@@ -38,6 +35,12 @@ def _period(period: TiledPeriod) -> dict[str, Any]:
             _representation(period, each, tracks.get(id(each))) for each in period.manifest_period.representations
         ],
     }
+
+
+def _tile_count(period: TiledPeriod) -> int:
+    if period.ladders and _has_copies(period):
+        return len(period.layout)
+    return len({region[:5] for region in period.manifest_period.regions if region.has_area})
 
 
 def _has_copies(period: TiledPeriod) -> bool:
@@ -49,8 +52,14 @@ def _has_copies(period: TiledPeriod) -> bool:
 def _representation(period: TiledPeriod, described: Representation, track: Track | None) -> dict[str, Any]:
     tile = None if track is None else track.tile
     counted = track if track and not track.segments.timeline.endless else None
-    other = described.extension.name if described.extension else described.content_type or "other"
-    role = "tile" if tile is not None else "base" if track in period.base_tracks else other
+    if tile is not None:
+        role = "tile"
+    elif track in period.base_tracks:
+        role = "base"
+    elif described.extension:
+        role = described.extension.name
+    else:
+        role = described.content_type or "other"
     return {
         "id": described.id,
         "role": role,

@@ -31,10 +31,12 @@ def decoded(
 ) -> Iterator[av.VideoFrame]:
     try:
         # Left to itself, opening decodes seven frames, only to learn what the header says.
-        file, unprobed = io.BytesIO(initialization + segment), {"skip_frame": "all"}
+        file = io.BytesIO(initialization + segment)
+        unprobed = {"skip_frame": "all"}
         with av.open(file, "r", format="mp4", options=unprobed, hwaccel=hardware) as container:
             stream = container.streams.video[0]
-            stream.codec_context.options, stream.codec_context.skip_frame = {}, "DEFAULT"
+            stream.codec_context.options = {}
+            stream.codec_context.skip_frame = "DEFAULT"
             stream.codec_context.thread_count, stream.codec_context.thread_type = threads, "AUTO"
             yield from container.decode(stream)
     except (av.FFmpegError, IndexError) as error:
@@ -62,7 +64,9 @@ def ssim(one: Pixels, other: Pixels) -> float:
         windows: Floats = (cells[1:, 1:] + cells[:-1, 1:] + cells[1:, :-1] + cells[:-1, :-1]) / 4
         return windows
 
-    x, y, (dark, flat) = one.astype(float), other.astype(float), (255 * np.array([0.01, 0.03])) ** 2
+    x = one.astype(float)
+    y = other.astype(float)
+    dark, flat = (255 * np.array([0.01, 0.03])) ** 2
     product, squares = means(x) * means(y), means(x) ** 2 + means(y) ** 2
     structure = (2 * (means(x * y) - product) + flat) / (means(x * x + y * y) - squares + flat)
     return float(((2 * product + dark) / (squares + dark) * structure).mean())

@@ -47,7 +47,8 @@ def numbering_of(video: TiledVideo, track: Track, now: float) -> Numbering | Non
     segment_index = track.segment_indices[-1] - timeline.unlisted
     if timeline.endless:
         segment_index = max(track.first_segment_index, track.segment_index_at(now - start_time) - 1)
-    index, duration = segment_index - track.first_segment_index, track.duration(segment_index)
+    index = segment_index - track.first_segment_index
+    duration = track.duration(segment_index)
     time = start_time + track.start(segment_index) + duration
     if segments.variables[0].name == "Number":
         return Numbering(segment_index, timeline.number(index), duration, time, duration)

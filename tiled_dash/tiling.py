@@ -95,9 +95,11 @@ def tile_rectangles(period: Period, regions: Iterable[Region]) -> dict[Region, R
     usual_height = stated.total_height if stated else max(region.y + region.height for region in related)
     rectangles = {}
     for region in tiles:
-        width, height = region.total_width or usual_width, region.total_height or usual_height
+        width = region.total_width or usual_width
+        height = region.total_height or usual_height
         if region.x < width and region.y < height:
-            across, down = min(region.width, width - region.x), min(region.height, height - region.y)
+            across = min(region.width, width - region.x)
+            down = min(region.height, height - region.y)
             rectangles[region] = Rectangle(region.x / width, region.y / height, across / width, down / height)
     parts = {region: tile for region, tile in rectangles.items() if tile != (0, 0, 1, 1)}
     return (parts or rectangles) if len(set(parts.values())) <= MAX_TILES else {}
@@ -141,7 +143,8 @@ def _covering(regions: set[Region]) -> dict[Region, Rectangle]:
 
 def _copy_order(members: Sequence[_Member]) -> Callable[[_Copy], tuple[float, ...]]:
     """By ranking, else by resolution, else by bandwidth: each as far as all copies state it."""
-    ranked, sized = _are_ranked(members), all(member.described.width for member in members)
+    ranked = _are_ranked(members)
+    sized = all(member.described.width for member in members)
     in_own_pixels = not any(member.region.total_width for member in members)
 
     def order(copy: _Copy) -> tuple[float, ...]:

@@ -171,7 +171,8 @@ class TiledPeriod:
 
     def segment_indices_beside(self, track: Track, segment_index: int) -> range:
         """The segments of a track that play during one of the tiles'. Audio is seldom cut at the same instants."""
-        start, length = self.timing_track.start(segment_index), self.timing_track.duration(segment_index)
+        start = self.timing_track.start(segment_index)
+        length = self.timing_track.duration(segment_index)
         slack = 0.05 * length
         return range(track.segment_index_at(start + slack), track.segment_index_at(start + length - slack) + 1)
 

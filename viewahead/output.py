@@ -70,7 +70,9 @@ def live_line(text: Callable[[], str]) -> Iterator[None]:
 @contextmanager
 def progress(title: str, total: float) -> Iterator[Advance]:
     """A bar with the time left. In a log, a line every ten seconds instead."""
-    console, estimate, lock = Console(stderr=True), TimeEstimate(total), threading.Lock()
+    console = Console(stderr=True)
+    estimate = TimeEstimate(total)
+    lock = threading.Lock()
     began = last_line = time.monotonic()
     ending = ""
 

@@ -62,7 +62,8 @@ def nearest_blocks(camera: Camera) -> tuple[Ints, Floats]:
 
     A view that is larger than 100°×90° may touch more than 150, so it is filled from its middle.
     """
-    yaw, pitch = int(wrap_yaw(round(camera.yaw))), round(min(90.0, max(-90.0, camera.pitch)))
+    yaw = int(wrap_yaw(round(camera.yaw)))
+    pitch = round(min(90.0, max(-90.0, camera.pitch)))
     blocks, margins = _map_entry(yaw, pitch, covered(camera.fov))
     excess = max(0.0, (camera.fov.width - DEFAULT_FOV.width) / _SIDEWAYS, camera.fov.height - DEFAULT_FOV.height) / 2
     return blocks, np.maximum(0, margins - excess)

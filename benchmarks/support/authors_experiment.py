@@ -55,7 +55,8 @@ def _video_scores(video: int, learn: range, test: range) -> dict[str, dict[str, 
     with np.load(data_folder() / f"seaware-reference/video{video}.npz") as stored:
         viewed, sfd = stored["viewed"] > 0, _TiledSfd(1.0, ())
         sfd.stored = stored["sfd"] > 0
-    views, crowd = [[pack_tiles(view) for view in own] for own in viewed], Crowd()
+    views = [[pack_tiles(view) for view in own] for own in viewed]
+    crowd = Crowd()
     for viewer in learn:
         slot = crowd.admit()
         for segment_index, view in enumerate(views[viewer]):

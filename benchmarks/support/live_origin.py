@@ -49,7 +49,8 @@ class LiveOrigin(LoggingOrigin):
 
     def lateness(self) -> list[float]:
         """Seconds from each segment's time in the manifest to its publication. FFmpeg is often early."""
-        to_unix_time, published = time.time() - time.monotonic(), dict(self.published)
+        to_unix_time = time.time() - time.monotonic()
+        published = dict(self.published)
         return [
             when + to_unix_time - self.video.complete_at(self.period.timing_track, segment_index)
             for segment_index, when in published.items()

@@ -60,7 +60,8 @@ class LiveViewer:
         self.failures += reply.status != 200
 
     async def _fetch_tile(self, ask: Ask, published: float) -> None:
-        file, asked = self._origin.file_of(ask.track, ask.segment_index), time.monotonic()
+        file = self._origin.file_of(ask.track, ask.segment_index)
+        asked = time.monotonic()
         reply = await self._session.fetch(Address(f"{self._base}/{file}"))
         self.failures += reply.status != 200
         request = Request(f"/{self.copy}/{file}", asked, reply.size, is_in_hit_rate(ask), failed=reply.status != 200)

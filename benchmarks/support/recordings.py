@@ -157,7 +157,8 @@ def judge_replay(recording: Recording, replayed: Sequence[Replayed], transfers: 
         elif recorded.ask and recorded.ask.segment_index != INITIALIZATION:
             size = recording.sizes[recorded.path]
             requests.append(Request(recorded.path, asked, size, is_in_hit_rate(recorded.ask), failed))
-    urls, asked_paths = UrlMap(recording.video), {request.path for request in requests}
+    urls = UrlMap(recording.video)
+    asked_paths = {request.path for request in requests}
 
     def is_measured(transfer: Transfer) -> bool:
         if transfer.path in asked_paths:
@@ -177,9 +178,8 @@ def same_track_next_segment(recording: Recording, delay: float = ORIGIN_DELAY) -
         if request.ask is None or request.ask.segment_index == INITIALIZATION:
             continue
         for segment_index in (request.ask.segment_index, request.ask.segment_index + 1):
-            if (address := request.ask.track.address(segment_index)) and (
-                path := _path_of(address.url)
-            ) in recording.sizes:
+            address = request.ask.track.address(segment_index)
+            if address and (path := _path_of(address.url)) in recording.sizes:
                 transfers.setdefault(path, Transfer(path, request.time + delay, recording.sizes[path]))
     return judge_replay(recording, [Replayed(each, each.time) for each in recording.requests], transfers.values())
 

@@ -18,5 +18,6 @@ def usage(pid: int, *, descendants: bool = True) -> Usage:
         leader = psutil.Process(pid)
         for process in (leader, *(leader.children(recursive=True) if descendants else ())):
             with suppress(psutil.Error):
-                cpu, memory = cpu + sum(process.cpu_times()[:2]), memory + process.memory_info().rss
+                cpu = cpu + sum(process.cpu_times()[:2])
+                memory = memory + process.memory_info().rss
     return Usage(cpu, memory / 1e6)

@@ -70,7 +70,8 @@ def _draw_track(draw: ImageDraw.ImageDraw, track: ObjectTrack, moment: float, co
         if abs(start[0] - end[0]) < SIZE[0] / 2:
             draw.line([*start, *end], colour, 2)
     nearest = np.abs(track.time - moment).argmin()
-    (x, y), (half_width, half_height) = centres[nearest], track.boxes[nearest, 2:] * scale / 2
+    x, y = centres[nearest]
+    half_width, half_height = track.boxes[nearest, 2:] * scale / 2
     for shifted in (x - SIZE[0], x, x + SIZE[0]):  # a box across the seam shows on both sides
         draw.rectangle((shifted - half_width, y - half_height, shifted + half_width, y + half_height), None, colour, 2)
         _label(draw, shifted - half_width, y - half_height - 20, f"{track.label} {track.name}".strip()[:40], colour)

@@ -22,8 +22,10 @@ class EncodedAudio(NamedTuple):
 
 def audio_flags(plan: EncodingPlan, track: AudioTrack, samples: int | None = None) -> list[str]:
     # Gaps are filled and the end is padded or cut, so that sound and picture stay together and end together.
-    filters = [track.routing] * bool(track.routing) + [f"aresample={SAMPLE_RATE}:async=1:first_pts=0"]
-    filters += [f"apad,atrim=end_sample={samples}"] * (samples is not None)
+    filters = [track.routing] if track.routing else []
+    filters.append(f"aresample={SAMPLE_RATE}:async=1:first_pts=0")
+    if samples is not None:
+        filters.append(f"apad,atrim=end_sample={samples}")
     flags = ["-map", f"0:a:{track.stream}", "-af", ",".join(filters), *track.flags, *NO_METADATA, "-f", "mp4"]
     # FFmpeg cuts at the first frame past this length. Half a frame less makes that the nearest.
     length = max(0.02, plan.segment_duration - track.codec.frame_samples / SAMPLE_RATE / 2)
@@ -36,7 +38,8 @@ def with_sa3d_box(initialization: bytearray, track: AudioTrack) -> bytearray:
     if not track.ambisonics or b"SA3D" in initialization:
         return initialization
     around = [mp4.find(initialization, *_TO_SAMPLE_ENTRY[: depth + 1]) for depth in range(len(_TO_SAMPLE_ENTRY))]
-    entry, box = next(mp4.boxes(initialization, around[-1].start + 8, around[-1].end)), track.ambisonics.box()
+    entry = next(mp4.boxes(initialization, around[-1].start + 8, around[-1].end))
+    box = track.ambisonics.box()
     grown = initialization[: entry.end] + box + initialization[entry.end :]
     for each in (*around, entry):
         struct.pack_into(">I", grown, each.start - 8, 8 + each.end - each.start + len(box))

@@ -25,7 +25,8 @@ def rotation(order: int, pose: Pose) -> Floats:
     """[component out, component in]. Fitted to sounds from many directions, for which it is exact."""
     directions = np.random.default_rng(0).normal(size=(4 * (order + 1) ** 2, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    before, after = _harmonics(order, directions), _harmonics(order, directions @ pose.matrix.T)
+    before = _harmonics(order, directions)
+    after = _harmonics(order, directions @ pose.matrix.T)
     gains: Floats = np.linalg.lstsq(before, after)[0].T
     return gains
 

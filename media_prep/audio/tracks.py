@@ -64,7 +64,9 @@ class AudioTrack:
     def flags(self) -> list[str]:
         flags = [] if self.routing else ["-ac", str(self.channels)]
         flags += ["-c:a", self.codec.encoder, "-b:a", str(self.bitrate)]
-        return flags + ["-mapping_family", str(self.opus_family)] * (self.codec == OPUS)
+        if self.codec == OPUS:
+            flags += ["-mapping_family", str(self.opus_family)]
+        return flags
 
 
 def audio_tracks(
@@ -81,7 +83,8 @@ def audio_tracks(
         track = replace(track, title=stream.title, role=stream.role or track.role)
         field = _sound_field(stream, warn, assumed=assume_ambisonics)
         tracks.append(_ambisonic(track, field, turn) if field else _for_speakers(track))
-        defaults += [stream.number] * stream.is_default
+        if stream.is_default:
+            defaults.append(stream.number)
     if not tracks:
         return ()
     ordinary = [track for track in tracks if track.role == "alternate"] or tracks

@@ -111,7 +111,9 @@ class Encoder:
         return sizes
 
     def _encode(self, chunk: Chunk, scratch: Path) -> None:
-        plan, renditions, frames = self._plan, chunk.span.renditions, self._plan.frames_of(chunk.segments)
+        plan = self._plan
+        renditions = chunk.span.renditions
+        frames = self._plan.frames_of(chunk.segments)
         inputs, chain = plan.source.from_frame(frames.start, len(frames), plan.size)
         graph = ";".join(filter_graph_branches(chain, renditions, 0, itertools.count()))
         threads = str(max(1, min(4, cores() // self._jobs)))

@@ -132,7 +132,8 @@ def _mapped(source: Source | None, overrides: Overrides) -> list[str]:
     if source:
         wanted = [f"V:{number}" for number in source.tracks] + [f"a:{number}" for number in _sound_streams(source)]
     else:
-        wanted = ["V:0", *["V:1?"] * (overrides.projection in (DUAL_FISHEYE, EAC)), "a?"]
+        may_have_two_tracks = overrides.projection in (DUAL_FISHEYE, EAC)
+        wanted = ["V:0", "V:1?", "a?"] if may_have_two_tracks else ["V:0", "a?"]
     return [word for each in wanted for word in ("-map", f"0:{each}")]
 
 

@@ -38,7 +38,8 @@ def dynamic_manifest(
 
 
 def static_manifest(plan: EncodingPlan, video: SegmentWindow, audio: Mapping[str, SegmentWindow]) -> bytes:
-    root, start = manifest.new_manifest(plan, "static"), video.segments[0].start / video.timescale
+    root = manifest.new_manifest(plan, "static")
+    start = video.segments[0].start / video.timescale
     root.set("mediaPresentationDuration", iso_duration(video.end - start))
     _add_period(root, plan, video, {name: each for name, each in audio.items() if each.end > start}, start, start)
     return manifest.serialized(root)
@@ -53,7 +54,8 @@ def _add_period(
     zero: float,
 ) -> None:
     """`zero` is the media time at which the Period starts."""
-    period, segments = add(root, "Period", id="p0", start="PT0S"), video.since(since)
+    period = add(root, "Period", id="p0", start="PT0S")
+    segments = video.since(since)
     for area, renditions, _ in plan.spans[0].tiles:
         manifest.describe_tile(tile_set := manifest.add_video_set(period, plan), plan, area)
         template = _add_template(tile_set, video, segments, round(zero * video.timescale))

@@ -48,7 +48,8 @@ def merged(detections: Sequence[Detection]) -> list[Detection]:
         for position, other in enumerate(kept):
             if each.label != other.label:
                 continue
-            common, areas = intersection(each.box, other.box), (np.prod(each.box[2:]), np.prod(other.box[2:]))
+            common = intersection(each.box, other.box)
+            areas = (np.prod(each.box[2:]), np.prod(other.box[2:]))
             if common > _SAME_OBJECT * (sum(areas) - common) or (each.cut and common > _PART_OF_IT * min(areas)):
                 if other.cut:
                     kept[position] = other._replace(box=_around(other.box, each.box))

@@ -60,6 +60,7 @@ class Yolox:
         likely = np.flatnonzero(output[:, 4] >= threshold)
         likely = likely[output[likely, 4] * output[likely, 5:].max(axis=1) >= threshold]
         output, cells = output[likely], self._cells[likely]
-        centre, half = (output[:, :2] + cells[:, :2]) * cells[:, 2:], np.exp(output[:, 2:4]) * cells[:, 2:] / 2
+        centre = (output[:, :2] + cells[:, :2]) * cells[:, 2:]
+        half = np.exp(output[:, 2:4]) * cells[:, 2:] / 2
         corners = np.clip(np.hstack([centre - half, centre + half]) / (self.size * 2), 0, 1)
         return RawDetections(corners, output[:, 4] * output[:, 5:].max(axis=1), output[:, 5:].argmax(axis=1))

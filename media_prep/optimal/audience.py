@@ -16,11 +16,15 @@ _SPREAD = (14.0, 7.0)  # degrees of yaw and pitch by which one viewer is blurred
 
 class Audience:
     def __init__(self, cells: Cells, traces: Sequence[HeadTrace], fov: FieldOfView) -> None:
-        self._cells, self._traces, self._fov, self._layout = cells, traces, fov, cells.layout(cells.grid(1))
+        self._cells = cells
+        self._traces = traces
+        self._fov = fov
+        self._layout = cells.layout(cells.grid(1))
 
     def views(self, start: float, length: float) -> Bools:
         """[row, column, view]: whether a cell is seen at some time in the segment. The views are equally likely."""
-        random, moments = np.random.default_rng(0), start + np.linspace(0, length, _MOMENTS)
+        random = np.random.default_rng(0)
+        moments = start + np.linspace(0, length, _MOMENTS)
         present = [
             trace.at(moments) for trace in self._traces if trace.time[0] <= start + length and start <= trace.end
         ]
@@ -45,7 +49,8 @@ def probability_needed(views: Bools, blocks: Ints) -> Floats:
     # As sets of views, 64 to a word, which grow by a column and then a row at a time.
     packed = np.pad(np.packbits(views, axis=-1), ((0, 0), (0, 0), (0, -count % 64 // 8)))
     of_cell = np.ascontiguousarray(packed).view(np.uint64)
-    seeing, of_row = np.zeros((widths.max() + 1, heights.max() + 1, rows, columns)), of_cell
+    seeing = np.zeros((widths.max() + 1, heights.max() + 1, rows, columns))
+    of_row = of_cell
     for width in range(1, widths.max() + 1):
         of_block = of_row = of_row[:, : columns - width + 1] | of_cell[:, width - 1 :]
         for height in range(1, heights.max() + 1):

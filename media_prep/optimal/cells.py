@@ -57,7 +57,8 @@ class Cells:
             )
             for count in self.shape
         )
-        (left, right), (top, bottom) = np.repeat(across, len(down), axis=0).T, np.tile(down, (len(across), 1)).T
+        left, right = np.repeat(across, len(down), axis=0).T
+        top, bottom = np.tile(down, (len(across), 1)).T
         return np.array([left, top, right, bottom])
 
     def grid(self, side: int) -> Ints:

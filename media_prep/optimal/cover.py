@@ -46,12 +46,11 @@ def _constraints(blocks: Ints) -> tuple[sparse.csc_array, Floats]:
     """Each cell's equation less its neighbours' to the left and above, so a block has four entries, not one a cell."""
     left, top, right, bottom = blocks
     columns, rows = right.max(), bottom.max()
-    x, y = np.concatenate([left, right, left, right]), np.concatenate([top, top, bottom, bottom])
-    signs, block, inside = (
-        np.repeat([1.0, -1, -1, 1], len(left)),
-        np.tile(np.arange(len(left)), 4),
-        (x < columns) & (y < rows),
-    )
+    x = np.concatenate([left, right, left, right])
+    y = np.concatenate([top, top, bottom, bottom])
+    signs = np.repeat([1.0, -1, -1, 1], len(left))
+    block = np.tile(np.arange(len(left)), 4)
+    inside = (x < columns) & (y < rows)
     matrix = sparse.csc_array(
         (signs[inside], ((y * columns + x)[inside], block[inside])), shape=(rows * columns, len(left))
     )

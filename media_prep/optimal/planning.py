@@ -44,7 +44,8 @@ def expected_costs(
     """For each block over these segments: the bytes stored, and those that a viewer is expected to download."""
     stored, downloaded = np.zeros((2, blocks.shape[1]))
     for segment, own in zip(trials, views, strict=True):
-        sizes, probabilities = estimate(segment, blocks), probability_needed(own, blocks)
+        sizes = estimate(segment, blocks)
+        probabilities = probability_needed(own, blocks)
         stored += sizes
         downloaded += probabilities * sizes
         if not skips_hidden:
@@ -99,7 +100,8 @@ class LayoutPlanner:
             checkpoints.refuse_to_replace(force)
         notes.folder.mkdir(parents=True, exist_ok=True)
         notes.begin(self._digest, [], force=True)
-        spans, step = [], self._span * math.ceil(_TRIAL_SECONDS / plan.segment_duration / self._span)
+        spans = []
+        step = self._span * math.ceil(_TRIAL_SECONDS / plan.segment_duration / self._span)
         with progress("Choosing layouts", 2 * plan.source.frames) as advance:
             for start in range(0, plan.segments, step):
                 segments = range(start, min(plan.segments, start + step))
@@ -119,10 +121,8 @@ class LayoutPlanner:
         with checkpoints.scratch("trial") as scratch:
             encoded_trials = encode_trials(self.plan, cells, segments, scratch, advance)
             for own in (segments[at : at + self._span] for at in range(0, len(segments), self._span)):
-                trials, views = (
-                    [next(encoded_trials) for _ in own],
-                    [self._audience.views(each * length, length) for each in own],
-                )
+                trials = [next(encoded_trials) for _ in own]
+                views = [self._audience.views(each * length, length) for each in own]
                 blocks = choose(cells, trials, views, self._layout_options)
                 layouts = {"optimal": blocks, **{f"grid {side}": cells.grid(side) for side in GRID_SIDES}}
                 whole = sum(each.whole_size for each in trials)

@@ -28,7 +28,9 @@ def features(trial: TrialEncoding, blocks: Ints) -> tuple[Floats, Floats]:
     within = np.bincount(np.ravel_multi_index(tuple(reach), shape), minlength=int(np.prod(shape))).reshape(shape)
     within = within[::-1, ::-1].cumsum(axis=0).cumsum(axis=1)[::-1, ::-1].cumsum(axis=2).cumsum(axis=3)
     content = np.maximum(1, trial.cell_sizes - trial.blank_size)
-    count, own, mended = (right - left) * (bottom - top), sums(content, blocks), within[left, top, right, bottom]
+    count = (right - left) * (bottom - top)
+    own = sums(content, blocks)
+    mended = within[left, top, right, bottom]
     saving = max(0.0, content.sum() - trial.whole_size + trial.blank_size)
     per_vector, own_broken = saving / (broken.sum() + 1), sums(broken, blocks)
     described = [

@@ -86,7 +86,8 @@ def _crossing_vectors(encoded: bytes, cells: Cells) -> Ints:
                 continue
             vectors, spans = exported.to_ndarray(), []
             for cell_of, axis, side in ((column_of, "x", "w"), (row_of, "y", "h")):
-                centre, half = vectors[f"dst_{axis}"].astype(int), vectors[side].astype(int) // 2
+                centre = vectors[f"dst_{axis}"].astype(int)
+                half = vectors[side].astype(int) // 2
                 source = centre + vectors[f"motion_{axis}"] / vectors["motion_scale"]
                 pixels = centre, np.floor(source - half).astype(int), np.ceil(source + half).astype(int) - 1
                 own, first, last = (cell_of.take(each, mode="clip") for each in pixels)

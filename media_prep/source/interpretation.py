@@ -52,7 +52,9 @@ def picture_tracks(
             return alike
         if not (best.spherical.projection or overrides.projection or overrides.coverage or overrides.stereo != "auto"):
             kind = "strips of a cube map" if halves_of == EAC else "fisheye pictures"
-            flags = f"--projection {halves_of}" + " and the lenses' --coverage" * (halves_of == DUAL_FISHEYE)
+            flags = f"--projection {halves_of}"
+            if halves_of == DUAL_FISHEYE:
+                flags += " and the lenses' --coverage"
             raise ViewaheadError(
                 f"{name} has two video tracks of {width}×{height}, as a camera stores two {kind}: stitch it to "
                 f"equirectangular in the camera's software, or give {flags} for a plain join"
@@ -157,7 +159,8 @@ def _through_a_lens(mapping: SphereMapping, across: float, up: float | None, asp
     # The lens's circle touches the nearer edges of the frame.
     circle = across
     if not up:
-        across, up = min(360, circle * max(1, aspect)), min(360, circle / min(1, aspect))
+        across = min(360, circle * max(1, aspect))
+        up = min(360, circle / min(1, aspect))
     # A lens that sees past the poles sees a little at every yaw.
     bounds = Bounds() if min(circle, up) > 180 else Bounds.centred(circle, min(circle, up))
     return replace(mapping, lens=(round(across, 3), round(up, 3)), bounds=bounds)

@@ -94,7 +94,8 @@ class SphereMapping:
         """The size of the whole, if the filmed part is to have this one."""
         if not self.is_partial:
             return filmed
-        width, height = filmed[0] // 2 * 2 / self.bounds.width, filmed[1] // 2 * 2 / self.bounds.height
+        width = filmed[0] // 2 * 2 / self.bounds.width
+        height = filmed[1] // 2 * 2 / self.bounds.height
         shrink = min(1.0, _WIDEST_SPHERE / max(width, height))
         return _even(width * shrink), _even(height * shrink)
 
@@ -114,7 +115,9 @@ class SphereMapping:
         if not self.is_resampled:
             if shift := self._shift(sphere):
                 steps.append(f"scroll=hpos={1 - (shift + 0.5) / sphere[0]:.8f}")
-            return steps + ["hflip,vflip"] * (self.pose == UPSIDE_DOWN)
+            if self.pose == UPSIDE_DOWN:
+                steps.append("hflip,vflip")
+            return steps
         options = [f"input={PROJECTIONS[self.projection].v360}:output=equirect:w={sphere[0]}:h={sphere[1]}"]
         options.append("interp=cubic" if math.prod(sphere) <= _MOST_CUBIC_PIXELS else "interp=linear")
         # v360 turns the camera, and so takes a pose's turns in the opposite order.
@@ -160,8 +163,10 @@ class SphereMapping:
 
     def memory(self, sphere: Size) -> int:
         """The bytes of v360's tables."""
+        if not self.is_resampled:
+            return 0
         pixels = math.prod(sphere)
-        return self.is_resampled * pixels * (120 if pixels <= _MOST_CUBIC_PIXELS else 30)
+        return pixels * (120 if pixels <= _MOST_CUBIC_PIXELS else 30)
 
 
 def _even(length: float) -> int:
@@ -169,8 +174,10 @@ def _even(length: float) -> int:
 
 
 def _area_of(bounds: Bounds, sphere: Size) -> Area:
-    width, height = min(sphere[0], _even(bounds.width * sphere[0])), min(sphere[1], _even(bounds.height * sphere[1]))
-    x, y = 2 * round(bounds.left * sphere[0] / 2), 2 * round(bounds.top * sphere[1] / 2)
+    width = min(sphere[0], _even(bounds.width * sphere[0]))
+    height = min(sphere[1], _even(bounds.height * sphere[1]))
+    x = 2 * round(bounds.left * sphere[0] / 2)
+    y = 2 * round(bounds.top * sphere[1] / 2)
     return Area(min(x, sphere[0] - width), min(y, sphere[1] - height), width, height)
 
 
@@ -185,6 +192,7 @@ def _filmed_mask(bounds: Bounds, pose: Pose) -> Bools:
     forward_to_back = np.array([1, 1, -1])
     world = to_vector(*np.meshgrid(across * 360 - 180, 90 - down * 180)) * forward_to_back
     right, up, forward = np.moveaxis(world @ pose.matrix * forward_to_back, -1, 0)
-    x, y = np.arctan2(right, forward) / (2 * np.pi) + 0.5, np.arccos(np.clip(up, -1, 1)) / np.pi
+    x = np.arctan2(right, forward) / (2 * np.pi) + 0.5
+    y = np.arccos(np.clip(up, -1, 1)) / np.pi
     mask: Bools = (bounds.left <= x) & (x <= 1 - bounds.right) & (bounds.top <= y) & (y <= 1 - bounds.bottom)
     return mask

@@ -28,7 +28,7 @@ class Summary:
 
     def lines(self) -> dict[str, str]:
         source, stream = self._source, self._findings.stream
-        tracks = "two tracks of " * (len(source.tracks) > 1)
+        tracks = "two tracks of " if len(source.tracks) > 1 else ""
         length = f", {source.seconds:.1f} s" if source.frames else ""
         rate = f"{float(source.frame_rate):.4g} frames a second"
         lines = {"Video": f"{tracks}{stream.size[0]}×{stream.size[1]}, {rate}{length}"}
@@ -112,7 +112,8 @@ class Summary:
         return f"the halves of the picture look like two eyes, which no metadata says, and both are tiled: give {flags}"
 
     def _not_a_sphere(self, eyes: Sequence[Sample], aspect: float) -> list[str]:
-        is_sphere, is_tagged = appearance.is_sphere(eyes), bool(self._findings.stream.spherical.projection)
+        is_sphere = appearance.is_sphere(eyes)
+        is_tagged = bool(self._findings.stream.spherical.projection)
         has_usual_shape = abs(aspect / 2 - 1) < _ASPECT_TOLERANCE
         if is_sphere or (is_sphere is None and (has_usual_shape or is_tagged)):
             return []
@@ -150,10 +151,14 @@ def _sound(track: AudioTrack, count: int) -> str:
         return "a stereo mix is added, which browsers play"
     parts = [_CHANNELS.get(track.channels, f"{track.channels} channels")]
     if field := track.ambisonics:
-        parts.append(f"ambisonics of order {field.order}{' with head-locked stereo' * field.head_locked}")
+        head_locked = " with head-locked stereo" if field.head_locked else ""
+        parts.append(f"ambisonics of order {field.order}{head_locked}")
     elif track.channels > 2 and "channels" not in track.layout:
         parts.append(f"for {track.layout} speakers")
-    parts += [track.language] * bool(track.language) + [f'"{track.title}"'] * bool(track.title)
+    if track.language:
+        parts.append(track.language)
+    if track.title:
+        parts.append(f'"{track.title}"')
     text = f"{', '.join(parts)}; kept as {track.codec.title}"
     if track.role == "main" and count > 1:
         text += ", and played by default"

@@ -95,7 +95,8 @@ class Source:
 
     def luma_at(self, seconds: float, size: Size, projection: str | None = None) -> NDArray[np.uint8]:
         """[row, column] of the frame that shows then. A `projection` is a filter that itself gives the size."""
-        frame, scaled_to = min(self.frames - 1, int(seconds * self.frame_rate)), (self.width, self.height)
+        frame = min(self.frames - 1, int(seconds * self.frame_rate))
+        scaled_to = (self.width, self.height)
         inputs, graph = self.from_frame(frame, 1, scaled_to if projection else size)
         graph += f",{projection}" if projection else ""
         raw = ffmpeg.output_of([*inputs, "-filter_complex", f"{graph},extractplanes=y", "-f", "rawvideo", "-"])
@@ -121,7 +122,8 @@ def probe(path: Path, overrides: Overrides = NO_OVERRIDES) -> Source:
     assert source.findings
     if source.tracks[0]:
         packets = scan(path, source.tracks[0])
-    rate, container = even_rate(packets.average_rate, source.findings.stream.line), container_of(packets.messages)
+    rate = even_rate(packets.average_rate, source.findings.stream.line)
+    container = container_of(packets.messages)
     frames = max(1, round(packets.end * rate))
     source = replace(source, frame_rate=rate, frames=frames, seeks_exactly=container in _EXACTLY_SEEKABLE)
     if source.mapping.projection == CUBEMAP and source.eye:

@@ -46,7 +46,8 @@ class Trainer:
     def run(self, progress: Progress) -> list[ModelListing]:
         """For each Period."""
         (self._checkpoints.out / MODELS).mkdir(exist_ok=True)
-        spans, listings = [(span, self._segments_by_model(span.segments)) for span in self._plan.spans], []
+        spans = [(span, self._segments_by_model(span.segments)) for span in self._plan.spans]
+        listings = []
         count = sum(len(runs) for _, runs in spans)
         with progress("Training models", self._steps * (count - 1 + _FIRST_LONGER)) as advance:
             for span, runs in spans:
@@ -69,8 +70,10 @@ class Trainer:
 
     def _model(self, number: int, span: Span, segments: range, advance: Advance) -> dict[str, Any]:
         """Its record among the checkpoints."""
-        checkpoints, steps = self._checkpoints, self._steps * (_FIRST_LONGER if number == 1 else 1)
-        file, done = checkpoints.out / MODELS / f"{number}.onnx", checkpoints.read(f"shared-model-{number}")
+        checkpoints = self._checkpoints
+        steps = self._steps * (_FIRST_LONGER if number == 1 else 1)
+        file = checkpoints.out / MODELS / f"{number}.onnx"
+        done = checkpoints.read(f"shared-model-{number}")
         if done and done["steps"] == steps and file.is_file() and file.stat().st_size == done["size"]:
             advance(steps, resumed=True)
             return done
@@ -99,7 +102,8 @@ class Trainer:
         """With the file itself, so the figures are those that a player gets. The second is the gain in decibels."""
         assert span.tiny
         (segment, every, examples), (width, height), scale = sample, self._plan.size, self._plan.tiny_scale
-        model, tiny = MicroModel(content, HALF_SCALE), self._decoded(span.tiny, segment)
+        model = MicroModel(content, HALF_SCALE)
+        tiny = self._decoded(span.tiny, segment)
         some = slice(None, None, math.ceil(len(tiny[::every]) / _MEASURED_FRAMES))
         tiny_levels, scaled_levels, rebuilt_levels, gains = [], [], [], []
         for (area, renditions, _), halves in zip(span.in_reading_order, examples, strict=True):
@@ -126,7 +130,8 @@ class Trainer:
         return decoded_luma((folder / "init.mp4").read_bytes(), (folder / f"{segment + 1}.m4s").read_bytes())
 
     def _original(self, segment: int, every: int) -> Pixels:
-        plan, frames = self._plan, self._plan.frames_of(range(segment, segment + 1))
+        plan = self._plan
+        frames = self._plan.frames_of(range(segment, segment + 1))
         inputs, filters = plan.source.from_frame(frames.start, len(frames), plan.size)
         picked = f"{filters},framestep={every},extractplanes=y"
         raw = ffmpeg.output_of([*inputs, "-filter_complex", picked, "-f", "rawvideo", "-"])

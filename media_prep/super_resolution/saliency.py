@@ -30,7 +30,9 @@ def _spectral_residual(frames: Floats) -> Floats:
 
 
 def _by_tile(values: Floats, areas: Sequence[Area], size: tuple[int, int]) -> Floats:
-    picture, across, down = Image.fromarray(values.astype(np.float32)), _MAP[0] / size[0], _MAP[1] / size[1]
+    picture = Image.fromarray(values.astype(np.float32))
+    across = _MAP[0] / size[0]
+    down = _MAP[1] / size[1]
     boxes = [
         (x * across, y * down, min(_MAP[0], (x + w) * across), min(_MAP[1], (y + h) * down)) for x, y, w, h in areas
     ]

@@ -41,7 +41,8 @@ def with_tiny_picture(plan: EncodingPlan, scale: int, rung: Rung) -> EncodingPla
 
 def _with_half_size(tile: Tile, rate_factors: list[int]) -> Tile:
     lowest = tile.renditions[0]
-    name, (shrinking, size) = lowest.id.removesuffix("-q0"), _shrinking(lowest.size, HALF_SCALE)
+    name = lowest.id.removesuffix("-q0")
+    shrinking, size = _shrinking(lowest.size, HALF_SCALE)
     half_size = (
         Rendition(f"{name}-half{quality}", (*lowest.filters, shrinking), size, Rung(factor))
         for quality, factor in enumerate(rate_factors)

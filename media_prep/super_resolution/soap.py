@@ -19,7 +19,8 @@ class Soap:
 
     def step(self, rate: float) -> None:
         assert self._tensor.grad is not None
-        gradient, self._tensor.grad = self._tensor.grad.reshape(self._mean.shape), None
+        gradient = self._tensor.grad.reshape(self._mean.shape)
+        self._tensor.grad = None
         for covariance, side in zip(self._covariances, (gradient, gradient.T), strict=True):
             covariance.lerp_(side @ side.T, 1 - _MEMORY)
         if self._steps % _STEPS_PER_BASIS == 0:

@@ -32,7 +32,8 @@ class Example(NamedTuple):
 
 def first_layers() -> list[Layer]:
     """The last is zero, so that training starts from the small picture itself."""
-    random, widths = np.random.default_rng(0), [CELL**2, *[_CHANNELS] * (len(_KERNELS) - 1), (CELL * HALF_SCALE) ** 2]
+    random = np.random.default_rng(0)
+    widths = [CELL**2, *[_CHANNELS] * (len(_KERNELS) - 1), (CELL * HALF_SCALE) ** 2]
     layers = [
         Layer(random.normal(0, given**-0.5 / kernel, (made, given, kernel, kernel)), np.zeros(made))
         for (given, made), kernel in zip(pairwise(widths), _KERNELS, strict=True)
@@ -49,7 +50,8 @@ def train(
         [torch.tensor(each, dtype=torch.float32, device=device, requires_grad=True) for each in layer]
         for layer in start
     ]
-    optimizers, margin = [Soap(tensor) for layer in layers for tensor in layer], margin_of(start)
+    optimizers = [Soap(tensor) for layer in layers for tensor in layer]
+    margin = margin_of(start)
     patches = _Patches(examples, margin, seed)
     for step in range(steps):
         small, large = (torch.from_numpy(each).to(device)[:, None].float() for each in patches.draw())
@@ -74,7 +76,9 @@ def _rounded(weights: torch.Tensor) -> torch.Tensor:
 
 class _Patches:
     def __init__(self, examples: Sequence[Example], margin: int, seed: int) -> None:
-        self._examples, self._margin, self._random = examples, margin, np.random.default_rng(seed)
+        self._examples = examples
+        self._margin = margin
+        self._random = np.random.default_rng(seed)
         weights = np.array([each.weight for each in examples])
         self._probabilities = weights / weights.sum()
         self._side = min(_SIDE, *(side for each in examples for side in each.small.shape[1:]))
@@ -86,7 +90,9 @@ class _Patches:
 
     def _patch(self, example: Example) -> tuple[Pixels, Pixels]:
         frames, height, width = example.small.shape
-        frame, top, left = self._random.integers(frames), self._start(height), self._start(width)
+        frame = self._random.integers(frames)
+        top = self._start(height)
+        left = self._start(width)
         margin, side = self._margin, self._side
         return (
             _square(example.small[frame], top - margin, left - margin, side + 2 * margin),

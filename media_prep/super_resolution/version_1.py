@@ -17,7 +17,8 @@ def finished_plan(tiled: EncodingPlan, tiny_scale: int, steps: int, checkpoints:
     if not (checkpoints.out / MANIFEST).exists() or (checkpoints.read("recipe") or {}).get("digest") != plan.digest():
         return None
     for segment in range(plan.segments):
-        record, file = checkpoints.read(f"model-{segment}"), checkpoints.out / MODELS / f"{segment + 1}.onnx"
+        record = checkpoints.read(f"model-{segment}")
+        file = checkpoints.out / MODELS / f"{segment + 1}.onnx"
         if not (record and file.is_file() and file.stat().st_size == int(record["size"])):
             return None
         if record["steps"] != (steps if segment else 3 * steps):

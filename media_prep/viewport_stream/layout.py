@@ -26,7 +26,8 @@ def usual_ladder(codec: str) -> tuple[Rung, Rung]:
 
 def projection(block: int) -> str:
     """The filter from an equirectangular picture to the strip of faces."""
-    side, method = ACROSS * block, "cubic" if BLOCKS * block**2 <= _MOST_CUBIC_PIXELS else "linear"
+    side = ACROSS * block
+    method = "cubic" if BLOCKS * block**2 <= _MOST_CUBIC_PIXELS else "linear"
     return f"v360=e:c1x6:interp={method}:w={side}:h={6 * side},setsar=1"
 
 

@@ -22,7 +22,8 @@ def train_pose_model(traces: Sequence[HeadTrace], progress: Progress = unreporte
     torch.set_num_threads(1)
     examples = _examples(traces, min(_MOST_EXAMPLES, steps * _BATCH))
     inputs, turns = (torch.from_numpy(each).float() for each in examples)
-    lstm, dense = torch.nn.LSTM(FEATURES, UNITS, batch_first=True), torch.nn.Linear(UNITS, 2 * len(HORIZONS))
+    lstm = torch.nn.LSTM(FEATURES, UNITS, batch_first=True)
+    dense = torch.nn.Linear(UNITS, 2 * len(HORIZONS))
     optimizer = torch.optim.Adam([*lstm.parameters(), *dense.parameters()])
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, _RATE, total_steps=steps)
     nearness = torch.from_numpy(HORIZONS[0] / HORIZONS).float()[:, None]  # else the far horizons' errors drown the rest

@@ -51,11 +51,13 @@ def read_bandwidth_log(path: Path) -> BandwidthLog:
         rates = 8 * table.numbers(4) / np.maximum(seconds, 1e-3)
     elif table.width == 2 or named is not None:
         when = table.find("time", "t", "seconds") if table.width == 2 else table.require("time", "t", "seconds")
-        rate = named if named is not None else 0 if when == 1 else 1
+        other_column = 0 if when == 1 else 1
+        rate = other_column if named is None else named
         unit = table.names and (table.units[rate] or ("kbps" if "kb" in table.names[rate] else ""))
         if (scale := _BITS_IN.get(unit or "")) is None:
             raise ViewaheadError(f"{path}: the rate is in {unit!r}; give it in Mbit/s")
-        time, rates = table.seconds(1 - rate if when is None else when), table.numbers(rate) * scale
+        time = table.seconds(1 - rate if when is None else when)
+        rates = table.numbers(rate) * scale
         seconds = np.diff(time, append=2 * time[-1] - time[-2] if len(time) > 1 else time[0] + 1)
     else:
         raise ViewaheadError(f"{path} has {table.width} columns: a bandwidth log has two, seconds and Mbit/s")

@@ -13,7 +13,9 @@ from tiled_dash.mpd.segments import Address
 class Bundler:
     def __init__(self, session: Session, manifest_url: str) -> None:
         parts = urlsplit(manifest_url)
-        self._session, self._site, self._path = session, f"{parts.scheme}://{parts.netloc}", parts.path
+        self._session = session
+        self._site = f"{parts.scheme}://{parts.netloc}"
+        self._path = parts.path
         self._query, self._refused = parts.query, False
 
     async def fetch(self, asks: Sequence[Ask]) -> dict[Ask, Reply]:
@@ -26,8 +28,10 @@ class Bundler:
             str(tiles[tile].track.quality) if tile in tiles else "-" for tile in range(len(period.ladders))
         )
         wanted = f"time={track.start(segment_index) + track.duration(segment_index) / 2:.3f}&qualities={qualities}"
-        wanted += period.query and f"&query={quote(period.query, safe='')}"
-        wanted += self._query and f"&manifest_query={quote(self._query, safe='')}"
+        if period.query:
+            wanted += f"&query={quote(period.query, safe='')}"
+        if self._query:
+            wanted += f"&manifest_query={quote(self._query, safe='')}"
         reply = await self._session.fetch(Address(f"{self._site}/_viewahead/segment{self._path}?{wanted}"))
         framing = re.fullmatch(rb"multipart/mixed; boundary=(\w+)", reply.headers.get(b"content-type", b""))
         if reply.status != 200 or not framing:

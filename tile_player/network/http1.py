@@ -123,14 +123,11 @@ class _Connection(asyncio.Protocol):
         self._client.connections.discard(self)
         if self in self._client.idle:
             self._client.idle.remove(self)
-        if (pending := self.pending) and self._used and not self._headers and not pending.retried:
+        pending = self.pending
+        states_length = b"content-length" in self._headers or b"transfer-encoding" in self._headers
+        if pending and self._used and not self._headers and not pending.retried:
             self._client.waiting.appendleft(pending._replace(retried=True))  # the server closed an idle connection
-        elif (
-            pending
-            and self._headers
-            and not error
-            and not {b"content-length", b"transfer-encoding"} & set(self._headers)
-        ):
+        elif pending and self._headers and not error and not states_length:
             self._finish(self._parser.get_status_code(), b"".join(self._body))
         elif pending:
             self._finish(0, b"the connection was closed before the reply was whole")

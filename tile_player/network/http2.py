@@ -60,7 +60,8 @@ class Http2Client(asyncio.Protocol):
             self._fail_all(str(error) or "no answer")
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport, self._h2 = cast(asyncio.Transport, transport), H2Connection()
+        self._transport = cast(asyncio.Transport, transport)
+        self._h2 = H2Connection()
         self._h2.initiate_connection()
         self._h2.update_settings({SettingCodes.INITIAL_WINDOW_SIZE: _WINDOW_BYTES, SettingCodes.ENABLE_PUSH: 0})
         self._h2.increment_flow_control_window(_WINDOW_BYTES)
@@ -94,21 +95,24 @@ class Http2Client(asyncio.Protocol):
             stream.headers = dict(event.headers)
         elif isinstance(event, events.DataReceived):
             stream.size += len(event.data)
-            stream.body += [event.data] * stream.keep_body
+            if stream.keep_body:
+                stream.body.append(event.data)
             self._h2.acknowledge_received_data(event.flow_controlled_length, number)
         elif isinstance(event, events.StreamEnded | events.StreamReset):
             del self._open[number]
-            whole = isinstance(event, events.StreamEnded)
-            status, body = (
-                (int(stream.headers[b":status"]), b"".join(stream.body)) if whole else (0, b"the stream was reset")
-            )
+            if isinstance(event, events.StreamEnded):
+                status, body = int(stream.headers[b":status"]), b"".join(stream.body)
+            else:
+                status, body = 0, b"the stream was reset"
             stream.done(Reply(status, stream.headers, body, stream.size, self._loop.time() - stream.began))
 
     def connection_lost(self, error: Exception | None) -> None:
         self._fail_all("the connection was closed before the reply was whole" if self._greeted else _NOT_SPOKEN)
 
     def _fail_all(self, cause: str) -> None:
-        failed, self._open, self._waiting = [*self._open.values(), *self._waiting], {}, deque()
+        failed = [*self._open.values(), *self._waiting]
+        self._open = {}
+        self._waiting = deque()
         self._transport = self._connecting = None
         for stream in failed:
             stream.done(Reply(0, {}, cause.encode(), 0, self._loop.time() - stream.began))

@@ -13,7 +13,9 @@ _PIECE_BYTES = 2**14
 
 class Link:
     def __init__(self, round_trip: float, bandwidth: BandwidthLog | None) -> None:
-        self._round_trip, self._bandwidth, self._loop = round_trip, bandwidth, asyncio.get_running_loop()
+        self._round_trip = round_trip
+        self._bandwidth = bandwidth
+        self._loop = asyncio.get_running_loop()
         self._began = self._busy_until = self._loop.time()
         self._ports: dict[tuple[str, int], asyncio.Task[asyncio.Server]] = {}
         self._relays: set[asyncio.Task[None]] = set()

@@ -17,8 +17,10 @@ def view_of_stream(panorama: Pixels, packed: Pixels | None, slots: Ints | None, 
     view = _filtered(panorama, rows.clip(0, height - 1), columns % width, weights)
     if packed is None or slots is None:
         return _rounded(view)
-    strip, carried = unpack(packed, slots), np.isin(np.arange(BLOCKS), slots).reshape(-1, ACROSS)
-    (rows, columns, weights), side = _on_strip(rays, strip.shape[1]), strip.shape[1] // ACROSS
+    strip = unpack(packed, slots)
+    carried = np.isin(np.arange(BLOCKS), slots).reshape(-1, ACROSS)
+    rows, columns, weights = _on_strip(rays, strip.shape[1])
+    side = strip.shape[1] // ACROSS
     sharp = carried[rows // side, columns // side].all(axis=0)
     return _rounded(np.where(sharp, _filtered(strip, rows, columns, weights), view))
 
@@ -31,7 +33,8 @@ def _on_strip(rays: Floats, side: int) -> tuple[Ints, Ints, Floats]:
 
 def _taps(down: Floats, across: Floats) -> tuple[Ints, Ints, Floats]:
     """The four pixels around each point, along a first axis."""
-    (row, below), (column, beside) = np.divmod(down - 0.5, 1), np.divmod(across - 0.5, 1)
+    row, below = np.divmod(down - 0.5, 1)
+    column, beside = np.divmod(across - 0.5, 1)
     weights = np.stack([(1 - below) * (1 - beside), (1 - below) * beside, below * (1 - beside), below * beside])
     return np.add.outer([0, 0, 1, 1], row.astype(int)), np.add.outer([0, 1, 0, 1], column.astype(int)), weights
 

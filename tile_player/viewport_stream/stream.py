@@ -77,7 +77,8 @@ class StreamClient:
             await asyncio.sleep(_RETRY_SECONDS)
 
     async def _listen(self) -> None:
-        (host, port), loop = await self._server.connect_address(), asyncio.get_running_loop()
+        host, port = await self._server.connect_address()
+        loop = asyncio.get_running_loop()
         options = {"host": host, "port": port, "ssl": self._server.tls, "proxy": None, "compression": None}
         async with connect(self._url, max_size=None, close_timeout=0.5, **options) as connection:  # type: ignore[arg-type]
             self._connection, decoder = connection, av.CodecContext.create("h264", "r")

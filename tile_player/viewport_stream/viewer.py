@@ -46,10 +46,12 @@ class ViewportStreamViewer:
             fetched, decoded = asyncio.Queue[bytes](), asyncio.Queue[Pixels | None](1)
             segment_indices = range(cube.segment_index_of(first), cube.segment_index_of(frames.stop - 1) + 1)
             async with asyncio.TaskGroup() as group:
-                beside = self._stream.run(), self._report(), self._decode(fetched, decoded)
-                tasks = list(
-                    map(group.create_task, (*beside, self._fetch(session, video.periods[0], segment_indices, fetched)))
-                )
+                tasks = [
+                    group.create_task(self._stream.run()),
+                    group.create_task(self._report()),
+                    group.create_task(self._decode(fetched, decoded)),
+                    group.create_task(self._fetch(session, video.periods[0], segment_indices, fetched)),
+                ]
                 await self._show(frames, segment_indices, decoded)
                 for task in tasks:
                     task.cancel()
@@ -66,10 +68,9 @@ class ViewportStreamViewer:
     ) -> None:
         track, began = self._cube.panorama, self._clock()
         for segment_index in (INITIALIZATION, *segment_indices):
-            while segment_index != INITIALIZATION and track.start(
-                segment_index
-            ) - self._position() > self._seconds_to_hold(began):
-                await asyncio.sleep(0.1)
+            if segment_index != INITIALIZATION:
+                while track.start(segment_index) - self._position() > self._seconds_to_hold(began):
+                    await asyncio.sleep(0.1)
             address = track.address(segment_index)
             assert address
             self._metrics.record_reply(

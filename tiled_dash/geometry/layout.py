@@ -70,7 +70,8 @@ class Layout:
     @cached_property
     def grid_shape(self) -> tuple[int, int] | None:
         """(columns, rows) if the tiles form a full grid in reading order. Cells may differ in size."""
-        lefts, tops = sorted({tile.x for tile in self.tiles}), sorted({tile.y for tile in self.tiles})
+        lefts = sorted({tile.x for tile in self.tiles})
+        tops = sorted({tile.y for tile in self.tiles})
         if len(lefts) * len(tops) != len(self):
             return None
         in_order = [(tile.x, tile.y) for tile in self.tiles] == [(x, y) for y in tops for x in lefts]
@@ -82,12 +83,11 @@ class Layout:
         left = (centre - width / 2 + 180 - np.asarray(yaw, dtype=float)[..., None]) % 360
         row = np.rint(np.minimum(np.maximum(pitch, -90), 90)).astype(int)[..., None] + 90
         counts = _meridians_seen_before(self, fov)
-        first = (self.bands[1] * counts.shape[1] + row) * counts.shape[2] + np.rint(left * (MERIDIANS / 360)).astype(
-            int
-        )
-        seen: Bools = counts.take(first + np.maximum(1, np.rint(width * (MERIDIANS / 360)).astype(int))) > counts.take(
-            first
-        )
+        meridians_per_degree = MERIDIANS / 360
+        row_start = (self.bands[1] * counts.shape[1] + row) * counts.shape[2]
+        first = row_start + np.rint(left * meridians_per_degree).astype(int)
+        end = first + np.maximum(1, np.rint(width * meridians_per_degree).astype(int))
+        seen: Bools = counts.take(end) > counts.take(first)
         return seen
 
     def wanted(self, yaw: ArrayLike, pitch: ArrayLike, fov: FieldOfView, margin: bool) -> Bools:

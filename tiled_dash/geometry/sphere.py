@@ -62,7 +62,8 @@ def latitudes_in_view(fov: FieldOfView, meridians: int = MERIDIANS) -> tuple[Flo
     forward = np.array(np.broadcast_arrays(np.cos(pitch) * np.cos(longitude), np.sin(pitch)))
     up = np.array(np.broadcast_arrays(-np.sin(pitch) * np.cos(longitude), np.cos(pitch)))
     right = np.array(np.broadcast_arrays(np.sin(longitude), 0 * pitch))
-    lowest, highest = np.full(forward.shape[1:], -90.0), np.full(forward.shape[1:], 90.0)
+    lowest = np.full(forward.shape[1:], -90.0)
+    highest = np.full(forward.shape[1:], 90.0)
     for level, slope in (
         across * forward - right,
         across * forward + right,

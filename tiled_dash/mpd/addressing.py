@@ -120,7 +120,8 @@ class AddressReader:
             raise xml.error_at(source.elements[0], "its media loses its variable when resolved")
         if not variables:
             return SegmentList((Address(literals[0]),), self._whole_period())
-        first, last = source.get("startNumber", xml.whole_number), source.get("endNumber", xml.whole_number)
+        first = source.get("startNumber", xml.whole_number)
+        last = source.get("endNumber", xml.whole_number)
         first = 1 if first is None else first
         timeline = self._timeline(source, None if last is None else max(0, last - first + 1), first)
         return SegmentTemplate(literals, tuple(variables), timeline)
@@ -160,10 +161,8 @@ class AddressReader:
         self._budget.spend(limits.TIMELINE_ENTRY_WEIGHT * len(entries))
         runs, time = [], 0
         for position, entry in enumerate(entries):
-            start, duration = (
-                xml.attribute(entry, "t", xml.whole_number),
-                xml.attribute(entry, "d", xml.positive_number),
-            )
+            start = xml.attribute(entry, "t", xml.whole_number)
+            duration = xml.attribute(entry, "d", xml.positive_number)
             if duration is None:
                 raise xml.error_at(entry, "it has no duration d")
             time = time if start is None else start

@@ -49,7 +49,8 @@ def indexed(manifest: Manifest) -> list[SegmentBase]:
 
 
 def with_indexes(manifest: Manifest, index_of: Callable[[SegmentBase], bytes | None]) -> Manifest:
-    budget, lists = WeightBudget(manifest.weight), dict[SegmentBase, SegmentList]()
+    budget = WeightBudget(manifest.weight)
+    lists = dict[SegmentBase, SegmentList]()
 
     def listed(described: Representation) -> Representation:
         file = described.segments

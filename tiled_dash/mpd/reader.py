@@ -140,16 +140,19 @@ def _read_period(
     if remote:
         warnings.append(f"the remote Period {period.get(XLINK_HREF)!r} is not fetched")
     budget.spend(limits.REPRESENTATION_WEIGHT)
-    period_scope, addresses = outer.within(period, budget), AddressReader(duration, live, budget, warnings)
+    period_scope = outer.within(period, budget)
+    addresses = AddressReader(duration, live, budget, warnings)
     regions, representations = [], []
     for position, adaptation_set in enumerate(xml.children(period, "AdaptationSet")):
         budget.spend(1)
         if next(xml.descriptors(adaptation_set, TRICK_MODE_SCHEME), None) is not None:
             warnings.append("an AdaptationSet for trick play is cached, but not prefetched")
             continue
-        set_scope, set_region = period_scope.within(adaptation_set, budget), _region(adaptation_set, warnings)
+        set_scope = period_scope.within(adaptation_set, budget)
+        set_region = _region(adaptation_set, warnings)
         regions.append(set_region)
-        extension, set_ranking = _extension_property(adaptation_set), omaf.quality_ranking(adaptation_set)
+        extension = _extension_property(adaptation_set)
+        set_ranking = omaf.quality_ranking(adaptation_set)
         is_main = has_main_role(adaptation_set)
         budget.spend(len(extension.entries) if extension else 0)
         for element in xml.children(adaptation_set, "Representation"):

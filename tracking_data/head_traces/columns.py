@@ -102,7 +102,8 @@ def _pose_columns(table: Table, options: TraceOptions) -> TraceColumns:
             return TraceColumns(time, quaternion, "wu")
         if table.find(*_YAW_NAMES) is None:
             return TraceColumns(time, quaternion, "quaternion")
-    yaw, pitch = _column_for("yaw", _YAW_NAMES, table, options), _column_for("pitch", _PITCH_NAMES, table, options)
+    yaw = _column_for("yaw", _YAW_NAMES, table, options)
+    pitch = _column_for("pitch", _PITCH_NAMES, table, options)
     if len({time, yaw, pitch}) < 3:
         raise ViewaheadError(f"{table.path}: time, yaw and pitch need a column each; check --columns")
     further = [name for name in table.names if re.fullmatch(rf"{table.names[yaw]}\d+", name)]

@@ -78,7 +78,8 @@ class Samples(NamedTuple):
         if len(runs) == 1:
             return True
         pieces = sorted(map(self._by_time, runs), key=lambda run: float(self.time[run[0]]))
-        rows, joints = np.concatenate(pieces), np.cumsum([len(piece) for piece in pieces[:-1]], dtype=int) - 1
+        rows = np.concatenate(pieces)
+        joints = np.cumsum([len(piece) for piece in pieces[:-1]], dtype=int) - 1
         elapsed, turns = np.diff(self.time[rows]), self._turns(rows)
         prompt = (elapsed[joints] > 0) & (elapsed[joints] <= 2 * np.delete(elapsed, joints).max(initial=0))
         smooth = turns[joints] <= max(5 * _SMALLEST_JUMP, 2 * np.delete(turns, joints).max(initial=0))

@@ -29,7 +29,9 @@ def read_traces(path: Path, angles: AngleUnit | None = None) -> list[HeadTrace]:
 
 
 def read_with_report(path: Path, options: TraceOptions) -> tuple[list[HeadTrace], ReadingReport]:
-    report, traces, videos = ReadingReport(), list[HeadTrace](), dict[str, None]()
+    report = ReadingReport()
+    traces = list[HeadTrace]()
+    videos = dict[str, None]()
     files = {path: _stem(path)}
     if path.is_dir():
         files = _files_below(path, options, report)

@@ -67,7 +67,8 @@ def read_times(table: Table, columns: TraceColumns, options: TraceOptions) -> Ti
     column, title = columns.time, table.quoted_title(columns.time)
     if ":" in table.rows[0][column]:
         return _written_times(table, column)
-    numbers, unit = table.numbers(column), options.time_unit or table.units[column]
+    numbers = table.numbers(column)
+    unit = options.time_unit or table.units[column]
     if columns.kind == "lo" and table.names[column] == "noframes":
         numbers, unit = numbers - 1, unit or f"{_LO_FRAME_RATE}fps"
     if not unit and table.names and table.names[column] in FRAME_NAMES:
@@ -79,7 +80,8 @@ def read_times(table: Table, columns: TraceColumns, options: TraceOptions) -> Ti
     if unit.endswith("fps") and (rate := parse_number(unit.removesuffix("fps"))) > 0:
         per_second, unit_name = rate, f"frames, {rate:g} a second"
     elif unit in UNITS_PER_SECOND:
-        per_second, unit_name = UNITS_PER_SECOND[unit], "seconds" if UNITS_PER_SECOND[unit] == 1 else unit
+        per_second = UNITS_PER_SECOND[unit]
+        unit_name = "seconds" if UNITS_PER_SECOND[unit] == 1 else unit
     else:
         raise ViewaheadError(f"{table.path}: {title} is in {unit!r}; give --time-unit as s, ms, us, ns or 30fps")
     if (strange := np.abs(numbers) / per_second > _LONGEST_VIDEO).any():

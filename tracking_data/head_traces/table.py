@@ -30,7 +30,8 @@ def traces_in(
     table = _tracked(table, columns, report)
     if not table.rows:
         return []
-    times, directions = read_times(table, columns, options), read_directions(table, columns, options, report)
+    times = read_times(table, columns, options)
+    directions = read_directions(table, columns, options, report)
     samples = Samples(times.seconds, to_vector(directions.yaw, directions.pitch))
     if "viewer" not in options.columns:
         columns = _with_unnamed_viewer_column(table, columns, samples, report)

@@ -77,7 +77,8 @@ def _summary_lines(
     arguments: argparse.Namespace, path: Path, traces: list[HeadTrace], report: ReadingReport
 ) -> list[str]:
     chosen = chosen_viewers(arguments, traces)
-    viewers, all_viewers = len(set(map(viewer_of, chosen))), len(set(map(viewer_of, traces)))
+    viewers = len(set(map(viewer_of, chosen)))
+    all_viewers = len(set(map(viewer_of, traces)))
     headline = f"Read {path}: {output.counted(viewers, 'viewer')}"
     if viewers < all_viewers:
         headline += f" of {all_viewers:,}"

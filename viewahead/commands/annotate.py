@@ -30,5 +30,6 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         output.print_json(result)
     else:
-        objects, viewers = output.counted(result["objects"], "object"), output.counted(result["viewers"], "viewer")
+        objects = output.counted(result["objects"], "object")
+        viewers = output.counted(result["viewers"], "viewer")
         output.say(f"{objects}, {viewers}. Wrote {', '.join(result['files'])}")

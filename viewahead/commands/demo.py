@@ -50,7 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if arguments.live and arguments.save:
         raise ViewaheadError("--save does not go with --live: viewahead prepare --live broadcasts into a folder")
-    metrics, commentary = PlayerMetrics(), sys.stderr if arguments.json else sys.stdout
+    metrics = PlayerMetrics()
+    commentary = sys.stderr if arguments.json else sys.stdout
     with ExitStack() as held:
         folder = Path(held.enter_context(tempfile.TemporaryDirectory(prefix="viewahead-demo-")))
         folder.chmod(0o755)

@@ -26,10 +26,13 @@ def run(arguments: argparse.Namespace) -> int:
             ok, found = True, check()
         except (ViewaheadError, OSError) as error:
             ok, found = False, str(error)
+        is_warning = isinstance(found, CheckWarning)
         detail = found.detail if isinstance(found, CheckWarning) else found
-        results.append({"name": name, "ok": ok, "warning": isinstance(found, CheckWarning), "detail": detail})
+        results.append({"name": name, "ok": ok, "warning": is_warning, "detail": detail})
         if not arguments.json:
-            mark = "warn" if isinstance(found, CheckWarning) else "ok" if ok else "FAIL"
+            mark = "ok" if ok else "FAIL"
+            if is_warning:
+                mark = "warn"
             output.say(f"{mark:4}  {name:15} {detail}")
     all_ok = all(result["ok"] for result in results)
     if arguments.json:

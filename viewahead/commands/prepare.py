@@ -153,17 +153,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.live:
         live.run(arguments)
         return
-    if arguments.window or arguments.input_format:
-        raise ViewaheadError("--window and --input-format go with --live")
+    _refuse_stray_flags(arguments)
     cubemap = arguments.layout == "cubemap"
-    if cubemap and arguments.super_resolution:
-        raise ViewaheadError("--super-resolution rebuilds tiles, and --layout cubemap has none")
-    if arguments.super_resolution:
-        extras.require("training", "--super-resolution")
-    elif arguments.tiny_scale:
-        raise ViewaheadError("--tiny-scale must go with --super-resolution")
-    elif arguments.training_steps and not (cubemap and arguments.views):
-        raise ViewaheadError("--training-steps must go with --super-resolution, or with --layout cubemap and --views")
     source = sources.read(Path(arguments.video), arguments)
     plan = EncodingPlan.for_source(
         source,
@@ -173,7 +164,9 @@ def run(arguments: argparse.Namespace) -> None:
         ladder=arguments.ladder or (usual_ladder(arguments.codec) if cubemap else None),
         segment_duration=arguments.segment_duration,
     )
-    annotator, planner, layouts = annotation.Annotator(arguments, arguments.out / MANIFEST), None, {}
+    annotator = annotation.Annotator(arguments, arguments.out / MANIFEST)
+    planner = None
+    layouts = {}
     # With one quality, a player that took the hidden tiles too would gain nothing by any layout.
     skips_hidden = arguments.skip_hidden or len(plan.ladder) == 1
     if arguments.layout == "optimal":
@@ -211,7 +204,8 @@ def run(arguments: argparse.Namespace) -> None:
             add_pose_model(root, _POSE_MODEL)
         annotations = annotator.write(serialized(root), source)
         revision = republisher.finish() if republisher else {}
-        annotations["files"] += [str(arguments.out / _POSE_MODEL)] * bool(pose_model)
+        if pose_model:
+            annotations["files"].append(str(arguments.out / _POSE_MODEL))
         if planner:
             from media_prep.optimal.report import REPORT, comparison, render_report
 
@@ -257,8 +251,23 @@ def run(arguments: argparse.Namespace) -> None:
     output.say(f"Wrote {', '.join(annotations['files'])}")
 
 
+def _refuse_stray_flags(arguments: argparse.Namespace) -> None:
+    if arguments.window or arguments.input_format:
+        raise ViewaheadError("--window and --input-format go with --live")
+    cubemap = arguments.layout == "cubemap"
+    if cubemap and arguments.super_resolution:
+        raise ViewaheadError("--super-resolution rebuilds tiles, and --layout cubemap has none")
+    if arguments.super_resolution:
+        extras.require("training", "--super-resolution")
+    elif arguments.tiny_scale:
+        raise ViewaheadError("--tiny-scale must go with --super-resolution")
+    elif arguments.training_steps and not (cubemap and arguments.views):
+        raise ViewaheadError("--training-steps must go with --super-resolution, or with --layout cubemap and --views")
+
+
 def _with_small_tiles(arguments: argparse.Namespace, plan: EncodingPlan, checkpoints: Checkpoints) -> EncodingPlan:
-    scale, steps = arguments.tiny_scale or _TINY_SCALE, arguments.training_steps or _TRAINING_STEPS
+    scale = arguments.tiny_scale or _TINY_SCALE
+    steps = arguments.training_steps or _TRAINING_STEPS
     is_afresh = arguments.force or arguments.republish
     finished = None if is_afresh else version_1.finished_plan(plan, scale, steps, checkpoints)
     return finished or with_small_tiles(plan, scale)

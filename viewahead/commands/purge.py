@@ -26,7 +26,8 @@ def run(arguments: argparse.Namespace) -> None:
     elif not result.get("matched", True):
         print(f"Nothing was purged: no cached path starts with {arguments.prefix}{_suggestion(arguments)}")
     else:
-        files, videos = output.counted(result["files"], "file"), output.counted(result["videos_forgotten"], "video")
+        files = output.counted(result["files"], "file")
+        videos = output.counted(result["videos_forgotten"], "video")
         print(f"Purged {files} of {result['bytes']:,} bytes, and forgot {videos}.")
 
 

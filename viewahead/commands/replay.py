@@ -93,7 +93,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise ViewaheadError(f"--bundle does not go with --adaptation {_AT_RANDOM}")
     if arguments.player not in ("parsec", "viewport") and arguments.source:
         raise ViewaheadError("--source goes with --player parsec or viewport")
-    http, link = int(arguments.http[0]), _bandwidth(arguments.bandwidth) if arguments.bandwidth else None
+    http = int(arguments.http[0])
+    link = _bandwidth(arguments.bandwidth) if arguments.bandwidth else None
     network = NetworkOptions(
         arguments.connections, arguments.identity, arguments.ca, http, arguments.round_trip / 1000, link
     )
@@ -151,10 +152,8 @@ def _play_parsec(
     from tile_player.super_resolution.scoring import Scores
     from tile_player.super_resolution.viewing import Method, ParsecViewing
 
-    scores, original = (
-        Scores(),
-        lru_cache(16)(sources.read(arguments.source, arguments).luma_at) if arguments.source else None,
-    )
+    scores = Scores()
+    original = lru_cache(16)(sources.read(arguments.source, arguments).luma_at) if arguments.source else None
     uvloop.run(
         run_together(
             [ParsecViewing(playback, network, metrics, scores, Method(), original).run() for playback in playbacks]
@@ -170,7 +169,8 @@ def _play_viewport(
     from tile_player.viewport_stream.scoring import Scores
     from tile_player.viewport_stream.viewer import ViewportStreamViewer
 
-    scores, source = Scores(), sources.read(arguments.source, arguments) if arguments.source else None
+    scores = Scores()
+    source = sources.read(arguments.source, arguments) if arguments.source else None
     uvloop.run(run_together([ViewportStreamViewer(playback, network, metrics, scores).run() for playback in playbacks]))
     return scores.summary(partial(original_strip, source) if source else None)
 

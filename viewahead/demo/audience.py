@@ -16,7 +16,8 @@ def synthetic_viewer(
     seed: int, seconds: float, tracks: Sequence[ObjectTrack] = (), loop: float = math.inf
 ) -> HeadTrace:
     """The tracks repeat every `loop` seconds."""
-    random, time = np.random.default_rng(seed), np.arange(0, seconds + SAMPLE_INTERVAL, SAMPLE_INTERVAL)
+    random = np.random.default_rng(seed)
+    time = np.arange(0, seconds + SAMPLE_INTERVAL, SAMPLE_INTERVAL)
     head, speed, poses, until = random.normal(0, (15, 4)), np.zeros(2), [], 0.0
     for moment in time:
         if moment >= until:

@@ -77,7 +77,8 @@ def _backdrop() -> NDArray[np.uint8]:
     picture = np.broadcast_to((1 - height) * (214, 230, 242) + height * (52, 112, 200), (HEIGHT, WIDTH, 3)).copy()
     glow = np.clip(to_vector(_YAW, _PITCH) @ _SUN, 0, 1)[..., None]
     picture += 40 * glow**30 + 255 * glow**900
-    turn, grain = np.radians(_YAW), np.random.default_rng(1).normal(0, 5, (HEIGHT // 2, WIDTH // 2, 1))
+    turn = np.radians(_YAW)
+    grain = np.random.default_rng(1).normal(0, 5, (HEIGHT // 2, WIDTH // 2, 1))
     grain = grain.repeat(2, axis=0).repeat(2, axis=1)
     for number, colour in enumerate([(140, 160, 190), (96, 130, 140), (66, 106, 88)]):
         ridge = sum(np.sin(waves * turn + 2.1 * number * waves) * 5 / waves**0.9 for waves in (2, 5, 11, 23, 47))
@@ -88,7 +89,8 @@ def _backdrop() -> NDArray[np.uint8]:
     ground = np.where(dark[..., None], (176, 150, 112), (222, 204, 168)) * (1 - haze) + haze * (170, 176, 150) + grain
     image = Image.fromarray(np.where((_PITCH < 0)[..., None], ground, picture).clip(0, 255).astype(np.uint8))
     for yaw, name in ((0, "FRONT"), (90, "RIGHT"), (-90, "LEFT"), (180, "BACK"), (-180, "BACK")):
-        place, font = ((yaw + 180) / 360 * WIDTH, HEIGHT * 0.525), ImageFont.load_default(30)
+        place = ((yaw + 180) / 360 * WIDTH, HEIGHT * 0.525)
+        font = ImageFont.load_default(30)
         ImageDraw.Draw(image).text(place, name, "white", font, "mm", stroke_width=2, stroke_fill="#333")
     return np.array(image)
 
@@ -97,7 +99,9 @@ def _draw_balloon(picture: NDArray[np.uint8], directions: Floats, balloon: Ballo
     yaw, pitch = map(float, balloon.at(time))
     rows = np.flatnonzero(np.abs(_PITCH[:, 0] - pitch) < balloon.radius + 1)
     patch = np.ix_(rows, np.flatnonzero(np.abs(wrap_yaw(_YAW - yaw)) < 1.4 * balloon.radius))
-    centre, rays, radius = to_vector(yaw, pitch), directions[patch], np.sin(np.radians(balloon.radius))
+    centre = to_vector(yaw, pitch)
+    rays = directions[patch]
+    radius = np.sin(np.radians(balloon.radius))
     along = rays @ centre
     depth = radius**2 - 1 + along**2
     normal = ((along - np.sqrt(np.maximum(depth, 0)))[..., None] * rays - centre) / radius

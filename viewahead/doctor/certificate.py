@@ -34,13 +34,15 @@ def check(chain: Path, key: Path, hosts: Sequence[str]) -> str | CheckWarning:
 
 def _handshake(chain: Path, key: Path, host: str | None) -> dict[str, Any]:
     """In memory. It is the only way in which the standard library reads a certificate's names and dates."""
-    serving, asking = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    serving = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    asking = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     serving.load_cert_chain(chain, key, password="")
     asking.load_verify_locations(chain)
     asking.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     asking.check_hostname = host is not None
     up, down = ssl.MemoryBIO(), ssl.MemoryBIO()
-    player, edge = asking.wrap_bio(down, up, server_hostname=host), serving.wrap_bio(up, down, server_side=True)
+    player = asking.wrap_bio(down, up, server_hostname=host)
+    edge = serving.wrap_bio(up, down, server_side=True)
     for side in (player, edge) * 3:
         with suppress(ssl.SSLWantReadError):
             side.do_handshake()

@@ -17,9 +17,8 @@ _MOST_LATE = 30  # segments
 def what_to_play(video: TiledVideo, target: str, node: Node) -> tuple[TiledPeriod, Track, range]:
     periods = video.tiled_periods or video.playable_periods
     if not video.manifest.live:
-        period = max(
-            periods, key=lambda each: len(each.timing_track.segment_indices) * each.segment_duration
-        )  # and not an advert
+        # The longest, and so not an advert.
+        period = max(periods, key=lambda each: len(each.timing_track.segment_indices) * each.segment_duration)
         track = _best_track(period)
         return period, track, track.segment_indices[:_MOST_SEGMENTS]
     listener = PrivateListener(node)
@@ -28,18 +27,12 @@ def what_to_play(video: TiledVideo, target: str, node: Node) -> tuple[TiledPerio
     period = next((each for each in reversed(periods) if each.start < elapsed), periods[0])
     track = _best_track(period)
     being_made = min(track.segment_index_at(elapsed), track.segment_indices.stop)
-    offered = [
-        segment_index
-        for segment_index in range(being_made - _MOST_LATE, being_made)
-        if video.is_available(track, segment_index, now)
-    ]
-    if not offered:
+    recent = range(being_made - _MOST_LATE, being_made)
+    available = [index for index in recent if video.is_available(track, index, now)]
+    if not available:
         raise ViewaheadError("it is live, but offers no segment now: it has ended, or has not begun")
-    newest = next(
-        (segment_index for segment_index in reversed(offered) if _is_published(track, segment_index, listener)),
-        offered[-1],
-    )
-    first = max(offered[0], newest - _BEHIND_LIVE)
+    newest = next((index for index in reversed(available) if _is_published(track, index, listener)), available[-1])
+    first = max(available[0], newest - _BEHIND_LIVE)
     return period, track, range(first, min(first + _MOST_SEGMENTS, track.segment_indices.stop))
 
 

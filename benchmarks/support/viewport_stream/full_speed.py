@@ -62,7 +62,9 @@ class _Run:
             "codecs": pipeline.codecs,
         }
         pipeline.close()
-        decoder, scores, last = av.CodecContext.create("h264", "r"), Scores(), pictures[-1].frame
+        decoder = av.CodecContext.create("h264", "r")
+        scores = Scores()
+        last = pictures[-1].frame
         decoder.thread_count = 1
         for picture in pictures:
             (frame,) = decoder.decode(av.Packet(picture.content))

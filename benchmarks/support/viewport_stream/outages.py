@@ -38,7 +38,9 @@ def hrr_outside_outages(viewings: Sequence[Viewing]) -> float:
 
 def recoveries(viewing: Viewing) -> list[float]:
     """Seconds from each outage's end until the stream is back, or else until the viewing ends."""
-    displays, ends, seconds = viewing.displays, np.cumsum(viewing.link.seconds), []
+    displays = viewing.displays
+    ends = np.cumsum(viewing.link.seconds)
+    seconds = []
     down = viewing.link.rates < _OUTAGE
     back = [
         each.clock

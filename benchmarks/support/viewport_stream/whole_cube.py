@@ -38,7 +38,8 @@ def whole_cubes(
     for crf in crfs:
         flags = CODECS["h264"].flags(Rung(crf), 1, "fast", len(cube.frames_of(0)))
         arguments += ["-map", f"[crf{crf}]", *flags, f"file:{folder}/whole-{crf}.mp4"]
-    raw, files = ffmpeg.output_of(arguments), ((folder / f"whole-{crf}.mp4").read_bytes() for crf in crfs)
+    raw = ffmpeg.output_of(arguments)
+    files = ((folder / f"whole-{crf}.mp4").read_bytes() for crf in crfs)
     ladder = [WholeCube(decoded_luma(b"", file), len(file) / source.frames) for file in files]
     return np.frombuffer(raw, np.uint8).reshape(source.frames, -1, ACROSS * cube.block), ladder
 
@@ -49,7 +50,8 @@ class Comparison:
     def __init__(self, views: Sequence[DisplayedFrame], original: Pixels, ladder: Sequence[WholeCube]) -> None:
         rows = []
         for shown in views:
-            rays, frame = shown.rays()[::_SPARSE, ::_SPARSE], shown.frame % len(original)
+            rays = shown.rays()[::_SPARSE, ::_SPARSE]
+            frame = shown.frame % len(original)
             drawn = [shown.drawn(rays), shown._replace(blocks=None).drawn(rays)]
             drawn += [view_of_strip(each.strips[frame], rays) for each in ladder]
             truth = view_of_strip(original[frame], rays)

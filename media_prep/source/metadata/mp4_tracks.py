@@ -91,7 +91,8 @@ def _projection(content: bytes) -> Spherical:
 
 def _apple(usage: bytes) -> Spherical:
     """Apple's Projected Media Profile."""
-    kind, packing = _inside(usage, b"proj", b"prji")[4:8], _inside(usage, b"pack", b"pkin")[4:8]
+    kind = _inside(usage, b"proj", b"prji")[4:8]
+    packing = _inside(usage, b"pack", b"pkin")[4:8]
     return Spherical(_APPLE_PROJECTIONS.get(kind, "unknown") if kind else None, _APPLE_STEREO.get(packing))
 
 

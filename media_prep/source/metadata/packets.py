@@ -29,7 +29,8 @@ def scan(path: Path, track: int = 0) -> Packets:
     if not path.is_file():
         raise ViewaheadError(f"{path} is a folder, not a video" if path.is_dir() else f"{path} does not exist")
     path.open("rb").close()
-    messages, listing = "", ["-map", f"0:V:{track}", "-c", "copy", "-f", "framecrc", "-"]
+    messages = ""
+    listing = ["-map", f"0:V:{track}", "-c", "copy", "-f", "framecrc", "-"]
     try:
         with ffmpeg.running([*ffmpeg.reading(path), *listing], level="info") as run:
             packets, first, end = _read_listing(run.output)
@@ -62,7 +63,9 @@ def _read_listing(lines: Iterable[bytes]) -> tuple[int, Fraction, Fraction]:
         elif len(fields := line.split(b",")) >= 6 and not line.startswith(b"#") and not _DISCARDED.search(line):
             time = int(fields[2]) if int(fields[2]) > -(2**62) else int(fields[1])
             if time >= 0:
-                count, first, end = count + 1, min(first, time), max(end, time + int(fields[3]))
+                count = count + 1
+                first = min(first, time)
+                end = max(end, time + int(fields[3]))
     return count, first * tick, end * tick
 
 

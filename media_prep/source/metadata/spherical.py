@@ -33,7 +33,8 @@ class Bounds(NamedTuple):
 
     @classmethod
     def centred(cls, degrees_across: float, degrees_up: float) -> "Bounds":
-        across, up = (1 - degrees_across / 360) / 2, max(0.0, 1 - degrees_up / 180) / 2
+        across = (1 - degrees_across / 360) / 2
+        up = max(0.0, 1 - degrees_up / 180) / 2
         return cls.checked(up, up, across, across)
 
     @property
@@ -59,7 +60,8 @@ class Pose(NamedTuple):
         if abs(matrix[1, 2]) > 1 - 1e-9:  # straight up or down, where yaw and roll are one
             yaw_angle, roll_angle = math.atan2(-matrix[2, 0], matrix[0, 0]), 0.0
         else:
-            yaw_angle, roll_angle = math.atan2(matrix[0, 2], matrix[2, 2]), math.atan2(matrix[1, 0], matrix[1, 1])
+            yaw_angle = math.atan2(matrix[0, 2], matrix[2, 2])
+            roll_angle = math.atan2(matrix[1, 0], matrix[1, 1])
         angles = yaw_angle, math.asin(np.clip(-matrix[1, 2], -1, 1)), roll_angle
         return cls.checked(*map(math.degrees, angles))
 
@@ -72,7 +74,8 @@ class Pose(NamedTuple):
     @property
     def matrix(self) -> Floats:
         """From a direction in the picture to one in the world. The axes are right, up and back."""
-        (cos_y, cos_p, cos_r), (sin_y, sin_p, sin_r) = np.cos(np.radians(self)), np.sin(np.radians(self))
+        cos_y, cos_p, cos_r = np.cos(np.radians(self))
+        sin_y, sin_p, sin_r = np.sin(np.radians(self))
         yaw = np.array([[cos_y, 0, sin_y], [0, 1, 0], [-sin_y, 0, cos_y]])
         pitch = np.array([[1, 0, 0], [0, cos_p, -sin_p], [0, sin_p, cos_p]])
         roll = np.array([[cos_r, -sin_r, 0], [sin_r, cos_r, 0], [0, 0, 1]])
@@ -143,7 +146,8 @@ def read_v1(xml: bytes, frame: tuple[int, int]) -> Spherical:
 
 
 def _v1_margins(stated: dict[str, str], side: str, start: str, eye: float) -> tuple[float, float]:
-    whole, before = _number(stated, f"FullPano{side}Pixels", 0), _number(stated, f"CroppedArea{start}Pixels", 0)
+    whole = _number(stated, f"FullPano{side}Pixels", 0)
+    before = _number(stated, f"CroppedArea{start}Pixels", 0)
     # A size of the whole alone is no crop: it stays in a file that has been scaled since.
     kept = _number(stated, f"CroppedAreaImage{side}Pixels", 0) or (eye if before else whole)
     if kept >= whole or whole <= 0:

@@ -99,7 +99,9 @@ class VideoStream(Stream):
         packing = re.search(r"(?:stereo ?3d|stereoscopic information): (?:type - )?([^,\n]+)(.*)", self.text, re.I)
         stereo = None
         if packing:
-            name = packing[1].replace(" (inverted)", "").strip() + " (inverted)" * ("(inverted)" in packing[0])
+            name = packing[1].replace(" (inverted)", "").strip()
+            if "(inverted)" in packing[0]:
+                name += " (inverted)"
             stereo = _PACKINGS.get(name, "interleaved")
         if not (found := re.search(r"spherical(?: mapping)?: ([a-z -]+)(.*)", self.text, re.I)):
             return Spherical(stereo=stereo)
