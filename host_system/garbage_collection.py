@@ -1,6 +1,19 @@
 """Making Python's collector of cycles look less often. At its usual rate its work grows faster than the catalogue."""
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def loading_modules() -> Iterator[None]:
+    """Imports make many objects and no garbage, so the collector would only slow down a process's start."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def collect_seldom() -> None:

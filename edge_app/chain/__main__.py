@@ -6,17 +6,19 @@ import threading
 import time
 from contextlib import suppress
 
-import redis
-from kombu.exceptions import KombuError
+from host_system.garbage_collection import collect_seldom, loading_modules
 
-from edge_app.chain import broker
-from edge_app.chain.tasks import Tasks
-from edge_app.chain.warmer import Warmer
-from edge_app.node import Node
-from edge_app.supervisor.health import Heartbeat, start_logging
-from host_system.garbage_collection import collect_seldom
-from prediction.offline.reference_video import GRID
-from prediction.views.gaze import gaze_table
+with loading_modules():
+    import redis
+    from kombu.exceptions import KombuError
+
+    from edge_app.chain import broker
+    from edge_app.chain.tasks import Tasks
+    from edge_app.chain.warmer import Warmer
+    from edge_app.node import Node
+    from edge_app.supervisor.health import Heartbeat, start_logging
+    from prediction.offline.reference_video import GRID
+    from prediction.views.gaze import gaze_table
 
 _PULSE_SECONDS = 1.0
 

@@ -18,6 +18,7 @@ import jinja2
 from edge_app.access_log.lines import NGINX_FORMAT
 from edge_app.access_log.spool import logs_by_spool
 from edge_app.nginx.request_log import Kind, nginx_format
+from edge_app.nginx.template_cache import TemplateCache
 from edge_app.node import CLIMBING, PRIVATE_SOCKET, Node
 from edge_app.settings.declared import Settings
 from edge_app.settings.values import ANY_HOST, Endpoint, Origin
@@ -211,6 +212,7 @@ def _fill(template: str, **values: Any) -> str:
 def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("nginx", "."),
+        bytecode_cache=TemplateCache(),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

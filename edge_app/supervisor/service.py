@@ -103,6 +103,7 @@ class Service:
             return f"ended with status {status}" if status >= 0 else f"was killed by signal {-status}"
         if self._frozen():
             return "was frozen"
+        was_starting = self.state == "starting"
         if self._endpoint:
             self.state = "running" if self.state == "running" or _accepts(self._endpoint) else "starting"
         else:
@@ -111,6 +112,8 @@ class Service:
                 self.state = "waiting for Redis" if waiting else "running"
             elif self.state != "starting":
                 return "stalled"
+        if was_starting and self.state != "starting":
+            self._take_stock()
         late = self.state == "starting" and time.monotonic() - self._started > STARTUP_SECONDS
         return "did not start" if late else None
 
@@ -131,7 +134,7 @@ class Service:
                 self._retry_at = now + 2
 
     def _frozen(self) -> bool:
-        if time.monotonic() - self._counted > _STOCKTAKING_SECONDS or self.state == "starting":
+        if time.monotonic() - self._counted > _STOCKTAKING_SECONDS:
             self._take_stock()
         for process in self._family:
             try:

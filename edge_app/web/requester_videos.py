@@ -12,11 +12,10 @@ from typing import Generic, NamedTuple, TypeVar
 
 from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import EDGE, Node, request_for
-from edge_app.observer.manifests.indexes import are_too_large
 from edge_app.web.rewriting import point_at_edge
 from host_system.errors import ViewaheadError
 from tiled_dash.mpd.errors import ManifestError
-from tiled_dash.mpd.index import MAX_INDEX_BYTES, indexed
+from tiled_dash.mpd.index import MAX_INDEX_BYTES, are_too_large, indexed
 from tiled_dash.mpd.segments import SegmentBase
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 from tiled_dash.video import TiledVideo, read_video

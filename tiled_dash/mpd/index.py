@@ -3,7 +3,7 @@
 import math
 import struct
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
@@ -15,6 +15,13 @@ from tiled_dash.mpd.segments import FileRanges, SegmentBase, SegmentList
 from tiled_dash.mpd.timeline import Run, Timeline
 
 MAX_INDEX_BYTES = 2**20  # more than the 65,535 entries that the box can hold
+MOST_INDEXES = 4096  # of one video
+MOST_BYTES_OF_INDEXES = 6 * 2**20  # of all together: half a million segments
+
+
+def are_too_large(files: Sequence[SegmentBase]) -> bool:
+    size = sum(abs(file.index_range[1] - file.index_range[0]) for file in files)
+    return len(files) > MOST_INDEXES or size > MOST_BYTES_OF_INDEXES
 
 
 def read_index(content: bytes, url: str, position: int) -> SegmentList:

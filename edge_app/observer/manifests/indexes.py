@@ -1,23 +1,15 @@
 """Fetching the indexes of tiles that are each one file."""
 
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import request_for
 from edge_app.observer.manifests.version import ManifestVersion
 from host_system.errors import ViewaheadError
-from tiled_dash.mpd.index import MAX_INDEX_BYTES, indexed
+from tiled_dash.mpd.index import MAX_INDEX_BYTES, MOST_BYTES_OF_INDEXES, MOST_INDEXES, are_too_large, indexed
 from tiled_dash.mpd.segments import SegmentBase
 
-MOST_INDEXES = 4096
-_MOST_BYTES = 6 * 2**20  # of all together: half a million segments
 _AT_ONCE = 32
-
-
-def are_too_large(files: Sequence[SegmentBase]) -> bool:
-    size = sum(abs(file.index_range[1] - file.index_range[0]) for file in files)
-    return len(files) > MOST_INDEXES or size > _MOST_BYTES
 
 
 def with_fetched_indexes(listener: PrivateListener, version: ManifestVersion) -> ManifestVersion:
@@ -34,7 +26,7 @@ def with_fetched_indexes(listener: PrivateListener, version: ManifestVersion) ->
 
     try:
         if are_too_large(files):
-            raise ViewaheadError(f"the limit is {MOST_INDEXES} indexes of {_MOST_BYTES // 2**20} MiB together")
+            raise ViewaheadError(f"the limit is {MOST_INDEXES} indexes of {MOST_BYTES_OF_INDEXES // 2**20} MiB together")
         with ThreadPoolExecutor(_AT_ONCE) as pool:
             return ManifestVersion.read(version.target, version.manifest, list(pool.map(fetch, files)))
     except ViewaheadError as error:
