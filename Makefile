@@ -6,19 +6,21 @@ ENGINE ?= docker
 BASE ?= debian:bookworm-slim
 IMAGE ?= viewahead:local
 
-.PHONY: demo test lint programs docs lock image
+.PHONY: demo test pytest lint programs docs lock image
 
 demo: .venv/.demo
 	@exec $(BIN)/viewahead demo $(ARGS)
 
+test: lint pytest
+
 # The tests start hundreds of processes, and without cached bytecode each would compile the source anew.
-test: lint programs
+pytest: .venv/.dev programs
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/mypy
+	nice $(BIN)/mypy
 	$(BIN)/lint-imports
 
 docs: .venv/.dev
@@ -45,8 +47,9 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Viewahead needs Python 3.11 or later: name one with PYTHON=...")'
 	$(PYTHON) -m venv .venv
 
+# Little of PyTorch is ever imported, and compiling all of it takes longer than installing everything.
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '$(EVERYTHING)'
+	$(BIN)/pip install --no-compile --quiet --disable-pip-version-check --constraint constraints.txt --editable '$(EVERYTHING)'
 	@touch $@
 
 .venv/.demo: pyproject.toml constraints.txt | $(BIN)/pip
