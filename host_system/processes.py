@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -27,7 +28,7 @@ class Child(subprocess.Popen[bytes]):
         words = [str(word) for word in command]
         log.debug("%s", shlex.join(words))
         options.setdefault("stdin", subprocess.DEVNULL)
-        follow_parent = _prctl and (lambda: _prctl(_PR_SET_PDEATHSIG, int(orphan_signal)))
+        follow_parent = partial(_prctl, _PR_SET_PDEATHSIG, int(orphan_signal)) if _prctl and orphan_signal else None
         try:
             super().__init__(words, start_new_session=True, preexec_fn=follow_parent, **options)
         except OSError as error:

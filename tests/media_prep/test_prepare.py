@@ -10,7 +10,7 @@ from host_system.processes import Child
 from media_prep import ffmpeg
 from media_prep.manifest import bandwidth
 from media_prep.source.video import probe
-from tests.support.media import file_of, joined, luma, make_video, prepared, stitched, worst_psnr
+from tests.support.media import file_of, joined, luma, make_video, prepared, run_ffmpeg, stitched, worst_psnr
 from tests.support.stack import eventually
 from tests.support.synthetic import direction_chart
 from tiled_dash.video import INITIALIZATION
@@ -25,7 +25,7 @@ def clip(tmp_path_factory):
 
 
 def times_of(file):
-    listing = ffmpeg.output_of(["-copyts", *ffmpeg.reading(file), "-f", "framecrc", "-"]).decode()
+    listing = run_ffmpeg(["-copyts", *ffmpeg.reading(file), "-f", "framecrc", "-"]).decode()
     return [int(line.split(",")[2]) for line in listing.splitlines() if not line.startswith("#")]
 
 
@@ -50,7 +50,7 @@ def test_the_defaults(command, clip, check_schema, tmp_path):
         # A nearly blank tile may be no larger at a higher quality, and is then ranked just above the lower.
         lower = period.track(track.tile, track.quality - 1).representation.bandwidth if track.quality else 0
         assert track.representation.bandwidth <= max(1.05 * max(sizes), lower + 1)
-    sound = ffmpeg.output_of([*ffmpeg.reading(joined(period.non_tile_tracks[0], tmp_path)), "-f", "s16le", "-"])
+    sound = run_ffmpeg([*ffmpeg.reading(joined(period.non_tile_tracks[0], tmp_path)), "-f", "s16le", "-"])
     assert len(sound) / 2 / 48000 == pytest.approx(3, abs=0.05)
     assert np.frombuffer(sound, np.int16).std() > 1000
 
@@ -104,7 +104,7 @@ def test_a_variable_frame_rate_is_evened_out(command, tmp_path, either_ffmpeg):
 
 def test_stereo_is_found_from_metadata(command, data, tmp_path, either_ffmpeg):
     whole, source = ffmpeg.reading(data / "video/congo_stereo_tb_1920x1080_10s.mp4"), tmp_path / "start.mp4"
-    ffmpeg.output_of([*whole, "-t", "1.2", "-c", "copy", "-strict", "-1", str(source)])
+    run_ffmpeg([*whole, "-t", "1.2", "-c", "copy", "-strict", "-1", str(source)])
     result = command("prepare", source, "--out", out := tmp_path / "out", *SMALL, "--size=480x240").json()
     assert result["stereo"] == "top-bottom"
     left_eye = luma(source, (480, 240), "crop=1920:540:0:0,scale=480:240,format=yuv420p")[:30]
@@ -114,7 +114,7 @@ def test_stereo_is_found_from_metadata(command, data, tmp_path, either_ffmpeg):
 def test_the_direction_chart_lands_in_the_right_tiles(command, tmp_path):
     direction_chart((768, 384)).save(tmp_path / "chart.png")
     chart = ["-loop", "1", *ffmpeg.reading(tmp_path / "chart.png")]
-    ffmpeg.output_of([*chart, "-t", "0.2", "-pix_fmt", "yuv420p", str(source := tmp_path / "chart.mp4")])
+    run_ffmpeg([*chart, "-t", "0.2", "-pix_fmt", "yuv420p", str(source := tmp_path / "chart.mp4")])
     command("prepare", source, "--out", out := tmp_path / "out", "--ladder=16", "--json").json()
     (period,), whole = prepared(out).periods, luma(source, (768, 384))
     for yaw, pitch in ((10, 10), (100, -10), (-100, 60), (179, -80)):
@@ -162,10 +162,10 @@ def test_what_is_not_a_video(command, clip, tmp_path, either_ffmpeg):
     (tmp_path / "notes.txt").write_text("Some notes.\n" * 900)
     (tmp_path / "empty.mp4").touch()
     (tmp_path / "no index.mp4").write_bytes(clip.read_bytes()[:30000])
-    ffmpeg.output_of([*ffmpeg.reading(clip), "-an", "-c", "copy", "-movflags", "+faststart", f"{tmp_path}/whole.mp4"])
+    run_ffmpeg([*ffmpeg.reading(clip), "-an", "-c", "copy", "-movflags", "+faststart", f"{tmp_path}/whole.mp4"])
     whole = (tmp_path / "whole.mp4").read_bytes()
     (tmp_path / "half.mp4").write_bytes(whole[: len(whole) // 2])
-    ffmpeg.output_of([*ffmpeg.reading(clip), "-vn", "-c", "copy", f"{tmp_path}/sound.mp4"])
+    run_ffmpeg([*ffmpeg.reading(clip), "-vn", "-c", "copy", f"{tmp_path}/sound.mp4"])
     direction_chart((384, 192)).save(tmp_path / "photo.jpg")
     causes = {
         tmp_path / "notes.txt": "not a video",

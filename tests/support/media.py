@@ -1,26 +1,42 @@
 """Making small videos, and decoding what was prepared from them."""
 
+import subprocess
+from functools import cache
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import numpy as np
 
+from host_system.programs import find_program
 from media_prep import ffmpeg
 from media_prep.annotation.side_files import tiled_video
 from tiled_dash.video import INITIALIZATION
 
 
+@cache
+def _bundled_ffmpeg():
+    return find_program("ffmpeg", "bundled")
+
+
+def run_ffmpeg(arguments):
+    """For a test's own encoding and decoding: the bundled FFmpeg is one file, and starts ten times as fast."""
+    command = [_bundled_ffmpeg(), "-loglevel", "error", "-y", *arguments]
+    ran = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
+    assert ran.returncode == 0, ran.stderr.decode(errors="replace")
+    return ran.stdout
+
+
 def make_video(path, size="384x192", rate="30", seconds=3, *flags, sound=False):
     inputs = ["-f", "lavfi", "-i", f"testsrc2=size={size}:rate={rate}:duration={seconds}"]
     inputs += ["-f", "lavfi", "-i", f"sine=duration={seconds}"] * sound
-    ffmpeg.output_of([*inputs, "-crf", "12", "-g", "40", *flags, f"file:{path}"])
+    run_ffmpeg([*inputs, "-preset", "veryfast", "-crf", "12", "-g", "40", *flags, f"file:{path}"])
     return path
 
 
 def luma(path, size, filters="null"):
     """[frame, row, column]"""
     flags = ["-map", "0:V:0", "-vf", f"{filters},extractplanes=y", "-fps_mode", "passthrough", "-f", "rawvideo", "-"]
-    return np.frombuffer(ffmpeg.output_of([*ffmpeg.reading(path), *flags]), np.uint8).reshape(-1, size[1], size[0])
+    return np.frombuffer(run_ffmpeg([*ffmpeg.reading(path), *flags]), np.uint8).reshape(-1, size[1], size[0])
 
 
 def prepared(out):

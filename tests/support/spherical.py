@@ -5,6 +5,7 @@ import struct
 import numpy as np
 
 from media_prep import ffmpeg
+from tests.support.media import run_ffmpeg
 from tiled_dash.geometry.sphere import to_vector
 
 _V1_UUID = bytes.fromhex("ffcc8263f8554a938814587a02521fdd")
@@ -99,6 +100,6 @@ def tone(channel, track=0):
 
 def levels(file, channels, hertz):
     """[channel, tone], as shares of the level that `with_tones` gives."""
-    raw = ffmpeg.output_of([*ffmpeg.reading(file), "-f", "f32le", "-"])
+    raw = run_ffmpeg([*ffmpeg.reading(file), "-f", "f32le", "-"])
     samples = np.frombuffer(raw, np.float32).reshape(-1, channels)[9600:14400]
     return np.abs(np.fft.rfft(samples, axis=0))[np.divide(hertz, 10).astype(int)].T * 2 / len(samples) / 0.2

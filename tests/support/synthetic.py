@@ -5,6 +5,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from media_prep import ffmpeg
 from tests.support.manifests import body_of, mpd
+from tests.support.media import run_ffmpeg
 
 
 def direction_chart(size):
@@ -37,7 +38,7 @@ def footage(path, size, rate, seconds, sound=False):
     overlapping_discs(size).save(picture := path.with_suffix(".png"))
     inputs = ["-framerate", str(rate), *ffmpeg.reading(picture), *["-f", "lavfi", "-i", "sine"] * sound]
     panning = f"loop=-1:1,scroll=h={0.02 / rate},format=yuv420p"
-    ffmpeg.output_of([*inputs, "-vf", panning, "-t", str(seconds), "-crf", "8", "-preset", "ultrafast", str(path)])
+    run_ffmpeg([*inputs, "-vf", panning, "-t", str(seconds), "-crf", "8", "-preset", "ultrafast", str(path)])
     return path
 
 

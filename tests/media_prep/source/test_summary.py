@@ -8,6 +8,7 @@ from media_prep import ffmpeg
 from media_prep.source.interpretation import Overrides
 from media_prep.source.summary import Summary
 from media_prep.source.video import probe
+from tests.support.media import run_ffmpeg
 from tests.support.public_data import data_if_present
 from tests.support.synthetic import overlapping_discs
 
@@ -32,13 +33,13 @@ def eyes(tmp_path_factory):
         Image.fromarray(np.vstack([left, np.roll(left, 2, axis=1)])).save(picture)
         return picture
     congo = ffmpeg.reading(data / "video/congo_stereo_tb_1920x1080_10s.mp4")
-    ffmpeg.output_of(["-ss", "1", *congo, "-vf", "scale=512:512,setsar=1", "-frames:v", "1", str(picture)])
+    run_ffmpeg(["-ss", "1", *congo, "-vf", "scale=512:512,setsar=1", "-frames:v", "1", str(picture)])
     return picture
 
 
 def clip_of(picture, filters, folder, name="clip.mp4"):
     flags = ["-filter_complex", f"{filters},setsar=1,format=yuv420p", "-frames:v", "2", "-preset", "ultrafast"]
-    ffmpeg.output_of(["-loop", "1", *ffmpeg.reading(picture), *flags, str(clip := folder / name)])
+    run_ffmpeg(["-loop", "1", *ffmpeg.reading(picture), *flags, str(clip := folder / name)])
     return clip
 
 

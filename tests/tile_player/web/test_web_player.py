@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from media_prep import ffmpeg
+from tests.support.media import run_ffmpeg
 from tests.support.stack import eventually, running_edge
 from tests.support.synthetic import direction_chart, hevc_tiles_mpd
 from tests.support.web_player import VIEW, pixels, play, static_host, until
@@ -21,7 +21,7 @@ PICTURE = (768, 384)
 
 
 def prepare(folder, name, inputs, *flags):
-    ffmpeg.output_of([*inputs, "-pix_fmt", "yuv420p", "-crf", "5", str(source := folder / f"{name}.mp4")])
+    run_ffmpeg([*inputs, "-pix_fmt", "yuv420p", "-crf", "5", str(source := folder / f"{name}.mp4")])
     assert main(["prepare", str(source), f"--out={folder / name}", *flags]) == 0
 
 
