@@ -20,7 +20,7 @@ from host_system.processes import cores
 from prediction.following.engine import Policy
 from prediction.offline.chart import Axis, chart
 from prediction.offline.reference_video import GRID, TILE_BYTES, reference_manifest, reference_video
-from prediction.offline.simulator import Showing, Visit, simulate
+from prediction.offline.simulator import SimulatedVideo, Visit, simulate
 from tile_player.replay import Playback
 
 Level = dict[str, Any]
@@ -75,7 +75,7 @@ def _plain_cpu_ms(origin: ReferenceOrigin, count: int, seconds: float) -> float:
 def _simulated_hit_rate(playbacks: Sequence[Playback]) -> float:
     """The same viewers in the simulator, where nothing ever waits for a core."""
     video = reference_video(VIDEO_SECONDS)
-    showings = {play.url: Showing(video) for play in playbacks}
+    showings = {play.url: SimulatedVideo(video) for play in playbacks}
     visits = [
         Visit(showings[play.url], play.delay, list(play.script.rounds(video.period_at, int(play.start))))
         for play in playbacks

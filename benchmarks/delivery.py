@@ -7,7 +7,7 @@ from typing import Any
 from benchmarks.support import clips, data
 from benchmarks.support.certificates import Certificate
 from benchmarks.support.testbed import edge_before, scratch
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import RequestSchedule
 from tile_player.adaptive import AdaptiveViewer, QoeMetrics
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
@@ -70,7 +70,9 @@ async def _compare(edge_url: str, network: NetworkOptions) -> dict[str, Any]:
         http, connections, bundle = _WAYS[way]
         for number, wu_video in enumerate(data.TEST_VIDEOS):
             play = Playback(
-                f"{edge_url}/{video}/manifest.mpd", Script(data.later_viewers(wu_video)[number]), len(viewings) / 30
+                f"{edge_url}/{video}/manifest.mpd",
+                RequestSchedule(data.later_viewers(wu_video)[number]),
+                len(viewings) / 30,
             )
             own = network._replace(http=http, connections=connections)
             viewings.append(AdaptiveViewer(play, own, metrics, experiences[name], method, bundle).run())

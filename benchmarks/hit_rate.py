@@ -8,7 +8,7 @@ from benchmarks.support import data
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from media_prep.annotation.side_files import side_files, with_side_files
 from prediction.offline.reference_video import reference_manifest, reference_video
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import RequestSchedule
 from tile_player.metrics import PlayerMetrics
 from tile_player.replay import Playback
 
@@ -46,7 +46,7 @@ def run(quick: bool) -> dict[str, Any]:
                 playbacks = [
                     Playback(
                         f"{edges[position].url}/{video if annotated else 'plain'}/{video}-{round_}/manifest.mpd",
-                        Script(data.later_viewers(video)[(number + round_) % 5]),
+                        RequestSchedule(data.later_viewers(video)[(number + round_) % 5]),
                         (number * len(_RUNS) + position) * _ARRIVAL_SECONDS,
                     )
                     for number, video in enumerate(data.VIDEOS)

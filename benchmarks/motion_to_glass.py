@@ -78,7 +78,9 @@ def _watch(
             page.wait_for_function(
                 f"() => self.player?.shown?.time > {seconds}", polling=250, timeout=seconds * 3000 + 20_000
             )
-            own, stalled, level = page.evaluate("() => [player.meter.turns, player.stalls, player.shown.held.level]")
+            own, stalled, level = page.evaluate(
+                "() => [player.motionToGlass.turns, player.stalls, player.shown.held.level]"
+            )
             turns, stalls, levels = turns + own, stalls + stalled, [*levels, level]
     return {
         "turns": len(turns),

@@ -5,7 +5,7 @@ from typing import Any
 from benchmarks.support import peers
 from benchmarks.support.audience import cold_playbacks, held_out_traces
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
-from prediction.offline.evaluation import Study, Trial
+from prediction.offline.evaluation import Evaluation, Trial
 from prediction.offline.reference_video import reference_manifest, reference_video
 from prediction.offline.workloads import cold_visits
 from tile_player.network.session import NetworkOptions
@@ -31,7 +31,7 @@ def run(quick: bool) -> dict[str, Any]:
                         NetworkOptions(identity="user-agent"),
                     )
                 caches[name] = {key: result[key] for key in _MEASURES} | {"segment_ms": result["latency_ms"]["segment"]}
-            simulated = Study(cold_visits(reference_video(seconds), traces, player)).run(Trial("auto", 5, 0.5))
+            simulated = Evaluation(cold_visits(reference_video(seconds), traces, player)).run(Trial("auto", 5, 0.5))
             caches["simulated"] = {key: simulated[key] for key in _MEASURES}
             print(player, caches, flush=True)
     gap = max(abs(each["viewahead"]["hit_rate"] - each["simulated"]["hit_rate"]) for each in players.values())

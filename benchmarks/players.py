@@ -17,7 +17,7 @@ from benchmarks.support.origin_side import LoggingOrigin, Request, Transfer, is_
 from benchmarks.support.testbed import edge_before, reference_answer, spread
 from host_system.errors import ViewaheadError
 from prediction.offline.reference_video import reference_manifest
-from prediction.players.request_schedule import PLAYERS, Ask, Script
+from prediction.players.request_schedule import PLAYERS, RequestSchedule, ScheduledRequest
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.session import NetworkOptions
 from tile_player.network.transport import Reply
@@ -96,7 +96,7 @@ def _measure_player(player: str, viewers: int, seconds: float, peer: bool) -> di
     documents = {"/v/manifest.mpd": reference_manifest(_VIDEO_SECONDS)}
     # Viewer 44 of every video, then 45, and so on.
     traces = [trace for same in zip(*map(data.later_viewers, data.VIDEOS), strict=True) for trace in same]
-    scripts = [Script(traces[number % len(traces)], player, seconds=seconds) for number in range(viewers)]
+    scripts = [RequestSchedule(traces[number % len(traces)], player, seconds=seconds) for number in range(viewers)]
     network = NetworkOptions(identity="cmcd" if player in _WITH_SESSION_ID else "user-agent")
     row: dict[str, Any] = {"viewahead": None, "traffic_server": None}
     with ExitStack() as held:
@@ -121,7 +121,7 @@ def _measure_player(player: str, viewers: int, seconds: float, peer: bool) -> di
     return row
 
 
-async def _watch(url: str, scripts: Sequence[Script], network: NetworkOptions) -> list[Request]:
+async def _watch(url: str, scripts: Sequence[RequestSchedule], network: NetworkOptions) -> list[Request]:
     """Each viewer has a copy of the video of their own."""
     playbacks = [
         Playback(f"{url}-{number}/manifest.mpd", scripts[number], delay, _START_SECOND)
@@ -129,7 +129,7 @@ async def _watch(url: str, scripts: Sequence[Script], network: NetworkOptions) -
     ]
     loop, requests = asyncio.get_running_loop(), []
 
-    def note(ask: Ask, reply: Reply) -> None:
+    def note(ask: ScheduledRequest, reply: Reply) -> None:
         if address := ask.track.address(ask.segment_index):
             path, asked = urlsplit(address.url).path, loop.time() - reply.seconds
             requests.append(Request(path, asked, reply.size, is_in_hit_rate(ask), failed=reply.status != 200))

@@ -13,7 +13,7 @@ from benchmarks.support.origin_side import LoggingOrigin, Request, is_in_hit_rat
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import edge_before, reference_answer, spread
 from prediction.offline.reference_video import reference_manifest
-from prediction.players.request_schedule import Ask, Script
+from prediction.players.request_schedule import RequestSchedule, ScheduledRequest
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.transport import Reply
 from tile_player.replay import Playback, replay
@@ -38,7 +38,7 @@ def run(quick: bool) -> dict[str, Any]:
         ("postloading", "postloading", traces),
         ("faster", "postloading", faster),
     ):
-        scripts = [Script(trace, player, seconds=seconds) for trace in own]
+        scripts = [RequestSchedule(trace, player, seconds=seconds) for trace in own]
         silent, reporting = (measure(scripts, reports=reports) for reports in (False, True))
         added = reporting["cpu_ms_per_viewer_second"] / silent["cpu_ms_per_viewer_second"] - 1
         rows[name] = {"silent": silent, "reporting": reporting, "cpu_added": added}
@@ -53,7 +53,7 @@ def run(quick: bool) -> dict[str, Any]:
     return {"viewers": _VIEWERS, "seconds": seconds, **rows}
 
 
-def measure(scripts: Sequence[Script], *, reports: bool) -> dict[str, Any]:
+def measure(scripts: Sequence[RequestSchedule], *, reports: bool) -> dict[str, Any]:
     """Each viewer has a copy of the video of their own, and hits are judged from the origin's side."""
     documents = {"/v/manifest.mpd": reference_manifest(_VIDEO_SECONDS)}
     with LoggingOrigin(partial(reference_answer, documents)) as origin, edge_before(origin.url) as edge:
@@ -82,10 +82,10 @@ def measure(scripts: Sequence[Script], *, reports: bool) -> dict[str, Any]:
     }
 
 
-async def _watch(playbacks: Sequence[Playback]) -> list[tuple[Ask, Request]]:
+async def _watch(playbacks: Sequence[Playback]) -> list[tuple[ScheduledRequest, Request]]:
     asked = []
 
-    def note(ask: Ask, reply: Reply) -> None:
+    def note(ask: ScheduledRequest, reply: Reply) -> None:
         if ask.segment_index != INITIALIZATION and (address := ask.track.address(ask.segment_index)):
             path, began = urlsplit(address.url).path, time.monotonic() - reply.seconds
             asked.append((ask, Request(path, began, reply.size, is_in_hit_rate(ask), failed=reply.status != 200)))

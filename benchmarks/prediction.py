@@ -6,12 +6,12 @@ from typing import Any
 
 from benchmarks.support import authors_experiment, data
 from host_system.processes import cores
-from prediction.offline.evaluation import Study, Trial
+from prediction.offline.evaluation import Evaluation, Trial
 from prediction.offline.reference_video import GRID, reference_video
 from prediction.offline.simulator import Visit
 from prediction.offline.workloads import cold_visits
 from prediction.planning.jobs import ViewHistory, Window
-from prediction.planning.predictor_interface import Question, Scene
+from prediction.planning.predictor_interface import VideoContext, ViewQuery
 from prediction.predictors.auto.predictor import AUTO
 from tiled_dash.geometry.layout import Layout, pack_tiles
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
@@ -44,7 +44,7 @@ def visits(
 
 
 def _results(own: list[Visit], **trials: Trial) -> dict[str, Any]:
-    results = Study(own).run_all(list(trials.values()), cores(), lambda _: None)
+    results = Evaluation(own).run_all(list(trials.values()), cores(), lambda _: None)
     measures = ("hit_rate", "overfetch", "segment_hit", "turn_hit")
     return {
         name: {measure: result[measure] for measure in measures} for name, result in zip(trials, results, strict=True)
@@ -86,20 +86,20 @@ def run(quick: bool) -> dict[str, Any]:
 def _cost() -> dict[str, float]:
     """For each viewer at k = 5, asked in turn about real views."""
     video, windows = data.TEST_VIDEOS[0], [Window(ahead, ahead) for ahead in range(1, 6)]
-    showing = visits([video], "stock", 120)[0].showing
-    questions = []
+    simulated_video = visits([video], "stock", 120)[0].simulated_video
+    queries = []
     for trace in data.later_viewers(video):
         views = [pack_tiles(view) for view in GRID.visible(*trace.at(range(112)))]
-        questions += [
-            Question(segment_index, ViewHistory.of_views(views[segment_index : segment_index - 12 : -1]), windows)
+        queries += [
+            ViewQuery(segment_index, ViewHistory.of_views(views[segment_index : segment_index - 12 : -1]), windows)
             for segment_index in range(12, 112)
         ]
     costs = {}
-    for suffix, crowd in (("", {}), ("_with_history", showing.crowd.rows)):
-        scene = Scene(showing.video.periods[0], None, crowd)
+    for suffix, crowd in (("", {}), ("_with_history", simulated_video.crowd.rows)):
+        context = VideoContext(simulated_video.video.periods[0], None, crowd)
         for name, size in (("one_viewer", 1), ("in_batches", 100)):
             began = time.perf_counter()
-            for start in range(0, len(questions), size):
-                AUTO.predict(scene, questions[start : start + size])
-            costs[name + suffix] = (time.perf_counter() - began) / len(questions) * 1000
+            for start in range(0, len(queries), size):
+                AUTO.predict(context, queries[start : start + size])
+            costs[name + suffix] = (time.perf_counter() - began) / len(queries) * 1000
     return costs

@@ -9,7 +9,7 @@ from benchmarks.support import peers
 from benchmarks.support.audience import ARRIVAL_SECONDS, cold_playbacks
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.offline.reference_video import reference_manifest
-from prediction.players.request_schedule import Ask
+from prediction.players.request_schedule import ScheduledRequest
 from tile_player.metrics import PlayerMetrics, percentiles
 from tile_player.network.session import NetworkOptions, Session
 from tile_player.network.transport import Reply
@@ -25,7 +25,7 @@ class _Timed(PlayerMetrics):
         super().__init__()
         self.asked: dict[tuple[str, int], float] = {}
 
-    def record_reply(self, ask: Ask, reply: Reply, turn: bool) -> bool:
+    def record_reply(self, ask: ScheduledRequest, reply: Reply, turn: bool) -> bool:
         if (address := ask.track.address(ask.segment_index)) and (match := _SEGMENT.search(address.url)):
             key, began = (match[1], int(match[2])), time.time() - reply.seconds
             self.asked[key] = min(began, self.asked.get(key, began))

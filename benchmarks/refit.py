@@ -6,7 +6,7 @@ from typing import Any
 import prediction.predictors.auto
 from benchmarks.support import data
 from host_system.files import write_atomically
-from prediction.predictors.auto.fitting import Footage, fit_predictor
+from prediction.predictors.auto.fitting import TrainingVideo, fit_predictor
 from prediction.predictors.auto.predictor import FORMAT
 from viewahead.output import progress
 
@@ -19,7 +19,7 @@ _CREDIT = (
 def run(quick: bool) -> dict[str, Any]:
     """A quick run uses a few viewers and writes nothing."""
     footage = [
-        Footage(data.earlier_viewers(video)[: 2 if quick else None], data.objects(video, annotated=video == 1))
+        TrainingVideo(data.earlier_viewers(video)[: 2 if quick else None], data.objects(video, annotated=video == 1))
         for video in data.FITTING_VIDEOS
     ]
     with progress("Fitting", 1) as advance:

@@ -9,7 +9,7 @@ from typing import Any
 from benchmarks.support.audience import held_out_traces
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.offline.reference_video import reference_manifest
-from prediction.players.request_schedule import PLAYERS, Script
+from prediction.players.request_schedule import PLAYERS, RequestSchedule
 from tile_player.replay import Playback
 
 _ARRIVAL_SECONDS = 2.0
@@ -26,7 +26,9 @@ def run(quick: bool) -> dict[str, Any]:
         playbacks = [
             Playback(
                 f"{edge.url}/v/{number // 6 + chance.randrange(4)}/manifest.mpd",
-                Script(chance.choice(held_out_traces()), chance.choice(list(PLAYERS)), seconds=chance.uniform(5, 35)),
+                RequestSchedule(
+                    chance.choice(held_out_traces()), chance.choice(list(PLAYERS)), seconds=chance.uniform(5, 35)
+                ),
                 number * _ARRIVAL_SECONDS + chance.random(),
                 chance.randrange(25),
             )

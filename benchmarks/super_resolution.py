@@ -25,17 +25,17 @@ from benchmarks.support.super_resolution.in_the_browser import browser_qoe
 from benchmarks.support.super_resolution.virtual_viewing import Visit, watch
 from benchmarks.support.testbed import edge_before
 from media_prep.annotation.side_files import tiled_video
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import RequestSchedule
 from super_resolution.enlarging import MicroModel, scaled
-from super_resolution.offer import HALF_SCALE, Offer
+from super_resolution.manifest_tracks import HALF_SCALE, SuperResolutionTracks
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
 from tile_player.network.session import NetworkOptions
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Playback, run_together
-from tile_player.super_resolution.choice import choose
+from tile_player.super_resolution.rate_adaptation import choose
 from tile_player.super_resolution.scoring import Scores
-from tile_player.super_resolution.viewing import ParsecViewing
+from tile_player.super_resolution.viewer import SuperResolutionViewer
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.pictures import Original, decoded_luma, psnr
@@ -105,11 +105,15 @@ def _play_on_virtual_clock(videos: Sequence[Path], viewers: Sequence[HeadTrace])
 def _play_live(video: Path, links: Sequence[str], original: Original, metrics: PlayerMetrics) -> list[Viewing]:
     """The first viewer, through the edge. The methods play side by side, each on a link of its own."""
     viewings = [Viewing(video.name, link, 0, method, Scores()) for link in links for method in METHODS]
-    script, networks, turn = Script(_viewers()[0], seconds=_SECONDS - 0.1), _networks(), asyncio.Semaphore(_CORES)
+    script, networks, turn = (
+        RequestSchedule(_viewers()[0], seconds=_SECONDS - 0.1),
+        _networks(),
+        asyncio.Semaphore(_CORES),
+    )
 
     async def watch_live(playback: Playback, link: str) -> None:
         players = [
-            ParsecViewing(playback, networks[link], metrics, each.scores, METHODS[each.method], original)
+            SuperResolutionViewer(playback, networks[link], metrics, each.scores, METHODS[each.method], original)
             for each in viewings
             if each.link == link
         ]
@@ -127,8 +131,8 @@ def _play_live(video: Path, links: Sequence[str], original: Original, metrics: P
 def _gain_in_view(folder: Path, original: Original) -> float:
     """Of views drawn wholly from rebuilt tiles, over the same small tiles scaled bicubically: the middle quality."""
     period = tiled_video((folder / "manifest.mpd").read_bytes(), folder / "manifest.mpd").tiled_periods[0]
-    offer, whole, gains = Offer.of(period), period.timing_track.representation.region, []
-    assert offer
+    small_tracks, whole, gains = SuperResolutionTracks.of(period), period.timing_track.representation.region, []
+    assert small_tracks
     assert whole
     size = whole.total_width, whole.total_height
     model = MicroModel((folder / "models/1.onnx").read_bytes(), HALF_SCALE)
@@ -136,7 +140,7 @@ def _gain_in_view(folder: Path, original: Original) -> float:
     frames, viewers = [count // 4, 3 * count // 4], _one_viewer_of_each_video()
     for segment_index in range(SEGMENTS):
         by_model, by_scaling = np.zeros((2, len(frames), *size[::-1]), np.uint8)
-        for ladder, halves in zip(period.ladders, offer.halves, strict=True):
+        for ladder, halves in zip(period.ladders, small_tracks.halves, strict=True):
             region, files = ladder[0].representation.region, folder / halves[len(halves) // 2].representation.id
             assert region
             small = decoded_luma((files / "init.mp4").read_bytes(), (files / f"{segment_index + 1}.m4s").read_bytes())[

@@ -17,7 +17,7 @@ from benchmarks.support.encoded_blocks import CLIPS
 from benchmarks.support.testbed import edge_before, scratch, spread
 from host_system import processes
 from host_system.errors import ViewaheadError
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import RequestSchedule
 from tile_player.metrics import PlayerMetrics
 from tile_player.origin.delayed_origin import folder_handler
 from tile_player.origin.origin_thread import OriginThread
@@ -83,7 +83,7 @@ def _serving(folder: Path) -> Iterator[tuple[OriginThread, RunningEdge]]:
 def _watch(
     origin: OriginThread, edge: RunningEdge, traces: Sequence[HeadTrace], start: float, player: str, arriving: float
 ) -> PlayerMetrics:
-    scripts = [Script(clips.from_second(trace, start), player) for trace in traces]
+    scripts = [RequestSchedule(clips.from_second(trace, start), player) for trace in traces]
     delays = spread(len(scripts), arriving)
     playbacks = [Playback(edge.url + _MANIFEST, script, delay) for script, delay in zip(scripts, delays, strict=True)]
     asyncio.run_coroutine_threadsafe(replay(playbacks, metrics := PlayerMetrics()), origin.loop).result()

@@ -5,12 +5,12 @@ from typing import Any
 from benchmarks.prediction import visits
 from benchmarks.support import data
 from host_system.processes import cores
-from prediction.offline.evaluation import BUDGETS, Study
+from prediction.offline.evaluation import BUDGETS, Evaluation
 from prediction.offline.report import trade_off_chart
 
 
 def run(quick: bool) -> dict[str, Any]:
-    study = Study(visits(data.TEST_VIDEOS, "stock", 120 if quick else 1000, annotated=False))
+    study = Evaluation(visits(data.TEST_VIDEOS, "stock", 120 if quick else 1000, annotated=False))
     trials = [trial for trial in study.trials(BUDGETS, 0.5, 5) if trial.signals == "all"]
     return {"predictors": study.run_all(trials, cores(), lambda _: None)}
 

@@ -22,8 +22,8 @@ from media_prep import ffmpeg
 from media_prep.annotation.side_files import tiled_video
 from media_prep.manifest import add_pose_model, serialized
 from media_prep.viewport_stream.pose_training import train_pose_model
-from prediction.players.request_schedule import Script
-from prediction.viewport_stream.levels import Levels
+from prediction.players.request_schedule import RequestSchedule
+from prediction.viewport_stream.levels import BitrateLevels
 from prediction.viewport_stream.poses import Lstm, PosePredictor, regression
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
@@ -84,7 +84,7 @@ def play(folder: Path, models: dict[int, Lstm], logs: dict[int, Path]) -> dict[s
             for turn, video in enumerate(models):
                 trace = clips.from_second(data.later_viewers(video)[number], 30)
                 link = BandwidthLog(*(np.roll(each, -60 * turn) for each in (log.seconds, log.rates)))
-                viewer = Playback(f"{edge.url}/clip/{video}.mpd", Script(trace, seconds=_SECONDS))
+                viewer = Playback(f"{edge.url}/clip/{video}.mpd", RequestSchedule(trace, seconds=_SECONDS))
                 viewing = _watch(viewer, link, _ROUND_TRIPS[_kind(file)], scores)
                 viewings.append(asyncio.run_coroutine_threadsafe(viewing, origin.loop).result())
             watched[file.stem] = Watched(scores, viewings, _sessions_cpu_seconds() - before)
@@ -144,7 +144,7 @@ def judged(clip: Path, folder: Path, watched: dict[str, Watched]) -> dict[str, A
 def _of_log(watched: Watched, cube: CubeMap, strips: Pixels, ladder: list[WholeCube]) -> dict[str, Any]:
     scores, viewings, cpu_seconds = watched
     spent, views = scores.received.total() / scores.frames, Comparison(scores.kept, strips, ladder)
-    least_frame = round(Levels.for_cube(cube).bitrates[0] / 8 / cube.frame_rate)
+    least_frame = round(BitrateLevels.for_cube(cube).bitrates[0] / 8 / cube.frame_rate)
     best = fmean(best_hrr(each, least_frame) for each in viewings)
     # As if that share of the frames had come, each as large and as sharp as those that did.
     best_db = best * views.delivered_db + (1 - best) * views.panorama_db

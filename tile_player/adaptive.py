@@ -12,7 +12,7 @@ import numpy as np
 from host_system.errors import ViewaheadError
 from prediction.following.counters import share
 from prediction.players.bandwidth import Bandwidth
-from prediction.players.request_schedule import Ask, initializations, segment_of
+from prediction.players.request_schedule import ScheduledRequest, initializations, segment_of
 from tile_player import adaptation
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.bundles import Bundler
@@ -122,8 +122,10 @@ class AdaptiveViewer:
         path = adaptation.path_ahead(script.trace, time, length if self.method == "predictive" else 0)
         return adaptation.allocate_qualities(period, adaptation.zones(period, *path), bandwidth)
 
-    async def _fetch(self, session: Session, asks: Sequence[Ask], bundled: dict[Ask, Reply]) -> list[Reply]:
-        async def one(ask: Ask) -> Reply:
+    async def _fetch(
+        self, session: Session, asks: Sequence[ScheduledRequest], bundled: dict[ScheduledRequest, Reply]
+    ) -> list[Reply]:
+        async def one(ask: ScheduledRequest) -> Reply:
             address = ask.track.address(ask.segment_index)
             assert address
             reply = bundled.get(ask) or await session.fetch(address)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from prediction.following.counters import VideoCounters
-from prediction.players.request_schedule import Ask
+from prediction.players.request_schedule import ScheduledRequest
 from tile_player.network.transport import Reply
 from tiled_dash.video import INITIALIZATION
 
@@ -24,7 +24,7 @@ class PlayerMetrics:
     miss_seconds: "array[float]" = field(default_factory=lambda: array("f"))
     segment_seconds: "array[float]" = field(default_factory=lambda: array("f"))
 
-    def record_reply(self, ask: Ask, reply: Reply, turn: bool) -> bool:
+    def record_reply(self, ask: ScheduledRequest, reply: Reply, turn: bool) -> bool:
         """Whether the reply spoils its segment's hit."""
         self.requests += 1
         good, counters = reply.status in (200, 206), self.counters

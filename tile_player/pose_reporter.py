@@ -16,5 +16,5 @@ async def report_poses(session: Session, pose_at: Callable[[float], tuple[float,
     for seconds in (number * REPORT_SECONDS for number in count()):
         await asyncio.sleep(since + seconds - clock())
         is_on_time = clock() < since + seconds + REPORT_SECONDS
-        if is_on_time and worthwhile.takes(look := PoseReport(seconds, pose_at(seconds))):
-            session.report_pose(look.pose, epoch + seconds)
+        if is_on_time and worthwhile.takes(sample := PoseReport(seconds, pose_at(seconds))):
+            session.report_pose(sample.pose, epoch + seconds)

@@ -12,14 +12,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from host_system.errors import ViewaheadError, ungrouped
-from prediction.players.request_schedule import SERIAL_GAP, Ask, Round, Script
+from prediction.players.request_schedule import SERIAL_GAP, RequestRound, RequestSchedule, ScheduledRequest
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.session import NetworkOptions, Session
 from tile_player.network.transport import Reply
 from tile_player.pose_reporter import report_poses
 from tiled_dash.video import INITIALIZATION, TiledVideo
 
-Inspector = Callable[[Ask, Reply], None]
+Inspector = Callable[[ScheduledRequest, Reply], None]
 
 _POLLS_IN_A_SEGMENT = 4
 _PATIENCE_SECONDS = 30.0
@@ -27,7 +27,7 @@ _PATIENCE_SECONDS = 30.0
 
 class Playback(NamedTuple):
     url: str
-    script: Script
+    script: RequestSchedule
     delay: float = 0.0
     """Seconds before this viewer arrives."""
     start: float = 0.0
@@ -116,7 +116,7 @@ class _ScriptedViewer:
                     break
             await asyncio.gather(*pending)
 
-    async def _await_next_segment(self, round_: Round) -> bool:
+    async def _await_next_segment(self, round_: RequestRound) -> bool:
         """Refreshes a live manifest until the segment after this round's is out. False if the broadcast has ended."""
         self._newest = max([self._newest, *(ask.segment_index for ask in round_.asks if ask.track.tile is not None)])
         segment_index, waiting_since = self._newest + 1, time.monotonic()
@@ -131,7 +131,7 @@ class _ScriptedViewer:
             await asyncio.sleep(length / _POLLS_IN_A_SEGMENT)
         return False
 
-    def _segment_of(self, round_: Round) -> "_Segment":
+    def _segment_of(self, round_: RequestRound) -> "_Segment":
         """A round that belongs to no segment gets one that is never completed, and so never counted."""
         # Segments are completed in order, so a round with no tile left to ask for belongs to the oldest.
         segment_index = round_.asks[-1].segment_index if round_.asks else min(self._segments, default=None)
@@ -144,7 +144,7 @@ class _ScriptedViewer:
             del self._segments[segment_index]
         return segment
 
-    async def _ask(self, round_: Round, replies: "_PendingReplies") -> None:
+    async def _ask(self, round_: RequestRound, replies: "_PendingReplies") -> None:
         serial = self._playback.script.habits.serial
         for ask in round_.asks:
             address = ask.track.address(ask.segment_index)
@@ -170,13 +170,15 @@ class _Segment:
 class _PendingReplies:
     """The replies to one round."""
 
-    def __init__(self, round_: Round, segment: _Segment, metrics: PlayerMetrics, inspect: Inspector | None) -> None:
+    def __init__(
+        self, round_: RequestRound, segment: _Segment, metrics: PlayerMetrics, inspect: Inspector | None
+    ) -> None:
         self._round, self._segment, self._metrics, self._inspect = round_, segment, metrics, inspect
         self._left, self._began = len(round_.asks) + 1, time.monotonic()
         self.over: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self.count_down()
 
-    def take(self, ask: Ask, reply: Reply) -> None:
+    def take(self, ask: ScheduledRequest, reply: Reply) -> None:
         self._segment.missed |= self._metrics.record_reply(ask, reply, self._round.turn)
         if self._inspect:
             self._inspect(ask, reply)

@@ -18,7 +18,7 @@ MAX_ROWS = 64  # different spans of latitude, each of which takes half a megabyt
 _ROUNDING = 0.03  # of the picture: copies on one grid differ by this much when tiles are cut at whole coding blocks
 
 
-class Placement(NamedTuple):
+class TilePlacement(NamedTuple):
     tile: int | None = None
     quality: int = 0
     above_lowest_copy: bool = False
@@ -35,7 +35,7 @@ class _Copy(NamedTuple):
     rectangles: dict[Region, Rectangle]
 
 
-def place_tiles(period: Period, playable: Sequence[Representation]) -> tuple[Layout, list[Placement]]:
+def place_tiles(period: Period, playable: Sequence[Representation]) -> tuple[Layout, list[TilePlacement]]:
     """`playable` is in order of rising bandwidth. Each gets a placement."""
     members = [
         _Member(position, each, each.region)
@@ -56,10 +56,10 @@ def place_tiles(period: Period, playable: Sequence[Representation]) -> tuple[Lay
             if member.region in tile_of:
                 ladders[tile_of[member.region]].append(member)
     _check_limits(layout, ladders)
-    placements = [Placement()] * len(playable)
+    placements = [TilePlacement()] * len(playable)
     for tile, ladder in enumerate(ladders):
         for quality, member in enumerate(_by_rising_quality(ladder)):
-            placements[member.position] = Placement(tile, quality)
+            placements[member.position] = TilePlacement(tile, quality)
     # Tiles with unranked ladders of their own may be played without the other copy.
     if _are_ranked(members) or all(len(ladder) == 1 for ladder in ladders):
         lowest_is_apart = not _tiles_in_layout(copies[0], layout)

@@ -4,7 +4,7 @@ import random
 
 from benchmarks.support import data
 from benchmarks.support.testbed import spread
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import RequestSchedule
 from tile_player.network.session import NetworkOptions
 from tile_player.replay import Playback
 from tiled_dash.geometry.traces import HeadTrace
@@ -25,7 +25,9 @@ def cold_playbacks(
     traces = held_out_traces()
     return [
         Playback(
-            f"{url}/v/{name}{number}/manifest.mpd", Script(traces[number % len(traces)], player, seconds=seconds), delay
+            f"{url}/v/{name}{number}/manifest.mpd",
+            RequestSchedule(traces[number % len(traces)], player, seconds=seconds),
+            delay,
         )
         for number, delay in enumerate(spread(count, arrival))
     ]
@@ -39,5 +41,7 @@ def shared_playbacks(url: str, count: int, seconds: float) -> list[Playback]:
         wu_video = data.TEST_VIDEOS[video % len(data.TEST_VIDEOS)]
         trace = chance.choice(data.earlier_viewers(wu_video) + data.later_viewers(wu_video))
         start = chance.randrange(int(VIDEO_SECONDS - seconds))
-        playbacks.append(Playback(f"{url}/v/{video}/manifest.mpd", Script(trace, seconds=seconds), delay, start))
+        playbacks.append(
+            Playback(f"{url}/v/{video}/manifest.mpd", RequestSchedule(trace, seconds=seconds), delay, start)
+        )
     return playbacks

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.support.data import data_folder
 from prediction.offline.accuracy import Accuracy
 from prediction.offline.reference_video import reference_video
-from prediction.planning.predictor_interface import Scene
+from prediction.planning.predictor_interface import VideoContext
 from prediction.predictors.auto.predictor import AUTO
 from prediction.predictors.same import SAME
 from prediction.predictors.seaware.model import Semantics
@@ -67,13 +67,13 @@ def _video_scores(video: int, learn: range, test: range) -> dict[str, dict[str, 
     known = ((viewer, segment, view) for viewer in learn for segment, view in enumerate(viewed[viewer]))
     semantics = Semantics(sfd, vosm_from_views(sfd.footprints(_LAYOUT), known))
     period, results = reference_video(viewed.shape[1], _LAYOUT).periods[0], {}
-    for name, predictor, scene in (
-        ("same", SAME, Scene(period)),
-        ("seaware", SEAWARE, Scene(period, semantics)),
-        ("auto", AUTO, Scene(period, semantics, crowd.rows)),
+    for name, predictor, context in (
+        ("same", SAME, VideoContext(period)),
+        ("seaware", SEAWARE, VideoContext(period, semantics)),
+        ("auto", AUTO, VideoContext(period, semantics, crowd.rows)),
     ):
         accuracy = Accuracy()
         for viewer in test:
-            accuracy.add(predictor, scene, 0, views[viewer], viewed.shape[1] - 11)
+            accuracy.add(predictor, context, 0, views[viewer], viewed.shape[1] - 11)
         results[name] = accuracy.measures()
     return results

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from benchmarks.support.live_origin import MANIFEST, LiveOrigin
 from benchmarks.support.origin_side import Request, is_in_hit_rate
-from prediction.players.request_schedule import Ask, Script
+from prediction.players.request_schedule import RequestSchedule, ScheduledRequest
 from tile_player.network.session import NetworkOptions, Session
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.segments import Address
@@ -35,7 +35,7 @@ class LiveViewer:
 
     async def watch(self, trace: HeadTrace, segment_indices: range, lag_of: Callable[[int], float]) -> None:
         period = self._origin.period
-        rounds = Script(trace).rounds(lambda _: period, segment_indices.start)
+        rounds = RequestSchedule(trace).rounds(lambda _: period, segment_indices.start)
         with closing(self._session):
             await self._fetch(MANIFEST)
             starts = (ask.track.address(INITIALIZATION) for ask in next(rounds).asks)
@@ -59,7 +59,7 @@ class LiveViewer:
         reply = await self._session.fetch(Address(f"{self._base}/{file}"))
         self.failures += reply.status != 200
 
-    async def _fetch_tile(self, ask: Ask, published: float) -> None:
+    async def _fetch_tile(self, ask: ScheduledRequest, published: float) -> None:
         file = self._origin.file_of(ask.track, ask.segment_index)
         asked = time.monotonic()
         reply = await self._session.fetch(Address(f"{self._base}/{file}"))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from prediction.offline.reference_video import ORIGIN_DELAY
-from prediction.players.request_schedule import Ask
+from prediction.players.request_schedule import ScheduledRequest
 from tile_player.origin.delayed_origin import OriginRequest, OriginResponse, RequestHandler
 from tile_player.origin.origin_thread import OriginThread
 
@@ -47,7 +47,7 @@ class LoggingOrigin(OriginThread):
         self.transfers.append(Transfer(path, time.monotonic(), size))
 
 
-def is_in_hit_rate(ask: Ask) -> bool:
+def is_in_hit_rate(ask: ScheduledRequest) -> bool:
     """Tiles above the lowest quality, or any segment of an untiled video."""
     return ask.track.quality > 0 or not ask.period.ladders
 

@@ -19,7 +19,7 @@ from benchmarks.support.data import data_folder
 from benchmarks.support.origin_side import Request, Transfer, is_in_hit_rate, judge
 from host_system.errors import ViewaheadError
 from prediction.offline.reference_video import ORIGIN_DELAY
-from prediction.players.request_schedule import Ask, Round
+from prediction.players.request_schedule import RequestRound, ScheduledRequest
 from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
 from tiled_dash.url_map import UrlMap
 from tiled_dash.video import INITIALIZATION, TiledVideo, read_video
@@ -45,7 +45,7 @@ class RecordedRequest(NamedTuple):
     """Its path and query."""
     connection: str
     headers: dict[str, str]
-    ask: Ask | None
+    ask: ScheduledRequest | None
     """None for the manifest."""
 
     @property
@@ -98,14 +98,14 @@ def read_recording(name: str | Path) -> Recording:
         for row in csv.DictReader(file):
             target = base + row["path"]
             located = urls.locate(_SITE + target)
-            ask = Ask(located.period, located.track, located.segment_index) if located else None
+            ask = ScheduledRequest(located.period, located.track, located.segment_index) if located else None
             requests.append(
                 RecordedRequest(float(row["time"]), target, row["connection"], _cmcd_headers(row["cmcd"]), ask)
             )
     return Recording(folder.name, manifest, video, sizes, requests)
 
 
-def as_workload(name: str | Path) -> tuple[TiledVideo, Sizes, list[Round]]:
+def as_workload(name: str | Path) -> tuple[TiledVideo, Sizes, list[RequestRound]]:
     """For the simulator. Times are seconds since the manifest was asked for, and nothing is known of the head."""
     recording, sizes = read_recording(name), Sizes()
     for period in recording.video.periods:
@@ -116,7 +116,7 @@ def as_workload(name: str | Path) -> tuple[TiledVideo, Sizes, list[Round]]:
     rounds = []
     for moment, together in groupby(recording.requests, key=lambda request: request.time):
         if asks := [request.ask for request in together if request.ask]:
-            rounds.append(Round(moment, asks))
+            rounds.append(RequestRound(moment, asks))
     return recording.video, sizes, rounds
 
 

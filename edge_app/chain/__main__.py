@@ -46,7 +46,7 @@ def main(name: str) -> None:
     @app.task(name=broker.PULSE)  # type: ignore[untyped-decorator]
     def pulse() -> None:
         heartbeat.beat()
-        tasks.shelf.drop_unused()
+        tasks.video_cache.drop_unused()
 
     def keep_pulsing() -> None:
         while True:

@@ -39,7 +39,7 @@ class Route(NamedTuple):
     """The Redis list on which the node awaits reports."""
 
 
-class Sources(NamedTuple):
+class VideoSources(NamedTuple):
     url: str
     manifest: str
     sfd: str | None = None
@@ -47,10 +47,10 @@ class Sources(NamedTuple):
     indexes: str | None = None
 
 
-class Parcel(NamedTuple):
+class JobGroup(NamedTuple):
     """The jobs for one Period of one video."""
 
-    sources: Sources
+    sources: VideoSources
     period: int
     sizes: bytes
     jobs: Sequence[Job]
@@ -62,8 +62,8 @@ class Parcel(NamedTuple):
 class Batch(NamedTuple):
     route: Route
     serial: int
-    terms: PlanLimits
-    parcels: Sequence[Parcel]
+    limits: PlanLimits
+    job_groups: Sequence[JobGroup]
     model: str | None
     """The digest of the operator's own."""
     patience: float
@@ -71,30 +71,30 @@ class Batch(NamedTuple):
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Batch":
-        route, serial, terms, parcels, model, patience = unpack(data)
+        route, serial, limits, job_groups, model, patience = unpack(data)
         return cls(
             Route(*route),
             serial,
-            PlanLimits(*terms),
+            PlanLimits(*limits),
             [
-                Parcel(Sources(*sources), period, sizes, [job_from_lists(job) for job in jobs], crowd, warm)
-                for sources, period, sizes, jobs, crowd, warm in parcels
+                JobGroup(VideoSources(*sources), period, sizes, [job_from_lists(job) for job in jobs], crowd, warm)
+                for sources, period, sizes, jobs, crowd, warm in job_groups
             ],
             model,
             patience,
         )
 
 
-class Report(NamedTuple):
+class BatchResult(NamedTuple):
     serial: int
     predict_seconds: float
     plans: Sequence[Sequence[Plan] | None]
-    """For each parcel. None where Redis lacked its sources."""
+    """For each job group. None where Redis lacked its sources."""
     dropped: int = 0
     """Prefetches that ran out of patience since the worker's last report."""
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> "Report":
+    def from_bytes(cls, data: bytes) -> "BatchResult":
         (serial, seconds, plans), dropped = unpack(data)
         plans = [None if each is None else [Plan(*plan) for plan in each] for each in plans]
         return cls(serial, seconds, plans, dropped)

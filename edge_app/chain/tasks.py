@@ -8,35 +8,35 @@ from contextlib import suppress
 import numpy as np
 import redis
 
-from edge_app.chain.messages import Batch, Parcel, Route, Sources, pack, unpack
-from edge_app.chain.shelf import MissingBlobError, Shelf
+from edge_app.chain.messages import Batch, JobGroup, Route, VideoSources, pack, unpack
 from edge_app.chain.targets import targets_of
+from edge_app.chain.video_cache import MissingBlobError, VideoCache
 from edge_app.chain.warmer import Warmer
 from prediction.planning.jobs import Plan, PlanLimits
-from prediction.planning.planner import Case, plan
-from prediction.planning.predictor_interface import Predictor, Scene
+from prediction.planning.planner import PlanningInput, plan
+from prediction.planning.predictor_interface import Predictor, VideoContext
 
 log = logging.getLogger(__name__)
 
 
 class Tasks:
     def __init__(self, client: redis.Redis, warmer: Warmer) -> None:
-        self._client, self.shelf, self._warmer = client, Shelf(client), warmer
+        self._client, self.video_cache, self._warmer = client, VideoCache(client), warmer
 
     def predict(self, message: bytes) -> bytes:
         """A batch of viewers becomes the segments to fetch for them."""
         started, batch = time.perf_counter(), Batch.from_bytes(message)
-        plans: list[Sequence[Plan] | None] = [None] * len(batch.parcels)
+        plans: list[Sequence[Plan] | None] = [None] * len(batch.job_groups)
         to_warm = []
-        cases = {number: case for number, parcel in enumerate(batch.parcels) if (case := self._case(parcel))}
+        cases = {number: case for number, job_group in enumerate(batch.job_groups) if (case := self._case(job_group))}
         with suppress(MissingBlobError):
-            predictor = self.shelf.predictor(batch.terms.predictor, batch.model)
+            predictor = self.video_cache.predictor(batch.limits.predictor, batch.model)
             for (number, case), made in zip(
-                cases.items(), _plan(predictor, list(cases.values()), batch.terms), strict=True
+                cases.items(), _plan(predictor, list(cases.values()), batch.limits), strict=True
             ):
                 plans[number] = made
-                if batch.parcels[number].warm:
-                    to_warm.append((case.scene.period, case.jobs, made))
+                if batch.job_groups[number].warm:
+                    to_warm.append((case.context.period, case.jobs, made))
         report = (batch.serial, time.perf_counter() - started, plans)
         return pack((batch.route, targets_of(to_warm), batch.patience, report))
 
@@ -55,25 +55,25 @@ class Tasks:
     def read_ahead(self, message: bytes) -> None:
         """Reads a live manifest between segments, so that the plan for a new segment need not wait for that."""
         with suppress(MissingBlobError):
-            self.shelf.video(Sources(*unpack(message)))
+            self.video_cache.video(VideoSources(*unpack(message)))
 
-    def _case(self, parcel: Parcel) -> Case | None:
+    def _case(self, job_group: JobGroup) -> PlanningInput | None:
         try:
-            scene = Scene(
-                self.shelf.video(parcel.sources).periods[parcel.period],
-                self.shelf.semantics(parcel.sources),
-                parcel.crowd,
+            scene = VideoContext(
+                self.video_cache.video(job_group.sources).periods[job_group.period],
+                self.video_cache.semantics(job_group.sources),
+                job_group.crowd,
             )
         except MissingBlobError:
             return None
-        return Case(scene, np.frombuffer(parcel.sizes, np.float32), parcel.jobs)
+        return PlanningInput(scene, np.frombuffer(job_group.sizes, np.float32), job_group.jobs)
 
 
-def _plan(predictor: Predictor, cases: list[Case], terms: PlanLimits) -> list[list[Plan]]:
+def _plan(predictor: Predictor, cases: list[PlanningInput], limits: PlanLimits) -> list[list[Plan]]:
     try:
-        return plan(predictor, cases, terms)
+        return plan(predictor, cases, limits)
     except Exception:
         if len(cases) > 1:  # one video must not cost the others their plans
-            return [_plan(predictor, [case], terms)[0] for case in cases]
+            return [_plan(predictor, [case], limits)[0] for case in cases]
         log.exception("cannot plan for a video")
         return [[Plan(job.viewer, []) for job in cases[0].jobs]]

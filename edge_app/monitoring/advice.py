@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from edge_app.monitoring.metrics import needs_attention
-from edge_app.monitoring.survey import Survey
+from edge_app.monitoring.observer_poll import ObserverPoll
 from edge_app.node import Node
 
 _NAMED_VIDEOS = 5
@@ -38,10 +38,10 @@ _OVERLOAD_CURES = (
 )
 
 
-def advice(sites: Sequence[Node], survey: Survey) -> list[dict[str, Any]]:
+def advice(sites: Sequence[Node], poll: ObserverPoll) -> list[dict[str, Any]]:
     entries = []
     for site in sites:
-        if (own := survey.of_site(site)).answers:
+        if (own := poll.of_site(site)).answers:
             entries += _for_videos(site, own)
             entries += [_entry(site, reason, cure) for reason, cure in _for_settings(site, own)]
     return entries
@@ -51,9 +51,9 @@ def _entry(site: Node, reason: str, cure: str, videos: Sequence[dict[str, str]] 
     return {"site": site.site, "reason": reason, "cure": cure, "count": len(videos), "videos": videos[:_NAMED_VIDEOS]}
 
 
-def advice_for_video(site: Node, survey: Survey, reason: str | None) -> list[dict[str, Any]]:
+def advice_for_video(site: Node, poll: ObserverPoll, reason: str | None) -> list[dict[str, Any]]:
     own = [(reason, _cure_for(reason))] if reason and needs_attention(reason) else []
-    return [_entry(site, *each) for each in (*own, *_for_settings(site, survey))]
+    return [_entry(site, *each) for each in (*own, *_for_settings(site, poll))]
 
 
 def _cure_for(reason: str) -> str:
@@ -64,29 +64,29 @@ def _cure_for_overload(cause: str) -> str:
     return next(cure for word, cure in _OVERLOAD_CURES if word in cause)
 
 
-def _for_videos(site: Node, survey: Survey) -> list[dict[str, Any]]:
+def _for_videos(site: Node, poll: ObserverPoll) -> list[dict[str, Any]]:
     videos: dict[str, list[dict[str, str]]] = {}
-    for identifier, path, reason in survey.reasons:
+    for identifier, path, reason in poll.reasons:
         videos.setdefault(reason, []).append({"id": identifier, "path": path})
     commonest = sorted(videos, key=lambda reason: -len(videos[reason]))[:20]
     return [_entry(site, reason, _cure_for(reason), videos[reason]) for reason in commonest]
 
 
-def _for_settings(site: Node, survey: Survey) -> Iterator[tuple[str, str]]:
-    settings, gauges = site.settings, survey.gauges
+def _for_settings(site: Node, poll: ObserverPoll) -> Iterator[tuple[str, str]]:
+    settings, gauges = site.settings, poll.gauges
 
     def lately(name: str) -> float:
-        return survey.recent.get(name, 0)
+        return poll.recent.get(name, 0)
 
     if settings.predictor == "none":
         yield "switched off: the predictor is none", "Leave `--predictor` at its default to prefetch."
         return
-    if (admission := survey.admission)["level"] != "full":
+    if (admission := poll.admission)["level"] != "full":
         cause = admission["cause"] or "prefetches are shed"
         yield f"overloaded: {cause}", _cure_for_overload(cause)
-    elif cause := survey.last_overload_cause:
+    elif cause := poll.last_overload_cause:
         yield f"overloaded within the last ten minutes: {cause}", _cure_for_overload(cause)
-    if any(each.content["gauges"]["viewers"] >= settings.max_viewers for each in survey.answers):
+    if any(each.content["gauges"]["viewers"] >= settings.max_viewers for each in poll.answers):
         yield "too many viewers: new ones are not followed", "Raise `--max-viewers`."
     # With fewer viewers than that, a video that nobody watches makes room.
     if min(gauges["videos"], gauges["viewers"]) >= settings.max_videos:
@@ -97,7 +97,7 @@ def _for_settings(site: Node, survey: Survey) -> Iterator[tuple[str, str]]:
     if issued > _FEWEST_TO_JUDGE and lately("prefetches_late") > _LATE_SHARE * issued:
         yield "late: many prefetches end after the viewer has asked", "Raise `--horizon`, or add `--workers`."
     if requests > _FEWEST_TO_JUDGE and lately("quality_hits") / requests < _LOW_HIT_RATE:
-        seconds = max(each.content["recent"].get("seconds", 0) for each in survey.answers)
+        seconds = max(each.content["recent"].get("seconds", 0) for each in poll.answers)
         if settings.origin_mbps and lately("origin_bytes") > _SPENT_SHARE * settings.origin_mbps * 125_000 * seconds:
             yield "capped: origin traffic is at its limit", "Raise `--origin-mbps`."
         elif lately("prefetched_expired_bytes") >= _SPENT_SHARE * settings.overfetch * lately("asked_bytes"):

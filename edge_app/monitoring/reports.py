@@ -16,8 +16,8 @@ from edge_app.monitoring.metrics import (
     of_same_step,
     pending_bytes,
 )
+from edge_app.monitoring.observer_poll import Answer, ObserverPoll
 from edge_app.monitoring.origin_state import worst
-from edge_app.monitoring.survey import Answer, Survey
 from edge_app.monitoring.verdict import verdict
 from edge_app.node import Node
 from edge_app.supervisor.health import read_health
@@ -27,31 +27,31 @@ BUSIEST_VIDEOS = 200
 _Points = dict[int, dict[str, float]]
 
 
-def stats(sites: Sequence[Node], survey: Survey, now: float) -> dict[str, Any]:
-    """`survey` has answers to `figures`."""
-    figures, first = figures_of(survey.totals), sites[0]
-    figures["traffic"]["origin"] = worst(survey.of_site(site).origin.state(now) for site in sites)
-    videos = [(answer, row) for answer in survey.answers for row in answer.content["videos"]]
+def stats(sites: Sequence[Node], poll: ObserverPoll, now: float) -> dict[str, Any]:
+    """`poll` has answers to `figures`."""
+    figures, first = figures_of(poll.totals), sites[0]
+    figures["traffic"]["origin"] = worst(poll.of_site(site).origin.state(now) for site in sites)
+    videos = [(answer, row) for answer in poll.answers for row in answer.content["videos"]]
     videos.sort(key=lambda video: (-video[1]["viewers"], -video[1]["heard"]))
     return {
         **figures,
-        "viewers": survey.gauges["viewers"],
-        "since": min(answer.content["since"] for answer in survey.answers),
+        "viewers": poll.gauges["viewers"],
+        "since": min(answer.content["since"] for answer in poll.answers),
         "origin": str(first.origin),
         "player_url": first.player_url,
         "predictor": first.settings.predictor,
-        "gauges": survey.gauges,
+        "gauges": poll.gauges,
         "videos": [_video_row(answer, row) for answer, row in videos[:BUSIEST_VIDEOS]],
-        "by_site": _site_rows(sites, survey, now),
-        "advice": advice(sites, survey),
-        "partial": bool(survey.silent),
+        "by_site": _site_rows(sites, poll, now),
+        "advice": advice(sites, poll),
+        "partial": bool(poll.silent),
     }
 
 
-def _site_rows(sites: Sequence[Node], survey: Survey, now: float) -> list[dict[str, Any]]:
+def _site_rows(sites: Sequence[Node], poll: ObserverPoll, now: float) -> list[dict[str, Any]]:
     processes, disk, rows = read_health(sites[0]), read_disk(sites[0]), []
     for site in sites:
-        own = survey.of_site(site)
+        own = poll.of_site(site)
         found = verdict([site], own, processes, disk, now)
         rows.append(
             {
@@ -81,48 +81,48 @@ def _video_row(answer: Answer, row: dict[str, Any]) -> dict[str, Any]:
 def video(answer: Answer) -> dict[str, Any]:
     """From the answer to `one_video`."""
     site, row = answer
-    survey = Survey.of([site], "figures").or_refusal()
+    poll = ObserverPoll.of([site], "figures").or_refusal()
     return {
         **_video_row(answer, row),
         **figures_of(row["totals"]),
         "prefetched_pending_bytes": pending_bytes(row["totals"]),
-        "verdict": verdict([site], survey, read_health(site), read_disk(site), time.time(), row),
-        "advice": advice_for_video(site, survey, row["not_prefetched"]),
+        "verdict": verdict([site], poll, read_health(site), read_disk(site), time.time(), row),
+        "advice": advice_for_video(site, poll, row["not_prefetched"]),
     }
 
 
 def videos_within(sites: Sequence[Node], span: int) -> dict[str, Any]:
-    survey, rows = Survey.of(sites, "videos_within", span=span).or_refusal(), []
-    for answer in survey.answers:
+    poll, rows = ObserverPoll.of(sites, "videos_within", span=span).or_refusal(), []
+    for answer in poll.answers:
         for row in answer.content:
             rows.append(_video_row(answer, row) | {"response_ms": response_ms(row["totals"])})
             del rows[-1]["counts"]
-    return {"range": span, "partial": bool(survey.silent), "videos": rows}
+    return {"range": span, "partial": bool(poll.silent), "videos": rows}
 
 
 def history(sites: Sequence[Node], span: int) -> dict[str, Any]:
-    survey = Survey.of(sites, "over_time", span=span).or_refusal()
+    poll = ObserverPoll.of(sites, "over_time", span=span).or_refusal()
     by_start: dict[int, list[Totals]] = {}
-    for answer in survey.answers:
+    for answer in poll.answers:
         for start, totals in answer.content["points"]:
             by_start.setdefault(start, []).append(totals)
     points = {start: of_same_step(parts) for start, parts in by_start.items()}
-    by_site = [_site_over_range(site, own) for site in sites if not (own := survey.of_site(site)).silent]
+    by_site = [_site_over_range(site, own) for site in sites if not (own := poll.of_site(site)).silent]
     return _over_time(points, span, STEPS[span]) | {
-        "partial": bool(survey.silent),
-        "partly_counted_seconds": _partly_counted_seconds(survey),
+        "partial": bool(poll.silent),
+        "partly_counted_seconds": _partly_counted_seconds(poll),
         "by_site": by_site,
     }
 
 
-def _partly_counted_seconds(survey: Survey) -> float:
+def _partly_counted_seconds(poll: ObserverPoll) -> float:
     """How much less one observer has counted than another. Their sum shows no gap there."""
-    counted = [sum(step.get("seconds", 0) for _, step in answer.content["points"]) for answer in survey.answers]
-    return float(max(counted) - (0 if survey.silent else min(counted)))
+    counted = [sum(step.get("seconds", 0) for _, step in answer.content["points"]) for answer in poll.answers]
+    return float(max(counted) - (0 if poll.silent else min(counted)))
 
 
-def _site_over_range(site: Node, survey: Survey) -> dict[str, Any]:
-    totals = add_up(step for answer in survey.answers for _, step in answer.content["points"])
+def _site_over_range(site: Node, poll: ObserverPoll) -> dict[str, Any]:
+    totals = add_up(step for answer in poll.answers for _, step in answer.content["points"])
     return {"site": site.site, "traffic": traffic_of(totals), "response_ms": response_ms(totals)}
 
 

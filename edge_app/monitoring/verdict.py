@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from edge_app.monitoring.disk import Disk
 from edge_app.monitoring.metrics import RECENT_SECONDS, Totals, needs_attention
+from edge_app.monitoring.observer_poll import ObserverPoll
 from edge_app.monitoring.origin_state import SLOW_SECONDS
-from edge_app.monitoring.survey import Survey
 from edge_app.node import Node
 
 _FAILING_SHARE, _REFUSED_SHARE = 0.02, 0.25
@@ -31,20 +31,20 @@ class Check(NamedTuple):
 
 def verdict(
     sites: Sequence[Node],
-    survey: Survey,
+    poll: ObserverPoll,
     processes: list[dict[str, Any]],
     disk: Disk | None,
     now: float,
     video: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """With a `video`, only its own replies count."""
-    origins = [_origin(site, survey.of_site(site), now, by_address=video is None) for site in sites]
-    replies = [_replies(video["recent"])] if video else _replies_of_sites(sites, survey)
+    origins = [_origin(site, poll.of_site(site), now, by_address=video is None) for site in sites]
+    replies = [_replies(video["recent"])] if video else _replies_of_sites(sites, poll)
     checks = [
         *_in_brief(origins),
         *replies,
-        _helpers(survey, _serving(sites, processes)),
-        _load(survey),
+        _helpers(poll, _serving(sites, processes)),
+        _load(poll),
         _disk(disk),
     ]
     if video:
@@ -82,8 +82,8 @@ def _in_brief(origins: list[Check]) -> list[Check]:
     return origins[:1]
 
 
-def _origin(site: Node, survey: Survey, now: float, *, by_address: bool) -> Check:
-    evidence, whose = survey.origin, f"The origin of {site.site}" if site.site else "The origin"
+def _origin(site: Node, poll: ObserverPoll, now: float, *, by_address: bool) -> Check:
+    evidence, whose = poll.origin, f"The origin of {site.site}" if site.site else "The origin"
     state, age, it = evidence.state(now), now - evidence.latest, site.origin if by_address else "It"
     as_of = f" It was last asked {age:.0f} seconds ago." if age > RECENT_SECONDS else ""
     if state == "down":
@@ -103,7 +103,7 @@ def _origin(site: Node, survey: Survey, now: float, *, by_address: bool) -> Chec
         return Check("Origin", "warning", "backup", f"{whose} has failed over to a backup", cause)
     if state == "up":
         return Check("Origin", "ok", state, cause=f"{it} answers in good time.")
-    if not survey.answers:
+    if not poll.answers:
         return Check("Origin", "unknown", state, cause="No observer answers.")
     if not evidence.fetches:
         return Check("Origin", "unknown", state, cause="It has not been asked yet.")
@@ -111,11 +111,11 @@ def _origin(site: Node, survey: Survey, now: float, *, by_address: bool) -> Chec
     return Check("Origin", "unknown", state, cause=cause)
 
 
-def _replies_of_sites(sites: Sequence[Node], survey: Survey) -> list[Check]:
+def _replies_of_sites(sites: Sequence[Node], poll: ObserverPoll) -> list[Check]:
     """Each site is judged alone, or a busy one would hide a small one's errors."""
-    if not survey.answers:
+    if not poll.answers:
         return [Check("Replies", "unknown", "unknown", "Unknown", "No observer answers.")]
-    return _troubles([_replies(survey.of_site(site).recent, site.site) for site in sites]) or [_served(survey.recent)]
+    return _troubles([_replies(poll.of_site(site).recent, site.site) for site in sites]) or [_served(poll.recent)]
 
 
 def _replies(recent: Totals, site: str = "") -> Check:
@@ -151,9 +151,9 @@ def _serving(sites: Sequence[Node], processes: list[dict[str, Any]]) -> list[dic
     return [each for each in processes if each["name"] in own or not each["name"].startswith("observer")]
 
 
-def _helpers(survey: Survey, processes: list[dict[str, Any]]) -> Check:
+def _helpers(poll: ObserverPoll, processes: list[dict[str, Any]]) -> Check:
     ailing = {each["name"]: f"is {each['state']}" for each in processes if not each["up"]}
-    ailing |= {each.observer_name: "does not answer" for each in survey.silent if each.observer_name not in ailing}
+    ailing |= {each.observer_name: "does not answer" for each in poll.silent if each.observer_name not in ailing}
     causes = [f"{name} {state}: see `logs/{name}.log`." for name, state in list(ailing.items())[:4]]
     if "nginx" in ailing:
         is_known = ailing["nginx"] != "is unsupervised"
@@ -161,8 +161,8 @@ def _helpers(survey: Survey, processes: list[dict[str, Any]]) -> Check:
         return Check("Processes", "critical" if is_known else "warning", f"nginx {ailing['nginx']}", summary, causes[0])
     if ailing:
         effect = ["Players are still served, but prefetching may pause."]
-        if survey.silent:
-            effect.append("The figures are partial." if survey.answers else "There are no figures meanwhile.")
+        if poll.silent:
+            effect.append("The figures are partial." if poll.answers else "There are no figures meanwhile.")
         name, state = next(iter(ailing.items()))
         summary = f"The process {name} {state}" if len(ailing) == 1 else f"{len(ailing)} processes are not running"
         return Check("Processes", "warning", f"{len(ailing)} not running", summary, " ".join(effect + causes))
@@ -174,14 +174,14 @@ def _helpers(survey: Survey, processes: list[dict[str, Any]]) -> Check:
     return Check("Processes", "ok", "running", cause=f"All {len(processes)} processes are running.")
 
 
-def _load(survey: Survey) -> Check:
-    if not survey.answers:
+def _load(poll: ObserverPoll) -> Check:
+    if not poll.answers:
         return Check("Load", "unknown", "unknown", cause="No observer answers.")
     causes = []
-    if shed := _SHED.get(survey.admission["level"]):
-        cause = survey.admission["cause"] or "the node is overloaded"
+    if shed := _SHED.get(poll.admission["level"]):
+        cause = poll.admission["cause"] or "the node is overloaded"
         causes.append(f"{shed}, so that viewers come first: {cause}.")
-    if lines := int(survey.recent.get("requests_shed", 0)):
+    if lines := int(poll.recent.get("requests_shed", 0)):
         causes.append(f"{lines:,} recent requests were served and counted, but not predicted from.")
     if not causes:
         return Check("Load", "ok", "nothing shed", cause="Every request is followed, and every prefetch admitted.")

@@ -23,12 +23,16 @@ class FullError(ViewaheadError):
     pass
 
 
-class Register:
+class SessionRegistry:
     def __init__(self, node: Node) -> None:
         self._folder, self._cores = node.run / "viewport", node.settings.viewport_cores
 
     def sessions(self) -> list[Status]:
-        return [status for seat in self._seats() if _is_held(seat) and (status := _read(seat.with_suffix(".json")))]
+        return [
+            status
+            for lock_file in self._lock_files()
+            if _is_held(lock_file) and (status := _read(lock_file.with_suffix(".json")))
+        ]
 
     def summary(self, sites: Sequence[Node]) -> dict[str, Any]:
         names = [site.site for site in sites]
@@ -39,33 +43,33 @@ class Register:
 
     def sweep(self) -> None:
         with suppress(OSError), self._turn():
-            for seat in self._seats():
-                if not _is_held(seat):
-                    self._count(str(_read(seat.with_suffix(".json")).get("site", "")), "sessions_failed")
-                    _vacate(seat)
+            for lock_file in self._lock_files():
+                if not _is_held(lock_file):
+                    self._count(str(_read(lock_file.with_suffix(".json")).get("site", "")), "sessions_failed")
+                    _remove_files(lock_file)
 
     @contextmanager
     def admitted(self, status: Status, memory: float) -> Iterator[Callable[[Status], None]]:
         """Gives a way to update the status, whose `cores` is at first an estimate. Raises if there is no room."""
-        seat = self._folder / f"{os.getpid()}.seat"
+        lock_file = self._folder / f"{os.getpid()}.session"
 
         def publish(newest: Status) -> None:
             with suppress(OSError):
                 merged = status | newest | {"cores": max(status["cores"], newest.get("cores", 0))}
-                write_atomically(seat.with_suffix(".json"), json.dumps(merged).encode())
+                write_atomically(lock_file.with_suffix(".json"), json.dumps(merged).encode())
 
         with self._turn():
             refusal = self._refusal(status["cores"], memory)
             self._count(status["site"], "sessions_refused" if refusal else "sessions_started")
             if not refusal:
-                fcntl.flock(held := seat.open("w"), fcntl.LOCK_EX)
+                fcntl.flock(held := lock_file.open("w"), fcntl.LOCK_EX)
                 publish({})
         if refusal:
             raise FullError(refusal)
         with held:
             yield publish
             with self._turn():
-                _vacate(seat)
+                _remove_files(lock_file)
 
     def _refusal(self, cores: float, memory: float) -> str | None:
         free = self._cores - sum(each["cores"] for each in self.sessions())
@@ -75,8 +79,8 @@ class Register:
             return f"the edge is full: this video needs {memory / 1e9:.2g} GB of memory"
         return None
 
-    def _seats(self) -> list[Path]:
-        return sorted(self._folder.glob("*.seat"))
+    def _lock_files(self) -> list[Path]:
+        return sorted(self._folder.glob("*.session"))
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -99,9 +103,9 @@ class Register:
         return {name: count for name, count in counts.items() if isinstance(count, int)}
 
 
-def _is_held(seat: Path) -> bool:
+def _is_held(lock_file: Path) -> bool:
     try:
-        with seat.open() as file:
+        with lock_file.open() as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
     except OSError as error:
         return isinstance(error, BlockingIOError)
@@ -115,6 +119,6 @@ def _read(file: Path) -> Status:
         return {}
 
 
-def _vacate(seat: Path) -> None:
-    for file in (seat, seat.with_suffix(".json")):
+def _remove_files(lock_file: Path) -> None:
+    for file in (lock_file, lock_file.with_suffix(".json")):
         file.unlink(missing_ok=True)

@@ -17,7 +17,7 @@ import jinja2
 
 from edge_app.access_log.lines import NGINX_FORMAT
 from edge_app.access_log.spool import logs_by_spool
-from edge_app.nginx.request_log import Kind, nginx_format
+from edge_app.nginx.request_log import LineKind, nginx_format
 from edge_app.nginx.template_cache import TemplateCache
 from edge_app.node import CLIMBING, PRIVATE_SOCKET, Node
 from edge_app.settings.declared import Settings
@@ -46,7 +46,7 @@ _KEYS_PER_MEGABYTE = 8000
 Addresses = Mapping[Endpoint, Sequence[str]]
 
 
-class Build(NamedTuple):
+class NginxBuild(NamedTuple):
     program: Path
     version: tuple[int, ...]
     modules: frozenset[str]
@@ -63,7 +63,7 @@ class Build(NamedTuple):
         return self.version >= (1, 27, 4)
 
     @classmethod
-    def of(cls, program: Path) -> "Build":
+    def of(cls, program: Path) -> "NginxBuild":
         _, told = processes.run([program, "-V"], timeout=20)
         if not (match := re.search(r"/(\d+)\.(\d+)\.(\d+)", told)):
             raise ViewaheadError(f"{program} does not answer as NGINX does: {told.strip()[:100]!r}")
@@ -123,7 +123,7 @@ def storing_rules(settings: Settings) -> str:
     return hashlib.sha256(repr(rules).encode()).hexdigest()[:8]
 
 
-def render(node: Node, build: Build, addresses: Addresses, user: str | None, certificates: str = "run") -> str:
+def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None, certificates: str = "run") -> str:
     """A server without `addresses` counts as down. `certificates` is the folder that holds `certificate_files`."""
     settings, sites = node.settings, node.sites()
     cache_name = f"viewahead-{node.name}"
@@ -169,9 +169,11 @@ def render(node: Node, build: Build, addresses: Addresses, user: str | None, cer
 def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict[str, Any]:
     settings = site.settings
     hides_hints = bool(settings.ignore_query or settings.force_caching or settings.access_check)
-    logged_kinds = [kind for kind in Kind if kind not in (Kind.MIRRORED, Kind.MANIFEST, Kind.HANDED_OVER)]
+    logged_kinds = [
+        kind for kind in LineKind if kind not in (LineKind.MIRRORED, LineKind.MANIFEST, LineKind.HANDED_OVER)
+    ]
     log_formats = {kind.name.lower(): nginx_format(kind, hides_hints) for kind in logged_kinds}
-    log_formats["hit"] = nginx_format(Kind.SERVED, hides_hints, is_hit=True)
+    log_formats["hit"] = nginx_format(LineKind.SERVED, hides_hints, is_hit=True)
 
     def addresses_of(server: Origin) -> Sequence[str]:
         return addresses.get(server.endpoint, ())

@@ -18,7 +18,7 @@ BUNDLE_PATH = "/_viewahead/segment"
 COPY_MARK = "+"  # starts a line that another shard has counted
 
 
-class Kind(StrEnum):
+class LineKind(StrEnum):
     SERVED = "s"
     """NGINX answered a player."""
     BUNDLED = "b"
@@ -85,37 +85,37 @@ def closed_range(range_header: str) -> str:
     return range_header if range_header[-1:].isdecimal() else ""
 
 
-def nginx_format(kind: Kind, hides_hints: bool = False, *, is_hit: bool = False) -> str:
+def nginx_format(kind: LineKind, hides_hints: bool = False, *, is_hit: bool = False) -> str:
     """NGINX escapes tabs, quotes and bytes outside ASCII, so a client cannot forge a field."""
-    if kind == Kind.BUNDLED:
+    if kind == LineKind.BUNDLED:
         return (
             rf"{kind}\t$msec\t$request_time\t$part_status\t$part_cache\t0\t$upstream_http_content_length"
             r"\t$upstream_response_length\t$unstored_because\t$args\t$part_range"
             r"\t$bundle_cmcd,$http_cmcd_session\t$connection\t-\t$remote_addr $http_user_agent"
         )
-    if kind == Kind.FETCHED:
+    if kind == LineKind.FETCHED:
         return (
             rf"{kind}\t$msec\t$origin_wait\t$status\t$origin_outcome\t0\t-\t$upstream_response_length"
             r"\t-\t$request_uri\t$http_range\t-\t-\t-\t$http_x_forwarded_for $http_user_agent"
         )
-    if kind == Kind.REPLIED:
+    if kind == LineKind.REPLIED:
         return (
             rf"{kind}\t$msec\t$request_time\t$status\t$reply_cache\t$body_bytes_sent\t-\t0"
             r"\t-\t$request_uri\t$http_range\t-\t$connection\t-\t$remote_addr $http_user_agent"
         )
-    if kind == Kind.REPORTED:
+    if kind == LineKind.REPORTED:
         return (
             rf"{kind}\t$msec\t$request_time\t$status\t-\t0\t-\t0\t$report_body\t$request_uri\t-"
             r"\t$http_cmcd_session,$http_cmcd_request,$http_cmcd_status,$http_cmcd_object"
             r"\t$connection\t-\t$remote_addr $http_user_agent"
         )
-    if kind == Kind.WARMED:  # no hints, so that a prefetch never leads to another
+    if kind == LineKind.WARMED:  # no hints, so that a prefetch never leads to another
         return (
             rf"{kind}\t$msec\t$request_time\t$status\t$upstream_cache_status\t0\t$sent_http_content_length"
             r"\t$upstream_response_length\t$unstored\t$request_uri\t$http_range\t-\t-\t$upstream_http_retry_after\t-"
         )
     link = "$upstream_http_x_viewahead_link" if hides_hints else "$sent_http_link"
-    headers = _HINT_HEADERS.format(link=link) if kind == Kind.SERVED else "-"
+    headers = _HINT_HEADERS.format(link=link) if kind == LineKind.SERVED else "-"
     cache, length, fetched, note = "$x_cache", "$sent_http_content_length", "$upstream_response_length", "$unstored"
     if is_hit:  # a whole entry is sent, and its stored length needs no printing
         cache, length, fetched, note = "$upstream_cache_status", "$upstream_http_content_length", "0", "-"
@@ -147,12 +147,12 @@ def parse_line(line: str) -> Request | None:
             cmcd.replace("\\x22", '"') if len(cmcd) > 3 else "",
             link,
             client,
-            _hint_headers(headers) if len(headers) > len(_NO_HINTS) and kind != Kind.WARMED else (),
-            headers if kind == Kind.WARMED and headers != "-" else "",
+            _hint_headers(headers) if len(headers) > len(_NO_HINTS) and kind != LineKind.WARMED else (),
+            headers if kind == LineKind.WARMED and headers != "-" else "",
         )
     except ValueError:
         return None
-    if kind == Kind.BUNDLED:
+    if kind == LineKind.BUNDLED:
         size = request.fetched or max(1, request.length)  # NGINX counts only what the whole bundle sent
         failed = request.status not in (200, 206)
         request = request._replace(
@@ -178,7 +178,7 @@ def _hint_headers(field: str) -> tuple[str, ...]:
 
 def append_line(
     log: Path,
-    kind: Kind,
+    kind: LineKind,
     target: str,
     *,
     note: str = "-",

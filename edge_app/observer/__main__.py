@@ -8,8 +8,8 @@ from host_system.garbage_collection import collect_seldom, loading_modules
 
 with loading_modules():
     from edge_app.node import Node
-    from edge_app.observer.desk import start_answering
     from edge_app.observer.observer import Observer
+    from edge_app.observer.query_socket import start_answering
     from edge_app.supervisor.health import Heartbeat, start_logging
 
 

@@ -12,7 +12,7 @@ from edge_app.observer import audience
 from edge_app.observer.history import points_of
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.observer import Observer
-from edge_app.observer.timeline import Timeline, totals_of
+from edge_app.observer.time_series import TimeSeries, totals_of
 
 _MOST_REASONS = 1000
 _LATELY_SECONDS = 600.0
@@ -28,21 +28,21 @@ def figures(observer: Observer, busiest: int = 0) -> dict[str, Any]:
     admission, overload = observer.admission, observer.gauges.last_overload
     return {
         "since": observer.started,
-        "totals": observer.meter.totals(),
+        "totals": observer.metrics.totals(),
         "recent": _recent(observer.history.timeline, now),
         "gauges": gauges,
-        "origin": observer.meter.origin_evidence(now),
+        "origin": observer.metrics.origin_evidence(now),
         "admission": {"level": admission.level, "share": admission.share, "cause": admission.cause},
         "last_overload": overload if overload and now - overload[0] < _LATELY_SECONDS else None,
         "reasons": reasons[:_MOST_REASONS],
         "videos": [
-            _video_row(observer, video, viewers[video.id], now) | {"totals": video.meter.totals()}
+            _video_row(observer, video, viewers[video.id], now) | {"totals": video.metrics.totals()}
             for video in videos[:busiest]
         ],
     }
 
 
-def _recent(timeline: Timeline | None, now: float) -> dict[str, float]:
+def _recent(timeline: TimeSeries | None, now: float) -> dict[str, float]:
     return totals_of(timeline.within(min(STEPS), now, RECENT_SECONDS).values()) if timeline else {}
 
 
@@ -69,7 +69,7 @@ def over_time(observer: Observer, span: int, identifier: str | None = None) -> C
     if identifier is not None:
         if (video := observer.catalogue.videos.get(identifier)) is None:
             return None
-        history.book_video(video)
+        history.record_video(video)
         of_video = timeline.within(span, now) if (timeline := history.videos.get(identifier)) else {}
     return lambda: {"points": points_of(own), "video_points": points_of(of_video)}
 
@@ -80,7 +80,7 @@ def all_videos(observer: Observer) -> list[dict[str, Any]]:
 
 def videos_within(observer: Observer, span: int) -> Callable[[], Any]:
     """Every video, with its totals over a range."""
-    observer.history.book_videos()
+    observer.history.record_videos()
     now, timelines = time.time(), observer.history.videos
     viewers = observer.gauges.viewers(now)
     rows = [_video_row(observer, video, viewers[video.id], now) for video in observer.catalogue]
@@ -91,10 +91,10 @@ def videos_within(observer: Observer, span: int) -> Callable[[], Any]:
 def one_video(observer: Observer, identifier: str) -> Callable[[], Any] | None:
     if (video := observer.catalogue.videos.get(identifier)) is None:
         return None
-    observer.meter.collect(video, now := time.time())
+    observer.metrics.collect(video, now := time.time())
     row = _video_row(observer, video, observer.gauges.viewers(now)[identifier], now)
-    row |= {"totals": video.meter.totals(), "audience": audience.viewer_rows(observer, identifier, now)}
-    observer.history.book_video(video)
+    row |= {"totals": video.metrics.totals(), "audience": audience.viewer_rows(observer, identifier, now)}
+    observer.history.record_video(video)
     row["recent"] = _recent(observer.history.videos.get(identifier), now)
     attention = audience.attention(observer, video)
     return lambda: row | {"attention": attention()}

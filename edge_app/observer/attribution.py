@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from edge_app.nginx.request_log import BUNDLE_PATH, Kind, Request
+from edge_app.nginx.request_log import BUNDLE_PATH, LineKind, Request
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.video import Video
 from tiled_dash.cmcd import split_cmcd
@@ -21,7 +21,7 @@ class Attribution:
 
     def take(self, request: Request) -> None:
         if video := self._video_of(request):
-            video.meter.note(request, request.fetched if request.kind == Kind.FETCHED else request.sent)
+            video.metrics.note(request, request.fetched if request.kind == LineKind.FETCHED else request.sent)
             self._touched.add(video)
         elif request.status == 200 and ".mpd" in request.target:
             self._unread_manifests.append(request)

@@ -118,7 +118,7 @@ def _tile_maps(session: ViewerSession, now: float) -> dict[str, Any]:
         "postloaded": list(segment.postloaded),
         "missed": list(base.missed_tiles),
         "next_tiles": following.layout.tiles,
-        "predicted": [round(byte / 255, 2) for byte in session.outlook[: len(following.layout)]],
+        "predicted": [round(byte / 255, 2) for byte in session.view_chances[: len(following.layout)]],
         "prefetched": [
             max((track.quality for track in ladder if track.index in held), default=None)
             for ladder in following.ladders

@@ -49,9 +49,9 @@ class CrowdStore:
             if due and self._disk.run(partial(self._store.save_crowd, video.id, crowd.copy())):
                 self._saved[video] = crowd.samples, now
                 if self._peers:
-                    self._peers.offer(video.id, crowd.copy())
+                    self._peers.store(video.id, crowd.copy())
 
-    def put_away(self, video: Video) -> None:
+    def unload(self, video: Video) -> None:
         self.save(video, math.inf)
         if self._saved.pop(video, None) and video.state:
             video.state.crowd, video.recalled = Crowd(), False

@@ -15,7 +15,7 @@ import redis
 from kombu.exceptions import KombuError
 
 from edge_app.chain import broker
-from edge_app.chain.messages import Batch, Blob, Parcel, Report, Route, Sources, blob_key, pack
+from edge_app.chain.messages import Batch, BatchResult, Blob, JobGroup, Route, VideoSources, blob_key, pack
 from edge_app.chain.targets import target_of, targets_of
 from edge_app.chain.warmer import USUAL_PATIENCE, Warmer
 from edge_app.node import Node
@@ -23,11 +23,11 @@ from edge_app.observer.background import Background, MainThread
 from edge_app.observer.manifests.side_files import SideFiles
 from edge_app.observer.manifests.version import WorkerCopy
 from edge_app.observer.manifests.video import Video
-from edge_app.observer.meter import Meter
+from edge_app.observer.node_metrics import NodeMetrics
 from host_system.files import read_bytes
-from prediction.following.admission import Service
+from prediction.following.admission import ServiceLevel
 from prediction.following.engine import Engine
-from prediction.following.scheduler import Work
+from prediction.following.scheduler import DueJobs
 from tiled_dash.credentials import may_hold_credentials
 from tiled_dash.url_map import LocatedSegment
 
@@ -46,15 +46,20 @@ _LONGEST_QUEUE = 200  # chains; it grows only while no worker consumes
 
 class _Sent(NamedTuple):
     when: float
-    works: Sequence[Work]
+    works: Sequence[DueJobs]
     warmed_by_worker: Sequence[bool]
 
 
 class Dispatcher:
     def __init__(
-        self, node: Node, main: MainThread, engine: Engine, meter: Meter, video_of: Callable[[str], Video | None]
+        self,
+        node: Node,
+        main: MainThread,
+        engine: Engine,
+        metrics: NodeMetrics,
+        video_of: Callable[[str], Video | None],
     ) -> None:
-        self._engine, self._meter, self._main, self._video_of = engine, meter, main, video_of
+        self._engine, self._metrics, self._main, self._video_of = engine, metrics, main, video_of
         self._client, self._celery = broker.connect(node.redis_url), broker.celery_app(node.redis_url)
         self.configure(node)
         self._warmer: Warmer | None = None
@@ -104,7 +109,7 @@ class Dispatcher:
         """For an object that needs no plan."""
         if time.time() < self._engine.paused_until:
             return
-        if self._engine.admission.service_for(next(self._hint_serials)) is Service.NONE:
+        if self._engine.admission.service_for(next(self._hint_serials)) is ServiceLevel.NONE:
             self._engine.admission.shed += 1
         elif may_hold_credentials(target):
             self._warm_here([(target, range_header)])
@@ -133,7 +138,9 @@ class Dispatcher:
         if self._in_flight or self._sending.pending or self._engine.next_due < now + _READING_SECONDS:
             return
         copy, self._read_ahead_at = self._updated.popleft(), now
-        message = pack(Sources(copy.url, copy.manifest.digest, indexes=copy.indexes.digest if copy.indexes else None))
+        message = pack(
+            VideoSources(copy.url, copy.manifest.digest, indexes=copy.indexes.digest if copy.indexes else None)
+        )
         blobs = self._unpublished((copy.manifest, copy.indexes), now)
         self._sending.run(partial(self._send, message, blobs, broker.READ_AHEAD))
 
@@ -155,24 +162,24 @@ class Dispatcher:
             self._lost(serial)
         if now < self.next_due or not (works := self._engine.due(now)):
             return
-        parcels, blobs, sent = [], [], []
+        job_groups, blobs, sent = [], [], []
         for work in works:
             video = self._video_of(work.video.name)
             if video is None or (copy := video.worker_copies.get(work.tiled)) is None:
-                self._engine.planned(work, None, now)
+                self._engine.on_plans(work, None, now)
                 continue
-            parcels.append(_parcel(work, copy, video.side_files))
+            job_groups.append(_job_group(work, copy, video.side_files))
             sent.append(work)
             needed = (copy.manifest, copy.indexes, video.side_files.sfd, video.side_files.vosm, self._model)
             blobs += self._unpublished(needed, now)
         spacing = max(_SPACING_SECONDS, min(self._round_trip, _LONGEST_SPACING), self._engine.admission.batch_seconds)
         serial, self._not_before = next(self._serials), now + spacing
-        self._in_flight[serial] = _Sent(now, sent, [parcel.warm for parcel in parcels])
+        self._in_flight[serial] = _Sent(now, sent, [job_group.warm for job_group in job_groups])
         model = self._model.digest if self._model else None
-        message = pack(Batch(self._route, serial, self._engine.limits(sent), parcels, model, self._patience(sent)))
+        message = pack(Batch(self._route, serial, self._engine.limits(sent), job_groups, model, self._patience(sent)))
         self._sending.run(partial(self._send, message, blobs), lambda went: None if went else self._lost(serial))
 
-    def _patience(self, works: Sequence[Work]) -> float:
+    def _patience(self, works: Sequence[DueJobs]) -> float:
         """How long their prefetches may wait to be sent, and still arrive before the next segment is asked for."""
         duration = min((work.period.segment_duration for work in works), default=0.0)
         return max(_LEAST_PATIENCE, duration - self._round_trip - self._engine.delay.mean)
@@ -199,22 +206,22 @@ class Dispatcher:
     def _lost(self, serial: int) -> None:
         if sent := self._in_flight.pop(serial, None):
             now = time.time()
-            self._meter.counts.batches_lost += 1
+            self._metrics.counts.batches_lost += 1
             self._published.clear()
             self._trim, self._not_before = True, now + 0.2
             for work in sent.works:
-                self._engine.planned(work, None, now)
+                self._engine.on_plans(work, None, now)
 
-    def _reported(self, report: Report) -> None:
+    def _reported(self, report: BatchResult) -> None:
         if (sent := self._in_flight.pop(report.serial, None)) is None:
             return
         now = time.time()
         self._round_trip += 0.1 * (min(now - sent.when, 4 * _LONGEST_SPACING) - self._round_trip)
         self._engine.admission.shed += report.dropped
-        self._meter.batch_done(report.predict_seconds, now - sent.when - report.predict_seconds)
+        self._metrics.batch_done(report.predict_seconds, now - sent.when - report.predict_seconds)
         private = []
         for work, plans, is_warmed in zip(sent.works, report.plans, sent.warmed_by_worker, strict=True):
-            self._engine.planned(work, plans, now)
+            self._engine.on_plans(work, plans, now)
             if plans and not is_warmed:
                 private.append((work.period, work.jobs, plans))
         if private:
@@ -228,7 +235,7 @@ class Dispatcher:
                 popped = cast(tuple[bytes, bytes] | None, self._client.blpop([self._route.reports], timeout=1))
                 self.connected = True
                 if popped:
-                    self._main.call_soon(partial(self._reported, Report.from_bytes(popped[1])))
+                    self._main.call_soon(partial(self._reported, BatchResult.from_bytes(popped[1])))
             except (redis.RedisError, ValueError, TypeError) as error:
                 if self.connected:
                     log.warning("Redis: %s", error)
@@ -241,12 +248,12 @@ class Dispatcher:
         self._published = {digest: when for digest, when in self._published.items() if now - when < _BLOB_SECONDS}
 
 
-def _parcel(work: Work, copy: WorkerCopy, side_files: SideFiles) -> Parcel:
+def _job_group(work: DueJobs, copy: WorkerCopy, side_files: SideFiles) -> JobGroup:
     sfd, vosm, indexes = (blob.digest if blob else None for blob in (side_files.sfd, side_files.vosm, copy.indexes))
     jobs, warm = work.jobs, not copy.private and not any(job.query for job in work.jobs)
     if not warm:
         # A planner needs to know only which viewers reach the same cache entries.
         variants = [work.video.variant(work.period, job.query) for job in jobs]
         jobs = [job._replace(query=str(variants.index(own))) for job, own in zip(jobs, variants, strict=True)]
-    sources = Sources(copy.url, copy.manifest.digest, sfd, vosm, indexes)
-    return Parcel(sources, work.period.index, work.sizes.astype(np.float32).tobytes(), jobs, work.crowd, warm)
+    sources = VideoSources(copy.url, copy.manifest.digest, sfd, vosm, indexes)
+    return JobGroup(sources, work.period.index, work.sizes.astype(np.float32).tobytes(), jobs, work.crowd, warm)

@@ -151,7 +151,7 @@ class Hints:
         self._counts.hint_prefetches += 1
         self._order(*order)
 
-    def asked(self, request: Request, target: str) -> None:
+    def on_request(self, request: Request, target: str) -> None:
         """A viewer was served this object."""
         if (prefetch := self.recent.get(self._key(target, request.byte_range))) is None or prefetch.settled:
             return
@@ -161,7 +161,7 @@ class Hints:
         elif prefetch.fetched:
             self._used(prefetch)
 
-    def warmed(self, request: Request, now: float) -> None:
+    def on_prefetch(self, request: Request, now: float) -> None:
         """NGINX finished a prefetch, which may be one of these."""
         key = self._key(request.target, request.byte_range)
         if (prefetch := self.recent.get(key)) is None or prefetch.fetched or prefetch.settled:

@@ -14,7 +14,7 @@ import numpy as np
 
 from edge_app.monitoring.metrics import STEPS, VIDEO_STEPS, Totals, of_same_step
 from edge_app.observer.manifests.video import Video
-from edge_app.observer.timeline import CELL, COLUMNS, LEVELS, Rows, Timeline, packed, totals_of, vector_of
+from edge_app.observer.time_series import CELL, COLUMNS, LEVELS, Rows, TimeSeries, packed, totals_of, vector_of
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically
 from host_system.stored import dump_stored, load_stored
@@ -31,8 +31,8 @@ _LONGEST_TICK_SECONDS = 5.0
 class History:
     def __init__(self, file: Path) -> None:
         self._file, self._when = file, 0.0
-        self.timeline = Timeline(STEPS)
-        self.videos: dict[str, Timeline] = {}
+        self.timeline = TimeSeries(STEPS)
+        self.videos: dict[str, TimeSeries] = {}
         """The last watched come last."""
         self._waiting: dict[Video, tuple[float, float]] = {}
         """Videos yet to be booked: since when, and the seconds that viewers have spent on them meanwhile."""
@@ -52,27 +52,27 @@ class History:
         self._when = now
         self.timeline.advance(totals, {"seconds": seconds} | {name: gauges[name] * seconds for name in LEVELS}, now)
         # Booking a video costs as much as booking the node, so it waits for the end of its step.
-        self.book_videos(before=now // _VIDEO_STEP * _VIDEO_STEP)
+        self.record_videos(before=now // _VIDEO_STEP * _VIDEO_STEP)
         for video in videos:
             since, watched = self._waiting.get(video, (now, 0.0))
             self._waiting[video] = since, watched + viewers.get(video.id, 0) * seconds
 
-    def book_videos(self, before: float = math.inf) -> None:
+    def record_videos(self, before: float = math.inf) -> None:
         """Some of those that have waited since before this time, the longest waiting first."""
         for video, (since, _) in list(islice(self._waiting.items(), _VIDEOS_AT_ONCE)):
             if since < before:
-                self.book_video(video)
+                self.record_video(video)
 
-    def book_video(self, video: Video) -> None:
+    def record_video(self, video: Video) -> None:
         if video not in self._waiting:
             return
         since, watched = self._waiting.pop(video)
-        timeline = self.videos.pop(video.id) if video.id in self.videos else Timeline(VIDEO_STEPS)
+        timeline = self.videos.pop(video.id) if video.id in self.videos else TimeSeries(VIDEO_STEPS)
         self.videos[video.id] = timeline
         if video not in self._booked:  # one that was forgotten, and has come back, has new totals
             self._booked.add(video)
             timeline.start_again()
-        timeline.advance(video.meter.totals(), {"viewers": watched}, since)
+        timeline.advance(video.metrics.totals(), {"viewers": watched}, since)
 
     def forget(self, known: Collection[str]) -> None:
         """Drops every video but these."""
@@ -91,7 +91,7 @@ class History:
 
     def saving(self) -> Callable[[], None]:
         """Gives the work of saving the history as it is now, for another thread."""
-        self.book_videos()
+        self.record_videos()
         videos = {identifier: _listed(each) for identifier, each in list(self.videos.items())[-_SAVED_VIDEOS:]}
         return partial(self._save, _listed(self.timeline), videos)
 
@@ -111,17 +111,17 @@ def points_of(rows: Rows) -> list[tuple[int, dict[str, float]]]:
     return [(start, totals_of([row])) for start, row in rows.items()]
 
 
-def _listed(timeline: Timeline) -> list[tuple[int, int, bytes]]:
+def _listed(timeline: TimeSeries) -> list[tuple[int, int, bytes]]:
     return [(span, start, row) for span, rows in timeline.rows.items() for start, row in rows.items()]
 
 
-def _from_document(document: dict[str, Any]) -> tuple[Timeline, dict[str, Timeline]]:
-    columns, timeline, videos = document["columns"], Timeline(STEPS), dict[str, Timeline]()
+def _from_document(document: dict[str, Any]) -> tuple[TimeSeries, dict[str, TimeSeries]]:
+    columns, timeline, videos = document["columns"], TimeSeries(STEPS), dict[str, TimeSeries]()
     for span, start, values in document["rows"]:
         if span in STEPS:
             timeline.rows[span][int(start)] = packed(vector_of(dict(zip(columns, values, strict=True))))
     for identifier, rows in document.get("videos", {}).items():
-        videos[identifier] = Timeline(VIDEO_STEPS)
+        videos[identifier] = TimeSeries(VIDEO_STEPS)
         for span, start, text in rows:
             cells = np.frombuffer(base64.b64decode(text), CELL).tolist()
             if span in VIDEO_STEPS:

@@ -8,13 +8,13 @@ from collections.abc import Callable
 
 import psutil
 
-from edge_app.nginx.request_log import Kind, parse_line
+from edge_app.nginx.request_log import LineKind, parse_line
 from prediction.following.admission import UPDATE_SECONDS, Load
 from prediction.following.counters import VideoCounters
 
 _ORIGIN_MEMORY_SECONDS = 60.0  # after this long, a slower origin is taken to be further away
 _FEWEST_FETCHES, _FEWEST_PREFETCHES = 8, 20
-_FIRST_BYTE = re.compile(rf"\n{Kind.FETCHED}\t[\d.]+\t(\d+\.\d+)\t", re.ASCII)
+_FIRST_BYTE = re.compile(rf"\n{LineKind.FETCHED}\t[\d.]+\t(\d+\.\d+)\t", re.ASCII)
 _RATE_WEIGHT = 0.25  # of the newest interval: players ask in bursts
 
 
@@ -36,7 +36,7 @@ class LoadMonitor:
         if first := parse_line(lines[: lines.index("\n")]):
             self._log_delays.append(max(0.0, now - max(first.ended, due)))
         lines = "\n" + lines
-        self._requests += lines.count(f"\n{Kind.SERVED}\t") + lines.count(f"\n{Kind.BUNDLED}\t")
+        self._requests += lines.count(f"\n{LineKind.SERVED}\t") + lines.count(f"\n{LineKind.BUNDLED}\t")
         self._first_bytes += map(float, _FIRST_BYTE.findall(lines))
 
     def is_due(self, now: float) -> bool:

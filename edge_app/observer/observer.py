@@ -6,7 +6,7 @@ import re
 import time
 from functools import partial
 
-from edge_app.nginx.request_log import COPY_MARK, Kind, Request, parse_line
+from edge_app.nginx.request_log import COPY_MARK, LineKind, Request, parse_line
 from edge_app.node import Node
 from edge_app.observer.attribution import Attribution
 from edge_app.observer.background import MainThread
@@ -23,7 +23,7 @@ from edge_app.observer.manifests.backlog import ManifestBacklog
 from edge_app.observer.manifests.tracker import Listeners, ManifestTracker
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Video
-from edge_app.observer.meter import Meter
+from edge_app.observer.node_metrics import NodeMetrics
 from edge_app.observer.peers import Peers
 from edge_app.observer.pose_reports import PoseReports
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
@@ -44,7 +44,10 @@ log = logging.getLogger(__name__)
 _BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS = 0.004, 0.025
 _CACHE_INDEX_ENTRIES = 200_000  # for all active videos together; one stands for a segment with all its tiles
 _HISTORY_SECONDS = 120.0
-_OF_SEGMENTS = re.compile(rf"^[{Kind.SERVED}{Kind.BUNDLED}{Kind.MIRRORED}{Kind.FETCHED}]\t.*\n", re.MULTILINE)
+_ALWAYS_FOLLOWED = (LineKind.WARMED, LineKind.BUNDLED, LineKind.MIRRORED)
+_OF_SEGMENTS = re.compile(
+    rf"^[{LineKind.SERVED}{LineKind.BUNDLED}{LineKind.MIRRORED}{LineKind.FETCHED}]\t.*\n", re.MULTILINE
+)
 
 
 def _policy(settings: Settings) -> Policy:
@@ -56,8 +59,8 @@ class Observer:
     def __init__(self, node: Node) -> None:
         self.node, self.started, settings = node, time.time(), node.settings
         self.engine, self._reloaded = Engine(_policy(settings)), ReloadedSettings(node)
-        self.main, self.meter = MainThread(), Meter()
-        self._tail = LogTail(node.observer_log, self.meter.read_only)
+        self.main, self.metrics = MainThread(), NodeMetrics()
+        self._tail = LogTail(node.observer_log, self.metrics.read_only)
         listeners = Listeners(self._opened, self._updated, lambda: self._follower.retry_early(time.time()))
         self.manifests = ManifestTracker(node, self.main, listeners)
         self._live = LiveMonitor(node, self.main, self.manifests, self.engine.replan)
@@ -66,9 +69,9 @@ class Observer:
         self._attribution = Attribution(self.catalogue)
         self._peers = Peers(node, self.main, self.engine, self.catalogue) if "redis" not in settings.roles else None
         self._crowds = CrowdStore(self.manifests.store, self.manifests.writing, self._peers)
-        self.dispatcher = Dispatcher(node, self.main, self.engine, self.meter, self.catalogue.videos.get)
-        hints = Hints(settings, self.meter.counts, self.engine.budget, self._prefetch_hinted)
-        self._poses = PoseReports(settings, self.engine, self.meter.counts)
+        self.dispatcher = Dispatcher(node, self.main, self.engine, self.metrics, self.catalogue.videos.get)
+        hints = Hints(settings, self.metrics.counts, self.engine.budget, self._prefetch_hinted)
+        self._poses = PoseReports(settings, self.engine, self.metrics.counts)
         self._follower = Follower(
             settings,
             self.engine,
@@ -80,11 +83,10 @@ class Observer:
             self.dispatcher.prefetch_next,
             self._poses,
         )
-        self.admission, self._load = self.engine.admission, LoadMonitor(node.shard_count, lambda: self.meter.tally)
-        self.gauges, self.history = (
-            Gauges(node, self.main, self.engine, self.reason),
-            History(node.history_file),
-        )
+        self.admission = self.engine.admission
+        self._load = LoadMonitor(node.shard_count, lambda: self.metrics.counters)
+        self.gauges = Gauges(node, self.main, self.engine, self.reason)
+        self.history = History(node.history_file)
         take_over_histories(node, self.history)
         self._limits = None
         if node.shard_count > 1:
@@ -120,7 +122,7 @@ class Observer:
             self.dispatcher.prefetch_next(located)
         self.dispatcher.dispatch(now := time.time())
         if self._peers:
-            self._peers.tell(now)
+            self._peers.broadcast(now)
         if abs(now - self._tidied) > 1:
             self._tidy(now)
         poll = _BUSY_POLL_SECONDS if now - self._last_kept < 2 else _IDLE_POLL_SECONDS
@@ -137,15 +139,15 @@ class Observer:
         if not lines:
             return
         self._last_line = now
-        self.meter.read(lines)
-        kept, _ = self._follower.gate.sift(lines, now)
+        self.metrics.read(lines)
+        kept, _ = self._follower.flood_filter.within_limit(lines, now)
         if kept:
             self._last_kept = now
             self._load.note(kept, min(due, now), now)
         if not self.admission.follows_viewers:
             kept = _OF_SEGMENTS.sub("", kept)
         if len(kept) < len(lines):
-            self.meter.note_shed(lines, kept)
+            self.metrics.note_shed(lines, kept)
         for line in kept.split("\n")[:-1]:
             if request := parse_line(line):
                 self._take(request, now)
@@ -164,38 +166,40 @@ class Observer:
 
     def _take(self, request: Request, now: float, *, again: bool = False) -> None:
         kind = request.kind
-        if (kind == Kind.SERVED and request.note != "manifest") or kind in (Kind.WARMED, Kind.BUNDLED, Kind.MIRRORED):
+        if (kind == LineKind.SERVED and request.note != "manifest") or kind in _ALWAYS_FOLLOWED:
             self._follower.follow(request, now, again=again)
-        elif kind == Kind.FETCHED:
+        elif kind == LineKind.FETCHED:
             self._attribution.take(request)
-        elif kind == Kind.REPLIED:
-            self._follower.gate.seen[request.client] += 1
+        elif kind == LineKind.REPLIED:
+            self._follower.flood_filter.seen[request.client] += 1
             self._attribution.take(request)
-        elif kind == Kind.MANIFEST:
+        elif kind == LineKind.MANIFEST:
             self._backlog.take(request)
-        elif kind == Kind.HANDED_OVER:
+        elif kind == LineKind.HANDED_OVER:
             self.manifests.restore_one(request.note)
-        elif kind == Kind.REPORTED:
+        elif kind == LineKind.REPORTED:
             self._poses.take(request, now, is_copy=again)
             if not again:
-                self.meter.reported(request.target)
+                self.metrics.note_latency_report(request.target)
         else:
             self._attribution.take(request)
             if request.status in (200, 206):
-                self.manifests.intake.passed_by(split_cmcd(request.target)[0], request.client)
+                self.manifests.intake.on_bypassed(split_cmcd(request.target)[0], request.client)
 
     def _prefetch_hinted(self, target: str, range_header: str) -> None:
         if self.manifests.placement:
-            self.manifests.placement.hinted(target)
+            self.manifests.placement.on_hint(target)
         self.dispatcher.prefetch(target, range_header)
 
     def _opened(self, video: Video, version: ManifestVersion, query: str | None) -> None:
         self._follower.active.add(video)
         if video.state and not version.obstacle:
-            self._crowds.recall(video, partial(self.engine.opened, video.state, time.time(), query, version.video))
+            self._crowds.recall(
+                video, partial(self.engine.on_manifest_request, video.state, time.time(), query, version.video)
+            )
 
     def _updated(self, video: VideoState, old: TiledVideo, new: TiledVideo) -> None:
-        self.engine.updated(video, old, new, time.time())
+        self.engine.on_manifest_update(video, old, new, time.time())
         owner = self.catalogue.videos.get(video.name)
         if owner and owner in self._follower.active and (copy := owner.worker_copies.get(new)):
             self.dispatcher.read_ahead(copy)
@@ -205,11 +209,11 @@ class Observer:
         return video.main.obstacle or self._prefetches.rate_limit.reason(now) or video.reason(now)
 
     def read_figures(self, now: float) -> dict[str, float]:
-        """Brings the meter up to date, and gives the gauges."""
+        """Brings the metrics up to date, and gives the gauges."""
         for video in self._follower.active:
-            self.meter.collect(video, now)
-        self.meter.counts.prefetches_shed = self.admission.shed
-        return self.gauges.read(len(self.catalogue.videos), self._follower.active, self.meter.totals(), now)
+            self.metrics.collect(video, now)
+        self.metrics.counts.prefetches_shed = self.admission.shed
+        return self.gauges.read(len(self.catalogue.videos), self._follower.active, self.metrics.totals(), now)
 
     def _tidy(self, now: float) -> None:
         self._tidied, active = now, self._follower.active
@@ -225,10 +229,10 @@ class Observer:
                 account_for_unused(state, now, room)
         self._attribution.retry(now)
         gauges, changed = self.read_figures(now), active | self._attribution.take_touched()
-        self.history.add(self.meter.totals(), gauges, changed, self.gauges.viewers(now), now)
+        self.history.add(self.metrics.totals(), gauges, changed, self.gauges.viewers(now), now)
         active -= idle
         for video in idle:
-            self._crowds.put_away(video)
+            self._crowds.unload(video)
         for video in active:
             self.manifests.refresh_side_files(video, now)
             self._crowds.save(video, now)
@@ -244,6 +248,6 @@ class Observer:
     def close(self) -> None:
         self._tidy(now := time.time())
         for video in self._follower.active:
-            self._crowds.put_away(video)
+            self._crowds.unload(video)
         self._save_history(now)
         self.manifests.writing.finish()

@@ -6,10 +6,10 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from edge_app.monitoring.origin_state import SLOW_SECONDS, WINDOW_SECONDS, OriginEvidence
-from edge_app.nginx.request_log import Kind
+from edge_app.nginx.request_log import LineKind
 from edge_app.observer.traffic import ABANDONED, is_origin_error
 
-_LINE = re.compile(rf"\n{Kind.FETCHED}\t(\d+\.\d+)\t(\d+\.\d+)\t(\d{{3}})\t([\w-]+)\t", re.ASCII)
+_LINE = re.compile(rf"\n{LineKind.FETCHED}\t(\d+\.\d+)\t(\d+\.\d+)\t(\d{{3}})\t([\w-]+)\t", re.ASCII)
 _REMEMBERED = 1000
 _LAST_FEW = 3  # stand for an origin that has not been asked within the window
 

@@ -20,9 +20,9 @@ from prediction.views.crowd import Crowd
 from prediction.views.gaze import GAZES
 
 _CHANNEL = f"{broker.NAMESPACE}:samples"
-_TELLING_SECONDS = 0.25  # soon enough for a live viewer on another node who is one segment behind
+_BROADCAST_SECONDS = 0.25  # soon enough for a live viewer on another node who is one segment behind
 _KEPT_SECONDS = 7 * 86400
-_MOST_GUESTS = 50_000
+_MOST_REMOTE_VIEWERS = 50_000
 
 
 class Peers:
@@ -33,16 +33,16 @@ class Peers:
         self._client, self._calls = broker.connect(node.redis_url), Background(main, "peers", 1, 256)
         self._samples: list[tuple[Any, ...]] = []
         self._slots: dict[tuple[str, str, int], int] = {}
-        self._told = 0.0
+        self._broadcast_at = 0.0
         engine.on_crowd_sample = lambda *sample: self._samples.append(sample)
         threading.Thread(target=self._listen, name="samples", daemon=True).start()
 
-    def tell(self, now: float) -> None:
-        if self._samples and abs(now - self._told) > _TELLING_SECONDS:
+    def broadcast(self, now: float) -> None:
+        if self._samples and abs(now - self._broadcast_at) > _BROADCAST_SECONDS:
             self._call(partial(self._client.publish, _CHANNEL, pack((self._name, self._samples))))
-            self._samples, self._told = [], now
+            self._samples, self._broadcast_at = [], now
 
-    def offer(self, identifier: str, crowd: Crowd) -> None:
+    def store(self, identifier: str, crowd: Crowd) -> None:
         self._call(lambda: self._client.set(_key(identifier), crowd.to_bytes(), ex=_KEPT_SECONDS))
 
     def fetch(self, identifier: str, then: Callable[[Crowd], None]) -> None:
@@ -71,7 +71,7 @@ class Peers:
             time.sleep(0.5)
 
     def _learn(self, node: str, samples: list[Any]) -> None:
-        if len(self._slots) > _MOST_GUESTS:
+        if len(self._slots) > _MOST_REMOTE_VIEWERS:
             self._slots.clear()
         if node == self._name:
             return
@@ -79,9 +79,9 @@ class Peers:
             for identifier, viewer, segment_index, gaze, view, tiles in samples:
                 video = self._catalogue.videos.get(identifier)
                 if video and video.state and video.recalled and 0 <= gaze < GAZES:
-                    if (guest := (node, identifier, viewer)) not in self._slots:
-                        self._slots[guest] = video.state.crowd.admit()
-                    video.state.crowd.record(self._slots[guest], segment_index, gaze, view, tiles)
+                    if (remote_viewer := (node, identifier, viewer)) not in self._slots:
+                        self._slots[remote_viewer] = video.state.crowd.admit()
+                    video.state.crowd.record(self._slots[remote_viewer], segment_index, gaze, view, tiles)
 
 
 def _key(identifier: str) -> str:

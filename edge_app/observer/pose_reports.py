@@ -51,7 +51,7 @@ class PoseReports:
             age = 0.0 if newest.time is None or each.time is None else newest.time - each.time
             if each is not newest and (each.session_id != newest.session_id or not 0 < age < _OLDEST_SECONDS):
                 continue
-            if self._engine.reported(session, each.pose, arrived - age, now, each.time):
+            if self._engine.on_pose_report(session, each.pose, arrived - age, now, each.time):
                 is_taken = True
                 if self.on_taken:
                     self.on_taken(session, PoseReport(arrived - age, each.pose))

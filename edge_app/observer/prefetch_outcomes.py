@@ -3,7 +3,7 @@
 from edge_app.nginx.request_log import Request
 from edge_app.observer.backoff import RateLimit
 from edge_app.observer.live.monitor import LiveMonitor
-from edge_app.observer.manifests.catalogue import Found
+from edge_app.observer.manifests.catalogue import CatalogueMatch
 from edge_app.settings.declared import Settings
 from prediction.following.engine import Engine
 from prediction.following.video_state import credential_of
@@ -20,7 +20,7 @@ class PrefetchOutcomes:
         self._settings, self._engine, self._live = settings, engine, live
         self.rate_limit = RateLimit()
 
-    def take(self, found: Found, request: Request, now: float) -> None:
+    def take(self, found: CatalogueMatch, request: Request, now: float) -> None:
         is_empty = request.status == 200 and (request.length == 0 or request.note == "empty")
         if request.status not in (200, 206) or is_empty or 0 < request.fetched < request.length:
             self._failed(found, request, now, is_empty=is_empty)
@@ -35,13 +35,13 @@ class PrefetchOutcomes:
         self._engine.paused_until = self.rate_limit.until
         return seconds
 
-    def _succeeded(self, found: Found, request: Request, now: float) -> None:
+    def _succeeded(self, found: CatalogueMatch, request: Request, now: float) -> None:
         video, lineage, located = found
         state, tiled, backoff = video.state, lineage.version.video, video.backoff
         if state is None or tiled is None or backoff is None:
             return
         credential = credential_of(tiled, located.query)
-        self._engine.warmed(state, located, request.fetched, now)
+        self._engine.on_prefetch(state, located, request.fetched, now)
         self._engine.delay.note(request.seconds)
         if request.note != "-":
             backoff.prefetch_unstored(credential, request.note, now)
@@ -51,16 +51,16 @@ class PrefetchOutcomes:
             backoff.prefetch_succeeded(credential)
         if tiled.manifest.live and located.segment_index != INITIALIZATION:
             state.availability.prefetched(tiled, located.track, located.segment_index, request.ended - request.seconds)
-            self._live.prefetched(video, located, request)
+            self._live.on_prefetch(video, located, request)
 
-    def _failed(self, found: Found, request: Request, now: float, *, is_empty: bool) -> None:
+    def _failed(self, found: CatalogueMatch, request: Request, now: float, *, is_empty: bool) -> None:
         video, lineage, located = found
         state, tiled, backoff = video.state, lineage.version.video, video.backoff
         if state is None or tiled is None or backoff is None:
             return
         _, track, segment_index, query = located
         credential, availability = credential_of(tiled, query), state.availability
-        self._engine.failed(state, located, now)
+        self._engine.on_prefetch_failure(state, located, now)
         may_be_token = request.status in _REFUSED and bool(query)
         is_missing = request.status in (200, *_NOT_THERE) and not (may_be_token and backoff.was_refused(credential))
         may_be_early = is_missing and segment_index != INITIALIZATION

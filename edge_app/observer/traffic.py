@@ -4,14 +4,14 @@ import re
 from collections import defaultdict
 
 from edge_app.monitoring.metrics import STATUS_CLASSES, note_time
-from edge_app.nginx.request_log import HITS, Kind
+from edge_app.nginx.request_log import HITS, LineKind
 
 # A line's kind; its time, status and cache status; its bytes sent, promised and fetched; and whether it is a manifest.
 _LINE = re.compile(r"\n(\w)\t[\d.]+\t(\d+(?:\.\d+)?\t\d{3}\t[\w-]*)\t(\d+\t[\d-]*\t[\d ,:-]*)\t(manifest\t)?", re.ASCII)
 # Most lines, and nearly all of a flood's, are of hits that took no time. Only their bytes differ.
-_INSTANT_HIT = re.compile(rf"\n{Kind.SERVED}\t[\d.]+\t0\.000\t200\tHIT\t(\d+)\t\d+\t0\t-\t.*", re.ASCII)
+_INSTANT_HIT = re.compile(rf"\n{LineKind.SERVED}\t[\d.]+\t0\.000\t200\tHIT\t(\d+)\t\d+\t0\t-\t.*", re.ASCII)
 _NUMBER = re.compile("[0-9]+")
-_TO_PLAYERS = (Kind.SERVED, Kind.DIRECT, Kind.REPLIED)
+_TO_PLAYERS = (LineKind.SERVED, LineKind.DIRECT, LineKind.REPLIED)
 _TOO_MANY_REQUESTS, ABANDONED = 429, 499
 
 
@@ -22,7 +22,7 @@ def is_origin_error(status: int, outcome: str) -> bool:
 def count_lines(totals: defaultdict[str, float], lines: str) -> None:
     parts = _INSTANT_HIT.split("\n" + lines)
     if hits := parts[1::2]:
-        count_replies(totals, (Kind.SERVED, 0.0, 200, "HIT", False), len(hits), sum(map(int, hits)))
+        count_replies(totals, (LineKind.SERVED, 0.0, 200, "HIT", False), len(hits), sum(map(int, hits)))
     alike: defaultdict[tuple[str, str, str], list[str]] = defaultdict(list)
     for kind, outcome, sizes, manifest in _LINE.findall("".join(parts[0::2])):
         alike[kind, outcome, manifest].append(sizes)
@@ -30,13 +30,13 @@ def count_lines(totals: defaultdict[str, float], lines: str) -> None:
         seconds, status, cache = outcome.split("\t")
         sizes = "\t".join(group).split("\t")
         sent, fetched = sum(map(int, sizes[0::3])), _sum_of(sizes[2::3])
-        if kind == Kind.BUNDLED:  # as parse_line reads a tile of a bundle
+        if kind == LineKind.BUNDLED:  # as parse_line reads a tile of a bundle
             is_whole = status in ("200", "206")
             sent = sum(map(_size_of_part, sizes[1::3], sizes[2::3])) if is_whole else 0
             status = "200" if is_whole else "502"
-        size = fetched if kind == Kind.FETCHED else sent
+        size = fetched if kind == LineKind.FETCHED else sent
         count_replies(totals, (kind, float(seconds), int(status), cache, bool(manifest)), len(group), size)
-        if kind in (Kind.BUNDLED, Kind.WARMED) or (kind == Kind.SERVED and not manifest):
+        if kind in (LineKind.BUNDLED, LineKind.WARMED) or (kind == LineKind.SERVED and not manifest):
             totals["fetched_bytes"] += fetched
 
 
@@ -57,13 +57,13 @@ def count_replies(totals: defaultdict[str, float], outcome: Outcome, count: int,
     """`size` is the bytes of all their bodies."""
     kind, seconds, status, cache, is_manifest = outcome
     is_hit = cache in HITS and status < 400
-    if kind == Kind.FETCHED:
+    if kind == LineKind.FETCHED:
         _count_fetches(totals, outcome, count, size)
     elif kind in _TO_PLAYERS:
         _count_requests(totals, status, cache, count, size)
-    if is_hit and (kind in _TO_PLAYERS or kind == Kind.BUNDLED):
+    if is_hit and (kind in _TO_PLAYERS or kind == LineKind.BUNDLED):
         totals["viewer_hit_bytes"] += size
-    if kind == Kind.BUNDLED or (kind == Kind.SERVED and not is_manifest):
+    if kind == LineKind.BUNDLED or (kind == LineKind.SERVED and not is_manifest):
         totals["sent_bytes"] += size
         if status >= 400:
             totals["errors"] += count

@@ -16,12 +16,12 @@ from edge_app.node import PRIVATE_SOCKET, Node
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor import cache_check, disk_space, keepalive, preflight, state_folder
 from edge_app.supervisor.addresses import UpstreamAddresses
-from edge_app.supervisor.caretaker import Caretaker
 from edge_app.supervisor.full_disk import FullDiskSwitch
 from edge_app.supervisor.nginx_files import Configuration, NginxFiles, read_certificates
+from edge_app.supervisor.nginx_watchdog import NginxWatchdog
+from edge_app.supervisor.orphan import Orphan
 from edge_app.supervisor.output import MaskedOutput
 from edge_app.supervisor.service import Service
-from edge_app.supervisor.survivor import Survivor
 from host_system.errors import ViewaheadError
 from host_system.programs import find_program
 
@@ -34,16 +34,14 @@ _RETRY_SECONDS = 5.0
 class NginxService(Service):
     orphan_signal = 0  # none: playback needs no supervisor
 
-    def __init__(
-        self, node: Node, player: Path, survivor: Survivor | None = None, power_cut: float | None = None
-    ) -> None:
-        self._build = nginx_config.Build.of(find_program("nginx", node.settings.programs))
+    def __init__(self, node: Node, player: Path, orphan: Orphan | None = None, power_cut: float | None = None) -> None:
+        self._build = nginx_config.NginxBuild.of(find_program("nginx", node.settings.programs))
         command = [self._build.program, "-p", f"{node.settings.folder}/", "-c", "nginx.conf", "-e", "stderr"]
         super().__init__(node, "nginx", command, node.settings.listen)  # type: ignore[arg-type]
         self._files, self._addresses, self._full_disk = NginxFiles(node), UpstreamAddresses(), FullDiskSwitch(node)
-        self._survivor, self._closed = survivor, threading.Event()
+        self._orphan, self._closed = orphan, threading.Event()
         self._reload_due: float | None = None
-        self._caretaker: Caretaker | None = None
+        self._watchdog: NginxWatchdog | None = None
         self._is_leaving = self._is_draining = self._is_urgent = False
         self._files.make_folders()
         self._full_disk.install()
@@ -54,7 +52,7 @@ class NginxService(Service):
         """A reload can take seconds, in which the supervisor must not seem dead."""
         self._in_force = self._configuration(node, read_certificates(node))
         self._files.write(self._in_force)
-        if survivor is None:
+        if orphan is None:
             cache_check.start_checking(node.cache, power_cut)
         disk_space.start_evicting(node.cache, self._closed)
 
@@ -63,22 +61,22 @@ class NginxService(Service):
         return Configuration(text, certificates)
 
     def start(self) -> None:
-        self._caretaker = self._caretaker or Caretaker(self.node)
-        survivor, self._survivor = self._survivor, None
-        if not (survivor and self._adopt(survivor)):
+        self._watchdog = self._watchdog or NginxWatchdog(self.node)
+        orphan, self._orphan = self._orphan, None
+        if not (orphan and self._adopt(orphan)):
             with suppress(OSError):
                 self._files.write(self._in_force)
             with suppress(OSError):  # an NGINX that was killed leaves it, and the next could not listen
                 (self.node.settings.folder / PRIVATE_SOCKET).unlink()
             super().start()
         assert self.child
-        self._caretaker.entrust(self.child.pid)
+        self._watchdog.set_nginx_pid(self.child.pid)
 
-    def _adopt(self, survivor: Survivor) -> bool:
-        self.child = survivor
+    def _adopt(self, orphan: Orphan) -> bool:
+        self.child = orphan
         try:
-            if survivor.runs(self._build.program):
-                self._output = MaskedOutput(self.log_file, survivor.open_output())
+            if orphan.runs(self._build.program):
+                self._output = MaskedOutput(self.log_file, orphan.open_output())
                 self._reload()
                 self.state = "running"
                 log.warning("the NGINX that a killed serve left running is taken over")
@@ -194,7 +192,7 @@ class NginxService(Service):
                 with suppress(OSError, ViewaheadError):
                     self._apply(self._in_force)  # it must hear of a full disk even so
 
-    def send_players_away(self) -> None:
+    def stop_accepting(self) -> None:
         """Each connection ends with its next reply, so that a load balancer can give the next to another node."""
         self._is_leaving = True
         self._keepalive.turn_off()
@@ -233,6 +231,6 @@ class NginxService(Service):
         """Stops it for good."""
         self.stop(grace)
         self._closed.set()
-        if self._caretaker:
-            self._caretaker.dismiss()
+        if self._watchdog:
+            self._watchdog.stop()
         self._files.delete_certificates(keep=set())

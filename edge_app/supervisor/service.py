@@ -16,8 +16,8 @@ import psutil
 from edge_app.node import Node
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor.health import Heartbeat
+from edge_app.supervisor.orphan import Orphan, record_process
 from edge_app.supervisor.output import MaskedOutput
-from edge_app.supervisor.survivor import Survivor, record_process
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically
 from host_system.processes import Child
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 PYTHON = (sys.executable, "-P", "-m")
 STARTUP_SECONDS = 60.0
 _SILENT_SECONDS = 4.0  # four heartbeats
-_STOCKTAKING_SECONDS = 5.0  # finding a process's children means reading all of /proc
+_LISTING_SECONDS = 5.0  # finding a process's children means reading all of /proc
 _LOG_BYTES = 8 * 2**20
 _NOT_PASSED_ON = ("CELERY_", "NGINX", "NOTIFY_SOCKET")
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")  # the matrices are small
@@ -50,11 +50,11 @@ class Service:
     def __init__(self, node: Node, name: str, command: Sequence[str | Path], endpoint: Endpoint | None = None) -> None:
         self.node, self.name, self.command, self._endpoint = node, name, command, endpoint
         self.log_file = node.logs / f"{name}.log"
-        self.child: Child | Survivor | None = None
+        self.child: Child | Orphan | None = None
         self._output: MaskedOutput | None = None
         self.state, self.restarts = "starting", 0
         self._heartbeat = Heartbeat(node, name)
-        self._family: list[psutil.Process] = []
+        self._process_tree: list[psutil.Process] = []
         self._started = self._counted = self._retry_at = self._pause = 0.0
         self._memory = self._cpu = 0.0
 
@@ -77,7 +77,7 @@ class Service:
                 stdout=None if self.shares_stdout else output.descriptor,
                 stderr=output.descriptor,
             )
-        self.state, self._started, self._counted, self._family = "starting", time.monotonic(), 0.0, []
+        self.state, self._started, self._counted, self._process_tree = "starting", time.monotonic(), 0.0, []
         record_process(self._record, self.child.pid)
 
     @property
@@ -113,7 +113,7 @@ class Service:
             elif self.state != "starting":
                 return "stalled"
         if was_starting and self.state != "starting":
-            self._take_stock()
+            self._list_processes()
         late = self.state == "starting" and time.monotonic() - self._started > STARTUP_SECONDS
         return "did not start" if late else None
 
@@ -134,9 +134,9 @@ class Service:
                 self._retry_at = now + 2
 
     def _frozen(self) -> bool:
-        if time.monotonic() - self._counted > _STOCKTAKING_SECONDS:
-            self._take_stock()
-        for process in self._family:
+        if time.monotonic() - self._counted > _LISTING_SECONDS:
+            self._list_processes()
+        for process in self._process_tree:
             try:
                 if process.status() == psutil.STATUS_STOPPED:
                     if self.child and process.pid == self.child.pid:
@@ -147,14 +147,14 @@ class Service:
                 self._counted = 0.0
         return False
 
-    def _take_stock(self) -> None:
+    def _list_processes(self) -> None:
         assert self.child
         self._counted = time.monotonic()
         with suppress(psutil.Error):
             leader = psutil.Process(self.child.pid)
-            self._family = [leader, *(leader.children() if self._endpoint and self.name != "redis" else ())]
-            self._memory = sum(process.memory_info().rss for process in self._family)
-            self._cpu = sum(sum(process.cpu_times()[:2]) for process in self._family)
+            self._process_tree = [leader, *(leader.children() if self._endpoint and self.name != "redis" else ())]
+            self._memory = sum(process.memory_info().rss for process in self._process_tree)
+            self._cpu = sum(sum(process.cpu_times()[:2]) for process in self._process_tree)
         with suppress(OSError):
             if self.log_file.stat().st_size > _LOG_BYTES:
                 with self.log_file.open("rb") as whole:
@@ -167,7 +167,7 @@ class Service:
         if self._output:
             self._output.wait()
 
-    def last_words(self) -> str:
+    def last_output(self) -> str:
         self._await_output()
         with suppress(OSError, IndexError):
             return self.log_file.read_bytes()[-2000:].decode(errors="replace").strip().splitlines()[-1]

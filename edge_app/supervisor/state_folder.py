@@ -17,7 +17,7 @@ from edge_app.node import Node
 from edge_app.observer.shards import files as shard_files
 from edge_app.settings.declared import Settings
 from edge_app.supervisor import disk_space
-from edge_app.supervisor.survivor import Survivor, recorded_process
+from edge_app.supervisor.orphan import Orphan, recorded_process
 from host_system.errors import ViewaheadError
 
 log = logging.getLogger(__name__)
@@ -27,15 +27,15 @@ _ABANDONED_DRAFT_SECONDS = 60.0
 _UNREAD_LOG_BYTES = 64 * 2**20  # the observer empties the log long before, unless it is away
 
 
-class Inheritance(NamedTuple):
+class PreviousState(NamedTuple):
     secret: str
-    nginx: Survivor | None
+    nginx: Orphan | None
     """Still serving, for a `serve` that was killed."""
     power_cut: float | None
     """When the machine went down under the last `serve`, if it did."""
 
 
-def claim(settings: Settings, held: ExitStack) -> Inheritance:
+def claim(settings: Settings, held: ExitStack) -> PreviousState:
     """Locks the folder for these roles, and ends what a killed `serve` left running, except NGINX."""
     folder, run = settings.folder, settings.folder / "run"
     try:
@@ -48,12 +48,12 @@ def claim(settings: Settings, held: ExitStack) -> Inheritance:
         make_site_folders(settings)
         for role in settings.roles:
             fcntl.flock(held.enter_context((run / f"{role}.lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
-        nginx = Survivor.recorded_in(run / "nginx.started") if "nginx" in settings.roles else None
+        nginx = Orphan.recorded_in(run / "nginx.started") if "nginx" in settings.roles else None
         power_cut = _power_cut(run)
         for role in settings.roles:
             _end_leftovers(run, role, spared=nginx.pid if nginx else None)
         _delete_drafts(folder)
-        return Inheritance(_secret(run / "secret"), nginx, power_cut)
+        return PreviousState(_secret(run / "secret"), nginx, power_cut)
     except BlockingIOError:
         raise ViewaheadError(f"another viewahead serve is using {folder}: choose another with --state-dir") from None
     except OSError as error:
@@ -98,7 +98,7 @@ def _end_leftovers(run: Path, role: str, spared: int | None) -> None:
         if leader and leader.pid == spared:
             continue
         if leader:
-            Survivor(leader).stop(grace=0)
+            Orphan(leader).stop(grace=0)
         record.unlink()
     for report in run.glob(f"health-*{role}*.json"):
         report.unlink(missing_ok=True)

@@ -33,14 +33,14 @@ def serve(read_settings: Callable[[], Settings], player: Path, on_ready: Callabl
     with ExitStack() as held:
         signals = held.enter_context(closing(Signals()))
         preflight.check(settings := read_settings())
-        secret, survivor, power_cut = state_folder.claim(settings, held)
-        node = preflight.settle(settings, secret, survivor.ports() if survivor else ())
+        secret, orphan, power_cut = state_folder.claim(settings, held)
+        node = preflight.settle(settings, secret, orphan.ports() if orphan else ())
         settings_file(node).unlink(missing_ok=True)
         if "observer" in node.settings.roles:
             shard_files.start_afresh(node)
-        if survivor is None:
+        if orphan is None:
             readiness.withdraw(node)
-        nginx = NginxService(node, player, survivor, power_cut) if "nginx" in node.settings.roles else None
+        nginx = NginxService(node, player, orphan, power_cut) if "nginx" in node.settings.roles else None
         supervisor = Supervisor(settings, node, nginx, services_of(node), signals)
         held.callback(supervisor.stop)
         requests = held.enter_context(closing(control.ControlSocket(node)))
@@ -91,7 +91,7 @@ class Supervisor:
     def _have_started(self, services: list[Service]) -> bool:
         for service in services:
             if trouble := service.trouble():
-                raise ViewaheadError(f"{service.name} {trouble}: {service.last_words()} (see {service.log_file})")
+                raise ViewaheadError(f"{service.name} {trouble}: {service.last_output()} (see {service.log_file})")
         # A Redis of the operator's may come up later; until then the node is a plain cache.
         own_redis = "redis" in self._node.settings.roles
         return all(each.state == "running" or (each.state != "starting" and not own_redis) for each in services)
@@ -168,7 +168,7 @@ class Supervisor:
             self._signals.sleep(_BUSY_WATCH_SECONDS)
             self.watch()
             if failed := next((each for each in services if each.restarts or not each.child), None):
-                return f"reloaded, but {failed.name} does not start: {failed.last_words()} (see {failed.log_file})"
+                return f"reloaded, but {failed.name} does not start: {failed.last_output()} (see {failed.log_file})"
         return None
 
     def drain(self) -> None:
@@ -176,7 +176,7 @@ class Supervisor:
         nginx, settings = self._nginx, self._node.settings
         if nginx is None or self._signals.stop_at_once:
             return
-        nginx.send_players_away()
+        nginx.stop_accepting()
         self._watch_until(lambda: False, settings.drain_delay)
         deadline = time.monotonic() + settings.drain_timeout
         nginx.drain()

@@ -7,7 +7,7 @@ import socketserver
 import sys
 from typing import Any
 
-from edge_app.monitoring.viewport_stream_sessions import Register
+from edge_app.monitoring.viewport_stream_sessions import SessionRegistry
 from edge_app.node import Node
 from edge_app.settings.reloaded import ReloadedSettings
 from edge_app.supervisor.health import start_logging
@@ -21,7 +21,7 @@ class _Gateway(socketserver.ForkingTCPServer):
     allow_reuse_address, block_on_close, max_children = True, False, 10**6
 
     def __init__(self, node: Node) -> None:
-        self._node, self._register, listener = node, Register(node), node.settings.transcoder_listen
+        self._node, self._register, listener = node, SessionRegistry(node), node.settings.transcoder_listen
         self._reloaded = ReloadedSettings(node)
         self.address_family = socket.AF_INET6 if ":" in listener.host else socket.AF_INET
         super().__init__((listener.host, listener.port), socketserver.BaseRequestHandler)

@@ -6,8 +6,8 @@ import av
 
 from edge_app.viewport_stream.codecs import Encoder
 from edge_app.viewport_stream.tiles import Fetch, Tiles
-from prediction.viewport_stream.levels import Levels
-from prediction.viewport_stream.sender import Order
+from prediction.viewport_stream.levels import BitrateLevels
+from prediction.viewport_stream.sender import FrameOrder
 from tiled_dash.pictures import planes_of
 from viewport_stream.cube import CubeMap
 from viewport_stream.messages import Picture
@@ -36,7 +36,7 @@ class Pipeline:
     """For one thread to call. No finished frame ever waits here, where its pose would grow stale."""
 
     def __init__(self, cube: CubeMap, fetch: Fetch) -> None:
-        self._cube, self.levels = cube, Levels.for_cube(cube)
+        self._cube, self.levels = cube, BitrateLevels.for_cube(cube)
         self._tiles, self._slots = Tiles(cube, fetch), Slots()
         self._in_use = {0}
         """The last frame's tiles. Before the first, any one shows that the video can be decoded."""
@@ -59,7 +59,7 @@ class Pipeline:
             self._encoder = Encoder(like, cube.packed_size, cube.frame_rate, self.levels.bitrates[-1])
         return self._encoder
 
-    def picture(self, order: Order) -> Picture:
+    def picture(self, order: FrameOrder) -> Picture:
         cube, slots = self._cube, self._slots.assign(order.blocks, order.yaw)
         self._in_use = cube.tiling.tiles_of(order.blocks.tolist())
         encoder = self.ready(order.frame)

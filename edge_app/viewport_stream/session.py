@@ -15,12 +15,12 @@ from contextlib import closing, suppress
 from websockets.datastructures import Headers
 from websockets.http11 import Request
 
-from edge_app.monitoring.viewport_stream_sessions import FullError, Register, Status
+from edge_app.monitoring.viewport_stream_sessions import FullError, SessionRegistry, Status
 from edge_app.node import Node
 from edge_app.viewport_stream.channel import Channel
+from edge_app.viewport_stream.frame_control import FrameControl
 from edge_app.viewport_stream.pipeline import Pipeline, needs
 from edge_app.viewport_stream.source import Source, UnfetchedError
-from edge_app.viewport_stream.steering import Steering
 from host_system.errors import ViewaheadError
 from prediction.viewport_stream.levels import CHUNK_FRAMES
 from prediction.viewport_stream.poses import regression
@@ -35,7 +35,7 @@ _IDLE_SECONDS = 60
 _MOST_REPORTS = 4 * messages.REPORTS_PER_SECOND  # a second; a flood of them must not take a core
 
 
-def serve_viewer(node: Node, register: Register, link: socket.socket) -> None:
+def serve_viewer(node: Node, register: SessionRegistry, link: socket.socket) -> None:
     channel = Channel(link)
     with suppress(OSError):
         request = channel.request()
@@ -71,7 +71,7 @@ def _is_trusted_site(node: Node, headers: Headers) -> bool:
     return site in ("", node.settings.cors_origin) or site.partition("://")[2] == _header(headers, "X-Forwarded-Host")
 
 
-def _admit(node: Node, register: Register, channel: Channel, request: Request) -> None:
+def _admit(node: Node, register: SessionRegistry, channel: Channel, request: Request) -> None:
     target, name = request.path.removeprefix(messages.ROUTE), secrets.token_hex(4)
     passed = ["User-Agent", "X-Forwarded-For"]
     if _is_trusted_site(node, request.headers):
@@ -83,48 +83,50 @@ def _admit(node: Node, register: Register, channel: Channel, request: Request) -
     status["path"] = masked(target.partition("?")[0])
     status["predictor"] = "regression" if predictor is regression else "lstm"
     with register.admitted(status, memory) as publish, closing(Pipeline(cube, source.segment)) as pipeline:
-        steering = Steering(cube, pipeline, predictor)
-        threading.Thread(target=_send, args=(channel, cube, pipeline, steering), name="encode", daemon=True).start()
+        frame_control = FrameControl(cube, pipeline, predictor)
+        threading.Thread(
+            target=_send, args=(channel, cube, pipeline, frame_control), name="encode", daemon=True
+        ).start()
         try:
-            _listen(channel, steering, publish)
+            _listen(channel, frame_control, publish)
         except ViewaheadError as error:
             _close(channel, error)
-        steering.stop()
+        frame_control.stop()
 
 
-def _send(channel: Channel, cube: CubeMap, pipeline: Pipeline, steering: Steering) -> None:
+def _send(channel: Channel, cube: CubeMap, pipeline: Pipeline, frame_control: FrameControl) -> None:
     try:
         channel.send(json.dumps({"version": messages.VERSION, "block": cube.block, "frame_rate": cube.frame_rate}))
-        for count, picture in enumerate(map(pipeline.picture, steering.orders())):
+        for count, picture in enumerate(map(pipeline.picture, frame_control.orders())):
             if count % CHUNK_FRAMES == 0:
-                steering.sending(None, 0)
+                frame_control.sending(None, 0)
                 channel.send(messages.PROBE)
-            steering.sending(picture, len(message := picture.to_bytes()))
+            frame_control.sending(picture, len(message := picture.to_bytes()))
             channel.send(message)
     except OSError:
         pass
     except ViewaheadError as error:
         _close(channel, error)
     except Exception:
-        if steering.stopped:
+        if frame_control.stopped:
             return  # the pipeline was closed under a frame
         log.exception("a viewport stream failed")
         os._exit(1)
 
 
-def _listen(channel: Channel, steering: Steering, publish: Callable[[Status], None]) -> None:
+def _listen(channel: Channel, frame_control: FrameControl, publish: Callable[[Status], None]) -> None:
     published = moved = time.monotonic()
     position, reports = math.nan, 0
     with suppress(OSError):
         while time.monotonic() - moved < _IDLE_SECONDS:
-            steering.hear(report := Report.from_text(channel.receive()))
+            frame_control.on_report(report := Report.from_text(channel.receive()))
             now, reports = time.monotonic(), reports + 1
             if report.time != position:
                 moved, position = now, report.time
             if reports > _MOST_REPORTS:
                 time.sleep(1 / _MOST_REPORTS)
             if now - published > 1:
-                publish(steering.figures())
+                publish(frame_control.figures())
                 published, reports = now, 0
     channel.close(messages.ENDED, "the player has been idle, so its place is freed")
 

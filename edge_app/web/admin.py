@@ -11,9 +11,9 @@ from werkzeug.exceptions import HTTPException
 
 from edge_app.monitoring import reports
 from edge_app.monitoring.disk import read_disk
-from edge_app.monitoring.survey import Answer, Survey
+from edge_app.monitoring.observer_poll import Answer, ObserverPoll
 from edge_app.monitoring.verdict import verdict
-from edge_app.monitoring.viewport_stream_sessions import Register
+from edge_app.monitoring.viewport_stream_sessions import SessionRegistry
 from edge_app.nginx import cache_files
 from edge_app.node import Node
 from edge_app.settings.values import ANY_HOST
@@ -67,25 +67,25 @@ def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
     @app.get("/metrics")
     def metrics() -> Response:
         sites = node.sites()
-        viewport = {site.site: Register(node).summary([site]) for site in sites}
-        survey = Survey.of(sites, "figures")
-        exposition = Exposition(sites, survey, totals, read_health(node), read_disk(node), viewport, time.time())
+        viewport = {site.site: SessionRegistry(node).summary([site]) for site in sites}
+        poll = ObserverPoll.of(sites, "figures")
+        exposition = Exposition(sites, poll, totals, read_health(node), read_disk(node), viewport, time.time())
         return Response(exposition.text(), content_type="text/plain; version=0.0.4; charset=utf-8")
 
     @app.get("/api/stats")
     def stats() -> tuple[Response, int]:
         busiest = 0 if request.args.get("videos") == "0" else reports.BUSIEST_VIDEOS
-        survey = Survey.of(sites := _chosen_sites(node), "figures", busiest=busiest)
+        poll = ObserverPoll.of(sites := _chosen_sites(node), "figures", busiest=busiest)
         processes, disk, now = read_health(node), read_disk(node), time.time()
         of_node = {
-            "verdict": verdict(sites, survey, processes, disk, now),
+            "verdict": verdict(sites, poll, processes, disk, now),
             "sites": [site.site for site in node.sites()],
             "processes": processes,
-            "viewport": Register(node).summary(sites),
+            "viewport": SessionRegistry(node).summary(sites),
         }
-        if not survey.answers:
+        if not poll.answers:
             return jsonify(of_node | {"error": "the observer does not answer"}), 503
-        return jsonify(reports.stats(sites, survey, now) | of_node), 200
+        return jsonify(reports.stats(sites, poll, now) | of_node), 200
 
     @app.get("/api/history")
     def history() -> Response:
@@ -98,11 +98,11 @@ def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
     def videos() -> Response:
         if "range" in request.args:
             return jsonify(reports.videos_within(_chosen_sites(node), _chosen_span()))
-        answers = Survey.of(_chosen_sites(node), "all_videos").whole().answers
+        answers = ObserverPoll.of(_chosen_sites(node), "all_videos").whole().answers
         return jsonify([row | {"site": observer.site} for observer, rows in answers for row in rows])
 
     def about_video(question: str, identifier: str, what: str = "video", **arguments: Any) -> Answer:
-        answer = Survey.of(node.sites(), question, identifier=identifier, **arguments).found()
+        answer = ObserverPoll.of(node.sites(), question, identifier=identifier, **arguments).found()
         return answer or abort(404, f"this {what} is not known, or no longer")
 
     @app.get("/api/videos/<identifier>")
@@ -126,7 +126,7 @@ def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
         sites = _sites_named(node, wanted.get("site"))
         starts = tuple(unquote(f"{site.namespace}{prefix}") for site in sites)
         files, size = cache_files.purge(node.cache, lambda url: unquote(url).startswith(starts), time.time())
-        answers = Survey.of(sites, "forget", prefix=prefix, learned=bool(wanted.get("forget"))).whole().answers
+        answers = ObserverPoll.of(sites, "forget", prefix=prefix, learned=bool(wanted.get("forget"))).whole().answers
         forgotten = sum(answer.content for answer in answers)
         return jsonify(files=files, bytes=size, videos_forgotten=forgotten, matched=bool(files or forgotten))
 

@@ -14,8 +14,8 @@ from edge_app.monitoring import metrics
 from edge_app.monitoring.advice import KINDS_OF_REASON
 from edge_app.monitoring.disk import Disk
 from edge_app.monitoring.metrics import BUCKETS, STATUS_CLASSES, SUM_NAMES, Totals, add_up, buckets_of
+from edge_app.monitoring.observer_poll import ObserverPoll
 from edge_app.monitoring.origin_state import STATES
-from edge_app.monitoring.survey import Survey
 from edge_app.node import Node
 
 _Labels = dict[str, str]
@@ -37,12 +37,12 @@ class RisingTotals:
         self._runs: dict[str, _Run] = {}
         self._lock = threading.Lock()
 
-    def of(self, survey: Survey) -> Totals:
-        if len(survey.answers) == 1:
-            return survey.totals
+    def of(self, poll: ObserverPoll) -> Totals:
+        if len(poll.answers) == 1:
+            return poll.totals
         parts: list[Totals] = []
         with self._lock:
-            for observer, content in survey.answers:
+            for observer, content in poll.answers:
                 last = self._runs.get(observer.observer_name) or _Run(content["since"], {}, {})
                 earlier = last.earlier if last.since == content["since"] else add_up([last.earlier, last.totals])
                 self._runs[observer.observer_name] = _Run(content["since"], content["totals"], earlier)
@@ -53,7 +53,7 @@ class RisingTotals:
 @dataclass
 class Exposition:
     sites: Sequence[Node]
-    survey: Survey
+    poll: ObserverPoll
     rising: RisingTotals
     processes: list[dict[str, Any]]
     disk: Disk | None
@@ -70,20 +70,20 @@ class Exposition:
             yield _family(f"viewport_{name}", "gauge", meaning, [(at, own["gauges"][name]) for at, own in streams])
         if self.disk:
             yield _derived("disk_full", [({}, self.disk.full)])
-        sites = [(_site_label(site), self.survey.of_site(site)) for site in self.sites]
-        yield _derived("observers_silent", [(labels, len(survey.silent)) for labels, survey in sites])
-        if whole := [(labels, survey) for labels, survey in sites if not survey.silent]:
+        sites = [(_site_label(site), self.poll.of_site(site)) for site in self.sites]
+        yield _derived("observers_silent", [(labels, len(poll.silent)) for labels, poll in sites])
+        if whole := [(labels, poll) for labels, poll in sites if not poll.silent]:
             yield from self._gauges(whole)
-            yield from _counts([(labels, self.rising.of(survey)) for labels, survey in whole])
+            yield from _counts([(labels, self.rising.of(poll)) for labels, poll in whole])
 
-    def _gauges(self, sites: list[tuple[_Labels, Survey]]) -> Iterator[Metric]:
+    def _gauges(self, sites: list[tuple[_Labels, ObserverPoll]]) -> Iterator[Metric]:
         for name, gauge in metrics.GAUGES.items():
-            samples = [(labels, survey.gauges[name]) for labels, survey in sites]
-            yield _family(name, "gauge", gauge.meaning, [({}, self.survey.gauges[name])] if gauge.of_node else samples)
-        states = [(labels, survey.origin.state(self.now)) for labels, survey in sites]
+            samples = [(labels, poll.gauges[name]) for labels, poll in sites]
+            yield _family(name, "gauge", gauge.meaning, [({}, self.poll.gauges[name])] if gauge.of_node else samples)
+        states = [(labels, poll.origin.state(self.now)) for labels, poll in sites]
         samples = [(labels | {"state": each}, each == state) for labels, state in states for each in STATES]
         yield _derived("origin_state{state}", samples)
-        yield _derived("origin_on_backup", [(labels, survey.origin.is_on_backup(self.now)) for labels, survey in sites])
+        yield _derived("origin_on_backup", [(labels, poll.origin.is_on_backup(self.now)) for labels, poll in sites])
         yield _derived("prefetch_admission{level,cause}", [_admission(*site) for site in sites])
         yield _derived("videos_by_reason{reason}", [sample for site in sites for sample in _reasons(*site)])
 
@@ -95,13 +95,13 @@ def _site_label(site: Node) -> _Labels:
     return {"site": site.site} if site.site else {}
 
 
-def _admission(labels: _Labels, survey: Survey) -> tuple[_Labels, float]:
-    return labels | {"level": survey.admission["level"], "cause": survey.admission["cause"] or ""}, 1
+def _admission(labels: _Labels, poll: ObserverPoll) -> tuple[_Labels, float]:
+    return labels | {"level": poll.admission["level"], "cause": poll.admission["cause"] or ""}, 1
 
 
-def _reasons(labels: _Labels, survey: Survey) -> list[tuple[_Labels, float]]:
+def _reasons(labels: _Labels, poll: ObserverPoll) -> list[tuple[_Labels, float]]:
     """Only a reason's first words make a label: the rest may quote a manifest."""
-    counts = Counter(reason.partition(":")[0] for _, _, reason in survey.reasons)
+    counts = Counter(reason.partition(":")[0] for _, _, reason in poll.reasons)
     return [(labels | {"reason": kind}, counts[kind]) for kind in KINDS_OF_REASON]
 
 

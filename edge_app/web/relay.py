@@ -16,7 +16,7 @@ from werkzeug.exceptions import BadGateway, Forbidden
 from werkzeug.wrappers import Response as AnyResponse
 
 from edge_app.nginx.private_listener import PrivateListener
-from edge_app.nginx.request_log import Kind, append_line
+from edge_app.nginx.request_log import LineKind, append_line
 from edge_app.node import Node
 from edge_app.web import bundles
 from edge_app.web.live_manifests import LiveManifests
@@ -77,7 +77,7 @@ def _site_app(node: Node) -> Flask:
         told = request.headers.get
         append_line(
             node.request_log,
-            Kind.MIRRORED,
+            LineKind.MIRRORED,
             told("X-Viewahead-Target", ""),
             byte_range=told("X-Viewahead-Range", "-"),
             cmcd=told("X-Viewahead-Cmcd", "-"),
@@ -138,4 +138,4 @@ def _hand_to_observer(node: Node, target: str, manifest: bytes) -> None:
         if len(os.listdir(node.inbox)) < _INBOX_LIMIT:
             (node.inbox / name).write_bytes(manifest)
     client = f"{request.headers.get('X-Forwarded-For')} {request.headers.get('User-Agent', '-')}"
-    append_line(node.request_log, Kind.MANIFEST, target, note=name, client=client)
+    append_line(node.request_log, LineKind.MANIFEST, target, note=name, client=client)

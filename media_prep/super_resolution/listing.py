@@ -12,7 +12,7 @@ from media_prep.manifest import ModelListing, add_models
 from media_prep.progress import Progress
 from media_prep.super_resolution import version_1
 from media_prep.super_resolution.models import Trainer
-from super_resolution.offer import VERSION
+from super_resolution.manifest_tracks import VERSION
 from tiled_dash.mpd.xml import Element
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
-from super_resolution.offer import HALF_SCALE, VERSION
+from super_resolution.manifest_tracks import HALF_SCALE, VERSION
 from tiled_dash.geometry.sphere import Floats
 
 MIDDLE, SPREAD = 128, 64  # luma enters the layers as (luma - MIDDLE) / SPREAD

@@ -18,7 +18,7 @@ from media_prep.super_resolution.model_file import from_onnx, to_onnx
 from media_prep.super_resolution.saliency import saliency_and_motion
 from media_prep.super_resolution.training import Example, first_layers, train
 from super_resolution.enlarging import MicroModel, scaled
-from super_resolution.offer import HALF_SCALE, Measures
+from super_resolution.manifest_tracks import HALF_SCALE, SegmentMeasures
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.pictures import decoded_luma, psnr
 
@@ -98,7 +98,7 @@ class Trainer:
             tiles.append([Example(small, truth, self._area_on_sphere(area)) for small in videos])
         return _Sample(segment, every, tiles)
 
-    def _measure(self, span: Span, sample: _Sample, content: bytes) -> tuple[Measures, float]:
+    def _measure(self, span: Span, sample: _Sample, content: bytes) -> tuple[SegmentMeasures, float]:
         """With the file itself, so the figures are those that a player gets. The second is the gain in decibels."""
         assert span.tiny
         (segment, every, examples), (width, height), scale = sample, self._plan.size, self._plan.tiny_scale
@@ -119,7 +119,7 @@ class Trainer:
         saliency, motion = saliency_and_motion(tiny[:, : height // scale, : width // scale], areas, (width, height))
         levels = map(np.array, (tiny_levels, tiny_levels, scaled_levels, rebuilt_levels))
         gain = fmean(gains, [self._area_on_sphere(area) for area in areas])
-        return Measures(len(content), saliency, motion, *levels), gain
+        return SegmentMeasures(len(content), saliency, motion, *levels), gain
 
     def _area_on_sphere(self, area: Area) -> float:
         top, bottom = (row / self._plan.size[1] * math.pi for row in (area.y, area.y + area.height))

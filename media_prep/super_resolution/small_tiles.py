@@ -5,7 +5,7 @@ from dataclasses import replace
 from host_system.errors import ViewaheadError
 from media_prep.encoding.codecs import CODECS, Rung
 from media_prep.encoding.plan import MOST_RENDITIONS, SMALLEST_TILE, EncodingPlan, Rendition, Span, Tile
-from super_resolution.offer import HALF_SCALE
+from super_resolution.manifest_tracks import HALF_SCALE
 
 # Rate factors, as shares of the lowest ordinary one: 34, 30 and 26 beside 38. Above these, full size gives more.
 _HALF_SIZE_FACTORS = (0.89, 0.79, 0.68)

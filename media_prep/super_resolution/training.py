@@ -11,7 +11,7 @@ from torch.nn import functional
 from host_system.processes import cores
 from media_prep.super_resolution.model_file import CELL, LARGEST_WEIGHT, LEAK, MIDDLE, SPREAD, Layer, margin_of
 from media_prep.super_resolution.soap import Soap
-from super_resolution.offer import HALF_SCALE
+from super_resolution.manifest_tracks import HALF_SCALE
 from tiled_dash.geometry.sphere import Pixels
 
 # Three more layers gained under 0.1 dB, for twice the bytes and work. WebGL draws sixteen channels in one pass.

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from prediction.following.budget import Budget
 from prediction.following.counters import PrefetchCounters
-from prediction.following.scheduler import Work
+from prediction.following.scheduler import DueJobs
 from prediction.following.session import ViewerSession
 from prediction.following.video_state import VideoState
 from prediction.planning.jobs import Job, Plan
@@ -115,7 +115,7 @@ def account_for_unused(video: VideoState, now: float, capacity: int) -> None:
     video.prefetching.prefetched_expired_bytes += size
 
 
-def account_for_orders(work: Work, budget: Budget, job: Job, plan: Plan, now: float) -> None:
+def account_for_orders(work: DueJobs, budget: Budget, job: Job, plan: Plan, now: float) -> None:
     """The prefetches of a plan are on their way."""
     video, _, period, _ = work
     for segment_index, orders in groupby(plan.orders, lambda order: order[0]):

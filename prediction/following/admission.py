@@ -28,7 +28,7 @@ _BUSY_WEIGHT = 0.25  # of the newest measurement
 _CUT, _DEEPEST_CUT, _RISE, _RISE_WHEN_IDLE = 0.06, 0.5, 0.005, 0.25
 
 
-class Service(Enum):
+class ServiceLevel(Enum):
     PREDICTION = auto()
     NEXT_SEGMENT = auto()
     NONE = auto()
@@ -128,14 +128,14 @@ class AdmissionControl:
         """Whether to leave out what is only a bet: starts, pose reports, and segments after the next."""
         return self._allowance < (_FULL + _REDUCED) / 2
 
-    def service_for(self, serial: int) -> Service:
+    def service_for(self, serial: int) -> ServiceLevel:
         """The same viewers are shed first every time, so that few change hands as the allowance moves."""
         if self._allowance >= _REDUCED:
-            return Service.PREDICTION
+            return ServiceLevel.PREDICTION
         own = self._allowance - serial * _GOLDEN_RATIO % 1
         if own > _NEXT_SEGMENT:
-            return Service.PREDICTION
-        return Service.NEXT_SEGMENT if own > _OFF else Service.NONE
+            return ServiceLevel.PREDICTION
+        return ServiceLevel.NEXT_SEGMENT if own > _OFF else ServiceLevel.NONE
 
 
 def _shortages(load: Load, saturated_seconds: float) -> list[_Shortage]:

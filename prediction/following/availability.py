@@ -65,7 +65,7 @@ class Availability:
         self.written_in_place = True
         self.lateness += seconds_more
 
-    def served(self, video: TiledVideo, track: Track, segment_index: int, time: float) -> None:
+    def note_served(self, video: TiledVideo, track: Track, segment_index: int, time: float) -> None:
         """A viewer had the whole segment at this time, so it is no later than that."""
         if (complete := _end(track, segment_index)) > self._published:
             self._published, self._published_at = complete, time

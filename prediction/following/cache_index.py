@@ -5,7 +5,7 @@ from itertools import islice, takewhile
 
 import numpy as np
 
-from prediction.following.placements import Placements
+from prediction.following.placements import PeriodPlacements
 from prediction.views.bit_set import EMPTY, BitSet
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
@@ -44,7 +44,7 @@ class Entry:
 class CacheIndex:
     def __init__(self, trusted_seconds: float = TRUSTED_SECONDS) -> None:
         self.trusted_seconds = trusted_seconds
-        self.placements = Placements()
+        self.placements = PeriodPlacements()
         self._entries: dict[tuple[str, int, str], Entry] = {}
         self._awaited: dict[tuple[str, int, str], float] = {}
         self._sizes: dict[str, Sizes] = {}

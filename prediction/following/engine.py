@@ -6,7 +6,7 @@ from itertools import count
 from typing import NamedTuple
 
 from prediction.following import accounting
-from prediction.following.admission import AdmissionControl, Service
+from prediction.following.admission import AdmissionControl, ServiceLevel
 from prediction.following.budget import Budget
 from prediction.following.forecast import BURST_SECONDS, TICK_SECONDS, Timing, plan_time_after_request
 from prediction.following.next_segment import order_next_segment
@@ -14,7 +14,7 @@ from prediction.following.origin_delay import OriginDelay
 from prediction.following.poses.allowance import Allowance
 from prediction.following.poses.planning import PosePlanner
 from prediction.following.poses.reported_head import ReportedHead
-from prediction.following.scheduler import Scheduler, Work
+from prediction.following.scheduler import DueJobs, Scheduler
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import Outcome, TileRequest
 from prediction.following.video_state import VideoState
@@ -78,7 +78,9 @@ class Engine:
     def overloaded(self) -> bool:
         return self.admission.is_overloaded
 
-    def opened(self, video: VideoState, now: float, query: str | None = None, tiled: TiledVideo | None = None) -> None:
+    def on_manifest_request(
+        self, video: VideoState, now: float, query: str | None = None, tiled: TiledVideo | None = None
+    ) -> None:
         """Someone asked for the manifest, or for this version of it: the start of the video is about to be wanted."""
         tiled = tiled or video.tiled
         if not self._prefetches or self.overloaded or tiled.manifest.live or tiled.obstacle:
@@ -92,7 +94,7 @@ class Engine:
             opener = ViewerSession(video, tiled, next(self._serials), now, query, opening=True, credit=_MOST_CREDIT)
             self._plan_tracks(opener, now)
 
-    def updated(self, video: VideoState, old: TiledVideo, new: TiledVideo, now: float) -> None:
+    def on_manifest_update(self, video: VideoState, old: TiledVideo, new: TiledVideo, now: float) -> None:
         """A live manifest has a new version."""
         for session in self._audiences.get(video, ()):
             if session.tiled is old:
@@ -108,7 +110,7 @@ class Engine:
         self.budget.advance(now)
         self.budget.expect(video.cache.sizes(period).bytes_per_second(period))
 
-    def asked(
+    def on_request(
         self,
         video: VideoState,
         who: Hashable,
@@ -152,7 +154,7 @@ class Engine:
         is_about_to_plan = layer.plan_at <= now + BURST_SECONDS and not layer.newest.complete
         if outcome is Outcome.IGNORED or is_about_to_plan or not self._prefetches:
             return
-        if self.admission.service_for(session.serial) is not Service.PREDICTION:
+        if self.admission.service_for(session.serial) is not ServiceLevel.PREDICTION:
             return
         if outcome is Outcome.POSTLOAD:
             time = now + BURST_SECONDS
@@ -169,14 +171,14 @@ class Engine:
             session.tracks_plan_at = min(session.tracks_plan_at, time)
             self._scheduler.reschedule(session)
 
-    def told(self, session: ViewerSession, located: LocatedSegment, data: ClientData, began: float) -> None:
+    def on_cmcd(self, session: ViewerSession, located: LocatedSegment, data: ClientData, began: float) -> None:
         """What the player said of itself with this request."""
         if data.pose:
             session.head.note_pose(began, data.pose)
         if data.buffer_seconds is not None and located.segment_index != INITIALIZATION:
             session.note_buffer(located, data.buffer_seconds)
 
-    def reported(
+    def on_pose_report(
         self,
         session: ViewerSession,
         pose: tuple[float, float],
@@ -197,13 +199,13 @@ class Engine:
             self._poses.plan_by(session, now)
         return True
 
-    def hinted(self, session: ViewerSession, hints: Iterable[LocatedSegment], now: float) -> None:
+    def on_hints(self, session: ViewerSession, hints: Iterable[LocatedSegment], now: float) -> None:
         """The player or the origin has said that the viewer will ask for these."""
         session.hints += hints
         del session.hints[:-_MOST_HINTS]
         self._plan_tracks(session, now + BURST_SECONDS)
 
-    def served(
+    def on_reply(
         self,
         video: VideoState,
         who: Hashable,
@@ -220,7 +222,7 @@ class Engine:
             return
         accounting.account_for_tile(session, located, hit=hit)
         if session.reported:
-            session.reported.allowance.served(located.segment_index, located.track.index, size)
+            session.reported.allowance.note_served(located.segment_index, located.track.index, size)
         layer = session.tiles
         if not hit and layer.staggered and self._prefetches and not self._timing.is_busy:
             # The forecast was wrong, and tiles that are still to come can profit from knowing it.
@@ -232,26 +234,26 @@ class Engine:
     ) -> LocatedSegment | None:
         """What to prefetch after this request, if admission control leaves its viewer without a plan."""
         service = self.admission.service_for(session.serial)
-        if service is Service.PREDICTION or not self._prefetches or now < self.paused_until:
+        if service is ServiceLevel.PREDICTION or not self._prefetches or now < self.paused_until:
             return None
         is_too_late = now + self.delay.mean > ended + asked.period.segment_duration
-        if service is Service.NONE or is_too_late:
+        if service is ServiceLevel.NONE or is_too_late:
             self.admission.shed += 1
             return None
         return order_next_segment(session, asked, self.budget, now)
 
-    def warmed(self, video: VideoState, located: LocatedSegment, fetched: int, now: float) -> None:
+    def on_prefetch(self, video: VideoState, located: LocatedSegment, fetched: int, now: float) -> None:
         accounting.account_for_prefetch(video, self.budget, located, fetched, now)
 
-    def failed(self, video: VideoState, located: LocatedSegment, now: float) -> None:
+    def on_prefetch_failure(self, video: VideoState, located: LocatedSegment, now: float) -> None:
         accounting.account_for_failure(video, located, now)
 
     @property
     def next_due(self) -> float:
         return min(self._scheduler.next_due, min(self._replans.values(), default=math.inf))
 
-    def due(self, now: float, most: int = 256) -> list[Work]:
-        """Each job must come back through `planned`, whether or not it was planned."""
+    def due(self, now: float, most: int = 256) -> list[DueJobs]:
+        """Each job must come back through `on_plans`, whether or not it was planned."""
         self._update_timing(now)
         for video in [video for video, time in self._replans.items() if time <= now]:
             del self._replans[video]
@@ -294,11 +296,11 @@ class Engine:
     def _price(self) -> float:
         return max(self.budget.price, self.admission.least_price)
 
-    def limits(self, works: Sequence[Work]) -> PlanLimits:
+    def limits(self, works: Sequence[DueJobs]) -> PlanLimits:
         jobs = sum(len(work.jobs) for work in works)
         return PlanLimits(self.policy.predictor, self._price, self.budget.headroom / max(1, jobs))
 
-    def planned(self, work: Work, plans: Sequence[Plan] | None, now: float) -> None:
+    def on_plans(self, work: DueJobs, plans: Sequence[Plan] | None, now: float) -> None:
         """`plans` is None if the planner was lost: its viewers are then planned for again."""
         for position, job in enumerate(work.jobs):
             session = self._scheduler.finish(job, now, lost=plans is None)
@@ -307,7 +309,7 @@ class Engine:
                 session.credit -= len(plans[position].orders)
                 if session.reported:
                     session.reported.allowance.ordered(plans[position].orders, work.sizes)
-                session.outlook = plans[position].outlook or session.outlook
+                session.view_chances = plans[position].view_chances or session.view_chances
                 self._record_in_crowd(session, job, plans[position], work.period)
 
     def _record_in_crowd(self, session: ViewerSession, job: Job, plan: Plan, period: TiledPeriod) -> None:

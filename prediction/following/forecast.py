@@ -50,7 +50,7 @@ class Timing(NamedTuple):
         return 1.25 * self.origin_delay + 0.03
 
 
-class Need(NamedTuple):
+class UpcomingRequests(NamedTuple):
     """Tiles of one segment whose qualities the player will choose from `start` to `end`."""
 
     segment_index: int
@@ -65,7 +65,7 @@ class Need(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    needs: list[Need]
+    needs: list[UpcomingRequests]
     next_plan: float
     """When to plan again if no request comes first."""
     waiting: bool
@@ -116,7 +116,10 @@ def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
         for segment_index, arrival in _expected(layer, group, arrivals, now)
     ]
     if timing.eager:
-        needs = [Need(segment_index, group.tiles, time, time, time) for group, segment_index, (time, _, _) in expected]
+        needs = [
+            UpcomingRequests(segment_index, group.tiles, time, time, time)
+            for group, segment_index, (time, _, _) in expected
+        ]
         return Forecast(_merged(needs), math.inf, waiting)
 
     # The next plan follows the next request that tells of the head. What is needed before it lands cannot wait.
@@ -145,7 +148,7 @@ def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
 
 def forecast_until(
     layer: TileLayer, timing: Timing, now: float, until: float, postloaded_for: float
-) -> tuple[list[Need], float]:
+) -> tuple[list[UpcomingRequests], float]:
     """The first requests, where a later plan can bring whatever comes after `until`. Also gives when to plan again."""
     groups = _groups(layer)
     arrivals = _arrivals(layer, groups, timing, now)
@@ -190,7 +193,7 @@ def _needs(
     until: float,
     now: float,
     postloaded_for: float,
-) -> tuple[list[Need], float]:
+) -> tuple[list[UpcomingRequests], float]:
     """What is expected by `until` is urgent. Also gives when the first of the cursors' other next segments will be."""
     doubt = max(1e-3, layer.pace.earliness + 2 * layer.earliness)
     needs, next_plan = [], math.inf
@@ -205,7 +208,7 @@ def _needs(
             urgency = max(urgency, LEAST_URGENCY)
             next_plan = min(next_plan, arrival.time - timing.lead - SAME_MOMENT)
         if urgency >= LEAST_URGENCY:
-            needs.append(Need(segment_index, group.tiles, time, time, time + postloaded_for, urgency))
+            needs.append(UpcomingRequests(segment_index, group.tiles, time, time, time + postloaded_for, urgency))
     return needs, next_plan
 
 
@@ -235,7 +238,9 @@ def _expected(
         yield segment_index, Arrival(time + group.lag, earliest + group.lag, hurried)
 
 
-def _postloads(layer: TileLayer, arrivals: dict[int, Arrival], soonest: float, until: float, now: float) -> list[Need]:
+def _postloads(
+    layer: TileLayer, arrivals: dict[int, Arrival], soonest: float, until: float, now: float
+) -> list[UpcomingRequests]:
     """`soonest` is when a prefetch ordered now would land."""
     opens_after, closes_after = layer.postload_period
     everything = BitSet.first(len(layer.newest.period.ladders))
@@ -245,21 +250,23 @@ def _postloads(layer: TileLayer, arrivals: dict[int, Arrival], soonest: float, u
     for segment_index, time in began.items():
         opens, closes = max(now, time + opens_after), time + closes_after
         if closes > soonest and opens <= until:
-            needs.append(Need(segment_index, everything, opens, min(until, closes), closes, postload=True))
+            needs.append(UpcomingRequests(segment_index, everything, opens, min(until, closes), closes, postload=True))
     return needs
 
 
-def _merged(needs: list[Need]) -> list[Need]:
+def _merged(needs: list[UpcomingRequests]) -> list[UpcomingRequests]:
     """Each need costs the predictor a window, so those of a segment that are about as urgent become one."""
-    alike: dict[tuple[int, bool, int], list[Need]] = {}
+    alike: dict[tuple[int, bool, int], list[UpcomingRequests]] = {}
     for need in needs:
         alike.setdefault((need.segment_index, need.postload, round(math.log(need.urgency))), []).append(need)
     return sorted((_mean(each) if len(each) > 1 else each[0] for each in alike.values()), key=lambda need: need.start)
 
 
-def _mean(needs: list[Need]) -> Need:
+def _mean(needs: list[UpcomingRequests]) -> UpcomingRequests:
     count = sum(len(need.tiles) for need in needs)
     shift = sum(need.start * len(need.tiles) for need in needs) / count - needs[0].start
     urgency = sum(need.urgency * len(need.tiles) for need in needs) / count
     first, tiles = needs[0], BitSet.of(tile for need in needs for tile in need.tiles)
-    return Need(first.segment_index, tiles, first.start + shift, first.end + shift, first.closes + shift, urgency)
+    return UpcomingRequests(
+        first.segment_index, tiles, first.start + shift, first.end + shift, first.closes + shift, urgency
+    )

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from itertools import islice
 
-from prediction.following.forecast import Need, Timing, forecast, is_waiting
+from prediction.following.forecast import Timing, UpcomingRequests, forecast, is_waiting
 from prediction.following.qualities import QualityPolicy, SwitchingRates, certain_odds
 from prediction.following.session import ViewerSession
 from prediction.following.targets import follows_head, odds_by_zone, published, tiles_of
@@ -131,7 +131,7 @@ class JobBuilder:
         samples_at_once = 1
         if layer is session.view_layer and session.reported and session.reported.in_use:
             # Only the view is kept up, for the crowd and for when the reports stop.
-            needs, waiting = list[Need](), is_waiting(layer, timing, now)
+            needs, waiting = list[UpcomingRequests](), is_waiting(layer, timing, now)
             layer.plan_at = layer.newest.latest + timing.patience if waiting else math.inf
             if not self._tiled.manifest.live and self._tiled.period_at(layer.newest.segment_index + 1):
                 samples_at_once = _SAMPLES_WORTH_A_JOB
@@ -166,7 +166,7 @@ class JobBuilder:
             if (period := self._tiled.period_at(segment_index)) and period.layout == view.layout:
                 self._draft(period).crowd_samples.append((segment_index, view.tiles))
 
-    def _add_target(self, layer: TileLayer, period: TiledPeriod, need: Need, policy: QualityPolicy) -> None:
+    def _add_target(self, layer: TileLayer, period: TiledPeriod, need: UpcomingRequests, policy: QualityPolicy) -> None:
         session, draft = self._session, self._draft(period)
         same_layout = period.layout == layer.newest.period.layout
         tiles, odds = tiles_of(layer, period, need), odds_by_zone(session, layer, period, need, policy)
@@ -184,7 +184,9 @@ class JobBuilder:
         if same_layout and need.urgency > 0.5 and not need.postload and not self._timing.eager:
             self._add_floor(layer, period, need, held, [any(each) for each in zip(*odds, strict=True)])
 
-    def _add_floor(self, layer: TileLayer, period: TiledPeriod, need: Need, held: BitSet, in_use: list[bool]) -> None:
+    def _add_floor(
+        self, layer: TileLayer, period: TiledPeriod, need: UpcomingRequests, held: BitSet, in_use: list[bool]
+    ) -> None:
         """Each cursor's next segment at its last quality, unless this segment has shown that level to be given up."""
         cursors = ((tile, layer.cursors[tile]) for tile in need.tiles if tile in layer.cursors)
         last = (

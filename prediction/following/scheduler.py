@@ -5,7 +5,7 @@ import math
 from itertools import count
 from typing import NamedTuple
 
-from prediction.following.admission import AdmissionControl, Service
+from prediction.following.admission import AdmissionControl, ServiceLevel
 from prediction.following.forecast import Timing
 from prediction.following.job_builder import JobBuilder
 from prediction.following.qualities import SwitchingRates
@@ -19,7 +19,7 @@ from tiled_dash.video import TiledPeriod, TiledVideo
 _RETRIED_SECONDS = 2.0  # a lost plan is made again for a viewer who was heard from this lately
 
 
-class Work(NamedTuple):
+class DueJobs(NamedTuple):
     """Jobs for one Period of one video."""
 
     video: VideoState
@@ -77,14 +77,14 @@ class Scheduler:
             cursor.pending, session.tracks_plan_at = True, now
         self.reschedule(session)
 
-    def due(self, timing: Timing, now: float, most: int, paused_until: float) -> list[Work]:
-        works: dict[tuple[VideoState, TiledPeriod], Work] = {}
+    def due(self, timing: Timing, now: float, most: int, paused_until: float) -> list[DueJobs]:
+        works: dict[tuple[VideoState, TiledPeriod], DueJobs] = {}
         while self._queue and self._queue[0][0] <= now and most:
             time, _, session = heapq.heappop(self._queue)
             if time != session.wake_at:
                 continue
             session.wake_at = math.inf
-            if self._admission.service_for(session.serial) is not Service.PREDICTION:
+            if self._admission.service_for(session.serial) is not ServiceLevel.PREDICTION:
                 _cancel_plans(session)
                 continue
             if now < (resumes := max(paused_until, session.resumes_at)):
@@ -92,9 +92,9 @@ class Scheduler:
                     self.reschedule(session, resumes)
                 continue
             for period, job in JobBuilder(session, timing, self.switching, now).jobs().items():
-                works.setdefault((session.video, period), Work(session.video, session.tiled, period, [])).jobs.append(
-                    job
-                )
+                works.setdefault(
+                    (session.video, period), DueJobs(session.video, session.tiled, period, [])
+                ).jobs.append(job)
                 session.planning += 1
                 self._planning[job.viewer] = session
             self.reschedule(session)

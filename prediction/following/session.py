@@ -53,7 +53,7 @@ class ViewerSession:
     """Jobs that are with a planner. No more are made meanwhile, since they would order the same."""
     credit: int = 0
     """Prefetches that this viewer may still cause."""
-    outlook: bytes = b""
+    view_chances: bytes = b""
     crowd_slot: int | None = None
 
     @property

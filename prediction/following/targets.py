@@ -2,7 +2,7 @@
 
 import math
 
-from prediction.following.forecast import Need
+from prediction.following.forecast import UpcomingRequests
 from prediction.following.qualities import QualityPolicy, certain_odds
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import TileLayer
@@ -10,10 +10,12 @@ from prediction.views.bit_set import BitSet
 from tiled_dash.video import TiledPeriod
 
 
-def published(session: ViewerSession, needs: list[Need], now: float) -> tuple[dict[TiledPeriod, list[Need]], float]:
+def published(
+    session: ViewerSession, needs: list[UpcomingRequests], now: float
+) -> tuple[dict[TiledPeriod, list[UpcomingRequests]], float]:
     """The needs that the origin can meet now, and when it can meet another."""
     availability, tiled = session.video.availability, session.tiled
-    ready, soonest = dict[TiledPeriod, list[Need]](), math.inf
+    ready, soonest = dict[TiledPeriod, list[UpcomingRequests]](), math.inf
     for need in needs:
         if (period := tiled.period_at(need.segment_index)) is None:
             continue
@@ -24,7 +26,7 @@ def published(session: ViewerSession, needs: list[Need], now: float) -> tuple[di
     return ready, soonest
 
 
-def tiles_of(layer: TileLayer, period: TiledPeriod, need: Need) -> BitSet:
+def tiles_of(layer: TileLayer, period: TiledPeriod, need: UpcomingRequests) -> BitSet:
     return need.tiles if period.layout == layer.newest.period.layout else BitSet.first(len(period.layout))
 
 
@@ -33,7 +35,7 @@ def follows_head(session: ViewerSession, layer: TileLayer) -> bool:
 
 
 def odds_by_zone(
-    session: ViewerSession, layer: TileLayer, period: TiledPeriod, need: Need, policy: QualityPolicy
+    session: ViewerSession, layer: TileLayer, period: TiledPeriod, need: UpcomingRequests, policy: QualityPolicy
 ) -> list[list[float]]:
     background, ring, view = policy.odds(need.segment_index, period.qualities)
     if need.postload:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from prediction.planning.jobs import ViewHistory, Window
-from prediction.planning.predictor_interface import Predictor, Question, Scene
+from prediction.planning.predictor_interface import Predictor, VideoContext, ViewQuery
 from prediction.predictors.auto.motion import HABIT_VIEWS
 from tiled_dash.geometry.layout import unpack_tiles
 from tiled_dash.geometry.sphere import Floats
@@ -23,7 +23,7 @@ class Accuracy:
     _bins: Floats = field(default_factory=lambda: np.zeros((3, len(_BINS) - 1)))
 
     def add(
-        self, predictor: Predictor, scene: Scene, first_segment_index: int, views: Sequence[int], starts: int
+        self, predictor: Predictor, context: VideoContext, first_segment_index: int, views: Sequence[int], starts: int
     ) -> None:
         """`views` holds one viewer's view at each segment. Predictions are made from the first `starts` of them."""
         windows = [Window(ahead, ahead) for ahead in HORIZONS]
@@ -31,11 +31,11 @@ class Accuracy:
         if not positions:
             return
         histories = ([view for view in views[max(0, at + 1 - HABIT_VIEWS) : at + 1][::-1] if view] for at in positions)
-        questions = [
-            Question(first_segment_index + at, ViewHistory.of_views(each), windows)
+        queries = [
+            ViewQuery(first_segment_index + at, ViewHistory.of_views(each), windows)
             for at, each in zip(positions, histories, strict=True)
         ]
-        chances = np.array(predictor.predict(scene, questions))
+        chances = np.array(predictor.predict(context, queries))
         truth = unpack_tiles(views, chances.shape[-1])[np.add.outer(positions, HORIZONS)]
         named = chances if predictor.eager else (chances >= np.minimum(CUT, chances.max(-1, keepdims=True))) * chances
         viewed = np.maximum(1, truth.sum(axis=-1, keepdims=True))

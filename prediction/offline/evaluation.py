@@ -14,8 +14,8 @@ from prediction.following.video_state import VideoState
 from prediction.offline.accuracy import Accuracy
 from prediction.offline.recommendation import recommend
 from prediction.offline.reference_video import ORIGIN_DELAY
-from prediction.offline.simulator import Showing, Visit, simulate
-from prediction.planning.predictor_interface import Predictor, Question, Scene
+from prediction.offline.simulator import SimulatedVideo, Visit, simulate
+from prediction.planning.predictor_interface import Predictor, VideoContext, ViewQuery
 from prediction.predictors import PREDICTORS
 from prediction.predictors.auto.predictor import AUTO
 from prediction.predictors.same import SAME
@@ -47,7 +47,7 @@ SIGNALS = {
 }
 
 
-class Study(NamedTuple):
+class Evaluation(NamedTuple):
     visits: Sequence[Visit]
     origin_delay: float = ORIGIN_DELAY
     auto: Predictor = AUTO
@@ -55,17 +55,20 @@ class Study(NamedTuple):
 
     def run(self, trial: Trial) -> dict[str, Any]:
         signals = trial.signals
-        showings = {visit.showing: _with_signals(visit.showing, signals) for visit in self.visits}
+        simulated_videos = {
+            visit.simulated_video: _with_signals(visit.simulated_video, signals) for visit in self.visits
+        }
         visits = [
-            visit._replace(showing=showings[visit.showing], tells_pose=signals == "pose") for visit in self.visits
+            visit._replace(simulated_video=simulated_videos[visit.simulated_video], tells_pose=signals == "pose")
+            for visit in self.visits
         ]
         if signals != "reports":
             visits = [visit._replace(pose_reports=()) for visit in visits]
         oracle = trial.predictor == "oracle"
         policy = Policy("none" if oracle else trial.predictor, trial.horizon, trial.budget)
         predictor = _Limited(self.auto, signals) if trial.predictor == "auto" else None
-        tally = simulate(visits, policy, self.origin_delay, predictor, oracle=oracle)
-        return trial._asdict() | {"budget": trial.budget if predictor else None} | tally.measures()
+        counters = simulate(visits, policy, self.origin_delay, predictor, oracle=oracle)
+        return trial._asdict() | {"budget": trial.budget if predictor else None} | counters.measures()
 
     def run_all(self, trials: Sequence[Trial], cores: int, advance: Callable[[float], None]) -> list[dict[str, Any]]:
         # Forked, so that the workers have the videos without their being copied to each.
@@ -79,7 +82,7 @@ class Study(NamedTuple):
     def trials(self, budgets: Sequence[float], budget: float, horizon: int) -> list[Trial]:
         """The signals are compared at `budget`."""
         signals = ["last view", "motion"]
-        if any(visit.showing.semantics for visit in self.visits):
+        if any(visit.simulated_video.semantics for visit in self.visits):
             signals += ["objects", "crowd"]
         if self.knows_poses:
             signals.append("pose")
@@ -97,22 +100,30 @@ class Study(NamedTuple):
         scores = {"same": (SAME, Accuracy()), "seaware": (SEAWARE, Accuracy()), "auto": (self.auto, Accuracy())}
         for visit in self.visits:
             for period, first, views in _views(visit):
-                scene = Scene(period, visit.showing.semantics, visit.showing.crowd.rows)
+                context = VideoContext(period, visit.simulated_video.semantics, visit.simulated_video.crowd.rows)
                 for predictor, accuracy in scores.values():
-                    accuracy.add(predictor, scene, first, views, len(views))
+                    accuracy.add(predictor, context, first, views, len(views))
         return {name: accuracy for name, (_, accuracy) in scores.items()}
 
 
 def evaluate(
-    study: Study, budgets: Sequence[float], budget: float, horizon: int, cores: int, advance: Callable[[float], None]
+    evaluation: Evaluation,
+    budgets: Sequence[float],
+    budget: float,
+    horizon: int,
+    cores: int,
+    advance: Callable[[float], None],
 ) -> dict[str, Any]:
-    results, accuracy = study.run_all(study.trials(budgets, budget, horizon), cores, advance), study.accuracy()
+    results, accuracy = (
+        evaluation.run_all(evaluation.trials(budgets, budget, horizon), cores, advance),
+        evaluation.accuracy(),
+    )
     by_signals = {each["signals"]: each for each in results if each["predictor"] == "auto" and each["budget"] == budget}
     predictors = [each for each in results if each["signals"] == "all"]
     return {
-        "viewers": len(study.visits),
-        "requests": sum(len(round_.asks) for visit in study.visits for round_ in visit.rounds),
-        "origin_delay_ms": study.origin_delay * 1000,
+        "viewers": len(evaluation.visits),
+        "requests": sum(len(round_.asks) for visit in evaluation.visits for round_ in visit.rounds),
+        "origin_delay_ms": evaluation.origin_delay * 1000,
         "predictors": predictors,
         "signals": [by_signals[name] for name in SIGNALS if name in by_signals],
         "accuracy": {name: each.measures() for name, each in accuracy.items()},
@@ -121,11 +132,11 @@ def evaluate(
     }
 
 
-def _with_signals(showing: Showing, signals: str) -> Showing:
+def _with_signals(simulated_video: SimulatedVideo, signals: str) -> SimulatedVideo:
     return replace(
-        showing,
-        semantics=showing.semantics if signals in ("objects", "all", "pose", "reports") else None,
-        crowd=showing.crowd if signals in ("crowd", "all", "pose", "reports") else Crowd(),
+        simulated_video,
+        semantics=simulated_video.semantics if signals in ("objects", "all", "pose", "reports") else None,
+        crowd=simulated_video.crowd if signals in ("crowd", "all", "pose", "reports") else Crowd(),
     )
 
 
@@ -136,20 +147,20 @@ class _Limited(NamedTuple):
     signals: str
     eager: bool = False
 
-    def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
+    def predict(self, context: VideoContext, queries: Sequence[ViewQuery]) -> list[Floats]:
         if self.signals == "last view":
             latest = [
                 each.history._replace(views=each.history.views[:1], samples=each.history.samples[:1])
-                for each in questions
+                for each in queries
             ]
-            questions = [each._replace(history=history) for each, history in zip(questions, latest, strict=True)]
+            queries = [each._replace(history=history) for each, history in zip(queries, latest, strict=True)]
         alone = self.signals in ("last view", "motion", "objects")
-        return self.auto.predict(scene._replace(crowd={}) if alone else scene, questions)
+        return self.auto.predict(context._replace(crowd={}) if alone else context, queries)
 
 
 def _views(visit: Visit) -> Iterator[tuple[TiledPeriod, int, list[int]]]:
     """Unbroken runs of the views that the visit's requests show, each with its Period and first segment."""
-    video = visit.showing.video
+    video = visit.simulated_video.video
     session, seen = ViewerSession(VideoState("", video), video, 0, 0.0), {}
     for round_ in visit.rounds:
         for period, track, segment_index in round_.asks:
@@ -165,11 +176,11 @@ def _views(visit: Visit) -> Iterator[tuple[TiledPeriod, int, list[int]]]:
         yield period, segment_indices[0], [views[segment_index] for segment_index in segment_indices]
 
 
-_adopted: list[Study] = []
+_adopted: list[Evaluation] = []
 
 
-def _adopt(study: Study) -> None:
-    _adopted.append(study)
+def _adopt(evaluation: Evaluation) -> None:
+    _adopted.append(evaluation)
 
 
 def _run_adopted(trial: Trial) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from typing import Any
 from host_system.errors import ViewaheadError
 from host_system.files import read_text
 from host_system.stored import dump_stored, load_stored
-from prediction.offline.simulator import Showing, Visit
+from prediction.offline.simulator import SimulatedVideo, Visit
 from prediction.players.pose_reporting import PoseReport
-from prediction.players.request_schedule import Ask, Round
+from prediction.players.request_schedule import RequestRound, ScheduledRequest
 from tiled_dash.credentials import masked, without_credentials
 from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
@@ -50,8 +50,8 @@ def read_recording(path: Path) -> list[Visit]:
         load_stored(header.encode(), "traffic", VERSION, dict)
     except ViewaheadError as error:
         raise ViewaheadError(f"{path}: {error}") from None
-    videos: dict[str, tuple[Showing, dict[tuple[int, int, int], int]]] = {}
-    asked: dict[tuple[str, int], dict[float, list[Ask]]] = {}
+    videos: dict[str, tuple[SimulatedVideo, dict[tuple[int, int, int], int]]] = {}
+    asked: dict[tuple[str, int], dict[float, list[ScheduledRequest]]] = {}
     poses: dict[tuple[str, int], list[PoseReport]] = {}
     for number, line in enumerate(rest.split("\n"), 2):
         try:
@@ -63,14 +63,18 @@ def read_recording(path: Path) -> list[Visit]:
                 manifest = zlib.decompressobj().decompress(base64.b64decode(entry["manifest"]), MAX_MANIFEST_BYTES + 1)
                 video = TiledVideo(read_manifest(manifest, f"http://edge.invalid{entry['path']}"))
                 sizes: dict[tuple[int, int, int], int] = {}
-                videos.setdefault(entry["video"], (Showing(video, sizes=sizes), sizes))
+                videos.setdefault(entry["video"], (SimulatedVideo(video, sizes=sizes), sizes))
                 continue
             if len(entry) == 5:
                 poses.setdefault((entry[0], int(entry[1])), []).append(_pose_report(*entry[2:]))
                 continue
             name, viewer, time, period, track, segment_index, size = entry
-            showing, sizes = videos[name]
-            ask = Ask(showing.video.periods[period], showing.video.periods[period].tracks[track], int(segment_index))
+            simulated_video, sizes = videos[name]
+            ask = ScheduledRequest(
+                simulated_video.video.periods[period],
+                simulated_video.video.periods[period].tracks[track],
+                int(segment_index),
+            )
             if ask.segment_index != INITIALIZATION and ask.segment_index not in ask.track.segment_indices:
                 raise ValueError
             sizes[period, track, segment_index] = int(size)
@@ -84,7 +88,7 @@ def read_recording(path: Path) -> list[Visit]:
     start, visits = min(min(rounds) for rounds in asked.values()), []
     for key, by_time in asked.items():
         first = min(by_time)
-        rounds = [Round(time - first, by_time[time]) for time in sorted(by_time)]
+        rounds = [RequestRound(time - first, by_time[time]) for time in sorted(by_time)]
         reports = [PoseReport(time - first, pose) for time, pose in sorted(poses.get(key, ()))]
         visits.append(Visit(videos[key[0]][0], first - start, rounds, pose_reports=reports))
     return visits

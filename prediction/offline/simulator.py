@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 from prediction.following.counters import VideoCounters
 from prediction.following.engine import Engine, Policy
-from prediction.following.scheduler import Work
+from prediction.following.scheduler import DueJobs
 from prediction.following.video_state import VideoState
 from prediction.offline.reference_video import INITIALIZATION_BYTES, ORIGIN_DELAY
 from prediction.planning.jobs import Plan
-from prediction.planning.planner import Case, plan
-from prediction.planning.predictor_interface import Predictor, Scene
+from prediction.planning.planner import PlanningInput, plan
+from prediction.planning.predictor_interface import Predictor, VideoContext
 from prediction.players.pose_reporting import PoseReport
-from prediction.players.request_schedule import SERIAL_GAP, Ask, Round
+from prediction.players.request_schedule import SERIAL_GAP, RequestRound, ScheduledRequest
 from prediction.predictors import load_predictor
 from prediction.predictors.seaware.model import Semantics
 from prediction.views.crowd import Crowd
@@ -32,7 +32,7 @@ _SERVING = 0.002
 
 
 @dataclass(eq=False)
-class Showing:
+class SimulatedVideo:
     """A video with a cache and a crowd of its own."""
 
     video: TiledVideo
@@ -41,15 +41,15 @@ class Showing:
     sizes: Mapping[tuple[int, int, int], int] = field(default_factory=dict)
     """By Period, track and segment. Where none is given, the manifest's bandwidth is believed."""
 
-    def size(self, ask: Ask) -> int:
+    def size(self, ask: ScheduledRequest) -> int:
         known = self.sizes.get((ask.period.index, ask.track.index, ask.segment_index))
         return known or (INITIALIZATION_BYTES if ask.segment_index == INITIALIZATION else _stated_size(ask.track))
 
 
 class Visit(NamedTuple):
-    showing: Showing
+    simulated_video: SimulatedVideo
     arrives: float
-    rounds: Sequence[Round]
+    rounds: Sequence[RequestRound]
     serial: bool = False
     tells_pose: bool = False
     """With each tile request."""
@@ -83,9 +83,9 @@ class _Simulation:
         self._engine, self._delay_at, self._predictor, self._oracle = Engine(policy), delay_at, predictor, oracle
         self._events: list[tuple[float, int, Callable[[], object]]] = []
         self._order, self._now = count(), 0.0
-        self._videos: dict[Showing, VideoState] = {}
-        self._showings: dict[VideoState, Showing] = {}
-        self._ready: dict[tuple[Showing, Track, int], float] = {}
+        self._videos: dict[SimulatedVideo, VideoState] = {}
+        self._simulated_videos: dict[VideoState, SimulatedVideo] = {}
+        self._ready: dict[tuple[SimulatedVideo, Track, int], float] = {}
 
     @property
     def _delay(self) -> float:
@@ -93,9 +93,11 @@ class _Simulation:
 
     def run(self, visits: Iterable[Visit]) -> VideoCounters:
         for who, visit in enumerate(visits):
-            if (showing := visit.showing) not in self._videos:
-                video = self._videos[showing] = VideoState(str(who), showing.video, crowd=showing.crowd.copy())
-                self._showings[video] = showing
+            if (simulated_video := visit.simulated_video) not in self._videos:
+                video = self._videos[simulated_video] = VideoState(
+                    str(who), simulated_video.video, crowd=simulated_video.crowd.copy()
+                )
+                self._simulated_videos[video] = simulated_video
             self._at(visit.arrives, partial(self._resume, self._watch(who, visit)))
         forgotten = 0.0
         while self._events:
@@ -110,7 +112,7 @@ class _Simulation:
                 event()
             if self._now - forgotten > 1:
                 self._engine.forget_idle(forgotten := self._now)
-        return sum((video.counters for video in self._showings), VideoCounters())
+        return sum((video.counters for video in self._simulated_videos), VideoCounters())
 
     def _at(self, time: float, event: Callable[[], object]) -> None:
         heapq.heappush(self._events, (max(time, self._now), next(self._order), event))
@@ -121,7 +123,10 @@ class _Simulation:
 
     def _watch(self, who: int, visit: Visit) -> Iterator[float]:
         """Yields each time that the viewer waits for."""
-        self._at(self._now + _LOGGING, lambda: self._engine.opened(self._videos[visit.showing], self._now))
+        self._at(
+            self._now + _LOGGING,
+            lambda: self._engine.on_manifest_request(self._videos[visit.simulated_video], self._now),
+        )
         playing_since = None
         for round_ in visit.rounds:
             if round_.time > -math.inf:
@@ -138,45 +143,52 @@ class _Simulation:
     def _report_poses(self, who: int, visit: Visit, playing_since: float) -> Iterator[float]:
         for time, pose in visit.pose_reports:
             yield playing_since + time + _LOGGING
-            if session := self._engine.sessions.get((self._videos[visit.showing].name, who)):
+            if session := self._engine.sessions.get((self._videos[visit.simulated_video].name, who)):
                 self._engine.report_delay.note(_LOGGING)
-                self._engine.reported(session, pose, playing_since + time, self._now)
+                self._engine.on_pose_report(session, pose, playing_since + time, self._now)
 
-    def _ask(self, who: int, visit: Visit, asks: Sequence[Ask], round_: Round) -> float:
+    def _ask(self, who: int, visit: Visit, asks: Sequence[ScheduledRequest], round_: RequestRound) -> float:
         """When the last reply ends."""
-        now, by_end = self._now, dict[float, list[tuple[Ask, bool, bool]]]()
+        now, by_end = self._now, dict[float, list[tuple[ScheduledRequest, bool, bool]]]()
         for ask in asks:
-            key = visit.showing, ask.track, ask.segment_index
+            key = visit.simulated_video, ask.track, ask.segment_index
             if fetched := key not in self._ready:
                 self._ready[key] = (visit.arrives if self._oracle else now) + self._delay
             hit = self._ready[key] <= now
             by_end.setdefault(now + _SERVING + (0 if hit else self._delay), []).append((ask, hit, fetched))
         told = ClientData(pose=round_.pose) if visit.tells_pose else None
         for end, outcomes in by_end.items():
-            self._at(end + _LOGGING, partial(self._observe, who, visit.showing, outcomes, now, told))
+            self._at(end + _LOGGING, partial(self._observe, who, visit.simulated_video, outcomes, now, told))
         return max(by_end, default=now)
 
     def _observe(
-        self, who: int, showing: Showing, outcomes: list[tuple[Ask, bool, bool]], began: float, told: ClientData | None
+        self,
+        who: int,
+        simulated_video: SimulatedVideo,
+        outcomes: list[tuple[ScheduledRequest, bool, bool]],
+        began: float,
+        told: ClientData | None,
     ) -> None:
-        engine, video = self._engine, self._videos[showing]
+        engine, video = self._engine, self._videos[simulated_video]
         for ask, hit, fetched in outcomes:
-            located, size = LocatedSegment(*ask), showing.size(ask)
-            session = engine.asked(video, who, located, began, self._now)
+            located, size = LocatedSegment(*ask), simulated_video.size(ask)
+            session = engine.on_request(video, who, located, began, self._now)
             if told and session:
-                engine.told(session, located, told, began)
-            engine.served(video, who, located, hit=hit, size=size, fetched=size * fetched, now=self._now)
+                engine.on_cmcd(session, located, told, began)
+            engine.on_reply(video, who, located, hit=hit, size=size, fetched=size * fetched, now=self._now)
 
     def _plan(self) -> None:
         limits = self._engine.limits(works := self._engine.due(self._now))
-        scenes = (Scene(work.period, self._showings[work.video].semantics, work.crowd) for work in works)
-        cases = [Case(scene, work.sizes, work.jobs) for scene, work in zip(scenes, works, strict=True)]
+        contexts = (
+            VideoContext(work.period, self._simulated_videos[work.video].semantics, work.crowd) for work in works
+        )
+        cases = [PlanningInput(context, work.sizes, work.jobs) for context, work in zip(contexts, works, strict=True)]
         assert self._predictor
         for work, plans in zip(works, plan(self._predictor, cases, limits), strict=True):
             self._at(self._now + _PLANNING, partial(self._prefetch, work, plans))
 
-    def _prefetch(self, work: Work, plans: list[Plan]) -> None:
-        self._engine.planned(work, plans, self._now)
+    def _prefetch(self, work: DueJobs, plans: list[Plan]) -> None:
+        self._engine.on_plans(work, plans, self._now)
         video, _, period, _ = work
         self._warm(
             [
@@ -189,13 +201,15 @@ class _Simulation:
     def _warm(self, orders: Iterable[tuple[VideoState, LocatedSegment]]) -> None:
         started, delay = [], self._delay + _SERVING
         for video, located in orders:
-            if (key := (self._showings[video], located.track, located.segment_index)) not in self._ready:
+            if (key := (self._simulated_videos[video], located.track, located.segment_index)) not in self._ready:
                 self._ready[key] = self._now + delay
                 started.append((video, located))
 
         def finish() -> None:
             for video, located in started:
-                self._engine.warmed(video, located, self._showings[video].size(Ask(*located[:3])), self._now)
+                self._engine.on_prefetch(
+                    video, located, self._simulated_videos[video].size(ScheduledRequest(*located[:3])), self._now
+                )
                 self._engine.delay.note(delay)
 
         if started:

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from prediction.offline.simulator import Showing, Visit
-from prediction.players.request_schedule import Habits, Script
+from prediction.offline.simulator import SimulatedVideo, Visit
+from prediction.players.request_schedule import Habits, RequestSchedule
 from prediction.predictors.seaware.model import Semantics
 from prediction.predictors.seaware.sfd import build_sfd
 from prediction.predictors.seaware.vosm import build_vosm
@@ -34,16 +34,21 @@ def cold_visits(
         sfd = build_sfd(objects, period.segment_duration)
         semantics = Semantics(sfd, build_vosm(sfd, history, period.layout, fov) if history else None)
     return [
-        scripted_visit(Showing(video, semantics, crowd), script, number * _STAGGER_SECONDS)
-        for number, script in enumerate(Script(trace, player, fov, reports_pose=reports_pose) for trace in traces)
+        scripted_visit(SimulatedVideo(video, semantics, crowd), script, number * _STAGGER_SECONDS)
+        for number, script in enumerate(
+            RequestSchedule(trace, player, fov, reports_pose=reports_pose) for trace in traces
+        )
     ]
 
 
 def scripted_visit(
-    showing: Showing, script: Script, arrives: float = 0.0, first_segment_index: int | None = None
+    simulated_video: SimulatedVideo,
+    script: RequestSchedule,
+    arrives: float = 0.0,
+    first_segment_index: int | None = None,
 ) -> Visit:
-    video = showing.video
+    video = simulated_video.video
     segment_index = video.segment_indices[0] if first_segment_index is None else first_segment_index
     rounds = [each for each in script.rounds(video.period_at, segment_index) if each.asks]
     reports = list(script.pose_reports(video.period_at, segment_index))
-    return Visit(showing, arrives, rounds, script.habits.serial, pose_reports=reports)
+    return Visit(simulated_video, arrives, rounds, script.habits.serial, pose_reports=reports)

@@ -102,7 +102,7 @@ class Plan(NamedTuple):
     viewer: int
     orders: Sequence[tuple[int, int]]
     """(segment, track), the most pressing first."""
-    outlook: bytes = b""
+    view_chances: bytes = b""
     """Each tile's chance of being in view next, from 0 to 255."""
     gazes: Sequence[int] = ()
     """The job's crowd samples, in a form that outlasts the layout."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prediction.planning.jobs import Job, Plan, PlanLimits, Target, ViewHistory
-from prediction.planning.predictor_interface import Predictor, Question, Scene
+from prediction.planning.predictor_interface import Predictor, VideoContext, ViewQuery
 from prediction.views.bit_set import BitSet
 from prediction.views.gaze import ViewEvidence, gaze_table
 from tiled_dash.geometry.layout import tiles_in, unpack_tiles
@@ -19,54 +19,52 @@ _SEGMENT_INDICES_APART = 2**48
 LEAVING = 0.02  # the chance that even a sure tile is wasted, because the viewer stops or seeks
 
 
-class Case(NamedTuple):
+class PlanningInput(NamedTuple):
     """Jobs for one Period of one video."""
 
-    scene: Scene
+    context: VideoContext
     sizes: Floats
     """The usual bytes in a segment of each track."""
     jobs: Sequence[Job]
 
     @property
-    def questions(self) -> list[Question]:
-        return [Question(job.segment_index, history, job.windows) for job in self.jobs for history in job.histories]
+    def queries(self) -> list[ViewQuery]:
+        return [ViewQuery(job.segment_index, history, job.windows) for job in self.jobs for history in job.histories]
 
 
-def plan(predictor: Predictor, cases: Sequence[Case], limits: PlanLimits) -> list[list[Plan]]:
+def plan(predictor: Predictor, cases: Sequence[PlanningInput], limits: PlanLimits) -> list[list[Plan]]:
     """A plan for each job of each case. No two order the same segment."""
     alike: dict[Hashable, list[int]] = {}
-    for number, (scene, _, _) in enumerate(cases):
-        key = number if scene.semantics else (scene.period.layout, scene.period.segment_duration)
+    for number, (context, _, _) in enumerate(cases):
+        key = number if context.semantics else (context.period.layout, context.period.segment_duration)
         alike.setdefault(key, []).append(number)
     plans: dict[int, list[Plan]] = {}
     for numbers in alike.values():
         # A call costs more than a viewer, so videos that differ only in their crowds are laid end to end as one.
         shifted = [(cases[number], position * _SEGMENT_INDICES_APART) for position, number in enumerate(numbers)]
         crowd = {
-            segment_index + shift: row for case, shift in shifted for segment_index, row in case.scene.crowd.items()
+            segment_index + shift: row for case, shift in shifted for segment_index, row in case.context.crowd.items()
         }
-        questions = [
-            each._replace(segment_index=each.segment_index + shift)
-            for case, shift in shifted
-            for each in case.questions
+        queries = [
+            each._replace(segment_index=each.segment_index + shift) for case, shift in shifted for each in case.queries
         ]
-        answers = iter(predictor.predict(shifted[0][0].scene._replace(crowd=crowd), questions) if questions else ())
+        answers = iter(predictor.predict(shifted[0][0].context._replace(crowd=crowd), queries) if queries else ())
         plans |= {number: _plans(cases[number], answers, limits) for number in numbers}
     return [plans[number] for number in range(len(cases))]
 
 
-def _plans(case: Case, answers: Iterator[Floats], limits: PlanLimits) -> list[Plan]:
+def _plans(case: PlanningInput, answers: Iterator[Floats], limits: PlanLimits) -> list[Plan]:
     (period, _, _), sizes, jobs = case
     plans = []
     taken: set[tuple[str | None, int, int]] = set()
     for job in jobs:
         zones = [_tempered(next(answers), history, job.mobility) for history in job.histories]
         wanted = _expected(job, limits.price)
-        outlook = b""
+        view_chances = b""
         if job.targets:
             wanted += _worth_fetching(period, sizes, job, zones, limits.price)
         if zones:
-            outlook = outlook_of(zones[-1][job.targets[-1].soon])
+            view_chances = chances_as_bytes(zones[-1][job.targets[-1].soon])
         owners = {period.initialization_owners[track] for _, track in wanted}
         initialized = BitSet(job.initialized)
         needed = [(INITIALIZATION, owner) for owner in owners if owner is not None and owner not in initialized]
@@ -77,11 +75,11 @@ def _plans(case: Case, answers: Iterator[Floats], limits: PlanLimits) -> list[Pl
                 taken.add((job.query, segment_index, track))
                 orders.append((segment_index, track))
         gazes = [gaze_table(period.layout).belief(ViewEvidence(view, view)).gaze for _, view in job.crowd_samples]
-        plans.append(Plan(job.viewer, orders, outlook, gazes))
+        plans.append(Plan(job.viewer, orders, view_chances, gazes))
     return plans
 
 
-def outlook_of(chances: Floats) -> bytes:
+def chances_as_bytes(chances: Floats) -> bytes:
     return (chances * 255).astype(np.uint8).tobytes()
 
 
@@ -100,16 +98,16 @@ def _expected(job: Job, price: float) -> list[tuple[int, int]]:
 def _worth_fetching(
     period: TiledPeriod, sizes: Floats, job: Job, zones: list[Floats], price: float
 ) -> list[tuple[int, int]]:
-    merit = merits(period, sizes, job.targets, zones)
-    target, tile, quality = np.nonzero(merit >= price)
-    order = np.lexsort((-merit[target, tile, quality], target))
+    value = prefetch_values(period, sizes, job.targets, zones)
+    target, tile, quality = np.nonzero(value >= price)
+    order = np.lexsort((-value[target, tile, quality], target))
     segment_indices = np.array([each.segment_index for each in job.targets])
     return list(
         zip(segment_indices[target[order]].tolist(), period.track_table[tile, quality][order].tolist(), strict=True)
     )
 
 
-def merits(
+def prefetch_values(
     period: TiledPeriod,
     sizes: Floats,
     targets: Sequence[Target],
@@ -134,8 +132,8 @@ def merits(
     size = sizes[table]
     sharpest = np.flatnonzero(odds.any(axis=(0, 1))).max(initial=0)
     relative = size / max(1.0, size[:, sharpest].mean())
-    merit: Floats = np.array(urgency)[:, None, None] * chance / (relative * np.maximum(LEAVING, 1 - eventual))
-    merit[..., 0] *= LOWEST_QUALITY_WORTH if sharpest and not period.timing_track.above_lowest_copy else 1
-    merit[eventual < least_chance] = 0
-    merit[unpack_tiles(held, len(period.tracks))[:, table] | ~unpack_tiles(tiles, len(table))[..., None]] = 0
-    return merit
+    value: Floats = np.array(urgency)[:, None, None] * chance / (relative * np.maximum(LEAVING, 1 - eventual))
+    value[..., 0] *= LOWEST_QUALITY_WORTH if sharpest and not period.timing_track.above_lowest_copy else 1
+    value[eventual < least_chance] = 0
+    value[unpack_tiles(held, len(period.tracks))[:, table] | ~unpack_tiles(tiles, len(table))[..., None]] = 0
+    return value

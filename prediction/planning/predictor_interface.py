@@ -15,13 +15,13 @@ from tiled_dash.geometry.sphere import Bools, Floats
 from tiled_dash.video import TiledPeriod
 
 
-class Scene(NamedTuple):
+class VideoContext(NamedTuple):
     period: TiledPeriod
     semantics: Semantics | None = None
     crowd: Excerpt = MappingProxyType({})
 
 
-class Question(NamedTuple):
+class ViewQuery(NamedTuple):
     segment_index: int
     history: ViewHistory
     windows: Sequence[Window]
@@ -32,23 +32,23 @@ class Predictor(Protocol):
     def eager(self) -> bool:
         """Whether to fetch for the whole horizon at once, since a later look would tell it nothing better."""
 
-    def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
-        """For each question, [window, tile]: the chance that the tile is in view."""
+    def predict(self, context: VideoContext, queries: Sequence[ViewQuery]) -> list[Floats]:
+        """For each query, [window, tile]: the chance that the tile is in view."""
 
 
 class Rule(NamedTuple):
     """Names tiles without giving odds. The planner needs odds, so a named tile is trusted less further ahead."""
 
-    choose: Callable[[Scene, Question, Bools], Floats | Bools]
+    choose: Callable[[VideoContext, ViewQuery, Bools], Floats | Bools]
     eager: bool = True
 
-    def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
-        seen = [each.history.latest_tiles for each in questions]
-        views = unpack_tiles(seen, len(scene.period.layout))
+    def predict(self, context: VideoContext, queries: Sequence[ViewQuery]) -> list[Floats]:
+        seen = [each.history.latest_tiles for each in queries]
+        views = unpack_tiles(seen, len(context.period.layout))
         return [
-            (self.choose(scene, question, view) if question.history.views else opening_guess(scene.period.layout))
-            * np.array([[_TRUST_PER_SEGMENT ** max(1, window.start)] for window in question.windows])
-            for question, view in zip(questions, views, strict=True)
+            (self.choose(context, query, view) if query.history.views else opening_guess(context.period.layout))
+            * np.array([[_TRUST_PER_SEGMENT ** max(1, window.start)] for window in query.windows])
+            for query, view in zip(queries, views, strict=True)
         ]
 
 

@@ -20,13 +20,13 @@ class ReportFilter:
         self._last: PoseReport | None = None
         self._was_moving = True
 
-    def takes(self, look: PoseReport) -> bool:
+    def takes(self, sample: PoseReport) -> bool:
         is_moving, is_due = True, True
         if self._last:
-            is_moving = _degrees_between(self._last.pose, look.pose) >= STILL_DEGREES
-            is_due = self._was_moving or look.time - self._last.time > HEARTBEAT_SECONDS - REPORT_SECONDS / 2
+            is_moving = _degrees_between(self._last.pose, sample.pose) >= STILL_DEGREES
+            is_due = self._was_moving or sample.time - self._last.time > HEARTBEAT_SECONDS - REPORT_SECONDS / 2
         if is_moving or is_due:
-            self._last, self._was_moving = look, is_moving
+            self._last, self._was_moving = sample, is_moving
         return is_moving or is_due
 
 

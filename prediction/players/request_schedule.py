@@ -56,18 +56,18 @@ PLAYERS = {
 }
 
 
-class Ask(NamedTuple):
+class ScheduledRequest(NamedTuple):
     period: TiledPeriod
     track: Track
     segment_index: int
 
 
-class Round(NamedTuple):
+class RequestRound(NamedTuple):
     """Requests that are made together."""
 
     time: float
     """Seconds since playback began; -inf before it."""
-    asks: list[Ask]
+    asks: list[ScheduledRequest]
     turn: bool = False
     pose: tuple[float, float] = (0.0, 0.0)
     awaited: bool = False
@@ -76,7 +76,7 @@ class Round(NamedTuple):
     """With these the segment is whole."""
 
 
-class Script(NamedTuple):
+class RequestSchedule(NamedTuple):
     trace: HeadTrace
     player: str | Habits = "stock"
     fov: FieldOfView = DEFAULT_FOV
@@ -88,7 +88,7 @@ class Script(NamedTuple):
     def habits(self) -> Habits:
         return PLAYERS[self.player] if isinstance(self.player, str) else self.player
 
-    def rounds(self, period_at: Callable[[int], TiledPeriod | None], segment_index: int) -> Iterator[Round]:
+    def rounds(self, period_at: Callable[[int], TiledPeriod | None], segment_index: int) -> Iterator[RequestRound]:
         """From this segment on, in order of time."""
         if period := period_at(segment_index):
             yield from _Playback(self, period_at, period, segment_index).rounds()
@@ -96,7 +96,7 @@ class Script(NamedTuple):
     def pose_reports(self, period_at: Callable[[int], TiledPeriod | None], segment_index: int) -> Iterator[PoseReport]:
         """What is sent beside those rounds. Times are as theirs."""
         if self.reports_pose and (period := period_at(segment_index)):
-            yield from filter(ReportFilter().takes, _Playback(self, period_at, period, segment_index).looks())
+            yield from filter(ReportFilter().takes, _Playback(self, period_at, period, segment_index).pose_samples())
 
     def poses(self, period: TiledPeriod, segment_index: int) -> Callable[[float], tuple[float, float]]:
         """The head's pose by the seconds since playback began at this segment."""
@@ -107,7 +107,11 @@ class _Playback:
     """Tiles are shared among loaders, each with a buffer of its own. Only a drifting player has more than one."""
 
     def __init__(
-        self, script: Script, period_at: Callable[[int], TiledPeriod | None], period: TiledPeriod, segment_index: int
+        self,
+        script: RequestSchedule,
+        period_at: Callable[[int], TiledPeriod | None],
+        period: TiledPeriod,
+        segment_index: int,
     ) -> None:
         self._script, self._habits, self._period_at, self._first_segment_index = (
             script,
@@ -129,11 +133,11 @@ class _Playback:
         self._initialized = {period.key}
         self._asked_beside: set[tuple[str, int, int]] = set()
 
-    def rounds(self) -> Iterator[Round]:
+    def rounds(self) -> Iterator[RequestRound]:
         segment_index = self._first_segment_index
         period = self._period_at(segment_index)
         assert period
-        yield Round(-math.inf, self._initializations(period), awaited=True)
+        yield RequestRound(-math.inf, self._initializations(period), awaited=True)
         starting = [self._segment(period, segment_index, None, self._begins)]
         if self._habits.layered:
             starting += self._view(segment_index, self._begins)
@@ -144,7 +148,7 @@ class _Playback:
             self._sharp.pop(segment_index, None)
             segment_index += 1
 
-    def looks(self) -> Iterator[PoseReport]:
+    def pose_samples(self) -> Iterator[PoseReport]:
         for time in (number * REPORT_SECONDS for number in count()):
             if self._begins + time >= self._ends:
                 return
@@ -161,7 +165,9 @@ class _Playback:
         )
         return period if watched else None
 
-    def _actions(self, period: TiledPeriod, playing: int) -> Iterator[tuple[float, Callable[[float], Iterator[Round]]]]:
+    def _actions(
+        self, period: TiledPeriod, playing: int
+    ) -> Iterator[tuple[float, Callable[[float], Iterator[RequestRound]]]]:
         """What the player does while this segment plays, each with its moment of the video."""
         habits, start, length = self._habits, period.time_of(playing), period.timing_track.duration(playing)
         if (playing - self._first_segment_index) % habits.batch == 0:
@@ -177,13 +183,13 @@ class _Playback:
             for moment in (start + np.arange(0, length - _EPSILON, SAMPLE_INTERVAL)).tolist():
                 yield moment, partial(self._postload, playing)
 
-    def _load(self, loader: int, last: int, moment: float) -> Iterator[Round]:
+    def _load(self, loader: int, last: int, moment: float) -> Iterator[RequestRound]:
         while (segment_index := self._next_segment_indices[loader]) <= last and (period := self._period(segment_index)):
             self._next_segment_indices[loader] += 1
             round_ = self._segment(period, segment_index, loader, moment)
             yield round_._replace(awaited=segment_index < last and not self._habits.drift)
 
-    def _segment(self, period: TiledPeriod, segment_index: int, loader: int | None, moment: float) -> Round:
+    def _segment(self, period: TiledPeriod, segment_index: int, loader: int | None, moment: float) -> RequestRound:
         """One loader's tiles, or all."""
         habits, (pose, in_view) = self._habits, self._look(period, moment)
         asks = [] if period.key in self._initialized else self._initializations(period)
@@ -203,16 +209,18 @@ class _Playback:
                 continue
             else:
                 quality = 0
-            asks.append(Ask(period, period.track(tile, quality), segment_index))
+            asks.append(ScheduledRequest(period, period.track(tile, quality), segment_index))
         completes = min(self._next_segment_indices) > segment_index and not habits.layered
-        return Round(moment - self._begins, asks, pose=pose, completes=completes)
+        return RequestRound(moment - self._begins, asks, pose=pose, completes=completes)
 
-    def _view(self, segment_index: int, moment: float) -> Iterator[Round]:
+    def _view(self, segment_index: int, moment: float) -> Iterator[RequestRound]:
         if period := self._period(segment_index):
             pose, in_view = self._look(period, moment)
-            yield Round(moment - self._begins, self._sharpen(period, segment_index, in_view), pose=pose, completes=True)
+            yield RequestRound(
+                moment - self._begins, self._sharpen(period, segment_index, in_view), pose=pose, completes=True
+            )
 
-    def _postload(self, playing: int, moment: float) -> Iterator[Round]:
+    def _postload(self, playing: int, moment: float) -> Iterator[RequestRound]:
         asks, pose = [], (0.0, 0.0)
         for segment_index in (playing, playing + 1):
             if (
@@ -223,15 +231,17 @@ class _Playback:
                 pose, in_view = self._look(period, moment)
                 asks += self._sharpen(period, segment_index, in_view)
         if asks:
-            yield Round(moment - self._begins, asks, True, pose)
+            yield RequestRound(moment - self._begins, asks, True, pose)
 
-    def _sharpen(self, period: TiledPeriod, segment_index: int, in_view: Bools) -> list[Ask]:
+    def _sharpen(self, period: TiledPeriod, segment_index: int, in_view: Bools) -> list[ScheduledRequest]:
         sharp = self._sharp.setdefault(segment_index, set())
         new = [tile for tile in np.flatnonzero(in_view).tolist() if tile not in sharp]
         sharp.update(new)
         quality = self._view_quality(period, segment_index)
         return [
-            Ask(period, period.track(tile, quality), segment_index) for tile in new if len(period.ladders[tile]) > 1
+            ScheduledRequest(period, period.track(tile, quality), segment_index)
+            for tile in new
+            if len(period.ladders[tile]) > 1
         ]
 
     def _look(self, period: TiledPeriod, moment: float) -> tuple[tuple[float, float], Bools]:
@@ -246,36 +256,40 @@ class _Playback:
             period.qualities // 2 if self._lowered[segment_index - self._first_segment_index] else period.qualities - 1
         )
 
-    def _initializations(self, period: TiledPeriod) -> list[Ask]:
+    def _initializations(self, period: TiledPeriod) -> list[ScheduledRequest]:
         return initializations(period, every_quality=self._habits.ring or bool(self._habits.switching))
 
 
-def initializations(period: TiledPeriod, *, every_quality: bool = False) -> list[Ask]:
+def initializations(period: TiledPeriod, *, every_quality: bool = False) -> list[ScheduledRequest]:
     used = [
         *period.default_non_tile_tracks,
         *(track for ladder in period.ladders for track in (ladder if every_quality else (ladder[0], ladder[-1]))),
     ]
     owners = {period.initialization_owners[track.index] for track in used}
     return [
-        Ask(period, period.tracks[owner], INITIALIZATION)
+        ScheduledRequest(period, period.tracks[owner], INITIALIZATION)
         for owner in sorted(each for each in owners if each is not None)
     ]
 
 
-def companions_of(period: TiledPeriod, segment_index: int, asked_beside: set[tuple[str, int, int]]) -> list[Ask]:
+def companions_of(
+    period: TiledPeriod, segment_index: int, asked_beside: set[tuple[str, int, int]]
+) -> list[ScheduledRequest]:
     """The audio and base segments that play during the segment, and are not among those asked for already."""
     asks = []
     for track in period.default_non_tile_tracks:
         for own in period.segment_indices_beside(track, segment_index):
             if (period.key, track.index, own) not in asked_beside:
                 asked_beside.add((period.key, track.index, own))
-                asks.append(Ask(period, track, own))
+                asks.append(ScheduledRequest(period, track, own))
     return asks
 
 
 def segment_of(
     period: TiledPeriod, segment_index: int, qualities: list[int], asked_beside: set[tuple[str, int, int]]
-) -> list[Ask]:
+) -> list[ScheduledRequest]:
     """The companions, then the tiles."""
-    tiles = [Ask(period, period.track(tile, quality), segment_index) for tile, quality in enumerate(qualities)]
+    tiles = [
+        ScheduledRequest(period, period.track(tile, quality), segment_index) for tile, quality in enumerate(qualities)
+    ]
     return companions_of(period, segment_index, asked_beside) + tiles

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from prediction.planning.predictor_interface import Question, Rule, Scene
+from prediction.planning.predictor_interface import Rule, VideoContext, ViewQuery
 from tiled_dash.geometry.sphere import Bools
 
 
-def _everything(scene: Scene, question: Question, view: Bools) -> Bools:
+def _everything(context: VideoContext, query: ViewQuery, view: Bools) -> Bools:
     return np.ones_like(view)
 
 

@@ -1,11 +1,11 @@
 """The view and the tiles around it."""
 
-from prediction.planning.predictor_interface import Question, Rule, Scene
+from prediction.planning.predictor_interface import Rule, VideoContext, ViewQuery
 from tiled_dash.geometry.sphere import Bools
 
 
-def _ring(scene: Scene, question: Question, view: Bools) -> Bools:
-    around: Bools = view @ scene.period.layout.neighbours
+def _ring(context: VideoContext, query: ViewQuery, view: Bools) -> Bools:
+    around: Bools = view @ context.period.layout.neighbours
     return around
 
 

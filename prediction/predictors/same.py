@@ -1,10 +1,10 @@
 """The view stays as it is."""
 
-from prediction.planning.predictor_interface import Question, Rule, Scene
+from prediction.planning.predictor_interface import Rule, VideoContext, ViewQuery
 from tiled_dash.geometry.sphere import Bools
 
 
-def _same(scene: Scene, question: Question, view: Bools) -> Bools:
+def _same(context: VideoContext, query: ViewQuery, view: Bools) -> Bools:
     return view
 
 

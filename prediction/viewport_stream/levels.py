@@ -17,7 +17,7 @@ _PLANS = np.array(list(product(range(1, len(_OF_TOP) + 1), repeat=_STEPS)))
 _SUMS, _SWITCHES = _PLANS.sum(axis=1), np.abs(np.diff(_PLANS)).sum(axis=1)
 
 
-class Levels:
+class BitrateLevels:
     def __init__(self, top_bitrate: float, panorama_bitrate: float) -> None:
         self.bitrates: Floats = _OF_TOP * top_bitrate
         # The paper bounds only the plan's mean. With no buffer to draw on, each of its beginnings must fit too.
@@ -25,7 +25,7 @@ class Levels:
         self._needs = means.max(axis=1) + panorama_bitrate
 
     @classmethod
-    def for_cube(cls, cube: CubeMap) -> "Levels":
+    def for_cube(cls, cube: CubeMap) -> "BitrateLevels":
         source = sum(tile.representation.bandwidth for tile in cube.tiles)
         top = max(_SHARE_OF_SOURCE * source, _LEAST_BITS_PER_PIXEL * cube.pixels / 4 * cube.frame_rate)
         return cls(top, cube.panorama.representation.bandwidth)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prediction.viewport_stream.delivery import Delivery, Sent
+from prediction.viewport_stream.link_estimate import LinkEstimate, SentFrame
 from prediction.viewport_stream.poses import PAST_SECONDS, PosePredictor
 from tiled_dash.geometry.traces import HeadTrace
 from viewport_stream.messages import PAUSED, PLAYING, REPORTS_PER_SECOND, START_SECONDS, Report
@@ -23,7 +23,7 @@ _BLOCKED_SECONDS = 0.8  # with a message unanswered for this long, more would on
 _STILL_REPEATS = 8  # a paused frame is sent this often for each pose, and grows sharper each time
 
 
-class Due(NamedTuple):
+class DueFrame(NamedTuple):
     frame: int
     wait: float
 
@@ -33,7 +33,7 @@ class Pacer:
 
     def __init__(self, frame_rate: float, frames: int, predictor: PosePredictor) -> None:
         self._rate, self._frames, self._predictor = frame_rate, frames, predictor
-        self._delivery, self.resyncs, self.skipped = Delivery(), 0, 0
+        self._link_estimate, self.resyncs, self.skipped = LinkEstimate(), 0, 0
         self._reports: deque[Report] = deque(maxlen=math.ceil(2 * PAST_SECONDS * REPORTS_PER_SECOND))
         self._offsets: deque[float] = deque(maxlen=10 * REPORTS_PER_SECOND)
         self._offset = 0.0
@@ -49,7 +49,7 @@ class Pacer:
         """The latest."""
         return self._reports[-1]
 
-    def hear(self, report: Report, now: float) -> None:
+    def on_report(self, report: Report, now: float) -> None:
         before, frame = self._reports[-1] if self._reports else None, self._frame_at(report.time)
         if before is None or report.time < before.time - 0.2 or PAUSED in (before.state, report.state):
             self._next = frame
@@ -60,25 +60,32 @@ class Pacer:
         self._reports.append(report)
         self._offsets.append(now - report.clock)
         self._offset = min(self._offsets)
-        self._delivery.arrived(report.arrivals)
+        self._link_estimate.arrived(report.arrivals)
         if report.state == PLAYING and report.shown is not None:
             self._margin = max(_LEAST_MARGIN, self._margin * _MARGIN_FADE)
-        elif report.state == PLAYING and frame in list(self._made)[: len(self._made) - len(self._delivery.under_way)]:
+        elif (
+            report.state == PLAYING
+            and frame in list(self._made)[: len(self._made) - len(self._link_estimate.under_way)]
+        ):
             self._margin = min(LONGEST_LEAD, self._margin + _MARGIN_STEP)
-        if pipes := sorted(self._delivery.pipes):
+        if pipes := sorted(self._link_estimate.pipes):
             self.lead = min(LONGEST_LEAD, pipes[len(pipes) * 19 // 20] + self._offset + self._margin)
 
-    def sending(self, sent: Sent) -> None:
-        self._delivery.under_way.append(sent)
+    def sending(self, sent: SentFrame) -> None:
+        self._link_estimate.under_way.append(sent)
         self._work_seconds.append(sent.left - sent.began)
 
-    def due(self, now: float) -> Due | None:
+    def due(self, now: float) -> DueFrame | None:
         """None until the player has said more. Frames that could no longer arrive in time are skipped."""
         if not self._reports:
             return None
         report = self.report
         if report.state == PAUSED:
-            return Due(self._next, 0) if self._repeats < _STILL_REPEATS and not self._delivery.under_way else None
+            return (
+                DueFrame(self._next, 0)
+                if self._repeats < _STILL_REPEATS and not self._link_estimate.under_way
+                else None
+            )
         position, lead, slack = report.time, max(self.lead, 1.5 * START_SECONDS), math.inf
         if report.state == PLAYING:
             position, lead = position + now - self._offset - report.clock, self.lead
@@ -86,16 +93,16 @@ class Pacer:
         self._next = max(self._next, self._frame_at(report.time))
         if self._next >= self._frames:
             return None
-        if self.queue_seconds(now) >= slack or self._delivery.unanswered(now) > _BLOCKED_SECONDS:
+        if self.queue_seconds(now) >= slack or self._link_estimate.unanswered(now) > _BLOCKED_SECONDS:
             # Named, yet not due: decoders that keep up need not start from a key frame when the link is back.
-            return Due(self._next, 1 / self._rate)
-        return Due(self._next, self._next / self._rate - position - lead)
+            return DueFrame(self._next, 1 / self._rate)
+        return DueFrame(self._next, self._next / self._rate - position - lead)
 
     def link_rate(self, now: float) -> float:
-        return self._delivery.rate(self._heard_until(now))
+        return self._link_estimate.rate(self._heard_until(now))
 
     def queue_seconds(self, now: float) -> float:
-        return self._delivery.queue_seconds(self._heard_until(now), now)
+        return self._link_estimate.queue_seconds(self._heard_until(now), now)
 
     def take(self, frame: int) -> tuple[float, float]:
         """Work on this frame begins. Gives the yaw and pitch expected at its display."""
@@ -117,9 +124,9 @@ class Pacer:
 
     def _clear_pipe(self) -> float:
         """From the start of work on a frame to its arrival, with no queue on the link."""
-        if math.isinf(self._delivery.least_delay):
+        if math.isinf(self._link_estimate.least_delay):
             return _FIRST_PIPE
-        round_trip = self._delivery.least_delay + self._offset
+        round_trip = self._link_estimate.least_delay + self._offset
         return min(LONGEST_LEAD - _LEAST_MARGIN, median(self._work_seconds) + round_trip)
 
     def _skip_late_frames(self, earliest: float) -> float:

@@ -5,7 +5,7 @@ from collections import deque
 from statistics import fmean
 from typing import NamedTuple
 
-from prediction.viewport_stream.levels import CHUNK_FRAMES, Levels
+from prediction.viewport_stream.levels import CHUNK_FRAMES, BitrateLevels
 from prediction.viewport_stream.pacing import Pacer
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import DEFAULT_FOV, Ints, wrap_yaw
@@ -18,7 +18,7 @@ _DRAIN_SECONDS = 0.15  # the bitrate leaves room for a queue to clear in this ti
 _LEAST_MARGIN, _MARGIN_PER_DEGREE_TURNED = 0.5, 0.2
 
 
-class Order(NamedTuple):
+class FrameOrder(NamedTuple):
     frame: int
     blocks: Ints
     yaw: float
@@ -28,7 +28,7 @@ class Order(NamedTuple):
 
 
 class Sender:
-    def __init__(self, pacer: Pacer, levels: Levels) -> None:
+    def __init__(self, pacer: Pacer, levels: BitrateLevels) -> None:
         self.pacer, self._levels = pacer, levels
         self.level, self._ordered = 1, 0
         self._sent: deque[Picture] = deque(maxlen=256)
@@ -39,19 +39,19 @@ class Sender:
     def hrr(self) -> float | None:
         return fmean(share or 0 for share in self._shares) if self._shares else None
 
-    def hear(self, report: Report, now: float) -> None:
-        self.pacer.hear(report, now)
+    def on_report(self, report: Report, now: float) -> None:
+        self.pacer.on_report(report, now)
         if report.state == PLAYING:
             shown = next((each for each in reversed(self._sent) if each.frame == report.shown), None)
             # Blocks cannot fill a larger view than they are meant for, which is no reason to lower their bitrate.
             camera = Camera(report.yaw, report.pitch, covered(report.fov or DEFAULT_FOV))
             self._shares.append(shown and share_of_view(shown.slots, camera))
 
-    def order(self, frame: int, now: float) -> Order:
+    def order(self, frame: int, now: float) -> FrameOrder:
         self._choose_level(now)
         self._ordered += 1
         yaw, pitch = self.pacer.take(frame)
-        return Order(frame, self._blocks(yaw, pitch), yaw, self.level, self.pacer.report.state == PAUSED)
+        return FrameOrder(frame, self._blocks(yaw, pitch), yaw, self.level, self.pacer.report.state == PAUSED)
 
     def made(self, picture: Picture) -> None:
         self._sent.append(picture._replace(content=b""))

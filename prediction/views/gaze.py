@@ -54,7 +54,7 @@ class ViewEvidence(NamedTuple):
     """Yaw and pitch, if the player told them."""
 
 
-class Belief(NamedTuple):
+class GazeEstimate(NamedTuple):
     gaze: int
     """The one that stands best for all that fit."""
     head: Floats
@@ -104,7 +104,7 @@ class GazeTable:
         weights = _PRIOR[chosen] * np.exp((cost.min() - cost) / tolerance)
         return chosen, weights / weights.sum()
 
-    def _belief(self, evidence: ViewEvidence) -> Belief:
+    def _belief(self, evidence: ViewEvidence) -> GazeEstimate:
         gazes, weights = self._fitting(evidence)
         drawn = gazes[np.minimum(weights.cumsum().searchsorted(_SAMPLES), len(gazes) - 1)]
         rows, columns = np.divmod(drawn, len(_YAWS))
@@ -119,7 +119,7 @@ class GazeTable:
         view = BitSet(pack_tiles(self.visible[best]))
         left_out, added = BitSet(evidence.sees).difference(view), view.difference(BitSet(evidence.within))
         wrong = len(left_out.union(added))
-        return Belief(
+        return GazeEstimate(
             int(best),
             np.array(head, np.float32),
             tiles.astype(np.float32),

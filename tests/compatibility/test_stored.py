@@ -8,7 +8,7 @@ import pytest
 
 from edge_app.observer.history import History
 from edge_app.observer.manifests.video_store import VideoStore
-from edge_app.observer.timeline import totals_of
+from edge_app.observer.time_series import totals_of
 from edge_app.settings.sources import read_settings
 from media_prep.super_resolution.models import level_of
 from prediction.offline.recording import read_recording
@@ -17,7 +17,7 @@ from prediction.predictors.seaware.sfd import Sfd
 from prediction.predictors.seaware.vosm import Vosm
 from prediction.viewport_stream.poses import Lstm
 from super_resolution.enlarging import MicroModel
-from super_resolution.offer import Offer
+from super_resolution.manifest_tracks import SuperResolutionTracks
 from tests.support.media import file_of, luma, prepared, stitched, worst_psnr
 from tests.support.objects import turning_head
 from tiled_dash.pictures import decoded_luma, psnr
@@ -35,14 +35,14 @@ def frames(track):
 def test_tiles_and_micro_models(tmp_path):
     (period,), source = prepared(SAMPLES / "tiles").periods, luma(SAMPLES / "clip.mp4", (128, 64))
     assert worst_psnr(stitched(period, tmp_path), source) > 25
-    offer = Offer.of(period)
+    offer = SuperResolutionTracks.of(period)
     rebuilt = MicroModel(file_of(offer.models, 0).read_bytes(), offer.scale).rebuilt(frames(offer.tiny), (0, 0, 64, 64))
     assert psnr(rebuilt, source[:5, :, :64]) == pytest.approx(offer.measures(0).psnr[0], abs=0.2)
 
 
 def test_half_size_tiles_and_a_shared_model():
     (period,), source = prepared(SAMPLES.with_name("2") / "tiles").periods, luma(SAMPLES / "clip.mp4", (128, 64))
-    offer, truth = Offer.of(period), source[:5, :, :64]
+    offer, truth = SuperResolutionTracks.of(period), source[:5, :, :64]
     assert (offer.model_index(1), offer.segments_served(0)) == (0, 2)
     model = MicroModel(file_of(offer.models, 0).read_bytes(), offer.model_scale)
     rebuilt = model.rebuilt(frames(offer.halves[0][2]), (0, 0, 64, 64))

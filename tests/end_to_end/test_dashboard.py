@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from benchmarks.support.testbed import ReferenceOrigin
 from prediction.offline.reference_video import reference_manifest
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import RequestSchedule
 from tests.support.manifests import grid_mpd
 from tests.support.objects import turning_head
 from tests.support.sites import under_host, write_config
@@ -44,7 +44,9 @@ def test_from_no_traffic_through_an_outage_to_an_edge_that_is_gone(page, far_ori
 
     metrics = PlayerMetrics()
     heads = {f"{edge.url}/v/{speed}/manifest.mpd": turning_head(speed) for speed in (5, 50)}
-    far_origin.play([Playback(url, Script(head, "postloading")) for url, head in heads.items()], metrics=metrics)
+    far_origin.play(
+        [Playback(url, RequestSchedule(head, "postloading")) for url, head in heads.items()], metrics=metrics
+    )
     hits, served = len(metrics.hit_seconds), len(metrics.hit_seconds) + len(metrics.miss_seconds) + len(heads)
     expect(page.locator("[data-count=Requests]")).to_have_text(f"{served:,}")
     expect(headline(page, "Request hit ratio")).to_have_text(f"{hits / served:.1%}")

@@ -10,7 +10,7 @@ import time
 import pytest
 import requests
 
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import RequestSchedule
 from tests.support.objects import wandering_head
 from tests.support.public_data import data_if_present
 from tests.support.synthetic import hevc_tiles_file, write_views
@@ -68,7 +68,7 @@ def test_the_recorded_requests_of_gpacs_player(data, gpac_video, far_origin, sta
 def test_five_viewers_on_each_player(traces, read_file, far_origin, start_edge):
     edge = start_edge(f"--origin={far_origin.url}")
     playbacks = [
-        Playback(f"{edge.url}/{player}-{trace.viewer}/tiled.mpd", Script(trace, player), delay=0.31 * number)
+        Playback(f"{edge.url}/{player}-{trace.viewer}/tiled.mpd", RequestSchedule(trace, player), delay=0.31 * number)
         for player in ("stock", "serial", "postloading")
         for number, trace in enumerate(traces)
     ]

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import requests
 
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import RequestSchedule
 from tests.support.media import file_of, make_video, prepared
 from tests.support.objects import turning_head
 from tests.support.stack import eventually, running_edge
@@ -22,7 +22,7 @@ MANIFEST = "/video/manifest.mpd"
 
 
 def bytes_for(yaws, origin, edge):
-    playbacks = [Playback(edge.url + MANIFEST, Script(turning_head(0, yaw))) for yaw in yaws]
+    playbacks = [Playback(edge.url + MANIFEST, RequestSchedule(turning_head(0, yaw))) for yaw in yaws]
     asyncio.run_coroutine_threadsafe(replay(playbacks, metrics := PlayerMetrics()), origin.loop).result()
     assert (metrics.counters.segments, metrics.failures.total()) == (4 * len(yaws), 0)
     return metrics.counters.asked_bytes

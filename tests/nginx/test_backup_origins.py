@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from edge_app.nginx.request_log import Kind
+from edge_app.nginx.request_log import LineKind
 from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
 from tile_player.origin.delayed_origin import OriginResponse
 
@@ -93,7 +93,7 @@ def test_a_backups_own_urls_keep_the_player_on_the_edge(site, servers):
 
 def outcomes(site, name):
     lines = [line.split("\t") for line in (site.edge.state_dir / "run/requests.log").read_text().splitlines()]
-    return [line[4] for line in lines if line[0] == Kind.FETCHED and site.folder + name in line]
+    return [line[4] for line in lines if line[0] == LineKind.FETCHED and site.folder + name in line]
 
 
 def test_a_silent_origin_is_soon_passed_over_unless_the_backups_fail(site, servers):

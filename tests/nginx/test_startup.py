@@ -7,7 +7,7 @@ import struct
 
 import pytest
 
-from edge_app.nginx.nginx_config import LEADING_BYTES, Build
+from edge_app.nginx.nginx_config import LEADING_BYTES, NginxBuild
 from host_system.programs import find_program
 from tests.support.manifests import body_of, grid_mpd, mpd, tile_set
 from tests.support.stack import eventually
@@ -73,7 +73,7 @@ def read(site, file, first, last, **headers):
 
 @pytest.fixture
 def slicing_site(site):
-    if "http_slice" not in Build.of(find_program("nginx", "auto")).modules:
+    if "http_slice" not in NginxBuild.of(find_program("nginx", "auto")).modules:
         pytest.skip("this NGINX has no slice module")
     return site
 
@@ -84,7 +84,7 @@ def test_no_range_that_players_start_with_reaches_the_origin(own_site, tmp_path,
     file, index_end = open_video(site, tmp_path, segments=400)
     box_by_box = [(0, 7), (8, 39), (40, 807), (808, index_end + 8)]
     named = [(0, 799), (800, index_end), (0, index_end)]
-    sliced = "http_slice" in Build.of(find_program("nginx", programs)).modules
+    sliced = "http_slice" in NginxBuild.of(find_program("nginx", programs)).modules
     own_entries = [f"bytes={first}-{last}" for first, last in box_by_box + named if last >= LEADING_BYTES or not sliced]
     await_stored(site, *own_entries)
     for first, last in box_by_box + named:

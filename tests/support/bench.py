@@ -2,8 +2,8 @@
 
 from prediction.following.engine import Engine, Policy
 from prediction.following.video_state import VideoState
-from prediction.planning.planner import Case, plan
-from prediction.planning.predictor_interface import Scene
+from prediction.planning.planner import PlanningInput, plan
+from prediction.planning.predictor_interface import VideoContext
 from prediction.predictors import load_predictor
 from tests.support.manifests import grid_video
 from tiled_dash.cmcd import ClientData
@@ -23,12 +23,12 @@ class Bench:
 
     def request(self, located, who="ann", hit=False):
         size = located.track.representation.bandwidth // 8
-        self.session, self.last = self.engine.asked(self.video, who, located, self.now, self.now), located
-        self.engine.served(self.video, who, located, hit=hit, size=size, fetched=0 if hit else size, now=self.now)
+        self.session, self.last = self.engine.on_request(self.video, who, located, self.now, self.now), located
+        self.engine.on_reply(self.video, who, located, hit=hit, size=size, fetched=0 if hit else size, now=self.now)
 
     def tell(self, **data):
         """CMCD that came with the last request."""
-        self.engine.told(self.session, self.last, ClientData(**data), self.now)
+        self.engine.on_cmcd(self.session, self.last, ClientData(**data), self.now)
 
     def watch(self, segment_index, view, high=2, low=0, **options):
         tiles = range(len(self.video.tiled.period_at(segment_index).layout))
@@ -47,9 +47,9 @@ class Bench:
             limits = self.engine.limits(works)
             for work in works:
                 sizes = self.video.cache.sizes(work.period).estimate()
-                case = Case(Scene(work.period, None, work.crowd), sizes, work.jobs)
+                case = PlanningInput(VideoContext(work.period, None, work.crowd), sizes, work.jobs)
                 (plans,) = plan(load_predictor(limits.predictor), [case], limits)
-                self.engine.planned(work, plans, self.now)
+                self.engine.on_plans(work, plans, self.now)
                 for segment_index, index in (order for each in plans for order in each.orders):
                     track = work.period.tracks[index]
                     ordered.setdefault((segment_index, track.quality), set()).add(track.tile)

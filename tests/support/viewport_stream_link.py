@@ -5,11 +5,11 @@ import random
 from collections import deque
 from typing import NamedTuple
 
-from prediction.viewport_stream.delivery import Sent
-from prediction.viewport_stream.levels import CHUNK_FRAMES, Levels
+from prediction.viewport_stream.levels import CHUNK_FRAMES, BitrateLevels
+from prediction.viewport_stream.link_estimate import SentFrame
 from prediction.viewport_stream.pacing import Pacer
 from prediction.viewport_stream.poses import regression
-from prediction.viewport_stream.sender import Order, Sender
+from prediction.viewport_stream.sender import FrameOrder, Sender
 from tiled_dash.geometry.sphere import DEFAULT_FOV, wrap_yaw
 from viewport_stream.messages import PLAYING, Report
 
@@ -20,7 +20,7 @@ _ENCODER_LAG = 0.4  # of a change of bitrate is still to come after each frame
 
 
 class Made(NamedTuple):
-    order: Order
+    order: FrameOrder
     left: float
     size: int
     arrived: float
@@ -36,7 +36,7 @@ def yaw_at(seconds):
 
 def watch(link, seconds, one_way=0.02, jitter=0.0, uplink_fails=False, fov=DEFAULT_FOV):
     """Gives the sender, and each frame made by its number. With `uplink_fails`, an outage holds up reports too."""
-    levels, chance = Levels(TOP_BITRATE, 0.6e6), random.Random(0)
+    levels, chance = BitrateLevels(TOP_BITRATE, 0.6e6), random.Random(0)
     sender = Sender(pacer := Pacer(RATE, 10**6, regression), levels)
     reports, arrivals, made = deque(), deque(), {}
     link_free = encoder_free = arrived = bitrate = 0
@@ -48,13 +48,13 @@ def watch(link, seconds, one_way=0.02, jitter=0.0, uplink_fails=False, fov=DEFAU
             leaves = link.sent_by(now, 1) if uplink_fails else now
             reports.append((leaves + one_way, Report(now + _SKEW, now, PLAYING, yaw_at(now), 0, shown, told, fov)))
         while reports and reports[0][0] <= now:
-            pacer.hear(reports.popleft()[1], now)
+            pacer.on_report(reports.popleft()[1], now)
         if now >= encoder_free and (due := pacer.due(now)) and due.wait <= 0:
             order, encoder_free = sender.order(due.frame, now), now + _WORK
             bitrate += (1 - _ENCODER_LAG) * (levels.bitrates[order.level - 1] - bitrate)
             size = math.ceil(bitrate / 8 / RATE)
             for each in [0, size] if len(made) % CHUNK_FRAMES == 0 else [size]:
-                pacer.sending(Sent(now, encoder_free, each))
+                pacer.sending(SentFrame(now, encoder_free, each))
                 link_free = link.sent_by(max(link_free, encoder_free), each)
                 arrivals.append(arrived := max(arrived, link_free + one_way + chance.uniform(0, jitter)))
             made[due.frame] = Made(order, encoder_free, size, arrived)

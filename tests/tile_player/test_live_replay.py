@@ -4,7 +4,7 @@ import itertools
 import numpy as np
 import pytest
 
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import RequestSchedule
 from tile_player.metrics import PlayerMetrics
 from tile_player.origin.delayed_origin import OriginResponse
 from tile_player.origin.origin_thread import OriginThread
@@ -37,5 +37,5 @@ def test_a_late_timeline_is_followed_to_the_end_of_the_broadcast(player):
 
     still = HeadTrace("still", np.array([0.0, 60.0]), np.zeros(2), np.zeros(2))
     with OriginThread(answer, 0) as origin:
-        asyncio.run(replay([Playback(f"{origin.url}/live.mpd", Script(still, player))], PlayerMetrics()))
+        asyncio.run(replay([Playback(f"{origin.url}/live.mpd", RequestSchedule(still, player))], PlayerMetrics()))
     assert asked == [f"/{number}.m4s" for number in range(1, 7)]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from urllib.parse import quote, urlsplit
 
-from prediction.players.request_schedule import Ask
+from prediction.players.request_schedule import ScheduledRequest
 from tile_player.network.session import Session
 from tile_player.network.transport import Reply
 from tiled_dash.mpd.segments import Address
@@ -18,7 +18,7 @@ class Bundler:
         self._path = parts.path
         self._query, self._refused = parts.query, False
 
-    async def fetch(self, asks: Sequence[Ask]) -> dict[Ask, Reply]:
+    async def fetch(self, asks: Sequence[ScheduledRequest]) -> dict[ScheduledRequest, Reply]:
         """Of the tiles among these, those that came. Any other server is asked only once."""
         tiles = {ask.track.tile: ask for ask in asks if ask.track.tile is not None and ask.segment_index >= 0}
         if self._refused or not tiles:

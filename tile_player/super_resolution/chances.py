@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from super_resolution.offer import Measures
+from super_resolution.manifest_tracks import SegmentMeasures
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import FieldOfView, Floats, wrap_yaw
@@ -20,7 +20,7 @@ _PULL = 1.0  # how much likelier a gaze is if it sees only the most striking til
 
 
 def view_chances(
-    layout: Layout, fov: FieldOfView, trace: HeadTrace, now: float, ahead: float, measures: Measures | None
+    layout: Layout, fov: FieldOfView, trace: HeadTrace, now: float, ahead: float, measures: SegmentMeasures | None
 ) -> Floats:
     """For the moment `ahead` seconds after `now`. The trace is not read beyond `now`."""
     (yaw_then, yaw), (pitch_then, pitch) = trace.at([now - SAMPLE_INTERVAL, now])

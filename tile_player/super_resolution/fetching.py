@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from host_system.errors import ViewaheadError
-from prediction.players.request_schedule import Ask, initializations
+from prediction.players.request_schedule import ScheduledRequest, initializations
 from super_resolution.enlarging import MicroModel
-from super_resolution.offer import Offer
+from super_resolution.manifest_tracks import SuperResolutionTracks
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.session import Session
-from tile_player.super_resolution.choice import SKIP
-from tile_player.super_resolution.purchase import Purchase
+from tile_player.super_resolution.rate_adaptation import SKIP
 from tile_player.super_resolution.scoring import Scores
 from tile_player.super_resolution.segment import Download, Segment
+from tile_player.super_resolution.shared_downloads import SharedDownloads
 from tiled_dash.geometry.sphere import Floats, Ints
 from tiled_dash.mpd.segments import Address
 from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
@@ -32,18 +32,18 @@ class Fetcher:
         new = [track for track in tracks if track.address(INITIALIZATION) not in self._initializations]
         return sum(map(len, await asyncio.gather(*(self._initialization(period, track) for track in new))))
 
-    async def fetch(self, segment: Segment, purchase: Purchase, downloads: Ints, chances: Floats) -> int:
+    async def fetch(self, segment: Segment, shared_downloads: SharedDownloads, downloads: Ints, chances: Floats) -> int:
         """Gives the bytes that came."""
-        return sum(await asyncio.gather(*self._requests(segment, purchase, downloads, chances)))
+        return sum(await asyncio.gather(*self._requests(segment, shared_downloads, downloads, chances)))
 
     def _requests(
-        self, segment: Segment, purchase: Purchase, downloads: Ints, chances: Floats
+        self, segment: Segment, shared_downloads: SharedDownloads, downloads: Ints, chances: Floats
     ) -> Iterator[Coroutine[Any, Any, int]]:
         """What many tiles depend on goes first, and then the likeliest tiles."""
-        if segment.offer and purchase.tiny:
-            yield self._fetch_tiny(segment, segment.offer)
-        if segment.offer and purchase.model and not segment.model.is_asked_for:
-            yield self._fetch_model(segment, segment.offer)
+        if segment.small_tracks and shared_downloads.tiny:
+            yield self._fetch_tiny(segment, segment.small_tracks)
+        if segment.small_tracks and shared_downloads.model and not segment.model.is_asked_for:
+            yield self._fetch_model(segment, segment.small_tracks)
         for tile in np.argsort(-chances).tolist():
             if downloads[tile] != SKIP:
                 segment.awaited.add(tile)
@@ -52,8 +52,8 @@ class Fetcher:
     async def _fetch_tile(self, segment: Segment, tile: int, quality: int) -> int:
         """The half-size qualities are numbered on from the ordinary ones."""
         half_quality = quality - segment.period.qualities
-        if segment.offer and half_quality >= 0:
-            track, kind, held = segment.offer.halves[tile][half_quality], "half_size_tiles", segment.halves
+        if segment.small_tracks and half_quality >= 0:
+            track, kind, held = segment.small_tracks.halves[tile][half_quality], "half_size_tiles", segment.halves
             quality = half_quality
         else:
             track, kind, held = segment.period.track(tile, quality), "tiles", segment.downloads
@@ -62,16 +62,16 @@ class Fetcher:
         segment.awaited.discard(tile)
         return len(download.content) if download else 0
 
-    async def _fetch_tiny(self, segment: Segment, offer: Offer) -> int:
-        segment.tiny = await self._download(segment, offer.tiny, 0, "tiny_tiles")
+    async def _fetch_tiny(self, segment: Segment, small_tracks: SuperResolutionTracks) -> int:
+        segment.tiny = await self._download(segment, small_tracks.tiny, 0, "tiny_tiles")
         return len(segment.tiny.content) if segment.tiny else 0
 
-    async def _fetch_model(self, segment: Segment, offer: Offer) -> int:
+    async def _fetch_model(self, segment: Segment, small_tracks: SuperResolutionTracks) -> int:
         segment.model.is_asked_for = True
-        content = await self._get(segment.period, offer.models, offer.model_index(segment.segment_index))
+        content = await self._get(segment.period, small_tracks.models, small_tracks.model_index(segment.segment_index))
         self._scores.received["models"] += len(content)
         try:
-            segment.model.loaded = await asyncio.to_thread(MicroModel, content, offer.model_scale)
+            segment.model.loaded = await asyncio.to_thread(MicroModel, content, small_tracks.model_scale)
         except ViewaheadError:
             self._scores.broken_models += 1
         return len(content)
@@ -95,6 +95,6 @@ class Fetcher:
         if not (address := track.address(segment_index)):
             return b""
         self._metrics.record_reply(
-            Ask(period, track, segment_index), reply := await self._session.fetch(address), turn=False
+            ScheduledRequest(period, track, segment_index), reply := await self._session.fetch(address), turn=False
         )
         return reply.body if reply.status in (200, 206) else b""

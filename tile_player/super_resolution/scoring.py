@@ -9,8 +9,8 @@ import numpy as np
 
 from host_system.errors import ViewaheadError
 from prediction.following.counters import share
-from prediction.players.request_schedule import Script
-from tile_player.super_resolution.choice import qoe
+from prediction.players.request_schedule import RequestSchedule
+from tile_player.super_resolution.rate_adaptation import qoe
 from tile_player.super_resolution.segment import SOURCES, Segment
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.traces import SAMPLE_INTERVAL
@@ -29,7 +29,9 @@ class Scores:
     received: Counter[str] = field(default_factory=Counter)
     broken_models: int = 0
 
-    def note_levels(self, segment: Segment, script: Script, began: float, previous: float | None) -> float | None:
+    def note_levels(
+        self, segment: Segment, script: RequestSchedule, began: float, previous: float | None
+    ) -> float | None:
         """The segment played from the loop's time `began`. Gives its mean level."""
         shares, levels = [], []
         offsets = np.arange(SAMPLE_INTERVAL / 2, max(segment.length, SAMPLE_INTERVAL), SAMPLE_INTERVAL)
@@ -46,7 +48,7 @@ class Scores:
         self.levels.append(float(np.dot(shares, levels)))
         return self.levels[-1]
 
-    def note_pixels(self, segment: Segment, script: Script, began: float, original: Original) -> None:
+    def note_pixels(self, segment: Segment, script: RequestSchedule, began: float, original: Original) -> None:
         """Draws the view twice, from what was ready then."""
         layout, whole = segment.period.layout, segment.period.timing_track.representation.region
         assert whole

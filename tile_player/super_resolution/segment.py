@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from super_resolution.enlarging import Area, MicroModel, scaled
-from super_resolution.offer import HALF_SCALE, Measures, Offer
+from super_resolution.manifest_tracks import HALF_SCALE, SegmentMeasures, SuperResolutionTracks
 from tiled_dash.geometry.sphere import Floats, Ints, Pixels
 from tiled_dash.pictures import decoded_luma
 from tiled_dash.video import TiledPeriod
@@ -60,8 +60,8 @@ class Segment:
 
     period: TiledPeriod
     segment_index: int
-    offer: Offer | None
-    measures: Measures | None
+    small_tracks: SuperResolutionTracks | None
+    measures: SegmentMeasures | None
     model: SharedModel = field(default_factory=SharedModel)
     downloads: dict[int, Download] = field(default_factory=dict)
     halves: dict[int, Download] = field(default_factory=dict)
@@ -98,14 +98,14 @@ class Segment:
 
     def small_tile(self, tile: int, when: float = np.inf) -> SmallTile | None:
         """What the tile could be enlarged from by then."""
-        if not (self.offer and (measures := self.measures)):
+        if not (self.small_tracks and (measures := self.measures)):
             return None
         if (half := self.halves.get(tile)) and half.arrived <= when:
             levels = measures.half_scaled[tile, half.quality], measures.half_rebuilt[tile, half.quality]
             return SmallTile(half, (0, 0, *self.area(tile)[2:]), HALF_SCALE, *levels)
         if self.tiny and self.tiny.arrived <= when:
             return SmallTile(
-                self.tiny, self.area(tile), self.offer.scale, measures.scaled[tile], measures.rebuilt[tile]
+                self.tiny, self.area(tile), self.small_tracks.scale, measures.scaled[tile], measures.rebuilt[tile]
             )
         return None
 

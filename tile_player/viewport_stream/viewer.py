@@ -5,7 +5,7 @@ import math
 from contextlib import closing, suppress
 
 from host_system.errors import ViewaheadError
-from prediction.players.request_schedule import Ask
+from prediction.players.request_schedule import ScheduledRequest
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.session import NetworkOptions, Session
 from tile_player.replay import Playback, first_segment_index
@@ -74,7 +74,7 @@ class ViewportStreamViewer:
             address = track.address(segment_index)
             assert address
             self._metrics.record_reply(
-                Ask(period, track, segment_index), reply := await session.fetch(address), turn=False
+                ScheduledRequest(period, track, segment_index), reply := await session.fetch(address), turn=False
             )
             self._scores.received["panorama"] += reply.size
             fetched.put_nowait(reply.body)

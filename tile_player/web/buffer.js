@@ -85,11 +85,11 @@ export class Buffer {
   }
 
   /** Without their model, small pictures are plainly scaled. */
-  async #fetchModel({ model, segment: { period: { offer } } }) {
+  async #fetchModel({ model, segment: { period: { smallTracks } } }) {
     model.isAskedFor = true;
     try {
-      const { bytes } = await this.network.get(offer.models.address(model.index), "high");
-      model.loaded = readModel(bytes, offer.modelScale);
+      const { bytes } = await this.network.get(smallTracks.models.address(model.index), "high");
+      model.loaded = readModel(bytes, smallTracks.modelScale);
       return bytes.length;
     } catch {
       this.failures++;

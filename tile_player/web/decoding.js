@@ -1,6 +1,6 @@
 // Decoding the held pieces, and giving every tile's frame for one and the same moment.
 
-import { Problem } from "./problem.js";
+import { UserError } from "./user-error.js";
 
 const AHEAD_SECONDS = 0.2; // decoded frames are large, so few are kept waiting
 const MICRO = 1e6;
@@ -8,14 +8,14 @@ const MICRO = 1e6;
 /** Software where there is any: hardware decoders allow only a few streams at once. */
 export async function acceleration(tracks) {
   if (tracks.some((track) => track.dependent)) {
-    throw new Problem("These tiles can only be decoded together, as one HEVC stream. Play the video in GPAC, or make independent tiles with `viewahead prepare`.");
+    throw new UserError("These tiles can only be decoded together, as one HEVC stream. Play the video in GPAC, or make independent tiles with `viewahead prepare`.");
   }
   const codecs = [...new Set(tracks.map((track) => track.codecs))];
   for (const hardwareAcceleration of ["prefer-software", "no-preference"]) {
     const answers = await Promise.all(codecs.map((codec) => VideoDecoder.isConfigSupported({ codec, hardwareAcceleration }).catch(() => ({}))));
     if (answers.every((answer) => answer.supported)) return hardwareAcceleration;
   }
-  throw new Problem(`This browser cannot decode ${codecs[0]}. Prepare the video with \`--codec h264\`, or use another browser.`);
+  throw new UserError(`This browser cannot decode ${codecs[0]}. Prepare the video with \`--codec h264\`, or use another browser.`);
 }
 
 /** Idle decoders. Making one takes far longer than feeding it. */

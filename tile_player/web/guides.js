@@ -1,7 +1,7 @@
 // Hands-free viewing: functions from the video's time to a pose.
 
 import { clamp, wrapYaw } from "./geometry.js";
-import { Problem } from "./problem.js";
+import { UserError } from "./user-error.js";
 
 const TURN_EVERY = 3, TURN_TAKES = 0.25; // seconds
 
@@ -25,17 +25,17 @@ export function traceGuide(bytes, viewer) {
   const [titles = [], ...rows] = lines.slice(first).map((line) => line.split(separator).map((cell) => cell.replaceAll('"', "").trim()));
   const [who, ...columns] = ["viewer", "time", "yaw", "pitch"].map((name) => titles.findIndex((title) => title.toLowerCase().startsWith(name)));
   if (columns.includes(-1) || /rad|ms/i.test(columns.map((at) => titles[at]).join())) {
-    throw new Problem("A head trace needs the columns time, yaw and pitch, in seconds and degrees.");
+    throw new UserError("A head trace needs the columns time, yaw and pitch, in seconds and degrees.");
   }
   const filled = rows.filter((row) => row.some(Boolean)), own = filled.filter((row) => who < 0 || row[who] === (viewer ?? filled[0][who]));
   const poses = own.map((row) => {
     const [time, yaw, pitch] = columns.map((at) => Number(row[at]?.replace(",", ".").replace("−", "-") || NaN));
-    if (![time, yaw, pitch].every(Number.isFinite)) throw new Problem(`The head trace has a row that is not numbers: ${row.join(" ").slice(0, 60)}`);
+    if (![time, yaw, pitch].every(Number.isFinite)) throw new UserError(`The head trace has a row that is not numbers: ${row.join(" ").slice(0, 60)}`);
     return { time, yaw, pitch };
   }).sort((a, b) => a.time - b.time);
-  if (!poses.length) throw new Problem("The head trace has no rows for this viewer.");
+  if (!poses.length) throw new UserError("The head trace has no rows for this viewer.");
   if (poses.some((pose) => pose.yaw) && !/deg/i.test(titles[columns[1]]) && poses.every((pose) => Math.abs(pose.yaw) < 6.3 && Math.abs(pose.pitch) < 3.2)) {
-    throw new Problem("The head trace's angles look like radians. Give degrees, and name the column 'yaw (deg)'.");
+    throw new UserError("The head trace's angles look like radians. Give degrees, and name the column 'yaw (deg)'.");
   }
   return (time) => {
     const at = Math.max(0, poses.findLastIndex((pose) => pose.time <= time)), [from, to = from] = poses.slice(at, at + 2);

@@ -5,7 +5,7 @@ import { randomTurns, traceGuide } from "./guides.js";
 import { Head } from "./head.js";
 import { drawOverlay } from "./overlay.js";
 import { Player } from "./player.js";
-import { Problem } from "./problem.js";
+import { UserError } from "./user-error.js";
 
 const part = (id) => document.getElementById(id);
 const asked = new URLSearchParams(location.search), number = (name, usual) => Number(asked.get(name) ?? usual) || 0;
@@ -20,7 +20,7 @@ for (const input of part("options").querySelectorAll("[name]")) {
 }
 
 function complain(error) {
-  part("problem").textContent = error instanceof Problem ? error.message : `The video cannot be played: ${error.message}`;
+  part("problem").textContent = error instanceof UserError ? error.message : `The video cannot be played: ${error.message}`;
   part("start").hidden = false;
 }
 
@@ -84,7 +84,7 @@ async function open(url) {
   if (asked.get("hands-free") === "random") part("random").click();
   else if (asked.has("hands-free")) {
     const reply = await fetch(asked.get("hands-free")).catch(() => null);
-    if (!reply?.ok) throw new Problem(`The head trace ${asked.get("hands-free")} cannot be fetched.`);
+    if (!reply?.ok) throw new UserError(`The head trace ${asked.get("hands-free")} cannot be fetched.`);
     head.guide = traceGuide(new Uint8Array(await reply.arrayBuffer()), asked.get("viewer"));
   }
   self.player = player = await Player.open(part("view"), new URL(url, location).href, head, options);
@@ -100,7 +100,7 @@ async function open(url) {
   part("screen").hidden = !document.fullscreenEnabled;
   part("view").addEventListener("webglcontextlost", () => {
     player.close();
-    complain(new Problem("The browser took the graphics away from this page. Press Play to start again."));
+    complain(new UserError("The browser took the graphics away from this page. Press Play to start again."));
   });
   document.onvisibilitychange = () => document.hidden && player.suspend();
   onkeydown = (event) => {

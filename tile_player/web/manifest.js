@@ -1,8 +1,8 @@
 // A tiled manifest as Periods, each with its tiles in reading order and each tile's tracks from the lowest quality up.
 
 import { readDate } from "./origin-clock.js";
-import { readOffer } from "./super_resolution/offer.js";
-import { Problem } from "./problem.js";
+import { readSuperResolutionTracks } from "./super_resolution/manifest-tracks.js";
+import { UserError } from "./user-error.js";
 import { ticksOf, Timeline } from "./timeline.js";
 import { Video } from "./video.js";
 
@@ -21,17 +21,17 @@ function seconds(text) {
 /** `earlier` has the Periods of a live manifest's version before this one. */
 export function readManifest(text, url, earlier = []) {
   const root = new DOMParser().parseFromString(text.trim(), "application/xml").documentElement;
-  if (root.localName !== "MPD" || root.querySelector("parsererror")) throw new Problem(`${url} is not a DASH manifest. Check the address.`);
+  if (root.localName !== "MPD" || root.querySelector("parsererror")) throw new UserError(`${url} is not a DASH manifest. Check the address.`);
   const dynamic = root.getAttribute("type") === "dynamic" ? readDynamic(root, url) : null;
   const spans = readSpans(root, dynamic, earlier);
   const readAll = (offset) => spans.map(({ element, start, end }) => readPeriod(element, root, url, start + offset, end + offset));
   const stated = readAll(0), offset = dynamic ? 0 : offsetFrom(earlier, stated), all = offset ? readAll(offset) : stated;
   // A live stream waits out a Period with no tiles, such as an advert.
   const periods = all.filter(Boolean), isLive = dynamic || earlier.length;
-  if (!spans.length) throw new Problem("The manifest lists no segments.");
-  if (!periods.length || (!isLive && periods.length < all.length)) throw new Problem("This video has no tiles. Make a tiled one with `viewahead prepare`.");
+  if (!spans.length) throw new UserError("The manifest lists no segments.");
+  if (!periods.length || (!isLive && periods.length < all.length)) throw new UserError("This video has no tiles. Make a tiled one with `viewahead prepare`.");
   const video = new Video({ url, periods, dynamic, offset });
-  if (!dynamic && !video.segmentAt(0)) throw new Problem("The manifest lists no segments.");
+  if (!dynamic && !video.segmentAt(0)) throw new UserError("The manifest lists no segments.");
   return video;
 }
 
@@ -50,7 +50,7 @@ function offsetFrom(earlier, periods) {
 function readDynamic(root, url) {
   const span = (name) => seconds(root.getAttribute(name)), location = children(root, "Location")[0]?.textContent.trim();
   const availabilityStart = readDate(root.getAttribute("availabilityStartTime"));
-  if (Number.isNaN(availabilityStart)) throw new Problem("This live manifest has no valid availabilityStartTime, so its segments cannot be timed.");
+  if (Number.isNaN(availabilityStart)) throw new UserError("This live manifest has no valid availabilityStartTime, so its segments cannot be timed.");
   return {
     availabilityStart, publishTime: readDate(root.getAttribute("publishTime")), duration: span("mediaPresentationDuration") ?? Infinity,
     updatePeriod: span("minimumUpdatePeriod") ?? Infinity, depth: span("timeShiftBufferDepth") ?? Infinity,
@@ -108,9 +108,9 @@ function readPeriod(element, root, url, start, end) {
   period.qualities = Math.max(...period.tiles.map((tile) => tile.tracks.length));
   const [tile] = period.tiles, best = tile.tracks.at(-1);
   period.size = [Math.round(best.width / tile.width) || width, Math.round(best.height / tile.height) || height];
-  period.offer = readOffer(period);
+  period.smallTracks = readSuperResolutionTracks(period);
   /** What is fetched and decoded: the tiles, the tiny picture, and each tile at half size. */
-  period.sources = [...period.tiles, ...(period.offer ? [period.offer, ...period.offer.halves] : [])];
+  period.sources = [...period.tiles, ...(period.smallTracks ? [period.smallTracks, ...period.smallTracks.halves] : [])];
   return period;
 }
 
@@ -118,7 +118,7 @@ function readTrack(levels, manifestUrl, period, timelines) {
   const base = levels.reduceRight((outer, level) => new URL(children(level, "BaseURL")[0]?.textContent.trim() ?? "", outer).href, manifestUrl);
   const [templates, lists] = ["SegmentTemplate", "SegmentList"].map((name) => levels.flatMap((level) => children(level, name)));
   const source = templates.length ? templates : lists, nested = (name) => source.map((each) => children(each, name)).find((found) => found.length) ?? [];
-  if (!source.length) throw new Problem("This player needs a manifest with a SegmentTemplate or a SegmentList.");
+  if (!source.length) throw new UserError("This player needs a manifest with a SegmentTemplate or a SegmentList.");
   const [id, bandwidth] = [inherited(levels, "id"), Number(inherited(levels, "bandwidth"))];
   const locate = (pattern, more = {}) => new URL(pattern.replace(/\$(\w*)(?:%0(\d+)d)?\$/g, (_, name, digits) =>
     String({ "": "$", RepresentationID: id, Bandwidth: bandwidth, ...more }[name]).padStart(digits ?? 0, "0")), base).href;
@@ -133,7 +133,7 @@ function readTrack(levels, manifestUrl, period, timelines) {
     timelines.set(key, new Timeline(runs, timescale, offset, period, count));
   }
   const times = timelines.get(key), pattern = inherited(source, "initialization");
-  if (!pattern && !initialization && !inherited(levels, "mimeType")?.startsWith("application/")) throw new Problem("This player needs each track to have an initialization segment.");
+  if (!pattern && !initialization && !inherited(levels, "mimeType")?.startsWith("application/")) throw new UserError("This player needs each track to have an initialization segment.");
   return {
     bandwidth, times, codecs: inherited(levels, "codecs") ?? "", dependent: Boolean(inherited(levels, "dependencyId")),
     width: Number(inherited(levels, "width")), height: Number(inherited(levels, "height")),

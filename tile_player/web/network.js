@@ -1,5 +1,5 @@
 import { monotonic } from "./origin-clock.js";
-import { Problem } from "./problem.js";
+import { UserError } from "./user-error.js";
 
 const TIMEOUT_MS = 10000;
 const LIVE_BUNDLE_TRIES = 5; // an edge, too, refuses the bundle of a live segment that it does not know yet
@@ -28,9 +28,9 @@ export class Network {
   async document(url) {
     const sent = monotonic();
     const reply = await fetch(url, { cache: "no-cache", signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(() => {
-      throw new Problem(`${url} cannot be reached. Check the address, and that its server allows this site by CORS.`);
+      throw new UserError(`${url} cannot be reached. Check the address, and that its server allows this site by CORS.`);
     });
-    if (!reply.ok) throw new Problem(`${url} answered ${reply.status}. Check the address.`);
+    if (!reply.ok) throw new UserError(`${url} answered ${reply.status}. Check the address.`);
     const takesPoses = /\bpose\b/.test(reply.headers.get("Viewahead-Reports"));
     return { sent, received: monotonic(), date: reply.headers.get("Date"), takesPoses, text: await reply.text(), url: reply.url };
   }

@@ -1,6 +1,6 @@
 // A map of the tiles on the screen: each one's quality, whether it was a cache hit, and which are in view.
 
-export function drawOverlay(panel, { shown, meter, buffer, stalls, rebuilding, stream }) {
+export function drawOverlay(panel, { shown, motionToGlass, buffer, stalls, rebuilding, stream }) {
   const map = panel.querySelector(".map"), { tiles, qualities } = shown.held.segment.period;
   if (map.tiles !== tiles) {
     map.tiles = tiles;
@@ -18,7 +18,7 @@ export function drawOverlay(panel, { shown, meter, buffer, stalls, rebuilding, s
     cell.className = `${piece || standIn ? source : "miss"} ${shown.inView?.[at] ? "seen" : ""}`;
     cell.style.setProperty("--sharp", (piece?.quality ?? 0) / Math.max(1, qualities - 1));
   });
-  const { turns, meanMilliseconds, success } = meter.summary;
+  const { turns, meanMilliseconds, success } = motionToGlass.summary;
   panel.querySelector(".figures").textContent = [
     stream ? `Viewport stream: ${stream.description}` : turns ? `Motion to glass ${Math.round(meanMilliseconds)} ms · turns: ${turns}, ${Math.round(100 * success)}% met` : "No turn has needed a sharper tile yet",
     `${(buffer.bandwidth.estimate / 1e6).toFixed(1)} Mbit/s · stalls: ${stalls} · failed requests: ${buffer.failures}`,

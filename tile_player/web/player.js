@@ -9,9 +9,9 @@ import { Live } from "./live.js";
 import { readManifest } from "./manifest.js";
 import { MotionToGlass } from "./motion-to-glass.js";
 import { Network } from "./network.js";
-import { Rebuilding } from "./super_resolution/rebuilding.js";
+import { SuperResolutionController } from "./super_resolution/controller.js";
 import { PoseReporter } from "./poses.js";
-import { Problem } from "./problem.js";
+import { UserError } from "./user-error.js";
 import { Renderer } from "./renderer.js";
 import { BlockLayer } from "./viewport_stream/layer.js";
 import { ViewportStream } from "./viewport_stream/stream.js";
@@ -30,7 +30,7 @@ export class Player {
   playing = true;
   /** {held, time, tiles, inView} of what is on the screen. */
   shown = null;
-  meter = new MotionToGlass();
+  motionToGlass = new MotionToGlass();
   stalls = 0;
   /** Null unless the edge listens. */
   poses = null;
@@ -40,8 +40,8 @@ export class Player {
 
   /** `head.at(time)` gives the pose. `options` is read at every frame, so it may be changed. */
   static async open(canvas, url, head, options) {
-    if (!isSecureContext) throw new Problem("Browsers decode tiles only on a secure page. Open this one by https (`viewahead serve --tls-cert`), or at localhost.");
-    if (!self.VideoDecoder) throw new Problem("This browser has no WebCodecs. Use a current Chrome, Edge, Firefox or Safari.");
+    if (!isSecureContext) throw new UserError("Browsers decode tiles only on a secure page. Open this one by https (`viewahead serve --tls-cert`), or at localhost.");
+    if (!self.VideoDecoder) throw new UserError("This browser has no WebCodecs. Use a current Chrome, Edge, Firefox or Safari.");
     const network = new Network(), manifest = await network.document(url), video = readManifest(manifest.text, manifest.url);
     const live = video.dynamic && (await Live.open(video, network, url, manifest, options));
     const player = new Player(canvas, video, network, await accelerationFor(video), head, options, live);
@@ -64,7 +64,7 @@ export class Player {
   #build(hardwareAcceleration) {
     const { canvas, video, network, options, live } = this;
     this.renderer = new Renderer(canvas, video.periods[0].size);
-    this.rebuilding = video.periods.some((period) => period.offer) ? new Rebuilding(this.renderer, this.#speed) : null;
+    this.rebuilding = video.periods.some((period) => period.smallTracks) ? new SuperResolutionController(this.renderer, this.#speed) : null;
     if (!live && video.periods.length === 1 && video.periods[0].parts["cube-half-0"] && options.viewport) {
       Object.assign(this, { stream: new ViewportStream(video.url), layer: new BlockLayer(this.renderer) });
     }
@@ -110,7 +110,7 @@ export class Player {
   #jump(time) {
     this.clock.seek(time);
     this.decoding.clear();
-    this.meter.interrupt();
+    this.motionToGlass.interrupt();
     this.stream?.restart();
     this.shown = null;
   }
@@ -118,8 +118,8 @@ export class Player {
   /** A hidden page gets no animation frames, so its sound must not run on. */
   suspend() {
     this.clock.run(false);
-    this.meter.interrupt();
-    if (this.options.report) this.meter.report(this.video.url);
+    this.motionToGlass.interrupt();
+    if (this.options.report) this.motionToGlass.report(this.video.url);
   }
 
   close() {
@@ -203,7 +203,7 @@ export class Player {
     if (this.shown) this.#draw(pose, tangents, inView(this.shown.held.segment.period), moved);
     if (options.report && moved - this.#reported > 2000) {
       this.#reported = moved;
-      this.meter.report(this.video.url);
+      this.motionToGlass.report(this.video.url);
     }
     this.onframe();
   }
@@ -222,7 +222,7 @@ export class Player {
 
   #choose(segment, inView, tangents, time) {
     const { period, start, end } = segment, { adaptation } = this.options, { estimate } = this.buffer.bandwidth;
-    if (adaptation === "parsec" && period.offer) return this.rebuilding.choose(segment, tangents, time, this.buffer.bandwidth);
+    if (adaptation === "parsec" && period.smallTracks) return this.rebuilding.choose(segment, tangents, time, this.buffer.bandwidth);
     if (!["zones", "predictive"].includes(adaptation)) return byView(period, inView(period), estimate);
     return byZones(period, this.#speed.path(adaptation === "predictive" ? end - start : 0), estimate);
   }
@@ -252,8 +252,8 @@ export class Player {
     if (copied.some(Boolean) || view !== this.#drawn) for (const each of [this.renderer, this.layer]) each?.draw(pose, tangents, eyes);
     this.#drawn = view;
     this.shown.inView = inView;
-    if (!this.playing || this.ended || held.rebuilds) this.meter.interrupt();
-    else this.meter.note(period, inView, inView.map((_, at) => tiles[at]?.piece.quality >= held.sharpAt(at)), moved, performance.now());
+    if (!this.playing || this.ended || held.rebuilds) this.motionToGlass.interrupt();
+    else this.motionToGlass.note(period, inView, inView.map((_, at) => tiles[at]?.piece.quality >= held.sharpAt(at)), moved, performance.now());
   }
 
   redraw() {

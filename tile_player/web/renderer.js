@@ -2,7 +2,7 @@
 
 import { axes } from "./geometry.js";
 import { COVER, fill, program, texture } from "./gl.js";
-import { Problem } from "./problem.js";
+import { UserError } from "./user-error.js";
 
 export const RAYS = `uniform mat3 head;
 uniform vec2 tangents;
@@ -24,7 +24,7 @@ export class Renderer {
 
   constructor(canvas, size) {
     const gl = (this.gl = canvas.getContext("webgl2", { antialias: false, depth: false, alpha: false }));
-    if (!gl) throw new Problem("This browser has no WebGL 2. Turn on hardware acceleration, or use another browser.");
+    if (!gl) throw new UserError("This browser has no WebGL 2. Turn on hardware acceleration, or use another browser.");
     const scale = Math.min(1, gl.getParameter(gl.MAX_TEXTURE_SIZE) / size[0]);
     this.size = size.map((side) => Math.round(side * scale));
     this.sphere = program(gl, FRAGMENTS, RAYS);

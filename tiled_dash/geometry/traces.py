@@ -40,8 +40,8 @@ class HeadTrace:
         self, layout: Layout, segment_duration: float, segments: int, fov: FieldOfView = DEFAULT_FOV
     ) -> Bools:
         """[segment, tile]: whether the tile was in view at some time in the segment. Nothing is, outside the trace."""
-        looks = max(1, round(segment_duration / SAMPLE_INTERVAL))
-        time = (np.arange(segments)[:, None] + np.arange(looks) / looks) * segment_duration
+        sample_count = max(1, round(segment_duration / SAMPLE_INTERVAL))
+        time = (np.arange(segments)[:, None] + np.arange(sample_count) / sample_count) * segment_duration
         recorded = (time >= self.time[0] - SAMPLE_INTERVAL) & (time <= self.end + SAMPLE_INTERVAL / 2)
         seen: Bools = np.logical_or.reduce(layout.visible(*self.at(time), fov) & recorded[..., None], axis=1)
         return seen

@@ -8,7 +8,7 @@ from host_system.errors import ViewaheadError
 from host_system.files import read_bytes, write_atomically
 from host_system.processes import cores
 from media_prep.annotation.side_files import tiled_video
-from prediction.offline.evaluation import BUDGETS, SIGNALS, Study, evaluate
+from prediction.offline.evaluation import BUDGETS, SIGNALS, Evaluation, evaluate
 from prediction.offline.recording import read_recording
 from prediction.offline.reference_video import reference_video
 from prediction.offline.report import render_report
@@ -84,7 +84,7 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         everyone, trace_summary = trace_arguments.read_views(arguments, arguments.views)
         visits, trace_summaries = _visits(arguments, everyone), [trace_summary]
-    study = Study(visits, arguments.origin_delay / 1000, auto, knows_poses=not arguments.traffic)
+    study = Evaluation(visits, arguments.origin_delay / 1000, auto, knows_poses=not arguments.traffic)
     arguments.out.mkdir(parents=True, exist_ok=True)
     with output.progress("Evaluating", 1) as advance:
         results = evaluate(study, arguments.budgets, arguments.overfetch, arguments.horizon, cores(), advance)

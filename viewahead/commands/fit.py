@@ -3,7 +3,7 @@ from pathlib import Path
 
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically
-from prediction.predictors.auto.fitting import Footage, fit_predictor
+from prediction.predictors.auto.fitting import TrainingVideo, fit_predictor
 from prediction.predictors.auto.predictor import FORMAT
 from tracking_data.object_tracks import read_object_tracks
 from viewahead import output
@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     footage, trace_summaries = [], []
     for path in arguments.views:
         traces, trace_summary = trace_arguments.read_views(arguments, path)
-        footage.append(Footage(trace_arguments.chosen_viewers(arguments, traces), next(tracks, ())))
+        footage.append(TrainingVideo(trace_arguments.chosen_viewers(arguments, traces), next(tracks, ())))
         trace_summaries.append(trace_summary)
     viewers = sum(len(each.traces) for each in footage)
     with output.progress("Fitting", 1) as advance:

@@ -19,7 +19,7 @@ from media_prep.source.summary import Summary
 from media_prep.super_resolution import version_1
 from media_prep.super_resolution.small_tiles import with_small_tiles
 from media_prep.viewport_stream.layout import keeping_version_1_halves, sizes_of, usual_ladder, with_cube_map
-from super_resolution.offer import SCALES
+from super_resolution.manifest_tracks import SCALES
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd.xml import Element
 from viewahead import output

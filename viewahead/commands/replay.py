@@ -13,7 +13,7 @@ from host_system import extras
 from host_system.downloads import request_without_proxy
 from host_system.errors import ViewaheadError
 from media_prep.viewport_stream.layout import original_strip
-from prediction.players.request_schedule import PLAYERS, Script
+from prediction.players.request_schedule import PLAYERS, RequestSchedule
 from tile_player.adaptation import ADAPTATIONS
 from tile_player.adaptive import AdaptiveViewer, QoeMetrics
 from tile_player.metrics import PlayerMetrics
@@ -102,7 +102,7 @@ def run(arguments: argparse.Namespace) -> int:
     playbacks = [
         Playback(
             arguments.url,
-            Script(trace, arguments.player, fov, arguments.duration),
+            RequestSchedule(trace, arguments.player, fov, arguments.duration),
             number * arguments.stagger,
             arguments.start,
             arguments.send_pose,
@@ -150,13 +150,16 @@ def _play_parsec(
 ) -> dict[str, Any]:
     extras.require("super-resolution", "--player parsec")
     from tile_player.super_resolution.scoring import Scores
-    from tile_player.super_resolution.viewing import Method, ParsecViewing
+    from tile_player.super_resolution.viewer import Method, SuperResolutionViewer
 
     scores = Scores()
     original = lru_cache(16)(sources.read(arguments.source, arguments).luma_at) if arguments.source else None
     uvloop.run(
         run_together(
-            [ParsecViewing(playback, network, metrics, scores, Method(), original).run() for playback in playbacks]
+            [
+                SuperResolutionViewer(playback, network, metrics, scores, Method(), original).run()
+                for playback in playbacks
+            ]
         )
     )
     return scores.summary()

@@ -16,7 +16,7 @@ from host_system.processes import Child, cores
 from media_prep.encoding.checkpoints import MANIFEST
 from media_prep.progress import Progress
 from media_prep.source.video import probe
-from prediction.players.request_schedule import Habits, Script
+from prediction.players.request_schedule import Habits, RequestSchedule
 from tile_player.metrics import PlayerMetrics
 from tile_player.replay import Playback, replay
 from tiled_dash.mpd import read_manifest
@@ -57,7 +57,7 @@ class DemoBroadcast(NamedTuple):
         into_loop = position % self.loop_seconds if self.tracks else 0.0
         trace = synthetic_viewer(seed, into_loop + _VISIT_SECONDS, self.tracks, self.loop_seconds)
         trace = replace(trace, time=trace.time + position - into_loop)
-        return Playback(url, Script(trace, habits, seconds=_VISIT_SECONDS), start=behind)
+        return Playback(url, RequestSchedule(trace, habits, seconds=_VISIT_SECONDS), start=behind)
 
 
 @contextmanager

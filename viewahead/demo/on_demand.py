@@ -13,7 +13,7 @@ from media_prep.manifest import serialized
 from media_prep.prepare import encode, preparing
 from media_prep.progress import Progress
 from media_prep.source.video import probe
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import RequestSchedule
 from tile_player.metrics import PlayerMetrics
 from tile_player.origin.delayed_origin import RequestHandler, folder_handler
 from tile_player.replay import Playback, replay
@@ -72,7 +72,7 @@ async def send_viewers(
     async with asyncio.TaskGroup() as group:
         for number in itertools.count():
             trace = synthetic_viewer(number, min(seconds, _LONGEST_VISIT), tracks)
-            script = Script(trace, "postloading" if number % 2 else "stock")
+            script = RequestSchedule(trace, "postloading" if number % 2 else "stock")
             url = f"{edge_url}/showing-{number // _VIEWERS_PER_COPY + 1}/{MANIFEST}"
             group.create_task(replay([Playback(url, script)], metrics))
             await asyncio.sleep(ARRIVAL_SECONDS)

@@ -7,7 +7,7 @@ from edge_app.settings.declared import Settings
 from edge_app.settings.sources import flag
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor import preflight
-from edge_app.supervisor.survivor import Survivor
+from edge_app.supervisor.orphan import Orphan
 from host_system.errors import ViewaheadError
 
 _ANY_PORT = Endpoint("127.0.0.1", 0)
@@ -44,5 +44,5 @@ class Listeners(ExitStack):
 
     def _ports_of_running(self, role: str) -> set[int]:
         """Also of an NGINX that has outlived its supervisor, which the next one takes over."""
-        running = Survivor.recorded_in(Node(self._settings, "").run / f"{role}.started")
+        running = Orphan.recorded_in(Node(self._settings, "").run / f"{role}.started")
         return running.ports() if running else set()

@@ -13,7 +13,7 @@ from media_prep.encoding.codecs import CODECS
 
 
 def nginx(settings: Settings) -> str:
-    build = nginx_config.Build.of(find_program("nginx", settings.programs))
+    build = nginx_config.NginxBuild.of(find_program("nginx", settings.programs))
     note = "" if "http_slice" in build.modules else "; it has no slice module, so open ranges pass uncached"
     return f"{'.'.join(map(str, build.version))} at {build.program}{note}"
 

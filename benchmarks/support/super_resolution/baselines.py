@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 
-from tile_player.super_resolution.choice import SKIP, Options, Plan
+from tile_player.super_resolution.rate_adaptation import SKIP, Options, Plan
 from tile_player.super_resolution.segment import Segment
-from tile_player.super_resolution.viewing import Method
+from tile_player.super_resolution.viewer import Method
 from tiled_dash.geometry.sphere import Bools, Ints
 
 _VIEWPORT_SHARE = 0.9  # the predicted viewport is the likeliest tiles that are expected to fill this much of the view

@@ -19,7 +19,7 @@ from benchmarks.support.testbed import edge_before
 from host_system.errors import ViewaheadError
 from media_prep.annotation.side_files import tiled_video
 from tile_player.origin.origin_thread import OriginThread
-from tile_player.super_resolution.choice import MISS_WEIGHT, qoe
+from tile_player.super_resolution.rate_adaptation import MISS_WEIGHT, qoe
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.traces import SAMPLE_INTERVAL, HeadTrace

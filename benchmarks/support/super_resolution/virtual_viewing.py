@@ -18,13 +18,13 @@ from benchmarks.support.super_resolution.baselines import METHODS
 from benchmarks.support.super_resolution.clips import SEGMENTS
 from benchmarks.support.super_resolution.virtual_clock import VirtualLoop, VirtualSession
 from media_prep.annotation.side_files import tiled_video
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import RequestSchedule
 from super_resolution.enlarging import Area
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.session import NetworkOptions
 from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
 from tile_player.replay import Playback
-from tile_player.super_resolution import fetching, segment, viewing
+from tile_player.super_resolution import fetching, segment, viewer
 from tile_player.super_resolution.scoring import Scores
 from tiled_dash.geometry.sphere import Pixels
 from tiled_dash.geometry.traces import HeadTrace
@@ -57,17 +57,19 @@ class _TimedModel:
 
 
 def watch(visit: Visit) -> Scores:
-    script, scores = Script(visit.trace, seconds=visit.seconds - 0.1), Scores()
+    script, scores = RequestSchedule(visit.trace, seconds=visit.seconds - 0.1), Scores()
     playback = Playback(f"http://edge.invalid/{visit.clip.name}/manifest.mpd", script, delay=visit.log_offset)
     answers = _answers(visit.clip.parent, visit.seconds)
     with (
-        patch.object(viewing, "Session", lambda network: VirtualSession(network, answers, visit.seed)),
+        patch.object(viewer, "Session", lambda network: VirtualSession(network, answers, visit.seed)),
         patch.object(fetching, "MicroModel", _TimedModel),
         patch.object(segment, "decoded_luma", lambda *_: _blank(_frames_in_segment(visit.clip), 1, 1)),
         asyncio.Runner(loop_factory=VirtualLoop) as runner,
     ):
         runner.run(
-            viewing.ParsecViewing(playback, visit.network, PlayerMetrics(), scores, METHODS[visit.method], None).run()
+            viewer.SuperResolutionViewer(
+                playback, visit.network, PlayerMetrics(), scores, METHODS[visit.method], None
+            ).run()
         )
     return scores
 

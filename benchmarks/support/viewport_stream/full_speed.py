@@ -15,7 +15,7 @@ from benchmarks.support import clips, data
 from edge_app.viewport_stream.pipeline import Pipeline
 from media_prep.source.video import probe
 from media_prep.viewport_stream.layout import original_strip
-from prediction.viewport_stream.sender import Order
+from prediction.viewport_stream.sender import FrameOrder
 from tile_player.origin.delayed_origin import OriginRequest
 from tile_player.viewport_stream.scoring import DisplayedFrame, Scores
 from tile_player.viewport_stream.stream import DecodedFrame
@@ -45,10 +45,10 @@ class _Run:
         assert address
         return self._get(unquote(urlsplit(address.url).path))
 
-    def _orders(self) -> Iterator[Order]:
+    def _orders(self) -> Iterator[FrameOrder]:
         """With all 150 blocks."""
         for frame, view in enumerate(self.views):
-            yield Order(frame, blocks_for(view.yaw, view.pitch), view.yaw, _TOP_LEVEL)
+            yield FrameOrder(frame, blocks_for(view.yaw, view.pitch), view.yaw, _TOP_LEVEL)
 
     def pipelined(self, source: Path) -> dict[str, object]:
         pipeline, cube = Pipeline(self.cube, self.fetch), self.cube

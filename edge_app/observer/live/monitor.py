@@ -50,7 +50,7 @@ class LiveMonitor:
         self._streams: dict[Video, _Stream] = {}
         self._stepped = 0.0
 
-    def asked(self, video: Video, lineage: Lineage, query: str | None, client: str, now: float) -> None:
+    def on_request(self, video: Video, lineage: Lineage, query: str | None, client: str, now: float) -> None:
         """A viewer was served a segment of a live version."""
         stream = self._streams.get(video) or self._streams.setdefault(video, _Stream())
         lineage.heard, stream.query = now, query
@@ -91,7 +91,7 @@ class LiveMonitor:
     def _refreshed(self, video: Video, lineage: Lineage, status: int | None) -> None:
         tiled = lineage.version.video
         if status is None:
-            self._manifests.intake.passed_by(lineage.viewers_target or lineage.version.target, "")
+            self._manifests.intake.on_bypassed(lineage.viewers_target or lineage.version.target, "")
         needs_updates = tiled is not None and bool(tiled.playable_periods[-1].timing_track.segments.timeline.unlisted)
         update_period = (tiled and tiled.manifest.minimum_update_period) or 1.0
         is_stale = status not in (200, None) and needs_updates and time.time() - lineage.received > 2 * update_period
@@ -137,7 +137,7 @@ class LiveMonitor:
             state.availability.set_lateness(min(seen.lateness if seen else 0.0, 1.0), written_in_place=False)
         self._replan(state, time.time())
 
-    def prefetched(self, video: Video, located: LocatedSegment, request: Request) -> None:
+    def on_prefetch(self, video: Video, located: LocatedSegment, request: Request) -> None:
         """Where files are written in place, one of each segment's is looked at again, in case it was not yet whole."""
         stream, state = self._streams.get(video), video.state
         if stream is None or state is None or not state.availability.written_in_place:

@@ -18,7 +18,7 @@ class ManifestBacklog:
         """A known video's manifest is never put off, since a change in it may call for a purge."""
         self._postponed.pop(relayed.target, None)
         if self._admission.admits_new_videos or self._catalogue.at(relayed.target.partition("?")[0]):
-            self._intake.relayed(relayed.target, relayed.note, relayed.client)
+            self._intake.on_relayed(relayed.target, relayed.note, relayed.client)
             return
         self._intake.discard(relayed.note)  # the inbox is small, and live streams need it
         self._postponed[relayed.target] = relayed.client
@@ -28,4 +28,4 @@ class ManifestBacklog:
     def catch_up(self) -> None:
         """One at a time, and the latest first, whose viewer is the likeliest to be still there."""
         if self._postponed and self._admission.admits_new_videos and not self._intake.busy:
-            self._intake.passed_by(*self._postponed.popitem())
+            self._intake.on_bypassed(*self._postponed.popitem())

@@ -18,7 +18,7 @@ _REMEMBERED_URLS = 30_000
 _Index = dict[str, list[tuple[Video, Lineage]]]
 
 
-class Found(NamedTuple):
+class CatalogueMatch(NamedTuple):
     video: Video
     lineage: Lineage
     located: LocatedSegment
@@ -31,7 +31,7 @@ class Catalogue:
         self._by_path: _Index = {}
         self._by_folder: _Index = {}
         """The latest first."""
-        self._found: dict[tuple[str, str], Found] = {}
+        self._found: dict[tuple[str, str], CatalogueMatch] = {}
 
     def __iter__(self) -> Iterator[Video]:
         return iter(self.videos.values())
@@ -93,7 +93,7 @@ class Catalogue:
         # A few huge manifests must not push out the many ordinary ones.
         return max(others, key=lambda video: sum(each.version.weight for each in video.lineages.values()), default=None)
 
-    def locate(self, target: str, range_header: str, client: str = "") -> Found | None:
+    def locate(self, target: str, range_header: str, client: str = "") -> CatalogueMatch | None:
         """In the version that this client has, if that names it."""
         if (found := self._found.get((target, range_header))) is None:
             if (found := self._search(EDGE + target, _byte_range(range_header))) is None:
@@ -109,13 +109,13 @@ class Catalogue:
         if own is None or own is found.lineage or found.lineage.version.query is None:
             return found
         located = own.version.locate(EDGE + target, _byte_range(range_header))
-        return Found(video, own, located) if located else found
+        return CatalogueMatch(video, own, located) if located else found
 
-    def _search(self, url: str, byte_range: xml.ByteRange | None) -> Found | None:
+    def _search(self, url: str, byte_range: xml.ByteRange | None) -> CatalogueMatch | None:
         inexact = None
         for video, lineage in self._around(url):
             if located := lineage.version.locate(url, byte_range):
-                if _is_exact(found := Found(video, lineage, located)):
+                if _is_exact(found := CatalogueMatch(video, lineage, located)):
                     return found
                 inexact = inexact or found
         return inexact
@@ -133,7 +133,7 @@ class Catalogue:
             folder = folder[:end]
 
 
-def _is_exact(found: Found) -> bool:
+def _is_exact(found: CatalogueMatch) -> bool:
     """Where each segment is signed, only the version with this very signature has the next one's."""
     return found.lineage.version.query is not None or found.located.query is None
 

@@ -26,7 +26,9 @@ def with_fetched_indexes(listener: PrivateListener, version: ManifestVersion) ->
 
     try:
         if are_too_large(files):
-            raise ViewaheadError(f"the limit is {MOST_INDEXES} indexes of {MOST_BYTES_OF_INDEXES // 2**20} MiB together")
+            raise ViewaheadError(
+                f"the limit is {MOST_INDEXES} indexes of {MOST_BYTES_OF_INDEXES // 2**20} MiB together"
+            )
         with ThreadPoolExecutor(_AT_ONCE) as pool:
             return ManifestVersion.read(version.target, version.manifest, list(pool.map(fetch, files)))
     except ViewaheadError as error:

@@ -53,7 +53,7 @@ class ManifestIntake:
     def busy(self) -> bool:
         return bool(self._reading.pending or self._fetching.pending)
 
-    def relayed(self, target: str, inbox_name: str, client: str) -> None:
+    def on_relayed(self, target: str, inbox_name: str, client: str) -> None:
         """The app has left a manifest in the inbox, under a name that starts with its digest."""
         file = self._inbox_file(inbox_name)
 
@@ -100,7 +100,7 @@ class ManifestIntake:
                 del self._latest_live[next(iter(self._latest_live))]
         self._take(client, version)
         if following := self._waiting.pop(target, None):
-            self.relayed(target, *following)
+            self.on_relayed(target, *following)
 
     def _was_just_read(self, target: str) -> bool:
         """Under another token."""
@@ -113,7 +113,7 @@ class ManifestIntake:
         self._read[shared] = time.time()
         return False
 
-    def passed_by(self, target: str, client: str) -> None:
+    def on_bypassed(self, target: str, client: str) -> None:
         """A manifest was served without the app, so it has to be fetched again."""
         path, now = target.partition("?")[0], time.time()
         if now - self._fetched.get(path, 0) > _REFETCH_SECONDS:

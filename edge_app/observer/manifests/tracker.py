@@ -20,7 +20,7 @@ from edge_app.observer.manifests.side_files import SideFiles, load_side_files
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Lineage, Video
 from edge_app.observer.manifests.video_store import VideoStore
-from edge_app.observer.shards.placement import Placement
+from edge_app.observer.shards.placement import ShardPlacement
 from prediction.following.cache_index import TRUSTED_SECONDS
 from prediction.following.video_state import VideoState
 from tiled_dash.series import SeriesMatcher, timing_of
@@ -46,7 +46,7 @@ class ManifestTracker:
     def __init__(self, node: Node, main: MainThread, listeners: Listeners) -> None:
         self._node, self._listeners = node, listeners
         self.catalogue = Catalogue(node.settings.max_videos)
-        self.placement = Placement(node, self.catalogue) if node.shard_count > 1 else None
+        self.placement = ShardPlacement(node, self.catalogue) if node.shard_count > 1 else None
         self.intake = ManifestIntake(node, main, self.catalogue, self.admit, self._seen_again)
         self.store, self._listener = VideoStore(node.videos, node.namespace), PrivateListener(node)
         self._restoring, self._fetching = Background(main, "restoring", 1, 10**6), Background(main, "side-files", 4)

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 from edge_app.observer.backoff import Backoff
 from edge_app.observer.manifests.side_files import SideFiles
 from edge_app.observer.manifests.version import ManifestVersion, WorkerCopy
-from edge_app.observer.video_meter import VideoMeter
+from edge_app.observer.video_metrics import VideoMetrics
 from prediction.following.video_state import VideoState
 from tiled_dash.video import TiledVideo
 
@@ -50,7 +50,7 @@ class Video:
     side_files: SideFiles = field(default_factory=SideFiles)
     side_files_due: float = 0.0
     saved: float = 0.0
-    meter: VideoMeter = field(default_factory=VideoMeter)
+    metrics: VideoMetrics = field(default_factory=VideoMetrics)
     watched: bool = False
     recalled: bool = False
     """Whether its crowd is in memory."""

@@ -11,7 +11,7 @@ from contextlib import suppress
 from urllib.parse import unquote
 from weakref import WeakKeyDictionary
 
-from edge_app.nginx.request_log import Kind, append_line
+from edge_app.nginx.request_log import LineKind, append_line
 from edge_app.node import Node
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.version import ManifestVersion
@@ -25,7 +25,7 @@ _RELEASED_AFTER_SECONDS = 60.0  # since it was last needed; longer than a hinted
 _SWEEP_SECONDS = 20.0
 
 
-class Placement:
+class ShardPlacement:
     def __init__(self, node: Node, catalogue: Catalogue) -> None:
         self._node, self._catalogue, self._table = node, catalogue, ClaimTable(claims_file(node))
         self._swept = time.time()
@@ -46,7 +46,9 @@ class Placement:
         name = f"{version.blob.digest}.{uuid.uuid4().hex[:8]}"
         with suppress(OSError):  # on a full disk, the other shard fetches it again
             (self._node.inbox / name).write_bytes(version.manifest)
-        append_line(self._node.shards()[shard].observer_log, Kind.MANIFEST, version.target, note=name, client=client)
+        append_line(
+            self._node.shards()[shard].observer_log, LineKind.MANIFEST, version.target, note=name, client=client
+        )
         return False
 
     def keeps_stored(self, identifier: str, version: ManifestVersion) -> bool:
@@ -55,14 +57,14 @@ class Placement:
             return True
         # The claim is for a shard that has yet to start, and so will not see the line.
         self._write(shard, [Claim(Scope.STORED, identifier)], held=True)
-        append_line(self._node.shards()[shard].observer_log, Kind.HANDED_OVER, "-", note=identifier)
+        append_line(self._node.shards()[shard].observer_log, LineKind.HANDED_OVER, "-", note=identifier)
         return False
 
     def added(self, identifier: str) -> None:
         self.last_added = time.time()
         self._hold([Claim(Scope.STORED, identifier)])
 
-    def hinted(self, target: str) -> None:
+    def on_hint(self, target: str) -> None:
         """So that this shard learns how the prefetch ends, and whether it is used."""
         if self._node.shard:  # the first gets whatever is unclaimed
             self._hold([Claim(Scope.HINTED, unquote(target.partition("?")[0]))])

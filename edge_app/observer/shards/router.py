@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from edge_app.nginx.request_log import BUNDLE_PATH, COPY_MARK, NOTE_FIELD, TARGET_FIELD, Kind, unescaped
+from edge_app.nginx.request_log import BUNDLE_PATH, COPY_MARK, NOTE_FIELD, TARGET_FIELD, LineKind, unescaped
 from edge_app.node import Node
 from edge_app.observer.log_tail import LogTail
 from edge_app.observer.shards.claims import ClaimTable, Scope
@@ -15,7 +15,7 @@ from edge_app.observer.shards.files import claims_file
 from edge_app.observer.shards.routes import Routes
 from edge_app.observer.shards.sessions import ReportingSessions
 
-_NOT_OF_SEGMENTS = {Kind.MANIFEST, Kind.DIRECT, Kind.REPLIED, Kind.REPORTED}
+_NOT_OF_SEGMENTS = {LineKind.MANIFEST, LineKind.DIRECT, LineKind.REPLIED, LineKind.REPORTED}
 _UNCLAIMED_SHARD = 0  # one for all, so that a hint and the request that it foretells meet, in whatever folders
 _EARLY_SECONDS, _MOST_EARLY = 3.0, 8192
 _MOST_NEW_MANIFESTS = 4096
@@ -77,12 +77,12 @@ class Router:
         self._write(now)
 
     def _route_other(self, kind: str, path: str, line: str, now: float) -> None:
-        if kind == Kind.REPORTED:
+        if kind == LineKind.REPORTED:
             first, *others = self._sessions.shards_for(line) or [_UNCLAIMED_SHARD]
             self._dealt[first].append(line)
             for shard in others:
                 self._dealt[shard].append(COPY_MARK + line)
-        elif kind != Kind.REPLIED:
+        elif kind != LineKind.REPLIED:
             self._dealt[self._shard_of_manifest(path)].append(line)
         elif (owner := self._routes.of_object(path := path.removeprefix(BUNDLE_PATH))) is None:
             self._keep_unclaimed(path, line, now)

@@ -32,7 +32,7 @@ class Allowance:
         while len(self._ordered) > _STEPS_KEPT:
             del self._ordered[next(iter(self._ordered))]
 
-    def served(self, segment_index: int, track: int, size: int) -> None:
+    def note_served(self, segment_index: int, track: int, size: int) -> None:
         earned = self.overfetch * size
         if track in self._ordered.get(segment_index, EMPTY):
             self._ordered[segment_index] = self._ordered[segment_index].excluding(track)

@@ -4,23 +4,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from prediction.following.forecast import Need, begins
+from prediction.following.forecast import UpcomingRequests, begins
 from prediction.following.poses.reported_head import ReportedHead, chooses_at_once
 from prediction.following.poses.visibility import chances_in_view
 from prediction.following.qualities import QualityPolicy
 from prediction.following.session import ViewerSession
 from prediction.following.targets import odds_by_zone, tiles_of
 from prediction.planning.jobs import Target, Window
-from prediction.planning.planner import merits, outlook_of
+from prediction.planning.planner import chances_as_bytes, prefetch_values
 from prediction.views.bit_set import BitSet
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import TiledPeriod
 
 
 def worth_fetching(
-    session: ViewerSession, period: TiledPeriod, needs: Sequence[Need], policy: QualityPolicy, price: float, now: float
+    session: ViewerSession,
+    period: TiledPeriod,
+    needs: Sequence[UpcomingRequests],
+    policy: QualityPolicy,
+    price: float,
+    now: float,
 ) -> list[tuple[int, int]]:
-    """(segment, track), the best first. Also sets the viewer's outlook."""
+    """(segment, track), the best first. Also sets the viewer's `view_chances`."""
     head, layer, video = session.reported, session.view_layer, session.video
     assert head
     windows, targets, variant = list[Window](), [], video.variant(period, session.query)
@@ -33,12 +38,12 @@ def worth_fetching(
         targets.append(Target(need.segment_index, tiles, held, len(windows), len(windows) + 1, need.urgency, odds))
         windows += [Window(start, end), Window(end, need.closes if need.closes > need.end else end)]
     zones = _chances_of_zones(head, period, windows, now, with_ring=session.head.has_ring)
-    session.outlook = outlook_of(zones[-1][targets[-1].soon])
-    merit = merits(period, video.cache.sizes(period).estimate(), targets, zones, least_chance=0.0)
-    target, tile, quality = chosen = np.nonzero(merit > price)
+    session.view_chances = chances_as_bytes(zones[-1][targets[-1].soon])
+    value = prefetch_values(period, video.cache.sizes(period).estimate(), targets, zones, least_chance=0.0)
+    target, tile, quality = chosen = np.nonzero(value > price)
     if not len(target):
         return []
-    order = np.argsort(-merit[chosen], kind="stable")
+    order = np.argsort(-value[chosen], kind="stable")
     segment_indices = [targets[position].segment_index for position in target[order].tolist()]
     return list(dict.fromkeys(zip(segment_indices, period.track_table[tile, quality][order].tolist(), strict=True)))
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import count
 
 from prediction.following.budget import Budget
-from prediction.following.forecast import BURST_SECONDS, Need, Timing, forecast_until
+from prediction.following.forecast import BURST_SECONDS, Timing, UpcomingRequests, forecast_until
 from prediction.following.poses.orders import worth_fetching
 from prediction.following.poses.postloads import postload_needs
 from prediction.following.poses.reported_head import ReportedHead
@@ -69,7 +69,7 @@ class PosePlanner:
         if head.postloads.are_expected(layer, now):
             buffered = session.playhead.buffer if layer is session.tiles else 0.0
             depths = head.postloads.depths(round(buffered / layer.pace.duration))
-        needs, next_plan = list[Need](), math.inf
+        needs, next_plan = list[UpcomingRequests](), math.inf
         if now < layer.pace.paused_from():
             postloaded_for = depths.stop * layer.pace.duration if depths else 0.0
             needs, next_plan = forecast_until(layer, timing, now, until, postloaded_for)

@@ -8,7 +8,7 @@ import math
 from collections import deque
 from itertools import islice
 
-from prediction.following.forecast import Need, Timing
+from prediction.following.forecast import Timing, UpcomingRequests
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer, TileRequest
 from prediction.views.bit_set import EMPTY, BitSet
 
@@ -44,7 +44,7 @@ class Postloads:
         return range(min(known), max(known) + 1)
 
 
-def postload_needs(layer: TileLayer, depths: range, timing: Timing, until: float, now: float) -> list[Need]:
+def postload_needs(layer: TileLayer, depths: range, timing: Timing, until: float, now: float) -> list[UpcomingRequests]:
     """For the segments that may be postloaded from when a prefetch could land, up to `until`."""
     newest, pace = layer.newest.segment_index, layer.pace
     times = [arrival.time for arrival in islice(pace.forecast(now), depths.stop + 1)]
@@ -56,5 +56,5 @@ def postload_needs(layer: TileLayer, depths: range, timing: Timing, until: float
         opens = max(now, times[0]) if segment_index + depths[0] > newest else now
         closes = times[segment_index + depths[-1] - newest]
         if closes > now + timing.origin_delay / 2 and opens <= until:
-            needs.append(Need(segment_index, everything, opens, min(until, closes), closes, postload=True))
+            needs.append(UpcomingRequests(segment_index, everything, opens, min(until, closes), closes, postload=True))
     return needs

@@ -12,8 +12,15 @@ from prediction.following.tile_layer import TileRequest
 from prediction.following.video_state import VideoState
 from prediction.offline.reference_video import GRID, ORIGIN_DELAY, reference_video
 from prediction.planning.jobs import Window
-from prediction.planning.predictor_interface import Question, Scene
-from prediction.players.request_schedule import PLAYERS, SERIAL_GAP, Ask, Habits, Round, Script
+from prediction.planning.predictor_interface import VideoContext, ViewQuery
+from prediction.players.request_schedule import (
+    PLAYERS,
+    SERIAL_GAP,
+    Habits,
+    RequestRound,
+    RequestSchedule,
+    ScheduledRequest,
+)
 from prediction.predictors.auto.motion import NEAR_VIEW_COLUMN
 from prediction.predictors.auto.network import Network, chance, fit
 from prediction.predictors.auto.predictor import FEATURES, Features
@@ -34,7 +41,7 @@ _DRIFTING_SECONDS = 100  # of a trace are played by a drifting player, which tak
 _CASES = 5_000_000  # at most, in 800 MB
 
 
-class Footage(NamedTuple):
+class TrainingVideo(NamedTuple):
     """One video's viewers, and its objects if they are known."""
 
     traces: Sequence[HeadTrace]
@@ -68,11 +75,13 @@ def _settings(random: np.random.Generator) -> Iterator[_Setting]:
         yield _Setting("stock", layout, fov=FieldOfView(*[(2, 2), (2, 2), (25, 20)][random.integers(3)]), margin=True)
 
 
-def fit_predictor(footage: Sequence[Footage], advance: Callable[[float], None] = lambda _: None) -> Network:
+def fit_predictor(
+    training_video: Sequence[TrainingVideo], advance: Callable[[float], None] = lambda _: None
+) -> Network:
     """`advance` is told of each further share of the work."""
-    random, viewers = np.random.default_rng(0), sum(len(each.traces) for each in footage)
+    random, viewers = np.random.default_rng(0), sum(len(each.traces) for each in training_video)
     parts = []
-    for each in footage:
+    for each in training_video:
         maker = _CaseMaker(each, random)
         for viewer in range(len(each.traces)):
             own = [maker.cases(viewer, setting) for setting in _settings(random)]
@@ -92,18 +101,18 @@ def fit_predictor(footage: Sequence[Footage], advance: Callable[[float], None] =
 
 
 class _CaseMaker:
-    def __init__(self, footage: Footage, random: np.random.Generator) -> None:
-        self._traces, self._random = footage.traces, random
-        self._seconds = max(2.0, min(_LONGEST_SECONDS, max(trace.end for trace in footage.traces)))
+    def __init__(self, training_video: TrainingVideo, random: np.random.Generator) -> None:
+        self._traces, self._random = training_video.traces, random
+        self._seconds = max(2.0, min(_LONGEST_SECONDS, max(trace.end for trace in training_video.traces)))
         self._crowds: dict[tuple[Layout, float, FieldOfView | None], tuple[TiledVideo, Crowd]] = {}
         # A viewer's VOSM comes from the other half of the viewers.
         self._semantics: list[Semantics] = []
-        if footage.objects:
-            sfd = build_sfd(footage.objects, 1.0)
-            halves = (build_vosm(sfd, footage.traces[half::2], GRID) for half in (1, 0))
+        if training_video.objects:
+            sfd = build_sfd(training_video.objects, 1.0)
+            halves = (build_vosm(sfd, training_video.traces[half::2], GRID) for half in (1, 0))
             self._semantics = [*(Semantics(sfd, vosm) for vosm in halves), Semantics(sfd)]
 
-    def _scene(self, viewer: int, setting: _Setting) -> tuple[TiledVideo, Scene]:
+    def _context(self, viewer: int, setting: _Setting) -> tuple[TiledVideo, VideoContext]:
         """With none, a few or all of the other viewers; now and then from the wrong time, to teach distrust."""
         key, random = (setting.layout, setting.segment_duration, setting.fov if setting.margin else None), self._random
         if key not in self._crowds:
@@ -120,18 +129,18 @@ class _CaseMaker:
             for segment_index, row in crowd.rows.items()
         }
         choice = random.choice([-1, 2, viewer % 2], p=[0.65, 0.1, 0.25]) if self._semantics else -1
-        return video, Scene(video.periods[0], None if choice < 0 else self._semantics[choice], rows)
+        return video, VideoContext(video.periods[0], None if choice < 0 else self._semantics[choice], rows)
 
     def cases(self, viewer: int, setting: _Setting) -> Floats:
         """[case]: its features, then the truth, then its weight."""
         random, trace = self._random, self._traces[viewer]
-        video, scene = self._scene(viewer, setting)
+        video, context = self._context(viewer, setting)
         cases = list(_cases(video, trace, setting, random))
-        questions = [case.question for case in cases]
-        if not questions:
+        queries = [case.query for case in cases]
+        if not queries:
             return np.empty((0, FEATURES + 2), np.float16)
         inputs = np.concatenate(
-            [Features.of(scene, questions[at : at + 64]).in_full() for at in range(0, len(questions), 64)], axis=1
+            [Features.of(context, queries[at : at + 64]).in_full() for at in range(0, len(queries), 64)], axis=1
         )
         truth = _truth(trace, setting, cases).ravel()
         # Most tiles are far behind the viewer and stay there. A few of those, weighted up, stand for all.
@@ -143,12 +152,14 @@ class _CaseMaker:
 
 
 class _Case(NamedTuple):
-    question: Question
+    query: ViewQuery
     spans: list[tuple[float, float]]
     """For each window, the moments of the trace that answer it."""
 
 
-def _requests(script: Script, video: TiledVideo, first_segment_index: int) -> Iterator[tuple[float, Round, Ask]]:
+def _requests(
+    script: RequestSchedule, video: TiledVideo, first_segment_index: int
+) -> Iterator[tuple[float, RequestRound, ScheduledRequest]]:
     """Each request for a tile, with its moment of the video."""
     begins = video.periods[0].time_of(first_segment_index)
     for round_ in script.rounds(video.period_at, first_segment_index):
@@ -159,13 +170,13 @@ def _requests(script: Script, video: TiledVideo, first_segment_index: int) -> It
 
 
 def _cases(video: TiledVideo, trace: HeadTrace, setting: _Setting, random: np.random.Generator) -> Iterator[_Case]:
-    """The viewer is followed by the code that serves, which is asked for its questions about once a segment."""
+    """The viewer is followed by the code that serves, which is asked for its queries about once a segment."""
     period, length, habits = video.periods[0], setting.segment_duration, setting.habits
     session, timing = ViewerSession(VideoState("", video), video, 0, 0.0), Timing(1, False, ORIGIN_DELAY)
     seconds = _DRIFTING_SECONDS if habits.drift else math.inf
     played = round(min(seconds / length, len(video.segment_indices)))
     first_segment_index = int(random.integers(max(1, len(video.segment_indices) - played)))
-    script = Script(trace, habits, setting.fov, seconds, setting.margin)
+    script = RequestSchedule(trace, habits, setting.fov, seconds, setting.margin)
     any_moment = habits.postloads or habits.drift or habits.serial
     ask_at = looked_at = math.inf
     for time, round_, ask in _requests(script, video, first_segment_index):
@@ -203,7 +214,7 @@ def _case(
         history = head.history(layer.newest.period, now if layer.postloads else None)
         if setting.habits.serial:  # it chooses a whole segment's qualities at once
             spans = [((start + 0.01) // length * length,) * 2 for start, _ in spans]
-        yield _Case(Question(head.segment_index, history, windows), spans)
+        yield _Case(ViewQuery(head.segment_index, history, windows), spans)
 
 
 def _truth(trace: HeadTrace, setting: _Setting, cases: Sequence[_Case]) -> Bools:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prediction.planning.predictor_interface import Question
+from prediction.planning.predictor_interface import ViewQuery
 from prediction.predictors.auto.columns import Columns
 from prediction.views.gaze import gaze_table
 from tiled_dash.geometry.layout import Layout, unpack_tiles
@@ -62,27 +62,27 @@ VIEWER_COLUMNS = Columns(
 )
 
 
-class Heads(NamedTuple):
-    """For each question, what the other signals need of the viewer."""
+class HeadEstimates(NamedTuple):
+    """For each query, what the other signals need of the viewer."""
 
     gaze: Ints
     angles: Floats
-    """[question, 2]: yaw and pitch at the newest sample."""
+    """[query, 2]: yaw and pitch at the newest sample."""
     time: Floats
     """Of that sample, in segments."""
     seen: Floats
-    """[question, tile]: the newest view."""
+    """[query, tile]: the newest view."""
     side: Floats
-    """[question, tile]: from -1 for a tile to the left to 1 for one to the right."""
+    """[query, tile]: from -1 for a tile to the left to 1 for one to the right."""
 
 
-def motion_features(period: TiledPeriod, questions: Sequence[Question]) -> tuple[Floats, Floats, Heads]:
-    """[feature, question, tile] and [feature, question]."""
-    layout, length, count = period.layout, period.segment_duration, len(questions)
+def motion_features(period: TiledPeriod, queries: Sequence[ViewQuery]) -> tuple[Floats, Floats, HeadEstimates]:
+    """[feature, query, tile] and [feature, query]."""
+    layout, length, count = period.layout, period.segment_duration, len(queries)
     table = gaze_table(layout)
     samples, views, facts = [], [], []
-    for question in questions:
-        history = question.history
+    for query in queries:
+        history = query.history
         own, seen = history.samples[:SAMPLES], history.views[:HABIT_VIEWS]
         samples += [*own, *[own[-1]] * (SAMPLES - len(own))]
         views += [*seen, *[seen[-1]] * (HABIT_VIEWS - len(seen)), history.postloaded]
@@ -134,7 +134,7 @@ def motion_features(period: TiledPeriod, questions: Sequence[Question]) -> tuple
     of_viewers[VIEWER_COLUMNS["yaw_doubt"]] = head[:, 0, 2] / 20
     of_viewers[VIEWER_COLUMNS["view_changes"]] = 3 * changes
     gaze = np.array([belief.gaze for belief in beliefs[::SAMPLES]])
-    return of_tiles, of_viewers, Heads(gaze, head[:, 0, :2], time[:, 0], earlier[:, 0], side)
+    return of_tiles, of_viewers, HeadEstimates(gaze, head[:, 0, :2], time[:, 0], earlier[:, 0], side)
 
 
 @lru_cache(maxsize=16)

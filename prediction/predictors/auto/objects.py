@@ -17,7 +17,7 @@ COLUMNS = Columns(objects_of_view=2, viewer_share=2, vosm_fit=1, has_sfd=1, has_
 _MOST_OBJECTS = 64
 
 
-class _Outlook(NamedTuple):
+class _ObjectMovement(NamedTuple):
     carried: Floats
     """[tile, 2 × tile]: for a tile in view, where its objects are now, and where they are later."""
     drawing: Floats
@@ -41,15 +41,15 @@ def object_features(
         int(period.time_of(segment_index - 1) / semantics.sfd.segment_duration + 1e-3)
         for segment_index in segment_indices
     ]
-    outlooks = [
-        _outlook(semantics, period.layout, nows[question], nows[question] + round(later * scale))
-        for question, later in zip(asker.tolist(), ahead.tolist(), strict=True)
+    movements = [
+        _object_movement(semantics, period.layout, nows[query], nows[query] + round(later * scale))
+        for query, later in zip(asker.tolist(), ahead.tolist(), strict=True)
     ]
     view = seen[asker]
     features = np.empty((len(COLUMNS), *view.shape), np.float32)
-    carried = view[:, None] @ np.array([each.carried for each in outlooks])
+    carried = view[:, None] @ np.array([each.carried for each in movements])
     features[COLUMNS["objects_of_view"]] = np.tanh(carried.reshape(len(view), 2, -1)).transpose(1, 0, 2)
-    share_now, _ = shares = np.array([each.drawing for each in outlooks]).transpose(1, 0, 2)
+    share_now, _ = shares = np.array([each.drawing for each in movements]).transpose(1, 0, 2)
     features[COLUMNS["viewer_share"]] = shares
     # How well the VOSM explains this viewer's present view tells how far to trust it for the next.
     features[COLUMNS["vosm_fit"]] = ((share_now * view).sum(axis=1) / (share_now.sum(axis=1) + 0.5))[:, None]
@@ -59,14 +59,16 @@ def object_features(
 
 
 @lru_cache(maxsize=2048)
-def _outlook(semantics: Semantics, layout: Layout, now: int, later: int) -> _Outlook:
+def _object_movement(semantics: Semantics, layout: Layout, now: int, later: int) -> _ObjectMovement:
     footprints = semantics.footprints(layout)
     before, after = footprints(now), footprints(later)
     _, here, there = np.intersect1d(before.objects, after.objects, assume_unique=True, return_indices=True)
     start, end = before.tiles[here[:_MOST_OBJECTS]], after.tiles[there[:_MOST_OBJECTS]]
     carried = (start / np.maximum(1, start.sum(axis=1, keepdims=True))).T @ np.hstack([start, end])
     drawing = [_drawing(semantics, layout, segment) for segment in (now, later)]
-    return _Outlook(carried.astype(np.float16 if len(layout) > 64 else np.float32), np.array(drawing, np.float32))
+    return _ObjectMovement(
+        carried.astype(np.float16 if len(layout) > 64 else np.float32), np.array(drawing, np.float32)
+    )
 
 
 @lru_cache(maxsize=2048)

@@ -11,8 +11,8 @@ import numpy as np
 
 from host_system.errors import ViewaheadError
 from host_system.files import read_bytes
-from prediction.planning.predictor_interface import Question, Scene, opening_guess
-from prediction.predictors.auto import company, objects
+from prediction.planning.predictor_interface import VideoContext, ViewQuery, opening_guess
+from prediction.predictors.auto import crowd_features, objects
 from prediction.predictors.auto.columns import Columns
 from prediction.predictors.auto.motion import TILE_COLUMNS, VIEWER_COLUMNS, motion_features
 from prediction.predictors.auto.network import Network, chance
@@ -22,7 +22,7 @@ from tiled_dash.geometry.sphere import Floats, Ints
 
 FORMAT = "view-model"
 _WINDOW_COLUMNS = Columns(start=1, end=1, length=1)
-_PARTS = (TILE_COLUMNS, VIEWER_COLUMNS, _WINDOW_COLUMNS, company.COLUMNS, objects.COLUMNS)
+_PARTS = (TILE_COLUMNS, VIEWER_COLUMNS, _WINDOW_COLUMNS, crowd_features.COLUMNS, objects.COLUMNS)
 _STARTS = list(accumulate(map(len, _PARTS), initial=0))
 FEATURES = _STARTS[-1]
 _FARTHEST = 8  # segments; what earlier viewers did later still is not looked up
@@ -30,31 +30,31 @@ _ROWS_AT_ONCE = 4000  # windows times tiles; beyond this the arrays outgrow the 
 
 
 class Features(NamedTuple):
-    """Each part is [feature, ...] and holds only what it varies with. The windows of all questions are in a row."""
+    """Each part is [feature, ...] and holds only what it varies with. The windows of all queries are in a row."""
 
     of_tiles: Floats
     of_viewers: Floats
     of_windows: Floats
-    of_company: Floats | None
+    of_crowd: Floats | None
     of_objects: Floats | None
     asker: Ints
 
     @classmethod
-    def of(cls, scene: Scene, questions: Sequence[Question]) -> "Features":
-        period, segment_indices = scene.period, [question.segment_index for question in questions]
-        of_tiles, of_viewers, heads = motion_features(period, questions)
-        asker = np.repeat(np.arange(len(questions)), [len(question.windows) for question in questions])
-        windows = np.array([edge for each in questions for window in each.windows for edge in window], np.float32)
+    def of(cls, context: VideoContext, queries: Sequence[ViewQuery]) -> "Features":
+        period, segment_indices = context.period, [query.segment_index for query in queries]
+        of_tiles, of_viewers, heads = motion_features(period, queries)
+        asker = np.repeat(np.arange(len(queries)), [len(query.windows) for query in queries])
+        windows = np.array([edge for each in queries for window in each.windows for edge in window], np.float32)
         start, end = np.clip((windows.reshape(-1, 2).T - heads.time[asker]) * period.segment_duration, 0, 12)
         first, last = np.clip(np.ceil(windows.reshape(-1, 2).T - 0.01), 1, _FARTHEST).astype(int)
         return cls(
             of_tiles,
             of_viewers,
             np.log([start + 0.2, end + 0.2, 3 * (end - start) + 1]),
-            company.company_features(
-                gaze_table(period.layout), scene.crowd, segment_indices, heads, asker, first, last
+            crowd_features.features_from_crowd(
+                gaze_table(period.layout), context.crowd, segment_indices, heads, asker, first, last
             ),
-            objects.object_features(period, scene.semantics, segment_indices, heads.seen, asker, last),
+            objects.object_features(period, context.semantics, segment_indices, heads.seen, asker, last),
             asker,
         )
 
@@ -62,7 +62,7 @@ class Features(NamedTuple):
         """[feature, window × tile]"""
         full = np.zeros((FEATURES, len(self.asker), self.of_tiles.shape[-1]), np.float32)
         parts = self.of_tiles[:, self.asker], self.of_viewers[:, self.asker, None], self.of_windows[..., None]
-        for start, part in zip(_STARTS, (*parts, self.of_company, self.of_objects), strict=False):
+        for start, part in zip(_STARTS, (*parts, self.of_crowd, self.of_objects), strict=False):
             if part is not None:
                 full[start : start + len(part)] = part
         return full.reshape(FEATURES, -1)
@@ -80,7 +80,7 @@ class Features(NamedTuple):
         common = (self.of_viewers.T @ weights[1])[self.asker] + self.of_windows.T @ weights[2] + network.biases[0].T
         layer += common[:, None]
         layer = layer.reshape(-1, size)
-        for part, weight in zip((self.of_company, self.of_objects), weights[3:], strict=True):
+        for part, weight in zip((self.of_crowd, self.of_objects), weights[3:], strict=True):
             if part is not None:
                 layer += part.reshape(len(part), -1).T @ weight
         return Network(network.weights[1:], network.biases[1:])(np.maximum(layer, 0, out=layer).T).reshape(-1, tiles)
@@ -92,28 +92,28 @@ class Auto:
     def __init__(self, network: Network | None = None) -> None:
         self._network = network
 
-    def predict(self, scene: Scene, questions: Sequence[Question]) -> list[Floats]:
-        network, tiles = self._network or _shipped(), len(scene.period.layout)
-        known = [question for question in questions if question.history.samples]
+    def predict(self, context: VideoContext, queries: Sequence[ViewQuery]) -> list[Floats]:
+        network, tiles = self._network or _shipped(), len(context.period.layout)
+        known = [query for query in queries if query.history.samples]
         at_once = max(1, _ROWS_AT_ONCE // tiles // max((len(each.windows) for each in known), default=1))
         answers: list[Floats] = []
         for position in range(0, len(known), at_once):
             some = known[position : position + at_once]
-            chances = chance(Features.of(scene, some).logits(network))
-            bounds = accumulate((len(question.windows) for question in some), initial=0)
+            chances = chance(Features.of(context, some).logits(network))
+            bounds = accumulate((len(query.windows) for query in some), initial=0)
             answers += [chances[start:end] for start, end in pairwise(bounds)]
         ready = iter(answers)
-        return [next(ready) if question.history.samples else _unseen(scene, question) for question in questions]
+        return [next(ready) if query.history.samples else _unseen(context, query) for query in queries]
 
 
-def _unseen(scene: Scene, question: Question) -> Floats:
+def _unseen(context: VideoContext, query: ViewQuery) -> Floats:
     """For a viewer who has asked for nothing yet: as earlier viewers, as far as there are any."""
     segment_indices, layout = (
-        [question.segment_index + round(window.end) for window in question.windows],
-        scene.period.layout,
+        [query.segment_index + round(window.end) for window in query.windows],
+        context.period.layout,
     )
-    present = (gazes_of(scene.crowd, segment_indices) != NO_GAZE)[..., None]
-    seen = (views_of(scene.crowd, segment_indices, gaze_table(layout)) & present).sum(axis=1)
+    present = (gazes_of(context.crowd, segment_indices) != NO_GAZE)[..., None]
+    seen = (views_of(context.crowd, segment_indices, gaze_table(layout)) & present).sum(axis=1)
     chances: Floats = (seen + 3 * opening_guess(layout)) / (present.sum(axis=1) + 3)
     return chances
 

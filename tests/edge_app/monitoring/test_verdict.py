@@ -7,7 +7,7 @@ import pytest
 from edge_app.monitoring.advice import advice
 from edge_app.monitoring.disk import Disk
 from edge_app.monitoring.metrics import GAUGES, VIEWPORT_COUNTERS, VIEWPORT_GAUGES
-from edge_app.monitoring.survey import Answer, Survey
+from edge_app.monitoring.observer_poll import Answer, ObserverPoll
 from edge_app.monitoring.verdict import verdict
 from edge_app.node import Node
 from edge_app.observer.origin_watch import OriginWatch
@@ -46,8 +46,8 @@ def answer(shard=0, fetches=(GOOD,), **content):
 
 def metrics(*answers, silent=(), rising=None):
     viewport = {"counts": dict.fromkeys(VIEWPORT_COUNTERS, 0), "gauges": dict.fromkeys(VIEWPORT_GAUGES, 0)}
-    survey = Survey(list(answers), list(silent))
-    return Exposition([NODE], survey, rising or RisingTotals(), [], ROOMY, {"": viewport}, NOW).text().decode()
+    poll = ObserverPoll(list(answers), list(silent))
+    return Exposition([NODE], poll, rising or RisingTotals(), [], ROOMY, {"": viewport}, NOW).text().decode()
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_the_origins_state(fetches, age, state):
     ],
 )
 def test_the_verdict_on_traffic(content, level, summary):
-    found = verdict([NODE], Survey([answer(**content)], []), RUNNING, ROOMY, NOW)
+    found = verdict([NODE], ObserverPoll([answer(**content)], []), RUNNING, ROOMY, NOW)
     assert (found["level"], found["summary"]) == (level, summary)
 
 
@@ -101,12 +101,12 @@ def test_the_verdict_on_traffic(content, level, summary):
     ],
 )
 def test_the_verdict_on_the_node(change, disk, summary):
-    found = verdict([NODE], Survey([answer()], []), [RUNNING[0], RUNNING[1] | change], disk, NOW)
+    found = verdict([NODE], ObserverPoll([answer()], []), [RUNNING[0], RUNNING[1] | change], disk, NOW)
     assert (found["level"], found["summary"]) == ("warning", summary)
 
 
 def test_with_no_observer_nothing_that_it_would_know_is_called_well():
-    found = verdict([NODE], Survey([], NODE.shards()), RUNNING, ROOMY, NOW)
+    found = verdict([NODE], ObserverPoll([], NODE.shards()), RUNNING, ROOMY, NOW)
     levels = {check["name"]: check["level"] for check in found["checks"]}
     assert levels == {
         "Origin": "unknown",
@@ -126,8 +126,8 @@ def sites(tmp_path):
 
 def test_one_sites_observer_is_no_trouble_of_anothers(sites):
     processes = [*RUNNING, {"name": sites[1].shards()[0].observer_name, "up": False, "state": "restarting"}]
-    surveys = [Survey([Answer(site, answer().content)], []) for site in sites]
-    found = [verdict([site], survey, processes, ROOMY, NOW) for site, survey in zip(sites, surveys, strict=True)]
+    polls = [ObserverPoll([Answer(site, answer().content)], []) for site in sites]
+    found = [verdict([site], poll, processes, ROOMY, NOW) for site, poll in zip(sites, polls, strict=True)]
     assert [each["level"] for each in found] == ["ok", "warning"]
 
 
@@ -137,7 +137,7 @@ def test_a_busy_site_hides_neither_a_small_ones_errors_nor_its_unknown_origin(si
         Answer(big, answer(recent={"requests": 10_000, "2xx": 10_000}).content),
         Answer(small, answer(recent={"requests": 20, "5xx": 20}, fetches=[]).content),
     ]
-    found = verdict(sites, Survey(answers, []), RUNNING, ROOMY, NOW)
+    found = verdict(sites, ObserverPoll(answers, []), RUNNING, ROOMY, NOW)
     assert (found["level"], found["summary"]) == ("critical", "Viewers of small.example are getting errors")
     assert (found["checks"][0]["level"], found["checks"][0]["state"]) == ("unknown", "1 of 2 up")
 
@@ -149,21 +149,21 @@ def test_prometheus_is_told_of_a_backup_that_stands_in():
 
 def test_what_one_shard_sheds_is_told_with_its_cause():
     answers = [answer(0), answer(1, admission=OVERLOADED)]
-    assert "CPU is fully used" in verdict([NODE], Survey(answers, []), RUNNING, ROOMY, NOW)["cause"]
-    assert "Add cores" in advice([NODE], Survey(answers, []))[0]["cure"]
+    assert "CPU is fully used" in verdict([NODE], ObserverPoll(answers, []), RUNNING, ROOMY, NOW)["cause"]
+    assert "Add cores" in advice([NODE], ObserverPoll(answers, []))[0]["cure"]
     assert """admission{cause="the machine's CPU is fully used",level="next segment only"} 1""" in metrics(*answers)
 
 
 @pytest.mark.parametrize(("viewers", "cures"), [(9, []), (1000, ["Raise `--max-videos`."])])
 def test_a_full_catalogue_is_a_fault_only_if_watched_videos_may_be_forgotten(viewers, cures):
     gauges = dict.fromkeys(GAUGES, 0) | {"videos": 1000, "viewers": viewers}
-    assert [each["cure"] for each in advice([NODE], Survey([answer(gauges=gauges)], []))] == cures
+    assert [each["cure"] for each in advice([NODE], ObserverPoll([answer(gauges=gauges)], []))] == cures
 
 
 def test_videos_with_one_reason_get_one_cure():
     reason = "uncacheable: Set-Cookie forbids storing its segments"
     answers = [answer(shard, reasons=[(f"{shard}{at}", "/v.mpd", reason) for at in range(4)]) for shard in (0, 1)]
-    (entry,) = advice([NODE], Survey(answers, []))
+    (entry,) = advice([NODE], ObserverPoll(answers, []))
     assert (entry["count"], len(entry["videos"]), "--force-caching" in entry["cure"]) == (8, 5, True)
     assert 'videos_by_reason{reason="uncacheable"} 8' in metrics(*answers)
 

@@ -3,7 +3,7 @@ from urllib.parse import quote
 import pytest
 
 from edge_app.monitoring.metrics import Counts
-from edge_app.nginx.request_log import Kind, Request
+from edge_app.nginx.request_log import LineKind, Request
 from edge_app.observer.hints import ADDRESS_CREDIT, MOST_HINTS_PER_REPLY, VIEWER_CREDIT, Hints
 from edge_app.settings.sources import read_settings
 from prediction.following.budget import Budget
@@ -27,15 +27,17 @@ class Bench:
         return Request(kind, self.now, 0, status, cache, 1000, 1000, fetched, "-", target, byte_range, "", "1", "a b")
 
     def serve(self, target, path="", cmcd="", fetched=0, byte_range="-"):
-        request = self._line(Kind.SERVED, target, fetched, byte_range=byte_range)._replace(hint_headers=(path, "", ""))
-        self.hints.asked(request, target)
+        request = self._line(LineKind.SERVED, target, fetched, byte_range=byte_range)._replace(
+            hint_headers=(path, "", "")
+        )
+        self.hints.on_request(request, target)
         before = len(self.orders)
         self.hints.take(request, target, read_cmcd(cmcd), None, self.now)
         return [target for target, _ in self.orders[before:]]
 
     def warm(self, targets, status=200):
         for target in targets:
-            self.hints.warmed(self._line(Kind.WARMED, target, 1000, status), self.now)
+            self.hints.on_prefetch(self._line(LineKind.WARMED, target, 1000, status), self.now)
 
     def wait(self, seconds):
         self.now += seconds

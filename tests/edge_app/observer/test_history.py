@@ -2,7 +2,7 @@ from edge_app.nginx.request_log import parse_line
 from edge_app.observer.history import History
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Video
-from edge_app.observer.timeline import totals_of
+from edge_app.observer.time_series import totals_of
 
 GAUGES = {"viewers": 0, "cache_bytes": 0}
 START = 86_400 * 1000
@@ -12,7 +12,7 @@ def asked_for(times):
     video = Video("id", ManifestVersion.refused("/v.mpd", "empty"), None)
     request = parse_line("r\t1.0\t0.001\t200\tHIT\t10\t-\t0\t-\t/v.mpd\t-\t-\t1\t-\tclient")
     for _ in range(times):
-        video.meter.note(request, request.sent)
+        video.metrics.note(request, request.sent)
     return video
 
 
@@ -33,7 +33,7 @@ def test_a_videos_history_goes_on_after_it_was_forgotten_and_after_a_restart(tmp
     history.add({}, GAUGES, [asked_for(2)], {}, START + 1)
     history.saving()()
     (again := History(tmp_path / "history.json")).add({}, GAUGES, [asked_for(1)], {}, START + 2)
-    again.book_videos()
+    again.record_videos()
     assert requests_within(again.videos["id"], 300, START + 2) == 8
 
 

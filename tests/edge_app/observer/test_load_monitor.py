@@ -1,6 +1,6 @@
 import pytest
 
-from edge_app.nginx.request_log import Kind
+from edge_app.nginx.request_log import LineKind
 from edge_app.observer.load_monitor import LoadMonitor
 from prediction.following.counters import VideoCounters
 
@@ -18,7 +18,7 @@ def monitor():
 
 
 def origin_takes(monitor, seconds, now):
-    monitor.note(lines(Kind.FETCHED, 20, now, seconds), now, now)
+    monitor.note(lines(LineKind.FETCHED, 20, now, seconds), now, now)
     load = monitor.measure(0.0, now)
     return round(load.origin_delay, 3), round(load.origin_queue, 3)
 
@@ -31,21 +31,23 @@ def test_a_slower_origin_is_a_queue_for_a_minute_and_then_a_distance(monitor):
 
 def test_a_few_slow_replies_are_no_queue(monitor):
     origin_takes(monitor, 0.08, 1001)
-    monitor.note(lines(Kind.FETCHED, 20, 1002, 3.0), 1002, 1002)
+    monitor.note(lines(LineKind.FETCHED, 20, 1002, 3.0), 1002, 1002)
     assert origin_takes(monitor, 0.08, 1002) == (0.08, 0)
 
 
 def test_waiting_for_a_batch_is_no_delay(monitor):
-    monitor.note(lines(Kind.SERVED, 1, 1000.9), 1000.99, 1001.0)
+    monitor.note(lines(LineKind.SERVED, 1, 1000.9), 1000.99, 1001.0)
     assert monitor.measure(0.0, 1001.0).log_delay == pytest.approx(0.01)
-    monitor.note(lines(Kind.SERVED, 1, 1001.7), 1001.0, 1002.0)
+    monitor.note(lines(LineKind.SERVED, 1, 1001.7), 1001.0, 1002.0)
     assert monitor.measure(0.0, 1002.0).log_delay == pytest.approx(0.3)
 
 
 def test_only_viewers_requests_count_as_load(monitor):
     for now in range(1001, 1040):
         monitor.note(
-            lines(Kind.SERVED, 100, now) + lines(Kind.WARMED, 70, now) + lines(Kind.FETCHED, 70, now), now, now
+            lines(LineKind.SERVED, 100, now) + lines(LineKind.WARMED, 70, now) + lines(LineKind.FETCHED, 70, now),
+            now,
+            now,
         )
         load = monitor.measure(0.0, now)
     assert round(load.requests_per_second) == 100

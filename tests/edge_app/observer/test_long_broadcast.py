@@ -42,7 +42,9 @@ def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monke
     node.videos.mkdir()
     bench, main = Bench(), MainThread()
     monkeypatch.setattr("edge_app.observer.manifests.tracker.time", SimpleNamespace(time=lambda: bench.now))
-    listeners = Listeners(lambda *_: None, lambda *update: bench.engine.updated(*update, bench.now), lambda: None)
+    listeners = Listeners(
+        lambda *_: None, lambda *update: bench.engine.on_manifest_update(*update, bench.now), lambda: None
+    )
     tracker, alive = ManifestTracker(node, main, listeners), {}
     try:
         for number in range(1, 24 * 3600 // SEGMENT_SECONDS + 1):
@@ -53,7 +55,7 @@ def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monke
                 target = f"/v/{(number - 1) // PERIOD_SEGMENTS}/{name}-{number}.m4s"
                 video, lineage, located = tracker.catalogue.locate(target, "-", viewer)
                 bench.video = video.state
-                bench.engine.asked(video.state, viewer, located, bench.now, bench.now, lineage.version.video)
+                bench.engine.on_request(video.state, viewer, located, bench.now, bench.now, lineage.version.video)
             bench.orders(0.5)
             bench.engine.forget_idle(bench.now)
             video.state.cache.give_up(bench.now, 64)

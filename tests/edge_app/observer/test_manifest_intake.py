@@ -26,7 +26,7 @@ class Polled:
         self.polls += 1
         name = f"{Blob.of(manifest).digest}.{self.polls}"
         (self.inbox / name).write_bytes(manifest)
-        self.intake.relayed("/manifest.mpd", name, "viewer")
+        self.intake.on_relayed("/manifest.mpd", name, "viewer")
 
     def versions_read(self):
         deadline = time.monotonic() + 20

@@ -46,7 +46,7 @@ def used(origin, tmp_path_factory):
         shutil.copytree(folder / "state/run", folder / "run", ignore=ignored)
     shutil.copytree(folder / "run", folder / "state/run", dirs_exist_ok=True)
     (folder / "state/run/viewport").mkdir()
-    for name in ("disk/full.on", "viewport/counts.json", "viewport/1.seat", "viewport/1.json", "health-app.json"):
+    for name in ("disk/full.on", "viewport/counts.json", "viewport/1.session", "viewport/1.json", "health-app.json"):
         (folder / "state/run" / name).write_text("{}")
     return site, folder / "state"
 

@@ -91,7 +91,7 @@ def test_a_full_disk_degrades_to_proxying(origin, tmp_path, monkeypatch):
 
 def test_killing_serve_blocks_no_later_start(own_site, start_edge, origin):
     edge = own_site(quiet=False).edge
-    family = psutil.Process(edge.child.pid).children(recursive=True)
+    process_tree = psutil.Process(edge.child.pid).children(recursive=True)
     os.kill(process(edge, "nginx")["pid"], signal.SIGSTOP)  # so that it cannot heed its parent's death
     edge.child.kill()
     edge.child.wait()
@@ -99,7 +99,7 @@ def test_killing_serve_blocks_no_later_start(own_site, start_edge, origin):
         f"--origin={origin.url}", f"--listen={edge.url[7:]}", f"--admin-listen={edge.admin_url[7:]}", quiet=False
     )
     assert requests.get(f"{again.admin_url}/healthz").ok
-    eventually(lambda: not alive(family))
+    eventually(lambda: not alive(process_tree))
 
 
 def test_a_write_that_is_killed_leaves_the_old_crowd(tmp_path):

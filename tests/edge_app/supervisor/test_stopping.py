@@ -70,7 +70,7 @@ def test_a_reply_that_never_ends_is_cut_at_the_timeout_or_by_sigint(origin, star
 def test_nginx_outlives_a_killed_serve_and_the_next_takes_it_over(origin, start_edge, command):
     flags = [f"--origin={origin.url}", f"--listen={free_port()}", "--predictor=same", "--horizon=1"]
     edge = start_edge(*flags, quiet=False)
-    family = psutil.Process(edge.child.pid).children(recursive=True)
+    process_tree = psutil.Process(edge.child.pid).children(recursive=True)
     nginx = int((edge.state_dir / "run/nginx.pid").read_text())
     with under_load(origin, edge) as load:
         edge.child.kill()
@@ -87,12 +87,12 @@ def test_nginx_outlives_a_killed_serve_and_the_next_takes_it_over(origin, start_
     site.await_prefetch("t8-q2-4.m4s")
     again.child.terminate()
     assert again.child.wait(20) == 0
-    eventually(lambda: not alive(family))
+    eventually(lambda: not alive(process_tree))
 
 
 def test_an_nginx_that_is_left_alone_ends_with_its_folder(origin, start_edge, tmp_path):
     edge = start_edge(*only_nginx(origin), quiet=False)
-    family = psutil.Process(edge.child.pid).children(recursive=True)
+    process_tree = psutil.Process(edge.child.pid).children(recursive=True)
     edge.child.kill()
     edge.state_dir.rename(tmp_path / "gone")
-    eventually(lambda: not alive(family))
+    eventually(lambda: not alive(process_tree))

@@ -7,7 +7,7 @@ import pytest
 from edge_app.viewport_stream import codecs
 from edge_app.viewport_stream.pipeline import Pipeline
 from host_system.errors import ViewaheadError
-from prediction.viewport_stream.sender import Order
+from prediction.viewport_stream.sender import FrameOrder
 from tests.support.media import file_of, prepared
 from tests.support.stack import eventually
 from tiled_dash.pictures import decoded_luma, planes_of, psnr
@@ -24,7 +24,7 @@ def fetch(track, segment_index):
 
 
 def order(frame, yaw=0):
-    return Order(frame, blocks_for(yaw, 0), yaw, 5)
+    return FrameOrder(frame, blocks_for(yaw, 0), yaw, 5)
 
 
 def likenesses(cube, pictures):
@@ -78,7 +78,7 @@ def test_every_tile_is_fetched_a_segment_ahead_but_only_those_in_view_are_decode
         return fetch(track, segment_index) if track not in cube.tiles[20:] else b"damaged"
 
     pipeline = Pipeline(cube, fetch_damaged_behind)
-    assert pipeline.picture(Order(25, blocks, 0, 5)).frame == 25
+    assert pipeline.picture(FrameOrder(25, blocks, 0, 5)).frame == 25
     eventually(lambda: sorted(asked) == sorted([INITIALIZATION, 2, 3] * 24))
     with pytest.raises(ViewaheadError, match="segment"):
         pipeline.picture(order(26, 180))
@@ -88,7 +88,7 @@ def test_every_tile_is_fetched_a_segment_ahead_but_only_those_in_view_are_decode
 def test_empty_slots_cost_next_to_nothing(cube):
     pipeline, few = Pipeline(cube, fetch), blocks_for(0, 0)[60:70]
     full = [len(pipeline.picture(order(frame)).content) for frame in range(5)]
-    idle = [len(pipeline.picture(Order(5, few, 0, 5, still=True)).content) for _ in range(20)]
+    idle = [len(pipeline.picture(FrameOrder(5, few, 0, 5, still=True)).content) for _ in range(20)]
     assert idle[-1] < full[-1] / 10
     pipeline.close()
 

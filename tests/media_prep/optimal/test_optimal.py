@@ -17,7 +17,7 @@ from media_prep.optimal.sizes import at_lowest_quality, estimate
 from media_prep.optimal.trial_encoding import encode_trials, measure
 from media_prep.progress import ignored
 from media_prep.source.video import probe
-from prediction.players.request_schedule import Script
+from prediction.players.request_schedule import RequestSchedule
 from tests.support.media import luma, make_video, prepared, stitched, worst_psnr
 from tests.support.objects import turning_head
 from tests.support.stack import eventually, running_edge
@@ -138,7 +138,7 @@ def test_a_change_of_layout_is_prefetched_and_the_audience_is_exported(folder, c
         running_edge(tmp_path / "state", f"--origin={origin.url}") as edge,
     ):
         viewing = replay(
-            [Playback(f"{edge.url}/video/manifest.mpd", Script(trace))],
+            [Playback(f"{edge.url}/video/manifest.mpd", RequestSchedule(trace))],
             metrics,
             inspect=lambda ask, reply: hits.setdefault((ask.period.index, ask.segment_index), []).append(reply.hit),
         )

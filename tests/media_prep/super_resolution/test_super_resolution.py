@@ -9,7 +9,7 @@ from media_prep.super_resolution.models import level_of
 from media_prep.super_resolution.saliency import saliency_and_motion
 from media_prep.super_resolution.training import first_layers
 from super_resolution.enlarging import MicroModel, scaled
-from super_resolution.offer import Offer
+from super_resolution.manifest_tracks import SuperResolutionTracks
 from tests.support.media import file_of, luma, make_video, prepared
 from tiled_dash.pictures import decoded_luma, psnr
 from tiled_dash.video import INITIALIZATION
@@ -19,19 +19,29 @@ def frames(track, segment_index):
     return decoded_luma(*(file_of(track, each).read_bytes() for each in (INITIALIZATION, segment_index)))
 
 
-def model_for(offer, segment_index):
-    return MicroModel(file_of(offer.models, offer.model_index(segment_index)).read_bytes(), offer.model_scale)
+def model_for(small_tracks, segment_index):
+    return MicroModel(
+        file_of(small_tracks.models, small_tracks.model_index(segment_index)).read_bytes(), small_tracks.model_scale
+    )
 
 
 def test_models_beat_plain_scaling_by_what_the_manifest_says(rebuilt):
-    offer, original = Offer.of(prepared(rebuilt / "video").periods[0]), luma(rebuilt / "clip.mp4", (640, 322))[30:40:2]
-    model, stated, tiny, gains = model_for(offer, 3), offer.measures(3), frames(offer.tiny, 3)[::2], []
-    assert stated.size == file_of(offer.models, 0).stat().st_size < 10_000
-    for tile, ladder in enumerate(offer.period.ladders):
+    small_tracks, original = (
+        SuperResolutionTracks.of(prepared(rebuilt / "video").periods[0]),
+        luma(rebuilt / "clip.mp4", (640, 322))[30:40:2],
+    )
+    model, stated, tiny, gains = (
+        model_for(small_tracks, 3),
+        small_tracks.measures(3),
+        frames(small_tracks.tiny, 3)[::2],
+        [],
+    )
+    assert stated.size == file_of(small_tracks.models, 0).stat().st_size < 10_000
+    for tile, ladder in enumerate(small_tracks.period.ladders):
         x, y, width, height = area = ladder[0].representation.region[1:5]
-        truth, small = original[:, y : y + height, x : x + width], frames(offer.halves[tile][1], 3)[::2]
+        truth, small = original[:, y : y + height, x : x + width], frames(small_tracks.halves[tile][1], 3)[::2]
         pictures = model.rebuilt(small, (0, 0, width, height)), scaled(small, (0, 0, width, height), 2)
-        decibels = [psnr(each, truth) for each in (*pictures, scaled(tiny, area, offer.scale))]
+        decibels = [psnr(each, truth) for each in (*pictures, scaled(tiny, area, small_tracks.scale))]
         levels = [level_of(own, [psnr(frames(track, 3)[::2], truth) for track in ladder]) for own in decibels]
         expected = stated.half_rebuilt[tile, 1], stated.half_scaled[tile, 1], stated.scaled[tile]
         assert levels == pytest.approx(expected, rel=0.01)
@@ -40,14 +50,16 @@ def test_models_beat_plain_scaling_by_what_the_manifest_says(rebuilt):
 
 
 def test_any_part_of_a_picture_is_rebuilt_as_in_the_whole(rebuilt):
-    offer = Offer.of(prepared(rebuilt / "video").periods[0])
-    small, model = frames(offer.halves[8][0], 0), model_for(offer, 0)
+    small_tracks = SuperResolutionTracks.of(prepared(rebuilt / "video").periods[0])
+    small, model = frames(small_tracks.halves[8][0], 0), model_for(small_tracks, 0)
     whole, part = model.rebuilt(small, (0, 0, 106, 80)), model.rebuilt(small, (22, 10, 50, 42))
     assert np.abs(whole[:, 10:52, 22:72].astype(int) - part).max() <= 1
 
 
 def test_tiles_of_one_size_share_an_initialization_segment(rebuilt):
-    tracks = [track for ladder in Offer.of(prepared(rebuilt / "video").periods[0]).halves for track in ladder]
+    tracks = [
+        track for ladder in SuperResolutionTracks.of(prepared(rebuilt / "video").periods[0]).halves for track in ladder
+    ]
     sizes = {(track.representation.width, track.representation.height) for track in tracks}
     assert len({track.address(INITIALIZATION) for track in tracks}) == len(sizes) < 5
 
@@ -57,9 +69,9 @@ def test_models_share_out_the_segments_start_from_the_one_before_and_resume(tmp_
     clip, out = make_video(tmp_path / "clip.mp4", "128x64", "2", 5), tmp_path / "out"
     flags = ["--out", out, "--super-resolution", "--training-steps=15", "--grid=2x1", "--ladder=30", "--json"]
     command("prepare", clip, *flags).json()
-    offer = Offer.of(prepared(out).periods[0])
-    assert [offer.model_index(segment_index) for segment_index in range(5)] == [0, 0, 0, 1, 1]
-    assert [offer.segments_served(segment_index) for segment_index in range(5)] == [3, 2, 1, 2, 1]
+    small_tracks = SuperResolutionTracks.of(prepared(out).periods[0])
+    assert [small_tracks.model_index(segment_index) for segment_index in range(5)] == [0, 0, 0, 1, 1]
+    assert [small_tracks.segments_served(segment_index) for segment_index in range(5)] == [3, 2, 1, 2, 1]
     first, second = sorted((out / "models").iterdir())
     before, last = (from_onnx(file.read_bytes())[2].weights for file in (first, second))
     assert 0 < np.abs(last - before).mean() < np.abs(last - first_layers()[2].weights).mean() / 2
@@ -76,7 +88,7 @@ def test_many_tiles_get_fewer_half_size_qualities(tmp_path, command, monkeypatch
     assert command("prepare", clip, *flags).refused("no room for half-size ones")
     monkeypatch.setattr(small_tiles, "MOST_RENDITIONS", 5)
     command("prepare", clip, *flags, "--json").json()
-    assert Offer.of(prepared(tmp_path / "out").periods[0]).measures(0).half_rebuilt.shape == (2, 1)
+    assert SuperResolutionTracks.of(prepared(tmp_path / "out").periods[0]).measures(0).half_rebuilt.shape == (2, 1)
 
 
 def test_other_players_are_told_to_leave_the_new_sets_alone(rebuilt, check_schema, command):
@@ -93,9 +105,9 @@ def test_other_scales_and_codecs(tmp_path, command, flags):
     clip = make_video(tmp_path / "clip.mp4", "130x66", "5", 1.4)
     common = ["--super-resolution", "--training-steps=2", "--grid=2x1", "--ladder=30", "--json"]
     command("prepare", clip, "--out", tmp_path / "out", *common, *flags).json()
-    offer = Offer.of(prepared(tmp_path / "out").periods[0])
-    assert model_for(offer, 1).rebuilt(frames(offer.halves[1][0], 1), (0, 0, 66, 66)).shape == (2, 66, 66)
-    assert scaled(frames(offer.tiny, 1), (64, 0, 66, 66), offer.scale).shape == (2, 66, 66)
+    small_tracks = SuperResolutionTracks.of(prepared(tmp_path / "out").periods[0])
+    assert model_for(small_tracks, 1).rebuilt(frames(small_tracks.halves[1][0], 1), (0, 0, 66, 66)).shape == (2, 66, 66)
+    assert scaled(frames(small_tracks.tiny, 1), (64, 0, 66, 66), small_tracks.scale).shape == (2, 66, 66)
 
 
 def test_it_names_its_extra(tmp_path, command, monkeypatch):

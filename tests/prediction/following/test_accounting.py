@@ -32,11 +32,11 @@ def test_each_prefetched_byte_has_one_fate(events, counted):
     located = LocatedSegment(period, period.track(8, 2), 5)
     for event in events.split():
         if event == "prefetch":
-            engine.warmed(video, located, SIZE, bench.now)
+            engine.on_prefetch(video, located, SIZE, bench.now)
         elif event == "expiry":
             account_for_unused(video, bench.now + 16, 100)
         else:
             fetched = SIZE if event == "fetch" else 0
-            engine.served(video, "ann", located, hit=event == "hit", size=SIZE, fetched=fetched, now=bench.now)
+            engine.on_reply(video, "ann", located, hit=event == "hit", size=SIZE, fetched=fetched, now=bench.now)
     found = {name: count for name, count in asdict(video.prefetching).items() if count}
     assert found == counted | {"prefetched_bytes": SIZE}

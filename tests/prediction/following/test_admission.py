@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import pytest
 
-from prediction.following.admission import UPDATE_SECONDS, AdmissionControl, Load, Service
+from prediction.following.admission import UPDATE_SECONDS, AdmissionControl, Load, ServiceLevel
 from tests.support.bench import Bench
 from tiled_dash.url_map import LocatedSegment
 
@@ -53,20 +53,20 @@ def test_unlikely_prefetches_go_first_then_prediction_then_the_next_segment_then
     while control.follows_viewers:
         control.update(NO_CPU)
         states.append((control.least_price, services(control)))
-    prices = [price for price, served in states if served[Service.PREDICTION] == 100]
+    prices = [price for price, served in states if served[ServiceLevel.PREDICTION] == 100]
     assert len(prices) > 5
     assert prices == sorted(set(prices))
-    assert not any(served[Service.PREDICTION] and served[Service.NONE] for _, served in states)
-    for service in (Service.PREDICTION, Service.NONE):
+    assert not any(served[ServiceLevel.PREDICTION] and served[ServiceLevel.NONE] for _, served in states)
+    for service in (ServiceLevel.PREDICTION, ServiceLevel.NONE):
         counts = [served[service] for _, served in states]
         assert max(abs(later - earlier) for earlier, later in pairwise(counts)) < 40
-    assert states[-1][1] == {Service.NONE: 100}
+    assert states[-1][1] == {ServiceLevel.NONE: 100}
 
 
 def test_a_machine_with_no_idle_time_sheds_ever_faster_even_if_no_wait_shows():
     saturated = BUSY._replace(idle_share=0.0)
     assert after(0.5, saturated).level == "full"
-    assert services(after(2, saturated)) == {Service.PREDICTION: 100}
+    assert services(after(2, saturated)) == {ServiceLevel.PREDICTION: 100}
     assert after(2, saturated).share < 0.8
     assert not after(5, saturated).follows_viewers
 
@@ -86,7 +86,7 @@ def test_prefetching_comes_back_gradually_and_only_into_spare_cpu():
 
 
 def test_one_stall_of_the_origin_sheds_no_viewer():
-    assert services(after(1, Load(requests_per_second=50, origin_queue=5.0))) == {Service.PREDICTION: 100}
+    assert services(after(1, Load(requests_per_second=50, origin_queue=5.0))) == {ServiceLevel.PREDICTION: 100}
 
 
 def test_work_is_batched_only_on_a_busy_node():
@@ -119,7 +119,7 @@ def test_without_prediction_a_viewer_gets_each_tracks_next_segment_once_and_in_t
 def test_with_nothing_admitted_requests_are_counted_as_shed_and_plans_resume_afterwards():
     bench = Bench()
     bench.watch(3, VIEW)
-    lower_until(bench.engine.admission, Service.NONE)
+    lower_until(bench.engine.admission, ServiceLevel.NONE)
     assert bench.orders(1) == {}
     assert next_after(bench, 4, 8) is None
     assert bench.engine.admission.shed == 1

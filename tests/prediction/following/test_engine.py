@@ -93,7 +93,7 @@ def test_a_lost_plan_is_made_again():
     bench = Bench()
     bench.watch(5, VIEW)
     (work,) = bench.engine.due(bench.now)
-    bench.engine.planned(work, None, bench.now)
+    bench.engine.on_plans(work, None, bench.now)
     assert bench.orders(0.1)[6, 2] == VIEW
 
 
@@ -141,7 +141,7 @@ def test_a_hint_counts_from_the_first_request_and_without_tiles():
     bench = Bench(untiled_video(60), predictor="auto", overfetch=0.5)
     (period,) = bench.video.tiled.periods
     bench.request(LocatedSegment(period, period.tracks[1], 0))
-    bench.engine.hinted(bench.session, [LocatedSegment(period, period.tracks[3], 7)], bench.now)
+    bench.engine.on_hints(bench.session, [LocatedSegment(period, period.tracks[3], 7)], bench.now)
     assert (7, 0) in bench.orders(0.01)
 
 
@@ -160,7 +160,7 @@ def test_no_tile_is_fetched_on_a_slight_chance_however_large_the_budget():
         bench.watch(segment_index, VIEW if segment_index > 5 else {9, 10, 15, 16})
         orders = bench.orders(1)
     assert VIEW <= orders[9, 2] < ALL
-    assert min(bench.session.outlook[tile] for tile in orders[9, 2]) >= 5
+    assert min(bench.session.view_chances[tile] for tile in orders[9, 2]) >= 5
 
 
 def test_segments_fetched_for_a_filling_buffer_do_not_use_up_the_budget_of_the_sound():

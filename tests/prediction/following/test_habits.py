@@ -8,9 +8,9 @@ import pytest
 from benchmarks.support.recordings import as_workload
 from prediction.following.engine import Policy
 from prediction.offline.reference_video import GRID, ORIGIN_DELAY, reference_video
-from prediction.offline.simulator import Showing, Visit, simulate
+from prediction.offline.simulator import SimulatedVideo, Visit, simulate
 from prediction.offline.workloads import scripted_visit
-from prediction.players.request_schedule import PLAYERS, Ask, Habits, Round, Script
+from prediction.players.request_schedule import PLAYERS, Habits, RequestRound, RequestSchedule, ScheduledRequest
 from tests.support.manifests import untiled_video
 from tests.support.objects import turning_head, wandering_head
 from tiled_dash.video import INITIALIZATION
@@ -20,8 +20,8 @@ POLICY = Policy("auto", 5, 0.5)
 
 def visit(habits, seed=0, seconds=40, segment_duration=1.0):
     """Of a video of 40 seconds."""
-    showing = Showing(reference_video(40, GRID, segment_duration))
-    return scripted_visit(showing, Script(wandering_head(seed), habits, seconds=seconds))
+    simulated_video = SimulatedVideo(reference_video(40, GRID, segment_duration))
+    return scripted_visit(simulated_video, RequestSchedule(wandering_head(seed), habits, seconds=seconds))
 
 
 def floor_hit_rate(rounds):
@@ -72,7 +72,7 @@ def test_each_named_player_gains_on_the_floor(player):
 
 
 def test_a_viewer_who_never_turns_costs_little():
-    still = scripted_visit(Showing(reference_video(80)), Script(turning_head(0), seconds=30))
+    still = scripted_visit(SimulatedVideo(reference_video(80)), RequestSchedule(turning_head(0), seconds=30))
     counters = simulate([still], POLICY)
     assert counters.hit_rate > 0.93
     assert counters.overfetch < 0.25
@@ -93,8 +93,11 @@ def test_a_slow_second_at_the_origin_is_soon_forgotten(player):
 
 def test_a_player_of_one_tile_gets_no_other():
     (period,) = (video := reference_video(80)).periods
-    rounds = [Round(segment_index, [Ask(period, period.track(8, 2), segment_index)]) for segment_index in range(40)]
-    counters = simulate([Visit(Showing(video), 0, rounds)], POLICY)
+    rounds = [
+        RequestRound(segment_index, [ScheduledRequest(period, period.track(8, 2), segment_index)])
+        for segment_index in range(40)
+    ]
+    counters = simulate([Visit(SimulatedVideo(video), 0, rounds)], POLICY)
     assert counters.quality_hits == 39
     assert counters.origin_bytes - counters.asked_bytes < 33_000 + 2 * 24 * 4_700 + 48 * 800 + 1  # the start, and one
 
@@ -106,10 +109,12 @@ def test_untiled_video_and_its_sound_are_prefetched_while_the_buffer_fills_and_a
         0.3 + 0.1 * segment_index if segment_index < 10 else 2.0 * (segment_index - 9) for segment_index in range(50)
     ]
     rounds = [
-        Round(time, [Ask(period, picture, segment_index), Ask(period, sound, segment_index)])
+        RequestRound(
+            time, [ScheduledRequest(period, picture, segment_index), ScheduledRequest(period, sound, segment_index)]
+        )
         for segment_index, time in enumerate(times)
     ]
-    counters = simulate([Visit(Showing(video), 0, rounds)], POLICY)
+    counters = simulate([Visit(SimulatedVideo(video), 0, rounds)], POLICY)
     assert counters.quality_hits >= counters.quality_requests - 6  # the first few of each, before its pace is known
     assert counters.overfetch < 0.05
 
@@ -120,6 +125,6 @@ def test_untiled_video_and_its_sound_are_prefetched_while_the_buffer_fills_and_a
 )
 def test_the_whole_of_a_real_players_recording(data, name, least_hit_rate):
     video, sizes, rounds = as_workload(data / "players" / name)
-    counters = simulate([Visit(Showing(video, sizes=sizes), 0, rounds)], POLICY)
+    counters = simulate([Visit(SimulatedVideo(video, sizes=sizes), 0, rounds)], POLICY)
     assert counters.hit_rate > least_hit_rate
     assert counters.overfetch < 0.6

@@ -3,7 +3,7 @@ import pytest
 from prediction.following.engine import Engine, Policy
 from prediction.following.shared_address import SharedAddress
 from prediction.following.video_state import VideoState
-from prediction.players.request_schedule import PLAYERS, Habits, Script
+from prediction.players.request_schedule import PLAYERS, Habits, RequestSchedule
 from tests.support.manifests import grid_video, untiled_video
 from tests.support.objects import turning_head
 from tiled_dash.url_map import LocatedSegment
@@ -17,7 +17,7 @@ def told_apart(requests, video=VIDEO):
     address, engine, state = SharedAddress(), Engine(Policy("none", 1, 0)), VideoState("video", video)
     for time, connection, located in sorted(requests, key=lambda each: each[0]):
         number = address.member(connection, located, time, lambda each: engine.sessions.get(("video", each)))
-        engine.asked(state, number, located, time, time)
+        engine.on_request(state, number, located, time, time)
     return list(engine.sessions.values())
 
 
@@ -52,7 +52,7 @@ def test_two_viewers_are_two(starts, connections):
 @pytest.mark.parametrize("habits", [*PLAYERS, Habits(buffer=10), Habits(drift=2, skips_hidden=True)], ids=str)
 @pytest.mark.parametrize("connections", [1, 6, 10_000])
 def test_one_player_is_one_viewer_on_any_number_of_connections(habits, connections):
-    rounds = Script(turning_head(25), habits, seconds=20).rounds(VIDEO.period_at, 5)
+    rounds = RequestSchedule(turning_head(25), habits, seconds=20).rounds(VIDEO.period_at, 5)
     asks = [(max(each.time, -0.1), ask) for each in rounds for ask in each.asks]
     assert (
         len(told_apart([(time, str(at % connections), LocatedSegment(*ask)) for at, (time, ask) in enumerate(asks)]))

@@ -3,12 +3,12 @@ from itertools import pairwise
 import pytest
 
 from prediction.offline.reference_video import reference_video
-from prediction.players.request_schedule import PLAYERS, Script
+from prediction.players.request_schedule import PLAYERS, RequestSchedule
 from tests.support.objects import turning_head
 
 
 def rounds(player, speed=0, seconds=3):
-    return list(Script(turning_head(speed), player).rounds(reference_video(seconds).period_at, 0))
+    return list(RequestSchedule(turning_head(speed), player).rounds(reference_video(seconds).period_at, 0))
 
 
 def test_the_stock_player_asks_for_the_next_segment_as_one_starts():

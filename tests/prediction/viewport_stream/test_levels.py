@@ -1,6 +1,6 @@
 import pytest
 
-from prediction.viewport_stream.levels import Levels
+from prediction.viewport_stream.levels import BitrateLevels
 
 
 @pytest.mark.parametrize(
@@ -16,4 +16,4 @@ from prediction.viewport_stream.levels import Levels
     ],
 )
 def test_the_level_for_a_link(mbps, hrr, current, level):
-    assert Levels(48e6, 2e6).choose(mbps * 1e6, hrr, current) == level
+    assert BitrateLevels(48e6, 2e6).choose(mbps * 1e6, hrr, current) == level

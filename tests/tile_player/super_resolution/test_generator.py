@@ -3,7 +3,7 @@ import asyncio
 import numpy as np
 
 from super_resolution.enlarging import MicroModel
-from super_resolution.offer import Offer
+from super_resolution.manifest_tracks import SuperResolutionTracks
 from tests.support.media import file_of, prepared
 from tile_player.super_resolution.generator import Generator
 from tile_player.super_resolution.segment import Download, Segment
@@ -11,11 +11,11 @@ from tiled_dash.video import INITIALIZATION
 
 
 def with_half_size_tiles(rebuilt):
-    offer = Offer.of(prepared(rebuilt / "video").periods[0])
-    measures = offer.measures(0)._replace(half_rebuilt=np.ones((24, 3)), half_scaled=np.full((24, 3), 0.5))
-    segment = Segment(offer.period, 0, offer, measures)
-    segment.model.loaded = MicroModel(file_of(offer.models, 0).read_bytes(), offer.model_scale)
-    for tile, (track, *_) in enumerate(offer.halves):
+    small_tracks = SuperResolutionTracks.of(prepared(rebuilt / "video").periods[0])
+    measures = small_tracks.measures(0)._replace(half_rebuilt=np.ones((24, 3)), half_scaled=np.full((24, 3), 0.5))
+    segment = Segment(small_tracks.period, 0, small_tracks, measures)
+    segment.model.loaded = MicroModel(file_of(small_tracks.models, 0).read_bytes(), small_tracks.model_scale)
+    for tile, (track, *_) in enumerate(small_tracks.halves):
         segment.halves[tile] = Download(
             0, 0, *(file_of(track, segment_index).read_bytes() for segment_index in (INITIALIZATION, 0))
         )

@@ -3,12 +3,12 @@ import pytest
 
 from benchmarks.support.super_resolution.baselines import synthetic_options
 from super_resolution.enlarging import MicroModel, scaled
-from super_resolution.offer import Measures, Offer
+from super_resolution.manifest_tracks import SegmentMeasures, SuperResolutionTracks
 from tests.support.media import file_of, prepared
 from tests.support.web_player import play, until
 from tile_player.super_resolution.chances import view_chances
-from tile_player.super_resolution.choice import choose
-from tile_player.super_resolution.purchase import Prices, best_purchase, options_with
+from tile_player.super_resolution.rate_adaptation import choose
+from tile_player.super_resolution.shared_downloads import DownloadSizes, best_shared_downloads, options_with
 from tiled_dash.geometry.sphere import DEFAULT_FOV
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.pictures import decoded_luma, psnr
@@ -18,8 +18,8 @@ TILE, AREA = 8, (214, 80, 106, 80)
 
 
 @pytest.fixture
-def offer(rebuilt):
-    return Offer.of(prepared(rebuilt / "video").periods[0])
+def small_tracks(rebuilt):
+    return SuperResolutionTracks.of(prepared(rebuilt / "video").periods[0])
 
 
 def watch(page, host, video, *, at=3.01, link=5e6, seconds_per_pixel=1e-9, may_rebuild=True):
@@ -58,20 +58,22 @@ def drawn(page, source, tile=TILE, area=AREA):
     return np.rint(16 + np.reshape(colours, (area[3], area[2], 4)) @ [0.299, 0.587, 0.114, 0] * 219 / 255)
 
 
-def headless(offer, track, segment_index, area):
+def headless(small_tracks, track, segment_index, area):
     """The first frame, by the model and by scaling."""
     small = decoded_luma(*(file_of(track, each).read_bytes() for each in (INITIALIZATION, segment_index)), most=1)
-    model = MicroModel(file_of(offer.models, offer.model_index(segment_index)).read_bytes(), offer.model_scale)
-    return model.rebuilt(small, area)[0], scaled(small, area, offer.model_scale)[0]
+    model = MicroModel(
+        file_of(small_tracks.models, small_tracks.model_index(segment_index)).read_bytes(), small_tracks.model_scale
+    )
+    return model.rebuilt(small, area)[0], scaled(small, area, small_tracks.model_scale)[0]
 
 
-def from_half_size(offer):
-    return headless(offer, offer.halves[TILE][0], 3, (0, 0, *AREA[2:]))
+def from_half_size(small_tracks):
+    return headless(small_tracks, small_tracks.halves[TILE][0], 3, (0, 0, *AREA[2:]))
 
 
-def test_webgl_matches_onnx_runtime(page, host, offer):
+def test_webgl_matches_onnx_runtime(page, host, small_tracks):
     watch(page, host, "small")
-    luma, (by_model, by_scaling) = drawn(page, "generated"), from_half_size(offer)
+    luma, (by_model, by_scaling) = drawn(page, "generated"), from_half_size(small_tracks)
     assert psnr(luma, by_model) > 48 > psnr(luma, by_scaling) + 3
     assert not [call for call in host.calls if "-q" in call and "/4.m4s" in call]
     page.evaluate("() => { player.playing = true; }")
@@ -80,18 +82,18 @@ def test_webgl_matches_onnx_runtime(page, host, offer):
 
 
 def test_version_1_is_rebuilt_from_its_tiny_picture(page, host, videos):
-    offer, area = Offer.of(prepared(videos / "released").periods[0]), (64, 0, 64, 64)
+    small_tracks, area = SuperResolutionTracks.of(prepared(videos / "released").periods[0]), (64, 0, 64, 64)
     watch(page, host, "released", at=0.01)
-    luma, (by_model, by_scaling) = drawn(page, "generated", 1, area), headless(offer, offer.tiny, 0, area)
+    luma, (by_model, by_scaling) = drawn(page, "generated", 1, area), headless(small_tracks, small_tracks.tiny, 0, area)
     # Its colours are so strong that some are clipped on the way to RGB.
     assert np.median(np.abs(luma - by_model)) <= 1 < np.median(np.abs(luma - by_scaling))
 
 
 @pytest.mark.parametrize("fault", ["broken", "garbled"])
-def test_without_its_model_a_tile_is_scaled_bicubically(page, host, offer, fault):
+def test_without_its_model_a_tile_is_scaled_bicubically(page, host, small_tracks, fault):
     getattr(host, fault).append(".onnx")
     watch(page, host, "small")
-    luma, (by_model, by_scaling) = drawn(page, "scaled"), from_half_size(offer)
+    luma, (by_model, by_scaling) = drawn(page, "scaled"), from_half_size(small_tracks)
     assert psnr(luma, by_scaling) > max(45, psnr(luma, by_model))
 
 
@@ -115,15 +117,15 @@ def test_on_a_fast_link_or_when_told_it_takes_only_ordinary_tiles(page, host, ho
     assert not [call for call in host.calls if ".onnx" in call or ("/4.m4s" in call and "-q" not in call)]
 
 
-def synthetic_offer(random):
+def synthetic_small_tracks(random):
     options = synthetic_options(random, 24, 4)
     levels = np.tile(np.arange(5.0), (24, 1))
     ordinary = options._replace(plain=levels, rebuilt=levels, bytes_left=options.bytes_left / 3)
     half_scaled = np.sort(random.uniform(0.3, 2, (24, 2)))
     half_rebuilt = half_scaled + random.uniform(-0.1, 0.5, (24, 2))
-    measures = Measures(0, *np.zeros((2, 24)), *random.uniform(0, 0.3, (2, 24)), half_scaled, half_rebuilt)
+    measures = SegmentMeasures(0, *np.zeros((2, 24)), *random.uniform(0, 0.3, (2, 24)), half_scaled, half_rebuilt)
     model = [None, 0, 9000, 60000][random.integers(4)]
-    return ordinary, measures, Prices(5000, 0.7 * options.sizes[:, 1:3], model, int(random.integers(1, 9)))
+    return ordinary, measures, DownloadSizes(5000, 0.7 * options.sizes[:, 1:3], model, int(random.integers(1, 9)))
 
 
 def in_javascript(record):
@@ -134,34 +136,37 @@ def in_javascript(record):
     }
 
 
-def test_both_players_choose_alike(page, host, offer):
+def test_both_players_choose_alike(page, host, small_tracks):
     play(page, host, "video", "paused")
     random = np.random.default_rng(5)
-    cases = [synthetic_offer(random) for _ in range(40)]
+    cases = [synthetic_small_tracks(random) for _ in range(40)]
     chosen = page.evaluate(
         """async (cases) => {
-          const {choose} = await import('./super_resolution/choice.js');
-          const {bestPurchase, optionsWith} = await import('./super_resolution/purchase.js');
+          const {choose} = await import('./super_resolution/rate-adaptation.js');
+          const {bestSharedDownloads, optionsWith} = await import('./super_resolution/shared-downloads.js');
           return cases.map((each) => {
-            const purchase = bestPurchase(...each), {downloads, generated} = choose(optionsWith(purchase, ...each));
-            return [purchase, {downloads, generated}];
+            const shared = bestSharedDownloads(...each);
+            const {downloads, generated} = choose(optionsWith(shared, ...each));
+            return [shared, {downloads, generated}];
           });
         }""",
         [list(map(in_javascript, case)) for case in cases],
     )
-    purchases = [best_purchase(*case) for case in cases]
-    plans = [choose(options_with(purchase, *case)) for purchase, case in zip(purchases, cases, strict=True)]
-    assert chosen == [list(map(in_javascript, each)) for each in zip(purchases, plans, strict=True)]
-    assert len(set(purchases)) >= 4
+    shared = [best_shared_downloads(*case) for case in cases]
+    plans = [
+        choose(options_with(shared_downloads, *case)) for shared_downloads, case in zip(shared, cases, strict=True)
+    ]
+    assert chosen == [list(map(in_javascript, each)) for each in zip(shared, plans, strict=True)]
+    assert len(set(shared)) >= 4
     chances = page.evaluate(
         """async () => {
           const {gazeTable, viewChances} = await import('./super_resolution/chances.js');
-          const [{tiles, offer}] = player.video.periods;
+          const [{tiles, smallTracks}] = player.video.periods;
           const table = gazeTable(tiles, [Math.tan(50 * Math.PI / 180), 1]);
-          return viewChances(table, {yaw: 170, pitch: 20, turning: 60, nodding: -10}, 0.8, offer.measures(1));
+          return viewChances(table, {yaw: 170, pitch: 20, turning: 60, nodding: -10}, 0.8, smallTracks.measures(1));
         }"""
     )
     trace = HeadTrace("", np.array([0.9, 1]), np.array([164.0, 170]), np.array([21.0, 20]))
     assert chances == pytest.approx(
-        view_chances(offer.period.layout, DEFAULT_FOV, trace, 1, 0.8, offer.measures(1)), abs=1e-3
+        view_chances(small_tracks.period.layout, DEFAULT_FOV, trace, 1, 0.8, small_tracks.measures(1)), abs=1e-3
     )

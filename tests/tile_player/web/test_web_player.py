@@ -170,7 +170,7 @@ def test_through_the_edge_in_bundles_and_reporting_its_turns(page, host, folder,
         page.on("request", lambda request: requests.append(request.url))
         play(page, edge, "counter", "bundle&report&hands-free=/turn.csv", "_viewahead/player/")
         until(page, "player.ended")
-        summary = page.evaluate("() => player.meter.summary")
+        summary = page.evaluate("() => player.motionToGlass.summary")
         assert summary["turns"] > 0
         eventually(lambda: page.wait_for_timeout(50) or edge.stats()["counts"]["reported_turns"] == summary["turns"])
         assert edge.stats()["counts"]["tile_requests"] > 5 * 8

@@ -30,7 +30,7 @@ function otherTroubles({ checks, summary }) {
   return troubles.map((each) => html("p", {}, html("b", { class: each.level }, `${each.summary}. `), withCode(each.cause)));
 }
 
-function tally(name, value, level) {
+function countCard(name, value, level) {
   const shown = html("b", { class: value ? level : undefined, "data-count": name }, value === undefined ? UNKNOWN : count(value));
   return html("li", {}, term(name), " ", shown);
 }
@@ -54,9 +54,9 @@ export function working() {
       line.show(verdict);
       refresh(others, otherTroubles(verdict));
       refresh(checks, verdict.checks.map((each) => html("li", {}, mark(each.level), term(each.name), " ", html("b", {}, each.state))));
-      refresh(counts, tally("Viewers", viewers), tally("Requests", total?.traffic.requests),
-        Object.keys(CLASSES).map((status) => tally(status, total && replies(status)(total), status === "5xx" ? "critical" : undefined)),
-        Object.entries(SHED).map(([name, counter]) => total?.counts[counter] > 0 && tally(name, total.counts[counter], "warning")),
+      refresh(counts, countCard("Viewers", viewers), countCard("Requests", total?.traffic.requests),
+        Object.keys(CLASSES).map((status) => countCard(status, total && replies(status)(total), status === "5xx" ? "critical" : undefined)),
+        Object.entries(SHED).map(([name, counter]) => total?.counts[counter] > 0 && countCard(name, total.counts[counter], "warning")),
         countedFor(history), partlyCounted(history));
       chart.draw(history);
     },

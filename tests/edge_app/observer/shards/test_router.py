@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from edge_app.nginx.request_log import NOTE_FIELD, Kind, append_line, nginx_format
+from edge_app.nginx.request_log import NOTE_FIELD, LineKind, append_line, nginx_format
 from edge_app.node import Node
 from edge_app.observer.log_tail import LogTail
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.version import ManifestVersion
-from edge_app.observer.shards.placement import Placement
+from edge_app.observer.shards.placement import ShardPlacement
 from edge_app.observer.shards.router import Router
 from edge_app.settings.sources import read_settings
 from tests.support.manifests import grid, grid_mpd, mpd
@@ -23,7 +23,7 @@ class Shards:
         self.node.inbox.mkdir(parents=True)
         self.router = Router(self.node)
         self.tails = [LogTail(each.observer_log) for each in self.node.shards()]
-        self.placements = [Placement(each, Catalogue(10)) for each in self.node.shards()]
+        self.placements = [ShardPlacement(each, Catalogue(10)) for each in self.node.shards()]
 
     def claim(self, shard, path, manifest=None):
         return self.placements[shard].keeps(ManifestVersion.read(path, (manifest or grid_mpd()).encode()), "a b")
@@ -34,11 +34,11 @@ class Shards:
         kinds = ([line.partition("\t")[0] for line in tail.read().splitlines()] for tail in self.tails)
         return {shard: own for shard, own in enumerate(kinds) if own}
 
-    def send(self, target, kind=Kind.SERVED, **fields):
+    def send(self, target, kind=LineKind.SERVED, **fields):
         append_line(self.node.request_log, kind, target, **fields)
         return self.dealt()
 
-    def shard_of(self, target, kind=Kind.SERVED, **fields):
+    def shard_of(self, target, kind=LineKind.SERVED, **fields):
         (shard,) = self.send(target, kind, **fields)
         return shard
 
@@ -48,7 +48,9 @@ def shards(tmp_path):
     return Shards(tmp_path)
 
 
-@pytest.mark.parametrize("kind", [Kind.SERVED, Kind.WARMED, Kind.BUNDLED, Kind.FETCHED, Kind.REPLIED, Kind.DIRECT])
+@pytest.mark.parametrize(
+    "kind", [LineKind.SERVED, LineKind.WARMED, LineKind.BUNDLED, LineKind.FETCHED, LineKind.REPLIED, LineKind.DIRECT]
+)
 def test_every_format_has_its_target_where_the_router_looks(kind):
     assert nginx_format(kind).split(r"\t")[NOTE_FIELD + 1] in ("$request_uri", "$args")
 
@@ -65,9 +67,14 @@ def test_every_format_has_its_target_where_the_router_looks(kind):
 )
 def test_all_of_a_videos_lines_go_to_the_shard_that_claimed_it(shards, manifest, media, target):
     assert shards.claim(2, manifest, grid_mpd(media=media))
-    assert {shards.shard_of(target, kind) for kind in (Kind.SERVED, Kind.WARMED, Kind.BUNDLED, Kind.FETCHED)} == {2}
-    assert {shards.shard_of(manifest, kind) for kind in (Kind.MANIFEST, Kind.DIRECT, Kind.FETCHED, Kind.REPLIED)} == {2}
-    assert shards.shard_of(f"/_viewahead/segment{manifest}?number=7", Kind.REPLIED) == 2
+    assert {
+        shards.shard_of(target, kind) for kind in (LineKind.SERVED, LineKind.WARMED, LineKind.BUNDLED, LineKind.FETCHED)
+    } == {2}
+    assert {
+        shards.shard_of(manifest, kind)
+        for kind in (LineKind.MANIFEST, LineKind.DIRECT, LineKind.FETCHED, LineKind.REPLIED)
+    } == {2}
+    assert shards.shard_of(f"/_viewahead/segment{manifest}?number=7", LineKind.REPLIED) == 2
     assert shards.shard_of("/elsewhere/t3-q1-7.m4s") == 0
 
 
@@ -82,16 +89,16 @@ def test_videos_in_one_folder_or_in_each_others_are_told_apart(shards):
 def test_new_manifests_go_to_the_least_busy_shard(shards):
     shards.claim(0, "/busy/manifest.mpd")
     for _ in range(2000):
-        append_line(shards.node.request_log, Kind.SERVED, "/busy/t0-q0-1.m4s")
+        append_line(shards.node.request_log, LineKind.SERVED, "/busy/t0-q0-1.m4s")
     assert len(shards.dealt()[0]) == 2000
-    assert [shards.shard_of(f"/{name}/manifest.mpd", Kind.MANIFEST) for name in "abcda"] == [1, 2, 1, 2, 1]
+    assert [shards.shard_of(f"/{name}/manifest.mpd", LineKind.MANIFEST) for name in "abcda"] == [1, 2, 1, 2, 1]
 
 
 def test_another_manifest_of_the_same_segments_is_handed_to_their_shard(shards):
     manifest = grid_mpd(media=f"/media/{TILE}")
     assert shards.claim(1, "/session/1/manifest.mpd", manifest)
     assert not shards.claim(2, "/session/2/manifest.mpd", manifest)
-    assert shards.dealt() == {1: [Kind.MANIFEST]}
+    assert shards.dealt() == {1: [LineKind.MANIFEST]}
     assert [file.read_text() for file in shards.node.inbox.iterdir()] == [manifest]
 
 
@@ -104,7 +111,7 @@ def test_a_shared_advert_does_not_bring_two_videos_together(shards):
 
 
 def test_requests_before_the_claim_are_counted_once_and_copied_to_their_shard(shards):
-    assert shards.send("/a/manifest.mpd", Kind.FETCHED) == {0: ["o"]}
+    assert shards.send("/a/manifest.mpd", LineKind.FETCHED) == {0: ["o"]}
     assert shards.send("/a/t0-q0-1.m4s") == shards.send("/other/t0-q0-1.m4s") == {0: ["s"]}
     shards.claim(1, "/a/manifest.mpd")
     assert shards.dealt() == {1: ["+o", "+s"]}
@@ -115,18 +122,18 @@ def test_requests_before_the_claim_are_counted_once_and_copied_to_their_shard(sh
 def test_a_pose_goes_to_every_shard_only_until_its_session_is_seen(shards, segment):
     report = "/_viewahead/report?CMCD=sid%3D%22a%3A1%22%2Cviewahead-pose%3D%221%2C2%22"
     shards.claim(2, "/a/manifest.mpd")
-    assert shards.send(report, Kind.REPORTED) == {0: ["p"], 1: ["+p"], 2: ["+p"]}
+    assert shards.send(report, LineKind.REPORTED) == {0: ["p"], 1: ["+p"], 2: ["+p"]}
     shards.send(f"/a/t0-q0-1.m4s{segment.get('target', '')}", cmcd=segment.get("cmcd", "-"))
-    assert shards.send(report, Kind.REPORTED) == {2: ["p"]}
-    assert shards.send("/_viewahead/report", Kind.REPORTED, note='sid="a:1",viewahead-pose="1,2"') == {2: ["p"]}
-    assert shards.send("/_viewahead/report?ms=40&failed=0", Kind.REPORTED) == {0: ["p"]}
+    assert shards.send(report, LineKind.REPORTED) == {2: ["p"]}
+    assert shards.send("/_viewahead/report", LineKind.REPORTED, note='sid="a:1",viewahead-pose="1,2"') == {2: ["p"]}
+    assert shards.send("/_viewahead/report?ms=40&failed=0", LineKind.REPORTED) == {0: ["p"]}
 
 
 def test_claims_outlast_the_router_and_end_with_their_video(shards):
     shards.claim(1, "/a/manifest.mpd")
     shards.router = Router(shards.node)
     assert shards.shard_of("/a/t0-q0-1.m4s") == 1
-    Placement(replace(shards.node, shard=1), Catalogue(10)).tidy(2e10)
+    ShardPlacement(replace(shards.node, shard=1), Catalogue(10)).tidy(2e10)
     assert shards.shard_of("/a/t0-q0-1.m4s") == 0
 
 

@@ -7,10 +7,10 @@ import pytest
 
 from prediction.following.engine import Policy
 from prediction.offline.reference_video import reference_video
-from prediction.offline.simulator import Showing, simulate
+from prediction.offline.simulator import SimulatedVideo, simulate
 from prediction.offline.workloads import scripted_visit
 from prediction.players.pose_reporting import PoseReport
-from prediction.players.request_schedule import PLAYERS, Ask, Round, Script
+from prediction.players.request_schedule import PLAYERS, RequestRound, RequestSchedule, ScheduledRequest
 from tests.support.objects import turning_head, wandering_head
 from tiled_dash.geometry.sphere import FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
@@ -20,7 +20,9 @@ VIDEO = reference_video(30)
 
 
 def visit(player="postloading", trace=None, **options):
-    return scripted_visit(Showing(VIDEO), Script(trace or wandering_head(3), player, reports_pose=True, **options))
+    return scripted_visit(
+        SimulatedVideo(VIDEO), RequestSchedule(trace or wandering_head(3), player, reports_pose=True, **options)
+    )
 
 
 def with_reports(own, reports=(), policy=POLICY, delay=0.08):
@@ -75,7 +77,11 @@ def test_a_paused_viewer_who_looks_around_is_followed():
         new = set(np.flatnonzero(period.layout.visible(yaw, 10)).tolist()) - seen
         seen |= new
         if new and number > 100:
-            rounds.append(Round(number / 10, [Ask(period, period.track(tile, 2), 5) for tile in new], turn=True))
+            rounds.append(
+                RequestRound(
+                    number / 10, [ScheduledRequest(period, period.track(tile, 2), 5) for tile in new], turn=True
+                )
+            )
     before, after = with_reports(own, own.pose_reports), with_reports(own._replace(rounds=rounds), reports)
     assert after.quality_requests > before.quality_requests
     assert misses(after) == misses(before)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.prediction import visits
-from prediction.offline.evaluation import Study, Trial
+from prediction.offline.evaluation import Evaluation, Trial
 from prediction.offline.reference_video import GRID, reference_video
 from prediction.offline.workloads import cold_visits
 from prediction.planning.jobs import ViewHistory, Window
-from prediction.planning.predictor_interface import Question, Scene
+from prediction.planning.predictor_interface import VideoContext, ViewQuery
 from prediction.predictors.auto.predictor import AUTO, Features, _shipped
 from prediction.views.crowd import MOST_BYTES, Crowd
 from tests.support.bench import Bench
@@ -22,18 +22,18 @@ VIDEO = reference_video(40)
 FRONT = {8, 9, 14, 15}
 
 
-def question(yaws, segment_index=20, ahead=(1,)):
+def query(yaws, segment_index=20, ahead=(1,)):
     views = [pack_tiles(GRID.visible(yaw, 0)) for yaw in yaws]
-    return Question(segment_index, ViewHistory.of_views(views), [Window(each, each) for each in ahead])
+    return ViewQuery(segment_index, ViewHistory.of_views(views), [Window(each, each) for each in ahead])
 
 
 def chances(yaws, crowd=None):
-    return AUTO.predict(Scene(VIDEO.periods[0], None, crowd.rows if crowd else {}), [question(yaws)])[0][0]
+    return AUTO.predict(VideoContext(VIDEO.periods[0], None, crowd.rows if crowd else {}), [query(yaws)])[0][0]
 
 
 @cache
 def held_out(player):
-    return Study(visits([2], player, 50))
+    return Evaluation(visits([2], player, 50))
 
 
 def test_a_turn_is_expected_to_go_on_across_the_seam():
@@ -50,11 +50,11 @@ def test_earlier_viewers_foretell_a_turn():
 
 def test_a_batch_gives_what_its_questions_give_alone_and_what_was_fitted():
     (visit,) = cold_visits(VIDEO, [turning_head(9)], "stock", history=[turning_head(5)] * 3, objects=[walker(5)])
-    scene = Scene(VIDEO.periods[0], visit.showing.semantics, visit.showing.crowd.rows)
-    questions = [question([0, 30], 3, (1, 2, 5)), question([100], 30)]
-    for together, each in zip(AUTO.predict(scene, questions), questions, strict=True):
-        assert together == pytest.approx(AUTO.predict(scene, [each])[0], abs=1e-4)
-    features = Features.of(scene, questions)
+    context = VideoContext(VIDEO.periods[0], visit.simulated_video.semantics, visit.simulated_video.crowd.rows)
+    queries = [query([0, 30], 3, (1, 2, 5)), query([100], 30)]
+    for together, each in zip(AUTO.predict(context, queries), queries, strict=True):
+        assert together == pytest.approx(AUTO.predict(context, [each])[0], abs=1e-4)
+    features = Features.of(context, queries)
     assert features.logits(_shipped()).ravel() == pytest.approx(_shipped()(features.in_full()), abs=1e-3)
 
 
@@ -77,9 +77,11 @@ def test_it_catches_most_head_turns(data):
 
 @pytest.mark.parametrize(("shape", "length", "fov"), [((5, 5), 1.0, (100, 90)), ((14, 7), 1.5, (95, 75))])
 def test_it_beats_the_rule_at_the_rules_own_cost_on_layouts_it_was_not_fitted_on(data, shape, length, fov):
-    study = Study(visits([2], "stock", 60, layout=Layout.grid(*shape), segment_duration=length, fov=FieldOfView(*fov)))
-    rule = study.run(Trial("same", 2))
-    assert study.run(Trial("auto", 5, rule["overfetch"], "motion"))["hit_rate"] > rule["hit_rate"]
+    evaluation = Evaluation(
+        visits([2], "stock", 60, layout=Layout.grid(*shape), segment_duration=length, fov=FieldOfView(*fov))
+    )
+    rule = evaluation.run(Trial("same", 2))
+    assert evaluation.run(Trial("auto", 5, rule["overfetch"], "motion"))["hit_rate"] > rule["hit_rate"]
 
 
 @pytest.mark.parametrize(("delay", "segment_indices"), [(0.08, {8}), (2.2, {8, 9, 10})])
@@ -113,7 +115,7 @@ def test_a_told_pose_says_which_edge_is_near():
         bench.watch(5, FRONT)
         bench.tell(pose=(yaw, 0))
         bench.orders(0.1)
-        outlooks.append(bench.engine.sessions["video", "ann"].outlook)
+        outlooks.append(bench.engine.sessions["video", "ann"].view_chances)
     assert outlooks[0][7] > outlooks[0][10]
     assert outlooks[1][7] < outlooks[1][10]
 
@@ -152,5 +154,5 @@ def test_on_a_live_stream_those_ahead_teach_those_behind():
             bench.orders(1)
         bench.watch(900, FRONT, who="behind")
         bench.orders(0.1)
-        outlooks.append(bench.engine.sessions["video", "behind"].outlook[10])
+        outlooks.append(bench.engine.sessions["video", "behind"].view_chances[10])
     assert outlooks[1] > 1.5 * outlooks[0]

@@ -4,7 +4,7 @@ import pytest
 from host_system.errors import ViewaheadError
 from prediction.offline.reference_video import reference_video
 from prediction.planning.jobs import ViewHistory, Window
-from prediction.planning.predictor_interface import Question, Scene
+from prediction.planning.predictor_interface import VideoContext, ViewQuery
 from prediction.predictors.seaware.model import Semantics
 from prediction.predictors.seaware.predictor import SEAWARE
 from prediction.predictors.seaware.sfd import Sfd, build_sfd
@@ -71,9 +71,10 @@ def test_the_vosm_grows_with_the_viewers_served():
     slot = crowd.admit()
     for segment_index, tile in ((1, 9), (2, 10), (3, 11)):
         crowd.record(slot, segment_index, 0, 1 << tile, 24)
-    question = Question(1, ViewHistory.of_views([1 << 9]), [Window(2, 2)])
+    query = ViewQuery(1, ViewHistory.of_views([1 << 9]), [Window(2, 2)])
     alone, taught = (
-        SEAWARE.predict(Scene(video.periods[0], Semantics(sfd), rows), [question])[0][0] for rows in ({}, crowd.rows)
+        SEAWARE.predict(VideoContext(video.periods[0], Semantics(sfd), rows), [query])[0][0]
+        for rows in ({}, crowd.rows)
     )
     assert alone[11] == alone[7] > 0
     assert (likely(taught), taught[7]) == ([11], 0)

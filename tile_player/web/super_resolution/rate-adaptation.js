@@ -1,4 +1,4 @@
-// PARSEC's choice of what to download and generate for each tile. tile_player/super_resolution/choice.py explains it, and chooses alike.
+// PARSEC's choice of what to download and generate for each tile. tile_player/super_resolution/rate_adaptation.py explains it, and chooses alike.
 
 export const SKIP = 0;
 const MISS_WEIGHT = 2, VARIATION_WEIGHT = 0.5, FLATTENING = 0.4;
@@ -33,8 +33,8 @@ export function choose(options) {
 }
 
 function generate({ chances, work, secondsLeft }, gains) {
-  const buys = gains.map((gain, tile) => (chances[tile] * gain) / work[tile]), generated = gains.map(() => false);
-  for (const tile of [...buys.keys()].filter((each) => buys[each] > 0).sort((a, b) => buys[b] - buys[a])) {
+  const gainRates = gains.map((gain, tile) => (chances[tile] * gain) / work[tile]), generated = gains.map(() => false);
+  for (const tile of [...gainRates.keys()].filter((each) => gainRates[each] > 0).sort((a, b) => gainRates[b] - gainRates[a])) {
     generated[tile] = (secondsLeft -= work[tile]) >= 0;
   }
   return generated;
@@ -62,13 +62,13 @@ function raises({ chances, topLevel, sizes, bytesLeft }, levels) {
     const values = levels[tile].map((level) => chance * valueOf(level, topLevel));
     for (let from = SKIP, ceiling = Infinity, round = 0; ; round++) {
       const costs = sizes[tile].map((size) => size - sizes[tile][from]);
-      const buys = costs.map((cost, to) => (sizes[tile][to] <= bytesLeft ? (values[to] - values[from]) / Math.max(1, cost) : 0));
-      const to = buys.indexOf(Math.max(...buys));
-      if (!(buys[to] > 0)) break;
-      ceiling = Math.min(ceiling, buys[to]);
-      found.push({ tile, from, to, round, cost: costs[to], buy: ceiling });
+      const gainRates = costs.map((cost, to) => (sizes[tile][to] <= bytesLeft ? (values[to] - values[from]) / Math.max(1, cost) : 0));
+      const to = gainRates.indexOf(Math.max(...gainRates));
+      if (!(gainRates[to] > 0)) break;
+      ceiling = Math.min(ceiling, gainRates[to]);
+      found.push({ tile, from, to, round, cost: costs[to], gainRate: ceiling });
       from = to;
     }
   });
-  return found.sort((a, b) => b.buy - a.buy || a.round - b.round);
+  return found.sort((a, b) => b.gainRate - a.gainRate || a.round - b.round);
 }

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from edge_app.viewport_stream.pipeline import Pipeline
-from prediction.viewport_stream.delivery import Sent
+from prediction.viewport_stream.link_estimate import SentFrame
 from prediction.viewport_stream.pacing import Pacer
 from prediction.viewport_stream.poses import PosePredictor
-from prediction.viewport_stream.sender import Order, Sender
+from prediction.viewport_stream.sender import FrameOrder, Sender
 from viewport_stream.cube import CubeMap
 from viewport_stream.messages import Picture, Report
 
 
-class Steering:
+class FrameControl:
     """Its methods are called from several threads."""
 
     def __init__(self, cube: CubeMap, pipeline: Pipeline, predictor: PosePredictor) -> None:
@@ -25,12 +25,12 @@ class Steering:
         """When work on the latest order did."""
         self._counted, self._frames, self._bytes = (time.monotonic(), time.process_time()), 0, 0
 
-    def hear(self, report: Report) -> None:
+    def on_report(self, report: Report) -> None:
         with self._changed:
-            self._sender.hear(report, time.monotonic())
+            self._sender.on_report(report, time.monotonic())
             self._changed.notify()
 
-    def orders(self) -> Iterator[Order]:
+    def orders(self) -> Iterator[FrameOrder]:
         decoded = None
         while True:
             with self._changed:
@@ -51,7 +51,7 @@ class Steering:
     def sending(self, picture: Picture | None, size: int) -> None:
         """A probe has no picture."""
         with self._changed:
-            self._pacer.sending(Sent(self._began, time.monotonic(), size))
+            self._pacer.sending(SentFrame(self._began, time.monotonic(), size))
             if picture:
                 self._sender.made(picture)
                 self._frames, self._bytes = self._frames + 1, self._bytes + size

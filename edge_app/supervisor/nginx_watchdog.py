@@ -1,6 +1,6 @@
 """Looking after an NGINX whose `serve` was killed: else its request log would fill the disk, and replies then break.
 
-Until that day the caretaker is only a shell, which waits for the end of a pipe from `serve`.
+Until that day the watchdog is only a shell, which waits for the end of a pipe from `serve`.
 """
 
 import signal
@@ -17,22 +17,22 @@ from edge_app.settings.reloaded import ReloadedSettings
 from edge_app.supervisor import disk_space, state_folder
 from edge_app.supervisor.full_disk import FullDiskSwitch
 from edge_app.supervisor.keepalive import KeepaliveSwitch
+from edge_app.supervisor.orphan import Orphan, record_process
 from edge_app.supervisor.output import MaskedOutput
 from edge_app.supervisor.service import PYTHON, environment_of
-from edge_app.supervisor.survivor import Survivor, record_process
 from host_system.processes import Child
 
 _WAITING = 'while read -r line; do nginx=$line; done; exec "$@" "$nginx"'
-_LOOK_SECONDS = 0.4
+_POLL_SECONDS = 0.4
 
 
-class Caretaker:
+class NginxWatchdog:
     def __init__(self, node: Node) -> None:
-        self._record = node.run / "caretaker.started"
-        if earlier := Survivor.recorded_in(self._record):
+        self._record = node.run / "watchdog.started"
+        if earlier := Orphan.recorded_in(self._record):
             earlier.stop(grace=0)
         self._child = Child(
-            ["/bin/sh", "-c", _WAITING, "viewahead-caretaker", *PYTHON, __name__],
+            ["/bin/sh", "-c", _WAITING, "viewahead-watchdog", *PYTHON, __name__],
             orphan_signal=0,
             cwd="/",
             env=environment_of(node),
@@ -43,12 +43,12 @@ class Caretaker:
         )
         record_process(self._record, self._child.pid)
 
-    def entrust(self, nginx: int) -> None:
+    def set_nginx_pid(self, nginx: int) -> None:
         assert self._child.stdin
         with suppress(OSError):
             self._child.stdin.write(b"%d\n" % nginx)
 
-    def dismiss(self) -> None:
+    def stop(self) -> None:
         self._child.stop(grace=0)
         assert self._child.stdin
         self._child.stdin.close()
@@ -56,7 +56,7 @@ class Caretaker:
             self._record.unlink()
 
 
-def _look_after(nginx: Survivor, node: Node) -> None:
+def _watch(nginx: Orphan, node: Node) -> None:
     with suppress(OSError):
         MaskedOutput(node.logs / "nginx.log", nginx.open_output())
     disk_space.start_evicting(node.cache, threading.Event())
@@ -71,10 +71,10 @@ def _look_after(nginx: Survivor, node: Node) -> None:
             state_folder.bound_unread_logs([site.request_log, *site.access_spools])
         if full_disk.update():
             nginx.send_signal(signal.SIGHUP)
-        time.sleep(_LOOK_SECONDS)
+        time.sleep(_POLL_SECONDS)
 
 
 if __name__ == "__main__":
     started_with = Node.from_environment()
     with suppress(ValueError, psutil.Error):
-        _look_after(Survivor(psutil.Process(int(sys.argv[1]))), ReloadedSettings(started_with).take() or started_with)
+        _watch(Orphan(psutil.Process(int(sys.argv[1]))), ReloadedSettings(started_with).take() or started_with)

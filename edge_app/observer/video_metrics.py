@@ -19,7 +19,7 @@ _read_counters = attrgetter(*(f"{name}.{each.name}" for name, group in _COUNTED.
 _SEGMENT_OVER_SECONDS = 2.5  # some players ask for one segment's tiles two seconds apart
 
 
-class VideoMeter:
+class VideoMetrics:
     """`note` and `note_segment` run for each request, so they only put it by."""
 
     def __init__(self) -> None:

@@ -20,7 +20,7 @@ Rows = dict[int, bytes]
 """By the time at which a step starts. A row is its cells that are not 0, since each video has over a hundred rows."""
 
 
-class Timeline:
+class TimeSeries:
     def __init__(self, steps: Mapping[int, int]) -> None:
         """`steps` has the seconds of each range, and of its steps."""
         self._steps = steps

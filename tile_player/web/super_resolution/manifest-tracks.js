@@ -1,10 +1,10 @@
-// What a manifest says of its tiny picture, half-size tiles and micro-models. super_resolution/offer.py reads the same.
+// What a manifest says of its tiny picture, half-size tiles and micro-models. super_resolution/manifest_tracks.py reads the same.
 
 const VERSIONS = ["1", "2"];
 export const HALF_SCALE = 2;
 
 /** Null if there is none of a version known here. `halfTracks` has a list for each tile. */
-export function readOffer({ parts: { "tiny-tiles": tiny, "micro-models": models }, halfTracks, tiles, size }) {
+export function readSuperResolutionTracks({ parts: { "tiny-tiles": tiny, "micro-models": models }, halfTracks, tiles, size }) {
   if (!tiny || !VERSIONS.includes(models?.value)) return null;
   const halves = tiles.map((_, tile) => ({ tracks: (halfTracks[tile] ?? []).sort((a, b) => a.bandwidth - b.bandwidth) }));
   const scale = Number(tiny.value), qualities = halves[0].tracks.length;

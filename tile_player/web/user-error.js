@@ -1,2 +1,2 @@
 /** Something that the user can put right. Its message is shown as it is. */
-export class Problem extends Error {}
+export class UserError extends Error {}

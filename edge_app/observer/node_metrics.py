@@ -6,7 +6,7 @@ from dataclasses import asdict, fields
 
 from edge_app.monitoring.metrics import Counts, add_up, note_time
 from edge_app.monitoring.origin_state import OriginEvidence
-from edge_app.nginx.request_log import Kind
+from edge_app.nginx.request_log import LineKind
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.origin_watch import OriginWatch
 from edge_app.observer.traffic import count_lines
@@ -16,7 +16,7 @@ _REPORT = re.compile(r"\?ms=([\d,]{0,300})&failed=(\d{1,2})$")
 _COUNTED_AT_ONCE = 2**18  # bytes of lines: enough for many to be alike, and about 2 ms of work
 
 
-class Meter:
+class NodeMetrics:
     def __init__(self) -> None:
         self.counts = Counts()
         self._totals: defaultdict[str, float] = defaultdict(int)
@@ -45,7 +45,7 @@ class Meter:
         count_lines(self._totals, lines)
         self._origin.read(lines)
 
-    def reported(self, target: str) -> None:
+    def note_latency_report(self, target: str) -> None:
         if len(target) < 400 and (match := _REPORT.search(target)):
             latencies = [int(each[:5]) / 1000 for each in match[1].split(",") if each]
             for seconds in latencies:
@@ -58,10 +58,10 @@ class Meter:
         note_time(self._totals, "queue", max(0.0, queueing))
 
     def collect(self, video: Video, now: float) -> None:
-        video.meter.collect(video.state, self._totals, now)
+        video.metrics.collect(video.state, self._totals, now)
 
     @property
-    def tally(self) -> VideoCounters:
+    def counters(self) -> VideoCounters:
         """As last collected."""
         return VideoCounters(**{each.name: int(self._totals[each.name]) for each in fields(VideoCounters)})
 
@@ -75,4 +75,4 @@ class Meter:
 
 
 def _requests_in(lines: str) -> int:
-    return lines.count("\n") - f"\n{lines}".count(f"\n{Kind.FETCHED}\t")
+    return lines.count("\n") - f"\n{lines}".count(f"\n{LineKind.FETCHED}\t")

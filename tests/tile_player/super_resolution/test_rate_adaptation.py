@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.support.super_resolution.baselines import exact, fits, synthetic_options
-from super_resolution.offer import Measures
+from super_resolution.manifest_tracks import SegmentMeasures
 from tile_player.super_resolution.chances import view_chances
-from tile_player.super_resolution.choice import SKIP, Options, choose, qoe
+from tile_player.super_resolution.rate_adaptation import SKIP, Options, choose, qoe
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.sphere import DEFAULT_FOV
 from tiled_dash.geometry.traces import HeadTrace
@@ -50,5 +50,5 @@ def test_chances_follow_the_head_across_the_seam_and_never_its_future():
 
 @pytest.mark.parametrize("name", ["saliency", "motion"])
 def test_what_draws_the_eye_draws_the_chances(name):
-    plain = Measures(0, *np.zeros((6, 6)))
+    plain = SegmentMeasures(0, *np.zeros((6, 6)))
     assert chances([0, 0, 0], plain._replace(**{name: np.eye(6)[4]}))[4] > chances([0, 0, 0], plain)[4] * 1.1

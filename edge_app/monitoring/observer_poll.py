@@ -22,13 +22,13 @@ class Answer(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
+class ObserverPoll:
     answers: list[Answer]
     silent: list[Node]
     """The observers that gave none."""
 
     @classmethod
-    def of(cls, sites: Sequence[Node], question: str, **arguments: Any) -> "Survey":
+    def of(cls, sites: Sequence[Node], question: str, **arguments: Any) -> "ObserverPoll":
         shards = [shard for site in sites for shard in site.shards()]
         addresses = [address for site in sites for address in observers(site)]
         answers, silent = [], []
@@ -42,12 +42,12 @@ class Survey:
                 silent.append(shard)
         return cls(answers, silent)
 
-    def or_refusal(self) -> "Survey":
+    def or_refusal(self) -> "ObserverPoll":
         if not self.answers:
             raise ViewaheadError("the observer does not answer")
         return self
 
-    def whole(self) -> "Survey":
+    def whole(self) -> "ObserverPoll":
         if self.silent:
             raise ViewaheadError("the observer does not answer")
         return self
@@ -59,9 +59,9 @@ class Survey:
             self.whole()
         return answer
 
-    def of_site(self, site: Node) -> "Survey":
+    def of_site(self, site: Node) -> "ObserverPoll":
         answers = [each for each in self.answers if each.observer.site == site.site]
-        return Survey(answers, [each for each in self.silent if each.site == site.site])
+        return ObserverPoll(answers, [each for each in self.silent if each.site == site.site])
 
     # The rest reads the answers to `figures`.
 

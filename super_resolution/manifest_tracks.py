@@ -19,7 +19,7 @@ SCALES = (2, 3, 4)  # of the tiny picture
 HALF_SCALE = 2
 
 
-class Measures(NamedTuple):
+class SegmentMeasures(NamedTuple):
     """Of one segment, for each tile in reading order. A level is where a PSNR falls on the tile's own ladder."""
 
     size: int
@@ -65,7 +65,7 @@ class Measures(NamedTuple):
         return cls(size, saliency, motion, scaled, scaled, *halves)
 
 
-class Offer(NamedTuple):
+class SuperResolutionTracks(NamedTuple):
     period: TiledPeriod
     tiny: Track
     """All tiny tiles side by side, as one picture."""
@@ -113,11 +113,11 @@ class Offer(NamedTuple):
             ),
         )
 
-    def measures(self, segment_index: int) -> Measures:
+    def measures(self, segment_index: int) -> SegmentMeasures:
         part, index = self.models.representation.extension, segment_index - self.period.timing_track.first_segment_index
         assert part
         try:
-            return Measures.read(part.entries[index], len(self.period.layout), len(self.halves[0]))
+            return SegmentMeasures.read(part.entries[index], len(self.period.layout), len(self.halves[0]))
         except (LookupError, ValueError):
             raise ManifestError(f"the manifest's measures of segment {index + 1} are missing or damaged") from None
 

@@ -10,17 +10,23 @@ import numpy as np
 
 from host_system.errors import ViewaheadError
 from prediction.players.bandwidth import Bandwidth
-from super_resolution.offer import Measures, Offer
+from super_resolution.manifest_tracks import SegmentMeasures, SuperResolutionTracks
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.session import NetworkOptions, Session
 from tile_player.replay import Playback, first_segment_index
 from tile_player.super_resolution.chances import view_chances
-from tile_player.super_resolution.choice import Options, choose
 from tile_player.super_resolution.fetching import Fetcher
 from tile_player.super_resolution.generator import Generator
-from tile_player.super_resolution.purchase import Prices, Purchase, best_purchase, is_fast, options_with
+from tile_player.super_resolution.rate_adaptation import Options, choose
 from tile_player.super_resolution.scoring import Scores
 from tile_player.super_resolution.segment import Segment, SharedModel
+from tile_player.super_resolution.shared_downloads import (
+    DownloadSizes,
+    SharedDownloads,
+    best_shared_downloads,
+    is_fast,
+    options_with,
+)
 from tiled_dash.geometry.sphere import Floats, Ints
 from tiled_dash.pictures import Original
 from tiled_dash.video import TiledPeriod, Track
@@ -35,7 +41,7 @@ class Method(NamedTuple):
     downloads: Callable[[Options, Segment], Ints] = lambda options, _: choose(options).downloads
 
 
-class ParsecViewing:
+class SuperResolutionViewer:
     def __init__(
         self,
         playback: Playback,
@@ -60,7 +66,9 @@ class ParsecViewing:
         with closing(session := Session(self._network)):
             self._fetcher = Fetcher(session, self._metrics, self._scores)
             video, script = await session.fetch_video(self._playback.url), self._playback.script
-            if video.manifest.live or (self._method.small_tiles and not Offer.of(video.tiled_periods[0])):
+            if video.manifest.live or (
+                self._method.small_tiles and not SuperResolutionTracks.of(video.tiled_periods[0])
+            ):
                 raise ViewaheadError(f"{self._playback.url} has no micro-models: prepare it with --super-resolution")
             segment_index, ends = (
                 first_segment_index(video, self._playback.start),
@@ -84,11 +92,11 @@ class ParsecViewing:
         self._scores.broken_models += self._generator.broken_models
 
     def _segment(self, period: TiledPeriod, segment_index: int) -> Segment:
-        if not (offer := Offer.of(period)):
+        if not (small_tracks := SuperResolutionTracks.of(period)):
             return Segment(period, segment_index, None, None)
-        if (key := (offer.models, offer.model_index(segment_index))) not in self._models:
+        if (key := (small_tracks.models, small_tracks.model_index(segment_index))) not in self._models:
             self._models = {key: SharedModel()}
-        return Segment(period, segment_index, offer, offer.measures(segment_index), self._models[key])
+        return Segment(period, segment_index, small_tracks, small_tracks.measures(segment_index), self._models[key])
 
     def _position(self) -> float:
         return self._playback.start if self._zero == math.inf else self._clock() - self._zero
@@ -116,16 +124,16 @@ class ParsecViewing:
             return
         # After a delay the segment is already playing, and only a little is worth fetching.
         options = self._ordinary_options(segment, max(left - _RESERVE * segment.length, 0.3 * segment.length))
-        purchase = Purchase()
+        shared_downloads = SharedDownloads()
         # Initialization segments are too small to tell a thin link from a long round trip.
         has_timed_tiles = self._zero != math.inf
         is_thin = has_timed_tiles and not is_fast(options, self._bandwidth.peak, segment.length)
-        if self._method.small_tiles and is_thin and segment.offer and segment.measures:
-            prices = self._prices(segment, segment.offer, segment.measures)
-            purchase = best_purchase(options, segment.measures, prices)
-            options = options_with(purchase, options, segment.measures, prices)
+        if self._method.small_tiles and is_thin and segment.small_tracks and segment.measures:
+            download_sizes = self._download_sizes(segment, segment.small_tracks, segment.measures)
+            shared_downloads = best_shared_downloads(options, segment.measures, download_sizes)
+            options = options_with(shared_downloads, options, segment.measures, download_sizes)
         downloads, began = self._method.downloads(options, segment), self._clock()
-        size = await self._fetcher.fetch(segment, purchase, downloads, options.chances)
+        size = await self._fetcher.fetch(segment, shared_downloads, downloads, options.chances)
         self._bandwidth.note(size, self._clock() - began)
 
     def _ordinary_options(self, segment: Segment, seconds: float) -> Options:
@@ -141,14 +149,18 @@ class ParsecViewing:
             self._level,
         )
 
-    def _prices(self, segment: Segment, offer: Offer, measures: Measures) -> Prices:
+    def _download_sizes(
+        self, segment: Segment, small_tracks: SuperResolutionTracks, measures: SegmentMeasures
+    ) -> DownloadSizes:
         model: float | None = None
         if segment.model.loaded:
             model = 0
         elif self._method.models and not segment.model.is_asked_for:
             model = measures.size
-        halves = np.array([[_size(track, segment) for track in ladder] for ladder in offer.halves])
-        return Prices(_size(offer.tiny, segment), halves, model, offer.segments_served(segment.segment_index))
+        halves = np.array([[_size(track, segment) for track in ladder] for ladder in small_tracks.halves])
+        return DownloadSizes(
+            _size(small_tracks.tiny, segment), halves, model, small_tracks.segments_served(segment.segment_index)
+        )
 
 
 def _size(track: Track, segment: Segment) -> float:

@@ -1,4 +1,4 @@
-"""The paper's QoE, and the greedy choice of what to download and generate. The browser's choice.js does the same."""
+"""The paper's QoE, and the greedy choice of what to download and generate, as in the browser's rate-adaptation.js."""
 
 from typing import NamedTuple, Self
 
@@ -87,8 +87,8 @@ def _value(levels: Floats, options: Options) -> Floats:
 
 
 def _generate(options: Options, gains: Floats) -> Bools:
-    buys = options.chances * gains / options.work
-    order = np.argsort(-buys, kind="stable")[: np.count_nonzero(buys > 0)]
+    gain_rates = options.chances * gains / options.work
+    order = np.argsort(-gain_rates, kind="stable")[: np.count_nonzero(gain_rates > 0)]
     generated = np.zeros(len(gains), bool)
     generated[order[np.cumsum(options.work[order]) <= options.seconds_left]] = True
     return generated
@@ -117,15 +117,15 @@ def _download(options: Options, levels: Floats) -> Ints:
 
 
 def _raises(values: Floats, sizes: Floats, most: float) -> tuple[Ints, Ints, Ints]:
-    """Tile, from and to, by falling gain for each byte. A download is passed over where a larger is a better buy."""
+    """Tile, from and to, by falling gain for each byte. A download is passed over if a larger has more."""
     rows, at, found, ceiling = np.arange(len(values)), np.full(len(values), SKIP), [], np.inf
     for _ in range(values.shape[1] - 1):
         gain, cost = values - values[rows, at, None], np.maximum(1, sizes - sizes[rows, at, None])
-        buys = np.where((gain > 0) & (sizes <= most), gain / cost, 0)
-        to = buys.argmax(axis=1)
-        ceiling = np.minimum(ceiling, buys[rows, to])
+        gain_rates = np.where((gain > 0) & (sizes <= most), gain / cost, 0)
+        to = gain_rates.argmax(axis=1)
+        ceiling = np.minimum(ceiling, gain_rates[rows, to])
         found.append((ceiling, rows, at, to))
         at = np.where(ceiling > 0, to, at)
-    buy, tile, below, above = map(np.concatenate, zip(*found, strict=True))
-    order = np.argsort(-buy, kind="stable")[: np.count_nonzero(buy)]
+    gain_rate, tile, below, above = map(np.concatenate, zip(*found, strict=True))
+    order = np.argsort(-gain_rate, kind="stable")[: np.count_nonzero(gain_rate)]
     return tile[order], below[order], above[order]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import redis
 
-from edge_app.chain.messages import Sources, blob_key, unpack
+from edge_app.chain.messages import VideoSources, blob_key, unpack
 from prediction.planning.predictor_interface import Predictor
 from prediction.predictors import load_predictor
 from prediction.predictors.auto.predictor import Auto, read_model
@@ -25,40 +25,42 @@ class MissingBlobError(Exception):
     """Redis has lost it, or has yet to get it."""
 
 
-class Shelf:
+class VideoCache:
     def __init__(self, client: redis.Redis) -> None:
         self._client = client
-        self._held: dict[Hashable, tuple[float, Any]] = {}
+        self._entries: dict[Hashable, tuple[float, Any]] = {}
 
-    def video(self, sources: Sources) -> TiledVideo:
+    def video(self, sources: VideoSources) -> TiledVideo:
         def build() -> TiledVideo:
             indexes = unpack(self._blob(sources.indexes)) if sources.indexes else ()
             return read_video(self._blob(sources.manifest), sources.url, indexes, with_next_segment=True)
 
-        return self._keep((sources.url, sources.manifest, sources.indexes), build)
+        return self._cached((sources.url, sources.manifest, sources.indexes), build)
 
-    def semantics(self, sources: Sources) -> Semantics | None:
+    def semantics(self, sources: VideoSources) -> Semantics | None:
         if (digest := sources.sfd) is None:
             return None
 
         def build() -> Semantics:
-            sfd = self._keep(digest, lambda: Sfd.from_bytes(self._blob(digest)))
+            sfd = self._cached(digest, lambda: Sfd.from_bytes(self._blob(digest)))
             return Semantics(sfd, Vosm.from_bytes(self._blob(sources.vosm), sfd) if sources.vosm else None)
 
-        return self._keep((digest, sources.vosm), build)
+        return self._cached((digest, sources.vosm), build)
 
     def predictor(self, name: str, model: str | None) -> Predictor:
         predictor = load_predictor(name)
         assert predictor
-        return self._keep(model, lambda: Auto(read_model(self._blob(model)))) if model and name == "auto" else predictor
+        return (
+            self._cached(model, lambda: Auto(read_model(self._blob(model)))) if model and name == "auto" else predictor
+        )
 
     def drop_unused(self) -> None:
         oldest = time.monotonic() - _KEPT_SECONDS
-        self._held = {key: entry for key, entry in self._held.items() if entry[0] > oldest}
+        self._entries = {key: entry for key, entry in self._entries.items() if entry[0] > oldest}
 
-    def _keep(self, key: Hashable, build: Callable[[], T]) -> T:
-        value: T = self._held[key][1] if key in self._held else build()
-        self._held[key] = time.monotonic(), value
+    def _cached(self, key: Hashable, build: Callable[[], T]) -> T:
+        value: T = self._entries[key][1] if key in self._entries else build()
+        self._entries[key] = time.monotonic(), value
         return value
 
     def _blob(self, digest: str) -> bytes:

@@ -2,10 +2,10 @@
 
 import { SAFETY } from "../adaptation.js";
 import { gazeTable, viewChances } from "./chances.js";
-import { choose, SKIP } from "./choice.js";
+import { choose, SKIP } from "./rate-adaptation.js";
 import { Enlarger } from "./enlarger.js";
-import { HALF_SCALE } from "./offer.js";
-import { bestPurchase, isFast, NOTHING, optionsWith } from "./purchase.js";
+import { HALF_SCALE } from "./manifest-tracks.js";
+import { bestSharedDownloads, isFast, NOTHING, optionsWith } from "./shared-downloads.js";
 
 const BUSY_SHARE = 0.5; // of a frame's time goes to the models
 const TIMED_EVERY_MS = 1000; // timing waits for the graphics processor, so it is seldom done
@@ -14,7 +14,7 @@ const MOST_SLOWDOWN = 3; // times, in one timing; a hiccup must not rule the mod
 
 const bytesOf = (track, { start, end }) => (track.bandwidth / 8) * (end - start);
 
-export class Rebuilding {
+export class SuperResolutionController {
   /** As measured; 0 before the first choice. */
   secondsPerPixel = 0;
   /** For each tile on the screen that is drawn from a small one: {source, level}. The source is "generated" or "scaled". */
@@ -34,7 +34,7 @@ export class Rebuilding {
   #work({ area }) { return Math.max(1e-6, area[2] * area[3] * this.secondsPerPixel); }
 
   /** One for all the segments that it serves. `loaded` is null until it has come, and if it is broken. */
-  #modelOf({ period: { offer: { models } }, start, end }) {
+  #modelOf({ period: { smallTracks: { models } }, start, end }) {
     const index = models.times.indexAt((start + end) / 2);
     if (this.#model.track !== models || this.#model.index !== index) this.#model = { track: models, index, isAskedFor: false, loaded: null };
     return this.#model;
@@ -43,37 +43,37 @@ export class Rebuilding {
   /** As the other methods give it, with a quality for each of the Period's sources if any small one is chosen. */
   choose(segment, tangents, time, { estimate, peak }) {
     const { mayRebuild } = this;
-    const { period, index, start, end } = segment, measures = period.offer.measures(index), model = this.#modelOf(segment);
+    const { period, index, start, end } = segment, measures = period.smallTracks.measures(index), model = this.#modelOf(segment);
     if (mayRebuild && this.enlarger.canRunModels) this.secondsPerPixel ||= this.enlarger.trial(period.tiles[0].area.slice(2));
     const chances = this.#chances(period, measures, tangents, (Math.max(time, start) + end) / 2 - time);
-    const ordinary = this.#ordinaryOptions(segment, chances, estimate), prices = this.#prices(segment, measures, model);
-    const purchase = mayRebuild && !isFast(ordinary, peak, end - start) ? bestPurchase(ordinary, measures, prices) : NOTHING;
-    const { downloads, level } = choose(optionsWith(purchase, ordinary, measures, prices));
+    const ordinary = this.#ordinaryOptions(segment, chances, estimate), downloadSizes = this.#downloadSizes(segment, measures, model);
+    const sharedDownloads = mayRebuild && !isFast(ordinary, peak, end - start) ? bestSharedDownloads(ordinary, measures, downloadSizes) : NOTHING;
+    const { downloads, level } = choose(optionsWith(sharedDownloads, ordinary, measures, downloadSizes));
     this.#level = level;
     // With nothing at all, the segment could not be shown.
-    if (!purchase.tiny && downloads.every((each) => each === SKIP)) downloads[chances.indexOf(Math.max(...chances))] = 1;
+    if (!sharedDownloads.tiny && downloads.every((each) => each === SKIP)) downloads[chances.indexOf(Math.max(...chances))] = 1;
     const full = downloads.map((each) => (each <= period.qualities ? each - 1 : -1));
-    const small = [purchase.tiny ? 0 : -1, ...downloads.map((each) => Math.max(-1, each - period.qualities - 1))];
-    return { chosen: small.some((quality) => quality >= 0) ? [...full, ...small] : full, level: 0, model, wantsModel: purchase.model };
+    const small = [sharedDownloads.tiny ? 0 : -1, ...downloads.map((each) => Math.max(-1, each - period.qualities - 1))];
+    return { chosen: small.some((quality) => quality >= 0) ? [...full, ...small] : full, level: 0, model, wantsModel: sharedDownloads.model };
   }
 
   #ordinaryOptions(segment, chances, bandwidth) {
-    const { period: { tiles, qualities, offer }, start, end } = segment, levels = Array.from({ length: qualities + 1 }, (_, level) => level);
+    const { period: { tiles, qualities, smallTracks }, start, end } = segment, levels = Array.from({ length: qualities + 1 }, (_, level) => level);
     const size = ({ tracks }, level) => (level > tracks.length ? Infinity : level && bytesOf(tracks[level - 1], segment));
     const plain = tiles.map(() => levels);
     return {
       chances, topLevel: qualities, sizes: tiles.map((tile) => levels.map((level) => size(tile, level))), plain, rebuilt: plain,
-      work: tiles.map((tile) => this.#work(tile)), secondsLeft: BUSY_SHARE / offer.frameRate,
+      work: tiles.map((tile) => this.#work(tile)), secondsLeft: BUSY_SHARE / smallTracks.frameRate,
       bytesLeft: (SAFETY * bandwidth * (end - start)) / 8, previous: this.#level,
     };
   }
 
-  #prices(segment, measures, model) {
-    const { period: { offer }, start, end } = segment, servedUntil = offer.models.times.at(model.index)?.end ?? end;
+  #downloadSizes(segment, measures, model) {
+    const { period: { smallTracks }, start, end } = segment, servedUntil = smallTracks.models.times.at(model.index)?.end ?? end;
     const canBuy = this.enlarger.canRunModels && !model.isAskedFor && measures.size > 0;
     return {
-      tiny: bytesOf(offer.tracks[0], segment),
-      halfTiles: offer.halves.map(({ tracks }) => tracks.map((track) => bytesOf(track, segment))),
+      tiny: bytesOf(smallTracks.tracks[0], segment),
+      halfTiles: smallTracks.halves.map(({ tracks }) => tracks.map((track) => bytesOf(track, segment))),
       model: model.loaded ? 0 : canBuy ? measures.size : null,
       segmentsServed: Math.max(1, Math.round((servedUntil - start) / (end - start))),
     };
@@ -84,15 +84,15 @@ export class Rebuilding {
    * Gives whether any has changed. Paused, there is time to generate them all.
    */
   draw(held, frames, near, tangents, playing) {
-    const { period } = held.segment, { tiles, offer } = period, measures = (held.measures ??= offer.measures(held.segment.index));
+    const { period } = held.segment, { tiles, smallTracks } = period, measures = (held.measures ??= smallTracks.measures(held.segment.index));
     const canImprove = (small) => held.model.loaded && small.rebuilt > small.scaled;
     const isDue = (small) => !this.renderer.holds(small.tile, small.frame) || (!playing && canImprove(small) && this.drawn[small.tile].source === "scaled");
     const due = [...tiles.keys()].filter((tile) => near[tile] && !frames[tile]).flatMap((tile) => smallTile(period, measures, frames, tile) ?? []).filter(isDue);
     if (!due.length) return false;
     const chances = held.model.loaded ? this.#chances(period, measures, tangents, 0) : [];
-    const buy = ({ tile, rebuilt, scaled }) => ((chances[tile] ?? 0) * (rebuilt - scaled)) / this.#work(tiles[tile]);
-    let left = playing ? BUSY_SHARE / offer.frameRate : Infinity;
-    for (const small of due.sort((a, b) => buy(b) - buy(a))) {
+    const gainRate = ({ tile, rebuilt, scaled }) => ((chances[tile] ?? 0) * (rebuilt - scaled)) / this.#work(tiles[tile]);
+    let left = playing ? BUSY_SHARE / smallTracks.frameRate : Infinity;
+    for (const small of due.sort((a, b) => gainRate(b) - gainRate(a))) {
       const isGenerated = canImprove(small) && (left -= this.#work(small)) >= 0 && this.#generate(small, held.model);
       if (!isGenerated) this.enlarger.draw(small, null);
       this.renderer.note(small.tile, small.frame);
@@ -125,11 +125,11 @@ export class Rebuilding {
 }
 
 /** The tile at half size, or else its part of the tiny picture, with its levels. Null if there is neither. */
-function smallTile({ tiles, offer }, measures, frames, tile) {
-  const { area } = tiles[tile], tiny = frames[tiles.length], half = frames[tiles.length + 1 + tile], place = { tile, area, width: offer.width };
+function smallTile({ tiles, smallTracks }, measures, frames, tile) {
+  const { area } = tiles[tile], tiny = frames[tiles.length], half = frames[tiles.length + 1 + tile], place = { tile, area, width: smallTracks.width };
   if (half) {
     const [scaled, rebuilt] = [measures.halfScaled, measures.halfRebuilt].map((levels) => levels[tile][half.piece.quality]);
     return { ...place, frame: half.frame, scale: HALF_SCALE, origin: area.slice(0, 2), scaled, rebuilt };
   }
-  return tiny && { ...place, frame: tiny.frame, scale: offer.scale, origin: [0, 0], scaled: measures.scaled[tile], rebuilt: measures.rebuilt[tile] };
+  return tiny && { ...place, frame: tiny.frame, scale: smallTracks.scale, origin: [0, 0], scaled: measures.scaled[tile], rebuilt: measures.rebuilt[tile] };
 }

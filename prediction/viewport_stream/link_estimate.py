@@ -15,7 +15,7 @@ _STALLED_SECONDS = 0.12  # for one message. Whatever is sent behind it would com
 _OUTAGE_SECONDS = 0.4  # a frame that was held up for longer is no reason to send the next ones earlier
 
 
-class Sent(NamedTuple):
+class SentFrame(NamedTuple):
     began: float
     """When work on it began."""
     left: float
@@ -27,11 +27,11 @@ class _Transfer(NamedTuple):
     seconds: float
 
 
-class Delivery:
+class LinkEstimate:
     """`heard_until` is the moment, by the player's clock, up to which all arrivals should have been reported."""
 
     def __init__(self) -> None:
-        self.under_way: deque[Sent] = deque()
+        self.under_way: deque[SentFrame] = deque()
         self.pipes: deque[float] = deque(maxlen=60)
         """For recent frames: arrival by the player's clock, less the start of work by the edge's."""
         self.least_delay = math.inf
@@ -91,7 +91,7 @@ class Delivery:
             self._transfers.clear()
         self._transfers.append(transfer)
 
-    def _turn_of(self, sent: Sent, last_arrival: float) -> float:
+    def _turn_of(self, sent: SentFrame, last_arrival: float) -> float:
         """The link was this message's from when the one before had passed, or an empty message would have."""
         return max(last_arrival, sent.left + self.least_delay + self._jitter)
 

@@ -34,4 +34,4 @@ def start_answering(observer: Observer) -> None:
         os.unlink(observer.node.observer_socket)
     server = socketserver.ThreadingUnixStreamServer(observer.node.observer_socket, Handler)
     server.daemon_threads = True
-    threading.Thread(target=server.serve_forever, args=(60,), name="desk", daemon=True).start()
+    threading.Thread(target=server.serve_forever, args=(60,), name="query-socket", daemon=True).start()

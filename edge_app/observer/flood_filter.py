@@ -8,14 +8,14 @@ _MOST_SHUT_OUT, _SHORTEST_MARK = 16, 8
 _FLOODED_BATCH_BYTES = 2**14
 
 
-class FloodGate:
+class FloodFilter:
     def __init__(self) -> None:
         self.seen = Counter[str]()
         """Requests in this window, by some text that is in all of one client's lines."""
         self._shut_out = Counter[str]()
         self._window_ends = 0.0
 
-    def sift(self, lines: str, now: float) -> tuple[str, int]:
+    def within_limit(self, lines: str, now: float) -> tuple[str, int]:
         """The lines to read, and the number dropped."""
         if abs(now - self._window_ends) > 1 or now > self._window_ends:
             flooding = [mark for mark, count in self.seen.most_common(_MOST_SHUT_OUT) if count > _MOST_IN_A_WINDOW]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from prediction.predictors.auto.columns import Columns
-from prediction.predictors.auto.motion import Heads
+from prediction.predictors.auto.motion import HeadEstimates
 from prediction.views.crowd import Excerpt, gazes_of, views_of
 from prediction.views.gaze import NO_GAZE, PITCH_OF, YAW_OF, GazeTable, moved
 from tiled_dash.geometry.sphere import Floats, Ints, wrap_yaw
@@ -24,8 +24,14 @@ COLUMNS = Columns(
 _NEAR, _WIDE = 20.0, 40.0  # degrees between two heads at which one counts for a third
 
 
-def company_features(
-    table: GazeTable, crowd: Excerpt, segment_indices: Sequence[int], heads: Heads, asker: Ints, first: Ints, last: Ints
+def features_from_crowd(
+    table: GazeTable,
+    crowd: Excerpt,
+    segment_indices: Sequence[int],
+    heads: HeadEstimates,
+    asker: Ints,
+    first: Ints,
+    last: Ints,
 ) -> Floats | None:
     """[feature, window, tile]. A window belongs to its `asker`, and runs from `first` to `last` segments ahead."""
     if not crowd:
@@ -48,7 +54,7 @@ def company_features(
     size = heads.seen.sum(axis=1, keepdims=True)
     unlike = ((views[:, 0] @ (1 - 2 * heads.seen)[..., None])[..., 0] + size) / (size + 1)
     kernels = np.exp(-np.stack([0 * apart, apart / _WIDE**2, apart / _NEAR**2 + 4 * unlike], axis=1))
-    weights = kernels[:, None] * present[:, :, None]  # [question, segment, kernel, slot]
+    weights = kernels[:, None] * present[:, :, None]  # [query, segment, kernel, slot]
     mass = weights.sum(axis=-1, keepdims=True)
     weights /= mass + 0.5
     shares = weights @ views

@@ -11,21 +11,21 @@ import psutil
 
 def record_process(record: Path, pid: int) -> None:
     with suppress(OSError, psutil.Error):
-        record.write_text(f"{pid} {_birth(psutil.Process(pid))} {_boot()}")
+        record.write_text(f"{pid} {_start_ticks(psutil.Process(pid))} {_boot()}")
 
 
 def recorded_process(record: Path) -> psutil.Process | None:
     """The time of birth tells our process from a stranger that has its number by now."""
     with suppress(OSError, ValueError, OverflowError, psutil.Error):
-        pid, born, *boot = record.read_text().split()
+        pid, started, *boot = record.read_text().split()
         process = psutil.Process(int(pid))
-        birth = _birth(process) if boot else process.create_time()  # as the first release recorded it
-        if abs(birth - float(born)) < 0.01 and boot in ([], [_boot()]) and _is_alive(process):
+        actual_start = _start_ticks(process) if boot else process.create_time()  # as the first release recorded it
+        if abs(actual_start - float(started)) < 0.01 and boot in ([], [_boot()]) and _is_alive(process):
             return process
     return None
 
 
-def _birth(process: psutil.Process) -> int:
+def _start_ticks(process: psutil.Process) -> int:
     """In ticks since the machine started, which no step of the clock changes."""
     return int(Path(f"/proc/{process.pid}/stat").read_bytes().rpartition(b")")[2].split()[19])
 
@@ -41,14 +41,14 @@ def _is_alive(process: psutil.Process) -> bool:
         return False
 
 
-class Survivor:
+class Orphan:
     """As much of `Child` as a service needs."""
 
     def __init__(self, process: psutil.Process) -> None:
         self._process, self.pid = process, process.pid
 
     @classmethod
-    def recorded_in(cls, record: Path) -> "Survivor | None":
+    def recorded_in(cls, record: Path) -> "Orphan | None":
         return cls(process) if (process := recorded_process(record)) else None
 
     def runs(self, program: Path) -> bool:
@@ -79,18 +79,18 @@ class Survivor:
         self.send_signal(signal.SIGTERM)
 
     def stop(self, grace: float) -> None:
-        family = [self._process]
+        process_tree = [self._process]
         with suppress(psutil.Error):
-            family += self._process.children(recursive=True)
+            process_tree += self._process.children(recursive=True)
         if grace:
             self.terminate()
-            _await_end(family, grace)
+            _await_end(process_tree, grace)
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self.pid, signal.SIGKILL)
-        for process in family:
+        for process in process_tree:
             with suppress(psutil.Error):
                 process.kill()
-        _await_end(family, 1)
+        _await_end(process_tree, 1)
 
 
 def _await_end(processes: list[psutil.Process], seconds: float) -> None:
