@@ -101,7 +101,9 @@ def _level(
 ) -> Level:
     with edge_before(origin.url) as edge:
         playbacks = audience(edge.url, count)
-        began, stack, generator = time.monotonic(), usage(edge.child.pid), usage(os.getpid(), descendants=False)
+        began = time.monotonic()
+        stack = usage(edge.child.pid)
+        generator = usage(os.getpid(), descendants=False)
         result = origin.play(playbacks, BROWSER)
         elapsed, after = time.monotonic() - began, usage(edge.child.pid)
         generating = usage(os.getpid(), descendants=False).cpu_seconds - generator.cpu_seconds
@@ -140,5 +142,6 @@ def _small_cache(origin: ReferenceOrigin, seconds: float) -> dict[str, float]:
 
 def plot(result: dict[str, Any]) -> str:
     series = {name: [(level["viewers"], level["hit_rate"]) for level in result[name]] for name in ("cold", "shared")}
-    most, lowest = max(own[-1][0] for own in series.values()), min(rate for own in series.values() for _, rate in own)
+    most = max(own[-1][0] for own in series.values())
+    lowest = min(rate for own in series.values() for _, rate in own)
     return chart(series, Axis("Viewers", 0, most * 1.05), Axis("Hit rate", min(0.8, lowest - 0.02), 1, percent=True))

@@ -124,7 +124,8 @@ def _copy_of(path: str) -> str:
 
 
 def _judged(origin: LiveOrigin, viewers: Sequence[LiveViewer], segment_indices: range) -> dict[str, Any]:
-    copies, tiles = {viewer.copy for viewer in viewers}, _measured(viewers, segment_indices)
+    copies = {viewer.copy for viewer in viewers}
+    tiles = _measured(viewers, segment_indices)
     later = range(segment_indices[_WARM_UP_SEGMENTS], _coming_segment_indices(origin, 0).stop)
     files = {origin.file_of(track, segment_index) for track in origin.period.tracks for segment_index in later}
     transfers = [

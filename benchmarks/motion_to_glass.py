@@ -39,10 +39,8 @@ def run(quick: bool) -> dict[str, Any]:
             for route, flag in _ROUTES.items():
                 with edge_before(origin.url, flag) as edge:
                     for postload in (True,) if route == "reporting" else (True, False):
-                        server, name = (
-                            origin.url if route == "direct" else edge.url,
-                            f"{route}_{'on' if postload else 'off'}",
-                        )
+                        server = origin.url if route == "direct" else edge.url
+                        name = f"{route}_{'on' if postload else 'off'}"
                         folders = [f"{server}/{name}-{number}" for number in range(len(traces))]
                         runs[name] = _watch(browser, edge.url, folders, postload, seconds[postload])
                         print(name, runs[name], flush=True)

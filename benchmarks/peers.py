@@ -14,7 +14,9 @@ _MEASURES = ("hit_rate", "overfetch", "segment_hit", "turn_hit")
 
 
 def run(quick: bool) -> dict[str, Any]:
-    seconds, traces, players = 30 if quick else 60, held_out_traces(), dict[str, dict[str, Any]]()
+    seconds = 30 if quick else 60
+    traces = held_out_traces()
+    players = dict[str, dict[str, Any]]()
     with ReferenceOrigin({"/v/manifest.mpd": reference_manifest(seconds)}) as origin:
         for player in ("stock", "postloading"):
             caches = players[player] = {}

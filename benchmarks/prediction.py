@@ -85,7 +85,8 @@ def run(quick: bool) -> dict[str, Any]:
 
 def _cost() -> dict[str, float]:
     """For each viewer at k = 5, asked in turn about real views."""
-    video, windows = data.TEST_VIDEOS[0], [Window(ahead, ahead) for ahead in range(1, 6)]
+    video = data.TEST_VIDEOS[0]
+    windows = [Window(ahead, ahead) for ahead in range(1, 6)]
     simulated_video = visits([video], "stock", 120)[0].simulated_video
     queries = []
     for trace in data.later_viewers(video):

@@ -19,7 +19,8 @@ from media_prep.source.video import probe
 
 
 def run(quick: bool) -> dict[str, Any]:
-    clip, repeats = data_folder() / "video/overpass_2048x1024_4s.mp4", 1 if quick else 3
+    clip = data_folder() / "video/overpass_2048x1024_4s.mp4"
+    repeats = 1 if quick else 3
     with scratch() as folder:
         short, long = (_repeated(clip, times, folder) for times in (repeats, 10 * repeats))
         seconds, megabytes = _prepare(short, folder / "short")

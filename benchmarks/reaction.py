@@ -36,7 +36,8 @@ def run(quick: bool) -> dict[str, Any]:
     seconds = 25 if quick else 35
     with ReferenceOrigin({"/v/manifest.mpd": reference_manifest(seconds)}) as origin:
         with edge_before(origin.url) as edge:
-            ours, latency = _reactions(origin, edge.url, seconds, "ours"), edge.stats()["latency_ms"]
+            ours = _reactions(origin, edge.url, seconds, "ours")
+            latency = edge.stats()["latency_ms"]
             collisions = _collisions(origin, edge.url)
         with peers.traffic_server(origin.url) as peer:
             theirs = _reactions(origin, peer.url, 20, "theirs")

@@ -37,7 +37,9 @@ class _Cache:
     """One worker of NGINX, with connections for each kind of request."""
 
     def __init__(self, leader: int, url: str, warm_socket: Path | None = None, warm_key: str = "cache") -> None:
-        self._warm_key, self._held, address = warm_key, ExitStack(), ("127.0.0.1", urlsplit(url).port or 0)
+        self._warm_key = warm_key
+        self._held = ExitStack()
+        address = ("127.0.0.1", urlsplit(url).port or 0)
         self._links = {
             kind: [
                 self._held.enter_context(_connect(str(warm_socket) if warm_socket and kind == "prefetch" else address))

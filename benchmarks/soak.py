@@ -17,7 +17,9 @@ _ARRIVAL_SECONDS = 2.0
 
 def run(quick: bool) -> dict[str, Any]:
     """Videos come and go too: there are more than the edge is allowed to know."""
-    seconds, chance, samples = 240 if quick else 1200, random.Random(1), list[dict[str, float]]()
+    seconds = 240 if quick else 1200
+    chance = random.Random(1)
+    samples = list[dict[str, float]]()
     with (
         ReferenceOrigin({"/v/manifest.mpd": reference_manifest(60)}) as origin,
         edge_before(origin.url, "--max-videos=30", "--cache-size=300m") as edge,

@@ -105,11 +105,9 @@ def _play_on_virtual_clock(videos: Sequence[Path], viewers: Sequence[HeadTrace])
 def _play_live(video: Path, links: Sequence[str], original: Original, metrics: PlayerMetrics) -> list[Viewing]:
     """The first viewer, through the edge. The methods play side by side, each on a link of its own."""
     viewings = [Viewing(video.name, link, 0, method, Scores()) for link in links for method in METHODS]
-    script, networks, turn = (
-        RequestSchedule(_viewers()[0], seconds=_SECONDS - 0.1),
-        _networks(),
-        asyncio.Semaphore(_CORES),
-    )
+    script = RequestSchedule(_viewers()[0], seconds=_SECONDS - 0.1)
+    networks = _networks()
+    turn = asyncio.Semaphore(_CORES)
 
     async def watch_live(playback: Playback, link: str) -> None:
         players = [
@@ -131,7 +129,9 @@ def _play_live(video: Path, links: Sequence[str], original: Original, metrics: P
 def _gain_in_view(folder: Path, original: Original) -> float:
     """Of views drawn wholly from rebuilt tiles, over the same small tiles scaled bicubically: the middle quality."""
     period = tiled_video((folder / "manifest.mpd").read_bytes(), folder / "manifest.mpd").tiled_periods[0]
-    small_tracks, whole, gains = SuperResolutionTracks.of(period), period.timing_track.representation.region, []
+    small_tracks = SuperResolutionTracks.of(period)
+    whole = period.timing_track.representation.region
+    gains = []
     assert small_tracks
     assert whole
     size = whole.total_width, whole.total_height
@@ -141,14 +141,16 @@ def _gain_in_view(folder: Path, original: Original) -> float:
     for segment_index in range(SEGMENTS):
         by_model, by_scaling = np.zeros((2, len(frames), *size[::-1]), np.uint8)
         for ladder, halves in zip(period.ladders, small_tracks.halves, strict=True):
-            region, files = ladder[0].representation.region, folder / halves[len(halves) // 2].representation.id
+            region = ladder[0].representation.region
+            files = folder / halves[len(halves) // 2].representation.id
             assert region
             small = decoded_luma((files / "init.mp4").read_bytes(), (files / f"{segment_index + 1}.m4s").read_bytes())[
                 frames
             ]
             place = np.s_[:, region.y : region.y + region.height, region.x : region.x + region.width]
             area = 0, 0, region.width, region.height
-            by_model[place], by_scaling[place] = model.rebuilt(small, area), scaled(small, area, HALF_SCALE)
+            by_model[place] = model.rebuilt(small, area)
+            by_scaling[place] = scaled(small, area, HALF_SCALE)
         for frame, rebuilt, plain in zip(frames, by_model, by_scaling, strict=True):
             seconds = period.time_of(segment_index) + (frame + 0.5) / count * period.segment_duration
             for trace, later in ((trace, later) for trace in viewers for later in range(0, 120, 20)):

@@ -40,7 +40,8 @@ def run(quick: bool) -> dict[str, Any]:
                 raise ViewaheadError(f"wrk failed: {said}")
             return float(result[1]), float(result[2])
 
-        edge, plain = held.enter_context(edge_before(origin.url)), held.enter_context(peers.plain_nginx(origin.url))
+        edge = held.enter_context(edge_before(origin.url))
+        plain = held.enter_context(peers.plain_nginx(origin.url))
         _warm(edge.url, plain.url)
         memory, samples = usage(edge.child.pid).megabytes, dict[str, list[tuple[float, float]]]()
         watched = {"plain_nginx": plain.pid} | {each["name"]: each["pid"] for each in edge.stats()["processes"]}

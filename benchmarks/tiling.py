@@ -100,7 +100,9 @@ def _needed(blocks: Ints, traces: Sequence[HeadTrace], start: float) -> Bools:
 
 def _bytes(segment: EncodedSegment, encoded_trials: TrialEncoding, blocks: Ints, video: int, start: float) -> Bytes:
     """The naive viewer fetches first what was in view three seconds before, then what is missing."""
-    sizes, later, layout = segment.sizes(CELLS, blocks), data.later_viewers(video), CELLS.layout(blocks)
+    sizes = segment.sizes(CELLS, blocks)
+    later = data.later_viewers(video)
+    layout = CELLS.layout(blocks)
     needed = _needed(blocks, later, start)
     guessed = np.array([layout.visible(*trace.at(start - _NAIVE_SECONDS), FOV) for trace in later])
     by_all = _needed(blocks, data.earlier_viewers(video) + later, start)

@@ -32,7 +32,8 @@ def run(quick: bool) -> dict[str, Any]:
 
 
 def _savings(segment: EncodedSegment, video: int) -> dict[str, float]:
-    longer, finer = replace(CELLS, longest_side=max(CELLS.shape)), replace(CELLS, side=48, longest_side=16)
+    longer = replace(CELLS, longest_side=max(CELLS.shape))
+    finer = replace(CELLS, side=48, longest_side=16)
     views = {
         cells: Audience(cells, data.earlier_viewers(video), FOV).views(_START, 1) for cells in (CELLS, longer, finer)
     }
@@ -58,7 +59,8 @@ def _savings(segment: EncodedSegment, video: int) -> dict[str, float]:
 def _refined(segment: EncodedSegment, cells: Cells, encoded_trials: TrialEncoding, views: Bools, rounds: int) -> Ints:
     """Each round encodes the cheapest cover, whose true sizes then stand in for their estimates."""
     blocks = cells.candidates
-    sizes, weights = estimate(encoded_trials, blocks), 1 + _ALPHA * probability_needed(views, blocks)
+    sizes = estimate(encoded_trials, blocks)
+    weights = 1 + _ALPHA * probability_needed(views, blocks)
     is_encoded = (blocks[2:] - blocks[:2]).prod(axis=0) == 1
     for _ in range(rounds):
         chosen = cheapest_cover(blocks, weights * np.where(is_encoded, sizes, _OPTIMISM * sizes))

@@ -45,7 +45,8 @@ _ROUND_TRIPS = {"report": 0.04, "5g": 0.02}  # by how a log's name starts
 
 
 def run(quick: bool) -> dict[str, Any]:
-    clip, videos = data.data_folder() / _CLIP, data.TEST_VIDEOS[: 1 if quick else None]
+    clip = data.data_folder() / _CLIP
+    videos = data.TEST_VIDEOS[: 1 if quick else None]
     models = {video: train_pose_model(data.earlier_viewers(video)) for video in videos}
     with scratch() as folder:
         clips.prepare(clip, folder / "clip", "--layout=cubemap", "--size={}x{}".format(*_SIZE))
@@ -80,7 +81,10 @@ def play(folder: Path, models: dict[int, Lstm], logs: dict[int, Path]) -> dict[s
         edge_before(origin.url, "--viewport-cores=2") as edge,
     ):
         for number, file in logs.items():
-            scores, viewings, log, before = Scores(), [], read_bandwidth_log(file), _sessions_cpu_seconds()
+            scores = Scores()
+            viewings = []
+            log = read_bandwidth_log(file)
+            before = _sessions_cpu_seconds()
             for turn, video in enumerate(models):
                 trace = clips.from_second(data.later_viewers(video)[number], 30)
                 link = BandwidthLog(*(np.roll(each, -60 * turn) for each in (log.seconds, log.rates)))
@@ -143,7 +147,8 @@ def judged(clip: Path, folder: Path, watched: dict[str, Watched]) -> dict[str, A
 
 def _of_log(watched: Watched, cube: CubeMap, strips: Pixels, ladder: list[WholeCube]) -> dict[str, Any]:
     scores, viewings, cpu_seconds = watched
-    spent, views = scores.received.total() / scores.frames, Comparison(scores.kept, strips, ladder)
+    spent = scores.received.total() / scores.frames
+    views = Comparison(scores.kept, strips, ladder)
     least_frame = round(BitrateLevels.for_cube(cube).bitrates[0] / 8 / cube.frame_rate)
     best = fmean(best_hrr(each, least_frame) for each in viewings)
     # As if that share of the frames had come, each as large and as sharp as those that did.

@@ -104,7 +104,8 @@ class Node:
     @property
     def player_url(self) -> str:
         """By a site's name where it has one, else by the listener's address."""
-        scheme, address = "https" if self.sites()[0].settings.tls_cert else "http", self.settings.listen.reachable
+        scheme = "https" if self.sites()[0].settings.tls_cert else "http"
+        address = self.settings.listen.reachable
         return f"{scheme}://{self.site.replace('*', 'www')}:{address.port}" if self.site else f"{scheme}://{address}"
 
     @property

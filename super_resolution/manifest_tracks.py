@@ -78,7 +78,8 @@ class SuperResolutionTracks(NamedTuple):
     @classmethod
     def of(cls, period: TiledPeriod) -> Self | None:
         """None also for a later version, whose ordinary tiles can still be played."""
-        tiny, models = period.extension_track(TINY_TILES), period.extension_track(MICRO_MODELS)
+        tiny = period.extension_track(TINY_TILES)
+        models = period.extension_track(MICRO_MODELS)
         if not (tiny and models and tiny.representation.extension and models.representation.extension):
             return None
         scale, version = tiny.representation.extension.value, models.representation.extension.value
@@ -114,7 +115,8 @@ class SuperResolutionTracks(NamedTuple):
         )
 
     def measures(self, segment_index: int) -> SegmentMeasures:
-        part, index = self.models.representation.extension, segment_index - self.period.timing_track.first_segment_index
+        part = self.models.representation.extension
+        index = segment_index - self.period.timing_track.first_segment_index
         assert part
         try:
             return SegmentMeasures.read(part.entries[index], len(self.period.layout), len(self.halves[0]))

@@ -26,8 +26,11 @@ _PULSE_SECONDS = 1.0
 def main(name: str) -> None:
     start_logging()
     node = Node.from_environment()
-    client, app, heartbeat = broker.connect(node.redis_url), broker.celery_app(node.redis_url), Heartbeat(node, name)
-    tasks, own_queue = Tasks(client, Warmer(node.settings)), f"{broker.NAMESPACE}:pulse:{node.name}:{name}"
+    client = broker.connect(node.redis_url)
+    app = broker.celery_app(node.redis_url)
+    heartbeat = Heartbeat(node, name)
+    tasks = Tasks(client, Warmer(node.settings))
+    own_queue = f"{broker.NAMESPACE}:pulse:{node.name}:{name}"
     gaze_table(GRID)  # the first viewer should not wait for the geometry that all layouts share
 
     @app.task(name=broker.PREDICT)  # type: ignore[untyped-decorator]

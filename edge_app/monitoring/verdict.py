@@ -84,7 +84,9 @@ def _in_brief(origins: list[Check]) -> list[Check]:
 
 def _origin(site: Node, poll: ObserverPoll, now: float, *, by_address: bool) -> Check:
     evidence, whose = poll.origin, f"The origin of {site.site}" if site.site else "The origin"
-    state, age, it = evidence.state(now), now - evidence.latest, site.origin if by_address else "It"
+    state = evidence.state(now)
+    age = now - evidence.latest
+    it = site.origin if by_address else "It"
     as_of = f" It was last asked {age:.0f} seconds ago." if age > RECENT_SECONDS else ""
     if state == "down":
         cause = f"{it} does not answer, so only what is cached is served. See `logs/nginx.log`.{as_of}"

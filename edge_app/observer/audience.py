@@ -35,7 +35,8 @@ def _attention(video: TiledVideo, crowd: Crowd) -> dict[str, Any] | None:
     if not crowd.rows:
         return None
     span = range(min(crowd.rows), max(crowd.rows) + 1)[-600:] if video.manifest.live else video.segment_indices
-    segment_indices, period = span[:: -(-len(span) // _MOST_COLUMNS)], video.tiled_periods[0]
+    segment_indices = span[:: -(-len(span) // _MOST_COLUMNS)]
+    period = video.tiled_periods[0]
     excerpt = crowd.excerpt(segment_indices, span if video.manifest.live else period.timing_track.segment_indices)
     present = (gazes_of(excerpt, segment_indices) != NO_GAZE)[..., None]
     seen_by = (views_of(excerpt, segment_indices, gaze_table(period.layout)) & present).sum(axis=1)
@@ -109,7 +110,8 @@ def _tile_maps(session: ViewerSession, now: float) -> dict[str, Any]:
     layer, video = session.view_layer, session.video
     segment = layer.last_complete if layer.staggered and layer.last_complete else layer.newest
     base = session.tiles.segments.get(segment.segment_index, segment)
-    period, following = segment.period, session.tiled.period_at(segment.segment_index + 1) or segment.period
+    period = segment.period
+    following = session.tiled.period_at(segment.segment_index + 1) or segment.period
     held = video.cache.entry(following, segment.segment_index + 1, video.variant(following, session.query), now).held
     return {
         "qualities": period.qualities,

@@ -30,7 +30,9 @@ class MainThread:
 
 class Background:
     def __init__(self, main: MainThread, name: str, threads: int = 1, most_waiting: int = 512) -> None:
-        self._main, self._pool, self._most_waiting = main, ThreadPoolExecutor(threads, name), most_waiting
+        self._main = main
+        self._pool = ThreadPoolExecutor(threads, name)
+        self._most_waiting = most_waiting
         self.pending = 0
 
     def run(self, work: Callable[[], T], then: Callable[[T], object] | None = None) -> bool:

@@ -60,7 +60,8 @@ class Dispatcher:
         video_of: Callable[[str], Video | None],
     ) -> None:
         self._engine, self._metrics, self._main, self._video_of = engine, metrics, main, video_of
-        self._client, self._celery = broker.connect(node.redis_url), broker.celery_app(node.redis_url)
+        self._client = broker.connect(node.redis_url)
+        self._celery = broker.celery_app(node.redis_url)
         self.configure(node)
         self._warmer: Warmer | None = None
         self._sending = Background(main, "sending")

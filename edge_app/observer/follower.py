@@ -115,7 +115,8 @@ class Follower:
         assert state
         assert tiled
         video.watched, lineage.heard = True, now
-        began, tells_view = request.ended - request.seconds, not self._mirrored or request.kind != LineKind.SERVED
+        began = request.ended - request.seconds
+        tells_view = not self._mirrored or request.kind != LineKind.SERVED
         who = (client_data and client_data.session_id) or self._member(video, located, request, tells_view)
         if tells_view:
             session = engine.on_request(state, who, located, began, now, tiled)

@@ -116,7 +116,9 @@ def _listed(timeline: TimeSeries) -> list[tuple[int, int, bytes]]:
 
 
 def _from_document(document: dict[str, Any]) -> tuple[TimeSeries, dict[str, TimeSeries]]:
-    columns, timeline, videos = document["columns"], TimeSeries(STEPS), dict[str, TimeSeries]()
+    columns = document["columns"]
+    timeline = TimeSeries(STEPS)
+    videos = dict[str, TimeSeries]()
     for span, start, values in document["rows"]:
         if span in STEPS:
             timeline.rows[span][int(start)] = packed(vector_of(dict(zip(columns, values, strict=True))))

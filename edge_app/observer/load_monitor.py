@@ -73,7 +73,8 @@ class LoadMonitor:
 
     def _measure_lateness(self) -> None:
         totals = self._totals()
-        late, used = totals.prefetches_late - self._late, totals.prefetches_used - self._used
+        late = totals.prefetches_late - self._late
+        used = totals.prefetches_used - self._used
         if late + used >= _FEWEST_PREFETCHES:
             self._late_share = late / (late + used)
             self._late, self._used = totals.prefetches_late, totals.prefetches_used

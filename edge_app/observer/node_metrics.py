@@ -41,7 +41,9 @@ class NodeMetrics:
         self.note_shed(lines)
 
     def _count(self) -> None:
-        lines, self._uncounted, self._uncounted_bytes = "".join(self._uncounted), [], 0
+        lines = "".join(self._uncounted)
+        self._uncounted = []
+        self._uncounted_bytes = 0
         count_lines(self._totals, lines)
         self._origin.read(lines)
 

@@ -58,7 +58,8 @@ def _policy(settings: Settings) -> Policy:
 class Observer:
     def __init__(self, node: Node) -> None:
         self.node, self.started, settings = node, time.time(), node.settings
-        self.engine, self._reloaded = Engine(_policy(settings)), ReloadedSettings(node)
+        self.engine = Engine(_policy(settings))
+        self._reloaded = ReloadedSettings(node)
         self.main, self.metrics = MainThread(), NodeMetrics()
         self._tail = LogTail(node.observer_log, self.metrics.read_only)
         listeners = Listeners(self._opened, self._updated, lambda: self._follower.retry_early(time.time()))
@@ -228,7 +229,8 @@ class Observer:
                 room = 512 if video in idle else _CACHE_INDEX_ENTRIES // len(active)
                 account_for_unused(state, now, room)
         self._attribution.retry(now)
-        gauges, changed = self.read_figures(now), active | self._attribution.take_touched()
+        gauges = self.read_figures(now)
+        changed = active | self._attribution.take_touched()
         self.history.add(self.metrics.totals(), gauges, changed, self.gauges.viewers(now), now)
         active -= idle
         for video in idle:

@@ -30,7 +30,8 @@ class Peers:
 
     def __init__(self, node: Node, main: MainThread, engine: Engine, catalogue: Catalogue) -> None:
         self._name, self._main, self._catalogue = node.name, main, catalogue
-        self._client, self._calls = broker.connect(node.redis_url), Background(main, "peers", 1, 256)
+        self._client = broker.connect(node.redis_url)
+        self._calls = Background(main, "peers", 1, 256)
         self._samples: list[tuple[Any, ...]] = []
         self._slots: dict[tuple[str, str, int], int] = {}
         self._broadcast_at = 0.0

@@ -38,7 +38,9 @@ class NginxService(Service):
         self._build = nginx_config.NginxBuild.of(find_program("nginx", node.settings.programs))
         command = [self._build.program, "-p", f"{node.settings.folder}/", "-c", "nginx.conf", "-e", "stderr"]
         super().__init__(node, "nginx", command, node.settings.listen)  # type: ignore[arg-type]
-        self._files, self._addresses, self._full_disk = NginxFiles(node), UpstreamAddresses(), FullDiskSwitch(node)
+        self._files = NginxFiles(node)
+        self._addresses = UpstreamAddresses()
+        self._full_disk = FullDiskSwitch(node)
         self._orphan, self._closed = orphan, threading.Event()
         self._reload_due: float | None = None
         self._watchdog: NginxWatchdog | None = None

@@ -60,7 +60,8 @@ class AccessLogService(Service):
 
 class RedisService(Service):
     def __init__(self, node: Node) -> None:
-        self._address, self._config = urlsplit(node.redis_url), node.run / "redis.conf"
+        self._address = urlsplit(node.redis_url)
+        self._config = node.run / "redis.conf"
         assert self._address.port
         command = [find_program("redis-server", node.settings.programs), self._config]
         super().__init__(node, "redis", command, Endpoint("127.0.0.1", self._address.port))

@@ -114,7 +114,8 @@ class Supervisor:
             changed = changes(self._as_read, settings := read_settings())
             started = self._put_in_force(settings)
         except (ViewaheadError, OSError) as error:
-            changed, failure = [], f"reload refused, and the old configuration stays: {_cause(error)}"
+            changed = []
+            failure = f"reload refused, and the old configuration stays: {_cause(error)}"
             self._reload_refused = True
         else:
             self._reload_refused, failure = False, self._await_start(started)

@@ -21,7 +21,9 @@ class _Gateway(socketserver.ForkingTCPServer):
     allow_reuse_address, block_on_close, max_children = True, False, 10**6
 
     def __init__(self, node: Node) -> None:
-        self._node, self._register, listener = node, SessionRegistry(node), node.settings.transcoder_listen
+        self._node = node
+        self._register = SessionRegistry(node)
+        listener = node.settings.transcoder_listen
         self._reloaded = ReloadedSettings(node)
         self.address_family = socket.AF_INET6 if ":" in listener.host else socket.AF_INET
         super().__init__((listener.host, listener.port), socketserver.BaseRequestHandler)

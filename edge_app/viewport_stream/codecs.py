@@ -88,7 +88,9 @@ class Encoder:
 
     def encode(self, frame: av.VideoFrame, bitrate: float) -> tuple[bytes, bool]:
         """And whether it is a key frame."""
-        self._context.bit_rate, frame.pts, self._count = round(bitrate), self._count, self._count + 1
+        self._context.bit_rate = round(bitrate)
+        frame.pts = self._count
+        self._count = self._count + 1
         packets = self._context.encode(frame)
         return b"".join(map(bytes, packets)), any(packet.is_keyframe for packet in packets)
 

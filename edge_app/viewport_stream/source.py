@@ -22,7 +22,9 @@ _MOST_MODEL_BYTES, _MOST_SEGMENT_BYTES = 2**22, 2**29
 
 class Source:
     def __init__(self, node: Node, target: str, headers: Mapping[str, str], name: str) -> None:
-        self._listener, self._headers, self._cmcd = PrivateListener(node), headers, cmcd_argument(ClientData(name))
+        self._listener = PrivateListener(node)
+        self._headers = headers
+        self._cmcd = cmcd_argument(ClientData(name))
         manifest = self._get(Address(EDGE + target), MAX_MANIFEST_BYTES, "documents")
         self._video = read_video(point_at_edge(manifest, node.origin), EDGE + target)
         self.cube = CubeMap.of(self._video)

@@ -19,7 +19,8 @@ def account_for_reply(
 ) -> None:
     """A viewer's request ended well, having taken `fetched` bytes from the origin."""
     period, track, segment_index, query = located
-    counters, entry = video.counters, video.cache.entry(period, segment_index, video.variant(period, query), now)
+    counters = video.counters
+    entry = video.cache.entry(period, segment_index, video.variant(period, query), now)
     awaited = track.index in entry.awaited
     prefetched = (awaited or track.index in entry.given_up) and not fetched
     if awaited:

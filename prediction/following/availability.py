@@ -100,7 +100,8 @@ class Availability:
             self._missing, self._tries, self._retry_at = complete, 0, -math.inf
         if began >= self._retry_at:
             wait = min(_LATER * 2**self._tries, track.duration(segment_index) / 2)
-            self._tries, self._retry_at = min(16, self._tries + 1), now + wait - _LATER
+            self._tries = min(16, self._tries + 1)
+            self._retry_at = now + wait - _LATER
             self.lateness = min(
                 self.lateness + wait, max(self.lateness, now - self.nominal(video, track, segment_index))
             )

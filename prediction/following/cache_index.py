@@ -81,8 +81,11 @@ class CacheIndex:
         for key in list(takewhile(lambda key: now - self._awaited[key] > WASTED_AFTER_SECONDS, self._awaited)):
             del self._awaited[key]
             if entry := self._entries.get(key):
-                wasted, size = wasted + len(entry.awaited), size + entry.awaited_bytes
-                entry.given_up, entry.awaited, entry.awaited_bytes = entry.given_up.union(entry.awaited), EMPTY, 0
+                wasted = wasted + len(entry.awaited)
+                size = size + entry.awaited_bytes
+                entry.given_up = entry.given_up.union(entry.awaited)
+                entry.awaited = EMPTY
+                entry.awaited_bytes = 0
         for key in list(islice(self._entries, max(0, len(self) - capacity))):
             entry = self._entries.pop(key)
             wasted, size = wasted + len(entry.awaited), size + entry.awaited_bytes

@@ -157,7 +157,8 @@ def forecast_until(
         for group in groups
         for segment_index, arrival in _expected(layer, group, arrivals, now)
     ]
-    following, early = arrivals[layer.newest.segment_index + 1], 2 * layer.pace.earliness
+    following = arrivals[layer.newest.segment_index + 1]
+    early = 2 * layer.pace.earliness
     until = max(until, now + timing.report_delay + timing.lead + SAME_MOMENT + 1e-3) + early
     if following.time <= until and not layer.staggered:
         # The rest of a burst comes too soon after its first segment for another plan.
@@ -199,7 +200,8 @@ def _needs(
     needs, next_plan = [], math.inf
     for group, segment_index, arrival in expected:
         urgency = math.exp(min(0.0, until - arrival.time) / doubt)
-        time, is_next = max(now, arrival.time), segment_index <= layer.newest.segment_index + 1
+        time = max(now, arrival.time)
+        is_next = segment_index <= layer.newest.segment_index + 1
         if arrival.hurried > urgency and arrival.earliest < following.earliest + 2 * timing.lead:
             urgency = arrival.hurried
             if not is_next:

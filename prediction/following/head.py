@@ -178,17 +178,20 @@ def infer_view(
             fresh[tile] = cursor.time
     view = raised = told = EMPTY
     for members in by_segment.values():
-        zones, tiles = layer.zones(layer.cursors[members[0]].segment), BitSet.of(members)
+        zones = layer.zones(layer.cursors[members[0]].segment)
+        tiles = BitSet.of(members)
         if not zones.uniform:
             told = told.union(tiles)
-            view, raised = view.union(zones.view.intersection(tiles)), raised.union(zones.raised.intersection(tiles))
+            view = view.union(zones.view.intersection(tiles))
+            raised = raised.union(zones.raised.intersection(tiles))
     times = [time for tile, time in fresh.items() if tile in told]
     if not times:
         return None
     unsaid = told if layer.skips_hidden else BitSet.first(len(layout))
     if before and before.layout == layout:
         untold = unsaid.difference(told)
-        view, raised = view.union(before.tiles.intersection(untold)), raised.union(before.raised.intersection(untold))
+        view = view.union(before.tiles.intersection(untold))
+        raised = raised.union(before.raised.intersection(untold))
     stale = unsaid.difference(BitSet.of(fresh).intersection(told))
     if guess and len(stale) <= _MOST_GUESSED * len(layout):
         view, raised, stale = view.union(stale), raised.union(stale), EMPTY

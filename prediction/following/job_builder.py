@@ -169,7 +169,8 @@ class JobBuilder:
     def _add_target(self, layer: TileLayer, period: TiledPeriod, need: UpcomingRequests, policy: QualityPolicy) -> None:
         session, draft = self._session, self._draft(period)
         same_layout = period.layout == layer.newest.period.layout
-        tiles, odds = tiles_of(layer, period, need), odds_by_zone(session, layer, period, need, policy)
+        tiles = tiles_of(layer, period, need)
+        odds = odds_by_zone(session, layer, period, need, policy)
         soon = ever = 0
         if follows_head(session, layer):
             draft.needs_head = True
@@ -222,7 +223,8 @@ class JobBuilder:
             odds[0] = [0.0] * period.qualities  # the background comes from that copy
         urgency = 1.0 if self._timing.eager else OPENING_URGENCY
         for ahead, segment_index in enumerate(period.timing_track.segment_indices[:_OPENING_SEGMENTS], 1):
-            window, tiles = draft.window(ahead, ahead), BitSet.first(len(period.layout))
+            window = draft.window(ahead, ahead)
+            tiles = BitSet.first(len(period.layout))
             held = self._held(period, segment_index)
             draft.targets.append(Target(segment_index, tiles, held, window, window, urgency, odds))
             if any(odds[0]) and not self._timing.eager:

@@ -26,7 +26,8 @@ class TrackCursor:
         return 1 if 0 < ahead <= LONGEST_STRIDE * self.pace.duration else None
 
     def move(self, located: LocatedSegment, began: float) -> None:
-        stride, duration = self.stride_to(located), located.track.duration(located.segment_index)
+        stride = self.stride_to(located)
+        duration = located.track.duration(located.segment_index)
         if stride:
             self.pace.advance(stride, began, duration)
         elif located.segment_index < self.segment_index and began < self.pace.time + SAME_MOMENT:

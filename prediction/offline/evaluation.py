@@ -114,10 +114,8 @@ def evaluate(
     cores: int,
     advance: Callable[[float], None],
 ) -> dict[str, Any]:
-    results, accuracy = (
-        evaluation.run_all(evaluation.trials(budgets, budget, horizon), cores, advance),
-        evaluation.accuracy(),
-    )
+    results = evaluation.run_all(evaluation.trials(budgets, budget, horizon), cores, advance)
+    accuracy = evaluation.accuracy()
     by_signals = {each["signals"]: each for each in results if each["predictor"] == "auto" and each["budget"] == budget}
     predictors = [each for each in results if each["signals"] == "all"]
     return {

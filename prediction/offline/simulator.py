@@ -80,7 +80,10 @@ class _Simulation:
     def __init__(
         self, policy: Policy, delay_at: Callable[[float], float], predictor: Predictor | None, oracle: bool
     ) -> None:
-        self._engine, self._delay_at, self._predictor, self._oracle = Engine(policy), delay_at, predictor, oracle
+        self._engine = Engine(policy)
+        self._delay_at = delay_at
+        self._predictor = predictor
+        self._oracle = oracle
         self._events: list[tuple[float, int, Callable[[], object]]] = []
         self._order, self._now = count(), 0.0
         self._videos: dict[SimulatedVideo, VideoState] = {}

@@ -113,12 +113,10 @@ class _Playback:
         period: TiledPeriod,
         segment_index: int,
     ) -> None:
-        self._script, self._habits, self._period_at, self._first_segment_index = (
-            script,
-            script.habits,
-            period_at,
-            segment_index,
-        )
+        self._script = script
+        self._habits = script.habits
+        self._period_at = period_at
+        self._first_segment_index = segment_index
         self._begins, trace = period.time_of(segment_index), script.trace
         # A broadcast's clock runs past any trace.
         self._shift = self._begins - self._begins % max(1.0, trace.end) if self._begins > trace.end else 0.0
@@ -169,7 +167,9 @@ class _Playback:
         self, period: TiledPeriod, playing: int
     ) -> Iterator[tuple[float, Callable[[float], Iterator[RequestRound]]]]:
         """What the player does while this segment plays, each with its moment of the video."""
-        habits, start, length = self._habits, period.time_of(playing), period.timing_track.duration(playing)
+        habits = self._habits
+        start = period.time_of(playing)
+        length = period.timing_track.duration(playing)
         if (playing - self._first_segment_index) % habits.batch == 0:
             last = playing + habits.buffer + habits.batch - 1
             for loader, earlier in enumerate(self._earlier):

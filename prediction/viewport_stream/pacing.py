@@ -50,7 +50,8 @@ class Pacer:
         return self._reports[-1]
 
     def on_report(self, report: Report, now: float) -> None:
-        before, frame = self._reports[-1] if self._reports else None, self._frame_at(report.time)
+        before = self._reports[-1] if self._reports else None
+        frame = self._frame_at(report.time)
         if before is None or report.time < before.time - 0.2 or PAUSED in (before.state, report.state):
             self._next = frame
         if before and (self._frame_at(before.time), before.yaw, before.pitch) != (frame, report.yaw, report.pitch):

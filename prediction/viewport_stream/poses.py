@@ -62,7 +62,8 @@ class Lstm:
 
     def __call__(self, trace: HeadTrace, moments: Floats, ahead: float) -> tuple[Floats, Floats]:
         weights = [np.interp(ahead, [0, *HORIZONS], [0, *own]) for own in np.eye(len(HORIZONS))]
-        (yaw, pitch), turn = trace.at(moments), np.array(weights) @ self.turns(features(trace, moments))
+        yaw, pitch = trace.at(moments)
+        turn = np.array(weights) @ self.turns(features(trace, moments))
         return wrap_yaw(yaw + turn[:, 0]), np.clip(pitch + turn[:, 1], -90, 90)
 
     def to_bytes(self) -> bytes:

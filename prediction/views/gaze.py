@@ -16,7 +16,8 @@ from tiled_dash.geometry.sphere import MERIDIANS, FieldOfView, Floats, Ints, lat
 
 # Learned crowds are stored as gazes: this grid is part of their format.
 STEP_DEGREES = 4
-_YAWS, _PITCHES = np.arange(-178, 180, STEP_DEGREES), np.arange(-88, 90, STEP_DEGREES)
+_YAWS = np.arange(-178, 180, STEP_DEGREES)
+_PITCHES = np.arange(-88, 90, STEP_DEGREES)
 # Headsets, phones, browser windows, and players that fetch a margin; with a guess at how common each is.
 _FOVS = {
     (100, 90): 10,
@@ -73,9 +74,11 @@ class GazeTable:
         reach = np.stack([_half_widths(span) for span in spans], axis=-1)[..., band]
         visible = (self._across < reach[:, :, None]) & (reach[:, :, None] > 0)
         # What does not depend on yaw is worked out once for each row: a field of view at a pitch.
-        self._reach_by_row, firsts = reach.reshape(-1, len(layout)), np.arange(0, GAZES, len(_YAWS))
+        self._reach_by_row = reach.reshape(-1, len(layout))
+        firsts = np.arange(0, GAZES, len(_YAWS))
         beyond = np.abs(pitch - PITCH_OF[firsts, None]) - (height + _HEIGHT_OF[firsts, None]) / 2
-        self._beyond, self._vertical_nearness = np.clip(beyond, -45, 60) / 30, (1 - np.tanh(2 * beyond / _SCALES)) / 4
+        self._beyond = np.clip(beyond, -45, 60) / 30
+        self._vertical_nearness = (1 - np.tanh(2 * beyond / _SCALES)) / 4
         self.visible = np.vstack([visible.reshape(GAZES, -1), np.zeros(len(layout), bool)])
         """[gaze, tile]"""
         self._words = -(-len(layout) // 64)
@@ -108,16 +111,20 @@ class GazeTable:
         gazes, weights = self._fitting(evidence)
         drawn = gazes[np.minimum(weights.cumsum().searchsorted(_SAMPLES), len(gazes) - 1)]
         rows, columns = np.divmod(drawn, len(_YAWS))
-        yaw, pitches = math.degrees(cmath.phase(_MEAN @ _FACING[columns])), PITCH_OF[drawn]
+        yaw = math.degrees(cmath.phase(_MEAN @ _FACING[columns]))
+        pitches = PITCH_OF[drawn]
         pitch, off = _MEAN @ pitches, (_YAWS[columns] - yaw + 180) % 360 - 180
-        aside, seen = self._across[columns] - self._reach_by_row[rows], self.visible[drawn]
-        beyond, vertical_nearness = self._beyond[rows], self._vertical_nearness[:, rows]
+        aside = self._across[columns] - self._reach_by_row[rows]
+        seen = self.visible[drawn]
+        beyond = self._beyond[rows]
+        vertical_nearness = self._vertical_nearness[:, rows]
         nearness = (1 - np.tanh(aside / _SCALES)) * vertical_nearness
         tiles = _MEAN @ np.concatenate([[seen, np.minimum(np.maximum(aside, -60), 120) / 45, beyond], nearness])
         best = drawn[(off**2 + (pitches - pitch) ** 2 + 400 * np.abs(seen - tiles[0]).sum(axis=1)).argmin()]
         head = [*(evidence.pose or (yaw, pitch)), math.sqrt(_MEAN @ off**2)]
         view = BitSet(pack_tiles(self.visible[best]))
-        left_out, added = BitSet(evidence.sees).difference(view), view.difference(BitSet(evidence.within))
+        left_out = BitSet(evidence.sees).difference(view)
+        added = view.difference(BitSet(evidence.within))
         wrong = len(left_out.union(added))
         return GazeEstimate(
             int(best),

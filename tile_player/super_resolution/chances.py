@@ -24,12 +24,14 @@ def view_chances(
 ) -> Floats:
     """For the moment `ahead` seconds after `now`. The trace is not read beyond `now`."""
     (yaw_then, yaw), (pitch_then, pitch) = trace.at([now - SAMPLE_INTERVAL, now])
-    turning, nodding = wrap_yaw(yaw - yaw_then) / SAMPLE_INTERVAL, (pitch - pitch_then) / SAMPLE_INTERVAL
+    turning = wrap_yaw(yaw - yaw_then) / SAMPLE_INTERVAL
+    nodding = (pitch - pitch_then) / SAMPLE_INTERVAL
     carried = min(_MOMENTUM, ahead / 2)
     spread = _LEAST_SPREAD + min(_SPREAD_SECONDS, ahead / 2) * np.hypot(turning, nodding)
     across = wrap_yaw(_YAWS - yaw - carried * turning) / spread
     upward = (_PITCHES - pitch - carried * nodding) / max(_LEAST_SPREAD, _PITCH_SPREAD * spread)
-    weights, shares = ((1 + across**2 + upward[:, None] ** 2) ** -1.5).ravel(), _shares_by_gaze(layout, fov)
+    weights = ((1 + across**2 + upward[:, None] ** 2) ** -1.5).ravel()
+    shares = _shares_by_gaze(layout, fov)
     if measures:
         weights = weights * (1 + _PULL * min(1.0, ahead) * (shares @ (measures.saliency + measures.motion)) / 2)
     chances: Floats = weights @ shares / weights.sum()

@@ -53,7 +53,9 @@ class Fetcher:
         """The half-size qualities are numbered on from the ordinary ones."""
         half_quality = quality - segment.period.qualities
         if segment.small_tracks and half_quality >= 0:
-            track, kind, held = segment.small_tracks.halves[tile][half_quality], "half_size_tiles", segment.halves
+            track = segment.small_tracks.halves[tile][half_quality]
+            kind = "half_size_tiles"
+            held = segment.halves
             quality = half_quality
         else:
             track, kind, held = segment.period.track(tile, quality), "tiles", segment.downloads

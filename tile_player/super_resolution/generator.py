@@ -59,7 +59,8 @@ class Generator:
     def _bid(self, segment: Segment) -> tuple[float, Segment, int, int]:
         """The gain for each second of work, the tile, and the first frame that is not yet past."""
         count, played = segment.frames, (self._position() - segment.start) / segment.length
-        first, levels_gained = int(max(0, played) * count), segment.gains_from_generating()
+        first = int(max(0, played) * count)
+        levels_gained = segment.gains_from_generating()
         if first >= count or not levels_gained.any():
             return 0.0, segment, 0, 0
         work, chances = self.work(segment, count - first), self._chances(segment)

@@ -118,9 +118,13 @@ def _download(options: Options, levels: Floats) -> Ints:
 
 def _raises(values: Floats, sizes: Floats, most: float) -> tuple[Ints, Ints, Ints]:
     """Tile, from and to, by falling gain for each byte. A download is passed over if a larger has more."""
-    rows, at, found, ceiling = np.arange(len(values)), np.full(len(values), SKIP), [], np.inf
+    rows = np.arange(len(values))
+    at = np.full(len(values), SKIP)
+    found = []
+    ceiling = np.inf
     for _ in range(values.shape[1] - 1):
-        gain, cost = values - values[rows, at, None], np.maximum(1, sizes - sizes[rows, at, None])
+        gain = values - values[rows, at, None]
+        cost = np.maximum(1, sizes - sizes[rows, at, None])
         gain_rates = np.where((gain > 0) & (sizes <= most), gain / cost, 0)
         to = gain_rates.argmax(axis=1)
         ceiling = np.minimum(ceiling, gain_rates[rows, to])

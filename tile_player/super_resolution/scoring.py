@@ -54,7 +54,8 @@ class Scores:
         assert whole
         size = whole.total_width, whole.total_height
         for frame in (int(part * segment.frames) for part in _DRAWN_AT):
-            offset, picture = (frame + 0.5) / segment.frames * segment.length, np.full(size[::-1], 128, np.uint8)
+            offset = (frame + 0.5) / segment.frames * segment.length
+            picture = np.full(size[::-1], 128, np.uint8)
             yaw, pitch = map(float, script.trace.at(segment.start + offset))
             is_tiled = np.zeros(picture.shape, bool)
             for tile in np.flatnonzero(layout.visible(yaw, pitch, script.fov)).tolist():

@@ -68,13 +68,17 @@ def best_shared_downloads(
 def options_with(
     shared_downloads: SharedDownloads, ordinary: Options, measures: SegmentMeasures, download_sizes: DownloadSizes
 ) -> Options:
-    sizes, plain, rebuilt, left = ordinary.sizes, ordinary.plain.copy(), ordinary.plain.copy(), ordinary.bytes_left
+    sizes = ordinary.sizes
+    plain = ordinary.plain.copy()
+    rebuilt = ordinary.plain.copy()
+    left = ordinary.bytes_left
     if shared_downloads.tiny:
         plain[:, SKIP], rebuilt[:, SKIP] = measures.scaled, measures.rebuilt
         left -= download_sizes.tiny
     if shared_downloads.half_tiles:
         sizes = np.hstack([sizes, download_sizes.half_tiles])
-        plain, rebuilt = np.hstack([plain, measures.half_scaled]), np.hstack([rebuilt, measures.half_rebuilt])
+        plain = np.hstack([plain, measures.half_scaled])
+        rebuilt = np.hstack([rebuilt, measures.half_rebuilt])
     if shared_downloads.model:
         left -= download_sizes.model or 0
     # A model is not run on a tile that it would harm.

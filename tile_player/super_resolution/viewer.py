@@ -53,7 +53,8 @@ class SuperResolutionViewer:
     ) -> None:
         self._playback, self._network, self._metrics, self._scores = playback, network, metrics, scores
         self._method, self._original = method, original
-        self._bandwidth, self._generator = Bandwidth(), Generator(self._position, self._chances)
+        self._bandwidth = Bandwidth()
+        self._generator = Generator(self._position, self._chances)
         self._held: list[Segment] = []
         self._models: dict[tuple[Track, int], SharedModel] = {}
         self._zero = math.inf
@@ -70,10 +71,8 @@ class SuperResolutionViewer:
                 self._method.small_tiles and not SuperResolutionTracks.of(video.tiled_periods[0])
             ):
                 raise ViewaheadError(f"{self._playback.url} has no micro-models: prepare it with --super-resolution")
-            segment_index, ends = (
-                first_segment_index(video, self._playback.start),
-                min(self._playback.start + script.seconds, script.trace.end),
-            )
+            segment_index = first_segment_index(video, self._playback.start)
+            ends = min(self._playback.start + script.seconds, script.trace.end)
             async with asyncio.TaskGroup() as group:
                 generating, showing = group.create_task(self._generator.run(self._held)), None
                 while (period := video.period_at(segment_index)) and period.time_of(segment_index) < ends - 1e-6:

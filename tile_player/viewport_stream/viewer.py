@@ -43,7 +43,8 @@ class ViewportStreamViewer:
             self._stream = StreamClient(
                 session.server(video.manifest.url), video.manifest.url, scores.received, scores.endings
             )
-            fetched, decoded = asyncio.Queue[bytes](), asyncio.Queue[Pixels | None](1)
+            fetched = asyncio.Queue[bytes]()
+            decoded = asyncio.Queue[Pixels | None](1)
             segment_indices = range(cube.segment_index_of(first), cube.segment_index_of(frames.stop - 1) + 1)
             async with asyncio.TaskGroup() as group:
                 tasks = [
@@ -90,7 +91,8 @@ class ViewportStreamViewer:
     async def _report(self) -> None:
         due = self._clock()
         while True:
-            time, state = self._position(), WAITING if self._zero is None else PLAYING
+            time = self._position()
+            state = WAITING if self._zero is None else PLAYING
             yaw, pitch = map(float, self._playback.script.trace.at(time))
             report = Report(self._clock(), time, state, yaw, pitch, self._shown, fov=self._playback.script.fov)
             await self._stream.send_report(report)

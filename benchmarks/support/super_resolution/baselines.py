@@ -73,7 +73,8 @@ def synthetic_options(random: np.random.Generator, tiles: int, qualities: int) -
     generated = random.uniform(0.3, 2.5, tiles)
     chances = random.dirichlet(np.full(tiles, 0.5))
     scaled = generated * random.uniform(0.2, 0.8, tiles) * random.integers(2)
-    bytes_left, seconds_left = sizes[:, -1].sum() * random.uniform() ** 2, random.uniform(0, tiles)
+    bytes_left = sizes[:, -1].sum() * random.uniform() ** 2
+    seconds_left = random.uniform(0, tiles)
     options = Options.ordinary(chances, sizes, np.ones(tiles), bytes_left, seconds_left, random.uniform(1, qualities))
     levels = options.plain[:, 1:]
     return options._replace(plain=np.column_stack([scaled, levels]), rebuilt=np.column_stack([generated, levels]))

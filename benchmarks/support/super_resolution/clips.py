@@ -48,7 +48,8 @@ def prepare(name: str, folder: Path, quick: bool) -> dict[str, Any]:
 
 def _prepare(name: str, folder: Path, quick: bool) -> dict[str, Any]:
     file, filters, frame_rate = CLIPS[name]
-    source, lossless = folder / f"{name}.mp4", ["-c:v", "libx264", "-preset", "ultrafast", "-qp", "0"]
+    source = folder / f"{name}.mp4"
+    lossless = ["-c:v", "libx264", "-preset", "ultrafast", "-qp", "0"]
     cut = ["-vf", filters, "-an", "-frames:v", str(SEGMENTS * frame_rate)]
     source.unlink(missing_ok=True)
     ffmpeg.output_of([*ffmpeg.reading(data.data_folder() / "video" / file), *cut, *lossless, str(source)])

@@ -68,7 +68,8 @@ def browser_qoe(folder: Path, clip: str, trace: HeadTrace) -> dict[str, Any]:
     """The three ways play side by side. The browser waits for a late tile, and a stalled view counts as missing."""
     manifest = folder / clip / "manifest.mpd"
     period = tiled_video(manifest.read_bytes(), manifest).tiled_periods[0]
-    lowest, links = sum(ladder[0].representation.bandwidth for ladder in period.ladders), dict[str, Any]()
+    lowest = sum(ladder[0].representation.bandwidth for ladder in period.ladders)
+    links = dict[str, Any]()
     with (
         OriginThread(clips.looped(folder, SEGMENTS, _SECONDS), 0) as origin,
         edge_before(origin.url) as edge,

@@ -57,7 +57,8 @@ class _TimedModel:
 
 
 def watch(visit: Visit) -> Scores:
-    script, scores = RequestSchedule(visit.trace, seconds=visit.seconds - 0.1), Scores()
+    script = RequestSchedule(visit.trace, seconds=visit.seconds - 0.1)
+    scores = Scores()
     playback = Playback(f"http://edge.invalid/{visit.clip.name}/manifest.mpd", script, delay=visit.log_offset)
     answers = _answers(visit.clip.parent, visit.seconds)
     with (

@@ -46,7 +46,8 @@ class LiveMonitor:
     ) -> None:
         self._node, self._manifests, self._replan = node, manifests, replan
         self._listener = PrivateListener(node)
-        self._measuring, self._refreshing = Background(main, "measuring", 16), Background(main, "refreshing", 8, 64)
+        self._measuring = Background(main, "measuring", 16)
+        self._refreshing = Background(main, "refreshing", 8, 64)
         self._streams: dict[Video, _Stream] = {}
         self._stepped = 0.0
 

@@ -44,7 +44,8 @@ def watch_publication(
                 return Publication(asked - due, False, exact=False)
             in_place |= size is not None
             # It came between two looks, unless the origin held this one until it had the segment.
-            size, since = found, max(asked if in_place else (before + asked) / 2, time.time() - _LONGEST_ROUND_TRIP)
+            size = found
+            since = max(asked if in_place else (before + asked) / 2, time.time() - _LONGEST_ROUND_TRIP)
         whole_at = max(since, due) + _STABLE_SECONDS
         if size and asked >= whole_at:
             return Publication(since - due, in_place, exact=True)

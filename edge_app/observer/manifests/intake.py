@@ -40,7 +40,8 @@ class ManifestIntake:
         self._listener = PrivateListener(node)
         self.startup = StartupWarmer(self._listener)
         # Apart, so that a slow origin never delays the reading of a manifest.
-        self._reading, self._fetching = Background(main, "reading"), Background(main, "fetching", 4)
+        self._reading = Background(main, "reading")
+        self._fetching = Background(main, "fetching", 4)
         self._fetched: dict[str, float] = {}
         self._read: dict[Lineage, float] = {}
         self._latest_live: dict[str, ManifestVersion] = {}

@@ -48,9 +48,12 @@ class ManifestTracker:
         self.catalogue = Catalogue(node.settings.max_videos)
         self.placement = ShardPlacement(node, self.catalogue) if node.shard_count > 1 else None
         self.intake = ManifestIntake(node, main, self.catalogue, self.admit, self._seen_again)
-        self.store, self._listener = VideoStore(node.videos, node.namespace), PrivateListener(node)
-        self._restoring, self._fetching = Background(main, "restoring", 1, 10**6), Background(main, "side-files", 4)
-        self._comparing, self._purging = Background(main, "comparing", 2), Background(main, "purging")
+        self.store = VideoStore(node.videos, node.namespace)
+        self._listener = PrivateListener(node)
+        self._restoring = Background(main, "restoring", 1, 10**6)
+        self._fetching = Background(main, "side-files", 4)
+        self._comparing = Background(main, "comparing", 2)
+        self._purging = Background(main, "purging")
         self.writing = Background(main, "writing", 1, 10_000)
         self._doubts: dict[Video, tuple[ManifestVersion, Verdict]] = {}
         self._compared: set[Video] = set()

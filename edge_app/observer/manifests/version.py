@@ -45,10 +45,12 @@ class ManifestVersion:
 
     @classmethod
     def read(cls, target: str, manifest: bytes, indexes: Sequence[bytes] = ()) -> "ManifestVersion":
-        blob, index_blob = Blob.of(manifest), Blob.of(pack(indexes)) if indexes else None
+        blob = Blob.of(manifest)
+        index_blob = Blob.of(pack(indexes)) if indexes else None
         try:
             video = read_video(manifest, EDGE + target, indexes, with_next_segment=True)
-            urls, copy = UrlMap(video), WorkerCopy(EDGE + target, blob, index_blob, False)
+            urls = UrlMap(video)
+            copy = WorkerCopy(EDGE + target, blob, index_blob, False)
             if any(map(may_hold_credentials, (target, *urls.folders))) or _QUERY_ARGUMENT.search(manifest):
                 copy = WorkerCopy(f"{EDGE}/private.mpd", Blob.of(without_credentials(manifest)), index_blob, True)
         except ManifestError as error:

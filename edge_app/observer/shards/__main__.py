@@ -16,7 +16,9 @@ def main() -> None:
     stopping: list[int] = []
     signal.signal(signal.SIGTERM, lambda number, _: stopping.append(number))
     node = Node.from_environment()
-    router, heartbeat, last_line = Router(node), Heartbeat(node, node.router_name), 0.0
+    router = Router(node)
+    heartbeat = Heartbeat(node, node.router_name)
+    last_line = 0.0
     while not stopping:
         if router.step():
             last_line = time.monotonic()

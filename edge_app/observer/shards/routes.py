@@ -23,7 +23,9 @@ class _Owners:
 
 class Routes:
     def __init__(self) -> None:
-        self._prefixes, self._manifests, self._hinted = _Owners(), _Owners(), _Owners()
+        self._prefixes = _Owners()
+        self._manifests = _Owners()
+        self._hinted = _Owners()
         self._length_counts: dict[str, Counter[int]] = {}
         self._lengths: dict[str, list[int]] = {}
         """Of the prefixes that end in each folder, the longest first."""

@@ -41,7 +41,8 @@ class _Axis(NamedTuple):
         return turn, (spread + self.spread_per_restlessness * restlessness) * seconds**self.growth
 
 
-_YAW, _PITCH = _Axis(0.37, 1.5, 2.0, 0.3, 0.35, 0.2, 1.2), _Axis(0.24, 0.9, 1.0, 0.2, 0.1, 0.12, 1.0)
+_YAW = _Axis(0.37, 1.5, 2.0, 0.3, 0.35, 0.2, 1.2)
+_PITCH = _Axis(0.24, 0.9, 1.0, 0.2, 0.1, 0.12, 1.0)
 
 
 class Direction(NamedTuple):
@@ -97,7 +98,9 @@ class HeadMotion:
         return stamped + self._clock_offset
 
     def _note_move(self, last: _Pose, new: _Pose) -> None:
-        gap, turn, nod = new.time - last.time, new.yaw - last.yaw, new.pitch - last.pitch
+        gap = new.time - last.time
+        turn = new.yaw - last.yaw
+        nod = new.pitch - last.pitch
         was_still, self._is_still = self._is_still, math.hypot(turn, nod) < STILL_DEGREES
         if not was_still:
             self._gaps.append(gap)

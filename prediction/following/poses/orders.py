@@ -28,13 +28,16 @@ def worth_fetching(
     """(segment, track), the best first. Also sets the viewer's `view_chances`."""
     head, layer, video = session.reported, session.view_layer, session.video
     assert head
-    windows, targets, variant = list[Window](), [], video.variant(period, session.query)
+    windows = list[Window]()
+    targets = []
+    variant = video.variant(period, session.query)
     for need in needs:
         start, end = need.start, need.end
         if not need.postload and layer.staggered and chooses_at_once(layer):
             start = end = begins(layer, need.segment_index, now)
         held: BitSet = video.cache.entry(period, need.segment_index, variant, now).held
-        tiles, odds = tiles_of(layer, period, need), odds_by_zone(session, layer, period, need, policy)
+        tiles = tiles_of(layer, period, need)
+        odds = odds_by_zone(session, layer, period, need, policy)
         targets.append(Target(need.segment_index, tiles, held, len(windows), len(windows) + 1, need.urgency, odds))
         windows += [Window(start, end), Window(end, need.closes if need.closes > need.end else end)]
     zones = _chances_of_zones(head, period, windows, now, with_ring=session.head.has_ring)

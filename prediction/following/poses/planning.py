@@ -93,7 +93,8 @@ class PosePlanner:
         now: float,
     ) -> list[LocatedSegment]:
         video, orders = session.video, []
-        sizes, variant = video.cache.sizes(period).estimate(), video.variant(period, session.query)
+        sizes = video.cache.sizes(period).estimate()
+        variant = video.variant(period, session.query)
         for segment_index, track in wanted:
             if min(session.credit, self._budget.headroom) <= 0:
                 break

@@ -20,7 +20,9 @@ _STILL_PLAN_SECONDS = 0.45  # between the plans that a still head's reports caus
 
 class ReportedHead:
     def __init__(self, allowance: Allowance) -> None:
-        self.motion, self.calibration, self.allowance = HeadMotion(), Calibration(), allowance
+        self.motion = HeadMotion()
+        self.calibration = Calibration()
+        self.allowance = allowance
         self.postloads = Postloads()
         self.in_use = False
         """Whether the view is being planned from the reports, and not from the tiles asked for."""
@@ -45,7 +47,8 @@ class ReportedHead:
         if layer.staggered or self.postloads.are_expected(layer, now):
             return True
         time_left = next(layer.pace.forecast(now)).time - now
-        is_overdue, reach = time_left < -SAME_MOMENT, timing.reach(self.motion.interval)
+        is_overdue = time_left < -SAME_MOMENT
+        reach = timing.reach(self.motion.interval)
         return is_overdue or timing.origin_delay / 2 < time_left < reach + 2 * layer.pace.earliness
 
     def quality_policy(self, layer: TileLayer, switching: SwitchingRates) -> QualityPolicy:

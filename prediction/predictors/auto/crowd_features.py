@@ -44,8 +44,10 @@ def features_from_crowd(
     if not len(used := np.flatnonzero(present[:, 1].any(axis=0))):
         return None
     slots = slice(used[0], used[-1] + 1)
-    present, views = present[..., slots], views_of(crowd, wanted, table)[:, slots].astype(np.float32)
-    present[:, 0], views = present[:, 1], views.reshape(len(segment_indices), depth, *views.shape[1:])
+    present = present[..., slots]
+    views = views_of(crowd, wanted, table)[:, slots].astype(np.float32)
+    present[:, 0] = present[:, 1]
+    views = views.reshape(len(segment_indices), depth, *views.shape[1:])
     gazes = gazes[..., slots].astype(np.intp) * present
     yaw = YAW_OF.take(gazes)
     turned = wrap_yaw(yaw - yaw[:, :1])

@@ -79,7 +79,8 @@ def fit_predictor(
     training_video: Sequence[TrainingVideo], advance: Callable[[float], None] = lambda _: None
 ) -> Network:
     """`advance` is told of each further share of the work."""
-    random, viewers = np.random.default_rng(0), sum(len(each.traces) for each in training_video)
+    random = np.random.default_rng(0)
+    viewers = sum(len(each.traces) for each in training_video)
     parts = []
     for each in training_video:
         maker = _CaseMaker(each, random)
@@ -114,7 +115,8 @@ class _CaseMaker:
 
     def _context(self, viewer: int, setting: _Setting) -> tuple[TiledVideo, VideoContext]:
         """With none, a few or all of the other viewers; now and then from the wrong time, to teach distrust."""
-        key, random = (setting.layout, setting.segment_duration, setting.fov if setting.margin else None), self._random
+        key = (setting.layout, setting.segment_duration, setting.fov if setting.margin else None)
+        random = self._random
         if key not in self._crowds:
             self._crowds[key] = video, crowd = reference_video(self._seconds, *key[:2]), Crowd()
             for trace in self._traces[:SLOTS]:
@@ -172,7 +174,8 @@ def _requests(
 def _cases(video: TiledVideo, trace: HeadTrace, setting: _Setting, random: np.random.Generator) -> Iterator[_Case]:
     """The viewer is followed by the code that serves, which is asked for its queries about once a segment."""
     period, length, habits = video.periods[0], setting.segment_duration, setting.habits
-    session, timing = ViewerSession(VideoState("", video), video, 0, 0.0), Timing(1, False, ORIGIN_DELAY)
+    session = ViewerSession(VideoState("", video), video, 0, 0.0)
+    timing = Timing(1, False, ORIGIN_DELAY)
     seconds = _DRIFTING_SECONDS if habits.drift else math.inf
     played = round(min(seconds / length, len(video.segment_indices)))
     first_segment_index = int(random.integers(max(1, len(video.segment_indices) - played)))

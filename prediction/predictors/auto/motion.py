@@ -104,7 +104,8 @@ def motion_features(period: TiledPeriod, queries: Sequence[ViewQuery]) -> tuple[
     tile_yaw, tile_pitch, width, height = layout.boxes.astype(np.float32)
     side = np.clip(wrap_yaw(tile_yaw - head[:, :1, 0]) / 20, -1, 1)
     rise = np.clip((tile_pitch - head[:, :1, 1]) / 20, -1, 1)
-    turn, nod = wrap_yaw(head[:, :-1, 0] - head[:, 1:, 0]).T / 45, (head[:, :-1, 1] - head[:, 1:, 1]).T / 30
+    turn = wrap_yaw(head[:, :-1, 0] - head[:, 1:, 0]).T / 45
+    nod = (head[:, :-1, 1] - head[:, 1:, 1]).T / 30
     gaps = np.clip((time[:, :-1] - time[:, 1:]).T * length, 0, 5)
     speed = np.tanh(turn[:2] / (gaps[:2] + 0.1) / 2)
     earlier = unpack_tiles(views, len(layout)).reshape(count, HABIT_VIEWS + 1, -1).astype(np.float32)

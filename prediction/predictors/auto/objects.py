@@ -63,7 +63,8 @@ def _object_movement(semantics: Semantics, layout: Layout, now: int, later: int)
     footprints = semantics.footprints(layout)
     before, after = footprints(now), footprints(later)
     _, here, there = np.intersect1d(before.objects, after.objects, assume_unique=True, return_indices=True)
-    start, end = before.tiles[here[:_MOST_OBJECTS]], after.tiles[there[:_MOST_OBJECTS]]
+    start = before.tiles[here[:_MOST_OBJECTS]]
+    end = after.tiles[there[:_MOST_OBJECTS]]
     carried = (start / np.maximum(1, start.sum(axis=1, keepdims=True))).T @ np.hstack([start, end])
     drawing = [_drawing(semantics, layout, segment) for segment in (now, later)]
     return _ObjectMovement(

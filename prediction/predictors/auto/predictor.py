@@ -108,10 +108,8 @@ class Auto:
 
 def _unseen(context: VideoContext, query: ViewQuery) -> Floats:
     """For a viewer who has asked for nothing yet: as earlier viewers, as far as there are any."""
-    segment_indices, layout = (
-        [query.segment_index + round(window.end) for window in query.windows],
-        context.period.layout,
-    )
+    segment_indices = [query.segment_index + round(window.end) for window in query.windows]
+    layout = context.period.layout
     present = (gazes_of(context.crowd, segment_indices) != NO_GAZE)[..., None]
     seen = (views_of(context.crowd, segment_indices, gaze_table(layout)) & present).sum(axis=1)
     chances: Floats = (seen + 3 * opening_guess(layout)) / (present.sum(axis=1) + 3)

@@ -33,7 +33,8 @@ class SeawareModel:
         rows = []
         for ahead in range(1, horizon + 1):
             belief = _carry(vosm, belief, segment + ahead - 1)
-            best, weights = self._best_shifts(segment, segment + ahead), [0.0] * len(shifted)
+            best = self._best_shifts(segment, segment + ahead)
+            weights = [0.0] * len(shifted)
             for state, probability in belief.items():
                 for index in state:
                     weights[best.get(index, 0)] += probability

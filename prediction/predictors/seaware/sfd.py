@@ -99,7 +99,8 @@ def _from_document(document: dict[str, Any]) -> Sfd:
         raise ValueError("segment_duration is not between 0.01 and 3600 seconds")
     objects = []
     for entry in document["objects"]:
-        flow, first = np.array(entry["flow"], dtype=float), int(entry["first_segment"])
+        flow = np.array(entry["flow"], dtype=float)
+        first = int(entry["first_segment"])
         if flow.ndim != 2 or flow.shape[1] != 6 or not (np.abs(flow) <= 1e4).all() or not 0 <= first < 2**31:
             raise ValueError(f"object {entry['id']!r} needs a first segment and rows of six angles")
         objects.append(ObjectFlow(str(entry["id"]), str(entry.get("label", "")), first, flow))

@@ -117,7 +117,8 @@ def _from_document(document: dict[str, Any], sfd: Sfd) -> Vosm:
     }
     vosm = Vosm()
     for entry in document["segments"]:
-        here, following = states[segment := int(entry["segment"])], states.get(segment + 1, [])
+        here = states[segment := int(entry["segment"])]
+        following = states.get(segment + 1, [])
         vosm.viewers[segment] = Counter(
             {state: _count(count) for state, count in zip(here, entry["viewers"], strict=True)}
         )
