@@ -38,6 +38,12 @@ def test_links_and_anchors_resolve(page):
     assert broken == []
 
 
+def test_the_source_files_that_it_names_exist():
+    paths = re.findall(r"`(\w+/[\w/.]+\.(?:py|j2|js))`", "".join(page.read_text() for page in PAGES))
+    assert "prediction/following/engine.py" in paths
+    assert [path for path in paths if not (REPOSITORY / path).is_file()] == []
+
+
 def test_the_readme_links_to_every_page():
     linked = {target for target, _ in links_of(README)}
     assert [page.name for page in PAGES if page != README and page.resolve() not in linked] == []
