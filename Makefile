@@ -14,8 +14,9 @@ demo: .venv/.demo
 test: lint pytest
 
 # The tests start hundreds of processes, and without cached bytecode each would compile the source anew.
+# A third of their time is waiting, so three workers fill two cores.
 pytest: .venv/.dev programs
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check

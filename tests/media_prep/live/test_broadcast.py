@@ -167,17 +167,8 @@ def test_a_looped_file_is_read_as_prepare_reads_it(tmp_path, check_schema):
 
 
 def test_a_stream_is_tone_mapped_and_its_picture_is_checked(tmp_path):
-    hdr = [
-        "-pix_fmt",
-        "yuv420p10le",
-        "-color_trc",
-        "smpte2084",
-        "-colorspace",
-        "bt2020nc",
-        "-color_primaries",
-        "bt2020",
-    ]
-    flags = ["-vf", "split,vstack", *hdr, "-map", "0", "-map", "1", "-map", "1"]
+    hdr = "format=yuv420p10le,setparams=color_trc=smpte2084:colorspace=bt2020nc:color_primaries=bt2020"
+    flags = ["-vf", f"split,vstack,{hdr}", "-map", "0", "-map", "1", "-map", "1"]
     source, out = make_video(tmp_path / "in.mkv", "128x64", "20", 1, *flags, sound=True), tmp_path / "out"
     with source.open("rb") as stream, broadcasting("-", out, stdin=stream) as child:
         understood = result_of(child)["source"]
