@@ -75,9 +75,9 @@ def _plain_cpu_ms(origin: ReferenceOrigin, count: int, seconds: float) -> float:
 def _simulated_hit_rate(playbacks: Sequence[Playback]) -> float:
     """The same viewers in the simulator, where nothing ever waits for a core."""
     video = reference_video(VIDEO_SECONDS)
-    showings = {play.url: SimulatedVideo(video) for play in playbacks}
+    simulated = {play.url: SimulatedVideo(video) for play in playbacks}
     visits = [
-        Visit(showings[play.url], play.delay, list(play.script.rounds(video.period_at, int(play.start))))
+        Visit(simulated[play.url], play.delay, list(play.script.rounds(video.period_at, int(play.start))))
         for play in playbacks
     ]
     return simulate(visits, Policy("auto", 5, 0.5)).hit_rate or 0.0

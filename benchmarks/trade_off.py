@@ -10,9 +10,9 @@ from prediction.offline.report import trade_off_chart
 
 
 def run(quick: bool) -> dict[str, Any]:
-    study = Evaluation(visits(data.TEST_VIDEOS, "stock", 120 if quick else 1000, annotated=False))
-    trials = [trial for trial in study.trials(BUDGETS, 0.5, 5) if trial.signals == "all"]
-    return {"predictors": study.run_all(trials, cores(), lambda _: None)}
+    evaluation = Evaluation(visits(data.TEST_VIDEOS, "stock", 120 if quick else 1000, annotated=False))
+    trials = [trial for trial in evaluation.trials(BUDGETS, 0.5, 5) if trial.signals == "all"]
+    return {"predictors": evaluation.run_all(trials, cores(), lambda _: None)}
 
 
 def plot(result: dict[str, Any]) -> str:

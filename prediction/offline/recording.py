@@ -46,6 +46,8 @@ def _line(content: Any) -> bytes:
 
 def read_recording(path: Path) -> list[Visit]:
     header, _, rest = read_text(path).lstrip().partition("\n")
+    if not header:
+        raise ViewaheadError(f"{path} holds no requests yet")
     try:
         load_stored(header.encode(), "traffic", VERSION, dict)
     except ViewaheadError as error:

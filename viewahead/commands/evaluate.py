@@ -84,10 +84,10 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         everyone, trace_summary = trace_arguments.read_views(arguments, arguments.views)
         visits, trace_summaries = _visits(arguments, everyone), [trace_summary]
-    study = Evaluation(visits, arguments.origin_delay / 1000, auto, knows_poses=not arguments.traffic)
+    evaluation = Evaluation(visits, arguments.origin_delay / 1000, auto, knows_poses=not arguments.traffic)
     arguments.out.mkdir(parents=True, exist_ok=True)
     with output.progress("Evaluating", 1) as advance:
-        results = evaluate(study, arguments.budgets, arguments.overfetch, arguments.horizon, cores(), advance)
+        results = evaluate(evaluation, arguments.budgets, arguments.overfetch, arguments.horizon, cores(), advance)
     results["traces"] = trace_summaries
     title = arguments.traffic.name if arguments.traffic else f"{arguments.views.name} on the {arguments.player} player"
     write_atomically(arguments.out / "results.json", json.dumps(results, indent=2).encode())

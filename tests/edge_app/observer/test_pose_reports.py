@@ -10,9 +10,9 @@ from urllib.parse import quote, urlsplit
 import numpy as np
 import pytest
 
-from prediction.offline.recording import read_recording
 from prediction.offline.reference_video import GRID
 from tests.support.manifests import grid_mpd
+from tests.support.recording import recorded_visits
 from tests.support.stack import Site, eventually, running_edge
 from tile_player.origin.delayed_origin import OriginResponse
 
@@ -129,8 +129,8 @@ def test_only_a_recording_keeps_a_pose(viewer, edge):
     assert viewer.site.http.post(f"{edge.url}{REPORT}?CMCD=viewahead-pose=150.7", data=bytes(70_000)).status_code == 413
 
     def recorded():
-        visits = read_recording(file) if (file := edge.state_dir.parent / "traffic").exists() else []
-        own = (visit for visit in visits if viewer.site.folder in visit.showing.video.manifest.url)
+        visits = recorded_visits(edge.state_dir.parent / "traffic")
+        own = (visit for visit in visits if viewer.site.folder in visit.simulated_video.video.manifest.url)
         return {pose for visit in own for _, pose in visit.pose_reports}
 
     eventually(lambda: recorded() == {AHEAD, BEHIND})

@@ -53,4 +53,4 @@ def test_a_recording_is_private_and_holds_no_token(own_site, tmp_path):
     manifest = zlib.decompress(base64.b64decode(json.loads(file.read_text().splitlines()[1])["manifest"]))
     assert (b"SECRET" in file.read_bytes() + manifest, file.stat().st_mode & 0o77) == (False, 0)
     (visit,) = read_recording(file)
-    assert len(visit.showing.video.periods[0].layout) == 24
+    assert len(visit.simulated_video.video.periods[0].layout) == 24

@@ -52,3 +52,8 @@ def test_what_cannot_be_evaluated(command, traces):
     assert command("evaluate").refused("--views")
     assert command("evaluate", "--traffic", traces).refused("not a viewahead-traffic file")
     assert command("evaluate", "--views", traces, "--history=1-4").refused("leaves no viewer")
+
+
+def test_an_empty_recording_is_called_so(command, tmp_path):
+    (recording := tmp_path / "traffic.jsonl").touch()
+    assert command("evaluate", "--traffic", recording).refused("holds no requests yet")

@@ -6,9 +6,9 @@ from urllib.parse import quote
 import psutil
 import pytest
 
-from prediction.offline.recording import read_recording
 from tests.support.counted import await_figures
 from tests.support.manifests import body_of, grid_mpd
+from tests.support.recording import recorded_visits
 from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
 from tile_player.origin.delayed_origin import OriginResponse
 
@@ -113,7 +113,7 @@ def test_two_shards_give_the_figures_of_one(scenes):
 
 def test_both_shards_write_one_recording(two):
     recording = two.state.parent / "traffic.jsonl"
-    eventually(lambda: len({id(visit.showing) for visit in read_recording(recording)}) == 4)
+    eventually(lambda: len({id(visit.simulated_video) for visit in recorded_visits(recording)}) == 4)
 
 
 def test_a_shard_and_the_router_come_back_with_their_videos(two):
@@ -148,7 +148,7 @@ def test_poses_reach_viewers_on_either_shard(two):
             for name in segment(start, 6):
                 two.get(name, CMCD_Session=f'sid="{start}"')
             two.get("_viewahead/report?CMCD=" + quote(f'sid="{start}",viewahead-pose="90,45"'))
-        return recording.stat().st_size and sum(bool(visit.pose_reports) for visit in read_recording(recording)) == 2
+        return sum(bool(visit.pose_reports) for visit in recorded_visits(recording)) == 2
 
     eventually(both_are_followed)
     assert {two.shard_of("f/"), two.shard_of("g/")} == {1, 2}
