@@ -304,7 +304,9 @@ class Engine:
         """`plans` is None if the planner was lost: its viewers are then planned for again."""
         for position, job in enumerate(work.jobs):
             session = self._scheduler.finish(job, now, lost=plans is None)
-            if plans is not None:
+            if plans is None:
+                session.head.mark_unrecorded({segment_index for segment_index, _ in job.crowd_samples})
+            else:
                 accounting.account_for_orders(work, self.budget, job, plans[position], now)
                 session.credit -= len(plans[position].orders)
                 if session.reported:

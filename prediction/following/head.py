@@ -1,7 +1,7 @@
 """Where a viewer's head is: one estimate in wall-clock time, whichever segments the requests were for."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -109,6 +109,13 @@ class Head:
         for interval in new:
             interval.recorded = True
         return [(interval.segment_index, interval.first) for interval in reversed(new) if interval.first.tiles]
+
+    def mark_unrecorded(self, segment_indices: Container[int]) -> None:
+        """For views that were lost. The crowd takes views in order, so none before a recorded one is retried."""
+        for interval in self._intervals:
+            if interval.recorded and interval.segment_index not in segment_indices:
+                return
+            interval.recorded = False
 
     def history(self, period: TiledPeriod, quiet_until: float | None, *, with_ring: bool = False) -> ViewHistory:
         """In the layout of `period`, which need not be the one that the viewer is in."""
