@@ -80,7 +80,9 @@ def test_from_no_traffic_through_an_outage_to_an_edge_that_is_gone(page, far_ori
 def test_a_video_and_a_viewer_by_keyboard_with_their_text_as_text(page, site):
     markup = "<img src=x onerror=alert(1)>"
     site.open(name=f"{markup}.mpd")
-    site.watch(5, {8, 9}, User_Agent=markup)
+    # The view comes first: after a pause, the tiles asked for so far would be taken for it.
+    for tile in sorted(range(24), key=lambda tile: tile not in (8, 9)):
+        site.get(f"t{tile}-q{2 if tile in (8, 9) else 0}-5.m4s", User_Agent=markup)
     site.await_prefetch("t8-q2-6.m4s")
     page.goto(site.edge.admin_url)
     page.get_by_role("searchbox").fill(site.folder)

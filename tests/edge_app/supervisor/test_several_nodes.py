@@ -1,5 +1,7 @@
 import subprocess
+from contextlib import suppress
 
+import psutil
 import pytest
 
 from host_system.processes import Child
@@ -41,7 +43,10 @@ def test_two_nodes_share_a_worker_and_what_they_learn_and_one_is_lost(origin, st
     eventually(lambda: watchers(one) == 1 and one.edge.admin("/healthz")["status"] == "ok")
     assert other.watch(6, VIEW)[8].headers["X-Cache"] == "MISS"
     eventually(lambda: watchers(one, segment_index=5) == 1)
-    one.edge.child.kill()
+    serve = psutil.Process(one.edge.child.pid)
+    for process in (serve, *serve.children(recursive=True)):  # NGINX would outlive `serve` alone
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
     other.watch(20, VIEW)
     other.await_prefetch("t8-q2-21.m4s")
     other.settle()
