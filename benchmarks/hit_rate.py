@@ -53,7 +53,9 @@ def run(quick: bool) -> dict[str, Any]:
                 ]
                 origin.play(playbacks, metrics=boards[name])
             summary = boards[name].summary(origin.media_bytes)
-            return {key: summary[key] for key in ("hit_rate", "overfetch", "segment_hit", "failed_requests")}
+            return {
+                key: summary[key] for key in ("hit_rate", "overfetch", "segment_hit", "failed_requests", "failures")
+            }
 
         runs = dict(zip(boards, pool.map(play, range(len(_RUNS))), strict=True))
     viewers = rounds * len(data.VIDEOS)
