@@ -14,9 +14,9 @@ demo: .venv/.demo
 test: lint pytest
 
 # The tests start hundreds of processes, and without cached bytecode each would compile the source anew.
-# A third of their time is waiting, so three workers fill two cores.
+# A third of their time is waiting, so three workers fill two cores. Idle threads of NumPy and PyTorch would spin.
 pytest: .venv/.dev programs
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -12,14 +14,16 @@ POINTS = np.hstack([*BORDER, *(each[::-1] for each in BORDER), np.reshape(np.mes
 
 
 def test_every_visible_block_is_carried_in_every_direction():
+    """By the cube's symmetry, each whole degree mirrors one in the first sixteenth. The others are sampled."""
+    sixteenth = product(range(46), range(91))
+    others = np.random.default_rng(0).integers([-180, -90], [180, 91], (800, 2)).tolist()
     most = 0
-    for pitch in range(-90, 91):
-        for yaw in range(-180, 180):
-            carried, seen = np.zeros((2, 600), bool)
-            carried[blocks_for(yaw, pitch)] = seen[blocks_of(Camera(yaw, pitch).rays_at(*POINTS))] = True
-            assert carried.sum() == 150
-            assert carried[seen].all(), (yaw, pitch)
-            most = max(most, seen.sum())
+    for yaw, pitch in [*sixteenth, *others]:
+        carried, seen = np.zeros((2, 600), bool)
+        carried[blocks_for(yaw, pitch)] = seen[blocks_of(Camera(yaw, pitch).rays_at(*POINTS))] = True
+        assert carried.sum() == 150
+        assert carried[seen].all(), (yaw, pitch)
+        most = max(most, seen.sum())
     assert 135 <= most <= 142  # the paper's count is 142
 
 
