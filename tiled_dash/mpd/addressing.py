@@ -28,8 +28,10 @@ class Inherited:
         self.elements = elements
 
     def get(self, name: str, convert: Callable[[str], T]) -> T | None:
-        owner = next((element for element in self.elements if element.get(name) is not None), None)
-        return None if owner is None else xml.attribute(owner, name, convert)
+        for element in self.elements:
+            if element.get(name) is not None:
+                return xml.attribute(element, name, convert)
+        return None
 
 
 class AddressReader:

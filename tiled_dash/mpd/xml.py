@@ -56,7 +56,8 @@ def _as_declared(data: bytes) -> bytes:
 
 
 def name_of(element: Element) -> str:
-    return re.split("[}:]", element.tag)[-1] if isinstance(element.tag, str) else ""
+    tag = element.tag
+    return tag.rpartition("}")[2].rpartition(":")[2] if isinstance(tag, str) else ""
 
 
 def children(element: Element, name: str) -> Iterator[Element]:
