@@ -192,6 +192,7 @@ def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict
         "hides_hints": hides_hints,
         "keys": {purpose: site.key(purpose) for purpose in _PRIVATE_USES},
         "request_log": site.request_log.relative_to(settings.folder),
+        "unstored_switch": site.unstored_switch.relative_to(settings.folder),
         "log_formats": log_formats,
         "access_spools": _access_spools(site),
     }

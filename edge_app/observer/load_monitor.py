@@ -21,12 +21,12 @@ _RATE_WEIGHT = 0.25  # of the newest interval: players ask in bursts
 class LoadMonitor:
     def __init__(self, shards: int, totals: Callable[[], VideoCounters]) -> None:
         self._shards, self._totals = shards, totals
-        self._requests = 0
+        self._requests = self._new_videos = 0
         self._first_bytes: list[float] = []
         """How long the origin took to begin each reply."""
         self._log_delays: list[float] = []
         self._origin_delays: deque[tuple[float, float]] = deque()
-        self._measured = self._rate = self._late_share = 0.0
+        self._measured = self._rate = self._video_rate = self._late_share = 0.0
         self._origin_queue, self._origin_heard = 0.0, 0.0
         self._cpu = _cpu_seconds()
         self._late = self._used = 0
@@ -39,19 +39,31 @@ class LoadMonitor:
         self._requests += lines.count(f"\n{LineKind.SERVED}\t") + lines.count(f"\n{LineKind.BUNDLED}\t")
         self._first_bytes += map(float, _FIRST_BYTE.findall(lines))
 
+    def note_new_video(self) -> None:
+        self._new_videos += 1
+
     def is_due(self, now: float) -> bool:
         return abs(now - self._measured) >= UPDATE_SECONDS
 
     def measure(self, planning: float, now: float) -> Load:
-        rate = self._shards * self._requests / max(UPDATE_SECONDS, now - self._measured)
-        self._rate += _RATE_WEIGHT * (rate - self._rate)
+        per_second = self._shards / max(UPDATE_SECONDS, now - self._measured)
+        self._rate += _RATE_WEIGHT * (self._requests * per_second - self._rate)
+        self._video_rate += _RATE_WEIGHT * (self._new_videos * per_second - self._video_rate)
         log_delay = sum(self._log_delays) / len(self._log_delays) if self._log_delays else 0.0
-        self._measured, self._requests, self._log_delays = now, 0, []
+        self._measured, self._log_delays = now, []
+        self._requests = self._new_videos = 0
         self._measure_origin(now)
         self._measure_lateness()
         origin_delay = self._origin_delays[0][1] if self._origin_delays else 0.0
         return Load(
-            self._rate, log_delay, planning, origin_delay, self._origin_queue, self._idle_share(), self._late_share
+            requests_per_second=self._rate,
+            log_delay=log_delay,
+            planning=planning,
+            origin_delay=origin_delay,
+            origin_queue=self._origin_queue,
+            idle_share=self._idle_share(),
+            late_share=self._late_share,
+            new_videos_per_second=self._video_rate,
         )
 
     def _measure_origin(self, now: float) -> None:

@@ -192,7 +192,7 @@ class Settings:
         values.duration(0.01),
         "100ms",
         "TIME",
-        "How long a request waits for a fetch of the same segment that is under way, before it goes to the "
+        "How long at most a request waits for a fetch of the same segment that is under way, before it goes to the "
         "origin too. Best set a little above the origin's time to first byte.",
     )
     origin_timeout: float = _site_setting(

@@ -2,30 +2,36 @@
 
 One number, the allowance, falls while delays show that something is running out, and rises again when they do not.
 From 3 to 2 the least likely prefetches go. From 2 to 1 viewer after viewer gets just each track's next segment, which
-needs no prediction. From 1 to 0 viewer after viewer gets nothing. Below 0 requests are only counted.
+needs no prediction. From 1 to 0 viewer after viewer gets nothing. Below 0 requests are only counted, and
+more and more segments are stored only when they are asked for a second time.
 """
 
 from enum import Enum, auto
 from typing import NamedTuple
 
 UPDATE_SECONDS = 0.25
-_FULL, _REDUCED, _NEXT_SEGMENT, _OFF, _COUNTING = 3.0, 2.0, 1.0, 0.0, -0.25
+_FULL, _REDUCED, _NEXT_SEGMENT, _OFF, _COUNTING, _UNSTORED = 3.0, 2.0, 1.0, 0.0, -0.25, -1.25
 _LOWEST_PRICE, _REDUCED_PRICE = 0.02, 0.5  # a sharp tile then needs a chance of one in three
 _GOLDEN_RATIO = 0.6180339887  # its multiples spread consecutive numbers evenly between 0 and 1
 
 # Requests a second. Below these, delays are not of the node's making, and shedding would not shorten them.
 _LOADS_THE_MACHINE, _LOADS_THE_ORIGIN = 800, 200
+_REQUESTS_PER_NEW_VIDEO = 25  # reading a manifest takes at least as much CPU as following this many
 # Seconds. A few milliseconds are usual for the log, and some tens for a plan.
 _LONGEST_LOG_DELAY, _LONGEST_PLANNING, _LONGEST_CPU_WAIT = 0.15, 0.15, 0.04
 _LONGEST_ORIGIN_QUEUE, _USELESS_ORIGIN_QUEUE = 0.1, 1.0
 _LEAST_IDLE, _MOST_LATE = 0.04, 0.25
+# A viewer who is shed has only misses, and those queue well before the CPU is full.
+_LEAST_IDLE_FOR_MISSES, _AMPLE_IDLE_FOR_MISSES = 0.1, 0.2
 # On a machine with no idle time NGINX's viewers wait too, unseen. So the longer that lasts, the deeper the cuts.
 _SEVERITY_PER_SATURATED_SECOND, _LONGEST_SATURATION = 1.5, 4.0
 _CALM = 0.6  # of a limit: between this and the limit, the allowance stays as it is
 # Waking a process costs more than the work for one viewer, so a busy node works in batches before it sheds anything.
 _LONGEST_BATCH, _BATCHING_FROM, _BATCHING_FULLY = 0.1, 0.7, 0.85  # seconds, and busy shares of the machine
 _BUSY_WEIGHT = 0.25  # of the newest measurement
-_CUT, _DEEPEST_CUT, _RISE, _RISE_WHEN_IDLE = 0.06, 0.5, 0.005, 0.25
+_CUT, _DEEPEST_CUT, _RISE, _RISE_WHEN_IDLE = 0.06, 1.0, 0.005, 0.25
+_STEEP_FROM = 2.5  # times the longest wait for the CPU. Beyond it a queue is building, so cuts grow with the square
+_NO_CPU = "the machine's CPU is fully used"
 
 
 class ServiceLevel(Enum):
@@ -50,6 +56,13 @@ class Load(NamedTuple):
     """Of the machine's CPU time."""
     late_share: float = 0.0
     """Of the prefetches that viewers came for, those that had not yet arrived."""
+    new_videos_per_second: float = 0.0
+
+    @property
+    def is_of_own_making(self) -> bool:
+        """Whether the node does enough work to be the cause of a full CPU."""
+        work = self.requests_per_second + _REQUESTS_PER_NEW_VIDEO * self.new_videos_per_second
+        return self.requests_per_second > _LOADS_THE_ORIGIN and work > _LOADS_THE_MACHINE
 
 
 class _Shortage(NamedTuple):
@@ -69,13 +82,16 @@ class AdmissionControl:
 
     def update(self, load: Load) -> None:
         """To be called every UPDATE_SECONDS."""
-        busy_share = 1 - load.idle_share if load.requests_per_second > _LOADS_THE_MACHINE else 0.0
+        busy_share = 1 - load.idle_share if load.is_of_own_making else 0.0
         self._busy_share += _BUSY_WEIGHT * (busy_share - self._busy_share)
         if busy_share > 1 - _LEAST_IDLE:
             self._saturated_seconds = min(_LONGEST_SATURATION, self._saturated_seconds + UPDATE_SECONDS)
         else:
             self._saturated_seconds /= 2
         shortages = _shortages(load, self._saturated_seconds)
+        if self._allowance < _REDUCED and load.is_of_own_making and load.idle_share < _AMPLE_IDLE_FOR_MISSES:
+            severity = 2.5 if load.idle_share < _LEAST_IDLE_FOR_MISSES else 1.0
+            shortages.append(_Shortage(severity, _UNSTORED, _NO_CPU))
         curable = [each for each in shortages if each.severity > 1 and each.lowest_allowance <= self._allowance]
         if curable:
             worst = max(curable, key=lambda each: (each.lowest_allowance < self._allowance, each.severity))
@@ -84,7 +100,7 @@ class AdmissionControl:
             return
         highest = min((each.lowest_allowance for each in shortages if each.severity > _CALM), default=_FULL)
         if self._allowance < highest:
-            spare = load.idle_share if load.requests_per_second > _LOADS_THE_MACHINE else 1.0
+            spare = load.idle_share if load.is_of_own_making else 1.0
             self._allowance = min(highest, self._allowance + _RISE + _RISE_WHEN_IDLE * spare)
         if self._allowance == _FULL:
             self.cause = None
@@ -105,6 +121,11 @@ class AdmissionControl:
     @property
     def follows_viewers(self) -> bool:
         return self._allowance >= _OFF
+
+    @property
+    def unstored_share(self) -> float:
+        """Of the first requests for a segment, those that go past the cache."""
+        return max(0.0, (_COUNTING - self._allowance) / (_COUNTING - _UNSTORED))
 
     @property
     def admits_new_videos(self) -> bool:
@@ -146,12 +167,13 @@ def _shortages(load: Load, saturated_seconds: float) -> list[_Shortage]:
         # A slow origin is what prefetching is for. While prefetches come in time, only their waste is worth cutting.
         severity = min(2.5, load.origin_queue / (_LONGEST_ORIGIN_QUEUE + load.origin_delay))
         shortages.append(_Shortage(severity, _OFF if load.late_share > _MOST_LATE else _REDUCED, queueing))
-    if load.requests_per_second > _LOADS_THE_MACHINE:
+    if load.is_of_own_making:
         waiting = max(load.log_delay, load.origin_queue) / _LONGEST_CPU_WAIT
+        waiting *= max(1.0, waiting / _STEEP_FROM)
         if load.idle_share < _LEAST_IDLE:
             # With no CPU to spare the allowance never rises, however short the waits are.
             severity = max(1.0, waiting, _SEVERITY_PER_SATURATED_SECOND * saturated_seconds)
-            shortages.append(_Shortage(severity, _COUNTING, "the machine's CPU is fully used"))
+            shortages.append(_Shortage(severity, _UNSTORED, _NO_CPU))
             return shortages
         shortages += [
             _Shortage(load.log_delay / _LONGEST_LOG_DELAY, _OFF, "the observer cannot keep up (see --observers)"),

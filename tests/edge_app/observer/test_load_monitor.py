@@ -42,6 +42,19 @@ def test_waiting_for_a_batch_is_no_delay(monitor):
     assert monitor.measure(0.0, 1002.0).log_delay == pytest.approx(0.3)
 
 
+def test_a_wave_of_new_videos_loads_the_machine_at_fewer_requests(monitor):
+    def after_a_while(new_videos):
+        for now in range(1001, 1040):
+            monitor.note(lines(LineKind.SERVED, 400, now), now, now)
+            for _ in range(new_videos):
+                monitor.note_new_video()
+            load = monitor.measure(0.0, now)
+        return load
+
+    assert not after_a_while(new_videos=5).is_of_own_making
+    assert after_a_while(new_videos=20).is_of_own_making
+
+
 def test_only_viewers_requests_count_as_load(monitor):
     for now in range(1001, 1040):
         monitor.note(

@@ -71,6 +71,32 @@ def test_a_machine_with_no_idle_time_sheds_ever_faster_even_if_no_wait_shows():
     assert not after(5, saturated).follows_viewers
 
 
+def test_storing_goes_last_and_comes_back_first():
+    control = AdmissionControl()
+    while control.follows_viewers:
+        assert control.unstored_share == 0
+        control.update(NO_CPU._replace(log_delay=0.041))
+    assert after(5, NO_CPU, control).unstored_share == 1
+    while control.unstored_share:
+        assert control.level == "off"
+        control.update(BUSY)
+    assert after(60, BUSY._replace(log_delay=0.5)).unstored_share == 0  # only a full CPU calls for it
+
+
+def test_once_viewers_are_shed_some_cpu_is_kept_free_for_their_misses():
+    nearly_full = BUSY._replace(idle_share=0.07)
+    assert after(20, nearly_full).level == "full"
+    control = AdmissionControl()
+    lower_until(control, ServiceLevel.NONE)
+    share = control.unstored_share
+    assert after(20, BUSY._replace(idle_share=0.15), control).level == "off"
+    assert after(2, nearly_full, control).unstored_share > share
+
+
+def test_long_waits_for_the_cpu_stop_prefetching_within_a_second():
+    assert after(1, NO_CPU._replace(log_delay=0.3)).level == "off"
+
+
 def test_bursts_that_fill_the_cpu_for_a_moment_shed_nothing():
     control = AdmissionControl()
     for _ in range(20):
@@ -81,7 +107,7 @@ def test_bursts_that_fill_the_cpu_for_a_moment_shed_nothing():
 def test_prefetching_comes_back_gradually_and_only_into_spare_cpu():
     control = after(20, NO_CPU)
     assert after(60, NO_CPU._replace(log_delay=0.0), control).share == 0
-    assert 0.1 < after(4, BUSY, control).share < 0.5
+    assert 0.1 < after(7, BUSY, control).share < 0.5
     assert (after(10, BUSY, control).level, control.cause, control.least_price) == ("full", None, 0)
 
 
