@@ -193,16 +193,16 @@ def test_only_a_trusted_proxy_may_name_the_viewer(site, own_site):
 
 
 @pytest.mark.parametrize("programs", ["auto", "bundled"])
-def test_tls_and_http2_for_players(own_site, certificate, programs):
-    site = own_site(f"--programs={programs}", f"--tls-cert={certificate.cert}", f"--tls-key={certificate.key}")
+def test_tls_and_http2_for_players(nginx_site, certificate, programs):
+    site = nginx_site(f"--programs={programs}", f"--tls-cert={certificate.cert}", f"--tls-key={certificate.key}")
     said = subprocess.run(
         [needed(shutil.which("nghttp"), "nghttp"), f"{site.edge.url}{site.folder}a.m4s"], capture_output=True
     )
     assert said.stdout == body_of(f"{site.folder}a.m4s")
 
 
-def test_the_cache_keeps_to_its_size_and_its_idle_time(own_site):
-    sized, idle = own_site("--cache-size=1m"), own_site("--cache-idle=1s", state="idle")
+def test_the_cache_keeps_to_its_size_and_its_idle_time(nginx_site):
+    sized, idle = nginx_site("--cache-size=1m"), nginx_site("--cache-idle=1s", state="idle")
     sized.serve("big", bytes(200_000))
     for site in (sized, idle):
         for number in range(20):

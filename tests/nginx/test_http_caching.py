@@ -9,7 +9,7 @@ import pytest
 
 from edge_app.nginx.request_log import parse_line
 from tests.support.manifests import grid_mpd
-from tests.support.stack import Site, eventually, running_edge
+from tests.support.stack import Site, eventually, only_nginx, running_edge
 from tile_player.origin.delayed_origin import OriginResponse, folder_handler
 
 CONTROL = "Cache-Control"
@@ -200,7 +200,7 @@ def test_a_slow_viewer_hits_and_one_who_waits_for_a_fetch_misses(site):
 def test_what_a_loosening_setting_stored_goes_with_it(origin, start_edge):
     site = None
     for flags in (["--force-caching"], ["--ignore-query=token"], ["--default-ttl=2h"], []):
-        with start_edge(f"--origin={origin.url}", *flags) as edge:
+        with start_edge(*only_nginx(origin), *flags) as edge:
             site = site or Site(origin, edge)
             site.edge = edge
             assert [site.get("a.m4s").headers["X-Cache"] for _ in range(2)] == ["MISS", "HIT"]

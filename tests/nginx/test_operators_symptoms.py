@@ -8,7 +8,7 @@ import pytest
 import requests
 
 from tests.support.manifests import body_of, grid, mpd
-from tests.support.stack import ScriptedOrigin, Site, eventually
+from tests.support.stack import ScriptedOrigin, Site, eventually, only_nginx
 from tile_player.origin.delayed_origin import OriginResponse, folder_handler
 
 VIEW = {8, 9}
@@ -104,8 +104,8 @@ def test_cmcd_never_splits_the_cache_and_a_token_does_unless_configured(site, ow
 
 
 @pytest.mark.parametrize("programs", ["auto", "bundled"])
-def test_a_small_range_does_not_pull_a_large_file(own_site, tmp_path, programs):
-    site, whole = own_site(f"--programs={programs}"), body_of("large", 8 * 2**20)
+def test_a_small_range_does_not_pull_a_large_file(nginx_site, tmp_path, programs):
+    site, whole = nginx_site(f"--programs={programs}"), body_of("large", 8 * 2**20)
     (tmp_path / "large.mp4").write_bytes(whole)
     site.serve("large", lambda call: folder_handler(tmp_path)(call._replace(target="/large.mp4")))
     before = site.origin.media_bytes
@@ -128,9 +128,9 @@ def test_a_tls_origin_is_named_and_checked(certificate, start_edge):
     context = certificate.server_context()
     context.sni_callback = lambda _, name, __: names.append(name)
     with ScriptedOrigin(ssl=context) as origin:
-        flag = f"--origin=https://localhost:{origin.port}"
-        assert Site(origin, start_edge(flag, f"--origin-ca={certificate.cert}")).get("a.m4s").status_code == 200
-        assert Site(origin, start_edge(flag, state="distrustful")).get("a.m4s").status_code == 502
+        flags = (*only_nginx(origin), f"--origin=https://localhost:{origin.port}")
+        assert Site(origin, start_edge(*flags, f"--origin-ca={certificate.cert}")).get("a.m4s").status_code == 200
+        assert Site(origin, start_edge(*flags, state="distrustful")).get("a.m4s").status_code == 502
     assert set(names) == {"localhost"}
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pytest
 
 from benchmarks.support.certificates import Certificate
-from tests.support.stack import ScriptedOrigin, Site, running_edge
+from tests.support.stack import ScriptedOrigin, Site, only_nginx, running_edge
 from viewahead.cli import main
 
 
@@ -43,6 +43,16 @@ def own_site(origin, start_edge):
     def make(*flags, **options):
         usual = (f"--origin={origin.url}", "--predictor=same", "--horizon=1", "--overfetch=50")
         return Site(origin, start_edge(*usual, *flags, **options))
+
+    return make
+
+
+@pytest.fixture
+def nginx_site(origin, start_edge):
+    """As `own_site`, but with no app and no prefetching, which take most of a start's time."""
+
+    def make(*flags, **options):
+        return Site(origin, start_edge(*only_nginx(origin), *flags, **options))
 
     return make
 

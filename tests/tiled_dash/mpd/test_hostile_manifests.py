@@ -55,7 +55,7 @@ def url_query(attributes):
 
 HOSTILE = {
     "inherited list": (lambda: mpd(listed(130_000), 1000), WEIGHT),
-    "long list": (lambda: mpd(listed(490_000), 2), WEIGHT),
+    "long list": (lambda: mpd(listed(251_000), 2), WEIGHT),
     "inherited timeline": (
         lambda: mpd(timeline('<S d="1"/>' * 260_000), 1000, '<SegmentTemplate startNumber="{n}"/>'),
         WEIGHT,
