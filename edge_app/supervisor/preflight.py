@@ -6,7 +6,7 @@ import random
 import socket
 import ssl
 from collections.abc import Collection
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from importlib import import_module
 
@@ -200,6 +200,8 @@ def bind(wanted: Endpoint, option: str, bound: ExitStack) -> Endpoint:
     for port in [wanted.port] if wanted.port else random.sample(_FREE_PORTS, 200):
         try:
             family = socket.AF_INET6 if ":" in wanted.host else socket.AF_INET
+            if not wanted.port:
+                _reserve(Endpoint(wanted.host, port), family)
             host = bound.enter_context(socket.create_server((wanted.host, port), family=family)).getsockname()[0]
             return Endpoint(host, port)
         except OSError as error:
@@ -208,6 +210,18 @@ def bind(wanted: Endpoint, option: str, bound: ExitStack) -> Endpoint:
         raise ViewaheadError(f"{wanted} is already in use: choose another port with {option}")
     cause = os.strerror(failure.errno) if failure.errno and failure.errno > 0 else "no such host"
     raise ViewaheadError(f"cannot listen on {wanted} ({option}): {cause}")
+
+
+def _reserve(endpoint: Endpoint, family: socket.AddressFamily) -> None:
+    """A port is bound seconds after it is chosen, and another node might choose it meanwhile. So a closed connection
+    is left on it, which for a minute fails this bind, but not that of a server, which sets SO_REUSEADDR."""
+    with socket.socket(family) as listener:
+        listener.bind((endpoint.host, endpoint.port))
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.listen()
+        listener.settimeout(1)
+        with suppress(OSError), socket.create_connection((endpoint.reachable.host, endpoint.port), timeout=1):
+            listener.accept()[0].close()
 
 
 def check_listener(wanted: Endpoint, option: str) -> Endpoint:

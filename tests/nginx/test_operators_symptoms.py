@@ -128,9 +128,11 @@ def test_a_tls_origin_is_named_and_checked(certificate, start_edge):
     context = certificate.server_context()
     context.sni_callback = lambda _, name, __: names.append(name)
     with ScriptedOrigin(ssl=context) as origin:
-        flags = (*only_nginx(origin), f"--origin=https://localhost:{origin.port}")
-        assert Site(origin, start_edge(*flags, f"--origin-ca={certificate.cert}")).get("a.m4s").status_code == 200
-        assert Site(origin, start_edge(*flags, state="distrustful")).get("a.m4s").status_code == 502
+        flag = f"--origin=https://localhost:{origin.port}"
+        trusting = start_edge(*only_nginx(origin), flag, f"--origin-ca={certificate.cert}")
+        distrustful = start_edge(*only_nginx(origin), flag, state="distrustful")
+        assert Site(origin, trusting).get("a.m4s").status_code == 200
+        assert Site(origin, distrustful).get("a.m4s").status_code == 502
     assert set(names) == {"localhost"}
 
 

@@ -1,10 +1,8 @@
 """The first release's own code, where the repository's history has it."""
 
-import io
 import os
 import shutil
 import subprocess
-import tarfile
 from pathlib import Path
 
 import pytest
@@ -19,6 +17,6 @@ def first_release(folder):
     archive = shutil.which("git") and subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True).stdout
     if not archive:
         pytest.skip("this checkout lacks the first release's commit")
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
+    folder.mkdir(parents=True, exist_ok=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(folder)}}

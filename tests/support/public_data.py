@@ -1,6 +1,6 @@
 """The public data sets, which are not in the repository. Only a test of the data itself may be skipped without them."""
 
-import tarfile
+import subprocess
 
 import pytest
 from lxml import etree
@@ -28,8 +28,7 @@ def data():
 @pytest.fixture(scope="session")
 def gpac_video(data, tmp_path_factory):
     def unpack(folder):
-        with tarfile.open(data / "gpac/tiled-hevc.tar.gz") as archive:
-            archive.extractall(folder, filter="data")
+        subprocess.run(["tar", "-xzf", data / "gpac/tiled-hevc.tar.gz", "-C", folder], check=True)
 
     return once(tmp_path_factory, "gpac", unpack) / "tiled-hevc"
 
