@@ -15,7 +15,7 @@ from host_system.errors import ViewaheadError
 from host_system.processes import Child, cores
 from media_prep import ffmpeg
 from media_prep.encoding.checkpoints import MANIFEST, Checkpoints
-from media_prep.encoding.codecs import CODECS
+from media_prep.encoding.codecs import CODECS, NARROW
 from media_prep.encoding.plan import EncodingPlan, Rendition, Span
 from media_prep.progress import Advance
 from tiled_dash import mp4
@@ -53,7 +53,7 @@ def usable_jobs(plan: EncodingPlan) -> int:
 def output_flags(plan: EncodingPlan, rendition: Rendition) -> list[str]:
     share = math.prod(rendition.size) / math.prod(plan.size)
     codec = CODECS[plan.codec]
-    flags = codec.flags(rendition.rung, share, plan.preset, plan.segment_frames)
+    flags = codec.flags(rendition.rung, share, plan.preset, plan.segment_frames, is_narrow=rendition.size[0] <= NARROW)
     flags += codec.quick_to_decode if rendition.quick_to_decode else ()
     return [*flags, *NO_METADATA, "-video_track_timescale", str(plan.timescale), *FRAGMENTED]
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 PRESETS = ("fast", "balanced", "thorough")
 HEVC_TILES = "hevc-tiles"
+NARROW = 48  # pixels. Up to this width, the CU tree of newer x265 writes past its buffers, and FFmpeg may crash
 
 
 class Rung(NamedTuple):
@@ -27,7 +28,9 @@ class Codec(NamedTuple):
     live: tuple[str, ...] = ()
     """Further flags, with which no frame is held back to look ahead."""
 
-    def flags(self, rung: Rung, share: float, preset: str, segment_frames: int) -> list[str]:
+    def flags(
+        self, rung: Rung, share: float, preset: str, segment_frames: int, *, is_narrow: bool = False
+    ) -> list[str]:
         """For a rendition that has this share of the picture."""
         speed = self.speeds[PRESETS.index(preset)]
         # Whole encoders run side by side, which is faster than threads within such small pictures.
@@ -47,6 +50,7 @@ class Codec(NamedTuple):
             return [*flags, "-bsf:v", "filter_units=remove_types=6"]
         if self.encoder == "libx265":
             parameters = "scenecut=0:bframes=0:open-gop=0:info=0:pools=none:frame-threads=1:log-level=error:ctu=32"
+            parameters += ":cutree=0" if is_narrow else ""
             return [*flags, "-preset", speed, "-x265-params", parameters, "-tag:v", "hvc1"]
         # Without frames held back, libaom's memory stays small enough for many encoders at once.
         usage = "realtime" if preset == "fast" else "good"

@@ -1,6 +1,9 @@
+import subprocess
+
 import numpy as np
 import pytest
 
+from host_system.programs import find_program
 from media_prep import ffmpeg
 from media_prep.source.video import probe
 from tests.support.media import joined, luma, prepared
@@ -43,10 +46,12 @@ def test_hdr_is_tone_mapped_and_said_so(command, tmp_path, either_ffmpeg, transf
     ],
     ids=["with its frames", "in its container"],
 )
-def test_hlg_that_is_stated_in_one_place_only(tmp_path, name, flags):
+def test_hlg_that_is_stated_in_one_place_only(tmp_path, either_ffmpeg, name, flags):
     plain = greys(tmp_path / "plain.mp4", (0, 0.38, 0.75, 1), "bt709")
     blank = "setparams=color_trc=unknown:color_primaries=unknown:colorspace=unknown"
-    ffmpeg.output_of([*ffmpeg.reading(plain), "-vf", blank, *flags, "-colorspace", "bt2020nc", str(tmp_path / name)])
+    # From FFmpeg 7 on, these flags give way to the frames' own tags.
+    writer = [find_program("ffmpeg"), "-loglevel", "error", *ffmpeg.reading(plain), "-vf", blank, *flags]
+    subprocess.run([*writer, "-colorspace", "bt2020nc", tmp_path / name], check=True)
     source = probe(tmp_path / name)
     assert source.tone_map == ("arib-std-b67", "bt2020", 1000)
     assert source.luma_at(0, (128, 64))[32, 48] == pytest.approx(16 + 219 * (26 / 203) ** (1 / 2.4), abs=4)
