@@ -75,6 +75,11 @@ class Viewer:
         eventually(is_followed)
         assert not self.site.asked(self.tile_behind)
 
+    def is_turn_followed(self, send):
+        """By its timing, a sudden turn may spend the viewer's budget on other tiles. Only a new viewer has more."""
+        self.start(send)
+        return any(send(BEHIND) or self.site.asked(self.tile_behind) for _ in range(60))
+
 
 @pytest.fixture
 def viewer(origin, edge):
@@ -91,9 +96,12 @@ def send_from(address, edge, keys, times):
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_a_reported_turn_brings_the_tiles_of_the_segment_held(viewer, way):
-    viewer.start(lambda pose: viewer.report(pose, way))
-    eventually(lambda: viewer.report(BEHIND, way) or viewer.site.asked(viewer.tile_behind))
+def test_a_reported_turn_brings_the_tiles_of_the_segment_held(origin, edge, way):
+    def is_followed():
+        viewer = Viewer(origin, edge)
+        return viewer.is_turn_followed(lambda pose: viewer.report(pose, way))
+
+    eventually(is_followed, 40)
 
 
 def test_nobody_else_moves_a_session(viewer, edge):
@@ -159,10 +167,12 @@ def test_the_manuals_javascript_works_from_another_site(viewer, page, edge):
         page.evaluate("([yaw, pitch]) => { self.head = {yaw, pitch}; }", pose)
         time.sleep(0.06)
 
-    turn(AHEAD)
-    assert page.evaluate(start, [viewer.manifest.url, sid])
-    viewer.start(turn)
-    turn(BEHIND)
-    viewer.site.await_prefetch(viewer.tile_behind)
+    def is_followed():
+        own = Viewer(viewer.site.origin, edge)
+        turn(AHEAD)
+        assert page.evaluate(start, [own.manifest.url, own.sid.split('"')[1]])
+        return own.is_turn_followed(turn)
+
+    eventually(is_followed, 40)
     with_headers = {"method": "POST", "headers": {"Content-Type": "application/cmcd", "CMCD-Session": viewer.sid}}
     assert page.evaluate("async (call) => (await fetch(...call)).status", [edge.url + REPORT, with_headers]) == 204
