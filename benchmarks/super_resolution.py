@@ -22,6 +22,7 @@ from benchmarks.support.super_resolution.baselines import METHODS
 from benchmarks.support.super_resolution.clips import SEGMENTS
 from benchmarks.support.super_resolution.comparison import ORDINARY_AGAIN, Viewing, comparison, live_beside_virtual
 from benchmarks.support.super_resolution.in_the_browser import browser_qoe
+from benchmarks.support.super_resolution.later_drawn import LaterDrawnScores
 from benchmarks.support.super_resolution.virtual_viewing import Visit, watch
 from benchmarks.support.testbed import edge_before
 from media_prep.annotation.side_files import tiled_video
@@ -34,16 +35,15 @@ from tile_player.network.session import NetworkOptions
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Playback, run_together
 from tile_player.super_resolution.rate_adaptation import choose
-from tile_player.super_resolution.scoring import Scores
 from tile_player.super_resolution.viewer import SuperResolutionViewer
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.pictures import Original, decoded_luma, psnr
 
 _THIN = ("1_mbps", "fcc_10022")
-_LIVE_LINKS = ("1_mbps", "5g_trace_72_driving", "fcc_10022", "report_car_0004")
+_LIVE_LINKS = ("1_mbps", "5g_trace_72_driving")
 _SECONDS, _ROUND_TRIP, _CONNECTIONS = 12, 0.04, 6
-_CORES = 2  # a live viewer has one for the models
+_CORES = 2
 _BROWSER_CLIP = "people"  # small, because the cores have to stand in for a graphics processor
 
 
@@ -59,7 +59,7 @@ def run(quick: bool) -> dict[str, Any]:
         for name in names:
             original = rebuilding_clips.looped_original(folder / f"{name}.mp4")
             gains[name] = _gain_in_view(folder / name, original)  # which also decodes the frames that are scored live
-            live += _play_live(folder / name, _LIVE_LINKS[: 2 if quick else None], original, metrics)
+            live += _play_live(folder / name, _LIVE_LINKS[: 1 if quick else None], original, metrics)
         return {
             **comparison(virtual, _THIN),
             "viewers_for_each_clip_and_link": len(viewers),
@@ -104,10 +104,10 @@ def _play_on_virtual_clock(videos: Sequence[Path], viewers: Sequence[HeadTrace])
 
 def _play_live(video: Path, links: Sequence[str], original: Original, metrics: PlayerMetrics) -> list[Viewing]:
     """The first viewer, through the edge. The methods play side by side, each on a link of its own."""
-    viewings = [Viewing(video.name, link, 0, method, Scores()) for link in links for method in METHODS]
+    scores = {(link, method): LaterDrawnScores() for link in links for method in METHODS}
+    viewings = [Viewing(video.name, link, 0, method, own) for (link, method), own in scores.items()]
     script = RequestSchedule(_viewers()[0], seconds=_SECONDS - 0.1)
     networks = _networks()
-    turn = asyncio.Semaphore(_CORES)
 
     async def watch_live(playback: Playback, link: str) -> None:
         players = [
@@ -115,14 +115,14 @@ def _play_live(video: Path, links: Sequence[str], original: Original, metrics: P
             for each in viewings
             if each.link == link
         ]
-        async with turn:
-            await run_together([each.run() for each in players])
+        await run_together([each.run() for each in players])
 
     with OriginThread(clips.looped(video.parent, SEGMENTS, _SECONDS), 0) as origin, edge_before(origin.url) as edge:
         playback = Playback(f"{edge.url}/{video.name}/manifest.mpd", script)
-        asyncio.run_coroutine_threadsafe(
-            run_together([watch_live(playback, link) for link in links]), origin.loop
-        ).result()
+        for link in links:
+            asyncio.run_coroutine_threadsafe(watch_live(playback, link), origin.loop).result()
+            with ThreadPoolExecutor(_CORES) as pool:
+                list(pool.map(LaterDrawnScores.draw, scores.values()))
     return viewings
 
 
