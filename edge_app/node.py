@@ -143,11 +143,6 @@ class Node:
         return self.run / f"requests{self._site_suffix}.log"
 
     @property
-    def unstored_switch(self) -> Path:
-        """With a digit for a suffix, a file that has NGINX leave a tenth of first requests unstored."""
-        return self.settings.folder / f"public/unstored{self._site_suffix}"
-
-    @property
     def access_spools(self) -> tuple[Path, ...]:
         """Where NGINX leaves the lines of the site's access log, if it has one."""
         turns = (0, 1) if self.settings.access_log else ()

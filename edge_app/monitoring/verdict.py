@@ -183,8 +183,6 @@ def _load(poll: ObserverPoll) -> Check:
     if shed := _SHED.get(poll.admission["level"]):
         cause = poll.admission["cause"] or "the node is overloaded"
         causes.append(f"{shed}, so that viewers come first: {cause}.")
-    if any(each.content["admission"].get("unstored_share") for each in poll.answers):
-        causes.append("Some segments are stored only when they are asked for a second time.")
     if lines := int(poll.recent.get("requests_shed", 0)):
         causes.append(f"{lines:,} recent requests were served and counted, but not predicted from.")
     if not causes:

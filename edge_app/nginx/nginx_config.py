@@ -3,20 +3,22 @@
 import hashlib
 import os
 import pwd
-import re
 import resource
 import ssl
 import stat
 from collections.abc import Mapping, Sequence
 from functools import cache
+from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import certifi
 import jinja2
 
 from edge_app.access_log.lines import NGINX_FORMAT
 from edge_app.access_log.spool import logs_by_spool
+from edge_app.file_kinds import FILE_KINDS, MANIFEST
+from edge_app.nginx.build import NginxBuild
 from edge_app.nginx.request_log import LineKind, nginx_format
 from edge_app.nginx.template_cache import TemplateCache
 from edge_app.node import CLIMBING, PRIVATE_SOCKET, Node
@@ -24,15 +26,12 @@ from edge_app.settings.declared import Settings
 from edge_app.settings.values import ANY_HOST, Endpoint, Origin
 from edge_app.supervisor.disk_space import reserved_bytes
 from host_system import processes
-from host_system.errors import ViewaheadError
 
-OLDEST_VERSION = (1, 19, 5)  # the first that can be kept from opening its built-in error log
-# Of a tile's one file: its initialization segment and an index of 250 segments. Whole thousands, for a pattern's sake.
+# Of a tile's one file: its initialization segment and an index of 250 segments.
 LEADING_BYTES = 4000
 _PRIVATE_USES = (
     "app",
     "warm",
-    "leading",
     "documents",
     "uncached",
     "segments",
@@ -46,43 +45,20 @@ _KEYS_PER_MEGABYTE = 8000
 Addresses = Mapping[Endpoint, Sequence[str]]
 
 
-class NginxBuild(NamedTuple):
-    program: Path
-    version: tuple[int, ...]
-    modules: frozenset[str]
-    left_out: frozenset[str]
-
-    @property
-    def joins_headers(self) -> bool:
-        """Whether a variable holds all lines of a repeated header, and not just the first."""
-        return self.version >= (1, 23)
-
-    @property
-    def announces_closing(self) -> bool:
-        """Whether it has keepalive_min_timeout."""
-        return self.version >= (1, 27, 4)
-
-    @classmethod
-    def of(cls, program: Path) -> "NginxBuild":
-        _, told = processes.run([program, "-V"], timeout=20)
-        if not (match := re.search(r"/(\d+)\.(\d+)\.(\d+)", told)):
-            raise ViewaheadError(f"{program} does not answer as NGINX does: {told.strip()[:100]!r}")
-        if (version := tuple(map(int, match.groups()))) < OLDEST_VERSION:
-            raise ViewaheadError(f"{program} is NGINX {match[0][1:]}: version 1.19.5 or later is needed")
-        modules = frozenset(re.findall(r"--with-(\w+)_module(?!=)", told))
-        if "http_auth_request" not in modules:
-            raise ViewaheadError(f"{program} was built without the auth_request module: use --programs bundled")
-        return cls(program, version, modules, frozenset(re.findall(r"--without-(\w+)_module", told)))
-
-
 def certificate_files(node: Node) -> dict[str, Path]:
     """The operator's files, by the names under which NGINX looks for them: their paths may hold any character."""
-    files: dict[str, Path | None] = {}
+    named: dict[str, Path | None] = {}
     for site in node.sites():
         settings, suffix = site.settings, _suffix(site)
-        files[f"tls-cert{suffix}.pem"], files[f"tls-key{suffix}.pem"] = settings.tls_cert, settings.tls_key
-        files[f"origin-ca{suffix}.pem"] = settings.origin_ca or _public_authorities()
-    return {name: file for name, file in files.items() if file}
+        named[f"tls-cert{suffix}.pem"], named[f"tls-key{suffix}.pem"] = settings.tls_cert, settings.tls_key
+        named[f"origin-ca{suffix}.pem"] = settings.origin_ca or _public_authorities()
+    return {name: file for name, file in named.items() if file}
+
+
+@cache
+def scripts() -> dict[str, bytes]:
+    """The njs scripts, by name."""
+    return {script.name: script.read_bytes() for script in (files("nginx") / "njs").iterdir()}
 
 
 def _public_authorities() -> Path:
@@ -123,8 +99,8 @@ def storing_rules(settings: Settings) -> str:
     return hashlib.sha256(repr(rules).encode()).hexdigest()[:8]
 
 
-def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None, certificates: str = "run") -> str:
-    """A server without `addresses` counts as down. `certificates` is the folder that holds `certificate_files`."""
+def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None) -> str:
+    """A server without `addresses` counts as down."""
     settings, sites = node.settings, node.sites()
     cache_name = f"viewahead-{node.name}"
     common = {
@@ -132,7 +108,7 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
         "cache_name": cache_name,
         "via": f"1.1 {cache_name}",
         "leading_bytes": LEADING_BYTES,
-        "certificates": certificates,
+        "manifest_names": MANIFEST.names,
         "private_socket": PRIVATE_SOCKET,
     }
     tables = settings.served_sites
@@ -146,7 +122,7 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
         own = {"settings": first.settings, "suffix": _suffix(first), "access_spools": _access_spools(node)}
         servers.append(_fill("other_hosts", **common, **own, takes_other_hosts=True))
     access_ttls = [site.settings.access_ttl for site in sites if site.settings.access_check]
-    return _fill(
+    text = _fill(
         "nginx",
         **common,
         settings=settings,
@@ -154,6 +130,7 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
         access_format=NGINX_FORMAT if logs_by_spool(node) else None,
         longest_access_ttl=max(access_ttls, default=None),
         climbing=CLIMBING,
+        file_kinds=FILE_KINDS,
         reserve=reserved_bytes(node.cache),
         user=user,
         workers=settings.nginx_workers or usual_workers(),
@@ -164,6 +141,17 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
         ],
         app_address=settings.app_listen.reachable,
     )
+    return _indented(text)
+
+
+def _indented(text: str) -> str:
+    """Indents each line by the depth of its block, and drops empty lines."""
+    lines, depth = [], 0
+    for line in filter(None, map(str.strip, text.split("\n"))):
+        depth -= line == "}"
+        lines.append(f"{'    ' * depth}{line}\n")
+        depth += line.endswith("{")
+    return "".join(lines)
 
 
 def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict[str, Any]:
@@ -192,7 +180,6 @@ def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict
         "hides_hints": hides_hints,
         "keys": {purpose: site.key(purpose) for purpose in _PRIVATE_USES},
         "request_log": site.request_log.relative_to(settings.folder),
-        "unstored_switch": site.unstored_switch.relative_to(settings.folder),
         "log_formats": log_formats,
         "access_spools": _access_spools(site),
     }

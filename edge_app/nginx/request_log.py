@@ -90,13 +90,13 @@ def nginx_format(kind: LineKind, hides_hints: bool = False, *, is_hit: bool = Fa
     if kind == LineKind.BUNDLED:
         return (
             rf"{kind}\t$msec\t$request_time\t$part_status\t$part_cache\t0\t$upstream_http_content_length"
-            r"\t$upstream_response_length\t$unstored_because\t$args\t$part_range"
+            r"\t$part_fetched\t$upstream_http_x_viewahead_unstored\t$args\t$part_range"
             r"\t$bundle_cmcd,$http_cmcd_session\t$connection\t-\t$remote_addr $http_user_agent"
         )
     if kind == LineKind.FETCHED:
         return (
-            rf"{kind}\t$msec\t$origin_wait\t$status\t$origin_outcome\t0\t-\t$upstream_response_length"
-            r"\t-\t$request_uri\t$http_range\t-\t-\t-\t$http_x_forwarded_for $http_user_agent"
+            rf"{kind}\t$msec\t$origin_wait\t$origin_status\t$origin_outcome\t0\t-\t$upstream_response_length"
+            r"\t-\t$request_uri\t$http_range\t-\t-\t-\t$viewer $http_user_agent"
         )
     if kind == LineKind.REPLIED:
         return (
@@ -114,9 +114,9 @@ def nginx_format(kind: LineKind, hides_hints: bool = False, *, is_hit: bool = Fa
             rf"{kind}\t$msec\t$request_time\t$status\t$upstream_cache_status\t0\t$sent_http_content_length"
             r"\t$upstream_response_length\t$unstored\t$request_uri\t$http_range\t-\t-\t$upstream_http_retry_after\t-"
         )
-    link = "$upstream_http_x_viewahead_link" if hides_hints else "$sent_http_link"
+    link = "$upstream_http_link" if hides_hints else "$sent_http_link"
     headers = _HINT_HEADERS.format(link=link) if kind == LineKind.SERVED else "-"
-    cache, length, fetched, note = "$x_cache", "$sent_http_content_length", "$upstream_response_length", "$unstored"
+    cache, length, fetched, note = "$x_cache", "$sent_http_content_length", "$upstream_response_length", "$cause"
     if is_hit:  # a whole entry is sent, and its stored length needs no printing
         cache, length, fetched, note = "$upstream_cache_status", "$upstream_http_content_length", "0", "-"
     return (

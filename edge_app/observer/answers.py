@@ -36,7 +36,6 @@ def figures(observer: Observer, busiest: int = 0) -> dict[str, Any]:
             "level": admission.level,
             "share": admission.share,
             "cause": admission.cause,
-            "unstored_share": admission.unstored_share,
         },
         "last_overload": overload if overload and now - overload[0] < _LATELY_SECONDS else None,
         "reasons": reasons[:_MOST_REASONS],

@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from edge_app.file_kinds import MANIFEST
 from edge_app.nginx.request_log import BUNDLE_PATH, LineKind, Request
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.video import Video
@@ -23,7 +24,7 @@ class Attribution:
         if video := self._video_of(request):
             video.metrics.note(request, request.fetched if request.kind == LineKind.FETCHED else request.sent)
             self._touched.add(video)
-        elif request.status == 200 and ".mpd" in request.target:
+        elif request.status == 200 and MANIFEST.has_name(request.target):
             self._unread_manifests.append(request)
         else:
             self._unplaced.append(request)

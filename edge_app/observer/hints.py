@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+from edge_app.file_kinds import MANIFEST
 from edge_app.monitoring.metrics import Counts
 from edge_app.nginx.request_log import Request, closed_range
 from edge_app.node import EDGE, request_for
@@ -224,4 +225,4 @@ def _pay(accounts: tuple[_Account, ...], amount: float) -> None:
 
 
 def _is_answered_by_the_app(target: str) -> bool:
-    return target.partition("?")[0].lower().endswith(".mpd") or target.startswith("/_viewahead/")
+    return MANIFEST.has_name(target) or target.startswith("/_viewahead/")

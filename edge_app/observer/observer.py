@@ -29,7 +29,6 @@ from edge_app.observer.pose_reports import PoseReports
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.observer.shards.histories import take_over_histories
 from edge_app.observer.shards.limits import SharedLimits
-from edge_app.observer.unstored_switch import UnstoredSwitch
 from edge_app.settings.declared import Settings
 from edge_app.settings.reloaded import ReloadedSettings, update_in_place
 from host_system.errors import ViewaheadError
@@ -86,7 +85,6 @@ class Observer:
             self._poses,
         )
         self.admission = self.engine.admission
-        self._unstored = UnstoredSwitch(node)
         self._load = LoadMonitor(node.shard_count, lambda: self.metrics.counters)
         self.gauges = Gauges(node, self.main, self.engine, self.reason)
         self.history = History(node.history_file)
@@ -119,7 +117,6 @@ class Observer:
             self._limits.exchange(now)
         if self._load.is_due(now):
             self.admission.update(self._load.measure(self.dispatcher.planning_delay(now), now))
-            self._unstored.set_share(self.admission.unstored_share)
         self._backlog.catch_up()
         self._live.step(now)
         for _, located in self.engine.due_from_poses(time.time()):
@@ -253,7 +250,6 @@ class Observer:
         self.manifests.writing.run(self.history.saving())
 
     def close(self) -> None:
-        self._unstored.set_share(0)
         self._tidy(now := time.time())
         for video in self._follower.active:
             self._crowds.unload(video)

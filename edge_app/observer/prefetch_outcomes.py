@@ -24,6 +24,9 @@ class PrefetchOutcomes:
         is_empty = request.status == 200 and (request.length == 0 or request.note == "empty")
         if request.status not in (200, 206) or is_empty or 0 < request.fetched < request.length:
             self._failed(found, request, now, is_empty=is_empty)
+        elif request.note == "gateway" and found.video.state:  # not stored, but the next try will be
+            self._engine.on_prefetch_failure(found.video.state, found.located, now)
+            self._engine.replan(found.video.state, now)
         elif request.fetched:
             self._succeeded(found, request, now)
 

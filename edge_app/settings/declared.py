@@ -190,10 +190,10 @@ class Settings:
     )
     collision_wait: float = _site_setting(
         values.duration(0.01),
-        "100ms",
+        "1s",
         "TIME",
-        "How long at most a request waits for a fetch of the same segment that is under way, before it goes to the "
-        "origin too. Best set a little above the origin's time to first byte.",
+        "How long a request waits for a fetch of the same segment that makes no progress, before it goes to the origin "
+        "too. It waits for one that keeps arriving.",
     )
     origin_timeout: float = _site_setting(
         values.duration(0.1), "10s", "TIME", "How long the origin may stay silent before a request fails."

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import TypeVar
 from urllib.parse import quote, urlsplit
 
+from edge_app.file_kinds import MANIFEST
+
 T = TypeVar("T")
 
 ANY_HOST = "*"
@@ -147,7 +149,7 @@ def origin(text: str) -> Origin:
         raise ValueError("an http:// or https:// URL, such as http://127.0.0.1:9000/videos") from None
     if parts.username is not None or parts.query or parts.fragment:
         raise ValueError("a URL without a user name, a query or a fragment")
-    if parts.path.lower().endswith(".mpd"):
+    if MANIFEST.has_name(parts.path):
         raise ValueError("the URL of the server or folder that holds the videos, not of a manifest")
     prefix = quote(parts.path.rstrip("/"), safe="/%:@,+=()!*&")
     return Origin(parts.scheme, Endpoint(host, port or (443 if parts.scheme == "https" else 80)), prefix)

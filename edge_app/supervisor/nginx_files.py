@@ -1,4 +1,4 @@
-"""What NGINX reads in the state folder: its configuration, copies of the certificates, and the browser player."""
+"""What NGINX reads in the state folder: its configuration, scripts and certificates, and the browser player."""
 
 import grp
 import hashlib
@@ -71,6 +71,9 @@ class NginxFiles:
                 link.unlink(missing_ok=True)
                 link.symlink_to(target)
             wanted |= {copy, link}
+        (scripts := self._run / "njs").mkdir(exist_ok=True)
+        for name, script in nginx_config.scripts().items():
+            _write_if_other(scripts / name, script)
         _write_if_other(self._folder / "nginx.conf", configuration.text.encode())
         self.delete_certificates(keep=wanted)
 

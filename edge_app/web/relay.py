@@ -70,7 +70,7 @@ def _site_app(node: Node) -> Flask:
     @app.get("/awake")
     def awake() -> tuple[str, int]:
         with own_thread(_AWAKE_SECONDS):
-            return "", 418 if "X-Viewahead-Then-Check" in request.headers else 204
+            return "", 307 if "X-Viewahead-Then-Check" in request.headers else 204
 
     @app.get("/tile")
     def tile() -> tuple[str, int]:
@@ -102,8 +102,6 @@ def _site_app(node: Node) -> Flask:
         try:
             status, headers, body = fetch() if any(map(forwarded.get, credentials)) else live.get(target, fetch)
         except ViewaheadError:
-            abort(_GO_DIRECT)
-        if status == 418:
             abort(_GO_DIRECT)
         if status == 200:
             body = point_at_edge(body, node.origin)

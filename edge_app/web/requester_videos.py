@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Generic, NamedTuple, TypeVar
 
+from edge_app.file_kinds import MANIFEST
 from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import EDGE, Node, request_for
 from edge_app.web.rewriting import point_at_edge
@@ -27,7 +28,7 @@ _PARSED_SECONDS, _LIVE_PARSED_SECONDS = 300.0, 10.0
 _COPIES_BYTES, _PARSED_BYTES = 16 * 2**20, 64 * 2**20
 _ENTRY_BYTES = 1000  # allowed for a copy's bookkeeping, and for a parsed Representation
 _UNSUFFIXED_BYTES = 2 * 2**20  # a path without .mpd may be that of a whole film
-_ADMITTED = 418  # see nginx/access.conf.j2
+_ADMITTED = 204
 _NOT_TILED = "no tiled video has this path"
 
 
@@ -94,8 +95,7 @@ class RequesterVideos:
             video = self._video_of(copy, target, headers)
             if not video.manifest.live or time.monotonic() - copy.fetched < _LIVE_KEPT_SECONDS:
                 return video
-        is_suffixed = target.partition("?")[0].lower().endswith(".mpd")
-        manifest = self._fetch(target, MAX_MANIFEST_BYTES if is_suffixed else _UNSUFFIXED_BYTES, headers)
+        manifest = self._fetch(target, MAX_MANIFEST_BYTES if MANIFEST.has_name(target) else _UNSUFFIXED_BYTES, headers)
         return self._video_of(self.keep(target, headers, point_at_edge(manifest, self._node.origin)), target, headers)
 
     def _video_of(self, copy: _Copy, target: str, headers: Mapping[str, str]) -> TiledVideo:

@@ -2,15 +2,14 @@
 
 One number, the allowance, falls while delays show that something is running out, and rises again when they do not.
 From 3 to 2 the least likely prefetches go. From 2 to 1 viewer after viewer gets just each track's next segment, which
-needs no prediction. From 1 to 0 viewer after viewer gets nothing. Below 0 requests are only counted, and
-more and more segments are stored only when they are asked for a second time.
+needs no prediction. From 1 to 0 viewer after viewer gets nothing. Below 0 requests are only counted.
 """
 
 from enum import Enum, auto
 from typing import NamedTuple
 
 UPDATE_SECONDS = 0.25
-_FULL, _REDUCED, _NEXT_SEGMENT, _OFF, _COUNTING, _UNSTORED = 3.0, 2.0, 1.0, 0.0, -0.25, -1.25
+_FULL, _REDUCED, _NEXT_SEGMENT, _OFF, _COUNTING = 3.0, 2.0, 1.0, 0.0, -0.25
 _LOWEST_PRICE, _REDUCED_PRICE = 0.02, 0.5  # a sharp tile then needs a chance of one in three
 _GOLDEN_RATIO = 0.6180339887  # its multiples spread consecutive numbers evenly between 0 and 1
 
@@ -91,7 +90,7 @@ class AdmissionControl:
         shortages = _shortages(load, self._saturated_seconds)
         if self._allowance < _REDUCED and load.is_of_own_making and load.idle_share < _AMPLE_IDLE_FOR_MISSES:
             severity = 2.5 if load.idle_share < _LEAST_IDLE_FOR_MISSES else 1.0
-            shortages.append(_Shortage(severity, _UNSTORED, _NO_CPU))
+            shortages.append(_Shortage(severity, _COUNTING, _NO_CPU))
         curable = [each for each in shortages if each.severity > 1 and each.lowest_allowance <= self._allowance]
         if curable:
             worst = max(curable, key=lambda each: (each.lowest_allowance < self._allowance, each.severity))
@@ -121,11 +120,6 @@ class AdmissionControl:
     @property
     def follows_viewers(self) -> bool:
         return self._allowance >= _OFF
-
-    @property
-    def unstored_share(self) -> float:
-        """Of the first requests for a segment, those that go past the cache."""
-        return max(0.0, (_COUNTING - self._allowance) / (_COUNTING - _UNSTORED))
 
     @property
     def admits_new_videos(self) -> bool:
@@ -173,7 +167,7 @@ def _shortages(load: Load, saturated_seconds: float) -> list[_Shortage]:
         if load.idle_share < _LEAST_IDLE:
             # With no CPU to spare the allowance never rises, however short the waits are.
             severity = max(1.0, waiting, _SEVERITY_PER_SATURATED_SECOND * saturated_seconds)
-            shortages.append(_Shortage(severity, _UNSTORED, _NO_CPU))
+            shortages.append(_Shortage(severity, _COUNTING, _NO_CPU))
             return shortages
         shortages += [
             _Shortage(load.log_delay / _LONGEST_LOG_DELAY, _OFF, "the observer cannot keep up (see --observers)"),

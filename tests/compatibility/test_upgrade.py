@@ -10,9 +10,9 @@ import redis
 
 from host_system.processes import Child
 from host_system.programs import find_program
-from tests.support.first_release import first_release
 from tests.support.manifests import body_of
-from tests.support.stack import ScriptedOrigin, Site, eventually, free_port, watchers
+from tests.support.releases import FIRST, SECOND, released
+from tests.support.stack import ScriptedOrigin, Site, eventually, free_port, only_nginx, watchers
 from tile_player.origin.delayed_origin import OriginResponse
 
 SAMPLE = Path(__file__).with_name("samples") / "1/node"
@@ -70,11 +70,9 @@ def test_an_upgrade_keeps_what_was_learned_and_leaves_the_old_nodes_redis_alone(
 
 
 def test_the_first_release_runs_beside_this_one_and_can_be_gone_back_to(tmp_path, origin, start_edge, shared_redis):
-    flags, released = (
-        [f"--origin={origin.url}", f"--redis-url={shared_redis}", *FLAGS],
-        first_release(tmp_path / "code"),
-    )
-    old, new = Site(origin, start_edge(*flags, state="old", **released)), Site(origin, start_edge(*flags, state="new"))
+    flags = [f"--origin={origin.url}", f"--redis-url={shared_redis}", *FLAGS]
+    first = released(FIRST, tmp_path / "code")
+    old, new = Site(origin, start_edge(*flags, state="old", **first)), Site(origin, start_edge(*flags, state="new"))
     new.folder = new.at_origin = old.folder
     for site, number in ((old, 5), (new, 15)):
         eventually(lambda site=site: is_well(site.edge), 60)
@@ -84,8 +82,24 @@ def test_the_first_release_runs_beside_this_one_and_can_be_gone_back_to(tmp_path
         eventually(lambda site=site, number=number: watchers(site, number - 1))
     assert (watchers(old, 14), watchers(new, 4), is_well(old.edge), is_well(new.edge)) == (0, 0, True, True)
     new.edge.stop()
-    new.edge = start_edge(*flags, state="new", **released)
+    new.edge = start_edge(*flags, state="new", **first)
     eventually(new.row)
     new.watch(25, VIEW)
     new.await_prefetch("t8-q2-26.m4s")
     assert watchers(new, 14) == 1
+
+
+@pytest.mark.parametrize("flags", [[], ["--force-caching", "--ignore-query=token", "--origin-host=videos.example"]])
+def test_what_the_second_release_cached_still_hits(tmp_path, origin, start_edge, flags):
+    flags = [*only_nginx(origin), *flags]
+    site = Site(origin, start_edge(*flags, **released(SECOND, tmp_path / "code")))
+    site.serve("a", b"tile", Cache_Control="max-age=600", Age="100")
+    site.serve("b", OriginResponse(206, b"ti", (("Content-Range", "bytes 5000-5001/9000"),)))
+    asked = [("a.m4s", None), ("a.m4s?token=1&v=2", None), ("b.mp4", "bytes=5000-5001"), ("unnamed", None)]
+    before = [site.get(name, Range=span) for name, span in asked]
+    site.edge.stop()
+    site.edge = start_edge(*flags)
+    after = [site.get(name, Range=span) for name, span in asked]
+    assert [(each.headers["X-Cache"], each.content) for each in after] == [("HIT", each.content) for each in before]
+    assert 100 <= int(after[0].headers["Age"]) < 400
+    assert not [name for each in after for name in each.headers if name.startswith(("X-Viewahead", "X-Made"))]

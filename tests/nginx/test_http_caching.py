@@ -10,7 +10,7 @@ import pytest
 from edge_app.nginx.request_log import parse_line
 from tests.support.manifests import grid_mpd
 from tests.support.stack import Site, eventually, only_nginx, running_edge
-from tile_player.origin.delayed_origin import OriginResponse, folder_handler
+from tile_player.origin.delayed_origin import OriginResponse
 
 CONTROL = "Cache-Control"
 
@@ -124,12 +124,19 @@ def test_the_default_lifetime_is_for_segments_alone(site, name, media_type, size
 @pytest.mark.parametrize("name", ["a.m4s", "a.mpd"])
 @pytest.mark.parametrize("age", [0, 7, 99, 998, 54_321, 12_345_678])
 def test_a_hit_tells_its_age(site, name, age):
-    site.serve("a", b"tile", Cache_Control="max-age=99999999", Age=str(age))
     began = time.time()
-    site.get(name)
+    site.serve("a", b"tile", Cache_Control="max-age=99999999", Age=str(age), Date=formatdate(began, usegmt=True))
+    for _ in range(2):  # the first may find that it needs the gateway
+        site.get(name)
     hit = site.get(name)
     assert hit.headers["X-Cache"] == "HIT"
     assert age <= int(hit.headers["Age"]) <= age + time.time() - began + 1
+
+
+def test_an_age_goes_on_counting(site):
+    site.serve("a", b"tile", Date=formatdate(time.time() - 3600, usegmt=True), Age="3600")
+    site.get("a.m4s")
+    assert 3600 < eventually(lambda: (age := int(site.get("a.m4s").headers["Age"])) != 3600 and age) < 3630
 
 
 def test_an_expired_reply_is_served_on_failure_only_if_it_allows_that(site):
@@ -144,34 +151,33 @@ def test_an_expired_reply_is_served_on_failure_only_if_it_allows_that(site):
     cases = {f"{number}.{suffix}": rule for number, rule in enumerate(allowed) for suffix in ("m4s", "mpd")}
     for name, rule in (*cases.items(), ("last.m4s", "max-age=1000")):
         site.serve(name, b"old", Cache_Control=rule, Age="999")
-        site.get(name)
+        for _ in range(2):  # the first may find that it needs the gateway
+            site.get(name)
     eventually(lambda: site.get("last.m4s").headers["X-Cache"] == "EXPIRED")
     for status in (429, 503):
         for name, rule in cases.items():
             site.serve(name, OriginResponse(status))
-            assert site.get(name).status_code == (200 if allowed[rule] else 502), (status, name, rule)
+            assert site.get(name).status_code == (200 if allowed[rule] else status), (status, name, rule)
 
 
-def test_an_origin_that_ignores_range_is_asked_once(site):
+def test_the_file_of_an_origin_that_ignores_range_is_stored_whole_and_cut(site):
     site.serve("a", whole := site.folder.encode() + bytes(range(250)) * 100)
+    outcomes = []
     for first in (5000, 6000, 7000):
         reply = site.get("a.mp4", Range=f"bytes={first}-{first + 99}")
         assert (reply.status_code, reply.content) == (206, whole[first : first + 100])
-        assert reply.headers["Cache-Status"].endswith("detail=Range")
+        outcomes.append(reply.headers["Cache-Status"].partition("; ")[2])
         eventually(lambda: any(whole in file.read_bytes() for file in site.edge.state_dir.glob("cache/*/" + "?" * 32)))
+    assert outcomes == ["fwd=miss; detail=Range", "hit", "hit"]
     assert site.get("a.mp4", Range="bytes=24000-").content == whole[24000:]
-    assert site.asked() == ["a.mp4"]
+    assert site.asked() == ["a.mp4"] * 2
 
 
-def test_a_range_from_zero_shares_a_segments_entry_but_stores_no_large_file_whole(site, tmp_path):
-    site.get("a.m4s")
-    assert site.get("a.m4s", Range="bytes=0-").headers["X-Cache"] == "HIT"
-    (tmp_path / "film.mp4").write_bytes(film := bytes(range(250)) * 40_000)
-    site.serve("film", lambda call: folder_handler(tmp_path)(call._replace(target="film.mp4")))
-    site.http.head(f"{site.edge.url}{site.folder}film.mp4")
-    reply = site.get("film.mp4", Range="bytes=0-")
-    assert (reply.status_code, reply.content == film) == (206, True)
-    assert max(file.stat().st_size for file in site.edge.state_dir.glob("cache/*/" + "?" * 32)) < 2**21
+def test_every_range_of_a_segment_shares_its_entry(site):
+    assert site.get("a.m4s", Range="bytes=0-").status_code == 206
+    for span in (None, "bytes=0-", "bytes=7-", "bytes=-7", "bytes=7-70"):
+        assert site.get("a.m4s", Range=span).headers["X-Cache"] == "HIT"
+    assert site.asked() == ["a.m4s"]
 
 
 @pytest.mark.parametrize("name", ["a.m4s", "a.mpd"])

@@ -7,13 +7,14 @@ import struct
 
 import pytest
 
-from edge_app.nginx.nginx_config import LEADING_BYTES, NginxBuild
+from edge_app.nginx.build import NginxBuild
+from edge_app.nginx.nginx_config import LEADING_BYTES
 from host_system.programs import find_program
 from tests.support.manifests import body_of, grid_mpd, mpd, tile_set
 from tests.support.stack import eventually
 from tile_player.origin.delayed_origin import OriginResponse, folder_handler
 
-LEADING = f"bytes=0-{LEADING_BYTES - 1} leading"
+LEADING = f"bytes=0-{LEADING_BYTES - 1}"
 
 
 def box(kind, content):

@@ -6,11 +6,12 @@ from edge_app.nginx.private_listener import Document
 from tiled_dash.credentials import masked
 
 _OVERRIDDEN_BY_FORCE = ("Cache-Control", "Age", "Expires")
-_STORED_IF_PREFETCHED = ("Content-Type", "large", "collapsed")
+_STORED_IF_PREFETCHED = ("Content-Type", "large", "gateway")
 _UNSTORED = {
     "Set-Cookie": "its segments come with Set-Cookie (see --force-caching)",
     "Vary": "its segments' Vary names something that no two requests share: change that at the origin",
     "Range": "the origin ignores Range, and sends the whole file for each segment",
+    "njs": "this NGINX has no njs, without which such replies are not stored: apt install libnginx-mod-http-js",
     "empty": "the origin sends empty segments",
     "disk": "the disk of the temporary folder is full, so the trial could store nothing: set TMPDIR",
 }

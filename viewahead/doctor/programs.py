@@ -3,19 +3,22 @@
 import re
 from pathlib import Path
 
-from edge_app.nginx import nginx_config
+from edge_app.nginx.build import WITHOUT_NJS, NginxBuild
 from edge_app.settings.declared import Settings
 from host_system import extras, processes
 from host_system.errors import ViewaheadError
 from host_system.programs import find_program
 from media_prep import ffmpeg
 from media_prep.encoding.codecs import CODECS
+from viewahead.doctor.warning import CheckWarning
 
 
-def nginx(settings: Settings) -> str:
-    build = nginx_config.NginxBuild.of(find_program("nginx", settings.programs))
-    note = "" if "http_slice" in build.modules else "; it has no slice module, so open ranges pass uncached"
-    return f"{'.'.join(map(str, build.version))} at {build.program}{note}"
+def nginx(settings: Settings) -> str | CheckWarning:
+    build = NginxBuild.of(find_program("nginx", settings.programs))
+    found = f"{'.'.join(map(str, build.version))} at {build.program}"
+    if not build.has_njs:
+        return CheckWarning(f"{found}; {WITHOUT_NJS}")
+    return found if build.can_slice else f"{found}; it has no slice module, so ranges of large files pass uncached"
 
 
 def redis_server(settings: Settings) -> str:

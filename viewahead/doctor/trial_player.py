@@ -1,12 +1,12 @@
 """Playing a few segments of a video through an edge, to see whether they are cached and prefetched."""
 
-import re
 import time
 from typing import Any
 from urllib.parse import urljoin
 
 import requests
 
+from edge_app.file_kinds import MANIFEST
 from edge_app.nginx.private_listener import Document
 from edge_app.node import request_for
 from edge_app.observer.manifests.version import ManifestVersion
@@ -25,7 +25,6 @@ from viewahead.output import counted, root_cause
 _MOST_REDIRECTS = 5
 _LONGEST_PAUSE = 10.0  # seconds between segments
 _READING_SECONDS = 30.0
-_MANIFEST_TYPES = ("application/dash+xml", "video/vnd.mpeg.dash.mpd")
 
 
 class TrialPlayer:
@@ -139,5 +138,4 @@ def _is_hit(reply: Document) -> bool:
 
 
 def _is_taken_for_manifest(target: str, reply: Document) -> bool:
-    has_name = re.search(r"\.mpd(;[^/]*)?$|\(format=mpd-[^/]*\)$", target.partition("?")[0], re.IGNORECASE)
-    return bool(has_name) or reply.header("Content-Type").lower().startswith(_MANIFEST_TYPES)
+    return MANIFEST.has_name(target) or MANIFEST.has_type(reply.header("Content-Type"))

@@ -62,7 +62,7 @@ def _warm_leading_bytes(listener: PrivateListener, track: Representation) -> lis
     if not isinstance(file, SegmentBase) or not (request := request_for((file.url, (0, LEADING_BYTES - 1)))):
         return []
     try:
-        reply = listener.fetch(request[0], LEADING_BYTES, _headers(request[1]), "leading")
+        reply = listener.fetch(request[0], LEADING_BYTES, _headers(request[1]), "warm")
     except ViewaheadError:
         return []
     if reply.status != 206:

@@ -147,13 +147,6 @@ def test_prometheus_is_told_of_a_backup_that_stands_in():
     assert "viewahead_origin_on_backup 0" in metrics(answer())
 
 
-def test_leaving_segments_unstored_is_told():
-    unstored = OVERLOADED | {"level": "off", "share": 0.0, "unstored_share": 0.4}
-    for admission, is_told in ((unstored, True), (OVERLOADED, False)):
-        found = verdict([NODE], ObserverPoll([answer(admission=admission)], []), RUNNING, ROOMY, NOW)
-        assert ("asked for a second time" in found["cause"]) == is_told
-
-
 def test_what_one_shard_sheds_is_told_with_its_cause():
     answers = [answer(0), answer(1, admission=OVERLOADED)]
     assert "CPU is fully used" in verdict([NODE], ObserverPoll(answers, []), RUNNING, ROOMY, NOW)["cause"]

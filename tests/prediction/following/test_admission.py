@@ -71,26 +71,13 @@ def test_a_machine_with_no_idle_time_sheds_ever_faster_even_if_no_wait_shows():
     assert not after(5, saturated).follows_viewers
 
 
-def test_storing_goes_last_and_comes_back_first():
-    control = AdmissionControl()
-    while control.follows_viewers:
-        assert control.unstored_share == 0
-        control.update(NO_CPU._replace(log_delay=0.041))
-    assert after(5, NO_CPU, control).unstored_share == 1
-    while control.unstored_share:
-        assert control.level == "off"
-        control.update(BUSY)
-    assert after(60, BUSY._replace(log_delay=0.5)).unstored_share == 0  # only a full CPU calls for it
-
-
 def test_once_viewers_are_shed_some_cpu_is_kept_free_for_their_misses():
     nearly_full = BUSY._replace(idle_share=0.07)
     assert after(20, nearly_full).level == "full"
     control = AdmissionControl()
     lower_until(control, ServiceLevel.NONE)
-    share = control.unstored_share
     assert after(20, BUSY._replace(idle_share=0.15), control).level == "off"
-    assert after(2, nearly_full, control).unstored_share > share
+    assert not after(2, nearly_full, control).follows_viewers
 
 
 def test_long_waits_for_the_cpu_stop_prefetching_within_a_second():

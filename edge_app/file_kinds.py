@@ -1,0 +1,33 @@
+"""What kind of file a name or a media type stands for. NGINX's configuration is made from this same table."""
+
+import re
+from typing import NamedTuple
+
+
+class FileKind(NamedTuple):
+    name: str
+    names: str
+    """A pattern for the end of a path, in any case. Empty if no name tells."""
+    types: str
+    """A pattern for the start of a Content-Type, in any case."""
+
+    def has_name(self, target: str) -> bool:
+        return bool(self.names and re.search(f"(?:{self.names})$", target.partition("?")[0], re.IGNORECASE))
+
+    def has_type(self, content_type: str) -> bool:
+        return bool(re.match(self.types, content_type, re.IGNORECASE))
+
+
+MANIFEST = FileKind(
+    "manifest", r"\.mpd(?:;[^/?]*)?|\(format=mpd-[^/?]*\)", r"application/dash\+xml|video/vnd\.mpeg\.dash\.mpd"
+)
+PLAYLIST = FileKind("playlist", r"\.m3u8?", r"[^;]*(?:mpegurl|sstr)")
+PATCH = FileKind("patch", r"\.mpp", r"application/dash-patch")
+PAGE = FileKind("page", "", r"[^;]*html")
+SEGMENT = FileKind(
+    "segment",
+    r"\.(?:m4[sfvat]|f?mp4[av]?|cmf[vatm]|ism[vat]|dash|web[ma]|m?2?ts|aac|[ae]c3|mp3|mov)",
+    r"video/|audio/|image/|application/mp4",
+)
+FILE_KINDS = (MANIFEST, PLAYLIST, PATCH, PAGE, SEGMENT)
+"""The first that matches counts. Whatever matches none is "other"."""

@@ -1,0 +1,50 @@
+// A request and its reply, from NGINX's variables, in the terms of the storing rules.
+
+import headers from 'headers.js';
+
+function requestOf(r) {
+    const variables = r.variables;
+    return {
+        purpose: variables.purpose,
+        kindByName: variables.kind_by_name,
+        range: variables.closed_range,
+        hasCookie: Boolean(variables.has_cookie),
+        hasCredentials: Boolean(variables.has_credentials),
+        forcesCaching: Boolean(variables.forces_caching),
+        isDiskFull: Boolean(variables.disk_full),
+    };
+}
+
+/** As the origin sent it, though the viewer may get a 304 or a part of it. */
+function replyOf(r) {
+    const variables = r.variables;
+    return {
+        status: Number(variables.origin_status),
+        kindByType: variables.kind_by_type,
+        length: parseInt(variables.upstream_http_content_length, 10),
+        setsCookie: variables.upstream_http_set_cookie !== undefined,
+        expires: variables.upstream_http_expires,
+        date: variables.upstream_http_date,
+        age: variables.upstream_http_age,
+        contentRange: variables.upstream_http_content_range,
+        // Before NGINX 1.23 a variable has only the first line of a header.
+        cacheControl: r.headersOut['Cache-Control'] || '',
+        vary: r.headersOut['Vary'] || '',
+    };
+}
+
+/** The seconds since a stored reply was made. NGINX does not tell when it arrived, so its Date has to. */
+function ageOf(r) {
+    const variables = r.variables;
+    const now = Math.floor(Date.now() / 1000);
+    const made = parseInt(variables.upstream_http_x_made, 10);
+    if (made) {
+        return Math.max(0, now - made);
+    }
+    const stated = headers.age(variables.upstream_http_age);
+    const sinceDate = Math.max(0, now - headers.time(variables.upstream_http_date)) || 0;
+    // Some caches pass the origin's Date on, and others write their own.
+    return sinceDate >= stated ? sinceDate : stated + sinceDate;
+}
+
+export default {requestOf, replyOf, ageOf};

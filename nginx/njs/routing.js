@@ -1,0 +1,66 @@
+// Where a miss goes that is not an ordinary one: it is a range, its entry has expired, or that is being fetched already.
+
+import exchange from 'exchange.js';
+import headers from 'headers.js';
+import storing from 'storing.js';
+import waiting from 'waiting.js';
+
+async function route(r) {
+    const location = await locationFor(r);
+    r.internalRedirect(location);
+}
+
+async function locationFor(r) {
+    const variables = r.variables;
+    const ownRange = variables.closed_range;
+    if (await isInLeadingBytes(r)) {
+        return '@leading';
+    }
+    const own = await waiting.settled(r, ownRange);
+    if (own.isFresh) {
+        return '@stored';
+    }
+    if (ownRange && (await waiting.settled(r, '')).isFresh) {
+        variables.stored_range = '';
+        return '@stored';
+    }
+    if (isUnbounded(r)) {
+        const mayBeStored = own.probe.variables.upstream_cache_status !== 'BYPASS';
+        return variables.can_slice && mayBeStored ? '@slices' : '@pass';
+    }
+    if (own.isExpired) {
+        const age = exchange.ageOf(own.probe);
+        return storing.mayServeStale(exchange.requestOf(r), exchange.replyOf(own.probe), age) ? '@refresh' : '@again';
+    }
+    if (own.isArriving) {
+        return '@again';
+    }
+    // Only the reply tells whether bytes=0- means a segment or a whole film, and only the gateway can act on that.
+    return variables.purpose === 'open' ? '/_viewahead/gateway' : '@fetch';
+}
+
+/** Whether a player's range can be cut from its file's leading bytes, which the observer has had stored. */
+async function isInLeadingBytes(r) {
+    const range = headers.range(r.variables.closed_range);
+    const size = Number(r.variables.leading_bytes);
+    if (r.variables.purpose !== 'play' || !r.variables.can_slice || !range || range.last >= size) {
+        return false;
+    }
+    const leading = await waiting.settled(r, `bytes=0-${size - 1}`);
+    return leading.isFresh && headers.completeLength(leading.probe.variables.upstream_http_content_range) > range.first;
+}
+
+/** Whether a player asks for a range that may be far more than it will read. */
+function isUnbounded(r) {
+    const variables = r.variables;
+    if (!['play', 'peek'].includes(variables.purpose) || !variables.http_range) {
+        return false;
+    }
+    const range = headers.range(variables.closed_range);
+    if (range) {
+        return range.last - range.first >= storing.LARGEST_SEGMENT;
+    }
+    return variables.http_range !== 'bytes=0-' || Boolean(variables.http_if_range);
+}
+
+export default {route};
