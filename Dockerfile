@@ -4,7 +4,7 @@ ARG BASE=debian:bookworm-slim
 FROM ${BASE} AS programs
 RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
-        ca-certificates nginx python3 redis-server tini \
+        ca-certificates nginx libnginx-mod-http-js python3 redis-server tini \
     && rm -rf /var/lib/apt/lists/*
 
 FROM programs AS build

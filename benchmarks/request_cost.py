@@ -19,16 +19,15 @@ from urllib.parse import urlsplit
 import psutil
 
 from benchmarks.support import peers
-from benchmarks.support.testbed import edge_before, scratch
+from benchmarks.support.testbed import edge_before, scratch, segment_reply
 from edge_app.node import PRIVATE_SOCKET, Node
 from edge_app.settings.sources import read_settings
 from host_system.errors import ViewaheadError
 from host_system.programs import find_program
-from tile_player.origin.delayed_origin import OriginResponse
 from tile_player.origin.origin_thread import OriginThread
 
 _KINDS = ("hit", "prefetch", "miss")
-_TILE = OriginResponse(200, bytes(20_000), (("Content-Type", "video/iso.segment"), ("Cache-Control", "max-age=3600")))
+_TILE_BYTES = 20_000
 _CONNECTIONS, _BURSTS = 12, 20
 _numbers = itertools.count(100)
 
@@ -61,7 +60,7 @@ class _Cache:
             for tile, link in enumerate(self._links[kind]):
                 link.sendall(f"{method} /v/t{tile}-{number}.m4s HTTP/1.1\r\nHost: {host}\r\n\r\n".encode())
             for link in self._links[kind]:
-                _receive(link, 0 if kind == "prefetch" else len(_TILE.body))
+                _receive(link, 0 if kind == "prefetch" else _TILE_BYTES)
         time.sleep(0.01)  # for the log to be written, and the last prefetch to be stored
         return bursts * _CONNECTIONS
 
@@ -79,7 +78,7 @@ class _Cache:
 def run(quick: bool) -> dict[str, Any]:
     if not shutil.which("valgrind"):
         raise ViewaheadError("valgrind was not found: apt install valgrind")
-    with OriginThread(lambda _: _TILE, 0) as origin:
+    with OriginThread(lambda _: segment_reply(_TILE_BYTES), 0) as origin:
         with scratch() as folder, _under_callgrind(folder), _caches(origin.url) as caches:
             result = {name: _counts(cache, folder) for name, cache in caches.items()}
         with _caches(origin.url) as caches:

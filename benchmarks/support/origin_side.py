@@ -32,19 +32,13 @@ class Request(NamedTuple):
 class LoggingOrigin(OriginThread):
     """Its transfers are timed by `time.monotonic`."""
 
-    def __init__(self, content: RequestHandler, delay: float = ORIGIN_DELAY) -> None:
+    def __init__(self, content: RequestHandler, delay: float = ORIGIN_DELAY, mbps: float | None = None) -> None:
         self.transfers: list[Transfer] = []
-        super().__init__(content, delay)
+        super().__init__(content, delay, mbps=mbps)
 
-    def answer(self, request: OriginRequest) -> OriginResponse:
-        answer = super().answer(request)
-        if request.method == "GET" and answer.status in (200, 206):
-            # A timer like the reply's own, since a busy origin sends later than its delay says.
-            self.loop.call_later(self.delay + answer.delay, self._log, request.path, len(answer.body))
-        return answer
-
-    def _log(self, path: str, size: int) -> None:
-        self.transfers.append(Transfer(path, time.monotonic(), size))
+    def on_sent(self, request: OriginRequest, response: OriginResponse) -> None:
+        if request.method == "GET" and response.status in (200, 206):
+            self.transfers.append(Transfer(request.path, time.monotonic(), len(response.body)))
 
 
 def is_in_hit_rate(ask: ScheduledRequest) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
+from benchmarks.support.certificates import Certificate
 from benchmarks.support.testbed import scratch
 from edge_app.nginx import nginx_config
 from edge_app.settings.values import Endpoint
@@ -26,11 +27,14 @@ class Peer(NamedTuple):
 
 
 @contextmanager
-def plain_nginx(origin_url: str, cache_size: str = "10g", workers: int = WORKERS) -> Iterator[Peer]:
+def plain_nginx(
+    origin_url: str, cache_size: str = "10g", workers: int = WORKERS, certificate: Certificate | None = None
+) -> Iterator[Peer]:
     """With every tuning that the edge has, and else as bare as a cache can be: not even a log."""
     files = nginx_config.open_files()
     port = check_listener(Endpoint("127.0.0.1", 0), "").port
     temporary = "".join(f"{use}_temp_path {use};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    tls = f'ssl_certificate "{certificate.cert}"; ssl_certificate_key "{certificate.key}";' if certificate else ""
     config = f"""
         daemon off; pid nginx.pid; {"user root;" * (os.geteuid() == 0)} worker_processes {workers};
         pcre_jit on; worker_rlimit_nofile {files}; events {{ worker_connections {files // 2}; }}
@@ -41,9 +45,9 @@ def plain_nginx(origin_url: str, cache_size: str = "10g", workers: int = WORKERS
                 manager_files=2000 manager_sleep=10ms;
             upstream origin {{ server {origin_url[7:]} max_fails=0; keepalive 1024; keepalive_requests 100000; }}
             server {{
-                listen 127.0.0.1:{port} backlog=4096;
+                listen 127.0.0.1:{port} backlog=4096 {"ssl" if certificate else ""}; {tls}
                 location / {{
-                    proxy_pass http://origin; proxy_set_header Connection ""; proxy_cache tiles;
+                    proxy_pass http://origin; proxy_set_header Connection ""; proxy_cache tiles; proxy_cache_lock on;
                     add_header X-Cache $upstream_cache_status;
                 }}
             }}
@@ -51,7 +55,7 @@ def plain_nginx(origin_url: str, cache_size: str = "10g", workers: int = WORKERS
     with scratch() as folder:
         (folder / "nginx.conf").write_text(config)
         with Child([find_program("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "stderr"]) as child:
-            yield _ready(child, port)
+            yield _ready(child, port, "https" if certificate else "http")
 
 
 @contextmanager
@@ -95,12 +99,12 @@ def traffic_server(origin_url: str) -> Iterator[Peer]:
             yield _ready(child, port)
 
 
-def _ready(child: Child, port: int) -> Peer:
+def _ready(child: Child, port: int, scheme: str = "http") -> Peer:
     for _ in range(600):
         with suppress(OSError), socket.create_connection(("127.0.0.1", port), 5) as connection:
             connection.sendall(b"GET /ready/or/not HTTP/1.0\r\nHost: peer\r\n\r\n")
             if connection.recv(1):
-                return Peer(f"http://127.0.0.1:{port}", child.pid)
+                return Peer(f"{scheme}://127.0.0.1:{port}", child.pid)
         if child.poll() is not None:
             break
         time.sleep(0.05)

@@ -6,6 +6,8 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from email.utils import formatdate
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,34 +20,51 @@ from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Playback, replay
 from viewahead.launch import RunningEdge
 
-_SEGMENTS = [
-    OriginResponse(200, random.Random(size).randbytes(size), (("Cache-Control", "max-age=3600"),))
-    for size in TILE_BYTES
-]
-_INITIALIZATION = _SEGMENTS[0]._replace(body=bytes(INITIALIZATION_BYTES))
 
-
-def reference_answer(documents: dict[str, bytes], request: OriginRequest) -> OriginResponse:
+def reference_answer(
+    documents: dict[str, bytes], request: OriginRequest, sizes: Sequence[int] = TILE_BYTES
+) -> OriginResponse:
     path = request.target.partition("?")[0]
     if path.endswith(".m4s"):
-        return _SEGMENTS[int(path[path.rindex("-q") + 2])]
+        return segment_reply(sizes[int(path[path.rindex("-q") + 2])])
     if path.endswith("-init.mp4"):
-        return _INITIALIZATION
+        return segment_reply(INITIALIZATION_BYTES)
     parts = path.split("/")
     document = documents.get(f"/{parts[1]}/{parts[-1]}")
     return OriginResponse(404) if document is None else OriginResponse(200, document)
 
 
+def segment_reply(size: int) -> OriginResponse:
+    """With the headers of a real web server."""
+    return OriginResponse(200, _body(size), _headers(int(time.time())))
+
+
+@cache
+def _body(size: int) -> bytes:
+    return random.Random(size).randbytes(size)
+
+
+@lru_cache(maxsize=1)
+def _headers(second: int) -> tuple[tuple[str, str], ...]:
+    return ("Cache-Control", "max-age=3600"), ("Date", formatdate(second, usegmt=True))
+
+
 class ReferenceOrigin(OriginThread):
     """Serves /KIND/COPY/FILE. Each copy is a video of its own to a cache; `documents` holds /KIND/FILE."""
 
-    def __init__(self, documents: dict[str, bytes], delay: float = ORIGIN_DELAY) -> None:
-        self.documents = documents
+    def __init__(
+        self,
+        documents: dict[str, bytes],
+        delay: float = ORIGIN_DELAY,
+        mbps: float | None = None,
+        sizes: Sequence[int] = TILE_BYTES,
+    ) -> None:
+        self.documents, self._sizes = documents, sizes
         collect_seldom()  # with hundreds of viewers, a full collection stops them all and the origin for 300 ms
-        super().__init__(self.look_up, delay)
+        super().__init__(self.look_up, delay, mbps=mbps)
 
     def look_up(self, request: OriginRequest) -> OriginResponse:
-        return reference_answer(self.documents, request)
+        return reference_answer(self.documents, request, self._sizes)
 
     def play(
         self, playbacks: Sequence[Playback], network: NetworkOptions | None = None, metrics: PlayerMetrics | None = None

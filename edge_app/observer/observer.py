@@ -56,11 +56,11 @@ def _policy(settings: Settings) -> Policy:
 
 
 class Observer:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, main: MainThread) -> None:
         self.node, self.started, settings = node, time.time(), node.settings
         self.engine = Engine(_policy(settings))
         self._reloaded = ReloadedSettings(node)
-        self.main, self.metrics = MainThread(), NodeMetrics()
+        self.main, self.metrics = main, NodeMetrics()
         self._tail = LogTail(node.observer_log, self.metrics.read_only)
         listeners = Listeners(self._opened, self._updated, lambda: self._follower.retry_early(time.time()))
         self.manifests = ManifestTracker(node, self.main, listeners)
@@ -109,7 +109,8 @@ class Observer:
             except ViewaheadError as error:  # the file has gone since the supervisor checked it
                 log.warning("the old model stays: %s", error)
 
-    def step(self) -> None:
+    def step(self) -> float:
+        """Does what is due. Gives the seconds until there may be more."""
         now = time.time()
         if self._tail.behind or not 0 < self._next_read - now < 1:
             self._read_log()
@@ -128,7 +129,7 @@ class Observer:
             self._tidy(now)
         poll = _BUSY_POLL_SECONDS if now - self._last_kept < 2 else _IDLE_POLL_SECONDS
         wait = min(max(poll, min(self._next_read - now, 1.0)), self.dispatcher.next_due - now)
-        self.main.run_calls(0 if self._tail.behind else max(0.0, wait))
+        return 0.0 if self._tail.behind else max(0.0, wait)
 
     def _read_log(self) -> None:
         lines, now = self._tail.read(), time.time()

@@ -1,7 +1,5 @@
 // A request and its reply, from NGINX's variables, in the terms of the storing rules.
 
-import headers from 'headers.js';
-
 function requestOf(r) {
     const variables = r.variables;
     return {
@@ -33,18 +31,4 @@ function replyOf(r) {
     };
 }
 
-/** The seconds since a stored reply was made. NGINX does not tell when it arrived, so its Date has to. */
-function ageOf(r) {
-    const variables = r.variables;
-    const now = Math.floor(Date.now() / 1000);
-    const made = parseInt(variables.upstream_http_x_made, 10);
-    if (made) {
-        return Math.max(0, now - made);
-    }
-    const stated = headers.age(variables.upstream_http_age);
-    const sinceDate = Math.max(0, now - headers.time(variables.upstream_http_date)) || 0;
-    // Some caches pass the origin's Date on, and others write their own.
-    return sinceDate >= stated ? sinceDate : stated + sinceDate;
-}
-
-export default {requestOf, replyOf, ageOf};
+export default {requestOf, replyOf};

@@ -9,35 +9,26 @@ import storing from 'storing.js';
 // For how long after the last reply that needed the gateway a site's files of that kind still take it.
 const DETOUR_MILLISECONDS = 10 * 60 * 1000;
 
-/** For a reply that comes straight from the origin. */
-function judgeDirect(r) {
-    const judged = judge(r);
-    if (judged && needsGateway(judged)) {
-        startDetour(r);
-    }
-    if (judged && judged.isMisread) {
-        r.variables.unstored = 'gateway';
-    }
-}
-
-/** Sets $unstored. Gives nothing for an error, or a reply from the cache. */
+/** For $unstored: why the origin's reply is not stored, or "-". */
 function judge(r) {
-    if (!r.variables.is_from_origin) {
-        return undefined;
-    }
     const judged = examine(r);
     if (!judged) {
-        return undefined;
+        return '-';
     }
     const verdict = judged.verdict;
-    // A variant is stored, but a prefetch cannot reach it.
-    const isVariant = verdict.vary.some(name => /^(user-agent|referer|accept-language)$/.test(name));
-    r.variables.unstored = verdict.refusal || (isVariant ? 'variant' : '-');
     if (verdict.refusal === 'Range' && judged.reply.status === 200 && judged.request.purpose !== 'prefetch') {
         // This origin ignores Range. Once its file is stored whole, ranges are cut from that.
         r.subrequest('/_viewahead/ahead', {method: 'HEAD', detached: true});
     }
-    return judged;
+    if (r.variables.is_direct && needsGateway(judged)) {
+        startDetour(r);
+        if (judged.isMisread) {
+            return 'gateway';
+        }
+    }
+    // A variant is stored, but a prefetch cannot reach it.
+    const isVariant = verdict.vary.some(name => /^(user-agent|referer|accept-language)$/.test(name));
+    return verdict.refusal || (isVariant ? 'variant' : '-');
 }
 
 function examine(r) {
@@ -94,9 +85,8 @@ function translate(r) {
         return;
     }
     // Before 1.23, NGINX obeys the lines of these one by one.
-    ['Vary', 'Cache-Control'].forEach(name => delete sent[name]);
     sent['Vary'] = verdict.vary.join(', ');
-    sent['Cache-Control'] = judged.reply.cacheControl.split(/, ?/).join(', ');
+    sent['Cache-Control'] = judged.reply.cacheControl.split(',').map(each => each.trim()).filter(Boolean).join(', ');
     sent['X-Made'] = String(Math.floor(Date.now() / 1000) - headers.age(judged.reply.age));
     if (verdict.refusal) {
         sent['X-Accel-Expires'] = '@1'; // for a 304, which would else renew the entry
@@ -114,4 +104,4 @@ function otherLocation(judged) {
     return judged.verdict.refusal === 'large' && purpose === 'open' ? '@slices' : '';
 }
 
-export default {judge, judgeDirect, translate};
+export default {judge, translate};

@@ -1,5 +1,6 @@
 // Where a miss goes that is not an ordinary one: it is a range, its entry has expired, or that is being fetched already.
 
+import age from 'age.js';
 import exchange from 'exchange.js';
 import headers from 'headers.js';
 import storing from 'storing.js';
@@ -29,8 +30,8 @@ async function locationFor(r) {
         return variables.can_slice && mayBeStored ? '@slices' : '@pass';
     }
     if (own.isExpired) {
-        const age = exchange.ageOf(own.probe);
-        return storing.mayServeStale(exchange.requestOf(r), exchange.replyOf(own.probe), age) ? '@refresh' : '@again';
+        const seconds = age.ageOf(own.probe);
+        return storing.mayServeStale(exchange.requestOf(r), exchange.replyOf(own.probe), seconds) ? '@refresh' : '@again';
     }
     if (own.isArriving) {
         return '@again';

@@ -50,6 +50,7 @@ def test_a_variant_reaches_no_other_viewer(site, name, header, lines):
 @pytest.mark.parametrize("lines", [["Origin"], ["accept-encoding", "Origin"], ["Accept-Encoding, Cookie"]])
 def test_a_prefetch_hits_whatever_origin_and_encodings_the_viewer_names(site, lines):
     site.serve("t", OriginResponse(200, b"tile", tuple(("Vary", line) for line in lines)))
+    site.get("t.m4s")  # the first may find that it needs the gateway
     site.open()
     site.await_prefetch("t0-q0-1.m4s")
     site.get("t0-q0-1.m4s", Origin="https://page.invalid", Accept_Encoding="br")
@@ -134,9 +135,16 @@ def test_a_hit_tells_its_age(site, name, age):
 
 
 def test_an_age_goes_on_counting(site):
-    site.serve("a", b"tile", Date=formatdate(time.time() - 3600, usegmt=True), Age="3600")
+    site.serve("a", b"tile", Cache_Control="max-age=999", Date=formatdate(time.time() - 600, usegmt=True), Age="600")
     site.get("a.m4s")
-    assert 3600 < eventually(lambda: (age := int(site.get("a.m4s").headers["Age"])) != 3600 and age) < 3630
+    assert 600 < eventually(lambda: (age := int(site.get("a.m4s").headers["Age"])) != 600 and age) < 630
+
+
+def test_a_long_lived_hit_tells_its_age_by_the_origins_date(site):
+    site.serve("a", b"tile", Cache_Control="max-age=86400", Date=(made := formatdate(time.time() - 600, usegmt=True)))
+    site.get("a.m4s")
+    hit = site.get("a.m4s").headers
+    assert (hit["X-Cache"], hit["Date"], hit["Age"]) == ("HIT", made, "0")
 
 
 def test_an_expired_reply_is_served_on_failure_only_if_it_allows_that(site):

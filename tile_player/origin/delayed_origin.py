@@ -14,6 +14,8 @@ from urllib.parse import unquote
 
 import httptools
 
+from tile_player.origin.shared_link import SharedLink
+
 STATS_PATH = "/_origin/stats"
 _TYPES = {".mpd": "application/dash+xml", ".m4s": "video/iso.segment", ".js": "text/javascript"}
 
@@ -76,14 +78,18 @@ def _chosen_range(header: str, size: int) -> tuple[int, range, list[tuple[str, s
 
 
 class DelayedOrigin:
-    def __init__(self, content: RequestHandler, delay: float) -> None:
+    def __init__(self, content: RequestHandler, delay: float, mbps: float | None = None) -> None:
         self.content, self.delay = content, delay
+        self.link = SharedLink(mbps * 125_000) if mbps else None
         self.requests = self.media_bytes = 0
         self.transports: set[asyncio.Transport] = set()
 
     async def start(self, host: str, port: int, **options: object) -> asyncio.Server:
         loop = asyncio.get_running_loop()
         return await loop.create_server(lambda: _Connection(self), host, port, backlog=4096, **options)  # type: ignore[call-overload,no-any-return]
+
+    def on_sent(self, request: OriginRequest, response: OriginResponse) -> None:
+        """The last byte of a reply has left."""
 
     def answer(self, request: OriginRequest) -> OriginResponse:
         if request.target.partition("?")[0] == STATS_PATH:
@@ -129,17 +135,25 @@ class _Connection(asyncio.Protocol):
             self._parser.get_method().decode(), self._target.decode(errors="replace"), self._headers, time.time()
         )
         self._target, self._headers = b"", {}
-        status, body, headers, delay = self._origin.answer(request)
+        status, body, headers, delay = response = self._origin.answer(request)
         own_length = any(name == "Content-Length" for name, _ in headers)
         head = [f"HTTP/1.1 {status} {HTTPStatus(status).phrase}", *(f"{name}: {value}" for name, value in headers)]
         head += ["Access-Control-Allow-Origin: *", *([] if own_length else [f"Content-Length: {len(body)}"]), "", ""]
         reply = "\r\n".join(head).encode() + (b"" if request.method == "HEAD" else body)
         self._replies.append((reply, own_length or not self._parser.should_keep_alive()))
-        asyncio.get_running_loop().call_later(self._origin.delay + delay, self._send)
+        asyncio.get_running_loop().call_later(self._origin.delay + delay, self._send, request, response)
 
-    def _send(self) -> None:
+    def _send(self, request: OriginRequest, response: OriginResponse) -> None:
         reply, last = self._replies.popleft()
-        if not self._transport.is_closing():
-            self._transport.write(reply)
+
+        def finish() -> None:
+            if not self._transport.is_closing():
+                self._origin.on_sent(request, response)
             if last:
                 self._transport.close()
+
+        if self._origin.link:
+            self._origin.link.send(self._transport, reply, finish)
+        elif not self._transport.is_closing():
+            self._transport.write(reply)
+            finish()

@@ -11,9 +11,15 @@ from tile_player.origin.delayed_origin import DelayedOrigin, RequestHandler
 
 class OriginThread(DelayedOrigin):
     def __init__(
-        self, content: RequestHandler, delay: float, host: str = "127.0.0.1", port: int = 0, **options: Any
+        self,
+        content: RequestHandler,
+        delay: float,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        mbps: float | None = None,
+        **options: Any,
     ) -> None:
-        super().__init__(content, delay)
+        super().__init__(content, delay, mbps)
         self.loop = uvloop.new_event_loop()
         self._thread = threading.Thread(target=self.loop.run_forever, name="origin", daemon=True)
         self._thread.start()

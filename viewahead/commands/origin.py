@@ -29,13 +29,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MS",
         help="The wait before each reply. Default: 80.",
     )
+    parser.add_argument(
+        "--mbps",
+        type=checked(values.number(0.001, 1e6)),
+        metavar="MBIT/S",
+        help="The rate of the origin's link, which its connections share fairly. If unset: no limit.",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     if not arguments.folder.is_dir():
         raise ViewaheadError(f"{arguments.folder} is not a folder")
     check_listener(arguments.listen, "--listen")
-    uvloop.run(_serve(DelayedOrigin(folder_handler(arguments.folder), arguments.delay / 1000), arguments.listen))
+    origin = DelayedOrigin(folder_handler(arguments.folder), arguments.delay / 1000, arguments.mbps)
+    uvloop.run(_serve(origin, arguments.listen))
 
 
 async def _serve(origin: DelayedOrigin, listen: Endpoint) -> None:

@@ -151,10 +151,10 @@ def raw_tile(site, monkeypatch):
         site.serve(name, b"to be replaced")
         send = _Connection._send
 
-        def replace(connection):
+        def replace(connection, *exchange):
             if connection._replies[0][0].endswith(b"to be replaced"):
                 connection._replies[0] = raw, True
-            send(connection)
+            send(connection, *exchange)
 
         monkeypatch.setattr(_Connection, "_send", replace)
 
