@@ -34,22 +34,18 @@ def main(name: str) -> None:
     gaze_table(GRID)  # the first viewer should not wait for the geometry that all layouts share
 
     @app.task(name=broker.PREDICT)  # type: ignore[untyped-decorator]
-    def predict(message: bytes) -> bytes:
+    def predict(message: bytes) -> None:
         heartbeat.beat()
-        return tasks.predict(message)
+        tasks.predict(message)
 
     @app.task(name=broker.PREFETCH)  # type: ignore[untyped-decorator]
     def prefetch(message: bytes) -> None:
         tasks.prefetch(message)
 
-    @app.task(name=broker.READ_AHEAD)  # type: ignore[untyped-decorator]
-    def read_ahead(message: bytes) -> None:
-        tasks.read_ahead(message)
-
     @app.task(name=broker.PULSE)  # type: ignore[untyped-decorator]
     def pulse() -> None:
         heartbeat.beat()
-        tasks.video_cache.drop_unused()
+        tasks.blobs.drop_unused()
 
     def keep_pulsing() -> None:
         while True:

@@ -11,12 +11,10 @@ from tiled_dash.urls import with_query
 
 # In every name in Redis, so that releases which cannot read each other's messages never get them. The first release
 # had none. Raise it in any release that changes a message.
-PROTOCOL = 2
+PROTOCOL = 3
 NAMESPACE = f"viewahead:v{PROTOCOL}"
 QUEUE = f"{NAMESPACE}:chains"
-PREDICT, PREFETCH, READ_AHEAD, PULSE = (
-    f"viewahead.v{PROTOCOL}.{task}" for task in ("predict", "prefetch", "read-ahead", "pulse")
-)
+PREDICT, PREFETCH, PULSE = (f"viewahead.v{PROTOCOL}.{task}" for task in ("predict", "prefetch", "pulse"))
 EXPIRES_SECONDS = 1.0  # by then the viewer has asked for another segment, and a newer plan is due
 _TIMEOUT_SECONDS = 2.0
 

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import msgpack
 
 from edge_app.chain.broker import NAMESPACE
-from prediction.planning.jobs import Job, Plan, PlanLimits, job_from_lists
+from prediction.planning.jobs import Job, Plan, job_from_lists
 from prediction.views.crowd import Excerpt
 
 _LARGE_INTEGER = 1  # sets of more than 64 tiles or tracks
 
 
 class Blob(NamedTuple):
-    """A manifest or a side file. It goes to Redis once, and batches name it by its digest."""
+    """A layout, a side file or a model. It goes to Redis once, and batches name it by its digest."""
 
     digest: str
     packed: bytes
@@ -30,74 +30,54 @@ def blob_key(digest: str) -> str:
 
 
 class Route(NamedTuple):
-    """All that a worker needs to know of the node that it works for."""
+    """How a worker reaches the private listener of the site that it prefetches for."""
 
     warm_host: str
     warm_port: int
     warm_key: str
-    reports: str
-    """The Redis list on which the node awaits reports."""
-
-
-class VideoSources(NamedTuple):
-    url: str
-    manifest: str
-    sfd: str | None = None
-    vosm: str | None = None
-    indexes: str | None = None
 
 
 class JobGroup(NamedTuple):
     """The jobs for one Period of one video."""
 
-    sources: VideoSources
-    period: int
+    tiles: str
+    """The digest of its layout, its table of tracks, and whether the picture has a lower copy."""
+    segment_duration: float
+    time_of_zero: float
+    sfd: str | None
+    vosm: str | None
     sizes: bytes
     jobs: Sequence[Job]
     crowd: Excerpt
-    warm: bool = True
-    """Else its URLs hold credentials, which stay on the node. The node then warms its cache itself."""
 
 
 class Batch(NamedTuple):
-    route: Route
+    reports: str
+    """The Redis list on which the observer awaits the result."""
     serial: int
-    limits: PlanLimits
-    job_groups: Sequence[JobGroup]
+    predictor: str
     model: str | None
     """The digest of the operator's own."""
-    patience: float
-    """Seconds that a prefetch may wait for a connection. After that it would come too late."""
+    price: float
+    job_groups: Sequence[JobGroup]
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Batch":
-        route, serial, limits, job_groups, model, patience = unpack(data)
-        return cls(
-            Route(*route),
-            serial,
-            PlanLimits(*limits),
-            [
-                JobGroup(VideoSources(*sources), period, sizes, [job_from_lists(job) for job in jobs], crowd, warm)
-                for sources, period, sizes, jobs, crowd, warm in job_groups
-            ],
-            model,
-            patience,
-        )
+        batch = cls(*unpack(data))
+        groups = [JobGroup(*each) for each in batch.job_groups]
+        return batch._replace(job_groups=[each._replace(jobs=list(map(job_from_lists, each.jobs))) for each in groups])
 
 
 class BatchResult(NamedTuple):
     serial: int
     predict_seconds: float
     plans: Sequence[Sequence[Plan] | None]
-    """For each job group. None where Redis lacked its sources."""
-    dropped: int = 0
-    """Prefetches that ran out of patience since the worker's last report."""
+    """For each job group. None where Redis lacked a blob."""
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "BatchResult":
-        (serial, seconds, plans), dropped = unpack(data)
-        plans = [None if each is None else [Plan(*plan) for plan in each] for each in plans]
-        return cls(serial, seconds, plans, dropped)
+        serial, seconds, plans = unpack(data)
+        return cls(serial, seconds, [None if each is None else [Plan(*plan) for plan in each] for each in plans])
 
 
 def pack(message: Sequence[Any]) -> bytes:

@@ -21,16 +21,8 @@ from edge_app.settings.declared import Settings
 
 MAX_CONNECTIONS = 512  # for one site of one node: the most prefetches that a worker has in flight
 MAX_WAITING = 20_000
-USUAL_PATIENCE = 0.5  # seconds
 _CONNECT_SECONDS = 2.0
 _IDLE_SECONDS = 30.0  # less than NGINX waits, so that a request never meets a closing connection
-
-_Listener = tuple[str, int, str]
-
-
-def _listener(route: Route) -> _Listener:
-    """With the site's key, so that one whose origin is silent holds no connection that another needs."""
-    return route.warm_host, route.warm_port, route.warm_key
 
 
 class Warmer:
@@ -44,33 +36,26 @@ class Warmer:
             _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
             resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
         self._loop = uvloop.new_event_loop()
-        self._pools: dict[_Listener, _Pool] = {}
+        self._pools: dict[Route, _Pool] = {}
+        """For each site, so that one whose origin is silent holds no connection that another needs."""
         self._loop.call_soon(self._close_idle)
         threading.Thread(target=self._loop.run_forever, name="warmer", daemon=True).start()
 
-    def warm(self, route: Route, targets: Iterable[tuple[str, str]], patience: float) -> None:
-        """`targets` holds request targets, each with its Range or "". Any not sent in `patience` seconds is dropped."""
+    def warm(self, route: Route, targets: Iterable[tuple[str, str]], usual_seconds: float) -> None:
+        """`targets` holds request targets, each with its Range or "". A fetch takes `usual_seconds`."""
         rest = f" HTTP/1.1\r\nHost: {route.warm_key}\r\nUser-Agent: Viewahead\r\n"
         requests = [
             f"HEAD {target}{rest}Range: {span}\r\n\r\n".encode() if span else f"HEAD {target}{rest}\r\n".encode()
             for target, span in targets
             if target.isprintable() and " " not in target
         ]
-        self._loop.call_soon_threadsafe(self._enqueue, _listener(route), requests, patience)
+        self._loop.call_soon_threadsafe(self._enqueue, route, requests, usual_seconds)
 
-    def take_dropped(self, route: Route) -> int:
-        """How many were dropped since the last call."""
-        if (pool := self._pools.get(_listener(route))) is None:
-            return 0
-        new = pool.dropped - pool.dropped_taken
-        pool.dropped_taken += new
-        return new
-
-    def _enqueue(self, listener: _Listener, requests: list[bytes], patience: float) -> None:
-        address = listener[:2]
-        pool = self._pools.get(listener) or self._pools.setdefault(listener, _Pool(address, address in self._own))
-        deadline = time.monotonic() + patience
-        pool.waiting.extend((deadline, request) for request in requests)
+    def _enqueue(self, route: Route, requests: list[bytes], usual_seconds: float) -> None:
+        address = route.warm_host, route.warm_port
+        pool = self._pools.get(route) or self._pools.setdefault(route, _Pool(address, address in self._own))
+        pool.usual_seconds = usual_seconds
+        pool.waiting.extend(requests)
         pool.dispatch()
 
     def _close_idle(self) -> None:
@@ -83,20 +68,18 @@ class Warmer:
 class _Pool:
     def __init__(self, address: tuple[str, int], is_own_node: bool) -> None:
         self._address, self._is_own_node = address, is_own_node
-        self.waiting: deque[tuple[float, bytes]] = deque(maxlen=MAX_WAITING)
+        self.waiting: deque[bytes] = deque(maxlen=MAX_WAITING)
         self.idle: deque[_Connection] = deque()
-        self.open = self.dropped = self.dropped_taken = 0
+        self.open, self.usual_seconds = 0, 0.0
         self._connecting: set[asyncio.Task[None]] = set()
 
     def dispatch(self) -> None:
-        now = time.monotonic()
+        """NGINX answers a HEAD before it has the body, and its connection is busy until it has. So one is used again
+        only after a fetch's usual time, unless no more may be opened."""
+        ended_by = time.monotonic() - self.usual_seconds
         while self.waiting and (self.idle or self.open < MAX_CONNECTIONS):
-            deadline, request = self.waiting.popleft()
-            if deadline < now:
-                self.dropped += 1
-                continue
-            if self.idle:
-                # The longest idle: NGINX answers a HEAD before it has the body, and is busy until it has.
+            request = self.waiting.popleft()
+            if self.idle and (self.idle[0].since < ended_by or self.open >= MAX_CONNECTIONS):
                 self.idle.popleft().transport.write(request)
             else:
                 self.open += 1

@@ -6,6 +6,7 @@ from typing import Any
 from edge_app.monitoring.metrics import needs_attention
 from edge_app.monitoring.observer_poll import ObserverPoll
 from edge_app.node import Node
+from prediction.admission.gate import CAP, LINK, NODE
 
 _NAMED_VIDEOS = 5
 _FEWEST_TO_JUDGE = 200
@@ -21,7 +22,6 @@ CURES = (
     ("not kept: the disk", "Free some disk, or lower `--cache-size` so that the cache fits."),
     ("not kept", "Raise `--cache-size`, or `--cache-idle`."),
     ("backing off: the origin has asked", "Raise the origin's rate limit, or stay below it with `--origin-mbps`."),
-    ("backing off: the origin takes", "Raise `--horizon`, so that a slow origin is asked earlier."),
     (
         "backing off: the origin answers a viewer's",
         "Issue tokens that cover the whole video, or use `--origin-header`.",
@@ -29,13 +29,11 @@ CURES = (
     ("backing off", "Look at the origin. Prefetching resumes by itself within seconds of its recovery."),
 )
 KINDS_OF_REASON = tuple(dict.fromkeys(start.partition(":")[0] for start, _ in CURES))
-# By a word of admission control's cause.
-_OVERLOAD_CURES = (
-    ("origin", "Give the origin more capacity, or spare it with a lower `--overfetch` or with `--origin-mbps`."),
-    ("--observers", "Raise `--observers`, if the machine has cores to spare."),
-    ("--workers", "Raise `--workers`, if the machine has cores to spare."),
-    ("", "Add cores or a node, or lower `--overfetch` so that fewer prefetches are made."),
-)
+_OVERLOAD_CURES = {
+    LINK: "For more hits, give the origin or its link more capacity. Viewers already come first.",
+    CAP: "For more hits, raise `--origin-mbps`.",
+    NODE: "Add cores or a node. If the machine has cores to spare, raise `--workers` or `--observers`.",
+}
 
 
 def advice(sites: Sequence[Node], poll: ObserverPoll) -> list[dict[str, Any]]:
@@ -60,10 +58,6 @@ def _cure_for(reason: str) -> str:
     return next((cure for start, cure in CURES if reason.startswith(start)), "See the observer's log.")
 
 
-def _cure_for_overload(cause: str) -> str:
-    return next(cure for word, cure in _OVERLOAD_CURES if word in cause)
-
-
 def _for_videos(site: Node, poll: ObserverPoll) -> list[dict[str, Any]]:
     videos: dict[str, list[dict[str, str]]] = {}
     for identifier, path, reason in poll.reasons:
@@ -81,11 +75,10 @@ def _for_settings(site: Node, poll: ObserverPoll) -> Iterator[tuple[str, str]]:
     if settings.predictor == "none":
         yield "switched off: the predictor is none", "Leave `--predictor` at its default to prefetch."
         return
-    if (admission := poll.admission)["level"] != "full":
-        cause = admission["cause"] or "prefetches are shed"
-        yield f"overloaded: {cause}", _cure_for_overload(cause)
+    if cause := poll.admission["cause"]:
+        yield f"overloaded: {cause}", _OVERLOAD_CURES[cause]
     elif cause := poll.last_overload_cause:
-        yield f"overloaded within the last ten minutes: {cause}", _cure_for_overload(cause)
+        yield f"overloaded within the last ten minutes: {cause}", _OVERLOAD_CURES[cause]
     if any(each.content["gauges"]["viewers"] >= settings.max_viewers for each in poll.answers):
         yield "too many viewers: new ones are not followed", "Raise `--max-viewers`."
     # With fewer viewers than that, a video that nobody watches makes room.
@@ -96,9 +89,6 @@ def _for_settings(site: Node, poll: ObserverPoll) -> Iterator[tuple[str, str]]:
     issued, requests = lately("prefetches_issued"), lately("quality_requests")
     if issued > _FEWEST_TO_JUDGE and lately("prefetches_late") > _LATE_SHARE * issued:
         yield "late: many prefetches end after the viewer has asked", "Raise `--horizon`, or add `--workers`."
-    if requests > _FEWEST_TO_JUDGE and lately("quality_hits") / requests < _LOW_HIT_RATE:
-        seconds = max(each.content["recent"].get("seconds", 0) for each in poll.answers)
-        if settings.origin_mbps and lately("origin_bytes") > _SPENT_SHARE * settings.origin_mbps * 125_000 * seconds:
-            yield "capped: origin traffic is at its limit", "Raise `--origin-mbps`."
-        elif lately("prefetched_expired_bytes") >= _SPENT_SHARE * settings.overfetch * lately("asked_bytes"):
-            yield "budget spent: under 90% of viewport tiles hit", "Raise `--overfetch`, at the cost of origin traffic."
+    is_spent = lately("prefetched_expired_bytes") >= _SPENT_SHARE * settings.overfetch * lately("asked_bytes")
+    if is_spent and requests > _FEWEST_TO_JUDGE and lately("quality_hits") / requests < _LOW_HIT_RATE:
+        yield "budget spent: under 90% of viewport tiles hit", "Raise `--overfetch`, at the cost of origin traffic."

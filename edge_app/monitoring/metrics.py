@@ -40,7 +40,7 @@ class Counts:
         "Prefetches for hints that failed, were not stored, or were not asked for in 30 s."
     )
     prefetches_shed: int = counted(
-        "Requests that overload left without a prefetch, and prefetches dropped because they would have come late."
+        "Prefetches that were worth their price, but found no room on the origin's link, under its cap or on this node."
     )
     pose_reports: int = counted("Pose reports received, except those that NGINX drops as over its rate limit.")
     pose_reports_used: int = counted(
@@ -99,7 +99,7 @@ GAUGES = {
     "origin_delay_seconds": Gauge("The mean time that a prefetch has lately taken.", max),
     "prefetched_pending_bytes": Gauge("Prefetched bytes that are neither used nor expired yet."),
     "prefetch_allowance_ratio": Gauge(
-        "What admission control allows: from 1, with nothing shed, to 0, with no prefetching.", min
+        "Of the bytes that are worth prefetching, the share that finds room: 1 if nothing is shed.", min
     ),
 }
 # Metrics that the admin side works out: the name with its label, the kind, and the meaning.
@@ -109,7 +109,7 @@ DERIVED = {
     "origin_on_backup": ("gauge", "1 while a backup origin answers most requests in the origin's place."),
     "prefetch_admission{level,cause}": (
         "gauge",
-        "1, labelled with what is prefetched (`full`, `reduced`, `next segment only` or `off`) and why no more is.",
+        "1, labelled with what is prefetched (`full`, `reduced` or `off`) and why no more is.",
     ),
     "videos_by_reason{reason}": (
         "gauge",

@@ -8,14 +8,20 @@ from edge_app.monitoring.metrics import RECENT_SECONDS, Totals, needs_attention
 from edge_app.monitoring.observer_poll import ObserverPoll
 from edge_app.monitoring.origin_state import SLOW_SECONDS
 from edge_app.node import Node
+from prediction.admission.gate import CAP, LINK, NODE
 
 _FAILING_SHARE, _REFUSED_SHARE = 0.02, 0.25
 _FEWEST_REFUSED = 10  # a browser's request for an icon is no incident
 _SHED = {
     "reduced": "The least likely prefetches are left out",
-    "next segment only": "At most each tile's next segment is prefetched",
     "off": "Nothing is prefetched",
 }
+_HELD_BACK = {
+    LINK: "The origin's link holds prefetching back",
+    CAP: "The cap on origin traffic holds prefetching back",
+    NODE: "Overloaded: prefetching is cut back",
+}
+_LATE_SHARE, _FEWEST_LATE = 0.1, 3
 
 
 class Check(NamedTuple):
@@ -133,6 +139,14 @@ def _replies(recent: Totals, site: str = "") -> Check:
             "Check the players' URLs and tokens."
         )
         return Check("Replies", "warning", f"{refused / requests:.0%} refused", summary, cause)
+    late = int(recent.get("segments_late", 0))
+    if late >= max(_FEWEST_LATE, _LATE_SHARE * recent.get("segments", 0)):
+        summary = f"Viewers of {site} are falling behind" if site else "Viewers are falling behind"
+        cause = (
+            f"{late:,} recent segments took longer to arrive than they play. "
+            "The origin, the link to it, or this node has too little capacity."
+        )
+        return Check("Replies", "warning", "too slow", summary, cause)
     return _served(recent)
 
 
@@ -187,7 +201,7 @@ def _load(poll: ObserverPoll) -> Check:
         causes.append(f"{lines:,} recent requests were served and counted, but not predicted from.")
     if not causes:
         return Check("Load", "ok", "nothing shed", cause="Every request is followed, and every prefetch admitted.")
-    summary = "Overloaded: prefetching is cut back" if shed else "A flood of requests is being shed"
+    summary = _HELD_BACK.get(poll.admission["cause"], "A flood of requests is being shed")
     return Check("Load", "warning", "shedding", summary, " ".join(causes))
 
 

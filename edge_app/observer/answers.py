@@ -25,18 +25,15 @@ def figures(observer: Observer, busiest: int = 0) -> dict[str, Any]:
     videos = sorted(observer.catalogue, key=lambda video: (-viewers[video.id], -video.heard))
     lately = ((video, observer.reason(video, now)) for video in videos if now - video.heard < _LATELY_SECONDS)
     reasons = [(video.id, video.main.name, reason) for video, reason in lately if needs_attention(reason)]
-    admission, overload = observer.admission, observer.gauges.last_overload
+    gate, overload = observer.engine.gate, observer.gauges.last_overload
+    level = {1.0: "full", 0.0: "off"}.get(gate.share, "reduced")
     return {
         "since": observer.started,
         "totals": observer.metrics.totals(),
         "recent": _recent(observer.history.timeline, now),
         "gauges": gauges,
         "origin": observer.metrics.origin_evidence(now),
-        "admission": {
-            "level": admission.level,
-            "share": admission.share,
-            "cause": admission.cause,
-        },
+        "admission": {"level": level, "share": gate.share, "cause": gate.cause},
         "last_overload": overload if overload and now - overload[0] < _LATELY_SECONDS else None,
         "reasons": reasons[:_MOST_REASONS],
         "videos": [

@@ -122,7 +122,7 @@ def _tile_maps(session: ViewerSession, now: float) -> dict[str, Any]:
         "next_tiles": following.layout.tiles,
         "predicted": [round(byte / 255, 2) for byte in session.view_chances[: len(following.layout)]],
         "prefetched": [
-            max((track.quality for track in ladder if track.index in held), default=None)
+            max((track.quality for track in ladder if held >> track.index & 1), default=None)
             for ladder in following.ladders
         ],
     }

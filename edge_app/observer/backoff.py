@@ -6,10 +6,13 @@ costs the others nothing.
 
 import logging
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
+from weakref import WeakKeyDictionary
 
+from prediction.admission.gate import SITE, Gate
 from prediction.following.session import ViewerSession
 from prediction.following.video_state import VideoState
 
@@ -39,88 +42,90 @@ class _Failures:
     refused: bool = False
 
 
-class Backoff:
-    def __init__(self, name: str, video: VideoState) -> None:
-        self._name, self._video = name, video
-        self._failures: dict[str, _Failures] = {}
-        self._reason, self._shown_until = "", 0.0
+class Backoffs:
+    def __init__(self, gate: Gate, name_of: Callable[[VideoState], str]) -> None:
+        self._gate, self._name_of = gate, name_of
+        self._failures: dict[tuple[VideoState, str], _Failures] = {}
+        self._shown: WeakKeyDictionary[VideoState, tuple[str, float]] = WeakKeyDictionary()
 
-    def reason(self, now: float) -> str | None:
-        return self._reason if now < self._shown_until else None
+    def reason(self, video: VideoState, now: float) -> str | None:
+        reason, until = self._shown.get(video, ("", 0.0))
+        return reason if now < until else None
 
-    def prefetch_succeeded(self, credential: str) -> None:
-        self._failures.pop(credential, None)
+    def prefetch_succeeded(self, video: VideoState, credential: str) -> None:
+        self._failures.pop((video, credential), None)
 
-    def _failures_of(self, credential: str) -> _Failures:
+    def _failures_of(self, video: VideoState, credential: str) -> _Failures:
         if len(self._failures) >= _MOST_CREDENTIALS:
             self._failures.clear()
-        return self._failures.setdefault(credential, _Failures())
+        return self._failures.setdefault((video, credential), _Failures())
 
-    def prefetch_failed(self, credential: str, problem: str, now: float) -> None:
-        failures = self._failures_of(credential)
+    def prefetch_failed(self, video: VideoState, credential: str, problem: str, now: float) -> None:
+        failures = self._failures_of(video, credential)
         failures.count += 1
-        if failures.count >= _FAILURES_IN_A_ROW and now >= self._video.paused_until.get(credential, 0.0):
+        if failures.count >= _FAILURES_IN_A_ROW and now >= self._gate.paused_until((video, credential)):
             failures.pause = min(_LONGEST_PAUSE, 2 * failures.pause or _FIRST_PAUSE)
-            self.pause(credential, f"backing off: {problem}", failures.pause, now)
+            self.pause(video, credential, f"backing off: {problem}", failures.pause, now)
 
-    def credential_refused(self, credential: str, status: int, now: float) -> None:
-        self._failures_of(credential).refused = True
+    def credential_refused(self, video: VideoState, credential: str, status: int, now: float) -> None:
+        self._failures_of(video, credential).refused = True
         reason = f"backing off: the origin answers a viewer's prefetches with {status}"
-        self.pause(credential, reason, _LONGEST_PAUSE, now)
+        self.pause(video, credential, reason, _LONGEST_PAUSE, now)
 
-    def was_refused(self, credential: str) -> bool:
-        return credential in self._failures and self._failures[credential].refused
+    def was_refused(self, video: VideoState, credential: str) -> bool:
+        return self._failures.get((video, credential), _Failures()).refused
 
-    def prefetch_unstored(self, credential: str, cause: str, now: float) -> None:
-        self.pause(credential, *_unstored(cause), now)
+    def prefetch_unstored(self, video: VideoState, credential: str, cause: str, now: float) -> None:
+        self.pause(video, credential, *_unstored(cause), now)
 
     def viewer_fetched(self, session: ViewerSession, cause: str, now: float) -> None:
         """A viewer's segment came from the origin. `cause` names what kept it out of the cache, or is '-'."""
-        video = self._video
+        video = session.video
         if cause in _STORED_IF_PREFETCHED:
             return
         if cause != "-":
             reason, seconds = _unstored(cause)
-            session.paused_until = now + seconds
-            self._show(reason, seconds, now)
-        elif session.paused_until > now:
-            session.paused_until = self._shown_until = 0.0
-            video.paused_until.pop(session.credential, None)
+            self._gate.pause(session, now + seconds)
+            self._show(video, reason, seconds, now)
+        elif self._gate.paused_until(session) > now:
+            for scope in session.scopes:
+                self._gate.resume(scope)
+            self._shown.pop(video, None)
             video.cache.distrust()
         elif video.vanished >= _VANISHED_IN_A_ROW:
             video.vanished = 0
             video.cache.distrust()
-            self.pause(session.credential, "not kept: prefetched segments are gone when asked for", _LONGEST_PAUSE, now)
+            reason = "not kept: prefetched segments are gone when asked for"
+            self.pause(video, session.credential, reason, _LONGEST_PAUSE, now)
 
-    def pause(self, credential: str, reason: str, seconds: float, now: float) -> None:
-        paused = self._video.paused_until
-        if len(paused) >= _MOST_CREDENTIALS:
-            del paused[min(paused, key=paused.__getitem__)]
-        paused[credential] = max(paused.get(credential, 0.0), now + seconds)
-        self._show(reason, seconds, now)
+    def pause(self, video: VideoState, credential: str, reason: str, seconds: float, now: float) -> None:
+        self._gate.pause((video, credential), now + seconds)
+        self._show(video, reason, seconds, now)
 
-    def _show(self, reason: str, seconds: float, now: float) -> None:
-        if self.reason(now) is None:
-            log.warning("%s: %s", self._name, reason)
-        self._reason, self._shown_until = reason, now + seconds + _SHOWN_SECONDS
+    def _show(self, video: VideoState, reason: str, seconds: float, now: float) -> None:
+        if self.reason(video, now) is None:
+            log.warning("%s: %s", self._name_of(video), reason)
+        self._shown[video] = reason, now + seconds + _SHOWN_SECONDS
 
 
 class RateLimit:
     """An origin that answers 429, or gives a Retry-After, gets no prefetch for that long."""
 
-    def __init__(self) -> None:
-        self.until = -math.inf
+    REASON = "backing off: the origin has asked for fewer requests"
+
+    def __init__(self, gate: Gate) -> None:
+        self._gate = gate
         self._refused: tuple[str, float] = ("", -math.inf)
 
     def reason(self, now: float) -> str | None:
-        return "backing off: the origin has asked for fewer requests" if now < self.until else None
+        return self.REASON if now < self._gate.paused_until(SITE) else None
 
     def refused(self, query: str, retry_after: str, now: float) -> float:
         """Gives the seconds to wait. One token's limit holds back only that token, until another meets one."""
         seconds = min(_LONGEST_RETRY_AFTER, _seconds_in(retry_after, now))
         earlier, its_end = self._refused
         if not query or (query != earlier and now < its_end):
-            self.until = max(self.until, now + seconds)
+            self._gate.pause(SITE, now + seconds)
         self._refused = query, now + seconds
         return seconds
 

@@ -1,18 +1,19 @@
 """What each request for a segment means for its viewer and its video."""
 
 from collections import deque
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 
 from edge_app.nginx.request_log import LineKind, Request
+from edge_app.observer.backoff import Backoffs
 from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.flood_filter import FloodFilter
 from edge_app.observer.hints import Hints
 from edge_app.observer.live.monitor import LiveMonitor
 from edge_app.observer.manifests.catalogue import CatalogueMatch
+from edge_app.observer.manifests.startup_ranges import StartupRanges
 from edge_app.observer.manifests.tracker import ManifestTracker
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.pose_reports import PoseReports
-from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.observer.recorder import Recorder
 from edge_app.settings.declared import Settings
 from prediction.following.engine import FORGOTTEN_AFTER_SECONDS, Engine
@@ -34,13 +35,13 @@ class Follower:
         crowds: CrowdStore,
         hints: Hints,
         live: LiveMonitor,
-        prefetches: PrefetchOutcomes,
-        prefetch_next: Callable[[LocatedSegment], None],
+        backoffs: Backoffs,
+        startup: StartupRanges,
         poses: PoseReports,
     ) -> None:
         self._settings, self._engine, self._manifests, self._crowds = settings, engine, manifests, crowds
-        self._hints, self._live, self._prefetches = hints, live, prefetches
-        self._prefetch_next, self._poses = prefetch_next, poses
+        self._hints, self._live, self._backoffs = hints, live, backoffs
+        self._startup, self._poses = startup, poses
         self.active: set[Video] = set()
         self.flood_filter = FloodFilter()
         self.recorder = Recorder(settings.record, manifests.writing) if settings.record else None
@@ -53,7 +54,6 @@ class Follower:
     def reconfigure(self, before: Settings) -> None:
         settings = self._settings
         self._mirrored = settings.observe == "mirror"
-        self._hints.configure(settings)
         if settings.record != before.record:
             if self.recorder:
                 self.recorder.flush()
@@ -62,12 +62,12 @@ class Follower:
     def follow(self, request: Request, now: float, *, again: bool = False) -> None:
         target, cmcd = split_cmcd(request.target) if "CMCD=" in request.target else (request.target, request.cmcd)
         client_data = read_cmcd(cmcd) if cmcd else None
-        if request.kind != LineKind.WARMED:
+        if not again:
             self.flood_filter.seen[(client_data and client_data.session_id) or request.client] += 1
         found = self._manifests.catalogue.locate(target, request.byte_range, request.client)
         hinted: Sequence[LocatedSegment] = ()
-        if not again and (self._hints.recent or request.hint_headers or (client_data and client_data.next_objects)):
-            hinted = self._take_hints(request, target, client_data, found, now)
+        if not again and request.kind != LineKind.MIRRORED:
+            hinted = self._note_served(request, target, client_data, found, now)
         if found is None:
             if self._manifests.busy:
                 self._early.append(request)
@@ -79,25 +79,23 @@ class Follower:
         if video not in self.active:
             self.active.add(video)
             self._crowds.recall(video)
-        if request.kind == LineKind.WARMED:
-            self._prefetches.take(found, request, now)
-            return
         video.metrics.note(request, request.sent)
         if request.status in _SERVED_WELL:
             session = self._follow_viewer(found, request, target, client_data, now)
             if hinted and session:
                 self._engine.on_hints(session, hinted, now)
 
-    def _take_hints(
+    def _note_served(
         self, request: Request, target: str, client_data: ClientData | None, found: CatalogueMatch | None, now: float
     ) -> Sequence[LocatedSegment]:
-        """Gives those that name segments of this video."""
-        if request.kind == LineKind.WARMED:
-            self._hints.on_prefetch(request, now)
-            if found is None:
-                self._prefetches.heed_rate_limit(request, now)
-        elif request.kind == LineKind.SERVED and request.status in _SERVED_WELL:
-            self._hints.on_request(request, target)
+        """What any reply means, whatever its video. Gives the hints that name segments of that video."""
+        if request.fetched:
+            self._engine.gate.on_other_traffic(request.fetched)
+        if request.kind != LineKind.SERVED or request.status not in _SERVED_WELL:
+            return ()
+        if request.status == 206:
+            self._startup.objects.on_served(request, target)
+        if self._hints.objects.ledger.cache or request.hint_headers or (client_data and client_data.next_objects):
             return self._hints.take(request, target, client_data, found.lineage.version.urls if found else None, now)
         return ()
 
@@ -128,13 +126,12 @@ class Follower:
                 engine.on_cmcd(session, located, client_data, began)
                 if client_data.session_id:
                     self._poses.note_sender(client_data.session_id, request.client, session)
-        if session and request.fetched and video.backoff:
-            video.backoff.viewer_fetched(session, request.note, now)
+        if session and request.fetched:
+            self._backoffs.viewer_fetched(session, request.note, now)
         if not request.whole:
             return session
-        engine.on_reply(state, who, located, hit=request.hit, size=request.sent, fetched=request.fetched, now=now)
-        if session and (following := engine.next_segment(session, located, request.ended, now)):
-            self._prefetch_next(following)
+        hit, size, fetched, seconds = request.hit, request.sent, request.fetched, request.seconds
+        engine.on_reply(state, session, located, hit=hit, size=size, fetched=fetched, seconds=seconds, now=now)
         if located.segment_index != INITIALIZATION:
             if session:
                 video.metrics.note_segment(session, located, request)
@@ -164,7 +161,7 @@ class Follower:
         self._addresses = {
             key: each for key, each in self._addresses.items() if now - each.heard < FORGOTTEN_AFTER_SECONDS
         }
-        self._hints.tidy(now)
+        self._hints.objects.tidy(now)
         self._poses.tidy(now)
         if not self._manifests.busy:
             self._early.clear()

@@ -33,8 +33,8 @@ class Gauges:
         if self._node.shard == 0 and abs(now - self._measured) > (5 if has_grown else 60):
             self._measuring.run(partial(cache_files.measure, self._node.cache), self._note_size)
             self._measured, self._fetches = now, totals.get("origin_requests")
-        if (admission := self._engine.admission).level != "full" and admission.cause:
-            self.last_overload = now, admission.cause
+        if cause := self._engine.gate.cause:
+            self.last_overload = now, cause
         reasons = [reason for video in active if (reason := self._reason(video, now))]
         return {
             "viewers": self.viewers(now).total(),
@@ -46,7 +46,7 @@ class Gauges:
             "overfetch_budget": self._node.settings.overfetch,
             "origin_delay_seconds": self._engine.delay.mean if self._engine.delay.samples else 0.0,
             "prefetched_pending_bytes": pending_bytes(totals),
-            "prefetch_allowance_ratio": self._engine.admission.share,
+            "prefetch_allowance_ratio": self._engine.gate.share,
         }
 
     def _note_size(self, size: int) -> None:

@@ -10,6 +10,8 @@ from edge_app.nginx.request_log import COPY_MARK, LineKind, Request, parse_line
 from edge_app.node import Node
 from edge_app.observer.attribution import Attribution
 from edge_app.observer.background import MainThread
+from edge_app.observer.backoff import Backoffs
+from edge_app.observer.chain_client import ChainClient
 from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.dispatcher import Dispatcher
 from edge_app.observer.follower import Follower
@@ -17,9 +19,9 @@ from edge_app.observer.gauges import Gauges
 from edge_app.observer.hints import Hints
 from edge_app.observer.history import History
 from edge_app.observer.live.monitor import LiveMonitor
-from edge_app.observer.load_monitor import LoadMonitor
 from edge_app.observer.log_tail import LogTail
 from edge_app.observer.manifests.backlog import ManifestBacklog
+from edge_app.observer.manifests.startup_ranges import StartupRanges
 from edge_app.observer.manifests.tracker import Listeners, ManifestTracker
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Video
@@ -27,12 +29,12 @@ from edge_app.observer.node_metrics import NodeMetrics
 from edge_app.observer.peers import Peers
 from edge_app.observer.pose_reports import PoseReports
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
+from edge_app.observer.sender import Sender
 from edge_app.observer.shards.histories import take_over_histories
 from edge_app.observer.shards.limits import SharedLimits
 from edge_app.settings.declared import Settings
 from edge_app.settings.reloaded import ReloadedSettings, update_in_place
 from host_system.errors import ViewaheadError
-from prediction.following.accounting import account_for_unused
 from prediction.following.cache_index import WASTED_AFTER_SECONDS
 from prediction.following.engine import Engine, Policy
 from prediction.following.video_state import VideoState
@@ -44,7 +46,7 @@ log = logging.getLogger(__name__)
 _BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS = 0.004, 0.025
 _CACHE_INDEX_ENTRIES = 200_000  # for all active videos together; one stands for a segment with all its tiles
 _HISTORY_SECONDS = 120.0
-_ALWAYS_FOLLOWED = (LineKind.WARMED, LineKind.BUNDLED, LineKind.MIRRORED)
+_ALWAYS_FOLLOWED = (LineKind.BUNDLED, LineKind.MIRRORED)
 _OF_SEGMENTS = re.compile(
     rf"^[{LineKind.SERVED}{LineKind.BUNDLED}{LineKind.MIRRORED}{LineKind.FETCHED}]\t.*\n", re.MULTILINE
 )
@@ -62,38 +64,43 @@ class Observer:
         self._reloaded = ReloadedSettings(node)
         self.main, self.metrics = main, NodeMetrics()
         self._tail = LogTail(node.observer_log, self.metrics.read_only)
-        listeners = Listeners(self._opened, self._updated, lambda: self._follower.retry_early(time.time()))
+        gate = self.engine.gate
+        self._startup = StartupRanges(node, main, gate)
+        listeners = Listeners(
+            self._opened, self._updated, lambda: self._follower.retry_early(time.time()), self._startup.on_opened
+        )
         self.manifests = ManifestTracker(node, self.main, listeners)
         self._live = LiveMonitor(node, self.main, self.manifests, self.engine.replan)
-        self._prefetches = PrefetchOutcomes(settings, self.engine, self._live)
         self.catalogue = self.manifests.catalogue
+        self._backoffs = Backoffs(gate, self._name_of)
+        self._prefetches = PrefetchOutcomes(self.engine, self._live, self._backoffs, self.catalogue.videos.get)
         self._attribution = Attribution(self.catalogue)
         self._peers = Peers(node, self.main, self.engine, self.catalogue) if "redis" not in settings.roles else None
         self._crowds = CrowdStore(self.manifests.store, self.manifests.writing, self._peers)
-        self.dispatcher = Dispatcher(node, self.main, self.engine, self.metrics, self.catalogue.videos.get)
-        hints = Hints(settings, self.metrics.counts, self.engine.budget, self._prefetch_hinted)
+        chain = ChainClient(node.redis_url, main)
+        self.dispatcher = Dispatcher(node, main, chain, self.engine, self.metrics, self.catalogue.videos.get)
+        self._sender = Sender(node, chain, self.engine)
+        self._hints = Hints(settings, self.metrics.counts, gate, self._hinted)
         self._poses = PoseReports(settings, self.engine, self.metrics.counts)
         self._follower = Follower(
             settings,
             self.engine,
             self.manifests,
             self._crowds,
-            hints,
+            self._hints,
             self._live,
-            self._prefetches,
-            self.dispatcher.prefetch_next,
+            self._backoffs,
+            self._startup,
             self._poses,
         )
-        self.admission = self.engine.admission
-        self._load = LoadMonitor(node.shard_count, lambda: self.metrics.counters)
         self.gauges = Gauges(node, self.main, self.engine, self.reason)
         self.history = History(node.history_file)
         take_over_histories(node, self.history)
         self._limits = None
         if node.shard_count > 1:
-            self._limits = SharedLimits(node, self.engine, self._prefetches.rate_limit, self.manifests, self.started)
-        self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, self.admission)
-        self._last_line = self._last_kept = self._next_read = self._tidied = 0.0
+            self._limits = SharedLimits(node, self.engine, self.manifests, self.started)
+        self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, gate)
+        self._last_line = self._last_kept = self._tidied = 0.0
         self._history_saved = self.started
         self.manifests.restore()
 
@@ -104,6 +111,7 @@ class Observer:
             self.engine.change_policy(_policy(newer.settings))
             self.manifests.reconfigure()
             self._follower.reconfigure(before)
+            self._sender.configure(self.node)
             try:
                 self.dispatcher.configure(self.node)
             except ViewaheadError as error:  # the file has gone since the supervisor checked it
@@ -112,30 +120,25 @@ class Observer:
     def step(self) -> float:
         """Does what is due. Gives the seconds until there may be more."""
         now = time.time()
-        if self._tail.behind or not 0 < self._next_read - now < 1:
-            self._read_log()
+        self.engine.gate.advance(now)
+        self._read_log()
         if self._limits:
             self._limits.exchange(now)
-        if self._load.is_due(now):
-            self.admission.update(self._load.measure(self.dispatcher.planning_delay(now), now))
         self._backlog.catch_up()
         self._live.step(now)
-        for _, located in self.engine.due_from_poses(time.time()):
-            self.dispatcher.prefetch_next(located)
+        self.engine.plan_from_poses(time.time())
         self.dispatcher.dispatch(now := time.time())
+        self._sender.send(now)
         if self._peers:
             self._peers.broadcast(now)
         if abs(now - self._tidied) > 1:
             self._tidy(now)
         poll = _BUSY_POLL_SECONDS if now - self._last_kept < 2 else _IDLE_POLL_SECONDS
-        wait = min(max(poll, min(self._next_read - now, 1.0)), self.dispatcher.next_due - now)
+        wait = min(poll, self.dispatcher.wait(now), self.engine.gate.next_due - now)
         return 0.0 if self._tail.behind else max(0.0, wait)
 
     def _read_log(self) -> None:
         lines, now = self._tail.read(), time.time()
-        # A reported pose is worth most in its first milliseconds.
-        wait = 0.0 if self._poses.are_in_use(now) else self.admission.batch_seconds / 2
-        due, self._next_read = self._next_read, now + wait
         if self._limits:
             lines = self._take_copies(lines, now)
         if not lines:
@@ -145,8 +148,7 @@ class Observer:
         kept, _ = self._follower.flood_filter.within_limit(lines, now)
         if kept:
             self._last_kept = now
-            self._load.note(kept, min(due, now), now)
-        if not self.admission.follows_viewers:
+        if self.engine.gate.is_node_overloaded:
             kept = _OF_SEGMENTS.sub("", kept)
         if len(kept) < len(lines):
             self.metrics.note_shed(lines, kept)
@@ -170,6 +172,8 @@ class Observer:
         kind = request.kind
         if (kind == LineKind.SERVED and request.note != "manifest") or kind in _ALWAYS_FOLLOWED:
             self._follower.follow(request, now, again=again)
+        elif kind == LineKind.WARMED:
+            self._take_prefetch(request, now)
         elif kind == LineKind.FETCHED:
             self._attribution.take(request)
         elif kind == LineKind.REPLIED:
@@ -188,14 +192,22 @@ class Observer:
             if request.status in (200, 206):
                 self.manifests.intake.on_bypassed(split_cmcd(request.target)[0], request.client)
 
-    def _prefetch_hinted(self, target: str, range_header: str) -> None:
+    def _take_prefetch(self, request: Request, now: float) -> None:
+        if (
+            (sent := self._sender.take(request))
+            and self._prefetches.take(*sent, request, now)
+            and request.status == 206
+        ):
+            self._startup.on_stored((request.target, request.closed_range))
+
+    def _hinted(self, target: str) -> None:
         if self.manifests.placement:
             self.manifests.placement.on_hint(target)
-        self.dispatcher.prefetch(target, range_header)
+
+    def _name_of(self, state: VideoState) -> str:
+        return video.main.name if (video := self.catalogue.videos.get(state.name)) else state.name
 
     def _opened(self, video: Video, version: ManifestVersion, query: str | None) -> None:
-        if video not in self._follower.active:
-            self._load.note_new_video()
         self._follower.active.add(video)
         if video.state and not version.obstacle:
             self._crowds.recall(
@@ -204,25 +216,24 @@ class Observer:
 
     def _updated(self, video: VideoState, old: TiledVideo, new: TiledVideo) -> None:
         self.engine.on_manifest_update(video, old, new, time.time())
-        owner = self.catalogue.videos.get(video.name)
-        if owner and owner in self._follower.active and (copy := owner.worker_copies.get(new)):
-            self.dispatcher.read_ahead(copy)
 
     def reason(self, video: Video, now: float) -> str | None:
         """Why the video is not being prefetched."""
-        return video.main.obstacle or self._prefetches.rate_limit.reason(now) or video.reason(now)
+        backoff = video.state and self._backoffs.reason(video.state, now)
+        return video.main.obstacle or self._prefetches.rate_limit.reason(now) or backoff or video.refresh_problem
 
     def read_figures(self, now: float) -> dict[str, float]:
         """Brings the metrics up to date, and gives the gauges."""
         for video in self._follower.active:
             self.metrics.collect(video, now)
-        self.metrics.counts.prefetches_shed = self.admission.shed
+        self.metrics.counts.prefetches_shed = self.engine.gate.shed
+        self._hints.update_counts()
         return self.gauges.read(len(self.catalogue.videos), self._follower.active, self.metrics.totals(), now)
 
     def _tidy(self, now: float) -> None:
         self._tidied, active = now, self._follower.active
         self.engine.forget_idle(now)
-        for part in (self.manifests, self.dispatcher, self._follower):
+        for part in (self.manifests, self.dispatcher, self._sender, self._startup, self._follower):
             part.tidy(now)
         if self.manifests.placement:
             self.manifests.placement.tidy(now)
@@ -230,7 +241,7 @@ class Observer:
         for video in active:
             if state := video.state:
                 room = 512 if video in idle else _CACHE_INDEX_ENTRIES // len(active)
-                account_for_unused(state, now, room)
+                state.give_up_on_unused(now, room)
         self._attribution.retry(now)
         gauges = self.read_figures(now)
         changed = active | self._attribution.take_touched()

@@ -32,7 +32,7 @@ class PoseReports:
         if POSE_KEY not in request.target and POSE_KEY not in request.cmcd and request.note == "-":
             return
         self._counts.pose_reports += not is_copy
-        if not self._settings.takes_poses or not self._senders or self._engine.overloaded:
+        if not self._settings.takes_poses or not self._senders or self._engine.gate.is_node_overloaded:
             return
         poses = read_poses(f"{split_cmcd(request.target)[1]},{request.cmcd}", report_body(request))
         if poses and (sender := self._senders.get(poses[-1].session_id)):

@@ -124,7 +124,7 @@ class Settings:
         values.number(0.001, 1e6),
         "",
         "MBIT/S",
-        "A cap on origin traffic. Viewers' misses are never held back; prefetching gets what they leave.",
+        "A cap on origin traffic, which prefetching keeps to as to a link of that rate. Misses are never held back.",
     )
     observe: str = _site_setting(
         values.one_of(("log", "mirror")),

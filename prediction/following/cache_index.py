@@ -1,12 +1,13 @@
 """What the cache is believed to hold of one video, and what became of each prefetch."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 from itertools import islice, takewhile
 
 import numpy as np
 
+from prediction.admission.account import Account
 from prediction.following.placements import PeriodPlacements
-from prediction.views.bit_set import EMPTY, BitSet
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
 
@@ -15,85 +16,77 @@ WASTED_AFTER_SECONDS = 15.0
 _SIZE_MEMORY = 0.2  # weight of the newest segment in a track's usual size
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Entry:
-    """Sets of tracks, for one segment."""
+    """Sets of tracks, as the bits of integers, for one segment."""
 
     since: float
-    held: BitSet = EMPTY
+    held: int = 0
     """Cached, or ordered."""
-    asked: BitSet = EMPTY
-    awaited: BitSet = EMPTY
+    asked: int = 0
+    awaited: int = 0
     """Prefetched, and awaiting a first viewer."""
-    given_up: BitSet = EMPTY
+    given_up: int = 0
     """Prefetched, and counted as wasted."""
-    fetched_by_viewer: BitSet = EMPTY
-    waited_for: BitSet = EMPTY
+    fetched_by_viewer: int = 0
+    waited_for: int = 0
     """By a viewer, while another request was fetching it."""
     awaited_bytes: int = 0
-
-    def note_asked(self, track: int) -> None:
-        if track not in self.asked:
-            self.held, self.asked = self.held.including(track), self.asked.including(track)
-        if track in self.awaited:
-            self.awaited = self.awaited.excluding(track)
-        if track in self.given_up:
-            self.given_up = self.given_up.excluding(track)
+    charges: dict[int, tuple[Sequence[Account], float]] = field(default_factory=dict)
+    """By track: who has paid how much for a prefetch that nobody has used yet."""
 
 
 class CacheIndex:
-    def __init__(self, trusted_seconds: float = TRUSTED_SECONDS) -> None:
-        self.trusted_seconds = trusted_seconds
+    def __init__(self, trusted_seconds: float = TRUSTED_SECONDS, awaited_seconds: float = WASTED_AFTER_SECONDS) -> None:
+        self.trusted_seconds, self._awaited_seconds = trusted_seconds, awaited_seconds
         self.placements = PeriodPlacements()
-        self._entries: dict[tuple[str, int, str], Entry] = {}
-        self._awaited: dict[tuple[str, int, str], float] = {}
+        self._entries: dict[Hashable, Entry] = {}
+        self._awaited: dict[Entry, float] = {}
         self._sizes: dict[str, Sizes] = {}
 
     def __len__(self) -> int:
         return len(self._entries)
 
-    def _key(self, period: TiledPeriod, segment_index: int, variant: str) -> tuple[str, int, str]:
-        key, shift, _ = self.placements.of(period)
-        return (
-            (f"{key} initialization", 0, variant)
-            if segment_index == INITIALIZATION
-            else (key, segment_index + shift, variant)
-        )
-
     def entry(self, period: TiledPeriod, segment_index: int, variant: str, now: float) -> Entry:
-        key = self._key(period, segment_index, variant)
+        key, shift, _ = self.placements.of(period)
+        return self.entry_at((key, None if segment_index == INITIALIZATION else segment_index + shift, variant), now)
+
+    def entry_at(self, key: Hashable, now: float) -> Entry:
         if (entry := self._entries.get(key)) is None:
             entry = self._entries[key] = Entry(now)
         elif now - entry.since > self.trusted_seconds:
             entry.since = now
-            entry.held = entry.asked = entry.fetched_by_viewer = entry.waited_for = EMPTY
+            entry.held = entry.asked = entry.fetched_by_viewer = entry.waited_for = 0
             self._entries[key] = self._entries.pop(key)
         return entry
 
-    def await_viewer(self, period: TiledPeriod, segment_index: int, variant: str, now: float) -> None:
-        key = self._key(period, segment_index, variant)
-        self._awaited.pop(key, None)
-        self._awaited[key] = now
+    def known(self, key: Hashable) -> Entry | None:
+        return self._entries.get(key)
+
+    def await_viewer(self, entry: Entry, now: float) -> None:
+        self._awaited.pop(entry, None)
+        self._awaited[entry] = now
 
     def give_up(self, now: float, capacity: int) -> tuple[int, int]:
         """The prefetches that have newly gone unused for too long, and their bytes. Entries beyond `capacity` go."""
+        unused = list(takewhile(lambda entry: now - self._awaited[entry] > self._awaited_seconds, self._awaited))
+        unused += [self._entries.pop(key) for key in list(islice(self._entries, max(0, len(self) - capacity)))]
         wasted = size = 0
-        for key in list(takewhile(lambda key: now - self._awaited[key] > WASTED_AFTER_SECONDS, self._awaited)):
-            del self._awaited[key]
-            if entry := self._entries.get(key):
-                wasted = wasted + len(entry.awaited)
-                size = size + entry.awaited_bytes
-                entry.given_up = entry.given_up.union(entry.awaited)
-                entry.awaited = EMPTY
-                entry.awaited_bytes = 0
-        for key in list(islice(self._entries, max(0, len(self) - capacity))):
-            entry = self._entries.pop(key)
-            wasted, size = wasted + len(entry.awaited), size + entry.awaited_bytes
+        for entry in unused:
+            self._awaited.pop(entry, None)
+            wasted, size = wasted + entry.awaited.bit_count(), size + entry.awaited_bytes
+            entry.given_up |= entry.awaited
+            entry.awaited = entry.awaited_bytes = 0
+            entry.charges.clear()
         return wasted, size
+
+    def forget(self, before: float) -> None:
+        for key in list(takewhile(lambda key: self._entries[key].since < before, self._entries)):
+            del self._entries[key]
 
     def distrust(self) -> None:
         for entry in self._entries.values():
-            entry.held = entry.asked = EMPTY
+            entry.held = entry.asked = 0
 
     def sizes(self, period: TiledPeriod) -> "Sizes":
         sizes = self._sizes.get(key := self.placements.of(period).key)

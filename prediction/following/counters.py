@@ -26,6 +26,7 @@ class VideoCounters:
     turn_hits: int = counted("Postloaded tiles that were already in the cache.")
     segments: int = counted("Segments that viewers asked for.")
     segment_misses: int = counted("Segments with a miss among their tiles, postloaded ones aside.")
+    segments_late: int = counted("Segments whose misses took longer than they play, so that a viewer fell behind.")
     asked_bytes: int = counted("Bytes of media sent to viewers.")
     origin_bytes: int = counted("Bytes of media taken from the origin, for viewers and by prefetching.")
     prefetches_issued: int = counted("Prefetches ordered. Some find that the cache has the segment already.")

@@ -5,27 +5,29 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import count
 from typing import NamedTuple
 
-from prediction.following import accounting
-from prediction.following.admission import AdmissionControl, ServiceLevel
-from prediction.following.budget import Budget
+from prediction.admission.account import Account
+from prediction.admission.candidate import Candidate
+from prediction.admission.gate import Gate
+from prediction.following.counting import count_segment
 from prediction.following.forecast import BURST_SECONDS, TICK_SECONDS, Timing, plan_time_after_request
-from prediction.following.next_segment import order_next_segment
 from prediction.following.origin_delay import OriginDelay
-from prediction.following.poses.allowance import Allowance
 from prediction.following.poses.planning import PosePlanner
 from prediction.following.poses.reported_head import ReportedHead
 from prediction.following.scheduler import DueJobs, Scheduler
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import Outcome, TileRequest
 from prediction.following.video_state import VideoState
-from prediction.planning.jobs import Job, Plan, PlanLimits
+from prediction.planning.jobs import Job, Plan
 from prediction.predictors import load_predictor
 from tiled_dash.cmcd import ClientData
 from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION, TiledPeriod, TiledVideo
 
 FORGOTTEN_AFTER_SECONDS = 60.0
-ORDERS_PER_REQUEST, _MOST_CREDIT = 8, 20_000
+# Viewers who look about need more than the mean, so each may waste this many times --overfetch while the others waste
+# less. One who steers their prefetches by reporting poses gets just their own share.
+_LEEWAY = 3
+_REPORTERS_ADVANCE_SEGMENTS = 2
 MOST_UNWATCHED = 100  # starts prefetched for manifests that no viewer followed; one is forgiven each second
 _MOST_HINTS = 256  # that await a plan, for one viewer
 _REOPENED_SECONDS = 1.0
@@ -42,19 +44,16 @@ class Policy(NamedTuple):
 class Engine:
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
-        self.budget = Budget(policy.overfetch, policy.origin_bytes_per_second)
+        self.gate = Gate(policy.overfetch, policy.origin_bytes_per_second)
         self.delay = OriginDelay()
         self.report_delay = OriginDelay(mean=0.008, deviation=0.0)
         """From a pose report's arrival to its being read."""
         self.sessions: dict[tuple[str, Hashable], ViewerSession] = {}
-        self.paused_until = -math.inf
-        """Nothing at all is prefetched before this time."""
-        self.admission = AdmissionControl()
         self.on_crowd_sample: Callable[[str, int, int, int, int, int], None] | None = None
         """Told of the video, the viewer, and what `Crowd.record` was."""
         self._load_predictor()
-        self._scheduler = Scheduler(self.admission)
-        self._poses = PosePlanner(self._scheduler, self.budget)
+        self._scheduler = Scheduler(self.gate, self.delay)
+        self._poses = PosePlanner(self._scheduler, self.gate)
         self._audiences: dict[VideoState, set[ViewerSession]] = {}
         self._replans: dict[VideoState, float] = {}
         self._serials = count(1)
@@ -62,28 +61,22 @@ class Engine:
 
     def _load_predictor(self) -> None:
         predictor = load_predictor(self.policy.predictor)
-        self._prefetches = predictor is not None
+        self.prefetches = predictor is not None
         self._timing = Timing(self.policy.horizon, bool(predictor and predictor.eager), self.delay.usual_worst)
 
     def change_policy(self, policy: Policy) -> None:
         """Every viewer is kept, with all that is known of them."""
         self.policy = policy
-        self.budget.change_limits(policy.overfetch, policy.origin_bytes_per_second)
+        self.gate.budget.change(policy.overfetch)
+        self.gate.cap.bytes_per_second = policy.origin_bytes_per_second
         self._load_predictor()
-        for session in self.sessions.values():
-            if session.reported:
-                session.reported.allowance.overfetch = policy.overfetch
-
-    @property
-    def overloaded(self) -> bool:
-        return self.admission.is_overloaded
 
     def on_manifest_request(
         self, video: VideoState, now: float, query: str | None = None, tiled: TiledVideo | None = None
     ) -> None:
         """Someone asked for the manifest, or for this version of it: the start of the video is about to be wanted."""
         tiled = tiled or video.tiled
-        if not self._prefetches or self.overloaded or tiled.manifest.live or tiled.obstacle:
+        if not self.prefetches or tiled.manifest.live or tiled.obstacle:
             return
         is_personal = query is not None or tiled is not video.tiled
         # Where players add a signature of their own, nothing can be fetched before they have shown it.
@@ -91,7 +84,8 @@ class Engine:
         if fresh and self._unwatched < MOST_UNWATCHED:
             video.opened_at, self._unwatched = now, self._unwatched + 1
             self._expect_viewer(video, tiled.playable_periods[0], now)
-            opener = ViewerSession(video, tiled, next(self._serials), now, query, opening=True, credit=_MOST_CREDIT)
+            opener = self._new_session(video, tiled, tiled.playable_periods[0], now)
+            opener.query, opener.opening = query, True
             self._plan_tracks(opener, now)
 
     def on_manifest_update(self, video: VideoState, old: TiledVideo, new: TiledVideo, now: float) -> None:
@@ -103,12 +97,16 @@ class Engine:
 
     def replan(self, video: VideoState, time: float) -> None:
         """What can be fetched for the video's viewers changes at this time."""
-        if self._prefetches:
+        if self.prefetches:
             self._replans[video] = min(time, self._replans.get(video, math.inf))
 
     def _expect_viewer(self, video: VideoState, period: TiledPeriod, now: float) -> None:
-        self.budget.advance(now)
-        self.budget.expect(video.cache.sizes(period).bytes_per_second(period))
+        self.gate.advance(now)
+        self.gate.budget.expect(video.cache.sizes(period).bytes_per_second(period))
+
+    def _new_session(self, video: VideoState, tiled: TiledVideo, period: TiledPeriod, now: float) -> ViewerSession:
+        advance = (self.policy.horizon + 1) * max(1.0, self.policy.overfetch) * _segment_bytes(video, period)
+        return ViewerSession(video, tiled, next(self._serials), now, (Account(advance),))
 
     def on_request(
         self,
@@ -124,13 +122,12 @@ class Engine:
         if session is None or session.video is not video:
             if len(self.sessions) >= self.policy.max_viewers:
                 return None
-            session = self.sessions[video.name, who] = ViewerSession(video, video.tiled, next(self._serials), now)
+            session = self.sessions[video.name, who] = self._new_session(video, video.tiled, located.period, now)
             self._audiences.setdefault(video, set()).add(session)
             self._unwatched = max(0.0, self._unwatched - 1)
             if now - video.opened_at > FORGOTTEN_AFTER_SECONDS:
                 self._expect_viewer(video, located.period, now)
         period, track, segment_index, query = located
-        session.credit = min(_MOST_CREDIT, session.credit + ORDERS_PER_REQUEST)
         session.heard, session.query, session.tiled = now, query, tiled or video.tiled
         video.signed = bool(query) and not period.query
         if segment_index == INITIALIZATION:
@@ -152,9 +149,7 @@ class Engine:
         if first_of_segment and layer is session.tiles:
             session.video.counters.segments += 1
         is_about_to_plan = layer.plan_at <= now + BURST_SECONDS and not layer.newest.complete
-        if outcome is Outcome.IGNORED or is_about_to_plan or not self._prefetches:
-            return
-        if self.admission.service_for(session.serial) is not ServiceLevel.PREDICTION:
+        if outcome is Outcome.IGNORED or is_about_to_plan or not self.prefetches:
             return
         if outcome is Outcome.POSTLOAD:
             time = now + BURST_SECONDS
@@ -167,7 +162,7 @@ class Engine:
             self._scheduler.reschedule(session)
 
     def _plan_tracks(self, session: ViewerSession, time: float) -> None:
-        if self._prefetches:
+        if self.prefetches:
             session.tracks_plan_at = min(session.tracks_plan_at, time)
             self._scheduler.reschedule(session)
 
@@ -190,12 +185,11 @@ class Engine:
         if not session.tiles.segments:
             return True
         if session.reported is None:
-            period = session.tiles.newest.period
-            segment_bytes = session.video.cache.sizes(period).bytes_per_second(period) * period.segment_duration
-            session.reported = ReportedHead(Allowance(self.policy.overfetch, segment_bytes))
+            advance = _REPORTERS_ADVANCE_SEGMENTS * _segment_bytes(session.video, session.tiles.newest.period)
+            session.reported, session.accounts = ReportedHead(), (Account(advance),)
         if not session.reported.motion.note(pose, arrived, stamped):
             return False
-        if self._prefetches and session.reported.calls_for_plan(session.view_layer, self._timing, now):
+        if self.prefetches and session.reported.calls_for_plan(session.view_layer, self._timing, now):
             self._poses.plan_by(session, now)
         return True
 
@@ -208,45 +202,41 @@ class Engine:
     def on_reply(
         self,
         video: VideoState,
-        who: Hashable,
+        session: ViewerSession | None,
         located: LocatedSegment,
         *,
         hit: bool,
         size: int,
         fetched: int,
+        seconds: float,
         now: float,
     ) -> None:
-        """A request ended well, having taken `fetched` bytes from the origin."""
-        accounting.account_for_reply(video, self.budget, located, hit=hit, size=size, fetched=fetched, now=now)
-        if located.segment_index == INITIALIZATION or (session := self.sessions.get((video.name, who))) is None:
+        """A request ended well after this many seconds, having taken `fetched` bytes from the origin."""
+        period, track, segment_index, query = located
+        entry = video.cache.entry(period, segment_index, video.variant(period, query), now)
+        was_prefetched = self.gate.on_reply(video, entry, track.index, hit=hit, size=size, fetched=fetched)
+        if segment_index == INITIALIZATION:
             return
-        accounting.account_for_tile(session, located, hit=hit)
-        if session.reported:
-            session.reported.allowance.note_served(located.segment_index, located.track.index, size)
+        video.cache.sizes(period).note(track, size)
+        if count_segment(video.counters, session, located, hit=hit, was_prefetched=was_prefetched, seconds=seconds):
+            self.gate.on_viewer_behind()
+        if session is None:
+            return
+        session.accounts[0].add(size * self.policy.overfetch * (1 if session.reported else _LEEWAY))
         layer = session.tiles
-        if not hit and layer.staggered and self._prefetches and not self._timing.is_busy:
+        if not hit and layer.staggered and self.prefetches:
             # The forecast was wrong, and tiles that are still to come can profit from knowing it.
             layer.plan_at = min(layer.plan_at, max(now + BURST_SECONDS, layer.planned_at + TICK_SECONDS / 2))
             self._scheduler.reschedule(session)
 
-    def next_segment(
-        self, session: ViewerSession, asked: LocatedSegment, ended: float, now: float
-    ) -> LocatedSegment | None:
-        """What to prefetch after this request, if admission control leaves its viewer without a plan."""
-        service = self.admission.service_for(session.serial)
-        if service is ServiceLevel.PREDICTION or not self._prefetches or now < self.paused_until:
-            return None
-        is_too_late = now + self.delay.mean > ended + asked.period.segment_duration
-        if service is ServiceLevel.NONE or is_too_late:
-            self.admission.shed += 1
-            return None
-        return order_next_segment(session, asked, self.budget, now)
-
-    def on_prefetch(self, video: VideoState, located: LocatedSegment, fetched: int, now: float) -> None:
-        accounting.account_for_prefetch(video, self.budget, located, fetched, now)
-
-    def on_prefetch_failure(self, video: VideoState, located: LocatedSegment, now: float) -> None:
-        accounting.account_for_failure(video, located, now)
+    def on_prefetch(self, candidate: Candidate, fetched: int, seconds: float, round_trip: float, now: float) -> None:
+        """As `Gate.on_prefetch`, for a segment of a known video."""
+        self.gate.on_prefetch(candidate, fetched, seconds, round_trip, now)
+        period, track, segment_index, _ = candidate.subject
+        if fetched:
+            self.delay.note(seconds)
+            if segment_index != INITIALIZATION:
+                candidate.ledger.cache.sizes(period).note(track, fetched)
 
     @property
     def next_due(self) -> float:
@@ -261,58 +251,42 @@ class Engine:
             for session in sorted(watching, key=lambda session: session.serial):
                 self._scheduler.plan_everything(session, now)
                 self._poses.plan_by(session, now)
-        works = self._scheduler.due(self._timing, now, most, self.paused_until)
-        if self._prefetches:
+        works = self._scheduler.due(self._timing, now, most)
+        if self.prefetches:
             return works
-        for job in (job for work in works for job in work.jobs):  # scheduled under an earlier policy
-            self._scheduler.finish(job, now, lost=False)
+        for wishes in (wishes for work in works for wishes in work.wishes):  # scheduled under an earlier policy
+            self._scheduler.finish(wishes.session, now, lost=False)
         return []
 
     @property
     def next_due_from_poses(self) -> float:
         return self._poses.next_due
 
-    def due_from_poses(self, now: float) -> list[tuple[VideoState, LocatedSegment]]:
-        """To be prefetched at once, with no planner."""
-        if now < self._poses.next_due:
-            return []
-        self._update_timing(now)
-        return self._poses.due(self._timing, now, self.paused_until)
+    def plan_from_poses(self, now: float) -> None:
+        if now >= self._poses.next_due:
+            self._update_timing(now)
+            self._poses.plan(self._timing, now)
 
     def _update_timing(self, now: float) -> None:
-        self.budget.advance(now)
-        horizon = 1 if self.overloaded else self.policy.horizon
-        self._timing = Timing(
-            horizon,
-            self._timing.eager,
-            self.delay.usual_worst,
-            self.overloaded,
-            self._price,
-            self.report_delay.usual_worst,
-            self.admission.batch_seconds,
+        self.gate.advance(now)
+        self._timing = self._timing._replace(
+            origin_delay=self.delay.usual_worst,
+            price=self.gate.budget.price,
+            report_delay=self.report_delay.usual_worst,
         )
-
-    @property
-    def _price(self) -> float:
-        return max(self.budget.price, self.admission.least_price)
-
-    def limits(self, works: Sequence[DueJobs]) -> PlanLimits:
-        jobs = sum(len(work.jobs) for work in works)
-        return PlanLimits(self.policy.predictor, self._price, self.budget.headroom / max(1, jobs))
 
     def on_plans(self, work: DueJobs, plans: Sequence[Plan] | None, now: float) -> None:
         """`plans` is None if the planner was lost: its viewers are then planned for again."""
-        for position, job in enumerate(work.jobs):
-            session = self._scheduler.finish(job, now, lost=plans is None)
+        for position, (job, wishes) in enumerate(zip(work.jobs, work.wishes, strict=True)):
+            session = wishes.session
+            self._scheduler.finish(session, now, lost=plans is None)
             if plans is None:
                 session.head.mark_unrecorded({segment_index for segment_index, _ in job.crowd_samples})
             else:
-                accounting.account_for_orders(work, self.budget, job, plans[position], now)
-                session.credit -= len(plans[position].orders)
-                if session.reported:
-                    session.reported.allowance.ordered(plans[position].orders, work.sizes)
+                wishes.add(plans[position].wanted)
                 session.view_chances = plans[position].view_chances or session.view_chances
                 self._record_in_crowd(session, job, plans[position], work.period)
+            self.gate.propose(wishes.candidates(now), now)
 
     def _record_in_crowd(self, session: ViewerSession, job: Job, plan: Plan, period: TiledPeriod) -> None:
         video, tiles = session.video, len(period.layout)
@@ -333,3 +307,7 @@ class Engine:
         self._audiences = {}
         for session in self.sessions.values():
             self._audiences.setdefault(session.video, set()).add(session)
+
+
+def _segment_bytes(video: VideoState, period: TiledPeriod) -> float:
+    return video.cache.sizes(period).bytes_per_second(period) * period.segment_duration

@@ -13,7 +13,6 @@ TICK_SECONDS = 0.2  # between plans for a player whose requests keep telling of 
 BURST_SECONDS = 0.006  # for the hits of one segment to be heard of
 REACTION_SECONDS = 0.04  # from a request to the prefetch that it causes
 _REPORT_SLACK_SECONDS = 0.03  # a player looks at the head between frames, and the network has jitter
-_BATCHES_IN_A_TICK = 4
 # A cursor's next segment may always come sooner than expected. This much lets a nearly sure tile go at once.
 LEAST_URGENCY = 0.03
 
@@ -22,27 +21,19 @@ class Timing(NamedTuple):
     horizon: int
     eager: bool
     origin_delay: float
-    overloaded: bool = False
     price: float = 0.0
     """What the planners will ask of a prefetch."""
     report_delay: float = 0.0
     """How long a pose report may wait to be read."""
-    batching: float = 0.0
-    """Seconds for which a busy node collects work before it plans."""
-
-    @property
-    def is_busy(self) -> bool:
-        """Whether to do without plans that only gain a little time."""
-        return self.overloaded or self.batching > BURST_SECONDS
 
     @property
     def lead(self) -> float:
         """How long before it is needed a segment has to be ordered."""
-        return self.origin_delay + REACTION_SECONDS + self.batching
+        return self.origin_delay + REACTION_SECONDS
 
     def reach(self, report_interval: float) -> float:
         """What is needed sooner than this cannot wait for a player's next pose report."""
-        return report_interval + self.report_delay + self.origin_delay + _REPORT_SLACK_SECONDS + self.batching
+        return report_interval + self.report_delay + self.origin_delay + _REPORT_SLACK_SECONDS
 
     @property
     def patience(self) -> float:
@@ -80,11 +71,9 @@ class _Group(NamedTuple):
     tiles: BitSet
 
 
-def _tick(layer: TileLayer, timing: Timing) -> float:
+def _tick(layer: TileLayer) -> float:
     """Tiles that are staggered only briefly still get a few plans, each of which knows more than the last."""
-    tick = min(TICK_SECONDS, max(TICK_SECONDS / 2, layer.spread / 3)) if layer.staggered else TICK_SECONDS
-    # Slow replies make any player look staggered. More plans for it would make them slower still.
-    return max(tick, _BATCHES_IN_A_TICK * timing.batching)
+    return min(TICK_SECONDS, max(TICK_SECONDS / 2, layer.spread / 3)) if layer.staggered else TICK_SECONDS
 
 
 def plan_time_after_request(layer: TileLayer, timing: Timing, now: float, *, first_of_segment: bool) -> float:
@@ -93,8 +82,8 @@ def plan_time_after_request(layer: TileLayer, timing: Timing, now: float, *, fir
     if layer.newest.complete and (layer.serial or not layer.staggered):
         return now
     if layer.staggered:
-        return now + _tick(layer, timing)
-    if first_of_segment and not (timing.eager or timing.is_busy or layer.skips_hidden or layer.postloads):
+        return now + _tick(layer)
+    if first_of_segment and not (timing.eager or layer.skips_hidden or layer.postloads):
         return now + BURST_SECONDS  # the hits are in by then, and need not wait for the misses
     following = next(layer.pace.forecast(now))
     expected = following.earliest if following.hurried > 0.5 else following.time
@@ -129,7 +118,7 @@ def forecast(layer: TileLayer, timing: Timing, now: float) -> Forecast:
         next_request = layer.newest.latest + timing.patience
     else:
         next_request = min((arrival.time for _, _, arrival in expected), default=now)
-    tick = _tick(layer, timing) if layer.staggered or layer.postloads else 0.0
+    tick = _tick(layer) if layer.staggered or layer.postloads else 0.0
     until = max(next_request + SAME_MOMENT, now + tick) + timing.lead
     postloaded_for = layer.postload_period[1] if layer.postloads else 0.0
     needs, next_plan = _needs(
@@ -165,7 +154,7 @@ def forecast_until(
         until = max(until, following.time + SAME_MOMENT + timing.lead)
     needs, next_plan = _needs(layer, expected, following, timing, until, now, postloaded_for)
     next_plan -= timing.report_delay + early
-    return _merged(needs), max(next_plan, now + _tick(layer, timing) / 2) if layer.staggered else next_plan
+    return _merged(needs), max(next_plan, now + _tick(layer) / 2) if layer.staggered else next_plan
 
 
 def begins(layer: TileLayer, segment_index: int, now: float) -> float:

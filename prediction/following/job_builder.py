@@ -1,6 +1,7 @@
 """From a viewer's cursors, head and quality policy to the jobs that a planner works on."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -10,7 +11,9 @@ from prediction.following.session import ViewerSession
 from prediction.following.targets import follows_head, odds_by_zone, published, tiles_of
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer
 from prediction.following.track_cursor import TrackCursor
-from prediction.planning.jobs import Expected, Job, Target, ViewHistory, Window
+from prediction.following.wishes import Wishes
+from prediction.planning.jobs import Job, Target, ViewHistory, Window
+from prediction.planning.planner import value_of
 from prediction.views.bit_set import BitSet
 from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
@@ -27,11 +30,11 @@ _MOST_OPENING_INITIALIZATIONS = 256
 
 @dataclass
 class _Draft:
-    """The job for one Period."""
+    """What is wanted of one Period."""
 
+    wishes: Wishes
     windows: dict[Window, int] = field(default_factory=dict)
     targets: list[Target] = field(default_factory=list)
-    expected: list[Expected] = field(default_factory=list)
     crowd_samples: list[tuple[int, int]] = field(default_factory=list)
     needs_head: bool = False
 
@@ -47,7 +50,8 @@ class JobBuilder:
         self._video, self._tiled = session.video, session.tiled
         self._drafts: dict[TiledPeriod, _Draft] = {}
 
-    def jobs(self) -> dict[TiledPeriod, Job]:
+    def build(self) -> dict[TiledPeriod, tuple[Wishes, Job | None]]:
+        """The wishes need no prediction. The job is for the rest, if there is any."""
         session = self._session
         if session.opening:
             return self._opening()
@@ -61,12 +65,14 @@ class JobBuilder:
         for layer in session.layers:
             if layer.plan_at <= self._now:
                 self._follow_layer(layer)
-        return {period: self._job(period, draft) for period, draft in self._drafts.items()}
+        return {period: (draft.wishes, self._job(period, draft)) for period, draft in self._drafts.items()}
 
     def _draft(self, period: TiledPeriod) -> _Draft:
-        return self._drafts.get(period) or self._drafts.setdefault(period, _Draft())
+        if period not in self._drafts:
+            self._drafts[period] = _Draft(Wishes(self._session, period, self._now))
+        return self._drafts[period]
 
-    def _held(self, period: TiledPeriod, segment_index: int) -> BitSet:
+    def _held(self, period: TiledPeriod, segment_index: int) -> int:
         return self._video.cache.entry(
             period, segment_index, self._video.variant(period, self._session.query), self._now
         ).held
@@ -74,7 +80,9 @@ class JobBuilder:
     def _is_ready(self, track: Track, segment_index: int) -> bool:
         return self._video.availability.is_ready(self._tiled, track, segment_index, self._now)
 
-    def _job(self, period: TiledPeriod, draft: _Draft) -> Job:
+    def _job(self, period: TiledPeriod, draft: _Draft) -> Job | None:
+        if not (draft.targets or draft.crowd_samples):
+            return None
         session, head = self._session, self._session.head
         histories = []
         if draft.needs_head:
@@ -85,21 +93,21 @@ class JobBuilder:
         return Job(
             viewer=session.serial,
             segment_index=head.segment_index if histories else 0,
-            query=session.query,
             histories=histories,
             windows=list(draft.windows),
             targets=draft.targets,
-            expected=draft.expected,
-            initialized=self._held(period, INITIALIZATION),
             crowd_samples=draft.crowd_samples,
-            credit=session.credit,
             mobility=1.0 if self._timing.eager else head.mobility,
         )
 
     def _expect(self, located: LocatedSegment, chance: float = 1.0) -> None:
         period, track, segment_index, _ = located
-        if track.index not in self._held(period, segment_index) and self._is_ready(track, segment_index):
-            self._draft(period).expected.append(Expected(segment_index, BitSet.of([track.index]), chance))
+        if self._is_ready(track, segment_index):
+            self._wish(period, segment_index, [track.index], chance)
+
+    def _wish(self, period: TiledPeriod, segment_index: int, tracks: Iterable[int], chance: float) -> None:
+        held, value = self._held(period, segment_index), value_of(chance)
+        self._draft(period).wishes.add((segment_index, track, value) for track in tracks if not held >> track & 1)
 
     def _follow_track(self, cursor: TrackCursor) -> None:
         timing, session = self._timing, self._session
@@ -113,10 +121,13 @@ class JobBuilder:
         )
         if timing.eager and cursor.period.ladders:
             due = timing.horizon
-        if cursor.track.representation.extension and not timing.overloaded:
+        if cursor.track.representation.extension:
             due = max(due, _PARTS_AHEAD)
         following = list(islice(cursor.following(self._tiled), due))
         for ahead, located in enumerate(following):
+            self._draft(located.period).wishes.note_deadline(
+                located.segment_index, arrivals[min(ahead, len(arrivals) - 1)].time
+            )
             self._expect(located, _FURTHER_CHANCE if ahead and not timing.eager else 1.0)
         for _, track, segment_index, _ in following:
             if (appears := self._video.availability.ready_at(self._tiled, track, segment_index)) > self._now:
@@ -181,13 +192,12 @@ class JobBuilder:
                 start = end = closes = need.segment_index - layer.newest.segment_index
             soon, ever = draft.window(start, end), draft.window(start, closes)
         held = self._held(period, need.segment_index)
+        draft.wishes.note_deadline(need.segment_index, need.closes)
         draft.targets.append(Target(need.segment_index, tiles, held, soon, ever, need.urgency, odds))
         if same_layout and need.urgency > 0.5 and not need.postload and not self._timing.eager:
-            self._add_floor(layer, period, need, held, [any(each) for each in zip(*odds, strict=True)])
+            self._add_floor(layer, period, need, [any(each) for each in zip(*odds, strict=True)])
 
-    def _add_floor(
-        self, layer: TileLayer, period: TiledPeriod, need: UpcomingRequests, held: BitSet, in_use: list[bool]
-    ) -> None:
+    def _add_floor(self, layer: TileLayer, period: TiledPeriod, need: UpcomingRequests, in_use: list[bool]) -> None:
         """Each cursor's next segment at its last quality, unless this segment has shown that level to be given up."""
         cursors = ((tile, layer.cursors[tile]) for tile in need.tiles if tile in layer.cursors)
         last = (
@@ -195,11 +205,9 @@ class JobBuilder:
             for tile, cursor in cursors
             if cursor.segment.segment_index == need.segment_index - 1
         )
-        tracks = BitSet.of(track.index for track in last if in_use[track.quality])
-        if tracks := tracks.difference(held):
-            self._draft(period).expected.append(Expected(need.segment_index, tracks, FLOOR_CHANCE))
+        self._wish(period, need.segment_index, (track.index for track in last if in_use[track.quality]), FLOOR_CHANCE)
 
-    def _opening(self) -> dict[TiledPeriod, Job]:
+    def _opening(self) -> dict[TiledPeriod, tuple[Wishes, Job | None]]:
         """For a viewer who has asked for nothing yet: what any player needs first, and the likely tiles."""
         self._session.tracks_plan_at = math.inf
         period = self._tiled.playable_periods[0]
@@ -211,13 +219,12 @@ class JobBuilder:
             *(track for ladder in period.ladders for track in (ladder[0], ladder[-1])),
         ]
         owners = (period.initialization_owners[track.index] for track in used[:_MOST_OPENING_INITIALIZATIONS])
-        initializations = BitSet.of(owner for owner in owners if owner is not None)
-        draft.expected.append(Expected(INITIALIZATION, initializations.difference(self._held(period, INITIALIZATION))))
+        self._wish(period, INITIALIZATION, (owner for owner in owners if owner is not None), 1.0)
         for track in (*period.default_non_tile_tracks, *period.super_resolution_tracks):
             for segment_index in track.segment_indices[:_OPENING_SEGMENTS]:
                 self._expect(LocatedSegment(period, track, segment_index))
         if not period.ladders:
-            return {period: self._job(period, draft)}
+            return {period: (draft.wishes, None)}
         odds = [certain_odds(quality, period.qualities) for quality in (0, period.qualities - 1)]
         if period.timing_track.above_lowest_copy:
             odds[0] = [0.0] * period.qualities  # the background comes from that copy
@@ -228,9 +235,8 @@ class JobBuilder:
             held = self._held(period, segment_index)
             draft.targets.append(Target(segment_index, tiles, held, window, window, urgency, odds))
             if any(odds[0]) and not self._timing.eager:
-                background = BitSet.of(ladder[0].index for ladder in period.ladders)
-                draft.expected.append(Expected(segment_index, background.difference(held), FLOOR_CHANCE))
+                self._wish(period, segment_index, (ladder[0].index for ladder in period.ladders), FLOOR_CHANCE)
         job = self._job(period, draft)
-        return {
-            period: job._replace(segment_index=period.timing_track.first_segment_index - 1, histories=[ViewHistory(())])
-        }
+        assert job
+        before_start = period.timing_track.first_segment_index - 1
+        return {period: (draft.wishes, job._replace(segment_index=before_start, histories=[ViewHistory(())]))}

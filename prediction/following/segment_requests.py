@@ -36,6 +36,9 @@ class SegmentRequests:
     missed_tiles: BitSet = EMPTY
     missed: bool = False
     """Postloads aside."""
+    missing_seconds: float = 0.0
+    """The times of its misses, added up."""
+    is_late: bool = False
     switch_reported: bool = False
     _zones: Zones | None = None
 

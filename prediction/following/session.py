@@ -1,9 +1,10 @@
 """One viewer of one video, as far as their requests tell."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 
+from prediction.admission.account import Account
 from prediction.following.head import Head, infer_view
 from prediction.following.playhead import Playhead
 from prediction.following.poses.reported_head import ReportedHead
@@ -28,6 +29,7 @@ class ViewerSession:
     """By the version of the manifest that this viewer has."""
     serial: int
     heard: float
+    accounts: tuple[Account]
     query: str | None = None
     agent: str = ""
 
@@ -46,13 +48,10 @@ class ViewerSession:
 
     opening: bool = False
     """Stands for whoever fetched a manifest, and has asked for nothing else yet."""
-    paused_until: float = 0.0
     tracks_plan_at: float = math.inf
     wake_at: float = math.inf
     planning: int = 0
     """Jobs that are with a planner. No more are made meanwhile, since they would order the same."""
-    credit: int = 0
-    """Prefetches that this viewer may still cause."""
     view_chances: bytes = b""
     crowd_slot: int | None = None
 
@@ -71,9 +70,8 @@ class ViewerSession:
         return credential_of(self.tiled, self.query)
 
     @property
-    def resumes_at(self) -> float:
-        """Nothing is prefetched for the viewer before this time."""
-        return max(self.paused_until, self.video.held_until, self.video.paused_until.get(self.credential, 0.0))
+    def scopes(self) -> tuple[Hashable, ...]:
+        return self, (self.video, self.credential)
 
     @property
     def has_played(self) -> bool:
@@ -92,6 +90,16 @@ class ViewerSession:
         silence = now - self.heard
         paces = [layer.pace for layer in self.layers] + [cursor.pace for cursor in self.tracks.values()]
         return silence < WATCHING_SECONDS or any(silence < 1.5 * pace.wait for pace in paces)
+
+    def is_at_leisure(self, now: float, until: float) -> bool:
+        """Whether the player takes whole segments of a finished video, and will ask for nothing before `until`."""
+        layer = self.tiles
+        if not layer.segments or self.enhancement or self.hints or self.tiled.manifest.live:
+            return False
+        if layer.staggered or layer.postloads or layer.strides:
+            return False
+        following = next(layer.pace.forecast(now))
+        return following.time > until and not following.hurried
 
     def cursor_of(self, track: Track) -> TrackCursor | None:
         return self.tracks.get(_adaptation_set(track))

@@ -4,33 +4,24 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from prediction.admission.ledger import Ledger
 from prediction.following.availability import Availability
-from prediction.following.cache_index import CacheIndex
-from prediction.following.counters import PrefetchCounters, VideoCounters
 from prediction.views.crowd import Crowd
 from tiled_dash.video import TiledPeriod, TiledVideo
 
 
 @dataclass(eq=False)
-class VideoState:
+class VideoState(Ledger):
     name: str
     tiled: TiledVideo
     """By its main manifest. A viewer may have another version."""
     keyed: Callable[[str], str] = str
     """The part of a query that tells cache entries apart."""
-    cache: CacheIndex = field(default_factory=CacheIndex)
     crowd: Crowd = field(default_factory=Crowd)
-    counters: VideoCounters = field(default_factory=VideoCounters)
-    prefetching: PrefetchCounters = field(default_factory=PrefetchCounters)
-    held_until: float = 0.0
-    """Nothing is prefetched before this time."""
-    paused_until: dict[str, float] = field(default_factory=dict)
-    """The same for the viewers with some credential."""
+    is_removed: bool = False
     availability: Availability = field(default_factory=Availability)
     opened_at: float = -math.inf
     signed: bool = False
-    vanished: int = 0
-    """Prefetches in a row that were not in the cache when a viewer came for them."""
 
     def variant(self, period: TiledPeriod, query: str | None) -> str:
         whole = period.query if query is None else query

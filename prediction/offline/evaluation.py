@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from prediction.admission.account import Account
 from prediction.following.engine import Policy
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import TileRequest
@@ -159,7 +160,7 @@ class _Limited(NamedTuple):
 def _views(visit: Visit) -> Iterator[tuple[TiledPeriod, int, list[int]]]:
     """Unbroken runs of the views that the visit's requests show, each with its Period and first segment."""
     video = visit.simulated_video.video
-    session, seen = ViewerSession(VideoState("", video), video, 0, 0.0), {}
+    session, seen = ViewerSession(VideoState("", video), video, 0, 0.0, (Account(0),)), {}
     for round_ in visit.rounds:
         for period, track, segment_index in round_.asks:
             if track.tile is not None and segment_index != INITIALIZATION:

@@ -8,14 +8,17 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple
 
+from prediction.admission.candidate import Candidate
+from prediction.admission.ledger import Ledger
 from prediction.following.counters import VideoCounters
 from prediction.following.engine import Engine, Policy
 from prediction.following.scheduler import DueJobs
 from prediction.following.video_state import VideoState
+from prediction.offline.origin_link import OriginLink
 from prediction.offline.reference_video import INITIALIZATION_BYTES, ORIGIN_DELAY
 from prediction.planning.jobs import Plan
 from prediction.planning.planner import PlanningInput, plan
-from prediction.planning.predictor_interface import Predictor, VideoContext
+from prediction.planning.predictor_interface import Predictor
 from prediction.players.pose_reporting import PoseReport
 from prediction.players.request_schedule import SERIAL_GAP, RequestRound, ScheduledRequest
 from prediction.predictors import load_predictor
@@ -56,6 +59,24 @@ class Visit(NamedTuple):
     pose_reports: Sequence[PoseReport] = ()
 
 
+_Key = tuple[SimulatedVideo, Track, int]
+_Outcome = tuple[ScheduledRequest, bool, bool]
+"""A request, whether it was a hit, and whether it caused a fetch."""
+
+
+@dataclass(slots=True)
+class _Round:
+    """Requests that one viewer made together."""
+
+    who: int
+    video: SimulatedVideo
+    began: float
+    told: ClientData | None
+    left: int
+    misses: int = 0
+    on_end: Callable[[], object] = lambda: None
+
+
 def _stated_size(track: Track) -> int:
     return max(1, round(track.representation.bandwidth * track.segments.timeline.usual_duration / 8))
 
@@ -72,63 +93,84 @@ def simulate(
 
     The origin's delay may be given as a function of the time.
     """
-    delay_at = origin_delay if callable(origin_delay) else lambda _: origin_delay
-    return _Simulation(policy, delay_at, predictor or load_predictor(policy.predictor), oracle).run(visits)
+    return Simulation(policy, origin_delay, predictor, oracle=oracle).run(visits)
 
 
-class _Simulation:
+class RoundTime(NamedTuple):
+    """How long a viewer waited for the requests that they made together."""
+
+    began: float
+    seconds: float
+    misses: int
+
+
+class Simulation:
     def __init__(
-        self, policy: Policy, delay_at: Callable[[float], float], predictor: Predictor | None, oracle: bool
+        self,
+        policy: Policy,
+        origin_delay: float | Callable[[float], float] = ORIGIN_DELAY,
+        predictor: Predictor | None = None,
+        *,
+        oracle: bool = False,
+        link: OriginLink | None = None,
     ) -> None:
-        self._engine = Engine(policy)
-        self._delay_at = delay_at
-        self._predictor = predictor
-        self._oracle = oracle
+        self.engine = Engine(policy)
+        self.rounds: list[RoundTime] = []
+        self._delay_at = origin_delay if callable(origin_delay) else lambda _: origin_delay
+        self._predictor = predictor or load_predictor(policy.predictor)
+        self._oracle, self._link = oracle, link
         self._events: list[tuple[float, int, Callable[[], object]]] = []
         self._order, self._now = count(), 0.0
         self._videos: dict[SimulatedVideo, VideoState] = {}
-        self._simulated_videos: dict[VideoState, SimulatedVideo] = {}
-        self._ready: dict[tuple[SimulatedVideo, Track, int], float] = {}
+        self._simulated_videos: dict[Ledger, SimulatedVideo] = {}
+        self._waiting: dict[_Key, list[Callable[[], object]]] = {}
+        """For each fetch under way, who else waits for it."""
+        self._cached: set[_Key] = set()
 
     @property
-    def _delay(self) -> float:
-        return self._delay_at(self._now)
+    def counters(self) -> VideoCounters:
+        return sum((video.counters for video in self._videos.values()), VideoCounters())
 
     def run(self, visits: Iterable[Visit]) -> VideoCounters:
         for who, visit in enumerate(visits):
             if (simulated_video := visit.simulated_video) not in self._videos:
-                video = self._videos[simulated_video] = VideoState(
-                    str(who), simulated_video.video, crowd=simulated_video.crowd.copy()
-                )
-                self._simulated_videos[video] = simulated_video
-            self._at(visit.arrives, partial(self._resume, self._watch(who, visit)))
-        forgotten = 0.0
-        while self._events:
-            if self._engine.next_due_from_poses < min(self._engine.next_due + 1e-9, self._events[0][0]):
-                self._now = max(self._now, self._engine.next_due_from_poses)
-                self._warm(self._engine.due_from_poses(self._now))
-            elif self._engine.next_due < self._events[0][0]:
-                self._now = max(self._now, self._engine.next_due)
-                self._plan()
+                video = VideoState(str(who), simulated_video.video, crowd=simulated_video.crowd.copy())
+                self._videos[simulated_video], self._simulated_videos[video] = video, simulated_video
+            self.at(visit.arrives, partial(self._resume, self._watch(who, visit)))
+        engine, link, forgotten = self.engine, self._link, 0.0
+        while (
+            event_due := min(self._events[0][0] if self._events else math.inf, link.next_end if link else math.inf)
+        ) < math.inf:
+            due = min(event_due, engine.next_due_from_poses, engine.next_due, engine.gate.next_due)
+            self._now = max(self._now, due)
+            if link and link.next_end == due:
+                link.end_next()
+            elif event_due == due:
+                heapq.heappop(self._events)[2]()
+            elif engine.next_due_from_poses <= self._now:
+                engine.plan_from_poses(self._now)
+                self._send_prefetches()
             else:
-                self._now, _, event = heapq.heappop(self._events)
-                event()
+                self._plan()
             if self._now - forgotten > 1:
-                self._engine.forget_idle(forgotten := self._now)
-        return sum((video.counters for video in self._simulated_videos), VideoCounters())
+                engine.forget_idle(forgotten := self._now)
+        return self.counters
 
-    def _at(self, time: float, event: Callable[[], object]) -> None:
+    def at(self, time: float, event: Callable[[], object]) -> None:
         heapq.heappush(self._events, (max(time, self._now), next(self._order), event))
 
-    def _resume(self, watching: Iterator[float]) -> None:
-        if (time := next(watching, None)) is not None:
-            self._at(time, partial(self._resume, watching))
+    def _resume(self, watching: Iterator[float | _Round]) -> None:
+        awaited = next(watching, None)
+        if isinstance(awaited, _Round):
+            awaited.on_end = partial(self._resume, watching)
+        elif awaited is not None:
+            self.at(awaited, partial(self._resume, watching))
 
-    def _watch(self, who: int, visit: Visit) -> Iterator[float]:
-        """Yields each time that the viewer waits for."""
-        self._at(
+    def _watch(self, who: int, visit: Visit) -> Iterator[float | _Round]:
+        """Yields each time, or replies, that the viewer waits for."""
+        self.at(
             self._now + _LOGGING,
-            lambda: self._engine.on_manifest_request(self._videos[visit.simulated_video], self._now),
+            lambda: self.engine.on_manifest_request(self._videos[visit.simulated_video], self._now),
         )
         playing_since = None
         for round_ in visit.rounds:
@@ -139,81 +181,103 @@ class _Simulation:
                 yield playing_since + round_.time
             one_by_one = visit.serial and round_.asks[0].segment_index != INITIALIZATION
             for asks in [[ask] for ask in round_.asks] if one_by_one else [round_.asks]:
-                ended = self._ask(who, visit, asks, round_)
+                replies = self._ask(who, visit, asks, round_)
                 if one_by_one or round_.awaited:
-                    yield max(ended, self._now + SERIAL_GAP * one_by_one)
+                    yield replies
+                if one_by_one:
+                    yield replies.began + SERIAL_GAP
 
     def _report_poses(self, who: int, visit: Visit, playing_since: float) -> Iterator[float]:
         for time, pose in visit.pose_reports:
             yield playing_since + time + _LOGGING
-            if session := self._engine.sessions.get((self._videos[visit.simulated_video].name, who)):
-                self._engine.report_delay.note(_LOGGING)
-                self._engine.on_pose_report(session, pose, playing_since + time, self._now)
+            if session := self.engine.sessions.get((self._videos[visit.simulated_video].name, who)):
+                self.engine.report_delay.note(_LOGGING)
+                self.engine.on_pose_report(session, pose, playing_since + time, self._now)
 
-    def _ask(self, who: int, visit: Visit, asks: Sequence[ScheduledRequest], round_: RequestRound) -> float:
-        """When the last reply ends."""
-        now, by_end = self._now, dict[float, list[tuple[ScheduledRequest, bool, bool]]]()
+    def _ask(self, who: int, visit: Visit, asks: Sequence[ScheduledRequest], round_: RequestRound) -> _Round:
+        told = ClientData(pose=round_.pose) if visit.tells_pose else None
+        replies, hits = _Round(who, visit.simulated_video, self._now, told, len(asks)), []
+        is_foreseen = self._oracle and visit.arrives + self._delay_at(self._now) <= self._now
         for ask in asks:
             key = visit.simulated_video, ask.track, ask.segment_index
-            if fetched := key not in self._ready:
-                self._ready[key] = (visit.arrives if self._oracle else now) + self._delay
-            hit = self._ready[key] <= now
-            by_end.setdefault(now + _SERVING + (0 if hit else self._delay), []).append((ask, hit, fetched))
-        told = ClientData(pose=round_.pose) if visit.tells_pose else None
-        for end, outcomes in by_end.items():
-            self._at(end + _LOGGING, partial(self._observe, who, visit.simulated_video, outcomes, now, told))
-        return max(by_end, default=now)
+            if key in self._cached or (is_foreseen and key not in self._waiting):
+                hits.append((ask, True, key not in self._cached))
+                self._cached.add(key)
+            elif key in self._waiting:
+                self._waiting[key].append(partial(self._reply, replies, [(ask, False, False)]))
+            else:
+                self._fetch(key, ask, partial(self._reply, replies, [(ask, False, True)]))
+        replies.misses = len(asks) - len(hits)
+        if hits:
+            self.at(self._now + _SERVING, partial(self._reply, replies, hits))
+        return replies
 
-    def _observe(
-        self,
-        who: int,
-        simulated_video: SimulatedVideo,
-        outcomes: list[tuple[ScheduledRequest, bool, bool]],
-        began: float,
-        told: ClientData | None,
-    ) -> None:
-        engine, video = self._engine, self._videos[simulated_video]
-        for ask, hit, fetched in outcomes:
-            located, size = LocatedSegment(*ask), simulated_video.size(ask)
-            session = engine.on_request(video, who, located, began, self._now)
-            if told and session:
-                engine.on_cmcd(session, located, told, began)
-            engine.on_reply(video, who, located, hit=hit, size=size, fetched=size * fetched, now=self._now)
+    def _fetch(self, key: _Key, ask: ScheduledRequest, then: Callable[[], object]) -> None:
+        def arrive() -> None:
+            self._cached.add(key)
+            for waiting in self._waiting.pop(key):
+                waiting()
+
+        def send() -> None:
+            assert self._link
+            self._link.start(key[0].size(ask), self._now, arrive)
+
+        self._waiting[key] = [then]
+        self.at(self._now + self._delay_at(self._now) + _SERVING, send if self._link else arrive)
+
+    def _reply(self, replies: _Round, outcomes: list[_Outcome]) -> None:
+        seconds = self._now - replies.began
+        self.at(self._now + _LOGGING, partial(self._observe, replies, outcomes, seconds))
+        replies.left -= len(outcomes)
+        if not replies.left:
+            self.rounds.append(RoundTime(replies.began, seconds, replies.misses))
+            replies.on_end()
+
+    def _observe(self, replies: _Round, outcomes: list[_Outcome], seconds: float) -> None:
+        engine, video, now = self.engine, self._videos[replies.video], self._now
+        for ask, hit, is_fetched in outcomes:
+            located, size = LocatedSegment(*ask), replies.video.size(ask)
+            session = engine.on_request(video, replies.who, located, replies.began, now)
+            if replies.told and session:
+                engine.on_cmcd(session, located, replies.told, replies.began)
+            if fetched := size * is_fetched:
+                engine.gate.on_other_traffic(fetched)
+            engine.on_reply(video, session, located, hit=hit, size=size, fetched=fetched, seconds=seconds, now=now)
 
     def _plan(self) -> None:
-        limits = self._engine.limits(works := self._engine.due(self._now))
-        contexts = (
-            VideoContext(work.period, self._simulated_videos[work.video].semantics, work.crowd) for work in works
-        )
-        cases = [PlanningInput(context, work.sizes, work.jobs) for context, work in zip(contexts, works, strict=True)]
-        assert self._predictor
-        for work, plans in zip(works, plan(self._predictor, cases, limits), strict=True):
-            self._at(self._now + _PLANNING, partial(self._prefetch, work, plans))
-
-    def _prefetch(self, work: DueJobs, plans: list[Plan]) -> None:
-        self._engine.on_plans(work, plans, self._now)
-        video, _, period, _ = work
-        self._warm(
-            [
-                (video, LocatedSegment(period, period.tracks[track], segment_index))
-                for own in plans
-                for segment_index, track in own.orders
-            ]
-        )
-
-    def _warm(self, orders: Iterable[tuple[VideoState, LocatedSegment]]) -> None:
-        started, delay = [], self._delay + _SERVING
-        for video, located in orders:
-            if (key := (self._simulated_videos[video], located.track, located.segment_index)) not in self._ready:
-                self._ready[key] = self._now + delay
-                started.append((video, located))
-
-        def finish() -> None:
-            for video, located in started:
-                self._engine.on_prefetch(
-                    video, located, self._simulated_videos[video].size(ScheduledRequest(*located[:3])), self._now
+        if self.engine.next_due <= self._now and (works := self.engine.due(self._now)):
+            assert self._predictor
+            cases = [
+                PlanningInput(
+                    work.shape, work.sizes, work.jobs, self._simulated_videos[work.video].semantics, work.crowd
                 )
-                self._engine.delay.note(delay)
+                for work in works
+            ]
+            plans = plan(self._predictor, cases, self.engine.gate.budget.price)
+            self.at(self._now + _PLANNING, partial(self._take_plans, works, plans))
+        self._send_prefetches()
 
-        if started:
-            self._at(self._now + delay + _LOGGING, finish)
+    def _take_plans(self, works: list[DueJobs], plans: list[list[Plan]]) -> None:
+        for work, own in zip(works, plans, strict=True):
+            self.engine.on_plans(work, own, self._now)
+        self._send_prefetches()
+
+    def _send_prefetches(self) -> None:
+        for candidate in self.engine.gate.release(self._now):
+            ask, video = ScheduledRequest(*candidate.subject[:3]), self._simulated_videos[candidate.ledger]
+            key = video, ask.track, ask.segment_index
+            if key in self._cached:
+                self._log_prefetch(candidate, 0, self._now)
+            elif key in self._waiting:
+                self._waiting[key].append(partial(self._log_prefetch, candidate, 0, self._now))
+            else:
+                self._fetch(key, ask, partial(self._log_prefetch, candidate, video.size(ask), self._now))
+
+    def _log_prefetch(self, candidate: Candidate, fetched: int, sent: float) -> None:
+        def observe() -> None:
+            self.engine.on_prefetch(candidate, fetched, seconds, self._now - sent, self._now)
+            if self.engine.gate.next_due < math.inf:
+                self._send_prefetches()
+
+        seconds = self._now - sent
+        self.at(self._now + _LOGGING, observe)

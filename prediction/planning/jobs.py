@@ -62,46 +62,24 @@ class Target(NamedTuple):
     """[zone, quality]: for the background, then for the zone of each of the job's histories, if the head matters."""
 
 
-class Expected(NamedTuple):
-    """Tracks of one segment that are likely to be asked for wherever the viewer looks."""
-
-    segment_index: int
-    tracks: int
-    chance: float = 1.0
-
-
 class Job(NamedTuple):
     viewer: int
     segment_index: int
     """The crowd's segment at time 0: that of the segment which then plays next."""
-    query: str | None
     histories: Sequence[ViewHistory]
     """Of the view with its ring, for a player that has one, and then of the view."""
     windows: Sequence[Window]
     targets: Sequence[Target]
-    expected: Sequence[Expected]
-    initialized: int
-    """Tracks whose initialization segment is cached or on its way."""
     crowd_samples: Sequence[tuple[int, int]] = ()
     """(segment, view) that the crowd has yet to record, oldest first."""
-    credit: int = 0
-    """The most orders that may be made."""
     mobility: float = 1.0
     """The weight of the prediction, against the view staying as it is."""
 
 
-class PlanLimits(NamedTuple):
-    predictor: str
-    price: float
-    """The least that a prefetch must promise: misses avoided for each tile's worth of bytes wasted."""
-    allowance: float
-    """Bytes that one job may order."""
-
-
 class Plan(NamedTuple):
     viewer: int
-    orders: Sequence[tuple[int, int]]
-    """(segment, track), the most pressing first."""
+    wanted: Sequence[tuple[int, int, float]]
+    """(segment, track, value) of each prefetch that is worth the price."""
     view_chances: bytes = b""
     """Each tile's chance of being in view next, from 0 to 255."""
     gazes: Sequence[int] = ()
@@ -115,7 +93,6 @@ def job_from_lists(fields: Sequence[Any]) -> Job:
         histories=[_history(*history) for history in job.histories],
         windows=[Window(*window) for window in job.windows],
         targets=[Target(*target) for target in job.targets],
-        expected=[Expected(*each) for each in job.expected],
     )
 
 

@@ -8,15 +8,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from prediction.planning.jobs import ViewHistory, Window
+from prediction.planning.shape import Picture
 from prediction.predictors.seaware.model import Semantics
 from prediction.views.crowd import Excerpt
 from tiled_dash.geometry.layout import Layout, unpack_tiles
 from tiled_dash.geometry.sphere import Bools, Floats
-from tiled_dash.video import TiledPeriod
 
 
 class VideoContext(NamedTuple):
-    period: TiledPeriod
+    period: Picture
     semantics: Semantics | None = None
     crowd: Excerpt = MappingProxyType({})
 

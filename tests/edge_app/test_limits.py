@@ -5,7 +5,6 @@ import pytest
 import requests
 
 from media_prep.annotation.side_files import with_side_files
-from prediction.following.engine import ORDERS_PER_REQUEST
 from tests.support.bench import Bench
 from tests.support.manifests import grid_mpd
 from tests.support.stack import ScriptedOrigin, eventually
@@ -69,8 +68,12 @@ def test_the_video_unwatched_for_longest_makes_room(own_site):
     eventually(lambda: sorted(row["path"][-5:] for row in site.edge.stats()["videos"]) == ["a.mpd", "c.mpd"])
 
 
-def test_a_client_causes_prefetches_only_in_step_with_its_requests():
-    bench = Bench(predictor="everything", horizon=30)
-    bench.ask(5, {8: 2})
-    bench.orders(1)
-    assert bench.video.counters.prefetches_issued == ORDERS_PER_REQUEST
+def test_a_client_who_uses_no_prefetch_causes_them_only_in_step_with_its_requests():
+    bench = Bench(predictor="everything", horizon=2, overfetch=1)
+    issued = []
+    for segment_index in range(0, 50, 5):
+        bench.ask(segment_index, {8: 0})
+        bench.orders(1)
+        issued.append(bench.video.counters.prefetches_issued)
+    assert issued[0] > 24
+    assert issued[-1] - issued[-4] <= 3 * 3  # thrice --overfetch for each of three requests

@@ -1,9 +1,10 @@
 """The engine and the planner on a clock that the test owns."""
 
+import math
+
 from prediction.following.engine import Engine, Policy
 from prediction.following.video_state import VideoState
 from prediction.planning.planner import PlanningInput, plan
-from prediction.planning.predictor_interface import VideoContext
 from prediction.predictors import load_predictor
 from tests.support.manifests import grid_video
 from tiled_dash.cmcd import ClientData
@@ -13,6 +14,7 @@ from tiled_dash.url_map import LocatedSegment
 class Bench:
     def __init__(self, video=None, predictor="same", horizon=1, overfetch=50, **policy):
         self.engine = Engine(Policy(predictor, horizon, overfetch, **policy))
+        self.engine.gate.window.bytes = math.inf  # no prefetch ever ends here
         self.video, self.now = VideoState("video", video or grid_video(60)), 1000.0
 
     def ask(self, segment_index, qualities, who="ann", hit=False):
@@ -24,7 +26,8 @@ class Bench:
     def request(self, located, who="ann", hit=False):
         size = located.track.representation.bandwidth // 8
         self.session, self.last = self.engine.on_request(self.video, who, located, self.now, self.now), located
-        self.engine.on_reply(self.video, who, located, hit=hit, size=size, fetched=0 if hit else size, now=self.now)
+        outcome = {"hit": hit, "size": size, "fetched": 0 if hit else size, "seconds": 0.0}
+        self.engine.on_reply(self.video, self.session, located, **outcome, now=self.now)
 
     def tell(self, **data):
         """CMCD that came with the last request."""
@@ -43,15 +46,11 @@ class Bench:
         ordered, end = {}, self.now + wait
         while self.engine.next_due <= end:
             self.now = max(self.now, self.engine.next_due)
-            works = self.engine.due(self.now)
-            limits = self.engine.limits(works)
-            for work in works:
-                sizes = self.video.cache.sizes(work.period).estimate()
-                case = PlanningInput(VideoContext(work.period, None, work.crowd), sizes, work.jobs)
-                (plans,) = plan(load_predictor(limits.predictor), [case], limits)
+            for work in self.engine.due(self.now):
+                case = PlanningInput(work.shape, work.sizes, work.jobs, None, work.crowd)
+                (plans,) = plan(load_predictor(self.engine.policy.predictor), [case], self.engine.gate.budget.price)
                 self.engine.on_plans(work, plans, self.now)
-                for segment_index, index in (order for each in plans for order in each.orders):
-                    track = work.period.tracks[index]
-                    ordered.setdefault((segment_index, track.quality), set()).add(track.tile)
+            for _, track, segment_index, _ in (each.subject for each in self.engine.gate.release(self.now)):
+                ordered.setdefault((segment_index, track.quality), set()).add(track.tile)
         self.now = end
         return ordered

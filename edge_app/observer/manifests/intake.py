@@ -12,7 +12,6 @@ from edge_app.node import Node
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.indexes import with_fetched_indexes
-from edge_app.observer.manifests.startup_ranges import StartupWarmer
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Lineage, Video
 from edge_app.web.rewriting import point_at_edge
@@ -34,11 +33,12 @@ class ManifestIntake:
         catalogue: Catalogue,
         on_read: Callable[[ManifestVersion, str], None],
         on_known: Callable[[Video, Lineage, str, str], None],
+        on_starting: Callable[[ManifestVersion], None],
     ) -> None:
         """`on_read` is told of a new version and its client; `on_known` of a known one, its target and its client."""
         self._node, self._catalogue, self._on_read, self._on_known = node, catalogue, on_read, on_known
         self._listener = PrivateListener(node)
-        self.startup = StartupWarmer(self._listener)
+        self._on_starting = on_starting
         # Apart, so that a slow origin never delays the reading of a manifest.
         self._reading = Background(main, "reading")
         self._fetching = Background(main, "fetching", 4)
@@ -141,7 +141,7 @@ class ManifestIntake:
             self._on_read(version, client)
         elif version.path not in self._indexing and version.target not in self._unindexed:
             self._indexing[version.path] = time.time()
-            self.startup.warm(version)
+            self._on_starting(version)
             fetch = partial(with_fetched_indexes, self._listener, version)
             self._fetching.run(fetch, partial(self._indexed, version, client))
 

@@ -1,83 +1,98 @@
-"""Warming the ranges that a player reads from each SegmentBase file before it can start."""
+"""Proposing the ranges that a player reads from each SegmentBase file before it can start."""
 
+import math
 import struct
-import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import islice
 
 from edge_app.nginx.nginx_config import LEADING_BYTES
 from edge_app.nginx.private_listener import PrivateListener
-from edge_app.node import EDGE, request_for
+from edge_app.node import EDGE, Node, request_for
+from edge_app.observer.background import Background, MainThread
+from edge_app.observer.loose_objects import REMEMBERED_SECONDS, LooseObjects
 from edge_app.observer.manifests.version import ManifestVersion
+from edge_app.observer.sender import Order
 from host_system.errors import ViewaheadError
+from prediction.admission.account import Account
+from prediction.admission.gate import Gate
 from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.index import MAX_INDEX_BYTES
 from tiled_dash.mpd.model import Representation
-from tiled_dash.mpd.segments import Address, SegmentBase
+from tiled_dash.mpd.segments import SegmentBase
 
 _MOST_FILES = 512
 _MOST_BOXES = 8  # packagers write three or four up to the index
-_MOST_VIDEOS = 4  # being warmed at one time; a further one starts as through a plain cache
-_AT_ONCE = 32
-_AGAIN_SECONDS = 60.0  # entries expire, or are evicted or purged, while their video stays known
+_TILE_BYTES = 33_000  # a range has about an even chance, so its value is how much smaller than a tile it is
 _BOX_HEADER = struct.Struct(">I4s")
+_UNLIMITED = (Account(math.inf),)  # no client chooses these, and the files are few
 
 
-class StartupWarmer:
-    def __init__(self, listener: PrivateListener) -> None:
-        self._listener = listener
-        self._vacancies = threading.Semaphore(_MOST_VIDEOS)
-        self._warmed: dict[str, float] = {}
+class StartupRanges:
+    """A file's leading bytes go first. They show where its boxes end, and so which other ranges players ask for."""
 
-    def warm(self, version: ManifestVersion) -> None:
-        """Returns at once. A live stream is left out: its files may grow, and the leading bytes tell their length."""
-        if version.live or not (version.indexes or version.lacks_indexes):
-            return
-        now = time.monotonic()
-        self._warmed = {path: when for path, when in self._warmed.items() if now - when < _AGAIN_SECONDS}
-        if version.path not in self._warmed and self._vacancies.acquire(blocking=False):
-            self._warmed[version.path] = now
-            threading.Thread(target=self._warm_all, args=(version,), name="startup-ranges", daemon=True).start()
+    def __init__(self, node: Node, main: MainThread, gate: Gate) -> None:
+        self.objects = LooseObjects(node.settings, gate)
+        self._listener = PrivateListener(node)
+        self._reading = Background(main, "startup-ranges", 4, 4 * _MOST_FILES)
+        self._opened: dict[str, float] = {}
+        self._leading: dict[Order, tuple[Representation, float]] = {}
 
-    def _warm_all(self, version: ManifestVersion) -> None:
+    def on_opened(self, version: ManifestVersion) -> None:
+        """A live stream is left out: its files may grow, and the leading bytes tell their length."""
+        if not version.live and (version.indexes or version.lacks_indexes) and version.path not in self._opened:
+            self._opened[version.path] = time.time()
+            self._reading.run(partial(_files_of, version), self._propose_leading_bytes)
+
+    def _propose_leading_bytes(self, tracks: Iterable[Representation]) -> None:
+        for track in tracks:
+            if order := self._propose(track, (0, LEADING_BYTES - 1)):
+                self._leading[order] = track, time.time()
+
+    def on_stored(self, order: Order) -> None:
+        if leading := self._leading.pop(order, None):
+            track = leading[0]
+            self._reading.run(partial(self._other_ranges, order, track), partial(self._propose_ranges, track))
+
+    def _other_ranges(self, leading: Order, track: Representation) -> list[tuple[int, int]]:
+        """Those that NGINX cannot cut from the leading bytes, which this reads from the cache."""
         try:
-            # Read again, since the version's video has lists of segments in place of its SegmentBase elements.
-            tracks = read_manifest(version.manifest, EDGE + version.target).periods[0].representations[:_MOST_FILES]
-            # A pool takes no more work once the process has begun to end.
-            with suppress(RuntimeError), ThreadPoolExecutor(_AT_ONCE) as pool:
-                for addresses in pool.map(partial(_warm_leading_bytes, self._listener), tracks):
-                    for address in addresses:
-                        pool.submit(_warm_range, self._listener, address)
-        finally:
-            self._vacancies.release()
+            reply = self._listener.fetch(leading[0], LEADING_BYTES, {"Range": leading[1]}, "warm")
+        except ViewaheadError:
+            return []
+        covered = LEADING_BYTES if reply.header("X-Viewahead-Sliced") else 0
+        ranges = dict.fromkeys(_startup_ranges(track, reply.body))
+        return [(first, last) for first, last in ranges if last >= covered and last - first < MAX_INDEX_BYTES]
+
+    def _propose_ranges(self, track: Representation, ranges: Iterable[tuple[int, int]]) -> None:
+        for each in ranges:
+            self._propose(track, each)
+
+    def _propose(self, track: Representation, byte_range: tuple[int, int]) -> Order | None:
+        assert isinstance(track.segments, SegmentBase)
+        if order := request_for((track.segments.url, byte_range)):
+            size = byte_range[1] - byte_range[0] + 1
+            self.objects.propose(order, size, _TILE_BYTES / size, _UNLIMITED, time.time())
+        return order
+
+    def tidy(self, now: float) -> None:
+        """Entries expire, or are evicted or purged, while their video stays known."""
+        self.objects.tidy(now)
+        self._opened = {path: when for path, when in self._opened.items() if now - when < 2 * REMEMBERED_SECONDS}
+        self._leading = {order: each for order, each in self._leading.items() if now - each[1] < REMEMBERED_SECONDS}
 
 
-def _warm_leading_bytes(listener: PrivateListener, track: Representation) -> list[Address]:
-    """Gives the ranges that NGINX cannot cut from them, which need entries of their own."""
-    file = track.segments
-    if not isinstance(file, SegmentBase) or not (request := request_for((file.url, (0, LEADING_BYTES - 1)))):
-        return []
-    try:
-        reply = listener.fetch(request[0], LEADING_BYTES, _headers(request[1]), "warm")
-    except ViewaheadError:
-        return []
-    if reply.status != 206:
-        return []
-    sliced = any(name.lower() == "x-viewahead-sliced" for name, _ in reply.headers)
-    covered = LEADING_BYTES if sliced else 0
-    return [
-        Address(file.url, (first, last))
-        for first, last in dict.fromkeys(_startup_ranges(track, file, reply.body))
-        if last >= covered and last - first < MAX_INDEX_BYTES
-    ]
+def _files_of(version: ManifestVersion) -> list[Representation]:
+    """It is read again, since the version's video has lists of segments in place of its SegmentBase elements."""
+    tracks = read_manifest(version.manifest, EDGE + version.target).periods[0].representations[:_MOST_FILES]
+    return [track for track in tracks if isinstance(track.segments, SegmentBase)]
 
 
-def _startup_ranges(track: Representation, file: SegmentBase, leading: bytes) -> Iterator[tuple[int, int]]:
+def _startup_ranges(track: Representation, leading: bytes) -> Iterator[tuple[int, int]]:
     """Most players ask for the ranges that the manifest names, apart or joined. GPAC finds them box by box."""
+    file = track.segments
+    assert isinstance(file, SegmentBase)
     yield from islice(_box_by_box(leading, file.index_range[1]), _MOST_BOXES)
     yield file.index_range
     if (initialization := track.initialization) and initialization.url == file.url and initialization.byte_range:
@@ -95,13 +110,3 @@ def _box_by_box(leading: bytes, index_end: int) -> Iterator[tuple[int, int]]:
             return
         yield start + _BOX_HEADER.size, start + size + _BOX_HEADER.size - 1
         start += size
-
-
-def _warm_range(listener: PrivateListener, address: Address) -> None:
-    if request := request_for(address):
-        with suppress(ViewaheadError):
-            listener.fetch(request[0], MAX_INDEX_BYTES, _headers(request[1]), "warm")
-
-
-def _headers(byte_range: str) -> dict[str, str]:
-    return {"Range": byte_range, "User-Agent": "Viewahead"}

@@ -1,7 +1,6 @@
 """Keeping the catalogue up to date: which video each manifest is a version of, and when a video has been replaced."""
 
 import logging
-import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -40,6 +39,8 @@ class Listeners(NamedTuple):
     """A live version has taken another's place."""
     listed: Callable[[], None]
     """More URLs are known."""
+    starting: Callable[[ManifestVersion], None]
+    """A player has got this version, whose indexes may not be known yet."""
 
 
 class ManifestTracker:
@@ -47,7 +48,7 @@ class ManifestTracker:
         self._node, self._listeners = node, listeners
         self.catalogue = Catalogue(node.settings.max_videos)
         self.placement = ShardPlacement(node, self.catalogue) if node.shard_count > 1 else None
-        self.intake = ManifestIntake(node, main, self.catalogue, self.admit, self._seen_again)
+        self.intake = ManifestIntake(node, main, self.catalogue, self.admit, self._seen_again, listeners.starting)
         self.store = VideoStore(node.videos, node.namespace)
         self._listener = PrivateListener(node)
         self._restoring = Background(main, "restoring", 1, 10**6)
@@ -169,10 +170,9 @@ class ManifestTracker:
         return lineage
 
     def _prepare(self, video: Video, version: ManifestVersion, before: Lineage | None) -> None:
-        if video.state and version.video and version.worker_copy:
+        if video.state and version.video:
             known = [before, *video.lineages.values()]
             align(version, (each.version for each in known if each), video.state.cache.placements)
-            video.worker_copies[version.video] = version.worker_copy
         if version.live:
             video.last_live = version
 
@@ -199,7 +199,7 @@ class ManifestTracker:
     def _opened(self, video: Video, lineage: Lineage, served: ManifestVersion) -> None:
         """`served` is what the player got, which may have another token than the version that stands for it."""
         video.heard = time.time()
-        self.intake.startup.warm(served)
+        self._listeners.starting(served)
         self.refresh_side_files(video, video.heard)
         if not served.live:
             query = served.query if served.query or lineage.version.query else None
@@ -214,7 +214,7 @@ class ManifestTracker:
         self.catalogue.remove(video)
         self._doubts.pop(video, None)
         if video.state:
-            video.state.held_until = math.inf
+            video.state.is_removed = True
         self.writing.run(partial(self.store.remove, video.id))
 
     def _settle_doubts(self) -> None:

@@ -1,33 +1,20 @@
 """A manifest as it was served once, and what the edge makes of it."""
 
 import hashlib
-import re
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 from edge_app.chain.messages import Blob, pack
 from edge_app.node import EDGE
-from tiled_dash.credentials import masked, may_hold_credentials, without_credentials
+from tiled_dash.credentials import masked
 from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.index import indexed
 from tiled_dash.mpd.xml import ByteRange
 from tiled_dash.series import SeriesMatcher, series_of, uniform_query
 from tiled_dash.url_map import LocatedSegment, UrlMap
 from tiled_dash.video import TiledPeriod, TiledVideo, read_video
-
-_QUERY_ARGUMENT = re.compile(rb"[^<]\?[\w%.-]+=")
-
-
-class WorkerCopy(NamedTuple):
-    """What goes through Redis. A private one has the structure alone, so the node warms its cache itself."""
-
-    url: str
-    manifest: Blob
-    indexes: Blob | None
-    private: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +28,6 @@ class ManifestVersion:
     """Why nothing of it can be prefetched."""
     indexes: Blob | None = None
     """Those of its SegmentBase files, once they are fetched."""
-    worker_copy: WorkerCopy | None = None
 
     @classmethod
     def read(cls, target: str, manifest: bytes, indexes: Sequence[bytes] = ()) -> "ManifestVersion":
@@ -50,15 +36,12 @@ class ManifestVersion:
         try:
             video = read_video(manifest, EDGE + target, indexes, with_next_segment=True)
             urls = UrlMap(video)
-            copy = WorkerCopy(EDGE + target, blob, index_blob, False)
-            if any(map(may_hold_credentials, (target, *urls.folders))) or _QUERY_ARGUMENT.search(manifest):
-                copy = WorkerCopy(f"{EDGE}/private.mpd", Blob.of(without_credentials(manifest)), index_blob, True)
         except ManifestError as error:
             return cls.refused(target, str(error))
         obstacle = video.obstacle
         if video.playable_periods and not any(folder.startswith(f"{EDGE}/") for folder in urls.folders):
             obstacle = "elsewhere: its segments are on another server than the origin, so players bypass the edge"
-        return cls(target, blob, video, urls, obstacle, index_blob, copy)
+        return cls(target, blob, video, urls, obstacle, index_blob)
 
     @classmethod
     def refused(cls, target: str, cause: str) -> "ManifestVersion":

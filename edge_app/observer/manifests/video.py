@@ -3,14 +3,11 @@
 from collections import deque
 from dataclasses import dataclass, field
 from typing import TypeVar
-from weakref import WeakKeyDictionary
 
-from edge_app.observer.backoff import Backoff
 from edge_app.observer.manifests.side_files import SideFiles
-from edge_app.observer.manifests.version import ManifestVersion, WorkerCopy
+from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.video_metrics import VideoMetrics
 from prediction.following.video_state import VideoState
-from tiled_dash.video import TiledVideo
 
 T = TypeVar("T")
 
@@ -42,8 +39,6 @@ class Video:
     heard: float = 0.0
     lineages: dict[str, Lineage] = field(default_factory=dict)
     """By signature."""
-    worker_copies: WeakKeyDictionary[TiledVideo, WorkerCopy] = field(default_factory=WeakKeyDictionary)
-    """Of each version that a viewer is still followed in."""
     last_live: ManifestVersion | None = None
     samples: deque[tuple[str, str]] = field(default_factory=lambda: deque(maxlen=2))
     """Request targets, with their Range, that the cache probably holds."""
@@ -55,16 +50,8 @@ class Video:
     recalled: bool = False
     """Whether its crowd is in memory."""
     refresh_problem: str | None = None
-    backoff: Backoff | None = None
     _by_target: dict[str, Lineage] = field(default_factory=dict)
     _target_by_client: dict[str, str] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self.backoff = Backoff(self.main.name, self.state) if self.state else None
-
-    def reason(self, now: float) -> str | None:
-        """Why it is not being prefetched."""
-        return self.main.obstacle or (self.backoff and self.backoff.reason(now)) or self.refresh_problem
 
     def lineage_at(self, target: str) -> Lineage | None:
         return self._by_target.get(target)

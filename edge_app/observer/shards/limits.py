@@ -7,10 +7,10 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from edge_app.node import Node
-from edge_app.observer.backoff import RateLimit
 from edge_app.observer.manifests.tracker import ManifestTracker
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.shards.files import limits_file
+from prediction.admission.gate import SITE
 from prediction.following.engine import Engine
 
 _EXCHANGE_SECONDS = 0.02
@@ -36,10 +36,8 @@ _SHARE = struct.Struct("dddqdqdd")
 
 
 class SharedLimits:
-    def __init__(
-        self, node: Node, engine: Engine, rate_limit: RateLimit, manifests: ManifestTracker, now: float
-    ) -> None:
-        self.node, self._engine, self._rate_limit, self._manifests = node, engine, rate_limit, manifests
+    def __init__(self, node: Node, engine: Engine, manifests: ManifestTracker, now: float) -> None:
+        self.node, self._engine, self._manifests = node, engine, manifests
         assert manifests.placement
         self._placement = manifests.placement
         self._file = os.open(limits_file(node), os.O_RDWR | os.O_CREAT, 0o600)
@@ -52,18 +50,18 @@ class SharedLimits:
             return
         self._exchanged, before, self._others = now, self._others, self._read(now)
         others, engine = list(self._others.values()), self._engine
-        self._draw_others_traffic(before, now)
+        self._draw_others_traffic(before)
         room = self.node.settings.max_viewers - sum(each.viewers for each in others)
         engine.policy = engine.policy._replace(max_viewers=room)
-        if (until := max((each.rate_limited_until for each in others), default=0.0)) > max(now, self._rate_limit.until):
-            engine.paused_until = self._rate_limit.until = until
+        if (until := max((each.rate_limited_until for each in others), default=0.0)) > now:
+            engine.gate.pause(SITE, until)
         rank = self._make_room(others)
         share = _Share(
             now,
             self._started,
-            engine.budget.drawn - self._drawn_elsewhere,
+            engine.gate.cap.drawn - self._drawn_elsewhere,
             len(engine.sessions),
-            self._rate_limit.until,
+            engine.gate.paused_until(SITE),
             len(self._manifests.catalogue.videos),
             self._placement.last_added,
             rank,
@@ -80,15 +78,14 @@ class SharedLimits:
             if shard != self.node.shard and abs(now - share.written) < _ABSENT_SECONDS
         }
 
-    def _draw_others_traffic(self, before: dict[int, _Share], now: float) -> None:
-        """Every shard's budget has the whole cap, and sees all the traffic. So a lone busy shard can use all of it."""
+    def _draw_others_traffic(self, before: dict[int, _Share]) -> None:
+        """Every shard's gate has the whole cap, and sees all the traffic. So a lone busy shard can use all of it."""
         drawn = 0.0
         for shard, share in self._others.items():
             if (earlier := before.get(shard)) and earlier.started == share.started:
                 drawn += share.origin_bytes - earlier.origin_bytes
         if drawn:
-            self._engine.budget.advance(now)
-            self._engine.budget.draw(drawn)
+            self._engine.gate.on_other_traffic(drawn)
             self._drawn_elsewhere += drawn
 
     def _make_room(self, others: list[_Share]) -> float:

@@ -11,21 +11,21 @@ from prediction.following.qualities import QualityPolicy
 from prediction.following.session import ViewerSession
 from prediction.following.targets import odds_by_zone, tiles_of
 from prediction.planning.jobs import Target, Window
-from prediction.planning.planner import chances_as_bytes, prefetch_values
-from prediction.views.bit_set import BitSet
+from prediction.planning.planner import chances_as_bytes, worth_fetching
+from prediction.planning.shape import Shape
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import TiledPeriod
 
 
-def worth_fetching(
+def wanted_for_pose(
     session: ViewerSession,
     period: TiledPeriod,
     needs: Sequence[UpcomingRequests],
     policy: QualityPolicy,
     price: float,
     now: float,
-) -> list[tuple[int, int]]:
-    """(segment, track), the best first. Also sets the viewer's `view_chances`."""
+) -> list[tuple[int, int, float]]:
+    """(segment, track, value). Also sets the viewer's `view_chances`."""
     head, layer, video = session.reported, session.view_layer, session.video
     assert head
     windows = list[Window]()
@@ -35,20 +35,15 @@ def worth_fetching(
         start, end = need.start, need.end
         if not need.postload and layer.staggered and chooses_at_once(layer):
             start = end = begins(layer, need.segment_index, now)
-        held: BitSet = video.cache.entry(period, need.segment_index, variant, now).held
+        held = video.cache.entry(period, need.segment_index, variant, now).held
         tiles = tiles_of(layer, period, need)
         odds = odds_by_zone(session, layer, period, need, policy)
         targets.append(Target(need.segment_index, tiles, held, len(windows), len(windows) + 1, need.urgency, odds))
         windows += [Window(start, end), Window(end, need.closes if need.closes > need.end else end)]
     zones = _chances_of_zones(head, period, windows, now, with_ring=session.head.has_ring)
     session.view_chances = chances_as_bytes(zones[-1][targets[-1].soon])
-    value = prefetch_values(period, video.cache.sizes(period).estimate(), targets, zones, least_chance=0.0)
-    target, tile, quality = chosen = np.nonzero(value > price)
-    if not len(target):
-        return []
-    order = np.argsort(-value[chosen], kind="stable")
-    segment_indices = [targets[position].segment_index for position in target[order].tolist()]
-    return list(dict.fromkeys(zip(segment_indices, period.track_table[tile, quality][order].tolist(), strict=True)))
+    shape, sizes = Shape.of(period, needs[0].segment_index), video.cache.sizes(period).estimate()
+    return worth_fetching(shape, sizes, targets, zones, price, least_chance=0.0)
 
 
 def _chances_of_zones(

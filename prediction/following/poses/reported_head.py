@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from prediction.following.forecast import Timing
-from prediction.following.poses.allowance import Allowance
 from prediction.following.poses.calibration import Calibration
 from prediction.following.poses.motion import HeadMotion
 from prediction.following.poses.postloads import Postloads
@@ -19,10 +18,9 @@ _STILL_PLAN_SECONDS = 0.45  # between the plans that a still head's reports caus
 
 
 class ReportedHead:
-    def __init__(self, allowance: Allowance) -> None:
+    def __init__(self) -> None:
         self.motion = HeadMotion()
         self.calibration = Calibration()
-        self.allowance = allowance
         self.postloads = Postloads()
         self.in_use = False
         """Whether the view is being planned from the reports, and not from the tiles asked for."""
@@ -31,8 +29,8 @@ class ReportedHead:
         self._checked: SegmentRequests | None = None
 
     def is_usable(self, layer: TileLayer, timing: Timing, now: float) -> bool:
-        """A rule has no use for a later look, and an overloaded machine no time for one."""
-        if timing.eager or timing.overloaded or timing.report_delay > _LONGEST_DELAY or layer.strides:
+        """A rule has no use for a later look, and a node that reads reports late no time for one."""
+        if timing.eager or timing.report_delay > _LONGEST_DELAY or layer.strides:
             return False
         return self.calibration.trusted and self.motion.is_current(now)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prediction.admission.account import Account
 from prediction.following.forecast import TICK_SECONDS, Timing, forecast
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import TileRequest
@@ -174,7 +175,7 @@ def _requests(
 def _cases(video: TiledVideo, trace: HeadTrace, setting: _Setting, random: np.random.Generator) -> Iterator[_Case]:
     """The viewer is followed by the code that serves, which is asked for its queries about once a segment."""
     period, length, habits = video.periods[0], setting.segment_duration, setting.habits
-    session = ViewerSession(VideoState("", video), video, 0, 0.0)
+    session = ViewerSession(VideoState("", video), video, 0, 0.0, (Account(0),))
     timing = Timing(1, False, ORIGIN_DELAY)
     seconds = _DRIFTING_SECONDS if habits.drift else math.inf
     played = round(min(seconds / length, len(video.segment_indices)))

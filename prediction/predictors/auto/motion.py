@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from prediction.planning.predictor_interface import ViewQuery
+from prediction.planning.shape import Picture
 from prediction.predictors.auto.columns import Columns
 from prediction.views.gaze import gaze_table
 from tiled_dash.geometry.layout import Layout, unpack_tiles
 from tiled_dash.geometry.sphere import Floats, Ints, wrap_yaw
-from tiled_dash.video import TiledPeriod
 
 SAMPLES = 5
 HABIT_VIEWS = 12
@@ -76,7 +76,7 @@ class HeadEstimates(NamedTuple):
     """[query, tile]: from -1 for a tile to the left to 1 for one to the right."""
 
 
-def motion_features(period: TiledPeriod, queries: Sequence[ViewQuery]) -> tuple[Floats, Floats, HeadEstimates]:
+def motion_features(period: Picture, queries: Sequence[ViewQuery]) -> tuple[Floats, Floats, HeadEstimates]:
     """[feature, query, tile] and [feature, query]."""
     layout, length, count = period.layout, period.segment_duration, len(queries)
     table = gaze_table(layout)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prediction.planning.shape import Picture
 from prediction.predictors.auto.columns import Columns
 from prediction.predictors.seaware.model import Semantics
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.sphere import Floats, Ints
-from tiled_dash.video import TiledPeriod
 
 # Where there are two, they are for now and for the window.
 COLUMNS = Columns(objects_of_view=2, viewer_share=2, vosm_fit=1, has_sfd=1, has_vosm=1)
@@ -25,7 +25,7 @@ class _ObjectMovement(NamedTuple):
 
 
 def object_features(
-    period: TiledPeriod,
+    period: Picture,
     semantics: Semantics | None,
     segment_indices: Sequence[int],
     seen: Floats,

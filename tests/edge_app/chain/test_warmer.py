@@ -1,15 +1,17 @@
+import socket
+
 from edge_app.chain import warmer
 from edge_app.chain.messages import Route
-from tests.support.stack import ScriptedOrigin, eventually
 
 
-def test_a_prefetch_that_would_come_too_late_is_dropped_and_counted(monkeypatch):
+def test_a_site_whose_prefetches_hang_takes_no_connection_from_another(monkeypatch):
     monkeypatch.setattr(warmer, "MAX_CONNECTIONS", 1)
-    with ScriptedOrigin(delay=0.5) as listener:
-        route, sender = Route("127.0.0.1", listener.port, "key", "reports"), warmer.Warmer()
-        sender.warm(route, [("/first", "")], patience=20)
-        sender.warm(route, [("/late", ""), ("/also-late", "")], patience=0.1)
-        sender.warm(route, [("/patient", "")], patience=20)
-        eventually(lambda: listener.asked("/patient"))
-        assert listener.asked("/") == ["/first", "/patient"]
-        assert [sender.take_dropped(route), sender.take_dropped(route)] == [2, 0]
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(20)
+        sender, links = warmer.Warmer(), []
+        for key in ("silent", "well"):
+            sender.warm(Route(*listener.getsockname(), key), [("/1", ""), ("/2", "")], 0.1)
+            links.append(listener.accept()[0])
+            assert f"Host: {key}\r\n".encode() in links[-1].recv(4096)
+    for link in links:
+        link.close()

@@ -13,6 +13,8 @@ from edge_app.node import Node
 from edge_app.observer.origin_watch import OriginWatch
 from edge_app.settings.sources import read_settings
 from edge_app.web.prometheus import Exposition, RisingTotals
+from prediction.admission.gate import LINK
+from prediction.admission.gate import NODE as NODE_IS_SLOW
 from tests.support.sites import write_config
 
 NOW = 1000.0
@@ -21,7 +23,7 @@ RUNNING = [{"name": name, "up": True, "state": "running"} for name in ("nginx", 
 ROOMY = Disk(full=False, free_bytes=10**10)
 GOOD, SLOW, ERROR, REFUSED = (0.08, 200, "-"), (0.9, 200, "-"), (0.08, 503, "-"), (0.0, 502, "SILENT")
 BY_BACKUP, ABANDONED, MISSING = (0.08, 200, "BACKUP"), (0.01, 499, "SILENT"), (0.08, 404, "-")
-OVERLOADED = {"level": "next segment only", "share": 0.3, "cause": "the machine's CPU is fully used"}
+OVERLOADED = {"level": "reduced", "share": 0.3, "cause": NODE_IS_SLOW}
 
 
 def evidence(fetches, age=0.0):
@@ -85,6 +87,13 @@ def test_the_origins_state(fetches, age, state):
         ({"recent": {"requests": 100, "4xx": 60}}, "warning", "Many requests are refused"),
         ({"recent": {"requests": 5, "4xx": 5}}, "unknown", "Nothing served just now"),
         ({"admission": OVERLOADED}, "warning", "Overloaded: prefetching is cut back"),
+        ({"admission": OVERLOADED | {"cause": LINK}}, "warning", "The origin's link holds prefetching back"),
+        ({"recent": {"requests": 900, "2xx": 900, "segments": 40, "segments_late": 3}}, "ok", "Working"),
+        (
+            {"recent": {"requests": 900, "2xx": 900, "segments": 40, "segments_late": 4}},
+            "warning",
+            "Viewers are falling behind",
+        ),
     ],
 )
 def test_the_verdict_on_traffic(content, level, summary):
@@ -149,9 +158,9 @@ def test_prometheus_is_told_of_a_backup_that_stands_in():
 
 def test_what_one_shard_sheds_is_told_with_its_cause():
     answers = [answer(0), answer(1, admission=OVERLOADED)]
-    assert "CPU is fully used" in verdict([NODE], ObserverPoll(answers, []), RUNNING, ROOMY, NOW)["cause"]
+    assert "CPU cannot keep up" in verdict([NODE], ObserverPoll(answers, []), RUNNING, ROOMY, NOW)["cause"]
     assert "Add cores" in advice([NODE], ObserverPoll(answers, []))[0]["cure"]
-    assert """admission{cause="the machine's CPU is fully used",level="next segment only"} 1""" in metrics(*answers)
+    assert """admission{cause="this node's CPU cannot keep up",level="reduced"} 1""" in metrics(*answers)
 
 
 @pytest.mark.parametrize(("viewers", "cures"), [(9, []), (1000, ["Raise `--max-videos`."])])

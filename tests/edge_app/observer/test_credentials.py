@@ -10,6 +10,7 @@ from email.utils import formatdate
 import pytest
 
 from edge_app.observer.backoff import RateLimit
+from prediction.admission.gate import SITE, Gate
 from tests.support.manifests import body_of, grid_mpd
 from tests.support.stack import eventually, redis_of
 from tile_player.origin.delayed_origin import OriginResponse
@@ -64,9 +65,8 @@ def test_each_viewer_is_prefetched_for_with_their_own_token_and_none_enters_redi
             for text in re.findall(r"[A-Za-z0-9+/]{40,}={0,2}", command):
                 with suppress(ValueError):
                     stored.append(b64decode(text))
-    assert b"SegmentTemplate" in stored[0]
-    assert any(b"private.mpd" in each for each in stored)
-    assert not any(b"secret-of" in each for each in stored)
+    assert stored
+    assert not any(b"secret-of" in each or b"SegmentTemplate" in each for each in stored)
     assert not {"t8-q2-11.m4s?token=secret-of-bob", "t8-q2-21.m4s?token=secret-of-ann"} & set(site.asked())
 
 
@@ -91,13 +91,13 @@ def test_retry_after_stops_all_prefetching(own_site):
 @pytest.mark.parametrize(("header", "seconds"), [("30", 30), ("", 3), ("soon", 3), ("9" * 30, 900), (None, 60)])
 def test_how_long_an_origin_is_left_alone(header, seconds):
     now = time.time() // 1
-    (limit := RateLimit()).refused("", formatdate(now + 60, usegmt=True) if header is None else header, now)
-    assert limit.until == now + seconds
+    RateLimit(gate := Gate(0.5)).refused("", formatdate(now + 60, usegmt=True) if header is None else header, now)
+    assert gate.paused_until(SITE) == now + seconds
 
 
 def test_one_tokens_rate_limit_holds_back_no_other_until_a_second_meets_one():
-    limit = RateLimit()
+    limit = RateLimit(gate := Gate(0.5))
     limit.refused("token=ann", "30", 0)
     assert limit.reason(1) is None
     limit.refused("token=bob", "30", 1)
-    assert limit.until == 31
+    assert gate.paused_until(SITE) == 31

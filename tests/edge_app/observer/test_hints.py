@@ -1,47 +1,57 @@
+from types import SimpleNamespace
 from urllib.parse import quote
 
 import pytest
 
 from edge_app.monitoring.metrics import Counts
 from edge_app.nginx.request_log import LineKind, Request
-from edge_app.observer.hints import ADDRESS_CREDIT, MOST_HINTS_PER_REPLY, VIEWER_CREDIT, Hints
+from edge_app.observer.hints import ADDRESS_ADVANCE, MOST_HINTS_PER_REPLY, VIEWER_ADVANCE, Hints
+from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.settings.sources import read_settings
-from prediction.following.budget import Budget
+from prediction.admission.gate import Gate
 from tests.support.stack import eventually
 from tile_player.origin.delayed_origin import OriginResponse
 from tiled_dash.cmcd import read_cmcd
 
 
 class Bench:
-    """Hints without a network or a clock."""
+    """Hints and the gate, without a network or a clock."""
 
     def __init__(self, bytes_per_second=float("inf"), **flags):
         settings = read_settings({"origin": "http://origin.invalid/media", **flags}, {})
-        self.counts, self.orders, self.now = Counts(), [], 1000.0
-        self.hints = Hints(
-            settings, self.counts, Budget(0.5, bytes_per_second), lambda *order: self.orders.append(order)
-        )
+        self.gate, self.orders, self.now = Gate(0.5, bytes_per_second), [], 1000.0
+        self.gate.window.bytes = float("inf")
+        self.hints = Hints(settings, Counts(), self.gate, lambda target: None)
+        self._counts, self._sent = self.hints._counts, {}
 
-    def _line(self, kind, target, fetched, status=200, byte_range="-"):
+    @property
+    def counts(self):
+        self.hints.update_counts()
+        return self._counts
+
+    def _line(self, kind, target, fetched, status=200, byte_range="-", client="a b"):
         cache = "MISS" if fetched else "HIT"
-        return Request(kind, self.now, 0, status, cache, 1000, 1000, fetched, "-", target, byte_range, "", "1", "a b")
+        return Request(kind, self.now, 0, status, cache, 1000, 1000, fetched, "-", target, byte_range, "", "1", client)
 
-    def serve(self, target, path="", cmcd="", fetched=0, byte_range="-"):
-        request = self._line(LineKind.SERVED, target, fetched, byte_range=byte_range)._replace(
-            hint_headers=(path, "", "")
-        )
-        self.hints.on_request(request, target)
-        before = len(self.orders)
-        self.hints.take(request, target, read_cmcd(cmcd), None, self.now)
-        return [target for target, _ in self.orders[before:]]
+    def serve(self, target, path="", cmcd="", fetched=0, byte_range="-", client="a b"):
+        request = self._line(LineKind.SERVED, target, fetched, byte_range=byte_range, client=client)
+        self.hints.take(request._replace(hint_headers=(path, "", "")), target, read_cmcd(cmcd), None, self.now)
+        return self.release()
+
+    def release(self):
+        admitted = self.gate.release(self.now)
+        self.orders += [each.subject for each in admitted]
+        self._sent |= {each.subject[0]: each for each in admitted}
+        return [each.subject[0] for each in admitted]
 
     def warm(self, targets, status=200):
+        outcomes = PrefetchOutcomes(SimpleNamespace(gate=self.gate), None, None, None)
         for target in targets:
-            self.hints.on_prefetch(self._line(LineKind.WARMED, target, 1000, status), self.now)
+            outcomes.take(self._sent[target], 0.0, self._line(LineKind.WARMED, target, 1000, status), self.now)
 
     def wait(self, seconds):
         self.now += seconds
-        self.hints.tidy(self.now)
+        self.hints.objects.tidy(self.now)
 
 
 @pytest.mark.parametrize(
@@ -91,15 +101,15 @@ def test_hints_are_bounded_for_a_reply_a_viewer_and_an_address():
     assert len(bench.serve("/0", path=",".join(f"a{n}" for n in range(99)))) == MOST_HINTS_PER_REPLY
     for number in range(200):
         bench.serve("/0", path=f"b{number}")
-    assert len(bench.orders) == VIEWER_CREDIT
+    assert len(bench.orders) == VIEWER_ADVANCE
     for number in range(3000):
         bench.serve("/0", cmcd=f'nor="c{number}",sid="{number}"')
-    assert len(bench.orders) == ADDRESS_CREDIT
+    assert 0.9 * ADDRESS_ADVANCE < len(bench.orders) <= ADDRESS_ADVANCE
     assert bench.counts.hints_received == bench.counts.hints_refused + bench.counts.hint_prefetches == 3299
 
 
 @pytest.mark.parametrize(("name", "fetched", "is_good"), [("", 0, True), ("wrong", 0, False), ("", 1000, False)])
-def test_hints_stop_where_they_are_wasted_or_not_kept(name, fetched, is_good):
+def test_hints_that_are_wasted_or_not_kept_are_held_to_the_budget(name, fetched, is_good):
     bench = Bench()
     for number in range(300):
         bench.warm(bench.serve(f"/{number}", path=f"{name}{number + 1}", fetched=fetched))
@@ -108,14 +118,34 @@ def test_hints_stop_where_they_are_wasted_or_not_kept(name, fetched, is_good):
         assert (bench.counts.hint_prefetches_used, bench.counts.hint_prefetches_wasted) == (299, 0)
     else:
         assert bench.counts.hint_prefetches_used == 0
-        assert 16 <= bench.counts.hint_prefetches_wasted <= bench.counts.hint_prefetches < 35
+        earned = 0.5 * 300 if fetched else 0  # hits on what the cache had anyway earn nothing
+        assert bench.counts.hint_prefetches_wasted == bench.counts.hint_prefetches == VIEWER_ADVANCE + earned
+
+
+def test_one_clients_flood_of_hints_leaves_anothers_alone():
+    bench = Bench()
+    for number in range(100):
+        for burst in range(20):
+            bench.warm(bench.serve("/0", cmcd=f'nor="junk{number}-{burst}",sid="{number}{burst}"', client="flood x"))
+        hinted = bench.serve(f"/{number + 1}", path=f"{number + 2}")
+        assert hinted == [f"/{number + 2}"]
+        bench.warm(hinted)
+        bench.wait(0.1)
+
+
+def test_a_429_to_one_hint_stops_them_all():
+    bench = Bench()
+    bench.warm(bench.serve("/1", path="2"), status=429)
+    assert bench.serve("/7", path="8", client="another x") == []
+    bench.wait(4)
+    assert bench.serve("/7", path="8", client="another x") == ["/8"]
 
 
 def test_the_cap_on_origin_traffic_and_the_predictor_none():
-    bench = Bench(bytes_per_second=4000)
+    bench = Bench(bytes_per_second=15_000)
     assert bench.serve("/1", path="2,3,4") == ["/2", "/3"]
-    bench.wait(1)
-    assert bench.serve("/1", path="2,3,4") == ["/4"]
+    bench.wait(0.1)
+    assert bench.release() == ["/4"]
     assert Bench(predictor="none").serve("/1", path="2") == []
 
 

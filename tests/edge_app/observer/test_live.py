@@ -4,10 +4,9 @@ import time
 
 import pytest
 
-from edge_app.chain.messages import Blob, blob_key
 from tests.support.live import Packager, listed_tiles, live_mpd
 from tests.support.manifests import body_of, mpd
-from tests.support.stack import Site, eventually, redis_of, watchers
+from tests.support.stack import Site, eventually, watchers
 from tile_player.origin.delayed_origin import OriginResponse
 
 VIEW = {8, 9, 14, 15}
@@ -51,18 +50,6 @@ def test_nothing_is_asked_for_before_its_time_on_the_origins_clock(site, clock, 
     last = watch_until_all_hit(packager, behind=1.5)
     numbers = [int(name[:-4].rpartition("-")[2]) for name in site.asked("t") if name.endswith(".m4s")]
     assert max(numbers) <= last + 3
-
-
-def test_a_worker_reads_a_new_version_before_any_plan_needs_it(site):
-    began = int(time.time())
-    site.open(live_mpd(began, listed_tiles(500, 510), update="PT1H"))
-    site.watch(510, VIEW)
-    site.settle()
-    with redis_of(site.edge).monitor() as monitor:
-        updated = site.open(live_mpd(began, listed_tiles(501, 511), update="PT1H")).content
-        reading, deadline = f"GET {blob_key(Blob.of(updated).digest)}", time.monotonic() + 10
-        while monitor.next_command()["command"] != reading:
-            assert time.monotonic() < deadline
 
 
 def broadcast(site, name, began, first, last):

@@ -43,7 +43,10 @@ def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monke
     bench, main = Bench(), MainThread()
     monkeypatch.setattr("edge_app.observer.manifests.tracker.time", SimpleNamespace(time=lambda: bench.now))
     listeners = Listeners(
-        lambda *_: None, lambda *update: bench.engine.on_manifest_update(*update, bench.now), lambda: None
+        lambda *_: None,
+        lambda *update: bench.engine.on_manifest_update(*update, bench.now),
+        lambda: None,
+        lambda _: None,
     )
     tracker, alive = ManifestTracker(node, main, listeners), {}
     try:

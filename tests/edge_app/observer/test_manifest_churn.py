@@ -32,7 +32,7 @@ def test_whatever_manifests_follow_one_another_the_catalogue_stays_whole(tmp_pat
     node = Node(read_settings({"origin": "http://127.0.0.1:1", "state_dir": tmp_path, "max_videos": 3}, {}), "secret")
     node.videos.mkdir()
     main = MainThread()
-    tracker = ManifestTracker(node, main, Listeners(lambda *_: None, lambda *_: None, lambda: None))
+    tracker = ManifestTracker(node, main, Listeners(lambda *_: None, lambda *_: None, lambda: None, lambda _: None))
     for _ in range(120):
         manifest = random_manifest(pick)
         target = pick(["/v/a.mpd", "/v/a.mpd", "/v/a.mpd?s=1", "/v/a.mpd?s=2", "/v/b.mpd", "/w/a.mpd"])

@@ -16,7 +16,7 @@ class Polled:
     def __init__(self, inbox):
         self.inbox, self.main, self.taken, self.polls = inbox, MainThread(), [], 0
         node = SimpleNamespace(inbox=inbox)
-        self.intake = intake.ManifestIntake(node, self.main, Catalogue(10), self.take, None)
+        self.intake = intake.ManifestIntake(node, self.main, Catalogue(10), self.take, None, None)
 
     def take(self, version, client):
         self.taken.append(version)

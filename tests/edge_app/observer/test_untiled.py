@@ -1,6 +1,7 @@
 from edge_app.observer.manifests.version import ManifestVersion
 from tests.support.manifests import indexed_file, mpd
 from tests.support.stack import eventually
+from tile_player.origin.delayed_origin import OriginResponse
 
 TEMPLATE = '<SegmentTemplate media="{}" duration="1"/>'
 ONE_FILE = '<BaseURL>{}</BaseURL><SegmentBase indexRange="100-251"><Initialization range="0-99"/></SegmentBase>'
@@ -24,7 +25,14 @@ def test_the_query_and_another_server_are_seen_without_tiles():
 
 
 def test_the_index_of_an_untiled_file_is_read(site):
-    site.serve("v.mp4", indexed_file(0, 0))
+    file = indexed_file(0, 0)
+
+    def answer(call):
+        first, last = map(int, call.headers["range"].removeprefix("bytes=").split("-"))
+        part = file[first : last + 1]
+        return OriginResponse(206, part, (("Content-Range", f"bytes {first}-{first + len(part) - 1}/{len(file)}"),))
+
+    site.serve("v.mp4", answer)
     site.open(untiled(video=ONE_FILE.format("v.mp4")))
     assert site.row()["not_prefetched"] is None
     site.get("v.mp4", Range="bytes=252-751")

@@ -160,7 +160,7 @@ def test_a_track_is_followed_into_the_next_period():
     first, second = bench.video.tiled.periods
     bench.request(LocatedSegment(first, first.tracks[2], 1))
     bench.orders(1)
-    assert list(bench.video.cache.entry(second, second.timing_track.first_segment_index, "", bench.now).held) == [2]
+    assert bench.video.cache.entry(second, second.timing_track.first_segment_index, "", bench.now).held == 1 << 2
 
 
 def test_no_tile_is_fetched_on_a_slight_chance_however_large_the_budget():
@@ -175,6 +175,6 @@ def test_no_tile_is_fetched_on_a_slight_chance_however_large_the_budget():
 def test_segments_fetched_for_a_filling_buffer_do_not_use_up_the_budget_of_the_sound():
     bench = Bench(untiled_video(60), predictor="auto", horizon=5, overfetch=0.5)
     (period,) = bench.video.tiled.periods
-    bench.engine.budget.spend(10**8)
+    bench.engine.gate.budget.spend(10**8)
     bench.request(LocatedSegment(period, period.tracks[0], 0))
     assert (1, 0) in bench.orders(0.1)

@@ -5,7 +5,6 @@ import re
 
 import pytest
 
-from prediction.following.engine import ORDERS_PER_REQUEST
 from prediction.following.shared_address import SharedAddress
 from tests.support.bench import Bench
 from tests.support.manifests import grid, mpd, untiled_sets, video_of
@@ -42,4 +41,4 @@ def test_random_requests_cause_only_real_and_bounded_orders(seed):
         ordered = bench.orders(chance.choice([0, 0.01, 0.2, 1, 1, 9]))
         assert all(segment_index == INITIALIZATION or 0 <= segment_index < 30 for segment_index, _ in ordered)
         bench.now -= 5 * (chance.random() < 0.02)  # the machine's clock steps back
-    assert 0 < bench.video.counters.prefetches_issued <= ORDERS_PER_REQUEST * requests
+    assert 0 < bench.video.counters.prefetches_issued <= 8 * requests

@@ -120,18 +120,6 @@ def test_a_told_pose_says_which_edge_is_near():
     assert outlooks[1][7] < outlooks[1][10]
 
 
-def test_viewers_misses_come_before_prefetches_under_a_cap():
-    issued = []
-    for cap in (10**8, 150_000):
-        bench = Bench(origin_bytes_per_second=cap)
-        for segment_index in range(10):
-            bench.watch(segment_index, FRONT)  # 226 kB a second, all missed
-            bench.orders(1)
-        issued.append(bench.video.counters.prefetches_issued)
-    assert issued[0] > 240
-    assert issued[1] < 24
-
-
 def test_a_crowd_is_bounded():
     crowd = Crowd()
     for segment_index in range(20_000):

@@ -1,20 +1,23 @@
-"""A worker's copies of the videos that it plans for. Any of them can be read from Redis again."""
+"""A worker's copies of the blobs that it plans with. Any of them can be read from Redis again."""
 
 import time
 import zlib
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
+import numpy as np
 import redis
 
-from edge_app.chain.messages import VideoSources, blob_key, unpack
+from edge_app.chain.messages import JobGroup, blob_key, unpack
 from prediction.planning.predictor_interface import Predictor
+from prediction.planning.shape import Shape
 from prediction.predictors import load_predictor
 from prediction.predictors.auto.predictor import Auto, read_model
 from prediction.predictors.seaware.model import Semantics
 from prediction.predictors.seaware.sfd import Sfd
 from prediction.predictors.seaware.vosm import Vosm
-from tiled_dash.video import TiledVideo, read_video
+from tiled_dash.geometry.layout import Layout, Rectangle
+from tiled_dash.geometry.sphere import Ints
 
 T = TypeVar("T")
 
@@ -25,27 +28,27 @@ class MissingBlobError(Exception):
     """Redis has lost it, or has yet to get it."""
 
 
-class VideoCache:
+class BlobCache:
     def __init__(self, client: redis.Redis) -> None:
         self._client = client
         self._entries: dict[Hashable, tuple[float, Any]] = {}
 
-    def video(self, sources: VideoSources) -> TiledVideo:
-        def build() -> TiledVideo:
-            indexes = unpack(self._blob(sources.indexes)) if sources.indexes else ()
-            return read_video(self._blob(sources.manifest), sources.url, indexes, with_next_segment=True)
+    def shape(self, group: JobGroup) -> Shape:
+        def build() -> tuple[Layout, Ints, bool]:
+            rectangles, table, has_lower_copy = unpack(self._blob(group.tiles))
+            return Layout(tuple(Rectangle(*each) for each in rectangles)), np.array(table), has_lower_copy
 
-        return self._cached((sources.url, sources.manifest, sources.indexes), build)
+        return Shape(*self._cached(group.tiles, build), group.segment_duration, group.time_of_zero)
 
-    def semantics(self, sources: VideoSources) -> Semantics | None:
-        if (digest := sources.sfd) is None:
+    def semantics(self, group: JobGroup) -> Semantics | None:
+        if (digest := group.sfd) is None:
             return None
 
         def build() -> Semantics:
             sfd = self._cached(digest, lambda: Sfd.from_bytes(self._blob(digest)))
-            return Semantics(sfd, Vosm.from_bytes(self._blob(sources.vosm), sfd) if sources.vosm else None)
+            return Semantics(sfd, Vosm.from_bytes(self._blob(group.vosm), sfd) if group.vosm else None)
 
-        return self._cached((digest, sources.vosm), build)
+        return self._cached((digest, group.vosm), build)
 
     def predictor(self, name: str, model: str | None) -> Predictor:
         predictor = load_predictor(name)

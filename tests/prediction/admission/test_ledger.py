@@ -4,9 +4,7 @@ from dataclasses import asdict
 
 import pytest
 
-from prediction.following.accounting import account_for_unused
-from tests.support.bench import Bench
-from tiled_dash.url_map import LocatedSegment
+from prediction.admission.ledger import Ledger
 
 SIZE = 1000
 BOUGHT_A_HIT = {"prefetched_used_bytes": SIZE, "prefetch_hits": 1, "prefetch_hit_bytes": SIZE}
@@ -27,16 +25,14 @@ BOUGHT_A_HIT = {"prefetched_used_bytes": SIZE, "prefetch_hits": 1, "prefetch_hit
     ],
 )
 def test_each_prefetched_byte_has_one_fate(events, counted):
-    bench = Bench()
-    engine, video, period = bench.engine, bench.video, bench.video.tiled.period_at(5)
-    located = LocatedSegment(period, period.track(8, 2), 5)
+    ledger = Ledger()
+    entry = ledger.cache.entry_at("segment", 0)
     for event in events.split():
         if event == "prefetch":
-            engine.on_prefetch(video, located, SIZE, bench.now)
+            ledger.note_prefetch(entry, 3, SIZE, 0)
         elif event == "expiry":
-            account_for_unused(video, bench.now + 16, 100)
+            ledger.give_up_on_unused(16, 100)
         else:
-            fetched = SIZE if event == "fetch" else 0
-            engine.on_reply(video, "ann", located, hit=event == "hit", size=SIZE, fetched=fetched, now=bench.now)
-    found = {name: count for name, count in asdict(video.prefetching).items() if count}
+            ledger.note_reply(entry, 3, hit=event == "hit", size=SIZE, fetched=SIZE if event == "fetch" else 0)
+    found = {name: count for name, count in asdict(ledger.prefetching).items() if count}
     assert found == counted | {"prefetched_bytes": SIZE}

@@ -1,0 +1,1 @@
+"""The gate that every prefetch passes, whatever proposed it."""

@@ -1,0 +1,97 @@
+import math
+from types import SimpleNamespace
+
+import pytest
+
+from prediction.admission.account import Account
+from prediction.admission.candidate import Candidate
+from prediction.admission.gate import SITE, Gate
+from prediction.admission.ledger import Ledger
+
+SIZE = 1000
+
+
+def client(advance=math.inf, scope="ann"):
+    return SimpleNamespace(accounts=(Account(advance),), scopes=(scope,))
+
+
+class Scene:
+    def __init__(self, window=math.inf, overfetch=0.5):
+        self.gate, self.ledger, self.now = Gate(overfetch), Ledger(), 1000.0
+        self.gate.window.bytes = window
+
+    def propose(self, values, who=None, patience=1.0):
+        """`values` is by name."""
+        who, entry_at = who or client(), self.ledger.cache.entry_at
+        candidates = [
+            Candidate(who, self.ledger, entry_at(name, self.now), 0, SIZE, value, patience, name)
+            for name, value in values.items()
+        ]
+        self.gate.propose(candidates, self.now)
+
+    def release(self):
+        self.sent = self.gate.release(self.now)
+        return "".join(each.subject for each in self.sent)
+
+    def end(self, seconds=0.08):
+        self.now += seconds
+        for each in self.sent:
+            self.gate.on_prefetch(each, SIZE, seconds, seconds, self.now)
+
+
+def test_the_likeliest_go_first_and_the_least_likely_run_out_of_time():
+    scene = Scene(window=2 * SIZE)
+    scene.propose({"a": 1, "b": 9, "c": 5, "d": 2})
+    assert scene.release() == "bc"
+    scene.end(1.5)
+    assert (scene.release(), scene.gate.shed) == ("", 2)
+
+
+def test_nothing_is_fetched_twice_unless_it_failed():
+    scene = Scene()
+    scene.propose({"a": 9})
+    scene.propose({"a": 8}, client(scope="bob"))
+    assert scene.release() == "a"
+    (first,) = scene.sent
+    scene.now += 60
+    scene.gate.on_failure(first, scene.now, is_excused=False)
+    scene.propose({"a": 9})
+    assert scene.release() == "a"
+    scene.propose({"a": 9})
+    assert scene.release() == ""
+
+
+@pytest.mark.parametrize(("scope", "sent"), [("ann", "b"), (SITE, "")])
+def test_a_pause_holds_for_what_was_already_waiting(scope, sent):
+    scene = Scene()
+    scene.propose({"a": 9})
+    scene.propose({"b": 8}, client(scope="bob"))
+    scene.gate.pause(scope, scene.now + 5)
+    assert scene.release() == sent
+
+
+def test_a_client_is_paid_back_for_what_is_used():
+    scene, ann = Scene(), client(2 * SIZE)
+    scene.propose({"a": 9, "b": 8, "c": 7}, ann)
+    assert scene.release() == "ab"
+    scene.end()
+    scene.gate.on_reply(scene.ledger, scene.sent[0].entry, 0, hit=True, size=SIZE, fetched=0)
+    scene.propose({"c": 9, "d": 8}, ann)
+    assert scene.release() == "c"
+
+
+def test_with_no_overfetch_nothing_doubtful_is_fetched():
+    scene = Scene(overfetch=0)
+    scene.propose({"a": 9})
+    assert scene.release() == ""
+
+
+@pytest.mark.parametrize("step", [-3600, 3600])
+def test_a_step_of_the_machines_clock_stops_nothing(step):
+    scene = Scene(window=SIZE)
+    scene.gate.cap.bytes_per_second = 20 * SIZE
+    for name in "abcd":
+        scene.now += step if name == "c" else 0
+        scene.propose({name: 9})
+        assert scene.release() == name
+        scene.end()
