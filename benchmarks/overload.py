@@ -1,9 +1,9 @@
-"""The edge beside plain NGINX at one, two and three times the cold viewers that it holds."""
+"""The edge beside plain NGINX: with more cold viewers than it holds, and behind an origin link that is well used."""
 
 from typing import Any
 
-from benchmarks.support import peers
-from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, cold_playbacks
+from benchmarks.support import origin_link, peers
+from benchmarks.support.audience import ARRIVAL_SECONDS, play_cold
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.offline.reference_video import reference_manifest
 
@@ -17,9 +17,9 @@ def run(quick: bool) -> dict[str, Any]:
         for multiple in _MULTIPLES:
             viewers = multiple * _CAPACITY
             with peers.plain_nginx(origin.url) as peer:
-                plain = _play(origin, peer.url, viewers, seconds)
+                plain = play_cold(origin, peer.url, viewers, seconds, ARRIVAL_SECONDS)
             with edge_before(origin.url) as edge:
-                ours = _play(origin, edge.url, viewers, seconds)
+                ours = play_cold(origin, edge.url, viewers, seconds, ARRIVAL_SECONDS)
             levels.append(
                 {
                     "viewers": viewers,
@@ -30,20 +30,10 @@ def run(quick: bool) -> dict[str, Any]:
                 }
             )
             print(levels[-1], flush=True)
+    links = origin_link.rows(quick)
     return {
-        "extra_failures": max(0, *(level["extra_failures"] for level in levels)),
-        "p95_vs_plain": levels[-1]["p95_vs_plain"],
+        "extra_failures": max(0, *(each["extra_failures"] for each in levels + links)),
+        "p95_vs_plain": max(each["p95_vs_plain"] for each in levels + links),
         "levels": levels,
-    }
-
-
-def _play(origin: ReferenceOrigin, url: str, viewers: int, seconds: float) -> dict[str, Any]:
-    """The players never give up: each asks for every segment on time, however far behind the replies are."""
-    result = origin.play(cold_playbacks(url, viewers, seconds, arrival=ARRIVAL_SECONDS), BROWSER)
-    return {
-        "failed_requests": result["failed_requests"],
-        "segment_p50_ms": result["latency_ms"]["segment"]["p50"],
-        "segment_p95_ms": result["latency_ms"]["segment"]["p95"],
-        "hit_rate": result["hit_rate"],
-        "overfetch": result["overfetch"],
+        "links": links,
     }

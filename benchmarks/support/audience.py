@@ -1,9 +1,10 @@
 """Many viewers from the few that are kept for testing."""
 
 import random
+from typing import Any
 
 from benchmarks.support import data
-from benchmarks.support.testbed import spread
+from benchmarks.support.testbed import ReferenceOrigin, spread
 from prediction.players.request_schedule import RequestSchedule
 from tile_player.network.session import NetworkOptions
 from tile_player.replay import Playback
@@ -45,3 +46,15 @@ def shared_playbacks(url: str, count: int, seconds: float) -> list[Playback]:
             Playback(f"{url}/v/{video}/manifest.mpd", RequestSchedule(trace, seconds=seconds), delay, start)
         )
     return playbacks
+
+
+def play_cold(origin: ReferenceOrigin, url: str, viewers: int, seconds: float, arrival: float) -> dict[str, Any]:
+    """The players never give up: each asks for every segment on time, however far behind the replies are."""
+    result = origin.play(cold_playbacks(url, viewers, seconds, arrival=arrival), BROWSER)
+    return {
+        "failed_requests": result["failed_requests"],
+        "segment_p50_ms": result["latency_ms"]["segment"]["p50"],
+        "segment_p95_ms": result["latency_ms"]["segment"]["p95"],
+        "hit_rate": result["hit_rate"],
+        "overfetch": result["overfetch"],
+    }

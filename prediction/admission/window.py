@@ -78,7 +78,7 @@ class Window:
             return  # a window that is not used proves nothing
         gain = _GAIN if self._has_met_queue else 1.0
         self.bytes = max(0.0, self.bytes + gain * off_target * size)
-        if self.bytes:
+        if self.bytes >= size or off_target > 0:
             self._empty_since = None
         else:
             self._stay_empty(link_queue, now)
@@ -89,6 +89,7 @@ class Window:
         are_behind = self._viewers_behind_at > now - _OWN_DELAY_SECONDS
         if now - self._empty_since > (_OWN_DELAY_IF_BEHIND_SECONDS if are_behind else _OWN_DELAY_SECONDS):
             self._own_delay, self._empty_since = self._own_delay + link_queue, now
+            self._has_met_queue = not link_queue
         elif now - self._empty_since > _REST_SECONDS:
             self.rests_until = now + _REST_SECONDS
 

@@ -14,7 +14,7 @@ export const DEFINITIONS = {
   "3xx": "Redirects, and 304 Not Modified.",
   "4xx": "Refusals by the origin or the edge, and 499 for a player that left before its reply.",
   "5xx": "Failures. 502 and 504 mostly mean that the origin could not be reached.",
-  "Prefetches shed": "Requests that overload left without a prefetch, and prefetches dropped because they would have come late.",
+  "Prefetches shed": "Prefetches that were worth their bytes, but found no room on the origin's link, under its cap or on this node.",
   "Requests shed": "Requests that were served and counted but not predicted from, because they came too fast or the CPU was spent.",
   "Counted for": "How much of the range the edge was counting in. The figures leave out the time before it started, and while its observer was not running.",
   "Partly counted": "For this long, one observer's requests are missing from the sums: it was not running, or was killed before it had saved them.",

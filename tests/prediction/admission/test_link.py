@@ -88,7 +88,8 @@ def test_a_link_that_halves_and_recovers_is_followed_without_swinging():
 @pytest.mark.parametrize("room", [1.4, 1.2])
 def test_the_cap_does_as_a_link_of_its_rate(room):
     capped, linked = Run("auto", cap=room).play(), Run("auto", lambda _: room).play()
-    assert capped.between().origin_bytes < room * need() * (24 - SETTLED)
+    ahead = 0.1  # seconds for which prefetches may be ahead of the rate
+    assert capped.between().origin_bytes < room * need() * (24 - SETTLED + ahead)
     assert capped.between().hit_rate > linked.between().hit_rate - 0.03
     assert set(capped.causes[SETTLED:]) <= {CAP, None}
 
@@ -101,7 +102,8 @@ def test_an_uneven_origin_is_not_taken_for_a_queue():
 
 def test_an_origin_that_has_moved_away_is_prefetched_from_again():
     run = Run("auto", delay=lambda time: 0.02 if time < 10 else 0.3, seconds=45).play()
-    assert run.between(30).hit_rate > unlimited().hit_rate - 0.1
+    always_far = Run("auto", delay=0.3, seconds=45).play()
+    assert run.between(30).hit_rate > always_far.between(30).hit_rate - 0.03
 
 
 def test_a_queue_on_the_node_stops_prefetching_until_it_is_gone(monkeypatch):

@@ -1,0 +1,61 @@
+"""Cold viewers behind an origin link of a few times their need, or behind --origin-mbps of that rate."""
+
+from typing import Any
+
+from benchmarks.support import peers
+from benchmarks.support.audience import VIDEO_SECONDS, cold_playbacks, play_cold
+from benchmarks.support.testbed import ReferenceOrigin, edge_before
+from prediction.offline.reference_video import TILE_BYTES, reference_manifest
+from tiled_dash.video import INITIALIZATION, read_video
+
+_AUDIENCES = ((24, 1), (3, 15))  # viewers, and their tiles' size in times the reference's: 2.7 and 40 Mbit/s each
+_ROOMS, _CAPPED_ROOMS = (3, 1.4, 1.2, 0.9), (1.4, 1.2)
+_ARRIVAL_SECONDS = 3
+
+
+def rows(quick: bool) -> list[dict[str, Any]]:
+    found = []
+    for viewers, scale in _AUDIENCES:
+        for room in _ROOMS:
+            found.append(row(viewers, scale, room, 20 if quick else 50))
+            print(found[-1], flush=True)
+    return found
+
+
+def row(viewers: int, scale: int, room: float, seconds: float) -> dict[str, Any]:
+    """`room` is the link's rate in times what the viewers need. Every segment counts, those of the start too."""
+    sizes = [size * scale for size in TILE_BYTES]
+    documents = {"/v/manifest.mpd": reference_manifest(VIDEO_SECONDS, sizes=sizes)}
+    mbps = room * _need_mbps(documents["/v/manifest.mpd"], sizes, viewers, seconds)
+    with ReferenceOrigin(documents, mbps=mbps, sizes=sizes) as origin:
+        with peers.plain_nginx(origin.url) as peer:
+            plain = play_cold(origin, peer.url, viewers, seconds, _ARRIVAL_SECONDS)
+        with edge_before(origin.url) as edge:
+            ours = play_cold(origin, edge.url, viewers, seconds, _ARRIVAL_SECONDS)
+    capped = None
+    if room in _CAPPED_ROOMS:
+        with (
+            ReferenceOrigin(documents, sizes=sizes) as origin,
+            edge_before(origin.url, f"--origin-mbps={mbps}") as edge,
+        ):
+            capped = play_cold(origin, edge.url, viewers, seconds, _ARRIVAL_SECONDS)
+    return {
+        "viewers": viewers,
+        "room": room,
+        "link_mbps": mbps,
+        "extra_failures": ours["failed_requests"] - plain["failed_requests"],
+        "p95_vs_plain": ours["segment_p95_ms"] / plain["segment_p95_ms"],
+        "viewahead": ours,
+        "plain_nginx": plain,
+        "with_origin_mbps": capped,
+    }
+
+
+def _need_mbps(manifest: bytes, sizes: list[int], viewers: int, seconds: float) -> float:
+    video = read_video(manifest, "http://origin.invalid/manifest.mpd")
+    rounds = (each for one in cold_playbacks("", viewers, seconds) for each in one.schedule.rounds(video.period_at, 0))
+    return (
+        sum(sizes[ask.track.quality] for each in rounds for ask in each.asks if ask.segment_index != INITIALIZATION)
+        * 8e-6
+        / seconds
+    )
