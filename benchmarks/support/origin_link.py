@@ -53,7 +53,7 @@ def row(viewers: int, scale: int, room: float, seconds: float) -> dict[str, Any]
 
 def _need_mbps(manifest: bytes, sizes: list[int], viewers: int, seconds: float) -> float:
     video = read_video(manifest, "http://origin.invalid/manifest.mpd")
-    rounds = (each for one in cold_playbacks("", viewers, seconds) for each in one.schedule.rounds(video.period_at, 0))
+    rounds = (each for one in cold_playbacks("", viewers, seconds) for each in one.script.rounds(video.period_at, 0))
     return (
         sum(sizes[ask.track.quality] for each in rounds for ask in each.asks if ask.segment_index != INITIALIZATION)
         * 8e-6

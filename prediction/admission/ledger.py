@@ -29,6 +29,7 @@ class Ledger:
             self._count_first_use(size, hit=hit, expired=not is_awaited)
         elif fetched:
             entry.fetched_by_viewer |= bit
+            entry.lacked_nothing.clear()
         elif not hit:
             entry.waited_for |= bit
         entry.held |= bit

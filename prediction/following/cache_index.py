@@ -13,6 +13,7 @@ from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
 
 TRUSTED_SECONDS = 60.0  # the cache evicts without telling; warming what it still holds costs the origin nothing
 WASTED_AFTER_SECONDS = 15.0
+_PLANS_THAT_COVER = 4
 _SIZE_MEMORY = 0.2  # weight of the newest segment in a track's usual size
 
 
@@ -34,6 +35,13 @@ class Entry:
     awaited_bytes: int = 0
     charges: dict[int, tuple[Sequence[Account], float]] = field(default_factory=dict)
     """By track: who has paid how much for a prefetch that nobody has used yet."""
+    lacked_nothing: set[int] = field(default_factory=set)
+    """The viewers whose plans have found nothing to add, since something last was missing."""
+
+    @property
+    def is_covered(self) -> bool:
+        """Whether the audience has brought in all that another viewer's plan would."""
+        return len(self.lacked_nothing) >= _PLANS_THAT_COVER
 
 
 class CacheIndex:
@@ -57,6 +65,7 @@ class CacheIndex:
         elif now - entry.since > self.trusted_seconds:
             entry.since = now
             entry.held = entry.asked = entry.fetched_by_viewer = entry.waited_for = 0
+            entry.lacked_nothing.clear()
             self._entries[key] = self._entries.pop(key)
         return entry
 
@@ -87,6 +96,7 @@ class CacheIndex:
     def distrust(self) -> None:
         for entry in self._entries.values():
             entry.held = entry.asked = 0
+            entry.lacked_nothing.clear()
 
     def sizes(self, period: TiledPeriod) -> "Sizes":
         sizes = self._sizes.get(key := self.placements.of(period).key)

@@ -284,6 +284,7 @@ class Engine:
                 session.head.mark_unrecorded({segment_index for segment_index, _ in job.crowd_samples})
             else:
                 wishes.add(plans[position].wanted)
+                wishes.note_coverage(job.targets, now)
                 session.view_chances = plans[position].view_chances or session.view_chances
                 self._record_in_crowd(session, job, plans[position], work.period)
             self.gate.propose(wishes.candidates(now), now)

@@ -5,13 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
+from prediction.following.cache_index import Entry
 from prediction.following.forecast import Timing, UpcomingRequests, forecast, is_waiting
+from prediction.following.head import InferredView
 from prediction.following.qualities import QualityPolicy, SwitchingRates, certain_odds
 from prediction.following.session import ViewerSession
 from prediction.following.targets import follows_head, odds_by_zone, published, tiles_of
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer
 from prediction.following.track_cursor import TrackCursor
-from prediction.following.wishes import Wishes
+from prediction.following.wishes import URGENT, Wishes
 from prediction.planning.jobs import Job, Target, ViewHistory, Window
 from prediction.planning.planner import value_of
 from prediction.views.bit_set import BitSet
@@ -73,9 +75,11 @@ class JobBuilder:
         return self._drafts[period]
 
     def _held(self, period: TiledPeriod, segment_index: int) -> int:
-        return self._video.cache.entry(
-            period, segment_index, self._video.variant(period, self._session.query), self._now
-        ).held
+        return self._entry(period, segment_index).held
+
+    def _entry(self, period: TiledPeriod, segment_index: int) -> Entry:
+        variant = self._video.variant(period, self._session.query)
+        return self._video.cache.entry(period, segment_index, variant, self._now)
 
     def _is_ready(self, track: Track, segment_index: int) -> bool:
         return self._video.availability.is_ready(self._tiled, track, segment_index, self._now)
@@ -149,18 +153,24 @@ class JobBuilder:
         else:
             needs, layer.plan_at, waiting = forecast(layer, timing, now)
         layer.planned_at = now
+        ready, appears = published(session, needs, now)
+        layer.plan_at = min(layer.plan_at, appears)
+        due = [(period, need) for period, own in ready.items() for need in own]
+        open_needs = [(period, need) for period, need in due if not self._entry(period, need.segment_index).is_covered]
+        is_covered = bool(due) and not open_needs
         if layer is session.view_layer:
             cannot_wait = waiting and not layer.staggered and next(layer.pace.forecast(now)).time < now + timing.lead
             session.update_head(now - (timing.patience if layer.staggered else 0.0), guess=cannot_wait)
-            self._sample_crowd(samples_at_once, settled=layer.staggered or not waiting)
+            views = session.head.take_unrecorded(settled=layer.staggered or not waiting, least=samples_at_once)
+            if is_covered:  # the crowd has had the views of those who covered it
+                session.view_chances = b""
+            else:
+                self._sample_crowd(views)
         policy = QualityPolicy(layer, self._switching)
         if layer is session.view_layer and not waiting:
             policy.report_switch()
-        ready, appears = published(session, needs, now)
-        layer.plan_at = min(layer.plan_at, appears)
-        for period, own in ready.items():
-            for need in own:
-                self._add_target(layer, period, need, policy)
+        for period, need in open_needs:
+            self._add_target(layer, period, need, policy)
 
     def _follow_strides(self, layer: TileLayer) -> None:
         """A tile that goes on by one segment or by two is about as likely to do again what it did last."""
@@ -172,8 +182,8 @@ class JobBuilder:
                 if period and period.layout == cursor.segment.period.layout:
                     self._expect(LocatedSegment(period, period.track(tile, cursor.quality), segment_index), chance)
 
-    def _sample_crowd(self, least: int, *, settled: bool) -> None:
-        for segment_index, view in self._session.head.take_unrecorded(settled=settled, least=least):
+    def _sample_crowd(self, views: Iterable[tuple[int, InferredView]]) -> None:
+        for segment_index, view in views:
             if (period := self._tiled.period_at(segment_index)) and period.layout == view.layout:
                 self._draft(period).crowd_samples.append((segment_index, view.tiles))
 
@@ -194,7 +204,7 @@ class JobBuilder:
         held = self._held(period, need.segment_index)
         draft.wishes.note_deadline(need.segment_index, need.closes)
         draft.targets.append(Target(need.segment_index, tiles, held, soon, ever, need.urgency, odds))
-        if same_layout and need.urgency > 0.5 and not need.postload and not self._timing.eager:
+        if same_layout and need.urgency > URGENT and not need.postload and not self._timing.eager:
             self._add_floor(layer, period, need, [any(each) for each in zip(*odds, strict=True)])
 
     def _add_floor(self, layer: TileLayer, period: TiledPeriod, need: UpcomingRequests, in_use: list[bool]) -> None:

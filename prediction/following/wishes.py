@@ -4,9 +4,11 @@ from collections.abc import Iterable
 
 from prediction.admission.candidate import Candidate
 from prediction.following.session import ViewerSession
+from prediction.planning.jobs import Target
 from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION, TiledPeriod
 
+URGENT = 0.5  # above this urgency, no later plan is likely to come in time
 _INITIALIZATION_BYTES = 1000  # about
 
 
@@ -28,6 +30,16 @@ class Wishes:
             if (owner := owners[track]) is not None:
                 values[INITIALIZATION, owner] = max(value, values.get((INITIALIZATION, owner), 0.0))
             values[segment_index, track] = max(value, values.get((segment_index, track), 0.0))
+
+    def note_coverage(self, targets: Iterable[Target], now: float) -> None:
+        """Once the plan for these targets has been added."""
+        session, video = self.session, self.session.video
+        for index in {target.segment_index for target in targets if target.urgency > URGENT}:
+            entry = video.cache.entry(self._period, index, video.variant(self._period, self._query), now)
+            if any(each == index and not entry.held >> track & 1 for each, track in self._values):
+                entry.lacked_nothing.clear()
+            elif not entry.is_covered:
+                entry.lacked_nothing.add(session.serial)
 
     def candidates(self, now: float, *, is_pressing: bool = False) -> list[Candidate]:
         session, period, query = self.session, self._period, self._query
