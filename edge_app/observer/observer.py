@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 import time
 from functools import partial
 
@@ -14,6 +13,7 @@ from edge_app.observer.backoff import Backoffs
 from edge_app.observer.chain_client import ChainClient
 from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.dispatcher import Dispatcher
+from edge_app.observer.followed_share import FollowedShare
 from edge_app.observer.follower import Follower
 from edge_app.observer.gauges import Gauges
 from edge_app.observer.hints import Hints
@@ -47,9 +47,6 @@ _BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS = 0.004, 0.025
 _CACHE_INDEX_ENTRIES = 200_000  # for all active videos together; one stands for a segment with all its tiles
 _HISTORY_SECONDS = 120.0
 _ALWAYS_FOLLOWED = (LineKind.BUNDLED, LineKind.MIRRORED)
-_OF_SEGMENTS = re.compile(
-    rf"^[{LineKind.SERVED}{LineKind.BUNDLED}{LineKind.MIRRORED}{LineKind.FETCHED}]\t.*\n", re.MULTILINE
-)
 
 
 def _policy(settings: Settings) -> Policy:
@@ -99,6 +96,7 @@ class Observer:
         self._limits = None
         if node.shard_count > 1:
             self._limits = SharedLimits(node, self.engine, self.manifests, self.started)
+        self._followed = FollowedShare()
         self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, gate)
         self._last_line = self._last_kept = self._tidied = 0.0
         self._history_saved = self.started
@@ -121,6 +119,7 @@ class Observer:
         """Does what is due. Gives the seconds until there may be more."""
         now = time.time()
         self.engine.gate.advance(now)
+        self._followed.advance(time.monotonic(), is_behind=self._tail.behind or self.engine.gate.is_node_overloaded)
         self._read_log()
         if self._limits:
             self._limits.exchange(now)
@@ -148,8 +147,7 @@ class Observer:
         kept, _ = self._follower.flood_filter.within_limit(lines, now)
         if kept:
             self._last_kept = now
-        if self.engine.gate.is_node_overloaded:
-            kept = _OF_SEGMENTS.sub("", kept)
+        kept = self._followed.of(kept)
         if len(kept) < len(lines):
             self.metrics.note_shed(lines, kept)
         for line in kept.split("\n")[:-1]:
