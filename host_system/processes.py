@@ -2,6 +2,7 @@
 
 import ctypes
 import logging
+import math
 import os
 import shlex
 import signal
@@ -13,6 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
+from host_system.cpu_quota import cpu_quota
 from host_system.errors import ViewaheadError
 
 log = logging.getLogger(__name__)
@@ -70,7 +72,4 @@ def run(command: Sequence[str | Path], *, timeout: float | None = None, **option
 def cores() -> int:
     """Those that this process may use, which in a container are fewer than the machine's."""
     count = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return max(1, min(count, -(-int(quota) // int(period))))
-    return count
+    return math.ceil(min(count, cpu_quota()))
