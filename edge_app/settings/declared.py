@@ -255,14 +255,14 @@ class Settings:
         values.whole(1, 256),
         "",
         "N",
-        "The number of Celery workers, which predict and prefetch. If unset: one for every two cores, and at most 32.",
+        "The number of Celery workers, which predict and prefetch. If unset: one for every two cores, and at most 4.",
     )
     observers: int | None = _restart_setting(
         values.whole(1, 64),
         "",
         "N",
-        "The number of observers for each site. Each follows the viewers of a share of its videos. If unset: one"
-        " for every three cores, divided among the sites, and at most 16.",
+        "The number of observers. Each follows the viewers of a share of every site's videos. If unset: one for"
+        " every eight cores, and at most 4.",
     )
     nginx_workers: int | None = _setting(
         values.whole(1, 1024),

@@ -29,6 +29,8 @@ LISTENERS = {
 _ONE_NODE = {"nginx", "app", "observer"}
 # Below the range that the kernel gives to outgoing connections, one of which could take a port during a restart.
 _FREE_PORTS = range(20000, 32000)
+# Of workers, and of observers. Each takes some 50 MB at rest, and many cores are no sign of many viewers.
+_MOST_BY_DEFAULT = 4
 
 
 def check(settings: Settings) -> None:
@@ -188,12 +190,11 @@ def settle(settings: Settings, secret: str, held_by_nginx: Collection[int] = ())
 
 
 def worker_count(settings: Settings) -> int:
-    return settings.workers or min(32, max(1, cores() // 2))
+    return settings.workers or min(_MOST_BY_DEFAULT, max(1, cores() // 2))
 
 
 def observer_count(settings: Settings) -> int:
-    """For each site."""
-    return settings.observers or min(16, max(1, round(cores() / 3) // len(settings.served_sites)))
+    return settings.observers or min(_MOST_BY_DEFAULT, max(1, cores() // 8))
 
 
 def bind(wanted: Endpoint, option: str, bound: ExitStack) -> Endpoint:

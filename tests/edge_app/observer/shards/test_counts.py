@@ -11,10 +11,11 @@ def settled(folder, **flags):
     return preflight.settle(read_settings(flags, {}), "secret")
 
 
-@pytest.mark.parametrize(("cores", "count"), [(1, 1), (2, 1), (4, 1), (8, 3), (32, 11), (256, 16)])
-def test_observers_follow_the_cores(monkeypatch, tmp_path, cores, count):
+@pytest.mark.parametrize(("cores", "count", "workers"), [(1, 1, 1), (4, 1, 2), (8, 1, 4), (24, 3, 4), (256, 4, 4)])
+def test_observers_and_workers_follow_the_cores_up_to_a_few(monkeypatch, tmp_path, cores, count, workers):
     monkeypatch.setattr(preflight, "cores", lambda: cores)
-    assert settled(tmp_path).shard_count == count
+    node = settled(tmp_path)
+    assert (node.shard_count, node.settings.workers) == (count, workers)
     assert settled(tmp_path, observers=3).shard_count == 3
 
 
@@ -25,4 +26,4 @@ def test_an_app_that_runs_apart_on_fewer_cores_finds_every_observer(monkeypatch,
     monkeypatch.setattr(preflight, "cores", lambda: 32)
     files.start_afresh(apart := settled(tmp_path, roles="observer"))
     assert observers(app) == observers(apart)
-    assert len(observers(app)) == 11
+    assert len(observers(app)) == 4
