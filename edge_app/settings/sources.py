@@ -44,9 +44,7 @@ def read_settings(flags: Mapping[str, Any], environment: Mapping[str, str]) -> S
     given: _Given = {}
     sites: tuple[Site, ...] = ()
     if name := flags.get("config") or environment.get("VIEWAHEAD_CONFIG"):
-        document = _document(file := Path(name))
-        sites = _sites(_take(document, "site", str(file)), file)
-        given = _from_table(document, file, str(file))
+        given, sites = _from_file(Path(name))
     for name in DECLARED:
         if environment.get(variable := f"VIEWAHEAD_{name.upper()}"):
             given[name] = environment[variable], variable
@@ -97,6 +95,17 @@ def _read(name: str, text: str, source: str) -> Any:
     except ValueError as error:
         shown = "" if declared["secret"] or "@" in text else f", not {text[:80]!r}"
         raise ViewaheadError(f"{source} must be {error}{shown}") from None
+
+
+def _from_file(file: Path) -> tuple[_Given, tuple[Site, ...]]:
+    try:
+        document = _document(file)
+        sites = _sites(_take(document, "site", str(file)), file)
+        return _from_table(document, file, str(file)), sites
+    except RecursionError:
+        raise ViewaheadError(f"{file} has brackets or keys that are nested too deeply") from None
+    except ValueError:  # Python converts no number of more than some 4,000 digits, to text or from it
+        raise ViewaheadError(f"{file} has a number with too many digits") from None
 
 
 def _document(file: Path) -> dict[str, Any]:

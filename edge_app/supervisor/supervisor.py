@@ -113,7 +113,7 @@ class Supervisor:
         try:
             changed = changes(self._as_read, settings := read_settings())
             started = self._put_in_force(settings)
-        except (ViewaheadError, OSError) as error:
+        except Exception as error:  # whatever a file holds, and whichever check it slips past, the node goes on
             changed = []
             failure = f"reload refused, and the old configuration stays: {_cause(error)}"
             self._reload_refused = True
@@ -215,4 +215,4 @@ def _stop_all(services: list[Service]) -> None:
 def _cause(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return str(error)
+    return str(error) if isinstance(error, ViewaheadError | OSError) else f"{type(error).__name__}: {error}"

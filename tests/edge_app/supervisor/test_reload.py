@@ -13,8 +13,10 @@ import requests
 
 from benchmarks.support.certificates import Certificate
 from edge_app.nginx import nginx_config
+from edge_app.node import Node
 from edge_app.settings.changes import NEED_RESTART
-from edge_app.settings.sources import DECLARED
+from edge_app.settings.sources import DECLARED, read_settings
+from edge_app.supervisor.supervisor import Supervisor
 from host_system.errors import ViewaheadError
 from tests.support.load import under_load
 from tests.support.manifests import grid_mpd
@@ -175,6 +177,9 @@ def test_sighup_changes_the_admin_token_for_good(node, origin):
         ('record = "no/such/folder"', "No such file or directory"),
         ('warm_listen = "127.0.0.1:1"', "a change of warm_listen needs a restart"),
         ('[[site]]\norigin = "http://127.0.0.1:9"', "needs the name that players ask for"),
+        pytest.param("nginx_workers = " + "9" * 5000, "too many digits", id="long number"),
+        pytest.param("nginx_workers = 0x" + "f" * 5000, "too many digits", id="long hexadecimal number"),
+        pytest.param("nginx_workers = " + "[" * 3000 + "]" * 3000, "nested too deeply", id="deep brackets"),
         (None, "cannot read"),
     ],
 )
@@ -187,6 +192,15 @@ def test_a_bad_configuration_is_refused_whole(node, origin, line, cause):
     assert Site(origin, node.edge).get("a.m4s").headers["Access-Control-Allow-Origin"] == "*"
     health = node.edge.admin("/healthz")
     assert (health["status"], {each["reload_refused"] for each in health["processes"]}) == ("ok", {True})
+
+
+def test_a_fault_that_no_check_foresaw_refuses_the_reload_too(tmp_path):
+    def read():
+        raise MemoryError("the file unpacks to too much")
+
+    node = Node(read_settings({"origin": "http://127.0.0.1:9", "state_dir": tmp_path}, {}), "secret")
+    changed, failure = Supervisor(node.settings, node, None, [], None).reload(read)
+    assert (changed, failure.rpartition("stays: ")[2]) == ([], "MemoryError: the file unpacks to too much")
 
 
 def test_what_nginx_refuses_is_reported_and_undone(origin, tmp_path, monkeypatch):
