@@ -59,8 +59,10 @@ class Node:
 
     def sites(self) -> list["Node"]:
         """The node as each site sees it: with that site's settings, files and keys, and nothing of the others'."""
-        if not self.settings.sites:
-            return [self]
+        return self._named_sites if self.settings.sites else [self]
+
+    @cached_property
+    def _named_sites(self) -> list["Node"]:
         return [Node(self.settings.of_site(site), self.secret, site.name) for site in self.settings.served_sites]
 
     def key(self, purpose: str) -> str:

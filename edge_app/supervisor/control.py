@@ -28,16 +28,23 @@ class ControlSocket:
     def __init__(self, node: Node) -> None:
         self._file = node.run / f"control-{'-'.join(node.settings.roles)}.sock"
         self._file.unlink(missing_ok=True)
-        self.listener = socket.socket(socket.AF_UNIX)
+        self.listener = self._listen()
+
+    def _listen(self) -> socket.socket:
         with _short_name(self._file) as name:
-            self.listener.bind(name)
-        self.listener.listen()
-        self.listener.setblocking(False)
+            listener = socket.socket(socket.AF_UNIX)
+            listener.bind(name)
+        listener.listen()
+        listener.setblocking(False)
+        return listener
 
     def askers(self) -> list[socket.socket]:
         """Those who wait for a reload. Each is owed an `answer`."""
         waiting = []
         with suppress(OSError):
+            if not self._file.exists():
+                deleted, self.listener = self.listener, self._listen()
+                deleted.close()
             while True:
                 link, _ = self.listener.accept()
                 link.settimeout(1)

@@ -35,10 +35,16 @@ def read_certificates(node: Node) -> dict[str, bytes]:
 class NginxFiles:
     def __init__(self, node: Node) -> None:
         self._folder, self._cache, self._run = node.settings.folder, node.cache, node.run
+        self._player, self._scripts = self._folder / "public/_viewahead/player", self._run / "njs"
         self._account = account = nginx_config.worker_account(self._folder)
         self.user = f"{account.pw_name} {grp.getgrgid(account.pw_gid).gr_name}" if account else None
         if account and account.pw_uid == 0:
             log.warning("NGINX's workers run as root, since other users cannot reach %s", self._folder)
+
+    @property
+    def are_missing(self) -> bool:
+        """Whether a folder that `publish` or `write` fills has been deleted."""
+        return not (self._player.is_dir() and self._scripts.is_dir())
 
     def make_folders(self) -> None:
         for folder in (self._cache, self._folder / "temp"):
@@ -50,7 +56,7 @@ class NginxFiles:
 
     def publish(self, player: Path) -> None:
         """A copy, since NGINX's workers may not be allowed into the folder that Viewahead is installed in."""
-        copy = self._folder / "public/_viewahead/player"
+        copy = self._player
         if _contents(copy) != _contents(player):
             shutil.rmtree(copy, ignore_errors=True)
             for name, content in _contents(player).items():
@@ -71,9 +77,9 @@ class NginxFiles:
                 link.unlink(missing_ok=True)
                 link.symlink_to(target)
             wanted |= {copy, link}
-        (scripts := self._run / "njs").mkdir(exist_ok=True)
+        self._scripts.mkdir(exist_ok=True)
         for name, script in nginx_config.scripts().items():
-            _write_if_other(scripts / name, script)
+            _write_if_other(self._scripts / name, script)
         _write_if_other(self._folder / "nginx.conf", configuration.text.encode())
         self.delete_certificates(keep=wanted)
 

@@ -48,9 +48,8 @@ class NginxService(Service):
         self._reload_due: float | None = None
         self._watchdog: NginxWatchdog | None = None
         self._is_leaving = self._is_draining = self._is_urgent = False
-        self._files.make_folders()
-        self._full_disk.install()
-        self._files.publish(player)
+        self._player = player
+        self._install()
         self._keepalive = keepalive.KeepaliveSwitch(node)
         self._keepalive.turn_on()
         self.while_waiting: Callable[[], None] = lambda: None
@@ -60,6 +59,11 @@ class NginxService(Service):
         if orphan is None:
             cache_check.start_checking(node.cache, power_cut)
         disk_space.start_evicting(node.cache, self._closed)
+
+    def _install(self) -> None:
+        self._files.make_folders()
+        self._full_disk.install()
+        self._files.publish(self._player)
 
     def _configuration(self, node: Node, certificates: dict[str, bytes]) -> Configuration:
         text = nginx_config.render(node, self._build, self._addresses.of(node), self._files.user)
@@ -173,6 +177,10 @@ class NginxService(Service):
         state_folder.bound_unread_logs(site.request_log for site in self.node.sites())
         with suppress(OSError):
             self._files.make_folders()  # to delete the cache's folder is the usual way to empty it
+            if self._files.are_missing:
+                self._install()
+                self._files.write(self._in_force)
+                self._reload_due = 0.0  # NGINX may be writing to request logs that are gone
         if not self._is_leaving:
             self._keepalive.turn_on()  # its file may have been deleted
         if self._full_disk.update():
@@ -183,7 +191,7 @@ class NginxService(Service):
             self._follow_surroundings()
 
     def _follow_surroundings(self) -> None:
-        """The disk has filled or emptied, or a name has other addresses."""
+        """The disk has filled or emptied, a name has other addresses, or files have been deleted."""
         wanted = self._configuration(self.node, self._in_force.certificates)
         try:
             if wanted != self._in_force:

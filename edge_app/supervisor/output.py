@@ -36,7 +36,8 @@ class MaskedOutput:
         """`pipe` is that of a process that is running already."""
         self.emergency: str | None = None
         """What NGINX last gave as the reason for not going on. The log may have had no room for it."""
-        self._log = os.open(log_file, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+        self._log_file = log_file
+        self._append("")
         if pipe is None:
             pipe, self.descriptor = os.pipe()
             # If the supervisor falls behind, lines are lost: NGINX must never wait for its log.
@@ -63,7 +64,11 @@ class MaskedOutput:
                     line = masked_line(piece.decode(errors="replace").removesuffix("\n"))
                     if emergency := _EMERGENCY.match(line):
                         self.emergency = emergency[1]
-                    with suppress(OSError):  # a full disk
-                        os.write(self._log, f"{line}\n".encode())
+                    self._append(f"{line}\n")
                 starts_line = piece.endswith(b"\n")
-        os.close(self._log)
+
+    def _append(self, text: str) -> None:
+        """Opens the log each time, so that one that is deleted frees its room and is begun anew."""
+        flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT
+        with suppress(OSError), open(os.open(self._log_file, flags, 0o600), "ab") as log:  # the disk may be full
+            log.write(text.encode())

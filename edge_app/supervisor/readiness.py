@@ -15,7 +15,7 @@ def _mark(node: Node) -> Path:
 
 
 def declare_ready(node: Node) -> None:
-    if "nginx" in node.settings.roles:
+    if "nginx" in node.settings.roles and not _mark(node).exists():
         _mark(node).touch()
         _mark(node).chmod(0o644)
 

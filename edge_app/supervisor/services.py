@@ -68,7 +68,7 @@ class RedisService(Service):
         self._is_configured = False
 
     def start(self) -> None:
-        if not self._is_configured:
+        if not self._is_configured or not self._config.exists():
             # It holds nothing that the observer cannot put back, so it writes nothing, and must find nothing to load.
             lines = ["bind 127.0.0.1", f"port {self._address.port}", f"requirepass {self._address.password}"]
             lines += ['save ""', "dir run", "maxmemory 512mb", "maxmemory-policy volatile-lru"]

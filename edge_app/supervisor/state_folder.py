@@ -43,9 +43,7 @@ def claim(settings: Settings, held: ExitStack) -> PreviousState:
             folder.mkdir(parents=True, exist_ok=True)
             folder.chmod(0o755)
         disk_space.make_room_to_write(folder)
-        for each in (run, folder / "logs"):
-            each.mkdir(mode=0o700, exist_ok=True)
-        make_site_folders(settings)
+        make_folders(Node(settings, ""))
         for role in settings.roles:
             fcntl.flock(held.enter_context((run / f"{role}.lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
         nginx = Orphan.recorded_in(run / "nginx.started") if "nginx" in settings.roles else None
@@ -62,10 +60,11 @@ def claim(settings: Settings, held: ExitStack) -> PreviousState:
         raise ViewaheadError(f"cannot use the state folder {folder}{inside}: {cause}") from None
 
 
-def make_site_folders(settings: Settings) -> None:
-    for site in Node(settings, "").sites():
-        for folder in (site.inbox, site.videos):
-            folder.mkdir(mode=0o700, exist_ok=True)
+def make_folders(node: Node) -> None:
+    """Makes those that are missing, but for NGINX's own."""
+    of_sites = (folder for site in node.sites() for folder in (site.inbox, site.videos))
+    for folder in (node.run, node.logs, *of_sites):
+        folder.mkdir(mode=0o700, exist_ok=True)
 
 
 def _secret(path: Path) -> str:

@@ -68,7 +68,7 @@ class Supervisor:
         self._as_read, self._node, self._nginx, self._others, self._signals = as_read, node, nginx, others, signals
         self._reported: list[dict[str, Any]] = []
         self._report_due = 0.0
-        self._reload_refused = False
+        self._reload_refused = self._is_ready = False
         if nginx:
             nginx.while_waiting = self._report
 
@@ -86,6 +86,7 @@ class Supervisor:
             return False
         self._report()
         readiness.declare_ready(self._node)
+        self._is_ready = True
         return True
 
     def _have_started(self, services: list[Service]) -> bool:
@@ -97,6 +98,11 @@ class Supervisor:
         return all(each.state == "running" or (each.state != "starting" and not own_redis) for each in services)
 
     def watch(self) -> None:
+        """Puts back whatever has ended or been deleted."""
+        with suppress(OSError):
+            state_folder.make_folders(self._node)
+            if self._is_ready:
+                readiness.declare_ready(self._node)
         for service in self._services:
             service.watch()
         self._report()
@@ -130,7 +136,7 @@ class Supervisor:
         preflight.check(settings)
         chosen = {name: getattr(self._node.settings, name) for name in NEED_RESTART}
         node = replace(self._node, settings=replace(settings, **chosen, workers=preflight.worker_count(settings)))
-        state_folder.make_site_folders(node.settings)
+        state_folder.make_folders(node)
         wanted = services_of(node)
         with publishing(node):
             if self._nginx:
@@ -173,6 +179,7 @@ class Supervisor:
         return None
 
     def drain(self) -> None:
+        self._is_ready = False
         readiness.withdraw(self._node)
         nginx, settings = self._nginx, self._node.settings
         if nginx is None or self._signals.stop_at_once:
