@@ -56,7 +56,7 @@ def _ready_since(state: Path) -> float:
 
 
 def _processes_by_role(edge: RunningEdge) -> dict[str, list[psutil.Process]]:
-    serve, roles = psutil.Process(edge.child.pid), defaultdict(list)
+    serve, roles = psutil.Process(edge.child.pid), defaultdict[str, list[psutil.Process]](list)
     for each in edge.admin("/healthz")["processes"]:
         leader = psutil.Process(each["pid"])
         roles[each["name"].partition("-")[0]] += [leader, *leader.children(recursive=True)]

@@ -20,7 +20,7 @@ def cpu_quota(process: Path = Path("/proc/self")) -> float:
 
 
 def _group_folders(process: Path) -> Iterator[Path]:
-    groups = {}
+    groups: dict[str, PurePosixPath] = {}
     for line in _lines(process / "cgroup"):
         _, controllers, path = line.split(":", 2)
         groups |= dict.fromkeys(controllers.split(","), PurePosixPath(path))
