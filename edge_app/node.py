@@ -20,8 +20,9 @@ CLIMBING = r"^[^?]*(?:/|%2f|%5c|\x5c)(?:\.|%2e|%252e){2}(?:/|%2f|%5c|\x5c|;|%3b|
 _CLIMBS = re.compile(CLIMBING, re.IGNORECASE)
 # The private listener has it beside its port. Relative to the state folder, and where NGINX's workers can reach it.
 PRIVATE_SOCKET = "temp/private.sock"
+ROUTER_NAME = "observer-router"
 _VARIABLE = "VIEWAHEAD_NODE"
-_LONGEST_LABEL = 64  # a socket's whole path may have only 107 bytes
+_LONGEST_LABEL = 64  # characters of a site's host in the names of its files
 
 
 def request_for(address: tuple[str, tuple[int, int] | None] | None) -> tuple[str, str] | None:
@@ -46,15 +47,15 @@ class Node:
     site: str = ""
     """A site's host; empty for the lone --origin."""
     shard: int = 0
-    """In an observer's process, which of the site's observers it is."""
+    """In an observer's process, which of the node's observers it is."""
 
     @classmethod
     def from_environment(cls) -> "Node":
         passed = json.loads(os.environ[_VARIABLE])
-        return cls(from_texts(passed["settings"]), passed["secret"], passed["site"], passed["shard"])
+        return cls(from_texts(passed["settings"]), passed["secret"], shard=passed["shard"])
 
     def environment(self) -> dict[str, str]:
-        passed = {"settings": as_texts(self.settings), "secret": self.secret, "site": self.site, "shard": self.shard}
+        passed = {"settings": as_texts(self.settings), "secret": self.secret, "shard": self.shard}
         return {_VARIABLE: json.dumps(passed)}
 
     def sites(self) -> list["Node"]:
@@ -129,7 +130,7 @@ class Node:
 
     @property
     def _site_suffix(self) -> str:
-        """Ends the names of a site's files and processes."""
+        """Ends the names of a site's files."""
         if len(self.site) > _LONGEST_LABEL:
             return f"-{self.site[: _LONGEST_LABEL - 9]}-{hashlib.sha256(self.site.encode()).hexdigest()[:8]}"
         return f"-{self.site}" if self.site else ""
@@ -169,27 +170,22 @@ class Node:
         return self.run / "observers"
 
     def shards(self) -> list["Node"]:
-        """The node as each of this site's observers sees it."""
+        """The node as each of its observers sees it."""
         return [replace(self, shard=shard) for shard in range(self.shard_count)]
 
     @property
     def observer_name(self) -> str:
-        """Of its service, heartbeat and log."""
-        return f"observer{self._site_suffix}" + (f"-{self.shard + 1}" if self.shard_count > 1 else "")
+        """Of its service, heartbeat, socket and log."""
+        return f"observer-{self.shard + 1}" if self.shard_count > 1 else "observer"
 
-    @property
-    def router_name(self) -> str:
-        return f"observer{self._site_suffix}-router"
+    def shard_file(self, ending: str) -> Path:
+        """One of those by which the site's shards and the router work together."""
+        return self.run / f"observer{self._site_suffix}-{ending}"
 
     @property
     def observer_log(self) -> Path:
-        """The requests that this observer reads."""
-        return self.run / f"{self.observer_name}.requests" if self.shard_count > 1 else self.request_log
-
-    @property
-    def observer_socket(self) -> str:
-        """Relative to the state folder, in which every process runs, to keep it short."""
-        return f"run/{self.observer_name}.sock"
+        """The site's requests that this observer reads."""
+        return self.shard_file(f"{self.shard + 1}.requests") if self.shard_count > 1 else self.request_log
 
     @property
     def history_file(self) -> Path:
@@ -199,4 +195,4 @@ class Node:
     @property
     def reports_list(self) -> str:
         """The Redis list on which this observer awaits its plans, within the broker's namespace."""
-        return f"reports:{self.name}{self.observer_name.removeprefix('observer')}"
+        return f"reports:{self.name}{self._site_suffix}-{self.shard}"

@@ -6,6 +6,8 @@ import logging
 import os
 import threading
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from host_system.errors import ViewaheadError
@@ -58,6 +60,16 @@ def read_text(path: Path, *, legacy_encoding: str | None = None) -> str:
 def user_cache_folder() -> Path:
     """It may not exist yet."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "viewahead"
+
+
+@contextmanager
+def short_name(file: Path) -> Iterator[str]:
+    """A name for a socket, whose path may have only 107 bytes, in a folder whose own may be longer."""
+    folder = os.open(file.parent, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        yield f"/proc/self/fd/{folder}/{file.name}" if len(os.fsencode(file)) > 100 else str(file)
+    finally:
+        os.close(folder)
 
 
 def write_atomically(path: Path, data: bytes, *, mode: int = 0o666) -> None:

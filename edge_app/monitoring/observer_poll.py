@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 from edge_app.monitoring.metrics import GAUGES, add_up
 from edge_app.monitoring.origin_state import OriginEvidence
 from edge_app.node import Node
-from edge_app.observer.query_client import ask_observer, observers
+from edge_app.observer.pool.query_client import ask
 from host_system.errors import ViewaheadError
-
-_MOST_AT_ONCE = 32
 
 
 class Answer(NamedTuple):
@@ -29,17 +28,17 @@ class ObserverPoll:
 
     @classmethod
     def of(cls, sites: Sequence[Node], question: str, **arguments: Any) -> "ObserverPoll":
-        shards = [shard for site in sites for shard in site.shards()]
-        addresses = [address for site in sites for address in observers(site)]
-        answers, silent = [], []
+        processes = sites[0].shards()
         # Side by side, so that several frozen observers take no longer than one.
-        with ThreadPoolExecutor(min(_MOST_AT_ONCE, len(shards))) as pool:
-            asked = [pool.submit(ask_observer, address, question, **arguments) for address in addresses]
-        for shard, future in zip(shards, asked, strict=True):
-            try:
-                answers.append(Answer(shard, future.result()))
-            except ViewaheadError:
-                silent.append(shard)
+        with ThreadPoolExecutor(len(processes)) as pool:
+            replies = list(pool.map(lambda each: ask(each.observer_name, sites, question, **arguments), processes))
+        answers, silent = [], []
+        for site, (shard, reply) in product(sites, enumerate(replies)):
+            observer = replace(site, shard=shard)
+            if site.site in reply:
+                answers.append(Answer(observer, reply[site.site]))
+            else:
+                silent.append(observer)
         return cls(answers, silent)
 
     def or_refusal(self) -> "ObserverPoll":

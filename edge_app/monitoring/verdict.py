@@ -49,7 +49,7 @@ def verdict(
     checks = [
         *_in_brief(origins),
         *replies,
-        _helpers(poll, _serving(sites, processes)),
+        _helpers(poll, processes),
         _load(poll),
         _disk(disk),
     ]
@@ -159,12 +159,6 @@ def _served(recent: Totals) -> Check:
     if not served:
         return Check("Replies", "unknown", "none served", "Nothing served just now", f"{cause} The rest got 4xx.")
     return Check("Replies", "ok", "served", "Working", cause)
-
-
-def _serving(sites: Sequence[Node], processes: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Without the observers of other sites."""
-    own = {name for site in sites for shard in site.shards() for name in (shard.observer_name, shard.router_name)}
-    return [each for each in processes if each["name"] in own or not each["name"].startswith("observer")]
 
 
 def _helpers(poll: ObserverPoll, processes: list[dict[str, Any]]) -> Check:

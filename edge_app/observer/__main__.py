@@ -1,37 +1,37 @@
-"""The observer's process."""
+"""An observer's process, which serves all sites."""
 
-import os
-import signal
 import sys
 
-from host_system.garbage_collection import collect_seldom, loading_modules
+from host_system.garbage_collection import loading_modules
 
 with loading_modules():
     from edge_app.node import Node
+    from edge_app.observer.answers import QUESTIONS
     from edge_app.observer.background import MainThread
     from edge_app.observer.observer import Observer
-    from edge_app.observer.query_socket import start_answering
-    from edge_app.supervisor.health import Heartbeat, start_logging
+    from edge_app.observer.pool import process
+    from edge_app.observer.pool.site_pool import SitePool
+
+
+class _Hosted(Observer):
+    def has_news(self) -> bool:
+        return self._tail.has_news()
+
+    def reconfigure(self, node: Node) -> None:
+        self.follow_reloads()
 
 
 def main() -> None:
-    start_logging()
-    stopping: list[int] = []
-    signal.signal(signal.SIGTERM, lambda number, _: stopping.append(number))
     sys.setswitchinterval(0.001)  # the sending thread must not wait 5 ms behind the main one at each call
     node = Node.from_environment()
-    observer, heartbeat = Observer(node, MainThread()), Heartbeat(node, node.observer_name)
-    start_answering(observer)
-    collect_seldom()
-    while not stopping:
-        observer.follow_reloads()
-        observer.main.run_calls(observer.step())
-        if observer.dispatcher.connected:
-            heartbeat.beat()
-        else:
-            heartbeat.wait_for_redis()
-    observer.close()
-    os._exit(0)  # other threads may be waiting for the origin
+    pool = SitePool(node, MainThread(), _Hosted)
+    process.run(
+        node,
+        node.observer_name,
+        pool,
+        QUESTIONS,
+        lambda: not all(each.tenant.dispatcher.connected for each in pool.tenancies.values() if each.tenant),
+    )
 
 
 if __name__ == "__main__":

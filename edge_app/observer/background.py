@@ -1,23 +1,27 @@
 """Work that may block runs on other threads. Its results are taken in on the main one, which owns all state."""
 
 import logging
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from functools import partial
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue, SimpleQueue
 from typing import TypeVar
 
 T = TypeVar("T")
+Call = Callable[[], object]
 
 log = logging.getLogger(__name__)
+
+_LINGER_SECONDS = 3.0  # longer than most segments last, so that steady work keeps its threads
 
 
 class MainThread:
     def __init__(self) -> None:
-        self._calls: SimpleQueue[Callable[[], object]] = SimpleQueue()
+        self._calls: SimpleQueue[Call] = SimpleQueue()
 
-    def call_soon(self, call: Callable[[], object]) -> None:
+    def call_soon(self, call: Call) -> None:
         self._calls.put(call)
 
     def run_calls(self, wait: float) -> None:
@@ -29,10 +33,12 @@ class MainThread:
 
 
 class Background:
+    """A queue of work. It has threads only while it has work, so each site can have queues of its own."""
+
     def __init__(self, main: MainThread, name: str, threads: int = 1, most_waiting: int = 512) -> None:
-        self._main = main
-        self._pool = ThreadPoolExecutor(threads, name)
-        self._most_waiting = most_waiting
+        self._main, self._name, self._most_threads, self._most_waiting = main, name, threads, most_waiting
+        self._jobs: Queue[Call] = Queue()
+        self._threads, self._counting = 0, threading.Lock()
         self.pending = 0
 
     def run(self, work: Callable[[], T], then: Callable[[T], object] | None = None) -> bool:
@@ -40,8 +46,23 @@ class Background:
         if self.pending >= self._most_waiting:
             return False
         self.pending += 1
-        self._pool.submit(self._work, work, then)
+        self._jobs.put(partial(self._work, work, then))
+        with self._counting:
+            if self._threads < min(self.pending, self._most_threads):
+                # With the caller's context, by which the log names the site.
+                threading.Thread(target=copy_context().run, args=[self._serve], name=self._name, daemon=True).start()
+                self._threads += 1
         return True
+
+    def _serve(self) -> None:
+        while True:
+            with suppress(Empty):
+                self._jobs.get(timeout=_LINGER_SECONDS)()
+                continue
+            with self._counting:
+                if self._jobs.empty():
+                    self._threads -= 1
+                    return
 
     def _work(self, work: Callable[[], T], then: Callable[[T], object] | None) -> None:
         try:
@@ -53,9 +74,11 @@ class Background:
         except Exception:
             log.exception("background work failed")
         self._main.call_soon(self._count_down)
+        self._jobs.task_done()
 
     def _count_down(self) -> None:
         self.pending -= 1
 
     def finish(self) -> None:
-        self._pool.shutdown()
+        """Waits until all the work is done."""
+        self._jobs.join()

@@ -4,6 +4,7 @@ import mmap
 import os
 import re
 import time
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -24,6 +25,7 @@ class LogTail:
     def __init__(self, path: Path, on_skipped: Callable[[str], None] | None = None) -> None:
         """`on_skipped` is given the whole lines that are passed over."""
         self._file = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+        weakref.finalize(self, os.close, self._file)
         self._position, self._rest = os.fstat(self._file).st_size, b""
         self._freed, self._grew_at = 0, 0.0
         self._on_skipped = on_skipped
@@ -34,6 +36,10 @@ class LogTail:
             self._position -= self._position % mmap.ALLOCATIONGRANULARITY
             self._free_blocks()
             self._next(_CHUNK_BYTES)
+
+    def has_news(self) -> bool:
+        """Whether the file has changed since it was last read, for one cheap system call."""
+        return os.lseek(self._file, 0, os.SEEK_END) != self._position
 
     def read(self) -> str:
         """Whole lines, each with its line end."""

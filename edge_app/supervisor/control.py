@@ -1,27 +1,16 @@
 """How `viewahead reload` reaches `serve`: a line each way, over a socket that only serve's user can open."""
 
 import json
-import os
 import socket
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from edge_app.node import Node
 from host_system.errors import ViewaheadError
+from host_system.files import short_name
 
 _RELOAD = b"reload\n"
 _ANSWER_SECONDS = 120.0
-
-
-@contextmanager
-def _short_name(file: Path) -> Iterator[str]:
-    """A socket's path may have only 107 bytes, and a state folder's can be longer."""
-    folder = os.open(file.parent, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        yield f"/proc/self/fd/{folder}/{file.name}" if len(os.fsencode(file)) > 100 else str(file)
-    finally:
-        os.close(folder)
 
 
 class ControlSocket:
@@ -31,7 +20,7 @@ class ControlSocket:
         self.listener = self._listen()
 
     def _listen(self) -> socket.socket:
-        with _short_name(self._file) as name:
+        with short_name(self._file) as name:
             listener = socket.socket(socket.AF_UNIX)
             listener.bind(name)
         listener.listen()
@@ -81,7 +70,7 @@ def ask_to_reload(state: Path) -> list[str]:
 
 
 def _ask(file: Path) -> list[str] | None:
-    with socket.socket(socket.AF_UNIX) as link, _short_name(file) as name:
+    with socket.socket(socket.AF_UNIX) as link, short_name(file) as name:
         link.settimeout(_ANSWER_SECONDS)
         try:
             link.connect(name)

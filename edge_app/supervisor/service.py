@@ -48,7 +48,7 @@ class Service:
     shares_stdout = False
 
     def __init__(self, node: Node, name: str, command: Sequence[str | Path], endpoint: Endpoint | None = None) -> None:
-        self.node, self.name, self.command, self._endpoint = node, name, command, endpoint
+        self.node, self.name, self.command, self.endpoint = node, name, command, endpoint
         self.log_file = node.logs / f"{name}.log"
         self.child: Child | Orphan | None = None
         self._output: MaskedOutput | None = None
@@ -104,8 +104,8 @@ class Service:
         if self._frozen():
             return "was frozen"
         was_starting = self.state == "starting"
-        if self._endpoint:
-            self.state = "running" if self.state == "running" or _accepts(self._endpoint) else "starting"
+        if self.endpoint:
+            self.state = "running" if self.state == "running" or _accepts(self.endpoint) else "starting"
         else:
             silence, waiting = self._heartbeat.read()
             if silence < _SILENT_SECONDS:
@@ -152,7 +152,7 @@ class Service:
         self._counted = time.monotonic()
         with suppress(psutil.Error):
             leader = psutil.Process(self.child.pid)
-            self._process_tree = [leader, *(leader.children() if self._endpoint and self.name != "redis" else ())]
+            self._process_tree = [leader, *(leader.children() if self.endpoint and self.name != "redis" else ())]
             self._memory = sum(process.memory_info().rss for process in self._process_tree)
             self._cpu = sum(sum(process.cpu_times()[:2]) for process in self._process_tree)
         with suppress(OSError):

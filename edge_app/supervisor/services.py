@@ -4,11 +4,14 @@ from urllib.parse import urlsplit
 
 from edge_app.access_log import SERVICE_NAME as ACCESS_LOG
 from edge_app.access_log.spool import logs_by_spool
-from edge_app.node import Node
+from edge_app.node import ROUTER_NAME, Node
+from edge_app.observer.pool.query_client import IS_OPEN, ask
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor.service import PYTHON, Service
 from host_system.files import write_atomically
 from host_system.programs import find_program
+
+_ANSWER_SECONDS = 1.0  # the supervisor watches nothing else meanwhile
 
 
 def services_of(node: Node) -> list[Service]:
@@ -22,7 +25,7 @@ def services_of(node: Node) -> list[Service]:
         names = (f"worker-{number + 1}" for number in range(settings.workers or 1))
         services += [Service(node, name, [*PYTHON, "edge_app.chain", name]) for name in names]
     if "observer" in settings.roles:
-        services += [service for site in node.sites() for service in _observers(site)]
+        services += _observers(node)
     if "app" in settings.roles:
         binds = [f"--bind={settings.app_listen}", f"--bind={settings.admin_listen}"]
         command = [
@@ -40,11 +43,22 @@ def services_of(node: Node) -> list[Service]:
 
 
 def _observers(node: Node) -> list[Service]:
-    """Those of one site."""
-    services = [Service(each, each.observer_name, [*PYTHON, "edge_app.observer"]) for each in node.shards()]
+    services: list[Service] = [PoolService(each, each.observer_name, "edge_app.observer") for each in node.shards()]
     if node.shard_count > 1:
-        services.append(Service(node, node.router_name, [*PYTHON, "edge_app.observer.shards"]))
+        services.append(PoolService(node, ROUTER_NAME, "edge_app.observer.shards"))
     return services
+
+
+class PoolService(Service):
+    """An observer or the router. It opens and closes sites by itself, when it finds a reload's settings."""
+
+    def __init__(self, node: Node, name: str, module: str) -> None:
+        super().__init__(node, name, [*PYTHON, module])
+
+    def has_every_site(self) -> bool:
+        """Whether it follows them all. Being asked makes it take the latest settings first."""
+        sites = self.node.sites()
+        return len(ask(self.name, sites, IS_OPEN, timeout=_ANSWER_SECONDS)) == len(sites)
 
 
 class AccessLogService(Service):

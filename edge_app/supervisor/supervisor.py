@@ -18,7 +18,7 @@ from edge_app.supervisor import control, disk_space, preflight, readiness, state
 from edge_app.supervisor.health import REPORT_SECONDS, report_file, write_health
 from edge_app.supervisor.nginx_service import NginxService
 from edge_app.supervisor.service import Service
-from edge_app.supervisor.services import services_of
+from edge_app.supervisor.services import PoolService, services_of
 from edge_app.supervisor.signals import Signals
 from host_system.errors import ViewaheadError
 
@@ -26,10 +26,14 @@ log = logging.getLogger(__name__)
 
 _WATCH_SECONDS, _BUSY_WATCH_SECONDS = 0.4, 0.05
 _STOPPING_SECONDS = 3
+_OPENING_SECONDS = 15.0  # for the observers to take on the sites that a reload adds
 
 
 def serve(read_settings: Callable[[], Settings], player: Path, on_ready: Callable[[Node], None]) -> None:
-    """SIGHUP reloads, SIGTERM drains and stops, SIGINT stops at once. `player` holds the browser player's files."""
+    """SIGHUP reloads, SIGTERM drains and stops, SIGINT stops at once. `player` holds the browser player's files.
+
+    `on_ready` is called once the node can prefetch too, which is later than it tells probes that it is ready.
+    """
     with ExitStack() as held:
         signals = held.enter_context(closing(Signals()))
         preflight.check(settings := read_settings())
@@ -46,7 +50,6 @@ def serve(read_settings: Callable[[], Settings], player: Path, on_ready: Callabl
         requests = held.enter_context(closing(control.ControlSocket(node)))
         if supervisor.start():
             on_ready(node)
-            readiness.tell_systemd("READY=1")
         while not signals.stop:
             askers = requests.askers()
             if signals.take_reload() or askers:
@@ -80,22 +83,30 @@ class Supervisor:
         """False if it is told to stop first."""
         for service in self._services:
             service.start()
-        while not self._signals.stop and not self._have_started(self._services):
+        # Players need only what listens. Once they are let in, no other process's failure may end the node.
+        needed = [each for each in self._services if each.endpoint or not self._nginx]
+        while not self._signals.stop and not self._have_started(needed):
             self._signals.sleep(_BUSY_WATCH_SECONDS)
         if self._signals.stop:
             return False
         self._report()
         readiness.declare_ready(self._node)
+        readiness.tell_systemd("READY=1")
         self._is_ready = True
-        return True
+        if failure := self._await_start(self._services):
+            log.warning("%s", failure)
+        return not self._signals.stop
 
     def _have_started(self, services: list[Service]) -> bool:
         for service in services:
             if trouble := service.trouble():
                 raise ViewaheadError(f"{service.name} {trouble}: {service.last_output()} (see {service.log_file})")
-        # A Redis of the operator's may come up later; until then the node is a plain cache.
-        own_redis = "redis" in self._node.settings.roles
-        return all(each.state == "running" or (each.state != "starting" and not own_redis) for each in services)
+        return all(map(self._has_started, services))
+
+    def _has_started(self, service: Service) -> bool:
+        """A Redis of the operator's may come up later; until then the node is a plain cache."""
+        may_wait = "redis" not in self._node.settings.roles
+        return service.state == "running" or (may_wait and service.state == "waiting for Redis")
 
     def watch(self) -> None:
         """Puts back whatever has ended or been deleted."""
@@ -116,6 +127,7 @@ class Supervisor:
     def reload(self, read_settings: Callable[[], Settings]) -> tuple[list[str], str | None]:
         """Gives what has changed, and why the reload failed, if it did."""
         failure: str | None
+        before = self._node
         try:
             changed = changes(self._as_read, settings := read_settings())
             started = self._put_in_force(settings)
@@ -124,7 +136,9 @@ class Supervisor:
             failure = f"reload refused, and the old configuration stays: {_cause(error)}"
             self._reload_refused = True
         else:
-            self._reload_refused, failure = False, self._await_start(started)
+            self._reload_refused = False
+            trouble = self._await_sites(before) or self._await_start(started)
+            failure = trouble and f"reloaded, but {trouble}"
         log.warning("%s", failure or f"reloaded: {', '.join(changed) or 'no setting has changed'}")
         self._report()
         return changed, failure
@@ -141,14 +155,10 @@ class Supervisor:
         with publishing(node):
             if self._nginx:
                 self._nginx.reconfigure(node)
-        remaining = {site.site for site in node.sites()}
-        removed = [site for site in self._node.sites() if site.site not in remaining]
         self._as_read, self._node = settings, node
         started = self._replace_services(wanted)
         if self._nginx:
             remove_unused_spools(node)
-        for site in removed:
-            state_folder.forget_requests(site)
         return started
 
     def _replace_services(self, wanted: list[Service]) -> list[Service]:
@@ -170,12 +180,28 @@ class Supervisor:
                 service.start()
         return started
 
+    def _await_sites(self, before: Node) -> str | None:
+        """Waits until the observers have the sites that are now in force. Gives the cause if one has not."""
+        old, new = ({site.site: site for site in node.sites()} for node in (before, self._node))
+        if old.keys() == new.keys():
+            return None
+        pools = [each for each in self._others if isinstance(each, PoolService)]
+        failure = None
+        for pool in pools:
+            if not self._watch_until(pool.has_every_site, _OPENING_SECONDS):
+                failure = f"{pool.name} has not taken on every site (see {pool.log_file})"
+                break
+        for removed in old.keys() - new.keys():
+            state_folder.forget_requests(old[removed])
+        return failure
+
     def _await_start(self, services: list[Service]) -> str | None:
-        while not self._signals.stop and any(service.state == "starting" for service in services):
+        """Gives the cause if one of them fails instead. It is then tried again like any that ends."""
+        while not self._signals.stop and not all(map(self._has_started, services)):
             self._signals.sleep(_BUSY_WATCH_SECONDS)
             self.watch()
             if failed := next((each for each in services if each.restarts or not each.child), None):
-                return f"reloaded, but {failed.name} does not start: {failed.last_output()} (see {failed.log_file})"
+                return f"{failed.name} does not start: {failed.last_output()} (see {failed.log_file})"
         return None
 
     def drain(self) -> None:

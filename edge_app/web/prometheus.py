@@ -34,7 +34,7 @@ class RisingTotals:
     """If a sum fell because one of several observers restarted, Prometheus would count all the others' again."""
 
     def __init__(self) -> None:
-        self._runs: dict[str, _Run] = {}
+        self._runs: dict[tuple[str, int], _Run] = {}
         self._lock = threading.Lock()
 
     def of(self, poll: ObserverPoll) -> Totals:
@@ -43,9 +43,10 @@ class RisingTotals:
         parts: list[Totals] = []
         with self._lock:
             for observer, content in poll.answers:
-                last = self._runs.get(observer.observer_name) or _Run(content["since"], {}, {})
+                key = observer.site, observer.shard
+                last = self._runs.get(key) or _Run(content["since"], {}, {})
                 earlier = last.earlier if last.since == content["since"] else add_up([last.earlier, last.totals])
-                self._runs[observer.observer_name] = _Run(content["since"], content["totals"], earlier)
+                self._runs[key] = _Run(content["since"], content["totals"], earlier)
                 parts += [earlier, content["totals"]]
         return add_up(parts)
 

@@ -8,11 +8,11 @@ from edge_app.node import Node
 
 
 def claims_file(node: Node) -> Path:
-    return node.run / f"{node.router_name}.claims"
+    return node.shard_file("router.claims")
 
 
 def limits_file(node: Node) -> Path:
-    return node.run / f"{node.router_name}.limits"
+    return node.shard_file("router.limits")
 
 
 def start_afresh(node: Node) -> None:

@@ -18,6 +18,7 @@ from edge_app.observer.shards.sessions import ReportingSessions
 _NOT_OF_SEGMENTS = {LineKind.MANIFEST, LineKind.DIRECT, LineKind.REPLIED, LineKind.REPORTED}
 _UNCLAIMED_SHARD = 0  # one for all, so that a hint and the request that it foretells meet, in whatever folders
 _EARLY_SECONDS, _MOST_EARLY = 3.0, 8192
+_BUSY_POLL_SECONDS, _RESTING_SECONDS = 0.003, 5.0
 _MOST_NEW_MANIFESTS = 4096
 _LOAD_HALF_LIFE_SECONDS = 5.0
 _NEW_VIDEO_LOAD = 300  # lines: about what one viewer of 24 tiles comes to, with their prefetches
@@ -43,15 +44,26 @@ class Router:
         self._early: deque[_Unclaimed] = deque(maxlen=_MOST_EARLY)
         # Nothing is passed over here: a shard that is behind does that, and counts it.
         self._tail = LogTail(node.request_log, on_skipped=self._route)
+        self._last_line = 0.0
 
-    @property
-    def behind(self) -> bool:
-        return self._tail.behind
-
-    def step(self) -> bool:
-        """Whether there were lines."""
+    def step(self) -> float:
         self._route(lines := self._tail.read())
-        return bool(lines)
+        now = time.monotonic()
+        if lines:
+            self._last_line = now
+        if self._tail.behind:
+            return 0.0
+        return _BUSY_POLL_SECONDS if now - self._last_line < _EARLY_SECONDS else _RESTING_SECONDS
+
+    def has_news(self) -> bool:
+        return self._tail.has_news()
+
+    def reconfigure(self, node: Node) -> None:
+        """No setting that a reload can change bears on it."""
+
+    def close(self) -> None:
+        for log in self._logs:
+            os.close(log)
 
     def _route(self, lines: str) -> None:
         # After the lines were read: a shard makes its claim before it causes any request that needs it.

@@ -248,6 +248,6 @@ def test_two_sites_of_two_shards_add_up_and_are_told_apart(start_edge, tmp_path)
         lambda: [each["traffic"]["requests"] for each in edge.admin("/api/videos?range=5m")["videos"]] == [49] * 4
     )
     before = edge.admin("/api/history")
-    psutil.Process(next(each["pid"] for each in whole["processes"] if each["name"] == "observer-a.example-1")).kill()
+    psutil.Process(next(each["pid"] for each in whole["processes"] if each["name"] == "observer-1")).kill()
     eventually(lambda: any(each["restarts"] and each["up"] for each in edge.stats()["processes"]))
     assert edge.admin("/api/history")["partly_counted_seconds"] >= before["total"]["seconds"] - 1

@@ -133,10 +133,9 @@ def sites(tmp_path):
     return Node(read_settings({"config": tmp_path / "edge.toml"}, {}), "secret").sites()
 
 
-def test_one_sites_observer_is_no_trouble_of_anothers(sites):
-    processes = [*RUNNING, {"name": sites[1].shards()[0].observer_name, "up": False, "state": "restarting"}]
-    polls = [ObserverPoll([Answer(site, answer().content)], []) for site in sites]
-    found = [verdict([site], poll, processes, ROOMY, NOW) for site, poll in zip(sites, polls, strict=True)]
+def test_one_sites_silent_observer_is_no_trouble_of_anothers(sites):
+    polls = [ObserverPoll([Answer(sites[0], answer().content)], []), ObserverPoll([], [sites[1]])]
+    found = [verdict([site], poll, RUNNING, ROOMY, NOW) for site, poll in zip(sites, polls, strict=True)]
     assert [each["level"] for each in found] == ["ok", "warning"]
 
 

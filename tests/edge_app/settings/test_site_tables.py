@@ -53,9 +53,9 @@ def test_an_origins_headers_go_to_no_other_server(read, outer, own, is_sent):
     assert bool(sites_of(settings)["a.example"].settings.origin_header) == is_sent
 
 
-def test_a_sites_processes_learn_nothing_of_the_others(read):
+def test_a_site_has_nothing_of_the_others(read):
     a, b = sites_of(read(ORIGIN + A + B + 'origin_header = ["X-Key: hunter2"]')).values()
-    assert "hunter2" not in str(a.environment())
+    assert "hunter2" not in str(as_texts(a.settings))
     assert a.name == b.name
     assert from_texts(json.loads(json.dumps(as_texts(a.settings)))) == a.settings
     for name in ("namespace", "videos", "inbox", "request_log", "history_file", "reports_list"):

@@ -129,23 +129,24 @@ def test_viewers_are_followed_to_a_new_origin(node, origin):
         assert mirror.url not in site.get("other.mpd").text
 
 
-def test_sites_are_added_changed_and_removed(node, origin):
+def test_sites_are_added_changed_and_removed_and_another_keeps_its_viewers(node, origin):
+    (other := Site(origin, node.edge)).open()
+    other.watch(3, VIEW)
+    watching = eventually(lambda: viewers(other))
     before, table = node.processes(), {"host": "sport.example", "origin": origin.url}
     assert node.change(table).out == "Reloaded. Changed: site sport.example added.\n"
     (sport := under_host("sport.example", origin, node.edge)).open()
     sport.watch(3, VIEW)
     sport.await_prefetch("t8-q2-4.m4s")
-    with_sport = node.processes()
-    assert with_sport.items() > before.items()
+    assert f"site sport.example: {sport.folder}" in (node.edge.state_dir / "logs/observer.log").read_text()
     assert node.change(table | {"origin_header": ["X-Key: new"], "predictor": "everything"}).status == 0
     (sport := under_host("sport.example", origin, node.edge)).open()
     sport.watch(3, VIEW)
     sport.await_prefetch("t0-q2-4.m4s")
     assert {call.headers.get("x-key") for call in origin.calls if call.path.startswith(sport.at_origin)} == {"new"}
-    assert node.processes() == with_sport
     assert node.change().out == "Reloaded. Changed: site sport.example removed.\n"
-    assert node.processes() == before
-    assert not psutil.pid_exists(with_sport["observer-sport.example"])
+    assert (node.processes(), viewers(other)) == (before, watching)
+    assert (node.edge.state_dir / "history-sport.example.json").exists()
 
 
 def test_sighup_changes_the_admin_token_for_good(node, origin):

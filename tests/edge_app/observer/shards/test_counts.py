@@ -1,6 +1,5 @@
 import pytest
 
-from edge_app.observer.query_client import observers
 from edge_app.observer.shards import files
 from edge_app.settings.sources import read_settings
 from edge_app.supervisor import preflight
@@ -25,5 +24,5 @@ def test_an_app_that_runs_apart_on_fewer_cores_finds_every_observer(monkeypatch,
     app = settled(tmp_path, roles="app")
     monkeypatch.setattr(preflight, "cores", lambda: 32)
     files.start_afresh(apart := settled(tmp_path, roles="observer"))
-    assert observers(app) == observers(apart)
-    assert len(observers(app)) == 4
+    names = [[each.observer_name for each in node.shards()] for node in (app, apart)]
+    assert names == [["observer-1", "observer-2", "observer-3", "observer-4"]] * 2
