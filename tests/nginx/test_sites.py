@@ -76,6 +76,13 @@ def cache(reply):
     return reply.headers["X-Cache"]
 
 
+def test_the_configuration_grows_no_faster_than_the_sites(edge):
+    text = (edge.state_dir / "nginx.conf").read_text()
+    assert {line for line in text.split("\n") if line.endswith("server {")} == {"    server {"}
+    scripts = [line for line in text.split("\n") if "js_import" in line]
+    assert len(scripts) == len(set(scripts))
+
+
 def test_each_site_has_its_own_origin_headers_and_rules(concerts, sport):
     assert sport.get("a.m4s?token=good").content == b"sport" + concerts.get("a.m4s").content
     assert sport.origin.calls[-1].headers["x-secret"] == "of sport"
