@@ -194,5 +194,5 @@ class Node:
 
     @property
     def reports_list(self) -> str:
-        """The Redis list on which this observer awaits its plans, within the broker's namespace."""
-        return f"reports:{self.name}{self._site_suffix}-{self.shard}"
+        """The Redis list on which this observer awaits the plans for all sites, within the broker's namespace."""
+        return f"reports:{self.name}:{self.shard}"

@@ -4,6 +4,7 @@ import ctypes
 import logging
 import math
 import os
+import resource
 import shlex
 import signal
 import subprocess
@@ -67,6 +68,13 @@ def run(command: Sequence[str | Path], *, timeout: float | None = None, **option
         except subprocess.TimeoutExpired:
             raise ViewaheadError(f"{command[0]} did not finish within {timeout:g} s") from None
         return child.returncode, output.decode(errors="replace")
+
+
+def allow_many_files() -> None:
+    """Raises this process's limit on open files, which is usually 1,024, as far as it may."""
+    with suppress(ValueError, OSError):
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
 def cores() -> int:

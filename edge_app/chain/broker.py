@@ -1,5 +1,6 @@
 """Celery and Redis, set up alike for the observer, which sends, and for the workers."""
 
+from functools import cache
 from urllib.parse import parse_qsl, urlencode
 
 import redis
@@ -47,7 +48,9 @@ def celery_app(redis_url: str) -> Celery:
     return app
 
 
+@cache
 def connect(redis_url: str) -> redis.Redis:
+    """The process's one client, whose connections all its threads and sites share."""
     return redis.Redis.from_url(
         _checked(redis_url),
         socket_timeout=_TIMEOUT_SECONDS,

@@ -5,7 +5,6 @@ HTTP that a general client would take five times the CPU.
 """
 
 import asyncio
-import resource
 import threading
 import time
 from collections import deque
@@ -18,6 +17,7 @@ import uvloop
 from edge_app.chain.messages import Route
 from edge_app.node import PRIVATE_SOCKET
 from edge_app.settings.declared import Settings
+from host_system.processes import allow_many_files
 
 MAX_CONNECTIONS = 512  # for one site of one node: the most prefetches that a worker has in flight
 MAX_WAITING = 20_000
@@ -32,9 +32,7 @@ class Warmer:
         if settings:
             warm = settings.warm_listen.reachable
             self._own = {(warm.host, warm.port), (settings.warm_host or warm.host, warm.port)}
-        with suppress(ValueError, OSError):  # the usual 1,024 files would not do for two sites
-            _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-            resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+        allow_many_files()  # the usual number would not do for two sites
         self._loop = uvloop.new_event_loop()
         self._pools: dict[Route, _Pool] = {}
         """For each site, so that one whose origin is silent holds no connection that another needs."""

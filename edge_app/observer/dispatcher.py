@@ -1,17 +1,13 @@
 """Sending the engine's jobs to the workers in batches, and taking in the plans that come back."""
 
-import logging
 import math
-import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import count
-from typing import NamedTuple, cast
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import redis
 
 from edge_app.chain import broker
 from edge_app.chain.messages import Batch, BatchResult, Blob, JobGroup, pack
@@ -26,8 +22,6 @@ from prediction.following.engine import Engine
 from prediction.following.scheduler import DueJobs
 from tiled_dash.video import TiledPeriod
 
-log = logging.getLogger(__name__)
-
 # A batch costs some milliseconds of CPU however few viewers it carries, so the slower they return, the fewer are sent.
 _SHORTEST_SPACING, _LONGEST_SPACING = 0.005, 0.1
 _RETRY_SECONDS = 0.2
@@ -36,6 +30,8 @@ _RETRY_SECONDS = 0.2
 class _Sent(NamedTuple):
     when: float
     works: Sequence[DueJobs]
+    on_report: Callable[[BatchResult], None]
+    """Kept here, since the chain holds it only weakly."""
 
 
 class Dispatcher:
@@ -55,13 +51,9 @@ class Dispatcher:
         self._in_flight: dict[int, _Sent] = {}
         self._published: dict[str, float] = {}
         self._tiles: WeakKeyDictionary[TiledPeriod, Blob] = WeakKeyDictionary()
-        self._serials = count(time.time_ns())  # a report meant for the observer before this one matches none
         self._not_before = 0.0
-        self.connected = False
-        threading.Thread(target=self._listen, name="reports", daemon=True).start()
 
     def configure(self, node: Node) -> None:
-        self._reports = f"{broker.NAMESPACE}:{node.reports_list}"
         self._most_in_flight = math.ceil((node.settings.workers or 1) / node.shard_count) + 1
         self._model = Blob.of(read_bytes(node.settings.model)) if node.settings.model else None
 
@@ -84,11 +76,14 @@ class Dispatcher:
             needed += tiles, side_files.sfd, side_files.vosm
         blobs = {each for each in needed if each and each.digest not in self._published}
         self._published.update((blob.digest, clock) for blob in blobs)
-        serial, self._not_before = next(self._serials), clock + _SHORTEST_SPACING
-        self._in_flight[serial] = _Sent(clock, works)
+        on_report = self._on_report
+        serial, self._not_before = self._chain.await_report(on_report), clock + _SHORTEST_SPACING
+        self._in_flight[serial] = _Sent(clock, works, on_report)
         predictor, price = self._engine.policy.predictor, self._engine.gate.budget.price
-        batch = Batch(self._reports, serial, predictor, self._model.digest if self._model else None, price, groups)
-        self._chain.send(broker.PREDICT, pack(batch), list(blobs), partial(self._lost, serial))
+        model = self._model.digest if self._model else None
+        batch = Batch(self._chain.reports, serial, predictor, model, price, groups)
+        on_failure = partial(self._main.call_soon, partial(self._lost, serial))
+        self._chain.send(broker.PREDICT, pack(batch), list(blobs), on_failure)
 
     def _tiles_of(self, work: DueJobs) -> Blob:
         if (blob := self._tiles.get(work.period)) is None:
@@ -104,6 +99,9 @@ class Dispatcher:
             for work in sent.works:
                 self._engine.on_plans(work, None, time.time())
 
+    def _on_report(self, report: BatchResult) -> None:
+        self._main.call_soon(partial(self._reported, report))
+
     def _reported(self, report: BatchResult) -> None:
         if (sent := self._in_flight.pop(report.serial, None)) is None:
             return
@@ -114,19 +112,6 @@ class Dispatcher:
             self._engine.on_plans(work, plans, now)
         if None in report.plans:
             self._published.clear()
-
-    def _listen(self) -> None:
-        while True:
-            try:
-                popped = cast(tuple[bytes, bytes] | None, self._chain.redis.blpop([self._reports], timeout=1))
-                self.connected = True
-                if popped:
-                    self._main.call_soon(partial(self._reported, BatchResult.from_bytes(popped[1])))
-            except (redis.RedisError, ValueError, TypeError) as error:
-                if self.connected:
-                    log.warning("Redis: %s", error)
-                self.connected = False
-                time.sleep(0.1)
 
     def tidy(self, now: float) -> None:
         """Each blob is sent again well before Redis drops it."""

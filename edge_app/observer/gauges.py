@@ -2,24 +2,20 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection
-from functools import partial
 
 from edge_app.monitoring.metrics import Totals, needs_attention, pending_bytes
-from edge_app.nginx import cache_files
 from edge_app.node import Node
-from edge_app.observer.background import Background, MainThread
+from edge_app.observer.cache_size import CacheSize
 from edge_app.observer.manifests.video import Video
 from prediction.following.engine import Engine
 
 
 class Gauges:
     def __init__(
-        self, node: Node, main: MainThread, engine: Engine, reason: Callable[[Video, float], str | None]
+        self, node: Node, cache_size: CacheSize, engine: Engine, reason: Callable[[Video, float], str | None]
     ) -> None:
         self._reason = reason
-        self._node, self._engine, self._measuring = node, engine, Background(main, "measuring", 1, 1)
-        self._bytes = 0
-        self._measured = 0.0
+        self._node, self._engine, self._cache_size = node, engine, cache_size
         self._fetches: float | None = None
         self.last_overload: tuple[float, str] | None = None
         """When prefetching was last seen cut back, and why."""
@@ -29,10 +25,7 @@ class Gauges:
         return Counter(session.video.name for session in self._engine.sessions.values() if session.is_watching(now))
 
     def read(self, known: int, active: Collection[Video], totals: Totals, now: float) -> dict[str, float]:
-        has_grown = self._node.shard_count > 1 or totals.get("origin_requests") != self._fetches
-        if self._node.shard == 0 and abs(now - self._measured) > (5 if has_grown else 60):
-            self._measuring.run(partial(cache_files.measure, self._node.cache), self._note_size)
-            self._measured, self._fetches = now, totals.get("origin_requests")
+        fetches_before, self._fetches = self._fetches, totals.get("origin_requests")
         if cause := self._engine.gate.cause:
             self.last_overload = now, cause
         reasons = [reason for video in active if (reason := self._reason(video, now))]
@@ -41,13 +34,10 @@ class Gauges:
             "videos": known,
             "videos_not_prefetched": len(reasons),
             "videos_needing_attention": sum(map(needs_attention, reasons)),
-            "cache_bytes": self._bytes,
+            "cache_bytes": self._cache_size.read(has_grown=self._fetches != fetches_before),
             "cache_limit_bytes": self._node.settings.cache_size,
             "overfetch_budget": self._node.settings.overfetch,
             "origin_delay_seconds": self._engine.delay.mean if self._engine.delay.samples else 0.0,
             "prefetched_pending_bytes": pending_bytes(totals),
             "prefetch_allowance_ratio": self._engine.gate.share,
         }
-
-    def _note_size(self, size: int) -> None:
-        self._bytes = size

@@ -5,12 +5,11 @@ import math
 import time
 from functools import partial
 
-from edge_app.nginx.request_log import COPY_MARK, LineKind, Request, parse_line
+from edge_app.nginx.request_log import LineKind, Request, parse_line
 from edge_app.node import Node
 from edge_app.observer.attribution import Attribution
 from edge_app.observer.background import MainThread
 from edge_app.observer.backoff import Backoffs
-from edge_app.observer.chain_client import ChainClient
 from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.dispatcher import Dispatcher
 from edge_app.observer.followed_share import FollowedShare
@@ -30,10 +29,9 @@ from edge_app.observer.peers import Peers
 from edge_app.observer.pose_reports import PoseReports
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.observer.sender import Sender
-from edge_app.observer.shards.histories import take_over_histories
-from edge_app.observer.shards.limits import SharedLimits
+from edge_app.observer.shared import SharedParts
 from edge_app.settings.declared import Settings
-from edge_app.settings.reloaded import ReloadedSettings, update_in_place
+from edge_app.settings.reloaded import update_in_place
 from host_system.errors import ViewaheadError
 from prediction.following.cache_index import WASTED_AFTER_SECONDS
 from prediction.following.engine import Engine, Policy
@@ -45,7 +43,7 @@ log = logging.getLogger(__name__)
 
 _BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS = 0.004, 0.025
 _CACHE_INDEX_ENTRIES = 200_000  # for all active videos together; one stands for a segment with all its tiles
-_HISTORY_SECONDS = 120.0
+_TIDY_SECONDS, _HISTORY_SECONDS = 1.0, 120.0
 _ALWAYS_FOLLOWED = (LineKind.BUNDLED, LineKind.MIRRORED)
 
 
@@ -55,10 +53,13 @@ def _policy(settings: Settings) -> Policy:
 
 
 class Observer:
-    def __init__(self, node: Node, main: MainThread) -> None:
+    """Of one site."""
+
+    tracker_type = ManifestTracker
+
+    def __init__(self, node: Node, main: MainThread, shared: SharedParts) -> None:
         self.node, self.started, settings = node, time.time(), node.settings
         self.engine = Engine(_policy(settings))
-        self._reloaded = ReloadedSettings(node)
         self.main, self.metrics = main, NodeMetrics()
         self._tail = LogTail(node.observer_log, self.metrics.read_only)
         gate = self.engine.gate
@@ -66,17 +67,16 @@ class Observer:
         listeners = Listeners(
             self._opened, self._updated, lambda: self._follower.retry_early(time.time()), self._startup.on_opened
         )
-        self.manifests = ManifestTracker(node, self.main, listeners)
+        self.manifests = self.tracker_type(node, self.main, listeners)
         self._live = LiveMonitor(node, self.main, self.manifests, self.engine.replan)
         self.catalogue = self.manifests.catalogue
         self._backoffs = Backoffs(gate, self._name_of)
         self._prefetches = PrefetchOutcomes(self.engine, self._live, self._backoffs, self.catalogue.videos.get)
         self._attribution = Attribution(self.catalogue)
-        self._peers = Peers(node, self.main, self.engine, self.catalogue) if "redis" not in settings.roles else None
+        self._peers = Peers(node, main, shared.samples, self.engine, self.catalogue) if shared.samples else None
         self._crowds = CrowdStore(self.manifests.store, self.manifests.writing, self._peers)
-        chain = ChainClient(node.redis_url, main)
-        self.dispatcher = Dispatcher(node, main, chain, self.engine, self.metrics, self.catalogue.videos.get)
-        self._sender = Sender(node, chain, self.engine)
+        self.dispatcher = Dispatcher(node, main, shared.chain, self.engine, self.metrics, self.catalogue.videos.get)
+        self._sender = Sender(node, main, shared.chain, shared.warmer, self.engine)
         self._hints = Hints(settings, self.metrics.counts, gate, self._hinted)
         self._poses = PoseReports(settings, self.engine, self.metrics.counts)
         self._follower = Follower(
@@ -90,39 +90,32 @@ class Observer:
             self._startup,
             self._poses,
         )
-        self.gauges = Gauges(node, self.main, self.engine, self.reason)
+        self.gauges = Gauges(node, shared.cache_size, self.engine, self.reason)
         self.history = History(node.history_file)
-        take_over_histories(node, self.history)
-        self._limits = None
-        if node.shard_count > 1:
-            self._limits = SharedLimits(node, self.engine, self.manifests, self.started)
         self._followed = FollowedShare()
         self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, gate)
         self._last_line = self._last_kept = self._tidied = 0.0
         self._history_saved = self.started
         self.manifests.restore()
 
-    def follow_reloads(self) -> None:
+    def reconfigure(self, newer: Node) -> None:
         """Most parts read `node.settings` as they work. These keep something made of them."""
-        if newer := self._reloaded.take_own_site():
-            before = update_in_place(self.node.settings, newer.settings)
-            self.engine.change_policy(_policy(newer.settings))
-            self.manifests.reconfigure()
-            self._follower.reconfigure(before)
-            self._sender.configure(self.node)
-            try:
-                self.dispatcher.configure(self.node)
-            except ViewaheadError as error:  # the file has gone since the supervisor checked it
-                log.warning("the old model stays: %s", error)
+        before = update_in_place(self.node.settings, newer.settings)
+        self.engine.change_policy(_policy(newer.settings))
+        self.manifests.reconfigure()
+        self._follower.reconfigure(before)
+        self._sender.configure(self.node)
+        try:
+            self.dispatcher.configure(self.node)
+        except ViewaheadError as error:  # the file has gone since the supervisor checked it
+            log.warning("the old model stays: %s", error)
 
     def step(self) -> float:
-        """Does what is due. Gives the seconds until there may be more."""
+        """Does what is due. Gives the seconds until there may be more, unless the log grows first."""
         now = time.time()
         self.engine.gate.advance(now)
         self._followed.advance(time.monotonic(), is_behind=self._tail.behind or self.engine.gate.is_node_overloaded)
         self._read_log()
-        if self._limits:
-            self._limits.exchange(now)
         self._backlog.catch_up()
         self._live.step(now)
         self.engine.plan_from_poses(time.time())
@@ -130,16 +123,24 @@ class Observer:
         self._sender.send(now)
         if self._peers:
             self._peers.broadcast(now)
-        if abs(now - self._tidied) > 1:
+        if abs(now - self._tidied) >= _TIDY_SECONDS:
             self._tidy(now)
-        poll = _BUSY_POLL_SECONDS if now - self._last_kept < 2 else _IDLE_POLL_SECONDS
-        wait = min(poll, self.dispatcher.wait(now), self.engine.gate.next_due - now)
+        wait = min(self._poll_seconds(now), self.dispatcher.wait(now), self.engine.gate.next_due - now)
         return 0.0 if self._tail.behind else max(0.0, wait)
 
+    def _poll_seconds(self, now: float) -> float:
+        if now - self._last_kept < 2:
+            return _BUSY_POLL_SECONDS
+        return _IDLE_POLL_SECONDS if self._follower.active else self._tidied + _TIDY_SECONDS - now
+
+    def has_news(self) -> bool:
+        return self._tail.has_news()
+
+    def _new_lines(self) -> str:
+        return self._tail.read()
+
     def _read_log(self) -> None:
-        lines, now = self._tail.read(), time.time()
-        if self._limits:
-            lines = self._take_copies(lines, now)
+        lines, now = self._new_lines(), time.time()
         if not lines:
             return
         self._last_line = now
@@ -154,18 +155,6 @@ class Observer:
             if request := parse_line(line):
                 self._take(request, now)
 
-    def _take_copies(self, lines: str, now: float) -> str:
-        """Gives the lines that are this shard's to count."""
-        if f"\n{COPY_MARK}" not in f"\n{lines}":
-            return lines
-        own = []
-        for line in lines[:-1].split("\n"):
-            if not line.startswith(COPY_MARK):
-                own.append(f"{line}\n")
-            elif request := parse_line(line.removeprefix(COPY_MARK)):
-                self._take(request, now, again=True)
-        return "".join(own)
-
     def _take(self, request: Request, now: float, *, again: bool = False) -> None:
         kind = request.kind
         if (kind == LineKind.SERVED and request.note != "manifest") or kind in _ALWAYS_FOLLOWED:
@@ -179,8 +168,6 @@ class Observer:
             self._attribution.take(request)
         elif kind == LineKind.MANIFEST:
             self._backlog.take(request)
-        elif kind == LineKind.HANDED_OVER:
-            self.manifests.restore_one(request.note)
         elif kind == LineKind.REPORTED:
             self._poses.take(request, now, is_copy=again)
             if not again:
@@ -199,8 +186,7 @@ class Observer:
             self._startup.on_stored((request.target, request.closed_range))
 
     def _hinted(self, target: str) -> None:
-        if self.manifests.placement:
-            self.manifests.placement.on_hint(target)
+        """An object that belongs to no video is about to be prefetched."""
 
     def _name_of(self, state: VideoState) -> str:
         return video.main.name if (video := self.catalogue.videos.get(state.name)) else state.name
@@ -233,8 +219,6 @@ class Observer:
         self.engine.forget_idle(now)
         for part in (self.manifests, self.dispatcher, self._sender, self._startup, self._follower):
             part.tidy(now)
-        if self.manifests.placement:
-            self.manifests.placement.tidy(now)
         idle = {video for video in active if now - video.heard > WASTED_AFTER_SECONDS + 2}
         for video in active:
             if state := video.state:

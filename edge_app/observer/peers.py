@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any, cast
+from weakref import ref
 
 import redis
 
@@ -25,10 +26,41 @@ _KEPT_SECONDS = 7 * 86400
 _MOST_REMOTE_VIEWERS = 50_000
 
 
+class SampleChannel:
+    """The process's one subscription, for all its sites."""
+
+    def __init__(self, node: Node) -> None:
+        self._client = broker.connect(node.redis_url)
+        self._sites: list[ref[Peers]] = []
+        threading.Thread(target=self._listen, name="samples", daemon=True).start()
+
+    def subscribe(self, site: "Peers") -> None:
+        """For as long as it lasts."""
+        self._sites = [*(each for each in self._sites if each()), ref(site)]
+
+    def _listen(self) -> None:
+        while True:
+            with suppress(redis.RedisError, ValueError, TypeError, LookupError), self._client.pubsub() as channel:
+                channel.subscribe(_CHANNEL)
+                while True:
+                    if (message := channel.get_message(timeout=5)) is None:
+                        channel.ping()
+                    elif message["type"] == "message":
+                        self._deliver(*unpack(message["data"]))
+            time.sleep(0.5)
+
+    def _deliver(self, node: str, samples: list[Any]) -> None:
+        for each in self._sites:
+            if site := each():
+                site.hear(node, samples)
+
+
 class Peers:
     """Samples are broadcast as they are learned. Whole crowds are kept in Redis, for a node that comes later."""
 
-    def __init__(self, node: Node, main: MainThread, engine: Engine, catalogue: Catalogue) -> None:
+    def __init__(
+        self, node: Node, main: MainThread, channel: SampleChannel, engine: Engine, catalogue: Catalogue
+    ) -> None:
         self._name, self._main, self._catalogue = node.name, main, catalogue
         self._client = broker.connect(node.redis_url)
         self._calls = Background(main, "peers", 1, 256)
@@ -36,7 +68,7 @@ class Peers:
         self._slots: dict[tuple[str, str, int], int] = {}
         self._broadcast_at = 0.0
         engine.on_crowd_sample = lambda *sample: self._samples.append(sample)
-        threading.Thread(target=self._listen, name="samples", daemon=True).start()
+        channel.subscribe(self)
 
     def broadcast(self, now: float) -> None:
         if self._samples and abs(now - self._broadcast_at) > _BROADCAST_SECONDS:
@@ -60,22 +92,14 @@ class Peers:
 
         self._calls.run(quietly)
 
-    def _listen(self) -> None:
-        while True:
-            with suppress(redis.RedisError, ValueError, TypeError), self._client.pubsub() as channel:
-                channel.subscribe(_CHANNEL)
-                while True:
-                    if (message := channel.get_message(timeout=5)) is None:
-                        channel.ping()
-                    elif message["type"] == "message":
-                        self._main.call_soon(partial(self._learn, *unpack(message["data"])))
-            time.sleep(0.5)
+    def hear(self, node: str, samples: list[Any]) -> None:
+        """On the channel's thread. The site is woken only for another node's samples of its own videos."""
+        if node != self._name and any(sample[0] in self._catalogue.videos for sample in samples):
+            self._main.call_soon(partial(self._learn, node, samples))
 
     def _learn(self, node: str, samples: list[Any]) -> None:
         if len(self._slots) > _MOST_REMOTE_VIEWERS:
             self._slots.clear()
-        if node == self._name:
-            return
         with suppress(ValueError, TypeError, OverflowError):
             for identifier, viewer, segment_index, gaze, view, tiles in samples:
                 video = self._catalogue.videos.get(identifier)

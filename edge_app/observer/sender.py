@@ -8,6 +8,7 @@ from edge_app.chain.messages import Route, pack
 from edge_app.chain.warmer import Warmer
 from edge_app.nginx.request_log import Request
 from edge_app.node import Node, request_for
+from edge_app.observer.background import MainThread
 from edge_app.observer.chain_client import ChainClient
 from prediction.admission.candidate import Candidate
 from prediction.following.engine import Engine
@@ -22,9 +23,9 @@ Order = tuple[str, str]
 
 
 class Sender:
-    def __init__(self, node: Node, chain: ChainClient, engine: Engine) -> None:
+    def __init__(self, node: Node, main: MainThread, chain: ChainClient, warmer: Warmer, engine: Engine) -> None:
         self._chain, self._gate, self._delay = chain, engine.gate, engine.delay
-        self._warmer: Warmer | None = None
+        self._main, self._warmer = main, warmer
         self._sent: dict[Order, tuple[Candidate, float]] = {}
         self.configure(node)
 
@@ -32,7 +33,6 @@ class Sender:
         warm = node.settings.warm_listen.reachable
         self._own_route = Route(warm.host, warm.port, node.key("warm"))
         self._workers_route = self._own_route._replace(warm_host=node.settings.warm_host or warm.host)
-        self._settings = node.settings
 
     def send(self, now: float) -> None:
         """A worker sends them, unless they cannot wait for one. No URL that may hold a token goes through Redis."""
@@ -47,10 +47,10 @@ class Sender:
             self._warm_here(here)
         if by_worker:
             message = pack((self._workers_route, by_worker, self._delay.usual_worst))
-            self._chain.send(broker.PREFETCH, message, (), partial(self._warm_here, by_worker))
+            instead = partial(self._warm_here, by_worker)
+            self._chain.send(broker.PREFETCH, message, (), partial(self._main.call_soon, instead))
 
     def _warm_here(self, orders: list[Order]) -> None:
-        self._warmer = self._warmer or Warmer(self._settings)
         self._warmer.warm(self._own_route, orders, self._delay.usual_worst)
 
     def take(self, ended: Request) -> tuple[Candidate, float] | None:

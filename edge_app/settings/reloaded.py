@@ -45,11 +45,6 @@ class ReloadedSettings:
                     return Node(from_texts(json.load(file)), self._node.secret)
         return None
 
-    def take_own_site(self) -> Node | None:
-        whole = self.take()
-        own = (site for site in (whole.sites() if whole else ()) if site.site == self._node.site)
-        return next((replace(site, shard=self._node.shard) for site in own), None)
-
 
 def update_in_place(settings: Settings, newer: Settings) -> Settings:
     """For a process whose parts all hold the same object, and must not be built anew. Gives the old values."""

@@ -19,7 +19,6 @@ from edge_app.observer.manifests.side_files import SideFiles, load_side_files
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Lineage, Video
 from edge_app.observer.manifests.video_store import VideoStore
-from edge_app.observer.shards.placement import ShardPlacement
 from prediction.following.cache_index import TRUSTED_SECONDS
 from prediction.following.video_state import VideoState
 from tiled_dash.series import SeriesMatcher, timing_of
@@ -47,7 +46,6 @@ class ManifestTracker:
     def __init__(self, node: Node, main: MainThread, listeners: Listeners) -> None:
         self._node, self._listeners = node, listeners
         self.catalogue = Catalogue(node.settings.max_videos)
-        self.placement = ShardPlacement(node, self.catalogue) if node.shard_count > 1 else None
         self.intake = ManifestIntake(node, main, self.catalogue, self.admit, self._seen_again, listeners.starting)
         self.store = VideoStore(node.videos, node.namespace)
         self._listener = PrivateListener(node)
@@ -64,14 +62,11 @@ class ManifestTracker:
         return self.intake.busy or bool(self._restoring.pending)
 
     def restore(self) -> None:
-        identifiers = self.store.identifiers()[: self._node.settings.max_videos]
-        if self.placement:
-            identifiers = self.placement.to_restore(identifiers)
-        else:
-            for file in self._node.inbox.iterdir():
-                file.unlink(missing_ok=True)
-        for identifier in identifiers:
+        for identifier in self._to_restore():
             self.restore_one(identifier)
+
+    def _to_restore(self) -> list[str]:
+        return self.store.identifiers()[: self._node.settings.max_videos]
 
     def restore_one(self, identifier: str) -> None:
         self._restoring.run(partial(self.store.load, identifier), partial(self._restored, identifier))
@@ -79,14 +74,10 @@ class ManifestTracker:
     def _restored(self, identifier: str, version: ManifestVersion | None) -> None:
         if version is None or identifier in self.catalogue.videos:
             return
-        if self.placement and not self.placement.keeps_stored(identifier, version):
-            return
         if (video := self.catalogue.owner_of(version)) is None or not video.heard:
             self._add(identifier, version, "").watched = True
 
     def admit(self, version: ManifestVersion, client: str) -> None:
-        if self.placement and not self.placement.keeps(version, client):
-            return
         now, at_path = time.time(), self.catalogue.at(version.path)
         if version.video is None and at_path:
             return  # a damaged copy does not unseat a good one
@@ -117,8 +108,6 @@ class ManifestTracker:
             state = VideoState(identifier, version.video)
             self._configure(state)
         video = Video(identifier, version, state)
-        if self.placement:
-            self.placement.added(identifier)
         log.info("%s: %s", version.name, version.obstacle or "ready to prefetch")
         self._take_version(video, version, client, time.time())
         return video

@@ -1,10 +1,8 @@
 """The main loop of an observer's process, and of the router's."""
 
 import os
-import resource
 import signal
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NoReturn
 
 from edge_app.node import Node
@@ -13,6 +11,7 @@ from edge_app.observer.pool.site_pool import SitePool
 from edge_app.observer.pool.tenancy import T, name_sites_in_the_log
 from edge_app.supervisor.health import Heartbeat, start_logging
 from host_system.garbage_collection import collect_seldom
+from host_system.processes import allow_many_files
 
 
 def run(
@@ -23,7 +22,7 @@ def run(
     name_sites_in_the_log()
     stopping: list[int] = []
     signal.signal(signal.SIGTERM, lambda number, _: stopping.append(number))
-    _allow_many_files()
+    allow_many_files()  # each site keeps a few open
     collect_seldom()
     while pool.is_opening and not stopping:
         pool.main.run_calls(pool.step())
@@ -37,10 +36,3 @@ def run(
             heartbeat.beat()
     pool.close()
     os._exit(0)  # other threads may be waiting for the origin
-
-
-def _allow_many_files() -> None:
-    """Each site keeps a few open, and the usual limit is 1,024."""
-    with suppress(ValueError, OSError):
-        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -3,6 +3,7 @@
 import math
 import os
 import struct
+import weakref
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from edge_app.node import Node
 from edge_app.observer.manifests.tracker import ManifestTracker
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.shards.files import limits_file
+from edge_app.observer.shards.placement import ShardPlacement
 from prediction.admission.gate import SITE
 from prediction.following.engine import Engine
 
@@ -36,11 +38,12 @@ _SHARE = struct.Struct("dddqdqdd")
 
 
 class SharedLimits:
-    def __init__(self, node: Node, engine: Engine, manifests: ManifestTracker, now: float) -> None:
-        self.node, self._engine, self._manifests = node, engine, manifests
-        assert manifests.placement
-        self._placement = manifests.placement
+    def __init__(
+        self, node: Node, engine: Engine, manifests: ManifestTracker, placement: ShardPlacement, now: float
+    ) -> None:
+        self.node, self._engine, self._manifests, self._placement = node, engine, manifests, placement
         self._file = os.open(limits_file(node), os.O_RDWR | os.O_CREAT, 0o600)
+        weakref.finalize(self, os.close, self._file)
         self._started, self._exchanged = now, 0.0
         self._others = self._read(now)
         self._drawn_elsewhere = 0.0

@@ -58,7 +58,7 @@ def test_a_site_has_nothing_of_the_others(read):
     assert "hunter2" not in str(as_texts(a.settings))
     assert a.name == b.name
     assert from_texts(json.loads(json.dumps(as_texts(a.settings)))) == a.settings
-    for name in ("namespace", "videos", "inbox", "request_log", "history_file", "reports_list"):
+    for name in ("namespace", "videos", "inbox", "request_log", "history_file"):
         assert getattr(a, name) != getattr(b, name)
     assert a.key("warm") != b.key("warm")
 
