@@ -59,7 +59,6 @@ def serve(read_settings: Callable[[], Settings], player: Path, on_ready: Callabl
             supervisor.watch()
             signals.sleep(_WATCH_SECONDS, requests.listener)
         requests.close()
-        readiness.tell_systemd("STOPPING=1")
         supervisor.drain()
 
 
@@ -207,6 +206,7 @@ class Supervisor:
     def drain(self) -> None:
         self._is_ready = False
         readiness.withdraw(self._node)
+        readiness.tell_systemd("STOPPING=1")
         nginx, settings = self._nginx, self._node.settings
         if nginx is None or self._signals.stop_at_once:
             return
