@@ -1,17 +1,22 @@
 """Many viewers from the few that are kept for testing."""
 
 import random
+import threading
+from copy import copy
 from typing import Any
 
 from benchmarks.support import data
 from benchmarks.support.testbed import ReferenceOrigin, spread
+from prediction.following.counters import VideoCounters
 from prediction.players.request_schedule import RequestSchedule
+from tile_player.metrics import PlayerMetrics
 from tile_player.network.session import NetworkOptions
 from tile_player.replay import Playback
 from tiled_dash.geometry.traces import HeadTrace
 
 ARRIVAL_SECONDS = 10  # over which a large audience arrives
 VIDEO_SECONDS, SHARED_VIDEOS = 60, 20
+_SETTLING_SECONDS = 5  # after the last arrival
 BROWSER = NetworkOptions(connections=6)
 
 
@@ -50,11 +55,16 @@ def shared_playbacks(url: str, count: int, seconds: float) -> list[Playback]:
 
 def play_cold(origin: ReferenceOrigin, url: str, viewers: int, seconds: float, arrival: float) -> dict[str, Any]:
     """The players never give up: each asks for every segment on time, however far behind the replies are."""
-    result = origin.play(cold_playbacks(url, viewers, seconds, arrival=arrival), BROWSER)
+    metrics, at_start = PlayerMetrics(), list[VideoCounters]()
+    start = threading.Timer(arrival + _SETTLING_SECONDS, lambda: at_start.append(copy(metrics.counters)))
+    start.start()
+    result = origin.play(cold_playbacks(url, viewers, seconds, arrival=arrival), BROWSER, metrics)
+    start.join()
     return {
         "failed_requests": result["failed_requests"],
         "segment_p50_ms": result["latency_ms"]["segment"]["p50"],
         "segment_p95_ms": result["latency_ms"]["segment"]["p95"],
         "hit_rate": result["hit_rate"],
+        "settled_hit_rate": (metrics.counters - at_start[0]).hit_rate,
         "overfetch": result["overfetch"],
     }

@@ -1,5 +1,8 @@
 """Cold viewers behind an origin link of a few times their need, or behind --origin-mbps of that rate."""
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 from benchmarks.support import peers
@@ -14,16 +17,21 @@ _ARRIVAL_SECONDS = 3
 
 
 def rows(quick: bool) -> list[dict[str, Any]]:
+    """The two audiences play at the same time. Together they leave half of two cores idle."""
+    with ProcessPoolExecutor(len(_AUDIENCES), multiprocessing.get_context("spawn")) as pool:
+        return [each for own in pool.map(partial(_rows_of, quick), _AUDIENCES) for each in own]
+
+
+def _rows_of(quick: bool, audience: tuple[int, int]) -> list[dict[str, Any]]:
     found = []
-    for viewers, scale in _AUDIENCES:
-        for room in _ROOMS:
-            found.append(row(viewers, scale, room, 20 if quick else 50))
-            print(found[-1], flush=True)
+    for room in _ROOMS[1:] if quick else _ROOMS:
+        found.append(row(*audience, room, 12 if quick else 30, with_cap=room in _CAPPED_ROOMS and not quick))
+        print(found[-1], flush=True)
     return found
 
 
-def row(viewers: int, scale: int, room: float, seconds: float) -> dict[str, Any]:
-    """`room` is the link's rate in times what the viewers need. Every segment counts, those of the start too."""
+def row(viewers: int, scale: int, room: float, seconds: float, *, with_cap: bool) -> dict[str, Any]:
+    """`room` is the link's rate in times what the viewers need."""
     sizes = [size * scale for size in TILE_BYTES]
     documents = {"/v/manifest.mpd": reference_manifest(VIDEO_SECONDS, sizes=sizes)}
     mbps = room * _need_mbps(documents["/v/manifest.mpd"], sizes, viewers, seconds)
@@ -33,7 +41,7 @@ def row(viewers: int, scale: int, room: float, seconds: float) -> dict[str, Any]
         with edge_before(origin.url) as edge:
             ours = play_cold(origin, edge.url, viewers, seconds, _ARRIVAL_SECONDS)
     capped = None
-    if room in _CAPPED_ROOMS:
+    if with_cap:
         with (
             ReferenceOrigin(documents, sizes=sizes) as origin,
             edge_before(origin.url, f"--origin-mbps={mbps}") as edge,
