@@ -33,6 +33,9 @@ def uniform_query(periods: Sequence[TiledPeriod]) -> str | None:
     """The query of all the segments' URLs. None if they differ."""
     queries = set()
     for track in (track for period in periods for track in period.tracks):
+        if isinstance(track.segments, SegmentTemplate) and "?" not in "".join(track.segments.literals):
+            queries.add("")
+            continue
         indexes = range(min(2, len(track.segment_indices)))
         queries |= {track.segments.address(index).url.partition("?")[2] for index in indexes}
     return None if len(queries) > 1 else next(iter(queries), "")

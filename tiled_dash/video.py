@@ -16,12 +16,11 @@ import numpy as np
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.sphere import Ints
 from tiled_dash.mpd import Manifest, Period, Representation, read_manifest
-from tiled_dash.mpd.index import indexed, with_indexes
+from tiled_dash.mpd.index import with_indexes
 from tiled_dash.mpd.model import MICRO_MODELS, TINY_TILES
-from tiled_dash.mpd.next_segment import with_next_segments
 from tiled_dash.mpd.omaf import EQUIRECTANGULAR
 from tiled_dash.mpd.segments import Address, SegmentBase, SegmentList, SegmentTemplate
-from tiled_dash.tiling import MAX_TILES, layout_of, place_tiles, tile_rectangles
+from tiled_dash.tiling import MAX_TILES, TilePlacement, layout_of, place_tiles, tile_rectangles
 
 INITIALIZATION = -1  # the segment index of an initialization segment
 INDEXED = "index-addressed: the segments are listed in each file's own index, which an edge fetches first"
@@ -178,15 +177,17 @@ class TiledPeriod:
 
 
 class TiledVideo:
-    def __init__(self, manifest: Manifest) -> None:
+    def __init__(self, manifest: Manifest, earlier: "TiledVideo | None" = None) -> None:
+        """An `earlier` version of a live manifest only saves work."""
         self.manifest = manifest
+        known = {id(period.manifest_period.outline): period for period in earlier.periods} if earlier else {}
         periods, next_segment_index = [], 0
         for index, manifest_period in enumerate(manifest.periods):
-            periods.append(
-                period := _build_period(index, manifest_period, None if manifest.live else next_segment_index)
-            )
+            before = known.get(id(manifest_period.outline)) if manifest_period.outline else None
+            period = _build_period(index, manifest_period, None if manifest.live else next_segment_index, before)
+            periods.append(period)
             next_segment_index = period.timing_track.segment_indices.stop if period.ladders else next_segment_index
-        self.periods = tuple(periods)
+        self.periods: tuple[TiledPeriod, ...] = tuple(periods)
         self.playable_periods = tuple(period for period in periods if period.tracks)
         self.tiled_periods = tuple(period for period in periods if period.ladders)
         self._first_segment_indices = [period.timing_track.first_segment_index for period in self.tiled_periods]
@@ -272,24 +273,36 @@ def _in_manifest_order(period: TiledPeriod) -> list[Track]:
 
 
 def read_video(
-    content: bytes, url: str, indexes: Sequence[bytes] = (), *, with_next_segment: bool = False
+    content: bytes,
+    url: str,
+    indexes: Sequence[bytes] = (),
+    *,
+    earlier: TiledVideo | None = None,
+    with_next_segment: bool = False,
 ) -> TiledVideo:
-    """`indexes` holds the index of each file that `indexed` lists."""
-    manifest = read_manifest(content, url)
-    if indexes:
-        manifest = with_indexes(manifest, dict(zip(indexed(manifest), indexes, strict=False)).get)
-    return TiledVideo(with_next_segments(manifest) if with_next_segment else manifest)
+    """`indexes` holds the index of each file that `indexed` lists. The options are those of `read_manifest`."""
+    manifest = read_manifest(content, url, earlier.manifest if earlier else None, with_next_segment=with_next_segment)
+    return TiledVideo(with_indexes(manifest, indexes) if indexes else manifest, earlier)
 
 
-def _build_period(index: int, manifest_period: Period, first_segment_index: int | None) -> TiledPeriod:
-    """`first_segment_index` is None for live streams, whose segments are counted from the start of the broadcast."""
+def _build_period(
+    index: int, manifest_period: Period, first_segment_index: int | None, earlier: TiledPeriod | None
+) -> TiledPeriod:
+    """`first_segment_index` is None for live streams, whose segments are counted from the start of the broadcast.
+
+    `earlier` is the same Period with other timelines.
+    """
     playable = [
         (each, each.segments)
         for each in manifest_period.representations
         if isinstance(each.segments, SegmentTemplate | SegmentList) and each.segments.timeline.count
     ]
     playable.sort(key=lambda pair: (pair[0].bandwidth, pair[0].width))
-    layout, placements = place_tiles(manifest_period, [described for described, _ in playable])
+    if earlier and len(earlier.tracks) == len(playable) == len(manifest_period.representations):
+        layout = earlier.layout
+        placements = [TilePlacement(track.tile, track.quality, track.above_lowest_copy) for track in earlier.tracks]
+    else:
+        layout, placements = place_tiles(manifest_period, [described for described, _ in playable])
     tracks: list[Track] = []
     for (described, segments), placement in zip(playable, placements, strict=True):
         timeline = segments.timeline

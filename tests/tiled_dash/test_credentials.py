@@ -1,6 +1,5 @@
 import base64
 import random
-from dataclasses import replace
 
 import pytest
 
@@ -66,7 +65,7 @@ def structure(manifest):
             facts += [
                 (track.start(n), track.duration(n), track.address(n).byte_range) for n in track.segment_indices[:50]
             ]
-            facts.append(replace(track.representation, id="", dependency_ids=(), initialization=None, segments=None))
+            facts.append(track.representation._replace(id="", dependency_ids=(), initialization=None, segments=None))
     return facts
 
 

@@ -1,5 +1,6 @@
 """Reading SegmentTemplate, SegmentList and SegmentBase, each of which inherits from the levels above."""
 
+import hashlib
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -37,18 +38,32 @@ class Inherited:
 class AddressReader:
     """Reads the segments of one Period's Representations."""
 
-    def __init__(self, duration: Fraction | None, live: bool, budget: WeightBudget, warnings: list[str]) -> None:
+    def __init__(
+        self, duration: Fraction | None, live: bool, budget: WeightBudget, warnings: list[str], *, grows: bool
+    ) -> None:
+        """If the Period `grows`, each template's timeline gets the segment that the next version will list."""
         self._duration, self._live, self._budget, self._warnings = duration, live, budget, warnings
+        self._grows = grows
         self._children = cache(_children)  # every Representation asks about the levels above it
+        self._extended = cache(Timeline.with_next_segment)
+        self._digest = cache(_digest)
         self._timelines: dict[tuple[object, ...], Timeline] = {}
+        self.timeline_weight = 0.0
+
+    def source(self, levels: Sequence[Element]) -> Inherited:
+        """The elements that address a Representation's segments."""
+        found = self._addressing(levels)
+        return Inherited([element for element in found if xml.name_of(element) == xml.name_of(found[0])])
+
+    def _addressing(self, levels: Sequence[Element]) -> list[Element]:
+        return [element for level in levels for element in self._children(level, *_KINDS)[: len(_KINDS)]]
 
     def read(
         self, levels: Sequence[Element], base: str | None, manifest_url: str, query: str
     ) -> tuple[Address | None, Segments | None, float]:
         """Initialization, segments and availabilityTimeOffset. `levels` runs from Representation to Period."""
-        found = [element for level in levels for element in self._children(level, *_KINDS)[: len(_KINDS)]]
+        found, source = self._addressing(levels), self.source(levels)
         kind = xml.name_of(found[0]) if found else "SegmentBase"
-        source = Inherited([element for element in found if xml.name_of(element) == kind])
 
         def locate(reference: str) -> str:
             url = resolve(base or manifest_url, reference)
@@ -122,11 +137,14 @@ class AddressReader:
             raise xml.error_at(source.elements[0], "its media loses its variable when resolved")
         if not variables:
             return SegmentList((Address(literals[0]),), self._whole_period())
+        return SegmentTemplate(literals, tuple(variables), self.template_timeline(source))
+
+    def template_timeline(self, source: Inherited) -> Timeline:
         first = source.get("startNumber", xml.whole_number)
         last = source.get("endNumber", xml.whole_number)
         first = 1 if first is None else first
         timeline = self._timeline(source, None if last is None else max(0, last - first + 1), first)
-        return SegmentTemplate(literals, tuple(variables), timeline)
+        return self._extended(timeline) if self._grows and timeline.count and not timeline.endless else timeline
 
     def _whole_period(self, number: int = 1) -> Timeline:
         return Timeline([Run(0, max(1, round((self._duration or 1) * 1000)), 1, number)], 1000)
@@ -136,7 +154,8 @@ class AddressReader:
         offset = source.get("presentationTimeOffset", xml.whole_number) or 0
         explicit = self._inherited(source.elements, "SegmentTimeline")
         duration = None if explicit else source.get("duration", xml.positive_number)
-        key = (explicit[0] if explicit else duration, timescale, offset, limit, first)
+        # By its text, since packagers write the same timeline out for every tile.
+        key = (self._digest(explicit[0]) if explicit else duration, timescale, offset, limit, first)
         if key not in self._timelines:
             end = None if self._duration is None else offset + self._duration * timescale
             if explicit:
@@ -160,7 +179,8 @@ class AddressReader:
 
     def _runs(self, timeline: Element, end: Fraction | None) -> list[Run]:
         entries = self._children(timeline, "S")
-        self._budget.spend(limits.TIMELINE_ENTRY_WEIGHT * len(entries))
+        self._budget.spend(weight := limits.TIMELINE_ENTRY_WEIGHT * len(entries))
+        self.timeline_weight += weight
         runs, time = [], 0
         for position, entry in enumerate(entries):
             start = xml.attribute(entry, "t", xml.whole_number)
@@ -188,6 +208,10 @@ class AddressReader:
 
 def _children(element: Element, *names: str) -> list[Element]:
     return list(element.iterchildren(*(f"{{*}}{name}" for name in names)))
+
+
+def _digest(element: Element) -> bytes:
+    return hashlib.sha256(limits.text_of(element)).digest()
 
 
 def _first_segments(runs: list[Run], limit: int | None) -> list[Run]:

@@ -3,7 +3,7 @@
 import math
 import struct
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate
 
@@ -55,13 +55,15 @@ def indexed(manifest: Manifest) -> list[SegmentBase]:
     return list(dict.fromkeys(file for file in files if isinstance(file, SegmentBase)))
 
 
-def with_indexes(manifest: Manifest, index_of: Callable[[SegmentBase], bytes | None]) -> Manifest:
+def with_indexes(manifest: Manifest, indexes: Sequence[bytes]) -> Manifest:
+    """`indexes` holds the index of each file that `indexed` lists."""
+    index_of = dict(zip(indexed(manifest), indexes, strict=False))
     budget = WeightBudget(manifest.weight)
     lists = dict[SegmentBase, SegmentList]()
 
     def listed(described: Representation) -> Representation:
         file = described.segments
-        if not isinstance(file, SegmentBase) or (content := index_of(file)) is None:
+        if not isinstance(file, SegmentBase) or (content := index_of.get(file)) is None:
             return described
         if file not in lists:
             try:
@@ -70,9 +72,10 @@ def with_indexes(manifest: Manifest, index_of: Callable[[SegmentBase], bytes | N
                 raise ManifestError(f"Representation {described.id!r}: {error}") from None
             timeline = lists[file].timeline
             budget.spend(INDEX_ENTRY_WEIGHT * timeline.count + TIMELINE_ENTRY_WEIGHT * timeline.run_count)
-        return replace(described, segments=lists[file])
+        return described._replace(segments=lists[file])
 
     periods = tuple(
-        replace(period, representations=tuple(map(listed, period.representations))) for period in manifest.periods
+        replace(period, representations=tuple(map(listed, period.representations)), outline=None)
+        for period in manifest.periods
     )
     return replace(manifest, periods=periods, weight=math.ceil(budget.spent))

@@ -1,5 +1,7 @@
 """What one manifest may cost. Inheritance multiplies, so a small file can describe more than memory holds."""
 
+from lxml import etree
+
 from tiled_dash.mpd import xml
 from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.xml import Element
@@ -9,6 +11,7 @@ MAX_MARKUP = 1_000_000  # tags and attributes, each of which takes up to 250 byt
 MAX_PERIODS = 20_000
 MAX_ATTRIBUTES = 256  # of one element
 MAX_CHARACTERS = 2**16  # of an attribute or a URL; a data: URL may hold a whole initialization segment
+MAX_NAMESPACE_CHARACTERS = 4096  # of all the declarations that hold for one element
 MAX_VARIABLES = 8  # $Number$ and $Time$ in one template
 MAX_SEGMENTS = 2**48  # of one Representation
 
@@ -40,6 +43,14 @@ class WeightBudget:
         self.spend(characters // _CHARACTERS_IN_A_UNIT)
 
 
+def text_of(element: Element) -> bytes:
+    """The element as XML. That repeats every namespace declared above it, which is why they are limited."""
+    text = etree.tostring(element, with_tail=False)
+    if len(text) > MAX_NAMESPACE_CHARACTERS and len(repr(element.nsmap)) > MAX_NAMESPACE_CHARACTERS:
+        raise xml.error_at(element, f"its namespaces are above the limit of {MAX_NAMESPACE_CHARACTERS:,} characters")
+    return text
+
+
 def parse_within_limits(data: bytes) -> Element:
     tags = data.count(b"<") - data.count(b"</")
     attributes = (data.count(b'"') + data.count(b"'")) // 2
@@ -52,6 +63,8 @@ def parse_within_limits(data: bytes) -> Element:
         raise ManifestError(f"the manifest has more than the limit of {MAX_PERIODS:,} Periods")
     if root.xpath(f"boolean(descendant-or-self::*[@*[{MAX_ATTRIBUTES + 1}]])"):
         raise ManifestError(f"an element of the manifest has more than the limit of {MAX_ATTRIBUTES} attributes")
+    if len(data) <= MAX_CHARACTERS:
+        return root  # too short to pass the limits below
     if root.xpath(f"boolean(descendant-or-self::*[@*[string-length() > {MAX_CHARACTERS}]])"):
         raise ManifestError(f"an attribute of the manifest is longer than the limit of {MAX_CHARACTERS:,} characters")
     # What is plain from a count is refused before anything is built.

@@ -39,8 +39,7 @@ class ExtensionProperty:
     """The attributes of each element inside it."""
 
 
-@dataclass(frozen=True)
-class Representation:
+class Representation(NamedTuple):
     id: str
     adaptation_set: int
     content_type: str
@@ -80,6 +79,8 @@ class Period:
     regions: tuple[Region, ...]
     representations: tuple[Representation, ...]
     remote: bool
+    outline: object = field(default=None, compare=False, repr=False)
+    """What the reader keeps of a live Period. One object for all versions that differ only in their timelines."""
 
 
 class UtcTiming(NamedTuple):

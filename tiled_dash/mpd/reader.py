@@ -1,9 +1,11 @@
 """From a manifest's bytes to its Periods and Representations."""
 
+import hashlib
 import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple
@@ -14,6 +16,8 @@ from tiled_dash.mpd.addressing import AddressReader, Inherited
 from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.limits import WeightBudget
 from tiled_dash.mpd.model import ExtensionProperty, Manifest, Period, Region, Representation, UtcTiming
+from tiled_dash.mpd.outline import split_outline
+from tiled_dash.mpd.segments import SegmentTemplate
 from tiled_dash.mpd.xml import Element
 from tiled_dash.urls import resolve
 
@@ -48,8 +52,26 @@ class _Scope(NamedTuple):
         return _Scope(self.manifest_url, base, query, offset, omaf.projection(element) or self.projection)
 
 
-def read_manifest(data: bytes, url: str) -> Manifest:
-    """Read a manifest as if it came from `url`. Nothing is fetched."""
+class _Outline(NamedTuple):
+    """What is needed to take a live Period's next version from this one."""
+
+    key: tuple[object, ...]
+    templates: tuple[tuple[int, ...], ...]
+    """For each Representation, the positions of its SegmentTemplate elements among the Period's."""
+    weight: float
+    """Without the timelines."""
+    warnings: tuple[str, ...]
+
+
+def read_manifest(
+    data: bytes, url: str, earlier: Manifest | None = None, *, with_next_segment: bool = False
+) -> Manifest:
+    """Read a manifest as if it came from `url`. Nothing is fetched.
+
+    An `earlier` version only saves work: of a live Period that has the same outline, just the timelines are read.
+    `with_next_segment` adds the segment that a live timeline will list next, which can be fetched before any player
+    has heard of it.
+    """
     root = limits.parse_within_limits(data)
     elements = list(xml.children(root, "Period"))
     if not elements:
@@ -58,14 +80,25 @@ def read_manifest(data: bytes, url: str) -> Manifest:
     depth = xml.attribute(root, "timeShiftBufferDepth", xml.duration)
     warnings: list[str] = []
     budget = WeightBudget()
+    will_grow = with_next_segment and live and _update_period(root) is not None
+    known = {
+        period.outline.key: period
+        for period in (earlier.periods if earlier else ())
+        if isinstance(period.outline, _Outline)
+    }
     try:
         url = resolve(url, "")
         spans = _period_spans(root, elements)
         scope = _Scope(url).within(root, budget)
-        periods = tuple(
-            _read_period(element, scope, start, duration, live, budget, warnings)
-            for element, (start, duration) in zip(elements, spans, strict=True)
-        )
+        periods = []
+        for element, (start, duration) in zip(elements, spans, strict=True):
+            grows = will_grow and element is elements[-1] and duration is None
+            addresses = AddressReader(duration, live, budget, warnings, grows=grows)
+            key = _outline_key(element, scope, start, duration) if live else None
+            if key and key in known:
+                periods.append(_with_new_timelines(known[key], element, addresses, budget, warnings))
+            else:
+                periods.append(_read_period(element, scope, start, duration, key, addresses, budget, warnings))
         sfd_url, vosm_url, pose_model_url = (_side_file(root, name, url) for name in SIDE_FILES)
     except ValueError as error:
         raise ManifestError(f"the manifest has a malformed URL: {error}") from None
@@ -77,7 +110,7 @@ def read_manifest(data: bytes, url: str) -> Manifest:
         availability_start_time=xml.attribute(root, "availabilityStartTime", xml.date) or 0.0,
         availability_end_time=xml.attribute(root, "availabilityEndTime", xml.date) or math.inf,
         time_shift_buffer_depth=None if depth is None else float(depth),
-        periods=periods,
+        periods=tuple(periods),
         sfd_url=sfd_url,
         vosm_url=vosm_url,
         pose_model_url=pose_model_url,
@@ -127,22 +160,49 @@ def has_main_role(adaptation_set: Element) -> bool:
     return any(role.get("value") == "main" for role in xml.children(adaptation_set, "Role"))
 
 
+def _outline_key(
+    period: Element, scope: _Scope, start: Fraction, duration: Fraction | None
+) -> tuple[object, ...] | None:
+    """All that a Period's reading depends on but its templates' timelines. None for one that lists its URLs."""
+    outline, _ = split_outline(limits.text_of(period))
+    return None if b"SegmentList" in outline else (hashlib.sha256(outline).digest(), scope, start, duration)
+
+
+def _with_new_timelines(
+    earlier: Period, period: Element, addresses: AddressReader, budget: WeightBudget, warnings: list[str]
+) -> Period:
+    outline = earlier.outline
+    assert isinstance(outline, _Outline)
+    budget.spend(outline.weight)
+    warnings += outline.warnings
+    templates = list(period.iter("{*}SegmentTemplate"))
+    representations = []
+    for described, positions in zip(earlier.representations, outline.templates, strict=True):
+        if isinstance(old := described.segments, SegmentTemplate):
+            timeline = addresses.template_timeline(Inherited([templates[position] for position in positions]))
+            representations.append(described._replace(segments=SegmentTemplate(old.literals, old.variables, timeline)))
+        else:
+            representations.append(described)
+    return replace(earlier, representations=tuple(representations))
+
+
 def _read_period(
     period: Element,
     outer: _Scope,
     start: Fraction,
     duration: Fraction | None,
-    live: bool,
+    outline_key: tuple[object, ...] | None,
+    addresses: AddressReader,
     budget: WeightBudget,
     warnings: list[str],
 ) -> Period:
+    spent_before, warned_before = budget.spent, len(warnings)
     remote = period.get(XLINK_HREF) is not None
     if remote:
         warnings.append(f"the remote Period {period.get(XLINK_HREF)!r} is not fetched")
     budget.spend(limits.REPRESENTATION_WEIGHT)
     period_scope = outer.within(period, budget)
-    addresses = AddressReader(duration, live, budget, warnings)
-    regions, representations = [], []
+    regions, representations, sources = [], [], []
     for position, adaptation_set in enumerate(xml.children(period, "AdaptationSet")):
         budget.spend(1)
         if next(xml.descriptors(adaptation_set, TRICK_MODE_SCHEME), None) is not None:
@@ -159,9 +219,9 @@ def _read_period(
             region = _region(element, warnings) or set_region
             regions.append(region)
             scope = set_scope.within(element, budget)
-            initialization, segments, offset = addresses.read(
-                (element, adaptation_set, period), scope.base, scope.manifest_url, scope.query
-            )
+            levels = element, adaptation_set, period
+            initialization, segments, offset = addresses.read(levels, scope.base, scope.manifest_url, scope.query)
+            sources.append(addresses.source(levels).elements if outline_key else ())
             offset += scope.availability_time_offset
             common = Inherited((element, adaptation_set))
             ranking, projection = omaf.quality_ranking(element), scope.projection
@@ -190,6 +250,12 @@ def _read_period(
                 )
             )
             _weigh(representations[-1], budget)
+    outline = None
+    if outline_key:
+        positions = {template: position for position, template in enumerate(period.iter("{*}SegmentTemplate"))}
+        templates = tuple(tuple(positions[each] for each in source if each in positions) for source in sources)
+        weight = budget.spent - spent_before - addresses.timeline_weight
+        outline = _Outline(outline_key, templates, weight, tuple(dict.fromkeys(warnings[warned_before:])))
     return Period(
         id=period.get("id", ""),
         start=float(start),
@@ -197,6 +263,7 @@ def _read_period(
         regions=tuple(dict.fromkeys(region for region in regions if region)),
         representations=tuple(representations),
         remote=remote,
+        outline=outline,
     )
 
 

@@ -78,6 +78,10 @@ HOSTILE = {
         lambda: mpd(template("$RepresentationID$" * 3000)).replace(b'id="0"', f'id="{LONG}"'.encode()),
         "65,536 characters",
     ),
+    "inherited namespace": (
+        lambda: mpd("", 5000, timeline('<S d="1"/>'), f'xmlns:a="urn:{LONG}"'),
+        "4,096 characters",
+    ),
     "padding": (lambda: mpd(template("$Number%099d$" * 100)), "8 variables"),
     "tags": (lambda: mpd("<a/>" * 1_000_100), "1,000,000 tags"),
     "attributes": (lambda: mpd(attributes=" ".join(f'a{n}=""' for n in range(257))), "256 attributes"),
