@@ -4,6 +4,7 @@ Only what is the same for everyone is shared: a reply to a request without crede
 from shared caches, and whose URLs hold no token.
 """
 
+import hashlib
 import re
 import threading
 import time
@@ -11,19 +12,22 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from edge_app.nginx.private_listener import Document
 from edge_app.node import EDGE
 from tiled_dash.credentials import may_hold_credentials
 from tiled_dash.mpd import xml
 from tiled_dash.mpd.errors import ManifestError
+from tiled_dash.mpd.outline import split_outline
 from tiled_dash.series import series_of, timing_of, uniform_query
-from tiled_dash.video import TiledVideo, read_video
+from tiled_dash.video import read_video
 
 _MOST_COPIES, _LARGEST_COPY = 1024, 2 * 2**20
 _SHORTEST_LIFE, _LONGEST_LIFE = 0.1, 10.0  # seconds
 _DIRECT_CLOCK_LIFE = 1.0  # such a manifest tells the time
 _UNSHARED_SECONDS = 2.0
+_READING_SECONDS = 30.0  # how long a change in the length of segments may go unnoticed
 _ROOT_ELEMENT_BYTES = 8192
 _UPDATE_PERIOD = re.compile(rb"""minimumUpdatePeriod\s*=\s*["']\s*([\w.,]{1,60})""")
 _FEW = 2
@@ -34,13 +38,33 @@ _HARMLESS_VARY = {"", "origin", "accept", "accept-encoding"}
 _PERSONAL_LOCATION = re.compile(rb"<(?:\w+:)?Location[^<]*\?")
 
 
+class _Pace(NamedTuple):
+    """What says how long a copy is good for."""
+
+    segment_seconds: float | None
+    """None if the manifest does not list its segments."""
+    tells_time: bool
+    listing: bytes
+    """A digest of which segments it has."""
+
+
+class _Reading(NamedTuple):
+    """Of one version. It holds for those that follow with the same outline, so they are not read."""
+
+    outline: bytes
+    made: float
+    pace: _Pace | None
+    """None if the manifest may not be shared."""
+
+
 @dataclass
 class _Copy:
     lock: threading.Lock = field(default_factory=threading.Lock)
     document: Document | None = None
     expires: float = 0.0
     unshared_until: float = 0.0
-    timing: list[object] = field(default_factory=list)
+    reading: _Reading | None = None
+    timing: bytes = b""
     advance: float = _FIRST_ADVANCE
     unchanged: int = 0
     period: float = 0.0
@@ -52,19 +76,28 @@ class _Copy:
         self.requests.append(time)
         return is_crowded
 
-    def keep(self, document: Document, video: TiledVideo, sent: float) -> None:
+    def keep_if_shareable(self, target: str, document: Document, sent: float) -> None:
+        if not _reply_is_shareable(document):
+            return
+        outline, timelines = split_outline(document.body)
+        known = self.reading
+        if known is None or known.outline != _digest(outline) or sent - known.made > _READING_SECONDS:
+            self.reading = known = _Reading(_digest(outline), sent, _pace_if_shareable(target, document.body))
+        if known.pace:
+            self._keep(document, known.pace, _digest(timelines) if b"<S " in timelines else known.pace.listing, sent)
+
+    def _keep(self, document: Document, pace: _Pace, timing: bytes, sent: float) -> None:
         period = self.period
-        timeline = video.playable_periods[-1].timing_track.segments.timeline
-        if not timeline.endless:
-            period = self._until_next_segment(min(period, timeline.usual_duration), timing_of(video))
-        if any(each.method == "direct" for each in video.manifest.utc_timings):
+        if pace.segment_seconds is not None:
+            period = self._until_next_segment(min(period, pace.segment_seconds), timing)
+        if pace.tells_time:
             period = min(period, _DIRECT_CLOCK_LIFE)
         stated = [int(seconds) for seconds in _LIFETIME.findall(_all(document, "Cache-Control"))]
         age = int(text) if (text := document.header("Age")).isdecimal() else 0
         self.document = document
         self.expires = sent + min([max(_SHORTEST_LIFE, period), *(seconds - age for seconds in stated)])
 
-    def _until_next_segment(self, period: float, timing: list[object]) -> float:
+    def _until_next_segment(self, period: float, timing: bytes) -> float:
         """Ever sooner after each update, until it is too soon: that keeps the copy in step with the packager."""
         if timing == self.timing:
             self.advance, self.unchanged = _FIRST_ADVANCE, min(8, self.unchanged + 1)
@@ -99,8 +132,7 @@ class LiveManifests:
         sent = time.time()
         copy.document = None
         try:
-            if video := _shareable(target, document := fetch()):
-                copy.keep(document, video, sent)
+            copy.keep_if_shareable(target, document := fetch(), sent)
             return document
         finally:
             copy.unshared_until = 0.0 if copy.document and copy.expires > sent else time.time() + _UNSHARED_SECONDS
@@ -118,13 +150,16 @@ class LiveManifests:
         return document
 
 
-def _shareable(target: str, document: Document) -> TiledVideo | None:
+def _reply_is_shareable(document: Document) -> bool:
     status, _, body = document
     varies = {name.strip().lower() for name in _all(document, "Vary").split(",")}
     if status != 200 or b"dynamic" not in body or len(body) > _LARGEST_COPY or not varies <= _HARMLESS_VARY:
-        return None
-    if any(map(document.header, ("Set-Cookie", "Expires"))) or _FORBIDDEN.search(_all(document, "Cache-Control")):
-        return None
+        return False
+    is_kept_from_caches = any(map(document.header, ("Set-Cookie", "Expires")))
+    return not is_kept_from_caches and not _FORBIDDEN.search(_all(document, "Cache-Control"))
+
+
+def _pace_if_shareable(target: str, body: bytes) -> _Pace | None:
     try:
         video = read_video(body, EDGE + target)
     except ManifestError:
@@ -134,7 +169,16 @@ def _shareable(target: str, document: Document) -> TiledVideo | None:
     # With a token in the target, only its holder gets this copy. Without, the origin may have made one for the viewer.
     signed_folder = any(may_hold_credentials(series_of(period.timing_track)) for period in video.playable_periods)
     is_personal = uniform_query(video.playable_periods) != "" or signed_folder or _PERSONAL_LOCATION.search(body)
-    return None if is_personal and not may_hold_credentials(target) else video
+    if is_personal and not may_hold_credentials(target):
+        return None
+    timeline = video.playable_periods[-1].timing_track.segments.timeline
+    tells_time = any(each.method == "direct" for each in video.manifest.utc_timings)
+    listing = _digest(repr(timing_of(video)).encode())
+    return _Pace(None if timeline.endless else timeline.usual_duration, tells_time, listing)
+
+
+def _digest(text: bytes) -> bytes:
+    return hashlib.sha256(text).digest()
 
 
 def _all(document: Document, name: str) -> str:

@@ -16,7 +16,7 @@ from edge_app.node import EDGE, Node, request_for
 from edge_app.web.rewriting import point_at_edge
 from host_system.errors import ViewaheadError
 from tiled_dash.mpd.errors import ManifestError
-from tiled_dash.mpd.index import MAX_INDEX_BYTES, are_too_large, indexed
+from tiled_dash.mpd.index import MAX_INDEX_BYTES, are_too_large, indexed, with_indexes
 from tiled_dash.mpd.segments import SegmentBase
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 from tiled_dash.video import TiledVideo, read_video
@@ -72,6 +72,8 @@ class RequesterVideos:
         self._node, self._listener = node, PrivateListener(node)
         self._copies = _Expiring[_Copy](_COPIES_BYTES)
         self._parsed = _Expiring[TiledVideo](_PARSED_BYTES)
+        self._latest_live = _Expiring[TiledVideo](_COPIES_BYTES)
+        """By target. It only saves work: what a requester gets is always that of their own manifest."""
         self._parsing = threading.Lock()  # one at a time, for memory's sake
 
     def keep(self, target: str, headers: Mapping[str, str], manifest: bytes) -> _Copy:
@@ -101,18 +103,20 @@ class RequesterVideos:
     def _video_of(self, copy: _Copy, target: str, headers: Mapping[str, str]) -> TiledVideo:
         if not (video := self._parsed.get(copy.key)):
             video = self._read(target, manifest := zlib.decompress(copy.packed), headers)
-            size = 4 * len(manifest) + _ENTRY_BYTES * sum(len(period.tracks) for period in video.periods)
+            size = _size_of(video, manifest)
             self._parsed.put(copy.key, video, _LIVE_PARSED_SECONDS if video.manifest.live else _PARSED_SECONDS, size)
         return video
 
     def _read(self, target: str, manifest: bytes, headers: Mapping[str, str]) -> TiledVideo:
         try:
             with self._parsing:
-                video = read_video(manifest, EDGE + target)
+                video = read_video(manifest, EDGE + target, earlier=self._latest_live.get(target.encode()))
+            if video.manifest.live:
+                self._latest_live.put(target.encode(), video, _LIVE_PARSED_SECONDS, _size_of(video, manifest))
             if files := indexed(video.manifest):
                 indexes = self._indexes(files, headers)
                 with self._parsing:
-                    video = read_video(manifest, EDGE + target, indexes)
+                    video = TiledVideo(with_indexes(video.manifest, indexes))
         except ManifestError:
             raise RefusedError(404, _NOT_TILED) from None
         if not video.tiled_periods:
@@ -144,6 +148,10 @@ class RequesterVideos:
         if status in (401, 403):
             raise RefusedError(403, "these credentials do not fetch the manifest")
         raise RefusedError(404, _NOT_TILED)
+
+
+def _size_of(video: TiledVideo, manifest: bytes) -> int:
+    return 4 * len(manifest) + _ENTRY_BYTES * sum(len(period.tracks) for period in video.periods)
 
 
 def _digest(target: str, rest: object) -> bytes:

@@ -3,30 +3,37 @@
 import re
 
 from edge_app.settings.values import Origin
-from tiled_dash.mpd.errors import ManifestError
-from tiled_dash.mpd.xml import parse_xml
 
 _BEFORE_A_URL = (
     rb"(<(?:\w+:)?(?:BaseURL|Location|PatchLocation)(?:\s[^<>]*)?>\s*(?:<!\[CDATA\[\s*)?"
     rb"""|\s(?:media|initialization|sourceURL|index|path)\s*=\s*["'])"""
 )
+_STARTS_AS_MPD = re.compile(
+    rb"(?:\xef\xbb\xbf)?(?:\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>]*>)*+<(?:\w+:)?MPD[\s>]", re.DOTALL
+)
 
 
 def point_at_edge(manifest: bytes, origin: Origin) -> bytes:
     """URLs under the origin, a backup or the site's own name become paths from the edge's root. Nothing else does."""
+    if not _may_name(origin, manifest) or not _STARTS_AS_MPD.match(manifest):
+        return manifest
+    return re.sub(_BEFORE_A_URL + _start_of_own_urls(origin).encode() + rb"""(?:/|(?=[<"']))""", rb"\1/", manifest)
+
+
+def _may_name(origin: Origin, manifest: bytes) -> bool:
+    """A quick look, which spares most manifests the slow one."""
+    names = [name for server in origin.with_backups for name in server.authorities]
+    text = manifest.lower()
+    return any(name.lower().encode() in text for name in (*names, *origin.edge_names, *origin.bare_prefixes))
+
+
+def _start_of_own_urls(origin: Origin) -> str:
     servers = sorted(origin.with_backups, key=lambda server: -len(server.prefix))
     starts = [*map(_start_of_urls, servers), *map(re.escape, origin.bare_prefixes)]
     # A name that the origin has too stands for its root, of which the edge may serve only a folder.
     if own := [name for name in origin.edge_names if not (origin.prefix and name in origin.authorities)]:
         starts.append(f"(?i:(?:https?:)?//(?:{'|'.join(map(re.escape, own))}))")
-    start = f"(?:{'|'.join(starts)})"
-    rewritten, changes = re.subn(_BEFORE_A_URL + start.encode() + rb"""(?:/|(?=[<"']))""", rb"\1/", manifest)
-    if changes:
-        try:
-            parse_xml(manifest)
-        except ManifestError:
-            return manifest
-    return rewritten
+    return f"(?:{'|'.join(starts)})"
 
 
 def _start_of_urls(server: Origin) -> str:

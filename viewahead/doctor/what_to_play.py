@@ -22,7 +22,7 @@ def what_to_play(video: TiledVideo, target: str, node: Node) -> tuple[TiledPerio
         track = _best_track(period)
         return period, track, track.segment_indices[:_MOST_SEGMENTS]
     listener = PrivateListener(node)
-    now = time.time() + (measure_offset(node, listener, target) or 0.0)
+    now = time.time() + (measure_offset(node, listener, target, video.manifest) or 0.0)
     elapsed = now - video.manifest.availability_start_time
     period = next((each for each in reversed(periods) if each.start < elapsed), periods[0])
     track = _best_track(period)

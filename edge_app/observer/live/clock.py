@@ -9,31 +9,38 @@ from edge_app.node import EDGE, Node
 from edge_app.web.rewriting import point_at_edge
 from host_system.errors import ViewaheadError
 from tiled_dash.mpd import read_manifest, xml
-from tiled_dash.mpd.model import UtcTiming
+from tiled_dash.mpd.model import Manifest
 
 _WHOLE_SECONDS = 1.0  # the precision of Date
 _OLDEST_FILE = 6.0
 
 
-def measure_offset(node: Node, listener: PrivateListener, target: str) -> float | None:
+def measure_offset(node: Node, listener: PrivateListener, target: str, manifest: Manifest) -> float | None:
     """Seconds by which the stream's clock is ahead. It errs on the late side, and is 0 where 0 fits."""
     with suppress(ViewaheadError, ValueError, OverflowError):
-        sent, reply, received = _timed(listener, target)
-        sources: tuple[UtcTiming, ...] = ()
-        update_period = 0.0
-        if reply.status == 200:
-            manifest = read_manifest(point_at_edge(reply.body, node.origin), EDGE + target)
-            sources, update_period = manifest.utc_timings, manifest.minimum_update_period or 0.0
-        for method, value in sources:
+        for method, value in manifest.utc_timings:
             if method == "direct":
-                # A manifest that is a file tells the time at which it was written.
-                offset = _offset(xml.date(value) + _age(reply), _precision(value), sent, received)
-                return 0.0 if -min(update_period, _OLDEST_FILE) - _WHOLE_SECONDS / 2 < offset < 0 else offset
+                return _ask_manifest(node, listener, target, manifest)
             if method in ("http-iso", "http-xsdate", "http-head") and (own := _on_origin(node, value)):
                 return _ask_clock(listener, own, by_date=method == "http-head")
         # A time server elsewhere is never asked. It tells UTC, which this machine is taken to have.
-        return 0.0 if sources else _offset(_date(reply), _WHOLE_SECONDS, sent, received)
+        return 0.0 if manifest.utc_timings else _ask_clock(listener, target, by_date=True)
     return None
+
+
+def _ask_manifest(node: Node, listener: PrivateListener, target: str, earlier: Manifest) -> float:
+    """For a manifest that tells the time itself. A new copy is needed, since no other's moment is known."""
+    sent, reply, received = _timed(listener, target)
+    fresh = (
+        read_manifest(point_at_edge(reply.body, node.origin), EDGE + target, earlier) if reply.status == 200 else None
+    )
+    told = [value for method, value in (fresh.utc_timings if fresh else ()) if method == "direct"]
+    if not told:
+        return _offset(_date(reply), _WHOLE_SECONDS, sent, received)
+    offset = _offset(xml.date(told[0]) + _age(reply), _precision(told[0]), sent, received)
+    # A manifest that is a file tells the time at which it was written.
+    oldest = min(earlier.minimum_update_period or 0.0, _OLDEST_FILE) + _WHOLE_SECONDS / 2
+    return 0.0 if -oldest < offset < 0 else offset
 
 
 def _ask_clock(listener: PrivateListener, target: str, *, by_date: bool) -> float:

@@ -105,7 +105,7 @@ class LiveMonitor:
         if now >= stream.clock_due:
             stream.clock_due = now + _CLOCK_SECONDS
             target = lineage.viewers_target or lineage.version.target
-            measure = partial(measure_offset, self._node, self._listener, target)
+            measure = partial(measure_offset, self._node, self._listener, target, tiled.manifest)
             stream.busy = self._measuring.run(measure, partial(self._clock_measured, state, stream))
         elif stream.tries_left and not state.availability.measured:
             clock = tiled.playable_periods[-1].timing_track

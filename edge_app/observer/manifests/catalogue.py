@@ -32,6 +32,8 @@ class Catalogue:
         self._by_folder: _Index = {}
         """The latest first."""
         self._found: dict[tuple[str, str], CatalogueMatch] = {}
+        self._found_in: dict[Lineage, list[tuple[str, str]]] = {}
+        """The keys of `_found`, so that one live stream's update costs the other videos nothing."""
 
     def __iter__(self) -> Iterator[Video]:
         return iter(self.videos.values())
@@ -62,8 +64,9 @@ class Catalogue:
     def list_version(self, video: Video, lineage: Lineage) -> None:
         self.videos[video.id] = video
         self._weight += lineage.version.weight
-        if any(any(self._around(folder)) for folder in lineage.version.folders):
-            self._found.clear()  # URLs that another version had may now be this one's
+        for folder in lineage.version.folders:
+            for _, other in self._around(folder):
+                self._forget_found(other)  # URLs that another version had may now be this one's
         for index, key in self._places(lineage.version):
             index.setdefault(key, []).insert(0, (video, lineage))
 
@@ -73,7 +76,11 @@ class Catalogue:
             index[key].remove((video, lineage))
             if not index[key]:
                 del index[key]
-        self._found.clear()
+        self._forget_found(lineage)
+
+    def _forget_found(self, lineage: Lineage) -> None:
+        for key in self._found_in.pop(lineage, ()):
+            del self._found[key]
 
     def remove(self, video: Video) -> None:
         del self.videos[video.id]
@@ -99,9 +106,10 @@ class Catalogue:
             if (found := self._search(EDGE + target, _byte_range(range_header))) is None:
                 return None
             if len(self._found) >= _REMEMBERED_URLS:
-                self._found.clear()
+                self._found, self._found_in = {}, {}
             if len(target) < 512 and _is_exact(found):
                 self._found[target, range_header] = found
+                self._found_in.setdefault(found.lineage, []).append((target, range_header))
         video = found.video
         if len(video.lineages) == 1 or (own_target := video.target_of(client)) is None:
             return found

@@ -6,6 +6,7 @@ from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import request_for
 from edge_app.observer.manifests.version import ManifestVersion
 from host_system.errors import ViewaheadError
+from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.index import MAX_INDEX_BYTES, MOST_BYTES_OF_INDEXES, MOST_INDEXES, are_too_large, indexed
 from tiled_dash.mpd.segments import SegmentBase
 
@@ -30,6 +31,8 @@ def with_fetched_indexes(listener: PrivateListener, version: ManifestVersion) ->
                 f"the limit is {MOST_INDEXES} indexes of {MOST_BYTES_OF_INDEXES // 2**20} MiB together"
             )
         with ThreadPoolExecutor(_AT_ONCE) as pool:
-            return ManifestVersion.read(version.target, version.manifest, list(pool.map(fetch, files)))
+            return version.with_indexes(list(pool.map(fetch, files)))
+    except ManifestError as error:
+        return ManifestVersion.refused(version.target, str(error))
     except ViewaheadError as error:
         return ManifestVersion.refused(version.target, f"an index of its tiles cannot be had: {error}")

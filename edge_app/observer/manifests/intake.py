@@ -3,8 +3,10 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from edge_app.chain.messages import Blob
 from edge_app.nginx.private_listener import PrivateListener
@@ -19,10 +21,37 @@ from host_system.downloads import TooLargeError
 from host_system.errors import ViewaheadError
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 
-_INDEX_RETRY_SECONDS, _INDEXING_SECONDS = 10.0, 30.0
+_INDEX_RETRY_SECONDS = 10.0
 _REFETCH_SECONDS = 0.5
-_LONGEST_READING, _MOST_REMEMBERED = 10.0, 64
+_LONGEST_READING = 30.0  # seconds, with the indexes
+_MOST_REMEMBERED = 64
 _REREAD_SECONDS = 0.25  # a live manifest that many viewers poll, each with a token of their own
+
+
+class _Copy(NamedTuple):
+    """A manifest that a viewer was served."""
+
+    target: str
+    inbox_name: str
+    """It starts with the digest of the text."""
+    client: str
+
+    @property
+    def path(self) -> str:
+        return self.target.partition("?")[0]
+
+    @property
+    def digest(self) -> str:
+        return self.inbox_name.partition(".")[0]
+
+
+@dataclass
+class _Reading:
+    """One at a time for each path. The copies that come meanwhile wait, and mostly turn out to be the same text."""
+
+    began: float
+    waiting: dict[str, list[_Copy]] = field(default_factory=dict)
+    """By target. Only the first of each has a file in the inbox."""
 
 
 class ManifestIntake:
@@ -44,10 +73,9 @@ class ManifestIntake:
         self._fetching = Background(main, "fetching", 4)
         self._fetched: dict[str, float] = {}
         self._read: dict[Lineage, float] = {}
-        self._latest_live: dict[str, ManifestVersion] = {}
-        self._rereading: dict[str, float] = {}
-        self._waiting: dict[str, tuple[str, str]] = {}
-        self._indexing: dict[str, float] = {}
+        self._latest: dict[str, tuple[str, ManifestVersion | None]] = {}
+        """For each target, the digest of the text that was last read and what came of it, kept or not."""
+        self._readings: dict[str, _Reading] = {}
         self._unindexed: dict[str, float] = {}
 
     @property
@@ -56,29 +84,18 @@ class ManifestIntake:
 
     def on_relayed(self, target: str, inbox_name: str, client: str) -> None:
         """The app has left a manifest in the inbox, under a name that starts with its digest."""
-        file = self._inbox_file(inbox_name)
-
-        def read() -> ManifestVersion | None:
-            try:
-                return ManifestVersion.read(target, file.read_bytes())
-            except OSError:
-                return self._fetch(target)  # a full disk kept it out of the inbox
-            finally:
-                file.unlink(missing_ok=True)
-
-        latest = self._latest_live.get(target)
-        if known := self._catalogue.with_digest(target, inbox_name):
+        copy = _Copy(target, inbox_name, client)
+        latest_digest, latest = self._latest.get(target, (None, None))
+        if known := self._catalogue.with_digest(target, copy.digest):
             self._on_known(*known, target, client)
-        elif latest and inbox_name.startswith(latest.blob.digest):
+        elif reading := self._readings.get(copy.path):
+            self._wait(reading, copy)
+            return
+        elif latest_digest == copy.digest:
             self._take(client, latest)
-        elif latest and time.time() - self._rereading.get(target, 0.0) < _LONGEST_READING:
-            # Reading every poll would leave the edge ever further behind the stream.
-            self._keep_for_later(target, inbox_name, client)
+        elif not self._was_just_read(target) and self._start_reading(copy):
             return
-        elif not self._was_just_read(target) and self._reading.run(read, partial(self._was_read, target, client)):
-            self._rereading[target] = time.time()
-            return
-        file.unlink(missing_ok=True)
+        self.discard(inbox_name)
 
     def discard(self, inbox_name: str) -> None:
         self._inbox_file(inbox_name).unlink(missing_ok=True)
@@ -86,22 +103,56 @@ class ManifestIntake:
     def _inbox_file(self, name: str) -> Path:
         return self._node.inbox / name.replace("/", "")
 
-    def _keep_for_later(self, target: str, inbox_name: str, client: str) -> None:
-        """Of the copies that come while one is being read, only the newest is kept."""
-        if passed_over := self._waiting.get(target):
-            self.discard(passed_over[0])
-        self._waiting[target] = inbox_name, client
+    def _wait(self, reading: _Reading, copy: _Copy) -> None:
+        """Only a target's newest text is kept. Reading every one would leave the edge ever further behind a stream."""
+        copies = reading.waiting.setdefault(copy.target, [])
+        if copies and copies[0].digest != copy.digest:
+            self.discard(copies[0].inbox_name)
+            copies.clear()
+        if copies:
+            self.discard(copy.inbox_name)
+        copies.append(copy)
 
-    def _was_read(self, target: str, client: str, version: ManifestVersion | None) -> None:
-        self._rereading.pop(target, None)
-        self._latest_live.pop(target, None)
-        if version and version.live:
-            self._latest_live[target] = version
-            if len(self._latest_live) > _MOST_REMEMBERED:
-                del self._latest_live[next(iter(self._latest_live))]
-        self._take(client, version)
-        if following := self._waiting.pop(target, None):
-            self.on_relayed(target, *following)
+    def _start_reading(self, copy: _Copy) -> bool:
+        file, earlier = self._inbox_file(copy.inbox_name), self._earlier(copy.target)
+        if not file.exists():  # the disk or the inbox was full, or the line is an old one
+            self.on_bypassed(copy.target, copy.client)
+            return False
+
+        def read() -> ManifestVersion | None:
+            try:
+                return ManifestVersion.read(copy.target, file.read_bytes(), earlier=earlier)
+            except OSError:
+                return None
+            finally:
+                file.unlink(missing_ok=True)
+
+        if is_started := self._reading.run(read, partial(self._was_read, copy)):
+            self._readings[copy.path] = _Reading(time.time())
+        return is_started
+
+    def _earlier(self, target: str) -> ManifestVersion | None:
+        lineages = (video.lineage_at(target) for video in self._catalogue.at(target.partition("?")[0]))
+        return next((each.version for each in lineages if each), None)
+
+    def _was_read(self, copy: _Copy, version: ManifestVersion | None) -> None:
+        self._latest.pop(copy.target, None)
+        self._latest[copy.target] = copy.digest, version
+        if len(self._latest) > _MOST_REMEMBERED:
+            del self._latest[next(iter(self._latest))]
+        reading = self._readings.pop(copy.path, None)
+        self._take(copy.client, version)
+        self._resume(copy.path, reading)
+
+    def _resume(self, path: str, ended: _Reading | None) -> None:
+        """Takes the copies that waited, until one of them has to be read."""
+        waiting = ended.waiting if ended else {}
+        while waiting and path not in self._readings:
+            for copy in waiting.pop(next(iter(waiting))):
+                self.on_relayed(*copy)
+        if following := self._readings.get(path):
+            waiting.update(following.waiting)
+            following.waiting = waiting
 
     def _was_just_read(self, target: str) -> bool:
         """Under another token."""
@@ -119,9 +170,9 @@ class ManifestIntake:
         path, now = target.partition("?")[0], time.time()
         if now - self._fetched.get(path, 0) > _REFETCH_SECONDS:
             self._fetched[path] = now
-            self._fetching.run(partial(self._fetch, target), partial(self._take, client))
+            self._fetching.run(partial(self._fetch, target, self._earlier(target)), partial(self._take, client))
 
-    def _fetch(self, target: str) -> ManifestVersion | None:
+    def _fetch(self, target: str, earlier: ManifestVersion | None) -> ManifestVersion | None:
         with suppress(ViewaheadError):
             try:
                 status, _, body = self._listener.fetch(target, MAX_MANIFEST_BYTES)
@@ -129,9 +180,8 @@ class ManifestIntake:
                 return ManifestVersion.refused(target, str(error))
             if status == 200:
                 manifest = point_at_edge(body, self._node.origin)
-                known = self._catalogue.with_digest(target, Blob.of(manifest).digest)
-                is_same = known and known[1].version.target == target
-                return known[1].version if known and is_same else ManifestVersion.read(target, manifest)
+                is_same = earlier and earlier.target == target and earlier.blob.digest == Blob.of(manifest).digest
+                return earlier if is_same else ManifestVersion.read(target, manifest, earlier=earlier)
         return None
 
     def _take(self, client: str, version: ManifestVersion | None) -> None:
@@ -139,26 +189,26 @@ class ManifestIntake:
             return
         if not version.lacks_indexes:
             self._on_read(version, client)
-        elif version.path not in self._indexing and version.target not in self._unindexed:
-            self._indexing[version.path] = time.time()
+        elif version.path not in self._readings and version.target not in self._unindexed:
+            self._readings[version.path] = _Reading(time.time())
             self._on_starting(version)
             fetch = partial(with_fetched_indexes, self._listener, version)
             self._fetching.run(fetch, partial(self._indexed, version, client))
 
     def _indexed(self, plain: ManifestVersion, client: str, indexed: ManifestVersion) -> None:
-        self._indexing.pop(plain.path, None)
+        reading = self._readings.pop(plain.path, None)
         if indexed.video is None:
             self._unindexed[plain.target] = time.time()
             if not plain.obstacle and not self._catalogue.at(plain.path):
                 indexed = plain  # only audio or subtitles lack their index
         self._on_read(indexed, client)
+        self._resume(plain.path, reading)
 
     def tidy(self, now: float) -> None:
         self._fetched.clear()
         self._read = {lineage: when for lineage, when in self._read.items() if now - when < _REREAD_SECONDS}
-        self._rereading = {each: when for each, when in self._rereading.items() if now - when < _LONGEST_READING}
-        self._waiting = {each: copy for each, copy in self._waiting.items() if each in self._rereading}
-        self._indexing = {path: when for path, when in self._indexing.items() if now - when < _INDEXING_SECONDS}
+        self._latest = {target: each for target, each in self._latest.items() if each[1] and each[1].live}
+        self._readings = {path: each for path, each in self._readings.items() if now - each.began < _LONGEST_READING}
         self._unindexed = {each: when for each, when in self._unindexed.items() if now - when < _INDEX_RETRY_SECONDS}
         with suppress(OSError):
             for file in self._node.inbox.iterdir():

@@ -9,7 +9,7 @@ from itertools import islice
 
 from edge_app.nginx.nginx_config import LEADING_BYTES
 from edge_app.nginx.private_listener import PrivateListener
-from edge_app.node import EDGE, Node, request_for
+from edge_app.node import Node, request_for
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.loose_objects import REMEMBERED_SECONDS, LooseObjects
 from edge_app.observer.manifests.version import ManifestVersion
@@ -17,7 +17,6 @@ from edge_app.observer.sender import Order
 from host_system.errors import ViewaheadError
 from prediction.admission.account import Account
 from prediction.admission.gate import Gate
-from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.index import MAX_INDEX_BYTES
 from tiled_dash.mpd.model import Representation
 from tiled_dash.mpd.segments import SegmentBase
@@ -84,8 +83,7 @@ class StartupRanges:
 
 
 def _files_of(version: ManifestVersion) -> list[Representation]:
-    """It is read again, since the version's video has lists of segments in place of its SegmentBase elements."""
-    tracks = read_manifest(version.manifest, EDGE + version.target).periods[0].representations[:_MOST_FILES]
+    tracks = version.stated.periods[0].representations[:_MOST_FILES] if version.stated else ()
     return [track for track in tracks if isinstance(track.segments, SegmentBase)]
 
 

@@ -3,14 +3,15 @@
 import hashlib
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from edge_app.chain.messages import Blob, pack
 from edge_app.node import EDGE
 from tiled_dash.credentials import masked
 from tiled_dash.mpd.errors import ManifestError
-from tiled_dash.mpd.index import indexed
+from tiled_dash.mpd.index import indexed, with_indexes
+from tiled_dash.mpd.model import Manifest
 from tiled_dash.mpd.xml import ByteRange
 from tiled_dash.series import SeriesMatcher, series_of, uniform_query
 from tiled_dash.url_map import LocatedSegment, UrlMap
@@ -28,20 +29,35 @@ class ManifestVersion:
     """Why nothing of it can be prefetched."""
     indexes: Blob | None = None
     """Those of its SegmentBase files, once they are fetched."""
+    stated: Manifest | None = None
+    """What the manifest itself says, without those indexes."""
 
     @classmethod
-    def read(cls, target: str, manifest: bytes, indexes: Sequence[bytes] = ()) -> "ManifestVersion":
-        blob = Blob.of(manifest)
-        index_blob = Blob.of(pack(indexes)) if indexes else None
+    def read(
+        cls, target: str, manifest: bytes, indexes: Sequence[bytes] = (), earlier: "ManifestVersion | None" = None
+    ) -> "ManifestVersion":
+        """An `earlier` version only saves work."""
         try:
-            video = read_video(manifest, EDGE + target, indexes, with_next_segment=True)
-            urls = UrlMap(video)
+            video = read_video(
+                manifest, EDGE + target, earlier=earlier.video if earlier else None, with_next_segment=True
+            )
+            version = cls._of(target, Blob.of(manifest), video)
+            return version.with_indexes(indexes) if indexes else version
         except ManifestError as error:
             return cls.refused(target, str(error))
-        obstacle = video.obstacle
+
+    @classmethod
+    def _of(cls, target: str, blob: Blob, video: TiledVideo) -> "ManifestVersion":
+        urls, obstacle = UrlMap(video), video.obstacle
         if video.playable_periods and not any(folder.startswith(f"{EDGE}/") for folder in urls.folders):
             obstacle = "elsewhere: its segments are on another server than the origin, so players bypass the edge"
-        return cls(target, blob, video, urls, obstacle, index_blob)
+        return cls(target, blob, video, urls, obstacle, stated=video.manifest)
+
+    def with_indexes(self, indexes: Sequence[bytes]) -> "ManifestVersion":
+        """With the segments that its files' own indexes list. Raises ManifestError."""
+        assert self.stated
+        version = self._of(self.target, self.blob, TiledVideo(with_indexes(self.stated, indexes)))
+        return replace(version, indexes=Blob.of(pack(indexes)), stated=self.stated)
 
     @classmethod
     def refused(cls, target: str, cause: str) -> "ManifestVersion":

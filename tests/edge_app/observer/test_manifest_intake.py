@@ -1,4 +1,4 @@
-"""How much reading a live manifest's polls cause."""
+"""How much reading a manifest's requests cause."""
 
 import time
 from types import SimpleNamespace
@@ -10,6 +10,7 @@ from edge_app.observer.background import MainThread
 from edge_app.observer.manifests import intake
 from edge_app.observer.manifests.catalogue import Catalogue
 from tests.support.live import listed_tiles, live_mpd
+from tests.support.manifests import grid_mpd
 
 
 class Polled:
@@ -22,17 +23,22 @@ class Polled:
         self.taken.append(version)
 
     def poll(self, last):
-        manifest = live_mpd(0, listed_tiles(1, last)).encode()
+        self.relay(live_mpd(0, listed_tiles(1, last)).encode())
+
+    def relay(self, manifest):
         self.polls += 1
         name = f"{Blob.of(manifest).digest}.{self.polls}"
         (self.inbox / name).write_bytes(manifest)
         self.intake.on_relayed("/manifest.mpd", name, "viewer")
 
-    def versions_read(self):
+    def finish(self):
         deadline = time.monotonic() + 20
         while self.intake.busy and time.monotonic() < deadline:
             self.main.run_calls(0.05)
         assert not list(self.inbox.iterdir())
+
+    def versions_read(self):
+        self.finish()
         return [len(version.periods[0].timing_track.segment_indices) - 1 for version in dict.fromkeys(self.taken)]
 
 
@@ -56,3 +62,12 @@ def test_a_reader_that_has_fallen_behind_goes_on_with_the_newest(polled):
     for last in range(6, 30):
         polled.poll(last)
     assert polled.versions_read() == [5, 6, 29]
+
+
+@pytest.mark.parametrize("text", [grid_mpd(), "<MPD><broken"], ids=["on demand", "broken"])
+def test_a_crowd_that_opens_a_video_at_once_causes_one_reading_and_each_viewer_is_told_of(polled, text):
+    polled.taken.clear()
+    for _ in range(50):
+        polled.relay(text.encode())
+    polled.finish()
+    assert polled.taken == [polled.taken[0]] * 50

@@ -5,6 +5,7 @@ import pytest
 import requests
 
 from edge_app.nginx.private_listener import Document
+from edge_app.web import live_manifests
 from edge_app.web.live_manifests import LiveManifests
 from tests.support.live import listed_tiles, live_mpd
 from tests.support.manifests import grid, grid_mpd
@@ -31,6 +32,26 @@ def test_polling_costs_about_one_fetch_for_each_update_and_sees_it_promptly(cloc
             delays.append(clock.value - 0.37 - newest)
     assert len(fetches) < 1.4 * len(seen)
     assert max(delays[10:]) < 0.2
+
+
+def test_versions_that_differ_in_their_timelines_are_not_read_but_one_that_gains_a_token_is(clock, monkeypatch):
+    manifests, readings, fetches, read = LiveManifests(), [], [], live_manifests.read_video
+    monkeypatch.setattr(live_manifests, "read_video", lambda *arguments: readings.append(1) or read(*arguments))
+
+    def poll_for(seconds, suffix):
+        def fetch():
+            fetches.append(newest := int(clock.value))
+            return Document(200, [], live_mpd(0, listed_tiles(newest - 3, newest)).replace(".m4s", suffix).encode())
+
+        for _ in range(10 * seconds):
+            clock.value += 0.1
+            reply = manifests.get("/live.mpd", fetch)
+            yield reply.header("X-Viewahead-Cache")
+
+    assert "HIT" in list(poll_for(10, ".m4s"))
+    assert len(set(fetches)) >= 10
+    assert len(readings) == 1
+    assert "HIT" not in list(poll_for(5, ".m4s?token=ann"))[10:]
 
 
 @pytest.mark.parametrize(
