@@ -9,12 +9,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from edge_app.observer.unread_manifests import manifests_among
 from tiled_dash.cmcd import POSE_KEY
 
 _CHUNK_BYTES = 2**17  # some 20 ms of work, after which plans that are due get their turn
 _BACKLOG_BYTES = 2**21  # about a second's worth from 500 viewers; older news is no use for predicting
 _FREED_AT_BYTES = 2**23
 _LONGEST_BYTES = 2**30
+_LOOK_BACK_BYTES = 2**24  # at the start, for manifests
 _QUIET_SECONDS = 0.5
 _POSE = re.compile(POSE_KEY.encode() + rb"[^\t\n]*")
 
@@ -32,7 +34,11 @@ class LogTail:
         self.shed = 0
         """Lines passed over because they came faster than they could be read."""
         self.behind = False
+        self._manifests = ""
+        """Those among the lines that were passed over. They are given with the next."""
         if self._position:  # what came while nobody read may hold poses
+            unread = os.pread(self._file, _LOOK_BACK_BYTES, max(0, self._position - _LOOK_BACK_BYTES))
+            self._manifests = manifests_among(unread.decode("latin-1"))
             self._position -= self._position % mmap.ALLOCATIONGRANULARITY
             self._free_blocks()
             self._next(_CHUNK_BYTES)
@@ -54,7 +60,8 @@ class LogTail:
             self._grew_at = time.monotonic()
         if self._position > _FREED_AT_BYTES and self._must_empty():
             chunk += self._empty()
-        return self._whole_lines(chunk)
+        manifests, self._manifests = self._manifests, ""
+        return manifests + self._whole_lines(chunk)
 
     def _next(self, most: int) -> bytes:
         chunk = os.pread(self._file, most, self._position)
@@ -78,6 +85,7 @@ class LogTail:
         while self._position < position and (chunk := self._next(min(2**20, position - self._position))):
             lines = self._whole_lines(chunk)
             self.shed += lines.count("\n")
+            self._manifests += manifests_among(lines)
             if self._on_skipped:
                 self._on_skipped(lines)
 
