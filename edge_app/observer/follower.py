@@ -69,6 +69,8 @@ class Follower:
         if not again and request.kind != LineKind.MIRRORED:
             hinted = self._note_served(request, target, client_data, found, now)
         if found is None:
+            if request.status in _SERVED_WELL:
+                self._manifests.on_unknown(target, request.client, now)
             if self._manifests.busy:
                 self._early.append(request)
             elif request.whole and request.status < 300 and (outdated := self._manifests.catalogue.outdated_by(target)):

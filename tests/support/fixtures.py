@@ -1,11 +1,14 @@
 import json
+import subprocess
 from contextlib import ExitStack
 from typing import NamedTuple
 
 import pytest
 
 from benchmarks.support.certificates import Certificate
-from tests.support.stack import ScriptedOrigin, Site, only_nginx, running_edge
+from host_system.processes import Child
+from host_system.programs import find_program
+from tests.support.stack import ScriptedOrigin, Site, free_port, only_nginx, running_edge
 from viewahead.cli import main
 
 
@@ -55,6 +58,15 @@ def nginx_site(origin, start_edge):
         return Site(origin, start_edge(*only_nginx(origin), *flags, **options))
 
     return make
+
+
+@pytest.fixture
+def redis_url(tmp_path):
+    """A Redis for several nodes to share."""
+    port = free_port()
+    options = ["--port", str(port), "--bind", "127.0.0.1", "--save", "", "--requirepass", "shared"]
+    with Child([find_program("redis-server"), *options], cwd=tmp_path, stdout=subprocess.DEVNULL):
+        yield f"redis://:shared@127.0.0.1:{port}/0"
 
 
 @pytest.fixture(scope="session")

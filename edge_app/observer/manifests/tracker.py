@@ -14,6 +14,7 @@ from edge_app.observer.manifests import changes
 from edge_app.observer.manifests.alignment import align
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.changes import Verdict
+from edge_app.observer.manifests.directory import ManifestDirectory
 from edge_app.observer.manifests.intake import ManifestIntake
 from edge_app.observer.manifests.side_files import SideFiles, load_side_files
 from edge_app.observer.manifests.version import ManifestVersion
@@ -47,6 +48,8 @@ class ManifestTracker:
         self._node, self._listeners = node, listeners
         self.catalogue = Catalogue(node.settings.max_videos)
         self.intake = ManifestIntake(node, main, self.catalogue, self.admit, self._seen_again, listeners.starting)
+        shares_redis = node.settings.redis_url and "redis" not in node.settings.roles
+        self._directory = ManifestDirectory(node, main, self._found_elsewhere) if shares_redis else None
         self.store = VideoStore(node.videos, node.namespace)
         self._listener = PrivateListener(node)
         self._restoring = Background(main, "restoring", 1, 10**6)
@@ -59,7 +62,7 @@ class ManifestTracker:
 
     @property
     def busy(self) -> bool:
-        return self.intake.busy or bool(self._restoring.pending)
+        return self.intake.busy or bool(self._restoring.pending or (self._directory and self._directory.busy))
 
     def restore(self) -> None:
         for identifier in self._to_restore():
@@ -76,6 +79,15 @@ class ManifestTracker:
             return
         if (video := self.catalogue.owner_of(version)) is None or not video.heard:
             self._add(identifier, version, "").watched = True
+
+    def on_unknown(self, target: str, client: str, now: float) -> None:
+        """A viewer was served something that no known manifest names."""
+        if self._directory:
+            self._directory.seek(target, client, now)
+
+    def _found_elsewhere(self, target: str, client: str) -> None:
+        if not self.catalogue.at(target.partition("?")[0]):
+            self.intake.on_bypassed(target, client)
 
     def admit(self, version: ManifestVersion, client: str) -> None:
         now, at_path = time.time(), self.catalogue.at(version.path)
@@ -261,6 +273,8 @@ class ManifestTracker:
 
     def tidy(self, now: float) -> None:
         self.intake.tidy(now)
+        if self._directory:
+            self._directory.tidy(self.catalogue, now)
         if not self._comparing.pending:
             self._compared.clear()
         self._settle_doubts()

@@ -1,22 +1,10 @@
-import subprocess
 from contextlib import suppress
 
 import psutil
-import pytest
 
-from host_system.processes import Child
-from host_system.programs import find_program
-from tests.support.stack import Site, eventually, free_port, watchers
+from tests.support.stack import Site, eventually, watchers
 
 VIEW = {8, 9}
-
-
-@pytest.fixture
-def redis_url(tmp_path):
-    port = free_port()
-    options = ["--port", str(port), "--bind", "127.0.0.1", "--save", "", "--requirepass", "shared"]
-    with Child([find_program("redis-server"), *options], cwd=tmp_path, stdout=subprocess.DEVNULL):
-        yield f"redis://:shared@127.0.0.1:{port}/0"
 
 
 def test_two_nodes_share_a_worker_and_what_they_learn_and_one_is_lost(origin, start_edge, redis_url):
