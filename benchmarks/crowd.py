@@ -15,7 +15,8 @@ from prediction.players.request_schedule import RequestSchedule
 from tile_player.metrics import percentiles
 from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.video import TiledVideo, read_video
+from tiled_dash.reading import read_video
+from tiled_dash.video import TiledVideo
 
 _VIEWERS, _ARRIVAL_SECONDS = 1000, 3
 _SECONDS, _QUICK_SECONDS = 30, 15  # that each viewer watches

@@ -14,7 +14,7 @@ from tile_player.metrics import PlayerMetrics, percentiles
 from tile_player.network.session import NetworkOptions, Session
 from tile_player.network.transport import Reply
 from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
-from tiled_dash.mpd.segments import Address
+from tiled_dash.presentation.segments import Address
 
 _VIEWERS = 50
 _SEGMENT = re.compile(r"/v/([^/]+)/t\d+-q\d-(\d+)\.m4s")

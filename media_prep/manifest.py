@@ -14,7 +14,9 @@ from media_prep.audio.tracks import AudioTrack
 from media_prep.encoding.plan import MODELS, EncodingPlan, Rendition, Span
 from media_prep.source.projection import Area
 from tiled_dash import mp4
-from tiled_dash.mpd.model import (
+from tiled_dash.mpd.reader import SRD_SCHEME
+from tiled_dash.mpd.xml import NAMESPACE, Element, children
+from tiled_dash.presentation.model import (
     CUBE_HALVES,
     CUBE_IN_HALVES,
     CUBE_IN_QUARTER_FACES,
@@ -22,8 +24,6 @@ from tiled_dash.mpd.model import (
     MICRO_MODELS,
     TINY_TILES,
 )
-from tiled_dash.mpd.reader import SRD_SCHEME
-from tiled_dash.mpd.xml import NAMESPACE, Element, children
 
 Sizes = Mapping[str, Sequence[int]]
 """The bytes in each segment of each rendition."""

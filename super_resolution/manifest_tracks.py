@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.mpd.errors import ManifestError
-from tiled_dash.mpd.model import HALF_SIZE_TILE, MICRO_MODELS, TINY_TILES
+from tiled_dash.presentation.errors import ManifestError
+from tiled_dash.presentation.model import HALF_SIZE_TILE, MICRO_MODELS, TINY_TILES
 from tiled_dash.video import TiledPeriod, Track
 
 VERSION = 2

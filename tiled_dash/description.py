@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tiled_dash.mpd import Representation
+from tiled_dash.presentation.model import Representation
 from tiled_dash.video import INDEXED, TiledPeriod, TiledVideo, Track
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from tiled_dash.mpd.segments import SegmentTemplate
+from tiled_dash.presentation.segments import SegmentTemplate
 from tiled_dash.video import TiledPeriod, TiledVideo, Track
 
 _DIGITS = re.compile("[0-9]+")

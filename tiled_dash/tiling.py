@@ -8,9 +8,8 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 from tiled_dash.geometry.layout import Layout, Rectangle
-from tiled_dash.mpd import Period, Region, Representation
-from tiled_dash.mpd.errors import ManifestError
-from tiled_dash.mpd.omaf import EQUIRECTANGULAR
+from tiled_dash.presentation.errors import ManifestError
+from tiled_dash.presentation.model import EQUIRECTANGULAR, Period, Region, Representation
 
 MAX_TILES = 1024
 MAX_QUALITIES = 100  # of one tile

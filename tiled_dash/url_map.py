@@ -6,8 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from tiled_dash.mpd.segments import MAX_DIGITS, Address, FileRanges, SegmentList, SegmentTemplate
-from tiled_dash.mpd.xml import ByteRange
+from tiled_dash.presentation.segments import MAX_DIGITS, Address, ByteRange, FileRanges, SegmentList, SegmentTemplate
 from tiled_dash.video import INITIALIZATION, TiledPeriod, TiledVideo, Track
 
 _DIGITS = "0123456789"

@@ -7,7 +7,6 @@ tiles' segments across all Periods. Unlike `$Number$`, it is the same for every 
 
 import hashlib
 from bisect import bisect_right
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,11 +14,8 @@ import numpy as np
 
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.sphere import Ints
-from tiled_dash.mpd import Manifest, Period, Representation, read_manifest
-from tiled_dash.mpd.index import with_indexes
-from tiled_dash.mpd.model import MICRO_MODELS, TINY_TILES
-from tiled_dash.mpd.omaf import EQUIRECTANGULAR
-from tiled_dash.mpd.segments import Address, SegmentBase, SegmentList, SegmentTemplate
+from tiled_dash.presentation.model import EQUIRECTANGULAR, MICRO_MODELS, TINY_TILES, Manifest, Period, Representation
+from tiled_dash.presentation.segments import Address, SegmentBase, SegmentList, SegmentTemplate
 from tiled_dash.tiling import MAX_TILES, TilePlacement, layout_of, place_tiles, tile_rectangles
 
 INITIALIZATION = -1  # the segment index of an initialization segment
@@ -270,19 +266,6 @@ class TiledVideo:
 
 def _in_manifest_order(period: TiledPeriod) -> list[Track]:
     return sorted(period.tracks, key=lambda track: track.representation.adaptation_set)
-
-
-def read_video(
-    content: bytes,
-    url: str,
-    indexes: Sequence[bytes] = (),
-    *,
-    earlier: TiledVideo | None = None,
-    with_next_segment: bool = False,
-) -> TiledVideo:
-    """`indexes` holds the index of each file that `indexed` lists. The options are those of `read_manifest`."""
-    manifest = read_manifest(content, url, earlier.manifest if earlier else None, with_next_segment=with_next_segment)
-    return TiledVideo(with_indexes(manifest, indexes) if indexes else manifest, earlier)
 
 
 def _build_period(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from host_system.errors import ViewaheadError
 from tiled_dash.description import describe
-from tiled_dash.video import read_video
+from tiled_dash.reading import read_video
 from viewahead.cli import main
 from viewahead.launch import RunningEdge
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 from host_system.errors import ViewaheadError
-from tiled_dash.mpd.model import CUBE_HALVES
+from tiled_dash.presentation.model import CUBE_HALVES
 from tiled_dash.video import TiledPeriod, TiledVideo, Track
 from viewport_stream.blocks import BLOCKS
 from viewport_stream.packing import SLOT_COLUMNS, SLOT_ROWS

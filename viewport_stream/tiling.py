@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from tiled_dash.geometry.sphere import Ints
-from tiled_dash.mpd.model import CUBE_IN_HALVES, CUBE_IN_QUARTER_FACES
+from tiled_dash.presentation.model import CUBE_IN_HALVES, CUBE_IN_QUARTER_FACES
 from viewport_stream.blocks import ACROSS, BLOCKS
 
 

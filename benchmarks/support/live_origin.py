@@ -18,7 +18,8 @@ from media_prep import ffmpeg
 from media_prep.encoding.plan import grid_areas
 from tile_player.origin.delayed_origin import OriginRequest, OriginResponse, folder_handler
 from tiled_dash.mpd.reader import SRD_SCHEME
-from tiled_dash.video import TiledPeriod, TiledVideo, Track, read_video
+from tiled_dash.reading import read_video
+from tiled_dash.video import TiledPeriod, TiledVideo, Track
 
 KINDS = ("number", "timeline")
 MANIFEST = "manifest.mpd"

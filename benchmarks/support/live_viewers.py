@@ -11,7 +11,7 @@ from benchmarks.support.origin_side import Request, is_in_hit_rate
 from prediction.players.request_schedule import RequestSchedule, ScheduledRequest
 from tile_player.network.session import NetworkOptions, Session
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.mpd.segments import Address
+from tiled_dash.presentation.segments import Address
 from tiled_dash.video import INITIALIZATION
 
 

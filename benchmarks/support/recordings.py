@@ -21,8 +21,9 @@ from host_system.errors import ViewaheadError
 from prediction.offline.reference_video import ORIGIN_DELAY
 from prediction.players.request_schedule import RequestRound, ScheduledRequest
 from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
+from tiled_dash.reading import read_video
 from tiled_dash.url_map import UrlMap
-from tiled_dash.video import INITIALIZATION, TiledVideo, read_video
+from tiled_dash.video import INITIALIZATION, TiledVideo
 
 WARM_UP_SECONDS = 3.0
 _SITE = "http://origin.invalid"

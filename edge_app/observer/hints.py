@@ -15,8 +15,8 @@ from prediction.admission.account import Account
 from prediction.admission.gate import Gate
 from prediction.planning.planner import value_of
 from tiled_dash.cmcd import ClientData, NextObject, split_cmcd
-from tiled_dash.mpd.xml import ByteRange
 from tiled_dash.next_objects import read_next_objects
+from tiled_dash.presentation.segments import ByteRange
 from tiled_dash.url_map import LocatedSegment, UrlMap
 from tiled_dash.urls import resolve, with_query, without_arguments
 

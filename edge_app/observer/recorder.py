@@ -14,7 +14,7 @@ from edge_app.observer.manifests.video import Video
 from prediction.following.session import ViewerSession
 from prediction.offline import recording
 from prediction.players.pose_reporting import PoseReport
-from tiled_dash.mpd.errors import ManifestError
+from tiled_dash.presentation.errors import ManifestError
 from tiled_dash.url_map import LocatedSegment
 
 log = logging.getLogger(__name__)

@@ -10,9 +10,10 @@ from host_system.errors import ViewaheadError
 from prediction.viewport_stream.poses import Lstm, PosePredictor, regression
 from tiled_dash.cmcd import ClientData, cmcd_argument
 from tiled_dash.credentials import masked
-from tiled_dash.mpd.segments import Address
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
-from tiled_dash.video import Track, read_video
+from tiled_dash.presentation.segments import Address
+from tiled_dash.reading import read_video
+from tiled_dash.video import Track
 from viewport_stream.cube import CubeMap
 
 log = logging.getLogger(__name__)

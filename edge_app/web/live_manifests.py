@@ -18,10 +18,10 @@ from edge_app.nginx.private_listener import Document
 from edge_app.node import EDGE
 from tiled_dash.credentials import may_hold_credentials
 from tiled_dash.mpd import xml
-from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.outline import split_outline
+from tiled_dash.presentation.errors import ManifestError
+from tiled_dash.reading import read_video
 from tiled_dash.series import series_of, timing_of, uniform_query
-from tiled_dash.video import read_video
 
 _MOST_COPIES, _LARGEST_COPY = 1024, 2 * 2**20
 _SHORTEST_LIFE, _LONGEST_LIFE = 0.1, 10.0  # seconds

@@ -15,11 +15,12 @@ from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import EDGE, Node, request_for
 from edge_app.web.rewriting import point_at_edge
 from host_system.errors import ViewaheadError
-from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.index import MAX_INDEX_BYTES, are_too_large, indexed, with_indexes
-from tiled_dash.mpd.segments import SegmentBase
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
-from tiled_dash.video import TiledVideo, read_video
+from tiled_dash.presentation.errors import ManifestError
+from tiled_dash.presentation.segments import SegmentBase
+from tiled_dash.reading import read_video
+from tiled_dash.video import TiledVideo
 
 T = TypeVar("T")
 

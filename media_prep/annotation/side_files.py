@@ -13,8 +13,8 @@ from prediction.predictors.seaware.vosm import build_vosm
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.mpd import read_manifest, xml
-from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.xml import NAMESPACE
+from tiled_dash.presentation.errors import ManifestError
 from tiled_dash.video import TiledVideo
 from tracking_data.object_tracks import ObjectTrack
 

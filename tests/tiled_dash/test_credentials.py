@@ -5,7 +5,7 @@ import pytest
 
 from tiled_dash.credentials import masked, may_hold_credentials, without_credentials
 from tiled_dash.mpd.index import indexed
-from tiled_dash.video import read_video
+from tiled_dash.reading import read_video
 
 URL = "http://edge/v/m.mpd"
 SIGNED = b"""<?xml version="1.0"?><!-- for SECRET --><?note SECRET?>

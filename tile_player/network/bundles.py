@@ -7,7 +7,7 @@ from urllib.parse import quote, urlsplit
 from prediction.players.request_schedule import ScheduledRequest
 from tile_player.network.session import Session
 from tile_player.network.transport import Reply
-from tiled_dash.mpd.segments import Address
+from tiled_dash.presentation.segments import Address
 
 
 class Bundler:

@@ -18,8 +18,8 @@ from tile_player.network.link import Link
 from tile_player.network.transport import Client, Reply, Server
 from tiled_dash.cmcd import ClientData, cmcd_argument
 from tiled_dash.mpd import read_manifest
-from tiled_dash.mpd.errors import ManifestError
-from tiled_dash.mpd.segments import Address
+from tiled_dash.presentation.errors import ManifestError
+from tiled_dash.presentation.segments import Address
 from tiled_dash.urls import resolve
 from tiled_dash.video import TiledVideo
 

@@ -17,7 +17,7 @@ from tile_player.super_resolution.scoring import Scores
 from tile_player.super_resolution.segment import Download, Segment
 from tile_player.super_resolution.shared_downloads import SharedDownloads
 from tiled_dash.geometry.sphere import Floats, Ints
-from tiled_dash.mpd.segments import Address
+from tiled_dash.presentation.segments import Address
 from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
 
 

@@ -10,9 +10,9 @@ from typing import TypeVar
 
 from tiled_dash.mpd import limits, xml
 from tiled_dash.mpd.limits import WeightBudget
-from tiled_dash.mpd.segments import Address, SegmentBase, SegmentList, Segments, SegmentTemplate, Variable
-from tiled_dash.mpd.timeline import ENDLESS, Run, Timeline
 from tiled_dash.mpd.xml import Element
+from tiled_dash.presentation.segments import Address, SegmentBase, SegmentList, Segments, SegmentTemplate, Variable
+from tiled_dash.presentation.timeline import ENDLESS, Run, Timeline
 from tiled_dash.urls import resolve
 
 T = TypeVar("T")

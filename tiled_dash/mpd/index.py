@@ -8,11 +8,11 @@ from dataclasses import replace
 from itertools import accumulate
 
 from tiled_dash import mp4
-from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.limits import INDEX_ENTRY_WEIGHT, TIMELINE_ENTRY_WEIGHT, WeightBudget
-from tiled_dash.mpd.model import Manifest, Representation
-from tiled_dash.mpd.segments import FileRanges, SegmentBase, SegmentList
-from tiled_dash.mpd.timeline import Run, Timeline
+from tiled_dash.presentation.errors import ManifestError
+from tiled_dash.presentation.model import Manifest, Representation
+from tiled_dash.presentation.segments import FileRanges, SegmentBase, SegmentList
+from tiled_dash.presentation.timeline import Run, Timeline
 
 MAX_INDEX_BYTES = 2**20  # more than the 65,535 entries that the box can hold
 MOST_INDEXES = 4096  # of one video

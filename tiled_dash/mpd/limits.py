@@ -3,8 +3,8 @@
 from lxml import etree
 
 from tiled_dash.mpd import xml
-from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.xml import Element
+from tiled_dash.presentation.errors import ManifestError
 
 MAX_WEIGHT = 500_000  # a unit is what one listed segment takes: some 400 bytes
 MAX_MARKUP = 1_000_000  # tags and attributes, each of which takes up to 250 bytes while the manifest is read

@@ -2,8 +2,7 @@
 
 from tiled_dash.mpd import xml
 from tiled_dash.mpd.xml import Element
-
-EQUIRECTANGULAR = "equirectangular"
+from tiled_dash.presentation.model import EQUIRECTANGULAR
 
 _SCHEME = "urn:mpeg:mpegi:omaf:2017"
 SCHEMES = tuple(f"{_SCHEME}:{name}" for name in ("pf", "fomv", "srqr", "2dqr"))

@@ -13,12 +13,20 @@ from urllib.parse import urlsplit
 
 from tiled_dash.mpd import limits, omaf, xml
 from tiled_dash.mpd.addressing import AddressReader, Inherited
-from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.limits import WeightBudget
-from tiled_dash.mpd.model import ExtensionProperty, Manifest, Period, Region, Representation, UtcTiming
 from tiled_dash.mpd.outline import split_outline
-from tiled_dash.mpd.segments import SegmentTemplate
 from tiled_dash.mpd.xml import Element
+from tiled_dash.presentation.errors import ManifestError
+from tiled_dash.presentation.model import (
+    EQUIRECTANGULAR,
+    ExtensionProperty,
+    Manifest,
+    Period,
+    Region,
+    Representation,
+    UtcTiming,
+)
+from tiled_dash.presentation.segments import SegmentTemplate
 from tiled_dash.urls import resolve
 
 SRD_SCHEME = "urn:mpeg:dash:srd:2014"
@@ -37,7 +45,7 @@ class _Scope(NamedTuple):
     base: str | None = None
     query: str = ""
     availability_time_offset: float = 0.0
-    projection: str = omaf.EQUIRECTANGULAR
+    projection: str = EQUIRECTANGULAR
 
     def within(self, element: Element, budget: WeightBudget) -> "_Scope":
         base, offset = self.base, self.availability_time_offset
@@ -225,7 +233,7 @@ def _read_period(
             offset += scope.availability_time_offset
             common = Inherited((element, adaptation_set))
             ranking, projection = omaf.quality_ranking(element), scope.projection
-            if projection != omaf.EQUIRECTANGULAR:
+            if projection != EQUIRECTANGULAR:
                 warnings.append(f"no viewport is read from a {projection} projection: each track is followed by itself")
             representations.append(
                 Representation(

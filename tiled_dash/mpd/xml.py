@@ -9,10 +9,10 @@ from typing import TypeAlias, TypeVar
 
 from lxml import etree
 
-from tiled_dash.mpd.errors import ManifestError
+from tiled_dash.presentation.errors import ManifestError
+from tiled_dash.presentation.segments import ByteRange
 
 Element: TypeAlias = etree._Element
-ByteRange: TypeAlias = tuple[int, int]
 T = TypeVar("T")
 
 NAMESPACE = "urn:viewahead:2026"  # of the elements and schemes that are our own

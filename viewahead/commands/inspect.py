@@ -10,8 +10,8 @@ from host_system.errors import ViewaheadError
 from host_system.files import read_bytes
 from tiled_dash.description import describe
 from tiled_dash.mpd import read_manifest
-from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
+from tiled_dash.presentation.errors import ManifestError
 from tiled_dash.video import TiledVideo
 from viewahead import output
 

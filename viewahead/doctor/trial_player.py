@@ -14,8 +14,8 @@ from host_system.downloads import body_of
 from host_system.errors import ViewaheadError
 from tiled_dash.credentials import masked
 from tiled_dash.mpd.index import indexed
-from tiled_dash.mpd.segments import Address
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
+from tiled_dash.presentation.segments import Address
 from tiled_dash.video import INITIALIZATION, Track
 from viewahead.doctor.causes import why_not_followed, why_refused, why_unstored
 from viewahead.doctor.trial_edge import Trial

@@ -9,7 +9,7 @@ from typing import Any
 from tile_player.network.session import NetworkOptions, Session
 from tile_player.network.transport import Reply
 from tile_player.origin.delayed_origin import OriginResponse
-from tiled_dash.mpd.segments import Address
+from tiled_dash.presentation.segments import Address
 
 _HEADER_BYTES = 330  # of a reply from the edge
 _SERVER_SECONDS = 0.001, 0.005  # the least and the most that a reply waits at the edge

@@ -21,7 +21,8 @@ from tile_player.viewport_stream.scoring import DisplayedFrame, Scores
 from tile_player.viewport_stream.stream import DecodedFrame
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.pictures import decoded_luma
-from tiled_dash.video import INITIALIZATION, Track, read_video
+from tiled_dash.reading import read_video
+from tiled_dash.video import INITIALIZATION, Track
 from viewport_stream.blocks import blocks_for
 from viewport_stream.cube import CubeMap
 

@@ -9,7 +9,7 @@ from edge_app.node import EDGE, Node
 from edge_app.web.rewriting import point_at_edge
 from host_system.errors import ViewaheadError
 from tiled_dash.mpd import read_manifest, xml
-from tiled_dash.mpd.model import Manifest
+from tiled_dash.presentation.model import Manifest
 
 _WHOLE_SECONDS = 1.0  # the precision of Date
 _OLDEST_FILE = 6.0

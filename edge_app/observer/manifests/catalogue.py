@@ -10,6 +10,7 @@ from edge_app.node import EDGE
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Lineage, Video
 from tiled_dash.mpd import xml
+from tiled_dash.presentation.segments import ByteRange
 from tiled_dash.url_map import LocatedSegment
 
 MAX_WEIGHT = 1_000_000  # in listed segments, of all videos together: some hundreds of megabytes
@@ -119,7 +120,7 @@ class Catalogue:
         located = own.version.locate(EDGE + target, _byte_range(range_header))
         return CatalogueMatch(video, own, located) if located else found
 
-    def _search(self, url: str, byte_range: xml.ByteRange | None) -> CatalogueMatch | None:
+    def _search(self, url: str, byte_range: ByteRange | None) -> CatalogueMatch | None:
         inexact = None
         for video, lineage in self._around(url):
             if located := lineage.version.locate(url, byte_range):
@@ -146,7 +147,7 @@ def _is_exact(found: CatalogueMatch) -> bool:
     return found.lineage.version.query is not None or found.located.query is None
 
 
-def _byte_range(range_header: str) -> xml.ByteRange | None:
+def _byte_range(range_header: str) -> ByteRange | None:
     if range_header.startswith("bytes="):
         with suppress(ValueError):
             return xml.byte_range(range_header[6:])

@@ -23,7 +23,7 @@ from edge_app.observer.background import Background, MainThread
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Video
 from tiled_dash.credentials import masked, may_hold_credentials
-from tiled_dash.mpd.segments import FileRanges, SegmentTemplate
+from tiled_dash.presentation.segments import FileRanges, SegmentTemplate
 from tiled_dash.urls import resolve, with_query
 from tiled_dash.video import Track
 

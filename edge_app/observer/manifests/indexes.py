@@ -6,9 +6,9 @@ from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import request_for
 from edge_app.observer.manifests.version import ManifestVersion
 from host_system.errors import ViewaheadError
-from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.index import MAX_INDEX_BYTES, MOST_BYTES_OF_INDEXES, MOST_INDEXES, are_too_large, indexed
-from tiled_dash.mpd.segments import SegmentBase
+from tiled_dash.presentation.errors import ManifestError
+from tiled_dash.presentation.segments import SegmentBase
 
 _AT_ONCE = 32
 

@@ -18,8 +18,8 @@ from host_system.errors import ViewaheadError
 from prediction.admission.account import Account
 from prediction.admission.gate import Gate
 from tiled_dash.mpd.index import MAX_INDEX_BYTES
-from tiled_dash.mpd.model import Representation
-from tiled_dash.mpd.segments import SegmentBase
+from tiled_dash.presentation.model import Representation
+from tiled_dash.presentation.segments import SegmentBase
 
 _MOST_FILES = 512
 _MOST_BOXES = 8  # packagers write three or four up to the index

@@ -9,13 +9,14 @@ from functools import cached_property
 from edge_app.chain.messages import Blob, pack
 from edge_app.node import EDGE
 from tiled_dash.credentials import masked
-from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.index import indexed, with_indexes
-from tiled_dash.mpd.model import Manifest
-from tiled_dash.mpd.xml import ByteRange
+from tiled_dash.presentation.errors import ManifestError
+from tiled_dash.presentation.model import Manifest
+from tiled_dash.presentation.segments import ByteRange
+from tiled_dash.reading import read_video
 from tiled_dash.series import SeriesMatcher, series_of, uniform_query
 from tiled_dash.url_map import LocatedSegment, UrlMap
-from tiled_dash.video import TiledPeriod, TiledVideo, read_video
+from tiled_dash.video import TiledPeriod, TiledVideo
 
 
 @dataclass(frozen=True, eq=False)

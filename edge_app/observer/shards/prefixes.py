@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from edge_app.node import EDGE
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.shards.claims import Claim, Scope, folder_of
-from tiled_dash.mpd.segments import FileRanges, SegmentTemplate
+from tiled_dash.presentation.segments import FileRanges, SegmentTemplate
 from tiled_dash.series import series_of
 from tiled_dash.video import Track
 

@@ -13,7 +13,13 @@ from tests.support.bench import Bench
 from tests.support.manifests import grid, mpd
 from tests.support.stack import eventually
 
-PACKAGES = ("edge_app.observer", "prediction.following", "tiled_dash.video", "tiled_dash.mpd")
+PACKAGES = (
+    "edge_app.observer",
+    "prediction.following",
+    "tiled_dash.video",
+    "tiled_dash.mpd",
+    "tiled_dash.presentation",
+)
 SEGMENT_SECONDS, PERIOD_SEGMENTS = 120, 10
 
 

@@ -16,7 +16,7 @@ from tests.support.media import file_of, joined, luma, make_video, prepared, sti
 from tests.support.spherical import equi, levels, sa3d, tagged, tone, version_2, with_tones
 from tile_player.origin.delayed_origin import OriginResponse
 from tile_player.origin.origin_thread import OriginThread
-from tiled_dash.video import read_video
+from tiled_dash.reading import read_video
 
 SIZE = (128, 64)
 SMALL = ["--grid=2x1", "--ladder=30,10", "--segment-duration=0.2"]

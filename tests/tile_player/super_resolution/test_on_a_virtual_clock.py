@@ -11,7 +11,7 @@ from tile_player.network.bandwidth_log import BandwidthLog
 from tile_player.network.session import NetworkOptions
 from tile_player.origin.delayed_origin import OriginResponse
 from tiled_dash.geometry.traces import HeadTrace
-from tiled_dash.mpd.segments import Address
+from tiled_dash.presentation.segments import Address
 
 TURNING = HeadTrace("", np.array([0.0, 12]), np.array([0.0, 170]), np.zeros(2))
 

@@ -8,10 +8,10 @@ from host_system.downloads import TooLargeError, body_of, request_without_proxy
 from tests.support.stack import ScriptedOrigin
 from tile_player.origin.delayed_origin import OriginResponse
 from tiled_dash.credentials import without_credentials
-from tiled_dash.mpd.errors import ManifestError
 from tiled_dash.mpd.limits import MAX_WEIGHT
+from tiled_dash.presentation.errors import ManifestError
+from tiled_dash.reading import read_video
 from tiled_dash.url_map import UrlMap
-from tiled_dash.video import read_video
 
 URL = "http://edge/v/m.mpd"
 TEMPLATE = '<SegmentTemplate media="$RepresentationID$-$Number$" duration="1"/>'

@@ -5,8 +5,8 @@ import pytest
 from tests.support.live import listed_tiles, live_mpd
 from tests.support.manifests import AUDIO, URL, grid, mpd
 from tiled_dash.description import describe
-from tiled_dash.mpd.errors import ManifestError
-from tiled_dash.video import read_video
+from tiled_dash.presentation.errors import ManifestError
+from tiled_dash.reading import read_video
 
 FIRST = live_mpd(0, listed_tiles(5, 9) + AUDIO)
 NEXT = live_mpd(0, listed_tiles(6, 10) + AUDIO)

@@ -3,7 +3,7 @@ import pytest
 from prediction.following.availability import Availability
 from tests.support.manifests import TRICK_MODE_SET, URL, grid, grid_mpd, grid_video, mpd, tile_set, video_of
 from tiled_dash.mpd import read_manifest
-from tiled_dash.mpd.errors import ManifestError
+from tiled_dash.presentation.errors import ManifestError
 from tiled_dash.url_map import UrlMap
 from tiled_dash.video import INITIALIZATION
 

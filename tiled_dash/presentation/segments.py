@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from tiled_dash.mpd.timeline import Timeline
-from tiled_dash.mpd.xml import ByteRange
+from tiled_dash.presentation.timeline import Timeline
+
+ByteRange: TypeAlias = tuple[int, int]
 
 MAX_DIGITS = 64  # of a variable that is read back from a URL
 
