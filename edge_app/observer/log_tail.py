@@ -17,6 +17,7 @@ _BACKLOG_BYTES = 2**21  # about a second's worth from 500 viewers; older news is
 _FREED_AT_BYTES = 2**23
 _LONGEST_BYTES = 2**30
 _LOOK_BACK_BYTES = 2**24  # at the start, for manifests
+_BOOKMARK = b"\r"  # takes the place of the last line end that was read. Writers escape it
 _QUIET_SECONDS = 0.5
 _POSE = re.compile(POSE_KEY.encode() + rb"[^\t\n]*")
 
@@ -37,11 +38,12 @@ class LogTail:
         self._manifests = ""
         """Those among the lines that were passed over. They are given with the next."""
         if self._position:  # what came while nobody read may hold poses
-            unread = os.pread(self._file, _LOOK_BACK_BYTES, max(0, self._position - _LOOK_BACK_BYTES))
-            self._manifests = manifests_among(unread.decode("latin-1"))
             self._position -= self._position % mmap.ALLOCATIONGRANULARITY
+            length = min(_LOOK_BACK_BYTES, self._position)
+            recent = os.pread(self._file, length, self._position - length)
             self._free_blocks()
-            self._next(_CHUNK_BYTES)
+            recent += self._next(_CHUNK_BYTES)
+            self._manifests = manifests_among(recent.rpartition(_BOOKMARK)[2].decode("latin-1"))
 
     def has_news(self) -> bool:
         """Whether the file has changed since it was last read, for one cheap system call."""
@@ -66,6 +68,9 @@ class LogTail:
     def _next(self, most: int) -> bytes:
         chunk = os.pread(self._file, most, self._position)
         self._erase_poses(chunk)
+        if (end := chunk.rfind(b"\n")) >= 0:
+            with suppress(OSError):
+                os.pwrite(self._file, _BOOKMARK, self._position + end)
         self._position += len(chunk)
         return chunk
 

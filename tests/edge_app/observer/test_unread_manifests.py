@@ -58,3 +58,11 @@ def test_a_manifest_is_not_shed_with_the_lines_around_it(tmp_path):
     log.write_text(line("d", "/a.mpd") + line("s", "/tile") * 60_000)
     assert given(tail) == [("m", "/a.mpd", "-")]
     assert tail.shed
+
+
+def test_an_observer_that_starts_again_is_given_only_what_the_last_one_left(tmp_path):
+    tail = LogTail(log := tmp_path / "log")
+    append_line(log, LineKind.MANIFEST, "/read.mpd")
+    assert given(tail) == [("m", "/read.mpd", "-")]
+    append_line(log, LineKind.MANIFEST, "/unread.mpd")
+    assert given(LogTail(log)) == [("m", "/unread.mpd", "-")]
