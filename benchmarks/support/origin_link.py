@@ -9,7 +9,8 @@ from benchmarks.support import peers
 from benchmarks.support.audience import VIDEO_SECONDS, cold_playbacks, play_cold
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from prediction.offline.reference_video import TILE_BYTES, reference_manifest
-from tiled_dash.video import INITIALIZATION, read_video
+from tiled_dash.reading import read_video
+from tiled_dash.video import INITIALIZATION
 
 _AUDIENCES = ((24, 1), (3, 15))  # viewers, and their tiles' size in times the reference's: 2.7 and 40 Mbit/s each
 _ROOMS, _CAPPED_ROOMS = (3, 1.4, 1.2, 0.9), (1.4, 1.2)
