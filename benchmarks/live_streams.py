@@ -11,7 +11,7 @@ from benchmarks.support.audience import held_out_traces
 from benchmarks.support.load_generator import LoadGenerator, Round, Viewer
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import edge_before, scratch, segment_reply
-from prediction.offline.reference_video import GRID, ORIGIN_DELAY, TILE_BYTES, reference_video
+from prediction.offline.reference_video import GRID, INITIALIZATION_BYTES, ORIGIN_DELAY, TILE_BYTES, reference_video
 from prediction.players.request_schedule import RequestSchedule
 from tile_player.metrics import percentiles
 from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
@@ -87,6 +87,8 @@ class _Packager:
         published = int(time.time() - start)
         if name == "manifest.mpd":
             return OriginResponse(200, self.manifest(start, published), segment_reply(0).headers[1:])
+        if name.endswith("-init.mp4"):
+            return segment_reply(INITIALIZATION_BYTES)
         _, quality, ticks = name.removesuffix(".m4s").split("-")
         is_there = ticks.isdecimal() and int(ticks) < published * _TIMESCALE
         return segment_reply(TILE_BYTES[int(quality[1:])]) if is_there else OriginResponse(404)
