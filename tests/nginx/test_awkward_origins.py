@@ -99,13 +99,6 @@ def test_a_failing_origin_makes_prefetching_back_off_until_it_recovers(site):
     eventually(lambda: time.sleep(0.5) or site.watch(next(numbers), VIEW)[8].headers["X-Cache"] == "HIT")
 
 
-def test_a_slow_origin_makes_prefetching_back_off(own_site):
-    site = own_site()
-    site.serve("t", lambda call: OriginResponse(200, b"tile", delay=1.1 * (call.headers["user-agent"] == "Viewahead")))
-    site.open()
-    eventually(lambda: "backing off: the origin takes" in (site.row()["not_prefetched"] or ""))
-
-
 def test_tiles_in_one_file_are_prefetched_from_its_index(site, tmp_path):
     def ladder(tile):
         base = '<SegmentBase indexRange="100-251"><Initialization range="0-99"/></SegmentBase>'

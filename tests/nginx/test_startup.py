@@ -41,7 +41,7 @@ def open_video(site, folder, segments):
         (folder / f"tile{tile}.mp4").write_bytes(file)
         sets += tile_set(
             f"0,{tile},0,1,1,2,1",
-            f'<Representation id="{tile}" bandwidth="4000"><BaseURL>tile{tile}.mp4</BaseURL>'
+            f'<Representation id="{tile}" bandwidth="400000"><BaseURL>tile{tile}.mp4</BaseURL>'
             f'<SegmentBase indexRange="800-{index_end}"><Initialization range="0-799"/></SegmentBase></Representation>',
         )
     serve_folder(site, folder)

@@ -106,6 +106,8 @@ function readPeriod(element, root, url, start, end) {
   })).sort((a, b) => a.y - b.y || a.x - b.x);
   period.tiles = tiles.filter((tile) => tiles.length === 1 || tile.width * tile.height < 1);
   period.qualities = Math.max(...period.tiles.map((tile) => tile.tracks.length));
+  // A packager that is stopped may have written a last segment for only some tracks.
+  period.times = period.tiles.flatMap((tile) => tile.tracks).reduce((a, b) => (b.times.length < a.times.length ? b : a)).times;
   const [tile] = period.tiles, best = tile.tracks.at(-1);
   period.size = [Math.round(best.width / tile.width) || width, Math.round(best.height / tile.height) || height];
   period.smallTracks = readSuperResolutionTracks(period);

@@ -1,13 +1,11 @@
 // A video's segments across its Periods, found by time.
 
-const timelineOf = (period) => period.tiles[0].tracks[0].times;
-
 /**
  * Its `key` stays the same from one version of a live manifest to the next, which its `index` does not.
  * It is shown `from` its start, or from its Period's if that is later.
  */
 function segmentOf(period, index) {
-  const time = period && timelineOf(period).at(index);
+  const time = period && period.times.at(index);
   if (!time) return undefined;
   const from = Math.max(time.start, period.start);
   return { period, index, start: time.start, end: time.end, from, key: Math.round(from * 1000) };
@@ -24,17 +22,17 @@ export class Video {
 
   update({ url, periods, dynamic, offset }) {
     Object.assign(this, { url, periods, dynamic, offset });
-    this.#filled = periods.filter((period) => timelineOf(period).length);
+    this.#filled = periods.filter((period) => period.times.length);
     this.start = segmentOf(this.#filled[0], 0)?.from ?? periods[0].start;
     /** Where the last listed segment ends: Infinity for a live template with a duration. */
-    this.end = this.#filled.length ? timelineOf(this.#filled.at(-1)).end : this.start;
+    this.end = this.#filled.length ? this.#filled.at(-1).times.end : this.start;
     this.duration = dynamic ? dynamic.duration : this.end;
   }
 
   /** The last segment that has begun by this time, or else the first. */
   segmentAt(time) {
-    const period = this.#filled.findLast((each) => each.start <= time + 1e-6 && timelineOf(each).indexAt(time) >= 0);
-    return period ? segmentOf(period, timelineOf(period).indexAt(time)) : segmentOf(this.#filled[0], 0);
+    const period = this.#filled.findLast((each) => each.start <= time + 1e-6 && each.times.indexAt(time) >= 0);
+    return period ? segmentOf(period, period.times.indexAt(time)) : segmentOf(this.#filled[0], 0);
   }
 
   /** The segment may be from an earlier version of the manifest. */
@@ -42,6 +40,6 @@ export class Video {
     const same = this.segmentAt((from + end) / 2);
     if (!same || same.from > (from + end) / 2) return same;
     const { period, index } = same, following = this.#filled[this.#filled.indexOf(period) + 1];
-    return segmentOf(period, index + 1) ?? (following && segmentOf(following, Math.max(0, timelineOf(following).indexAt(following.start))));
+    return segmentOf(period, index + 1) ?? (following && segmentOf(following, Math.max(0, following.times.indexAt(following.start))));
   }
 }

@@ -79,3 +79,13 @@ def test_the_static_manifest_at_the_end_keeps_the_broadcasts_times(page):
         trimmed = period(f'id="{name}"', "$Number$", 'duration="2" startNumber="11" presentationTimeOffset="20"')
         text = mpd(trimmed, 'mediaPresentationDuration="PT10S"')
         assert segments_from(page, text, 123, earlier) == [[122, "12"], [124, "13"], [126, "14"]]
+
+
+def test_a_last_segment_that_only_some_tracks_have_is_left_out(page):
+    whole = period("", "$Time$", "", '<S t="0" d="2" r="3"/>')
+    before, _, after = whole.rpartition('r="3"')
+    text = mpd(f'{before}r="2"{after}', 'mediaPresentationDuration="PT8S"')
+    with static_host(WEB_PLAYER) as host:
+        page.goto(f"{host.url}/index.html")
+        end = "async ([text, url]) => (await import('./manifest.js')).readManifest(text, url).end"
+        assert page.evaluate(end, [text, URL]) == 6
