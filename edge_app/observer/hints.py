@@ -63,6 +63,9 @@ class Hints:
                 account.add(self._settings.overfetch * size)
         if urls is None and not is_first_use:
             self._gate.budget.earn(request.sent)
+        if _value(accounts) < self._gate.budget.price:  # resolving them would take the time that other viewers need
+            self._refused += len(named)
+            return []
         segments = []
         for hint in dict.fromkeys(self._resolved(named, request, target)):
             if urls and (located := urls.locate(EDGE + hint.target, hint.byte_range)):
@@ -126,9 +129,7 @@ class Hints:
             self._refused += 1
         elif self.objects.key(order) != self.objects.key((target, request.closed_range)):
             self._on_proposed(order[0])
-            # An address whose hints go unused is believed less, so the price stops it before it stops any other.
-            chance = max(0.0, min(1.0, accounts[-1].balance / accounts[-1].advance))
-            self.objects.propose(order, max(_SMALLEST_OBJECT, request.sent), value_of(chance), accounts, now)
+            self.objects.propose(order, max(_SMALLEST_OBJECT, request.sent), _value(accounts), accounts, now)
 
     def _account(self, name: str, advance: int) -> Account:
         if (account := self._accounts.get(name)) is None:
@@ -145,6 +146,12 @@ class Hints:
         counts.hint_prefetches = ledger.counters.prefetches_issued
         counts.hint_prefetches_used = ledger.counters.prefetches_used + ledger.counters.prefetches_late
         counts.hint_prefetches_wasted = ledger.counters.prefetches_wasted + ledger.counters.prefetches_failed
+
+
+def _value(accounts: Sequence[Account]) -> float:
+    """An address whose hints go unused is believed less, so the price stops it before it stops any other."""
+    address = accounts[-1]
+    return value_of(max(0.0, min(1.0, address.balance / address.advance)))
 
 
 def _is_answered_by_the_app(target: str) -> bool:
