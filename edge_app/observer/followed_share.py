@@ -1,34 +1,48 @@
-"""Following only as many viewers as the observer has time for. The others' requests are served and counted."""
+"""Following only as many viewers as the node has time for. The others' requests are served and counted."""
 
+from collections.abc import Callable
 from zlib import crc32
 
 from edge_app.nginx.request_log import LineKind
+from host_system.processes import seconds_queued_for_cpu
 
 _STEP_SECONDS = 0.25
+# The share of its time for which an observer may wait for a core. One with little to do stays below it, however busy
+# the machine. Once half the viewers are left out, they wait for the CPU too, and it must leave them more.
+_MOST_QUEUED, _MOST_QUEUED_ONCE_CUT = 0.3, 0.12
 _CUT, _GROWTH = 0.7, 0.02  # in each step
 _OF_SEGMENTS = (LineKind.SERVED, LineKind.BUNDLED, LineKind.MIRRORED, LineKind.FETCHED)
 
 
 class FollowedShare:
-    def __init__(self) -> None:
+    def __init__(self, seconds_queued: Callable[[], float] = seconds_queued_for_cpu) -> None:
         self.share = 1.0
+        self._seconds_queued, self._queued = seconds_queued, 0.0
         self._stepped = 0.0
-        self._has_kept_up = True
+        self._has_caught_up = True
 
     def advance(self, clock: float, *, is_behind: bool) -> None:
-        """Only a queue that lasts through a whole step counts. A burst does not."""
-        self._has_kept_up |= not is_behind
-        if (steps := (clock - self._stepped) / _STEP_SECONDS) >= 1:
-            self.share = min(1.0, self.share + steps * _GROWTH) if self._has_kept_up else self.share * _CUT
-            self._stepped, self._has_kept_up = clock, not is_behind
+        """Only a queue of lines that lasts through a whole step counts. A burst does not."""
+        self._has_caught_up |= not is_behind
+        if (elapsed := clock - self._stepped) < _STEP_SECONDS:
+            return
+        before, self._queued = self._queued, self._seconds_queued()
+        most = _MOST_QUEUED if self.share > 0.5 else _MOST_QUEUED_ONCE_CUT
+        if self._has_caught_up and self._queued - before < most * elapsed:
+            self.share = min(1.0, self.share + _GROWTH * elapsed / _STEP_SECONDS)
+        else:
+            self.share *= _CUT
+        self._stepped, self._has_caught_up = clock, not is_behind
+
+    def includes(self, client: str) -> bool:
+        """The same clients are left out first every time, so that those who stay are seen whole."""
+        return crc32(client.encode()) < self.share * 2**32
 
     def of(self, lines: str) -> str:
-        """The same clients are left out first every time, so that those who stay are seen whole."""
         if self.share == 1:
             return lines
-        highest = self.share * 2**32
         return "".join(
             f"{line}\n"
             for line in lines.split("\n")[:-1]
-            if not line.startswith(_OF_SEGMENTS) or crc32(line.rpartition("\t")[2].encode()) < highest
+            if not line.startswith(_OF_SEGMENTS) or self.includes(line.rpartition("\t")[2])
         )

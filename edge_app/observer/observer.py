@@ -93,7 +93,7 @@ class Observer:
         self.gauges = Gauges(node, shared.cache_size, self.engine, self.reason)
         self.history = History(node.history_file)
         self._followed = FollowedShare()
-        self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, gate)
+        self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, self._followed)
         self._last_line = self._last_kept = self._tidied = 0.0
         self._history_saved = self.started
         self.manifests.restore()
