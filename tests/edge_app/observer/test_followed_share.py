@@ -1,3 +1,5 @@
+from itertools import count
+
 from edge_app.observer.followed_share import FollowedShare
 
 LINES = "".join(f"{kind}\t1.0\t10.0.0.{number} player\n" for number in range(200) for kind in "sw")
@@ -36,11 +38,19 @@ def test_the_same_clients_are_left_out_first_and_no_prefetch_is():
     assert [round(len(each) / 200 - 1, 1) for each in kept] == [0.6, 0.3]
 
 
+def test_a_quiet_node_on_a_busy_machine_follows_everyone():
+    followed = FollowedShare(count().__next__)
+    for second in range(10, 20):
+        assert followed.of(LINES) == LINES
+        followed.advance(second, is_behind=False)
+
+
 def test_waiting_for_a_core_leaves_viewers_out_until_it_is_over():
     queued, shares = 0.0, []
     followed = FollowedShare(lambda: queued)
     for tick in range(4000):
         queued += followed.share * {0: 0.2, 1: 0.9}.get(tick // 1000, 0) / 100
+        followed.of("s\tclient\n" * 50)
         followed.advance(10 + tick / 100, is_behind=False)
         shares.append(followed.share)
     assert set(shares[:1000]) == {1}
