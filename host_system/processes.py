@@ -81,11 +81,3 @@ def cores() -> int:
     """Those that this process may use, which in a container are fewer than the machine's."""
     count = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     return math.ceil(min(count, cpu_quota()))
-
-
-def seconds_queued_for_cpu() -> float:
-    """How long this thread has been ready to run, but without a core or a CPU quota to run on."""
-    try:
-        return int(Path("/proc/thread-self/schedstat").read_text().split()[1]) / 1e9
-    except OSError:  # a kernel that keeps no such count
-        return 0.0

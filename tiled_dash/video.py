@@ -105,6 +105,16 @@ class TiledPeriod:
         return tuple(track for track in self.tracks if track.tile is None)
 
     @cached_property
+    def tile_tracks(self) -> int:
+        """The tiles' tracks, as bits."""
+        return sum(1 << track.index for track in self.tracks if track.tile is not None)
+
+    @cached_property
+    def sharp_tracks(self) -> int:
+        """The tracks above the lowest quality, as bits."""
+        return sum(1 << track.index for track in self.tracks if track.above_lowest_quality)
+
+    @cached_property
     def base_tracks(self) -> tuple[Track, ...]:
         """The tracks without which no tile can be decoded. OMAF's zero-sized main set is none: it has no files."""
         tiles = [track.representation for ladder in self.ladders for track in ladder]

@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from tiled_dash.cmcd import split_cmcd
+
 # Parted by quotes, which NGINX escapes in values. Before 1.23 it joins repeated headers only in $sent_http_link.
 _HINT_HEADERS = '$upstream_http_cdn_origin_assist_prefetch_path"{link}"$upstream_http_cmsd_static'
 _NO_HINTS = '-"-"-'
 HITS = ("HIT", "STALE", "UPDATING")
-NOTE_FIELD, TARGET_FIELD = 8, 9
+ENDED_FIELD, SENT_FIELD, NOTE_FIELD, TARGET_FIELD, CONNECTION_FIELD, FIELDS = 1, 5, 8, 9, 12, 15
 BUNDLE_PATH = "/_viewahead/segment"
 COPY_MARK = "+"  # starts a line that another shard has counted
 
@@ -44,6 +46,9 @@ class LineKind(StrEnum):
     """Another shard found a stored video to be this one's. `note` is its identifier."""
 
 
+_BUNDLED = LineKind.BUNDLED.value
+
+
 class Request(NamedTuple):
     kind: str
     ended: float
@@ -57,8 +62,10 @@ class Request(NamedTuple):
     note: str
     """For a reply from the origin, why it was not stored."""
     target: str
+    """Without its CMCD argument."""
     byte_range: str
     cmcd: str
+    """That of the query, then that of the headers."""
     connection: str
     client: str
     """Address and user agent."""
@@ -128,37 +135,39 @@ def nginx_format(kind: LineKind, hides_hints: bool = False, *, is_hit: bool = Fa
 
 def parse_line(line: str) -> Request | None:
     """None for a line that was cut short."""
+    return parse_fields(line.split("\t"))
+
+
+def parse_fields(row: list[str]) -> Request | None:
     try:
-        kind, ended, seconds, status, cache, sent, length, fetched, note, target, span, cmcd, link, headers, client = (
-            line.split("\t")
-        )
-        request = Request(
-            kind,
-            float(ended),
-            float(seconds),
-            int(status),
-            cache,
-            int(sent),
-            int(length) if length.isdecimal() else -1,
-            int(fetched) if fetched.isdecimal() else sum(map(int, re.findall("[0-9]+", fetched))),
-            note,
-            unescaped(target) if "\\" in target else target,
-            span,
-            cmcd.replace("\\x22", '"') if len(cmcd) > 3 else "",
-            link,
-            client,
-            _hint_headers(headers) if len(headers) > len(_NO_HINTS) and kind != LineKind.WARMED else (),
-            headers if kind == LineKind.WARMED and headers != "-" else "",
-        )
+        kind, end, took, status, cache, size, length, fetched, note, target, span, cmcd, link, headers, client = row
+        ended, seconds, code, sent = float(end), float(took), int(status), int(size)
+        promised = sent if length == size else int(length) if length.isdecimal() else -1
+        taken = 0 if fetched == "0" else int(fetched) if fetched.isdecimal() else _sum_of_tries(fetched)
     except ValueError:
         return None
-    if kind == LineKind.BUNDLED:
-        size = request.fetched or max(1, request.length)  # NGINX counts only what the whole bundle sent
-        failed = request.status not in (200, 206)
-        request = request._replace(
-            status=502 if failed else 200, sent=0 if failed else size, cmcd=unquote(request.cmcd)
-        )
-    return request if 0 <= request.seconds <= request.ended < 1e11 and 0 <= request.sent < 2**53 else None
+    if not (0 <= seconds <= ended < 1e11 and 0 <= sent < 2**53):
+        return None
+    cmcd = cmcd.replace("\\x22", '"') if len(cmcd) > 3 else ""
+    if kind == _BUNDLED:
+        is_whole = code in (200, 206)
+        size_of_part = taken or max(1, promised)  # NGINX counts only what the whole bundle sent
+        code, sent, cmcd = 200 if is_whole else 502, size_of_part if is_whole else 0, unquote(cmcd)
+    if "\\" in target:
+        target = unescaped(target)
+    if "CMCD=" in target and kind != LineKind.WARMED:
+        target, in_query = split_cmcd(target)
+        cmcd = f"{in_query},{cmcd}" if cmcd else in_query
+    hints: tuple[str, ...] = ()
+    retry_after = ""
+    if headers not in ("-", _NO_HINTS):
+        hints, retry_after = ((), headers) if kind == LineKind.WARMED else (_hint_headers(headers), "")
+    fields = kind, ended, seconds, code, cache, sent, promised, taken, note, target, span, cmcd, link, client
+    return tuple.__new__(Request, (*fields, hints, retry_after))  # in half the time of Request's own constructor
+
+
+def _sum_of_tries(field: str) -> int:
+    return sum(map(int, re.findall("[0-9]+", field)))
 
 
 def unescaped(target: str) -> str:

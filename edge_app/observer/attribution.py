@@ -6,7 +6,6 @@ from edge_app.file_kinds import MANIFEST
 from edge_app.nginx.request_log import BUNDLE_PATH, LineKind, Request
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.video import Video
-from tiled_dash.cmcd import split_cmcd
 
 _PATIENCE_SECONDS = 3.0
 _MANIFEST_PATIENCE_SECONDS = 30.0  # hundreds of new ones at once take this long to read
@@ -30,7 +29,7 @@ class Attribution:
             self._unplaced.append(request)
 
     def _video_of(self, request: Request) -> Video | None:
-        target = split_cmcd(request.target)[0] if "CMCD=" in request.target else request.target
+        target = request.target
         if found := self._catalogue.locate(target, request.byte_range):
             return found.video
         videos = self._catalogue.at(target.partition("?")[0].removeprefix(BUNDLE_PATH))

@@ -1,29 +1,31 @@
-"""What each request for a segment means for its viewer and its video."""
+"""What requests for segments mean for their viewer and their video."""
 
 from collections import deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 
 from edge_app.nginx.request_log import LineKind, Request
+from edge_app.observer.alike import Alike
 from edge_app.observer.backoff import Backoffs
 from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.flood_filter import FloodFilter
 from edge_app.observer.hints import Hints
 from edge_app.observer.live.monitor import LiveMonitor
-from edge_app.observer.manifests.catalogue import CatalogueMatch
 from edge_app.observer.manifests.startup_ranges import StartupRanges
 from edge_app.observer.manifests.tracker import ManifestTracker
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.pose_reports import PoseReports
 from edge_app.observer.recorder import Recorder
 from edge_app.settings.declared import Settings
+from prediction.following.burst import Burst
 from prediction.following.engine import FORGOTTEN_AFTER_SECONDS, Engine
 from prediction.following.session import ViewerSession
 from prediction.following.shared_address import SharedAddress
-from tiled_dash.cmcd import ClientData, read_cmcd, split_cmcd
-from tiled_dash.url_map import LocatedSegment
+from tiled_dash.cmcd import ClientData, read_cmcd
+from tiled_dash.url_map import LocatedSegment, UrlMap
 from tiled_dash.video import INITIALIZATION
 
 _SERVED_WELL = (200, 206, 304)
+_EARLY_SECONDS = 3.0
 
 
 class Follower:
@@ -47,117 +49,130 @@ class Follower:
         self.recorder = Recorder(settings.record, manifests.writing) if settings.record else None
         poses.on_taken = lambda session, report: self.recorder.note_pose(session, report) if self.recorder else None
         self._addresses: dict[tuple[str, str], SharedAddress] = {}
-        self._mirrored = settings.observe == "mirror"
         # A player's first requests can be served before its manifest has been read.
-        self._early: deque[Request] = deque(maxlen=8192)
+        self._early: deque[tuple[float, str]] = deque(maxlen=8192)
 
     def reconfigure(self, before: Settings) -> None:
         settings = self._settings
-        self._mirrored = settings.observe == "mirror"
         if settings.record != before.record:
             if self.recorder:
                 self.recorder.flush()
             self.recorder = Recorder(settings.record, self._manifests.writing) if settings.record else None
 
-    def follow(self, request: Request, now: float, *, again: bool = False) -> None:
-        target, cmcd = split_cmcd(request.target) if "CMCD=" in request.target else (request.target, request.cmcd)
-        client_data = read_cmcd(cmcd) if cmcd else None
+    def follow(self, alike: Alike, now: float, *, again: bool) -> None:
+        """Requests that come `again` have been counted, and their hints taken."""
+        video, first, burst = alike.found.video, alike.first, alike.burst()
+        told, hinted = read_cmcd(first.cmcd), list[LocatedSegment]()
         if not again:
-            self.flood_filter.seen[(client_data and client_data.session_id) or request.client] += 1
-        found = self._manifests.catalogue.locate(target, request.byte_range, request.client)
-        hinted: Sequence[LocatedSegment] = ()
-        if not again and request.kind != LineKind.MIRRORED:
-            hinted = self._note_served(request, target, client_data, found, now)
-        if found is None:
-            if request.status in _SERVED_WELL:
-                self._manifests.on_unknown(target, request.client, now)
-            if self._manifests.busy:
-                self._early.append(request)
-            elif request.whole and request.status < 300 and (outdated := self._manifests.catalogue.outdated_by(target)):
-                self._live.on_request(*outdated, target.partition("?")[2] or None, request.client, now)
-            return
-        video = found.video
+            self._note_traffic(first, told, len(alike.rows), burst.fetched)
+            hinted = self._take_objects(first, alike.requests(), told, alike.found.lineage.version.urls, now)
         video.heard = now
         if video not in self.active:
             self.active.add(video)
             self._crowds.recall(video)
-        video.metrics.note(request, request.sent)
+        video.metrics.note(first, sum(burst.sizes), len(burst.sizes))
+        if first.status not in _SERVED_WELL:
+            return
+        for who, own in [(told.session_id, burst)] if told.session_id else self._by_member(alike, burst):
+            session = self._follow_viewer(who, alike, own, told, now)
+        if hinted and session:
+            self._engine.on_hints(session, hinted, now)
+
+    def take_unknown(self, request: Request, line: str, now: float, *, again: bool) -> None:
+        """A request for something that no known manifest names."""
+        if not again:
+            self._note_traffic(request, told := read_cmcd(request.cmcd), 1, request.fetched)
+            self._take_objects(request, [request], told, None, now)
         if request.status in _SERVED_WELL:
-            session = self._follow_viewer(found, request, target, client_data, now)
-            if hinted and session:
-                self._engine.on_hints(session, hinted, now)
+            self._manifests.on_unknown(request.target, request.client, now)
+        if self._manifests.busy:
+            self._early.append((request.ended, line))
+        elif request.whole and request.status < 300 and (old := self._manifests.catalogue.outdated_by(request.target)):
+            self._live.on_request(*old, request.target.partition("?")[2] or None, request.client, now)
 
-    def _note_served(
-        self, request: Request, target: str, client_data: ClientData | None, found: CatalogueMatch | None, now: float
-    ) -> Sequence[LocatedSegment]:
-        """What any reply means, whatever its video. Gives the hints that name segments of that video."""
-        if request.fetched:
-            self._engine.gate.on_other_traffic(request.fetched)
-        if request.kind != LineKind.SERVED or request.status not in _SERVED_WELL:
-            return ()
-        if request.status == 206:
-            self._startup.objects.on_served(request, target)
-        if self._hints.objects.ledger.cache or request.hint_headers or (client_data and client_data.next_objects):
-            return self._hints.take(request, target, client_data, found.lineage.version.urls if found else None, now)
-        return ()
-
-    def retry_early(self, now: float) -> None:
-        waiting = [request for request in self._early if now - request.ended < 3]
+    def take_early(self, now: float) -> list[str]:
+        """The lines that came while a manifest was being read, and may be of its video."""
+        waiting = [line for ended, line in self._early if now - ended < _EARLY_SECONDS]
         self._early.clear()
-        for request in waiting:
-            self.follow(request, now, again=True)
+        return waiting
+
+    def _note_traffic(self, first: Request, told: ClientData, count: int, fetched: int) -> None:
+        self.flood_filter.seen[told.session_id or first.client] += count
+        if fetched:
+            self._engine.gate.on_other_traffic(fetched)
+
+    def _take_objects(
+        self, first: Request, requests: Iterable[Request], told: ClientData, urls: UrlMap | None, now: float
+    ) -> list[LocatedSegment]:
+        """Tells the sources of loose objects of replies that are alike. Gives the hints that are segments in `urls`."""
+        hinted: list[LocatedSegment] = []
+        has_hints = bool(self._hints.objects.ledger.cache or first.hint_headers or told.next_objects)
+        if first.kind == LineKind.SERVED and first.status in _SERVED_WELL and (has_hints or first.status == 206):
+            for request in requests:
+                if request.status == 206:
+                    self._startup.objects.on_served(request, request.target)
+                if has_hints:
+                    hinted += self._hints.take(request, request.target, told, urls, now)
+        return hinted
+
+    def _tells_view(self, request: Request) -> bool:
+        return self._settings.observe != "mirror" or request.kind != LineKind.SERVED
 
     def _follow_viewer(
-        self, found: CatalogueMatch, request: Request, target: str, client_data: ClientData | None, now: float
+        self, who: Hashable, alike: Alike, burst: Burst, told: ClientData, now: float
     ) -> ViewerSession | None:
-        (video, lineage, located), engine = found, self._engine
-        state, tiled = video.state, lineage.version.video
+        (video, lineage, _), engine = alike.found, self._engine
+        state, tiled, first = video.state, lineage.version.video, alike.first
         assert state
         assert tiled
         video.watched, lineage.heard = True, now
-        began = request.ended - request.seconds
-        tells_view = not self._mirrored or request.kind != LineKind.SERVED
-        who = (client_data and client_data.session_id) or self._member(video, located, request, tells_view)
-        if tells_view:
-            session = engine.on_request(state, who, located, began, now, tiled)
-        else:
+        if not self._tells_view(first):
             session = engine.sessions.get((state.name, who))
-        if session and tells_view:
-            session.agent = session.agent or request.client.partition(" ")[2][:200]
-            if client_data:
-                engine.on_cmcd(session, located, client_data, began)
-                if client_data.session_id:
-                    self._poses.note_sender(client_data.session_id, request.client, session)
-        if session and request.fetched:
-            self._backoffs.viewer_fetched(session, request.note, now)
-        if not request.whole:
+        elif session := engine.on_requests(state, who, burst, now, tiled):
+            session.agent = session.agent or first.client.partition(" ")[2][:200]
+            engine.on_cmcd(session, burst, told)
+            if told.session_id:
+                self._poses.note_sender(told.session_id, first.client, session)
+        if session and first.fetched:
+            self._backoffs.viewer_fetched(session, first.note, now)
+        if not first.whole:
             return session
-        hit, size, fetched, seconds = request.hit, request.sent, request.fetched, request.seconds
-        engine.on_reply(state, session, located, hit=hit, size=size, fetched=fetched, seconds=seconds, now=now)
-        if located.segment_index != INITIALIZATION:
+        engine.on_replies(state, session, burst, now)
+        if burst.segment_index != INITIALIZATION:
             if session:
-                video.metrics.note_segment(session, located, request)
-            video.samples.append((target, request.closed_range))
+                video.metrics.note_segment(session, burst)
+            video.samples.append((first.target, first.closed_range))
             if tiled.manifest.live:
-                state.availability.note_served(tiled, located.track, located.segment_index, request.ended)
-                self._live.on_request(video, lineage, located.query, request.client, now)
+                state.availability.note_served(tiled, burst.tracks[0], burst.segment_index, first.ended)
+                self._live.on_request(video, lineage, burst.query, first.client, now)
         if self.recorder and session and lineage.version is video.main:
-            self.recorder.note(video, session.serial, began, located, request.sent)
+            for track, began, size in zip(burst.tracks, burst.began, burst.sizes, strict=True):
+                self.recorder.note(video, session.serial, began, burst.located(track), size)
         return session
 
-    def _member(self, video: Video, located: LocatedSegment, request: Request, new: bool) -> Hashable:
-        key = video.id, request.client
-        if (address := self._addresses.get(key)) is None:
+    def _by_member(self, alike: Alike, burst: Burst) -> Iterator[tuple[Hashable, Burst]]:
+        """Divides the requests among the viewers at their address. Each part is to be followed before the next."""
+        video, client = alike.found.video, alike.first.client
+        if (address := self._addresses.get((video.id, client))) is None:
             address = SharedAddress()
             if len(self._addresses) < self._settings.max_viewers:
-                self._addresses[key] = address
+                self._addresses[video.id, client] = address
 
         def session_of(number: int) -> ViewerSession | None:
-            return self._engine.sessions.get((video.id, (request.client, number)))
+            return self._engine.sessions.get((video.id, (client, number)))
 
-        if not new:
-            return request.client, address.on(request.connection)
-        return request.client, address.member(request.connection, located, request.ended - request.seconds, session_of)
+        connections = alike.connections
+        while True:
+            if self._tells_view(alike.first):
+                number = address.member(connections[0], burst.located(burst.tracks[0]), burst.began[0], session_of)
+            else:
+                number = address.on(connections[0])
+            if (count := address.also_asked(number, session_of(number), burst, connections)) == len(connections):
+                yield (client, number), burst
+                return
+            own, burst = burst.split(count)
+            connections = connections[count:]
+            yield (client, number), own
 
     def tidy(self, now: float) -> None:
         self._addresses = {

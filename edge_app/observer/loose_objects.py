@@ -44,7 +44,8 @@ class LooseObjects:
         """Gives whether the request was the first use of one of these."""
         if (entry := self.ledger.cache.known(self.key((target, request.closed_range)))) is None:
             return False
-        return self._gate.on_reply(self.ledger, entry, 0, hit=request.hit, size=request.sent, fetched=request.fetched)
+        sizes = {0: request.sent}
+        return bool(self._gate.on_replies(self.ledger, entry, sizes, hit=request.hit, fetched=request.fetched))
 
     def key(self, order: Order) -> Order:
         """As NGINX's cache has it."""

@@ -3,16 +3,17 @@
 import logging
 import math
 import time
+from collections.abc import Iterable
 from functools import partial
 
-from edge_app.nginx.request_log import LineKind, Request, parse_line
+from edge_app.nginx.request_log import LineKind, Request
 from edge_app.node import Node
+from edge_app.observer.alike import OF_SEGMENTS, gather
 from edge_app.observer.attribution import Attribution
 from edge_app.observer.background import MainThread
 from edge_app.observer.backoff import Backoffs
 from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.dispatcher import Dispatcher
-from edge_app.observer.followed_share import FollowedShare
 from edge_app.observer.follower import Follower
 from edge_app.observer.gauges import Gauges
 from edge_app.observer.hints import Hints
@@ -36,7 +37,6 @@ from host_system.errors import ViewaheadError
 from prediction.following.cache_index import WASTED_AFTER_SECONDS
 from prediction.following.engine import Engine, Policy
 from prediction.following.video_state import VideoState
-from tiled_dash.cmcd import split_cmcd
 from tiled_dash.video import TiledVideo
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,6 @@ log = logging.getLogger(__name__)
 _BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS = 0.004, 0.025
 _CACHE_INDEX_ENTRIES = 200_000  # for all active videos together; one stands for a segment with all its tiles
 _TIDY_SECONDS, _HISTORY_SECONDS = 1.0, 120.0
-_ALWAYS_FOLLOWED = (LineKind.BUNDLED, LineKind.MIRRORED)
 
 
 def _policy(settings: Settings) -> Policy:
@@ -64,9 +63,7 @@ class Observer:
         self._tail = LogTail(node.observer_log, self.metrics.read_only)
         gate = self.engine.gate
         self._startup = StartupRanges(node, main, gate)
-        listeners = Listeners(
-            self._opened, self._updated, lambda: self._follower.retry_early(time.time()), self._startup.on_opened
-        )
+        listeners = Listeners(self._opened, self._updated, self._retry_early, self._startup.on_opened)
         self.manifests = self.tracker_type(node, self.main, listeners)
         self._live = LiveMonitor(node, self.main, self.manifests, self.engine.replan)
         self.catalogue = self.manifests.catalogue
@@ -92,8 +89,7 @@ class Observer:
         )
         self.gauges = Gauges(node, shared.cache_size, self.engine, self.reason)
         self.history = History(node.history_file)
-        self._followed = FollowedShare()
-        self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, self._followed)
+        self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, gate)
         self._last_line = self._last_kept = self._tidied = 0.0
         self._history_saved = self.started
         self.manifests.restore()
@@ -114,12 +110,13 @@ class Observer:
         """Does what is due. Gives the seconds until there may be more, unless the log grows first."""
         now = time.time()
         self.engine.gate.advance(now)
-        self._followed.advance(time.monotonic(), is_behind=self._tail.behind or self.engine.gate.is_node_overloaded)
         self._read_log()
         self._backlog.catch_up()
         self._live.step(now)
         self.engine.plan_from_poses(time.time())
-        self.dispatcher.dispatch(now := time.time())
+        now = time.time()
+        if not self._tail.behind:  # a plan made from old lines would come too late
+            self.dispatcher.dispatch(now)
         self._sender.send(now)
         if self._peers:
             self._peers.broadcast(now)
@@ -148,21 +145,26 @@ class Observer:
         kept, _ = self._follower.flood_filter.within_limit(lines, now)
         if kept:
             self._last_kept = now
-        kept = self._followed.of(kept)
         if len(kept) < len(lines):
             self.metrics.note_shed(lines, kept)
-        for line in kept.split("\n")[:-1]:
-            if request := parse_line(line):
-                self._take(request, now)
+        self._take_lines(kept.split("\n")[:-1], now)
 
-    def _take(self, request: Request, now: float, *, again: bool = False) -> None:
+    def _take_lines(self, lines: Iterable[str], now: float, *, again: bool = False) -> None:
+        for alike in gather(lines, self.catalogue, partial(self._take_other, now, again)):
+            self._follower.follow(alike, now, again=again)
+
+    def _retry_early(self) -> None:
+        self._take_lines(self._follower.take_early(now := time.time()), now, again=True)
+
+    def _take_other(self, now: float, again: bool, request: Request, line: str) -> None:
+        """A line that is not of a request for a known segment."""
         kind = request.kind
-        if (kind == LineKind.SERVED and request.note != "manifest") or kind in _ALWAYS_FOLLOWED:
-            self._follower.follow(request, now, again=again)
+        if kind == LineKind.FETCHED:
+            self._attribution.take(request)
         elif kind == LineKind.WARMED:
             self._take_prefetch(request, now)
-        elif kind == LineKind.FETCHED:
-            self._attribution.take(request)
+        elif kind in OF_SEGMENTS and request.note != "manifest":
+            self._follower.take_unknown(request, line, now, again=again)
         elif kind == LineKind.REPLIED:
             self._follower.flood_filter.seen[request.client] += 1
             self._attribution.take(request)
@@ -175,7 +177,7 @@ class Observer:
         else:
             self._attribution.take(request)
             if request.status in (200, 206):
-                self.manifests.intake.on_bypassed(split_cmcd(request.target)[0], request.client)
+                self.manifests.intake.on_bypassed(request.target, request.client)
 
     def _take_prefetch(self, request: Request, now: float) -> None:
         if (

@@ -8,7 +8,7 @@ from edge_app.settings.declared import Settings
 from prediction.following.engine import FORGOTTEN_AFTER_SECONDS, Engine
 from prediction.following.session import ViewerSession
 from prediction.players.pose_reporting import HEARTBEAT_SECONDS, PoseReport
-from tiled_dash.cmcd import POSE_KEY, SentPose, read_poses, split_cmcd
+from tiled_dash.cmcd import POSE_KEY, SentPose, read_poses
 
 _OLDEST_SECONDS = 1.0  # in a batch, before its newest
 
@@ -29,12 +29,12 @@ class PoseReports:
 
     def take(self, request: Request, now: float, *, is_copy: bool = False) -> None:
         """A copy has been counted by another shard."""
-        if POSE_KEY not in request.target and POSE_KEY not in request.cmcd and request.note == "-":
+        if POSE_KEY not in request.cmcd and request.note == "-":
             return
         self._counts.pose_reports += not is_copy
         if not self._settings.takes_poses or not self._senders or self._engine.gate.is_node_overloaded:
             return
-        poses = read_poses(f"{split_cmcd(request.target)[1]},{request.cmcd}", report_body(request))
+        poses = read_poses(request.cmcd, report_body(request))
         if poses and (sender := self._senders.get(poses[-1].session_id)):
             address, session = sender
             # A session id is no secret from those who carry or log its requests.

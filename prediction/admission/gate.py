@@ -8,14 +8,14 @@ the price of getting in rises, and the least likely bytes are the ones that run 
 import heapq
 import math
 from collections import deque
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from itertools import count
 from typing import NamedTuple
 
 from prediction.admission.budget import Budget
 from prediction.admission.candidate import Candidate, Client
 from prediction.admission.cap import Cap
-from prediction.admission.ledger import Ledger
+from prediction.admission.ledger import Ledger, bytes_of
 from prediction.admission.window import Window
 from prediction.following.cache_index import Entry
 
@@ -234,14 +234,15 @@ class Gate:
         self._under_way = self._under_way - candidate.size if self._sent else 0.0
         return sent.under_way
 
-    def on_reply(self, ledger: Ledger, entry: Entry, track: int, *, hit: bool, size: int, fetched: int) -> bool:
-        """A viewer's request ended well. Gives whether it was the first use of a prefetch."""
-        self.budget.earn(size)
-        if is_first_use := ledger.note_reply(entry, track, hit=hit, size=size, fetched=fetched):
-            self.budget.spend(-size)
-        if entry.charges and not fetched:
-            self._pay_back(entry, track)
-        return is_first_use
+    def on_replies(self, ledger: Ledger, entry: Entry, sizes: Mapping[int, int], *, hit: bool, fetched: int) -> int:
+        """A viewer's requests for these tracks ended well. Gives those that were the first use of a prefetch."""
+        first_used = ledger.note_replies(entry, sizes, hit=hit, fetched=fetched)
+        self.budget.earn(sum(sizes.values()))
+        self.budget.spend(-bytes_of(first_used, sizes))
+        if not fetched:
+            for track in entry.charges.keys() & sizes.keys():
+                self._pay_back(entry, track)
+        return first_used
 
     @staticmethod
     def _pay_back(entry: Entry, track: int) -> None:

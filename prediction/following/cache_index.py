@@ -1,6 +1,6 @@
 """What the cache is believed to hold of one video, and what became of each prefetch."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, takewhile
 
@@ -9,7 +9,7 @@ import numpy as np
 from prediction.admission.account import Account
 from prediction.following.placements import PeriodPlacements
 from tiled_dash.geometry.sphere import Floats
-from tiled_dash.video import INITIALIZATION, TiledPeriod, Track
+from tiled_dash.video import INITIALIZATION, TiledPeriod
 
 TRUSTED_SECONDS = 60.0  # the cache evicts without telling; warming what it still holds costs the origin nothing
 WASTED_AFTER_SECONDS = 15.0
@@ -115,9 +115,11 @@ class Sizes:
         self._stated = np.array([max(1, track.representation.bandwidth) / 8 for track in period.tracks]) * durations
         self.seen = [0.0] * len(period.tracks)
 
-    def note(self, track: Track, size: int) -> None:
-        usual = self.seen[track.index]
-        self.seen[track.index] = usual + _SIZE_MEMORY * (size - usual) if usual else size
+    def note(self, sizes: Mapping[int, int]) -> None:
+        seen = self.seen
+        for track, size in sizes.items():
+            usual = seen[track]
+            seen[track] = usual + _SIZE_MEMORY * (size - usual) if usual else size
 
     def bytes_per_second(self, period: TiledPeriod) -> float:
         """What a viewer takes who has each AdaptationSet at its mean quality."""

@@ -8,14 +8,15 @@ from typing import NamedTuple
 from prediction.admission.account import Account
 from prediction.admission.candidate import Candidate
 from prediction.admission.gate import Gate
-from prediction.following.counting import count_segment
+from prediction.following.burst import Burst
+from prediction.following.counting import count_burst
 from prediction.following.forecast import BURST_SECONDS, TICK_SECONDS, Timing, plan_time_after_request
 from prediction.following.origin_delay import OriginDelay
 from prediction.following.poses.planning import PosePlanner
 from prediction.following.poses.reported_head import ReportedHead
 from prediction.following.scheduler import DueJobs, Scheduler
 from prediction.following.session import ViewerSession
-from prediction.following.tile_layer import Outcome, TileRequest
+from prediction.following.tile_layer import Outcome, TileLayer
 from prediction.following.video_state import VideoState
 from prediction.planning.jobs import Job, Plan
 from prediction.predictors import load_predictor
@@ -108,56 +109,53 @@ class Engine:
         advance = (self.policy.horizon + 1) * max(1.0, self.policy.overfetch) * _segment_bytes(video, period)
         return ViewerSession(video, tiled, next(self._serials), now, (Account(advance),))
 
-    def on_request(
-        self,
-        video: VideoState,
-        who: Hashable,
-        located: LocatedSegment,
-        began: float,
-        now: float,
-        tiled: TiledVideo | None = None,
+    def on_requests(
+        self, video: VideoState, who: Hashable, burst: Burst, now: float, tiled: TiledVideo | None = None
     ) -> ViewerSession | None:
-        """A viewer began a request at `began`. The engine hears of it `now`. `tiled` is their manifest's version."""
+        """A viewer began these requests, which the engine hears of `now`. `tiled` is their manifest's version."""
         session = self.sessions.get((video.name, who))
         if session is None or session.video is not video:
             if len(self.sessions) >= self.policy.max_viewers:
                 return None
-            session = self.sessions[video.name, who] = self._new_session(video, video.tiled, located.period, now)
+            session = self.sessions[video.name, who] = self._new_session(video, video.tiled, burst.period, now)
             self._audiences.setdefault(video, set()).add(session)
             self._unwatched = max(0.0, self._unwatched - 1)
             if now - video.opened_at > FORGOTTEN_AFTER_SECONDS:
-                self._expect_viewer(video, located.period, now)
-        period, track, segment_index, query = located
-        session.heard, session.query, session.tiled = now, query, tiled or video.tiled
-        video.signed = bool(query) and not period.query
-        if segment_index == INITIALIZATION:
+                self._expect_viewer(video, burst.period, now)
+        session.heard, session.query, session.tiled = now, burst.query, tiled or video.tiled
+        video.signed = bool(burst.query) and not burst.period.query
+        if burst.segment_index == INITIALIZATION:
             return session
-        if track.tile is None:
-            cursor = session.note_track(located, began)
-            # Where tiles are asked for too, their plan will take this along.
-            can_wait = session.tiles.segments and next(cursor.pace.forecast(now)).hurried == 0
-            self._plan_tracks(session, now + (min(TICK_SECONDS, cursor.pace.wait / 4) if can_wait else BURST_SECONDS))
-        else:
-            self._follow_tile(session, TileRequest(period, track, track.tile, segment_index, began), now)
+        outcomes = session.note_tiles(burst, self._timing.patience, now)
+        if self.prefetches:
+            for layer, outcome in outcomes.items():
+                self._plan_layer(session, layer, outcome, now)
+        for track, began in zip(burst.tracks, burst.began, strict=True):
+            if track.tile is None:
+                self._follow_track(session, burst.located(track), began, now)
         return session
 
-    def _follow_tile(self, session: ViewerSession, request: TileRequest, now: float) -> None:
-        layer, outcome = session.note_tile(request, self._timing.patience)
-        first_of_segment = outcome in (Outcome.NEW_SEGMENT, Outcome.SEEK)
-        if outcome is Outcome.POSTLOAD and session.reported:
-            session.reported.check_postload(layer, request, now)
-        if first_of_segment and layer is session.tiles:
-            session.video.counters.segments += 1
+    def _follow_track(self, session: ViewerSession, located: LocatedSegment, began: float, now: float) -> None:
+        cursor = session.note_track(located, began)
+        # Where tiles are asked for too, their plan will take this along.
+        can_wait = session.tiles.segments and next(cursor.pace.forecast(now)).hurried == 0
+        self._plan_tracks(session, now + (min(TICK_SECONDS, cursor.pace.wait / 4) if can_wait else BURST_SECONDS))
+
+    def _plan_layer(self, session: ViewerSession, layer: TileLayer, outcome: Outcome, now: float) -> None:
         is_about_to_plan = layer.plan_at <= now + BURST_SECONDS and not layer.newest.complete
-        if outcome is Outcome.IGNORED or is_about_to_plan or not self.prefetches:
+        if outcome is Outcome.IGNORED or is_about_to_plan:
             return
         if outcome is Outcome.POSTLOAD:
             time = now + BURST_SECONDS
         else:
-            time = plan_time_after_request(layer, self._timing, now, first_of_segment=first_of_segment)
+            time = plan_time_after_request(layer, self._timing, now, first_of_segment=outcome >= Outcome.NEW_SEGMENT)
         if session.reported and (outcome is not Outcome.POSTLOAD or not session.reported.calibration.trusted):
             self._poses.plan_by(session, time)
-        if time < layer.plan_at:
+        if time >= layer.plan_at:
+            return
+        if session.is_covered(layer, now):
+            session.view_chances = b""
+        else:
             layer.plan_at = time
             self._scheduler.reschedule(session)
 
@@ -166,12 +164,13 @@ class Engine:
             session.tracks_plan_at = min(session.tracks_plan_at, time)
             self._scheduler.reschedule(session)
 
-    def on_cmcd(self, session: ViewerSession, located: LocatedSegment, data: ClientData, began: float) -> None:
-        """What the player said of itself with this request."""
+    def on_cmcd(self, session: ViewerSession, burst: Burst, data: ClientData) -> None:
+        """What the player said of itself with these requests."""
         if data.pose:
-            session.head.note_pose(began, data.pose)
-        if data.buffer_seconds is not None and located.segment_index != INITIALIZATION:
-            session.note_buffer(located, data.buffer_seconds)
+            session.head.note_pose(burst.began[0], data.pose)
+        if data.buffer_seconds is not None and burst.segment_index != INITIALIZATION:
+            for track in burst.tracks:
+                session.note_buffer(burst.located(track), data.buffer_seconds)
 
     def on_pose_report(
         self,
@@ -199,32 +198,22 @@ class Engine:
         del session.hints[:-_MOST_HINTS]
         self._plan_tracks(session, now + BURST_SECONDS)
 
-    def on_reply(
-        self,
-        video: VideoState,
-        session: ViewerSession | None,
-        located: LocatedSegment,
-        *,
-        hit: bool,
-        size: int,
-        fetched: int,
-        seconds: float,
-        now: float,
-    ) -> None:
-        """A request ended well after this many seconds, having taken `fetched` bytes from the origin."""
-        period, track, segment_index, query = located
-        entry = video.cache.entry(period, segment_index, video.variant(period, query), now)
-        was_prefetched = self.gate.on_reply(video, entry, track.index, hit=hit, size=size, fetched=fetched)
+    def on_replies(self, video: VideoState, session: ViewerSession | None, burst: Burst, now: float) -> None:
+        """These requests ended well."""
+        period, segment_index = burst.period, burst.segment_index
+        entry = video.cache.entry(period, segment_index, video.variant(period, burst.query), now)
+        sizes = {track.index: size for track, size in zip(burst.tracks, burst.sizes, strict=True)}
+        prefetched = self.gate.on_replies(video, entry, sizes, hit=burst.hit, fetched=burst.fetched)
         if segment_index == INITIALIZATION:
             return
-        video.cache.sizes(period).note(track, size)
-        if count_segment(video.counters, session, located, hit=hit, was_prefetched=was_prefetched, seconds=seconds):
+        video.cache.sizes(period).note(sizes)
+        if count_burst(video.counters, session, burst, prefetched):
             self.gate.on_viewer_behind()
         if session is None:
             return
-        session.accounts[0].add(size * self.policy.overfetch * (1 if session.reported else _LEEWAY))
+        session.accounts[0].add(sum(burst.sizes) * self.policy.overfetch * (1 if session.reported else _LEEWAY))
         layer = session.tiles
-        if not hit and layer.staggered and self.prefetches:
+        if not burst.hit and layer.staggered and self.prefetches:
             # The forecast was wrong, and tiles that are still to come can profit from knowing it.
             layer.plan_at = min(layer.plan_at, max(now + BURST_SECONDS, layer.planned_at + TICK_SECONDS / 2))
             self._scheduler.reschedule(session)
@@ -236,7 +225,7 @@ class Engine:
         if fetched:
             self.delay.note(seconds)
             if segment_index != INITIALIZATION:
-                candidate.ledger.cache.sizes(period).note(track, fetched)
+                candidate.ledger.cache.sizes(period).note({track.index: fetched})
 
     @property
     def next_due(self) -> float:

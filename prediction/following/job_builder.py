@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
-from prediction.following.cache_index import Entry
 from prediction.following.forecast import Timing, UpcomingRequests, forecast, is_waiting
 from prediction.following.head import InferredView
 from prediction.following.qualities import QualityPolicy, SwitchingRates, certain_odds
@@ -75,11 +74,8 @@ class JobBuilder:
         return self._drafts[period]
 
     def _held(self, period: TiledPeriod, segment_index: int) -> int:
-        return self._entry(period, segment_index).held
-
-    def _entry(self, period: TiledPeriod, segment_index: int) -> Entry:
         variant = self._video.variant(period, self._session.query)
-        return self._video.cache.entry(period, segment_index, variant, self._now)
+        return self._video.cache.entry(period, segment_index, variant, self._now).held
 
     def _is_ready(self, track: Track, segment_index: int) -> bool:
         return self._video.availability.is_ready(self._tiled, track, segment_index, self._now)
@@ -139,6 +135,9 @@ class JobBuilder:
 
     def _follow_layer(self, layer: TileLayer) -> None:
         session, timing, now = self._session, self._timing, self._now
+        if session.is_covered(layer, now):  # the crowd, too, has had the views of those who covered it
+            layer.plan_at, session.view_chances = math.inf, b""
+            return
         if layer.strides:
             layer.plan_at = math.inf
             self._follow_strides(layer)
@@ -155,22 +154,17 @@ class JobBuilder:
         layer.planned_at = now
         ready, appears = published(session, needs, now)
         layer.plan_at = min(layer.plan_at, appears)
-        due = [(period, need) for period, own in ready.items() for need in own]
-        open_needs = [(period, need) for period, need in due if not self._entry(period, need.segment_index).is_covered]
-        is_covered = bool(due) and not open_needs
         if layer is session.view_layer:
             cannot_wait = waiting and not layer.staggered and next(layer.pace.forecast(now)).time < now + timing.lead
             session.update_head(now - (timing.patience if layer.staggered else 0.0), guess=cannot_wait)
             views = session.head.take_unrecorded(settled=layer.staggered or not waiting, least=samples_at_once)
-            if is_covered:  # the crowd has had the views of those who covered it
-                session.view_chances = b""
-            else:
-                self._sample_crowd(views)
+            self._sample_crowd(views)
         policy = QualityPolicy(layer, self._switching)
         if layer is session.view_layer and not waiting:
             policy.report_switch()
-        for period, need in open_needs:
-            self._add_target(layer, period, need, policy)
+        for period, own in ready.items():
+            for need in own:
+                self._add_target(layer, period, need, policy)
 
     def _follow_strides(self, layer: TileLayer) -> None:
         """A tile that goes on by one segment or by two is about as likely to do again what it did last."""

@@ -1,11 +1,12 @@
 """What a viewer asked for of one segment, and the quality zones that this shows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
 
 from prediction.views.bit_set import EMPTY, BitSet
-from tiled_dash.video import TiledPeriod
+from tiled_dash.video import TiledPeriod, Track
 
 
 class Zones(NamedTuple):
@@ -50,9 +51,9 @@ class SegmentRequests:
     def has_one_quality(self) -> bool:
         return len(set(self.qualities.values())) == 1
 
-    def add(self, tile: int, quality: int, time: float) -> None:
-        self.qualities[tile] = quality
-        self.began, self.latest = min(self.began, time), max(self.latest, time)
+    def add(self, tracks: Sequence[Track], times: Sequence[float]) -> None:
+        self.qualities |= {track.tile: track.quality for track in tracks if track.tile is not None}
+        self.began, self.latest = min(self.began, *times), max(self.latest, *times)
         self._zones = None
 
     def zones(self, skips_hidden: bool, usual: Zones | None) -> Zones:

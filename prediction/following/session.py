@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 
 from prediction.admission.account import Account
+from prediction.following.burst import Burst
 from prediction.following.head import Head, infer_view
 from prediction.following.playhead import Playhead
 from prediction.following.poses.reported_head import ReportedHead
@@ -101,6 +102,16 @@ class ViewerSession:
         following = next(layer.pace.forecast(now))
         return following.time > until and not following.hurried
 
+    def is_covered(self, layer: TileLayer, now: float) -> bool:
+        """Whether the audience has covered each segment that the layer may ask for up to its next one."""
+        video, is_any_covered = self.video, False
+        for segment_index in layer.open_segments():
+            if period := self.tiled.period_at(segment_index):
+                if not video.cache.entry(period, segment_index, video.variant(period, self.query), now).is_covered:
+                    return False
+                is_any_covered = True
+        return is_any_covered
+
     def cursor_of(self, track: Track) -> TrackCursor | None:
         return self.tracks.get(_adaptation_set(track))
 
@@ -110,6 +121,25 @@ class ViewerSession:
         else:
             cursor = self.tracks[_adaptation_set(located.track)] = TrackCursor(located, began)
         return cursor
+
+    def note_tiles(self, burst: Burst, patience: float, now: float) -> dict[TileLayer, Outcome]:
+        """Gives the most telling outcome for each layer that the burst's tiles belong to."""
+        outcomes: dict[TileLayer, Outcome] = {}
+        position = 0
+        while position < len(burst.tracks):
+            track, began = burst.tracks[position], burst.began[position]
+            position += 1
+            if track.tile is None:
+                continue
+            request = TileRequest(burst.period, track, track.tile, burst.segment_index, began)
+            layer, outcome = self.note_tile(request, patience)
+            outcomes[layer] = max(outcome, outcomes.get(layer, outcome))
+            if outcome is Outcome.POSTLOAD and self.reported:
+                self.reported.check_postload(layer, request, now)
+            if layer is self.tiles and outcome not in (Outcome.IGNORED, Outcome.POSTLOAD):
+                self.video.counters.segments += outcome is not Outcome.TILE
+                position += layer.add_following(burst, position, patience)
+        return outcomes
 
     def note_tile(self, request: TileRequest, patience: float) -> tuple[TileLayer, Outcome]:
         base = self.tiles

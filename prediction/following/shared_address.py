@@ -5,8 +5,9 @@ player at the address is a new one's. The connection is only a hint, since a pro
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+from prediction.following.burst import Burst
 from prediction.following.pace import Pace
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import SAME_MOMENT, TileLayer, TileRequest
@@ -51,6 +52,23 @@ class SharedAddress:
             self._by_connection.clear()
         self._by_connection[connection] = chosen
         return chosen
+
+    def also_asked(self, number: int, session: ViewerSession | None, burst: Burst, connections: Sequence[str]) -> int:
+        """How many in a row of the burst's requests are the member's, given that the first is.
+
+        They are those for tiles that the member has yet to ask for, on connections that are no other's.
+        """
+        tracks = burst.tracks
+        if burst.segment_index == INITIALIZATION:
+            return len(tracks)
+        segment = session and session.segment_of(tracks[0], burst.segment_index)
+        asked = {None, tracks[0].tile, *(segment.qualities if segment else ())}
+        for position in range(1, len(tracks)):
+            tile = tracks[position].tile
+            if tile in asked or self._by_connection.setdefault(connections[position], number) != number:
+                return position
+            asked.add(tile)
+        return len(tracks)
 
     def _best_fit(
         self, sessions: dict[int, ViewerSession | None], known: int | None, located: LocatedSegment, began: float

@@ -5,10 +5,12 @@ Most players have one such layer. A layered player has two: the whole sphere far
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import NamedTuple
 
+from prediction.following.burst import Burst
 from prediction.following.pace import Pace
 from prediction.following.segment_requests import SegmentRequests, Zones
 from tiled_dash.video import TiledPeriod, Track
@@ -22,12 +24,14 @@ _STRIDING = 0.2  # share of requests
 _MEMORY = 0.02  # weight of the newest request in a layer's averages
 
 
-class Outcome(Enum):
-    NEW_SEGMENT = auto()
+class Outcome(IntEnum):
+    """What a request was, from the least telling to the most."""
+
+    IGNORED = auto()
     TILE = auto()
     POSTLOAD = auto()
+    NEW_SEGMENT = auto()
     SEEK = auto()
-    IGNORED = auto()
 
 
 class TileRequest(NamedTuple):
@@ -106,6 +110,13 @@ class TileLayer:
         whole_segments = [max(0.0, lag - SAME_MOMENT) // duration for _, lag in self._postload_lags]
         return min(whole_segments) * duration, (max(whole_segments) + 1) * duration
 
+    def open_segments(self) -> range:
+        """Those whose tiles may be asked for, from now to the end of the next burst of segments."""
+        newest, duration = self.newest.segment_index, self.pace.duration
+        open_for = self.postload_period[1] if self.postloads else self.spread if self.staggered else 0.0
+        ahead = max(1, round(self.pace.wait / duration)) + self.strides
+        return range(newest + 1 - math.ceil(open_for / duration), newest + 1 + ahead)
+
     def zones(self, segment: SegmentRequests) -> Zones:
         usual = self.last_complete.zones(False, None) if self.last_complete else None
         return segment.zones(self.skips_hidden, usual)
@@ -135,11 +146,11 @@ class TileLayer:
         if not self.continues_with(request):
             return self._seek([request])
         if (segment := self.segments.get(request.segment_index)) is None:
-            self._move_cursor(self._begin(request), request)
+            self._add(self._begin(request), [request.track], [request.began])
             return Outcome.NEW_SEGMENT
         first = segment.qualities.get(request.tile)
         if first is None and not self._is_late(segment, request, patience):
-            self._move_cursor(segment, request)
+            self._add(segment, [request.track], [request.began])
             return Outcome.TILE
         self._asked_again.append(request)
         is_upgrade = first is None or request.track.quality > first
@@ -150,9 +161,23 @@ class TileLayer:
             return Outcome.POSTLOAD
         return self._repeat(segment, request)
 
+    def add_following(self, burst: Burst, start: int, patience: float) -> int:
+        """Takes the burst's requests from `start` on, for as long as they are for further tiles. Gives their number."""
+        if (segment := self.segments.get(burst.segment_index)) is None:
+            return 0
+        end, tiles, overdue = start, {None, *segment.qualities}, segment.latest + patience
+        for track, began in zip(burst.tracks[start:], burst.began[start:], strict=True):
+            if track.tile in tiles or began > overdue:
+                break
+            tiles.add(track.tile)
+            end += 1
+        if end > start:
+            self._add(segment, burst.tracks[start:end], burst.began[start:end])
+        return end - start
+
     def lower(self, request: TileRequest) -> None:
         """The tile's first request was for another layer after all."""
-        self.segments[request.segment_index].add(request.tile, request.track.quality, request.began)
+        self.segments[request.segment_index].add([request.track], [request.began])
         if (cursor := self.cursors.get(request.tile)) and cursor.segment.segment_index == request.segment_index:
             cursor.quality = request.track.quality
 
@@ -189,8 +214,7 @@ class TileLayer:
         self._sought_at = first.began
         self.pace = Pace(first.began, first.period.segment_duration)
         self.newest = self.segments[first.segment_index] = self._new_segment(first)
-        for request in requests:
-            self._move_cursor(self.newest, request)
+        self._add(self.newest, [each.track for each in requests], [each.began for each in requests])
         return Outcome.SEEK
 
     @staticmethod
@@ -220,22 +244,33 @@ class TileLayer:
             later = (each for each in self.segments.values() if each.began > self.last_complete.began)
             self.skips_hidden = sum(each.began < over for each in later) >= 2
 
-    def _move_cursor(self, segment: SegmentRequests, request: TileRequest) -> None:
-        period, track, tile, segment_index, began = request
-        segment.add(tile, track.quality, began)
-        self.heard = max(self.heard, began)
+    def _add(self, segment: SegmentRequests, tracks: Sequence[Track], times: Sequence[float]) -> None:
+        """First requests for some of the segment's tiles."""
+        segment.add(tracks, times)
+        self.heard = max(self.heard, segment.latest)
         if segment.complete:
             self.skips_hidden, self.last_complete = False, segment
-        if period is not self.newest.period and period.layout != self.newest.period.layout:
-            return
-        lag, cursor = began - segment.began, self.cursors.get(tile)
-        if cursor is None:
-            self.cursors[tile] = Cursor(segment, track.quality, began, lag, lag)
-            self._spreads[1] = max(self._spreads[1], 0.0 if self.skips_hidden else lag)
-        elif (stride := segment_index - cursor.segment.segment_index) > 0:
-            self._striding += _MEMORY * ((stride == 2) - self._striding)
-            if stride == 1:
-                self.earliness += _MEMORY * (max(0.0, cursor.lag - lag) - self.earliness)
-                self._spreads[1] = max(self._spreads[1], lag)
-                self.slip = lag - cursor.lag
-            self.cursors[tile] = Cursor(segment, track.quality, began, min(lag, cursor.last_lag), lag, stride)
+        if segment.period is self.newest.period or segment.period.layout == self.newest.period.layout:
+            self._move_cursors(segment, tracks, times)
+
+    def _move_cursors(self, segment: SegmentRequests, tracks: Sequence[Track], times: Sequence[float]) -> None:
+        """This runs for every tile that is served, so it calls nothing."""
+        longest_lag, striding, earliness = self._spreads[1], self._striding, self.earliness
+        for track, began in zip(tracks, times, strict=True):
+            assert track.tile is not None
+            lag, cursor = began - segment.began, self.cursors.get(track.tile)
+            if cursor is None:
+                self.cursors[track.tile] = Cursor(segment, track.quality, began, lag, lag)
+                is_telling = not self.skips_hidden
+            elif (stride := segment.segment_index - cursor.segment.segment_index) > 0:
+                striding += _MEMORY * ((stride == 2) - striding)
+                if is_telling := stride == 1:
+                    self.slip = slip = lag - cursor.lag
+                    earliness += _MEMORY * ((-slip if slip < 0 else 0.0) - earliness)
+                cursor.segment, cursor.quality, cursor.time, cursor.stride = segment, track.quality, began, stride
+                cursor.lag, cursor.last_lag = lag if lag < cursor.last_lag else cursor.last_lag, lag
+            else:
+                continue
+            if is_telling and lag > longest_lag:
+                longest_lag = lag
+        self._spreads[1], self._striding, self.earliness = longest_lag, striding, earliness

@@ -5,11 +5,12 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import count
+from itertools import count, groupby
 from typing import NamedTuple
 
 from prediction.admission.candidate import Candidate
 from prediction.admission.ledger import Ledger
+from prediction.following.burst import Burst
 from prediction.following.counters import VideoCounters
 from prediction.following.engine import Engine, Policy
 from prediction.following.scheduler import DueJobs
@@ -23,10 +24,10 @@ from prediction.players.pose_reporting import PoseReport
 from prediction.players.request_schedule import SERIAL_GAP, RequestRound, ScheduledRequest
 from prediction.predictors import load_predictor
 from prediction.predictors.seaware.model import Semantics
+from prediction.views.bit_set import BitSet
 from prediction.views.crowd import Crowd
 from tiled_dash.cmcd import ClientData
-from tiled_dash.url_map import LocatedSegment
-from tiled_dash.video import INITIALIZATION, TiledVideo, Track
+from tiled_dash.video import INITIALIZATION, TiledPeriod, TiledVideo, Track
 
 # Seconds, as measured on a lightly loaded node.
 _LOGGING = 0.008  # from a request's end until the observer reads of it
@@ -75,6 +76,11 @@ class _Round:
     left: int
     misses: int = 0
     on_end: Callable[[], object] = lambda: None
+
+
+def _likeness(outcome: _Outcome) -> tuple[TiledPeriod, int, bool, bool]:
+    ask, hit, is_fetched = outcome
+    return ask.period, ask.segment_index, hit, is_fetched
 
 
 def _stated_size(track: Track) -> int:
@@ -235,14 +241,18 @@ class Simulation:
 
     def _observe(self, replies: _Round, outcomes: list[_Outcome], seconds: float) -> None:
         engine, video, now = self.engine, self._videos[replies.video], self._now
-        for ask, hit, is_fetched in outcomes:
-            located, size = LocatedSegment(*ask), replies.video.size(ask)
-            session = engine.on_request(video, replies.who, located, replies.began, now)
+        for (period, segment_index, hit, is_fetched), alike in groupby(outcomes, _likeness):
+            asks = [ask for ask, _, _ in alike]
+            tracks, sizes = [ask.track for ask in asks], [replies.video.size(ask) for ask in asks]
+            mask, began = BitSet.of(track.index for track in tracks), [replies.began] * len(asks)
+            burst = Burst(
+                period, segment_index, None, tracks, mask, began, sizes, seconds, hit, sum(sizes) * is_fetched
+            )
+            session = engine.on_requests(video, replies.who, burst, now)
             if replies.told and session:
-                engine.on_cmcd(session, located, replies.told, replies.began)
-            if fetched := size * is_fetched:
-                engine.gate.on_other_traffic(fetched)
-            engine.on_reply(video, session, located, hit=hit, size=size, fetched=fetched, seconds=seconds, now=now)
+                engine.on_cmcd(session, burst, replies.told)
+            engine.gate.on_other_traffic(burst.fetched)
+            engine.on_replies(video, session, burst, now)
 
     def _plan(self) -> None:
         if self.engine.next_due <= self._now and (works := self.engine.due(self._now)):

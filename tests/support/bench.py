@@ -2,6 +2,7 @@
 
 import math
 
+from prediction.following.burst import Burst
 from prediction.following.engine import Engine, Policy
 from prediction.following.video_state import VideoState
 from prediction.planning.planner import PlanningInput, plan
@@ -25,13 +26,13 @@ class Bench:
 
     def request(self, located, who="ann", hit=False):
         size = located.track.representation.bandwidth // 8
-        self.session, self.last = self.engine.on_request(self.video, who, located, self.now, self.now), located
-        outcome = {"hit": hit, "size": size, "fetched": 0 if hit else size, "seconds": 0.0}
-        self.engine.on_reply(self.video, self.session, located, **outcome, now=self.now)
+        self.last = Burst.of(located, self.now, size)._replace(hit=hit, fetched=0 if hit else size)
+        self.session = self.engine.on_requests(self.video, who, self.last, self.now)
+        self.engine.on_replies(self.video, self.session, self.last, self.now)
 
     def tell(self, **data):
         """CMCD that came with the last request."""
-        self.engine.on_cmcd(self.session, self.last, ClientData(**data), self.now)
+        self.engine.on_cmcd(self.session, self.last, ClientData(**data))
 
     def watch(self, segment_index, view, high=2, low=0, **options):
         tiles = range(len(self.video.tiled.period_at(segment_index).layout))

@@ -2,7 +2,7 @@
 
 import time
 
-from edge_app.nginx.request_log import COPY_MARK, LineKind, Request, parse_line
+from edge_app.nginx.request_log import COPY_MARK, LineKind, Request
 from edge_app.node import Node
 from edge_app.observer.background import MainThread
 from edge_app.observer.manifests.tracker import Listeners, ManifestTracker
@@ -66,19 +66,16 @@ class Shard(Observer):
         lines = super()._new_lines()
         if f"\n{COPY_MARK}" not in f"\n{lines}":
             return lines
-        own, now = [], time.time()
-        for line in lines[:-1].split("\n"):
-            if not line.startswith(COPY_MARK):
-                own.append(f"{line}\n")
-            elif request := parse_line(line.removeprefix(COPY_MARK)):
-                self._take(request, now, again=True)
-        return "".join(own)
+        every = lines[:-1].split("\n")
+        copies = [line.removeprefix(COPY_MARK) for line in every if line.startswith(COPY_MARK)]
+        self._take_lines(copies, time.time(), again=True)
+        return "".join(f"{line}\n" for line in every if not line.startswith(COPY_MARK))
 
-    def _take(self, request: Request, now: float, *, again: bool = False) -> None:
+    def _take_other(self, now: float, again: bool, request: Request, line: str) -> None:
         if request.kind == LineKind.HANDED_OVER:
             self.manifests.restore_one(request.note)
         else:
-            super()._take(request, now, again=again)
+            super()._take_other(now, again, request, line)
 
     def _hinted(self, target: str) -> None:
         self.manifests.placement.on_hint(target)

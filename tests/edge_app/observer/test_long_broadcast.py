@@ -9,6 +9,7 @@ from edge_app.observer.background import MainThread
 from edge_app.observer.manifests.tracker import Listeners, ManifestTracker
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.settings.sources import read_settings
+from prediction.following.burst import Burst
 from tests.support.bench import Bench
 from tests.support.manifests import grid, mpd
 from tests.support.stack import eventually
@@ -64,7 +65,8 @@ def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monke
                 target = f"/v/{(number - 1) // PERIOD_SEGMENTS}/{name}-{number}.m4s"
                 video, lineage, located = tracker.catalogue.locate(target, "-", viewer)
                 bench.video = video.state
-                bench.engine.on_request(video.state, viewer, located, bench.now, bench.now, lineage.version.video)
+                burst = Burst.of(located, bench.now)
+                bench.engine.on_requests(video.state, viewer, burst, bench.now, lineage.version.video)
             bench.orders(0.5)
             bench.engine.forget_idle(bench.now)
             video.state.cache.give_up(bench.now, 64)

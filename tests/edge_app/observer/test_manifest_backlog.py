@@ -3,7 +3,6 @@ from types import SimpleNamespace
 import pytest
 
 from edge_app.observer.background import MainThread
-from edge_app.observer.followed_share import FollowedShare
 from edge_app.observer.manifests import intake
 from edge_app.observer.manifests.backlog import ManifestBacklog
 from edge_app.observer.manifests.catalogue import Catalogue
@@ -16,11 +15,10 @@ class Scene:
     def __init__(self, inbox):
         self.inbox, self.main, self.read = inbox, MainThread(), []
         node = SimpleNamespace(inbox=inbox, origin=None)
-        self.followed = FollowedShare()
-        self.followed.share = 0
+        self.gate = SimpleNamespace(is_node_overloaded=True)
         self.intake = intake.ManifestIntake(node, self.main, Catalogue(10), self.take, None, None)
         known = SimpleNamespace(at=lambda path: path == "/known.mpd")
-        self.backlog = ManifestBacklog(self.intake, known, self.followed)
+        self.backlog = ManifestBacklog(self.intake, known, self.gate)
 
     def take(self, version, client):
         self.read.append((version.target, client))
@@ -51,6 +49,6 @@ def test_new_videos_are_read_once_each_when_the_overload_is_over(scene):
     assert scene.read == [("/known.mpd", "fourth")]
     assert not list(scene.inbox.iterdir())
 
-    scene.followed.share = 1
+    scene.gate.is_node_overloaded = False
     scene.settle()
     assert scene.read[1:] == [("/a.mpd", "third"), ("/b.mpd", "second")]

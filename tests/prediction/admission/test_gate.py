@@ -75,7 +75,7 @@ def test_a_client_is_paid_back_for_what_is_used():
     scene.propose({"a": 9, "b": 8, "c": 7}, ann)
     assert scene.release() == "ab"
     scene.end()
-    scene.gate.on_reply(scene.ledger, scene.sent[0].entry, 0, hit=True, size=SIZE, fetched=0)
+    scene.gate.on_replies(scene.ledger, scene.sent[0].entry, {0: SIZE}, hit=True, fetched=0)
     scene.propose({"c": 9, "d": 8}, ann)
     assert scene.release() == "c"
 

@@ -33,6 +33,6 @@ def test_each_prefetched_byte_has_one_fate(events, counted):
         elif event == "expiry":
             ledger.give_up_on_unused(16, 100)
         else:
-            ledger.note_reply(entry, 3, hit=event == "hit", size=SIZE, fetched=SIZE if event == "fetch" else 0)
+            ledger.note_replies(entry, {3: SIZE}, hit=event == "hit", fetched=SIZE if event == "fetch" else 0)
     found = {name: count for name, count in asdict(ledger.prefetching).items() if count}
     assert found == counted | {"prefetched_bytes": SIZE}

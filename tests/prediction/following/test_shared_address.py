@@ -1,5 +1,6 @@
 import pytest
 
+from prediction.following.burst import Burst
 from prediction.following.engine import Engine, Policy
 from prediction.following.shared_address import SharedAddress
 from prediction.following.video_state import VideoState
@@ -17,7 +18,7 @@ def told_apart(requests, video=VIDEO):
     address, engine, state = SharedAddress(), Engine(Policy("none", 1, 0)), VideoState("video", video)
     for time, connection, located in sorted(requests, key=lambda each: each[0]):
         number = address.member(connection, located, time, lambda each: engine.sessions.get(("video", each)))
-        engine.on_request(state, number, located, time, time)
+        engine.on_requests(state, number, Burst.of(located, time), time)
     return list(engine.sessions.values())
 
 
