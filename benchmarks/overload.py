@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from benchmarks.support import origin_link, peers
-from benchmarks.support.audience import ARRIVAL_SECONDS, play_cold
-from benchmarks.support.testbed import ReferenceOrigin, edge_before
-from prediction.offline.reference_video import reference_manifest
+from benchmarks.support import origin_link
+from benchmarks.support.audience import ARRIVAL_SECONDS
+from benchmarks.support.large_audience import beside_plain, cold_audience
 
 _CAPACITY = 75  # cold viewers on two cores, as `capacity` finds
 _MULTIPLES = (1, 2, 3)
@@ -13,23 +12,9 @@ _MULTIPLES = (1, 2, 3)
 
 def run(quick: bool) -> dict[str, Any]:
     seconds, levels = 12 if quick else 30, []
-    with ReferenceOrigin({"/v/manifest.mpd": reference_manifest(60)}) as origin:
-        for multiple in _MULTIPLES:
-            viewers = multiple * _CAPACITY
-            with peers.plain_nginx(origin.url) as peer:
-                plain = play_cold(origin, peer.url, viewers, seconds, ARRIVAL_SECONDS)
-            with edge_before(origin.url) as edge:
-                ours = play_cold(origin, edge.url, viewers, seconds, ARRIVAL_SECONDS)
-            levels.append(
-                {
-                    "viewers": viewers,
-                    "extra_failures": ours["failed_requests"] - plain["failed_requests"],
-                    "p95_vs_plain": ours["segment_p95_ms"] / plain["segment_p95_ms"],
-                    "viewahead": ours,
-                    "plain_nginx": plain,
-                }
-            )
-            print(levels[-1], flush=True)
+    for multiple in _MULTIPLES:
+        levels.append(beside_plain(cold_audience(multiple * _CAPACITY, ARRIVAL_SECONDS), seconds))
+        print(levels[-1], flush=True)
     links = origin_link.rows(quick)
     return {
         "extra_failures": max(0, *(each["extra_failures"] for each in levels + links)),

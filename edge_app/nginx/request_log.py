@@ -15,7 +15,8 @@ from tiled_dash.cmcd import split_cmcd
 _HINT_HEADERS = '$upstream_http_cdn_origin_assist_prefetch_path"{link}"$upstream_http_cmsd_static'
 _NO_HINTS = '-"-"-'
 HITS = ("HIT", "STALE", "UPDATING")
-ENDED_FIELD, SENT_FIELD, NOTE_FIELD, TARGET_FIELD, CONNECTION_FIELD, FIELDS = 1, 5, 8, 9, 12, 15
+ENDED_FIELD, SECONDS_FIELD, SENT_FIELD, FETCHED_FIELD, NOTE_FIELD, TARGET_FIELD, CONNECTION_FIELD = 1, 2, 5, 7, 8, 9, 12
+FIELDS = 15
 BUNDLE_PATH = "/_viewahead/segment"
 COPY_MARK = "+"  # starts a line that another shard has counted
 
@@ -143,7 +144,7 @@ def parse_fields(row: list[str]) -> Request | None:
         kind, end, took, status, cache, size, length, fetched, note, target, span, cmcd, link, headers, client = row
         ended, seconds, code, sent = float(end), float(took), int(status), int(size)
         promised = sent if length == size else int(length) if length.isdecimal() else -1
-        taken = 0 if fetched == "0" else int(fetched) if fetched.isdecimal() else _sum_of_tries(fetched)
+        taken = 0 if fetched == "0" else fetched_bytes(fetched)
     except ValueError:
         return None
     if not (0 <= seconds <= ended < 1e11 and 0 <= sent < 2**53):
@@ -166,8 +167,9 @@ def parse_fields(row: list[str]) -> Request | None:
     return tuple.__new__(Request, (*fields, hints, retry_after))  # in half the time of Request's own constructor
 
 
-def _sum_of_tries(field: str) -> int:
-    return sum(map(int, re.findall("[0-9]+", field)))
+def fetched_bytes(field: str) -> int:
+    """NGINX lists a number for each server that it tried."""
+    return int(field) if field.isdecimal() else sum(map(int, re.findall("[0-9]+", field)))
 
 
 def unescaped(target: str) -> str:

@@ -2,14 +2,18 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
+from operator import sub
 
 from edge_app.nginx.request_log import (
     CONNECTION_FIELD,
     ENDED_FIELD,
+    FETCHED_FIELD,
     FIELDS,
+    SECONDS_FIELD,
     SENT_FIELD,
     LineKind,
     Request,
+    fetched_bytes,
     parse_fields,
     unescaped,
 )
@@ -24,7 +28,7 @@ _NOTHING = ("0", "-")
 
 @dataclass(slots=True)
 class Alike:
-    """One client's requests for tracks of one segment. They differ only in their URLs, connections, ends and sizes."""
+    """One client's requests for tracks of one segment. They differ only in their URLs, connections, times and sizes."""
 
     found: CatalogueMatch
     first: Request
@@ -42,14 +46,14 @@ class Alike:
 
     def burst(self) -> Burst:
         (period, _, segment_index, query), first = self.found.located, self.first
-        if first.fetched or first.kind == LineKind.BUNDLED:
-            requests = [parse_fields(row) or first for row in self.rows]
-            sizes, fetched = [each.sent for each in requests], sum(each.fetched for each in requests)
-        else:
-            sizes, fetched = [int(row[SENT_FIELD]) for row in self.rows], 0
-        seconds = first.seconds
-        began = [float(row[ENDED_FIELD]) - seconds for row in self.rows]
-        return Burst(period, segment_index, query, self.tracks, self.mask, began, sizes, seconds, first.hit, fetched)
+        columns = list(zip(*self.rows, strict=True))
+        seconds = list(map(float, columns[SECONDS_FIELD]))
+        began = list(map(sub, map(float, columns[ENDED_FIELD]), seconds))
+        sizes = list(map(int, columns[SENT_FIELD]))
+        if first.kind == LineKind.BUNDLED:
+            sizes = [(parse_fields(row) or first).sent for row in self.rows]
+        fetched = first.fetched and sum(map(fetched_bytes, columns[FETCHED_FIELD]))
+        return Burst(period, segment_index, query, self.tracks, self.mask, began, seconds, sizes, first.hit, fetched)
 
 
 def gather(lines: Iterable[str], catalogue: Catalogue, take_other: Callable[[Request, str], None]) -> list[Alike]:
@@ -61,7 +65,7 @@ def gather(lines: Iterable[str], catalogue: Catalogue, take_other: Callable[[Req
     for line in lines:
         if len(row := line.split("\t")) != FIELDS:
             continue
-        kind, _, seconds, status, cache, sent, length, fetched, note, target, span, cmcd, _, hints, client = row
+        kind, _, _, status, cache, sent, length, fetched, note, target, span, cmcd, _, hints, client = row
         found, in_query = None, ""
         if kind in OF_SEGMENTS:
             if "CMCD=" in target:
@@ -72,7 +76,7 @@ def gather(lines: Iterable[str], catalogue: Catalogue, take_other: Callable[[Req
                 take_other(request, line)
             continue
         _, lineage, (period, track, segment_index, query) = found
-        outcome = kind, seconds, status, cache, note, sent == length, sent == "0", length == "-", fetched in _NOTHING
+        outcome = kind, status, cache, note, sent == length, sent == "0", length == "-", fetched in _NOTHING
         key = client, cmcd, in_query, lineage, period, segment_index, query, hints, outcome
         alike, bit = latest.get(key), 1 << track.index
         if alike is None or alike.mask & bit:

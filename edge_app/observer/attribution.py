@@ -21,7 +21,8 @@ class Attribution:
 
     def take(self, request: Request) -> None:
         if video := self._video_of(request):
-            video.metrics.note(request, request.fetched if request.kind == LineKind.FETCHED else request.sent)
+            size = request.fetched if request.kind == LineKind.FETCHED else request.sent
+            video.metrics.note(request, (request.seconds,), size)
             self._touched.add(video)
         elif request.status == 200 and MANIFEST.has_name(request.target):
             self._unread_manifests.append(request)

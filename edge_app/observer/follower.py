@@ -70,7 +70,7 @@ class Follower:
         if video not in self.active:
             self.active.add(video)
             self._crowds.recall(video)
-        video.metrics.note(first, sum(burst.sizes), len(burst.sizes))
+        video.metrics.note(first, burst.seconds, sum(burst.sizes))
         if first.status not in _SERVED_WELL:
             return
         for who, own in [(told.session_id, burst)] if told.session_id else self._by_member(alike, burst):

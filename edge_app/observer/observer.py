@@ -14,6 +14,7 @@ from edge_app.observer.background import MainThread
 from edge_app.observer.backoff import Backoffs
 from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.dispatcher import Dispatcher
+from edge_app.observer.followed_share import followed_lines
 from edge_app.observer.follower import Follower
 from edge_app.observer.gauges import Gauges
 from edge_app.observer.hints import Hints
@@ -42,6 +43,7 @@ from tiled_dash.video import TiledVideo
 log = logging.getLogger(__name__)
 
 _BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS = 0.004, 0.025
+_PAUSE_FOR_WORK = 8  # times as long as the last lines took
 _CACHE_INDEX_ENTRIES = 200_000  # for all active videos together; one stands for a segment with all its tiles
 _TIDY_SECONDS, _HISTORY_SECONDS = 1.0, 120.0
 
@@ -89,8 +91,9 @@ class Observer:
         )
         self.gauges = Gauges(node, shared.cache_size, self.engine, self.reason)
         self.history = History(node.history_file)
-        self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, gate)
-        self._last_line = self._last_kept = self._tidied = 0.0
+        self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, gate.window)
+        self._next_read = self._last_line = self._last_kept = self._tidied = 0.0
+        self._origin_bytes = 0.0
         self._history_saved = self.started
         self.manifests.restore()
 
@@ -110,7 +113,11 @@ class Observer:
         """Does what is due. Gives the seconds until there may be more, unless the log grows first."""
         now = time.time()
         self.engine.gate.advance(now)
-        self._read_log()
+        if (clock := time.monotonic()) >= self._next_read or self._tail.behind:
+            self._read_log()
+            # The busier the observer, the more lines it reads at once. More of them are then alike.
+            pause = _PAUSE_FOR_WORK * (time.monotonic() - clock)
+            self._next_read = clock + min(max(_BUSY_POLL_SECONDS, pause), _IDLE_POLL_SECONDS)
         self._backlog.catch_up()
         self._live.step(now)
         self.engine.plan_from_poses(time.time())
@@ -127,7 +134,7 @@ class Observer:
 
     def _poll_seconds(self, now: float) -> float:
         if now - self._last_kept < 2:
-            return _BUSY_POLL_SECONDS
+            return self._next_read - time.monotonic()
         return _IDLE_POLL_SECONDS if self._follower.active else self._tidied + _TIDY_SECONDS - now
 
     def has_news(self) -> bool:
@@ -145,6 +152,7 @@ class Observer:
         kept, _ = self._follower.flood_filter.within_limit(lines, now)
         if kept:
             self._last_kept = now
+        kept = followed_lines(kept, self.engine.gate.window.share_of_viewers)
         if len(kept) < len(lines):
             self.metrics.note_shed(lines, kept)
         self._take_lines(kept.split("\n")[:-1], now)
@@ -217,6 +225,7 @@ class Observer:
         return self.gauges.read(len(self.catalogue.videos), self._follower.active, self.metrics.totals(), now)
 
     def _tidy(self, now: float) -> None:
+        self._measure_origin_rate(max(_TIDY_SECONDS, now - self._tidied))
         self._tidied, active = now, self._follower.active
         self.engine.forget_idle(now)
         for part in (self.manifests, self.dispatcher, self._sender, self._startup, self._follower):
@@ -239,6 +248,10 @@ class Observer:
         has_news = self._last_line > self._history_saved
         if has_news and now - self._history_saved > _HISTORY_SECONDS:
             self._save_history(now)
+
+    def _measure_origin_rate(self, seconds: float) -> None:
+        before, self._origin_bytes = self._origin_bytes, self.metrics.totals().get("origin_received_bytes", 0)
+        self.engine.gate.window.origin_rate = (self._origin_bytes - before) / seconds
 
     def _save_history(self, now: float) -> None:
         self._history_saved = now

@@ -4,13 +4,12 @@ import re
 from collections import defaultdict
 
 from edge_app.monitoring.metrics import STATUS_CLASSES, note_time
-from edge_app.nginx.request_log import HITS, LineKind
+from edge_app.nginx.request_log import HITS, LineKind, fetched_bytes
 
 # A line's kind; its time, status and cache status; its bytes sent, promised and fetched; and whether it is a manifest.
 _LINE = re.compile(r"\n(\w)\t[\d.]+\t(\d+(?:\.\d+)?\t\d{3}\t[\w-]*)\t(\d+\t[\d-]*\t[\d ,:-]*)\t(manifest\t)?", re.ASCII)
 # Most lines, and nearly all of a flood's, are of hits that took no time. Only their bytes differ.
 _INSTANT_HIT = re.compile(rf"\n{LineKind.SERVED}\t[\d.]+\t0\.000\t200\tHIT\t(\d+)\t\d+\t0\t-\t.*", re.ASCII)
-_NUMBER = re.compile("[0-9]+")
 _TO_PLAYERS = (LineKind.SERVED, LineKind.DIRECT, LineKind.REPLIED)
 _TOO_MANY_REQUESTS, ABANDONED = 429, 499
 
@@ -29,7 +28,7 @@ def count_lines(totals: defaultdict[str, float], lines: str) -> None:
     for (kind, outcome, manifest), group in alike.items():
         seconds, status, cache = outcome.split("\t")
         sizes = "\t".join(group).split("\t")
-        sent, fetched = sum(map(int, sizes[0::3])), _sum_of(sizes[2::3])
+        sent, fetched = sum(map(int, sizes[0::3])), fetched_bytes(" ".join(sizes[2::3]))
         if kind == LineKind.BUNDLED:  # as parse_line reads a tile of a bundle
             is_whole = status in ("200", "206")
             sent = sum(map(_size_of_part, sizes[1::3], sizes[2::3])) if is_whole else 0
@@ -40,13 +39,8 @@ def count_lines(totals: defaultdict[str, float], lines: str) -> None:
             totals["fetched_bytes"] += fetched
 
 
-def _sum_of(fields: list[str]) -> int:
-    """NGINX lists a number for each server that it tried."""
-    return sum(map(int, _NUMBER.findall(" ".join(fields))))
-
-
 def _size_of_part(length: str, fetched: str) -> int:
-    return _sum_of([fetched]) or max(1, _sum_of([length]))
+    return fetched_bytes(fetched) or max(1, fetched_bytes(length))
 
 
 Outcome = tuple[str, float, int, str, bool]

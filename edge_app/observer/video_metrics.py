@@ -1,12 +1,13 @@
 """One video's counts and timings since the observer started."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import fields
 from operator import attrgetter
 
 from edge_app.monitoring.metrics import note_time
 from edge_app.nginx.request_log import Request
-from edge_app.observer.traffic import Outcome, count_replies
+from edge_app.observer.traffic import count_replies
 from prediction.following.burst import Burst
 from prediction.following.counters import PrefetchCounters, VideoCounters
 from prediction.following.segment_requests import SegmentRequests
@@ -24,27 +25,27 @@ class VideoMetrics:
 
     def __init__(self) -> None:
         self._totals: defaultdict[str, float] = defaultdict(int)
-        self._sums: defaultdict[Outcome, list[int]] = defaultdict(lambda: [0, 0])
-        """The number of replies, and their bytes."""
+        self._seconds: defaultdict[tuple[str, int, str], list[float]] = defaultdict(list)
+        self._sizes = Counter[tuple[str, int, str]]()
+        """Both by the replies' kind of line, status and cache status."""
         self._segment_ends: dict[SegmentRequests, float] = {}
         self._untiled_seconds: list[float] = []
         self._counted: tuple[int, ...] = (0,) * len(_NAMES)
 
-    def note(self, request: Request, size: int, count: int = 1) -> None:
-        """`count` replies went as this one did, and had `size` bytes in all."""
-        sums = self._sums[request.kind, request.seconds, request.status, request.cache, False]
-        sums[0] += count
-        sums[1] += size
+    def note(self, first: Request, seconds: Sequence[float], size: int) -> None:
+        """Replies went as this one did, but for their `seconds`, and had `size` bytes in all."""
+        outcome = first.kind, first.status, first.cache
+        self._seconds[outcome] += seconds
+        self._sizes[outcome] += size
 
     def note_segment(self, session: ViewerSession, burst: Burst) -> None:
         if not burst.period.ladders:
-            pictures = (track for track in burst.tracks if track.representation.content_type == "video")
-            self._untiled_seconds += [burst.seconds for _ in pictures]
+            timed = zip(burst.tracks, burst.seconds, strict=True)
+            self._untiled_seconds += [took for track, took in timed if track.representation.content_type == "video"]
         elif burst.mask & burst.period.tile_tracks:
             segment = session.segment_of(burst.tracks[-1], burst.segment_index)
             if segment and not segment.postloaded:
-                ended = max(burst.began) + burst.seconds
-                self._segment_ends[segment] = max(ended, self._segment_ends.get(segment, ended))
+                self._segment_ends[segment] = burst.began[-1] + burst.seconds[-1]
 
     def collect(self, state: VideoState | None, node_totals: defaultdict[str, float], now: float) -> None:
         """Adds to the node's totals what is new, and can be known only of a known video."""
@@ -62,7 +63,9 @@ class VideoMetrics:
             self._counted = counted
 
     def totals(self) -> dict[str, float]:
-        for outcome, (count, size) in self._sums.items():
-            count_replies(self._totals, outcome, count, size)
-        self._sums.clear()
+        for (kind, status, cache), times in self._seconds.items():
+            for seconds, count in Counter(times).items():
+                size = self._sizes.pop((kind, status, cache), 0)  # all with the first, since only their sum is kept
+                count_replies(self._totals, (kind, seconds, status, cache, False), count, size)
+        self._seconds.clear()
         return dict(self._totals)

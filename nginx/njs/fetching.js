@@ -31,6 +31,11 @@ function judge(r) {
     return verdict.refusal || (isVariant ? 'variant' : '-');
 }
 
+/** For $every_vary. */
+function everyVary(r) {
+    return r.headersOut['Vary'] || '';
+}
+
 function examine(r) {
     const request = exchange.requestOf(r);
     const reply = exchange.replyOf(r);
@@ -104,4 +109,4 @@ function otherLocation(judged) {
     return judged.verdict.refusal === 'large' && purpose === 'open' ? '@slices' : '';
 }
 
-export default {judge, translate};
+export default {judge, everyVary, translate};

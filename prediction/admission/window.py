@@ -1,5 +1,7 @@
 """The controller. Its one signal is the delay that queues add to prefetches, and its one output the bytes that may be
-under way. Like LEDBAT, it fills what a link or a machine can spare, and yields as soon as a queue builds."""
+under way. Like LEDBAT, it fills what a link or a machine can spare, and yields as soon as a queue builds.
+
+How many viewers are followed is only that output in other units."""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +9,8 @@ from dataclasses import dataclass
 _FIRST_BYTES = 2**18  # few enough for the first fetches to show the time without a queue
 # Queues may add this many seconds to a fetch, or this share of its shortest time if that is more.
 _TARGET_SECONDS, _TARGET_SHARE = 0.025, 0.3
-# A prefetch that is used replaces a miss. So the target is multiplied by the price, up to this: the surer the
-# prefetches that still get in, the longer the queue that it takes to stop them.
+# A prefetch that is used replaces a miss on the link. So its target is multiplied by the price, up to this: the
+# surer the prefetches that still get in, the longer the queue that it takes to stop them.
 _HIGHEST_PRICE = 6.0
 _JITTERS = 1.5  # by which the mean time of an uneven origin exceeds its shortest
 _JITTER_MEMORY = 32  # fetches
@@ -18,6 +20,11 @@ _REST_SECONDS = 1.0  # between single prefetches, once even those have met a que
 # A delay that lasts this long with nothing prefetched is the origin's own. While viewers fall behind, it is far
 # likelier to be a queue of their misses.
 _OWN_DELAY_SECONDS, _OWN_DELAY_IF_BEHIND_SECONDS = 5.0, 600.0
+_BURSTINESS = 3  # times the mean bytes under way, at which no prefetch has to wait
+_FOLLOWING_SECONDS = 0.7  # until a viewer who is followed again shows in the delay
+_HURRY = 3  # times as fast as they are taken back, viewers are left out
+_FEWEST_VIEWERS = 0.03  # their prefetches show when the node has room again
+_FORGOTTEN_SECONDS = 5.0  # without any prefetch, after which the node is no longer taken to be slow
 
 
 @dataclass(slots=True)
@@ -43,8 +50,11 @@ class Window:
         self.bytes: float = _FIRST_BYTES
         self.rests_until = -math.inf
         """Not even one prefetch is to be sent before then."""
-        self.is_node_slow = False
-        """Whether the queue that last shrank the window was on this node, and not on the way to the origin."""
+        self.origin_rate = 0.0
+        """Bytes a second, for viewers' misses and prefetches alike."""
+        self._node_share = 0.0
+        """Of the queues that lately shrank the window, those on this node and not on the way to the origin."""
+        self._largest, self._shortest, self._unsampled_seconds = self.bytes, 0.0, 0.0
         self._has_met_queue = False
         self._usual: dict[int, _UsualTime] = {}
         self._shortest_on_node = math.inf
@@ -55,6 +65,21 @@ class Window:
 
     def has_room(self, under_way: float, size: float, now: float) -> bool:
         return under_way + size <= self.bytes or (not under_way and now >= self.rests_until)
+
+    @property
+    def is_node_slow(self) -> bool:
+        return self._node_share > 0.5
+
+    @property
+    def share_of_viewers(self) -> float:
+        """Those whose prefetches would fit. It is below 1 only if the node itself is what has shrunk the window.
+
+        Following a viewer costs CPU whether or not their prefetches get in, so it is better to serve some in full.
+        """
+        enough = min(self._largest, _BURSTINESS * self.origin_rate * self._shortest)
+        if not self.is_node_slow or self.bytes >= enough:
+            return 1.0
+        return max(_FEWEST_VIEWERS, self.bytes / enough)
 
     def note_viewer_behind(self, now: float) -> None:
         self._viewers_behind_at = now
@@ -70,18 +95,30 @@ class Window:
         link_queue = max(0.0, seconds - usual.shortest - self._own_delay)
         self._shortest_on_node = min(self._shortest_on_node, on_node)
         node_queue = max(0.0, on_node - self._shortest_on_node - _NODE_JITTER_SECONDS)
-        target = max(_TARGET_SECONDS, _TARGET_SHARE * usual.shortest) * min(max(1.0, price), _HIGHEST_PRICE)
-        off_target = max(-1.0, 1 - (link_queue + node_queue) / (target + _JITTERS * usual.jitter))
+        link_target = max(_TARGET_SECONDS, _TARGET_SHARE * usual.shortest) * min(max(1.0, price), _HIGHEST_PRICE)
+        link_load, node_load = link_queue / (link_target + _JITTERS * usual.jitter), node_queue / _TARGET_SECONDS
+        off_target = max(-1.0, 1 - link_load - node_load)
+        self._shortest, self._unsampled_seconds = usual.shortest, 0.0
         if off_target < 0:
-            self._has_met_queue, self.is_node_slow = True, node_queue > link_queue
-        elif 2 * under_way < self.bytes:
+            self._has_met_queue = True
+            self._node_share += ((node_load > link_load) - self._node_share) * size / max(size, self.bytes)
+        elif 2 * under_way < self.bytes and not (self.is_node_slow and self.bytes < self._largest):
             return  # a window that is not used proves nothing
-        gain = _GAIN if self._has_met_queue else 1.0
-        self.bytes = max(0.0, self.bytes + gain * off_target * size)
+        self.bytes = max(0.0, self.bytes + self._gain(seconds + on_node, grows=off_target > 0) * off_target * size)
+        self._largest = max(self._largest, self.bytes)
         if self.bytes >= size or off_target > 0:
             self._empty_since = None
         else:
             self._stay_empty(link_queue, now)
+
+    def _gain(self, round_trip: float, *, grows: bool) -> float:
+        """The greatest change in one round trip. The share of viewers acts by the second, not by round trips."""
+        in_time = _GAIN * round_trip / _FOLLOWING_SECONDS
+        if grows and self.share_of_viewers < 1:
+            return min(_GAIN, in_time)
+        if not grows and self.is_node_slow:
+            return max(_GAIN, _HURRY * in_time)
+        return _GAIN if self._has_met_queue else 1.0
 
     def _stay_empty(self, link_queue: float, now: float) -> None:
         if self._empty_since is None:
@@ -95,4 +132,7 @@ class Window:
 
     def advance(self, elapsed: float) -> None:
         """What was put down to the origin is slowly doubted again."""
+        self._unsampled_seconds += elapsed
+        if self._unsampled_seconds > _FORGOTTEN_SECONDS:
+            self._node_share = 0.0
         self._own_delay *= math.exp(-elapsed / _OWN_DELAY_IF_BEHIND_SECONDS)

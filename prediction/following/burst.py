@@ -17,9 +17,9 @@ class Burst(NamedTuple):
     mask: int
     """The tracks' indexes, as bits."""
     began: Sequence[float]
-    sizes: Sequence[int]
-    seconds: float = 0.0
+    seconds: Sequence[float]
     """That each took."""
+    sizes: Sequence[int]
     hit: bool = False
     fetched: int = 0
     """The bytes that all took from the origin."""
@@ -28,18 +28,17 @@ class Burst(NamedTuple):
     def of(cls, located: LocatedSegment, began: float, size: int = 0) -> "Burst":
         """A single request."""
         period, track, segment_index, query = located
-        return cls(period, segment_index, query, [track], 1 << track.index, [began], [size])
+        return cls(period, segment_index, query, [track], 1 << track.index, [began], [0.0], [size])
 
     def located(self, track: Track) -> LocatedSegment:
         return LocatedSegment(self.period, track, self.segment_index, self.query)
 
     def split(self, count: int) -> tuple["Burst", "Burst"]:
         """The first `count` requests, and the rest. They share the fetched bytes by their sizes."""
-        mask = sum(1 << track.index for track in self.tracks[:count])
-        fetched = self.fetched * sum(self.sizes[:count]) // max(1, sum(self.sizes))
-        first, rest = (
-            self._replace(tracks=self.tracks[part], began=self.began[part], sizes=self.sizes[part])
-            for part in (slice(count), slice(count, None))
-        )
-        rest = rest._replace(mask=self.mask & ~mask, fetched=self.fetched - fetched)
-        return first._replace(mask=mask, fetched=fetched), rest
+        first = self._part(slice(count), self.fetched * sum(self.sizes[:count]) // max(1, sum(self.sizes)))
+        return first, self._part(slice(count, None), self.fetched - first.fetched)
+
+    def _part(self, part: slice, fetched: int) -> "Burst":
+        tracks = self.tracks[part]
+        mask = sum(1 << track.index for track in tracks)
+        return Burst(*self[:3], tracks, mask, self.began[part], self.seconds[part], self.sizes[part], self.hit, fetched)

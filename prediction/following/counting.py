@@ -21,17 +21,17 @@ def count_burst(counters: VideoCounters, session: ViewerSession | None, burst: B
         if session is None or not any(layer.postloads for layer in session.layers):
             return False
     late_before = counters.segments_late
-    for track in burst.tracks:
+    for track, seconds in zip(burst.tracks, burst.seconds, strict=True):
         if track.tile is None:
-            counters.segments_late += not burst.hit and burst.seconds > track.duration(segment_index)
+            counters.segments_late += not burst.hit and seconds > track.duration(segment_index)
         elif session:
-            _count_tile(counters, session, burst, track, track.tile)
+            _count_tile(counters, session, burst, track, seconds)
     return counters.segments_late > late_before
 
 
-def _count_tile(counters: VideoCounters, session: ViewerSession, burst: Burst, track: Track, tile: int) -> None:
-    period, segment_index, hit, seconds = burst.period, burst.segment_index, burst.hit, burst.seconds
-    if (segment := session.segment_of(track, segment_index)) is None:
+def _count_tile(counters: VideoCounters, session: ViewerSession, burst: Burst, track: Track, seconds: float) -> None:
+    period, segment_index, hit, tile = burst.period, burst.segment_index, burst.hit, track.tile
+    if tile is None or (segment := session.segment_of(track, segment_index)) is None:
         return
     is_turn = tile in segment.postloaded and track.quality > segment.qualities.get(tile, -1)
     counters.turn_requests += is_turn

@@ -244,10 +244,9 @@ class Simulation:
         for (period, segment_index, hit, is_fetched), alike in groupby(outcomes, _likeness):
             asks = [ask for ask, _, _ in alike]
             tracks, sizes = [ask.track for ask in asks], [replies.video.size(ask) for ask in asks]
-            mask, began = BitSet.of(track.index for track in tracks), [replies.began] * len(asks)
-            burst = Burst(
-                period, segment_index, None, tracks, mask, began, sizes, seconds, hit, sum(sizes) * is_fetched
-            )
+            times = [replies.began] * len(asks), [seconds] * len(asks)
+            mask, fetched = BitSet.of(track.index for track in tracks), sum(sizes) * is_fetched
+            burst = Burst(period, segment_index, None, tracks, mask, *times, sizes, hit, fetched)
             session = engine.on_requests(video, replies.who, burst, now)
             if replies.told and session:
                 engine.on_cmcd(session, burst, replies.told)

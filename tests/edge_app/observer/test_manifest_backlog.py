@@ -15,10 +15,10 @@ class Scene:
     def __init__(self, inbox):
         self.inbox, self.main, self.read = inbox, MainThread(), []
         node = SimpleNamespace(inbox=inbox, origin=None)
-        self.gate = SimpleNamespace(is_node_overloaded=True)
+        self.window = SimpleNamespace(share_of_viewers=0)
         self.intake = intake.ManifestIntake(node, self.main, Catalogue(10), self.take, None, None)
         known = SimpleNamespace(at=lambda path: path == "/known.mpd")
-        self.backlog = ManifestBacklog(self.intake, known, self.gate)
+        self.backlog = ManifestBacklog(self.intake, known, self.window)
 
     def take(self, version, client):
         self.read.append((version.target, client))
@@ -49,6 +49,6 @@ def test_new_videos_are_read_once_each_when_the_overload_is_over(scene):
     assert scene.read == [("/known.mpd", "fourth")]
     assert not list(scene.inbox.iterdir())
 
-    scene.gate.is_node_overloaded = False
+    scene.window.share_of_viewers = 1
     scene.settle()
     assert scene.read[1:] == [("/a.mpd", "third"), ("/b.mpd", "second")]
