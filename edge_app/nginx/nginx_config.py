@@ -173,7 +173,6 @@ def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict
         "takes_other_hosts": ANY_HOST in hosts,
         "origin": site.origin,
         "addresses_of": addresses_of,
-        "address_count": sum(max(1, len(addresses_of(server))) for server in site.origin.with_backups),
         "namespace": site.namespace,
         "origin_variant": site.origin_variant,
         "storing_rules": storing_rules(settings),

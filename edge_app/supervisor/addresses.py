@@ -4,6 +4,7 @@ import logging
 import socket
 import threading
 import time
+from contextlib import suppress
 
 from edge_app.node import Node
 from edge_app.settings.values import Endpoint
@@ -13,6 +14,10 @@ log = logging.getLogger(__name__)
 _REFRESH_SECONDS = 5.0
 _RETRY_SECONDS = 1.0
 _FIRST_ANSWER_SECONDS = 2.0  # a name server that is down stays silent for far longer
+# Each change costs a reload of NGINX, and some names give another few of their many addresses at every lookup.
+_PROMPT_CHANGES, _SECONDS_PER_CHANGE = 3, 60.0
+_ABSENT_SECONDS = 60.0  # a name may vanish while its record is replaced; after that its addresses may be a stranger's
+_NO_SUCH_NAME = (socket.EAI_NONAME, socket.EAI_NODATA)
 
 
 class UpstreamAddresses:
@@ -45,6 +50,7 @@ class _Lookup:
         self._server, self._whose = server, whose
         self.in_use: list[str] = []
         self._latest: list[str] = []
+        self._found = self._next_change = float("-inf")
         self._ask()
 
     def await_first(self, deadline: float) -> None:
@@ -58,14 +64,20 @@ class _Lookup:
             )
 
     def poll(self) -> bool:
+        """Takes the latest addresses into use. True if they differ."""
+        now = time.monotonic()
         pause = _REFRESH_SECONDS if self.in_use else _RETRY_SECONDS
-        if not self._thread.is_alive() and time.monotonic() - self._asked > pause:
+        if not self._thread.is_alive() and now - self._asked > pause:
             self._ask()
         latest = self._latest
-        # A name with many addresses may give other ones each time. One that still holds is reason to stay.
-        if not latest or set(latest) & set(self.in_use):
+        if latest == self.in_use or (self.in_use and now < self._next_change):
             return False
-        log.warning("%s %s %s", self._whose, "has moved to" if self.in_use else "is found at", ", ".join(latest))
+        saved_up_since = now - (_PROMPT_CHANGES - 1) * _SECONDS_PER_CHANGE
+        self._next_change = max(self._next_change, saved_up_since) + _SECONDS_PER_CHANGE
+        if latest:
+            log.warning("%s %s %s", self._whose, "has moved to" if self.in_use else "is found at", ", ".join(latest))
+        else:
+            log.warning("the name of %s, %r, no longer exists: it counts as down", self._whose, self._server.host)
         self.in_use = latest
         return True
 
@@ -75,17 +87,28 @@ class _Lookup:
         self._thread.start()
 
     def _resolve(self) -> None:
-        self._latest = resolve(self._server)
+        """A name server that fails changes nothing."""
+        try:
+            self._latest, self._found = resolve(self._server), time.monotonic()
+        except OSError as error:
+            if error.errno in _NO_SUCH_NAME and time.monotonic() - self._found > _ABSENT_SECONDS:
+                self._latest = []
 
 
 def resolve(server: Endpoint) -> list[str]:
-    try:
-        found = socket.getaddrinfo(server.host, server.port, type=socket.SOCK_STREAM)
-    except (OSError, UnicodeError):
-        return []
-    # An IPv6 address is often listed where no route to it exists.
-    usable = [each for each in found if each[0] == socket.AF_INET] or found
-    return sorted({str(Endpoint(str(each[4][0]), server.port)) for each in usable})
+    """The addresses of both families, without those that this machine has no route to, unless that leaves none."""
+    answers = socket.getaddrinfo(server.host, server.port, type=socket.SOCK_STREAM)
+    found = {Endpoint(str(address[0]), server.port) for *_, address in answers}
+    return sorted(map(str, set(filter(_has_route, found)) or found))
+
+
+def _has_route(address: Endpoint) -> bool:
+    """Connecting a UDP socket sends nothing."""
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    with suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as probe:
+        probe.connect((address.host, address.port))
+        return True
+    return False
 
 
 def _servers(node: Node) -> dict[Endpoint, str]:

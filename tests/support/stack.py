@@ -59,12 +59,12 @@ def running_edge(state_dir, *flags, quiet=True, **options):
 
 
 @contextmanager
-def nginx_alone(state_dir, origin_url):
+def nginx_alone(state_dir, origin_url, **settings):
     """The supervisor's NGINX in this process, which has to `watch` it."""
     for name in ("logs", "run"):
         (state_dir / name).mkdir()
     flags = {"origin": origin_url, "state_dir": state_dir, "listen": 0, "admin_listen": 0, "nginx_workers": 1}
-    (nginx := NginxService(settle(read_settings(flags, {}), "secret"), WEB_PLAYER)).start()
+    (nginx := NginxService(settle(read_settings(flags | settings, {}), "secret"), WEB_PLAYER)).start()
     try:
         eventually(lambda: nginx.watch() or nginx.state == "running")
         yield nginx
