@@ -66,6 +66,10 @@ def test_mirror_mode_and_the_bundled_programs(own_site):
     site.watch(10, VIEW)
     site.await_prefetch(*segment(11))
     assert (site.edge.state_dir / "run/requests.log").read_text().count("\na\t") == 24
+    # A body is passed on to neither the origin nor the app, so neither may be promised one.
+    for name in ("t0-q0-20.m4s", "t1-q0-20.m4s", "manifest.mpd"):
+        assert site.http.get(site.edge.url + site.folder + name, data=b"hello", timeout=5).status_code == 200
+    eventually(lambda: (site.edge.state_dir / "run/requests.log").read_text().count("\na\t") == 26)
 
 
 def test_the_predictor_none_is_a_plain_cache(own_site):
