@@ -3,6 +3,7 @@
 import hmac
 import ipaddress
 import time
+from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -16,9 +17,11 @@ from edge_app.monitoring.verdict import verdict
 from edge_app.monitoring.viewport_stream_sessions import SessionRegistry
 from edge_app.nginx import cache_files
 from edge_app.node import Node
-from edge_app.settings.values import ANY_HOST
+from edge_app.settings.values import ANY_HOST, site_host
 from edge_app.supervisor.health import read_health
 from edge_app.supervisor.readiness import is_ready
+from edge_app.web import admin_arguments
+from edge_app.web.admin_arguments import takes
 from edge_app.web.prometheus import Exposition, RisingTotals
 from host_system.errors import ViewaheadError
 
@@ -35,6 +38,7 @@ def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
     app, totals = Flask(__name__), rising or RisingTotals()
     app.config["MAX_CONTENT_LENGTH"] = 2**16
     app.before_request(lambda: None if request.endpoint == "readyz" else _refusal(node.settings.admin_token))
+    app.before_request(admin_arguments.refuse_unknown)
 
     @app.after_request
     def protect(response: Response) -> Response:
@@ -73,8 +77,9 @@ def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
         return Response(exposition.text(), content_type="text/plain; version=0.0.4; charset=utf-8")
 
     @app.get("/api/stats")
+    @takes("site", "videos")
     def stats() -> tuple[Response, int]:
-        busiest = 0 if request.args.get("videos") == "0" else reports.BUSIEST_VIDEOS
+        busiest = admin_arguments.choice("videos", {"0": 0, "1": reports.BUSIEST_VIDEOS}, default="1")
         poll = ObserverPoll.of(sites := _chosen_sites(node), "figures", busiest=busiest)
         processes, disk, now = read_health(node), read_disk(node), time.time()
         of_node = {
@@ -88,13 +93,16 @@ def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
         return jsonify(reports.stats(sites, poll, now) | of_node), 200
 
     @app.get("/api/history")
+    @takes("site", "range", "video")
     def history() -> Response:
+        sites = _chosen_sites(node)
         if (identifier := request.args.get("video")) is None:
-            return jsonify(reports.history(_chosen_sites(node), _chosen_span()))
+            return jsonify(reports.history(sites, _chosen_span()))
         answer = about_video("over_time", identifier, span=_chosen_span())
         return jsonify(reports.video_history(answer, _chosen_span()))
 
     @app.get("/api/videos")
+    @takes("site", "range")
     def videos() -> Response:
         if "range" in request.args:
             return jsonify(reports.videos_within(_chosen_sites(node), _chosen_span()))
@@ -119,14 +127,13 @@ def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
 
     @app.post("/api/purge")
     def purge() -> Response:
-        wanted = request.get_json()  # a page on another site cannot send JSON here
-        prefix = wanted.get("prefix") if isinstance(wanted, dict) else None
-        if not isinstance(prefix, str) or not prefix.startswith("/"):
+        wanted = admin_arguments.json_object(prefix=str, forget=bool, site=str)
+        if not (prefix := wanted.get("prefix", "")).startswith("/"):
             abort(400, 'send {"prefix": "/path/"}')
         sites = _sites_named(node, wanted.get("site"))
         starts = tuple(unquote(f"{site.namespace}{prefix}") for site in sites)
         files, size = cache_files.purge(node.cache, lambda url: unquote(url).startswith(starts), time.time())
-        answers = ObserverPoll.of(sites, "forget", prefix=prefix, learned=bool(wanted.get("forget"))).whole().answers
+        answers = ObserverPoll.of(sites, "forget", prefix=prefix, learned=wanted.get("forget", False)).whole().answers
         forgotten = sum(answer.content for answer in answers)
         return jsonify(files=files, bytes=size, videos_forgotten=forgotten, matched=bool(files or forgotten))
 
@@ -134,20 +141,24 @@ def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
 
 
 def _chosen_span() -> int:
-    return RANGES.get(request.args.get("range", "5m")) or abort(400, f"range must be one of {', '.join(RANGES)}")
+    return admin_arguments.choice("range", RANGES, default="5m")
 
 
 def _chosen_sites(node: Node) -> list[Node]:
     return _sites_named(node, request.args.get("site"))
 
 
-def _sites_named(node: Node, name: object) -> list[Node]:
+def _sites_named(node: Node, name: str | None) -> list[Node]:
     """All of them, without a name."""
     sites = node.sites()
-    chosen = [site for site in sites if name is None or str(name).lower() in (site.site, site.site or ANY_HOST)]
+    if name is None:
+        return sites
+    with suppress(ValueError):
+        name = site_host(name)
+    chosen = [site for site in sites if name in (site.site, site.site or ANY_HOST)]
     if not chosen:
         names = ", ".join(site.site for site in sites if site.site) or "none"
-        abort(404, f"no site is named {str(name)[:100]!r}: this node has {names}")
+        abort(404, f"no site is named {name[:100]!r}: this node has {names}")
     return chosen
 
 
