@@ -15,6 +15,7 @@ from tests.support.stack import eventually
 CHART = ROOT / "deploy/helm/viewahead"
 LEAST = {"image": "viewahead:local", "environmentSecret": "edge", "settings": {"origin": "http://origin:9000"}}
 SECRET_VARIABLES = {"VIEWAHEAD_ADMIN_TOKEN": "a-test-token"}
+POD_FIELDS = {"status.podIP": "127.0.0.9"}
 
 
 def helm(*words, **values):
@@ -41,7 +42,10 @@ def pod_of(objects):
 
 
 def variables_of(objects):
-    return {each["name"]: each["value"] for each in pod_of(objects)["containers"][0]["env"]} | SECRET_VARIABLES
+    def value_of(variable):
+        return variable.get("value") or POD_FIELDS[variable["valueFrom"]["fieldRef"]["fieldPath"]]
+
+    return {each["name"]: value_of(each) for each in pod_of(objects)["containers"][0]["env"]} | SECRET_VARIABLES
 
 
 def settings_of(objects, folder):
@@ -64,6 +68,19 @@ def test_a_viewer_stays_with_one_pod_that_keeps_its_cache_and_has_time_to_drain(
     settings = settings_of(objects, tmp_path)
     assert (settings.drain_delay, settings.drain_timeout) == (7, 40)
     assert pod_of(objects)["terminationGracePeriodSeconds"] == 57
+
+
+@pytest.mark.parametrize(
+    ("values", "listener"),
+    [
+        ({}, "0.0.0.0:8082"),
+        ({"listenOn": "[::]"}, "[::]:8082"),
+        ({"settings": LEAST["settings"] | {"warm-listen": "0.0.0.0:9"}}, "0.0.0.0:9"),
+    ],
+)
+def test_other_pods_workers_can_reach_a_pods_private_listener(tmp_path, values, listener):
+    settings = settings_of(render(**values), tmp_path)
+    assert (str(settings.warm_listen), settings.warm_host) == (listener, POD_FIELDS["status.podIP"])
 
 
 def test_settings_arrive_as_they_were_written(tmp_path):

@@ -60,6 +60,13 @@ spec:
             - {name: VIEWAHEAD_ADMIN_LISTEN, value: "{{ .Values.listenOn }}:8081"}
             - {name: VIEWAHEAD_DRAIN_DELAY, value: "{{ .Values.drain.delay }}s"}
             - {name: VIEWAHEAD_DRAIN_TIMEOUT, value: "{{ .Values.drain.timeout }}s"}
+            # Where pods share a Redis, any pod's worker may prefetch for this one.
+            {{- if not (or .Values.settings.warm_listen (get .Values.settings "warm-listen")) }}
+            - {name: VIEWAHEAD_WARM_LISTEN, value: "{{ .Values.listenOn }}:8082"}
+            {{- end }}
+            {{- if not (or .Values.settings.warm_host (get .Values.settings "warm-host")) }}
+            - {name: VIEWAHEAD_WARM_HOST, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
+            {{- end }}
           envFrom:
             - secretRef:
                 name: {{ required "set environmentSecret to a Secret with VIEWAHEAD_ADMIN_TOKEN" .Values.environmentSecret | quote }}
