@@ -47,7 +47,9 @@ class NginxFiles:
         return not (self._player.is_dir() and self._scripts.is_dir())
 
     def make_folders(self) -> None:
-        for folder in (self._cache, self._folder / "temp"):
+        """Those that NGINX's workers write to. NGINX makes them only when it reads its configuration."""
+        temp = self._folder / "temp"
+        for folder in (self._cache, temp, temp / "access", temp / "client_body", temp / "proxy"):
             folder.mkdir(mode=0o700, exist_ok=True)
             if self._account and folder.stat().st_uid != self._account.pw_uid:
                 for path in (*folder.rglob("*"), folder):

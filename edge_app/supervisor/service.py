@@ -57,6 +57,13 @@ class Service:
         self._process_tree: list[psutil.Process] = []
         self._started = self._counted = self._retry_at = self._pause = 0.0
         self._memory = self._cpu = 0.0
+        self._working_folder = self._state_folder()
+
+    def _state_folder(self) -> int | None:
+        """Its inode, by which one that was deleted and made again is told from the old."""
+        with suppress(OSError):
+            return self.node.settings.folder.stat().st_ino
+        return None
 
     def can_serve_as(self, wanted: "Service") -> bool:
         """After a reload, without a restart."""
@@ -64,6 +71,7 @@ class Service:
 
     def start(self) -> None:
         self._heartbeat.reset()
+        self._working_folder = self._state_folder()
         environment = environment_of(self.node)
         if self.name == "redis":
             environment["LC_ALL"] = "C"  # from 7.2 on it refuses to start under a locale that is not installed
@@ -103,6 +111,8 @@ class Service:
             return f"ended with status {status}" if status >= 0 else f"was killed by signal {-status}"
         if self._frozen():
             return "was frozen"
+        if self._state_folder() not in (self._working_folder, None):
+            return "works in a state folder that was deleted"
         was_starting = self.state == "starting"
         if self.endpoint:
             self.state = "running" if self.state == "running" or _accepts(self.endpoint) else "starting"

@@ -39,9 +39,7 @@ def claim(settings: Settings, held: ExitStack) -> PreviousState:
     """Locks the folder for these roles, and ends what a killed `serve` left running, except NGINX."""
     folder, run = settings.folder, settings.folder / "run"
     try:
-        if not folder.is_dir():
-            folder.mkdir(parents=True, exist_ok=True)
-            folder.chmod(0o755)
+        _make_state_folder(folder)
         disk_space.make_room_to_write(folder)
         make_folders(Node(settings, ""))
         for role in settings.roles:
@@ -62,9 +60,16 @@ def claim(settings: Settings, held: ExitStack) -> PreviousState:
 
 def make_folders(node: Node) -> None:
     """Makes those that are missing, but for NGINX's own."""
+    _make_state_folder(node.settings.folder)
     of_sites = (folder for site in node.sites() for folder in (site.inbox, site.videos))
     for folder in (node.run, node.logs, *of_sites):
         folder.mkdir(mode=0o700, exist_ok=True)
+
+
+def _make_state_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        folder.mkdir(parents=True, exist_ok=True)
+        folder.chmod(0o755)
 
 
 def _secret(path: Path) -> str:

@@ -4,12 +4,15 @@ import os
 import shutil
 import subprocess
 from contextlib import suppress
+from functools import partial
 
 import pytest
+import requests
 
 from edge_app.supervisor import disk_space
 from tests.support.sites import write_config
 from tests.support.stack import Site, eventually, only_nginx, running_edge
+from tile_player.origin.delayed_origin import OriginResponse
 
 
 @pytest.fixture
@@ -65,9 +68,20 @@ def test_the_least_lately_used_files_go_first(disk):
     assert {int(file.name) for file in folder.iterdir()} == set(range(11))
 
 
-def test_the_cache_folder_may_be_deleted(origin, start_edge):
-    site = Site(origin, start_edge(*only_nginx(origin), quiet=False))
+def test_the_cache_folder_or_any_other_may_be_deleted(origin, start_edge):
+    origin.script["/admit"] = OriginResponse(204)
+    site = Site(origin, start_edge(*only_nginx(origin), f"--access-check={origin.url}/admit", quiet=False))
     site.get("a.m4s")
-    shutil.rmtree(site.edge.state_dir / "cache")
-    eventually((site.edge.state_dir / "cache").is_dir)
-    eventually(lambda: site.get("b.m4s").headers["X-Cache"] == "HIT")
+
+    def stores(name):
+        with suppress(requests.ConnectionError):
+            # A body that NGINX keeps in a file.
+            reply = requests.get(f"{site.edge.url}{site.folder}{name}.m4s", data=bytes(15_000))
+            return reply.headers.get("X-Cache") == "HIT"
+
+    for number, name in enumerate(("cache", "temp", "logs", "")):
+        (folder := site.edge.state_dir / name).rename(deleted := site.edge.state_dir.with_name("deleted"))
+        shutil.rmtree(deleted, ignore_errors=True)
+        eventually(folder.is_dir)
+        eventually(partial(stores, number))
+    eventually((site.edge.state_dir / "temp/private.sock").exists)  # NGINX works in the new folder
