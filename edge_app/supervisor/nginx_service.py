@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from edge_app.nginx import nginx_config
-from edge_app.nginx.build import WITHOUT_NJS, NginxBuild
+from edge_app.nginx.build import NOT_FOR_PUBLIC, WITHOUT_NJS, NginxBuild
 from edge_app.node import PRIVATE_SOCKET, Node
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor import cache_check, disk_space, keepalive, preflight, state_folder
@@ -39,6 +39,8 @@ class NginxService(Service):
         self._build = NginxBuild.of(find_program("nginx", node.settings.programs))
         if not self._build.has_njs:
             log.warning("%s: %s", self._build.program, WITHOUT_NJS)
+        if self._build.is_exposed_on(node.settings.listen):
+            log.warning("%s", NOT_FOR_PUBLIC)
         command = [self._build.program, "-p", f"{node.settings.folder}/", "-c", "nginx.conf", "-e", "stderr"]
         super().__init__(node, "nginx", command, node.settings.listen)  # type: ignore[arg-type]
         self._files = NginxFiles(node)

@@ -21,7 +21,7 @@ def checks(settings: Settings, manifest: str | None) -> Iterator[Check]:
     if "nginx" in settings.roles:
         yield "NGINX", partial(programs.nginx, settings)
     if settings.redis_url:
-        yield "Redis", partial(servers.shared_redis, settings.redis_url)
+        yield "Redis", partial(servers.shared_redis, settings, settings.redis_url)
     elif "redis" in settings.roles:
         yield "Redis", partial(programs.redis_server, settings)
     yield "FFmpeg", programs.encoder

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from edge_app.nginx.build import WITHOUT_NJS, NginxBuild
+from edge_app.nginx.build import NOT_FOR_PUBLIC, WITHOUT_NJS, NginxBuild
 from edge_app.settings.declared import Settings
 from host_system import extras, processes
 from host_system.errors import ViewaheadError
@@ -15,7 +15,9 @@ from viewahead.doctor.warning import CheckWarning
 
 def nginx(settings: Settings) -> str | CheckWarning:
     build = NginxBuild.of(find_program("nginx", settings.programs))
-    found = f"{'.'.join(map(str, build.version))} at {build.program}"
+    found = f"{'.'.join(map(str, build.version))} ({build.vintage}) at {build.program}"
+    if build.is_exposed_on(settings.listen):
+        return CheckWarning(f"{found}; {NOT_FOR_PUBLIC}")
     if not build.has_njs:
         return CheckWarning(f"{found}; {WITHOUT_NJS}")
     return found if build.can_slice else f"{found}; it has no slice module, so ranges of large files pass uncached"

@@ -12,6 +12,7 @@ from edge_app.settings.declared import Settings
 from edge_app.settings.values import Origin, Url
 from host_system.errors import ViewaheadError
 from viewahead.doctor.manifest_url import target_of
+from viewahead.doctor.warning import CheckWarning
 from viewahead.output import root_cause
 
 
@@ -33,15 +34,20 @@ def access_check(settings: Settings, check: Url, manifest: str | None) -> str:
     raise ViewaheadError(f"{check} answers {status}, where 2xx admits and 401 or 403 refuses")
 
 
-def shared_redis(url: str) -> str:
+def shared_redis(settings: Settings, url: str) -> str | CheckWarning:
+    address = urlsplit(url).netloc.rpartition("@")[2]
     try:
-        address = urlsplit(url).netloc.rpartition("@")[2]
         with broker.connect(url) as client:
             client.ping()
     except (ValueError, TypeError):
-        raise ViewaheadError("--redis-url cannot be read: see to its port and options") from None
+        raise ViewaheadError("--redis-url cannot be read: see to its options") from None
     except redis.RedisError as error:
         raise ViewaheadError(f"{address} cannot be used, so nothing is prefetched: {root_cause(error)}") from None
+    if "observer" in settings.roles and not settings.warm_host and settings.warm_listen.reachable.is_loopback:
+        return CheckWarning(
+            f"{address} answers; if workers on other machines use it, their prefetches for this node are lost: "
+            "give --warm-listen an address that they reach, or name it in --warm-host"
+        )
     return f"{address} answers"
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -6,11 +7,13 @@ from types import SimpleNamespace
 
 import pytest
 
+from edge_app.settings.sources import read_settings
 from tests.support.manifests import grid_mpd
 from tests.support.sites import write_config
 from tests.support.skips import needed
 from tests.support.stack import ScriptedOrigin, Site, free_port
 from tile_player.origin.delayed_origin import OriginResponse
+from viewahead.doctor import programs
 
 
 @pytest.fixture
@@ -50,6 +53,17 @@ def test_a_taken_port_and_servers_that_are_gone(doctor, origin):
     assert "refused" in failed["Redis"]
     assert "hush" not in failed["Redis"]
     assert doctor("--roles=worker,redis", f"--listen={origin.port}").failed == {}
+
+
+def test_the_bundled_nginx_is_dated_and_is_not_for_other_machines(doctor):
+    assert re.search(r"\(bundled, released \d{4}-\d\d-\d\d\)", doctor("--programs=bundled").ok["NGINX"])
+    public = read_settings({"programs": "bundled", "listen": "0.0.0.0:80"}, {})
+    assert "no security fixes" in programs.nginx(public).detail
+
+
+def test_a_shared_redis_needs_a_private_listener_that_workers_reach(doctor, redis_url):
+    assert "--warm-listen" in doctor(f"--redis-url={redis_url}").warned["Redis"]
+    assert "Redis" in doctor(f"--redis-url={redis_url}", "--warm-host=edge").ok
 
 
 def test_two_listeners_cannot_share_a_port(doctor):
