@@ -22,20 +22,24 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most_bytes: int | None = None) -> bytes:
     """The file's content, unpacked if it is gzipped."""
+    size = -1 if most_bytes is None else most_bytes + 1
     try:
-        data = path.read_bytes()
-        return gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data
+        with path.open("rb") as file:
+            data = gzip.GzipFile(fileobj=file).read(size) if file.peek(2)[:2] == b"\x1f\x8b" else file.read(size)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise ViewaheadError(f"{path} is a damaged gzip file: {error}") from None
     except OSError as error:
         raise ViewaheadError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) == size:
+        raise ViewaheadError(f"{path} is too large: it may have {most_bytes:,} bytes")
+    return data
 
 
-def read_text(path: Path, *, legacy_encoding: str | None = None) -> str:
+def read_text(path: Path, *, legacy_encoding: str | None = None, most_bytes: int | None = None) -> str:
     """UTF-8, UTF-16 or UTF-32, with line ends made plain. Other bytes are refused unless a fallback is named."""
-    data = read_bytes(path)
+    data = read_bytes(path, most_bytes)
     if data[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         raise ViewaheadError(f"{path} is a workbook or an archive: save it as plain text (CSV)")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
@@ -55,6 +59,12 @@ def read_text(path: Path, *, legacy_encoding: str | None = None) -> str:
     if "\0" in text.rstrip("\0"):
         raise ViewaheadError(f"{path} is not a text file")
     return text.rstrip("\0\x1a").replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def refuse_if_irregular(path: Path) -> None:
+    """For a reader that must not wait: a pipe or a device may never end."""
+    if path.exists() and not path.is_file():
+        raise ViewaheadError(f"{path} is not a regular file")
 
 
 def user_cache_folder() -> Path:

@@ -7,9 +7,12 @@ from typing import Any
 import requests
 
 from edge_app.settings import values
+from edge_app.settings.sources import read_settings
 from host_system.downloads import request_without_proxy
 from host_system.errors import ViewaheadError
 from viewahead.output import root_cause
+
+_TOKEN = "VIEWAHEAD_ADMIN_TOKEN"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,14 +27,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def call(admin: str, path: str, content: Any = None) -> requests.Response:
     url = (admin if "://" in admin else f"http://{admin}").rstrip("/") + path
-    token = os.environ.get("VIEWAHEAD_ADMIN_TOKEN")
+    # Read as `serve` reads it: a header that cannot be sent would be quoted in the error.
+    token = read_settings({}, {_TOKEN: os.environ.get(_TOKEN, "")}).admin_token
+    has_password = "@" in admin
+    admin = admin.rpartition("@")[2]
     try:
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         reply = request_without_proxy(
             "GET" if content is None else "POST", url, json=content, headers=headers, timeout=(5, 3600)
         )
     except (requests.RequestException, ValueError) as error:
-        raise ViewaheadError(f"cannot reach the edge at {admin}: {root_cause(error)}") from None
+        cause = f"give the token in {_TOKEN}" if has_password and isinstance(error, ValueError) else root_cause(error)
+        raise ViewaheadError(f"cannot reach the edge at {admin}: {cause}") from None
     if reply.status_code == 401:
         raise ViewaheadError(f"{admin} wants its admin token: set VIEWAHEAD_ADMIN_TOKEN")
     if not reply.headers.get("Content-Type", "").startswith(("application/json", "text/csv")):

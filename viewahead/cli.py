@@ -57,7 +57,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle threads spin
     try:
         parser = build_parser(words[:1])
-        arguments = parser.parse_args(words)
+        arguments, unknown = parser.parse_known_args(words)
+        if unknown:
+            parser.error(f"unrecognized arguments: {' '.join(map(_without_value, unknown))}")
         if arguments.version:
             print("viewahead", import_module("importlib.metadata").version("viewahead"))
         elif arguments.command is None:
@@ -73,6 +75,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _without_value(word: str) -> str:
+    """What follows a misspelt flag may be a secret."""
+    return word.partition("=")[0] if word.startswith("--") else "***"
 
 
 def _fail(message: str) -> int:

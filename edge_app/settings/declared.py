@@ -284,7 +284,7 @@ class Settings:
         " folder.",
     )
     redis_url: str | None = _restart_setting(
-        values.matching(r"rediss?://[!-~]+", "a URL such as redis://:password@host:6379/0"),
+        values.redis_url,
         "",
         "URL",
         "A Redis to use instead of starting one. Nodes that share it share workers and what they learn.",

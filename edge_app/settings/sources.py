@@ -2,8 +2,9 @@
 
 import argparse
 import difflib
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,12 @@ from typing import Any
 from edge_app.settings import values
 from edge_app.settings.declared import Settings, Site
 from host_system.errors import ViewaheadError
-from host_system.files import read_text
+from host_system.files import read_text, refuse_if_irregular
 
 FILE_VERSION = 1
 DECLARED = {each.name: each.metadata for each in fields(Settings) if each.metadata}
+_MOST_FILE_BYTES = 2**21
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+[\w"'-]++[ \t]*+){100}""")  # tomllib's memory grows with the square of its parts
 
 _Given = dict[str, tuple[str, str]]  # by a setting's name: its text, and where that was written
 
@@ -43,14 +46,34 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def read_settings(flags: Mapping[str, Any], environment: Mapping[str, str]) -> Settings:
     given: _Given = {}
     sites: tuple[Site, ...] = ()
-    if name := flags.get("config") or environment.get("VIEWAHEAD_CONFIG"):
-        given, sites = _from_file(Path(name))
+    if file := _file_named(flags, environment):
+        given, sites = _from_file(file)
     for name in DECLARED:
         if environment.get(variable := f"VIEWAHEAD_{name.upper()}"):
             given[name] = environment[variable], variable
         if flags.get(name) is not None:
             given[name] = _as_text(name, flags[name]), flag(name)
     return Settings(**_read_all(given), sites=sites)
+
+
+def read_for_reloads(
+    flags: Mapping[str, Any], environment: Mapping[str, str]
+) -> tuple[Settings, Callable[[], Settings]]:
+    """The settings, and how to read them again. A pipe speaks only once, so what it said stays."""
+    file, first = _file_named(flags, environment), read_settings(flags, environment)
+    if file is None or not file.is_file():
+        return first, lambda: first
+
+    def read_again() -> Settings:
+        refuse_if_irregular(file)
+        return read_settings(flags, environment)
+
+    return first, read_again
+
+
+def _file_named(flags: Mapping[str, Any], environment: Mapping[str, str]) -> Path | None:
+    name = flags.get("config") or environment.get("VIEWAHEAD_CONFIG")
+    return Path(name) if name else None
 
 
 def as_texts(settings: Settings) -> dict[str, Any]:
@@ -93,8 +116,13 @@ def _read(name: str, text: str, source: str) -> Any:
     try:
         return declared["read"](text)
     except ValueError as error:
-        shown = "" if declared["secret"] or "@" in text else f", not {text[:80]!r}"
+        shown = "" if declared["secret"] else _as_given(text)
         raise ViewaheadError(f"{source} must be {error}{shown}") from None
+
+
+def _as_given(text: str) -> str:
+    """Ends a refusal. Nothing, if the text has the look of a password, a query or a header's value."""
+    return "" if re.search(r"[@?]|^[A-Za-z-]+:(?![/\d])|: ", text) else f", not {text[:80]!r}"
 
 
 def _from_file(file: Path) -> tuple[_Given, tuple[Site, ...]]:
@@ -109,8 +137,10 @@ def _from_file(file: Path) -> tuple[_Given, tuple[Site, ...]]:
 
 
 def _document(file: Path) -> dict[str, Any]:
+    if _DEEP_KEY.search(text := read_text(file, most_bytes=_MOST_FILE_BYTES)):
+        raise RecursionError
     try:
-        document = tomllib.loads(read_text(file))
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise ViewaheadError(f"{file} is not valid TOML: {error}") from None
     if str(version := document.pop("version", FILE_VERSION)) != str(FILE_VERSION):
@@ -161,8 +191,7 @@ def _hosts(written: Any, where: str) -> tuple[str, ...]:
     try:
         return values.several(values.site_host)(text)
     except ValueError as error:
-        shown = "" if "@" in text else f", not {text[:80]!r}"
-        raise ViewaheadError(f"{where}: host must be {error}{shown}") from None
+        raise ViewaheadError(f"{where}: host must be {error}{_as_given(text)}") from None
 
 
 def _from_table(table: Mapping[str, Any], file: Path, where: str) -> _Given:

@@ -8,7 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
-from urllib.parse import quote, urlsplit
+from urllib.parse import SplitResult, quote, urlsplit
+
+import idna
 
 from edge_app.file_kinds import MANIFEST
 
@@ -21,6 +23,10 @@ STANDARD_OUTPUT = Path("-")
 _SITE_HOST = re.compile(r"(\*\.)?[\w-]{1,63}(\.[\w-]{1,63})*", re.ASCII)
 _LONGEST_SITE_HOST = 200  # characters; files are named after it
 _HOST = re.compile(r"[a-z0-9_]([a-z0-9_.-]*[a-z0-9_.])?|[0-9a-f:.]+", re.ASCII)
+_REDIS_URL = re.compile(
+    r"(?P<scheme>rediss?)://(?:(?P<credentials>.*?)@)??"
+    r"(?P<server>(?:[\w.-]*|\[[0-9a-fA-F:.]+\])(?::\d*)?(?:/\d*)?(?:\?\w+=[^#]*)?)"
+)
 _BYTES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 _SECONDS = {"": 1, "ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _HEADER_NAME = re.compile(r"[A-Za-z][A-Za-z0-9-]{0,63}")
@@ -85,7 +91,8 @@ class Origin:
 
     @property
     def tls_name(self) -> str:
-        return self.name.partition(":")[0] if self.name else self.endpoint.host
+        """Without a closing dot, which neither SNI nor a certificate has."""
+        return (self.name.partition(":")[0] if self.name else self.endpoint.host).removesuffix(".")
 
     @property
     def authorities(self) -> tuple[str, ...]:
@@ -139,17 +146,30 @@ def endpoint(text: str) -> Endpoint:
     return Endpoint(host, int(port))
 
 
+def ascii_name(name: str) -> str:
+    """A host's name as browsers send it, by UTS 46. Python's own codec would make ß into ss: somebody else's name."""
+    labels = idna.uts46_remap(name, std3_rules=False).split(".")
+    encoded = ".".join(label if label.isascii() else f"xn--{label.encode('punycode').decode()}" for label in labels)
+    return encoded.encode("idna").decode()  # which refuses a label that is empty or too long
+
+
+def ascii_host(url: SplitResult) -> str:
+    # `hostname` is in Python's lower case, which differs from that of UTS 46 in a closing sigma.
+    written = url.netloc.rpartition("@")[2].partition(":")[0]
+    return ascii_name((url.hostname or "") if written.isascii() else written)
+
+
 def origin(text: str) -> Origin:
     try:
         parts = urlsplit(text)
-        host, port = (parts.hostname or "").encode("idna").decode(), parts.port
+        host, port = ascii_host(parts), parts.port
         if parts.scheme not in ("http", "https") or not _HOST.fullmatch(host) or port == 0 or not text.isprintable():
             raise ValueError
     except ValueError:
         raise ValueError("an http:// or https:// URL, such as http://127.0.0.1:9000/videos") from None
     if parts.username is not None or parts.query or parts.fragment:
         raise ValueError("a URL without a user name, a query or a fragment")
-    if MANIFEST.has_name(parts.path):
+    if MANIFEST.has_name(parts.path.rstrip("/")):
         raise ValueError("the URL of the server or folder that holds the videos, not of a manifest")
     prefix = quote(parts.path.rstrip("/"), safe="/%:@,+=()!*&")
     return Origin(parts.scheme, Endpoint(host, port or (443 if parts.scheme == "https" else 80)), prefix)
@@ -168,9 +188,22 @@ def url(text: str) -> Url:
 
 
 def host_name(text: str) -> str:
-    if not re.fullmatch(r"\w[\w.-]{0,252}(:[0-9]{1,5})?", text, re.ASCII):
-        raise ValueError("a host's name, such as videos.example")
-    return text.lower()
+    host, colon, port = text.partition(":")
+    with suppress(UnicodeError):
+        if re.fullmatch(r"\w[\w.-]{0,252}(:[0-9]{1,5})?", name := ascii_name(host) + colon + port, re.ASCII):
+            return name
+    raise ValueError("a host's name, such as videos.example")
+
+
+def redis_url(text: str) -> str:
+    """With the user and the password escaped, since a URL parser would take a piece of them for the host or port."""
+    with suppress(ValueError):
+        if re.fullmatch(r"[!-~]{1,4096}", text) and (parts := _REDIS_URL.fullmatch(text)):
+            credentials = "" if parts["credentials"] is None else quote(parts["credentials"], safe=":%") + "@"
+            escaped = f"{parts['scheme']}://{credentials}{parts['server']}"
+            if urlsplit(escaped).port != 0:
+                return escaped
+    raise ValueError("a URL such as redis://:password@host:6379/0")
 
 
 def site_host(text: str) -> str:
@@ -182,7 +215,7 @@ def site_host(text: str) -> str:
     if re.search(r"[/:]", text):
         raise ValueError("a name alone, such as videos.example, without a scheme, a port or a path")
     with suppress(UnicodeError):
-        name = text.lower().encode("idna").decode().removesuffix(".")
+        name = ascii_name(text).removesuffix(".")
         if _SITE_HOST.fullmatch(name) and len(name) <= _LONGEST_SITE_HOST:
             return name
     raise ValueError("a name such as videos.example, a pattern such as *.videos.example, or * for any other")
@@ -238,7 +271,7 @@ def size(text: str) -> int:
 
 def duration(shortest: float) -> Callable[[str], float]:
     def read(text: str) -> float:
-        match = re.fullmatch(r"([\d.]+) *(ms|s|min|m|h|d|)", text.lower())
+        match = re.fullmatch(r"([\d.]+(?:e-\d+)?) *(ms|s|min|m|h|d|)", text.lower())
         if not match or not shortest <= (value := _float(match[1]) * _SECONDS[match[2]]) <= 3650 * 86400:
             raise ValueError(f"a time of {shortest:g}s or more, such as 100ms, 30s, 10m, 2h or 7d")
         return value

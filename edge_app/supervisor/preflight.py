@@ -1,6 +1,7 @@
 """Refusing a bad set-up before anything starts, and settling what the settings leave open."""
 
 import errno
+import json
 import os
 import random
 import socket
@@ -13,10 +14,11 @@ from importlib import import_module
 from edge_app.access_log.destination import check_writable
 from edge_app.node import Node
 from edge_app.settings.declared import Settings, Site
-from edge_app.settings.sources import DECLARED, flag
+from edge_app.settings.sources import DECLARED, as_texts, flag, from_texts
 from edge_app.settings.values import Endpoint, Origin
 from host_system import extras
 from host_system.errors import ViewaheadError
+from host_system.files import refuse_if_irregular
 from host_system.processes import cores
 
 LISTENERS = {
@@ -31,6 +33,7 @@ _ONE_NODE = {"nginx", "app", "observer"}
 _FREE_PORTS = range(20000, 32000)
 # Of workers, and of observers. Each takes some 50 MB at rest, and many cores are no sign of many viewers.
 _MOST_BY_DEFAULT = 4
+_MOST_SETTINGS_BYTES = 120_000  # Linux starts no process that has a variable of more than 128 KiB
 
 
 def check(settings: Settings) -> None:
@@ -49,10 +52,22 @@ def check(settings: Settings) -> None:
         except ViewaheadError as error:
             raise (_in_a_site(error, site) if site in settings.sites else error) from None
     _check_tls_is_uniform(settings)
+    _check_handover(settings)
     if roles & {"worker", "observer"} and "redis" not in roles and not settings.redis_url:
         raise ViewaheadError("without the redis role, --redis-url must say where Redis is")
     if roles & _ONE_NODE and not roles >= _ONE_NODE and not (settings.warm_listen.port and settings.app_listen.port):
         raise ViewaheadError("when nginx, app and observer run apart, --warm-listen and --app-listen need fixed ports")
+
+
+def _check_handover(settings: Settings) -> None:
+    """Each process is started with the settings as text. A reload must not take any that a restart would fail on."""
+    texts = as_texts(settings)
+    if (size := len(json.dumps(texts))) > _MOST_SETTINGS_BYTES:
+        raise ViewaheadError(
+            f"the settings come to {size:,} bytes, and may have {_MOST_SETTINGS_BYTES:,}: "
+            "put what the sites have in common above the first [[site]]"
+        )
+    from_texts(texts)
 
 
 def _in_a_site(error: ViewaheadError, site: Site) -> ViewaheadError:
@@ -80,6 +95,8 @@ def _check_site(settings: Settings) -> None:
     for rank, server in enumerate(settings.origin.with_backups if settings.origin else ()):
         _check_origin(settings, server, "the backup origin" if rank else "the origin")
     _check_access(settings)
+    for path in filter(None, (settings.tls_cert, settings.tls_key, settings.origin_ca, settings.model)):
+        refuse_if_irregular(path)
     if "nginx" in roles and settings.access_log:
         check_writable(settings.access_log)
     if settings.viewport_cores:

@@ -29,14 +29,16 @@ _STOPPING_SECONDS = 3
 _OPENING_SECONDS = 15.0  # for the observers to take on the sites that a reload adds
 
 
-def serve(read_settings: Callable[[], Settings], player: Path, on_ready: Callable[[Node], None]) -> None:
+def serve(
+    settings: Settings, read_again: Callable[[], Settings], player: Path, on_ready: Callable[[Node], None]
+) -> None:
     """SIGHUP reloads, SIGTERM drains and stops, SIGINT stops at once. `player` holds the browser player's files.
 
     `on_ready` is called once the node can prefetch too, which is later than it tells probes that it is ready.
     """
     with ExitStack() as held:
         signals = held.enter_context(closing(Signals()))
-        preflight.check(settings := read_settings())
+        preflight.check(settings)
         secret, orphan, power_cut = state_folder.claim(settings, held)
         node = preflight.settle(settings, secret, orphan.ports() if orphan else ())
         settings_file(node).unlink(missing_ok=True)
@@ -53,7 +55,7 @@ def serve(read_settings: Callable[[], Settings], player: Path, on_ready: Callabl
         while not signals.stop:
             askers = requests.askers()
             if signals.take_reload() or askers:
-                changed, failure = supervisor.reload(read_settings)
+                changed, failure = supervisor.reload(read_again)
                 for asker in askers:
                     control.answer(asker, changed, failure)
             supervisor.watch()

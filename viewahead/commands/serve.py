@@ -3,7 +3,7 @@ import os
 import sys
 
 from edge_app.node import Node
-from edge_app.settings.sources import add_flags, read_settings
+from edge_app.settings.sources import add_flags, read_for_reloads
 from edge_app.settings.values import ANY_HOST, STANDARD_OUTPUT
 from edge_app.supervisor.supervisor import serve
 from tile_player import WEB_PLAYER
@@ -14,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    serve(lambda: read_settings(vars(arguments), os.environ), WEB_PLAYER, _announce)
+    settings, read_again = read_for_reloads(vars(arguments), os.environ)
+    serve(settings, read_again, WEB_PLAYER, _announce)
 
 
 def _announce(node: Node) -> None:

@@ -11,6 +11,7 @@ from host_system.errors import ViewaheadError
 from tiled_dash.credentials import masked
 
 _SCHEMES = ("http", "https")
+_HOST = re.compile(r"^(\w+://)([^/:?#@\[]+)")
 
 
 def with_origin_of(url: str, settings: Settings) -> Settings:
@@ -44,8 +45,9 @@ def target_of(url: str, origin: Origin | None) -> str:
 
 def _split(url: str) -> SplitResult:
     """Escaped as a browser would send it."""
-    escaped = quote(url.strip(), safe="%/:?#[]@!$&'()*+,;=|", errors="surrogateescape")
     try:
+        in_ascii = _HOST.sub(lambda match: match[1] + values.ascii_name(match[2]), url.strip())
+        escaped = quote(in_ascii, safe="%/:?#[]@!$&'()*+,;=|", errors="surrogateescape")
         parts = urlsplit(escaped if re.match(r"\w+://", escaped) else "/" + escaped.lstrip("/"))
         if not parts.scheme or (parts.scheme in _SCHEMES and parts.hostname and parts.port != 0):
             return parts

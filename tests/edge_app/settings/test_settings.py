@@ -1,6 +1,12 @@
-import pytest
+import gzip
+import os
 
-from edge_app.settings.sources import as_texts, read_settings
+import pytest
+from kombu import Connection
+from redis.connection import parse_url
+
+from edge_app.settings import values
+from edge_app.settings.sources import as_texts, read_for_reloads, read_settings
 from host_system.errors import ViewaheadError
 
 
@@ -19,6 +25,8 @@ def test_settings_reach_child_processes_unchanged():
         "listen": "[::1]:80",
         "ignore_query": "a, b",
         "force_caching": True,
+        "drain_delay": "0.01ms",
+        "redis_url": "redis://:a/b%2F%@host",
     }
     settings = read_settings(flags, {})
     assert str(settings.origin) == "https://xn--bcher-kva.example:8443/a%20b"
@@ -44,6 +52,8 @@ def test_a_file_saved_on_windows(tmp_path, encoding):
         ('origin = "example.com"', "http:// or https://"),
         ('origin = "http://a;b/"', "http:// or https://"),
         ('origin = "http://a/v.mpd"', "not of a manifest"),
+        ('origin = "http://a/v.mpd/"', "not of a manifest"),
+        pytest.param("a." * 200_000 + "a = 1", "nested too deeply", id="long key"),
         ('ignore_query = ["a;b"]', "names of query arguments"),
     ],
 )
@@ -53,7 +63,78 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
         read_settings({"config": file}, {})
 
 
-def test_a_password_is_not_repeated_in_an_error():
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("origin", "http://ann:hunter2@example.com"),
+        ("origin", "https://bucket.example/videos?sig=hunter2"),
+        ("access_check", "http://check.example/?key=hunter2"),
+        ("pass_headers", "X-Secret: hunter2"),
+        ("pass_headers", "X-Secret:hunter2"),
+        ("redis_url", "redis://:hunter2"),
+        ("redis_url", "redis://:hunter2@host:99999"),
+        ("redis_url", "redis://:hunter2@[1.2]"),
+        ("redis_url", "redis://:hunter2@host/first"),
+    ],
+)
+def test_a_password_is_not_repeated_in_an_error(name, text):
     with pytest.raises(ViewaheadError) as caught:
-        read_settings({"origin": "http://ann:hunter2@example.com"}, {})
+        read_settings({name: text}, {})
     assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize("password", ["plain", "12/4", "a/b+c=", "a#b", "a?b=c", "a@b", "a;b", "[a]", "a:b", "100%"])
+def test_both_clients_of_redis_read_a_password_as_it_was_written(password):
+    url = values.redis_url(f"rediss://ann:{password}@[::1]:7000/2?ssl_ca_certs=/a@b.pem")
+    expected = {"username": "ann", "password": password, "host": "::1", "port": 7000, "ssl_ca_certs": "/a@b.pem"}
+    assert parse_url(url).items() >= expected.items()
+    celery = Connection(url)
+    assert (celery.password, celery.hostname, celery.port) == (password, "::1", 7000)
+
+
+@pytest.mark.parametrize("url", ["redis://host", "redis://:a%2Fb@host:1/0", "rediss://host/?ssl_ca_certs=/ca.pem"])
+def test_a_redis_url_that_is_in_order_stays_as_it_is(url):
+    assert values.redis_url(url) == url
+
+
+@pytest.mark.parametrize(
+    ("written", "sent"),
+    [
+        ("Straße.example", "xn--strae-oqa.example"),
+        ("βόλος.example", "xn--nxasmm1c.example"),
+        ("example.ΒΌΛΟΣ", "example.xn--nxasmq6b"),
+        ("my_cdn.bu\u0308cher\u3002example", "my_cdn.xn--bcher-kva.example"),
+    ],
+)
+def test_an_international_name_is_spelt_as_browsers_spell_it(written, sent):
+    assert values.site_host(f"*.{written}") == f"*.{sent}"
+    assert str(values.origin(f"http://{written}:81/a")) == f"http://{sent}:81/a"
+    assert values.host_name(f"{written}:81") == f"{sent}:81"
+
+
+def test_a_closing_dot_is_for_the_name_server_and_not_for_tls():
+    origin = values.origin("https://media.example./")
+    assert (origin.endpoint.host, origin.tls_name) == ("media.example.", "media.example")
+
+
+def test_an_endless_file_is_not_read_to_its_end(tmp_path):
+    (packed := tmp_path / "edge.toml").write_bytes(gzip.compress(b" " * 2**22))
+    for file in (packed, "/dev/zero"):
+        with pytest.raises(ViewaheadError, match="too large"):
+            read_settings({"config": file}, {})
+
+
+def test_a_reload_keeps_what_a_pipe_said_and_waits_for_no_new_one(tmp_path):
+    reader, writer = os.pipe()
+    os.write(writer, b"horizon = 2")
+    os.close(writer)
+    first, read_again = read_for_reloads({"config": f"/dev/fd/{reader}"}, {})
+    assert (first.horizon, read_again().horizon) == (2, 2)
+    os.close(reader)
+
+    (file := tmp_path / "edge.toml").touch()
+    _, read_again = read_for_reloads({"config": file}, {})
+    file.unlink()
+    os.mkfifo(file)
+    with pytest.raises(ViewaheadError, match="not a regular file"):
+        read_again()

@@ -181,6 +181,8 @@ def test_sighup_changes_the_admin_token_for_good(node, origin):
         pytest.param("nginx_workers = " + "9" * 5000, "too many digits", id="long number"),
         pytest.param("nginx_workers = 0x" + "f" * 5000, "too many digits", id="long hexadecimal number"),
         pytest.param("nginx_workers = " + "[" * 3000 + "]" * 3000, "nested too deeply", id="deep brackets"),
+        pytest.param(f'warm_host = "{"a" * 130_000}"', "settings come to", id="too long to start a process with"),
+        ('origin_ca = "/dev/zero"', "not a regular file"),
         (None, "cannot read"),
     ],
 )

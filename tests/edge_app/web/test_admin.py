@@ -5,7 +5,7 @@ import pytest
 import requests
 
 from edge_app.monitoring.metrics import BUCKETS, percentiles_ms
-from tests.support.stack import eventually
+from tests.support.stack import eventually, free_port
 
 
 def test_the_players_port_has_no_admin_side(site):
@@ -56,3 +56,45 @@ def test_purging_a_name_that_matches_nothing_says_so(site, command):
     assert said == f"Nothing was purged: no cached path starts with {mistyped}\nDid you mean {site.folder}concert/?\n"
     assert command("purge", mistyped, admin, "--json").json()["matched"] is False
     assert command("purge", f"{site.folder}concert/", admin).out.startswith("Purged ")
+
+
+def test_an_odd_request_is_refused_before_anything_is_purged(site):
+    site.get("a.m4s")
+    url, prefix = site.edge.admin_url, f'"prefix": "{site.folder}"'
+    odd_keys = ('"forget": "false"', '"forget": 1', '"host": "a.example"', '"site": null', '"site": ["*"]', prefix)
+    purges = [("", f"{{{prefix}, {each}}}") for each in odd_keys]
+    purges += [("", body) for body in ("[" * 3000, "9" * 5000, f'[["prefix", "{site.folder}"]]', "{}", "", b"\xff")]
+    purges.append(("?site=a.example", f"{{{prefix}}}"))
+    for query, body in purges:
+        reply = requests.post(f"{url}/api/purge{query}", body, headers={"Content-Type": "application/json"})
+        assert (reply.status_code, list(reply.json())) == (400, ["error"]), body
+    assert site.get("a.m4s").headers["X-Cache"] == "HIT"
+
+
+@pytest.mark.parametrize(
+    ("path", "cause"),
+    [
+        ("stats?host=a.example", "unknown key 'host': it takes site, videos"),
+        ("stats?videos=false", "videos must be one of 0, 1"),
+        ("history?range=5m&range=1h", "range twice"),
+        ("history?range=", "range must be one of"),
+        ("videos?video=1", "unknown key"),
+        ("videos/1?range=1h", "it takes none"),
+        ("videos/1/views.csv?site=a", "it takes none"),
+        ("videos/1/viewers/2?x", "it takes none"),
+    ],
+)
+def test_every_route_of_the_api_refuses_an_odd_query(shared_edge, path, cause):
+    reply = requests.get(f"{shared_edge.admin_url}/api/{path}")
+    assert reply.status_code == 400
+    assert cause in reply.json()["error"]
+
+
+@pytest.mark.parametrize(
+    ("token", "user"), [("hunter22\n", ""), ("hunter22\nx", ""), ("", "ann:hunter22@"), ("", "ann:hunter22/x@")]
+)
+def test_a_command_does_not_repeat_the_admin_token(command, monkeypatch, token, user):
+    monkeypatch.setenv("VIEWAHEAD_ADMIN_TOKEN", token)
+    outcome = command("purge", "/", f"--admin=http://{user}127.0.0.1:{free_port()}")
+    assert outcome.status == 1
+    assert "hunter22" not in outcome.err

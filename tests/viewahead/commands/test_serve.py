@@ -53,3 +53,10 @@ def test_a_missing_program_is_named(command, tmp_path, monkeypatch):
 )
 def test_a_bad_set_up_gets_one_line(command, flags, cause):
     assert command("serve", *flags).refused(cause)
+
+
+@pytest.mark.parametrize("words", [["--admin-tokn=hunter22"], ["--origin-header", "X-Secret:", "hunter22"]])
+def test_a_secret_after_a_mistyped_flag_is_not_repeated(command, words):
+    outcome = command("serve", *words)
+    assert outcome.refused("unrecognized")
+    assert "hunter22" not in outcome.err

@@ -34,6 +34,11 @@ def test_a_url_at_the_edge_or_at_the_origin(url, target):
     assert locate(url, LONE)[1] == target
 
 
+def test_a_url_with_an_international_name():
+    settings = read_settings({"origin": "http://straße.example/videos"}, {})
+    assert locate("http://straße.example/videos/m.mpd", settings)[1] == "/m.mpd"
+
+
 @pytest.mark.parametrize(
     ("url", "cause"),
     [
