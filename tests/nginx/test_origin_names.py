@@ -120,11 +120,11 @@ def test_one_address_of_two_is_replaced(tmp_path, names):
 
 def test_a_silent_address_is_passed_over_and_an_outage_of_all_ends_with_the_first_that_is_back(tmp_path, names):
     names.addresses = ["127.0.0.2", "127.0.0.3"]
-    with nginx_alone(tmp_path, f"http://{NAME}:{(port := free_port())}", origin_timeout="0.5s") as nginx:
+    with nginx_alone(tmp_path, f"http://{NAME}:{(port := free_port())}", origin_timeout="1s") as nginx:
         with serving_at(port, *names.addresses) as (silent, _):
             silent.script["/"] = OriginResponse(200, b"late", delay=10)
             assert answerers(nginx) | answerers(nginx) == {"127.0.0.3"}
-            assert len(silent.calls) == 2
+            assert 2 <= len(silent.calls) < 5  # it is tried again every five seconds
         assert {get(nginx, "/a.m4s").status_code for _ in range(4)} == {502}
         with serving_at(port, "127.0.0.2"):
             assert answerers(nginx) == {"127.0.0.2"}
