@@ -16,7 +16,7 @@ from prediction.predictors.auto.predictor import AUTO
 from tiled_dash.geometry.layout import Layout, pack_tiles
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 
-_ALONE, _WITH_HISTORY, _WITH_OBJECTS = (Trial("auto", 5, 0.5, signals) for signals in ("motion", "crowd", "objects"))
+ALONE, WITH_HISTORY, _WITH_OBJECTS = (Trial("auto", 5, 0.5, signals) for signals in ("motion", "crowd", "objects"))
 
 
 def visits(
@@ -43,11 +43,11 @@ def visits(
     ]
 
 
-def _results(own: list[Visit], **trials: Trial) -> dict[str, Any]:
-    results = Evaluation(own).run_all(list(trials.values()), cores(), lambda _: None)
+def results(own: list[Visit], **trials: Trial) -> dict[str, Any]:
+    found = Evaluation(own).run_all(list(trials.values()), cores(), lambda _: None)
     measures = ("hit_rate", "overfetch", "segment_hit", "turn_hit")
     return {
-        name: {measure: result[measure] for measure in measures} for name, result in zip(trials, results, strict=True)
+        name: {measure: result[measure] for measure in measures} for name, result in zip(trials, found, strict=True)
     }
 
 
@@ -56,20 +56,18 @@ def run(quick: bool) -> dict[str, Any]:
     result: dict[str, Any] = {"cost_ms": _cost(), "seaware_reference": authors_experiment.scores()}
     for player in ("stock", "serial", "postloading"):
         more = (
-            {"same": Trial("same", 1), "with_pose": _WITH_HISTORY._replace(signals="pose")}
-            if player != "serial"
-            else {}
+            {"same": Trial("same", 1), "with_pose": WITH_HISTORY._replace(signals="pose")} if player != "serial" else {}
         )
-        result[player] = _results(
-            visits(data.TEST_VIDEOS, player, seconds), no_history=_ALONE, history=_WITH_HISTORY, **more
+        result[player] = results(
+            visits(data.TEST_VIDEOS, player, seconds), no_history=ALONE, history=WITH_HISTORY, **more
         )
     for name, videos, annotated in (("automatic_tracks", data.TEST_VIDEOS, False), ("annotated_tracks", (1, 3), True)):
-        result[name] = _results(
+        result[name] = results(
             visits(videos, "stock", brief, annotated=annotated),
-            motion=_ALONE,
+            motion=ALONE,
             objects=_WITH_OBJECTS,
-            crowd=_WITH_HISTORY,
-            all=_WITH_HISTORY._replace(signals="all"),
+            crowd=WITH_HISTORY,
+            all=WITH_HISTORY._replace(signals="all"),
         )
     unfitted = {
         "5x5": visits(data.TEST_VIDEOS, "stock", brief, layout=Layout.grid(5, 5)),
@@ -77,9 +75,7 @@ def run(quick: bool) -> dict[str, Any]:
             data.TEST_VIDEOS, "stock", brief, layout=Layout.grid(9, 3), segment_duration=1.5, fov=FieldOfView(95, 75)
         ),
     }
-    result["other_layouts"] = {
-        name: _results(own, auto=_ALONE, same=Trial("same", 1)) for name, own in unfitted.items()
-    }
+    result["other_layouts"] = {name: results(own, auto=ALONE, same=Trial("same", 1)) for name, own in unfitted.items()}
     return result
 
 

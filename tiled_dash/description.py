@@ -29,6 +29,7 @@ def _period(period: TiledPeriod) -> dict[str, Any]:
         "duration": period.duration,
         "tiles": _tile_count(period),
         "grid": period.layout.grid_shape if period.ladders else None,
+        "projection": period.layout.projection if period.ladders else None,
         "qualities": period.qualities,
         "segment_duration": period.segment_duration if period.tracks else None,
         "representations": [

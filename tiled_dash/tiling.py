@@ -7,13 +7,15 @@ packagers give each copy's regions in that copy's pixels, without totals. The be
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
-from tiled_dash.geometry.layout import Layout, Rectangle
+from tiled_dash.geometry import cube_map
+from tiled_dash.geometry.layout import CUBE_MAP, EQUIRECTANGULAR, PROJECTIONS, Layout, Rectangle
 from tiled_dash.presentation.errors import ManifestError
-from tiled_dash.presentation.model import EQUIRECTANGULAR, Period, Region, Representation
+from tiled_dash.presentation.model import Period, Region, Representation
 
 MAX_TILES = 1024
 MAX_QUALITIES = 100  # of one tile
-MAX_ROWS = 64  # different spans of latitude, each of which takes half a megabyte of tables
+MAX_ROWS = 64  # different spans of latitude, each of which takes its own time to tabulate
+MAX_CUBE_EDGES = 120  # all tiles' widths and heights, in faces: those of 10×10 tiles on each face
 _ROUNDING = 0.03  # of the picture: copies on one grid differ by this much when tiles are cut at whole coding blocks
 
 
@@ -39,15 +41,17 @@ def place_tiles(period: Period, playable: Sequence[Representation]) -> tuple[Lay
     members = [
         _Member(position, each, each.region)
         for position, each in enumerate(playable)
-        if each.region and each.region.has_area and each.projection == EQUIRECTANGULAR and not each.is_extractor
+        if each.region and each.region.has_area and not each.is_extractor
     ]
+    projection = _tiled_projection(members)
+    members = [member for member in members if member.described.projection == projection]
     copies = _copies([member for member in members if not member.described.extension])
     if copies:
         best = next(copy for copy in reversed(copies) if len(copy.rectangles) > 1)
-        layout = layout_of(best.rectangles.values())
+        layout = layout_of(best.rectangles.values(), projection)
     else:
         copies = [_Copy(members, tile_rectangles(period, [member.region for member in members]))]
-        layout = layout_of(copies[0].rectangles.values())
+        layout = layout_of(copies[0].rectangles.values(), projection)
     ladders: list[list[_Member]] = [[] for _ in layout.tiles]
     for copy in copies:
         tile_of = _tiles_in_layout(copy, layout)
@@ -68,15 +72,25 @@ def place_tiles(period: Period, playable: Sequence[Representation]) -> tuple[Lay
     return layout, placements
 
 
+def _tiled_projection(members: Sequence[_Member]) -> str:
+    """The first that has several regions. A whole picture in one projection may stand beside tiles in another."""
+    regions = {name: {each.region for each in members if each.described.projection == name} for name in PROJECTIONS}
+    return max(PROJECTIONS, key=lambda name: min(2, len(regions[name])))
+
+
 def _check_limits(layout: Layout, ladders: Sequence[Sequence[_Member]]) -> None:
     if any(len(ladder) > MAX_QUALITIES for ladder in ladders):
         raise ManifestError(f"a tile has more than the limit of {MAX_QUALITIES} qualities")
     if len({(tile.y, tile.height) for tile in layout.tiles}) > MAX_ROWS:
         raise ManifestError(f"the tiles lie in more than the limit of {MAX_ROWS} rows")
+    edges = sum(tile.width * cube_map.COLUMNS + tile.height * cube_map.ROWS for tile in layout.tiles)
+    if layout.projection == CUBE_MAP and round(edges) > MAX_CUBE_EDGES:
+        raise ManifestError("the cube map is cut more finely than the limit of 10×10 tiles on each face")
 
 
-def layout_of(rectangles: Iterable[Rectangle]) -> Layout:
-    return Layout(tuple(sorted(set(rectangles), key=lambda tile: (tile.y, tile.x, tile.width, tile.height))))
+def layout_of(rectangles: Iterable[Rectangle], projection: str = EQUIRECTANGULAR) -> Layout:
+    in_reading_order = sorted(set(rectangles), key=lambda tile: (tile.y, tile.x, tile.width, tile.height))
+    return Layout(tuple(in_reading_order), projection)
 
 
 def tile_rectangles(period: Period, regions: Iterable[Region]) -> dict[Region, Rectangle]:

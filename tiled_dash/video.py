@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from tiled_dash.geometry.layout import Layout
+from tiled_dash.geometry.layout import PROJECTIONS, Layout
 from tiled_dash.geometry.sphere import Ints
-from tiled_dash.presentation.model import EQUIRECTANGULAR, MICRO_MODELS, TINY_TILES, Manifest, Period, Representation
+from tiled_dash.presentation.model import MICRO_MODELS, TINY_TILES, Manifest, Period, Representation
 from tiled_dash.presentation.segments import Address, SegmentBase, SegmentList, SegmentTemplate
 from tiled_dash.tiling import MAX_TILES, TilePlacement, layout_of, place_tiles, tile_rectangles
 
@@ -265,8 +265,8 @@ class TiledVideo:
         tiles = [each for period in self.manifest.periods for each in period.representations if each.region in regions]
         if not regions:
             return "untiled: no AdaptationSet has a spatial relationship (SRD) of non-zero size"
-        if other := next((tile.projection for tile in tiles if tile.projection != EQUIRECTANGULAR), None):
-            return f"another projection: its tiles are of a {other} picture, not an equirectangular one"
+        if other := next((tile.projection for tile in tiles if tile.projection not in PROJECTIONS), None):
+            return f"another projection: its tiles are of a {other} picture, neither equirectangular nor a cube map"
         if any(len(period.regions) > MAX_TILES for period in self.manifest.periods):
             return f"too many tiles: the limit is {MAX_TILES}"
         if any(isinstance(tile.segments, SegmentBase) for tile in tiles):

@@ -35,8 +35,8 @@ class BlobCache:
 
     def shape(self, group: JobGroup) -> Shape:
         def build() -> tuple[Layout, Ints, bool]:
-            rectangles, table, has_lower_copy = unpack(self._blob(group.tiles))
-            return Layout(tuple(Rectangle(*each) for each in rectangles)), np.array(table), has_lower_copy
+            rectangles, projection, table, has_lower_copy = unpack(self._blob(group.tiles))
+            return Layout(tuple(Rectangle(*each) for each in rectangles), projection), np.array(table), has_lower_copy
 
         return Shape(*self._cached(group.tiles, build), group.segment_duration, group.time_of_zero)
 

@@ -17,6 +17,10 @@ from tiled_dash.video import TiledVideo
 
 _MOST_ROWS = 200
 _MOST_COLUMNS = 240
+_TILE_LISTS = (
+    *("tiles", "outlines", "asked", "postloaded", "missed"),
+    *("next_tiles", "next_outlines", "predicted", "prefetched"),
+)
 
 
 def _crowd_of(observer: Observer, video: Video) -> Callable[[], Crowd]:
@@ -43,6 +47,7 @@ def _attention(video: TiledVideo, crowd: Crowd) -> dict[str, Any] | None:
     shares = seen_by / np.maximum(1, present.sum(axis=1))
     return {
         "tiles": period.layout.tiles,
+        "outlines": period.layout.outlines,
         "times": [
             (video.period_at(segment_index) or period).time_of(segment_index) for segment_index in segment_indices
         ],
@@ -98,9 +103,7 @@ def one_viewer(observer: Observer, identifier: str, pseudonym: str) -> dict[str,
     if (session := next((each for each in sessions if _pseudonym(observer, each) == pseudonym), None)) is None:
         return None
     now = time.time()
-    no_tiles: dict[str, list[int]] = {
-        key: [] for key in ("tiles", "asked", "postloaded", "missed", "next_tiles", "predicted", "prefetched")
-    }
+    no_tiles: dict[str, list[int]] = {key: [] for key in _TILE_LISTS}
     tiles = _tile_maps(session, now) if session.tiles.segments else {"qualities": 0, **no_tiles}
     return _viewer_row(observer, session, now) | tiles
 
@@ -116,10 +119,12 @@ def _tile_maps(session: ViewerSession, now: float) -> dict[str, Any]:
     return {
         "qualities": period.qualities,
         "tiles": period.layout.tiles,
+        "outlines": period.layout.outlines,
         "asked": [segment.qualities.get(tile, base.qualities.get(tile)) for tile in range(len(period.layout))],
         "postloaded": list(segment.postloaded),
         "missed": list(base.missed_tiles),
         "next_tiles": following.layout.tiles,
+        "next_outlines": following.layout.outlines,
         "predicted": [round(byte / 255, 2) for byte in session.view_chances[: len(following.layout)]],
         "prefetched": [
             max((track.quality for track in ladder if held >> track.index & 1), default=None)

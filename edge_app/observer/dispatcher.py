@@ -88,7 +88,8 @@ class Dispatcher:
     def _tiles_of(self, work: DueJobs) -> Blob:
         if (blob := self._tiles.get(work.period)) is None:
             layout, table, has_lower_copy, *_ = work.shape
-            blob = self._tiles[work.period] = Blob.of(pack((layout.tiles, table.tolist(), has_lower_copy)))
+            packed = pack((layout.tiles, layout.projection, table.tolist(), has_lower_copy))
+            blob = self._tiles[work.period] = Blob.of(packed)
         return blob
 
     def _lost(self, serial: int) -> None:

@@ -40,9 +40,11 @@ def frame_at(source: Source | None, seconds: float) -> Image.Image:
 
 def draw_tiles(picture: Image.Image, layout: Layout) -> None:
     draw, (width, height) = ImageDraw.Draw(picture), picture.size
-    for number, (x, y, across, down) in enumerate(layout.tiles):
-        draw.rectangle((x * width, y * height, (x + across) * width, (y + down) * height), outline="white")
-        _label(draw, x * width + 5, y * height + 3, str(number), "white")
+    for number, outline in enumerate(layout.outlines):
+        for turn in (-1, 0, 1):  # a tile across the seam shows on both sides
+            corners = np.add(outline, (turn, 0)) * (width, height)
+            draw.polygon(corners.ravel().tolist(), outline="white")
+            _label(draw, corners[0, 0] + 5, corners[0, 1] + 3, str(number), "white")
 
 
 def write_preview(path: Path, source: Source | None, video: TiledVideo, tracks: Sequence[ObjectTrack]) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tiled_dash.geometry.layout import Layout
+from tiled_dash.geometry.layout import CUBE_MAP, Layout
 from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.reader import SRD_SCHEME
 from tiled_dash.video import TiledVideo
@@ -12,6 +12,7 @@ INITIALIZATION_BYTES = 800
 ORIGIN_DELAY = 0.08
 GRID = Layout.grid(6, 4)
 _UNITS = 7200
+_IS_CUBE_MAP = '<EssentialProperty schemeIdUri="urn:mpeg:mpegI:omaf:2017:pf" value="1"/>'
 
 
 def reference_manifest(
@@ -29,8 +30,9 @@ def reference_manifest(
             f'<AdaptationSet mimeType="video/mp4"><SupplementalProperty schemeIdUri="{SRD_SCHEME}" '
             f'value="0,{region},{_UNITS},{_UNITS}"/>{ladder}</AdaptationSet>'
         )
+    projection = _IS_CUBE_MAP if layout.projection == CUBE_MAP else ""
     return (
-        f'<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" mediaPresentationDuration="PT{seconds:.3f}S"><Period>'
+        f'<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" mediaPresentationDuration="PT{seconds:.3f}S">{projection}<Period>'
         '<SegmentTemplate media="$RepresentationID$-$Number$.m4s" initialization="$RepresentationID$-init.mp4" '
         f'timescale="1000" duration="{round(segment_duration * 1000)}"/>{"".join(sets)}</Period></MPD>'
     ).encode()

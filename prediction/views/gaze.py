@@ -12,7 +12,7 @@ import numpy as np
 
 from prediction.views.bit_set import BitSet
 from tiled_dash.geometry.layout import Layout, pack_tiles
-from tiled_dash.geometry.sphere import MERIDIANS, FieldOfView, Floats, Ints, latitudes_in_view, wrap_yaw
+from tiled_dash.geometry.sphere import FieldOfView, Floats, Ints, wrap_yaw
 
 # Learned crowds are stored as gazes: this grid is part of their format.
 STEP_DEGREES = 4
@@ -68,13 +68,13 @@ class GazeEstimate(NamedTuple):
 
 class GazeTable:
     def __init__(self, layout: Layout) -> None:
-        self.layout, (spans, band) = layout, layout.bands
-        yaw, pitch, width, height = layout.boxes.astype(np.float32)
-        self._across = (np.abs(wrap_yaw(yaw - _YAWS[:, None])) - width / 2).astype(np.float32)
-        reach = np.stack([_half_widths(span) for span in spans], axis=-1)[..., band]
-        visible = (self._across < reach[:, :, None]) & (reach[:, :, None] > 0)
+        self.layout = layout
+        _, pitch, _, height = layout.boxes.astype(np.float32)
         # What does not depend on yaw is worked out once for each row: a field of view at a pitch.
-        self._reach_by_row = reach.reshape(-1, len(layout))
+        arcs = zip(*(layout.arcs(FieldOfView(*fov)) for fov in _FOVS), strict=True)
+        self._centre, self._reach, exists = (np.vstack([each[_PITCHES + 90] for each in part]) for part in arcs)
+        rows = np.arange(len(exists))
+        visible = np.stack([(self._aside(rows, yaw) < 0) & exists for yaw in YAW_OF[: len(_YAWS)]], axis=1)
         firsts = np.arange(0, GAZES, len(_YAWS))
         beyond = np.abs(pitch - PITCH_OF[firsts, None]) - (height + _HEIGHT_OF[firsts, None]) / 2
         self._beyond = np.clip(beyond, -45, 60) / 30
@@ -85,6 +85,11 @@ class GazeTable:
         packed = np.packbits(self.visible[:-1], axis=1, bitorder="little")
         self._packed = np.pad(packed, ((0, 0), (0, 8 * self._words - packed.shape[1]))).view("<u8").T.copy()
         self.belief = lru_cache(maxsize=max(256, 200_000 // len(layout)))(self._belief)
+
+    def _aside(self, rows: Ints, yaw: Floats) -> Floats:
+        """[row, tile]: how far the head must turn to see the tile. Negative if it does."""
+        aside: Floats = np.abs(wrap_yaw(self._centre[rows] - yaw)) - self._reach[rows]
+        return aside
 
     def _bits(self, tiles: int) -> Ints:
         return np.frombuffer((tiles % (1 << len(self.layout))).to_bytes(8 * self._words, "little"), "<u8")[:, None]
@@ -114,7 +119,7 @@ class GazeTable:
         yaw = math.degrees(cmath.phase(_MEAN @ _FACING[columns]))
         pitches = PITCH_OF[drawn]
         pitch, off = _MEAN @ pitches, (_YAWS[columns] - yaw + 180) % 360 - 180
-        aside = self._across[columns] - self._reach_by_row[rows]
+        aside = self._aside(rows, YAW_OF[drawn, None])
         seen = self.visible[drawn]
         beyond = self._beyond[rows]
         vertical_nearness = self._vertical_nearness[:, rows]
@@ -151,14 +156,3 @@ def moved(gaze: Ints, start: Ints, end: Ints) -> Ints:
     column = (_COLUMN_OF[gaze] + _COLUMN_OF[end] - _COLUMN_OF[start]) % SHAPE[2]
     result: Ints = (_FOV_OF[gaze] * SHAPE[1] + row) * SHAPE[2] + column
     return result
-
-
-@lru_cache(maxsize=2048)
-def _half_widths(span: tuple[float, float]) -> Floats:
-    """[field of view, pitch]: how far to either side a view reaches within this span of latitude."""
-    widths = []
-    for fov in _FOVS:
-        lowest, highest = (each[_PITCHES + 90, MERIDIANS // 2 :] for each in latitudes_in_view(FieldOfView(*fov)))
-        seen = np.maximum(lowest, span[0]) + 1e-6 < np.minimum(highest, span[1])
-        widths.append((seen * np.arange(1, MERIDIANS // 2 + 1)).max(axis=1) * 360 / MERIDIANS)
-    return np.array(widths, np.float32)

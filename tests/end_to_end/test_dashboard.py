@@ -16,6 +16,7 @@ from tests.support.stack import ScriptedOrigin, free_port
 from tile_player.metrics import PlayerMetrics
 from tile_player.origin.delayed_origin import OriginResponse
 from tile_player.replay import Playback
+from tiled_dash.geometry.layout import CUBE_MAP, Layout
 
 expect.set_options(timeout=20_000)
 
@@ -95,6 +96,20 @@ def test_a_video_and_a_viewer_by_keyboard_with_their_text_as_text(page, site):
     page.get_by_role("table").get_by_role("link").press("Enter")
     expect(page.locator("[data-tile='9'] text")).to_have_text(["q2 miss", re.compile("[78].% ✓")])
     assert page.locator("main img").count() == 0
+
+
+def test_a_cube_map_is_predicted_and_drawn_on_the_sphere(page, site):
+    site.open(reference_manifest(30, Layout.grid(3, 2, CUBE_MAP)))
+    front, back, top = 1, 4, 5
+    for tile in (back, top, 0, 2, 3, front):
+        site.get(f"t{tile}-q{2 if tile in (back, top) else 0}-5.m4s")
+    site.await_prefetch(f"t{back}-q2-6.m4s")
+    page.goto(f"{site.edge.admin_url}/#/videos/{site.row()['id']}")
+    page.get_by_role("table").get_by_role("link").press("Enter")
+    predicted = page.get_by_role("img", name="Tiles predicted")
+    # The back face is cut by the seam. In the picture the front lies above it, but on the sphere it is opposite.
+    expect(predicted.locator(f"[data-tile='{back}'] text")).to_have_text([re.compile("[89].% ✓")] * 2)
+    expect(predicted.locator(f"[data-tile='{front}'] text")).to_have_text(re.compile("^[0-9]%$"))
 
 
 def test_videos_are_searched_sorted_and_paged_and_a_fault_has_its_cure(page, site):

@@ -1,6 +1,6 @@
-"""Tiles as rectangles of an equirectangular picture, and which of them a view or a box touches."""
+"""Tiles as rectangles of a picture of the sphere, and which of them a view or a box touches."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -8,20 +8,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tiled_dash.geometry import cube_map
 from tiled_dash.geometry.perspective import Camera
-from tiled_dash.geometry.sphere import (
-    DEFAULT_FOV,
-    MERIDIANS,
-    Bools,
-    FieldOfView,
-    Floats,
-    Ints,
-    latitudes_in_view,
-    to_vector,
-    wrap_yaw,
-)
+from tiled_dash.geometry.sphere import DEFAULT_FOV, MERIDIANS, Bools, FieldOfView, Floats
+from tiled_dash.geometry.strips import Arcs, Strips
 
-_TOUCHING = 1e-6  # degrees: rectangles that only share an edge do not overlap
+EQUIRECTANGULAR, CUBE_MAP = "equirectangular", "cube map"
+PROJECTIONS: dict[str, Callable[[float, float, float, float], Floats]] = {
+    EQUIRECTANGULAR: lambda *rectangle: np.array([rectangle], dtype=float),
+    CUBE_MAP: cube_map.strips_of,
+}
+"""For each that can be read: where a rectangle of its picture lies on the sphere, as strips."""
+
+_ADJACENT = 1.5  # degrees: tiles that meet at a corner may be parted by a step of a curved edge
 _VIEW_POINTS = (12, 10)
 
 
@@ -37,11 +36,13 @@ class Rectangle(NamedTuple):
 @dataclass(frozen=True)
 class Layout:
     tiles: tuple[Rectangle, ...]
+    projection: str = EQUIRECTANGULAR
 
     @classmethod
-    def grid(cls, columns: int, rows: int) -> "Layout":
+    def grid(cls, columns: int, rows: int, projection: str = EQUIRECTANGULAR) -> "Layout":
         cells = ((column, row) for row in range(rows) for column in range(columns))
-        return cls(tuple(Rectangle(column / columns, row / rows, 1 / columns, 1 / rows) for column, row in cells))
+        tiles = (Rectangle(column / columns, row / rows, 1 / columns, 1 / rows) for column, row in cells)
+        return cls(tuple(tiles), projection)
 
     def __len__(self) -> int:
         return len(self.tiles)
@@ -54,22 +55,24 @@ class Layout:
         return hash(self.tiles)
 
     @cached_property
+    def _strips(self) -> Strips:
+        return _strips_of(self)
+
+    @property
     def boxes(self) -> Floats:
-        """Rows: each tile's centre yaw, centre pitch, width and height, in degrees."""
-        x, y, width, height = np.array(self.tiles, dtype=float).reshape(-1, 4).T
-        return np.stack([(x + width / 2) * 360 - 180, 90 - (y + height / 2) * 180, width * 360, height * 180])
+        """Rows: the centre yaw, centre pitch, width and height of the box around each tile, in degrees."""
+        return self._strips.boxes
 
     @cached_property
-    def bands(self) -> tuple[list[tuple[float, float]], Ints]:
-        """The distinct (bottom, top) spans of latitude, and which one each tile has."""
-        _, pitch, _, height = self.boxes
-        edges = np.round(np.stack([pitch - height / 2, pitch + height / 2], axis=1), 6)
-        spans, band_of_tile = np.unique(edges, axis=0, return_inverse=True)
-        return [(float(bottom), float(top)) for bottom, top in spans], band_of_tile.reshape(-1)
+    def outlines(self) -> list[list[tuple[float, float]]]:
+        """Each tile as a polygon, in shares of an equirectangular picture. One across the seam reaches past a side."""
+        return self._strips.outlines()
 
     @cached_property
     def grid_shape(self) -> tuple[int, int] | None:
-        """(columns, rows) if the tiles form a full grid in reading order. Cells may differ in size."""
+        """(columns, rows) if the tiles form a full grid of yaw and pitch in reading order. Cells may differ in size."""
+        if self.projection != EQUIRECTANGULAR:
+            return None
         lefts = sorted({tile.x for tile in self.tiles})
         tops = sorted({tile.y for tile in self.tiles})
         if len(lefts) * len(tops) != len(self):
@@ -79,16 +82,14 @@ class Layout:
 
     def visible(self, yaw: ArrayLike, pitch: ArrayLike, fov: FieldOfView = DEFAULT_FOV) -> Bools:
         """[..., tile]: whether any part of the tile is in a view that faces this way. Exact to half a degree."""
-        centre, _, width, _ = self.boxes
-        left = (centre - width / 2 + 180 - np.asarray(yaw, dtype=float)[..., None]) % 360
-        row = np.rint(np.minimum(np.maximum(pitch, -90), 90)).astype(int)[..., None] + 90
-        counts = _meridians_seen_before(self, fov)
-        meridians_per_degree = MERIDIANS / 360
-        row_start = (self.bands[1] * counts.shape[1] + row) * counts.shape[2]
-        first = row_start + np.rint(left * meridians_per_degree).astype(int)
-        end = first + np.maximum(1, np.rint(width * meridians_per_degree).astype(int))
-        seen: Bools = counts.take(end) > counts.take(first)
-        return seen
+        row = np.rint(np.minimum(np.maximum(pitch, -90), 90)).astype(int) + 90
+        meridian = np.rint((np.asarray(yaw, dtype=float) + 180) * MERIDIANS / 360).astype(int) % MERIDIANS
+        packed = _seen_from(self._strips, fov)[row, meridian]
+        return np.unpackbits(packed, axis=-1, count=len(self), bitorder="little").view(bool)
+
+    def arcs(self, fov: FieldOfView) -> Arcs:
+        """At each pitch, the yaws from which each tile is in view."""
+        return self._strips.arcs(fov)
 
     def wanted(self, yaw: ArrayLike, pitch: ArrayLike, fov: FieldOfView, margin: bool) -> Bools:
         """The visible tiles and, for a player that keeps a margin, their neighbours."""
@@ -97,12 +98,7 @@ class Layout:
 
     def overlapping(self, yaw: ArrayLike, pitch: ArrayLike, width: ArrayLike, height: ArrayLike) -> Bools:
         """[..., tile]: whether the tile overlaps a box with this centre and size. Boxes wrap at the seam."""
-        yaw, pitch, width, height = (np.asarray(side, dtype=float)[..., None] for side in (yaw, pitch, width, height))
-        tile_yaw, tile_pitch, tile_width, tile_height = self.boxes
-        across = np.abs(wrap_yaw(tile_yaw - yaw)) < (tile_width + width) / 2 - _TOUCHING
-        upward = np.abs(tile_pitch - pitch) < (tile_height + height) / 2 - _TOUCHING
-        overlap: Bools = across & upward
-        return overlap
+        return self._strips.overlapping(yaw, pitch, width, height)
 
     def shares_of_view(self, camera: Camera, turns: ArrayLike = (0.0,)) -> Floats:
         """[turn, tile]: the share of the camera's picture that each tile fills, with each turn added to its yaw."""
@@ -113,42 +109,26 @@ class Layout:
 
     def distance(self, yaw: ArrayLike, pitch: ArrayLike) -> Floats:
         """[..., tile]: the angle from a direction to the tile's nearest point."""
-        tile_yaw, tile_pitch, width, height = self.boxes
-        gap = np.maximum(0, np.abs(wrap_yaw(tile_yaw - np.asarray(yaw)[..., None])) - width / 2)
-        _, up, forward = np.moveaxis(to_vector(gap, np.asarray(pitch)[..., None]), -1, 0)
-        bottom, top = np.radians([tile_pitch - height / 2, tile_pitch + height / 2])
-        latitudes = (bottom, top, np.clip(np.arctan2(up, forward), bottom, top))
-        nearest = np.max([up * np.sin(each) + forward * np.cos(each) for each in latitudes], axis=0)
-        angle: Floats = np.degrees(np.arccos(np.clip(nearest, -1, 1)))
-        return angle
+        return self._strips.distance(yaw, pitch)
 
     @cached_property
     def neighbours(self) -> Bools:
         """[tile, tile]: whether the two share an edge or a corner, or are the same."""
-        yaw, pitch, width, height = self.boxes
-        return self.overlapping(yaw, pitch, width + 0.01, height + 0.01)
+        return self._strips.within(_ADJACENT)
 
 
 @lru_cache(maxsize=256)
 def shares(source: Layout, target: Layout) -> Floats:
     """[source tile, target tile]: the share of the target tile that the source tile covers."""
-    near, far = np.array(source.tiles)[:, None], np.array(target.tiles)[None]
-    start = np.maximum(near[..., :2], far[..., :2])
-    end = np.minimum(near[..., :2] + near[..., 2:], far[..., :2] + far[..., 2:])
-    covered: Floats = np.prod(np.clip(end - start, 0, None) / far[..., 2:], axis=-1)
-    return covered
+    return target._strips.covered_by(source._strips)
 
 
-@lru_cache(maxsize=16)
-def _meridians_seen_before(layout: Layout, fov: FieldOfView) -> Ints:
-    """[band, pitch + 90, meridian]: how many of those before it a view at yaw 0 sees within the band."""
-    (lowest, highest), spans = latitudes_in_view(fov), layout.bands[0]
-    counts = np.zeros((len(spans), len(lowest), 2 * MERIDIANS + 1), np.int16)
-    for band, (bottom, top) in enumerate(spans):
-        # Twice round the sphere, so that a tile across the seam is still one interval.
-        seen = np.tile(np.maximum(lowest, bottom) + _TOUCHING < np.minimum(highest, top), 2)
-        np.cumsum(seen, axis=1, out=counts[band, :, 1:])
-    return counts
+@lru_cache(maxsize=64)  # each reading of a manifest makes an equal layout
+def _strips_of(layout: Layout) -> Strips:
+    return Strips([PROJECTIONS[layout.projection](*tile) for tile in layout.tiles])
+
+
+_seen_from = lru_cache(maxsize=16)(Strips.seen_from)
 
 
 def pack_tiles(chosen: Bools) -> int:

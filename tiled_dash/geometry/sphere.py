@@ -49,14 +49,14 @@ def camera_axes(yaw: float, pitch: float) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def latitudes_in_view(fov: FieldOfView, meridians: int = MERIDIANS) -> tuple[Floats, Floats]:
+def latitudes_in_view(fov: FieldOfView) -> tuple[Floats, Floats]:
     """The lowest and highest latitude seen on each meridian, for a view at yaw 0 and each whole pitch.
 
     Both are indexed [pitch + 90, meridian]; lowest >= highest where the meridian is out of view. A view is the
     inside of four planes, and on one meridian each plane bounds tan(latitude) from one side.
     """
     pitch = np.radians(np.arange(-90, 91))[:, None]
-    longitude = np.radians((np.arange(meridians) + 0.5) * 360 / meridians - 180)[None, :]
+    longitude = np.radians((np.arange(MERIDIANS) + 0.5) * 360 / MERIDIANS - 180)[None, :]
     across, upward = np.tan(np.radians(fov) / 2)
     # Each axis's component of a point, as (factor of cos latitude, factor of sin latitude).
     forward = np.array(np.broadcast_arrays(np.cos(pitch) * np.cos(longitude), np.sin(pitch)))

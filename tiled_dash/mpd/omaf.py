@@ -1,12 +1,15 @@
-"""What a manifest says of projection and quality, by the descriptors of OMAF (ISO/IEC 23090-2)."""
+"""What a manifest says of projection, coverage and quality, by the descriptors of OMAF (ISO/IEC 23090-2)."""
 
+import re
+
+from tiled_dash.geometry.layout import CUBE_MAP, EQUIRECTANGULAR
 from tiled_dash.mpd import xml
 from tiled_dash.mpd.xml import Element
-from tiled_dash.presentation.model import EQUIRECTANGULAR
 
 _SCHEME = "urn:mpeg:mpegi:omaf:2017"
-SCHEMES = tuple(f"{_SCHEME}:{name}" for name in ("pf", "fomv", "srqr", "2dqr"))
-_PROJECTIONS = {0: EQUIRECTANGULAR, 1: "cube map"}
+SCHEMES = tuple(f"{_SCHEME}:{name}" for name in ("pf", "fomv", "srqr", "2dqr", "cc"))
+_PROJECTIONS = {0: EQUIRECTANGULAR, 1: CUBE_MAP}
+_UNITS_PER_DEGREE = 2**16
 
 
 def projection(element: Element) -> str | None:
@@ -31,6 +34,20 @@ def quality_ranking(element: Element) -> int | None:
             if len(rankings) == 1 and not is_local:
                 return rankings.pop()
     return None
+
+
+def coverage_centre(adaptation_set: Element) -> tuple[float, float] | None:
+    """The yaw and pitch of the region that it covers, if it states exactly one."""
+    stated = [
+        (_attribute(each, "centre_azimuth"), _attribute(each, "centre_elevation"))
+        for descriptor in xml.descriptors(adaptation_set, f"{_SCHEME}:cc")
+        for each in descriptor.iterdescendants("{*}*")
+        if _attribute(each, "azimuth_range")
+    ]
+    if len(stated) != 1 or not all(re.fullmatch(r"([-+]?[0-9]{1,8})?", angle) for angle in stated[0]):
+        return None
+    azimuth, elevation = (int(angle or 0) / _UNITS_PER_DEGREE for angle in stated[0])
+    return -azimuth, elevation  # OMAF's azimuth grows leftwards
 
 
 def _attribute(element: Element, name: str) -> str:

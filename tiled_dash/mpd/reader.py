@@ -11,14 +11,15 @@ from itertools import islice
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+from tiled_dash.geometry.layout import EQUIRECTANGULAR, PROJECTIONS
 from tiled_dash.mpd import limits, omaf, xml
 from tiled_dash.mpd.addressing import AddressReader, Inherited
+from tiled_dash.mpd.cube_coverage import placed_by_coverage
 from tiled_dash.mpd.limits import WeightBudget
 from tiled_dash.mpd.outline import split_outline
 from tiled_dash.mpd.xml import Element
 from tiled_dash.presentation.errors import ManifestError
 from tiled_dash.presentation.model import (
-    EQUIRECTANGULAR,
     ExtensionProperty,
     Manifest,
     Period,
@@ -210,7 +211,7 @@ def _read_period(
         warnings.append(f"the remote Period {period.get(XLINK_HREF)!r} is not fetched")
     budget.spend(limits.REPRESENTATION_WEIGHT)
     period_scope = outer.within(period, budget)
-    regions, representations, sources = [], [], []
+    regions, representations, sources, centres = [], [], [], {}
     for position, adaptation_set in enumerate(xml.children(period, "AdaptationSet")):
         budget.spend(1)
         if next(xml.descriptors(adaptation_set, TRICK_MODE_SCHEME), None) is not None:
@@ -219,6 +220,8 @@ def _read_period(
         set_scope = period_scope.within(adaptation_set, budget)
         set_region = _region(adaptation_set, warnings)
         regions.append(set_region)
+        if centre := omaf.coverage_centre(adaptation_set):
+            centres[position] = centre
         extension = _extension_property(adaptation_set)
         set_ranking = omaf.quality_ranking(adaptation_set)
         is_main = has_main_role(adaptation_set)
@@ -233,7 +236,7 @@ def _read_period(
             offset += scope.availability_time_offset
             common = Inherited((element, adaptation_set))
             ranking, projection = omaf.quality_ranking(element), scope.projection
-            if projection != EQUIRECTANGULAR:
+            if projection not in PROJECTIONS:
                 warnings.append(f"no viewport is read from a {projection} projection: each track is followed by itself")
             representations.append(
                 Representation(
@@ -258,6 +261,8 @@ def _read_period(
                 )
             )
             _weigh(representations[-1], budget)
+    representations = placed_by_coverage(representations, centres)
+    regions += [each.region for each in representations]
     outline = None
     if outline_key:
         positions = {template: position for position, template in enumerate(period.iter("{*}SegmentTemplate"))}

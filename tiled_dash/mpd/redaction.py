@@ -37,7 +37,10 @@ _NUMBERS = {
     *("startNumber", "endNumber", "t", "d", "r", "n", "range", "mediaRange", "indexRange"),
     *("bandwidth", "width", "height", "frameRate", "qualityRanking"),
 }
-_OMAF_NUMBERS = {"projection_type", "quality_ranking", "quality_ranking_local_flag"}
+_OMAF_NUMBERS = {
+    *("projection_type", "quality_ranking", "quality_ranking_local_flag"),
+    *("centre_azimuth", "centre_elevation", "azimuth_range"),
+}
 
 _NUMBER = re.compile(r"[-+.,:/\s\deEPYMDTHSZ]{0,200}|(?i:\s*[-+]?inf(inity)?\s*)|true")
 _MEASURES = re.compile(r"[-+.\s\de]*")

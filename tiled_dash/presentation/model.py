@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from tiled_dash.geometry.layout import EQUIRECTANGULAR
 from tiled_dash.presentation.segments import Address, Segments
 
-EQUIRECTANGULAR = "equirectangular"
 TINY_TILES, HALF_SIZE_TILE, MICRO_MODELS = "tiny-tiles", "half-size-tile", "micro-models"
 CUBE_HALVES = ("cube-half-0", "cube-half-1")
 CUBE_IN_HALVES, CUBE_IN_QUARTER_FACES = 1, 2

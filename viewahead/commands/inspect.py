@@ -9,6 +9,7 @@ from host_system.downloads import TooLargeError, body_of
 from host_system.errors import ViewaheadError
 from host_system.files import read_bytes
 from tiled_dash.description import describe
+from tiled_dash.geometry.layout import CUBE_MAP
 from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 from tiled_dash.presentation.errors import ManifestError
@@ -48,14 +49,20 @@ def _fetch(url: str) -> tuple[bytes, str]:
         raise ViewaheadError(f"cannot fetch {url}: {output.root_cause(error)}") from None
 
 
+def _tiles(period: dict[str, Any]) -> str:
+    if not period["tiles"]:
+        return "untiled"
+    grid = " in a {}×{} grid".format(*period["grid"]) if period["grid"] else ""
+    cube = " of a cube map" if period["projection"] == CUBE_MAP else ""
+    return f"{period['tiles']} tiles{grid}{cube}, {period['qualities']} qualities"
+
+
 def _print(description: dict[str, Any]) -> None:
     output.say(f"{'Live' if description['live'] else 'On demand'}: {description['url']}")
     for number, period in enumerate(description["periods"], 1):
-        grid = " in a {}×{} grid".format(*period["grid"]) if period["grid"] else ""
         length = "" if period["duration"] is None else f" for {period['duration']:g} s"
-        tiles = f"{period['tiles']} tiles{grid}, {period['qualities']} qualities" if period["tiles"] else "untiled"
         output.say("")
-        output.say(f"Period {number}, from {period['start']:g} s{length}: {tiles}")
+        output.say(f"Period {number}, from {period['start']:g} s{length}: {_tiles(period)}")
         rows = [
             [
                 each["id"],

@@ -2,26 +2,27 @@
 
 import { card, html, quiet, refresh, svg } from "./dom.js";
 import { position } from "./format.js";
-import { tileMap } from "./tile-map.js";
+import { extent, tileMap } from "./tile-map.js";
 
 const WIDTH = 600, HEIGHT = 300, LEFT = 46, SHADES = 8;
-// `start` is where a tile's [left, top, across, down] has its start on this axis.
 const AXES = [
-  { title: "Yaw", start: 0, top: 16, height: 170, labels: ["−180°", "0°", "180°"] },
-  { title: "Pitch", start: 1, top: 210, height: 90, labels: ["90°", "0°", "−90°"] },
+  { title: "Yaw", axis: 0, top: 16, height: 170, labels: ["−180°", "0°", "180°"] },
+  { title: "Pitch", axis: 1, top: 210, height: 90, labels: ["90°", "0°", "−90°"] },
 ];
 
 /** The bands between tiles' edges along an axis, each with the tiles that cross it. */
-function bands(tiles, start) {
-  const spans = tiles.map((tile) => [tile[start], tile[start] + tile[start + 2]].map((edge) => Number(edge.toFixed(4))));
-  const edges = [...new Set(spans.flat())].sort((a, b) => a - b);
+function bands(outlines, axis) {
+  const spans = outlines.map((outline) => extent(outline, axis));
+  const wrapped = spans.flat().map((edge) => Number(((edge + 1) % 1).toFixed(4)));
+  const edges = [...new Set([0, 1, ...wrapped])].sort((a, b) => a - b);
+  const crosses = ([start, end], place) => [place - 1, place, place + 1].some((each) => start < each && each < end);
   return edges.slice(1).map((to, at) => (
-    { from: edges[at], to, tiles: [...spans.keys()].filter((tile) => spans[tile][0] < to && spans[tile][1] >= to) }));
+    { from: edges[at], to, tiles: [...spans.keys()].filter((tile) => crosses(spans[tile], (edges[at] + to) / 2)) }));
 }
 
-function strip({ tiles, shares }, { title, start, top, height, labels }) {
+function strip({ outlines, shares }, { title, axis, top, height, labels }) {
   const across = (WIDTH - LEFT) / shares.length, paths = Array(SHADES + 1).fill("");
-  for (const band of bands(tiles, start)) {
+  for (const band of bands(outlines, axis)) {
     shares.forEach((moment, at) => {
       const shade = Math.ceil(SHADES * Math.max(0, ...band.tiles.map((tile) => moment[tile])));
       paths[shade] += `M${LEFT + at * across} ${top + band.from * height}h${across}v${(band.to - band.from) * height}h${-across}z`;
@@ -55,7 +56,7 @@ export function attentionPanels(id) {
     const at = Number(slider.value), shares = attention.shares[at];
     refresh(overTime, heatMap(attention, at), quiet("A stronger colour means more viewers. ",
       html("a", { href: `api/videos/${id}/views.csv`, download: "views.csv" }, "Download as head traces")));
-    refresh(atMoment, tileMap("The share of viewers on each tile", attention.tiles,
+    refresh(atMoment, tileMap("The share of viewers on each tile", attention.outlines,
       (tile) => ({ shade: shares[tile], text: `${Math.round(100 * shares[tile])}%` })),
     quiet(`At ${position(attention.times[at])}, of ${attention.viewers[at]} viewer${attention.viewers[at] === 1 ? "" : "s"}.`));
   }

@@ -40,8 +40,8 @@ export function viewerPage(ask, video, id) {
       if (verdict) return trouble.show(verdict);
       refresh(about, `At ${position(viewer.position)}${viewer.silent_seconds < 5 ? "" : ", silent"} · ${viewer.user_agent}`);
       if (panels.hidden) return;
-      refresh(now, tileMap("Tiles asked for", viewer.tiles, (tile) => asked(viewer, tile)));
-      refresh(next, tileMap("Tiles predicted and prefetched", viewer.next_tiles, (tile) => predicted(viewer, tile)));
+      refresh(now, tileMap("Tiles asked for", viewer.outlines, (tile) => asked(viewer, tile)));
+      refresh(next, tileMap("Tiles predicted and prefetched", viewer.next_outlines, (tile) => predicted(viewer, tile)));
     },
   };
 }

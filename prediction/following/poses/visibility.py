@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from prediction.following.poses.motion import Direction
 from tiled_dash.geometry.layout import Layout
-from tiled_dash.geometry.sphere import FieldOfView, Floats, latitudes_in_view
+from tiled_dash.geometry.sphere import FieldOfView, Floats
 
-_MERIDIANS = 360
 _FAR = 1e4  # degrees: no turn in yaw brings the tile into view, or takes it out
 
 
@@ -31,8 +30,8 @@ def depths_in_view(layout: Layout, fov: FieldOfView, yaw: ArrayLike, pitch: Arra
     The last axis of the angles is that of the tiles, or has a length of one.
     """
     rows = np.rint(np.minimum(np.maximum(pitch, -90), 90)).astype(int) + 90
-    aside = np.abs((layout.boxes[0] + 180 - np.asarray(yaw)) % 360 - 180)
-    depths: Floats = _reach(layout, fov)[rows, np.arange(len(layout))] - aside
+    centre, reach = _arcs(layout, fov)[:, rows, np.arange(len(layout))]
+    depths: Floats = reach - np.abs((centre + 180 - np.asarray(yaw)) % 360 - 180)
     return depths
 
 
@@ -45,18 +44,7 @@ def chances_in_view(layout: Layout, fov: FieldOfView, directions: Sequence[Direc
 
 
 @lru_cache(maxsize=256)
-def _reach(layout: Layout, fov: FieldOfView) -> Floats:
-    """[pitch + 90, tile]: how far in yaw the head may face from the tile's centre, and still see some of it."""
-    spans, band_of_tile = layout.bands
-    half_widths = np.stack([_half_widths(fov, span) for span in spans], axis=-1)[:, band_of_tile]
-    reach = half_widths + layout.boxes[2] / 2
-    return np.where(half_widths == 0, -_FAR, np.where(reach >= 180, _FAR, reach)).astype(np.float32)
-
-
-@lru_cache(maxsize=8192)
-def _half_widths(fov: FieldOfView, span: tuple[float, float]) -> Floats:
-    """[pitch + 90]: how far to either side the view reaches within this span of latitude."""
-    lowest, highest = (each[:, _MERIDIANS // 2 :] for each in latitudes_in_view(fov, _MERIDIANS))
-    seen = np.maximum(lowest, span[0]) + 1e-6 < np.minimum(highest, span[1])
-    widths: Floats = ((seen * np.arange(1, _MERIDIANS // 2 + 1)).max(axis=1) * 360 / _MERIDIANS).astype(np.float32)
-    return widths
+def _arcs(layout: Layout, fov: FieldOfView) -> Floats:
+    """[2, pitch + 90, tile]: the yaw that sees the tile best, and how far from that the head still sees some of it."""
+    centre, reach, exists = layout.arcs(fov)
+    return np.array([centre, np.where(exists, np.where(reach >= 180, _FAR, reach), -_FAR)], np.float32)

@@ -1,8 +1,20 @@
+import numpy as np
 import pytest
 
 from tests.support.manifests import grid, mpd, tile_set, video_of
+from tiled_dash.geometry.layout import CUBE_MAP, EQUIRECTANGULAR, Layout
+from tiled_dash.mpd.redaction import without_credentials
+from tiled_dash.presentation.errors import ManifestError
 
 SHARP, MIDDLE, LOW = (3840, 1920, 6, 4), (1920, 960, 6, 4), (1024, 512, 2, 2)
+IS_CUBE = '<EssentialProperty schemeIdUri="urn:mpeg:mpegI:omaf:2017:pf" projection_type="1"/>'
+QUARTER_CENTRES = [
+    (azimuth * side, elevation * half)
+    for azimuths, elevation in (((153, 116, 63, 26), 24), ((135, 45), 54))
+    for azimuth in azimuths
+    for side in (1, -1)
+    for half in (1, -1)
+]
 MAIN_SET = tile_set(
     "1,0,0,0,0", '<Representation id="main"><SegmentTemplate media="m$Number$" duration="1"/></Representation>'
 )
@@ -89,7 +101,7 @@ def test_an_extractor_track_is_neither_a_tile_nor_a_base_track():
 
 
 @pytest.mark.parametrize("before", ["<Period>", "<AdaptationSet", "<Representation", "<SegmentTemplate"])
-@pytest.mark.parametrize(("kind", "name"), [(0, None), (1, "cube map"), (7, "OMAF type 7")])
+@pytest.mark.parametrize(("kind", "name"), [(0, "equirectangular"), (1, "cube map"), (7, "OMAF type 7")])
 def test_a_projection_stated_at_any_level(before, kind, name):
     stated = (
         '<EssentialProperty schemeIdUri="urn:mpeg:mpegI:omaf:2017:pf" xmlns:omaf="urn:mpeg:mpegI:omaf:2017" '
@@ -99,11 +111,81 @@ def test_a_projection_stated_at_any_level(before, kind, name):
     video = video_of(plain.replace(before, stated + before))
     assert video.obstacle is None
     assert video.fingerprint == video_of(plain).fingerprint
-    assert len(video.periods[0].layout) == (0 if name else 24)
     assert name_of(video.periods[0].timing_track) != "main"
-    if name:
+    if kind == 7:
+        assert not video.periods[0].layout
         assert name in video.viewport_obstacle
         assert name in video.manifest.warnings[0]
+    else:
+        assert video.periods[0].layout == Layout(video_of(plain).periods[0].layout.tiles, name)
+        assert (video.viewport_obstacle, video.manifest.warnings) == (None, ())
+
+
+def test_a_cube_map_in_copies_as_intel_packages_it():
+    period = period_of(IS_CUBE, MAIN_SET, copy("a", (2880, 1920, 9, 6), rank(1)), copy("z", (960, 640, 3, 2), rank(2)))
+    assert (len(period.layout), period.layout.projection, period.layout.grid_shape) == (54, CUBE_MAP, None)
+    (ahead,) = np.flatnonzero(period.layout.overlapping(0, 0, 1, 1))
+    assert period.ladders[ahead][0].representation.id == "a-13"
+    assert period.ladders[ahead][0].above_lowest_quality
+
+
+@pytest.mark.parametrize(("beside", "projection"), [((1024, 512, 1, 1), CUBE_MAP), (LOW, EQUIRECTANGULAR)])
+def test_of_two_projections_only_one_gives_the_tiles(beside, projection):
+    period = period_of(copy("a", (2304, 1536, 6, 4), descriptor=IS_CUBE), copy("z", beside, source=2))
+    assert period.layout.projection == projection
+    assert {ladder[0].representation.projection for ladder in period.ladders} == {projection}
+
+
+def covering(name, azimuth, elevation, rankings, bandwidth):
+    """A tile's set as the packager of omaf.js writes it: with no SRD, no size, and ranges that are not the tile's."""
+    coverage = (
+        '<SupplementalProperty schemeIdUri="urn:mpeg:mpegI:omaf:2017:cc" xmlns:omaf="urn:mpeg:mpegI:omaf:2017">'
+        f'<omaf:cc shape_type="0"><omaf:coverageInfo centre_azimuth="{azimuth * 65536}" '
+        f'centre_elevation="{elevation * 65536}" azimuth_range="1310720" elevation_range="1310720"/></omaf:cc>'
+        "</SupplementalProperty>"
+    )
+    ladder = "".join(
+        f'<Representation id="{name}{step}-{azimuth}_{elevation}" {rank(ranking, bandwidth // (step + 1))}>'
+        '<SegmentTemplate media="$RepresentationID$-$Number$" duration="1"/></Representation>'
+        for step, ranking in enumerate(rankings)
+    )
+    return f'<AdaptationSet mimeType="video/mp4" codecs="resv.podv+ercm.hvc1">{coverage}{ladder}</AdaptationSet>'
+
+
+def covered_cube(centres):
+    sets = [covering("low", *each, (1, 2), 600) for each in centres]
+    sets += [covering("high", *each, (5, 6), 1000) for each in centres]
+    return mpd(f"{IS_CUBE}<Period>{''.join(sets)}</Period>")
+
+
+@pytest.mark.parametrize("written", [str, lambda text: without_credentials(text.encode()).decode()])
+def test_a_cube_map_without_srd_is_placed_by_its_coverage(written):
+    period = video_of(written(covered_cube(QUARTER_CENTRES))).periods[0]
+    assert (len(period.layout), period.layout.projection) == (24, CUBE_MAP)
+    for azimuth, elevation in QUARTER_CENTRES:
+        (tile,) = np.flatnonzero(period.layout.overlapping(-azimuth, elevation, 1, 1))
+        names = [f"{name}-{azimuth}_{elevation}" for name in ("low1", "low0", "high1", "high0")]
+        assert [track.representation.id for track in period.ladders[tile]] == names
+
+
+@pytest.mark.parametrize(
+    "manifest",
+    [
+        covered_cube(QUARTER_CENTRES[1:]),
+        covered_cube([(27, 25), *QUARTER_CENTRES[1:]]),
+        covered_cube(QUARTER_CENTRES).replace('centre_elevation="', 'centre_elevation="up', 30),
+    ],
+    ids=["a gap", "two in one square", "malformed"],
+)
+def test_coverage_that_is_no_grid_leaves_the_tracks_to_be_followed_alone(manifest):
+    video = video_of(manifest)
+    assert (video.obstacle, video.tiled_periods) == (None, ())
+
+
+def test_a_cube_map_has_a_limit_of_its_own():
+    assert len(period_of(IS_CUBE, grid(30, 20)).layout) == 600
+    with pytest.raises(ManifestError, match="10×10 tiles on each face"):
+        period_of(IS_CUBE, grid(33, 22))
 
 
 def test_a_date_without_leading_zeros():

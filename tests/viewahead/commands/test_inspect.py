@@ -1,6 +1,8 @@
 import pytest
 
+from prediction.offline.reference_video import reference_manifest
 from tests.support.manifests import grid_mpd
+from tiled_dash.geometry.layout import CUBE_MAP, Layout
 
 URL = "http://origin.invalid/path/manifest.mpd"
 
@@ -36,6 +38,11 @@ def test_gpacs_base_track_is_not_a_tile(command, gpac_video):
     assert (period["tiles"], period["grid"], base["role"]) == (24, [6, 4], "base")
     assert (first["id"], first["segments"]) == ("1_2", 20)
     assert first["last_url"] == "http://origin.invalid/path/q42_dash_track2_20.m4s"
+
+
+def test_a_cube_map_is_named(command, tmp_path):
+    (file := tmp_path / "cube.mpd").write_bytes(reference_manifest(5, Layout.grid(6, 4, CUBE_MAP)))
+    assert "24 tiles of a cube map, 3 qualities" in command("inspect", file).out
 
 
 def test_a_manifest_by_its_url(command, site):

@@ -14,7 +14,7 @@ from prediction.views.crowd import MOST_BYTES, Crowd
 from tests.support.bench import Bench
 from tests.support.manifests import grid, mpd, video_of
 from tests.support.objects import turning_head, walker
-from tiled_dash.geometry.layout import Layout, pack_tiles
+from tiled_dash.geometry.layout import CUBE_MAP, Layout, pack_tiles
 from tiled_dash.geometry.sphere import FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
 
@@ -82,6 +82,13 @@ def test_it_beats_the_rule_at_the_rules_own_cost_on_layouts_it_was_not_fitted_on
     )
     rule = evaluation.run(Trial("same", 2))
     assert evaluation.run(Trial("auto", 5, rule["overfetch"], "motion"))["hit_rate"] > rule["hit_rate"]
+
+
+def test_a_cube_map_is_within_two_points_of_a_grid_of_as_many_tiles(data):
+    trial = Trial("auto", 5, 0.5, "motion")
+    on_cube = Evaluation(visits([2], "stock", 50, layout=Layout.grid(6, 4, CUBE_MAP))).run(trial)
+    assert on_cube["hit_rate"] > held_out("stock").run(trial)["hit_rate"] - 0.02
+    assert on_cube["overfetch"] < 0.52
 
 
 @pytest.mark.parametrize(("delay", "segment_indices"), [(0.08, {8}), (2.2, {8, 9, 10})])
