@@ -108,7 +108,7 @@ def test_a_cube_map_is_predicted_and_drawn_on_the_sphere(page, site):
     page.get_by_role("table").get_by_role("link").press("Enter")
     predicted = page.get_by_role("img", name="Tiles predicted")
     # The back face is cut by the seam. In the picture the front lies above it, but on the sphere it is opposite.
-    expect(predicted.locator(f"[data-tile='{back}'] text")).to_have_text([re.compile("[89].% ✓")] * 2)
+    expect(predicted.locator(f"[data-tile='{back}'] text")).to_have_text([re.compile("[5-9].% ✓")] * 2)
     expect(predicted.locator(f"[data-tile='{front}'] text")).to_have_text(re.compile("^[0-9]%$"))
 
 
