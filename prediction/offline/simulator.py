@@ -31,7 +31,7 @@ from tiled_dash.video import INITIALIZATION, TiledPeriod, TiledVideo, Track
 
 # Seconds, as measured on a lightly loaded node.
 _LOGGING = 0.008  # from a request's end until the observer reads of it
-_PLANNING = 0.012  # from then until the prefetches leave
+PLANNING = 0.012  # from then until the prefetches leave
 _SERVING = 0.002
 
 
@@ -252,6 +252,10 @@ class Simulation:
                 engine.on_cmcd(session, burst, replies.told)
             engine.gate.on_other_traffic(burst.fetched)
             engine.on_replies(video, session, burst, now)
+            self._on_heard(replies.video, asks)
+
+    def _on_heard(self, video: SimulatedVideo, asks: list[ScheduledRequest]) -> None:
+        """For a baseline that prefetches without the engine."""
 
     def _plan(self) -> None:
         if self.engine.next_due <= self._now and (works := self.engine.due(self._now)):
@@ -263,7 +267,7 @@ class Simulation:
                 for work in works
             ]
             plans = plan(self._predictor, cases, self.engine.gate.budget.price)
-            self.at(self._now + _PLANNING, partial(self._take_plans, works, plans))
+            self.at(self._now + PLANNING, partial(self._take_plans, works, plans))
         self._send_prefetches()
 
     def _take_plans(self, works: list[DueJobs], plans: list[list[Plan]]) -> None:
