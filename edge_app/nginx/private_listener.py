@@ -1,13 +1,14 @@
 """Reaching the origin through NGINX, so that one program decides where requests may go and what is stored."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from contextlib import closing
+from typing import NamedTuple
 
-import requests
-import urllib3
+from urllib3.connection import HTTPConnection
 
 from edge_app.node import Node
-from host_system.downloads import body_of
+from edge_app.settings.values import Endpoint
+from host_system.downloads import CHUNK_BYTES, FAILURES, joined
 from host_system.errors import ViewaheadError
 
 
@@ -21,45 +22,40 @@ class Document(NamedTuple):
         return next((value for own, value in self.headers if own.lower() == name.lower()), "")
 
 
-class _Adapter(requests.adapters.HTTPAdapter):
-    def send(self, request: requests.PreparedRequest, *arguments: Any, **options: Any) -> requests.Response:
-        """A reload closes NGINX's idle connections, and a request may just have been sent on one."""
-        try:
-            return super().send(request, *arguments, **options)
-        except requests.ConnectionError as error:
-            if not isinstance(error.args[0], urllib3.exceptions.ProtocolError):
-                raise
-        self.close()  # the other connections are as old
-        return super().send(request, *arguments, **options)
+def ask(
+    server: Endpoint, target: str, headers: Mapping[str, str], limit: int, timeout: float, method: str = "GET"
+) -> Document:
+    """Sends the target as it is spelt, since a signature may cover the spelling. Raises one of `FAILURES`.
+
+    A pool of connections would spell it anew, whether that of urllib3 or of requests.
+    """
+    with closing(HTTPConnection(server.host, server.port, timeout=timeout)) as connection:
+        connection.request(method, target, headers={**headers, "Connection": "close"}, preload_content=False)
+        with closing(connection.getresponse()) as reply:
+            return Document(reply.status, list(reply.headers.items()), joined(reply.stream(CHUNK_BYTES), limit))
 
 
 class PrivateListener:
     def __init__(self, node: Node) -> None:
         self._node = node
-        # Not a session, which would keep cookies, follow redirects and use the environment's proxies.
-        self._adapter = _Adapter(pool_maxsize=64)
 
     def relay(self, target: str) -> int | None:
         """Has the app fetch a manifest as it does for a player. Gives the status, or None if the app is away."""
-        node = self._node
+        node, settings = self._node, self._node.settings
         headers = {"X-Viewahead-Key": node.key("app"), "X-Viewahead-Target": target, "User-Agent": "Viewahead"}
-        request = requests.Request("HEAD", f"http://{node.settings.app_listen.reachable}/manifest", headers).prepare()
         try:
-            with self._adapter.send(request, timeout=node.settings.fetch_timeout + 2) as reply:
-                return reply.status_code
-        except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError):
+            return ask(
+                settings.app_listen.reachable, "/manifest", headers, 0, settings.fetch_timeout + 2, "HEAD"
+            ).status
+        except FAILURES:
             return None
 
     def fetch(
         self, target: str, limit: int, headers: Mapping[str, str] | None = None, kind: str = "documents"
     ) -> Document:
         """Documents are manifests, side files and indexes, which NGINX keeps only briefly. Else it is `segments`."""
-        node = self._node
-        base = f"http://{node.settings.warm_listen.reachable}"
-        request = requests.Request("GET", base, {**(headers or {}), "Host": node.key(kind)}).prepare()
-        request.url = base + target  # as it is spelt: a signature may cover the spelling
+        settings, sent = self._node.settings, {**(headers or {}), "Host": self._node.key(kind)}
         try:
-            with self._adapter.send(request, stream=True, timeout=node.settings.fetch_timeout + 1) as reply:
-                return Document(reply.status_code, list(reply.raw.headers.items()), body_of(reply, limit))
-        except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError) as error:
+            return ask(settings.warm_listen.reachable, target, sent, limit, settings.fetch_timeout + 1)
+        except FAILURES as error:
             raise ViewaheadError(f"it could not be fetched ({type(error).__name__})") from None

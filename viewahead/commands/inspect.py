@@ -1,11 +1,14 @@
 import argparse
+import string
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.error import HTTPError
+from urllib.parse import quote, urlsplit
+from urllib.request import Request, urlopen
 
-import requests
+import urllib3
 
-from host_system.downloads import TooLargeError, body_of
+from host_system.downloads import CHUNK_BYTES, FAILURES, TooLargeError, joined
 from host_system.errors import ViewaheadError
 from host_system.files import read_bytes
 from tiled_dash.description import describe
@@ -40,12 +43,16 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _fetch(url: str) -> tuple[bytes, str]:
+    """Not by requests, which would spell a signed URL anew."""
     try:
-        with requests.get(url, timeout=10, stream=True) as reply:
-            if reply.status_code != 200:
-                raise ViewaheadError(f"{url} answered {reply.status_code} {reply.reason}")
-            return body_of(reply, MAX_MANIFEST_BYTES), reply.url
-    except (requests.RequestException, ValueError, TooLargeError) as error:
+        request = Request(quote(url, safe=string.punctuation), headers={"User-Agent": "Viewahead", "Accept": "*/*"})
+        with urlopen(request, timeout=10) as reply:
+            decoded = urllib3.HTTPResponse(reply, dict(reply.headers), preload_content=False)
+            return joined(decoded.stream(CHUNK_BYTES), MAX_MANIFEST_BYTES), reply.url
+    except HTTPError as refusal:
+        with refusal:
+            raise ViewaheadError(f"{url} answered {refusal.code} {refusal.reason}") from None
+    except (*FAILURES, TooLargeError) as error:
         raise ViewaheadError(f"cannot fetch {url}: {output.root_cause(error)}") from None
 
 

@@ -4,13 +4,12 @@ import time
 from typing import Any
 from urllib.parse import urljoin
 
-import requests
-
 from edge_app.file_kinds import MANIFEST
-from edge_app.nginx.private_listener import Document
+from edge_app.nginx.private_listener import Document, ask
 from edge_app.node import request_for
 from edge_app.observer.manifests.version import ManifestVersion
-from host_system.downloads import body_of
+from edge_app.settings.values import origin
+from host_system.downloads import FAILURES
 from host_system.errors import ViewaheadError
 from tiled_dash.credentials import masked
 from tiled_dash.mpd.index import indexed
@@ -30,7 +29,6 @@ _READING_SECONDS = 30.0
 class TrialPlayer:
     def __init__(self, trial: Trial) -> None:
         self._edge, self._node = trial
-        self._adapter = requests.adapters.HTTPAdapter()  # a session would keep cookies and follow redirects
 
     def verdict(self, target: str) -> str:
         """`target` is the manifest's path and query at the edge."""
@@ -52,12 +50,9 @@ class TrialPlayer:
 
     def _get(self, target: str, byte_range: str = "", limit: int = LARGEST_SEGMENT) -> Document:
         headers = {"User-Agent": "Viewahead doctor", "Accept": "*/*"} | ({"Range": byte_range} if byte_range else {})
-        request = requests.Request("GET", self._edge.url, headers).prepare()
-        request.url = self._edge.url + target  # as it is spelt: a signature may cover the spelling
         try:
-            with self._adapter.send(request, stream=True, timeout=60) as reply:
-                return Document(reply.status_code, list(reply.headers.items()), body_of(reply, limit))
-        except (requests.RequestException, ViewaheadError, ValueError) as error:
+            return ask(origin(self._edge.url).endpoint, target, headers, limit, timeout=60)
+        except (*FAILURES, ViewaheadError) as error:
             raise ViewaheadError(f"{self._shown(target)} cannot be fetched: {root_cause(error)}") from None
 
     def _open(self, target: str) -> ManifestVersion:

@@ -1,3 +1,5 @@
+import gzip
+
 import pytest
 
 from prediction.offline.reference_video import reference_manifest
@@ -50,3 +52,9 @@ def test_a_manifest_by_its_url(command, site):
     outcome = command("inspect", f"{site.origin.url}{site.folder}manifest.mpd")
     assert "24 tiles in a 6×4 grid, 3 qualities" in outcome.out
     assert command("inspect", f"{site.origin.url}/absent.mpd").refused("404")
+
+
+def test_a_signed_url_keeps_its_spelling_and_a_compressed_manifest_is_read(command, site):
+    site.serve("", gzip.compress(grid_mpd().encode()), Content_Encoding="gzip")
+    assert "24 tiles" in command("inspect", f"{site.origin.url}{site.folder}é.mpd?acl=%2f*&ids[]=a|b").out
+    assert site.asked() == ["%C3%A9.mpd?acl=%2f*&ids[]=a|b"]
