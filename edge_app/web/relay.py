@@ -12,6 +12,7 @@ from functools import partial
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from flask import Flask, Response, abort, request
+from werkzeug.datastructures import Headers
 from werkzeug.exceptions import BadGateway, Forbidden
 from werkzeug.wrappers import Response as AnyResponse
 
@@ -31,6 +32,15 @@ _THREADS_OF_A_SITE = 64
 _AWAKE_SECONDS = 0.15  # as long as NGINX waits before it goes to the origin itself
 _KEY_SHAPE = re.compile(r"[0-9a-f]{32}")
 _GO_DIRECT = 502  # on which NGINX fetches the manifest itself
+
+
+class _Relayed(Response):
+    def get_wsgi_headers(self, environ: WSGIEnvironment) -> Headers:
+        """With Location as the origin spelt it, since a signature may cover the spelling."""
+        headers = super().get_wsgi_headers(environ)
+        if location := self.headers.get("Location"):
+            headers["Location"] = location
+        return headers
 
 
 def relay_for_sites(node: Node) -> WSGIApplication:
@@ -100,14 +110,16 @@ def _site_app(node: Node) -> Flask:
             abort(_GO_DIRECT)
         fetch = partial(listener.fetch, target, MAX_MANIFEST_BYTES, forwarded)
         try:
-            status, headers, body = fetch() if any(map(forwarded.get, credentials)) else live.get(target, fetch)
+            status, headers, body = (
+                fetch() if any(map(forwarded.get, credentials)) else live.get(target, forwarded, fetch)
+            )
         except ViewaheadError:
             abort(_GO_DIRECT)
         if status == 200:
             body = point_at_edge(body, node.origin)
             _hand_to_observer(node, target, body)
             videos.keep(target, forwarded, body)
-        response = Response(body, status, [each for each in headers if each[0].lower() not in _OF_THE_LAST_HOP])
+        response = _Relayed(body, status, [each for each in headers if each[0].lower() not in _OF_THE_LAST_HOP])
         if not any(name.lower() == "content-type" for name, _ in headers):
             response.content_type = "application/dash+xml"
         if status != 200:

@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 import pytest
 import requests
 
+from edge_app.nginx.private_listener import ask
+from edge_app.settings.values import origin as origin_at
 from tests.support.manifests import BANDWIDTHS, body_of, grid, grid_mpd, indexed_file, mpd, tile_set
 from tests.support.skips import needed
 from tests.support.stack import Site, eventually
@@ -202,3 +204,11 @@ def test_the_cache_keeps_to_its_size_and_its_idle_time(nginx_site):
             site.get(f"big{number}.m4s")
     eventually(lambda: len(list(sized.edge.state_dir.glob("cache/*/*"))) in range(1, 6), 90)
     eventually(lambda: not list(idle.edge.state_dir.glob("cache/*/*")), 30)
+
+
+@pytest.mark.parametrize("name", ["a.m4s", "a.mpd"])
+def test_a_signed_url_is_passed_on_as_it_was_spelt_and_so_is_a_redirect_to_one(site, name):
+    signed = f"{site.folder}%7e|/{name}?acl=%2fv%2f*&ids[]=7&sig=a|b%3d"
+    site.serve("", OriginResponse(302, headers=(("Location", site.origin.url + signed),)))
+    reply = ask(origin_at(site.edge.url).endpoint, signed, {}, 1000, 20)
+    assert (site.origin.asked(site.folder), reply.header("Location")) == ([signed], signed)

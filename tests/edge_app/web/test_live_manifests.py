@@ -1,4 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from threading import Barrier
 from types import SimpleNamespace
 
 import pytest
@@ -18,16 +20,20 @@ def clock(monkeypatch):
     return now
 
 
+def viewer(number):
+    return {"X-Forwarded-For": f"192.0.2.{number}", "User-Agent": f"player {number % 5}"}
+
+
 def test_polling_costs_about_one_fetch_for_each_update_and_sees_it_promptly(clock):
     manifests, fetches, delays, seen = LiveManifests(), [], [], set()
 
     def fetch():
         fetches.append(newest := int(clock.value - 0.37))
-        return Document(200, [("X-Newest", str(newest))], live_mpd(0, listed_tiles(newest - 3, newest)).encode())
+        return Document(200, [("ETag", str(newest))], live_mpd(0, listed_tiles(newest - 3, newest)).encode())
 
-    for _ in range(3000):
+    for poll in range(3000):
         clock.value += 0.01
-        if (newest := int(manifests.get("/live.mpd", fetch).header("X-Newest"))) not in seen:
+        if (newest := int(manifests.get("/live.mpd", viewer(poll % 97), fetch).header("ETag"))) not in seen:
             seen.add(newest)
             delays.append(clock.value - 0.37 - newest)
     assert len(fetches) < 1.4 * len(seen)
@@ -39,43 +45,57 @@ def test_versions_that_differ_in_their_timelines_are_not_read_but_one_that_gains
     monkeypatch.setattr(live_manifests, "read_video", lambda *arguments: readings.append(1) or read(*arguments))
 
     def poll_for(seconds, suffix):
-        def fetch():
+        def fetch(own):
             fetches.append(newest := int(clock.value))
-            return Document(200, [], live_mpd(0, listed_tiles(newest - 3, newest)).replace(".m4s", suffix).encode())
+            return Document(200, [], live_mpd(0, listed_tiles(newest - 3, newest)).replace(".m4s", own).encode())
 
-        for _ in range(10 * seconds):
+        for poll in range(10 * seconds):
             clock.value += 0.1
-            reply = manifests.get("/live.mpd", fetch)
+            reply = manifests.get("/live.mpd", viewer(poll), partial(fetch, suffix.format(poll)))
             yield reply.header("X-Viewahead-Cache")
 
     assert "HIT" in list(poll_for(10, ".m4s"))
     assert len(set(fetches)) >= 10
     assert len(readings) == 1
-    assert "HIT" not in list(poll_for(5, ".m4s?token=ann"))[10:]
+    assert "HIT" not in list(poll_for(5, ".m4s?token={}"))[10:]
 
 
 @pytest.mark.parametrize(
-    ("target", "headers", "manifest", "is_shared"),
+    ("headers", "manifest", "fetches"),
     [
-        ("/a.mpd", [], live_mpd(0), True),
-        ("/a.mpd", [("Vary", "Origin"), ("Cache-Control", "max-age=1")], live_mpd(0), True),
-        ("/a.mpd?token=ann", [], live_mpd(0, grid(media="{tile}-{quality}-$Number$?token=ann")), True),
-        ("/a.mpd", [], live_mpd(0, grid(media="{tile}-{quality}-$Number$?token=ann")), False),
-        ("/a.mpd", [], live_mpd(0, after="<Location>a.mpd?session=7</Location>"), False),
-        ("/a.mpd", [("Vary", "Origin"), ("Vary", "User-Agent")], live_mpd(0), False),
-        ("/a.mpd", [("Cache-Control", "private")], live_mpd(0), False),
-        ("/a.mpd", [("Cache-Control", "max-age=5"), ("Age", "5")], live_mpd(0), False),
-        ("/a.mpd", [("Set-Cookie", "id=ann")], live_mpd(0), False),
-        ("/a.mpd", [], grid_mpd(), False),
+        ([], live_mpd(0), 4),
+        ([("Vary", "Origin"), ("Cache-Control", "max-age=1")], live_mpd(0), 4),
+        ([], live_mpd(0, grid(media="{tile}-{quality}-$Number$?version=2")), 4),
+        ([], live_mpd(0, grid(media="{tile}-{quality}-$Number$?token=VIEWER")), 9),
+        ([], live_mpd(0, after="<Location>a.mpd?session=VIEWER</Location>"), 9),
+        ([], live_mpd(0, after="<Laurl>https://drm.example/VIEWER</Laurl>"), 9),
+        ([("Vary", "Origin"), ("Vary", "User-Agent")], live_mpd(0), 9),
+        ([("Cache-Control", "private")], live_mpd(0), 9),
+        ([("Cache-Control", "max-age=5"), ("Age", "5")], live_mpd(0), 9),
+        ([("Set-Cookie", "id=ann")], live_mpd(0), 9),
+        ([], grid_mpd(), 9),
     ],
-    ids=range(10),
+    ids=range(11),
 )
-def test_only_what_is_the_same_for_all_is_shared(clock, target, headers, manifest, is_shared):
+def test_only_what_is_the_same_for_all_is_shared(clock, headers, manifest, fetches):
     manifests, made = LiveManifests(), []
-    for _ in range(6):
+    for number in range(9):
         clock.value += 0.01
-        manifests.get(target, lambda: made.append(1) or Document(200, headers, manifest.encode()))
-    assert len(made) == (4 if is_shared else 6)
+        own = Document(200, headers, manifest.replace("VIEWER", str(number)).encode())
+        assert manifests.get("/a.mpd", viewer(number), lambda own=own: made.append(1) or own).body == own.body
+    assert len(made) == fetches
+
+
+def test_viewers_whose_manifests_differ_do_not_wait_for_each_other(clock):
+    manifests, together = LiveManifests(), Barrier(4)
+
+    def poll(number, meet=lambda: None):
+        own = Document(200, [], live_mpd(0, after=f"<!-- {number} -->").encode())
+        return manifests.get("/a.mpd", viewer(number), lambda: (meet(), own)[1]) == own
+
+    assert all(map(poll, range(4)))
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(partial(poll, meet=partial(together.wait, 20)), range(4)))
 
 
 def test_many_who_poll_through_the_edge_share_a_fetch_but_not_one_with_a_cookie(site):
