@@ -21,9 +21,9 @@ class FileKind(NamedTuple):
 MANIFEST = FileKind(
     "manifest", r"\.mpd(?:;[^/?]*)?|\(format=mpd-[^/?]*\)", r"application/dash\+xml|video/vnd\.mpeg\.dash\.mpd"
 )
-PLAYLIST = FileKind("playlist", r"\.m3u8?", r"[^;]*(?:mpegurl|sstr)")
-PATCH = FileKind("patch", r"\.mpp", r"application/dash-patch")
-PAGE = FileKind("page", "", r"[^;]*html")
+PLAYLIST = FileKind("playlist", r"\.m3u8?(?:;[^/?]*)?", r"[^;]*(?:mpegurl|sstr)")
+PATCH = FileKind("patch", r"\.mpp(?:;[^/?]*)?", r"application/dash-patch")
+PAGE = FileKind("page", "", r"[^;]*(?:html|json)")
 SEGMENT = FileKind(
     "segment",
     r"\.(?:m4[sfvat]|f?mp4[av]?|cmf[vatm]|ism[vat]|dash|web[ma]|m?2?ts|aac|[ae]c3|mp3|mov)",

@@ -16,7 +16,9 @@ from edge_app.settings.values import Origin
 
 EDGE = "http://edge.invalid"  # stands for the edge in manifests' URLs, since players know it by many names
 # A path with two dots, however spelt, is refused: the origin might resolve it out of the folder that it was given.
-CLIMBING = r"^[^?]*(?:/|%2f|%5c|\x5c)(?:\.|%2e|%252e){2}(?:/|%2f|%5c|\x5c|;|%3b|\?|$)"
+# Some servers decode twice, and some drop the blanks, further dots or parameters after a name.
+_SLASH, _DOT = r"/|\x5c|%(?:25){0,2}(?:2f|5c)", r"\.|%(?:25){0,2}2e"
+CLIMBING = rf"^[^?]*(?:{_SLASH})(?:{_DOT}){{2,}}+(?:{_SLASH}|[;?]|%(?:25){{0,2}}(?:[01][0-9a-f]|2[03]|3[bf])|$)"
 _CLIMBS = re.compile(CLIMBING, re.IGNORECASE)
 # The private listener has it beside its port. Relative to the state folder, and where NGINX's workers can reach it.
 PRIVATE_SOCKET = "temp/private.sock"

@@ -39,9 +39,13 @@ class Warmer:
         self._loop.call_soon(self._close_idle)
         threading.Thread(target=self._loop.run_forever, name="warmer", daemon=True).start()
 
-    def warm(self, route: Route, targets: Iterable[tuple[str, str]], usual_seconds: float) -> None:
-        """`targets` holds request targets, each with its Range or "". A fetch takes `usual_seconds`."""
+    def warm(self, route: Route, targets: Iterable[tuple[str, str]], usual_seconds: float, viewer: str = "") -> None:
+        """`targets` holds request targets, each with its Range or "". A fetch takes `usual_seconds`.
+
+        With the address of a `viewer`, they are checked, fetched and stored as that viewer's requests.
+        """
         rest = f" HTTP/1.1\r\nHost: {route.warm_key}\r\nUser-Agent: Viewahead\r\n"
+        rest += f"X-Forwarded-For: {viewer}\r\n" if viewer else ""
         requests = [
             f"HEAD {target}{rest}Range: {span}\r\n\r\n".encode() if span else f"HEAD {target}{rest}\r\n".encode()
             for target, span in targets

@@ -41,6 +41,8 @@ _PRIVATE_USES = (
 )
 _SMALL_SEGMENT = 8 * 2**10  # bytes; the index of keys must last for a cache full of these
 _KEYS_PER_MEGABYTE = 8000
+# Raise it when a release may have stored what the next must not serve.
+_RULES_VERSION = 2
 
 Addresses = Mapping[Endpoint, Sequence[str]]
 
@@ -89,14 +91,23 @@ def tuning() -> str:
 
 def storing_rules(settings: Settings) -> str:
     """Ends every cache key, so that an entry is served only under the settings that let it be stored."""
-    rules = (
+    return _digest(
         settings.force_caching,
         sorted(settings.ignore_query or ()),
         round(settings.default_ttl),
         bool(settings.access_check),
         sorted(settings.pass_headers or ()),
-    )
-    return hashlib.sha256(repr(rules).encode()).hexdigest()[:8]
+    )[:8]
+
+
+def _approval_rules(site: Node) -> str:
+    """Starts the key of every approval, since NGINX keeps one for as long as the settings that stored it allowed."""
+    settings = site.settings
+    return _digest(site.namespace, str(settings.access_check), int(settings.access_ttl), settings.pass_headers)
+
+
+def _digest(*rules: object) -> str:
+    return hashlib.sha256(repr((_RULES_VERSION, rules)).encode()).hexdigest()[:16]
 
 
 def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None) -> str:
@@ -129,6 +140,7 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
         servers=servers,
         access_format=NGINX_FORMAT if logs_by_spool(node) else None,
         longest_access_ttl=max(access_ttls, default=None),
+        any_site_forces_caching=any(site.settings.force_caching for site in sites),
         climbing=CLIMBING,
         file_kinds=FILE_KINDS,
         reserve=reserved_bytes(node.cache),
@@ -162,6 +174,8 @@ def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict
     ]
     log_formats = {kind.name.lower(): nginx_format(kind, hides_hints) for kind in logged_kinds}
     log_formats["hit"] = nginx_format(LineKind.SERVED, hides_hints, is_hit=True)
+    # The transcoder's requests come from this machine, and stand for a viewer's.
+    log_formats["transcoded"] = log_formats["served"].replace("$remote_addr", "$viewer")
 
     def addresses_of(server: Origin) -> Sequence[str]:
         return addresses.get(server.endpoint, ())
@@ -169,6 +183,7 @@ def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict
     return {
         "settings": settings,
         "suffix": _suffix(site),
+        "site_name": site.site or ANY_HOST,
         "hosts": [host for host in hosts if host != ANY_HOST],
         "takes_other_hosts": ANY_HOST in hosts,
         "origin": site.origin,
@@ -176,6 +191,8 @@ def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict
         "namespace": site.namespace,
         "origin_variant": site.origin_variant,
         "storing_rules": storing_rules(settings),
+        "approval_rules": _approval_rules(site),
+        "has_segment_settings": bool(settings.ignore_query or settings.force_caching),
         "hides_hints": hides_hints,
         "keys": {purpose: site.key(purpose) for purpose in _PRIVATE_USES},
         "request_log": site.request_log.relative_to(settings.folder),

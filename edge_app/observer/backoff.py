@@ -25,11 +25,12 @@ _LONGEST_RETRY_AFTER = 900.0
 _VANISHED_IN_A_ROW = 48  # two segments
 _SHOWN_SECONDS = 2.0  # after a pause: through the next try, whose outcome is not known yet
 _MOST_CREDENTIALS = 4096
-_STORED_IF_PREFETCHED = ("Content-Type", "large", "gateway")
+_STORED_IF_PREFETCHED = ("Content-Type", "kind", "large", "gateway")
 _UNSTORED = {
     "disk": "not kept: the disk is full",
     "variant": "uncacheable: Vary gives each kind of player a copy of its own, which a prefetch cannot reach",
     "njs": "uncacheable: this NGINX has no njs, without which it stores only plain segments (see viewahead doctor)",
+    "kind": "uncacheable: its segments have the type of a document, which --force-caching and --ignore-query keep out",
     "empty": "not kept: the origin sends empty segments",
     "Range": "uncacheable: the origin ignores Range, and sends the whole file for each segment",
 }

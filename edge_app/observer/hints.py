@@ -10,6 +10,7 @@ from edge_app.monitoring.metrics import Counts
 from edge_app.nginx.request_log import Request
 from edge_app.node import EDGE, request_for
 from edge_app.observer.loose_objects import LooseObjects
+from edge_app.observer.sender import HintedOrder
 from edge_app.settings.declared import Settings
 from prediction.admission.account import Account
 from prediction.admission.gate import Gate
@@ -47,7 +48,7 @@ class Hints:
     ) -> list[LocatedSegment]:
         """For a request that was served well. Gives the hints that are segments in `urls`, and proposes the others.
 
-        `target` is without CMCD.
+        `target` is without CMCD. With an access check all are proposed, since only those are put to it.
         """
         is_first_use = self.objects.on_served(request, target)
         if self._settings.predictor == "none" or not (named := self._named(request, told)):
@@ -66,7 +67,7 @@ class Hints:
         if _value(accounts) < self._gate.budget.price:  # resolving them would take the time that other viewers need
             self._refused += len(named)
             return []
-        segments = []
+        segments, urls = [], None if self._settings.access_check else urls
         for hint in dict.fromkeys(self._resolved(named, request, target)):
             if urls and (located := urls.locate(EDGE + hint.target, hint.byte_range)):
                 segments.append(located)
@@ -129,7 +130,8 @@ class Hints:
             self._refused += 1
         elif self.objects.key(order) != self.objects.key((target, request.closed_range)):
             self._on_proposed(order[0])
-            self.objects.propose(order, max(_SMALLEST_OBJECT, request.sent), _value(accounts), accounts, now)
+            hinted = HintedOrder(*order, address=request.client.partition(" ")[0])
+            self.objects.propose(hinted, max(_SMALLEST_OBJECT, request.sent), _value(accounts), accounts, now)
 
     def _account(self, name: str, advance: int) -> Account:
         if (account := self._accounts.get(name)) is None:

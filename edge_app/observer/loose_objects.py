@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from edge_app.nginx.request_log import Request
-from edge_app.observer.sender import Order
+from edge_app.observer.sender import HintedOrder, Order
 from edge_app.settings.declared import Settings
 from prediction.admission.account import Account
 from prediction.admission.candidate import Candidate
@@ -30,11 +30,13 @@ class LooseObjects:
         self._settings, self._gate = settings, gate
         self.ledger = Ledger(cache=CacheIndex(REMEMBERED_SECONDS, REMEMBERED_SECONDS))
 
-    def propose(self, order: Order, size: int, value: float, accounts: Sequence[Account], now: float) -> None:
+    def propose(
+        self, order: Order | HintedOrder, size: int, value: float, accounts: Sequence[Account], now: float
+    ) -> None:
         """Its URL may hold a token that nothing tells apart, so it is never sent to a worker."""
         if self._settings.predictor != "none":
-            # The pause after a failure is for this very URL, so that one viewer's bad token holds back no other.
-            client, entry = _Client(accounts, (order,)), self.ledger.cache.entry_at(self.key(order), now)
+            # The pause after a failure is for this very order, so that one viewer's bad token holds back no other.
+            client, entry = _Client(accounts, (order,)), self.ledger.cache.entry_at(self.key(order[:2]), now)
             candidate = Candidate(
                 client, self.ledger, entry, 0, size, value, _PATIENCE_SECONDS, order, is_pressing=True
             )

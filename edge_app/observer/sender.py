@@ -2,6 +2,7 @@
 
 import time
 from functools import partial
+from typing import NamedTuple
 
 from edge_app.chain import broker
 from edge_app.chain.messages import Route, pack
@@ -20,6 +21,14 @@ _AWAITED_SECONDS = 120.0
 
 Order = tuple[str, str]
 """A request target, and its Range or ""."""
+
+
+class HintedOrder(NamedTuple):
+    """An order that is to have no more rights than the viewer who gave the hint."""
+
+    target: str
+    byte_range: str
+    address: str
 
 
 class Sender:
@@ -42,7 +51,10 @@ class Sender:
                 self._gate.on_prefetch(candidate, 0, 0.0, 0.0, now)  # it is on another server
                 continue
             self._sent[order] = candidate, clock
-            (here if candidate.is_pressing or may_hold_credentials(order[0]) else by_worker).append(order)
+            if isinstance(candidate.subject, HintedOrder):
+                self._warmer.warm(self._own_route, [order], self._delay.usual_worst, candidate.subject.address)
+            else:
+                (here if candidate.is_pressing or may_hold_credentials(order[0]) else by_worker).append(order)
         if here:
             self._warm_here(here)
         if by_worker:
@@ -65,7 +77,7 @@ class Sender:
 
 def _order_for(candidate: Candidate) -> Order | None:
     if not isinstance(located := candidate.subject, LocatedSegment):
-        order: Order = candidate.subject
+        order: Order = candidate.subject[:2]
         return order
     request = request_for(located.track.address(located.segment_index))
     if request is None or located.query is None:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ def _setting(
 
 _site_setting = partial(_setting, per_site=True)
 _restart_setting = partial(_setting, needs_restart=True)
+_check_of = attrgetter("access_check", "access_ttl", "access_scope", "trusted_proxy")
 
 
 @dataclass(frozen=True)
@@ -173,7 +175,7 @@ class Settings:
         "",
         "URL",
         "A server that authorizes each request, hit or miss, as with NGINX's `auth_request`. It gets the URL in "
-        "X-Original-URI, and must answer 2xx.",
+        "X-Original-URI and the site in X-Viewahead-Site, and must answer 2xx.",
     )
     access_ttl: float = _site_setting(
         values.duration(0),
@@ -328,13 +330,20 @@ class Settings:
     def served_sites(self) -> tuple[Site, ...]:
         """With one for any other host, where an origin outside the sites can have no other purpose.
 
-        One that a site inherits is not served so: another Host would get round that site's access rules.
+        One that a site inherits or guards is not served so: another Host would get round that site's access rules.
         """
-        is_inherited = any("origin" not in site.own for site in self.sites)
+        is_claimed = any("origin" not in site.own or self._guards_origin(site) for site in self.sites)
         is_taken = any(ANY_HOST in site.hosts for site in self.sites)
-        if self.sites and (self.origin is None or is_inherited or is_taken):
+        if self.sites and (self.origin is None or is_claimed or is_taken):
             return self.sites
         return (Site((ANY_HOST,), {}), *self.sites)
+
+    def _guards_origin(self, site: Site) -> bool:
+        """Whether a site has an access check of its own for files that the origin outside the sites has too."""
+        own = self.of_site(site)
+        if not (self.origin and own.origin and own.access_check) or _check_of(own) == _check_of(self):
+            return False
+        return any(ours.overlaps(theirs) for ours in self.origin.with_backups for theirs in own.origin.with_backups)
 
     def of_site(self, site: Site) -> "Settings":
         """As if it were the only one."""

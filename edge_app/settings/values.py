@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
-from urllib.parse import SplitResult, quote, urlsplit
+from urllib.parse import SplitResult, quote, unquote, urlsplit
 
 import idna
 
@@ -115,6 +115,18 @@ class Origin:
         """Each way in which a URL under the origin or a backup may start, the longest first."""
         urls = [f"{each.scheme}://{name}{each.prefix}" for each in self.with_backups for name in each.authorities]
         return tuple(sorted(dict.fromkeys([*urls, *self.bare_prefixes]), key=len, reverse=True))
+
+    def overlaps(self, other: "Origin") -> bool:
+        """Whether the two are seen to have files in common, by their URLs alone."""
+        outer, inner = sorted((unquote(f"{each.prefix}/") for each in (self, other)), key=len)
+        return inner.startswith(outer) and not self._servers.isdisjoint(other._servers)
+
+    @property
+    def _servers(self) -> set[tuple[str, int]]:
+        """Its names, each with its port. The usual ports of http and https count as one."""
+        port = 80 if self.endpoint.port == 443 else self.endpoint.port
+        host = "localhost" if self.endpoint.is_loopback else self.endpoint.host
+        return {(name.removesuffix("."), port) for name in (host, self.tls_name)}
 
     def __str__(self) -> str:
         return f"{self.scheme}://{self.authority}{self.prefix}"

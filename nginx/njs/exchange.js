@@ -2,13 +2,15 @@
 
 function requestOf(r) {
     const variables = r.variables;
+    const segmentSettings = variables.segment_settings;
     return {
         purpose: variables.purpose,
         kindByName: variables.kind_by_name,
         range: variables.closed_range,
         hasCookie: Boolean(variables.has_cookie),
         hasCredentials: Boolean(variables.has_credentials),
-        forcesCaching: Boolean(variables.forces_caching),
+        forcesCaching: segmentSettings === 'force',
+        hasSegmentSettings: Boolean(segmentSettings),
         isDiskFull: Boolean(variables.disk_full),
     };
 }

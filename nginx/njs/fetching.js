@@ -16,7 +16,7 @@ function judge(r) {
         return '-';
     }
     const verdict = judged.verdict;
-    if (verdict.refusal === 'Range' && judged.reply.status === 200 && judged.request.purpose !== 'prefetch') {
+    if (verdict.refusal === 'Range' && judged.reply.status === 200 && !/^(prefetch|hint)$/.test(judged.request.purpose)) {
         // This origin ignores Range. Once its file is stored whole, ranges are cut from that.
         r.subrequest('/_viewahead/ahead', {method: 'HEAD', detached: true});
     }

@@ -1,6 +1,7 @@
 // The storing rules, after RFC 9111. They touch nothing of NGINX, so a table tests them. See docs/caching.md.
 //
-// A request has: purpose, kindByName, range, hasCookie, hasCredentials, forcesCaching, isDiskFull.
+// A request has: purpose, kindByName, range, hasCookie, hasCredentials, forcesCaching, isDiskFull, and
+// hasSegmentSettings if its site has --force-caching or --ignore-query.
 // A reply has: status, kindByType, length, setsCookie, and the text of its headers: cacheControl, expires, date, age,
 // vary, contentRange.
 
@@ -22,30 +23,39 @@ const AMPLE_SECONDS = 60;
  * and undefined for --default-ttl. `vary` lists the request headers that tell its variants apart.
  */
 function decide(request, reply) {
-    const kind = kindOf(request, reply);
-    const isForced = request.forcesCaching && kind === 'segment';
+    const stated = statedKind(request, reply);
+    const kind = stated || guessedKind(reply);
+    const isForced = request.forcesCaching && stated === 'segment';
     const vary = isForced ? [] : varyOf(request, reply);
     const lifetime = isForced ? undefined : remainingLifetime(reply);
-    const refusal = refusalOfKind(request, reply, kind)
+    const refusal = refusalOfKind(request, reply, kind, stated)
         || (isForced ? '' : refusalOfPrivacy(request, reply, vary) || refusalOfFreshness(reply, kind, lifetime))
         || refusalOfSize(request, reply);
     return {kind, refusal, lifetime, vary};
 }
 
-/** "segment", "manifest" if the app has yet to see it, or else "document". */
-function kindOf(request, reply) {
+/**
+ * "segment", "manifest" if the app has yet to see it, or "document": by what the origin says in a name, a type or the
+ * manifest that led to a prefetch. "" if it says nothing.
+ */
+function statedKind(request, reply) {
     if (request.purpose === 'document') {
         return 'document';
     }
     if (reply.kindByType === 'manifest') {
         return 'manifest';
     }
-    const known = [request.kindByName, reply.kindByType].filter(kind => kind !== 'other' && kind !== 'untyped');
-    if (known.length) {
-        return known.every(kind => kind === 'segment') ? 'segment' : 'document';
+    const name = request.kindByName === 'other' ? '' : request.kindByName;
+    const type = reply.kindByType === 'other' || reply.kindByType === 'untyped' ? '' : reply.kindByType;
+    if (name || type) {
+        return (name || type) === 'segment' && (type || name) === 'segment' ? 'segment' : 'document';
     }
+    return request.purpose === 'prefetch' ? 'segment' : '';
+}
+
+function guessedKind(reply) {
     const isBinary = reply.kindByType === 'untyped' && reply.length >= SMALLEST_UNTYPED_SEGMENT;
-    return request.purpose === 'prefetch' || reply.status === 206 || isBinary ? 'segment' : 'document';
+    return reply.status === 206 || isBinary ? 'segment' : 'document';
 }
 
 /** The names in Vary, less those of headers that are the same for every request whose reply is stored. */
@@ -71,12 +81,17 @@ function remainingLifetime(reply) {
     return stated === undefined ? undefined : stated - headers.age(reply.age);
 }
 
-function refusalOfKind(request, reply, kind) {
+function refusalOfKind(request, reply, kind, stated) {
     if (kind === 'manifest') {
         return 'manifest';
     }
     if (request.isDiskFull) {
         return 'disk';
+    }
+    // The entry would be found under any token or credentials. A 304 renews one that was known for a segment.
+    const hasSegmentsKey = request.hasSegmentSettings && request.purpose !== 'document';
+    if (hasSegmentsKey && reply.status !== 304 && stated !== 'segment') {
+        return 'kind';
     }
     const isEmpty = reply.status === 204 || (reply.length === 0 && reply.status !== 304);
     return kind === 'segment' && isEmpty ? 'empty' : '';
@@ -116,7 +131,7 @@ function refusalOfSize(request, reply) {
     if (reply.status === (request.range ? 200 : 206)) {
         return 'Range';
     }
-    const mayWantLittle = request.purpose === 'open' || request.purpose === 'peek';
+    const mayWantLittle = request.purpose === 'open' || request.purpose === 'peek' || request.purpose === 'hint';
     if (mayWantLittle && reply.length > LARGEST_SEGMENT) {
         return 'large';
     }
@@ -127,7 +142,7 @@ function refusalOfSize(request, reply) {
 
 /** Whether NGINX, left to read the origin's own headers, would keep a reply otherwise than the verdict says. */
 function isMisread(request, reply, verdict) {
-    if (verdict.vary.length || (request.forcesCaching && request.purpose !== 'document' && verdict.kind !== 'segment')) {
+    if (verdict.vary.length) {
         return true;
     }
     if (verdict.lifetime === undefined) {
@@ -144,7 +159,7 @@ function isMisread(request, reply, verdict) {
 
 /** Whether an expired reply, `age` seconds old, may stand in for an origin that fails. */
 function mayServeStale(request, reply, age) {
-    if (request.forcesCaching && kindOf(request, reply) === 'segment') {
+    if (request.forcesCaching && statedKind(request, reply) === 'segment') {
         return true;
     }
     if (/must-revalidate|proxy-revalidate|s-maxage/i.test(reply.cacheControl)) {
@@ -154,4 +169,4 @@ function mayServeStale(request, reply, age) {
     return grace === undefined || Math.max(0, age - (statedLifetime(reply) || 0)) < grace;
 }
 
-export default {LARGEST_SEGMENT, decide, isMisread, mayServeStale};
+export default {LARGEST_SEGMENT, decide, statedKind, isMisread, mayServeStale};

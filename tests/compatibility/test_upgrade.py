@@ -89,17 +89,22 @@ def test_the_first_release_runs_beside_this_one_and_can_be_gone_back_to(tmp_path
     assert watchers(new, 14) == 1
 
 
-@pytest.mark.parametrize("flags", [[], ["--force-caching", "--ignore-query=token", "--origin-host=videos.example"]])
-def test_what_the_second_release_cached_still_hits(tmp_path, origin, start_edge, flags):
-    flags = [*only_nginx(origin), *flags]
+@pytest.mark.parametrize("is_paid", [False, True])
+def test_nothing_that_the_second_release_stored_wrongly_is_served(tmp_path, origin, start_edge, is_paid):
+    """A segment that a hint had it fetch looks like any other, so no entry of that release can be trusted."""
+    paid = ["--force-caching", "--ignore-query=token", f"--access-check={origin.url}/approve", "--access-ttl=1h"]
+    flags = [*only_nginx(origin), *paid * is_paid]
     site = Site(origin, start_edge(*flags, **released(SECOND, tmp_path / "code")))
-    site.serve("a", b"tile", Cache_Control="max-age=600", Age="100")
-    site.serve("b", OriginResponse(206, b"ti", (("Content-Range", "bytes 5000-5001/9000"),)))
-    asked = [("a.m4s", None), ("a.m4s?token=1&v=2", None), ("b.mp4", "bytes=5000-5001"), ("unnamed", None)]
-    before = [site.get(name, Range=span) for name, span in asked]
+    origin.script["/approve"] = OriginResponse(204, b"", (("Cache-Control", "private"), ("Cache-Control", "no-store")))
+    site.serve("", b"old", Cache_Control="max-age=600")
+    names = ("a.m4s", "a.m3u8?token=ann", "a.mpd", "status")
+    assert [site.get(name).text for name in names] == ["old"] * 4
+    site.serve("", b"new")
+    assert [site.get(name).text for name in names] == ["old"] * 4
     site.edge.stop()
     site.edge = start_edge(*flags)
-    after = [site.get(name, Range=span) for name, span in asked]
-    assert [(each.headers["X-Cache"], each.content) for each in after] == [("HIT", each.content) for each in before]
-    assert 100 <= int(after[0].headers["Age"]) < 400
-    assert not [name for each in after for name in each.headers if name.startswith(("X-Viewahead", "X-Made"))]
+    if is_paid:
+        origin.script["/approve"] = OriginResponse(403)
+        assert [site.get(name).status_code for name in names] == [403] * 4
+        origin.script["/approve"] = OriginResponse(204)
+    assert [site.get(name).text for name in names] == ["new"] * 4

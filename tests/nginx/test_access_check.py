@@ -137,13 +137,65 @@ def test_each_segment_of_a_viewport_stream_is_checked(paid):
     assert [paid.http.get(url + token, headers=headers).status_code for token in ("ann", "eve")] == [200, 403]
 
 
+def status_of(site, target):
+    """Not by requests, which would tidy the path."""
+    with closing(http.client.HTTPConnection(urlsplit(site.edge.url).netloc)) as link:
+        link.request("GET", target)
+        return link.getresponse().status
+
+
+@pytest.mark.parametrize("name", ["a.m4s", "a.mpd"])
+@pytest.mark.parametrize(
+    ("spelt", "checked"),
+    [
+        ("/a/", "/a/"),
+        ("/Am%C3%a9lie%20/%7e/", "/Am%C3%a9lie%20/%7e/"),
+        ("/exp=1~acl=%2fa%2f*/", "/exp=1~acl=%2fa%2f*/"),
+        ("//a///b/", "/a/b/"),
+        ("/./a/%2E/", "/a/"),
+        ("/%70aid%2Fb/", "/paid/b/"),
+        ("//a%0d%0aX-A:1/", None),
+        ("//a%3f/", None),
+        ("/a\\b/", None),
+        ("/a/b/../", None),
+        ("/a/b/..%20/", None),
+        pytest.param("/a/" + "%41" * 1000 + "/" + "." * 3000 + "/../", None, id="long"),
+    ],
+)
+def test_the_check_is_told_one_spelling_and_the_origin_the_viewers(paid, checker, name, spelt, checked):
+    name += f"?sig=%2f//%41[]&token={(token := paid.folder.strip('/'))}"
+    checker.grants[token] = ("/",)
+    checker.calls.clear()
+    assert (status_of(paid, spelt + name) == 400) == (checked is None)
+    told = [(call.headers["x-viewahead-site"], call.headers["x-original-uri"]) for call in checker.calls]
+    assert told == ([("*", checked + name)] if checked else [])
+    assert paid.origin.asked(spelt + name) == ([spelt + name] if checked else [])
+
+
+@pytest.mark.parametrize(
+    ("lines", "checks"), [(["private", "no-store"], 2), (["No-Cache", "private"], 2), (["private", "max-age=9"], 1)]
+)
+def test_any_line_of_cache_control_keeps_an_approval_from_being_stored(paid, checker, monkeypatch, lines, checks):
+    approval = OriginResponse(204, b"", tuple(("Cache-Control", line) for line in lines))
+    monkeypatch.setitem(checker.script, "/check", approval)
+    paid.serve("a", b"tile", Cache_Control="private")
+    checker.calls.clear()
+    assert [paid.get("a.m4s?token=cat").headers["X-Cache"] for _ in range(2)] == ["MISS", "MISS"]
+    assert len(checker.calls) == checks
+
+
+def test_a_hint_is_checked_as_its_viewers_request_even_within_the_video(paid, checker):
+    paid.get("t0-q0-5.m4s?token=ann", CMCD_Request='nor=("t0-q1-20.m4s?token=eve" "t0-q1-21.m4s")')
+    paid.await_prefetch("t0-q1-21.m4s")
+    eventually(lambda: any(call.headers["x-original-uri"].endswith("token=eve") for call in list(checker.calls)))
+    assert paid.get("t0-q1-21.m4s?token=bob").status_code == 200
+    assert (paid.asked("t0-q1-20"), paid.asked("t0-q1-21")) == ([], ["t0-q1-21.m4s?token=ann"])
+
+
 @pytest.mark.parametrize("no_folder", ["/", "/.", "/%2e", "/%2f", "/;"])
 def test_a_path_that_only_seems_to_start_with_a_folder_has_no_wider_scope(paid, checker, no_folder):
     def status(path):
-        # Not by requests, which would tidy the path.
-        with closing(http.client.HTTPConnection(urlsplit(paid.edge.url).netloc)) as link:
-            link.request("GET", f"{no_folder}{path}?token=ann")
-            return link.getresponse().status
+        return status_of(paid, f"{no_folder}{path}?token=ann")
 
     checker.script["/check"], decide = OriginResponse(204), checker.script["/check"]
     status("/mine/a.m4s")

@@ -77,7 +77,7 @@ def test_a_prefetch_tells_the_origin_of_no_viewer(site):
     site.get("t0-q0-5.m4s", Cookie="id=ann", Referer="https://page.invalid/")
     site.await_prefetch("t0-q0-6.m4s")
     (call,) = (call for call in list(site.origin.calls) if call.path == f"{site.folder}t0-q0-6.m4s")
-    assert (call.headers["user-agent"], call.headers["x-forwarded-for"]) == ("Viewahead", "127.0.0.1")
+    assert (call.headers["user-agent"], call.headers["x-forwarded-for"]) == ("Viewahead", "192.0.0.8")
     assert not {"cookie", "referer", "authorization"} & call.headers.keys()
 
 

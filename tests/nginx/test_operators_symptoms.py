@@ -67,6 +67,30 @@ def test_when_caching_is_forced_no_cookie_is_replayed(own_site):
     assert (cache(reply), reply.headers.get("Set-Cookie")) == ("HIT", None)
 
 
+@pytest.mark.parametrize("programs", ["auto", "bundled"])
+def test_the_settings_for_segments_leave_other_files_and_their_cookies_alone(nginx_site, programs):
+    site = nginx_site("--force-caching", "--ignore-query=token", f"--programs={programs}")
+    cookies = (("Set-Cookie", "a=1"), ("Set-Cookie", "b=2"))
+    for name, media_type in (("a.m3u8", "text/plain"), ("a.mpp", "text/xml"), ("time", "text/plain")):
+        site.serve(name, OriginResponse(200, b"text", (("Content-Type", media_type), *cookies)))
+        for span in (None, "bytes=0-", "bytes=1-2"):
+            assert site.get(name, Range=span).cookies.get_dict() == {"a": "1", "b": "2"}, (name, span)
+    site.serve("chunk", OriginResponse(200, b"tile", (("Content-Type", "video/mp4"), *cookies)))
+    replies = [site.get(f"chunk?token={token}") for token in ("ann", "bob")]
+    assert [(cache(each), each.headers.get("Set-Cookie")) for each in replies] == [("MISS", None), ("HIT", None)]
+    site.http.cookies.clear()
+    site.serve("b.m3u8", b"#EXTM3U", Cache_Control="max-age=60", Link="<1.ts>; rel=next")
+    replies = [site.get(f"b.m3u8?token={token}") for token in ("ann", "ann", "bob")]
+    assert [(cache(each), "Link" in each.headers) for each in replies] == [
+        ("MISS", True),
+        ("HIT", True),
+        ("MISS", True),
+    ]
+    assert cache(site.get("b.m3u8?token=ann", Authorization="Bearer 1")) == "MISS"
+    site.serve("list", b"#EXTM3U", Cache_Control="max-age=60", Content_Type="audio/mpegurl")
+    assert site.get("list").headers["Cache-Status"].endswith("detail=kind")
+
+
 def test_what_was_meant_for_one_viewer_reaches_no_other(site):
     site.serve("mine", lambda call: OriginResponse(200, str(call.headers).encode(), (("Vary", "Cookie"),)))
     site.get("mine.m4s", Cookie="id=ann")

@@ -26,7 +26,8 @@ export default {ask};
 """
 REQUEST = {"purpose": "play", "kindByName": "segment", "range": ""}
 REPLY = {"status": 200, "kindByType": "segment", "length": 5000, "cacheControl": "", "vary": ""}
-OF_REQUEST = {*REQUEST, "hasCookie", "hasCredentials", "forcesCaching", "isDiskFull"}
+OF_REQUEST = {*REQUEST, "hasCookie", "hasCredentials", "forcesCaching", "isDiskFull", "hasSegmentSettings"}
+LOOSENED = {"hasSegmentSettings": True, "cacheControl": "max-age=60"}
 UNNAMED = {"kindByName": "other", "kindByType": "other"}
 PLAYLIST = {"kindByName": "playlist", "kindByType": "untyped"}
 MIB, FUTURE = 2**20, 2**31 - 1000
@@ -112,6 +113,20 @@ def verdict(request, tmp_path_factory):
         (UNNAMED | {"status": 206, "range": "bytes=0-9"}, ""),
         (UNNAMED | {"kindByType": "untyped", "length": 999}, "Content-Type"),
         (UNNAMED | {"kindByType": "untyped", "length": 1000}, ""),
+        (UNNAMED | {"purpose": "hint"}, "Content-Type"),
+        ({"kindByType": "playlist", "purpose": "hint"}, "Content-Type"),
+        ({"purpose": "hint", "length": 32 * MIB + 1}, "large"),
+        (LOOSENED, ""),
+        (LOOSENED | PLAYLIST, "kind"),
+        (LOOSENED | PLAYLIST | {"purpose": "document"}, ""),
+        (LOOSENED | {"kindByType": "page"}, "kind"),
+        (LOOSENED | UNNAMED, "kind"),
+        (LOOSENED | UNNAMED | {"kindByType": "segment"}, ""),
+        (LOOSENED | UNNAMED | {"kindByType": "untyped"}, "kind"),
+        (LOOSENED | UNNAMED | {"status": 206, "range": "bytes=0-9"}, "kind"),
+        (LOOSENED | UNNAMED | {"purpose": "prefetch"}, ""),
+        (LOOSENED | UNNAMED | {"purpose": "hint"}, "kind"),
+        (LOOSENED | UNNAMED | {"status": 304}, ""),
         ({"range": "bytes=0-9"}, "Range"),
         ({"status": 206}, "Range"),
         ({"length": 100 * MIB}, ""),
@@ -159,7 +174,6 @@ def test_a_long_range_to_a_files_end_is_a_seek(verdict, first, last, purpose, re
         ({"cacheControl": "max-age=600", "vary": "Origin, Accept-Encoding"}, 600, False),
         ({"cacheControl": "max-age=600", "vary": "Origin, User-Agent"}, 600, True),
         ({"cacheControl": "max-age=1", "forcesCaching": True}, None, False),
-        (PLAYLIST | {"cacheControl": "max-age=1", "forcesCaching": True}, 1, True),
     ],
 )
 def test_how_long_a_reply_is_kept_and_whether_nginx_alone_would_see_that(verdict, facts, lifetime, is_misread):

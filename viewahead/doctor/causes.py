@@ -6,7 +6,7 @@ from edge_app.nginx.private_listener import Document
 from tiled_dash.credentials import masked
 
 _OVERRIDDEN_BY_FORCE = ("Cache-Control", "Age", "Expires")
-_STORED_IF_PREFETCHED = ("Content-Type", "large", "gateway")
+_STORED_IF_PREFETCHED = ("Content-Type", "kind", "large", "gateway")
 _UNSTORED = {
     "Set-Cookie": "its segments come with Set-Cookie (see --force-caching)",
     "Vary": "its segments' Vary names something that no two requests share: change that at the origin",

@@ -9,7 +9,7 @@ import requests
 
 from edge_app.chain import broker
 from edge_app.settings.declared import Settings
-from edge_app.settings.values import Origin, Url
+from edge_app.settings.values import ANY_HOST, Origin, Url
 from host_system.errors import ViewaheadError
 from viewahead.doctor.manifest_url import target_of
 from viewahead.doctor.warning import CheckWarning
@@ -26,7 +26,8 @@ def origin(settings: Settings, server: Origin) -> str:
 
 def access_check(settings: Settings, check: Url, manifest: str | None) -> str:
     target = target_of(manifest or "/", settings.origin).partition("?")[0]
-    status = _status(settings, check.server, str(check), {"X-Original-URI": quote(target, safe="/%")})
+    told = {"X-Original-URI": quote(target, safe="/%"), "X-Viewahead-Site": next(iter(settings.hosts), ANY_HOST)}
+    status = _status(settings, check.server, str(check), told)
     if status in (401, 403):
         return f"{check} refuses a request without credentials"
     if 200 <= status < 300:

@@ -93,7 +93,7 @@ def test_a_viewers_token_serves_no_other():
 def test_a_range_does_not_pull_in_a_whole_file():
     bench = Bench()
     bench.serve("/1", path="2", cmcd='nor=("3";r="5-" "4";r="5-9")', byte_range="bytes=0-4")
-    assert bench.orders == [("/4", "bytes=5-9")]
+    assert bench.orders == [("/4", "bytes=5-9", "a")]
 
 
 def test_hints_are_bounded_for_a_reply_a_viewer_and_an_address():
@@ -131,6 +131,12 @@ def test_one_clients_flood_of_hints_leaves_anothers_alone():
         assert hinted == [f"/{number + 2}"]
         bench.warm(hinted)
         bench.wait(0.1)
+
+
+def test_a_hint_that_is_refused_to_one_address_is_still_fetched_for_another():
+    bench = Bench()
+    bench.warm(bench.serve("/1", path="2"), status=403)
+    assert [bench.serve("/1", path="2", client=client) for client in ("a b", "c d")] == [[], ["/2"]]
 
 
 def test_a_429_to_one_hint_stops_them_all():

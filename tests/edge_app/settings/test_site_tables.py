@@ -78,6 +78,26 @@ def test_other_hosts_get_the_outer_origin_unless_a_site_inherits_it(read, text, 
 
 
 @pytest.mark.parametrize(
+    ("outer", "own", "is_served"),
+    [
+        ('origin = "http://one/films"', 'origin = "http://one/films"', False),
+        ('origin = "http://one"', 'origin = "HTTPS://One.:443/films/"', False),
+        ('origin = "http://one/%66ilms/new"', 'origin = "http://one/films"', False),
+        ('origin = "http://localhost:9000"', 'origin = "http://127.0.0.1:9000"', False),
+        ('origin = "http://192.0.2.1"\norigin_host = "one"', 'origin = "http://one"\norigin_host = ""', False),
+        ('origin = "http://two"\nbackup_origins = ["http://one"]', 'origin = "http://one"', False),
+        ('origin = "http://one"\naccess_check = "http://other"', 'origin = "http://one"', False),
+        ('origin = "http://one"\naccess_check = "http://check"', 'origin = "http://one"', True),
+        ('origin = "http://one/films-free"', 'origin = "http://one/films"', True),
+        ('origin = "http://one:9000"', 'origin = "http://one"', True),
+        ('origin = "http://two"', 'origin = "http://one"', True),
+    ],
+)
+def test_another_host_is_no_way_round_a_sites_access_check(read, outer, own, is_served):
+    assert ("" in sites_of(read(f'{outer}\n{A}{own}\naccess_check = "http://check"'))) == is_served
+
+
+@pytest.mark.parametrize(
     ("written", "hosts"),
     [
         ('"Videos.Example."', ("videos.example",)),
