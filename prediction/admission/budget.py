@@ -5,7 +5,9 @@ import math
 MEMORY_SECONDS = 20.0
 _GAIN = 10.0  # change in the price's logarithm for a debt as large as the traffic of MEMORY_SECONDS
 _SETTLING = 2.0  # in MEMORY_SECONDS: how slowly a lasting debt or surplus moves the base price
-_RESERVE = 0.02  # of that traffic is kept in hand, so that swings stay on the right side of the limit
+_EXPECTED_SEGMENTS = 10  # of a new viewer are counted on
+_CREDIT = 0.14  # of what recent traffic has earned: a head that turns needs more just then, and the price wins it back
+_RESERVE = 0.04  # of that traffic is kept in hand, so that swings stay on the right side of the limit
 _LOWEST, _HIGHEST = math.log(0.02), math.log(200)  # however much is left, a sharp tile needs a chance of 2%
 _HIGHEST_FOR_A_SWING = math.log(40)  # only a lasting debt stops even what is sure to be asked for
 
@@ -19,7 +21,8 @@ class Budget:
 
     def __init__(self, overfetch: float) -> None:
         self.overfetch = overfetch
-        self._balance = self._traffic = 0.0
+        self._balance = self._served = self._traffic = 0.0
+        """The traffic is what has lately been served, and what new viewers are expected to take."""
         self._base = _first_base(overfetch)
 
     def change(self, overfetch: float) -> None:
@@ -28,19 +31,25 @@ class Budget:
 
     def advance(self, elapsed: float) -> None:
         """Neither savings nor debts outlive the traffic that made them."""
-        self._traffic *= math.exp(-elapsed / MEMORY_SECONDS)
+        kept = math.exp(-elapsed / MEMORY_SECONDS)
+        self._traffic, self._served = kept * self._traffic, kept * self._served
         self._balance = max(-4 * self._traffic, min(self._balance, self._traffic))
 
-    def expect(self, bytes_per_second: float) -> None:
+    def expect(self, segment_bytes: float) -> None:
         """A viewer is starting: the cost of their start is weighed against the traffic to come."""
-        self._traffic += bytes_per_second * MEMORY_SECONDS
+        self._traffic += segment_bytes * _EXPECTED_SEGMENTS
 
     def earn(self, size: int) -> None:
         self._traffic += size
+        self._served += size
         self._balance += self.overfetch * size
         if self._traffic:
             drift = _GAIN * self._surplus * size / self._traffic / _SETTLING
             self._base = min(_HIGHEST, max(_LOWEST, self._base - drift))
+
+    def affords(self, size: float) -> bool:
+        """Whether the budget would about hold if this were wasted too, and every viewer left now."""
+        return size <= self._balance + _CREDIT * self.overfetch * self._served
 
     def spend(self, size: float) -> None:
         self._balance -= size

@@ -35,5 +35,7 @@ class Candidate:
     """Seconds for which it is of use to wait for room."""
     subject: Any
     """What the sender is to fetch. The gate does not look at it."""
+    is_long_shot: bool = False
+    """Whether it must be paid for out of what viewers have earned so far, and never on credit."""
     is_pressing: bool = False
     """Whether it cannot wait for a worker."""

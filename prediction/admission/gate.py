@@ -1,8 +1,9 @@
 """The gate: which of the candidates that sources propose are prefetched, and when.
 
 A candidate must be missing from the cache, of a client that is not paused and has not spent its share, and worth the
-budget's price. It then waits for room in the window and under the cap. The most valuable goes first, so as room shrinks
-the price of getting in rises, and the least likely bytes are the ones that run out of time.
+budget's price. A long shot must also fit what is left of the budget. It then waits for room in the window and under the
+cap. The most valuable goes first, so as room shrinks the price of getting in rises, and the least likely bytes are the
+ones that run out of time.
 """
 
 import heapq
@@ -136,6 +137,7 @@ class Gate:
         if candidate.entry.held >> candidate.track & 1 or now < self.resumes_at(candidate.client):
             return False
         is_solvent = all(account.balance > 0 for account in candidate.client.accounts)
+        is_solvent &= not candidate.is_long_shot or self.budget.affords(candidate.size)
         candidate.ledger.refused += not is_solvent
         return is_solvent
 

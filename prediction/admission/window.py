@@ -54,7 +54,8 @@ class Window:
         """Bytes a second, for viewers' misses and prefetches alike."""
         self._node_share = 0.0
         """Of the queues that lately shrank the window, those on this node and not on the way to the origin."""
-        self._largest, self._shortest, self._unsampled_seconds = self.bytes, 0.0, 0.0
+        self._largest: float = _FIRST_BYTES
+        self._shortest = self._unsampled_seconds = 0.0
         self._has_met_queue = False
         self._usual: dict[int, _UsualTime] = {}
         self._shortest_on_node = math.inf

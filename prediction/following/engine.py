@@ -103,7 +103,7 @@ class Engine:
 
     def _expect_viewer(self, video: VideoState, period: TiledPeriod, now: float) -> None:
         self.gate.advance(now)
-        self.gate.budget.expect(video.cache.sizes(period).bytes_per_second(period))
+        self.gate.budget.expect(_segment_bytes(video, period))
 
     def _new_session(self, video: VideoState, tiled: TiledVideo, period: TiledPeriod, now: float) -> ViewerSession:
         advance = (self.policy.horizon + 1) * max(1.0, self.policy.overfetch) * _segment_bytes(video, period)

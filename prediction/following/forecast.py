@@ -77,7 +77,7 @@ def _tick(layer: TileLayer) -> float:
 
 
 def plan_time_after_request(layer: TileLayer, timing: Timing, now: float, *, first_of_segment: bool) -> float:
-    if layer.strides:
+    if layer.strides or not (layer.pace.is_known or layer.newest.complete or layer.staggered):
         return now + BURST_SECONDS
     if layer.newest.complete and (layer.serial or not layer.staggered):
         return now

@@ -1,5 +1,6 @@
 """Where a viewer's head is: one estimate in wall-clock time, whichever segments the requests were for."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from tiled_dash.video import TiledPeriod
 VIEWS_KEPT, SAMPLES_SENT = 12, 5
 FRESH_SECONDS = 0.6  # of a segment's duration: an older request says where the head was, not where it is
 _MOST_GUESSED = 0.34  # of the tiles
-_STILL_SECONDS = 8.0  # a view that has not changed once in this long is half as likely to
+_STILL_SECONDS = 5.0  # of stillness, and as many again for each earlier turn, halve the chance of a change
 _SMALLEST_VIEW = 0.06  # of the picture; a player that takes less, and always the same, follows no head
 
 
@@ -48,8 +49,8 @@ class Head:
         """Newest first."""
         self._postloads: deque[tuple[float, Layout, int]] = deque(maxlen=96)
         self._poses: deque[tuple[float, tuple[int, int]]] = deque(maxlen=64)
-        self._still_since: float | None = None
-        self._has_moved = False
+        self._still_since = math.inf
+        self._turns = 0
 
     @property
     def view(self) -> InferredView | None:
@@ -72,34 +73,38 @@ class Head:
     @property
     def mobility(self) -> float:
         """How far to believe a predictor that the view will change. Some players' choices ignore the head."""
-        view = self.view
-        if self._has_moved or view is None or self._still_since is None:
+        if (view := self.view) is None:
             return 1.0
-        if len(view.tiles) == 1 and len(view.layout) * _SMALLEST_VIEW > 1:
+        if len(self._intervals) > 1 and view.tiles != self._intervals[1].latest.tiles:
+            return 1.0
+        if not self._turns and len(view.tiles) == 1 and len(view.layout) * _SMALLEST_VIEW > 1:
             return 0.0
-        return 1 / (1 + ((view.time - self._still_since) / _STILL_SECONDS) ** 4)
+        still = max(0.0, view.time - self._still_since)
+        return 1 / (1 + (still / (_STILL_SECONDS * (1 + self._turns))) ** 4)
 
     def note_postload(self, time: float, layout: Layout, tile: int) -> None:
         self._postloads.append((time, layout, tile))
-        self._has_moved = True
+        self._still_since, self._turns = time, self._turns + 1
 
     def note_pose(self, time: float, pose: tuple[float, float]) -> None:
         if not self._poses or abs(time - self._poses[-1][0]) > SAME_MOMENT:
             self._poses.append((time, (round(pose[0]), round(pose[1]))))
 
     def note_view(self, view: InferredView, segment_index: int) -> None:
-        before = self.view
-        if before is None:
-            self._still_since = view.time
-        elif before.tiles != view.tiles:
-            self._has_moved = True
-        if before is None or segment_index != self.segment_index:
+        if not self._intervals or segment_index != self.segment_index:
+            self._note_turn(view.time)
             self._intervals.appendleft(_Interval(segment_index, view.time, view, view))
             return
         interval = self._intervals[0]
         interval.latest = view
         if view.time - interval.began < SAME_MOMENT:
             interval.first = view
+
+    def _note_turn(self, time: float) -> None:
+        """Compares the last views of two segments. Earlier ones may lack the tiles that were still under way."""
+        self._still_since = min(self._still_since, time)
+        if len(self._intervals) > 1 and self._intervals[0].latest.tiles != self._intervals[1].latest.tiles:
+            self._still_since, self._turns = time, self._turns + 1
 
     def take_unrecorded(self, *, settled: bool, least: int = 1) -> list[tuple[int, InferredView]]:
         """The views that the crowd has yet to get, oldest first. The newest is among them once it is `settled`."""

@@ -157,8 +157,9 @@ class JobBuilder:
         if layer is session.view_layer:
             cannot_wait = waiting and not layer.staggered and next(layer.pace.forecast(now)).time < now + timing.lead
             session.update_head(now - (timing.patience if layer.staggered else 0.0), guess=cannot_wait)
-            views = session.head.take_unrecorded(settled=layer.staggered or not waiting, least=samples_at_once)
-            self._sample_crowd(views)
+            if session.follows_a_head:
+                is_settled = layer.staggered or not waiting
+                self._sample_crowd(session.head.take_unrecorded(settled=is_settled, least=samples_at_once))
         policy = QualityPolicy(layer, self._switching)
         if layer is session.view_layer and not waiting:
             policy.report_switch()
@@ -198,7 +199,8 @@ class JobBuilder:
         held = self._held(period, need.segment_index)
         draft.wishes.note_deadline(need.segment_index, need.closes)
         draft.targets.append(Target(need.segment_index, tiles, held, soon, ever, need.urgency, odds))
-        if same_layout and need.urgency > URGENT and not need.postload and not self._timing.eager:
+        is_due = need.urgency > URGENT or not layer.pace.is_known
+        if same_layout and is_due and not need.postload and not self._timing.eager:
             self._add_floor(layer, period, need, [any(each) for each in zip(*odds, strict=True)])
 
     def _add_floor(self, layer: TileLayer, period: TiledPeriod, need: UpcomingRequests, in_use: list[bool]) -> None:

@@ -73,6 +73,16 @@ class Pace:
         return min(*self._waits, self._longest_wait) if self._waits else self.duration
 
     @property
+    def is_known(self) -> bool:
+        """Whether the player has been seen to wait for a segment. Until then, the next may come at any moment."""
+        return bool(self._waits)
+
+    @property
+    def burst(self) -> int:
+        """How many segments the player has been seen to take at a time."""
+        return max(1, round(self.wait / self.duration))
+
+    @property
     def _longest_wait(self) -> float:
         """As long as the segments of a burst last."""
         return max(self._burst, min(self._bursts, default=1)) * self.duration

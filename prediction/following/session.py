@@ -92,6 +92,19 @@ class ViewerSession:
         paces = [layer.pace for layer in self.layers] + [cursor.pace for cursor in self.tracks.values()]
         return silence < WATCHING_SECONDS or any(silence < 1.5 * pace.wait for pace in paces)
 
+    @property
+    def follows_a_head(self) -> bool:
+        """Whether the requests since the last seek are a viewer's, and not those of a program that copies the files.
+
+        A player waits between segments, takes several tiles of each, and does not take them all at every quality.
+        """
+        layer = self.view_layer
+        if not layer.pace.is_known or (segment := layer.segments.get(layer.newest.segment_index - 1)) is None:
+            return False
+        base = self.tiles.segments.get(segment.segment_index, segment)
+        in_view = layer.zones(segment).view.union(segment.postloaded).union(base.postloaded)
+        return len(base.qualities) > 1 and 0 < len(in_view) < len(segment.period.layout)
+
     def is_at_leisure(self, now: float, until: float) -> bool:
         """Whether the player takes whole segments of a finished video, and will ask for nothing before `until`."""
         layer = self.tiles
@@ -111,6 +124,11 @@ class ViewerSession:
                     return False
                 is_any_covered = True
         return is_any_covered
+
+    @property
+    def next_segments_end(self) -> float:
+        """The segment after those whose tiles the viewer will ask for next, at the pace that they have shown."""
+        return max((layer.open_segments().stop for layer in self.layers), default=math.inf)
 
     def cursor_of(self, track: Track) -> TrackCursor | None:
         return self.tracks.get(_adaptation_set(track))
@@ -152,6 +170,7 @@ class ViewerSession:
         outcome = base.note(request, patience, self.oldest_unplayed(base, request.began))
         if outcome is Outcome.SEEK:
             self.playhead, self.enhancement = Playhead(request.began), None
+            self.head.take_unrecorded(settled=True)  # they were not shown to be a viewer's
         elif before and base.newest is not before:
             seconds = request.period.time_of(request.segment_index) - before.period.time_of(before.segment_index)
             self.playhead.advance(seconds, request.began, base.pace.duration)

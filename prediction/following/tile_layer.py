@@ -114,7 +114,7 @@ class TileLayer:
         """Those whose tiles may be asked for, from now to the end of the next burst of segments."""
         newest, duration = self.newest.segment_index, self.pace.duration
         open_for = self.postload_period[1] if self.postloads else self.spread if self.staggered else 0.0
-        ahead = max(1, round(self.pace.wait / duration)) + self.strides
+        ahead = self.pace.burst + self.strides
         return range(newest + 1 - math.ceil(open_for / duration), newest + 1 + ahead)
 
     def zones(self, segment: SegmentRequests) -> Zones:

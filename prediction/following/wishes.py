@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from prediction.admission.candidate import Candidate
 from prediction.following.session import ViewerSession
 from prediction.planning.jobs import Target
+from prediction.planning.planner import value_of
 from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import INITIALIZATION, TiledPeriod
 
 URGENT = 0.5  # above this urgency, no later plan is likely to come in time
+_LIKELY = 1.0  # the value from which a prefetch avoids more misses than it wastes tiles
+_SURE = value_of(1.0)
 _INITIALIZATION_BYTES = 1000  # about
 
 
@@ -54,6 +57,7 @@ class Wishes:
             )
             for index in {index for index, _ in self._values}
         }
+        next_end = session.next_segments_end
         candidates = []
         for (index, track), value in self._values.items():
             entry, patience = segments[index]
@@ -61,5 +65,9 @@ class Wishes:
                 continue
             size = _INITIALIZATION_BYTES if index == INITIALIZATION else sizes[track]
             located = LocatedSegment(period, period.tracks[track], index, query)
-            candidates.append(Candidate(session, video, entry, track, size, value, patience, located, is_pressing))
+            is_view_dependent = index != INITIALIZATION and located.track.tile is not None
+            is_long_shot = is_view_dependent and value < (_LIKELY if index < next_end else _SURE)
+            candidates.append(
+                Candidate(session, video, entry, track, size, value, patience, located, is_long_shot, is_pressing)
+            )
         return candidates

@@ -134,6 +134,10 @@ class HeadMotion:
     def is_at_rest(self) -> bool:
         return max(map(abs, self._speed)) < _RESTING_SPEED
 
+    @property
+    def latest(self) -> Direction:
+        return Direction(self._poses[-1].yaw, self._poses[-1].pitch)
+
     def covers(self, time: float) -> bool:
         return bool(self._poses) and self._poses[0].time <= time and self.is_current(time)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from prediction.following.forecast import UpcomingRequests, begins
 from prediction.following.poses.reported_head import ReportedHead, chooses_at_once
-from prediction.following.poses.visibility import chances_in_view
+from prediction.following.poses.visibility import chances_in_view, depths_in_view
 from prediction.following.qualities import QualityPolicy
 from prediction.following.session import ViewerSession
 from prediction.following.targets import odds_by_zone, tiles_of
@@ -56,4 +56,7 @@ def _chances_of_zones(
         layout, calibration.fov, [head.motion.at(time, now) for time in moments], calibration.blur
     )
     view = np.maximum(chances[[moments[start] for start, _ in windows]], chances[[moments[end] for _, end in windows]])
+    # Whatever the head is expected to do, it may stop where it is. So the tiles now in view come first.
+    yaw, pitch, _, _ = head.motion.latest
+    view = np.maximum(view, depths_in_view(layout, calibration.fov, yaw, pitch) > 0)
     return [(view[:, None] * layout.neighbours).max(axis=-1), view] if with_ring else [view]

@@ -141,3 +141,14 @@ def test_a_rule_ignores_reports():
 def test_a_still_head_is_reported_twice_a_second():
     assert len(visit(trace=turning_head(0)).pose_reports) == pytest.approx(60, abs=2)
     assert len(visit(trace=turning_head(20)).pose_reports) == pytest.approx(300, abs=2)
+
+
+@pytest.mark.parametrize("began", [3.05, 3.3, 3.55, 10.05, 10.3, 10.55])
+@pytest.mark.parametrize("seconds", [0.01, 0.3])
+def test_after_a_turn_of_180_degrees_the_tiles_now_in_view_come_first(began, seconds):
+    time, yaws = np.array([0, began, began + seconds, 30]), np.array([30.0, 30, -150.01, -150.01])
+    turning, still = (
+        visit("stock", trace, seconds=began + 3)
+        for trace in (HeadTrace("1", time, yaws, np.full(4, 10.0)), turning_head(0, 30, 10))
+    )
+    assert misses(with_reports(turning, turning.pose_reports)) == misses(with_reports(still, still.pose_reports))
