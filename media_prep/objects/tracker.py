@@ -11,7 +11,6 @@ from tracking_data.object_tracks import ObjectTrack
 
 _LOST_AFTER_SECONDS = 2.1
 _REACH_DEGREES = 8.0  # beyond an object's own size
-_SURE_SCORE = 0.4  # a fainter detection may continue a track, but starts none
 
 
 @dataclass
@@ -37,7 +36,9 @@ class _Track:
 
 
 class Tracker:
-    def __init__(self) -> None:
+    def __init__(self, sure_score: float) -> None:
+        """A detection below that score may continue a track, but starts none."""
+        self._sure_score = sure_score
         self._all: list[_Track] = []
         self._followed: list[_Track] = []
 
@@ -53,7 +54,7 @@ class Tracker:
         for distance, number, position in sorted(pairs):
             if distance < 1 and position in left and self._followed[number].time[-1] < time:
                 self._followed[number].extend(time, left.pop(position).box)
-        new = [_Track(each.label, [time], [each.box]) for each in left.values() if each.score >= _SURE_SCORE]
+        new = [_Track(each.label, [time], [each.box]) for each in left.values() if each.score >= self._sure_score]
         self._all += new
         self._followed += new
 

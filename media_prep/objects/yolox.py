@@ -1,18 +1,21 @@
 """A YOLOX model on ONNX Runtime, for one flat picture at a time."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-import onnxruntime
 from numpy.typing import NDArray
 
 from host_system.errors import ViewaheadError
 from host_system.files import read_bytes
-from tiled_dash.geometry.sphere import Floats, Ints
+from media_prep.objects.flat_detector import RawDetections, session_of
+from tiled_dash.geometry.perspective import Camera
+from tiled_dash.geometry.sphere import FieldOfView, Floats
 
 _STRIDES = (8, 16, 32)
 _USUAL_SIDE = 416
+_FOV = FieldOfView(90, 90)
+_LOWEST_SCORE = 0.25
 _COCO = (
     "person,bicycle,car,motorcycle,airplane,bus,train,truck,boat,traffic light,fire hydrant,stop sign,parking meter,"
     "bench,bird,cat,dog,horse,sheep,cow,elephant,bear,zebra,giraffe,backpack,umbrella,handbag,tie,suitcase,frisbee,"
@@ -23,19 +26,18 @@ _COCO = (
 )
 
 
-class RawDetections(NamedTuple):
-    corners: Floats
-    """[box]: left, top, right and bottom, as shares of the picture."""
-    scores: Floats
-    classes: Ints
-
-
 class Yolox:
+    # Neighbours on the horizon overlap by half, so whatever is under 45° wide is whole in one of them.
+    views: Sequence[Camera] = (
+        *(Camera(yaw, 0, _FOV) for yaw in range(-180, 180, 45)),
+        *(Camera(yaw, pitch, _FOV) for pitch in (-50, 50) for yaw in range(-180, 180, 90)),
+    )
+    sure_score = 0.4
+
     def __init__(self, model: Path) -> None:
-        content, options = read_bytes(model), onnxruntime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = 1, 4  # views are run side by side instead
+        content = read_bytes(model)
         try:
-            self._session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+            self._session = session_of(content)
             (given,) = self._session.get_inputs()
             height, width = (side if isinstance(side, int) else _USUAL_SIDE for side in given.shape[2:])
             self._input, self.size = given.name, (width, height)
@@ -47,18 +49,18 @@ class Yolox:
         except Exception:  # ONNX Runtime's errors have no common base
             raise ViewaheadError(f"{model} is not a YOLOX model in ONNX with raw output, such as 1×3549×85") from None
         names = _COCO.split(",")
-        self.labels = names if columns - 5 == len(names) else [f"class {number}" for number in range(columns - 5)]
+        numbered = [f"class {number}" for number in range(columns - 5)]
+        self.labels: Sequence[str] = names if len(names) == len(numbered) else numbered
 
     def _run(self, picture: NDArray[np.uint8]) -> Floats:
         planes = np.ascontiguousarray(picture.transpose(2, 0, 1)[None, ::-1], np.float32)
         output: Floats = self._session.run(None, {self._input: planes})[0][0]
         return output
 
-    def detect(self, picture: NDArray[np.uint8], threshold: float) -> RawDetections:
-        """`picture` is RGB. Boxes that overlap are all given."""
+    def detect(self, picture: NDArray[np.uint8]) -> RawDetections:
         output = self._run(picture)
-        likely = np.flatnonzero(output[:, 4] >= threshold)
-        likely = likely[output[likely, 4] * output[likely, 5:].max(axis=1) >= threshold]
+        likely = np.flatnonzero(output[:, 4] >= _LOWEST_SCORE)
+        likely = likely[output[likely, 4] * output[likely, 5:].max(axis=1) >= _LOWEST_SCORE]
         output, cells = output[likely], self._cells[likely]
         centre = (output[:, :2] + cells[:, :2]) * cells[:, 2:]
         half = np.exp(output[:, 2:4]) * cells[:, 2:] / 2

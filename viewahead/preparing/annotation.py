@@ -10,7 +10,6 @@ from host_system.errors import ViewaheadError
 from media_prep.annotation.existing import renumbered_vosm, side_file_paths
 from media_prep.annotation.preview import picture_format, write_preview
 from media_prep.annotation.side_files import side_files, tiled_video, with_side_files, write_annotated
-from media_prep.objects.default_model import NoModelError, default_model
 from media_prep.source.video import Source
 from tracking_data.object_tracks import read_object_tracks
 from viewahead import output
@@ -24,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     which = group.add_mutually_exclusive_group()
     which.add_argument("--objects", type=Path, metavar="CSV", help="Your own object tracks.")
     which.add_argument("--model", type=Path, metavar="ONNX", help="Detect objects with this YOLOX model.")
-    group.add_argument("--detect", action="store_true", help="Detect objects; without --model, with the default one.")
+    group.add_argument("--detect", action="store_true", help="Detect objects; without --model, with DETR.")
     group.add_argument(
         "--preview",
         nargs="?",
@@ -57,10 +56,12 @@ class Annotator:
         self._detector = None
         if arguments.detect or arguments.model:
             extras.require("objects", "detecting objects")
+            from media_prep.objects.default_model import NoModelError, default_model
             from media_prep.objects.detection import SphereDetector
+            from media_prep.objects.yolox import Yolox
 
             try:
-                self._detector = SphereDetector(arguments.model or default_model())
+                self._detector = SphereDetector(Yolox(arguments.model) if arguments.model else default_model())
             except NoModelError as error:
                 log.warning("%s; going on without objects (name a model with --model)", error)
 
