@@ -16,7 +16,7 @@ from prediction.predictors.auto.predictor import AUTO
 from tiled_dash.geometry.layout import Layout, pack_tiles
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 
-ALONE, WITH_HISTORY, _WITH_OBJECTS = (Trial("auto", 5, 0.5, signals) for signals in ("motion", "crowd", "objects"))
+ALONE, WITH_HISTORY = (Trial("auto", 5, 0.5, signals) for signals in ("motion", "crowd"))
 
 
 def visits(
@@ -60,14 +60,6 @@ def run(quick: bool) -> dict[str, Any]:
         )
         result[player] = results(
             visits(data.TEST_VIDEOS, player, seconds), no_history=ALONE, history=WITH_HISTORY, **more
-        )
-    for name, videos, annotated in (("automatic_tracks", data.TEST_VIDEOS, False), ("annotated_tracks", (1, 3), True)):
-        result[name] = results(
-            visits(videos, "stock", brief, annotated=annotated),
-            motion=ALONE,
-            objects=_WITH_OBJECTS,
-            crowd=WITH_HISTORY,
-            all=WITH_HISTORY._replace(signals="all"),
         )
     unfitted = {
         "5x5": visits(data.TEST_VIDEOS, "stock", brief, layout=Layout.grid(5, 5)),

@@ -6,8 +6,8 @@ from typing import Any
 import prediction.predictors.auto
 from benchmarks.support import data
 from host_system.files import write_atomically
-from prediction.predictors.auto.fitting import TrainingVideo, fit_predictor
-from prediction.predictors.auto.predictor import FORMAT
+from prediction.predictors.auto.fitting import fit_predictor
+from prediction.predictors.auto.predictor import model_bytes
 from viewahead.output import progress
 
 _CREDIT = (
@@ -18,12 +18,9 @@ _CREDIT = (
 
 def run(quick: bool) -> dict[str, Any]:
     """A quick run uses a few viewers and writes nothing."""
-    footage = [
-        TrainingVideo(data.earlier_viewers(video)[: 2 if quick else None], data.objects(video, annotated=video == 1))
-        for video in data.FITTING_VIDEOS
-    ]
+    footage = [data.training_video(video, 2 if quick else None) for video in data.FITTING_VIDEOS]
     with progress("Fitting", 1) as advance:
-        content = fit_predictor(footage, advance).to_bytes(FORMAT, _CREDIT)
+        content = model_bytes(fit_predictor(footage, advance), _CREDIT)
     if not quick:
         write_atomically(Path(prediction.predictors.auto.__file__).with_name("model.json"), content)
     return {"model_bytes": len(content), "written": not quick}

@@ -5,11 +5,13 @@ from functools import cache
 from pathlib import Path
 
 from host_system.errors import ViewaheadError
+from prediction.predictors.auto.fitting import TrainingVideo
 from tiled_dash.geometry.traces import HeadTrace
 from tracking_data.head_traces.files import read_traces
 from tracking_data.object_tracks import ObjectTrack, read_object_tracks
 
 FITTING_VIDEOS, TEST_VIDEOS = (1, 3, 4, 7, 9), (2, 5, 8)
+ANNOTATED_VIDEOS = (1, 3)
 VIDEOS = tuple(sorted(FITTING_VIDEOS + TEST_VIDEOS))
 _EARLIER_VIEWERS = 43
 
@@ -43,3 +45,8 @@ def objects(video: int, annotated: bool = False) -> list[ObjectTrack]:
     return read_object_tracks(
         data_folder() / f"wu2017/video{video}" / ("object-boxes.csv" if annotated else "objects.csv")
     )
+
+
+def training_video(video: int, most_viewers: int | None = None) -> TrainingVideo:
+    """Its earlier viewers, and the best tracks that it has."""
+    return TrainingVideo(earlier_viewers(video)[:most_viewers], objects(video, video in ANNOTATED_VIDEOS))

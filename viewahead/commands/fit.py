@@ -4,7 +4,7 @@ from pathlib import Path
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically
 from prediction.predictors.auto.fitting import TrainingVideo, fit_predictor
-from prediction.predictors.auto.predictor import FORMAT
+from prediction.predictors.auto.predictor import model_bytes
 from tracking_data.object_tracks import read_object_tracks
 from viewahead import output
 from viewahead.arguments import options
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
     with output.progress("Fitting", 1) as advance:
         network = fit_predictor(footage, advance)
     about = f"Fitted to {output.counted(viewers, 'viewer')} of {output.counted(len(footage), 'video')}."
-    write_atomically(arguments.out, network.to_bytes(FORMAT, about))
+    write_atomically(arguments.out, model_bytes(network, about))
     if arguments.json:
         output.print_json(
             {"viewers": viewers, "videos": len(footage), "traces": trace_summaries, "files": [str(arguments.out)]}

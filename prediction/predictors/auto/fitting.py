@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,8 @@ from prediction.players.request_schedule import (
     ScheduledRequest,
 )
 from prediction.predictors.auto.motion import NEAR_VIEW_COLUMN
-from prediction.predictors.auto.network import Network, chance, fit
-from prediction.predictors.auto.predictor import FEATURES, Features
+from prediction.predictors.auto.network import Network, chance, fit, refit_inputs
+from prediction.predictors.auto.predictor import FEATURES, OBJECT_FEATURES, Features
 from prediction.predictors.seaware.model import Semantics
 from prediction.predictors.seaware.sfd import build_sfd
 from prediction.predictors.seaware.vosm import build_vosm
@@ -37,6 +37,8 @@ from tiled_dash.video import INITIALIZATION, TiledVideo
 from tracking_data.object_tracks import ObjectTrack
 
 HIDDEN, EPOCHS = (48, 24), 8
+_OBJECT_EPOCHS = 3
+_MOST_OBJECT_VIEWERS = 48  # of a video
 _LONGEST_SECONDS = 300
 _DRIFTING_SECONDS = 100  # of a trace are played by a drifting player, which takes long to simulate
 _CASES = 5_000_000  # at most, in 800 MB
@@ -92,19 +94,37 @@ def fit_predictor(
             advance(0.6 / viewers)
     cases = np.concatenate(parts)
     parts.clear()
+    network = fit(cases[:, :-2], _error_of(cases), HIDDEN, EPOCHS, lambda _: advance(0.4 / EPOCHS))
+    with_objects = [object_cases(each) for each in training_video if each.objects]
+    return fit_to_objects(network, np.concatenate(with_objects)) if with_objects else network
+
+
+def object_cases(training_video: TrainingVideo) -> Floats:
+    """Cases that all have side files: for each viewer, in the usual set-up and in one other."""
+    random = np.random.default_rng(0)
+    maker = _CaseMaker(training_video, random, share_with_objects=1.0)
+    parts = []
+    for viewer in range(min(len(training_video.traces), _MOST_OBJECT_VIEWERS)):
+        usual, *others = _settings(random)
+        parts += [maker.cases(viewer, setting) for setting in (usual, others[random.integers(len(others))])]
+    return np.concatenate(parts)
+
+
+def fit_to_objects(network: Network, cases: Floats) -> Network:
+    """The network with its use of side files learned anew, from these cases alone. Without side files it is the same."""
+    return refit_inputs(network, OBJECT_FEATURES, cases[:, :-2], _error_of(cases), _OBJECT_EPOCHS)
+
+
+def _error_of(cases: Floats) -> Callable[[Floats, Any], Floats]:
     truth, weight = cases[:, -2].astype(np.float32), cases[:, -1].astype(np.float32)
-    return fit(
-        cases[:, :-2],
-        lambda logit, chosen: (chance(logit) - truth[chosen]) * weight[chosen],
-        HIDDEN,
-        EPOCHS,
-        lambda _: advance(0.4 / EPOCHS),
-    )
+    return lambda logit, chosen: (chance(logit) - truth[chosen]) * weight[chosen]
 
 
 class _CaseMaker:
-    def __init__(self, training_video: TrainingVideo, random: np.random.Generator) -> None:
-        self._traces, self._random = training_video.traces, random
+    def __init__(
+        self, training_video: TrainingVideo, random: np.random.Generator, share_with_objects: float = 0.35
+    ) -> None:
+        self._traces, self._random, self._share_with_objects = training_video.traces, random, share_with_objects
         self._seconds = max(2.0, min(_LONGEST_SECONDS, max(trace.end for trace in training_video.traces)))
         self._crowds: dict[tuple[Layout, float, FieldOfView | None], tuple[TiledVideo, Crowd]] = {}
         # A viewer's VOSM comes from the other half of the viewers.
@@ -131,8 +151,10 @@ class _CaseMaker:
             + row[2 * SLOTS :]
             for segment_index, row in crowd.rows.items()
         }
-        choice = random.choice([-1, 2, viewer % 2], p=[0.65, 0.1, 0.25]) if self._semantics else -1
-        return video, VideoContext(video.periods[0], None if choice < 0 else self._semantics[choice], rows)
+        semantics = None
+        if self._semantics and random.random() < self._share_with_objects:
+            semantics = self._semantics[2 if random.random() < 0.3 else viewer % 2]
+        return video, VideoContext(video.periods[0], semantics, rows)
 
     def cases(self, viewer: int, setting: _Setting) -> Floats:
         """[case]: its features, then the truth, then its weight."""

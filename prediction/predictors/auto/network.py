@@ -10,7 +10,6 @@ import numpy as np
 from host_system.stored import dump_stored, load_stored
 from tiled_dash.geometry.sphere import Floats
 
-VERSION = 1
 _BATCH = 1024
 _LEARNING_RATE, _DECAY = 4e-3, 0.02
 
@@ -36,25 +35,29 @@ class Network:
         output: Floats = self.activations(inputs)[-1][0]
         return output
 
-    def to_bytes(self, name: str, about: str) -> bytes:
+    def to_bytes(self, name: str, about: str, version: int = 1) -> bytes:
         layers = [
             {"weights": weight.astype(float).round(4).tolist(), "biases": bias[:, 0].astype(float).round(4).tolist()}
             for weight, bias in zip(self.weights, self.biases, strict=True)
         ]
-        return dump_stored(name, VERSION, {"about": about, "layers": layers})
+        return dump_stored(name, version, {"about": about, "layers": layers})
 
     @classmethod
-    def from_bytes(cls, data: bytes, name: str, features: int) -> "Network":
+    def from_bytes(cls, data: bytes, name: str, *features: int) -> "Network":
+        """`features` is their number in each version. A version adds its own at the end, and older files ignore those."""
+
         def build(document: dict[str, Any]) -> Network:
+            first, *weights = (np.array(layer["weights"], np.float32) for layer in document["layers"])
+            added = features[-1] - features[int(document["version"]) - 1]
             network = cls(
-                [np.array(layer["weights"], np.float32) for layer in document["layers"]],
+                [np.pad(first, ((0, 0), (0, added))), *weights],
                 [np.array(layer["biases"], np.float32)[:, None] for layer in document["layers"]],
             )
-            if not np.isfinite(network(np.ones((features, 1), np.float32))).all():
+            if not np.isfinite(network(np.ones((features[-1], 1), np.float32))).all():
                 raise ValueError("its weights are not finite")
             return network
 
-        return load_stored(data, name, VERSION, build)
+        return load_stored(data, name, len(features), build)
 
 
 def chance(logit: Floats) -> Floats:
@@ -69,13 +72,39 @@ def fit(
     epochs: int,
     advance: Callable[[float], None] = lambda _: None,
 ) -> Network:
-    """AdamW on `cases`, which is [case, feature]. `error` gives the loss's slope for the outputs of some of them."""
+    """A new network for `cases`, which is [case, feature]. `error` gives the loss's slope for some of their outputs."""
     random, sizes = np.random.default_rng(0), [cases.shape[1], *hidden, 1]
     weights = [
         random.normal(0, (1.5 / before) ** 0.5, (after, before)).astype(np.float32) for before, after in pairwise(sizes)
     ]
-    biases = [np.zeros((size, 1), np.float32) for size in sizes[1:]]
-    network, parameters = Network(weights, biases), [*weights, *biases]
+    network = Network(weights, [np.zeros((size, 1), np.float32) for size in sizes[1:]])
+    _descend(network, cases, error, epochs, random, advance)
+    return network
+
+
+def refit_inputs(
+    network: Network, inputs: slice, cases: Floats, error: Callable[[Floats, Any], Floats], epochs: int
+) -> Network:
+    """A copy in which only these inputs' weights are fitted anew. Where they are all 0, it answers as before."""
+    first = network.weights[0].copy()
+    first[:, inputs] = 0
+    refitted = Network([first, *network.weights[1:]], network.biases)
+    _descend(refitted, cases, error, epochs, np.random.default_rng(0), lambda _: None, inputs)
+    return refitted
+
+
+def _descend(
+    network: Network,
+    cases: Floats,
+    error: Callable[[Floats, Any], Floats],
+    epochs: int,
+    random: np.random.Generator,
+    advance: Callable[[float], None],
+    only_inputs: slice | None = None,
+) -> None:
+    """AdamW, in place."""
+    weights = network.weights
+    parameters = [weights[0][:, only_inputs]] if only_inputs else [*weights, *network.biases]
     means, squares = ([np.zeros_like(each) for each in parameters] for _ in range(2))
     batches, done = -(-len(cases) // _BATCH), 0
     for _ in range(epochs):
@@ -89,11 +118,9 @@ def fit(
                 slope = (weights[depth].T @ slope) * (layers[depth] > 0) if depth else slope
             done += 1
             rate = _LEARNING_RATE * min(done / 100, 1 - done / (epochs * batches))
-            for parameter, gradient, mean, square in zip(
-                parameters, of_weights[::-1] + of_biases[::-1], means, squares, strict=True
-            ):
+            gradients = [of_weights[-1][:, only_inputs]] if only_inputs else of_weights[::-1] + of_biases[::-1]
+            for parameter, gradient, mean, square in zip(parameters, gradients, means, squares, strict=True):
                 mean += 0.1 * (gradient - mean)
                 square += max(0.002, 1 / done) * (gradient**2 + 1e-14 - square)
                 parameter -= rate * (mean / np.sqrt(square) + _DECAY * parameter)
         advance(1)
-    return network

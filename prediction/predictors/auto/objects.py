@@ -7,14 +7,26 @@ from typing import NamedTuple
 import numpy as np
 
 from prediction.planning.shape import Picture
+from prediction.predictors.auto.attention import audience, facing_objects, views_by_direction
 from prediction.predictors.auto.columns import Columns
 from prediction.predictors.seaware.model import Semantics
 from tiled_dash.geometry.layout import Layout
 from tiled_dash.geometry.sphere import Floats, Ints
 
 # Where there are two, they are for now and for the window.
-COLUMNS = Columns(objects_of_view=2, viewer_share=2, vosm_fit=1, has_sfd=1, has_vosm=1)
+COLUMNS = Columns(
+    objects_of_view=2,
+    viewer_share=2,
+    vosm_fit=1,
+    has_sfd=1,
+    has_vosm=1,
+    facing_objects=2,
+    seen_by_audience=2,
+    seen_by_those_alike=2,
+)
 _MOST_OBJECTS = 64
+_MOST_TILES = 256
+_FARTHEST = 32  # of the SFD's segments; what its viewers did later still is not looked up
 
 
 class _ObjectMovement(NamedTuple):
@@ -33,7 +45,7 @@ def object_features(
     ahead: Ints,
 ) -> Floats | None:
     """[feature, window, tile]"""
-    if semantics is None or len(period.layout) > 256:
+    if semantics is None or len(period.layout) > _MOST_TILES:
         return None
     # A player asks for a segment with the view that it has one segment earlier.
     scale = period.segment_duration / semantics.sfd.segment_duration
@@ -41,10 +53,11 @@ def object_features(
         int(period.time_of(segment_index - 1) / semantics.sfd.segment_duration + 1e-3)
         for segment_index in segment_indices
     ]
-    movements = [
-        _object_movement(semantics, period.layout, nows[query], nows[query] + round(later * scale))
+    spans = [
+        (nows[query], nows[query] + min(_FARTHEST, round(later * scale)))
         for query, later in zip(asker.tolist(), ahead.tolist(), strict=True)
     ]
+    movements = [_object_movement(semantics, period.layout, *span) for span in spans]
     view = seen[asker]
     features = np.empty((len(COLUMNS), *view.shape), np.float32)
     carried = view[:, None] @ np.array([each.carried for each in movements])
@@ -55,7 +68,35 @@ def object_features(
     features[COLUMNS["vosm_fit"]] = ((share_now * view).sum(axis=1) / (share_now.sum(axis=1) + 0.5))[:, None]
     features[COLUMNS["has_sfd"]] = 1
     features[COLUMNS["has_vosm"]] = semantics.vosm is not None
+    facing = [[facing_objects(semantics, period.layout, segment) for segment in span] for span in spans]
+    features[COLUMNS["facing_objects"]] = np.transpose(facing, (1, 0, 2))
+    views = views_by_direction(period.layout)
+    unlike = (seen @ (1 - 2 * views.T) + views.sum(axis=1)) / (1 + seen.sum(axis=1, keepdims=True))
+    facing_alike = np.exp(-4 * unlike)[asker]
+    by_vosm = [_seen_by_audience(semantics, period.layout, *each) for each in zip(spans, facing_alike, strict=True)]
+    features[COLUMNS["seen_by_audience"]], features[COLUMNS["seen_by_those_alike"]] = np.transpose(
+        by_vosm, (1, 2, 0, 3)
+    )
     return features
+
+
+def opening_view(period: Picture, semantics: Semantics | None, segment_index: int) -> Floats | None:
+    """[tile]: the share of the VOSM's viewers who saw it as they asked for this segment."""
+    if semantics is None or len(period.layout) > _MOST_TILES:
+        return None
+    segment = int(period.time_of(segment_index - 1) / semantics.sfd.segment_duration + 1e-3)
+    known = audience(semantics, period.layout, segment, segment)
+    return None if known is None else known.shares @ known.views
+
+
+def _seen_by_audience(semantics: Semantics, layout: Layout, span: tuple[int, int], facing: Floats) -> Floats:
+    """[2, 2, tile]: by all, and by those who now face as this viewer may; now, and later."""
+    now, later = (audience(semantics, layout, span[0], segment) for segment in span)
+    if now is None or later is None:
+        return np.zeros((2, 2, len(layout)))
+    alike = now.shares * (now.directions @ facing)
+    weights = np.array([now.shares, alike / (alike.sum() + 0.005)])
+    return np.stack([weights @ now.views, weights @ later.views], axis=1)
 
 
 @lru_cache(maxsize=2048)

@@ -20,11 +20,13 @@ from prediction.views.crowd import gazes_of, views_of
 from prediction.views.gaze import NO_GAZE, gaze_table
 from tiled_dash.geometry.sphere import Floats, Ints
 
-FORMAT = "view-model"
+_FORMAT = "view-model"
 _WINDOW_COLUMNS = Columns(start=1, end=1, length=1)
 _PARTS = (TILE_COLUMNS, VIEWER_COLUMNS, _WINDOW_COLUMNS, crowd_features.COLUMNS, objects.COLUMNS)
 _STARTS = list(accumulate(map(len, _PARTS), initial=0))
 FEATURES = _STARTS[-1]
+OBJECT_FEATURES = slice(*_STARTS[-2:])
+_FEATURES_BY_VERSION = (_STARTS[-2] + objects.COLUMNS["facing_objects"].start, FEATURES)
 _FARTHEST = 8  # segments; what earlier viewers did later still is not looked up
 _ROWS_AT_ONCE = 4000  # windows times tiles; beyond this the arrays outgrow the CPU's cache
 
@@ -93,7 +95,7 @@ class Auto:
         self._network = network
 
     def predict(self, context: VideoContext, queries: Sequence[ViewQuery]) -> list[Floats]:
-        network, tiles = self._network or _shipped(), len(context.period.layout)
+        network, tiles = self._network or shipped(), len(context.period.layout)
         known = [query for query in queries if query.history.samples]
         at_once = max(1, _ROWS_AT_ONCE // tiles // max((len(each.windows) for each in known), default=1))
         answers: list[Floats] = []
@@ -107,17 +109,23 @@ class Auto:
 
 
 def _unseen(context: VideoContext, query: ViewQuery) -> Floats:
-    """For a viewer who has asked for nothing yet: as earlier viewers, as far as there are any."""
+    """For a viewer who has asked for nothing yet: as earlier viewers, here or in the VOSM, as far as there are any."""
     segment_indices = [query.segment_index + round(window.end) for window in query.windows]
     layout = context.period.layout
     present = (gazes_of(context.crowd, segment_indices) != NO_GAZE)[..., None]
     seen = (views_of(context.crowd, segment_indices, gaze_table(layout)) & present).sum(axis=1)
-    chances: Floats = (seen + 3 * opening_guess(layout)) / (present.sum(axis=1) + 3)
+    by_vosm = [objects.opening_view(context.period, context.semantics, each) for each in segment_indices]
+    guess = np.array([opening_guess(layout) if each is None else each for each in by_vosm])
+    chances: Floats = (seen + 3 * guess) / (present.sum(axis=1) + 3)
     return chances
 
 
 def read_model(data: bytes) -> Network:
-    return Network.from_bytes(data, FORMAT, FEATURES)
+    return Network.from_bytes(data, _FORMAT, *_FEATURES_BY_VERSION)
+
+
+def model_bytes(network: Network, about: str) -> bytes:
+    return network.to_bytes(_FORMAT, about, len(_FEATURES_BY_VERSION))
 
 
 def model_in(path: Path) -> Network:
@@ -129,7 +137,7 @@ def model_in(path: Path) -> Network:
 
 
 @cache
-def _shipped() -> Network:
+def shipped() -> Network:
     return read_model(files("prediction.predictors.auto").joinpath("model.json").read_bytes())
 
 

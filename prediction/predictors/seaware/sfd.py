@@ -49,12 +49,17 @@ class Sfd:
     def segments(self) -> int:
         return int(self._spans.max(initial=0))
 
+    def boxes_in(self, segment: int) -> tuple[Ints, Floats]:
+        """The objects present, and [object]: yaw, pitch, width and height."""
+        present = np.flatnonzero((self._spans[:, 0] <= segment) & (segment < self._spans[:, 1]))
+        rows = [self.objects[index].flow[segment - self._spans[index, 0], :4] for index in present]
+        return present, np.reshape(rows, (-1, 4))
+
     def footprints(self, layout: Layout) -> Footprints:
         @lru_cache(maxsize=512)
         def in_segment(segment: int) -> Footprint:
-            present = np.flatnonzero((self._spans[:, 0] <= segment) & (segment < self._spans[:, 1]))
-            rows = [self.objects[index].flow[segment - self._spans[index, 0], :4] for index in present]
-            return Footprint(present, layout.overlapping(*np.reshape(rows, (-1, 4)).T))
+            present, boxes = self.boxes_in(segment)
+            return Footprint(present, layout.overlapping(*boxes.T))
 
         return in_segment
 

@@ -9,7 +9,7 @@ from prediction.offline.reference_video import GRID, reference_video
 from prediction.offline.workloads import cold_visits
 from prediction.planning.jobs import ViewHistory, Window
 from prediction.planning.predictor_interface import VideoContext, ViewQuery
-from prediction.predictors.auto.predictor import AUTO, Features, _shipped
+from prediction.predictors.auto.predictor import AUTO, Features, shipped
 from prediction.views.crowd import MOST_BYTES, Crowd
 from tests.support.bench import Bench
 from tests.support.manifests import grid, mpd, video_of
@@ -55,7 +55,7 @@ def test_a_batch_gives_what_its_questions_give_alone_and_what_was_fitted():
     for together, each in zip(AUTO.predict(context, queries), queries, strict=True):
         assert together == pytest.approx(AUTO.predict(context, [each])[0], abs=1e-4)
     features = Features.of(context, queries)
-    assert features.logits(_shipped()).ravel() == pytest.approx(_shipped()(features.in_full()), abs=1e-3)
+    assert features.logits(shipped()).ravel() == pytest.approx(shipped()(features.in_full()), abs=1e-3)
 
 
 def test_it_is_calibrated_on_a_video_left_out_of_fitting(data):
