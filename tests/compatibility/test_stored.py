@@ -86,7 +86,9 @@ def test_sfd_and_vosm():
 
 def test_a_view_model():
     network = model_in(SAMPLES / "view-model.json")
-    assert network(np.linspace(0, 1, FEATURES)[:, None]) == pytest.approx([0.6146], abs=1e-3)
+    of_version_1 = np.linspace(0, 1, 79)
+    inputs = np.pad(of_version_1, (0, FEATURES - len(of_version_1)), constant_values=1)
+    assert network(inputs[:, None]) == pytest.approx([0.6146], abs=1e-3)
 
 
 def test_a_state_folder(tmp_path):

@@ -74,3 +74,9 @@ def features_from_crowd(
     features[COLUMNS["turn_size"]] = drift[asker, first, :, 1].T[..., None]
     features[COLUMNS["viewer_count"]] = np.log1p(mass[asker, last]).transpose(1, 0, 2) / 2
     return features
+
+
+def viewer_count(features: Floats) -> Floats:
+    """[window, tile]: the earlier viewers that these features rest on."""
+    viewers: Floats = np.expm1(2 * features[COLUMNS["viewer_count"].start])
+    return viewers

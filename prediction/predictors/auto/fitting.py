@@ -111,7 +111,7 @@ def object_cases(training_video: TrainingVideo) -> Floats:
 
 
 def fit_to_objects(network: Network, cases: Floats) -> Network:
-    """The network with its use of side files learned anew, from these cases alone. Without side files it is the same."""
+    """A copy that learns its use of side files anew, from these cases alone. Without them it answers as before."""
     return refit_inputs(network, OBJECT_FEATURES, cases[:, :-2], _error_of(cases), _OBJECT_EPOCHS)
 
 

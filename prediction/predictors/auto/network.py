@@ -44,7 +44,7 @@ class Network:
 
     @classmethod
     def from_bytes(cls, data: bytes, name: str, *features: int) -> "Network":
-        """`features` is their number in each version. A version adds its own at the end, and older files ignore those."""
+        """`features` is their number in each version. New ones come last, and an older file ignores them."""
 
         def build(document: dict[str, Any]) -> Network:
             first, *weights = (np.array(layer["weights"], np.float32) for layer in document["layers"])

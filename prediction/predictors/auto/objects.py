@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prediction.planning.shape import Picture
-from prediction.predictors.auto.attention import audience, facing_objects, views_by_direction
+from prediction.predictors.auto.attention import audience, directions_fitting, facing_objects, seen_by_audience
 from prediction.predictors.auto.columns import Columns
 from prediction.predictors.seaware.model import Semantics
 from tiled_dash.geometry.layout import Layout
@@ -70,13 +70,11 @@ def object_features(
     features[COLUMNS["has_vosm"]] = semantics.vosm is not None
     facing = [[facing_objects(semantics, period.layout, segment) for segment in span] for span in spans]
     features[COLUMNS["facing_objects"]] = np.transpose(facing, (1, 0, 2))
-    views = views_by_direction(period.layout)
-    unlike = (seen @ (1 - 2 * views.T) + views.sum(axis=1)) / (1 + seen.sum(axis=1, keepdims=True))
-    facing_alike = np.exp(-4 * unlike)[asker]
-    by_vosm = [_seen_by_audience(semantics, period.layout, *each) for each in zip(spans, facing_alike, strict=True)]
-    features[COLUMNS["seen_by_audience"]], features[COLUMNS["seen_by_those_alike"]] = np.transpose(
-        by_vosm, (1, 2, 0, 3)
-    )
+    fitting = directions_fitting(period.layout, seen)[asker]
+    by_vosm = [seen_by_audience(semantics, period.layout, *each) for each in zip(spans, fitting, strict=True)]
+    by_all, by_those_alike = np.transpose(by_vosm, (1, 2, 0, 3))
+    features[COLUMNS["seen_by_audience"]] = by_all
+    features[COLUMNS["seen_by_those_alike"]] = by_those_alike
     return features
 
 
@@ -87,16 +85,6 @@ def opening_view(period: Picture, semantics: Semantics | None, segment_index: in
     segment = int(period.time_of(segment_index - 1) / semantics.sfd.segment_duration + 1e-3)
     known = audience(semantics, period.layout, segment, segment)
     return None if known is None else known.shares @ known.views
-
-
-def _seen_by_audience(semantics: Semantics, layout: Layout, span: tuple[int, int], facing: Floats) -> Floats:
-    """[2, 2, tile]: by all, and by those who now face as this viewer may; now, and later."""
-    now, later = (audience(semantics, layout, span[0], segment) for segment in span)
-    if now is None or later is None:
-        return np.zeros((2, 2, len(layout)))
-    alike = now.shares * (now.directions @ facing)
-    weights = np.array([now.shares, alike / (alike.sum() + 0.005)])
-    return np.stack([weights @ now.views, weights @ later.views], axis=1)
 
 
 @lru_cache(maxsize=2048)

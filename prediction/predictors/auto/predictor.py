@@ -28,6 +28,7 @@ FEATURES = _STARTS[-1]
 OBJECT_FEATURES = slice(*_STARTS[-2:])
 _FEATURES_BY_VERSION = (_STARTS[-2] + objects.COLUMNS["facing_objects"].start, FEATURES)
 _FARTHEST = 8  # segments; what earlier viewers did later still is not looked up
+_WORTH_OF_SIDE_FILES = 4  # earlier viewers; with a crowd of this many, the side files count half
 _ROWS_AT_ONCE = 4000  # windows times tiles; beyond this the arrays outgrow the CPU's cache
 
 
@@ -49,16 +50,14 @@ class Features(NamedTuple):
         windows = np.array([edge for each in queries for window in each.windows for edge in window], np.float32)
         start, end = np.clip((windows.reshape(-1, 2).T - heads.time[asker]) * period.segment_duration, 0, 12)
         first, last = np.clip(np.ceil(windows.reshape(-1, 2).T - 0.01), 1, _FARTHEST).astype(int)
-        return cls(
-            of_tiles,
-            of_viewers,
-            np.log([start + 0.2, end + 0.2, 3 * (end - start) + 1]),
-            crowd_features.features_from_crowd(
-                gaze_table(period.layout), context.crowd, segment_indices, heads, asker, first, last
-            ),
-            objects.object_features(period, context.semantics, segment_indices, heads.seen, asker, last),
-            asker,
-        )
+        of_windows = np.log([start + 0.2, end + 0.2, 3 * (end - start) + 1])
+        table = gaze_table(period.layout)
+        of_crowd = crowd_features.features_from_crowd(table, context.crowd, segment_indices, heads, asker, first, last)
+        of_objects = objects.object_features(period, context.semantics, segment_indices, heads.seen, asker, last)
+        if of_objects is not None and of_crowd is not None:
+            # A crowd tells the same more exactly, and the network would count it twice.
+            of_objects /= 1 + crowd_features.viewer_count(of_crowd) / _WORTH_OF_SIDE_FILES
+        return cls(of_tiles, of_viewers, of_windows, of_crowd, of_objects, asker)
 
     def in_full(self) -> Floats:
         """[feature, window × tile]"""

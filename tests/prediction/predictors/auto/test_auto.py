@@ -9,7 +9,8 @@ from prediction.offline.reference_video import GRID, reference_video
 from prediction.offline.workloads import cold_visits
 from prediction.planning.jobs import ViewHistory, Window
 from prediction.planning.predictor_interface import VideoContext, ViewQuery
-from prediction.predictors.auto.predictor import AUTO, Features, shipped
+from prediction.predictors.auto.fitting import TrainingVideo, fit_to_objects, object_cases
+from prediction.predictors.auto.predictor import AUTO, Auto, Features, model_bytes, read_model, shipped
 from prediction.views.crowd import MOST_BYTES, Crowd
 from tests.support.bench import Bench
 from tests.support.manifests import grid, mpd, video_of
@@ -46,6 +47,42 @@ def test_earlier_viewers_foretell_a_turn():
     for _ in range(20):
         crowd.add_trace(VIDEO, HeadTrace("", np.array([0, 19, 20, 40.0]), np.array([0, 0, 70, 70.0]), np.zeros(4)))
     assert chances([0] * 5, crowd)[10] > max(0.4, 2 * chances([0] * 5)[10])
+
+
+def with_side_files(history, objects):
+    (visit,) = cold_visits(VIDEO, [turning_head(0)], "stock", history=history, objects=objects)
+    return VideoContext(VIDEO.periods[0], visit.simulated_video.semantics)
+
+
+def test_the_vosm_foretells_a_turn_to_an_object_and_one_away_from_all():
+    turning = [HeadTrace("", np.array([0, 19, 20, 40.0]), np.array([0, 0, 150, 150.0]), np.zeros(4))] * 20
+    ask, behind = [query([0] * 5, ahead=(3,))], 11
+    for objects in ([walker(0, yaw=150, pitch=5)], [walker(0, yaw=0, pitch=5)]):
+        told = AUTO.predict(with_side_files(turning, objects), ask)[0][0]
+        staying = AUTO.predict(with_side_files([turning_head(0)] * 20, objects), ask)[0][0]
+        assert told[behind] > 2 * staying[behind]
+
+
+def test_before_any_request_the_vosm_says_where_viewers_begin():
+    context = with_side_files([turning_head(0, yaw=90)] * 20, [walker(0, yaw=90, pitch=5)])
+    (chances,) = AUTO.predict(context, [ViewQuery(0, ViewHistory.of_views([]), [Window(0, 0)])])[0]
+    assert chances[10] > 0.8 > 0.1 > chances[7]
+
+
+def test_side_files_pay_for_a_batched_player_on_a_video_left_out_of_fitting(data):
+    evaluation = Evaluation(visits([5], "batched", 100, annotated=False))
+    alone, told = (evaluation.run(Trial("auto", 5, 0.5, signals)) for signals in ("motion", "objects"))
+    assert told["hit_rate"] > alone["hit_rate"]
+    assert told["overfetch"] < alone["overfetch"] + 0.02
+
+
+def test_fitting_to_objects_changes_nothing_without_them():
+    cases = object_cases(TrainingVideo([turning_head(5), turning_head(-5)], [walker(5)]))
+    refitted = Auto(read_model(model_bytes(fit_to_objects(shipped(), cases), "")))
+    plain, told = VideoContext(VIDEO.periods[0]), with_side_files([turning_head(5)], [walker(5)])
+    ask = [query([0, 30])]
+    assert refitted.predict(plain, ask)[0] == pytest.approx(AUTO.predict(plain, ask)[0])
+    assert refitted.predict(told, ask)[0] != pytest.approx(refitted.predict(plain, ask)[0])
 
 
 def test_a_batch_gives_what_its_questions_give_alone_and_what_was_fitted():
