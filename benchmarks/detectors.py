@@ -20,7 +20,7 @@ _PEOPLE = {"person", "backpack", "handbag", "tie"}
 _KINDS_BY_CLIP = {
     "ricoh_people_640x322_40s.mp4": _PEOPLE,
     "overpass_2048x1024_4s.mp4": _PEOPLE | {"car", "truck"},
-    "tunnel_pano_1920x1080_7s.mp4": _PEOPLE,
+    "tunnel_pano_1920x1080_7s.mp4": {"person"},
     # Neither model knows gorillas.
     "congo_stereo_tb_1920x1080_10s.mp4": {"bear", "cow", "dog", "elephant", "horse", "person", "sheep"},
 }

@@ -61,7 +61,7 @@ def test_the_default_model_from_the_hub_finds_the_woman_in_red_across_the_seam_a
     found = detector.detections(np.roll(picture, round((180 - 107) / 360 * detector.size[0]), axis=1))
     (woman,) = [each for each in found if abs(each.box[0]) > 176 and each.box[3] > 20]
     assert (woman.label, woman.score > 0.95) == ("person", True)
-    assert woman.box[1:] == pytest.approx([-19, 12, 33], abs=3)
+    assert woman.box[1:] == pytest.approx([-22, 16, 39], abs=2)  # as measured on the photo
     assert max(each.box[1] for each in found) < 5
 
 

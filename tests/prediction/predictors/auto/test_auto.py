@@ -3,6 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks import side_files
 from benchmarks.prediction import visits
 from prediction.offline.evaluation import Evaluation, Trial
 from prediction.offline.reference_video import GRID, reference_video
@@ -69,11 +70,10 @@ def test_before_any_request_the_vosm_says_where_viewers_begin():
     assert chances[10] > 0.8 > 0.1 > chances[7]
 
 
-def test_side_files_pay_for_a_batched_player_on_a_video_left_out_of_fitting(data):
-    evaluation = Evaluation(visits([5], "batched", 100, annotated=False))
-    alone, told = (evaluation.run(Trial("auto", 5, 0.5, signals)) for signals in ("motion", "objects"))
-    assert told["hit_rate"] > alone["hit_rate"]
-    assert told["overfetch"] < alone["overfetch"] + 0.02
+def test_side_files_pay_in_the_first_seconds_of_a_video_left_out_of_fitting(data):
+    scores = side_files.score([2], AUTO, side_files.SITUATIONS["first seconds"], 50)
+    assert scores["sfd_and_vosm"]["hit_rate"] > scores["motion"]["hit_rate"] + 0.05
+    assert scores["sfd_and_vosm"]["overfetch"] < 0.5
 
 
 def test_fitting_to_objects_changes_nothing_without_them():
