@@ -27,7 +27,10 @@ _KINDS_BY_CLIP = {
 
 
 def run(quick: bool) -> dict[str, Any]:
-    models = {"detr": detr_from_hub(), "yolox_nano": Yolox(data.data_folder() / "models/yolox_nano.onnx")}
+    models: dict[str, FlatDetector] = {
+        "detr": detr_from_hub(),
+        "yolox_nano": Yolox(data.data_folder() / "models/yolox_nano.onnx"),
+    }
     return {name: _score(model, 3 if quick else 10) for name, model in models.items()}
 
 

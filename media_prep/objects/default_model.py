@@ -1,6 +1,7 @@
 """The detector that users get unless they name their own: Meta's DETR with a ResNet-50 (Apache-2.0)."""
 
 import hashlib
+import logging
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -31,6 +32,7 @@ def default_model() -> FlatDetector:
 
 
 def detr_from_hub() -> Detr:
+    logging.getLogger("huggingface_hub").propagate = False  # it prints its own lines
     try:
         config, weights = (
             Path(hf_hub_download(REPOSITORY, name, revision=REVISION)) for name in ("config.json", "model.safetensors")

@@ -96,7 +96,7 @@ def fit_predictor(
     parts.clear()
     network = fit(cases[:, :-2], _error_of(cases), HIDDEN, EPOCHS, lambda _: advance(0.4 / EPOCHS))
     with_objects = [object_cases(each) for each in training_video if each.objects]
-    return fit_to_objects(network, np.concatenate(with_objects)) if with_objects else network
+    return fit_to_objects(network, np.concatenate(with_objects)) if any(map(len, with_objects)) else network
 
 
 def object_cases(training_video: TrainingVideo) -> Floats:

@@ -110,7 +110,7 @@ def _descend(
     for _ in range(epochs):
         for chosen in np.array_split(random.permutation(len(cases)), batches):
             layers = network.activations(cases[chosen].astype(np.float32).T)
-            slope = (error(layers[-1][0], chosen)[None] / len(chosen)).astype(np.float32)
+            slope: Floats = (error(layers[-1][0], chosen)[None] / len(chosen)).astype(np.float32)
             of_weights, of_biases = [], []
             for depth in reversed(range(len(weights))):
                 of_weights.append(slope @ layers[depth].T)
