@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from tiled_dash.geometry.layout import CUBE_MAP
 from tiled_dash.presentation.model import Representation
 from tiled_dash.video import INDEXED, TiledPeriod, TiledVideo, Track
 
@@ -14,11 +15,18 @@ def describe(video: TiledVideo) -> dict[str, Any]:
         "periods": [_period(period) for period in video.periods],
         "sfd": manifest.sfd_url,
         "vosm": manifest.vosm_url,
-        "warnings": list(manifest.warnings),
+        "warnings": [*manifest.warnings, *_packing_doubts(video)],
         "prefetchable": video.obstacle in (None, INDEXED),
         "obstacle": video.obstacle,
         "viewport_obstacle": video.viewport_obstacle,
     }
+
+
+def _packing_doubts(video: TiledVideo) -> list[str]:
+    """A cube map may be packed otherwise, which only its media files would say."""
+    if any(period.layout.projection == CUBE_MAP for period in video.tiled_periods):
+        return ["the cube map's faces are taken to lie as in OMAF: left, front and right above bottom, back and top"]
+    return []
 
 
 def _period(period: TiledPeriod) -> dict[str, Any]:

@@ -10,9 +10,10 @@ from prediction.following.head import Head, infer_view
 from prediction.following.playhead import Playhead
 from prediction.following.poses.reported_head import ReportedHead
 from prediction.following.segment_requests import SegmentRequests
-from prediction.following.tile_layer import Outcome, TileLayer, TileRequest
+from prediction.following.tile_layer import SEGMENTS_KEPT, Outcome, TileLayer, TileRequest
 from prediction.following.track_cursor import TrackCursor
 from prediction.following.video_state import VideoState, credential_of
+from prediction.views.bit_set import BitSet
 from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import TiledVideo, Track
 
@@ -39,6 +40,8 @@ class ViewerSession:
     """A layered player's view, over a base of one quality in `tiles`."""
     tracks: dict[tuple[int, str], TrackCursor] = field(default_factory=dict)
     """By AdaptationSet."""
+    asked: dict[int, int] = field(default_factory=dict)
+    """By segment, of the latest few: the tiles' tracks as bits, whatever layer they were for."""
     hints: list[LocatedSegment] = field(default_factory=list)
     head: Head = field(default_factory=Head)
     reported: ReportedHead | None = None
@@ -96,14 +99,22 @@ class ViewerSession:
     def follows_a_head(self) -> bool:
         """Whether the requests since the last seek are a viewer's, and not those of a program that copies the files.
 
-        A player waits between segments, takes several tiles of each, and does not take them all at every quality.
+        A player chooses. That shows at once if it takes each tile of a segment once, at different qualities. Any other
+        must wait between segments, take several tiles of each, and leave some without a higher quality.
         """
         layer = self.view_layer
+        whole = layer.last_complete
+        is_each_once = whole and self.asked.get(whole.segment_index, 0).bit_count() == len(whole.qualities)
+        if whole and is_each_once and not whole.has_one_quality:
+            return True
         if not layer.pace.is_known or (segment := layer.segments.get(layer.newest.segment_index - 1)) is None:
             return False
-        base = self.tiles.segments.get(segment.segment_index, segment)
-        in_view = layer.zones(segment).view.union(segment.postloaded).union(base.postloaded)
-        return len(base.qualities) > 1 and 0 < len(in_view) < len(segment.period.layout)
+        period = segment.period
+        asked = BitSet(self.asked.get(segment.segment_index, 0) & period.tile_tracks)
+        tracks = [period.tracks[index] for index in asked]
+        tiles, sharp = {each.tile for each in tracks}, {each.tile for each in tracks if each.above_lowest_quality}
+        is_every_quality = len(tracks) == len(tiles) * period.qualities > len(tiles)
+        return len(tiles) > 1 and 0 < len(sharp) < len(period.layout) and not is_every_quality
 
     def is_at_leisure(self, now: float, until: float) -> bool:
         """Whether the player takes whole segments of a finished video, and will ask for nothing before `until`."""
@@ -142,6 +153,10 @@ class ViewerSession:
 
     def note_tiles(self, burst: Burst, patience: float, now: float) -> dict[TileLayer, Outcome]:
         """Gives the most telling outcome for each layer that the burst's tiles belong to."""
+        if tile_tracks := burst.mask & burst.period.tile_tracks:
+            self.asked[burst.segment_index] = self.asked.pop(burst.segment_index, 0) | tile_tracks
+            if len(self.asked) > SEGMENTS_KEPT:
+                del self.asked[next(iter(self.asked))]
         outcomes: dict[TileLayer, Outcome] = {}
         position = 0
         while position < len(burst.tracks):

@@ -12,7 +12,7 @@ def asked_for(times):
     video = Video("id", ManifestVersion.refused("/v.mpd", "empty"), None)
     request = parse_line("r\t1.0\t0.001\t200\tHIT\t10\t-\t0\t-\t/v.mpd\t-\t-\t1\t-\tclient")
     for _ in range(times):
-        video.metrics.note(request, request.sent)
+        video.metrics.note(request, [request.seconds], request.sent)
     return video
 
 

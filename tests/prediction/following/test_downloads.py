@@ -1,5 +1,6 @@
 """Only viewers teach the crowd."""
 
+import random
 from itertools import product
 
 import pytest
@@ -31,7 +32,9 @@ def views_learned(visit):
 def test_fetching_every_file_leaves_no_head_trace(order, at_once, seconds):
     files = [dict(zip(order.split(), each, strict=True)) for each in product(*map(RANGES.get, order.split()))]
     asks = [ScheduledRequest(PERIOD, PERIOD.track(each["tile"], each["quality"]), each["segment"]) for each in files]
-    rounds = [RequestRound(at // at_once * seconds, asks[at : at + at_once]) for at in range(0, len(asks), at_once)]
+    chance = random.Random(1)  # transfers that run together end in any order
+    batches = [chance.sample(asks[at : at + at_once], at_once) for at in range(0, len(asks), at_once)]
+    rounds = [RequestRound(number * seconds, batch) for number, batch in enumerate(batches)]
     assert views_learned(Visit(SimulatedVideo(VIDEO), 0, rounds)) == []
 
 

@@ -99,13 +99,11 @@ def test_a_lost_plan_is_made_again():
 
 def test_the_view_in_a_lost_plan_still_reaches_the_crowd():
     bench = Bench()
-    bench.watch(4, VIEW)
-    bench.orders(1)
     bench.watch(5, VIEW)
     (work,) = bench.engine.due(bench.now)
     bench.engine.on_plans(work, None, bench.now)
     bench.orders(0.1)
-    assert (list(bench.video.crowd.rows), bench.video.crowd.samples) == ([4, 5], 2)
+    assert (list(bench.video.crowd.rows), bench.video.crowd.samples) == ([5], 1)
 
 
 def test_viewers_beyond_the_limit_are_not_followed():

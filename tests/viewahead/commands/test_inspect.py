@@ -45,6 +45,7 @@ def test_gpacs_base_track_is_not_a_tile(command, gpac_video):
 def test_a_cube_map_is_named(command, tmp_path):
     (file := tmp_path / "cube.mpd").write_bytes(reference_manifest(5, Layout.grid(6, 4, CUBE_MAP)))
     assert "24 tiles of a cube map, 3 qualities" in command("inspect", file).out
+    assert "faces are taken to lie as in OMAF" in command("inspect", file).out
 
 
 def test_a_manifest_by_its_url(command, site):
