@@ -109,12 +109,12 @@ class ViewerSession:
             return True
         if not layer.pace.is_known or (segment := layer.segments.get(layer.newest.segment_index - 1)) is None:
             return False
-        period = segment.period
+        base, period = self.tiles.segments.get(segment.segment_index, segment), segment.period
         asked = BitSet(self.asked.get(segment.segment_index, 0) & period.tile_tracks)
         tracks = [period.tracks[index] for index in asked]
         tiles, sharp = {each.tile for each in tracks}, {each.tile for each in tracks if each.above_lowest_quality}
         is_every_quality = len(tracks) == len(tiles) * period.qualities > len(tiles)
-        return len(tiles) > 1 and 0 < len(sharp) < len(period.layout) and not is_every_quality
+        return len(base.qualities) > 1 and 0 < len(sharp) < len(period.layout) and not is_every_quality
 
     def is_at_leisure(self, now: float, until: float) -> bool:
         """Whether the player takes whole segments of a finished video, and will ask for nothing before `until`."""
