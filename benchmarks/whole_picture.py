@@ -1,4 +1,4 @@
-"""Untiled video at the bit rates of headsets, cold and over a finite origin link, beside plain NGINX."""
+"""Untiled video at the bit rates of headsets, cold and over a finite origin link, beside plain NGINX; and HLS."""
 
 import itertools
 import math
@@ -8,7 +8,7 @@ from typing import Any
 
 import requests
 
-from benchmarks.support import peers
+from benchmarks.support import hls_viewing, peers
 from benchmarks.support.certificates import Certificate
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import edge_before, scratch, segment_reply
@@ -29,11 +29,18 @@ def run(quick: bool) -> dict[str, Any]:
         for megabits, tls in itertools.product(_MEGABITS, (None, certificate)):
             rows.append(_row(megabits, segments, tls))
             print(rows[-1], flush=True)
+    hls_rows = []
+    for kind in hls_viewing.KINDS:
+        hls_rows.append(hls_viewing.measure(kind, segments))
+        print(hls_rows[-1], flush=True)
     return {
         "gbit_per_core": min(row["viewahead"]["gbit_per_core"] for row in rows),
         "cpu_vs_plain": max(row["cpu_vs_plain"] for row in rows),
         "frozen_s": max(row["viewahead"]["frozen_s"] for row in rows),
+        "hls_hit_rate": min(row["hit_rate"] for row in hls_rows),
+        "hls_overfetch": max(row["overfetch"] for row in hls_rows),
         "rows": rows,
+        "hls_rows": hls_rows,
     }
 
 

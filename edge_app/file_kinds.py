@@ -21,13 +21,19 @@ class FileKind(NamedTuple):
 MANIFEST = FileKind(
     "manifest", r"\.mpd(?:;[^/?]*)?|\(format=mpd-[^/?]*\)", r"application/dash\+xml|video/vnd\.mpeg\.dash\.mpd"
 )
-PLAYLIST = FileKind("playlist", r"\.m3u8?(?:;[^/?]*)?", r"[^;]*(?:mpegurl|sstr)")
+PLAYLIST = FileKind("playlist", r"\.m3u8?(?:;[^/?]*)?|\(format=m3u8-[^/?]*\)", r"[^;]*mpegurl")
+KEY = FileKind("key", r"\.key", r"application/pgp-keys")
 PATCH = FileKind("patch", r"\.mpp(?:;[^/?]*)?", r"application/dash-patch")
-PAGE = FileKind("page", "", r"[^;]*(?:html|json)")
+PAGE = FileKind("page", "", r"[^;]*(?:html|json|sstr)")
 SEGMENT = FileKind(
     "segment",
     r"\.(?:m4[sfvat]|f?mp4[av]?|cmf[vatm]|ism[vat]|dash|web[ma]|m?2?ts|aac|[ae]c3|mp3|mov)",
     r"video/|audio/|image/|application/mp4",
 )
-FILE_KINDS = (MANIFEST, PLAYLIST, PATCH, PAGE, SEGMENT)
+FILE_KINDS = (MANIFEST, PLAYLIST, KEY, PATCH, PAGE, SEGMENT)
 """The first that matches counts. Whatever matches none is "other"."""
+
+
+def is_named_as_manifest(target: str) -> bool:
+    """Of either format, and so answered by the app."""
+    return MANIFEST.has_name(target) or PLAYLIST.has_name(target)

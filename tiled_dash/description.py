@@ -4,7 +4,7 @@ from typing import Any
 
 from tiled_dash.geometry.layout import CUBE_MAP
 from tiled_dash.presentation.model import Representation
-from tiled_dash.video import INDEXED, TiledPeriod, TiledVideo, Track
+from tiled_dash.video import INDEXED, UNLISTED, TiledPeriod, TiledVideo, Track
 
 
 def describe(video: TiledVideo) -> dict[str, Any]:
@@ -16,7 +16,7 @@ def describe(video: TiledVideo) -> dict[str, Any]:
         "sfd": manifest.sfd_url,
         "vosm": manifest.vosm_url,
         "warnings": [*manifest.warnings, *_packing_doubts(video)],
-        "prefetchable": video.obstacle in (None, INDEXED),
+        "prefetchable": video.obstacle in (None, INDEXED, UNLISTED),
         "obstacle": video.obstacle,
         "viewport_obstacle": video.viewport_obstacle,
     }

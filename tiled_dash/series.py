@@ -9,6 +9,7 @@ from tiled_dash.presentation.segments import SegmentTemplate
 from tiled_dash.video import TiledPeriod, TiledVideo, Track
 
 _DIGITS = re.compile("[0-9]+")
+_AROUND_LAST_NUMBER = re.compile(r"(.*[^0-9])[0-9]+([^0-9/]*\.\w+)")
 
 
 class Numbering(NamedTuple):
@@ -23,6 +24,8 @@ class Numbering(NamedTuple):
 
 def series_of(track: Track) -> str:
     """The same for a track in any version of a manifest, whatever its tokens and its window."""
+    if track.representation.series:
+        return track.representation.series
     if isinstance(track.segments, SegmentTemplate):
         return "$".join(track.segments.literals).partition("?")[0]
     folder, _, name = track.segments.address(0).url.partition("?")[0].rpartition("/")
@@ -78,11 +81,17 @@ class SeriesMatcher:
             if initialization := track.representation.initialization:
                 self._listed.add(_path(initialization.url))
             if isinstance(track.segments, SegmentTemplate):
-                literals = _path("\0".join(track.segments.literals)).split("\0")
-                shape = _DIGITS.sub("0", "0".join(literals))
-                self._patterns.setdefault(shape, set()).add("[0-9]+".join(map(re.escape, literals)))
-            else:
-                self._listed |= {_path(address.url) for address in track.segments.addresses}
+                self._add_pattern(_path("\0".join(track.segments.literals)).split("\0"))
+                continue
+            self._listed |= {_path(address.url) for address in track.segments.addresses}
+            # A playlist has forgotten what has left its window. Only names that count can be used again.
+            newest = _path(track.segments.addresses[-1].url)
+            if track.representation.series and (counted := _AROUND_LAST_NUMBER.fullmatch(newest)):
+                self._add_pattern(counted.groups())
+
+    def _add_pattern(self, literals: Sequence[str]) -> None:
+        shape = _DIGITS.sub("0", "0".join(literals))
+        self._patterns.setdefault(shape, set()).add("[0-9]+".join(map(re.escape, literals)))
 
     def matches(self, url: str) -> bool:
         path = _path(url)

@@ -20,6 +20,7 @@ from tiled_dash.tiling import MAX_TILES, TilePlacement, layout_of, place_tiles, 
 
 INITIALIZATION = -1  # the segment index of an initialization segment
 INDEXED = "index-addressed: the segments are listed in each file's own index, which an edge fetches first"
+UNLISTED = "unlisted: the segments are in media playlists that have not been read"
 
 
 @dataclass(frozen=True, eq=False)
@@ -254,6 +255,8 @@ class TiledVideo:
         unread = [each for each in described if isinstance(each.segments, SegmentBase)]
         if any(each.content_type == "video" or each.region or not self.playable_periods for each in unread):
             return INDEXED
+        if self.manifest.playlist_urls and not self.playable_periods:
+            return UNLISTED
         return None if self.playable_periods else "no segments: the manifest gives no series of segments"
 
     @cached_property
@@ -263,6 +266,8 @@ class TiledVideo:
             return None
         regions = {region for period in self.manifest.periods for region in period.regions if region.has_area}
         tiles = [each for period in self.manifest.periods for each in period.representations if each.region in regions]
+        if any(each.playlist_url for period in self.manifest.periods for each in period.representations):
+            return "untiled: HLS has only whole pictures"
         if not regions:
             return "untiled: no AdaptationSet has a spatial relationship (SRD) of non-zero size"
         if other := next((tile.projection for tile in tiles if tile.projection not in PROJECTIONS), None):
@@ -299,11 +304,12 @@ def _build_period(
     tracks: list[Track] = []
     for (described, segments), placement in zip(playable, placements, strict=True):
         timeline = segments.timeline
-        first = (
-            max(0, round((manifest_period.start + timeline.start(0)) / timeline.usual_duration))
-            if first_segment_index is None
-            else first_segment_index
-        )
+        if described.playlist_url:
+            first = timeline.number(0)
+        elif first_segment_index is None:
+            first = max(0, round((manifest_period.start + timeline.start(0)) / timeline.usual_duration))
+        else:
+            first = first_segment_index
         tracks.append(Track(len(tracks), described, segments, manifest_period.start, first, *placement))
     ladders: list[list[Track]] = [[] for _ in layout.tiles]
     for track in sorted(tracks, key=lambda track: track.quality):

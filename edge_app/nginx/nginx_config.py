@@ -17,7 +17,7 @@ import jinja2
 
 from edge_app.access_log.lines import NGINX_FORMAT
 from edge_app.access_log.spool import logs_by_spool
-from edge_app.file_kinds import FILE_KINDS, MANIFEST
+from edge_app.file_kinds import FILE_KINDS, MANIFEST, PLAYLIST
 from edge_app.nginx.build import NginxBuild
 from edge_app.nginx.request_log import LineKind, nginx_format
 from edge_app.nginx.template_cache import TemplateCache
@@ -120,6 +120,7 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
         "via": f"1.1 {cache_name}",
         "leading_bytes": LEADING_BYTES,
         "manifest_names": MANIFEST.names,
+        "playlist_names": PLAYLIST.names,
         "private_socket": PRIVATE_SOCKET,
     }
     tables = settings.served_sites

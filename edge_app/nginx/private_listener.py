@@ -11,6 +11,14 @@ from edge_app.settings.values import Endpoint
 from host_system.downloads import CHUNK_BYTES, FAILURES, joined
 from host_system.errors import ViewaheadError
 
+WHEN_DUE = "X-Viewahead-When-Due"
+"""Asks the app to fetch a live manifest only if an update is due. In its reply, the seconds until the next one is."""
+
+
+class Relayed(NamedTuple):
+    status: int
+    update_seconds: float | None
+
 
 class Document(NamedTuple):
     status: int
@@ -39,16 +47,17 @@ class PrivateListener:
     def __init__(self, node: Node) -> None:
         self._node = node
 
-    def relay(self, target: str) -> int | None:
-        """Has the app fetch a manifest as it does for a player. Gives the status, or None if the app is away."""
+    def relay(self, target: str, *, when_due: bool = False) -> Relayed | None:
+        """Has the app fetch a manifest as it does for a player. None if the app is away."""
         node, settings = self._node, self._node.settings
         headers = {"X-Viewahead-Key": node.key("app"), "X-Viewahead-Target": target, "User-Agent": "Viewahead"}
+        if when_due:
+            headers[WHEN_DUE] = "1"
         try:
-            return ask(
-                settings.app_listen.reachable, "/manifest", headers, 0, settings.fetch_timeout + 2, "HEAD"
-            ).status
+            reply = ask(settings.app_listen.reachable, "/manifest", headers, 0, settings.fetch_timeout + 2, "HEAD")
         except FAILURES:
             return None
+        return Relayed(reply.status, float(seconds) if (seconds := reply.header(WHEN_DUE)) else None)
 
     def fetch(
         self, target: str, limit: int, headers: Mapping[str, str] | None = None, kind: str = "documents"

@@ -13,6 +13,7 @@ from tiled_dash.cmcd import split_cmcd
 
 # Parted by quotes, which NGINX escapes in values. Before 1.23 it joins repeated headers only in $sent_http_link.
 _HINT_HEADERS = '$upstream_http_cdn_origin_assist_prefetch_path"{link}"$upstream_http_cmsd_static'
+_CMCD = "$http_cmcd_session,$http_cmcd_request$playback_session"
 _NO_HINTS = '-"-"-'
 HITS = ("HIT", "STALE", "UPDATING")
 ENDED_FIELD, SECONDS_FIELD, SENT_FIELD, FETCHED_FIELD, NOTE_FIELD, TARGET_FIELD, CONNECTION_FIELD = 1, 2, 5, 7, 8, 9, 12
@@ -109,7 +110,7 @@ def nginx_format(kind: LineKind, hides_hints: bool = False, *, is_hit: bool = Fa
     if kind == LineKind.REPLIED:
         return (
             rf"{kind}\t$msec\t$request_time\t$status\t$reply_cache\t$body_bytes_sent\t-\t0"
-            r"\t-\t$request_uri\t$http_range\t-\t$connection\t-\t$remote_addr $http_user_agent"
+            rf"\t-\t$request_uri\t$http_range\t{_CMCD}\t$connection\t-\t$remote_addr $http_user_agent"
         )
     if kind == LineKind.REPORTED:
         return (
@@ -130,7 +131,7 @@ def nginx_format(kind: LineKind, hides_hints: bool = False, *, is_hit: bool = Fa
     return (
         rf"{kind}\t$msec\t$request_time\t$status\t{cache}\t$body_bytes_sent\t{length}"
         rf"\t{fetched}\t{note}\t$request_uri\t$http_range"
-        rf"\t$http_cmcd_session,$http_cmcd_request\t$connection\t{headers}\t$remote_addr $http_user_agent"
+        rf"\t{_CMCD}\t$connection\t{headers}\t$remote_addr $http_user_agent"
     )
 
 

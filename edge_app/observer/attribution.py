@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from edge_app.file_kinds import MANIFEST
+from edge_app.file_kinds import is_named_as_manifest
 from edge_app.nginx.request_log import BUNDLE_PATH, LineKind, Request
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.video import Video
@@ -24,7 +24,7 @@ class Attribution:
             size = request.fetched if request.kind == LineKind.FETCHED else request.sent
             video.metrics.note(request, (request.seconds,), size)
             self._touched.add(video)
-        elif request.status == 200 and MANIFEST.has_name(request.target):
+        elif request.status == 200 and is_named_as_manifest(request.target):
             self._unread_manifests.append(request)
         else:
             self._unplaced.append(request)

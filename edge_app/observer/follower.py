@@ -90,6 +90,13 @@ class Follower:
         elif request.whole and request.status < 300 and (old := self._manifests.catalogue.outdated_by(request.target)):
             self._live.on_request(*old, request.target.partition("?")[2] or None, request.client, now)
 
+    def session_of(self, video: Video, request: Request) -> ViewerSession | None:
+        """Whose request this is, if it is not for a segment."""
+        if named := read_cmcd(request.cmcd).session_id:
+            return self._engine.sessions.get((video.id, named))
+        address = self._addresses.get((video.id, request.client))
+        return self._engine.sessions.get((video.id, (request.client, address.on(request.connection) if address else 0)))
+
     def take_early(self, now: float) -> list[str]:
         """The lines that came while a manifest was being read, and may be of its video."""
         waiting = [line for ended, line in self._early if now - ended < _EARLY_SECONDS]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from edge_app.file_kinds import MANIFEST
+from edge_app.file_kinds import is_named_as_manifest
 from edge_app.monitoring.metrics import Counts
 from edge_app.nginx.request_log import Request
 from edge_app.node import EDGE, request_for
@@ -157,4 +157,4 @@ def _value(accounts: Sequence[Account]) -> float:
 
 
 def _is_answered_by_the_app(target: str) -> bool:
-    return MANIFEST.has_name(target) or target.startswith("/_viewahead/")
+    return is_named_as_manifest(target) or target.startswith("/_viewahead/")

@@ -28,6 +28,7 @@ from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.node_metrics import NodeMetrics
 from edge_app.observer.peers import Peers
+from edge_app.observer.playlist_requests import PlaylistRequests
 from edge_app.observer.pose_reports import PoseReports
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.observer.sender import Sender
@@ -89,6 +90,7 @@ class Observer:
             self._startup,
             self._poses,
         )
+        self._playlists = PlaylistRequests(self.engine, self.manifests, self._live.playlists, self._follower.session_of)
         self.gauges = Gauges(node, shared.cache_size, self.engine, self.reason)
         self.history = History(node.history_file)
         self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, gate.window)
@@ -163,6 +165,7 @@ class Observer:
 
     def _retry_early(self) -> None:
         self._take_lines(self._follower.take_early(now := time.time()), now, again=True)
+        self._playlists.retry(now)
 
     def _take_other(self, now: float, again: bool, request: Request, line: str) -> None:
         """A line that is not of a request for a known segment."""
@@ -176,6 +179,7 @@ class Observer:
         elif kind == LineKind.REPLIED:
             self._follower.flood_filter.seen[request.client] += 1
             self._attribution.take(request)
+            self._playlists.take(request, now)
         elif kind == LineKind.MANIFEST:
             self._backlog.take(request)
         elif kind == LineKind.REPORTED:

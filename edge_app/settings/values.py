@@ -12,7 +12,7 @@ from urllib.parse import SplitResult, quote, unquote, urlsplit
 
 import idna
 
-from edge_app.file_kinds import MANIFEST
+from edge_app.file_kinds import is_named_as_manifest
 
 T = TypeVar("T")
 
@@ -181,7 +181,7 @@ def origin(text: str) -> Origin:
         raise ValueError("an http:// or https:// URL, such as http://127.0.0.1:9000/videos") from None
     if parts.username is not None or parts.query or parts.fragment:
         raise ValueError("a URL without a user name, a query or a fragment")
-    if MANIFEST.has_name(parts.path.rstrip("/")):
+    if is_named_as_manifest(parts.path.rstrip("/")):
         raise ValueError("the URL of the server or folder that holds the videos, not of a manifest")
     prefix = quote(parts.path.rstrip("/"), safe="/%:@,+=()!*&")
     return Origin(parts.scheme, Endpoint(host, port or (443 if parts.scheme == "https" else 80)), prefix)

@@ -13,6 +13,7 @@ from edge_app.nginx.private_listener import Document
 from edge_app.node import EDGE
 from edge_app.web.sharing import Copy, Likeness, Viewer, may_be_shared, stated_lifetime
 from host_system.errors import ViewaheadError
+from tiled_dash.hls.text import is_playlist, live_edge
 from tiled_dash.mpd import xml
 from tiled_dash.mpd.outline import split_outline
 from tiled_dash.presentation.errors import ManifestError
@@ -28,6 +29,7 @@ _UPDATE_PERIOD = re.compile(rb"""minimumUpdatePeriod\s*=\s*["']\s*([\w.,]{1,60})
 _FEW = 2
 _MOST_AWAITED = 3  # fetches for others: one that brings an update, and two that show whom it may serve
 _FIRST_ADVANCE = 0.01  # of the period
+_PLAYLIST_TRIES = 10  # in a period, while an update is overdue: nothing else tells when a segment can be prefetched
 
 
 class _Pace(NamedTuple):
@@ -60,6 +62,8 @@ class _Updates:
         self._timing, self._advance, self._unchanged = b"", _FIRST_ADVANCE, 0
 
     def seconds_left(self, manifest: bytes, period: float, sent: float) -> float:
+        if is_playlist(manifest):
+            return max(_SHORTEST_LIFE, self._until_next_listing(manifest, period))
         outline, timelines = split_outline(manifest)
         known = self._reading
         if known is None or known.outline != _digest(outline) or sent - known.made > _READING_SECONDS:
@@ -71,6 +75,15 @@ class _Updates:
         if pace.tells_time:
             period = min(period, _DIRECT_CLOCK_LIFE)
         return max(_SHORTEST_LIFE, period)
+
+    def _until_next_listing(self, playlist: bytes, period: float) -> float:
+        """A playlist tells no time, so the first update is searched for as an overdue one is."""
+        edge = live_edge(playlist)
+        timing = str(edge and edge.next_sequence_number).encode()
+        if timing != (self._timing or timing):
+            return self._until_next_segment(period, timing)
+        self._timing, self._advance, self._unchanged = timing, _FIRST_ADVANCE, self._unchanged + 1
+        return period / (_PLAYLIST_TRIES if self._unchanged <= _PLAYLIST_TRIES else 2)
 
     def _until_next_segment(self, period: float, timing: bytes) -> float:
         """Ever sooner after each update, until it is too soon: that keeps the copy in step with the packager."""
@@ -88,8 +101,10 @@ class _Stream:
     def __init__(self, target: str) -> None:
         self.period = 0.0
         self._updates, self._likeness = _Updates(target), Likeness()
+        self.due = 0.0
+        """When the origin is next worth asking, whether or not its reply may be shared."""
         self._copy: Copy | None = None
-        self._expires, self._renewals = 0.0, 0
+        self._body, self._expires, self._renewals = b"", 0.0, 0
         self._requests: deque[float] = deque(maxlen=_FEW)
         self._turn, self._state = threading.Lock(), threading.Lock()
 
@@ -109,6 +124,10 @@ class _Stream:
         self._copy = None  # nobody is to get an older version after this one
         return document
 
+    def get_if_due(self, viewer: Viewer, fetch: Callable[[], Document]) -> Document | None:
+        with self._turn:
+            return self._renew(viewer, fetch) if time.time() >= self.due else None
+
     def _is_crowded(self, now: float) -> bool:
         """Whether there are more than a few requests for each update. A few may as well have the very latest."""
         with self._state:
@@ -126,18 +145,19 @@ class _Stream:
         return copy.document._replace(headers=[*headers, ("X-Viewahead-Cache", "HIT")])
 
     def _renew(self, viewer: Viewer, fetch: Callable[[], Document]) -> Document:
-        sent, earlier = time.time(), self._copy
+        sent = time.time()
         self._renewals += 1
         document = self._fetch(viewer, fetch)
-        if not may_be_shared(document) or len(document.body) > _LARGEST_COPY:
+        if document.status != 200 or len(document.body) > _LARGEST_COPY:
+            self.due = sent + self.period
             return document
-        copy, expires = Copy.of(document, viewer), self._expires
-        # A fetch that was made only for comparison tells nothing of the packager's pace.
-        if not (earlier and sent < expires and earlier.document.body == document.body):
-            seconds = self._updates.seconds_left(document.body, self.period, sent)
-            expires = sent + min(seconds, stated_lifetime(document))
-        with self._state:
-            self._copy, self._expires = copy, expires
+        # A fetch before an update was due, as for comparison, tells nothing of the packager's pace.
+        if not (sent < self.due and document.body == self._body):
+            self.due = sent + self._updates.seconds_left(document.body, self.period, sent)
+        self._body = document.body
+        if may_be_shared(document):
+            with self._state:
+                self._copy, self._expires = Copy.of(document, viewer), min(self.due, sent + stated_lifetime(document))
         return document
 
     def _fetch(self, viewer: Viewer, fetch: Callable[[], Document]) -> Document:
@@ -165,18 +185,39 @@ class LiveManifests:
             self._note_period(target, document)
         return document
 
+    def get_if_due(self, target: str, viewer: Viewer, fetch: Callable[[], Document]) -> Document | None:
+        """For the edge's own poll. None if no update can be expected since the last fetch."""
+        stream = self._streams.get(target)
+        document = stream.get_if_due(viewer, fetch) if stream else fetch()
+        if document and document.status == 200:
+            self._note_period(target, document)
+        return document
+
+    def seconds_until_update(self, target: str) -> float | None:
+        """None unless the manifest is known to be live."""
+        stream = self._streams.get(target)
+        return max(0.0, stream.due - time.time()) if stream else None
+
     def _note_period(self, target: str, document: Document) -> None:
-        """Without reading the manifest, which few polls are not worth."""
-        stated = _UPDATE_PERIOD.search(document.body, 0, _ROOT_ELEMENT_BYTES)
-        is_live = b"dynamic" in document.body[:_ROOT_ELEMENT_BYTES]
-        with self._lock, suppress(ValueError, OverflowError):
+        period = _update_period(document.body) if len(document.body) <= _LARGEST_COPY else None
+        with self._lock:
             stream = self._streams.pop(target, None)
-            if stated and is_live and len(document.body) <= _LARGEST_COPY:
-                period = float(xml.duration(stated[1].decode()))
+            if period is not None:
                 self._streams[target] = stream = stream or _Stream(target)
                 stream.period = min(_LONGEST_LIFE, max(_SHORTEST_LIFE, period))
             if len(self._streams) > _MOST_STREAMS:
                 del self._streams[next(iter(self._streams))]
+
+
+def _update_period(manifest: bytes) -> float | None:
+    """None unless it is live. It is not read for this, which few polls are not worth."""
+    if is_playlist(manifest):
+        return edge.segment_seconds if (edge := live_edge(manifest)) else None
+    stated = _UPDATE_PERIOD.search(manifest, 0, _ROOT_ELEMENT_BYTES)
+    with suppress(ValueError, OverflowError):
+        if stated and b"dynamic" in manifest[:_ROOT_ELEMENT_BYTES]:
+            return float(xml.duration(stated[1].decode()))
+    return None
 
 
 def _pace_of(target: str, body: bytes) -> _Pace:

@@ -16,7 +16,7 @@ from werkzeug.datastructures import Headers
 from werkzeug.exceptions import BadGateway, Forbidden
 from werkzeug.wrappers import Response as AnyResponse
 
-from edge_app.nginx.private_listener import PrivateListener
+from edge_app.nginx.private_listener import WHEN_DUE, Document, PrivateListener
 from edge_app.nginx.request_log import LineKind, append_line
 from edge_app.node import Node
 from edge_app.web import bundles
@@ -24,6 +24,7 @@ from edge_app.web.live_manifests import LiveManifests
 from edge_app.web.requester_videos import RequesterVideos
 from edge_app.web.rewriting import point_at_edge
 from host_system.errors import ViewaheadError
+from tiled_dash.hls.text import is_playlist
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 
 _OF_THE_LAST_HOP = {"connection", "transfer-encoding", "content-length", "content-encoding", "date", "server"}
@@ -101,6 +102,14 @@ def _site_app(node: Node) -> Flask:
     credentials = ("Cookie", "Authorization", *(node.settings.pass_headers or ()))
     app.add_url_rule("/segment", view_func=relayed(bundles.view(node, videos)))
 
+    def refreshed(target: str, document: Document | None) -> Response:
+        """The answer to the observer's own poll."""
+        if document and document.status == 200:
+            _hand_to_observer(node, target, point_at_edge(document.body, node.origin))
+        seconds = live.seconds_until_update(target)
+        headers = {} if seconds is None else {WHEN_DUE: f"{seconds:.3f}"}
+        return Response(status=document.status if document else 204, headers=headers)
+
     @app.get("/manifest")
     @relayed
     def manifest() -> AnyResponse:
@@ -110,6 +119,8 @@ def _site_app(node: Node) -> Flask:
             abort(_GO_DIRECT)
         fetch = partial(listener.fetch, target, MAX_MANIFEST_BYTES, forwarded)
         try:
+            if WHEN_DUE in request.headers:
+                return refreshed(target, live.get_if_due(target, forwarded, fetch))
             status, headers, body = (
                 fetch() if any(map(forwarded.get, credentials)) else live.get(target, forwarded, fetch)
             )
@@ -118,10 +129,11 @@ def _site_app(node: Node) -> Flask:
         if status == 200:
             body = point_at_edge(body, node.origin)
             _hand_to_observer(node, target, body)
-            videos.keep(target, forwarded, body)
+            if not is_playlist(body):
+                videos.keep(target, forwarded, body)
         response = _Relayed(body, status, [each for each in headers if each[0].lower() not in _OF_THE_LAST_HOP])
         if not any(name.lower() == "content-type" for name, _ in headers):
-            response.content_type = "application/dash+xml"
+            response.content_type = "application/vnd.apple.mpegurl" if is_playlist(body) else "application/dash+xml"
         if status != 200:
             return response
         response.headers.add("Vary", "Accept-Encoding")

@@ -3,11 +3,13 @@
 import re
 
 from edge_app.settings.values import Origin
+from tiled_dash.hls.text import is_playlist, offers_blocking_reloads
 
 _BEFORE_A_URL = (
     rb"(<(?:\w+:)?(?:BaseURL|Location|PatchLocation)(?:\s[^<>]*)?>\s*(?:<!\[CDATA\[\s*)?"
     rb"""|\s(?:media|initialization|sourceURL|index|path)\s*=\s*["'])"""
 )
+_BEFORE_A_URL_IN_A_PLAYLIST = rb'(\n[ \t]*+|URI=")'
 _STARTS_AS_MPD = re.compile(
     rb"(?:\xef\xbb\xbf)?(?:\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>]*>)*+<(?:\w+:)?MPD[\s>]", re.DOTALL
 )
@@ -15,9 +17,16 @@ _STARTS_AS_MPD = re.compile(
 
 def point_at_edge(manifest: bytes, origin: Origin) -> bytes:
     """URLs under the origin, a backup or the site's own name become paths from the edge's root. Nothing else does."""
-    if not _may_name(origin, manifest) or not _STARTS_AS_MPD.match(manifest):
+    if not _may_name(origin, manifest) or not (before := _before_a_url(manifest)):
         return manifest
-    return re.sub(_BEFORE_A_URL + _start_of_own_urls(origin).encode() + rb"""(?:/|(?=[<"']))""", rb"\1/", manifest)
+    return re.sub(before + _start_of_own_urls(origin).encode() + rb"""(?:/|(?=[<"']))""", rb"\1/", manifest)
+
+
+def _before_a_url(manifest: bytes) -> bytes | None:
+    if is_playlist(manifest):
+        # Blocking reloads pass the app by, and a player may refuse an update that spells a segment's URL otherwise.
+        return None if offers_blocking_reloads(manifest) else _BEFORE_A_URL_IN_A_PLAYLIST
+    return _BEFORE_A_URL if _STARTS_AS_MPD.match(manifest) else None
 
 
 def _may_name(origin: Origin, manifest: bytes) -> bool:

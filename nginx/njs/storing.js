@@ -12,6 +12,7 @@ const LARGEST_SEGMENT = 32 * 1024 * 1024;
 // A longer range that runs to its file's end is a seek, of which little may be read.
 const LONGEST_TAIL = 8 * 1024 * 1024;
 const SMALLEST_UNTYPED_SEGMENT = 1000; // a clock has no type either, and is shorter
+const KEY_BYTES = 16; // of a key for HLS's AES-128, which has no name or type of its own
 const LONGEST_VARY = 128; // that NGINX can store
 // A segment with this many seconds left may be kept for its whole lifetime, as if it had no Age. Its bytes never change.
 const AMPLE_SECONDS = 60;
@@ -42,7 +43,8 @@ function statedKind(request, reply) {
     if (request.purpose === 'document') {
         return 'document';
     }
-    if (reply.kindByType === 'manifest') {
+    // A playlist by name is here only if it is to pass the app by, as a blocking reload does.
+    if (reply.kindByType === 'manifest' || (reply.kindByType === 'playlist' && request.kindByName !== 'playlist')) {
         return 'manifest';
     }
     const name = request.kindByName === 'other' ? '' : request.kindByName;
@@ -85,6 +87,9 @@ function refusalOfKind(request, reply, kind, stated) {
     if (kind === 'manifest') {
         return 'manifest';
     }
+    if (isKey(request, reply)) {
+        return 'key';
+    }
     if (request.isDiskFull) {
         return 'disk';
     }
@@ -95,6 +100,11 @@ function refusalOfKind(request, reply, kind, stated) {
     }
     const isEmpty = reply.status === 204 || (reply.length === 0 && reply.status !== 304);
     return kind === 'segment' && isEmpty ? 'empty' : '';
+}
+
+function isKey(request, reply) {
+    const length = reply.status === 206 ? headers.completeLength(reply.contentRange) : reply.length;
+    return length === KEY_BYTES || request.kindByName === 'key' || reply.kindByType === 'key';
 }
 
 function refusalOfPrivacy(request, reply, vary) {

@@ -17,12 +17,13 @@ from prediction.following.poses.reported_head import ReportedHead
 from prediction.following.scheduler import DueJobs, Scheduler
 from prediction.following.session import ViewerSession
 from prediction.following.tile_layer import Outcome, TileLayer
+from prediction.following.track_cursor import TrackCursor
 from prediction.following.video_state import VideoState
 from prediction.planning.jobs import Job, Plan
 from prediction.predictors import load_predictor
 from tiled_dash.cmcd import ClientData
 from tiled_dash.url_map import LocatedSegment
-from tiled_dash.video import INITIALIZATION, TiledPeriod, TiledVideo
+from tiled_dash.video import INITIALIZATION, TiledPeriod, TiledVideo, Track
 
 FORGOTTEN_AFTER_SECONDS = 60.0
 # Viewers who look about need more than the mean, so each may waste this many times --overfetch while the others waste
@@ -130,16 +131,19 @@ class Engine:
         if self.prefetches:
             for layer, outcome in outcomes.items():
                 self._plan_layer(session, layer, outcome, now)
-        for track, began in zip(burst.tracks, burst.began, strict=True):
+        for track, began, size, seconds in zip(burst.tracks, burst.began, burst.sizes, burst.seconds, strict=True):
             if track.tile is None:
-                self._follow_track(session, burst.located(track), began, now)
+                cursor = self._follow_track(session, burst.located(track), began, now)
+                if size and not burst.period.ladders:
+                    cursor.note_transfer(size, seconds, began)
         return session
 
-    def _follow_track(self, session: ViewerSession, located: LocatedSegment, began: float, now: float) -> None:
+    def _follow_track(self, session: ViewerSession, located: LocatedSegment, began: float, now: float) -> TrackCursor:
         cursor = session.note_track(located, began)
         # Where tiles are asked for too, their plan will take this along.
         can_wait = session.tiles.segments and next(cursor.pace.forecast(now)).hurried == 0
         self._plan_tracks(session, now + (min(TICK_SECONDS, cursor.pace.wait / 4) if can_wait else BURST_SECONDS))
+        return cursor
 
     def _plan_layer(self, session: ViewerSession, layer: TileLayer, outcome: Outcome, now: float) -> None:
         is_about_to_plan = layer.plan_at <= now + BURST_SECONDS and not layer.newest.complete
@@ -163,6 +167,13 @@ class Engine:
         if self.prefetches:
             session.tracks_plan_at = min(session.tracks_plan_at, time)
             self._scheduler.reschedule(session)
+
+    def on_playlist_request(self, session: ViewerSession, track: Track, ended: float, now: float) -> None:
+        """The viewer fetched the list of this track's segments."""
+        if cursor := session.cursor_of(track):
+            cursor.note_playlist(track, ended)
+            if cursor.pending:
+                self._plan_tracks(session, now)
 
     def on_cmcd(self, session: ViewerSession, burst: Burst, data: ClientData) -> None:
         """What the player said of itself with these requests."""

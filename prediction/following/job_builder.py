@@ -23,6 +23,7 @@ FLOOR_CHANCE = 0.5  # granted to each tile's next segment at its last quality, w
 OPENING_URGENCY = 0.08  # a start is paid for out of a visit that may be short, so only likely tiles are fetched
 _LIKELY_BURST = 0.3  # a track is fetched further ahead while a buffer is at least this likely to go on filling
 _FURTHER_CHANCE = 0.9  # that a segment after the next is taken at the same quality
+_MOVE_CHANCE = 0.6  # that a player moves to the rendition that its playlist request or its throughput points to
 _SAMPLES_WORTH_A_JOB = 4  # for the crowd, where nothing else needs a planner
 _PARTS_AHEAD = 2  # the transcoder and the rebuilding player need time to work on a part
 _OPENING_SEGMENTS = 2  # players ask for this many at once before they play
@@ -129,6 +130,8 @@ class JobBuilder:
                 located.segment_index, arrivals[min(ahead, len(arrivals) - 1)].time
             )
             self._expect(located, _FURTHER_CHANCE if ahead and not timing.eager else 1.0)
+        if moved := cursor.after_move(self._tiled):
+            self._expect(moved, _MOVE_CHANCE)
         for _, track, segment_index, _ in following:
             if (appears := self._video.availability.ready_at(self._tiled, track, segment_index)) > self._now:
                 cursor.pending, session.tracks_plan_at = True, min(session.tracks_plan_at, appears)

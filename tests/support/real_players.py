@@ -1,4 +1,4 @@
-"""Players that are not ours: dash.js and Shaka Player in a page, and GPAC without a window."""
+"""Players that are not ours: dash.js, Shaka Player and hls.js in a page, and GPAC and FFmpeg without a window."""
 
 from pathlib import Path
 
@@ -10,6 +10,7 @@ SCRIPTS = {
     "dash.js": _ROOT / ".venv/dashjs/package/dist/modern/umd/dash.all.min.js",
     "Shaka": _ROOT / ".venv/shaka-player/package/dist/shaka-player.compiled.js",
 }
+HLS_JS = _ROOT / ".venv/hls.js/package/dist/hls.min.js"
 PAGE = '<link rel="icon" href="data:,"><video muted autoplay></video>'
 
 _STARTS = {
@@ -41,6 +42,32 @@ def start_in_page(page, player, url, buffer, cmcd_version, cmcd_in_headers):
     page.evaluate(
         _STARTS[player], {"url": url, "buffer": buffer, "version": cmcd_version, "inHeaders": cmcd_in_headers}
     )
+
+
+def start_hls_js(page, url, **config):
+    """As `start_in_page`. The player is the page's `player`."""
+    page.add_script_tag(path=HLS_JS)
+    start = """({url, config}) => {
+        window.player = new Hls(config);
+        player.on(Hls.Events.ERROR, (_, error) => error.fatal && reportError(new Error(error.details)));
+        player.loadSource(url);
+        player.attachMedia(document.querySelector("video"));
+    }"""
+    page.evaluate(start, {"url": url, "config": config})
+
+
+def hls_muxer(out, *flags):
+    """FFmpeg's flags after its input, for two qualities and sound apart in 1 s segments, by its own HLS muxer."""
+    out.mkdir()
+    streams = ["-map", "0:v", "-map", "0:v", "-map", "0:a", "-b:v:0", "100k", "-b:v:1", "400k", "-preset", "ultrafast"]
+    segments = ["-force_key_frames", "expr:gte(t,n_forced)", "-hls_time", "1", "-c:a", "aac", "-b:a", "32k"]
+    variants = [
+        "-var_stream_map",
+        "v:0,agroup:sound v:1,agroup:sound a:0,agroup:sound",
+        "-master_pl_name",
+        "master.m3u8",
+    ]
+    return [*streams, *segments, *variants, *flags, "-f", "hls", str(out / "v%v.m3u8")]
 
 
 def gpac_command(url, script=GPAC_SCRIPT):

@@ -17,7 +17,16 @@ import httptools
 from tile_player.origin.shared_link import SharedLink
 
 STATS_PATH = "/_origin/stats"
-_TYPES = {".mpd": "application/dash+xml", ".m4s": "video/iso.segment", ".js": "text/javascript"}
+_TYPES = {
+    ".mpd": "application/dash+xml",
+    ".m3u8": "application/vnd.apple.mpegurl",
+    ".m4s": "video/iso.segment",
+    ".ts": "video/mp2t",
+    ".aac": "audio/aac",
+    ".vtt": "text/vtt",
+    ".key": "application/octet-stream",
+    ".js": "text/javascript",
+}
 
 
 class OriginRequest(NamedTuple):
@@ -97,7 +106,7 @@ class DelayedOrigin:
             return OriginResponse(200, json.dumps(stats).encode(), (("Cache-Control", "no-store"),), -self.delay)
         answer = self.content(request) if request.method in ("GET", "HEAD") else OriginResponse(405)
         self.requests += 1
-        if request.method == "GET" and answer.status < 300 and not request.path.endswith((".mpd", ".json")):
+        if request.method == "GET" and answer.status < 300 and not request.path.endswith((".mpd", ".m3u8", ".json")):
             self.media_bytes += len(answer.body)
         return answer
 

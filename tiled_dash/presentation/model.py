@@ -1,5 +1,6 @@
 """What a manifest says, with inheritance and relative URLs resolved."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,6 +12,8 @@ TINY_TILES, HALF_SIZE_TILE, MICRO_MODELS = "tiny-tiles", "half-size-tile", "micr
 CUBE_HALVES = ("cube-half-0", "cube-half-1")
 CUBE_IN_HALVES, CUBE_IN_QUARTER_FACES = 1, 2
 """How the cube is cut into tiles: the first number in the value of those descriptors."""
+NO_CLOCK = -math.inf
+"""The start time of a manifest that tells no time, as in HLS. Whatever it lists can be had at once."""
 
 
 class Region(NamedTuple):
@@ -60,6 +63,10 @@ class Representation(NamedTuple):
     projection: str = EQUIRECTANGULAR
     is_main: bool = False
     """Whether its AdaptationSet has the role `main`."""
+    playlist_url: str = ""
+    """Of the document that lists its segments and numbers them, if it has one to itself."""
+    series: str = ""
+    """Names its segments in every version of the manifest, where their own names may have nothing in common."""
 
     @property
     def is_zero_sized(self) -> bool:
@@ -105,3 +112,11 @@ class Manifest:
     utc_timings: tuple[UtcTiming, ...] = ()
     weight: int = 0
     """The memory that it takes, in listed segments. At most `limits.MAX_WEIGHT`."""
+    playlist_urls: tuple[str, ...] = ()
+    """The other documents that list its segments, whether or not they have been read."""
+    outline: object = field(default=None, compare=False, repr=False)
+    """What the reader keeps of a live one, to read the next version sooner."""
+
+    @property
+    def has_clock(self) -> bool:
+        return self.availability_start_time != NO_CLOCK

@@ -1,9 +1,10 @@
 import argparse
+import logging
 import string
 from pathlib import Path
 from typing import Any
 from urllib.error import HTTPError
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 from urllib.request import Request, urlopen
 
 import urllib3
@@ -11,17 +12,22 @@ import urllib3
 from host_system.downloads import CHUNK_BYTES, FAILURES, TooLargeError, joined
 from host_system.errors import ViewaheadError
 from host_system.files import read_bytes
+from tiled_dash.credentials import masked
 from tiled_dash.description import describe
 from tiled_dash.geometry.layout import CUBE_MAP
-from tiled_dash.mpd import read_manifest
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 from tiled_dash.presentation.errors import ManifestError
-from tiled_dash.video import TiledVideo
+from tiled_dash.reading import read_video
+from tiled_dash.urls import resolve
 from viewahead import output
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("manifest", metavar="MPD", help="A file, or an http(s) URL.")
+    parser.add_argument(
+        "manifest", metavar="MANIFEST", help="A DASH manifest or an HLS playlist: a file, or an http(s) URL."
+    )
     parser.add_argument("--url", help="Read the manifest as if it came from this URL.")
     output.add_json(parser)
 
@@ -33,13 +39,29 @@ def run(arguments: argparse.Namespace) -> None:
     remote = source.lower().startswith(("http://", "https://"))
     data, url = _fetch(source) if remote else (read_bytes(Path(source)), Path(source).absolute().as_uri())
     try:
-        description = describe(TiledVideo(read_manifest(data, arguments.url or url)))
+        video = read_video(data, arguments.url or url)
+        if video.manifest.playlist_urls:
+            media = [_media_playlist(each, url) for each in read_video(data, url).manifest.playlist_urls]
+            video = read_video(data, arguments.url or url, media)
+        description = describe(video)
     except ManifestError as error:
         raise ViewaheadError(f"{source}: {error}") from None
     if arguments.json:
         output.print_json(description)
     else:
         _print(description)
+
+
+def _media_playlist(url: str, parent_url: str) -> bytes:
+    """Empty if it cannot be had. It has to lie where its multivariant playlist does: in files, or on that server."""
+    parts = urlsplit(url)
+    try:
+        if parts[:2] != urlsplit(resolve(parent_url, ""))[:2]:
+            raise ViewaheadError(f"{masked(url)} is not fetched: it is elsewhere than the playlist that names it")
+        return read_bytes(Path(unquote(parts.path))) if parts.scheme == "file" else _fetch(url)[0]
+    except ViewaheadError as error:
+        log.warning("warning: %s", error)
+        return b""
 
 
 def _fetch(url: str) -> tuple[bytes, str]:

@@ -4,7 +4,7 @@ import time
 from typing import Any
 from urllib.parse import urljoin
 
-from edge_app.file_kinds import MANIFEST
+from edge_app.file_kinds import MANIFEST, PLAYLIST
 from edge_app.nginx.private_listener import Document, ask
 from edge_app.node import request_for
 from edge_app.observer.manifests.version import ManifestVersion
@@ -63,6 +63,7 @@ class TrialPlayer:
         if not _is_taken_for_manifest(target, manifest):
             raise ViewaheadError(
                 "it is not prefetched: the edge knows a manifest by the suffix .mpd or the type application/dash+xml, "
+                "a playlist by .m3u8 or application/vnd.apple.mpegurl, "
                 f"and this one's type is {manifest.header('Content-Type') or 'not stated'}"
             )
         deadline = time.monotonic() + _READING_SECONDS
@@ -70,7 +71,9 @@ class TrialPlayer:
             if time.monotonic() > deadline:
                 raise ViewaheadError(f"it is not prefetched: the edge has not read it after {_READING_SECONDS:g} s")
             time.sleep(0.05)
-        if version.lacks_indexes:
+        if version.is_multivariant:
+            version = version.with_playlists({each: self._manifest(each)[1].body for each in version.playlist_targets})
+        elif version.video and version.lacks_indexes:
             files = indexed(version.video.manifest)
             indexes = [self._segment(Address(file.url, file.index_range)).body for file in files]
             version = ManifestVersion.read(target, manifest.body, indexes)
@@ -133,4 +136,4 @@ def _is_hit(reply: Document) -> bool:
 
 
 def _is_taken_for_manifest(target: str, reply: Document) -> bool:
-    return MANIFEST.has_name(target) or MANIFEST.has_type(reply.header("Content-Type"))
+    return any(kind.has_name(target) or kind.has_type(reply.header("Content-Type")) for kind in (MANIFEST, PLAYLIST))

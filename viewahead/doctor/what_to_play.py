@@ -21,6 +21,10 @@ def what_to_play(video: TiledVideo, target: str, node: Node) -> tuple[TiledPerio
         period = max(periods, key=lambda each: len(each.timing_track.segment_indices) * each.segment_duration)
         track = _best_track(period)
         return period, track, track.segment_indices[:_MOST_SEGMENTS]
+    if not video.manifest.has_clock:
+        period = max(periods[-2:], key=lambda each: len(each.timing_track.segment_indices))
+        track = _best_track(period)
+        return period, track, track.segment_indices[-_BEHIND_LIVE - 1 :]
     listener = PrivateListener(node)
     now = time.time() + (measure_offset(node, listener, target, video.manifest) or 0.0)
     elapsed = now - video.manifest.availability_start_time

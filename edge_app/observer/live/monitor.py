@@ -6,11 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from edge_app.nginx.private_listener import PrivateListener
+from edge_app.nginx.private_listener import PrivateListener, Relayed
 from edge_app.nginx.request_log import Request
 from edge_app.node import Node, request_for
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.live.clock import measure_offset
+from edge_app.observer.live.playlist_polls import PlaylistPolls
 from edge_app.observer.live.publication import Publication, size_at_origin, watch_publication
 from edge_app.observer.manifests.tracker import ManifestTracker
 from edge_app.observer.manifests.video import Lineage, Video
@@ -49,15 +50,19 @@ class LiveMonitor:
         self._measuring = Background(main, "measuring", 16)
         self._refreshing = Background(main, "refreshing", 8, 64)
         self._streams: dict[Video, _Stream] = {}
+        self.playlists = PlaylistPolls(self._listener, self._refreshing)
         self._stepped = 0.0
 
     def on_request(self, video: Video, lineage: Lineage, query: str | None, client: str, now: float) -> None:
         """A viewer was served a segment of a live version."""
+        if lineage.version.is_of_playlists:
+            return  # it has no clock to measure, and viewers' own polls tell which of its playlists to refresh
         stream = self._streams.get(video) or self._streams.setdefault(video, _Stream())
         lineage.heard, stream.query = now, query
         lineage.viewers_target = video.target_of(client) or lineage.viewers_target
 
     def step(self, now: float) -> None:
+        self.playlists.step(now)
         if not self._streams or abs(now - self._stepped) < _STEP_SECONDS:
             return
         self._stepped = now
@@ -89,8 +94,8 @@ class LiveMonitor:
             relay = partial(self._listener.relay, lineage.viewers_target or lineage.version.target)
             self._refreshing.run(relay, partial(self._refreshed, video, lineage))
 
-    def _refreshed(self, video: Video, lineage: Lineage, status: int | None) -> None:
-        tiled = lineage.version.video
+    def _refreshed(self, video: Video, lineage: Lineage, reply: Relayed | None) -> None:
+        tiled, status = lineage.version.video, reply.status if reply else None
         if status is None:
             self._manifests.intake.on_bypassed(lineage.viewers_target or lineage.version.target, "")
         needs_updates = tiled is not None and bool(tiled.playable_periods[-1].timing_track.segments.timeline.unlisted)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from posixpath import basename
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -15,6 +16,7 @@ from tiled_dash.url_map import LocatedSegment
 
 MAX_WEIGHT = 1_000_000  # in listed segments, of all videos together: some hundreds of megabytes
 _REMEMBERED_URLS = 30_000
+_MOST_NEIGHBOURS = 16
 
 _Index = dict[str, list[tuple[Video, Lineage]]]
 
@@ -42,6 +44,10 @@ class Catalogue:
     def at(self, path: str) -> list[Video]:
         return list(dict.fromkeys(video for video, _ in self._by_path.get(path, ())))
 
+    def versions_at(self, path: str) -> list[tuple[Video, Lineage]]:
+        """Those with a manifest or a media playlist at this path, the latest first."""
+        return self._by_path.get(path, [])
+
     def with_digest(self, target: str, digest: str) -> tuple[Video, Lineage] | None:
         """A known version with the same text and the same meaning: UrlQueryInfo copies the target's query."""
         for video, lineage in self._by_path.get(target.partition("?")[0], ()):
@@ -52,7 +58,7 @@ class Catalogue:
 
     def owner_of(self, version: ManifestVersion) -> Video | None:
         """The video whose segments this version has. Some origins put a session's number in the manifest's folder."""
-        for video in self.at(version.path) if version.live else ():
+        for video in self.at(version.path) if version.live or version.is_of_playlists else ():
             if (lineage := video.lineage_at(version.target)) and _is_same_broadcast(version, lineage.version):
                 return video
         neighbours = (each for folder in version.folders for each in self._by_folder.get(folder, ()))
@@ -66,7 +72,9 @@ class Catalogue:
         self.videos[video.id] = video
         self._weight += lineage.version.weight
         for folder in lineage.version.folders:
-            for _, other in self._around(folder):
+            for neighbour, other in self._around(folder):
+                if neighbour is not video:
+                    neighbour.has_neighbours = video.has_neighbours = True
                 self._forget_found(other)  # URLs that another version had may now be this one's
         for index, key in self._places(lineage.version):
             index.setdefault(key, []).insert(0, (video, lineage))
@@ -89,7 +97,8 @@ class Catalogue:
             self.unlist_version(video, lineage)
 
     def _places(self, version: ManifestVersion) -> list[tuple[_Index, str]]:
-        return [(self._by_path, version.path), *((self._by_folder, folder) for folder in version.folders)]
+        by_path = [(self._by_path, path) for path in version.paths]
+        return by_path + [(self._by_folder, folder) for folder in version.folders]
 
     def surplus(self, newcomer: Video) -> Video | None:
         """The video that has to go, if the catalogue is over a limit. Those never watched go first."""
@@ -112,6 +121,8 @@ class Catalogue:
                 self._found[target, range_header] = found
                 self._found_in.setdefault(found.lineage, []).append((target, range_header))
         video = found.video
+        if video.has_neighbours and client and video.target_of(client) is None:
+            return self._search_own(EDGE + target, _byte_range(range_header), client) or found
         if len(video.lineages) == 1 or (own_target := video.target_of(client)) is None:
             return found
         own = video.lineage_at(own_target)
@@ -128,6 +139,14 @@ class Catalogue:
                     return found
                 inexact = inexact or found
         return inexact
+
+    def _search_own(self, url: str, byte_range: ByteRange | None, client: str) -> CatalogueMatch | None:
+        """Among the videos that the client has opened: a DASH manifest and HLS playlists may name the same segments."""
+        for video, lineage in islice(self._around(url), _MOST_NEIGHBOURS):
+            is_own = (target := video.target_of(client)) and video.lineage_at(target) is lineage
+            if is_own and (located := lineage.version.locate(url, byte_range)):
+                return CatalogueMatch(video, lineage, located)
+        return None
 
     def outdated_by(self, target: str) -> tuple[Video, Lineage] | None:
         """The live version that does not list this segment of its own."""
@@ -156,6 +175,8 @@ def _byte_range(range_header: str) -> ByteRange | None:
 
 def _is_same_broadcast(new: ManifestVersion, old: ManifestVersion) -> bool:
     """Its Periods may all have moved to other folders, as in an advert break."""
+    if new.is_of_playlists and old.is_of_playlists:
+        return (new.live or old.live) and bool(old.periods)  # it may have ended, or begun again
     if new.video is None or old.video is None or not old.live:
         return False
     return new.video.manifest.availability_start_time == old.video.manifest.availability_start_time

@@ -16,6 +16,7 @@ from host_system.errors import ViewaheadError
 from tiled_dash.series import Numbering, numbering_of, series_of
 
 _LARGEST_SAMPLE = 16 * 2**20
+STALE_SEGMENTS = 2  # by which a copy of a playlist may be behind one that was read before it
 
 
 class Verdict(Enum):
@@ -55,6 +56,17 @@ def _numberings(version: ManifestVersion, now: float) -> dict[str, Numbering]:
     return {series_of(track): numbering for track, numbering in found if numbering}
 
 
+def segments_behind(new: ManifestVersion, old: ManifestVersion) -> int:
+    """The most by which a media playlist ends sooner than it did."""
+    ends, old_ends = _playlist_ends(new), _playlist_ends(old)
+    return max((old_ends[name] - ends[name] for name in ends.keys() & old_ends.keys()), default=0)
+
+
+def _playlist_ends(version: ManifestVersion) -> dict[str, int]:
+    tracks = (track for period in version.periods for track in period.tracks if track.representation.playlist_url)
+    return {track.representation.id: track.segment_indices.stop for track in tracks}
+
+
 def judge(video: Video, new: ManifestVersion, now: float) -> Verdict:
     """From the manifests alone."""
     lineage = video.lineage_at(new.target)
@@ -62,6 +74,10 @@ def judge(video: Video, new: ManifestVersion, now: float) -> Verdict:
         return _judge_on_demand(video, new, follows=lineage is not None or new.target == video.main.target)
     follows = lineage is not None and lineage.version.live
     old = lineage.version if lineage and follows else video.last_live or video.main
+    if new.is_of_playlists:
+        before = lineage.version if lineage else old
+        has_restarted = segments_behind(new, before) > (STALE_SEGMENTS if before.live else 0)
+        return Verdict.PROBABLY_CHANGED if has_restarted else Verdict.SAME
     if (moved := renumbering(new, old, now)) is None:
         return Verdict.PROBABLY_CHANGED if _start_of(new) - _start_of(old) > 60 else Verdict.SAME
     if not old.live:
@@ -110,6 +126,8 @@ def samples_of(video: Video, new: ManifestVersion, now: float) -> list[tuple[str
     for period in new.periods[-1:] if new.live else new.periods[:1]:
         numbering = numbering_of(new.video, period.timing_track, now) if new.video and new.live else None
         segment_index = numbering.segment_index if numbering else period.timing_track.first_segment_index
+        if new.live and new.is_of_playlists:
+            segment_index = period.timing_track.segment_indices[-1]
         own = list(filter(None, [request_for(period.timing_track.address(segment_index))]))
     return [*video.samples, *own]
 

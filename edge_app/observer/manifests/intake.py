@@ -14,11 +14,13 @@ from edge_app.node import Node
 from edge_app.observer.background import Background, MainThread
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.indexes import with_fetched_indexes
+from edge_app.observer.manifests.playlists import MediaText, PlaylistIntake
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Lineage, Video
 from edge_app.web.rewriting import point_at_edge
 from host_system.downloads import TooLargeError
 from host_system.errors import ViewaheadError
+from tiled_dash.hls.text import is_media_playlist
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 
 _INDEX_RETRY_SECONDS = 10.0
@@ -26,6 +28,9 @@ _REFETCH_SECONDS = 0.5
 _LONGEST_READING = 30.0  # seconds, with the indexes
 _MOST_REMEMBERED = 64
 _REREAD_SECONDS = 0.25  # a live manifest that many viewers poll, each with a token of their own
+
+_Read = ManifestVersion | MediaText | None
+"""What a media playlist means depends on the videos that are known, so it is not read at once."""
 
 
 class _Copy(NamedTuple):
@@ -68,19 +73,20 @@ class ManifestIntake:
         self._node, self._catalogue, self._on_read, self._on_known = node, catalogue, on_read, on_known
         self._listener = PrivateListener(node)
         self._on_starting = on_starting
+        self._playlists = PlaylistIntake(node, main, catalogue, on_read)
         # Apart, so that a slow origin never delays the reading of a manifest.
         self._reading = Background(main, "reading")
         self._fetching = Background(main, "fetching", 4)
         self._fetched: dict[str, float] = {}
         self._read: dict[Lineage, float] = {}
-        self._latest: dict[str, tuple[str, ManifestVersion | None]] = {}
+        self._latest: dict[str, tuple[str, _Read]] = {}
         """For each target, the digest of the text that was last read and what came of it, kept or not."""
         self._readings: dict[str, _Reading] = {}
         self._unindexed: dict[str, float] = {}
 
     @property
     def busy(self) -> bool:
-        return bool(self._reading.pending or self._fetching.pending)
+        return bool(self._reading.pending or self._fetching.pending or self._playlists.busy)
 
     def on_relayed(self, target: str, inbox_name: str, client: str) -> None:
         """The app has left a manifest in the inbox, under a name that starts with its digest."""
@@ -119,9 +125,9 @@ class ManifestIntake:
             self.on_bypassed(copy.target, copy.client)
             return False
 
-        def read() -> ManifestVersion | None:
+        def read() -> _Read:
             try:
-                return ManifestVersion.read(copy.target, file.read_bytes(), earlier=earlier)
+                return _read(copy.target, file.read_bytes(), earlier)
             except OSError:
                 return None
             finally:
@@ -135,7 +141,7 @@ class ManifestIntake:
         lineages = (video.lineage_at(target) for video in self._catalogue.at(target.partition("?")[0]))
         return next((each.version for each in lineages if each), None)
 
-    def _was_read(self, copy: _Copy, version: ManifestVersion | None) -> None:
+    def _was_read(self, copy: _Copy, version: _Read) -> None:
         self._latest.pop(copy.target, None)
         self._latest[copy.target] = copy.digest, version
         if len(self._latest) > _MOST_REMEMBERED:
@@ -172,7 +178,7 @@ class ManifestIntake:
             self._fetched[path] = now
             self._fetching.run(partial(self._fetch, target, self._earlier(target)), partial(self._take, client))
 
-    def _fetch(self, target: str, earlier: ManifestVersion | None) -> ManifestVersion | None:
+    def _fetch(self, target: str, earlier: ManifestVersion | None) -> _Read:
         with suppress(ViewaheadError):
             try:
                 status, _, body = self._listener.fetch(target, MAX_MANIFEST_BYTES)
@@ -181,13 +187,17 @@ class ManifestIntake:
             if status == 200:
                 manifest = point_at_edge(body, self._node.origin)
                 is_same = earlier and earlier.target == target and earlier.blob.digest == Blob.of(manifest).digest
-                return earlier if is_same else ManifestVersion.read(target, manifest, earlier=earlier)
+                return earlier if is_same else _read(target, manifest, earlier)
         return None
 
-    def _take(self, client: str, version: ManifestVersion | None) -> None:
+    def _take(self, client: str, version: _Read) -> None:
         if version is None:
             return
-        if not version.lacks_indexes:
+        if isinstance(version, MediaText):
+            self._playlists.take_media(version, client)
+        elif version.is_multivariant and not version.indexes:
+            self._playlists.take_multivariant(version, client)
+        elif not version.lacks_indexes:
             self._on_read(version, client)
         elif version.path not in self._readings and version.target not in self._unindexed:
             self._readings[version.path] = _Reading(time.time())
@@ -207,10 +217,19 @@ class ManifestIntake:
     def tidy(self, now: float) -> None:
         self._fetched.clear()
         self._read = {lineage: when for lineage, when in self._read.items() if now - when < _REREAD_SECONDS}
-        self._latest = {target: each for target, each in self._latest.items() if each[1] and each[1].live}
+        self._playlists.tidy()
+        self._latest = {target: each for target, each in self._latest.items() if _is_live_version(each[1])}
         self._readings = {path: each for path, each in self._readings.items() if now - each.began < _LONGEST_READING}
         self._unindexed = {each: when for each, when in self._unindexed.items() if now - when < _INDEX_RETRY_SECONDS}
         with suppress(OSError):
             for file in self._node.inbox.iterdir():
                 if now - file.stat().st_mtime > 30:  # its line was shed
                     file.unlink()
+
+
+def _read(target: str, text: bytes, earlier: ManifestVersion | None) -> _Read:
+    return MediaText(target, text) if is_media_playlist(text) else ManifestVersion.read(target, text, earlier=earlier)
+
+
+def _is_live_version(read: _Read) -> bool:
+    return isinstance(read, ManifestVersion) and read.live

@@ -105,9 +105,15 @@ class ManifestTracker:
                 self._doubts[video] = version, verdict
                 self._settle_doubts()
         else:
-            for unread in (each for each in at_path if not each.main.periods):
-                self.remove(unread)
+            for superseded in self._superseded_by(version):
+                self.remove(superseded)
             self._start(version, client)
+
+    def _superseded_by(self, version: ManifestVersion) -> set[Video]:
+        """A manifest that could not be read before, and media playlists that came before their multivariant one."""
+        unread = {each for each in self.catalogue.at(version.path) if not each.main.periods}
+        parts = (each for path in version.paths - {version.path} for each in self.catalogue.at(path))
+        return unread | {each for each in parts if each.main.target in version.playlist_targets}
 
     def _start(self, version: ManifestVersion, client: str) -> None:
         video = self._add(version.identifier(self._node.namespace), version, client)
@@ -179,7 +185,7 @@ class ManifestTracker:
 
     def _succeed(self, video: Video, old: ManifestVersion, new: ManifestVersion) -> None:
         assert video.state
-        if old.video and new.video and new.live:
+        if old.video and new.video and (new.live or new.is_of_playlists):
             self._listeners.updated(video.state, old.video, new.video)
         if video.main is old and new.video:
             if new.side_files != old.side_files:
@@ -202,7 +208,8 @@ class ManifestTracker:
         video.heard = time.time()
         self._listeners.starting(served)
         self.refresh_side_files(video, video.heard)
-        if not served.live:
+        # A multivariant playlist does not tell which token its viewer's media playlists will have.
+        if not served.live and not (served.is_multivariant and served.query != ""):
             query = served.query if served.query or lineage.version.query else None
             self._listeners.opened(video, lineage.version, query)
 
@@ -291,6 +298,8 @@ def _supersedes(new: ManifestVersion, old: ManifestVersion, now: float) -> bool:
         return False
     if (moved := changes.renumbering(new, old, now) if new.live else None) and moved.went_back and not moved.is_shifted:
         return new.video.manifest.availability_start_time != old.video.manifest.availability_start_time
+    if new.is_of_playlists:
+        return new.live and not 0 < changes.segments_behind(new, old) <= changes.STALE_SEGMENTS
     has_moved_on = new.live and (new.query is None or timing_of(new.video) != timing_of(old.video))
     return (
         has_moved_on

@@ -2,8 +2,8 @@
 
 import hashlib
 import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from edge_app.chain.messages import Blob, pack
@@ -17,6 +17,8 @@ from tiled_dash.reading import read_video
 from tiled_dash.series import SeriesMatcher, series_of, uniform_query
 from tiled_dash.url_map import LocatedSegment, UrlMap
 from tiled_dash.video import TiledPeriod, TiledVideo
+
+_ELSEWHERE = "elsewhere: its segments are on another server than the origin, so players bypass the edge"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class ManifestVersion:
     """Those of its SegmentBase files, once they are fetched."""
     stated: Manifest | None = None
     """What the manifest itself says, without those indexes."""
+    playlists: Mapping[str, bytes] = field(default_factory=dict)
+    """The texts of its media playlists by their targets, once they are fetched. Empty for one that was refused."""
 
     @classmethod
     def read(
@@ -43,6 +47,8 @@ class ManifestVersion:
                 manifest, EDGE + target, earlier=earlier.video if earlier else None, with_next_segment=True
             )
             version = cls._of(target, Blob.of(manifest), video)
+            if indexes and version.playlist_targets:
+                return version.with_playlists(dict(zip(version.playlist_targets, indexes, strict=False)))
             return version.with_indexes(indexes) if indexes else version
         except ManifestError as error:
             return cls.refused(target, str(error))
@@ -51,7 +57,7 @@ class ManifestVersion:
     def _of(cls, target: str, blob: Blob, video: TiledVideo) -> "ManifestVersion":
         urls, obstacle = UrlMap(video), video.obstacle
         if video.playable_periods and not any(folder.startswith(f"{EDGE}/") for folder in urls.folders):
-            obstacle = "elsewhere: its segments are on another server than the origin, so players bypass the edge"
+            obstacle = _ELSEWHERE
         return cls(target, blob, video, urls, obstacle, stated=video.manifest)
 
     def with_indexes(self, indexes: Sequence[bytes]) -> "ManifestVersion":
@@ -59,6 +65,21 @@ class ManifestVersion:
         assert self.stated
         version = self._of(self.target, self.blob, TiledVideo(with_indexes(self.stated, indexes)))
         return replace(version, indexes=Blob.of(pack(indexes)), stated=self.stated)
+
+    def with_playlists(self, texts: Mapping[str, bytes]) -> "ManifestVersion":
+        """With the segments that its media playlists list."""
+        assert self.stated
+        ordered = [texts.get(url.removeprefix(EDGE), b"") for url in self.stated.playlist_urls]
+        try:
+            video = read_video(self.manifest, EDGE + self.target, ordered, earlier=self.video)
+        except ManifestError as error:
+            return self.refused(self.target, str(error))
+        version = self._of(self.target, self.blob, video)
+        playlists = {target: texts.get(target, b"") for target in self.playlist_targets}
+        obstacle = version.obstacle if playlists else _ELSEWHERE
+        return replace(
+            version, obstacle=obstacle, indexes=Blob.of(pack(ordered)), stated=self.stated, playlists=playlists
+        )
 
     @classmethod
     def refused(cls, target: str, cause: str) -> "ManifestVersion":
@@ -71,6 +92,31 @@ class ManifestVersion:
     @property
     def lacks_indexes(self) -> bool:
         return bool(self.video and not self.indexes and indexed(self.video.manifest))
+
+    @property
+    def is_multivariant(self) -> bool:
+        return bool(self.stated and self.stated.playlist_urls)
+
+    @property
+    def is_of_playlists(self) -> bool:
+        return bool(self.stated and not self.stated.has_clock)
+
+    @cached_property
+    def playlist_targets(self) -> tuple[str, ...]:
+        """Of the media playlists that it names under the origin."""
+        urls = self.stated.playlist_urls if self.stated else ()
+        return tuple(url.removeprefix(EDGE) for url in urls if url.startswith(f"{EDGE}/"))
+
+    @cached_property
+    def paths(self) -> frozenset[str]:
+        """Of all the documents that it is made of."""
+        return frozenset(target.partition("?")[0] for target in (self.target, *self.playlist_targets))
+
+    @cached_property
+    def offer(self) -> list[tuple[str, int, str, int]]:
+        """What the manifest itself says of its Representations."""
+        periods = self.stated.periods if self.stated else ()
+        return [(each.id, each.bandwidth, each.codecs, each.width) for own in periods for each in own.representations]
 
     @property
     def path(self) -> str:
@@ -128,7 +174,15 @@ class ManifestVersion:
             facts.append(sorted({series_of(period.timing_track) for period in self.periods}))
         if self.query is None:
             facts.append(self.target if self.live else self.blob.digest)
+        if self.is_of_playlists and not self.live:
+            facts.append(self._listing())
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+
+    def _listing(self) -> list[object]:
+        """Every segment's address, with its query only if that is its own."""
+        tracks = (track for period in self.periods for track in period.tracks)
+        addresses = (track.segments.address(at) for track in tracks for at in range(len(track.segment_indices)))
+        return [(url if self.query is None else url.partition("?")[0], span) for url, span in addresses]
 
     def locate(self, url: str, byte_range: ByteRange | None) -> LocatedSegment | None:
         """A token is always spelt out, so that no viewer's prefetches can take the one that this version came with."""

@@ -49,6 +49,8 @@ class Video:
     watched: bool = False
     recalled: bool = False
     """Whether its crowd is in memory."""
+    has_neighbours: bool = False
+    """Whether another video has had segments in the same folder."""
     refresh_problem: str | None = None
     _by_target: dict[str, Lineage] = field(default_factory=dict)
     _target_by_client: dict[str, str] = field(default_factory=dict)

@@ -32,7 +32,7 @@ def claims_of(version: ManifestVersion) -> frozenset[Claim]:
             if initialization := track.representation.initialization:
                 note(scope, initialization.url)
     prefixes = (Claim(scope, _shared_start(own)) for (scope, _), own in paths.items())
-    return frozenset([Claim(Scope.MANIFEST, unquote(version.path)), *prefixes])
+    return frozenset([*(Claim(Scope.MANIFEST, unquote(path)) for path in version.paths), *prefixes])
 
 
 def _shared_start(paths: set[str]) -> str:

@@ -1,0 +1,1 @@
+"""Reading HLS playlists (RFC 8216)."""
