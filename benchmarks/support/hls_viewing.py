@@ -17,9 +17,11 @@ from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
 ON_DEMAND, BYTE_RANGES, SWITCHING, LIVE = "on demand", "byte ranges", "switching", "live"
 KINDS = (ON_DEMAND, BYTE_RANGES, SWITCHING, LIVE)
 _MEGABITS = (12, 25)  # of the two renditions
-_VIEWERS, _LINK_SHARE = 20, 1.3
+_VIEWERS, _LINK_MEGABITS = 10, 1000
 _SEGMENT_SECONDS, _BUFFERED_SEGMENTS, _LIVE_WINDOW, _BEHIND_LIVE = 2, 2, 6, 3
 _START_SECONDS = 4.0  # of each visit, which the hit rate leaves out
+# Of a segment, between the updates of two streams. With the viewers' arrivals, it spreads their polls over every phase.
+_PHASE_STEP = 2 / _VIEWERS
 _SWITCH_EVERY = 5  # segments
 
 
@@ -43,7 +45,7 @@ class _Origin(LoggingOrigin):
 
     def __init__(self, kind: str, segments: int) -> None:
         self._kind, self._segments, self._began = kind, segments, time.monotonic()
-        super().__init__(self._answer, mbps=_LINK_SHARE * _VIEWERS * max(_MEGABITS))
+        super().__init__(self._answer, mbps=_LINK_MEGABITS)
 
     def on_sent(self, request: OriginRequest, response: OriginResponse) -> None:
         if not request.path.endswith(".m3u8"):
@@ -67,8 +69,7 @@ class _Origin(LoggingOrigin):
     def _media_playlist(self, viewer: int, megabits: int) -> str:
         numbers = range(self._segments)
         if self._kind == LIVE:
-            # Viewers arrive evenly over a segment, so this puts them at every phase of their stream's updates.
-            first = math.floor((time.monotonic() - self._began) / _SEGMENT_SECONDS + 2 * viewer / _VIEWERS)
+            first = math.floor((time.monotonic() - self._began) / _SEGMENT_SECONDS + _PHASE_STEP * viewer)
             numbers = range(first, first + _LIVE_WINDOW)
         lines = ["#EXTM3U", f"#EXT-X-TARGETDURATION:{_SEGMENT_SECONDS}", f"#EXT-X-MEDIA-SEQUENCE:{numbers.start}"]
         for number in numbers:

@@ -17,6 +17,10 @@ async function locationFor(r) {
     if (await isInLeadingBytes(r)) {
         return '@leading';
     }
+    if (await isStoredUnchanged(r)) {
+        variables.stored_range = variables.http_range;
+        return '@stored';
+    }
     const own = await waiting.settled(r, ownRange);
     if (own.isFresh) {
         return '@stored';
@@ -49,6 +53,18 @@ async function isInLeadingBytes(r) {
     }
     const leading = await waiting.settled(r, `bytes=0-${size - 1}`);
     return leading.isFresh && headers.completeLength(leading.probe.variables.upstream_http_content_range) > range.first;
+}
+
+/** Whether a range with If-Range is stored, from that very file. A browser asks so for all but a file's first range. */
+async function isStoredUnchanged(r) {
+    const validator = r.variables.http_if_range;
+    const range = headers.range(r.variables.http_range);
+    if (!validator || validator.startsWith('W/') || !range || range.last === Infinity) {
+        return false;
+    }
+    const own = await waiting.settled(r, r.variables.http_range);
+    const stored = own.probe.variables;
+    return own.isFresh && [stored.upstream_http_etag, stored.upstream_http_last_modified].includes(validator);
 }
 
 /** Whether a player asks for a range that may be far more than it will read. */

@@ -1,4 +1,4 @@
-"""dash.js, Shaka Player and GPAC, each playing through an edge with a cold cache and the origin 80 ms away."""
+"""Players that are not ours, each playing through an edge with a cold cache and the origin 80 ms away."""
 
 import re
 import shutil
@@ -7,8 +7,17 @@ from urllib.parse import unquote
 
 import pytest
 
-from tests.support.media import make_video
-from tests.support.real_players import PAGE, SCRIPTS, gpac_command, package_untiled, start_in_page
+from tests.support.media import make_video, run_ffmpeg
+from tests.support.real_players import (
+    HLS_JS,
+    PAGE,
+    SCRIPTS,
+    gpac_command,
+    hls_muxer,
+    package_untiled,
+    start_hls_js,
+    start_in_page,
+)
 from tests.support.skips import needed
 from tests.support.stack import ScriptedOrigin, Site, eventually, running_edge
 from tile_player.origin.delayed_origin import folder_handler
@@ -24,6 +33,14 @@ def videos(tmp_path_factory):
     folder = tmp_path_factory.mktemp("videos")
     clip = make_video(folder / "clip.mp4", "384x192", "10", SECONDS, sound=True)
     package_untiled(clip, folder / "untiled")
+    (folder / "key").write_bytes(bytes(range(16)))
+    (folder / "key-info").write_text(f"key\n{folder}/key\n")
+    for name, flags in (
+        ("ranges", ["-hls_segment_type", "fmp4", "-hls_flags", "single_file"]),
+        ("encrypted", ["-hls_key_info_file", f"{folder}/key-info"]),
+    ):
+        run_ffmpeg(["-i", clip, *hls_muxer(folder / name, "-hls_playlist_type", "vod", *flags)])
+    shutil.copy(folder / "key", folder / "encrypted")
     assert main(["prepare", str(clip), f"--out={folder}/tiled"]) == 0
     return folder
 
@@ -91,6 +108,56 @@ def test_a_browser_player(page, videos, origin_and_edge, player, video, cmcd_ver
     assert len(later) >= 8
     assert len(later_misses(site)) <= len(later) / 4
     assert viewers(site) == 1
+
+
+def segment_calls(site):
+    """Those that reached the origin: the edge's own, and the viewer's."""
+    calls = [
+        call for call in site.origin.calls if call.path.startswith(site.folder) and call.path.endswith((".ts", ".m4s"))
+    ]
+    own = [call for call in calls if call.headers.get("user-agent") == "Viewahead"]
+    return own, [call for call in calls if call not in own]
+
+
+def test_hls_js_plays_byte_ranges_of_fragmented_mp4(page, videos, origin_and_edge):
+    needed(HLS_JS.exists(), "hls.js")
+    site = publish(origin_and_edge, videos / "ranges")
+    site.serve("page.html", PAGE, Content_Type="text/html")
+    page.goto(f"{site.origin.url}{site.folder}page.html")
+    start_hls_js(page, f"{site.edge.url}{site.folder}master.m3u8", maxMaxBufferLength=BUFFER_SECONDS, startLevel=1)
+    page.eval_on_selector("video", "video => video.playbackRate = video.defaultPlaybackRate = 2")
+    page.wait_for_function(f"document.querySelector('video').currentTime > {SECONDS - BUFFER_SECONDS}")
+
+    assert page.eval_on_selector("video", "video => video.webkitAudioDecodedByteCount") > 0
+    prefetched, missed = segment_calls(site)
+    assert len(prefetched) >= 3 * len(missed)
+    assert site.row()["path"] == f"{site.folder}master.m3u8"
+
+
+def test_ffmpeg_plays_encrypted_transport_streams(videos, origin_and_edge, command):
+    site = publish(origin_and_edge, videos / "encrypted")
+    url = f"{site.edge.url}{site.folder}master.m3u8"
+    program = needed(shutil.which("ffmpeg"), "FFmpeg")
+
+    def decoded(source, *flags):
+        words = [program, "-v", "error", "-allowed_extensions", "ALL", *flags, "-i", source, "-f", "md5", "-"]
+        return subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, timeout=60, check=True).stdout
+
+    assert decoded(url, "-readrate", "4") == decoded(videos / "encrypted/master.m3u8")
+    prefetched, missed = segment_calls(site)
+    later = re.compile(r"v\d[6-9]\.ts$")
+    assert len([call for call in prefetched if later.search(call.path)]) >= 6
+    assert len([call for call in missed if later.search(call.path)]) <= 2
+    assert site.get("key").headers["X-Cache"] == "MISS"
+    types = [site.get(name).headers["Content-Type"] for name in ("v0.m3u8", "v00.ts")]
+    assert types == ["application/vnd.apple.mpegurl", "video/mp2t"]
+    for source in (url, videos / "encrypted/master.m3u8"):
+        (period,) = command("inspect", source, "--json").json()["periods"]
+        assert [each["role"] for each in period["representations"] if each["segments"] >= SECONDS] == [
+            "video",
+            "video",
+            "audio",
+        ]
 
 
 @pytest.mark.skipif(not shutil.which("gpac"), reason="GPAC is not installed")

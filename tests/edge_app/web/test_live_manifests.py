@@ -11,6 +11,7 @@ from edge_app.web import live_manifests
 from edge_app.web.live_manifests import LiveManifests
 from tests.support.live import listed_tiles, live_mpd
 from tests.support.manifests import grid, grid_mpd
+from tests.support.playlists import media
 
 
 @pytest.fixture
@@ -38,6 +39,25 @@ def test_polling_costs_about_one_fetch_for_each_update_and_sees_it_promptly(cloc
             delays.append(clock.value - 0.37 - newest)
     assert len(fetches) < 1.4 * len(seen)
     assert max(delays[10:]) < 0.2
+
+
+@pytest.mark.parametrize(("viewers", "headers"), [(0, [("Cache-Control", "no-cache")]), (97, [])])
+def test_the_edge_and_all_who_poll_a_playlist_cost_about_one_fetch_for_each_update(clock, viewers, headers):
+    manifests, fetches, delays = LiveManifests(), [], {}
+
+    def fetch():
+        fetches.append(newest := int((clock.value - 0.37) / 2))
+        delays.setdefault(newest, clock.value - 0.37 - 2 * newest)
+        text = media("low", range(newest - 3, newest), ended=False, seconds=2, name="{}{}.ts".format)
+        return Document(200, headers, text.encode())
+
+    for poll in range(4000):
+        clock.value += 0.02
+        manifests.get_if_due("/low.m3u8", {"User-Agent": "Viewahead"}, fetch)
+        if viewers:
+            manifests.get("/low.m3u8", viewer(poll % viewers), fetch)
+    assert len(fetches) < 1.4 * len(delays)
+    assert max(list(delays.values())[1:]) < 0.25
 
 
 def test_versions_that_differ_in_their_timelines_are_not_read_but_one_that_gains_a_token_is(clock, monkeypatch):
