@@ -14,6 +14,7 @@ _LATE_SHARE, _LOW_HIT_RATE, _SPENT_SHARE = 0.2, 0.9, 0.8
 # By the start of a reason. The first that fits is given.
 CURES = (
     ("unparsed", "Run `viewahead inspect` on the manifest's URL, and mend what it names."),
+    ("unlisted", "Run `viewahead inspect` on the playlist's URL, to see why its media playlists cannot be had."),
     ("elsewhere", "Make that server the `--origin`, or make the manifest's URLs relative."),
     ("uncacheable: the origin ignores Range", "Have the origin honour Range, or package one file for each segment."),
     ("uncacheable", "Change the origin's headers. If every viewer may get the same bytes, use `--force-caching`."),

@@ -12,6 +12,7 @@ function requestOf(r) {
         forcesCaching: segmentSettings === 'force',
         hasSegmentSettings: Boolean(segmentSettings),
         isDiskFull: Boolean(variables.disk_full),
+        isBlockingReload: Boolean(variables.arg__hls_msn),
     };
 }
 

@@ -1,7 +1,7 @@
 // The storing rules, after RFC 9111. They touch nothing of NGINX, so a table tests them. See docs/caching.md.
 //
-// A request has: purpose, kindByName, range, hasCookie, hasCredentials, forcesCaching, isDiskFull, and
-// hasSegmentSettings if its site has --force-caching or --ignore-query.
+// A request has: purpose, kindByName, range, hasCookie, hasCredentials, forcesCaching, isDiskFull,
+// isBlockingReload, and hasSegmentSettings if its site has --force-caching or --ignore-query.
 // A reply has: status, kindByType, length, setsCookie, and the text of its headers: cacheControl, expires, date, age,
 // vary, contentRange.
 
@@ -43,8 +43,7 @@ function statedKind(request, reply) {
     if (request.purpose === 'document') {
         return 'document';
     }
-    // A playlist by name is here only if it is to pass the app by, as a blocking reload does.
-    if (reply.kindByType === 'manifest' || (reply.kindByType === 'playlist' && request.kindByName !== 'playlist')) {
+    if (reply.kindByType === 'manifest' || (reply.kindByType === 'playlist' && !request.isBlockingReload)) {
         return 'manifest';
     }
     const name = request.kindByName === 'other' ? '' : request.kindByName;
@@ -87,7 +86,7 @@ function refusalOfKind(request, reply, kind, stated) {
     if (kind === 'manifest') {
         return 'manifest';
     }
-    if (isKey(request, reply)) {
+    if (request.purpose !== 'prefetch' && isKey(request, reply)) {
         return 'key';
     }
     if (request.isDiskFull) {

@@ -111,7 +111,7 @@ def test_what_the_origin_calls_fresh_is_stored_with_its_own_headers(site, header
         ("time", "application/octet-stream", 20, 2),
         ("manifest.php", "application/xml", 5000, 2),
         ("index.m3u8", "application/octet-stream", 5000, 2),
-        ("index", "audio/mpegurl", 5000, 2),
+        ("index?_HLS_msn=1", "audio/mpegurl", 5000, 2),
         ("empty.m4s", "video/mp4", 0, 2),
         ("a.m4s", "text/plain", 20, 1),
         ("chunk", "video/mp4", 20, 1),
@@ -242,9 +242,8 @@ def test_a_manifest_under_any_name_is_rewritten_and_learned(site, name):
     site.await_prefetch("t0-q0-1.m4s")
 
 
-@pytest.mark.parametrize("media_type", ["application/vnd.ms-sstr+xml", "application/vnd.apple.mpegurl"])
-def test_other_formats_under_such_names_pass_as_they_are(site, media_type):
-    site.serve("Manifest", body := f"{site.origin.url}/a", Content_Type=media_type)
+def test_other_formats_under_such_names_pass_as_they_are(site):
+    site.serve("Manifest", body := f"{site.origin.url}/a", Content_Type="application/vnd.ms-sstr+xml")
     assert site.get("Manifest").text == body
     assert site.asked() == ["Manifest"]
 

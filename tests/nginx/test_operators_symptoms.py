@@ -88,7 +88,7 @@ def test_the_settings_for_segments_leave_other_files_and_their_cookies_alone(ngi
     ]
     assert cache(site.get("b.m3u8?token=ann", Authorization="Bearer 1")) == "MISS"
     site.serve("list", b"#EXTM3U", Cache_Control="max-age=60", Content_Type="audio/mpegurl")
-    assert site.get("list").headers["Cache-Status"].endswith("detail=kind")
+    assert site.get("list?_HLS_msn=1").headers["Cache-Status"].endswith("detail=kind")
 
 
 def test_what_was_meant_for_one_viewer_reaches_no_other(site):

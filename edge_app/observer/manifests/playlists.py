@@ -81,7 +81,7 @@ class PlaylistIntake:
         if opened and not any(media.target in lineage.version.playlist_targets for _, lineage in naming):
             self._assemble(opened, {media.target: media.text}, client)
         else:
-            self._run(self._reading, media.path, partial(ManifestVersion.read, *media), client)
+            self._read(media.path, partial(ManifestVersion.read, *media), client)
 
     def _naming(self, media: MediaText, client: str) -> list[tuple[Video, Lineage]]:
         """The multivariant versions with a playlist at this path: the client's own first, then the latest."""
@@ -102,10 +102,17 @@ class PlaylistIntake:
             self._assemble(version, {update.target: update.text}, client)
         else:
             texts = {**version.playlists, update.target: update.text}
-            self._run(self._reading, version.path, partial(version.with_playlists, texts), client)
+            self._read(version.path, partial(version.with_playlists, texts), client)
 
     def _assemble(self, stated: ManifestVersion, served: Mapping[str, bytes], client: str) -> None:
-        self._run(self._fetching, stated.path, partial(self._with_fetched, stated, served), client)
+        def assembled(version: ManifestVersion) -> None:
+            # Once for each time that it is opened, even if the catalogue does not keep what came of it.
+            for target in stated.playlist_targets:
+                self._opened.pop(target, None)
+            self._was_read(stated.path, client, version)
+
+        if self._fetching.run(partial(self._with_fetched, stated, served), assembled):
+            self._waiting.setdefault(stated.path, {})
 
     def _with_fetched(self, stated: ManifestVersion, served: Mapping[str, bytes]) -> ManifestVersion:
         missing = [target for target in stated.playlist_targets if target not in served]
@@ -126,8 +133,8 @@ class PlaylistIntake:
             waiting[key] = again
         return waiting is not None
 
-    def _run(self, queue: Background, path: str, read: Callable[[], ManifestVersion], client: str) -> None:
-        if queue.run(read, partial(self._was_read, path, client)):
+    def _read(self, path: str, read: Callable[[], ManifestVersion], client: str) -> None:
+        if self._reading.run(read, partial(self._was_read, path, client)):
             self._waiting.setdefault(path, {})
 
     def _was_read(self, path: str, client: str, version: ManifestVersion) -> None:

@@ -91,6 +91,17 @@ def test_viewers_with_tokens_share_a_video_and_each_prefetch_has_its_own_viewers
     assert len(rows(site)) == 1
 
 
+def test_a_malformed_playlist_is_named_and_the_others_are_followed_by_themselves(site):
+    site.serve("low.m3u8", media("low"))
+    site.serve("high.m3u8", "#EXTM3U\n#EXTINF:soon,\na.ts")
+    site.open(multivariant(), "master.m3u8")
+    assert site.row()["not_prefetched"] == "unparsed: high.m3u8: the playlist is malformed at line 2, #EXTINF"
+    site.get("low.m3u8")
+    site.get(segment_name("low", 0))
+    site.await_prefetch(segment_name("low", 1))
+    assert site.asked("high") == ["high.m3u8"]
+
+
 def test_videos_that_differ_only_in_their_query_stay_apart(site):
     def answer(call):
         name, _, video = call.target.removeprefix(site.at_origin).partition(".m3u8?id=")

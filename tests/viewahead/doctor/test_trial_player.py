@@ -6,6 +6,7 @@ from edge_app.settings.sources import read_settings
 from host_system.errors import ViewaheadError
 from tests.support.live import Packager
 from tests.support.manifests import grid_mpd, mpd, untiled_sets
+from tests.support.playlists import media, multivariant
 from tests.support.stack import Site
 from tile_player.origin.delayed_origin import OriginResponse
 from viewahead.doctor.trial_edge import trial_edge
@@ -32,6 +33,14 @@ def verdict(site, trial):
 def test_a_live_stream_with_a_clock_of_its_own(site, verdict, habits):
     Packager(site, **habits)
     assert verdict() == "24 tiles at 3 qualities, live: cached and prefetched"
+
+
+@pytest.mark.parametrize(("ended", "start"), [(True, ""), (False, "live: ")])
+def test_hls(site, verdict, ended, start):
+    site.serve("master.m3u8", multivariant())
+    for rendition in ("low", "high"):
+        site.serve(f"{rendition}.m3u8", media(rendition, ended=ended))
+    assert verdict("master.m3u8").startswith(f"{start}cached and prefetched; no viewport is read (untiled")
 
 
 def test_an_untiled_video_that_names_the_site_behind_a_redirect(site, verdict):
