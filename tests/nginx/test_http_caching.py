@@ -28,7 +28,7 @@ def site(origin, edge):
 
 
 def fetches_for_two_requests(site, name, *headers, body=b"tile"):
-    site.serve(name, OriginResponse(200, body, headers))
+    site.serve(name.partition("?")[0], OriginResponse(200, body, headers))
     assert [site.get(name).content for _ in range(2)] == [body, body]
     return len(site.asked(name))
 

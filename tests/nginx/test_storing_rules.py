@@ -27,6 +27,7 @@ export default {ask};
 REQUEST = {"purpose": "play", "kindByName": "segment", "range": ""}
 REPLY = {"status": 200, "kindByType": "segment", "length": 5000, "cacheControl": "", "vary": ""}
 OF_REQUEST = {*REQUEST, "hasCookie", "hasCredentials", "forcesCaching", "isDiskFull", "hasSegmentSettings"}
+OF_REQUEST |= {"isBlockingReload"}
 LOOSENED = {"hasSegmentSettings": True, "cacheControl": "max-age=60"}
 UNNAMED = {"kindByName": "other", "kindByType": "other"}
 PLAYLIST = {"kindByName": "playlist", "kindByType": "untyped"}
