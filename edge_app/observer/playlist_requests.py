@@ -30,7 +30,7 @@ class PlaylistRequests:
 
     def take(self, request: Request, now: float) -> None:
         """For any reply that is no segment."""
-        if request.status not in (200, 304) or not self._engine.prefetches:
+        if request.status not in (200, 206, 304) or not self._engine.prefetches:
             return
         for video, lineage in self._manifests.catalogue.versions_at(request.target.partition("?")[0]):
             if track := _track_listed_at(lineage.version, request.target):

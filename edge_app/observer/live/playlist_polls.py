@@ -9,7 +9,7 @@ from edge_app.nginx.private_listener import PrivateListener, Relayed
 from edge_app.observer.background import Background
 from edge_app.observer.manifests.video import Video
 
-_PLAYED_SEGMENTS = 2.5  # a player reloads a playlist once for each segment
+_PLAYED_SEGMENTS = 3.5  # most players reload a playlist for each segment, and FFmpeg for every other
 _RETRY_SECONDS = 2.0
 
 
@@ -34,7 +34,7 @@ class PlaylistPolls:
         """A viewer has fetched one of a live video's media playlists."""
         until = now + _PLAYED_SEGMENTS * segment_seconds
         poll = self._polls.setdefault(target.partition("?")[0], _Poll(video, target, until))
-        if poll.target == target or poll.until - now < segment_seconds:
+        if poll.target == target or poll.until - now < 2 * segment_seconds:
             poll.video, poll.target, poll.until = video, target, until
 
     def step(self, now: float) -> None:

@@ -22,6 +22,9 @@ _AT_ONCE = 16
 _MOST_OPENED = 16_384  # media playlists' URLs
 _MOST_WAITING = 1024  # for one video
 
+_Taker = Callable[[ManifestVersion, str], None]
+"""Is told of a version, and of the client who fetched it."""
+
 
 class MediaText(NamedTuple):
     """A media playlist as a viewer was served it."""
@@ -37,9 +40,7 @@ class MediaText(NamedTuple):
 class PlaylistIntake:
     """A media playlist that belongs to no known multivariant one is a video of its own."""
 
-    def __init__(
-        self, node: Node, main: MainThread, catalogue: Catalogue, on_read: Callable[[ManifestVersion, str], None]
-    ) -> None:
+    def __init__(self, node: Node, main: MainThread, catalogue: Catalogue, on_read: _Taker) -> None:
         self._node, self._catalogue, self._on_read = node, catalogue, on_read
         self._listener = PrivateListener(node)
         # Apart, so that a slow origin never delays the reading of an update.
@@ -81,7 +82,16 @@ class PlaylistIntake:
         if opened and not any(media.target in lineage.version.playlist_targets for _, lineage in naming):
             self._assemble(opened, {media.target: media.text}, client)
         else:
-            self._read(media.path, partial(ManifestVersion.read, *media), client)
+            self._read_alone(media, client, was_named=bool(naming))
+
+    def _read_alone(self, media: MediaText, client: str, *, was_named: bool) -> None:
+        def take(version: ManifestVersion, client: str) -> None:
+            if not was_named and self._naming(media, client):  # its video has been restored meanwhile
+                self.take_media(media, client)
+            else:
+                self._on_read(version, client)
+
+        self._run(self._reading, media.path, partial(ManifestVersion.read, *media), take, client)
 
     def _naming(self, media: MediaText, client: str) -> list[tuple[Video, Lineage]]:
         """The multivariant versions with a playlist at this path: the client's own first, then the latest."""
@@ -102,17 +112,16 @@ class PlaylistIntake:
             self._assemble(version, {update.target: update.text}, client)
         else:
             texts = {**version.playlists, update.target: update.text}
-            self._read(version.path, partial(version.with_playlists, texts), client)
+            self._run(self._reading, version.path, partial(version.with_playlists, texts), self._on_read, client)
 
     def _assemble(self, stated: ManifestVersion, served: Mapping[str, bytes], client: str) -> None:
-        def assembled(version: ManifestVersion) -> None:
+        def take(version: ManifestVersion, client: str) -> None:
             # Once for each time that it is opened, even if the catalogue does not keep what came of it.
             for target in stated.playlist_targets:
                 self._opened.pop(target, None)
-            self._was_read(stated.path, client, version)
+            self._on_read(version, client)
 
-        if self._fetching.run(partial(self._with_fetched, stated, served), assembled):
-            self._waiting.setdefault(stated.path, {})
+        self._run(self._fetching, stated.path, partial(self._with_fetched, stated, served), take, client)
 
     def _with_fetched(self, stated: ManifestVersion, served: Mapping[str, bytes]) -> ManifestVersion:
         missing = [target for target in stated.playlist_targets if target not in served]
@@ -133,15 +142,17 @@ class PlaylistIntake:
             waiting[key] = again
         return waiting is not None
 
-    def _read(self, path: str, read: Callable[[], ManifestVersion], client: str) -> None:
-        if self._reading.run(read, partial(self._was_read, path, client)):
-            self._waiting.setdefault(path, {})
+    def _run(
+        self, queue: Background, path: str, read: Callable[[], ManifestVersion], take: _Taker, client: str
+    ) -> None:
+        def was_read(version: ManifestVersion) -> None:
+            waiting = self._waiting.pop(path, {})
+            take(version, client)
+            for again in waiting.values():
+                again()
 
-    def _was_read(self, path: str, client: str, version: ManifestVersion) -> None:
-        waiting = self._waiting.pop(path, {})
-        self._on_read(version, client)
-        for again in waiting.values():
-            again()
+        if queue.run(read, was_read):
+            self._waiting.setdefault(path, {})
 
     def tidy(self) -> None:
         if not self.busy:

@@ -78,6 +78,8 @@ class ManifestTracker:
         if version is None or identifier in self.catalogue.videos:
             return
         if (video := self.catalogue.owner_of(version)) is None or not video.heard:
+            for part in self._parts_of(version):
+                self.remove(part)
             self._add(identifier, version, "").watched = True
 
     def on_unknown(self, target: str, client: str, now: float) -> None:
@@ -105,15 +107,14 @@ class ManifestTracker:
                 self._doubts[video] = version, verdict
                 self._settle_doubts()
         else:
-            for superseded in self._superseded_by(version):
+            for superseded in {each for each in at_path if not each.main.periods} | self._parts_of(version):
                 self.remove(superseded)
             self._start(version, client)
 
-    def _superseded_by(self, version: ManifestVersion) -> set[Video]:
-        """A manifest that could not be read before, and media playlists that came before their multivariant one."""
-        unread = {each for each in self.catalogue.at(version.path) if not each.main.periods}
+    def _parts_of(self, version: ManifestVersion) -> set[Video]:
+        """Its media playlists that came before it, and were taken for videos of their own."""
         parts = (each for path in version.paths - {version.path} for each in self.catalogue.at(path))
-        return unread | {each for each in parts if each.main.target in version.playlist_targets}
+        return {each for each in parts if each.main.target in version.playlist_targets}
 
     def _start(self, version: ManifestVersion, client: str) -> None:
         video = self._add(version.identifier(self._node.namespace), version, client)

@@ -120,7 +120,7 @@ def test_videos_that_differ_only_in_their_query_stay_apart(site):
 def test_a_live_segment_is_prefetched_before_its_viewer_hears_of_it_and_the_end_purges_nothing(site):
     publish(site, range(4), ended=False)
     site.open(multivariant(), "master.m3u8")
-    site.get("low.m3u8")
+    site.get("low.m3u8", Range="bytes=0-")  # as FFmpeg asks
     site.get(segment_name("low", 3))
     publish(site, range(1, 5), ended=False)
     site.await_prefetch(segment_name("low", 4))
