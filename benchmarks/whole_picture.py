@@ -29,10 +29,8 @@ def run(quick: bool) -> dict[str, Any]:
         for megabits, tls in itertools.product(_MEGABITS, (None, certificate)):
             rows.append(_row(megabits, segments, tls))
             print(rows[-1], flush=True)
-    hls_rows = []
-    for kind in hls_viewing.KINDS:
-        hls_rows.append(hls_viewing.measure(kind, segments))
-        print(hls_rows[-1], flush=True)
+    with ThreadPoolExecutor(2 if quick else 1) as pool:
+        hls_rows = list(pool.map(hls_viewing.measure, hls_viewing.KINDS, itertools.repeat(segments)))
     return {
         "gbit_per_core": min(row["viewahead"]["gbit_per_core"] for row in rows),
         "cpu_vs_plain": max(row["cpu_vs_plain"] for row in rows),
