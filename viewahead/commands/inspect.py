@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "manifest", metavar="MANIFEST", help="A DASH manifest or an HLS playlist: a file, or an http(s) URL."
+        "manifest", metavar="MPD", help="A DASH manifest or an HLS playlist: a file, or an http(s) URL."
     )
     parser.add_argument("--url", help="Read the manifest as if it came from this URL.")
     output.add_json(parser)
