@@ -27,6 +27,7 @@ export default {ask};
 REQUEST = {"purpose": "play", "kindByName": "segment", "range": ""}
 REPLY = {"status": 200, "kindByType": "segment", "length": 5000, "cacheControl": "", "vary": ""}
 OF_REQUEST = {*REQUEST, "hasCookie", "hasCredentials", "forcesCaching", "isDiskFull", "hasSegmentSettings"}
+OF_REQUEST |= {"isBlockingReload"}
 LOOSENED = {"hasSegmentSettings": True, "cacheControl": "max-age=60"}
 UNNAMED = {"kindByName": "other", "kindByType": "other"}
 PLAYLIST = {"kindByName": "playlist", "kindByType": "untyped"}
@@ -114,7 +115,9 @@ def verdict(request, tmp_path_factory):
         (UNNAMED | {"kindByType": "untyped", "length": 999}, "Content-Type"),
         (UNNAMED | {"kindByType": "untyped", "length": 1000}, ""),
         (UNNAMED | {"purpose": "hint"}, "Content-Type"),
-        ({"kindByType": "playlist", "purpose": "hint"}, "Content-Type"),
+        ({"kindByType": "playlist", "purpose": "hint"}, "manifest"),
+        ({"kindByType": "playlist", "isBlockingReload": True}, "Content-Type"),
+        ({"status": 206, "range": "bytes=0-15", "contentRange": "bytes 0-15/16", "purpose": "play"}, "key"),
         ({"purpose": "hint", "length": 32 * MIB + 1}, "large"),
         (LOOSENED, ""),
         (LOOSENED | PLAYLIST, "kind"),
