@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
+from prediction.following.copies import follows_a_head
 from prediction.following.forecast import Timing, UpcomingRequests, forecast, is_waiting
 from prediction.following.head import InferredView
 from prediction.following.qualities import QualityPolicy, SwitchingRates, certain_odds
@@ -160,7 +161,7 @@ class JobBuilder:
         if layer is session.view_layer:
             cannot_wait = waiting and not layer.staggered and next(layer.pace.forecast(now)).time < now + timing.lead
             session.update_head(now - (timing.patience if layer.staggered else 0.0), guess=cannot_wait)
-            if session.follows_a_head:
+            if follows_a_head(session):
                 is_settled = layer.staggered or not waiting
                 self._sample_crowd(session.head.take_unrecorded(settled=is_settled, least=samples_at_once))
         policy = QualityPolicy(layer, self._switching)

@@ -13,7 +13,6 @@ from prediction.following.segment_requests import SegmentRequests
 from prediction.following.tile_layer import SEGMENTS_KEPT, Outcome, TileLayer, TileRequest
 from prediction.following.track_cursor import TrackCursor
 from prediction.following.video_state import VideoState, credential_of
-from prediction.views.bit_set import BitSet
 from tiled_dash.url_map import LocatedSegment
 from tiled_dash.video import TiledVideo, Track
 
@@ -94,27 +93,6 @@ class ViewerSession:
         silence = now - self.heard
         paces = [layer.pace for layer in self.layers] + [cursor.pace for cursor in self.tracks.values()]
         return silence < WATCHING_SECONDS or any(silence < 1.5 * pace.wait for pace in paces)
-
-    @property
-    def follows_a_head(self) -> bool:
-        """Whether the requests since the last seek are a viewer's, and not those of a program that copies the files.
-
-        A player chooses. That shows at once if it takes each tile of a segment once, at different qualities. Any other
-        must wait between segments, take several tiles of each, and leave some without a higher quality.
-        """
-        layer = self.view_layer
-        whole = layer.last_complete
-        is_each_once = whole and self.asked.get(whole.segment_index, 0).bit_count() == len(whole.qualities)
-        if whole and is_each_once and not whole.has_one_quality:
-            return True
-        if not layer.pace.is_known or (segment := layer.segments.get(layer.newest.segment_index - 1)) is None:
-            return False
-        base, period = self.tiles.segments.get(segment.segment_index, segment), segment.period
-        asked = BitSet(self.asked.get(segment.segment_index, 0) & period.tile_tracks)
-        tracks = [period.tracks[index] for index in asked]
-        tiles, sharp = {each.tile for each in tracks}, {each.tile for each in tracks if each.above_lowest_quality}
-        is_every_quality = len(tracks) == len(tiles) * period.qualities > len(tiles)
-        return len(base.qualities) > 1 and 0 < len(sharp) < len(period.layout) and not is_every_quality
 
     def is_at_leisure(self, now: float, until: float) -> bool:
         """Whether the player takes whole segments of a finished video, and will ask for nothing before `until`."""
