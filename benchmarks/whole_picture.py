@@ -10,6 +10,7 @@ import requests
 
 from benchmarks.support import hls_viewing, peers
 from benchmarks.support.certificates import Certificate
+from benchmarks.support.progressive import progressive_row
 from benchmarks.support.resources import usage
 from benchmarks.support.testbed import edge_before, scratch, segment_reply
 from prediction.offline.reference_video import ORIGIN_DELAY
@@ -33,6 +34,7 @@ def run(quick: bool) -> dict[str, Any]:
         hls_rows = list(pool.map(hls_viewing.measure, hls_viewing.KINDS, itertools.repeat(segments)))
     return {
         "gbit_per_core": min(row["viewahead"]["gbit_per_core"] for row in rows),
+        "progressive": progressive_row(segments * _SEGMENT_SECONDS),
         "cpu_vs_plain": max(row["cpu_vs_plain"] for row in rows),
         "frozen_s": max(row["viewahead"]["frozen_s"] for row in rows),
         "hls_hit_rate": min(row["hit_rate"] for row in hls_rows),

@@ -27,8 +27,9 @@ PATCH = FileKind("patch", r"\.mpp(?:;[^/?]*)?", r"application/dash-patch")
 PAGE = FileKind("page", "", r"[^;]*(?:html|json|sstr)")
 SEGMENT = FileKind(
     "segment",
-    r"\.(?:m4[sfvat]|f?mp4[av]?|cmf[vatm]|ism[vat]|dash|web[ma]|m?2?ts|aac|[ae]c3|mp3|mov)",
-    r"video/|audio/|image/|application/mp4",
+    r"\.(?:m4[sfvat]|f?mp4[av]?|cmf[vatm]|ism[vat]|dash|web[ma]|m?2?ts|aac|[ae]c3|mp3|mov|mk[va]|og[gva]|opus|flac"
+    r"|(?:web)?vtt|ttml|dfxp|srt)",
+    r"video/|audio/|image/|application/mp4|text/vtt|application/ttml",
 )
 FILE_KINDS = (MANIFEST, PLAYLIST, KEY, PATCH, PAGE, SEGMENT)
 """The first that matches counts. Whatever matches none is "other"."""

@@ -95,6 +95,14 @@ class UrlMap:
     def _files(self) -> set[str]:
         return {url for url, _ in self._listed} | set(self._ranged)
 
+    def lists_ranges_of(self, url: str) -> bool:
+        """Whether segments are ranges of this file. The URL has no query."""
+        return unquote(url) in self._ranged or unquote(url) in self._files_of_ranges
+
+    @cached_property
+    def _files_of_ranges(self) -> set[str]:
+        return {url for (url, span), each in self._listed.items() if span and each.segment_index != INITIALIZATION}
+
     def locate(self, url: str, byte_range: ByteRange | None = None) -> LocatedSegment | None:
         path, _, query = url.partition("?")
         found = self._find(url, byte_range) or (self._find(path, byte_range) if query else None)
@@ -105,8 +113,10 @@ class UrlMap:
 
     def _find(self, url: str, byte_range: ByteRange | None) -> LocatedSegment | None:
         plain = unquote(url)
-        if listed := self._listed.get((plain, byte_range)) or self._listed.get((plain, None)):
+        if listed := self._listed.get((plain, byte_range)):
             return listed
+        if (whole := self._listed.get((plain, None))) and not _is_read_progressively(whole, byte_range):
+            return whole
         for period, track, ranges in self._ranged.get(plain, ()):
             if byte_range and (index := ranges.index_of(byte_range)) is not None:
                 return LocatedSegment(period, track, track.first_segment_index + index)
@@ -128,6 +138,12 @@ class UrlMap:
                     if index is not None and template.address(index).url == url:
                         return LocatedSegment(period, track, track.first_segment_index + index)
         return None
+
+
+def _is_read_progressively(whole: LocatedSegment, byte_range: ByteRange | None) -> bool:
+    """A track that is one file without an index has no segments for a range to be part of."""
+    is_closed = byte_range is not None and byte_range[1] >= 0
+    return is_closed and whole.segment_index != INITIALIZATION and len(whole.track.segment_indices) == 1
 
 
 def _around_digits(url: str) -> Iterator[tuple[str, str, str]]:

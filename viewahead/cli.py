@@ -16,7 +16,7 @@ COMMANDS = {
     "prepare": "Turn a 360° or 180° video into tiled DASH.",
     "demo": "Run the whole product on a rendered scene, with synthetic viewers.",
     "doctor": "Check a set-up, and say whether a video will be cached and prefetched.",
-    "inspect": "Show what the edge understands of a DASH manifest or an HLS playlist.",
+    "inspect": "Show what the edge understands of a DASH manifest, an HLS playlist or a progressive file.",
     "annotate": "Add object tracks (SFD), and which objects viewers watched (VOSM), to a manifest.",
     "replay": "Play a video with headless viewers who follow head traces, and measure the cache.",
     "evaluate": "Compare predictors and budgets offline, on head traces or recorded traffic.",

@@ -15,9 +15,15 @@ _LATE_SHARE, _LOW_HIT_RATE, _SPENT_SHARE = 0.2, 0.9, 0.8
 CURES = (
     ("unparsed", "Run `viewahead inspect` on the manifest's URL, and mend what it names."),
     ("unlisted", "Run `viewahead inspect` on the playlist's URL, to see why its media playlists cannot be had."),
-    ("elsewhere", "Make that server the `--origin`, or make the manifest's URLs relative."),
+    (
+        "elsewhere",
+        "Make that server the `--origin`, or the manifest's URLs relative. If it is the origin under another name, "
+        "give that in `--origin-host`.",
+    ),
+    ("redirected", "Have the origin serve the segments itself, or make the server that it names the `--origin`."),
     ("uncacheable: the origin ignores Range", "Have the origin honour Range, or package one file for each segment."),
     ("uncacheable", "Change the origin's headers. If every viewer may get the same bytes, use `--force-caching`."),
+    ("unsliced", "Install an NGINX that has the module: `apt install nginx libnginx-mod-http-js`."),
     ("stale", "Let the edge fetch the manifest by itself: `--origin-header` gives it a credential."),
     ("not kept: the origin", "Look at the packager: it publishes segments before it has written them."),
     ("not kept: the disk", "Free some disk, or lower `--cache-size` so that the cache fits."),

@@ -1,9 +1,10 @@
 """NGINX's cache as files. Each starts with its key, and one that is deleted is simply fetched again."""
 
+import hashlib
 import os
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -42,6 +43,20 @@ def purge(cache: Path, chosen: Callable[[str], bool], before: float) -> tuple[in
                 files, size = files + 1, size + status.st_size
     time.sleep(_HELD_OPEN_SECONDS if files else 0)
     return files, size
+
+
+def has(cache: Path, key: str) -> bool:
+    return _file_of(cache, key).exists()
+
+
+def delete(cache: Path, keys: Iterable[str]) -> None:
+    for key in keys:
+        _file_of(cache, key).unlink(missing_ok=True)
+
+
+def _file_of(cache: Path, key: str) -> Path:
+    name = hashlib.md5(key.encode(), usedforsecurity=False).hexdigest()
+    return cache / name[-2:] / name
 
 
 def measure(cache: Path) -> int:

@@ -29,6 +29,7 @@ from host_system import processes
 
 # Of a tile's one file: its initialization segment and an index of 250 segments.
 LEADING_BYTES = 4000
+SLICE_BYTES = 2**20
 _PRIVATE_USES = (
     "app",
     "warm",
@@ -100,6 +101,11 @@ def storing_rules(settings: Settings) -> str:
     )[:8]
 
 
+def segment_key(site: Node, keyed_target: str, closed_range: str) -> str:
+    """As the macro `key` in cache.conf.j2 makes it."""
+    return f"{site.namespace}{keyed_target} {closed_range}{site.origin_variant} {storing_rules(site.settings)}"
+
+
 def _approval_rules(site: Node) -> str:
     """Starts the key of every approval, since NGINX keeps one for as long as the settings that stored it allowed."""
     settings = site.settings
@@ -122,10 +128,11 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
         "manifest_names": MANIFEST.names,
         "playlist_names": PLAYLIST.names,
         "private_socket": PRIVATE_SOCKET,
+        "slice_bytes": SLICE_BYTES,
     }
     tables = settings.served_sites
     servers = [
-        _fill("site", **common, **_site_values(site, table.hosts, addresses))
+        _fill("site", **common, **_site_values(site, table.hosts, addresses, build))
         for site, table in zip(sites, tables, strict=True)
     ]
     if not any(ANY_HOST in table.hosts for table in tables):
@@ -167,16 +174,19 @@ def _indented(text: str) -> str:
     return "".join(lines)
 
 
-def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses) -> dict[str, Any]:
+def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses, build: NginxBuild) -> dict[str, Any]:
     settings = site.settings
     hides_hints = bool(settings.ignore_query or settings.force_caching or settings.access_check)
     logged_kinds = [
         kind for kind in LineKind if kind not in (LineKind.MIRRORED, LineKind.MANIFEST, LineKind.HANDED_OVER)
     ]
-    log_formats = {kind.name.lower(): nginx_format(kind, hides_hints) for kind in logged_kinds}
+    log_formats = {
+        kind.name.lower(): nginx_format(kind, hides_hints, can_slice=build.can_slice) for kind in logged_kinds
+    }
     log_formats["hit"] = nginx_format(LineKind.SERVED, hides_hints, is_hit=True)
     # The transcoder's requests come from this machine, and stand for a viewer's.
     log_formats["transcoded"] = log_formats["served"].replace("$remote_addr", "$viewer")
+    log_formats["sliced"] = log_formats["served"].replace("$upstream_response_length", "$relayed_bytes")
 
     def addresses_of(server: Origin) -> Sequence[str]:
         return addresses.get(server.endpoint, ())

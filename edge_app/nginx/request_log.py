@@ -19,6 +19,7 @@ HITS = ("HIT", "STALE", "UPDATING")
 ENDED_FIELD, SECONDS_FIELD, SENT_FIELD, FETCHED_FIELD, NOTE_FIELD, TARGET_FIELD, CONNECTION_FIELD = 1, 2, 5, 7, 8, 9, 12
 FIELDS = 15
 BUNDLE_PATH = "/_viewahead/segment"
+UNSLICED = "unsliced"
 COPY_MARK = "+"  # starts a line that another shard has counted
 
 
@@ -42,7 +43,8 @@ class LineKind(StrEnum):
     FETCHED = "o"
     """NGINX asked the origin. `seconds` is the wait for the reply's headers; `cache` is SILENT if none came.
 
-    It is CUT if the body was shorter than promised, and BACKUP if a backup origin answered.
+    It is CUT if the body was shorter than promised, and BACKUP if a backup origin answered. For a range of media,
+    `length` is that of the whole file. `note` is UNSLICED if this NGINX cannot store slices.
     """
     HANDED_OVER = "h"
     """Another shard found a stored video to be this one's. `note` is its identifier."""
@@ -94,7 +96,7 @@ def closed_range(range_header: str) -> str:
     return range_header if range_header[-1:].isdecimal() else ""
 
 
-def nginx_format(kind: LineKind, hides_hints: bool = False, *, is_hit: bool = False) -> str:
+def nginx_format(kind: LineKind, hides_hints: bool = False, *, is_hit: bool = False, can_slice: bool = True) -> str:
     """NGINX escapes tabs, quotes and bytes outside ASCII, so a client cannot forge a field."""
     if kind == LineKind.BUNDLED:
         return (
@@ -104,8 +106,8 @@ def nginx_format(kind: LineKind, hides_hints: bool = False, *, is_hit: bool = Fa
         )
     if kind == LineKind.FETCHED:
         return (
-            rf"{kind}\t$msec\t$origin_wait\t$origin_status\t$origin_outcome\t0\t-\t$upstream_response_length"
-            r"\t-\t$request_uri\t$http_range\t-\t-\t-\t$viewer $http_user_agent"
+            rf"{kind}\t$msec\t$origin_wait\t$origin_status\t$origin_outcome\t0\t$file_length\t$upstream_response_length"
+            rf"\t{'-' if can_slice else UNSLICED}\t$request_uri\t$http_range\t-\t-\t-\t$viewer $http_user_agent"
         )
     if kind == LineKind.REPLIED:
         return (

@@ -53,6 +53,7 @@ def _video_row(observer: Observer, video: Video, viewers: int, now: float) -> di
         "id": video.id,
         "path": video.main.name,
         "live": video.main.live,
+        "progressive": video.main.is_progressive,
         "viewers": viewers,
         "heard": video.heard,
         "predictor": predictor,

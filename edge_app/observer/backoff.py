@@ -18,6 +18,9 @@ from prediction.following.video_state import VideoState
 
 log = logging.getLogger(__name__)
 
+REDIRECTS = (301, 302, 303, 307, 308)
+_REDIRECTED = "redirected: the origin answers for its segments with a redirect, which the edge passes on"
+_REDIRECTED_SECONDS = 20.0  # for which that is shown: longer than any player waits between two segments
 _FAILURES_IN_A_ROW = 8
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 3.0  # seconds; short, since prefetching must resume soon after the origin does
 _UNSTORED_PAUSE = 30.0
@@ -48,10 +51,19 @@ class Backoffs:
         self._gate, self._name_of = gate, name_of
         self._failures: dict[tuple[VideoState, str], _Failures] = {}
         self._shown: WeakKeyDictionary[VideoState, tuple[str, float]] = WeakKeyDictionary()
+        self._redirected_until: WeakKeyDictionary[VideoState, float] = WeakKeyDictionary()
 
     def reason(self, video: VideoState, now: float) -> str | None:
+        if now < self._redirected_until.get(video, 0.0):
+            return _REDIRECTED
         reason, until = self._shown.get(video, ("", 0.0))
         return reason if now < until else None
+
+    def redirected(self, video: VideoState, now: float) -> None:
+        """A viewer was sent elsewhere for a segment. That explains any failed prefetches too, and outlasts them."""
+        if now >= self._redirected_until.get(video, 0.0):
+            log.warning("%s: %s", self._name_of(video), _REDIRECTED)
+        self._redirected_until[video] = now + _REDIRECTED_SECONDS
 
     def prefetch_succeeded(self, video: VideoState, credential: str) -> None:
         self._failures.pop((video, credential), None)
@@ -77,7 +89,7 @@ class Backoffs:
         return self._failures.get((video, credential), _Failures()).refused
 
     def prefetch_unstored(self, video: VideoState, credential: str, cause: str, now: float) -> None:
-        self.pause(video, credential, *_unstored(cause), now)
+        self.pause(video, credential, *why_unstored(cause), now)
 
     def viewer_fetched(self, session: ViewerSession, cause: str, now: float) -> None:
         """A viewer's segment came from the origin. `cause` names what kept it out of the cache, or is '-'."""
@@ -85,7 +97,7 @@ class Backoffs:
         if cause in _STORED_IF_PREFETCHED:
             return
         if cause != "-":
-            reason, seconds = _unstored(cause)
+            reason, seconds = why_unstored(cause)
             self._gate.pause(session, now + seconds)
             self._show(video, reason, seconds, now)
         elif self._gate.paused_until(session) > now:
@@ -139,6 +151,7 @@ def _seconds_in(retry_after: str, now: float) -> float:
     return _LONGEST_PAUSE
 
 
-def _unstored(cause: str) -> tuple[str, float]:
+def why_unstored(cause: str) -> tuple[str, float]:
+    """The reason to show, and the seconds to pause for."""
     reason = _UNSTORED.get(cause, f"uncacheable: {cause} forbids storing its segments (see --force-caching)")
     return reason, _UNSTORED_PAUSE if reason.startswith("uncacheable") else _LONGEST_PAUSE

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator
 
 from edge_app.nginx.request_log import LineKind, Request
 from edge_app.observer.alike import Alike
-from edge_app.observer.backoff import Backoffs
+from edge_app.observer.backoff import REDIRECTS, Backoffs
 from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.flood_filter import FloodFilter
 from edge_app.observer.hints import Hints
@@ -15,6 +15,7 @@ from edge_app.observer.manifests.tracker import ManifestTracker
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.pose_reports import PoseReports
 from edge_app.observer.recorder import Recorder
+from edge_app.observer.unrecognised_segments import UnrecognisedSegments
 from edge_app.settings.declared import Settings
 from prediction.following.burst import Burst
 from prediction.following.engine import FORGOTTEN_AFTER_SECONDS, Engine
@@ -44,6 +45,7 @@ class Follower:
         self._settings, self._engine, self._manifests, self._crowds = settings, engine, manifests, crowds
         self._hints, self._live, self._backoffs = hints, live, backoffs
         self._startup, self._poses = startup, poses
+        self._unrecognised = UnrecognisedSegments(settings, engine.gate)
         self.active: set[Video] = set()
         self.flood_filter = FloodFilter()
         self.recorder = Recorder(settings.record, manifests.writing) if settings.record else None
@@ -72,7 +74,10 @@ class Follower:
             self._crowds.recall(video)
         video.metrics.note(first, burst.seconds, sum(burst.sizes))
         if first.status not in _SERVED_WELL:
+            if first.status in REDIRECTS and video.state:
+                self._backoffs.redirected(video.state, now)
             return
+        self._unrecognised.take(alike, now)
         for who, own in [(told.session_id, burst)] if told.session_id else self._by_member(alike, burst):
             session = self._follow_viewer(who, alike, own, told, now)
         if hinted and session:
@@ -186,6 +191,7 @@ class Follower:
             key: each for key, each in self._addresses.items() if now - each.heard < FORGOTTEN_AFTER_SECONDS
         }
         self._hints.objects.tidy(now)
+        self._unrecognised.objects.tidy(now)
         self._poses.tidy(now)
         if not self._manifests.busy:
             self._early.clear()

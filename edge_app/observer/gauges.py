@@ -12,9 +12,15 @@ from prediction.following.engine import Engine
 
 class Gauges:
     def __init__(
-        self, node: Node, cache_size: CacheSize, engine: Engine, reason: Callable[[Video, float], str | None]
+        self,
+        node: Node,
+        cache_size: CacheSize,
+        engine: Engine,
+        reason: Callable[[Video, float], str | None],
+        readers: Callable[[], Counter[str]],
     ) -> None:
-        self._reason = reason
+        """`readers` counts the viewers of each progressive file."""
+        self._reason, self._readers = reason, readers
         self._node, self._engine, self._cache_size = node, engine, cache_size
         self._fetches: float | None = None
         self.last_overload: tuple[float, str] | None = None
@@ -22,7 +28,8 @@ class Gauges:
 
     def viewers(self, now: float) -> Counter[str]:
         """By video."""
-        return Counter(session.video.name for session in self._engine.sessions.values() if session.is_watching(now))
+        sessions = self._engine.sessions.values()
+        return Counter(session.video.name for session in sessions if session.is_watching(now)) + self._readers()
 
     def read(self, known: int, active: Collection[Video], totals: Totals, now: float) -> dict[str, float]:
         fetches_before, self._fetches = self._fetches, totals.get("origin_requests")

@@ -104,7 +104,7 @@ class Hints:
             return None
         path = url.path
         if by_origin or f"{url.scheme}://{url.netloc}" != EDGE:
-            is_origin = url.scheme == origin.scheme and url.netloc.lower() in origin.authorities
+            is_origin = f"{url.scheme}://{url.netloc.lower()}" in origin.roots
             if not is_origin or not path.startswith(f"{origin.prefix}/"):
                 return None
             path = path.removeprefix(origin.prefix)

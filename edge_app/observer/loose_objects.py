@@ -18,9 +18,16 @@ _PATIENCE_SECONDS = 2.0
 _MOST_OBJECTS = 50_000
 
 
-class _Client(NamedTuple):
+class Payer(NamedTuple):
     accounts: Sequence[Account]
     scopes: Sequence[Hashable]
+
+
+def keyed(target: str, settings: Settings) -> str:
+    """A segment's request target, as its cache key has it."""
+    if (ignored := settings.ignore_query) and "?" in target:
+        return with_query(target, without_arguments(target.partition("?")[2], ignored))
+    return target
 
 
 class LooseObjects:
@@ -36,7 +43,7 @@ class LooseObjects:
         """Its URL may hold a token that nothing tells apart, so it is never sent to a worker."""
         if self._settings.predictor != "none":
             # The pause after a failure is for this very order, so that one viewer's bad token holds back no other.
-            client, entry = _Client(accounts, (order,)), self.ledger.cache.entry_at(self.key(order[:2]), now)
+            client, entry = Payer(accounts, (order,)), self.ledger.cache.entry_at(self.key(order[:2]), now)
             candidate = Candidate(
                 client, self.ledger, entry, 0, size, value, _PATIENCE_SECONDS, order, is_pressing=True
             )
@@ -51,10 +58,7 @@ class LooseObjects:
 
     def key(self, order: Order) -> Order:
         """As NGINX's cache has it."""
-        target, byte_range = order
-        if (ignored := self._settings.ignore_query) and "?" in target:
-            target = with_query(target, without_arguments(target.partition("?")[2], ignored))
-        return target, byte_range
+        return keyed(order[0], self._settings), order[1]
 
     def tidy(self, now: float) -> None:
         self.ledger.give_up_on_unused(now, _MOST_OBJECTS)

@@ -60,7 +60,7 @@ class NodeMetrics:
         note_time(self._totals, "queue", max(0.0, queueing))
 
     def collect(self, video: Video, now: float) -> None:
-        video.metrics.collect(video.state, self._totals, now)
+        video.metrics.collect(video.ledger, self._totals, now)
 
     @property
     def counters(self) -> VideoCounters:

@@ -31,6 +31,7 @@ from edge_app.observer.peers import Peers
 from edge_app.observer.playlist_requests import PlaylistRequests
 from edge_app.observer.pose_reports import PoseReports
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
+from edge_app.observer.progressive.read_ahead import ReadAhead
 from edge_app.observer.sender import Sender
 from edge_app.observer.shared import SharedParts
 from edge_app.settings.declared import Settings
@@ -79,6 +80,7 @@ class Observer:
         self._sender = Sender(node, main, shared.chain, shared.warmer, self.engine)
         self._hints = Hints(settings, self.metrics.counts, gate, self._hinted)
         self._poses = PoseReports(settings, self.engine, self.metrics.counts)
+        self._read_ahead = ReadAhead(node, main, gate, self.manifests, self._activate)
         self._follower = Follower(
             settings,
             self.engine,
@@ -91,7 +93,7 @@ class Observer:
             self._poses,
         )
         self._playlists = PlaylistRequests(self.engine, self.manifests, self._live.playlists, self._follower.session_of)
-        self.gauges = Gauges(node, shared.cache_size, self.engine, self.reason)
+        self.gauges = Gauges(node, shared.cache_size, self.engine, self.reason, self._read_ahead.viewers)
         self.history = History(node.history_file)
         self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, gate.window)
         self._next_read = self._last_line = self._last_kept = self._tidied = 0.0
@@ -122,6 +124,7 @@ class Observer:
             self._next_read = clock + min(max(_BUSY_POLL_SECONDS, pause), _IDLE_POLL_SECONDS)
         self._backlog.catch_up()
         self._live.step(now)
+        self._read_ahead.step(now)
         self.engine.plan_from_poses(time.time())
         now = time.time()
         if not self._tail.behind:  # a plan made from old lines would come too late
@@ -171,11 +174,14 @@ class Observer:
         """A line that is not of a request for a known segment."""
         kind = request.kind
         if kind == LineKind.FETCHED:
+            self._read_ahead.on_fetched(request, now)
             self._attribution.take(request)
         elif kind == LineKind.WARMED:
             self._take_prefetch(request, now)
         elif kind in OF_SEGMENTS and request.note != "manifest":
             self._follower.take_unknown(request, line, now, again=again)
+            if not again:
+                self._read_ahead.on_served(request, now)
         elif kind == LineKind.REPLIED:
             self._follower.flood_filter.seen[request.client] += 1
             self._attribution.take(request)
@@ -192,12 +198,15 @@ class Observer:
                 self.manifests.intake.on_bypassed(request.target, request.client)
 
     def _take_prefetch(self, request: Request, now: float) -> None:
-        if (
-            (sent := self._sender.take(request))
-            and self._prefetches.take(*sent, request, now)
-            and request.status == 206
-        ):
+        if (sent := self._sender.take(request)) is None:
+            return
+        is_stored = self._prefetches.take(*sent, request, now)
+        self._read_ahead.on_prefetch(sent[0], request, now, is_stored=is_stored)
+        if is_stored and request.status == 206:
             self._startup.on_stored((request.target, request.closed_range))
+
+    def _activate(self, video: Video) -> None:
+        self._follower.active.add(video)
 
     def _hinted(self, target: str) -> None:
         """An object that belongs to no video is about to be prefetched."""
@@ -217,7 +226,7 @@ class Observer:
 
     def reason(self, video: Video, now: float) -> str | None:
         """Why the video is not being prefetched."""
-        backoff = video.state and self._backoffs.reason(video.state, now)
+        backoff = self._backoffs.reason(video.state, now) if video.state else self._read_ahead.reason(video)
         return video.main.obstacle or self._prefetches.rate_limit.reason(now) or backoff or video.refresh_problem
 
     def read_figures(self, now: float) -> dict[str, float]:
@@ -232,13 +241,13 @@ class Observer:
         self._measure_origin_rate(max(_TIDY_SECONDS, now - self._tidied))
         self._tidied, active = now, self._follower.active
         self.engine.forget_idle(now)
-        for part in (self.manifests, self.dispatcher, self._sender, self._startup, self._follower):
+        for part in (self.manifests, self.dispatcher, self._sender, self._startup, self._follower, self._read_ahead):
             part.tidy(now)
         idle = {video for video in active if now - video.heard > WASTED_AFTER_SECONDS + 2}
         for video in active:
-            if state := video.state:
+            if ledger := video.ledger:
                 room = 512 if video in idle else _CACHE_INDEX_ENTRIES // len(active)
-                state.give_up_on_unused(now, room)
+                ledger.give_up_on_unused(now, room)
         self._attribution.retry(now)
         gauges = self.read_figures(now)
         changed = active | self._attribution.take_touched()

@@ -8,11 +8,11 @@ from operator import attrgetter
 from edge_app.monitoring.metrics import note_time
 from edge_app.nginx.request_log import Request
 from edge_app.observer.traffic import count_replies
+from prediction.admission.ledger import Ledger
 from prediction.following.burst import Burst
 from prediction.following.counters import PrefetchCounters, VideoCounters
 from prediction.following.segment_requests import SegmentRequests
 from prediction.following.session import ViewerSession
-from prediction.following.video_state import VideoState
 
 _COUNTED = {"counters": VideoCounters, "prefetching": PrefetchCounters}
 _NAMES = [each.name for group in _COUNTED.values() for each in fields(group)]
@@ -47,7 +47,7 @@ class VideoMetrics:
             if segment and not segment.postloaded:
                 self._segment_ends[segment] = burst.began[-1] + burst.seconds[-1]
 
-    def collect(self, state: VideoState | None, node_totals: defaultdict[str, float], now: float) -> None:
+    def collect(self, ledger: Ledger | None, node_totals: defaultdict[str, float], now: float) -> None:
         """Adds to the node's totals what is new, and can be known only of a known video."""
         times, self._untiled_seconds = self._untiled_seconds, []
         for segment in [each for each, ended in self._segment_ends.items() if now - ended > _SEGMENT_OVER_SECONDS]:
@@ -55,7 +55,7 @@ class VideoMetrics:
         for seconds in times:
             note_time(self._totals, "segment", seconds)
             note_time(node_totals, "segment", seconds)
-        if state and (counted := _read_counters(state)) != self._counted:
+        if ledger and (counted := _read_counters(ledger)) != self._counted:
             for name, value, before in zip(_NAMES, counted, self._counted, strict=True):
                 if value != before:
                     node_totals[name] += value - before

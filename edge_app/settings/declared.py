@@ -85,6 +85,13 @@ class Settings:
         "Further request headers to forward to the origin. Each counts as a credential: a request that has one "
         "bypasses the cache.",
     )
+    pass_posts: str | None = _site_setting(
+        values.path_pattern,
+        "",
+        "REGEX",
+        "Paths on which a POST of up to 256 KiB goes to the origin, as to a licence server. Its reply is never stored. "
+        "Any other POST is refused.",
+    )
     listen: Endpoint = _restart_setting(
         values.endpoint, "127.0.0.1:8080", "HOST:PORT", "Where players connect. Port 0 takes any free port."
     )

@@ -27,6 +27,7 @@ _REDIS_URL = re.compile(
     r"(?P<scheme>rediss?)://(?:(?P<credentials>.*?)@)??"
     r"(?P<server>(?:[\w.-]*|\[[0-9a-fA-F:.]+\])(?::\d*)?(?:/\d*)?(?:\?\w+=[^#]*)?)"
 )
+_PORTS = {"http": 80, "https": 443}
 _BYTES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 _SECONDS = {"": 1, "ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _HEADER_NAME = re.compile(r"[A-Za-z][A-Za-z0-9-]{0,63}")
@@ -106,6 +107,13 @@ class Origin:
         return tuple(dict.fromkeys(spellings))
 
     @property
+    def roots(self) -> tuple[str, ...]:
+        """Each scheme and authority that it may call itself. Behind a proxy that ends TLS, it mistakes its scheme."""
+        own, other = ("https", "http") if self.scheme == "https" else ("http", "https")
+        mistaken = [*self.authorities, *(f"{name}:{_PORTS[other]}" for name in self.authorities if not _has_port(name))]
+        return (*(f"{own}://{name}" for name in self.authorities), *(f"{other}://{name}" for name in mistaken))
+
+    @property
     def bare_prefixes(self) -> tuple[str, ...]:
         """How URLs under the origin start if they name no server. Without a prefix, each is right as it is."""
         return tuple(dict.fromkeys(each.prefix for each in self.with_backups if each.prefix)) if self.prefix else ()
@@ -113,8 +121,14 @@ class Origin:
     @property
     def spellings(self) -> tuple[str, ...]:
         """Each way in which a URL under the origin or a backup may start, the longest first."""
-        urls = [f"{each.scheme}://{name}{each.prefix}" for each in self.with_backups for name in each.authorities]
+        urls = [root + each.prefix for each in self.with_backups for root in each.roots]
         return tuple(sorted(dict.fromkeys([*urls, *self.bare_prefixes]), key=len, reverse=True))
+
+    @property
+    def redirect_spellings(self) -> tuple[str, ...]:
+        """Those that lead back to the edge. A plain server's redirect to TLS would then go round for ever."""
+        secure = tuple(f"{root}/" for each in self.with_backups if each.scheme == "https" for root in each.roots)
+        return tuple(each for each in self.spellings if not each.startswith("https:") or f"{each}/".startswith(secure))
 
     def overlaps(self, other: "Origin") -> bool:
         """Whether the two are seen to have files in common, by their URLs alone."""
@@ -130,6 +144,10 @@ class Origin:
 
     def __str__(self) -> str:
         return f"{self.scheme}://{self.authority}{self.prefix}"
+
+
+def _has_port(authority: str) -> bool:
+    return bool(re.search(r":\d+$", authority))
 
 
 @dataclass(frozen=True)
@@ -313,6 +331,14 @@ def matching(pattern: str, expected: str) -> Callable[[str], str]:
         return text
 
     return read
+
+
+def path_pattern(text: str) -> str:
+    """NGINX would take a named group for a variable, perhaps one of its own."""
+    with suppress(re.error, OverflowError, RecursionError):
+        if re.fullmatch(r"[ -~]{1,1000}", text) and not re.compile(text).groupindex:
+            return text
+    raise ValueError("a regular expression in ASCII and without named groups, such as ^/licence$")
 
 
 def several(read: Callable[[str], T]) -> Callable[[str], tuple[T, ...]]:

@@ -46,5 +46,5 @@ def _start_of_own_urls(origin: Origin) -> str:
 
 
 def _start_of_urls(server: Origin) -> str:
-    hosts = "|".join(map(re.escape, server.authorities))
-    return f"(?i:(?:{server.scheme}:)?//(?:{hosts})){re.escape(server.prefix)}"
+    roots = [*server.roots, *(f"//{name}" for name in server.authorities)]
+    return f"(?i:{'|'.join(map(re.escape, roots))}){re.escape(server.prefix)}"

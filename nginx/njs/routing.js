@@ -29,6 +29,9 @@ async function locationFor(r) {
         variables.stored_range = '';
         return '@stored';
     }
+    if (await isOfSlicedFile(r)) {
+        return await isInStoredSlice(r) ? '@slice' : '@slices';
+    }
     if (isUnbounded(r)) {
         const mayBeStored = own.probe.variables.upstream_cache_status !== 'BYPASS';
         return variables.can_slice && mayBeStored ? '@slices' : '@pass';
@@ -53,6 +56,31 @@ async function isInLeadingBytes(r) {
     }
     const leading = await waiting.settled(r, `bytes=0-${size - 1}`);
     return leading.isFresh && headers.completeLength(leading.probe.variables.upstream_http_content_range) > range.first;
+}
+
+/** Whether a player's range is of a file whose first slice the cache has. All its bytes are then stored as slices. */
+async function isOfSlicedFile(r) {
+    const variables = r.variables;
+    const range = headers.range(variables.http_range);
+    if (!range || !variables.can_slice || !['play', 'open', 'peek'].includes(variables.purpose)) {
+        return false;
+    }
+    const first = await waiting.lookUp(r, `bytes=0-${Number(variables.slice_bytes) - 1}`);
+    // A file may have grown since.
+    const length = headers.completeLength(first.probe.variables.upstream_http_content_range);
+    return first.isFresh || first.isExpired ? range.first < length : first.isArriving;
+}
+
+/** Whether a range can be cut from one slice that is there, which spares it a second hop. */
+async function isInStoredSlice(r) {
+    const range = headers.range(r.variables.closed_range);
+    const size = Number(r.variables.slice_bytes);
+    const start = range && range.first - range.first % size;
+    if (!range || range.last >= start + size) {
+        return false;
+    }
+    const slice = await waiting.lookUp(r, `bytes=${start}-${start + size - 1}`);
+    return slice.isFresh;
 }
 
 /** Whether a range with If-Range is stored, from that very file. A browser asks so for all but a file's first range. */

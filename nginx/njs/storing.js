@@ -144,9 +144,13 @@ function refusalOfSize(request, reply) {
     if (mayWantLittle && reply.length > LARGEST_SEGMENT) {
         return 'large';
     }
-    const range = request.purpose === 'play' && reply.length > LONGEST_TAIL && headers.range(request.range);
-    const isSeek = range && range.first > 0 && range.last + 1 >= headers.completeLength(reply.contentRange);
-    return isSeek ? 'large' : '';
+    const range = request.purpose === 'play' && headers.range(request.range);
+    return range && isSeek(range, headers.completeLength(reply.contentRange)) ? 'large' : '';
+}
+
+/** Whether a range runs far, and from within a file of this length to its end. */
+function isSeek(range, length) {
+    return range.first > 0 && range.last + 1 >= length && length - range.first > LONGEST_TAIL;
 }
 
 /** Whether NGINX, left to read the origin's own headers, would keep a reply otherwise than the verdict says. */
@@ -178,4 +182,4 @@ function mayServeStale(request, reply, age) {
     return grace === undefined || Math.max(0, age - (statedLifetime(reply) || 0)) < grace;
 }
 
-export default {LARGEST_SEGMENT, decide, statedKind, isMisread, mayServeStale};
+export default {LARGEST_SEGMENT, isSeek, decide, statedKind, isMisread, mayServeStale};

@@ -17,6 +17,7 @@ from tiled_dash.presentation.timeline import Run, Timeline
 MAX_INDEX_BYTES = 2**20  # more than the 65,535 entries that the box can hold
 MOST_INDEXES = 4096  # of one video
 MOST_BYTES_OF_INDEXES = 6 * 2**20  # of all together: half a million segments
+_CUES = b"\x1c\x53\xbb\x6b"
 
 
 def are_too_large(files: Sequence[SegmentBase]) -> bool:
@@ -24,8 +25,13 @@ def are_too_large(files: Sequence[SegmentBase]) -> bool:
     return len(files) > MOST_INDEXES or size > MOST_BYTES_OF_INDEXES
 
 
-def read_index(content: bytes, url: str, position: int) -> SegmentList:
-    """`content` was taken from `position` in the file."""
+def read_index(content: bytes, url: str, position: int) -> SegmentList | None:
+    """`content` was taken from `position` in the file.
+
+    None for WebM's Cues, and for an index of further indexes. Such a file is read ahead as a progressive one is.
+    """
+    if content.startswith(_CUES):
+        return None
     try:
         box = mp4.find(content, b"sidx")
         layout = struct.Struct(">8xIQQ2xH" if content[box.start] else ">8xIII2xH")
@@ -34,7 +40,7 @@ def read_index(content: bytes, url: str, position: int) -> SegmentList:
     except (ValueError, IndexError, struct.error):
         raise ManifestError("its index is not a whole sidx box") from None
     if any(size >> 31 for size, _ in entries):
-        raise ManifestError("its index refers to further indexes, which are not followed")
+        return None
     if not timescale or not entries or not all(map(all, entries)):
         raise ManifestError("its index lists no segments, or empty ones")
     time, runs = first_time, list[Run]()
@@ -59,7 +65,7 @@ def with_indexes(manifest: Manifest, indexes: Sequence[bytes]) -> Manifest:
     """`indexes` holds the index of each file that `indexed` lists."""
     index_of = dict(zip(indexed(manifest), indexes, strict=False))
     budget = WeightBudget(manifest.weight)
-    lists = dict[SegmentBase, SegmentList]()
+    lists = dict[SegmentBase, SegmentList | None]()
 
     def listed(described: Representation) -> Representation:
         file = described.segments
@@ -70,8 +76,9 @@ def with_indexes(manifest: Manifest, indexes: Sequence[bytes]) -> Manifest:
                 lists[file] = read_index(content, file.url, file.index_range[0])
             except ManifestError as error:
                 raise ManifestError(f"Representation {described.id!r}: {error}") from None
-            timeline = lists[file].timeline
-            budget.spend(INDEX_ENTRY_WEIGHT * timeline.count + TIMELINE_ENTRY_WEIGHT * timeline.run_count)
+            if segments := lists[file]:
+                timeline = segments.timeline
+                budget.spend(INDEX_ENTRY_WEIGHT * timeline.count + TIMELINE_ENTRY_WEIGHT * timeline.run_count)
         return described._replace(segments=lists[file])
 
     periods = tuple(

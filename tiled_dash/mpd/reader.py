@@ -36,6 +36,7 @@ URL_QUERY_SCHEME = "urn:mpeg:dash:urlparam:2014"
 TRICK_MODE_SCHEME = "http://dashif.org/guidelines/trickmode"
 XLINK_HREF = "{http://www.w3.org/1999/xlink}href"
 _MOST_CLOCKS = 8
+_MOST_BASE_URLS = 16  # of one element
 SIDE_FILES = ("SFD", "VOSM", "PoseModel")
 
 
@@ -50,15 +51,20 @@ class _Scope(NamedTuple):
 
     def within(self, element: Element, budget: WeightBudget) -> "_Scope":
         base, offset = self.base, self.availability_time_offset
-        # Of several, the first: it is the one that players try first.
-        if (stated := xml.child(element, "BaseURL")) is not None:
-            reference = (stated.text or "").strip()
-            budget.spend_on_text(len(base or "") + len(reference))
-            base = resolve(base or self.manifest_url, reference)
+        if alternatives := list(self._base_urls(element, budget)):
+            # A player may take any. One on another server never brings a request to the manifest's own.
+            server = urlsplit(self.manifest_url).netloc
+            base, stated = min(alternatives, key=lambda each: urlsplit(each[0]).netloc != server)
             offset += xml.attribute(stated, "availabilityTimeOffset", xml.offset) or 0.0
         query = "&".join(filter(None, [self.query, *_url_queries(element, self.manifest_url, budget)]))
         budget.spend_on_text(len(query))
         return _Scope(self.manifest_url, base, query, offset, omaf.projection(element) or self.projection)
+
+    def _base_urls(self, element: Element, budget: WeightBudget) -> Iterator[tuple[str, Element]]:
+        for stated in islice(xml.children(element, "BaseURL"), _MOST_BASE_URLS):
+            reference = (stated.text or "").strip()
+            budget.spend_on_text(len(self.base or "") + len(reference))
+            yield resolve(self.base or self.manifest_url, reference), stated
 
 
 class _Outline(NamedTuple):

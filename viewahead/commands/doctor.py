@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--manifest",
         metavar="URL",
         help="Say whether this video is cached and prefetched, by playing a little of it through a trial edge. "
-        "Its URL at the edge or the origin, or its path at the edge.",
+        "Its URL at the edge or the origin, or its path at the edge. A progressive file's will do too.",
     )
     output.add_json(parser)
     add_flags(parser)

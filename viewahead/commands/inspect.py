@@ -19,7 +19,7 @@ from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 from tiled_dash.presentation.errors import ManifestError
 from tiled_dash.reading import read_video
 from tiled_dash.urls import resolve
-from viewahead import output
+from viewahead import inspect_file, output
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +36,9 @@ def run(arguments: argparse.Namespace) -> None:
     source = arguments.manifest
     if arguments.url and not arguments.url.lower().startswith(("http://", "https://")):
         raise ViewaheadError(f"--url must be an http:// or https:// URL, not {arguments.url!r}")
+    if file := inspect_file.describe(source):
+        (output.print_json if arguments.json else inspect_file.print_description)(file)
+        return
     remote = source.lower().startswith(("http://", "https://"))
     data, url = _fetch(source) if remote else (read_bytes(Path(source)), Path(source).absolute().as_uri())
     try:

@@ -20,7 +20,11 @@ def nginx(settings: Settings) -> str | CheckWarning:
         return CheckWarning(f"{found}; {NOT_FOR_PUBLIC}")
     if not build.has_njs:
         return CheckWarning(f"{found}; {WITHOUT_NJS}")
-    return found if build.can_slice else f"{found}; it has no slice module, so ranges of large files pass uncached"
+    return (
+        found
+        if build.can_slice
+        else f"{found}; it has no slice module, so open ranges pass uncached and no file is read ahead"
+    )
 
 
 def redis_server(settings: Settings) -> str:

@@ -6,7 +6,7 @@ from urllib.parse import urljoin
 
 from edge_app.file_kinds import MANIFEST, PLAYLIST
 from edge_app.nginx.private_listener import Document, ask
-from edge_app.node import request_for
+from edge_app.node import EDGE, request_for
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.settings.values import origin
 from host_system.downloads import FAILURES
@@ -15,8 +15,10 @@ from tiled_dash.credentials import masked
 from tiled_dash.mpd.index import indexed
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 from tiled_dash.presentation.segments import Address
+from tiled_dash.progressive import container_of
 from tiled_dash.video import INITIALIZATION, Track
 from viewahead.doctor.causes import why_not_followed, why_refused, why_unstored
+from viewahead.doctor.progressive_file import FIRST_RANGE, file_verdict
 from viewahead.doctor.trial_edge import Trial
 from viewahead.doctor.what_to_play import LARGEST_SEGMENT, what_to_play
 from viewahead.output import counted, root_cause
@@ -32,6 +34,8 @@ class TrialPlayer:
 
     def verdict(self, target: str) -> str:
         """`target` is the manifest's path and query at the edge."""
+        if found := self._verdict_on_file(target):
+            return found
         version = self._open(target)
         assert version.video
         video = version.video
@@ -44,6 +48,24 @@ class TrialPlayer:
             traits.insert(0, f"{counted(len(period.layout), 'tile')} at {counted(period.qualities, 'quality')}")
         found = f"{', '.join(traits)}: {played}" if traits else played
         return found + (f"; no viewport is read ({video.viewport_obstacle})" if video.viewport_obstacle else "")
+
+    def _verdict_on_file(self, target: str) -> str | None:
+        """None unless it is a progressive file. Any trouble in fetching it is said when it is tried as a manifest."""
+        if MANIFEST.has_name(target) or PLAYLIST.has_name(target):
+            return None
+        try:
+            target, head = self._manifest(target, FIRST_RANGE)
+        except ViewaheadError:
+            return None
+
+        def reason() -> str | None:
+            rows, name = self._edge.stats().get("videos", ()), masked(target.partition("?")[0])
+            return next((row["not_prefetched"] for row in rows if row["path"] == name), None)
+
+        def read(first: int, last: int) -> Document:
+            return self._segment(Address(EDGE + target, (first, last)))
+
+        return file_verdict(head, read, reason) if container_of(head.body) else None
 
     def _shown(self, target: str) -> str:
         return f"{self._node.origin}{masked(target)}"
@@ -81,10 +103,10 @@ class TrialPlayer:
             raise ViewaheadError(why_not_followed(version.obstacle))
         return version
 
-    def _manifest(self, target: str) -> tuple[str, Document]:
+    def _manifest(self, target: str, byte_range: str = "") -> tuple[str, Document]:
         for _ in range(_MOST_REDIRECTS):
-            reply = self._get(target, limit=MAX_MANIFEST_BYTES)
-            if reply.status == 200:
+            reply = self._get(target, byte_range, MAX_MANIFEST_BYTES)
+            if reply.status in (200, 206):
                 return target, reply
             location = urljoin(self._edge.url + target, reply.header("Location"))
             if not reply.header("Location") or not location.startswith(f"{self._edge.url}/"):

@@ -153,6 +153,14 @@ class Catalogue:
         live = (each for each in self._around(EDGE + target) if each[1].version.live)
         return next((each for each in live if each[1].version.series.matches(EDGE + target)), None)
 
+    def progressive_at(self, path: str) -> Video | None:
+        return next((video for video, _ in self._by_path.get(path, ()) if video.main.is_progressive), None)
+
+    def lists_ranges_of(self, path: str) -> bool:
+        """Whether some manifest has segments that are ranges of this file."""
+        maps = (lineage.version.urls for _, lineage in self._around(EDGE + path))
+        return any(urls and urls.lists_ranges_of(EDGE + path) for urls in maps)
+
     def _around(self, url: str) -> Iterator[tuple[Video, Lineage]]:
         """The versions with segments in the URL's folder, or in one above."""
         folder = unquote(url.partition("?")[0])

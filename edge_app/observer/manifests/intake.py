@@ -103,6 +103,10 @@ class ManifestIntake:
             return
         self.discard(inbox_name)
 
+    def on_derived(self, version: ManifestVersion, client: str) -> None:
+        """A version was made from another's text."""
+        self._take(client, version)
+
     def discard(self, inbox_name: str) -> None:
         self._inbox_file(inbox_name).unlink(missing_ok=True)
 

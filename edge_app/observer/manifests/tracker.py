@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from edge_app.chain.messages import Blob
 from edge_app.nginx import cache_files
 from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import EDGE, Node
@@ -16,10 +17,12 @@ from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.changes import Verdict
 from edge_app.observer.manifests.directory import ManifestDirectory
 from edge_app.observer.manifests.intake import ManifestIntake
+from edge_app.observer.manifests.other_bases import OtherBases
 from edge_app.observer.manifests.side_files import SideFiles, load_side_files
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.manifests.video import Lineage, Video
 from edge_app.observer.manifests.video_store import VideoStore
+from prediction.admission.ledger import Ledger
 from prediction.following.cache_index import TRUSTED_SECONDS
 from prediction.following.video_state import VideoState
 from tiled_dash.series import SeriesMatcher, timing_of
@@ -50,6 +53,7 @@ class ManifestTracker:
         self.intake = ManifestIntake(node, main, self.catalogue, self.admit, self._seen_again, listeners.starting)
         shares_redis = node.settings.redis_url and "redis" not in node.settings.roles
         self._directory = ManifestDirectory(node, main, self._found_elsewhere) if shares_redis else None
+        self._other_bases = OtherBases(main, self.intake.on_derived)
         self.store = VideoStore(node.videos, node.namespace)
         self._listener = PrivateListener(node)
         self._restoring = Background(main, "restoring", 1, 10**6)
@@ -84,6 +88,7 @@ class ManifestTracker:
 
     def on_unknown(self, target: str, client: str, now: float) -> None:
         """A viewer was served something that no known manifest names."""
+        self._other_bases.on_unknown(target, client)
         if self._directory:
             self._directory.seek(target, client, now)
 
@@ -121,14 +126,20 @@ class ManifestTracker:
         self._save(video)
         self._opened(video, video.lineages[version.signature], version)
 
+    def add_progressive(self, path: str) -> Video:
+        """It is not stored, since nothing is learned of it."""
+        version = ManifestVersion(path, Blob.of(b""))
+        return self._add(version.identifier(self._node.namespace), version, "")
+
     def _add(self, identifier: str, version: ManifestVersion, client: str) -> Video:
         state = None
         if version.video:
             state = VideoState(identifier, version.video)
             self._configure(state)
-        video = Video(identifier, version, state)
+        video = Video(identifier, version, state, Ledger() if version.is_progressive else state)
         log.info("%s: %s", version.name, version.obstacle or "ready to prefetch")
         self._take_version(video, version, client, time.time())
+        self._other_bases.on_added(version)
         return video
 
     def _configure(self, state: VideoState) -> None:
@@ -260,8 +271,8 @@ class ManifestTracker:
 
     def distrust(self) -> None:
         for video in self.catalogue:
-            if video.state:
-                video.state.cache.distrust()
+            if video.ledger:
+                video.ledger.cache.distrust()
 
     def refresh_side_files(self, video: Video, now: float) -> None:
         version = video.main

@@ -190,6 +190,11 @@ class ManifestVersion:
         return located._replace(query=self.query) if located and located.query is None and self.query else located
 
     @property
+    def is_progressive(self) -> bool:
+        """Whether it stands for a file that is played without any manifest."""
+        return self.video is None and self.obstacle is None
+
+    @property
     def viewport_obstacle(self) -> str | None:
         """Why no viewport can be read from its players' requests."""
         return self.obstacle or (self.video.viewport_obstacle if self.video else None)

@@ -7,6 +7,7 @@ from typing import TypeVar
 from edge_app.observer.manifests.side_files import SideFiles
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.observer.video_metrics import VideoMetrics
+from prediction.admission.ledger import Ledger
 from prediction.following.video_state import VideoState
 
 T = TypeVar("T")
@@ -36,6 +37,8 @@ class Video:
     main: ManifestVersion
     """The version that is stored and shown: the first or, while live, the latest."""
     state: VideoState | None
+    ledger: Ledger | None = None
+    """The books of its prefetches: its `state`, or a progressive file's own."""
     heard: float = 0.0
     lineages: dict[str, Lineage] = field(default_factory=dict)
     """By signature."""

@@ -79,7 +79,7 @@ export function videoList() {
     [back.disabled, on.disabled] = [view.page === 0, view.page >= pages - 1];
     refresh(place, shown.length > 0 && `${count(first + 1)}–${count(first + shown.length)} of ${count(found.length)}`);
     if (!videos) return refresh(rows, quiet("Unknown."));
-    if (!videos.length) return refresh(rows, quiet("A video appears once a player asks for its manifest."));
+    if (!videos.length) return refresh(rows, quiet("A video appears once a player asks for its manifest, or reads its file by ranges."));
     if (!found.length) return refresh(rows, quiet(`No video matches “${view.search}”.`));
     refresh(rows, table(COLUMNS.map(heading), shown.map((video) => COLUMNS.map(({ read, show }) => show(read(video), video)))));
   }

@@ -8,7 +8,7 @@ from tests.support.live import Packager
 from tests.support.manifests import grid_mpd, mpd, untiled_sets
 from tests.support.playlists import media, multivariant
 from tests.support.stack import Site
-from tile_player.origin.delayed_origin import OriginResponse
+from tile_player.origin.delayed_origin import OriginResponse, folder_handler
 from viewahead.doctor.trial_edge import trial_edge
 from viewahead.doctor.trial_player import TrialPlayer
 
@@ -83,3 +83,16 @@ def test_manifests_that_cannot_be_followed(site, verdict, name, manifest, cause)
     site.serve(name.partition("?")[0], manifest)
     with pytest.raises(ViewaheadError, match=cause):
         verdict(name)
+
+
+def test_a_progressive_file_behind_a_redirect(site, verdict, tmp_path):
+    (tmp_path / "film").write_bytes(b"\0\0\0\x08ftyp" + bytes(3 * 2**20))
+    site.serve("film", lambda call: folder_handler(tmp_path)(call._replace(target="/film")))
+    site.serve("start", OriginResponse(302, headers=(("Location", "film"),)))
+    assert verdict("start") == "a progressive MP4 file: cached and read ahead"
+
+
+def test_a_progressive_file_whose_origin_ignores_range(site, verdict):
+    site.serve("film.mp4", b"\0\0\0\x08ftyp" + bytes(5000))
+    with pytest.raises(ViewaheadError, match=r"progressive MP4 file.*ignores Range"):
+        verdict("film.mp4")

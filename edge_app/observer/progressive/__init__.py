@@ -1,0 +1,1 @@
+"""Files that players read by ranges which no manifest lists."""
