@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
 from functools import partial
-from queue import Empty, Queue, SimpleQueue
+from queue import Empty, Queue
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -19,7 +19,8 @@ _LINGER_SECONDS = 3.0  # longer than most segments last, so that steady work kee
 
 class MainThread:
     def __init__(self) -> None:
-        self._calls: SimpleQueue[Call] = SimpleQueue()
+        # Not a SimpleQueue, which in Python 3.11 can wait for ever if its timeout is a few microseconds.
+        self._calls: Queue[Call] = Queue()
 
     def call_soon(self, call: Call) -> None:
         self._calls.put(call)

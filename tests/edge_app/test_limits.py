@@ -70,6 +70,7 @@ def test_the_video_unwatched_for_longest_makes_room(own_site):
 
 def test_a_client_who_uses_no_prefetch_causes_them_only_in_step_with_its_requests():
     bench = Bench(predictor="everything", horizon=2, overfetch=1)
+    bench.engine.gate.budget.earn(10**9)  # what other viewers have left unspent
     issued = []
     for segment_index in range(0, 50, 5):
         bench.ask(segment_index, {8: 0})
