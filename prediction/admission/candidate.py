@@ -36,6 +36,6 @@ class Candidate:
     subject: Any
     """What the sender is to fetch. The gate does not look at it."""
     is_long_shot: bool = False
-    """Whether it must be paid for out of what viewers have earned so far, and never on credit."""
+    """Whether it must be paid for out of what viewers have earned so far."""
     is_pressing: bool = False
     """Whether it cannot wait for a worker."""

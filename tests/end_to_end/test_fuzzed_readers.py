@@ -96,7 +96,7 @@ def test_indexes(position, value, length):
     for content in (index, index[:length]):
         with suppress(ViewaheadError):
             listed = read_index(bytes(content), "http://edge.invalid/a.mp4", 100)
-            assert len(listed.addresses) == listed.timeline.count > 0
+            assert listed is None or len(listed.addresses) == listed.timeline.count > 0  # None: read by ranges
 
 
 @TRIES

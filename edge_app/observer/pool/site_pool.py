@@ -12,7 +12,7 @@ from edge_app.observer.background import MainThread
 from edge_app.observer.pool.tenancy import T, Tenancy
 from edge_app.settings.reloaded import ReloadedSettings
 
-_LOOK_SECONDS = 0.02  # the longest that a reload, or a quiet site's first request, goes unseen
+_LOOK_SECONDS = 0.02  # the longest that a quiet site's first request goes unseen
 _REOPEN_SECONDS = 5.0  # so that a site that keeps failing takes little from the others
 
 
@@ -34,6 +34,7 @@ class SitePool(Generic[T]):
 
     def step(self) -> float:
         """Gives each site that is due one turn. Gives the seconds until there may be more to do."""
+        self.follow_reloads()  # so that no request that comes after a reload is followed by the old settings
         now = time.monotonic()
         if now >= self._next_look:
             self._next_look = now + _LOOK_SECONDS
@@ -46,7 +47,6 @@ class SitePool(Generic[T]):
         return max(0.0, min([self._next_look, *self._unopened.values(), *dues]) - time.monotonic())
 
     def _look_around(self, now: float) -> None:
-        self.follow_reloads()
         failed = []
         for name, tenancy in self.tenancies.items():
             if tenancy.tenant is None:

@@ -133,7 +133,8 @@ def test_the_limit_on_videos_holds_for_all_shards_together(two):
 
 def test_a_rate_limit_that_one_shard_meets_holds_back_both(two):
     two.serve("d/t0-q0-21", OriginResponse(429, b"", (("Retry-After", "60"),)))
-    two.play("d/", 20, "limited viewer")
+    for name in segment("d/", 20):  # not `play`: the refusal rightly stops the prefetches that have yet to go
+        two.get(name, CMCD_Session='sid="limited viewer"')
     eventually(lambda: all("fewer requests" in (row["not_prefetched"] or "") for row in two.edge.stats()["videos"]))
 
 
