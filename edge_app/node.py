@@ -131,6 +131,11 @@ class Node:
         return self.settings.folder / "run"
 
     @property
+    def asked_files_socket(self) -> Path:
+        """Where the observers tell the supervisor which files have been asked for."""
+        return self.run / "asked-files.sock"
+
+    @property
     def _site_suffix(self) -> str:
         """Ends the names of a site's files."""
         if len(self.site) > _LONGEST_LABEL:

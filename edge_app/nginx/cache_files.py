@@ -9,12 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 
 _HELD_OPEN_SECONDS = 1.1  # by NGINX, which goes on serving a deleted file meanwhile
-_SAMPLED_FILES = 1000
+FOLDERS = tuple(f"{number:02x}" for number in range(256))
+SAMPLED_FILES = 1000
+NAMES_SENT_BYTES = 2**16
+"""At most, in one message to the supervisor."""
+is_entry = re.compile("[0-9a-f]{32}").fullmatch
+"""Whether a file's name is that of a finished entry."""
 _KEY = re.compile(rb"\nKEY: (\S+) (\S*)[^\n]*\n")
-
-
-def folders(cache: Path) -> list[Path]:
-    return list(cache.iterdir()) if cache.is_dir() else []
 
 
 def is_unfinished(entry: os.DirEntry[str]) -> bool:
@@ -22,14 +23,14 @@ def is_unfinished(entry: os.DirEntry[str]) -> bool:
     return "." in entry.name
 
 
-def entries_in(folder: Path, *, unfinished: bool = False) -> Iterator[os.DirEntry[str]]:
+def entries_in(folder: str, *, unfinished: bool = False) -> Iterator[os.DirEntry[str]]:
     with suppress(OSError), os.scandir(folder) as files:
         yield from (file for file in files if unfinished or not is_unfinished(file))
 
 
 def entries(cache: Path, *, unfinished: bool = False) -> Iterator[os.DirEntry[str]]:
-    for folder in folders(cache):
-        yield from entries_in(folder, unfinished=unfinished)
+    for folder in FOLDERS:
+        yield from entries_in(f"{cache}/{folder}", unfinished=unfinished)
 
 
 def purge(cache: Path, chosen: Callable[[str], bool], before: float) -> tuple[int, int]:
@@ -54,18 +55,21 @@ def delete(cache: Path, keys: Iterable[str]) -> None:
         _file_of(cache, key).unlink(missing_ok=True)
 
 
+def name_of(key: str) -> bytes:
+    return hashlib.md5(key.encode(), usedforsecurity=False).digest()
+
+
 def _file_of(cache: Path, key: str) -> Path:
-    name = hashlib.md5(key.encode(), usedforsecurity=False).hexdigest()
+    name = name_of(key).hex()
     return cache / name[-2:] / name
 
 
 def measure(cache: Path) -> int:
     """Bytes. Names are hashes, so the first of the 256 folders stand for all once they hold enough files."""
     files = size = sampled = 0
-    while sampled < 256 and files < _SAMPLED_FILES:
-        with suppress(OSError), os.scandir(cache / f"{sampled:02x}") as sample:
-            for entry in sample:
-                with suppress(FileNotFoundError):
-                    files, size = files + 1, size + entry.stat().st_size
+    while sampled < len(FOLDERS) and files < SAMPLED_FILES:
+        for entry in entries_in(f"{cache}/{FOLDERS[sampled]}", unfinished=True):
+            with suppress(FileNotFoundError):
+                files, size = files + 1, size + entry.stat().st_size
         sampled += 1
-    return size * 256 // sampled
+    return size * len(FOLDERS) // sampled

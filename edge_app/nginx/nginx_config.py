@@ -26,6 +26,7 @@ from edge_app.settings.declared import Settings
 from edge_app.settings.values import ANY_HOST, Endpoint, Origin
 from edge_app.supervisor.disk_space import reserved_bytes
 from host_system import processes
+from prediction.eviction import BACKSTOP
 
 # Of a tile's one file: its initialization segment and an index of 250 segments.
 LEADING_BYTES = 4000
@@ -101,9 +102,14 @@ def storing_rules(settings: Settings) -> str:
     )[:8]
 
 
+def cache_key_parts(site: Node) -> tuple[str, str]:
+    """How every key of the site starts and ends, as the macro `key` in cache.conf.j2 makes it."""
+    return site.namespace, f"{site.origin_variant} {storing_rules(site.settings)}"
+
+
 def segment_key(site: Node, keyed_target: str, closed_range: str) -> str:
-    """As the macro `key` in cache.conf.j2 makes it."""
-    return f"{site.namespace}{keyed_target} {closed_range}{site.origin_variant} {storing_rules(site.settings)}"
+    start, ending = cache_key_parts(site)
+    return f"{start}{keyed_target} {closed_range}{ending}"
 
 
 def _approval_rules(site: Node) -> str:
@@ -155,7 +161,8 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
         user=user,
         workers=settings.nginx_workers or usual_workers(),
         open_files=open_files(),
-        keys_megabytes=min(4096, 2 + settings.cache_size // _SMALL_SEGMENT // _KEYS_PER_MEGABYTE),
+        backstop_bytes=BACKSTOP * settings.cache_size,
+        keys_megabytes=min(4096, 2 + BACKSTOP * settings.cache_size // _SMALL_SEGMENT // _KEYS_PER_MEGABYTE),
         temp_paths=[
             use for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi") if f"http_{use}" not in build.left_out
         ],

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import asdict, fields
 
 from edge_app.monitoring.metrics import Counts, add_up, note_time
@@ -17,7 +18,9 @@ _COUNTED_AT_ONCE = 2**18  # bytes of lines: enough for many to be alike, and abo
 
 
 class NodeMetrics:
-    def __init__(self) -> None:
+    def __init__(self, on_counted: Callable[[str], None]) -> None:
+        """`on_counted` is given the same lines, many at a time."""
+        self._on_counted = on_counted
         self.counts = Counts()
         self._totals: defaultdict[str, float] = defaultdict(int)
         self._origin = OriginWatch()
@@ -46,6 +49,8 @@ class NodeMetrics:
         self._uncounted_bytes = 0
         count_lines(self._totals, lines)
         self._origin.read(lines)
+        if lines:
+            self._on_counted(lines)
 
     def note_latency_report(self, target: str) -> None:
         if len(target) < 400 and (match := _REPORT.search(target)):

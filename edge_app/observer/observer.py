@@ -9,6 +9,7 @@ from functools import partial
 from edge_app.nginx.request_log import LineKind, Request
 from edge_app.node import Node
 from edge_app.observer.alike import OF_SEGMENTS, gather
+from edge_app.observer.asked_files import report_asked_files
 from edge_app.observer.attribution import Attribution
 from edge_app.observer.background import MainThread
 from edge_app.observer.backoff import Backoffs
@@ -63,7 +64,7 @@ class Observer:
     def __init__(self, node: Node, main: MainThread, shared: SharedParts) -> None:
         self.node, self.started, settings = node, time.time(), node.settings
         self.engine = Engine(_policy(settings))
-        self.main, self.metrics = main, NodeMetrics()
+        self.main, self.metrics = main, NodeMetrics(partial(report_asked_files, node))
         self._tail = LogTail(node.observer_log, self.metrics.read_only)
         gate = self.engine.gate
         self._startup = StartupRanges(node, main, gate)

@@ -124,7 +124,7 @@ class Settings:
         values.number(0, 100),
         "0.5",
         "RATIO",
-        "The prefetch budget: bytes that prefetching may waste for each byte that viewers ask for.",
+        "The prefetch budget: bytes that prefetching may waste for each byte that viewers need from the origin.",
     )
     ignore_poses: bool = _site_setting(
         values.switch, "false", "", "Do not ask players to report their head's pose, and ignore any that do."
@@ -153,7 +153,7 @@ class Settings:
         "FILE",
         "Log each player request to this file, in the combined format with tokens masked. Give - for standard output.",
     )
-    cache_size: int = _setting(values.size, "10g", "SIZE", "The most disk space that the cache may take.")
+    cache_size: int = _setting(values.size, "10g", "SIZE", "The disk space that the cache is kept to.")
     cache_idle: float = _setting(
         values.duration(1),
         "1d",

@@ -1,20 +1,12 @@
-"""Keeping room on the cache's disk. NGINX evicts for bytes but not for inodes, and only files that it has indexed,
-which after a start takes it minutes."""
+"""How much room the cache's disk has, and a little of it that is set aside."""
 
 import math
 import os
 import shutil
-import threading
-import time
 from contextlib import suppress
 from pathlib import Path
 
-from edge_app.nginx import cache_files
-
 _MOST_BYTES, _MOST_INODES = 128 * 2**20, 32768
-_EVICTING_BELOW = 0.9  # of the reserve. NGINX, which knows better what is in use, starts at 1
-_EVICTED_SHARE = 4  # the least lately used quarter of one folder at a time
-_LOOK_SECONDS, _HOPELESS_SECONDS = 0.2, 5.0
 _SPARE_FILES, _SPARE_BYTES = 32, 2**15
 
 
@@ -32,48 +24,9 @@ def room(folder: Path) -> float:
     return min(of_inodes, shutil.disk_usage(folder).free / reserve if reserve else math.inf)
 
 
-def evict(cache: Path, wanted_room: float) -> bool:
-    """False if the cache is empty and the room still lacks. Names are hashes, so each folder is a fair sample."""
-    is_empty = False
-    while not is_empty:
-        is_empty = True
-        for folder in cache_files.folders(cache):
-            if room(cache) >= wanted_room:
-                return True
-            is_empty &= not _evict_from(folder)
-    return room(cache) >= wanted_room
-
-
-def _evict_from(folder: Path) -> int:
-    used, deleted = [], 0
-    for entry in cache_files.entries_in(folder):
-        with suppress(OSError):
-            used.append((max(entry.stat().st_atime, entry.stat().st_mtime), entry.path))
-    for _, path in sorted(used)[: math.ceil(len(used) / _EVICTED_SHARE)]:
-        with suppress(OSError):
-            os.unlink(path)
-            deleted += 1
-    return deleted
-
-
-def start_evicting(cache: Path, stopped: threading.Event) -> None:
-    def keep_room() -> None:
-        while not stopped.wait(_LOOK_SECONDS):
-            with suppress(OSError):
-                if room(cache) < _EVICTING_BELOW and not evict(cache, 1):
-                    time.sleep(_HOPELESS_SECONDS)
-
-    threading.Thread(target=keep_room, name="evicting", daemon=True).start()
-
-
-def make_room_to_write(state: Path) -> None:
-    """For the node's own small files, before a start, a reload or a drain: from the cache, or else from the spare."""
-    with suppress(OSError):
-        needed = min(0.5, 4 * _SPARE_FILES * _SPARE_BYTES / (reserved_bytes(state) or 1))
-        if room(state) < needed and (state / "cache").is_dir():
-            evict(state / "cache", needed)
-        if room(state) < needed:
-            shutil.rmtree(state / "spare")
+def room_to_write(state: Path) -> float:
+    """What the node's own small files need."""
+    return min(0.5, 4 * _SPARE_FILES * _SPARE_BYTES / (reserved_bytes(state) or 1))
 
 
 def set_spare_aside(state: Path) -> None:

@@ -15,7 +15,7 @@ from edge_app.nginx import nginx_config
 from edge_app.nginx.build import NOT_FOR_PUBLIC, WITHOUT_NJS, NginxBuild
 from edge_app.node import PRIVATE_SOCKET, Node
 from edge_app.settings.values import Endpoint
-from edge_app.supervisor import cache_check, disk_space, keepalive, preflight, state_folder
+from edge_app.supervisor import cache_check, eviction, keepalive, preflight, state_folder
 from edge_app.supervisor.addresses import UpstreamAddresses
 from edge_app.supervisor.full_disk import FullDiskSwitch
 from edge_app.supervisor.nginx_files import Configuration, NginxFiles, read_certificates
@@ -60,7 +60,7 @@ class NginxService(Service):
         self._files.write(self._in_force)
         if orphan is None:
             cache_check.start_checking(node.cache, power_cut)
-        disk_space.start_evicting(node.cache, self._closed)
+        eviction.start_evicting(lambda: self.node, self._closed)
 
     def _install(self) -> None:
         self._files.make_folders()
@@ -197,7 +197,7 @@ class NginxService(Service):
         wanted = self._configuration(self.node, self._in_force.certificates)
         try:
             if wanted != self._in_force:
-                disk_space.make_room_to_write(self.node.settings.folder)
+                eviction.make_room_to_write(self.node.settings.folder)
             self._apply(wanted)
             self._reload_due, self._is_urgent = None, False
         except (OSError, ViewaheadError) as error:
@@ -219,7 +219,7 @@ class NginxService(Service):
         if self.child is None or self.child.poll() is not None:
             return
         try:
-            disk_space.make_room_to_write(self.node.settings.folder)
+            eviction.make_room_to_write(self.node.settings.folder)
             elsewhere = preflight.check_listener(Endpoint("127.0.0.1", 0), "--listen")
             closed = replace(self.node, settings=replace(self.node.settings, listen=elsewhere))
             self._apply(self._configuration(closed, self._in_force.certificates))

@@ -14,7 +14,7 @@ import psutil
 
 from edge_app.node import Node
 from edge_app.settings.reloaded import ReloadedSettings
-from edge_app.supervisor import disk_space, state_folder
+from edge_app.supervisor import eviction, state_folder
 from edge_app.supervisor.full_disk import FullDiskSwitch
 from edge_app.supervisor.keepalive import KeepaliveSwitch
 from edge_app.supervisor.orphan import Orphan, record_process
@@ -59,7 +59,7 @@ class NginxWatchdog:
 def _watch(nginx: Orphan, node: Node) -> None:
     with suppress(OSError):
         MaskedOutput(node.logs / "nginx.log", nginx.open_output())
-    disk_space.start_evicting(node.cache, threading.Event())
+    eviction.start_evicting(lambda: node, threading.Event())
     full_disk = FullDiskSwitch(node)
     KeepaliveSwitch(node).turn_on()
     while nginx.poll() is None:

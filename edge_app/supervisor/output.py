@@ -14,6 +14,8 @@ _PIPE_BYTES = 2**20
 _LINE_BYTES = 2**14  # the rest of a longer line is dropped, since half a URL cannot be masked
 _WORD = re.compile(r"\S+")
 _EMERGENCY = re.compile(r"(?:nginx:|[\d/]+ [\d:]+) \[emerg\] (?:\d+#\d+: )?(.*)")
+# NGINX says this of every file that was evicted or purged, when its own queue gets there.
+_ALREADY_EVICTED = re.compile(rb'\[crit\] \d+#\d+: unlink\(\) "[^"]*/[0-9a-f]{32}" failed \(2: ')
 _OPENING, _CLOSING = "\"'(<[", "\"'),.:;>]"
 
 
@@ -60,7 +62,7 @@ class MaskedOutput:
         with open(self._pipe, "rb") as pipe:
             starts_line = True
             while piece := pipe.readline(_LINE_BYTES):
-                if starts_line:
+                if starts_line and not _ALREADY_EVICTED.search(piece):
                     line = masked_line(piece.decode(errors="replace").removesuffix("\n"))
                     if emergency := _EMERGENCY.match(line):
                         self.emergency = emergency[1]

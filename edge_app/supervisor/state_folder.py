@@ -16,7 +16,7 @@ import psutil
 from edge_app.node import Node
 from edge_app.observer.shards import files as shard_files
 from edge_app.settings.declared import Settings
-from edge_app.supervisor import disk_space
+from edge_app.supervisor import eviction
 from edge_app.supervisor.orphan import Orphan, recorded_process
 from host_system.errors import ViewaheadError
 
@@ -40,7 +40,7 @@ def claim(settings: Settings, held: ExitStack) -> PreviousState:
     folder, run = settings.folder, settings.folder / "run"
     try:
         _make_state_folder(folder)
-        disk_space.make_room_to_write(folder)
+        eviction.make_room_to_write(folder)
         make_folders(Node(settings, ""))
         for role in settings.roles:
             fcntl.flock(held.enter_context((run / f"{role}.lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -14,7 +14,7 @@ from edge_app.observer.shards import files as shard_files
 from edge_app.settings.changes import NEED_RESTART, changes, refuse_if_restart_is_needed
 from edge_app.settings.declared import Settings
 from edge_app.settings.reloaded import publishing, settings_file
-from edge_app.supervisor import control, disk_space, preflight, readiness, state_folder
+from edge_app.supervisor import control, eviction, preflight, readiness, state_folder
 from edge_app.supervisor.health import REPORT_SECONDS, report_file, write_health
 from edge_app.supervisor.nginx_service import NginxService
 from edge_app.supervisor.service import Service
@@ -147,7 +147,7 @@ class Supervisor:
     def _put_in_force(self, settings: Settings) -> list[Service]:
         """All of it, or none. Gives the services that are new."""
         refuse_if_restart_is_needed(self._as_read, settings)
-        disk_space.make_room_to_write(settings.folder)
+        eviction.make_room_to_write(settings.folder)
         preflight.check(settings)
         chosen = {name: getattr(self._node.settings, name) for name in NEED_RESTART}
         node = replace(self._node, settings=replace(settings, **chosen, workers=preflight.worker_count(settings)))

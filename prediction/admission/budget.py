@@ -17,7 +17,8 @@ def _first_base(overfetch: float) -> float:
 
 
 class Budget:
-    """Every byte served earns `overfetch` bytes of waste. A prefetch is waste until a viewer asks for it."""
+    """Each byte that a viewer needed from the origin earns `overfetch` bytes of waste. What a plain cache would have
+    hit earns nothing, so waste stays in proportion to the backhaul. A prefetch is waste until any viewer asks for it."""
 
     def __init__(self, overfetch: float) -> None:
         self.overfetch = overfetch

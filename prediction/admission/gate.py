@@ -239,8 +239,9 @@ class Gate:
     def on_replies(self, ledger: Ledger, entry: Entry, sizes: Mapping[int, int], *, hit: bool, fetched: int) -> int:
         """A viewer's requests for these tracks ended well. Gives those that were the first use of a prefetch."""
         first_used = ledger.note_replies(entry, sizes, hit=hit, fetched=fetched)
-        self.budget.earn(sum(sizes.values()))
-        self.budget.spend(-bytes_of(first_used, sizes))
+        prefetched = bytes_of(first_used, sizes)
+        self.budget.earn(sum(sizes.values()) if fetched else prefetched)
+        self.budget.spend(-prefetched)
         if not fetched:
             for track in entry.charges.keys() & sizes.keys():
                 self._pay_back(entry, track)

@@ -11,7 +11,7 @@ from prediction.following.placements import PeriodPlacements
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import INITIALIZATION, TiledPeriod
 
-TRUSTED_SECONDS = 60.0  # the cache evicts without telling; warming what it still holds costs the origin nothing
+TRUSTED_SECONDS = 15.0  # the cache evicts without telling; warming what it still holds costs the origin nothing
 WASTED_AFTER_SECONDS = 15.0
 _PLANS_THAT_COVER = 4
 _SIZE_MEMORY = 0.2  # weight of the newest segment in a track's usual size

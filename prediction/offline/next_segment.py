@@ -27,6 +27,6 @@ class NextSegmentRule(Simulation):
 
     def _prefetch(self, video: SimulatedVideo, ask: ScheduledRequest) -> None:
         key = video, ask.track, ask.segment_index
-        if key not in self._cached and key not in self._waiting:
+        if not self._cache.look_up(key) and key not in self._waiting:
             self._prefetched_bytes += video.size(ask)
             self._fetch(key, ask, lambda: None)

@@ -15,6 +15,7 @@ from prediction.following.counters import VideoCounters
 from prediction.following.engine import Engine, Policy
 from prediction.following.scheduler import DueJobs
 from prediction.following.video_state import VideoState
+from prediction.offline.filling_cache import FillingCache
 from prediction.offline.origin_link import OriginLink
 from prediction.offline.reference_video import INITIALIZATION_BYTES, ORIGIN_DELAY
 from prediction.planning.jobs import Plan
@@ -119,6 +120,7 @@ class Simulation:
         *,
         oracle: bool = False,
         link: OriginLink | None = None,
+        cache: FillingCache | None = None,
     ) -> None:
         self.engine = Engine(policy)
         self.rounds: list[RoundTime] = []
@@ -131,7 +133,7 @@ class Simulation:
         self._simulated_videos: dict[Ledger, SimulatedVideo] = {}
         self._waiting: dict[_Key, list[Callable[[], object]]] = {}
         """For each fetch under way, who else waits for it."""
-        self._cached: set[_Key] = set()
+        self._cache = cache or FillingCache()
 
     @property
     def counters(self) -> VideoCounters:
@@ -206,9 +208,11 @@ class Simulation:
         is_foreseen = self._oracle and visit.arrives + self._delay_at(self._now) <= self._now
         for ask in asks:
             key = visit.simulated_video, ask.track, ask.segment_index
-            if key in self._cached or (is_foreseen and key not in self._waiting):
-                hits.append((ask, True, key not in self._cached))
-                self._cached.add(key)
+            if self._cache.look_up(key):
+                hits.append((ask, True, False))
+            elif is_foreseen and key not in self._waiting:
+                hits.append((ask, True, True))
+                self._cache.store(key, key[0].size(ask), self._now)
             elif key in self._waiting:
                 self._waiting[key].append(partial(self._reply, replies, [(ask, False, False)]))
             else:
@@ -220,7 +224,7 @@ class Simulation:
 
     def _fetch(self, key: _Key, ask: ScheduledRequest, then: Callable[[], object]) -> None:
         def arrive() -> None:
-            self._cached.add(key)
+            self._cache.store(key, key[0].size(ask), self._now)
             for waiting in self._waiting.pop(key):
                 waiting()
 
@@ -279,7 +283,7 @@ class Simulation:
         for candidate in self.engine.gate.release(self._now):
             ask, video = ScheduledRequest(*candidate.subject[:3]), self._simulated_videos[candidate.ledger]
             key = video, ask.track, ask.segment_index
-            if key in self._cached:
+            if self._cache.look_up(key):
                 self._log_prefetch(candidate, 0, self._now)
             elif key in self._waiting:
                 self._waiting[key].append(partial(self._log_prefetch, candidate, 0, self._now))
