@@ -8,7 +8,7 @@ from benchmarks.support import clips, data
 from benchmarks.support.certificates import Certificate
 from benchmarks.support.testbed import edge_before, scratch
 from prediction.players.request_schedule import RequestSchedule
-from tile_player.adaptive import AdaptiveViewer, QoeMetrics
+from tile_player.adaptive import AdaptiveViewer
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
 from tile_player.network.session import NetworkOptions
@@ -64,7 +64,7 @@ async def _compare(edge_url: str, network: NetworkOptions) -> dict[str, Any]:
     """All at once, each viewer on a link of their own."""
     runs = {"untiled": ("untiled", "http1_serial", "view"), "single_request_view": ("tiled", "single_request", "view")}
     runs |= {f"{way}_{method}": ("tiled", way, method) for way in _WAYS for method in ("zones", "predictive")}
-    experiences, metrics = {name: QoeMetrics() for name in runs}, PlayerMetrics()
+    metrics = {name: PlayerMetrics() for name in runs}
     viewings: list[Coroutine[Any, Any, None]] = []
     for name, (video, way, method) in runs.items():
         http, connections, bundle = _WAYS[way]
@@ -75,6 +75,7 @@ async def _compare(edge_url: str, network: NetworkOptions) -> dict[str, Any]:
                 len(viewings) / 30,
             )
             own = network._replace(http=http, connections=connections)
-            viewings.append(AdaptiveViewer(play, own, metrics, experiences[name], method, bundle).run())
+            viewings.append(AdaptiveViewer(play, own, metrics[name], method, bundle).run())
     await run_together(viewings)
-    return {name: each.summary() for name, each in experiences.items()} | {"failed_requests": metrics.failures.total()}
+    failed = sum(each.failures.total() for each in metrics.values())
+    return {name: each.experience.summary() for name, each in metrics.items()} | {"failed_requests": failed}

@@ -11,18 +11,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-from host_system.errors import ViewaheadError, ungrouped
+from host_system.errors import ungrouped
 from prediction.players.request_schedule import SERIAL_GAP, RequestRound, RequestSchedule, ScheduledRequest
+from tile_player.feed import Feed, first_segment_index
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.session import NetworkOptions, Session
 from tile_player.network.transport import Reply
+from tile_player.playout import Playout
 from tile_player.pose_reporter import report_poses
-from tiled_dash.video import INITIALIZATION, TiledVideo
+from tiled_dash.video import INITIALIZATION, TiledPeriod
 
 Inspector = Callable[[ScheduledRequest, Reply], None]
-
-_POLLS_IN_A_SEGMENT = 4
-_PATIENCE_SECONDS = 30.0
 
 
 class Playback(NamedTuple):
@@ -34,6 +33,9 @@ class Playback(NamedTuple):
     """Where in the video they start; in a live stream, how far behind its edge, if more than three segments."""
     send_pose: bool = False
     """By reports to an edge that listens, and to any other server with each request."""
+    pauses: bool = False
+    """Whether a scripted player stops asking while it is frozen, as a real one does. Set it to measure what viewers
+    get. Without it the load is the same however slow the server is, but each freeze deepens the buffer for good."""
 
 
 async def replay(
@@ -61,20 +63,6 @@ async def run_together(viewers: Sequence[Coroutine[Any, Any, None]]) -> None:
                 group.create_task(viewer)
 
 
-def first_segment_index(video: TiledVideo, start: float) -> int:
-    if video.manifest.live:
-        period = video.tiled_periods[-1]
-        position = time.time() - video.manifest.availability_start_time - max(start, 3 * period.segment_duration)
-    else:
-        period, position = video.tiled_periods[0], start
-    period = next((each for each in reversed(video.tiled_periods) if each.start <= position), period)
-    track = period.timing_track
-    segment_index = track.segment_index_at(position)
-    if not video.manifest.live and position >= track.start(segment_index) + track.duration(segment_index):
-        raise ViewaheadError(f"the video is over before {start:g} s")
-    return segment_index
-
-
 class _ScriptedViewer:
     def __init__(self, playback: Playback, metrics: PlayerMetrics, session: Session, inspect: Inspector | None) -> None:
         self._playback, self._metrics, self._session, self._inspect = playback, metrics, session, inspect
@@ -85,26 +73,29 @@ class _ScriptedViewer:
     async def run(self) -> None:
         playback, loop = self._playback, asyncio.get_running_loop()
         await asyncio.sleep(playback.delay)
+        self._playout = playout = Playout(playback.script, self._metrics.experience)
         with closing(self._session), ExitStack() as ending:
-            video = self._video = await self._session.fetch_video(playback.url)
+            await (feed := Feed(self._session, playback.url, self._metrics.failures)).open()
             playing_since, pending = None, set[asyncio.Future[None]]()
-            segment_index = first_segment_index(video, playback.start)
+            segment_index = first_segment_index(feed.video, playback.start)
+            first_period = feed.period_at(segment_index)
+            assert first_period
             if reports := playback.send_pose and self._session.report_url is not None:
                 self._session.set_request_pose(None)
-            for round_ in playback.script.rounds(lambda index: self._video.period_at(index), segment_index):
+            for round_ in playback.script.rounds(feed.period_at, segment_index):
                 if round_.time > -math.inf:
                     if playing_since is None:
                         playing_since = loop.time()
-                        if reports and (period := video.period_at(segment_index)):
-                            reporting = report_poses(
-                                self._session, playback.script.poses(period, segment_index), playing_since
-                            )
-                            ending.callback(loop.create_task(reporting).cancel)
-                    await asyncio.sleep(playing_since + round_.time - loop.time())
+                        if reports:
+                            ending.callback(self._report_poses(first_period, segment_index).cancel)
+                    if playback.pauses:
+                        await playout.reach(round_.time)
+                    else:
+                        await asyncio.sleep(playing_since + round_.time - loop.time())
+                        playout.advance(round_.time)
                 last = round_.asks[-1] if round_.asks else None
                 if last and last.segment_index != INITIALIZATION:
-                    if video.manifest.live:
-                        await asyncio.sleep(video.complete_at(last.track, last.segment_index) - time.time())
+                    await feed.await_publication(last.track, last.segment_index)
                     if playback.send_pose and not reports:
                         self._session.set_request_pose(round_.pose)
                 replies = _PendingReplies(round_, self._segment_of(round_), self._metrics, self._inspect)
@@ -112,24 +103,21 @@ class _ScriptedViewer:
                 await self._ask(round_, replies)
                 if round_.awaited:
                     await replies.over
-                if video.manifest.live and round_.completes and not await self._await_next_segment(round_):
-                    break
+                if feed.video.manifest.live and round_.completes:
+                    tiles = (ask for ask in round_.asks if ask.track.tile is not None)
+                    self._newest = max([self._newest, *(ask.segment_index for ask in tiles)])
+                    if not await feed.await_listing(self._newest + 1):
+                        break
             await asyncio.gather(*pending)
+            playout.finish()
 
-    async def _await_next_segment(self, round_: RequestRound) -> bool:
-        """Refreshes a live manifest until the segment after this round's is out. False if the broadcast has ended."""
-        self._newest = max([self._newest, *(ask.segment_index for ask in round_.asks if ask.track.tile is not None)])
-        segment_index, waiting_since = self._newest + 1, time.monotonic()
-        while (video := await self._session.fetch_video(self._playback.url)).manifest.live:
-            self._video = video
-            if video.period_at(segment_index):
-                return True
-            length = video.tiled_periods[-1].segment_duration
-            has_left_window = segment_index < video.segment_indices.start
-            if has_left_window or time.monotonic() - waiting_since > _PATIENCE_SECONDS + length:
-                raise ViewaheadError(f"{self._playback.url} does not list the next live segment")
-            await asyncio.sleep(length / _POLLS_IN_A_SEGMENT)
-        return False
+    def _report_poses(self, period: TiledPeriod, segment_index: int) -> asyncio.Task[None]:
+        poses, loop = self._playback.script.poses(period, segment_index), asyncio.get_running_loop()
+
+        def pose_at(seconds: float) -> tuple[float, float]:
+            return poses(seconds - self._playout.waited_seconds if self._playback.pauses else seconds)
+
+        return loop.create_task(report_poses(self._session, pose_at, loop.time()))
 
     def _segment_of(self, round_: RequestRound) -> "_Segment":
         """A round that belongs to no segment gets one that is never completed, and so never counted."""
@@ -145,16 +133,28 @@ class _ScriptedViewer:
         return segment
 
     async def _ask(self, round_: RequestRound, replies: "_PendingReplies") -> None:
-        serial = self._playback.script.habits.serial
-        for ask in round_.asks:
-            address = ask.track.address(ask.segment_index)
+        def take(ask: ScheduledRequest, reply: Reply) -> None:
+            self._playout.take(ask, reply, needed_for)
+            replies.take(ask, reply)
+
+        addresses = [ask.track.address(ask.segment_index) for ask in round_.asks]
+        if (needed_for := self._needed_for(round_)) is not None:
+            self._playout.expect(round_.asks[-1].period, needed_for, sum(map(bool, addresses)))
+        for ask, address in zip(round_.asks, addresses, strict=True):
             if address is None:
                 replies.count_down()
-            elif serial and ask.segment_index != INITIALIZATION:
-                replies.take(ask, reply := await self._session.fetch(address))
+            elif self._playback.script.habits.serial and ask.segment_index != INITIALIZATION:
+                take(ask, reply := await self._session.fetch(address))
                 await asyncio.sleep(SERIAL_GAP - reply.seconds)
             else:
-                self._session.get(address, self._inspect is not None, partial(replies.take, ask))
+                self._session.get(address, self._inspect is not None, partial(take, ask))
+
+    def _needed_for(self, round_: RequestRound) -> int | None:
+        """The segment that cannot play without this round. None for one that only sharpens the view."""
+        if not round_.asks or round_.asks[-1].track.tile is None or round_.asks[-1].segment_index == INITIALIZATION:
+            return None
+        is_upper_layer = self._playback.script.habits.layered and round_.completes and round_.time > -math.inf
+        return None if round_.turn or is_upper_layer else round_.asks[-1].segment_index
 
 
 @dataclass

@@ -124,6 +124,18 @@ def _first_item(value: str) -> str:
 
 
 def cmcd_argument(data: ClientData, time: float | None = None) -> str:
+    return "CMCD=" + quote(",".join(_pairs(data, time)), safe="")
+
+
+def cmcd_headers(data: ClientData) -> tuple[tuple[str, str], ...]:
+    """The same as headers, which enter no cache's key."""
+    pairs = _pairs(data, None)
+    session = ",".join(pair for pair in pairs if pair.startswith("sid="))
+    request = ",".join(pair for pair in pairs if not pair.startswith("sid="))
+    return tuple((name, text) for name, text in (("CMCD-Session", session), ("CMCD-Request", request)) if text)
+
+
+def _pairs(data: ClientData, time: float | None) -> list[str]:
     pairs = [] if data.buffer_seconds is None else [f"bl={round(data.buffer_seconds * 10) * 100}"]
     if data.next_object:
         pairs.append('nor="' + quote(data.next_object, safe="") + '"')
@@ -132,7 +144,7 @@ def cmcd_argument(data: ClientData, time: float | None = None) -> str:
         pairs.append(f"ts={round(time * 1000)}")
     if data.pose:
         pairs.append(f'{POSE_KEY}="{data.pose[0]:.1f},{data.pose[1]:.1f}"')
-    return "CMCD=" + quote(",".join(pairs), safe="")
+    return pairs
 
 
 def _numbers(text: str) -> list[float]:

@@ -88,6 +88,10 @@ class RequestSchedule(NamedTuple):
     def habits(self) -> Habits:
         return PLAYERS[self.player] if isinstance(self.player, str) else self.player
 
+    def trace_shift(self, begins: float) -> float:
+        """The video's time less the trace's, in a visit that begins then. A broadcast's clock runs past any trace."""
+        return begins - begins % max(1.0, self.trace.end) if begins > self.trace.end else 0.0
+
     def rounds(self, period_at: Callable[[int], TiledPeriod | None], segment_index: int) -> Iterator[RequestRound]:
         """From this segment on, in order of time."""
         if period := period_at(segment_index):
@@ -118,8 +122,7 @@ class _Playback:
         self._period_at = period_at
         self._first_segment_index = segment_index
         self._begins, trace = period.time_of(segment_index), script.trace
-        # A broadcast's clock runs past any trace.
-        self._shift = self._begins - self._begins % max(1.0, trace.end) if self._begins > trace.end else 0.0
+        self._shift = script.trace_shift(self._begins)
         self._ends = min(self._begins + script.seconds, self._shift + trace.end + SAMPLE_INTERVAL)
         self._random = random.Random(f"{trace.viewer} {trace.yaw[0]:.3f}")
         loaders = _DRIFTING_LOADERS if self._habits.drift else 1

@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 
 import httptools
 
-from tile_player.network.transport import TIMEOUT_SECONDS, Reply, Server
+from tile_player.network.transport import TIMEOUT_SECONDS, Headers, Reply, Server
 
 
 class _PendingRequest(NamedTuple):
@@ -30,8 +30,9 @@ class Http1Client:
         self._connecting: set[asyncio.Task[None]] = set()
         self._watch = self.loop.call_later(1, self._end_overdue)
 
-    def get(self, target: str, span: str, keep_body: bool, done: Callable[[Reply], None]) -> None:
-        request = f"GET {target}{self._rest}Range: {span}\r\n\r\n" if span else f"GET {target}{self._rest}\r\n"
+    def get(self, target: str, headers: Headers, keep_body: bool, done: Callable[[Reply], None]) -> None:
+        lines = "".join([f"{name}: {value}\r\n" for name, value in headers])
+        request = f"GET {target}{self._rest}{lines}\r\n"
         self.waiting.append(_PendingRequest(request.encode(), keep_body, done))
         self.dispatch()
 

@@ -11,7 +11,7 @@ from h2.connection import H2Connection
 from h2.exceptions import H2Error
 from h2.settings import SettingCodes
 
-from tile_player.network.transport import TIMEOUT_SECONDS, Reply, Server
+from tile_player.network.transport import TIMEOUT_SECONDS, Headers, Reply, Server
 
 _WINDOW_BYTES = 2**26  # so that flow control never holds a tile back
 _NOT_SPOKEN = "the server does not speak HTTP/2 here (Viewahead does, with --tls-cert)"
@@ -45,8 +45,8 @@ class Http2Client(asyncio.Protocol):
         self._last_received, self._greeted = 0.0, False
         self._watch = self._loop.call_later(1, self._end_if_silent)
 
-    def get(self, target: str, span: str, keep_body: bool, done: Callable[[Reply], None]) -> None:
-        request = [(":path", target), *self._common, *([("range", span)] if span else [])]
+    def get(self, target: str, headers: Headers, keep_body: bool, done: Callable[[Reply], None]) -> None:
+        request = [(":path", target), *self._common, *((name.lower(), value) for name, value in headers)]
         if not self._open:
             self._last_received = self._loop.time()
         self._waiting.append(_Stream(request, keep_body, done, self._loop.time()))

@@ -15,22 +15,23 @@ from tile_player.network.bandwidth_log import BandwidthLog
 from tile_player.network.http1 import Http1Client
 from tile_player.network.http2 import Http2Client
 from tile_player.network.link import Link
-from tile_player.network.transport import Client, Reply, Server
-from tiled_dash.cmcd import ClientData, cmcd_argument
+from tile_player.network.transport import Client, Headers, Reply, Server
+from tiled_dash.cmcd import ClientData, cmcd_argument, cmcd_headers
 from tiled_dash.mpd import read_manifest
 from tiled_dash.presentation.errors import ManifestError
 from tiled_dash.presentation.segments import Address
 from tiled_dash.urls import resolve
 from tiled_dash.video import TiledVideo
 
+IDENTITIES = ("cmcd-header", "cmcd", "user-agent", "none")
 _MOST_REDIRECTS = 5
 _MOST_UNANSWERED_REPORTS = 3  # on a stalled link, more would only queue before the tiles
 
 
 class NetworkOptions(NamedTuple):
     connections: int = 32
-    identity: str = "cmcd"
-    """How viewers differ to the server: by cmcd, by user-agent, or none."""
+    identity: str = "cmcd-header"
+    """How viewers differ to the server. `cmcd` is in the query, and so in the key of most other caches."""
     authority: Path | None = None
     """Certificates to trust instead of the public ones."""
     http: int = 1
@@ -38,11 +39,20 @@ class NetworkOptions(NamedTuple):
     bandwidth: BandwidthLog | None = None
 
 
+class FetchError(ViewaheadError):
+    def __init__(self, url: str, cause: str) -> None:
+        super().__init__(f"cannot fetch {url}: {cause}")
+        self.cause = cause
+
+
 class Session:
     def __init__(self, network: NetworkOptions) -> None:
         self._network, self.id = network, str(uuid.uuid4())
         self._agent = "Viewahead replay" + (f" ({self.id})" if network.identity == "user-agent" else "")
-        self._cmcd = cmcd_argument(ClientData(self.id)) if network.identity == "cmcd" else ""
+        self._argument = ""
+        self._headers: Headers = ()
+        if network.identity in ("cmcd", "cmcd-header"):
+            self.set_request_pose(None)
         self._clients: dict[str, Client] = {}
         self._link = Link(network.round_trip, network.bandwidth) if network.round_trip or network.bandwidth else None
         self.report_url: str | None = None
@@ -51,7 +61,10 @@ class Session:
 
     def set_request_pose(self, pose: tuple[float, float] | None) -> None:
         """Later requests carry the session's id, and this pose."""
-        self._cmcd = cmcd_argument(ClientData(self.id, pose=pose))
+        if self._network.identity == "cmcd":
+            self._argument = cmcd_argument(ClientData(self.id, pose=pose))
+        else:
+            self._headers = cmcd_headers(ClientData(self.id, pose=pose))
 
     def report_pose(self, pose: tuple[float, float], time: float) -> None:
         def answered(_: Reply) -> None:
@@ -62,7 +75,7 @@ class Session:
             self._get(Address(self.report_url), cmcd_argument(ClientData(self.id, pose=pose), time), False, answered)
 
     def get(self, address: Address, keep_body: bool, done: Callable[[Reply], None]) -> None:
-        self._get(address, self._cmcd, keep_body, done)
+        self._get(address, self._argument, keep_body, done)
 
     def _get(self, address: Address, cmcd: str, keep_body: bool, done: Callable[[Reply], None]) -> None:
         url, byte_range = address
@@ -72,8 +85,10 @@ class Session:
             client = self._clients[site] = self._client(site)
         if cmcd:
             target += ("&" if "?" in target else "?") + cmcd
-        span = "" if not byte_range else f"bytes={byte_range[0]}-{byte_range[1] if byte_range[1] >= 0 else ''}"
-        client.get(target, span, keep_body, done)
+        headers = self._headers
+        if byte_range:
+            headers += (("Range", f"bytes={byte_range[0]}-{byte_range[1] if byte_range[1] >= 0 else ''}"),)
+        client.get(target, headers, keep_body, done)
 
     def server(self, url: str, http: int = 1) -> Server:
         """As this viewer reaches it."""
@@ -93,6 +108,11 @@ class Session:
         self.get(address, True, lambda outcome: None if reply.done() else reply.set_result(outcome))
         return await reply
 
+    async def fetch_part(self, address: Address) -> bytes:
+        if (reply := await self.fetch(address)).status != 206:
+            raise FetchError(f"a part of {address.url}", reply.failure)
+        return reply.body
+
     async def fetch_document(self, url: str) -> tuple[bytes, str]:
         """Its content, and its URL after any redirects."""
         Server.of(url)
@@ -102,9 +122,7 @@ class Session:
                 break
             url = resolve(url, reply.headers.get(b"location", b"").decode("latin-1"))
         if reply.status != 200:
-            raise ViewaheadError(
-                f"cannot fetch {url}: {f'status {reply.status}' if reply.status else reply.body.decode()}"
-            )
+            raise FetchError(url, reply.failure)
         if b"pose" in reply.headers.get(b"viewahead-reports", b""):
             self.report_url = resolve(url, "/_viewahead/report")
         try:

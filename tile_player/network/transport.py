@@ -7,9 +7,12 @@ from typing import NamedTuple, Protocol
 from urllib.parse import urlsplit
 
 from host_system.errors import ViewaheadError
+from tile_player.network.cache_status import is_hit
 from tile_player.network.link import Link
 
 TIMEOUT_SECONDS = 30.0
+
+Headers = tuple[tuple[str, str], ...]
 
 
 class Reply(NamedTuple):
@@ -22,8 +25,17 @@ class Reply(NamedTuple):
     seconds: float
 
     @property
-    def hit(self) -> bool:
-        return b"hit" in self.headers.get(b"x-cache", b"").lower()
+    def ok(self) -> bool:
+        return self.status in (200, 206)
+
+    @property
+    def failure(self) -> str:
+        return f"status {self.status}" if self.status else self.body.decode()
+
+    @property
+    def hit(self) -> bool | None:
+        """None if the server does not say."""
+        return is_hit(self.headers)
 
 
 class Server(NamedTuple):
@@ -58,7 +70,6 @@ class Server(NamedTuple):
 
 
 class Client(Protocol):
-    def get(self, target: str, span: str, keep_body: bool, done: Callable[[Reply], None]) -> None:
-        """`span` is a Range, or empty."""
+    def get(self, target: str, headers: Headers, keep_body: bool, done: Callable[[Reply], None]) -> None: ...
 
     def close(self) -> None: ...

@@ -11,9 +11,10 @@ import numpy as np
 from host_system.errors import ViewaheadError
 from prediction.players.bandwidth import Bandwidth
 from super_resolution.manifest_tracks import SegmentMeasures, SuperResolutionTracks
+from tile_player.feed import first_segment_index
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.session import NetworkOptions, Session
-from tile_player.replay import Playback, first_segment_index
+from tile_player.replay import Playback
 from tile_player.super_resolution.chances import view_chances
 from tile_player.super_resolution.fetching import Fetcher
 from tile_player.super_resolution.generator import Generator

@@ -6,9 +6,10 @@ from contextlib import closing, suppress
 
 from host_system.errors import ViewaheadError
 from prediction.players.request_schedule import ScheduledRequest
+from tile_player.feed import first_segment_index
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.session import NetworkOptions, Session
-from tile_player.replay import Playback, first_segment_index
+from tile_player.replay import Playback
 from tile_player.viewport_stream.scoring import DisplayedFrame, Scores
 from tile_player.viewport_stream.stream import StreamClient
 from tiled_dash.geometry.perspective import Camera

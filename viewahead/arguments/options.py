@@ -7,12 +7,17 @@ from pathlib import Path
 from typing import TypeVar
 
 from edge_app.settings import values
+from host_system.errors import ViewaheadError
+from tile_player.synthetic import synthetic_viewer
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
 from tracking_data.angle_columns import DEGREES_IN
 from viewahead.arguments import traces as trace_arguments
 
 T = TypeVar("T")
+
+SYNTHETIC_SECONDS = 60.0  # of a synthetic viewer's visit, unless the user says how long
+_SYNTHETIC_VIEWERS, _MOST_SYNTHETIC_VIEWERS = 6, 1000
 
 
 def checked(read: Callable[[str], T]) -> Callable[[str], T]:
@@ -37,7 +42,15 @@ def pair(example: str, highest: int) -> Callable[[str], tuple[int, int]]:
     return checked(read)
 
 
-def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool = False, several: bool = False) -> None:
+def add_views(
+    parser: argparse.ArgumentParser,
+    meaning: str,
+    *,
+    required: bool = False,
+    several: bool = False,
+    synthetic: bool = False,
+) -> None:
+    """With `synthetic`, the command calls `synthetic_views` where no traces are given."""
     group = parser.add_argument_group("head traces")
     group.add_argument(
         "--views",
@@ -47,7 +60,10 @@ def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool =
         nargs="+" if several else None,
         help=f"A file or folder. {meaning}",
     )
-    group.add_argument("--viewers", metavar="NAMES", help="Only these viewers of the traces, such as 1-43,47.")
+    how_many = f" Without --views, how many synthetic viewers. Default: {_SYNTHETIC_VIEWERS}." if synthetic else ""
+    group.add_argument(
+        "--viewers", metavar="NAMES", help=f"Only these viewers of the traces, such as 1-43,47.{how_many}"
+    )
     trace_arguments.add_reading(group)
     group.add_argument(
         "--angles",
@@ -77,6 +93,15 @@ def views(arguments: argparse.Namespace) -> tuple[list[HeadTrace], list[trace_ar
         return [], []
     traces, trace_summary = trace_arguments.read_views(arguments, arguments.views)
     return trace_arguments.chosen_viewers(arguments, traces), [trace_summary]
+
+
+def synthetic_views(arguments: argparse.Namespace, seconds: float) -> list[HeadTrace]:
+    """As many viewers as --viewers says, the same in every run."""
+    try:
+        count = values.whole(1, _MOST_SYNTHETIC_VIEWERS)(arguments.viewers or str(_SYNTHETIC_VIEWERS))
+    except ValueError as error:
+        raise ViewaheadError(f"without --views, --viewers must be {error}, not {arguments.viewers!r}") from None
+    return [synthetic_viewer(seed, seconds) for seed in range(count)]
 
 
 def field_of_view(arguments: argparse.Namespace) -> FieldOfView:

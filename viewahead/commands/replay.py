@@ -15,10 +15,10 @@ from host_system.errors import ViewaheadError
 from media_prep.viewport_stream.layout import original_strip
 from prediction.players.request_schedule import PLAYERS, RequestSchedule
 from tile_player.adaptation import ADAPTATIONS
-from tile_player.adaptive import AdaptiveViewer, QoeMetrics
+from tile_player.adaptive import AdaptiveViewer
 from tile_player.metrics import PlayerMetrics
 from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
-from tile_player.network.session import NetworkOptions
+from tile_player.network.session import IDENTITIES, NetworkOptions
 from tile_player.replay import Playback, replay, run_together
 from tracking_data.table import parse_number
 from viewahead import output
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     seconds = checked(values.number(0, 1e7))
     add = parser.add_argument
     add("url", metavar="URL", help="The manifest, on the edge or on any other server.")
-    options.add_views(parser, "Each viewer in it plays the video once.", required=True)
+    options.add_views(parser, "Each viewer in it plays the video once. Default: synthetic viewers.", synthetic=True)
     add(
         "--player",
         choices=list(PLAYERS | _PLAYING),
@@ -58,7 +58,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="A round-trip time to add to each viewer's link.",
     )
     add("--bandwidth", metavar="MBIT/S|FILE", help="Each viewer's link: a steady rate, or a log.")
-    add("--duration", type=seconds, default=math.inf, metavar="S", help="Seconds that each viewer watches.")
+    add(
+        "--duration",
+        type=seconds,
+        default=math.inf,
+        metavar="S",
+        help=f"Seconds that each viewer watches. Default: as long as the trace, or {options.SYNTHETIC_SECONDS:g}.",
+    )
     add("--start", type=seconds, default=0.0, metavar="S", help="Where to start; if live, how far behind the edge.")
     add("--stagger", type=seconds, default=0.137, metavar="S", help="Seconds between viewers' arrivals.")
     add(
@@ -68,7 +74,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="How many connections each viewer opens.",
     )
-    add("--identity", choices=("cmcd", "user-agent", "none"), default="cmcd", help="What tells the viewers apart.")
+    add(
+        "--identity",
+        choices=IDENTITIES,
+        default=IDENTITIES[0],
+        help="What tells the viewers apart. cmcd is in the query, so most other caches then never hit. Default: cmcd-header.",
+    )
     add(
         "--send-pose",
         action="store_true",
@@ -99,30 +110,45 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.connections, arguments.identity, arguments.ca, http, arguments.round_trip / 1000, link
     )
     traces, trace_summaries = options.views(arguments)
+    duration = arguments.duration
+    if is_synthetic := arguments.views is None:
+        duration = options.SYNTHETIC_SECONDS if math.isinf(duration) else duration
+        traces = options.synthetic_views(arguments, arguments.start + duration)
     playbacks = [
         Playback(
             arguments.url,
-            RequestSchedule(trace, arguments.player, fov, arguments.duration),
+            RequestSchedule(trace, arguments.player, fov, duration),
             number * arguments.stagger,
             arguments.start,
             arguments.send_pose,
+            pauses=True,
         )
         for number, trace in enumerate(traces)
     ]
     before = _origin_bytes(arguments.stats) if arguments.stats else None
-    with output.live_line(
-        lambda: f"{metrics.requests:,} requests, hit rate {output.percent(metrics.counters.hit_rate)}"
-    ):
+    with output.live_line(lambda: _progress(metrics)):
         own = _PLAYING.get(arguments.player, _play_scripted)(arguments, playbacks, network, metrics)
     if before is not None:
         time.sleep(_SETTLING_SECONDS)
     summary = metrics.summary(None if before is None else _origin_bytes(arguments.stats) - before)
-    summary = {"viewers": len(playbacks), "player": arguments.player, "traces": trace_summaries, **summary, **own}
+    summary = {
+        "viewers": len(playbacks),
+        "synthetic_viewers": is_synthetic,
+        "player": arguments.player,
+        "traces": trace_summaries,
+        **summary,
+        **own,
+    }
     if arguments.json:
         output.print_json(summary)
     else:
         _print(summary)
     return 1 if metrics.failures else 0
+
+
+def _progress(metrics: PlayerMetrics) -> str:
+    hit_rate = output.percent(metrics.counters.hit_rate) if metrics.knows_hits else "unknown"
+    return f"{metrics.requests:,} requests, hit rate {hit_rate}"
 
 
 def _play_scripted(
@@ -135,14 +161,12 @@ def _play_scripted(
 def _play_adaptive(
     arguments: argparse.Namespace, playbacks: list[Playback], network: NetworkOptions, metrics: PlayerMetrics
 ) -> dict[str, Any]:
-    experience, method = QoeMetrics(), arguments.adaptation or "view"
+    method = arguments.adaptation or "view"
     if method == _AT_RANDOM:
         return _play_scripted(arguments, playbacks, network, metrics)
-    viewings = (
-        AdaptiveViewer(playback, network, metrics, experience, method, arguments.bundle) for playback in playbacks
-    )
+    viewings = (AdaptiveViewer(playback, network, metrics, method, arguments.bundle) for playback in playbacks)
     uvloop.run(run_together([each.run() for each in viewings]))
-    return experience.summary()
+    return {}
 
 
 def _play_parsec(
@@ -201,26 +225,25 @@ def _origin_bytes(url: str) -> int:
 
 
 def _print(summary: dict[str, Any]) -> None:
-    viewers = output.counted(summary["viewers"], "viewer")
+    viewers = output.counted(summary["viewers"], "synthetic viewer" if summary["synthetic_viewers"] else "viewer")
     print(f"{viewers} on the {summary['player']} player made {output.counted(summary['requests'], 'request')}.")
     overfetch = "– (give --stats)" if summary["overfetch"] is None else output.figure(summary["overfetch"])
     hit_rate, segment_hit, turn_hit = (
-        output.percent(summary[name]) for name in ("hit_rate", "segment_hit", "turn_hit")
+        "unknown" if summary["unknown_replies"] else output.percent(summary[name])
+        for name in ("hit_rate", "segment_hit", "turn_hit")
     )
     output.print_table(
         ["Hit rate", "Overfetch", "Segment hit", "Turn hit"], [[hit_rate, overfetch, segment_hit, turn_hit]]
     )
+    if unknown := summary["unknown_replies"] - summary["bundled_tiles"]:
+        print(f"No known cache header, such as Cache-Status or X-Cache, came with {unknown:,} of the replies.")
     print()
     rows = [
         [name, *(output.figure(each, 1) for each in ranks.values())] for name, ranks in summary["latency_ms"].items()
     ]
     output.print_table(["Latency, ms", "p50", "p95", "p99"], rows)
     if "freezes" in summary:
-        print("\nTime at each quality, lowest first:", ", ".join(map(output.percent, summary["time_at_quality"])))
-        print("{freezes} freezes of {frozen_seconds:.1f} s in all; {bytes:,} bytes of tiles.".format(**summary))
-        print(
-            f"Efficiency {output.percent(summary['efficiency'])}, {output.figure(summary['throughput_mbps'])} Mbit/s."
-        )
+        _print_experience(summary)
     if "qoe" in summary:
         figures = (output.figure(summary[name]) for name in ("qoe", "level", "psnr_db"))
         print("\nQoE {}, mean level {}, PSNR of the view {} dB.".format(*figures))
@@ -239,3 +262,16 @@ def _print(summary: dict[str, Any]) -> None:
             output.say(f"{count} × the viewer was left with the panorama: {cause}")
     for cause, count in summary["failures"].items():
         output.say(f"{output.counted(count, 'request')} failed: {cause}")
+
+
+def _print_experience(summary: dict[str, Any]) -> None:
+    waits = {"start-up": summary["startup_ms"], "sharp after a turn": summary["sharp_after_turn_ms"]}
+    rows = [[name, *(output.figure(each, 1) for each in ranks.values())] for name, ranks in waits.items()]
+    print()
+    output.print_table(["Viewers' wait, ms", "p50", "p95", "p99"], rows)
+    freezes, holes = output.counted(summary["freezes"], "freeze"), output.counted(summary["holes"], "hole")
+    print(f"\n{freezes} of {summary['frozen_seconds']:.1f} s in all, and {holes}.")
+    print(f"{output.percent(summary['viewport_quality'])} of the view was at the best quality.")
+    print("Time at each quality, lowest first:", ", ".join(map(output.percent, summary["time_at_quality"])))
+    rate = "" if summary["throughput_mbps"] is None else f", at {output.figure(summary['throughput_mbps'])} Mbit/s"
+    print(f"{summary['bytes']:,} bytes of picture{rate}; efficiency {output.percent(summary['efficiency'])}.")

@@ -19,10 +19,10 @@ from media_prep.source.video import probe
 from prediction.players.request_schedule import Habits, RequestSchedule
 from tile_player.metrics import PlayerMetrics
 from tile_player.replay import Playback, replay
+from tile_player.synthetic import synthetic_viewer
 from tiled_dash.mpd import read_manifest
 from tracking_data.object_tracks import ObjectTrack
 from viewahead.demo import scene
-from viewahead.demo.audience import synthetic_viewer
 from viewahead.demo.on_demand import ARRIVAL_SECONDS
 from viewahead.demo.scene_cache import rendered_scene, scene_folder
 

@@ -17,9 +17,9 @@ from prediction.players.request_schedule import RequestSchedule
 from tile_player.metrics import PlayerMetrics
 from tile_player.origin.delayed_origin import RequestHandler, folder_handler
 from tile_player.replay import Playback, replay
+from tile_player.synthetic import synthetic_viewer
 from tracking_data.object_tracks import ObjectTrack
 from viewahead.demo import scene
-from viewahead.demo.audience import synthetic_viewer
 from viewahead.demo.scene_cache import rendered_scene, scene_folder
 
 _EARLIER_VIEWERS = range(1000, 1020)

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from viewahead.demo.audience import synthetic_viewer
+from tile_player.synthetic import synthetic_viewer
 
 
 @pytest.fixture

@@ -65,6 +65,6 @@ def test_any_other_server_gets_the_pose_with_the_tiles(replay):
 
     targets = []
     with OriginThread(content, 0) as origin:
-        replay(origin, "--send-pose").json()
+        replay(origin, "--send-pose", "--identity=cmcd").json()
     assert {"viewahead-pose" in target for target in targets if ".m4s" in target} == {True}
     assert not [target for target in targets if "/_viewahead/" in target]
