@@ -46,7 +46,7 @@ class Screen:
 
         arrived_at = np.full((period.qualities, len(period.layout)), math.inf)
         sharp_at = np.full(len(period.layout), math.inf)
-        was_seen = seconds.any(axis=0)
+        was_seen = seconds.sum(axis=0) > 0
         for tile, quality, size, time in arrivals:
             arrived_at[quality, tile] = time
             if quality == len(period.ladders[tile]) - 1:
@@ -71,7 +71,7 @@ class Screen:
     def _time_turns(self, views: Bools, sharp_at: Floats, times: Floats, spans: Floats) -> None:
         before = self._last_view if len(self._last_view) == views.shape[1] else views[0]
         entering = views & ~np.vstack([before, views[:-1]])
-        blurs = (entering & (sharp_at > times[:, None])).any(axis=1)
+        blurs = np.logical_or.reduce(entering & (sharp_at > times[:, None]), axis=1)
         view_sharp_at = np.where(views, sharp_at, -math.inf).max(axis=1)
         for time, span, is_blurred, sharp in zip(times, spans, blurs, view_sharp_at, strict=True):
             if is_blurred and self._blurred_since is None:

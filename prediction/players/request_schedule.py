@@ -83,6 +83,8 @@ class RequestSchedule(NamedTuple):
     seconds: float = math.inf
     margin: bool = False
     reports_pose: bool = False
+    begins_with_visit: bool = False
+    """The trace's times count from where the viewer starts, and not from the video's start. For synthetic viewers."""
 
     @property
     def habits(self) -> Habits:
@@ -90,6 +92,8 @@ class RequestSchedule(NamedTuple):
 
     def trace_shift(self, begins: float) -> float:
         """The video's time less the trace's, in a visit that begins then. A broadcast's clock runs past any trace."""
+        if self.begins_with_visit:
+            return begins
         return begins - begins % max(1.0, self.trace.end) if begins > self.trace.end else 0.0
 
     def rounds(self, period_at: Callable[[int], TiledPeriod | None], segment_index: int) -> Iterator[RequestRound]:

@@ -17,6 +17,7 @@ from viewahead.arguments import traces as trace_arguments
 T = TypeVar("T")
 
 SYNTHETIC_SECONDS = 60.0  # of a synthetic viewer's visit, unless the user says how long
+_LONGEST_SYNTHETIC_VISIT = 3600  # seconds; such a trace takes about a second to make
 _SYNTHETIC_VIEWERS, _MOST_SYNTHETIC_VIEWERS = 6, 1000
 
 
@@ -96,7 +97,9 @@ def views(arguments: argparse.Namespace) -> tuple[list[HeadTrace], list[trace_ar
 
 
 def synthetic_views(arguments: argparse.Namespace, seconds: float) -> list[HeadTrace]:
-    """As many viewers as --viewers says, the same in every run."""
+    """As many viewers as --viewers says, the same in every run. Play them with `begins_with_visit`."""
+    if seconds > _LONGEST_SYNTHETIC_VISIT:
+        raise ViewaheadError(f"without --views, --duration must be at most {_LONGEST_SYNTHETIC_VISIT} s")
     try:
         count = values.whole(1, _MOST_SYNTHETIC_VIEWERS)(arguments.viewers or str(_SYNTHETIC_VIEWERS))
     except ValueError as error:

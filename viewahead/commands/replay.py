@@ -113,11 +113,11 @@ def run(arguments: argparse.Namespace) -> int:
     duration = arguments.duration
     if is_synthetic := arguments.views is None:
         duration = options.SYNTHETIC_SECONDS if math.isinf(duration) else duration
-        traces = options.synthetic_views(arguments, arguments.start + duration)
+        traces = options.synthetic_views(arguments, duration)
     playbacks = [
         Playback(
             arguments.url,
-            RequestSchedule(trace, arguments.player, fov, duration),
+            RequestSchedule(trace, arguments.player, fov, duration, begins_with_visit=is_synthetic),
             number * arguments.stagger,
             arguments.start,
             arguments.send_pose,
