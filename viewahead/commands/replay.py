@@ -78,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--identity",
         choices=IDENTITIES,
         default=IDENTITIES[0],
-        help="What tells the viewers apart. cmcd is in the query, so most other caches then never hit. Default: cmcd-header.",
+        help="What tells the viewers apart. cmcd is in the query, which most caches key on. Default: cmcd-header.",
     )
     add(
         "--send-pose",
