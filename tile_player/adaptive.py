@@ -85,7 +85,7 @@ class AdaptiveViewer:
                     break
                 if feed.video.manifest.live and not await feed.await_listing(segment_index):
                     break
-            playout.finish()
+            playout.finish(gives_up=feed.is_lost)
 
     def _choose(self, period: TiledPeriod, time: float, length: float, bandwidth: float) -> Ints:
         script = self.playback.script

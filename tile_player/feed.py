@@ -31,6 +31,8 @@ class Feed:
     def __init__(self, session: Session, url: str, failures: Counter[str]) -> None:
         """`failures` counts the refreshes of a live manifest that failed."""
         self._session, self._url, self._failures = session, url, failures
+        self.is_lost = False
+        """The next live segment never came, or has left the window."""
         self._shift = 0.0
         """Seconds from the times in this version of the manifest to those in the first."""
         self._shifted: dict[TiledPeriod, TiledPeriod] = {}
@@ -52,15 +54,17 @@ class Feed:
             await asyncio.sleep(self.video.complete_at(track, segment_index) - time.time())
 
     async def await_listing(self, segment_index: int) -> bool:
-        """Refreshes a live manifest until it has the segment. False if the broadcast has ended."""
+        """Refreshes a live manifest until it has the segment. False if the broadcast has ended, or `is_lost`."""
         waiting_since = time.monotonic()
         while await self._refresh():
-            if self.video.period_at(segment_index):
+            if (period := self.video.period_at(segment_index)) and _is_wholly_listed(period, segment_index):
                 return True
             length = self.video.tiled_periods[-1].segment_duration
             has_left_window = segment_index < self.video.segment_indices.start
             if has_left_window or time.monotonic() - waiting_since > _PATIENCE_SECONDS + length:
-                raise ViewaheadError(f"{self._url} does not list the next live segment")
+                self._failures["the manifest does not list the next live segment, so a viewer left"] += 1
+                self.is_lost = True
+                break
             await asyncio.sleep(length / _POLLS_IN_A_SEGMENT)
         return False
 
@@ -123,6 +127,15 @@ def first_segment_index(video: TiledVideo, start: float) -> int:
     if not video.manifest.live and position >= track.start(segment_index) + track.duration(segment_index):
         raise ViewaheadError(f"the video is over before {start:g} s")
     return segment_index
+
+
+def _is_wholly_listed(period: TiledPeriod, segment_index: int) -> bool:
+    """A packager may list a segment in one track before the others."""
+    middle = period.time_of(segment_index) + period.timing_track.duration(segment_index) / 2
+    for track in period.default_non_tile_tracks:
+        if track.start(last := track.segment_indices[-1]) + track.duration(last) < middle:
+            return False
+    return all(segment_index < track.segment_indices.stop for ladder in period.ladders for track in ladder)
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,7 @@
 """When one viewer's segments play, given when their replies came. Every headless player of segments shares this."""
 
 import asyncio
+import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -106,9 +107,12 @@ class Playout:
             self._playing.append(self._waiting.popleft())
         return True
 
-    def finish(self) -> None:
-        """Once every reply is in. What is in the buffer counts as played."""
-        self.advance(float("inf"))
+    def finish(self, *, gives_up: bool = False) -> None:
+        """Once every reply is in. What is in the buffer counts as played. A viewer who gives up ends frozen."""
+        self.advance(math.inf)
+        if gives_up:
+            self._experience.freezes += not self._is_blank
+            self._experience.frozen_seconds += max(0.0, self._clock() - self._runs_out_at)
         while self._playing:
             self._show(self._playing.popleft())
         if self._screen:

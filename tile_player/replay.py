@@ -109,7 +109,7 @@ class _ScriptedViewer:
                     if not await feed.await_listing(self._newest + 1):
                         break
             await asyncio.gather(*pending)
-            playout.finish()
+            playout.finish(gives_up=feed.is_lost)
 
     def _report_poses(self, period: TiledPeriod, segment_index: int) -> asyncio.Task[None]:
         poses, loop = self._playback.script.poses(period, segment_index), asyncio.get_running_loop()

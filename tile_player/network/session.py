@@ -79,6 +79,9 @@ class Session:
 
     def _get(self, address: Address, cmcd: str, keep_body: bool, done: Callable[[Reply], None]) -> None:
         url, byte_range = address
+        if not url.startswith("http"):
+            done(Reply(0, {}, b"a segment is marked as a gap, or has no HTTP URL", 0, 0.0))
+            return
         split = url.find("/", 8)
         site, target = (url[:split], url[split:]) if split > 0 else (url, "/")
         if (client := self._clients.get(site)) is None:

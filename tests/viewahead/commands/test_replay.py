@@ -1,5 +1,6 @@
 import pytest
 
+from benchmarks.support.peers import plain_nginx
 from benchmarks.support.testbed import ReferenceOrigin, reference_answer
 from prediction.offline.reference_video import reference_manifest
 from tests.support.stack import eventually, running_edge
@@ -58,13 +59,38 @@ def test_poses_are_reported_to_an_edge_that_listens(replay, secure_edge, player)
     eventually(lambda: secure_edge.stats()["counts"]["pose_reports"] > before)
 
 
-def test_any_other_server_gets_the_pose_with_the_tiles(replay):
+@pytest.mark.parametrize("flags", [[], ["--identity=cmcd"]])
+def test_any_other_server_gets_the_pose_with_the_tiles(replay, flags):
     def content(call):
-        targets.append(call.target)
-        return reference_answer({"/v/manifest.mpd": reference_manifest(2)}, call)
+        calls.append(call)
+        return reference_answer({"/v/manifest.mpd": reference_manifest(0.1, segment_duration=0.05)}, call)
 
-    targets = []
+    calls = []
     with OriginThread(content, 0) as origin:
-        replay(origin, "--send-pose", "--identity=cmcd").json()
-    assert {"viewahead-pose" in target for target in targets if ".m4s" in target} == {True}
-    assert not [target for target in targets if "/_viewahead/" in target]
+        replay(origin, "--send-pose", *flags).json()
+    tiles = [call for call in calls if ".m4s" in call.target]
+    assert {"viewahead-pose" in (call.target if flags else call.headers["cmcd-request"]) for call in tiles} == {True}
+    assert {"?" in call.target for call in calls} == {bool(flags)}
+    assert not [call for call in calls if "/_viewahead/" in call.target]
+
+
+def test_synthetic_viewers_share_a_stock_cache(command, reference_origin):
+    with plain_nginx(reference_origin.url) as cache:
+        flags = f"{cache.url}/v/stock/manifest.mpd", "--viewers=1", "--duration=1", "--json"
+        first, second = (command("replay", *flags).json() for _ in range(2))
+    assert (first["hit_rate"], second["hit_rate"]) == (0, 1)
+    assert (second["viewers"], second["synthetic_viewers"], second["traces"]) == (1, True, [])
+
+
+def test_the_edge_tells_viewers_apart_by_their_header(command, secure_edge, certificate):
+    def viewers():
+        return [row["viewers"] for row in secure_edge.admin("/api/videos")["videos"] if "/apart/" in str(row)]
+
+    url = f"{secure_edge.url}/v/apart/manifest.mpd"
+    command("replay", url, "--viewers=3", "--duration=1", "--stagger=0", "--ca", certificate.cert, "--json").json()
+    eventually(lambda: viewers() == [3])
+
+
+@pytest.mark.parametrize("flag", ["--viewers=1-3", "--viewers=0", "--duration=1e6"])
+def test_a_synthetic_audience_is_bounded(command, reference_origin, flag):
+    assert command("replay", f"{reference_origin.url}/v/1/manifest.mpd", flag).refused("without --views")
