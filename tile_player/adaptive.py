@@ -35,7 +35,7 @@ class AdaptiveViewer:
         await asyncio.sleep(self.playback.delay)
         script, clock = self.playback.script, asyncio.get_running_loop().time
         playout = Playout(script, self.metrics.experience)
-        with closing(session := Session(self.network)), ExitStack() as ending:
+        with playout, closing(session := Session(self.network)), ExitStack() as ending:
             await (feed := Feed(session, self.playback.url, self.metrics.failures)).open()
             bundler, bandwidth = Bundler(session, feed.video.manifest.url), Bandwidth()
             segment_index = first_segment_index(feed.video, self.playback.start)
@@ -85,7 +85,8 @@ class AdaptiveViewer:
                     break
                 if feed.video.manifest.live and not await feed.await_listing(segment_index):
                     break
-            playout.finish(gives_up=feed.is_lost)
+            if feed.is_lost:
+                playout.give_up()
 
     def _choose(self, period: TiledPeriod, time: float, length: float, bandwidth: float) -> Ints:
         script = self.playback.script

@@ -4,6 +4,7 @@ import asyncio
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from typing import Self
 
 from prediction.players.request_schedule import RequestSchedule, ScheduledRequest
 from tile_player.metrics import Experience
@@ -53,7 +54,8 @@ class Playout:
         self._begins = 0.0
         self._zero: float | None = None
         """When the first segment would have started, had there been no wait since."""
-        self._runs_out_at = 0.0
+        self._runs_out_at = self._clock()
+        self._has_given_up = False
         self._is_blank = False
         self.waited_seconds = 0.0
 
@@ -107,12 +109,20 @@ class Playout:
             self._playing.append(self._waiting.popleft())
         return True
 
-    def finish(self, *, gives_up: bool = False) -> None:
-        """Once every reply is in. What is in the buffer counts as played. A viewer who gives up ends frozen."""
+    def give_up(self) -> None:
+        """The viewer leaves because nothing more comes."""
+        self._has_given_up = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        """Ends the visit. What is in the buffer counts as played; a visit cut short on an empty one ends frozen."""
         self.advance(math.inf)
-        if gives_up:
+        frozen = max(0.0, self._clock() - self._runs_out_at)
+        if self._has_given_up or (error and frozen):
             self._experience.freezes += not self._is_blank
-            self._experience.frozen_seconds += max(0.0, self._clock() - self._runs_out_at)
+            self._experience.frozen_seconds += frozen
         while self._playing:
             self._show(self._playing.popleft())
         if self._screen:

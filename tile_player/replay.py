@@ -74,7 +74,7 @@ class _ScriptedViewer:
         playback, loop = self._playback, asyncio.get_running_loop()
         await asyncio.sleep(playback.delay)
         self._playout = playout = Playout(playback.script, self._metrics.experience)
-        with closing(self._session), ExitStack() as ending:
+        with playout, closing(self._session), ExitStack() as ending:
             await (feed := Feed(self._session, playback.url, self._metrics.failures)).open()
             playing_since, pending = None, set[asyncio.Future[None]]()
             segment_index = first_segment_index(feed.video, playback.start)
@@ -109,7 +109,8 @@ class _ScriptedViewer:
                     if not await feed.await_listing(self._newest + 1):
                         break
             await asyncio.gather(*pending)
-            playout.finish(gives_up=feed.is_lost)
+            if feed.is_lost:
+                playout.give_up()
 
     def _report_poses(self, period: TiledPeriod, segment_index: int) -> asyncio.Task[None]:
         poses, loop = self._playback.script.poses(period, segment_index), asyncio.get_running_loop()

@@ -1,6 +1,7 @@
 """The players' measures, on a virtual clock."""
 
 import asyncio
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -38,7 +39,7 @@ def steady(name, now):
 
 @pytest.fixture
 def play(monkeypatch):
-    def played(player="stock", server=steady, trace=STILL, manifest="tiled.mpd", headers=lambda name: {}):
+    def played(player="stock", server=steady, trace=STILL, manifest="tiled.mpd", headers=lambda name: {}, cut_at=None):
         """`server` gives a reply's status and delay."""
 
         def get(_, address, keep_body, done):
@@ -53,10 +54,11 @@ def play(monkeypatch):
         )
         with asyncio.Runner(loop_factory=VirtualLoop) as runner:
             loop = runner.get_loop()
-            adaptive = player == "adaptive"
-            runner.run(
-                AdaptiveViewer(playback, NetworkOptions(), metrics).run() if adaptive else replay([playback], metrics)
-            )
+            adaptive = AdaptiveViewer(playback, NetworkOptions(), metrics)
+            with suppress(TimeoutError):
+                runner.run(
+                    asyncio.wait_for(adaptive.run() if player == "adaptive" else replay([playback], metrics), cut_at)
+                )
         return metrics.summary()
 
     return played
@@ -85,6 +87,12 @@ def test_a_server_that_refuses_for_seconds_is_a_freeze(play, player):
     assert got["viewport_quality"] < 0.8
     assert got["freezes"] >= 1
     assert got["frozen_seconds"] >= 1
+
+
+@pytest.mark.parametrize("player", ["stock", "adaptive"])
+def test_a_visit_that_is_cut_short_keeps_its_last_freeze(play, player):
+    got = play(player, lambda _, now: (200, 99 if now > 4 else DELAY), cut_at=10)
+    assert (got["freezes"], got["frozen_seconds"]) == (1, pytest.approx(10 - 5 - 3 * DELAY))
 
 
 def test_one_failed_tile_is_a_hole(play):

@@ -84,7 +84,7 @@ def test_synthetic_viewers_share_a_stock_cache(command, reference_origin):
 
 def test_the_edge_tells_viewers_apart_by_their_header(command, secure_edge, certificate):
     def viewers():
-        return [row["viewers"] for row in secure_edge.admin("/api/videos")["videos"] if "/apart/" in str(row)]
+        return [row["viewers"] for row in secure_edge.stats()["videos"] if "/apart/" in row["path"]]
 
     url = f"{secure_edge.url}/v/apart/manifest.mpd"
     command("replay", url, "--viewers=3", "--duration=1", "--stagger=0", "--ca", certificate.cert, "--json").json()
