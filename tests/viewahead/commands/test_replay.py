@@ -5,6 +5,7 @@ from benchmarks.support.testbed import ReferenceOrigin, reference_answer
 from prediction.offline.reference_video import reference_manifest
 from tests.support.stack import eventually, running_edge
 from tile_player.origin.origin_thread import OriginThread
+from tiled_dash.cmcd import read_cmcd
 
 
 @pytest.fixture(scope="module")
@@ -82,13 +83,17 @@ def test_synthetic_viewers_share_a_stock_cache(command, reference_origin):
     assert (second["viewers"], second["synthetic_viewers"], second["traces"]) == (1, True, [])
 
 
-def test_the_edge_tells_viewers_apart_by_their_header(command, secure_edge, certificate):
-    def viewers():
-        return [row["viewers"] for row in secure_edge.stats()["videos"] if "/apart/" in row["path"]]
+def test_each_viewer_has_a_session_id_of_their_own(command):
+    def content(call):
+        names.add(read_cmcd(call.headers["cmcd-session"]).session_id)
+        return reference_answer({"/v/manifest.mpd": reference_manifest(1)}, call)
 
-    url = f"{secure_edge.url}/v/apart/manifest.mpd"
-    command("replay", url, "--viewers=3", "--duration=1", "--stagger=0", "--ca", certificate.cert, "--json").json()
-    eventually(lambda: viewers() == [3])
+    names = set()
+    with OriginThread(content, 0) as origin:
+        printed = command("replay", f"{origin.url}/v/1/manifest.mpd", "--viewers=3", "--stagger=0").out
+    assert len(names - {""}) == 3
+    assert "3 synthetic viewers" in printed
+    assert "unknown" in printed
 
 
 @pytest.mark.parametrize("flag", ["--viewers=1-3", "--viewers=0", "--duration=1e6"])
