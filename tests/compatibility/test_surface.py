@@ -18,6 +18,7 @@ from viewahead import api
 from viewahead.cli import COMMANDS, build_parser
 
 HERE = Path(__file__).parent
+ONCE_REQUIRED = {("replay", "--views")}  # optional now, which breaks no command line
 
 
 def python_names():
@@ -37,6 +38,8 @@ def flags():
             for name in action.option_strings or [action.metavar]:
                 takes = "" if action.nargs == 0 or not action.option_strings else " VALUE"
                 yield f"flag {command} {name}{takes}{' required' * action.required}"
+                if (command, name) in ONCE_REQUIRED:
+                    yield f"flag {command} {name}{takes} required"
                 yield from (f"flag {command} {name} {choice}" for choice in action.choices or ())
 
 

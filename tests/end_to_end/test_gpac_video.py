@@ -92,6 +92,6 @@ def test_the_replay_command_against_a_server_that_is_no_cache(command, traces, f
     flags = ["--views", write_views(tmp_path / "views.csv", traces), "--viewers=44,45", "--duration=2", "--json"]
     url = f"{far_origin.url}/video/tiled.mpd"
     result = command("replay", url, *flags, "--stats", f"{far_origin.url}/_origin/stats").json()
-    assert (result["hit_rate"], result["overfetch"], result["requests"]) == (0, 0, 2 * (1 + 2 * 25))
-    assert result["latency_ms"]["miss"]["p50"] >= 79
+    assert (result["hit_rate"], result["overfetch"], result["requests"]) == (None, 0, 2 * (1 + 2 * 25))
+    assert result["latency_ms"]["all"]["p50"] >= 79
     assert command("replay", f"{far_origin.url}/video/absent.mpd", *flags).refused("status 404")
