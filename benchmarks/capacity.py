@@ -14,9 +14,9 @@ from benchmarks.support.audience import (
     cold_playbacks,
     shared_playbacks,
 )
-from benchmarks.support.resources import usage
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
 from host_system.processes import cores
+from host_system.resources import usage
 from prediction.following.engine import Policy
 from prediction.offline.chart import Axis, chart
 from prediction.offline.reference_video import GRID, TILE_BYTES, reference_manifest, reference_video

@@ -9,8 +9,8 @@ from typing import Any
 
 from benchmarks.support.audience import held_out_traces
 from benchmarks.support.load_generator import LoadGenerator, Round, Viewer
-from benchmarks.support.resources import usage
 from benchmarks.support.testbed import edge_before, scratch, segment_reply
+from host_system.resources import usage
 from prediction.offline.reference_video import GRID, INITIALIZATION_BYTES, ORIGIN_DELAY, TILE_BYTES, reference_video
 from prediction.players.request_schedule import RequestSchedule
 from tile_player.metrics import percentiles

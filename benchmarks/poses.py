@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 
 from benchmarks.support import data
 from benchmarks.support.origin_side import LoggingOrigin, Request, is_in_hit_rate, judge
-from benchmarks.support.resources import usage
 from benchmarks.support.testbed import edge_before, reference_answer, spread
+from host_system.resources import usage
 from prediction.offline.reference_video import reference_manifest
 from prediction.players.request_schedule import RequestSchedule, ScheduledRequest
 from tile_player.metrics import PlayerMetrics

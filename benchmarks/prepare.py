@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.support.data import data_folder
-from benchmarks.support.resources import usage
 from benchmarks.support.testbed import scratch
 from host_system.errors import ViewaheadError
 from host_system.processes import Child, cores
+from host_system.resources import usage
 from media_prep import ffmpeg
 from media_prep.encoding.chunks import output_flags
 from media_prep.encoding.plan import EncodingPlan, Rendition, grid_areas

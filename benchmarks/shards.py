@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from benchmarks.support.audience import ARRIVAL_SECONDS, BROWSER, VIDEO_SECONDS, cold_playbacks, shared_playbacks
-from benchmarks.support.resources import usage
 from benchmarks.support.testbed import ReferenceOrigin, edge_before
+from host_system.resources import usage
 from prediction.offline.reference_video import reference_manifest
 from tile_player.replay import Playback
 

@@ -9,10 +9,10 @@ from typing import Any
 import requests
 
 from benchmarks.support import peers
-from benchmarks.support.resources import usage
 from benchmarks.support.testbed import ReferenceOrigin, edge_before, scratch
 from host_system import processes
 from host_system.errors import ViewaheadError
+from host_system.resources import usage
 from prediction.offline.reference_video import reference_manifest
 
 _PATHS = [f"/v/0/t{tile}-q{2 if tile % 4 == 0 else 0}-{number}.m4s" for number in range(1, 11) for tile in range(24)]

@@ -11,8 +11,8 @@ import requests
 from benchmarks.support import hls_viewing, peers
 from benchmarks.support.certificates import Certificate
 from benchmarks.support.progressive import progressive_row
-from benchmarks.support.resources import usage
 from benchmarks.support.testbed import edge_before, scratch, segment_reply
+from host_system.resources import usage
 from prediction.offline.reference_video import ORIGIN_DELAY
 from tile_player.origin.delayed_origin import OriginRequest, OriginResponse
 from tile_player.origin.origin_thread import OriginThread

@@ -19,6 +19,7 @@ COMMANDS = {
     "inspect": "Show what the edge understands of a DASH manifest, an HLS playlist or a progressive file.",
     "annotate": "Add object tracks (SFD), and which objects viewers watched (VOSM), to a manifest.",
     "replay": "Play a video with headless viewers who follow head traces, and measure the cache.",
+    "compare": "Play your video through plain NGINX and through the edge, and show what each gives and costs.",
     "evaluate": "Compare predictors and budgets offline, on head traces or recorded traffic.",
     "fit": "Fit the default predictor to your own head traces.",
     "reload": "Have a running edge read its configuration again, and say whether it took it.",

@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 from benchmarks.support import peers
 from benchmarks.support.audience import VIDEO_SECONDS, held_out_traces
 from benchmarks.support.load_generator import BEFORE_PLAYBACK, LoadGenerator, Round, Viewer
-from benchmarks.support.resources import usage
 from benchmarks.support.testbed import ReferenceOrigin, edge_before, scratch, segment_reply, spread
+from host_system.resources import usage
 from prediction.offline.reference_video import reference_manifest
 from prediction.players.request_schedule import RequestSchedule
 from tile_player.metrics import percentiles

@@ -1,65 +1,35 @@
 """The caches that Viewahead is measured beside, each with as many workers as it has."""
 
-import os
 import shutil
-import socket
 import subprocess
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import NamedTuple
+from contextlib import AbstractContextManager, contextmanager
 
 from benchmarks.support.certificates import Certificate
 from benchmarks.support.testbed import scratch
 from edge_app.nginx import nginx_config
+from edge_app.settings.sources import read_settings
 from edge_app.settings.values import Endpoint
 from edge_app.supervisor.preflight import check_listener
 from host_system.errors import ViewaheadError
 from host_system.processes import Child
-from host_system.programs import find_program
+from viewahead.comparing import plain_nginx as plain
+from viewahead.comparing.plain_nginx import RunningCache, has_started
 
 WORKERS = nginx_config.usual_workers()
 
 
-class Peer(NamedTuple):
-    url: str
-    pid: int
-
-
-@contextmanager
 def plain_nginx(
     origin_url: str, cache_size: str = "10g", workers: int = WORKERS, certificate: Certificate | None = None
-) -> Iterator[Peer]:
-    """With every tuning that the edge has, and else as bare as a cache can be: not even a log."""
-    files = nginx_config.open_files()
-    port = check_listener(Endpoint("127.0.0.1", 0), "").port
-    temporary = "".join(f"{use}_temp_path {use};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-    tls = f'ssl_certificate "{certificate.cert}"; ssl_certificate_key "{certificate.key}";' if certificate else ""
-    config = f"""
-        daemon off; pid nginx.pid; {"user root;" * (os.geteuid() == 0)} worker_processes {workers};
-        pcre_jit on; worker_rlimit_nofile {files}; events {{ worker_connections {files // 2}; }}
-        http {{
-            {nginx_config.tuning()}
-            {temporary}
-            proxy_cache_path cache levels=2 use_temp_path=off keys_zone=tiles:64m max_size={cache_size}
-                manager_files=2000 manager_sleep=10ms;
-            upstream origin {{ server {origin_url[7:]} max_fails=0; keepalive 1024; keepalive_requests 100000; }}
-            server {{
-                listen 127.0.0.1:{port} backlog=4096 {"ssl" if certificate else ""}; {tls}
-                location / {{
-                    proxy_pass http://origin; proxy_set_header Connection ""; proxy_cache tiles; proxy_cache_lock on;
-                    add_header X-Cache $upstream_cache_status;
-                }}
-            }}
-        }}"""
-    with scratch() as folder:
-        (folder / "nginx.conf").write_text(config)
-        with Child([find_program("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "stderr"]) as child:
-            yield _ready(child, port, "https" if certificate else "http")
+) -> AbstractContextManager[RunningCache]:
+    """The one that `viewahead compare` starts."""
+    tls = {"tls_cert": certificate.cert, "tls_key": certificate.key} if certificate else {}
+    flags = {"origin": origin_url, "cache_size": cache_size, "nginx_workers": workers, **tls}
+    return plain.plain_nginx(read_settings(flags, {}))
 
 
 @contextmanager
-def traffic_server(origin_url: str) -> Iterator[Peer]:
+def traffic_server(origin_url: str) -> Iterator[RunningCache]:
     """Debian's, with its prefetch plugin set to fetch the same tile of the next segment."""
     if not (program := shutil.which("traffic_server")):
         raise ViewaheadError("traffic_server was not found: apt install trafficserver")
@@ -96,16 +66,6 @@ def traffic_server(origin_url: str) -> Iterator[Peer]:
             (folder / name).write_text(text + "\n")
         quiet = subprocess.DEVNULL
         with Child([program, f"--run-root={folder}/runroot.yaml"], stdout=quiet, stderr=quiet) as child:
-            yield _ready(child, port)
-
-
-def _ready(child: Child, port: int, scheme: str = "http") -> Peer:
-    for _ in range(600):
-        with suppress(OSError), socket.create_connection(("127.0.0.1", port), 5) as connection:
-            connection.sendall(b"GET /ready/or/not HTTP/1.0\r\nHost: peer\r\n\r\n")
-            if connection.recv(1):
-                return Peer(f"{scheme}://127.0.0.1:{port}", child.pid)
-        if child.poll() is not None:
-            break
-        time.sleep(0.05)
-    raise ViewaheadError(f"{child.args[0]!s} did not start")  # type: ignore[index]
+            if not has_started(child, port):
+                raise ViewaheadError(f"{program} did not start")
+            yield RunningCache(f"http://127.0.0.1:{port}", child.pid)

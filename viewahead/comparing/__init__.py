@@ -1,0 +1,1 @@
+"""Plain NGINX beside the edge, before an operator's own origin."""
