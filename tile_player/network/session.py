@@ -37,6 +37,8 @@ class NetworkOptions(NamedTuple):
     http: int = 1
     round_trip: float = 0.0
     bandwidth: BandwidthLog | None = None
+    route: Callable[[str], str] = str
+    """From a URL's scheme and authority to those of the server that is asked in its place."""
 
 
 class FetchError(ViewaheadError):
@@ -99,7 +101,7 @@ class Session:
         return server._replace(tls=_trust(self._network.authority, http) if server.secure else None, link=self._link)
 
     def _client(self, site: str) -> Client:
-        network, server = self._network, self.server(site, self._network.http)
+        network, server = self._network, self.server(self._network.route(site), self._network.http)
         return (
             Http2Client(server, self._agent)
             if network.http == 2

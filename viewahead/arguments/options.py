@@ -1,6 +1,7 @@
 """Arguments that several commands share, so that they are alike in all."""
 
 import argparse
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -8,10 +9,12 @@ from typing import TypeVar
 
 from edge_app.settings import values
 from host_system.errors import ViewaheadError
+from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
 from tile_player.synthetic import synthetic_viewer
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
 from tracking_data.angle_columns import DEGREES_IN
+from tracking_data.table import parse_number
 from viewahead.arguments import traces as trace_arguments
 
 T = TypeVar("T")
@@ -105,6 +108,15 @@ def synthetic_views(arguments: argparse.Namespace, seconds: float) -> list[HeadT
     except ValueError as error:
         raise ViewaheadError(f"without --views, --viewers must be {error}, not {arguments.viewers!r}") from None
     return [synthetic_viewer(seed, seconds) for seed in range(count)]
+
+
+def bandwidth(text: str) -> BandwidthLog:
+    """A viewer's link, from a rate in Mbit/s or the name of a log."""
+    if math.isnan(rate := parse_number(text)):
+        return read_bandwidth_log(Path(text))
+    if rate <= 0:
+        raise ViewaheadError("--bandwidth must be above 0 Mbit/s")
+    return BandwidthLog.steady(rate * 1e6)
 
 
 def field_of_view(arguments: argparse.Namespace) -> FieldOfView:

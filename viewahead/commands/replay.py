@@ -17,10 +17,8 @@ from prediction.players.request_schedule import PLAYERS, RequestSchedule
 from tile_player.adaptation import ADAPTATIONS
 from tile_player.adaptive import AdaptiveViewer
 from tile_player.metrics import PlayerMetrics
-from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
 from tile_player.network.session import IDENTITIES, NetworkOptions
 from tile_player.replay import Playback, replay, run_together
-from tracking_data.table import parse_number
 from viewahead import output
 from viewahead.arguments import options, sources
 from viewahead.arguments.options import checked
@@ -105,7 +103,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.player not in ("parsec", "viewport") and arguments.source:
         raise ViewaheadError("--source goes with --player parsec or viewport")
     http = int(arguments.http[0])
-    link = _bandwidth(arguments.bandwidth) if arguments.bandwidth else None
+    link = options.bandwidth(arguments.bandwidth) if arguments.bandwidth else None
     network = NetworkOptions(
         arguments.connections, arguments.identity, arguments.ca, http, arguments.round_trip / 1000, link
     )
@@ -203,14 +201,6 @@ def _play_viewport(
 
 
 _PLAYING = {"adaptive": _play_adaptive, "parsec": _play_parsec, "viewport": _play_viewport}
-
-
-def _bandwidth(text: str) -> BandwidthLog:
-    if math.isnan(rate := parse_number(text)):
-        return read_bandwidth_log(Path(text))
-    if rate <= 0:
-        raise ViewaheadError("--bandwidth must be above 0 Mbit/s")
-    return BandwidthLog.steady(rate * 1e6)
 
 
 def _origin_bytes(url: str) -> int:

@@ -5,11 +5,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 Run = Mapping[str, Any]
-GAIN, LOSS, SAME, UNSURE, UNMEASURED = "better", "worse", "no gain", "too few to tell", "not measured"
+GAIN, LOSS, SAME, UNSURE, UNMEASURED = "better", "worse", "no gain", "cannot tell", "not measured"
 # Two runs of one cache differ by less than this share of a figure.
 _NOISE = 0.1
-# Fewer viewers, or seconds in a visit, show little but chance and the start.
-LEAST_VIEWERS, LEAST_SECONDS = 3, 10
 
 
 class Measure(NamedTuple):
@@ -23,16 +21,18 @@ class Measure(NamedTuple):
     """The operator's, rather than something that viewers get."""
     is_share: bool = False
     """From 0 to 1, and more is better. Of all others, less is."""
+    least_turns: int = 0
+    """Of the head, without which the figure is chance."""
 
     def value(self, run: Run) -> float | None:
         name, _, part = self.key.partition(".")
         found: float | None = run[name][part] if part else run[name]
         return found
 
-    def verdict(self, plain: float | None, ours: float | None, is_short: bool) -> str:
+    def verdict(self, plain: float | None, ours: float | None, is_in_doubt: bool) -> str:
         if plain is None or ours is None:
             return UNMEASURED
-        if is_short:
+        if is_in_doubt:
             return UNSURE
         noise = 0.0 if self.is_share else _NOISE * max(plain, ours)
         if abs(ours - plain) < max(noise, self.least_difference):
@@ -48,8 +48,8 @@ MEASURES = (
     Measure("Time frozen", "frozen_seconds", "{:.1f} s".format, 0.5),
     Measure("Failed requests", "failed_requests", "{:,.0f}".format, 1),
     Measure("View at the best quality", "viewport_quality", _share, 0.01, is_share=True),
-    Measure("Sharp after a turn, median", "sharp_after_turn_ms.p50", _milliseconds, 20),
-    Measure("Sharp after a turn, p95", "sharp_after_turn_ms.p95", _milliseconds, 100),
+    Measure("Sharp after a turn, median", "sharp_after_turn_ms.p50", _milliseconds, 20, least_turns=10),
+    Measure("Sharp after a turn, p95", "sharp_after_turn_ms.p95", _milliseconds, 100, least_turns=40),
     _cost("Hit rate", "hit_rate", _share, 0.02, is_share=True),
     _cost("Backhaul", "origin_bytes", lambda size: f"{size / 1e6:,.1f} MB", 50_000),
     _cost("CPU, of one core", "cpu_cores", _share, 0.005),
@@ -77,15 +77,17 @@ class Finding(NamedTuple):
         return f"{verdict}: {self.viewahead / self.plain:.2f} times as much"
 
 
-def findings(plain: Run, ours: Run, is_short: bool) -> list[Finding]:
-    figures = ((each, each.value(plain), each.value(ours)) for each in MEASURES)
-    return [Finding(each, theirs, own, each.verdict(theirs, own, is_short)) for each, theirs, own in figures]
+def findings(plain: Run, ours: Run, *, is_in_doubt: bool) -> list[Finding]:
+    found, turns = [], min(plain["turns"], ours["turns"])
+    for measure in MEASURES:
+        theirs, own = measure.value(plain), measure.value(ours)
+        verdict = measure.verdict(theirs, own, is_in_doubt or turns < measure.least_turns)
+        found.append(Finding(measure, theirs, own, verdict))
+    return found
 
 
 def conclusion(found: list[Finding]) -> str:
     """What viewers get, and then what the operator does."""
-    if any(each.verdict == UNSURE for each in found):
-        return f"The run is too short to tell: that takes {LEAST_VIEWERS} viewers who each watch for {LEAST_SECONDS} s."
 
     def listed(verdict: str, is_cost: bool) -> str:
         titles = (each.measure.title for each in found if (each.verdict, each.measure.is_cost) == (verdict, is_cost))

@@ -1,9 +1,7 @@
 """The comparison as one page that needs no other file."""
 
-from viewahead.comparing.report import Report
+from viewahead.comparing.report import CACHES, Report
 from viewahead.comparing.templates import fill
-
-CACHES = {"plain": "Plain NGINX", "viewahead": "Viewahead"}
 
 
 def page(report: Report) -> str:

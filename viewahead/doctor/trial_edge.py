@@ -3,7 +3,7 @@
 import json
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -35,7 +35,14 @@ _KEPT = (
     "horizon",
     "overfetch",
     "programs",
+    "ignore_poses",
+    "collision_wait",
+    "cache_size",
+    "workers",
+    "observers",
+    "nginx_workers",
 )
+_SMALL = ("--workers=1", "--observers=1", "--nginx-workers=1", "--cache-size=1g")
 
 
 class Trial(NamedTuple):
@@ -45,14 +52,17 @@ class Trial(NamedTuple):
 
 
 @contextmanager
-def trial_edge(settings: Settings) -> Iterator[Trial]:
-    """On free loopback ports and in a temporary folder, so that an edge that is running is left alone."""
+def trial_edge(settings: Settings, size: Sequence[str] = _SMALL) -> Iterator[Trial]:
+    """On free loopback ports and in a temporary folder, so that an edge that is running is left alone.
+
+    Without the flags in `size`, it has the processes and the cache that the settings give it.
+    """
     environment = {name: value for name, value in os.environ.items() if not name.startswith("VIEWAHEAD_")}
     environment |= {f"VIEWAHEAD_{name.upper()}": text for name, text in as_texts(settings).items() if name in _KEPT}
-    with tempfile.TemporaryDirectory(prefix="viewahead-doctor-") as folder:
+    with tempfile.TemporaryDirectory(prefix="viewahead-trial-") as folder:
         os.chmod(folder, 0o755)  # for NGINX's workers, if root starts them
         private = check_listener(Endpoint("127.0.0.1", 0), "--warm-listen")
-        flags = ["--workers=1", "--observers=1", "--nginx-workers=1", "--cache-size=1g", f"--warm-listen={private}"]
+        flags = [*size, f"--warm-listen={private}"]
         # URLs that name one of a site's hosts are the edge's own. The trial is asked by address, which * takes.
         hosts = [ANY_HOST, *(host for host in settings.hosts if host != ANY_HOST)]
         (config := Path(folder) / "site.toml").write_text(f"[[site]]\nhost = {json.dumps(hosts)}")
