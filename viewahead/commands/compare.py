@@ -1,4 +1,5 @@
 import argparse
+import math
 import os
 import signal
 import tempfile
@@ -14,6 +15,7 @@ from tile_player.network.session import NetworkOptions
 from tile_player.replay import Playback
 from tiled_dash.credentials import masked
 from tiled_dash.geometry.traces import HeadTrace
+from tracking_data.table import parse_number
 from viewahead import output
 from viewahead.arguments import options
 from viewahead.arguments.options import checked
@@ -85,9 +87,10 @@ def _compare(arguments: argparse.Namespace) -> Report:
     link = options.bandwidth(arguments.bandwidth) if arguments.bandwidth else None
     network = NetworkOptions(round_trip=arguments.round_trip / 1000, bandwidth=link)
     traces, is_synthetic = _traces(arguments), arguments.views is None
-    is_tiled = len(first_look(subject, arguments.start).tiled_periods[0].layout) > 1
+    video = first_look(subject, arguments.start)
     _check_folder(arguments.out)
 
+    is_tiled = len(video.tiled_periods[0].layout) > 1
     player, fov = arguments.player or ("postloading" if is_tiled else "adaptive"), options.field_of_view(arguments)
     scripts = (
         RequestSchedule(each, player, fov, arguments.duration, begins_with_visit=is_synthetic) for each in traces
@@ -99,10 +102,10 @@ def _compare(arguments: argparse.Namespace) -> Report:
     conditions = Conditions(subject, playbacks, network, arguments.origin_round_trip / 1000, arguments.origin_bandwidth)
     runs: dict[str, Run] = {}
     # The first run may warm a cache of the origin's own. That must not favour the edge.
-    for name, start in (("viewahead", edge), ("plain", plain_nginx)):
+    for name, start in (("viewahead", edge), ("plain", partial(plain_nginx, may_be_live=video.manifest.live))):
         with output.progress(CACHES[name], conditions.seconds) as advance, relayed(start, conditions) as cache:
             runs[name] = cache.run(partial(cache.measure, advance))
-    return Report(conditions, runs, is_synthetic=is_synthetic)
+    return Report(conditions, runs, is_synthetic=is_synthetic, viewer_link=_in_words(arguments.bandwidth))
 
 
 def _traces(arguments: argparse.Namespace) -> list[HeadTrace]:
@@ -110,6 +113,12 @@ def _traces(arguments: argparse.Namespace) -> list[HeadTrace]:
         return options.synthetic_views(arguments, arguments.duration)
     traces, _ = options.views(arguments)
     return traces if arguments.viewers else traces[:_MOST_TRACES]
+
+
+def _in_words(bandwidth: str | None) -> str:
+    if not bandwidth:
+        return "no limit"
+    return f"the rates in {bandwidth}" if math.isnan(parse_number(bandwidth)) else f"{bandwidth} Mbit/s"
 
 
 def _check_folder(folder: Path) -> None:

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 Run = Mapping[str, Any]
 GAIN, LOSS, SAME, UNSURE, UNMEASURED = "better", "worse", "no gain", "cannot tell", "not measured"
-# Two runs of one cache differ by less than this share of a figure.
-_NOISE = 0.1
 
 
 class Measure(NamedTuple):
@@ -17,6 +15,8 @@ class Measure(NamedTuple):
     shown: Callable[[float], str]
     least_difference: float
     """What a viewer or an operator would notice, however small the figures."""
+    noise: float = 0.1
+    """The share of a figure by which it may differ by chance."""
     is_cost: bool = False
     """The operator's, rather than something that viewers get."""
     is_share: bool = False
@@ -34,7 +34,7 @@ class Measure(NamedTuple):
             return UNMEASURED
         if is_in_doubt:
             return UNSURE
-        noise = 0.0 if self.is_share else _NOISE * max(plain, ours)
+        noise = self.noise * max(plain, ours)
         if abs(ours - plain) < max(noise, self.least_difference):
             return SAME
         return GAIN if (ours > plain) == self.is_share else LOSS
@@ -47,11 +47,11 @@ MEASURES = (
     Measure("Freezes", "freezes", "{:,.0f}".format, 2),
     Measure("Time frozen", "frozen_seconds", "{:.1f} s".format, 0.5),
     Measure("Failed requests", "failed_requests", "{:,.0f}".format, 1),
-    Measure("View at the best quality", "viewport_quality", _share, 0.01, is_share=True),
+    Measure("View at the best quality", "viewport_quality", _share, 0.01, noise=0, is_share=True),
     Measure("Sharp after a turn, median", "sharp_after_turn_ms.p50", _milliseconds, 20, least_turns=10),
     Measure("Sharp after a turn, p95", "sharp_after_turn_ms.p95", _milliseconds, 100, least_turns=40),
-    _cost("Hit rate", "hit_rate", _share, 0.02, is_share=True),
-    _cost("Backhaul", "origin_bytes", lambda size: f"{size / 1e6:,.1f} MB", 50_000),
+    _cost("Hit rate", "hit_rate", _share, 0.02, noise=0, is_share=True),
+    _cost("Backhaul", "origin_bytes", lambda size: f"{size / 1e6:,.1f} MB", 50_000, noise=0.02),
     _cost("CPU, of one core", "cpu_cores", _share, 0.005),
     _cost("Memory", "memory_mb", "{:,.0f} MB".format, 10),
 )
@@ -74,7 +74,8 @@ class Finding(NamedTuple):
         if not self.measure.is_cost or self.measure.is_share or not (self.plain and self.viewahead):
             return self.verdict
         verdict = "about the same" if self.verdict == SAME else self.verdict
-        return f"{verdict}: {self.viewahead / self.plain:.2f} times as much"
+        times = self.viewahead / self.plain
+        return f"{verdict}: {times:.{2 if times < 3 else 0}f} times as much"
 
 
 def findings(plain: Run, ours: Run, *, is_in_doubt: bool) -> list[Finding]:

@@ -35,8 +35,11 @@ class RunningCache(NamedTuple):
 
 
 @contextmanager
-def plain_nginx(settings: Settings) -> Iterator[RunningCache]:
-    """Cold, on a free loopback port, with those of the edge's settings that any cache has."""
+def plain_nginx(settings: Settings, *, may_be_live: bool = True) -> Iterator[RunningCache]:
+    """Cold, on a free loopback port, with those of the edge's settings that any cache has.
+
+    Unless a video `may_be_live`, its manifests are cached like its segments.
+    """
     assert settings.origin
     build = NginxBuild.of(find_program("nginx", settings.programs))
     port = check_listener(Endpoint("127.0.0.1", 0), "").port
@@ -46,6 +49,7 @@ def plain_nginx(settings: Settings) -> Iterator[RunningCache]:
         origin=settings.origin,
         build=build,
         port=port,
+        may_be_live=may_be_live,
         is_root=os.geteuid() == 0,
         is_secure=bool(settings.tls_cert),
         workers=settings.nginx_workers or nginx_config.usual_workers(),

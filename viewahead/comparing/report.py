@@ -16,7 +16,10 @@ _BUSY_CORE = 0.7  # of which more makes the viewers and the relay wait for each 
 
 
 class Report:
-    def __init__(self, conditions: Conditions, runs: Mapping[str, Run], *, is_synthetic: bool) -> None:
+    def __init__(
+        self, conditions: Conditions, runs: Mapping[str, Run], *, is_synthetic: bool, viewer_link: str
+    ) -> None:
+        self._viewer_link = viewer_link
         self._conditions, self.runs, self._is_synthetic = conditions, runs, is_synthetic
         self._viewers, self._script = len(conditions.playbacks), conditions.playbacks[0].script
         self._visit_seconds = max(run["viewed_seconds"] for run in runs.values()) / self._viewers
@@ -35,12 +38,12 @@ class Report:
             f"Both caches began cold, with {settings.cache_size / 2**20:,.0f} MiB. "
             f"The edge's budget was --overfetch {settings.overfetch:g}.",
             f"The origin's link: {1000 * conditions.origin_round_trip:g} ms added, {origin_rate}. "
-            f"Each viewer's: {1000 * network.round_trip:g} ms, {'limited' if network.bandwidth else 'no limit'}.",
+            f"Each viewer's: {1000 * network.round_trip:g} ms, {self._viewer_link}.",
         ]
 
     @property
     def cautions(self) -> list[str]:
-        lines = []
+        lines = ["Much of the edge's CPU and memory is a fixed cost, so their multiples fall as the audience grows."]
         if self._is_synthetic:
             lines.append("Real heads turn otherwise than synthetic ones: give your own traces in --views.")
         for name, title in CACHES.items():
