@@ -48,8 +48,8 @@ MEASURES = (
     Measure("Time frozen", "frozen_seconds", "{:.1f} s".format, 0.5),
     Measure("Failed requests", "failed_requests", "{:,.0f}".format, 1),
     Measure("View at the best quality", "viewport_quality", _share, 0.01, noise=0, is_share=True),
-    Measure("Sharp after a turn, median", "sharp_after_turn_ms.p50", _milliseconds, 20, least_turns=10),
-    Measure("Sharp after a turn, p95", "sharp_after_turn_ms.p95", _milliseconds, 100, least_turns=40),
+    Measure("Time to sharp after a turn, median", "sharp_after_turn_ms.p50", _milliseconds, 20, least_turns=10),
+    Measure("Time to sharp after a turn, p95", "sharp_after_turn_ms.p95", _milliseconds, 50, least_turns=40),
     _cost("Hit rate", "hit_rate", _share, 0.02, noise=0, is_share=True),
     _cost("Backhaul", "origin_bytes", lambda size: f"{size / 1e6:,.1f} MB", 50_000, noise=0.02),
     _cost("CPU, of one core", "cpu_cores", _share, 0.005),
@@ -96,9 +96,9 @@ def conclusion(found: list[Finding]) -> str:
         return ", ".join(dict.fromkeys(name if name.isupper() else name.lower() for name in names))
 
     sentences = []
-    for who, is_cost in (("Viewers", False), ("The operator", True)):
+    for whom, is_cost in (("viewers", False), ("the operator", True)):
         gains, losses = listed(GAIN, is_cost), listed(LOSS, is_cost)
-        gain, lose = ("gains", "pays") if is_cost else ("gain", "lose")
-        gained = f"{who} {gain} in: {gains}" if gains else f"{who} {gain} nothing here"
-        sentences.append(f"{gained}; and {lose} in: {losses}." if losses else f"{gained}.")
+        sentences.append(f"Better for {whom}: {gains}." if gains else f"There is no gain for {whom}.")
+        if losses:
+            sentences.append(f"Worse for {whom}: {losses}.")
     return " ".join(sentences)

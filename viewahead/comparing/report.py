@@ -43,7 +43,7 @@ class Report:
 
     @property
     def cautions(self) -> list[str]:
-        lines = ["Much of the edge's CPU and memory is a fixed cost, so their multiples fall as the audience grows."]
+        lines = ["Part of the edge's CPU and memory is a fixed cost, so their multiples fall as the audience grows."]
         if self._is_synthetic:
             lines.append("Real heads turn otherwise than synthetic ones: give your own traces in --views.")
         for name, title in CACHES.items():
@@ -52,7 +52,7 @@ class Report:
             if run["viewers_cpu_cores"] > _BUSY_CORE:
                 lines.append(f"{title}: the viewers kept a core busy, which adds to their waits. Take fewer.")
         if not self.runs["viewahead"]["hit_rate"]:
-            lines.append("The edge had no hits. `viewahead doctor --manifest URL` says why.")
+            lines.append("The edge had no hits. To learn why, run viewahead doctor --manifest URL.")
         return lines
 
     def as_json(self) -> dict[str, Any]:

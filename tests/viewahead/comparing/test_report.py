@@ -60,10 +60,10 @@ def test_a_difference_counts_only_if_it_is_more_than_chance(ours, key, verdict):
 
 
 def test_the_conclusion_names_losses_as_well_as_gains():
-    assert report().conclusion == "Viewers gain nothing here. The operator gains nothing here."
+    assert report().conclusion == "There is no gain for viewers. There is no gain for the operator."
     assert report(viewport_quality=0.95, freezes=4, hit_rate=0.9, origin_bytes=2e8, cpu_cores=0.1).conclusion == (
-        "Viewers gain in: view at the best quality; and lose in: freezes. "
-        "The operator gains in: hit rate; and pays in: backhaul, CPU."
+        "Better for viewers: view at the best quality. Worse for viewers: freezes. "
+        "Better for the operator: hit rate. Worse for the operator: backhaul, CPU."
     )
 
 
