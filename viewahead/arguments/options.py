@@ -1,18 +1,27 @@
 """Arguments that several commands share, so that they are alike in all."""
 
 import argparse
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
 from edge_app.settings import values
+from host_system.errors import ViewaheadError
+from tile_player.network.bandwidth_log import BandwidthLog, read_bandwidth_log
+from tile_player.synthetic import synthetic_viewer
 from tiled_dash.geometry.sphere import DEFAULT_FOV, FieldOfView
 from tiled_dash.geometry.traces import HeadTrace
 from tracking_data.angle_columns import DEGREES_IN
+from tracking_data.table import parse_number
 from viewahead.arguments import traces as trace_arguments
 
 T = TypeVar("T")
+
+SYNTHETIC_SECONDS = 60.0  # of a synthetic viewer's visit, unless the user says how long
+_LONGEST_SYNTHETIC_VISIT = 3600  # seconds; such a trace takes about a second to make
+_SYNTHETIC_VIEWERS, _MOST_SYNTHETIC_VIEWERS = 6, 1000
 
 
 def checked(read: Callable[[str], T]) -> Callable[[str], T]:
@@ -37,7 +46,15 @@ def pair(example: str, highest: int) -> Callable[[str], tuple[int, int]]:
     return checked(read)
 
 
-def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool = False, several: bool = False) -> None:
+def add_views(
+    parser: argparse.ArgumentParser,
+    meaning: str,
+    *,
+    required: bool = False,
+    several: bool = False,
+    synthetic: bool = False,
+) -> None:
+    """With `synthetic`, the command calls `synthetic_views` where no traces are given."""
     group = parser.add_argument_group("head traces")
     group.add_argument(
         "--views",
@@ -47,7 +64,10 @@ def add_views(parser: argparse.ArgumentParser, meaning: str, *, required: bool =
         nargs="+" if several else None,
         help=f"A file or folder. {meaning}",
     )
-    group.add_argument("--viewers", metavar="NAMES", help="Only these viewers of the traces, such as 1-43,47.")
+    how_many = f" Without --views, how many synthetic viewers. Default: {_SYNTHETIC_VIEWERS}." if synthetic else ""
+    group.add_argument(
+        "--viewers", metavar="NAMES", help=f"Only these viewers of the traces, such as 1-43,47.{how_many}"
+    )
     trace_arguments.add_reading(group)
     group.add_argument(
         "--angles",
@@ -77,6 +97,26 @@ def views(arguments: argparse.Namespace) -> tuple[list[HeadTrace], list[trace_ar
         return [], []
     traces, trace_summary = trace_arguments.read_views(arguments, arguments.views)
     return trace_arguments.chosen_viewers(arguments, traces), [trace_summary]
+
+
+def synthetic_views(arguments: argparse.Namespace, seconds: float) -> list[HeadTrace]:
+    """As many viewers as --viewers says, the same in every run. Play them with `begins_with_visit`."""
+    if seconds > _LONGEST_SYNTHETIC_VISIT:
+        raise ViewaheadError(f"without --views, --duration must be at most {_LONGEST_SYNTHETIC_VISIT} s")
+    try:
+        count = values.whole(1, _MOST_SYNTHETIC_VIEWERS)(arguments.viewers or str(_SYNTHETIC_VIEWERS))
+    except ValueError as error:
+        raise ViewaheadError(f"without --views, --viewers must be {error}, not {arguments.viewers!r}") from None
+    return [synthetic_viewer(seed, seconds) for seed in range(count)]
+
+
+def bandwidth(text: str) -> BandwidthLog:
+    """A viewer's link, from a rate in Mbit/s or the name of a log."""
+    if math.isnan(rate := parse_number(text)):
+        return read_bandwidth_log(Path(text))
+    if rate <= 0:
+        raise ViewaheadError("--bandwidth must be above 0 Mbit/s")
+    return BandwidthLog.steady(rate * 1e6)
 
 
 def field_of_view(arguments: argparse.Namespace) -> FieldOfView:
