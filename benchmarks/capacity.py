@@ -9,7 +9,6 @@ from benchmarks.support import peers
 from benchmarks.support.audience import (
     ARRIVAL_SECONDS,
     BROWSER,
-    SHARED_VIDEOS,
     VIDEO_SECONDS,
     cold_playbacks,
     shared_playbacks,
@@ -19,7 +18,7 @@ from host_system.processes import cores
 from host_system.resources import usage
 from prediction.following.engine import Policy
 from prediction.offline.chart import Axis, chart
-from prediction.offline.reference_video import GRID, TILE_BYTES, reference_manifest, reference_video
+from prediction.offline.reference_video import reference_manifest, reference_video
 from prediction.offline.simulator import SimulatedVideo, Visit, simulate
 from tile_player.replay import Playback
 
@@ -51,7 +50,6 @@ def run(quick: bool) -> dict[str, Any]:
         held = [level for level in cold if level["held"]][-1:] or cold[:1]
         plain_cpu = _plain_cpu_ms(origin, held[0]["viewers"], seconds)
         shared = _search(_SHARED, lambda count: _level(origin, count, shared_audience, _simulated_hit_rate))
-        small = _small_cache(origin, seconds)
     return {
         "cold_viewers": max((each["viewers"] for each in cold if each["held"]), default=0),
         "shared_viewers": max((each["viewers"] for each in shared if each["held"]), default=0),
@@ -60,7 +58,6 @@ def run(quick: bool) -> dict[str, Any]:
         "idle": {"core_share": (idle.cpu_seconds - before.cpu_seconds) / 10, "megabytes": idle.megabytes},
         "cold": cold,
         "shared": shared,
-        "small_cache": small,
     }
 
 
@@ -124,20 +121,6 @@ def _level(
     }
     print(level, flush=True)
     return level
-
-
-def _small_cache(origin: ReferenceOrigin, seconds: float) -> dict[str, float]:
-    size = f"{SHARED_VIDEOS * VIDEO_SECONDS * len(GRID) * sum(TILE_BYTES) // 10 // 2**20}m"
-    rates = {}
-    for name, cache in (
-        ("viewahead", edge_before(origin.url, f"--cache-size={size}")),
-        ("plain_nginx", peers.plain_nginx(origin.url, size)),
-    ):
-        with cache as running:
-            rates[name] = origin.play(
-                shared_playbacks(running.url, 100, seconds), BROWSER._replace(identity="user-agent")
-            )["hit_rate"]
-    return rates
 
 
 def plot(result: dict[str, Any]) -> str:

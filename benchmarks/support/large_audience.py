@@ -28,7 +28,7 @@ class Viewing(NamedTuple):
     arrival: float
 
 
-class _Origin(ReferenceOrigin):
+class ManifestCachingOrigin(ReferenceOrigin):
     """Lets caches keep the manifest. Else plain NGINX holds each viewer at its lock for five seconds."""
 
     def look_up(self, request: OriginRequest) -> OriginResponse:
@@ -42,8 +42,8 @@ def cold_audience(count: int, arrival_seconds: float) -> list[Viewing]:
 
 def beside_plain(viewings: Sequence[Viewing], seconds: float, flags: Sequence[str] = ()) -> dict[str, Any]:
     """Each viewer watches for this many seconds."""
-    viewers = _viewers(viewings, seconds)
-    with scratch() as folder, _Origin({"/v/manifest.mpd": _MANIFEST}) as origin:
+    viewers = scripted_viewers(viewings, seconds)
+    with scratch() as folder, ManifestCachingOrigin({"/v/manifest.mpd": _MANIFEST}) as origin:
         generator = LoadGenerator(folder)
         with peers.plain_nginx(origin.url) as peer:
             plain = _play(generator, origin, peer.url, viewers, {"nginx": peer.pid})
@@ -62,8 +62,8 @@ def beside_plain(viewings: Sequence[Viewing], seconds: float, flags: Sequence[st
     }
 
 
-def _viewers(viewings: Sequence[Viewing], seconds: float) -> list[Viewer]:
-    video = read_video(_MANIFEST, "http://origin.invalid/manifest.mpd")
+def scripted_viewers(viewings: Sequence[Viewing], seconds: float, manifest: bytes = _MANIFEST) -> list[Viewer]:
+    video = read_video(manifest, "http://origin.invalid/manifest.mpd")
     scripts: dict[int, list[Round]] = {}
     for trace in {id(each.trace): each.trace for each in viewings}.values():
         rounds = scripts[id(trace)] = [Round(BEFORE_PLAYBACK, ["/manifest.mpd"])]

@@ -95,7 +95,7 @@ GAUGES = {
         "Size of the cache's files. Above 1,000 files it is estimated from a sample.", max, of_node=True
     ),
     "cache_limit_bytes": Gauge("The cache's size limit.", max, of_node=True),
-    "overfetch_budget": Gauge("Bytes that prefetching may waste for each byte asked for.", max),
+    "overfetch_budget": Gauge("Bytes that prefetching may waste for each byte that viewers need from the origin.", max),
     "origin_delay_seconds": Gauge("The mean time that a prefetch has lately taken.", max),
     "prefetched_pending_bytes": Gauge("Prefetched bytes that are neither used nor expired yet."),
     "prefetch_allowance_ratio": Gauge(

@@ -17,8 +17,11 @@ def _first_base(overfetch: float) -> float:
 
 
 class Budget:
-    """Each byte that a viewer needed from the origin earns `overfetch` bytes of waste. What a plain cache would have
-    hit earns nothing, so waste stays in proportion to the backhaul. A prefetch is waste until any viewer asks for it."""
+    """Each byte that a viewer needed from the origin earns `overfetch` bytes of waste.
+
+    What a plain cache would have hit earns nothing, so waste stays in proportion to the backhaul. A prefetch is waste
+    until any viewer asks for it, even a much later one.
+    """
 
     def __init__(self, overfetch: float) -> None:
         self.overfetch = overfetch

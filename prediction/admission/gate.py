@@ -136,10 +136,12 @@ class Gate:
             return False
         if candidate.entry.held >> candidate.track & 1 or now < self.resumes_at(candidate.client):
             return False
-        is_solvent = all(account.balance > 0 for account in candidate.client.accounts)
-        is_solvent &= not candidate.is_long_shot or self.budget.affords(candidate.size)
+        is_solvent = all(account.balance > 0 for account in candidate.client.accounts) and self.affords(candidate)
         candidate.ledger.refused += not is_solvent
         return is_solvent
+
+    def affords(self, candidate: Candidate) -> bool:
+        return not candidate.is_long_shot or self.budget.affords(candidate.size)
 
     def _has_room(self, candidate: Candidate) -> bool:
         if self._time < self.cap.has_room_at:

@@ -284,10 +284,12 @@ class Engine:
                 session.head.mark_unrecorded({segment_index for segment_index, _ in job.crowd_samples})
             else:
                 wishes.add(plans[position].wanted)
-                wishes.note_coverage(job.targets, now)
                 session.view_chances = plans[position].view_chances or session.view_chances
                 self._record_in_crowd(session, job, plans[position], work.period)
-            self.gate.propose(wishes.candidates(now), now)
+            candidates = wishes.candidates(now)
+            if plans is not None:
+                wishes.note_coverage(job.targets, filter(self.gate.affords, candidates), now)
+            self.gate.propose(candidates, now)
 
     def _record_in_crowd(self, session: ViewerSession, job: Job, plan: Plan, period: TiledPeriod) -> None:
         video, tiles = session.video, len(period.layout)

@@ -34,12 +34,13 @@ class Wishes:
                 values[INITIALIZATION, owner] = max(value, values.get((INITIALIZATION, owner), 0.0))
             values[segment_index, track] = max(value, values.get((segment_index, track), 0.0))
 
-    def note_coverage(self, targets: Iterable[Target], now: float) -> None:
-        """Once the plan for these targets has been added."""
+    def note_coverage(self, targets: Iterable[Target], lacking: Iterable[Candidate], now: float) -> None:
+        """`lacking` is what the plan for these targets has found to add."""
         session, video = self.session, self.session.video
+        incomplete = {candidate.entry for candidate in lacking}
         for index in {target.segment_index for target in targets if target.urgency > URGENT}:
             entry = video.cache.entry(self._period, index, video.variant(self._period, self._query), now)
-            if any(each == index and not entry.held >> track & 1 for each, track in self._values):
+            if entry in incomplete:
                 entry.lacked_nothing.clear()
             elif not entry.is_covered:
                 entry.lacked_nothing.add(session.serial)

@@ -19,7 +19,7 @@ class NextSegmentRule(Simulation):
     def counters(self) -> VideoCounters:
         return super().counters + VideoCounters(origin_bytes=self._prefetched_bytes)
 
-    def _on_heard(self, video: SimulatedVideo, asks: list[ScheduledRequest]) -> None:
+    def _on_heard(self, video: SimulatedVideo, asks: list[ScheduledRequest], *, hit: bool) -> None:
         for period, track, segment_index in asks:
             following = ScheduledRequest(period, track, segment_index + 1)
             if segment_index in track.segment_indices and following.segment_index in track.segment_indices:

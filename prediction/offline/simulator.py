@@ -256,10 +256,10 @@ class Simulation:
                 engine.on_cmcd(session, burst, replies.told)
             engine.gate.on_other_traffic(burst.fetched)
             engine.on_replies(video, session, burst, now)
-            self._on_heard(replies.video, asks)
+            self._on_heard(replies.video, asks, hit=hit)
 
-    def _on_heard(self, video: SimulatedVideo, asks: list[ScheduledRequest]) -> None:
-        """For a baseline that prefetches without the engine."""
+    def _on_heard(self, video: SimulatedVideo, asks: list[ScheduledRequest], *, hit: bool) -> None:
+        """For a baseline that prefetches without the engine, or a count of one's own."""
 
     def _plan(self) -> None:
         if self.engine.next_due <= self._now and (works := self.engine.due(self._now)):

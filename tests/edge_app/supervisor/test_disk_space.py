@@ -10,6 +10,7 @@ import pytest
 import requests
 
 from edge_app.supervisor import disk_space
+from edge_app.supervisor.eviction import Evictor
 from tests.support.sites import write_config
 from tests.support.stack import Site, eventually, only_nginx, running_edge
 from tile_player.origin.delayed_origin import OriginResponse
@@ -59,13 +60,15 @@ def test_small_tiles_never_use_up_the_inodes(origin, disk):
         assert [site.get("new.m4s").headers["X-Cache"] for _ in range(2)][1] == "HIT"
 
 
-def test_the_least_lately_used_files_go_first(disk):
+def test_a_disk_that_is_smaller_than_the_cache_size_keeps_its_reserve(disk):
     (folder := disk / "cache/00").mkdir(parents=True)
     for number in range(15):
-        (folder / str(number)).write_bytes(bytes(2**20))
-        os.utime(folder / str(number), (10**9 - number, 0))
-    assert disk_space.evict(disk / "cache", 1)
-    assert {int(file.name) for file in folder.iterdir()} == set(range(11))
+        (file := folder / f"{number:032}").write_bytes(bytes(2**20))
+        os.utime(file, (0, 10**9 - number))
+    evictor = Evictor(disk / "cache", 2**30)
+    while evictor.visit():
+        pass
+    assert {int(file.name) for file in folder.iterdir()} == set(range(12))  # which leaves a quarter free
 
 
 def test_the_cache_folder_or_any_other_may_be_deleted(origin, start_edge):

@@ -54,3 +54,12 @@ def test_a_recording_is_private_and_holds_no_token(own_site, tmp_path):
     assert (b"SECRET" in file.read_bytes() + manifest, file.stat().st_mode & 0o77) == (False, 0)
     (visit,) = read_recording(file)
     assert len(visit.simulated_video.video.periods[0].layout) == 24
+
+
+def test_nginx_is_not_heard_to_miss_files_that_were_evicted(tmp_path):
+    line = f'2026/01/02 03:04:05 [crit] 7#7: unlink() "/state/cache/0f/{"0f" * 16}" failed (%s)\n'
+    output = MaskedOutput(tmp_path / "a.log")
+    os.write(output.descriptor, (line % "2: No such file or directory" + line % "13: Permission denied").encode())
+    output.close()
+    output.wait()
+    assert [each[-23:] for each in (tmp_path / "a.log").read_text().splitlines()] == ["(13: Permission denied)"]

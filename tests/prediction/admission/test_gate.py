@@ -95,3 +95,32 @@ def test_a_step_of_the_machines_clock_stops_nothing(step):
         scene.propose({name: 9})
         assert scene.release() == name
         scene.end()
+
+
+def serve(scene, name, fetched=0):
+    entry = scene.ledger.cache.entry_at(name, scene.now)
+    scene.gate.on_replies(scene.ledger, entry, {0: SIZE}, hit=not fetched, fetched=fetched)
+
+
+def test_only_what_the_origin_had_to_send_earns_waste():
+    scene = Scene()
+    serve(scene, "a", fetched=SIZE)
+    for _ in range(100):
+        serve(scene, "a")
+    assert scene.gate.budget.affords(SIZE / 2)
+    assert not scene.gate.budget.affords(SIZE)
+
+
+def test_a_prefetch_that_a_much_later_viewer_uses_was_no_waste():
+    scene = Scene()
+    scene.gate.budget.expect(100 * SIZE)
+    scene.propose({"a": 99})
+    scene.release()
+    scene.end()
+    scene.now += 60
+    scene.ledger.give_up_on_unused(scene.now, 100)
+    price = scene.gate.budget.price
+    assert not scene.gate.budget.affords(0)
+    serve(scene, "a")
+    assert scene.gate.budget.affords(SIZE / 2)
+    assert scene.gate.budget.price < price

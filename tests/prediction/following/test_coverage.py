@@ -1,5 +1,7 @@
 """A segment that its audience has covered needs no more plans."""
 
+import pytest
+
 from prediction.following import cache_index
 from prediction.following.engine import Policy
 from prediction.offline import simulator
@@ -24,12 +26,12 @@ def test_a_large_audience_has_the_same_counts_for_a_fraction_of_the_plans(monkey
     def counts():
         jobs.append(0)
         counters = simulator.simulate(visits, Policy("auto", 5, 0.5))
-        return counters.tile_requests, counters.segments, counters.quality_requests, round(counters.hit_rate, 2)
+        return counters.tile_requests, counters.segments, counters.quality_requests, counters.hit_rate
 
     monkeypatch.setattr(simulator, "plan", counted_plan)
     covered = counts()
     monkeypatch.setattr(cache_index, "_PLANS_THAT_COVER", 1000)
-    assert covered == counts()
+    assert covered == pytest.approx(counts(), abs=0.005)
     assert jobs[0] < jobs[1] / 2
 
 
