@@ -47,7 +47,7 @@ class Node:
     settings: Settings
     secret: str
     site: str = ""
-    """A site's host; empty for the lone --origin."""
+    """A site's name, which is its first host and its path; empty for the lone --origin."""
     shard: int = 0
     """In an observer's process, which of the node's observers it is."""
 
@@ -111,7 +111,17 @@ class Node:
         """By a site's name where it has one, else by the listener's address."""
         scheme = "https" if self.sites()[0].settings.tls_cert else "http"
         address = self.settings.listen.reachable
-        return f"{scheme}://{self.site.replace('*', 'www')}:{address.port}" if self.site else f"{scheme}://{address}"
+        host = self.site.partition("/")[0].replace("*", "www")
+        return f"{scheme}://{f'{host}:{address.port}' if host else address}{self.settings.path}"
+
+    @property
+    def location_mark(self) -> str:
+        """Ends the names of the site's internal locations in NGINX, where a path lets it share a server."""
+        return f"-{self._digest}" if self.settings.path else ""
+
+    @property
+    def _digest(self) -> str:
+        return hashlib.sha256(self.site.encode()).hexdigest()[:16]
 
     @property
     def admin_url(self) -> str:
@@ -138,8 +148,9 @@ class Node:
     @property
     def _site_suffix(self) -> str:
         """Ends the names of a site's files."""
-        if len(self.site) > _LONGEST_LABEL:
-            return f"-{self.site[: _LONGEST_LABEL - 9]}-{hashlib.sha256(self.site.encode()).hexdigest()[:8]}"
+        if len(self.site) > _LONGEST_LABEL or "/" in self.site:
+            label = self.site.strip("/").replace("/", "-")
+            return f"-{label[: _LONGEST_LABEL - 9]}-{self._digest[:8]}"
         return f"-{self.site}" if self.site else ""
 
     @property

@@ -22,7 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="http://127.0.0.1:8081",
         help="The edge's admin listener. Default: %(default)s. Its token is read from VIEWAHEAD_ADMIN_TOKEN.",
     )
-    parser.add_argument("--site", metavar="HOST", help="Only this site, where the edge has several: its first host.")
+    parser.add_argument(
+        "--site",
+        metavar="HOST",
+        help="Only this site, where the edge has several: its first host, and its path if it has one.",
+    )
 
 
 def call(admin: str, path: str, content: Any = None) -> requests.Response:
@@ -51,6 +55,6 @@ def call(admin: str, path: str, content: Any = None) -> requests.Response:
 def site_name(text: str) -> str:
     """As the admin side has it: empty for the site of any other host."""
     try:
-        return "" if (host := values.site_host(text)) == values.ANY_HOST else host
+        return values.site_name(text)
     except ValueError as error:
         raise ViewaheadError(f"--site must be {error}") from None

@@ -3,10 +3,12 @@
 import hashlib
 import os
 import pwd
+import re
 import resource
 import ssl
 import stat
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -18,11 +20,13 @@ import jinja2
 from edge_app.access_log.lines import NGINX_FORMAT
 from edge_app.access_log.spool import logs_by_spool
 from edge_app.file_kinds import FILE_KINDS, MANIFEST, PLAYLIST
+from edge_app.nginx import blocks
 from edge_app.nginx.build import NginxBuild
 from edge_app.nginx.request_log import LineKind, nginx_format
 from edge_app.nginx.template_cache import TemplateCache
 from edge_app.node import CLIMBING, PRIVATE_SOCKET, Node
-from edge_app.settings.declared import Settings
+from edge_app.settings.declared import Settings, Site
+from edge_app.settings.routing import sites_of_host
 from edge_app.settings.values import ANY_HOST, Endpoint, Origin
 from edge_app.supervisor.disk_space import reserved_bytes
 from host_system import processes
@@ -136,16 +140,15 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
         "private_socket": PRIVATE_SOCKET,
         "slice_bytes": SLICE_BYTES,
     }
-    tables = settings.served_sites
-    servers = [
-        _fill("site", **common, **_site_values(site, table.hosts, addresses, build))
-        for site, table in zip(sites, tables, strict=True)
-    ]
-    if not any(ANY_HOST in table.hosts for table in tables):
-        # With the first site's certificate, so that a client that sends no name can be told what is wrong.
-        first = sites[0]
-        own = {"settings": first.settings, "suffix": _suffix(first), "access_spools": _access_spools(node)}
-        servers.append(_fill("other_hosts", **common, **own, takes_other_hosts=True))
+    servers, for_players = [], {}
+    for site, table in zip(sites, settings.served_sites, strict=True):
+        own = blocks.parse(_fill("site", **common, **_site_values(site, addresses, build)))
+        own = list(blocks.with_marked_locations(own, site.location_mark))
+        first_server = next(each for each in own if each.name == "server")
+        own.remove(first_server)
+        for_players[table] = first_server.body
+        servers.append(blocks.written(own))
+    servers += _players_servers(node, for_players, build)
     access_ttls = [site.settings.access_ttl for site in sites if site.settings.access_check]
     text = _fill(
         "nginx",
@@ -168,20 +171,33 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
         ],
         app_address=settings.app_listen.reachable,
     )
-    return _indented(text)
+    return blocks.written(blocks.parse(text))
 
 
-def _indented(text: str) -> str:
-    """Indents each line by the depth of its block, and drops empty lines."""
-    lines, depth = [], 0
-    for line in filter(None, map(str.strip, text.split("\n"))):
-        depth -= line == "}"
-        lines.append(f"{'    ' * depth}{line}\n")
-        depth += line.endswith("{")
-    return "".join(lines)
+def _players_servers(node: Node, bodies: Mapping[Site, blocks.Block], build: NginxBuild) -> Iterator[str]:
+    """One for each group of hosts that have the same sites, and so one for the hosts that no site names."""
+    tables = node.settings.served_sites
+    sites = dict(zip(tables, node.sites(), strict=True))
+    groups = defaultdict(list)
+    for host in dict.fromkeys([*(host for table in tables for host in table.hosts), ANY_HOST]):
+        groups[tuple(sites_of_host(host, tables))].append(host)
+    for group, hosts in groups.items():
+        # Other hosts get any certificate, so that a client that sends no name can be told what is wrong.
+        owners = [sites[table] for table in ((*group, *tables) if ANY_HOST in hosts else group)]
+        yield _fill(
+            "server",
+            build=build,
+            settings=node.settings,
+            hosts=[host for host in hosts if host != ANY_HOST],
+            takes_other_hosts=ANY_HOST in hosts,
+            certificate=next((_suffix(site) for site in owners if site.settings.tls_cert), None),
+            sites=blocks.written(blocks.merged([bodies[table] for table in group])) if group else "",
+            has_root_site=any(not table.path for table in group),
+            access_spools=_access_spools(sites[group[0]] if group else node),
+        )
 
 
-def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses, build: NginxBuild) -> dict[str, Any]:
+def _site_values(site: Node, addresses: Addresses, build: NginxBuild) -> dict[str, Any]:
     settings = site.settings
     hides_hints = bool(settings.ignore_query or settings.force_caching or settings.access_check)
     logged_kinds = [
@@ -202,8 +218,7 @@ def _site_values(site: Node, hosts: Sequence[str], addresses: Addresses, build: 
         "settings": settings,
         "suffix": _suffix(site),
         "site_name": site.site or ANY_HOST,
-        "hosts": [host for host in hosts if host != ANY_HOST],
-        "takes_other_hosts": ANY_HOST in hosts,
+        "mark": site.location_mark,
         "origin": site.origin,
         "addresses_of": addresses_of,
         "namespace": site.namespace,
@@ -241,6 +256,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.filters["literal"] = re.escape
     templates.filters["seconds"] = lambda seconds: f"{round(seconds)}s"
     templates.filters["milliseconds"] = lambda seconds: f"{round(min(seconds, 86400) * 1000)}ms"
     return templates

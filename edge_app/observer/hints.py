@@ -97,7 +97,7 @@ class Hints:
         origin = self._settings.origin
         assert origin
         # The origin's root is above its prefix, and a player's is the edge's.
-        base = (str(origin) if by_origin else EDGE) + target.partition("?")[0]
+        base = (origin.url_of(target) if by_origin else EDGE + target).partition("?")[0]
         try:
             url = urlsplit(resolve(base, named.reference))
         except ValueError:
@@ -107,7 +107,9 @@ class Hints:
             is_origin = f"{url.scheme}://{url.netloc.lower()}" in origin.roots
             if not is_origin or not path.startswith(f"{origin.prefix}/"):
                 return None
-            path = path.removeprefix(origin.prefix)
+            path = origin.edge_prefix + path.removeprefix(origin.prefix)
+        elif not path.startswith(f"{origin.edge_prefix}/"):
+            return None
         hinted = split_cmcd(with_query(path, url.query))[0]
         return hinted if len(hinted) <= _LONGEST_URL and request_for((EDGE + hinted, None)) else None
 

@@ -10,10 +10,10 @@ NEED_RESTART = tuple(name for name, declared in DECLARED.items() if declared["ne
 def changes(old: Settings, new: Settings) -> list[str]:
     """In an operator's words, and without values, which may be secret."""
     found = _changed_names(old, new)
-    before, after = ({site.hosts[0]: site for site in each.sites} for each in (old, new))
-    found += [f"site {host} added" for host in after if host not in before]
-    found += [f"site {host} removed" for host in before if host not in after]
-    found += [f"site {host}" for host in after if host in before and before[host] != after[host]]
+    before, after = ({site.label: site for site in each.sites} for each in (old, new))
+    found += [f"site {name} added" for name in after if name not in before]
+    found += [f"site {name} removed" for name in before if name not in after]
+    found += [f"site {name}" for name in after if name in before and before[name] != after[name]]
     return found
 
 

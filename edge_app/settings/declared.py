@@ -43,11 +43,17 @@ class Site:
     hosts: tuple[str, ...]
     own: Mapping[str, Any] = field(repr=False, hash=False)
     """The settings that it does not inherit."""
+    path: str = ""
+    """Under which it is on the edge, without a closing slash."""
 
     @property
     def name(self) -> str:
-        """Empty for the site of any host, which so has the cache entries and files of a lone origin."""
-        return "" if self.hosts[0] == ANY_HOST else self.hosts[0]
+        return values.name_of_site(self.hosts[0], self.path)
+
+    @property
+    def label(self) -> str:
+        """Its name in messages."""
+        return self.name or ANY_HOST
 
 
 @dataclass(frozen=True)
@@ -323,6 +329,8 @@ class Settings:
     sites: tuple[Site, ...] = ()
     hosts: tuple[str, ...] = ()
     """In the settings of one site, the names that choose it."""
+    path: str = ""
+    """In the settings of one site, its path without a closing slash. Only the request to the origin is without it."""
 
     def __post_init__(self) -> None:
         if self.origin:
@@ -330,7 +338,9 @@ class Settings:
             # A pattern may also cover names that do not lead to the edge.
             exact = [host for host in self.hosts if not host.startswith(ANY_HOST)]
             names = tuple(name for host in exact for name in (host, f"{host}:{self.listen.port}"))
-            origin = replace(self.origin, name=self.origin_host, backups=backups, edge_names=names)
+            origin = replace(
+                self.origin, name=self.origin_host, backups=backups, edge_names=names, edge_prefix=self.path
+            )
             object.__setattr__(self, "origin", origin)
 
     @property
@@ -340,7 +350,7 @@ class Settings:
         One that a site inherits or guards is not served so: another Host would get round that site's access rules.
         """
         is_claimed = any("origin" not in site.own or self._guards_origin(site) for site in self.sites)
-        is_taken = any(ANY_HOST in site.hosts for site in self.sites)
+        is_taken = any(ANY_HOST in site.hosts and not site.path for site in self.sites)
         if self.sites and (self.origin is None or is_claimed or is_taken):
             return self.sites
         return (Site((ANY_HOST,), {}), *self.sites)
@@ -361,7 +371,7 @@ class Settings:
         is_elsewhere = own and self.origin and (own.scheme, own.endpoint) != (self.origin.scheme, self.origin.endpoint)
         headers = None if is_elsewhere else self.origin_header
         changes: dict[str, Any] = {"backup_origins": backups, "origin_header": headers, **site.own}
-        return replace(self, **changes, sites=(), hosts=site.hosts)
+        return replace(self, **changes, sites=(), hosts=site.hosts, path=site.path)
 
     @property
     def takes_poses(self) -> bool:

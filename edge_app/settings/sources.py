@@ -83,19 +83,24 @@ def as_texts(settings: Settings) -> dict[str, Any]:
     }
     if settings.sites:
         texts["site"] = [
-            (site.hosts, {name: _as_text(name, value) for name, value in site.own.items()}) for site in settings.sites
+            (site.hosts, {name: _as_text(name, value) for name, value in site.own.items()}, site.path)
+            for site in settings.sites
         ]
     if settings.hosts:
         texts["hosts"] = settings.hosts
+    if settings.path:
+        texts["path"] = settings.path
     return texts
 
 
 def from_texts(texts: Mapping[str, Any]) -> Settings:
     sites = tuple(
-        Site(tuple(hosts), {name: _read(name, text, name) for name, text in own.items()})
-        for hosts, own in texts.get("site", ())
+        Site(tuple(hosts), {name: _read(name, text, name) for name, text in own.items()}, *path)
+        for hosts, own, *path in texts.get("site", ())
     )
-    return replace(read_settings(texts, {}), sites=sites, hosts=tuple(texts.get("hosts", ())))
+    return replace(
+        read_settings(texts, {}), sites=sites, hosts=tuple(texts.get("hosts", ())), path=texts.get("path", "")
+    )
 
 
 def _as_text(name: str, value: object) -> str:
@@ -162,17 +167,21 @@ def _sites(tables: Any, file: Path) -> tuple[Site, ...]:
     if not _is_array_of_tables(tables):
         raise ViewaheadError(f"{file}: each site is a table that starts with [[site]], in double brackets")
     sites = tuple(_site(table, file, number) for number, table in enumerate(tables, 1))
-    owners: dict[str, int] = {}
+    owners: dict[tuple[str, str], int] = {}
     for number, site in enumerate(sites, 1):
         for host in site.hosts:
-            if owners.setdefault(host, number) != number:
-                raise ViewaheadError(f"{file}: sites {owners[host]} and {number} both have the host {host}")
+            if (owner := owners.setdefault((host, site.path), number)) != number:
+                same_path = f" and the path {site.path}/" if site.path else ""
+                raise ViewaheadError(f"{file}: sites {owner} and {number} both have the host {host}{same_path}")
     return sites
 
 
 def _site(table: dict[str, Any], file: Path, number: int) -> Site:
-    hosts = _hosts(_take(table, "host", f"{file}: site {number}"), f"{file}: site {number}")
-    where = f"{file}: site {hosts[0]}"
+    where = f"{file}: site {number}"
+    written_host, written_path = _take(table, "host", where), _take(table, "path", where)
+    hosts = (values.ANY_HOST,) if written_host is None and written_path else _hosts(written_host, where)
+    site = Site(hosts, {}, "" if written_path is None else _path(str(written_path), where))
+    where = f"{file}: site {site.label}"
     if "version" in table:
         raise ViewaheadError(f"{where}: version belongs above the first [[site]]")
     given = _from_table(table, file, where)
@@ -181,7 +190,14 @@ def _site(table: dict[str, Any], file: Path, number: int) -> Site:
             raise ViewaheadError(f"{where}: {name} is set for the whole node, so it belongs above the first [[site]]")
     if ("tls_cert" in given) != ("tls_key" in given):
         raise ViewaheadError(f"{where}: tls_cert and tls_key go together")
-    return Site(hosts, _read_all(given))
+    return replace(site, own=_read_all(given))
+
+
+def _path(text: str, where: str) -> str:
+    try:
+        return values.site_path(text)
+    except ValueError as error:
+        raise ViewaheadError(f"{where}: path must be {error}{_as_given(text)}") from None
 
 
 def _hosts(written: Any, where: str) -> tuple[str, ...]:
@@ -212,7 +228,7 @@ def _from_table(table: Mapping[str, Any], file: Path, where: str) -> _Given:
 
 
 def _hint(unknown: str) -> str:
-    if unknown == "host":
+    if unknown in ("host", "path"):
         return "; it belongs in a [[site]]"
     near = difflib.get_close_matches(unknown, DECLARED, 1)
     return f"; is {near[0]!r} meant?" if near else ""

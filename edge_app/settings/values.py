@@ -22,6 +22,8 @@ STANDARD_OUTPUT = Path("-")
 
 _SITE_HOST = re.compile(r"(\*\.)?[\w-]{1,63}(\.[\w-]{1,63})*", re.ASCII)
 _LONGEST_SITE_HOST = 200  # characters; files are named after it
+_SITE_PATH = re.compile(r"(/(?!\.|_viewahead)[\w.~:=,+-]+)+", re.ASCII)
+_LONGEST_SITE_PATH = 200
 _HOST = re.compile(r"[a-z0-9_]([a-z0-9_.-]*[a-z0-9_.])?|[0-9a-f:.]+", re.ASCII)
 _REDIS_URL = re.compile(
     r"(?P<scheme>rediss?)://(?:(?P<credentials>.*?)@)??"
@@ -77,6 +79,8 @@ class Origin:
     """Servers with the same files, each asked if those before it fail."""
     edge_names: tuple[str, ...] = ()
     """What players call the edge in its place, with and without its port."""
+    edge_prefix: str = ""
+    """The path that stands for it on the edge, without a closing slash."""
 
     @property
     def with_backups(self) -> tuple["Origin", ...]:
@@ -115,8 +119,14 @@ class Origin:
 
     @property
     def bare_prefixes(self) -> tuple[str, ...]:
-        """How URLs under the origin start if they name no server. Without a prefix, each is right as it is."""
-        return tuple(dict.fromkeys(each.prefix for each in self.with_backups if each.prefix)) if self.prefix else ()
+        """How URLs under the origin start if they name no server. Without any prefix, each is right as it is."""
+        if not self.prefix:
+            return ("",) if self.edge_prefix else ()
+        return tuple(dict.fromkeys(each.prefix for each in self.with_backups if each.prefix))
+
+    def url_of(self, target: str) -> str:
+        """Where a request target of the edge's is fetched from."""
+        return f"{self}{target.removeprefix(self.edge_prefix)}"
 
     @property
     def spellings(self) -> tuple[str, ...]:
@@ -249,6 +259,29 @@ def site_host(text: str) -> str:
         if _SITE_HOST.fullmatch(name) and len(name) <= _LONGEST_SITE_HOST:
             return name
     raise ValueError("a name such as videos.example, a pattern such as *.videos.example, or * for any other")
+
+
+def site_path(text: str) -> str:
+    """Without its closing slash. It has nothing that needs an escape, so that players all spell it alike."""
+    if text in ("", "/"):
+        return ""
+    if not _SITE_PATH.fullmatch(path := text.removesuffix("/")) or len(path) > _LONGEST_SITE_PATH:
+        raise ValueError(
+            f"up to {_LONGEST_SITE_PATH} characters of folders such as /concerts/, named with ASCII letters, digits "
+            "and - . _ ~ : = , + and not starting with a dot or _viewahead"
+        )
+    return path
+
+
+def site_name(text: str) -> str:
+    """Reads a site's first host and its path, as in videos.example/concerts/, and gives its name."""
+    host, slash, path = text.partition("/")
+    return name_of_site(site_host(host) if host else ANY_HOST, site_path(slash + path))
+
+
+def name_of_site(host: str, path: str) -> str:
+    """Empty for the site of any host and path, which so has the cache entries and files of a lone origin."""
+    return ("" if host == ANY_HOST else host) + (f"{path}/" if path else "")
 
 
 def header_name(text: str) -> str:

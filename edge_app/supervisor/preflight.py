@@ -75,7 +75,7 @@ def _in_a_site(error: ViewaheadError, site: Site) -> ViewaheadError:
     text = str(error)
     for name in sorted((name for name, each in DECLARED.items() if each["per_site"]), key=len, reverse=True):
         text = text.replace(flag(name), name)
-    return ViewaheadError(f"site {site.hosts[0]}: {text.replace('with origin URL', 'in origin')}")
+    return ViewaheadError(f"site {site.label}: {text.replace('with origin URL', 'in origin')}")
 
 
 def _check_tls_is_uniform(settings: Settings) -> None:

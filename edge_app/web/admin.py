@@ -17,7 +17,7 @@ from edge_app.monitoring.verdict import verdict
 from edge_app.monitoring.viewport_stream_sessions import SessionRegistry
 from edge_app.nginx import cache_files
 from edge_app.node import Node
-from edge_app.settings.values import ANY_HOST, site_host
+from edge_app.settings.values import site_name
 from edge_app.supervisor.health import read_health
 from edge_app.supervisor.readiness import is_ready
 from edge_app.web import admin_arguments
@@ -154,8 +154,8 @@ def _sites_named(node: Node, name: str | None) -> list[Node]:
     if name is None:
         return sites
     with suppress(ValueError):
-        name = site_host(name)
-    chosen = [site for site in sites if name in (site.site, site.site or ANY_HOST)]
+        name = site_name(name)
+    chosen = [site for site in sites if site.site == name]
     if not chosen:
         names = ", ".join(site.site for site in sites if site.site) or "none"
         abort(404, f"no site is named {name[:100]!r}: this node has {names}")

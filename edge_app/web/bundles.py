@@ -46,10 +46,10 @@ def view(node: Node, videos: RequesterVideos) -> Callable[[], Response]:
         except RefusedError as error:
             return Response(f"{error}\n", error.status, mimetype="text/plain")
         if PUSH_NEXT not in directive:
-            return _framed(parts)
+            return _framed(parts, node.location_mark)
         if told("X-Viewahead-Push") and not any(span for _, span in parts):
             return _pushed([url for url, _ in parts], cmcd)
-        response = _framed(parts)
+        response = _framed(parts, node.location_mark)
         response.headers["Push-Policy"] = PUSH_NONE
         return response
 
@@ -104,18 +104,19 @@ def _tiles(video: TiledVideo, wanted: _Wanted) -> list[tuple[str, str]]:
     return tiles
 
 
-def _framed(parts: list[tuple[str, str]]) -> Response:
+def _framed(parts: list[tuple[str, str]], mark: str) -> Response:
     """Lengths are not known before the tiles are, so a boundary that no tile can foresee separates them."""
     boundary, text, checks = secrets.token_hex(16), "", ""
     for number, (url, span) in enumerate(parts):
         named = f"{number}/{span}?" + url.replace("$", r"\$")
         text += f"\r\n--{boundary}\r\nContent-Location: {url}\r\n\r\n"
-        text += f'<!--# include virtual="/_viewahead/part/{named}" -->'
+        text += f'<!--# include virtual="/_viewahead/part{mark}/{named}" -->'
         checks += f'<!--# if expr="$unmeasured_parts = /<{number}>/" -->'
-        checks += f'<!--# include virtual="/_viewahead/stored/{named}" set="unused" --><!--# endif -->'
+        checks += f'<!--# include virtual="/_viewahead/stored{mark}/{named}" set="unused" --><!--# endif -->'
     # A tile that was cut short has been sent by then, so the reply is broken off before its closing boundary.
-    text += '<!--# include virtual="/_viewahead/parts_done" wait="yes" -->'
-    text += '<!--# if expr="$broken_part" --><!--# include virtual="/_viewahead/break" wait="yes" --><!--# endif -->'
+    text += f'<!--# include virtual="/_viewahead/parts_done{mark}" wait="yes" -->'
+    text += '<!--# if expr="$broken_part" -->'
+    text += f'<!--# include virtual="/_viewahead/break{mark}" wait="yes" --><!--# endif -->'
     headers = {"Cache-Control": "no-store"}
     body = f"{text}{checks}--{boundary}--\r\n"
     return Response(body, 200, headers, content_type=f"multipart/mixed; boundary={boundary}")

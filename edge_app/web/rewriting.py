@@ -19,7 +19,8 @@ def point_at_edge(manifest: bytes, origin: Origin) -> bytes:
     """URLs under the origin, a backup or the site's own name become paths from the edge's root. Nothing else does."""
     if not _may_name(origin, manifest) or not (before := _before_a_url(manifest)):
         return manifest
-    return re.sub(before + _start_of_own_urls(origin).encode() + rb"""(?:/|(?=[<"']))""", rb"\1/", manifest)
+    root = f"{origin.edge_prefix}/".encode()
+    return re.sub(before + _start_of_own_urls(origin).encode() + rb"""(?:/|(?=[<"']))""", rb"\g<1>" + root, manifest)
 
 
 def _before_a_url(manifest: bytes) -> bytes | None:
@@ -38,10 +39,10 @@ def _may_name(origin: Origin, manifest: bytes) -> bool:
 
 def _start_of_own_urls(origin: Origin) -> str:
     servers = sorted(origin.with_backups, key=lambda server: -len(server.prefix))
-    starts = [*map(_start_of_urls, servers), *map(re.escape, origin.bare_prefixes)]
+    starts = [*map(_start_of_urls, servers), *(re.escape(each) or "(?=/[^/])" for each in origin.bare_prefixes)]
     # A name that the origin has too stands for its root, of which the edge may serve only a folder.
     if own := [name for name in origin.edge_names if not (origin.prefix and name in origin.authorities)]:
-        starts.append(f"(?i:(?:https?:)?//(?:{'|'.join(map(re.escape, own))}))")
+        starts.append(f"(?i:(?:https?:)?//(?:{'|'.join(map(re.escape, own))})){re.escape(origin.edge_prefix)}")
     return f"(?:{'|'.join(starts)})"
 
 

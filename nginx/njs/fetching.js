@@ -18,7 +18,7 @@ function judge(r) {
     const verdict = judged.verdict;
     if (verdict.refusal === 'Range' && judged.reply.status === 200 && !/^(prefetch|hint)$/.test(judged.request.purpose)) {
         // This origin ignores Range. Once its file is stored whole, ranges are cut from that.
-        r.subrequest('/_viewahead/ahead', {method: 'HEAD', detached: true});
+        r.subrequest(`/_viewahead/ahead${r.variables.mark}`, {method: 'HEAD', detached: true});
     }
     if (r.variables.is_direct && needsGateway(judged)) {
         startDetour(r);
@@ -86,7 +86,7 @@ function translate(r) {
     if (location) {
         // NGINX would keep these through the redirect, beside those of the next reply.
         ['Cache-Control', 'Expires', 'Set-Cookie', 'Accept-Ranges'].forEach(name => delete sent[name]);
-        sent['X-Accel-Redirect'] = location;
+        sent['X-Accel-Redirect'] = location + r.variables.mark;
         return;
     }
     // Before 1.23, NGINX obeys the lines of these one by one.

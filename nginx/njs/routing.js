@@ -8,7 +8,7 @@ import waiting from 'waiting.js';
 
 async function route(r) {
     const location = await locationFor(r);
-    r.internalRedirect(location);
+    r.internalRedirect(location + r.variables.mark);
 }
 
 async function locationFor(r) {

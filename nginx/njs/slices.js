@@ -43,12 +43,13 @@ async function readAhead(r) {
         }
         missing.unshift(rangeAt(offset));
     }
-    missing.forEach(range => r.subrequest('/_viewahead/ahead', {method: 'HEAD', args: range, detached: true}));
+    const location = `/_viewahead/ahead${r.variables.mark}`;
+    missing.forEach(range => r.subrequest(location, {method: 'HEAD', args: range, detached: true}));
 }
 
 async function serveSlice(r) {
     await readAhead(r);
-    r.internalRedirect('@look_up');
+    r.internalRedirect(`@look_up${r.variables.mark}`);
 }
 
 export default {serveSlice};

@@ -21,7 +21,7 @@ const HEADER_BYTES = 8192;
 
 /** What the cache has for this range of the request's URL, or for all of it with "". */
 async function lookUp(r, range) {
-    const probe = await r.subrequest('/_viewahead/probe', {method: 'HEAD', args: range});
+    const probe = await r.subrequest(`/_viewahead/probe${r.variables.mark}`, {method: 'HEAD', args: range});
     const status = probe.variables.upstream_cache_status;
     // NGINX's clock stands still unless the probe has to wait for the lock.
     const isLocked = status === 'MISS' && probe.variables.request_time !== '0.000';

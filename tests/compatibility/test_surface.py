@@ -48,7 +48,8 @@ def routes():
         if rule.endpoint != "static":
             yield f"route admin {min(rule.methods - {'HEAD', 'OPTIONS'})} {rule.rule}"
     for template in (HERE.parents[1] / "nginx").glob("*.j2"):
-        found = re.findall(r"location \S+ (/_viewahead/\S+) \{\n(?! *internal)", template.read_text())
+        without_a_path = re.sub(r"\{\{ settings.path.*?\}\}", "", template.read_text())
+        found = re.findall(r"location \S+ (/_viewahead/\S+) \{\n(?! *internal)", without_a_path)
         yield from (f"route players {path}" for path in found)
     page = (WEB_PLAYER / "index.html").read_text().partition("<body>")[2] + (WEB_PLAYER / "main.js").read_text()
     yield from (f"player {name}" for name in re.findall(r'(?:name=|asked\.\w+\(|number\()"([\w-]+)"', page))

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
 from host_system.errors import ViewaheadError
 from tile_player.network.bandwidth_log import BandwidthLog
@@ -129,7 +130,7 @@ class Session:
         if reply.status != 200:
             raise FetchError(url, reply.failure)
         if b"pose" in reply.headers.get(b"viewahead-reports", b""):
-            self.report_url = resolve(url, "/_viewahead/report")
+            self.report_url = resolve(url, f"/_viewahead/report{urlsplit(url).path}")
         try:
             return gzip.decompress(reply.body) if reply.body[:2] == b"\x1f\x8b" else reply.body, url
         except (OSError, EOFError, zlib.error):

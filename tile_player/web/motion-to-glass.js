@@ -38,6 +38,6 @@ export class MotionToGlass {
     if (!fresh.length) return;
     this.#reported += fresh.length;
     const query = `ms=${met.map((turn) => Math.round(turn.milliseconds))}&failed=${fresh.length - met.length}`;
-    fetch(new URL(`/_viewahead/report?${query}`, manifestUrl), { mode: "no-cors", cache: "no-store", keepalive: true }).catch(() => {});
+    fetch(new URL(`/_viewahead/report${new URL(manifestUrl).pathname}?${query}`, manifestUrl), { mode: "no-cors", cache: "no-store", keepalive: true }).catch(() => {});
   }
 }

@@ -9,7 +9,7 @@ export class PoseReporter {
   #url; #session; #due = 0; #last = null; #wasMoving = true; #unanswered = 0;
 
   constructor(manifestUrl, session) {
-    this.#url = new URL("/_viewahead/report", manifestUrl);
+    this.#url = new URL(`/_viewahead/report${new URL(manifestUrl).pathname}`, manifestUrl);
     this.#session = session;
   }
 

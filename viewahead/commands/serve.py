@@ -1,6 +1,7 @@
 import argparse
 import os
 import sys
+from urllib.parse import urljoin
 
 from edge_app.node import Node
 from edge_app.settings.sources import add_flags, read_for_reloads
@@ -23,7 +24,7 @@ def _announce(node: Node) -> None:
     lines = [f"Viewahead is ready: {', '.join(roles)}."]
     if "nginx" in roles:
         lines += _sites(node) if node.settings.sites else [_pointer(node, f"in place of {node.origin}/")]
-        lines.append(f"  Or use this one      {node.sites()[0].player_url}/_viewahead/player/")
+        lines.append(f"  Or use this one      {urljoin(node.sites()[0].player_url, '/_viewahead/player/')}")
     if "app" in roles:
         lines.append(f"  Dashboard            {node.admin_url}/")
     lines.append(f"  Logs                 {node.logs}\n")
@@ -39,7 +40,9 @@ def _pointer(node: Node, how: str) -> str:
 def _sites(node: Node) -> list[str]:
     sites = node.settings.served_sites
     lines = [_pointer(node, "by a site's name:")]
-    lines += [f"    {', '.join(site.hosts)}  in place of {node.settings.of_site(site).origin}/" for site in sites]
+    for site in sites:
+        names = ", ".join(f"{host}{site.path}/" if site.path else host for host in site.hosts)
+        lines.append(f"    {names}  in place of {node.settings.of_site(site).origin}/")
     if not any(ANY_HOST in site.hosts for site in sites):
         lines.append("    Any other name is refused.")
     return lines

@@ -38,9 +38,9 @@ class Subject(NamedTuple):
         own, target = locate(url, with_origin_of(url, settings))
         assert own.origin
         whole_server = replace(own.origin, prefix="")
-        alone = replace(own, origin=whole_server, backup_origins=None, tls_cert=None, tls_key=None)
+        alone = replace(own, origin=whole_server, backup_origins=None, tls_cert=None, tls_key=None, path="")
         assert alone.origin
-        return cls(alone.origin, own.origin.prefix + target, alone)
+        return cls(alone.origin, own.origin.prefix + target.removeprefix(own.path), alone)
 
     @property
     def url(self) -> str:

@@ -33,7 +33,7 @@ def checks(settings: Settings, manifest: str | None) -> Iterator[Check]:
     yield "Settings", partial(_settings, settings)
     for site in settings.served_sites:
         for name, check in _of_site(settings.of_site(site), site, manifest):
-            yield f"{name} ({site.hosts[0]})" if settings.sites else name, check
+            yield f"{name} ({site.label})" if settings.sites else name, check
     if manifest:
         yield "Manifest", partial(_manifest, settings, manifest)
 

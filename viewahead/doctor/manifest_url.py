@@ -6,7 +6,8 @@ from urllib.parse import SplitResult, quote, urlsplit
 
 from edge_app.settings import values
 from edge_app.settings.declared import Settings, Site
-from edge_app.settings.values import ANY_HOST, Origin
+from edge_app.settings.routing import site_of, sites_of_host
+from edge_app.settings.values import Origin
 from host_system.errors import ViewaheadError
 from tiled_dash.credentials import masked
 
@@ -39,7 +40,7 @@ def locate(url: str, settings: Settings) -> tuple[Settings, str]:
 def target_of(url: str, origin: Origin | None) -> str:
     parts = _split(url)
     server = _server_holding(parts, origin) if origin else None
-    path = parts.path.removeprefix(server.prefix if server else "")
+    path = origin.edge_prefix + parts.path.removeprefix(server.prefix) if origin and server else parts.path
     return "/" + path.removeprefix("/") + (f"?{parts.query}" if parts.query else "")
 
 
@@ -67,18 +68,16 @@ def _server_holding(url: SplitResult, origin: Origin) -> Origin | None:
 
 def _site_of(url: SplitResult, settings: Settings) -> Site:
     sites = settings.served_sites
-    if len(sites) == 1 and (not url.netloc or not settings.sites):
+    if len(sites) == 1 and url.path.startswith(f"{sites[0].path}/") and (not url.netloc or not settings.sites):
         return sites[0]
     for site in sites:
         if (origin := settings.of_site(site).origin) and _server_holding(url, origin):
             return site
-    by_host = {host: site for site in sites for host in site.hosts}
-    # In NGINX's order: the name itself, then the longest pattern.
     name = url.netloc.lower().removesuffix(f":{url.port}").removesuffix(".")
-    patterns = (f"*{name[dot.start() :]}" for dot in re.finditer(r"\.", name))
-    for host in (name, *patterns, ANY_HOST):
-        if host in by_host:
-            return by_host[host]
+    if chosen := site_of(name, url.path or "/", sites):
+        return chosen
+    if others := sites_of_host(name, sites):
+        raise ViewaheadError(f"{masked(url.path)} is under no site's path, such as {others[0].path}/")
     if url.netloc:
         raise ViewaheadError(f"{url.hostname} is neither a site's host nor its origin, so the edge refuses it")
     raise ViewaheadError("with several sites, --manifest needs a whole URL that names one of them")

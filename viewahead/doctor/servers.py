@@ -8,7 +8,7 @@ import redis
 import requests
 
 from edge_app.chain import broker
-from edge_app.settings.declared import Settings
+from edge_app.settings.declared import Settings, Site
 from edge_app.settings.values import ANY_HOST, Origin, Url
 from host_system.errors import ViewaheadError
 from viewahead.doctor.manifest_url import target_of
@@ -25,8 +25,9 @@ def origin(settings: Settings, server: Origin) -> str:
 
 
 def access_check(settings: Settings, check: Url, manifest: str | None) -> str:
-    target = target_of(manifest or "/", settings.origin).partition("?")[0]
-    told = {"X-Original-URI": quote(target, safe="/%"), "X-Viewahead-Site": next(iter(settings.hosts), ANY_HOST)}
+    target = target_of(manifest or f"{settings.path}/", settings.origin).partition("?")[0]
+    site = Site(settings.hosts or (ANY_HOST,), {}, settings.path).label
+    told = {"X-Original-URI": quote(target, safe="/%"), "X-Viewahead-Site": site}
     status = _status(settings, check.server, str(check), told)
     if status in (401, 403):
         return f"{check} refuses a request without credentials"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from edge_app.node import Node
 from edge_app.settings.declared import Settings
 from edge_app.settings.sources import as_texts
-from edge_app.settings.values import ANY_HOST, Endpoint
+from edge_app.settings.values import ANY_HOST, Endpoint, name_of_site
 from edge_app.supervisor.preflight import check_listener
 from viewahead.launch import RunningEdge
 
@@ -65,7 +65,11 @@ def trial_edge(settings: Settings, size: Sequence[str] = _SMALL) -> Iterator[Tri
         flags = [*size, f"--warm-listen={private}"]
         # URLs that name one of a site's hosts are the edge's own. The trial is asked by address, which * takes.
         hosts = [ANY_HOST, *(host for host in settings.hosts if host != ANY_HOST)]
-        (config := Path(folder) / "site.toml").write_text(f"[[site]]\nhost = {json.dumps(hosts)}")
+        (config := Path(folder) / "site.toml").write_text(
+            f"[[site]]\nhost = {json.dumps(hosts)}\npath = '{settings.path}/'"
+        )
         with RunningEdge(Path(folder) / "state", f"--config={config}", *flags, env=environment) as edge:
             secret = (edge.state_dir / "run/secret").read_text()
-            yield Trial(edge, Node(replace(settings, warm_listen=private), secret))
+            yield Trial(
+                edge, Node(replace(settings, warm_listen=private), secret, name_of_site(ANY_HOST, settings.path))
+            )

@@ -68,7 +68,7 @@ class TrialPlayer:
         return file_verdict(head, read, reason) if container_of(head.body) else None
 
     def _shown(self, target: str) -> str:
-        return f"{self._node.origin}{masked(target)}"
+        return self._node.origin.url_of(masked(target))
 
     def _get(self, target: str, byte_range: str = "", limit: int = LARGEST_SEGMENT) -> Document:
         headers = {"User-Agent": "Viewahead doctor", "Accept": "*/*"} | ({"Range": byte_range} if byte_range else {})

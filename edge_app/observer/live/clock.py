@@ -52,8 +52,9 @@ def _ask_clock(listener: PrivateListener, target: str, *, by_date: bool) -> floa
 
 
 def _on_origin(node: Node, url: str) -> str | None:
-    roots = [EDGE, *(spelling for spelling in node.origin.spellings if "://" in spelling)]
-    return next((url.removeprefix(root) for root in roots if url.startswith(f"{root}/")), None)
+    path = node.settings.path
+    roots = [EDGE + path, *(spelling for spelling in node.origin.spellings if "://" in spelling)]
+    return next((path + url.removeprefix(root) for root in roots if url.startswith(f"{root}/")), None)
 
 
 def _timed(listener: PrivateListener, target: str) -> tuple[float, Document, float]:

@@ -30,3 +30,6 @@ export function position(time) {
 
 export const clock = (time, withSeconds) =>
   new Date(time * 1000).toLocaleTimeString("en-GB", { hour: "2-digit", minute: "2-digit", second: withSeconds ? "2-digit" : undefined });
+
+/** A video's host and path. Its site's name may end in the start of that path. */
+export const nameOf = (video) => video.site.split("/")[0] + video.path;

@@ -1,5 +1,5 @@
 import { html, quiet, refresh, table } from "./dom.js";
-import { bytes, count, milliseconds, percent } from "./format.js";
+import { bytes, count, milliseconds, percent, nameOf } from "./format.js";
 import { defined } from "./term.js";
 
 const PAGE_ROWS = 20;
@@ -8,7 +8,6 @@ const state = (video) => video.not_prefetched?.split(":")[0] ?? "prefetching";
 const stateCell = (word, video) => html("span", { class: video.needs_attention ? "warning" : "quiet", title: video.not_prefetched ?? undefined }, word);
 const link = (name, video) => html("a", { href: `#/videos/${video.id}` }, name);
 const failures = (value) => html("span", { class: value ? "critical" : undefined }, count(value));
-const nameOf = (video) => `${video.site}${video.path}`;
 
 const COLUMNS = [
   { title: "Video", read: nameOf, show: link, isText: true },

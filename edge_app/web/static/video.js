@@ -1,6 +1,6 @@
 import { attentionPanels } from "./attention.js";
 import { card, html, quiet, refresh, table, text } from "./dom.js";
-import { position } from "./format.js";
+import { position, nameOf } from "./format.js";
 import { questions } from "./questions/all.js";
 import { shedNote } from "./video-list.js";
 
@@ -27,7 +27,7 @@ export function videoPage(ask, chosen, id) {
       attention.node.hidden = !video || video.progressive || Boolean(video.viewport_obstacle);
       viewersCard.hidden = Boolean(video?.progressive);
       if (!video) return refresh(viewers, quiet("Unknown."));
-      refresh(heading, video.site + video.path);
+      refresh(heading, nameOf(video));
       refresh(about, facts(video), " ", html("span", { class: "warning" }, shedNote(history)));
       attention.show(video.attention);
       refresh(viewers, video.audience.length ? audience(video) : quiet("Nobody has watched in the last minute."));

@@ -1,8 +1,8 @@
 import { quiet, table, text } from "./dom.js";
-import { count, milliseconds, number, percent, position } from "./format.js";
+import { count, milliseconds, number, percent, position, nameOf } from "./format.js";
 
 const row = (each) => [
-  each.site + each.path, each.size.join("×"), position(each.position ?? 0), number(each.fps), count(each.level), number(each.mbps), percent(each.hrr),
+  nameOf(each), each.size.join("×"), position(each.position ?? 0), number(each.fps), count(each.level), number(each.mbps), percent(each.hrr),
   milliseconds(each.lead_ms), count(each.resyncs), number(each.cores), each.predictor, each.codecs ?? "starting",
 ];
 

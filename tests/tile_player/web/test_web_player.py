@@ -176,7 +176,7 @@ def test_through_the_edge_in_bundles_and_reporting_its_turns(page, host, folder,
         assert edge.stats()["counts"]["tile_requests"] > 5 * 8
         reports = [url for url in requests if "viewahead-pose" in url]
         eventually(lambda: edge.stats()["counts"]["pose_reports"] == len(reports))
-        assert all("/_viewahead/report?" in url for url in reports)
+        assert all("/_viewahead/report/" in url for url in reports)
         assert any("%22170.0%2C0.0%22" in url for url in reports)
         stamps = [int(re.search(r"ts%3D(\d+)", url)[1]) for url in reports]
         assert np.median(np.diff(stamps)) >= 450  # the head is still but for a moment
