@@ -109,8 +109,9 @@ class Node:
     @property
     def player_url(self) -> str:
         """By a site's name where it has one, else by the listener's address."""
-        scheme = "https" if self.sites()[0].settings.tls_cert else "http"
-        address = self.settings.listen.reachable
+        settings = self.sites()[0].settings
+        scheme, addresses = ("https", settings.listen) if settings.tls_cert else ("http", settings.plain_listen)
+        address = (addresses or settings.listen)[0].reachable
         host = self.site.partition("/")[0].replace("*", "www")
         return f"{scheme}://{f'{host}:{address.port}' if host else address}{self.settings.path}"
 

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--site",
-        metavar="HOST",
+        metavar="NAME",
         help="Only this site, where the edge has several: its first host, and its path if it has one.",
     )
 

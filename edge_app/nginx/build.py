@@ -48,9 +48,9 @@ class NginxBuild(NamedTuple):
         released = _BUNDLED_RELEASES.get(self.version)
         return f"bundled, released {released or 'on a date that nginx.org/en/CHANGES gives'}"
 
-    def is_exposed_on(self, listener: Endpoint) -> bool:
+    def is_exposed_on(self, *listeners: Endpoint) -> bool:
         """Whether it is the bundled one, and other machines could reach it."""
-        return is_bundled(self.program) and not listener.is_loopback
+        return is_bundled(self.program) and not all(each.is_loopback for each in listeners)
 
     @classmethod
     def of(cls, program: Path) -> "NginxBuild":

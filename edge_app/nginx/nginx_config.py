@@ -27,7 +27,7 @@ from edge_app.nginx.template_cache import TemplateCache
 from edge_app.node import CLIMBING, PRIVATE_SOCKET, Node
 from edge_app.settings.declared import Settings, Site
 from edge_app.settings.routing import sites_of_host
-from edge_app.settings.values import ANY_HOST, Endpoint, Origin
+from edge_app.settings.values import ANY_HOST, Endpoint, Origin, sockets_of
 from edge_app.supervisor.disk_space import reserved_bytes
 from host_system import processes
 from prediction.eviction import BACKSTOP
@@ -192,6 +192,7 @@ def _players_servers(node: Node, bodies: Mapping[Site, blocks.Block], build: Ngi
             takes_other_hosts=ANY_HOST in hosts,
             certificate=next((_suffix(site) for site in owners if site.settings.tls_cert), None),
             sites=blocks.written(blocks.merged([bodies[table] for table in group])) if group else "",
+            site_count=len(group),
             has_root_site=any(not table.path for table in group),
             access_spools=_access_spools(sites[group[0]] if group else node),
         )
@@ -256,6 +257,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.globals["sockets_of"] = sockets_of
     templates.filters["literal"] = re.escape
     templates.filters["seconds"] = lambda seconds: f"{round(seconds)}s"
     templates.filters["milliseconds"] = lambda seconds: f"{round(min(seconds, 86400) * 1000)}ms"

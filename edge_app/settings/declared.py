@@ -98,8 +98,25 @@ class Settings:
         "Paths on which a POST of up to 256 KiB goes to the origin, as to a licence server. Its reply is never stored. "
         "Any other POST is refused.",
     )
-    listen: Endpoint = _restart_setting(
-        values.endpoint, "127.0.0.1:8080", "HOST:PORT", "Where players connect. Port 0 takes any free port."
+    listen: tuple[Endpoint, ...] = _restart_setting(
+        values.endpoints,
+        "127.0.0.1:8080",
+        "HOST:PORT,…",
+        "Where players connect, by TLS if any site has a certificate. [::]:PORT takes both IPv6 and IPv4, and port 0 "
+        "any free port.",
+    )
+    plain_listen: tuple[Endpoint, ...] | None = _restart_setting(
+        values.endpoints,
+        "",
+        "HOST:PORT,…",
+        "Where players connect by plain HTTP, beside a --listen with TLS. Sites without a certificate need it.",
+    )
+    proxy_protocol: bool = _restart_setting(
+        values.switch,
+        "false",
+        "",
+        "Every player's connection starts with a PROXY protocol header, of version 1 or 2. The address in it is "
+        "believed only from a --trusted-proxy.",
     )
     admin_listen: Endpoint = _restart_setting(
         values.endpoint, "127.0.0.1:8081", "HOST:PORT", "Where the dashboard, metrics and health check are."
@@ -233,7 +250,8 @@ class Settings:
         values.several(values.network),
         "",
         "NETWORKS",
-        "Addresses or networks of proxies in front of the edge, whose X-Forwarded-For is trusted.",
+        "Addresses or networks of proxies in front of the edge, whose X-Forwarded-For is trusted or, with "
+        "--proxy-protocol, whose PROXY header.",
     )
     max_viewers: int = _site_setting(
         values.whole(1, 10**7),
@@ -337,7 +355,8 @@ class Settings:
             backups = tuple(replace(each, name=self.origin_host) for each in self.backup_origins or ())
             # A pattern may also cover names that do not lead to the edge.
             exact = [host for host in self.hosts if not host.startswith(ANY_HOST)]
-            names = tuple(name for host in exact for name in (host, f"{host}:{self.listen.port}"))
+            ports = ["", *(f":{port}" for port in sorted(self.player_ports))]
+            names = tuple(host + port for host in exact for port in ports)
             origin = replace(
                 self.origin, name=self.origin_host, backups=backups, edge_names=names, edge_prefix=self.path
             )
@@ -372,6 +391,19 @@ class Settings:
         headers = None if is_elsewhere else self.origin_header
         changes: dict[str, Any] = {"backup_origins": backups, "origin_header": headers, **site.own}
         return replace(self, **changes, sites=(), hosts=site.hosts, path=site.path)
+
+    @property
+    def player_sockets(self) -> tuple[Endpoint, ...]:
+        return (*values.sockets_of(self.listen), *values.sockets_of(self.plain_listen or ()))
+
+    @property
+    def player_ports(self) -> set[int]:
+        return {each.port for each in self.player_sockets}
+
+    @property
+    def has_tls(self) -> bool:
+        """Whether `listen` has. In the settings of one site, whether that has a certificate."""
+        return any(site.own.get("tls_cert", self.tls_cert) for site in self.served_sites)
 
     @property
     def takes_poses(self) -> bool:

@@ -3,7 +3,7 @@
 import ipaddress
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -183,7 +183,23 @@ def endpoint(text: str) -> Endpoint:
     host = host.strip("[]") if host not in ("", "localhost") else "127.0.0.1"
     if not (port.isascii() and port.isdecimal() and int(port) < 65536 and _HOST.fullmatch(host)):
         raise ValueError("HOST:PORT, such as 127.0.0.1:8080")
+    with suppress(ValueError):
+        host = str(ipaddress.ip_address(host))
     return Endpoint(host, int(port))
+
+
+def endpoints(text: str) -> tuple[Endpoint, ...]:
+    return several(endpoint)(text) or (endpoint(""),)
+
+
+def sockets_of(addresses: Collection[Endpoint]) -> tuple[Endpoint, ...]:
+    """What is bound to listen on them: [::] takes IPv4 too, unless its port has an IPv4 address of its own.
+
+    That has a socket of its own, since one for both would give viewers addresses such as ::ffff:192.0.2.1.
+    """
+    with_ipv4 = {each.port for each in addresses if ":" not in each.host}
+    implied = (Endpoint("0.0.0.0", each.port) for each in addresses if each.host == "::" and each.port not in with_ipv4)
+    return (*addresses, *implied)
 
 
 def ascii_name(name: str) -> str:
@@ -380,7 +396,7 @@ def several(read: Callable[[str], T]) -> Callable[[str], tuple[T, ...]]:
 
 def network(text: str) -> str:
     try:
-        return str(ipaddress.ip_network(text.partition("%")[0], strict=False))
+        return str(ipaddress.ip_network(re.sub(r"^\[(.*)\]", r"\1", text).partition("%")[0], strict=False))
     except ValueError:
         raise ValueError("addresses or networks, such as 10.0.0.0/8") from None
 

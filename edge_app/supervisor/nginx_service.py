@@ -39,10 +39,10 @@ class NginxService(Service):
         self._build = NginxBuild.of(find_program("nginx", node.settings.programs))
         if not self._build.has_njs:
             log.warning("%s: %s", self._build.program, WITHOUT_NJS)
-        if self._build.is_exposed_on(node.settings.listen):
+        if self._build.is_exposed_on(*node.settings.player_sockets):
             log.warning("%s", NOT_FOR_PUBLIC)
         command = [self._build.program, "-p", f"{node.settings.folder}/", "-c", "nginx.conf", "-e", "stderr"]
-        super().__init__(node, "nginx", command, node.settings.listen)  # type: ignore[arg-type]
+        super().__init__(node, "nginx", command, node.settings.player_sockets[-1])  # type: ignore[arg-type]
         self._files = NginxFiles(node)
         self._addresses = UpstreamAddresses()
         self._full_disk = FullDiskSwitch(node)
@@ -221,21 +221,21 @@ class NginxService(Service):
         try:
             eviction.make_room_to_write(self.node.settings.folder)
             elsewhere = preflight.check_listener(Endpoint("127.0.0.1", 0), "--listen")
-            closed = replace(self.node, settings=replace(self.node.settings, listen=elsewhere))
+            closed = replace(self.node, settings=replace(self.node.settings, listen=(elsewhere,), plain_listen=None))
             self._apply(self._configuration(closed, self._in_force.certificates))
         except (OSError, ViewaheadError):
             self.child.send_signal(signal.SIGQUIT)
 
     def open_connections(self) -> set[object]:
         """Those of players. Once draining, NGINX closes each as soon as it is idle."""
-        port, found = self.node.settings.listen.port, set[object]()
+        ports, found = self.node.settings.player_ports, set[object]()
         for worker in self._workers():
             with suppress(psutil.Error):
                 try:
                     found.update(
                         (each.laddr, each.raddr)
                         for each in worker.net_connections("tcp")
-                        if each.laddr and each.raddr and each.laddr.port == port
+                        if each.laddr and each.raddr and each.laddr.port in ports
                     )
                 except psutil.AccessDenied:  # a container's root may not look into other users' processes
                     if not self._is_draining or "shutting down" in " ".join(worker.cmdline()):

@@ -64,7 +64,7 @@ def _watch(nginx: Orphan, node: Node) -> None:
     KeepaliveSwitch(node).turn_on()
     while nginx.poll() is None:
         # It was being drained, or its folder has been deleted.
-        if not node.run.is_dir() or ((ports := nginx.ports()) and node.settings.listen.port not in ports):
+        if not node.run.is_dir() or ((ports := nginx.ports()) and ports.isdisjoint(node.settings.player_ports)):
             nginx.send_signal(signal.SIGQUIT)
             return
         for site in (node, *node.sites()):

@@ -10,12 +10,13 @@ from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from importlib import import_module
+from typing import Any
 
 from edge_app.access_log.destination import check_writable
 from edge_app.node import Node
 from edge_app.settings.declared import Settings, Site
 from edge_app.settings.sources import DECLARED, as_texts, flag, from_texts
-from edge_app.settings.values import Endpoint, Origin
+from edge_app.settings.values import Endpoint, Origin, sockets_of
 from host_system import extras
 from host_system.errors import ViewaheadError
 from host_system.files import refuse_if_irregular
@@ -23,6 +24,7 @@ from host_system.processes import cores
 
 LISTENERS = {
     "listen": "nginx",
+    "plain_listen": "nginx",
     "warm_listen": "nginx",
     "admin_listen": "app",
     "app_listen": "app",
@@ -51,7 +53,7 @@ def check(settings: Settings) -> None:
             _check_site(settings.of_site(site))
         except ViewaheadError as error:
             raise (_in_a_site(error, site) if site in settings.sites else error) from None
-    _check_tls_is_uniform(settings)
+    _check_each_site_has_a_listener(settings)
     _check_handover(settings)
     if roles & {"worker", "observer"} and "redis" not in roles and not settings.redis_url:
         raise ViewaheadError("without the redis role, --redis-url must say where Redis is")
@@ -78,13 +80,13 @@ def _in_a_site(error: ViewaheadError, site: Site) -> ViewaheadError:
     return ViewaheadError(f"site {site.label}: {text.replace('with origin URL', 'in origin')}")
 
 
-def _check_tls_is_uniform(settings: Settings) -> None:
+def _check_each_site_has_a_listener(settings: Settings) -> None:
     by_use = {bool(settings.of_site(site).tls_cert): site for site in settings.served_sites}
-    if len(by_use) > 1:
-        lacking = f"site {by_use[False].hosts[0]}" if by_use[False] in settings.sites else "the origin of other hosts"
+    if len(by_use) > 1 and not settings.plain_listen:
+        lacking = f"site {by_use[False].label}" if by_use[False] in settings.sites else "the origin of other hosts"
         raise ViewaheadError(
-            f"site {by_use[True].hosts[0]} has a certificate and {lacking} has none: they share {settings.listen}, "
-            "so give each its tls_cert and tls_key, or one pair above the first [[site]]"
+            f"site {by_use[True].label} has a certificate and {lacking} has none: add --plain-listen for plain HTTP, "
+            "or give each its tls_cert and tls_key, or one pair above the first [[site]]"
         )
 
 
@@ -95,6 +97,8 @@ def _check_site(settings: Settings) -> None:
     for rank, server in enumerate(settings.origin.with_backups if settings.origin else ()):
         _check_origin(settings, server, "the backup origin" if rank else "the origin")
     _check_access(settings)
+    if settings.proxy_protocol and not settings.trusted_proxy:
+        raise ViewaheadError("--proxy-protocol needs --trusted-proxy: the addresses of the balancers that send it")
     for path in filter(None, (settings.tls_cert, settings.tls_key, settings.origin_ca, settings.model)):
         refuse_if_irregular(path)
     if "nginx" in roles and settings.access_log:
@@ -118,15 +122,19 @@ def _check_site(settings: Settings) -> None:
 
 
 def _check_origin(settings: Settings, server: Origin, what: str) -> None:
-    if server.endpoint == settings.listen.reachable:
-        raise ViewaheadError(f"{what} is the edge's own address, {settings.listen}: choose another with --listen")
-    if server.endpoint == settings.admin_listen.reachable:
+    if _leads_to(server, settings.player_sockets):
+        raise ViewaheadError(f"{what} is the edge's own address, {server.endpoint}: choose another with --listen")
+    if _leads_to(server, sockets_of([settings.admin_listen])):
         raise ViewaheadError(f"{what} is the edge's own admin listener, {settings.admin_listen}: see --admin-listen")
     if _lacks_tls_name(server):
         raise ViewaheadError(
             f"NGINX checks a certificate's names, not its addresses: call {what} {server.endpoint.host} "
             "by a name that its certificate has, or give that name in --origin-host"
         )
+
+
+def _leads_to(server: Origin, sockets: Collection[Endpoint]) -> bool:
+    return any(server.endpoint == each.reachable for each in sockets)
 
 
 def _lacks_tls_name(server: Origin) -> bool:
@@ -142,7 +150,7 @@ def _check_access(settings: Settings) -> None:
             raise ViewaheadError("--access-scope checks nothing without --access-check")
         return
     server = settings.access_check.server
-    if server.endpoint in (settings.listen.reachable, settings.admin_listen.reachable):
+    if _leads_to(server, [*settings.player_sockets, *sockets_of([settings.admin_listen])]):
         raise ViewaheadError(f"--access-check is the edge's own address, {server.endpoint}")
     if _lacks_tls_name(server):
         raise ViewaheadError("NGINX checks a certificate's names, not its addresses: give --access-check by name")
@@ -180,22 +188,20 @@ def settle(settings: Settings, secret: str, held_by_nginx: Collection[int] = ())
     roles = tuple(role for role in settings.roles if role != "transcoder" or settings.viewport_cores)
     if not roles:
         raise ViewaheadError("the transcoder role needs --viewport-cores")
-    if not settings.warm_listen.port and len(private := set(held_by_nginx) - {settings.listen.port}) == 1:
+    if not settings.warm_listen.port and len(private := set(held_by_nginx) - settings.player_ports) == 1:
         # Misses that are under way have yet to pass the old private listener.
         settings = replace(settings, warm_listen=Endpoint(settings.warm_listen.host, private.pop()))
     with ExitStack() as bound:
-        chosen = {}
+        chosen: dict[str, Any] = {}
         for name, role in LISTENERS.items():
-            wanted = getattr(settings, name)
-            if role == "nginx" and wanted.port in held_by_nginx:
-                chosen[name] = Endpoint(bind(Endpoint(wanted.host, 0), flag(name), bound).host, wanted.port)
-            elif role in roles:
-                chosen[name] = bind(wanted, flag(name), bound)
+            if role in roles and (wanted := addresses_of(settings, name)):
+                found = bind(wanted, flag(name), bound, held_by_nginx if role == "nginx" else ())
+                chosen[name] = found if isinstance(getattr(settings, name), tuple) else found[0]
         redis_url = settings.redis_url
         if redis_url:
             roles = tuple(role for role in roles if role != "redis")
         elif "redis" in roles:
-            address = bind(Endpoint("127.0.0.1", 0), "--redis-url", bound)
+            (address,) = bind([Endpoint("127.0.0.1", 0)], "--redis-url", bound)
             redis_url = f"redis://:{Node(settings, secret).key('redis')}@{address}/0"
     if not roles:
         raise ViewaheadError("--redis-url names a Redis that is running already, which leaves nothing to run")
@@ -203,7 +209,7 @@ def settle(settings: Settings, secret: str, held_by_nginx: Collection[int] = ())
     settings = replace(settings, state_dir=settings.folder, roles=roles, redis_url=redis_url, workers=workers)
     if "observer" in roles:
         settings = replace(settings, observers=observer_count(settings))
-    return Node(replace(settings, **chosen), secret)  # type: ignore[arg-type]
+    return Node(replace(settings, **chosen), secret)
 
 
 def worker_count(settings: Settings) -> int:
@@ -214,26 +220,50 @@ def observer_count(settings: Settings) -> int:
     return settings.observers or min(_MOST_BY_DEFAULT, max(1, cores() // 8))
 
 
-def bind(wanted: Endpoint, option: str, bound: ExitStack) -> Endpoint:
-    for port in [wanted.port] if wanted.port else random.sample(_FREE_PORTS, 200):
-        try:
-            family = socket.AF_INET6 if ":" in wanted.host else socket.AF_INET
-            if not wanted.port:
-                _reserve(Endpoint(wanted.host, port), family)
-            host = bound.enter_context(socket.create_server((wanted.host, port), family=family)).getsockname()[0]
-            return Endpoint(host, port)
-        except OSError as error:
-            failure = error
+def addresses_of(settings: Settings, listener: str) -> tuple[Endpoint, ...]:
+    given = getattr(settings, listener)
+    return (given,) if isinstance(given, Endpoint) else given or ()
+
+
+def bind(
+    wanted: Collection[Endpoint], option: str, bound: ExitStack, held: Collection[int] = ()
+) -> tuple[Endpoint, ...]:
+    """Holds the addresses until `bound` closes, and gives them in numbers. Those of port 0 share one that is free.
+
+    Ports that are `held` are known to be in use, by the process that is to have them.
+    """
+    for free_port in random.sample(_FREE_PORTS, 1 if all(each.port for each in wanted) else 200):
+        with ExitStack() as trial:
+            found = []
+            try:
+                for address in sockets_of(wanted):
+                    found.append(_listen(address, free_port, held, trial))
+            except OSError as error:
+                failure = error
+                continue
+            bound.push(trial.pop_all())
+            return tuple(found[: len(wanted)])
     if failure.errno == errno.EADDRINUSE:
-        raise ViewaheadError(f"{wanted} is already in use: choose another port with {option}")
+        raise ViewaheadError(f"{address} is already in use: choose another port with {option}")
     cause = os.strerror(failure.errno) if failure.errno and failure.errno > 0 else "no such host"
-    raise ViewaheadError(f"cannot listen on {wanted} ({option}): {cause}")
+    raise ViewaheadError(f"cannot listen on {address} ({option}): {cause}")
+
+
+def _listen(wanted: Endpoint, free_port: int, held: Collection[int], bound: ExitStack) -> Endpoint:
+    family = socket.AF_INET6 if ":" in wanted.host else socket.AF_INET
+    port = wanted.port or free_port
+    if not wanted.port:
+        _reserve(Endpoint(wanted.host, port), family)
+    listener = socket.create_server((wanted.host, 0 if wanted.port in held else port), family=family)
+    return Endpoint(bound.enter_context(listener).getsockname()[0], port)
 
 
 def _reserve(endpoint: Endpoint, family: socket.AddressFamily) -> None:
     """A port is bound seconds after it is chosen, and another node might choose it meanwhile. So a closed connection
     is left on it, which for a minute fails this bind, but not that of a server, which sets SO_REUSEADDR."""
     with socket.socket(family) as listener:
+        if family == socket.AF_INET6:
+            listener.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
         listener.bind((endpoint.host, endpoint.port))
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.listen()
@@ -244,4 +274,4 @@ def _reserve(endpoint: Endpoint, family: socket.AddressFamily) -> None:
 
 def check_listener(wanted: Endpoint, option: str) -> Endpoint:
     with ExitStack() as bound:
-        return bind(wanted, option, bound)
+        return bind([wanted], option, bound)[0]

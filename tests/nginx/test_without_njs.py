@@ -26,7 +26,7 @@ def lacking_njs():
 @pytest.fixture(scope="module")
 def url(origin, tmp_path_factory):
     with nginx_alone(tmp_path_factory.mktemp("state"), origin.url) as nginx:
-        yield f"http://{nginx.node.settings.listen.reachable}"
+        yield f"http://{nginx.node.settings.listen[0]}"
 
 
 @pytest.mark.parametrize(

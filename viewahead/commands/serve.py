@@ -4,8 +4,9 @@ import sys
 from urllib.parse import urljoin
 
 from edge_app.node import Node
+from edge_app.settings.declared import Settings
 from edge_app.settings.sources import add_flags, read_for_reloads
-from edge_app.settings.values import ANY_HOST, STANDARD_OUTPUT
+from edge_app.settings.values import ANY_HOST, STANDARD_OUTPUT, sockets_of
 from edge_app.supervisor.supervisor import serve
 from tile_player import WEB_PLAYER
 
@@ -25,12 +26,23 @@ def _announce(node: Node) -> None:
     if "nginx" in roles:
         lines += _sites(node) if node.settings.sites else [_pointer(node, f"in place of {node.origin}/")]
         lines.append(f"  Or use this one      {urljoin(node.sites()[0].player_url, '/_viewahead/player/')}")
+        lines += _listeners(node.settings)
     if "app" in roles:
         lines.append(f"  Dashboard            {node.admin_url}/")
     lines.append(f"  Logs                 {node.logs}\n")
     # Whatever reads the access log expects nothing else.
     is_taken = any(site.settings.access_log == STANDARD_OUTPUT for site in node.sites())
     print("\n".join(lines), end="", file=sys.stderr if is_taken else sys.stdout, flush=True)
+
+
+def _listeners(settings: Settings) -> list[str]:
+    """Nothing, where the player's URL says it all."""
+    if len(settings.player_sockets) == 1 and not settings.proxy_protocol:
+        return []
+    urls = [f"{'https' if settings.has_tls else 'http'}://{each}" for each in sockets_of(settings.listen)]
+    urls += [f"http://{each}" for each in sockets_of(settings.plain_listen or ())]
+    how = ", only through a balancer that sends the PROXY protocol" if settings.proxy_protocol else ""
+    return [f"  Listening on         {', '.join(urls)}{how}"]
 
 
 def _pointer(node: Node, how: str) -> str:

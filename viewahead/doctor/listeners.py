@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from edge_app.node import Node
 from edge_app.settings.declared import Settings
 from edge_app.settings.sources import flag
-from edge_app.settings.values import Endpoint
+from edge_app.settings.values import Endpoint, sockets_of
 from edge_app.supervisor import preflight
 from edge_app.supervisor.orphan import Orphan
 from host_system.errors import ViewaheadError
@@ -24,23 +24,27 @@ class Listeners(ExitStack):
         self.names = [
             name
             for name, role in preflight.LISTENERS.items()
-            if role in roles and (name in ("listen", "admin_listen") or getattr(settings, name) != _ANY_PORT)
+            if role in roles and (name == "admin_listen" or getattr(settings, name) not in (_ANY_PORT, None))
         ]
 
     def check(self, name: str) -> str:
-        wanted: Endpoint = getattr(self._settings, name)
-        earlier = self._taken_by.setdefault(wanted.port, name) if wanted.port else name
+        wanted = preflight.addresses_of(self._settings, name)
+        running = self._ports_of_running(preflight.LISTENERS[name])
         try:
-            preflight.bind(wanted, flag(name), self)
+            preflight.bind(wanted, flag(name), self, held=running - self._taken_by.keys())
         except ViewaheadError as error:
-            if "already in use" not in str(error):
+            shared = next((each for each in wanted if each.port in self._taken_by), None)
+            if shared is None or "already in use" not in str(error):
                 raise
-            if earlier != name:
-                raise ViewaheadError(f"{wanted} is already in use by {flag(earlier)}: choose another port") from None
-            if wanted.port in self._ports_of_running(preflight.LISTENERS[name]):
-                return f"{wanted} is in use by the edge that runs in {self._settings.folder}"
-            raise
-        return f"{wanted} is free" if wanted.port else f"any free port of {wanted.host}"
+            earlier = flag(self._taken_by[shared.port])
+            raise ViewaheadError(f"{shared} is already in use by {earlier}: choose another port") from None
+        self._taken_by |= {each.port: name for each in wanted if each.port}
+        return "; ".join(self._state(each, running) for each in sockets_of(wanted))
+
+    def _state(self, address: Endpoint, running: set[int]) -> str:
+        if address.port in running:
+            return f"{address} is in use by the edge that runs in {self._settings.folder}"
+        return f"{address} is free" if address.port else f"any free port of {address.host}"
 
     def _ports_of_running(self, role: str) -> set[int]:
         """Also of an NGINX that has outlived its supervisor, which the next one takes over."""

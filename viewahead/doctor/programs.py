@@ -16,7 +16,7 @@ from viewahead.doctor.warning import CheckWarning
 def nginx(settings: Settings) -> str | CheckWarning:
     build = NginxBuild.of(find_program("nginx", settings.programs))
     found = f"{'.'.join(map(str, build.version))} ({build.vintage}) at {build.program}"
-    if build.is_exposed_on(settings.listen):
+    if build.is_exposed_on(*settings.player_sockets):
         return CheckWarning(f"{found}; {NOT_FOR_PUBLIC}")
     if not build.has_njs:
         return CheckWarning(f"{found}; {WITHOUT_NJS}")

@@ -16,7 +16,7 @@ fileSecrets: []
 # Each pod is a whole edge with a cache of its own.
 replicas: 2
 
-# "[::]" in a cluster whose pods have IPv6 addresses first.
+# "[::]", which takes both families, in a cluster whose pods have IPv6 addresses.
 listenOn: 0.0.0.0
 
 service:

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from edge_app.node import Node
+from edge_app.settings.routing import site_of
 from edge_app.settings.sources import as_texts, from_texts, read_settings
 from edge_app.supervisor import preflight
 from host_system.errors import ViewaheadError
@@ -144,3 +145,47 @@ def test_one_listener_cannot_speak_tls_for_some_sites_only(read, certificate):
     text = ORIGIN + A + f'tls_cert = "{certificate.cert}"\ntls_key = "{certificate.key}"\n' + B
     with pytest.raises(ViewaheadError, match=r"site a\.example has a certificate and site b\.example has none"):
         preflight.check(read(text))
+
+
+@pytest.mark.parametrize(
+    "path", ["concerts", "/a//b/", "//", "/a/../b", "/a b/", "/%61/", "/é/", "/_viewahead/", "/a;b", "/$a", "/a" * 101]
+)
+def test_a_path_has_one_spelling(read, path):
+    with pytest.raises(ViewaheadError, match="site 1: path must be"):
+        read(f'{ORIGIN}{A}path = "{path}"')
+
+
+def test_a_host_has_each_path_once(read):
+    with pytest.raises(ViewaheadError, match=r"both have the host a\.example and the path /a/"):
+        read(f'{ORIGIN}{A}path = "/a"\n{A}path = "/a/"')
+
+
+def test_sites_that_differ_in_path_share_no_file_or_key(read):
+    settings = read(
+        ORIGIN + A + "".join(f'{A}path = "{path}"\n' for path in ("/a/b", "/a-b")) + '[[site]]\npath = "/a"'
+    )
+    sites = sites_of(settings)
+    assert list(sites) == ["a.example", "a.example/a/b/", "a.example/a-b/", "/a/"]
+    assert len({site.namespace for site in sites.values()}) == 4
+    assert len({site.videos for site in sites.values()}) == 4
+    assert {site.videos.parent for site in sites.values()} == {settings.folder}
+    for each in (settings, sites["/a/"].settings):
+        assert from_texts(json.loads(json.dumps(as_texts(each)))) == each
+
+
+@pytest.mark.parametrize(
+    ("host", "path", "name"),
+    [
+        ("a.example", "/x/y/1", "*.example/x/y/"),
+        ("a.example", "/x/1", "a.example/x/"),
+        ("a.example", "/xy/1", "a.example"),
+        ("a.example", "/z/1", "/z/"),
+        ("b.example", "/x/1", "/x/"),
+        ("b.example", "/x", None),
+    ],
+)
+def test_the_longest_path_wins_and_then_the_closest_host(read, host, path, name):
+    tables = [("*", "/x"), ("*", "/z"), ("a.example", "/"), ("a.example", "/x"), ("*.example", "/x/y")]
+    settings = read(ORIGIN + "".join(f'[[site]]\nhost = "{own}"\npath = "{start}"\n' for own, start in tables))
+    site = site_of(host, path, settings.served_sites)
+    assert (site and site.name) == name

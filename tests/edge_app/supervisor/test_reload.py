@@ -81,7 +81,7 @@ def test_a_kept_connection_is_never_closed_unannounced(origin, tmp_path):
     """GPAC stops playing if it is, and http.client does not ask again either."""
 
     def play():
-        with closing(HTTPConnection("127.0.0.1", nginx.node.settings.listen.port, timeout=20)) as link:
+        with closing(HTTPConnection("127.0.0.1", nginx.node.settings.listen[0].port, timeout=20)) as link:
             while not ended.wait(0.2):
                 link.request("GET", f"{site.folder}{len(closings) % 3}.m4s")
                 (reply := link.getresponse()).read()

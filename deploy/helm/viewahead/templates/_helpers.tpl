@@ -49,5 +49,9 @@ version = 1
 {{- range append (.Values.settings.site | default list) .Values.settings -}}
 {{- if or .tls_cert (get . "tls-cert") }}{{ $scheme = "HTTPS" }}{{ end -}}
 {{- end -}}
+{{- if or .Values.settings.proxy_protocol (get .Values.settings "proxy-protocol") -}}
+{path: /readyz, port: admin}
+{{- else -}}
 {path: /_viewahead/readyz, port: players, scheme: {{ $scheme }}}
+{{- end -}}
 {{- end -}}
