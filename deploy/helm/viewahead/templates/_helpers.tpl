@@ -50,7 +50,7 @@ version = 1
 {{- if or .tls_cert (get . "tls-cert") }}{{ $scheme = "HTTPS" }}{{ end -}}
 {{- end -}}
 {{- if or .Values.settings.proxy_protocol (get .Values.settings "proxy-protocol") -}}
-{path: /readyz, port: admin}
+{path: /readyz, port: admin, scheme: HTTP}
 {{- else -}}
 {path: /_viewahead/readyz, port: players, scheme: {{ $scheme }}}
 {{- end -}}
