@@ -176,7 +176,7 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
 
 def _players_servers(node: Node, bodies: Mapping[Site, blocks.Block], build: NginxBuild) -> Iterator[str]:
     """One for each group of hosts that have the same sites, and so one for the hosts that no site names."""
-    tables = node.settings.served_sites
+    tables, has_tls = node.settings.served_sites, node.settings.has_tls
     sites = dict(zip(tables, node.sites(), strict=True))
     groups = defaultdict(list)
     for host in dict.fromkeys([*(host for table in tables for host in table.hosts), ANY_HOST]):
@@ -192,6 +192,7 @@ def _players_servers(node: Node, bodies: Mapping[Site, blocks.Block], build: Ngi
             takes_other_hosts=ANY_HOST in hosts,
             certificate=next((_suffix(site) for site in owners if site.settings.tls_cert), None),
             sites=blocks.written(blocks.merged([bodies[table] for table in group])) if group else "",
+            has_tls=has_tls,
             site_count=len(group),
             has_root_site=any(not table.path for table in group),
             access_spools=_access_spools(sites[group[0]] if group else node),
