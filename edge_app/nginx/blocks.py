@@ -45,6 +45,8 @@ def written(block: Block, depth: int = 0) -> str:
 
 def with_marked_locations(block: Block, mark: str) -> Block:
     """Ends the name of each named or internal location with `mark`, wherever a directive has it."""
+    if not mark:
+        return block
     hidden = {name for each in _walk(block) if _is_hidden(each) for name in _LOCATION_NAME.findall(each.line)}
 
     def marked(directive: Directive) -> Directive:

@@ -83,6 +83,12 @@ def test_other_pods_workers_can_reach_a_pods_private_listener(tmp_path, values, 
     assert (str(settings.warm_listen), settings.warm_host) == (listener, POD_FIELDS["status.podIP"])
 
 
+def test_probes_avoid_a_port_that_wants_the_proxy_protocol():
+    container = pod_of(render(settings=LEAST["settings"] | {"proxy_protocol": True}))["containers"][0]
+    for probe in ("startupProbe", "readinessProbe"):
+        assert container[probe]["httpGet"] == {"path": "/readyz", "port": "admin", "scheme": "HTTP"}
+
+
 def test_settings_arrive_as_they_were_written(tmp_path):
     header = "X-CDN: <a> & \"b\" 'c' \\ {{ d }} #e"
     sites = [{"host": "a.example", "origin_header": [header]}, {"host": "b.example", "overfetch": 0.25}]
