@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from pathlib import Path
 from typing import Any
 
 import requests
@@ -19,16 +20,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--admin",
         metavar="URL",
-        default="http://127.0.0.1:8081",
-        help="The edge's admin listener. Default: %(default)s. Its token is read from VIEWAHEAD_ADMIN_TOKEN.",
+        help="The edge's admin listener. If unset: where serve has it, which is http://127.0.0.1:8081 by default. "
+        f"Its token is read from {_TOKEN}.",
+    )
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE", help="Serve's TOML file, if it names the admin listener or its token."
     )
     parser.add_argument("--site", metavar="HOST", help="Only this site, where the edge has several: its first host.")
 
 
-def call(admin: str, path: str, content: Any = None) -> requests.Response:
+def call(arguments: argparse.Namespace, path: str, content: Any = None) -> requests.Response:
+    """A reply that says what each node did is given even if some failed."""
+    # Read as `serve` reads them: a token that cannot be sent would be quoted in the error.
+    variables = {name: os.environ.get(name, "") for name in (_TOKEN, "VIEWAHEAD_ADMIN_LISTEN", "VIEWAHEAD_CONFIG")}
+    settings = read_settings({"config": arguments.config}, variables)
+    admin, token = arguments.admin or f"http://{settings.admin_listen.reachable}", settings.admin_token
     url = (admin if "://" in admin else f"http://{admin}").rstrip("/") + path
-    # Read as `serve` reads it: a header that cannot be sent would be quoted in the error.
-    token = read_settings({}, {_TOKEN: os.environ.get(_TOKEN, "")}).admin_token
     has_password = "@" in admin
     admin = admin.rpartition("@")[2]
     try:
@@ -40,10 +47,10 @@ def call(admin: str, path: str, content: Any = None) -> requests.Response:
         cause = f"give the token in {_TOKEN}" if has_password and isinstance(error, ValueError) else root_cause(error)
         raise ViewaheadError(f"cannot reach the edge at {admin}: {cause}") from None
     if reply.status_code == 401:
-        raise ViewaheadError(f"{admin} wants its admin token: set VIEWAHEAD_ADMIN_TOKEN")
+        raise ViewaheadError(f"{admin} wants its admin token: set VIEWAHEAD_ADMIN_TOKEN, or give --config")
     if not reply.headers.get("Content-Type", "").startswith(("application/json", "text/csv")):
         raise ViewaheadError(f"{admin} is not an edge's admin listener")
-    if not reply.ok:
+    if not reply.ok and "nodes" not in reply.json():
         raise ViewaheadError(f"the edge answered {reply.status_code}: {reply.text.strip()[:200]}")
     return reply
 

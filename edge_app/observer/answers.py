@@ -13,6 +13,7 @@ from edge_app.observer.history import points_of
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.observer import Observer
 from edge_app.observer.time_series import TimeSeries, totals_of
+from edge_app.path_choice import PathChoice
 
 _MOST_REASONS = 1000
 _LATELY_SECONDS = 600.0
@@ -102,10 +103,10 @@ def one_video(observer: Observer, identifier: str) -> Callable[[], Any] | None:
     return lambda: row | {"attention": attention()}
 
 
-def forget(observer: Observer, prefix: str, learned: bool) -> int:
+def forget(observer: Observer, paths: list[Any], learned: bool) -> int:
     """After a purge. Gives the number of videos dropped with what was learned of them."""
     observer.manifests.distrust()
-    videos = [video for video in observer.catalogue if learned and video.main.path.startswith(prefix)]
+    videos = [video for video in observer.catalogue if learned and PathChoice(*paths).has(video.main.path)]
     for video in videos:
         observer.manifests.remove(video)
     return len(videos)

@@ -68,7 +68,7 @@ class Observer:
         self._tail = LogTail(node.observer_log, self.metrics.read_only)
         gate = self.engine.gate
         self._startup = StartupRanges(node, main, gate)
-        listeners = Listeners(self._opened, self._updated, self._retry_early, self._startup.on_opened)
+        listeners = Listeners(self._opened, self._updated, self._retry_early, self._startup.on_opened, self._distrusted)
         self.manifests = self.tracker_type(node, self.main, listeners)
         self._live = LiveMonitor(node, self.main, self.manifests, self.engine.replan)
         self.catalogue = self.manifests.catalogue
@@ -205,6 +205,10 @@ class Observer:
         self._read_ahead.on_prefetch(sent[0], request, now, is_stored=is_stored)
         if is_stored and request.status == 206:
             self._startup.on_stored((request.target, request.closed_range))
+
+    def _distrusted(self) -> None:
+        self._hints.objects.ledger.cache.distrust()
+        self._startup.distrust()
 
     def _activate(self, video: Video) -> None:
         self._follower.active.add(video)

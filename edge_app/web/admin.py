@@ -5,7 +5,7 @@ import ipaddress
 import time
 from contextlib import suppress
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import urlsplit
 
 from flask import Flask, Response, abort, jsonify, request
 from werkzeug.exceptions import HTTPException
@@ -15,13 +15,14 @@ from edge_app.monitoring.disk import read_disk
 from edge_app.monitoring.observer_poll import Answer, ObserverPoll
 from edge_app.monitoring.verdict import verdict
 from edge_app.monitoring.viewport_stream_sessions import SessionRegistry
-from edge_app.nginx import cache_files
 from edge_app.node import Node
+from edge_app.path_choice import PathChoice
 from edge_app.settings.values import ANY_HOST, site_host
 from edge_app.supervisor.health import read_health
 from edge_app.supervisor.readiness import is_ready
-from edge_app.web import admin_arguments
+from edge_app.web import admin_arguments, purging
 from edge_app.web.admin_arguments import takes
+from edge_app.web.fleet import Fleet
 from edge_app.web.prometheus import Exposition, RisingTotals
 from host_system.errors import ViewaheadError
 
@@ -33,9 +34,9 @@ _HEADERS = {
 }
 
 
-def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
-    """`rising` is that of the app which this one replaces at a reload."""
-    app, totals = Flask(__name__), rising or RisingTotals()
+def admin_app(node: Node, rising: RisingTotals | None = None, fleet: Fleet | None = None) -> Flask:
+    """`rising` and `fleet` outlast a reload, at which this is replaced."""
+    app, totals, nodes = Flask(__name__), rising or RisingTotals(), fleet or Fleet(node, {})
     app.config["MAX_CONTENT_LENGTH"] = 2**16
     app.before_request(lambda: None if request.endpoint == "readyz" else _refusal(node.settings.admin_token))
     app.before_request(admin_arguments.refuse_unknown)
@@ -126,16 +127,13 @@ def admin_app(node: Node, rising: RisingTotals | None = None) -> Flask:
         return jsonify(about_video("one_viewer", identifier, "viewer", pseudonym=pseudonym).content)
 
     @app.post("/api/purge")
-    def purge() -> Response:
+    def purge() -> tuple[Response, int]:
         wanted = admin_arguments.json_object(prefix=str, forget=bool, site=str)
         if not (prefix := wanted.get("prefix", "")).startswith("/"):
             abort(400, 'send {"prefix": "/path/"}')
-        sites = _sites_named(node, wanted.get("site"))
-        starts = tuple(unquote(f"{site.namespace}{prefix}") for site in sites)
-        files, size = cache_files.purge(node.cache, lambda url: unquote(url).startswith(starts), time.time())
-        answers = ObserverPoll.of(sites, "forget", prefix=prefix, learned=wanted.get("forget", False)).whole().answers
-        forgotten = sum(answer.content for answer in answers)
-        return jsonify(files=files, bytes=size, videos_forgotten=forgotten, matched=bool(files or forgotten))
+        site = _sites_named(node, wanted["site"])[0].site if "site" in wanted else None
+        result = purging.purge(nodes, site, PathChoice.of(prefix), forget=wanted.get("forget", False))
+        return jsonify(result), 503 if result["error"] else 200
 
     return app
 

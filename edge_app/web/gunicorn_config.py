@@ -1,6 +1,7 @@
 """Gunicorn's settings, but for the addresses."""
 
 import gc
+from typing import Any
 
 preload_app = True  # loaded before the ports are bound, so an open port means a ready app
 workers = 1
@@ -19,3 +20,8 @@ def pre_fork(server: object, worker: object) -> None:
     """What is frozen stays shared with the worker, and is not gone through at the exit."""
     gc.freeze()
     gc.enable()
+
+
+def post_worker_init(worker: Any) -> None:
+    """A thread that was started while the app loaded would not survive the fork."""
+    worker.wsgi.fleet.join()

@@ -2,26 +2,47 @@
 
 import threading
 from collections.abc import Iterable
-from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+from typing import Any
+from wsgiref.types import StartResponse, WSGIEnvironment
 
 from edge_app.node import Node
 from edge_app.settings.reloaded import ReloadedSettings
 from edge_app.web.admin import admin_app
+from edge_app.web.fleet import Fleet
 from edge_app.web.prometheus import RisingTotals
+from edge_app.web.purging import purge_here
 from edge_app.web.relay import relay_for_sites
 
 
-def create() -> WSGIApplication:
-    node, rising = Node.from_environment(), RisingTotals()
-    relay, admin = relay_for_sites(node), admin_app(node, rising)
-    reloaded, reloading = ReloadedSettings(node), threading.Lock()
+class Application:
+    def __init__(self, node: Node) -> None:
+        self.fleet = Fleet(node, {"purge": self._purge})
+        self._private_port, self._rising = node.settings.app_listen.port, RisingTotals()
+        self._reloaded, self._reloading = ReloadedSettings(node), threading.Lock()
+        self._serve(node)
 
-    def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        nonlocal relay, admin
-        with reloading:
-            if newer := reloaded.take():
-                relay, admin = relay_for_sites(newer), admin_app(newer, rising)
-        private = environ["gunicorn.socket"].getsockname()[1] == node.settings.app_listen.port
-        return (relay if private else admin)(environ, start_response)
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        self._follow_reloads()
+        is_private = environ["gunicorn.socket"].getsockname()[1] == self._private_port
+        return (self._relay if is_private else self._admin)(environ, start_response)
 
-    return application
+    def _serve(self, node: Node) -> None:
+        self._node, self._relay, self._admin = node, relay_for_sites(node), admin_app(node, self._rising, self.fleet)
+
+    def _follow_reloads(self) -> Node:
+        with self._reloading:
+            if newer := self._reloaded.take():
+                self._serve(newer)
+            return self._node
+
+    def _purge(self, **arguments: Any) -> dict[str, Any]:
+        return purge_here(self._follow_reloads(), self._drop_copies, **arguments)
+
+    def _drop_copies(self) -> None:
+        """A new relay has no copies of manifests, and a fetch that is under way cannot leave one there."""
+        with self._reloading:
+            self._relay = relay_for_sites(self._node)
+
+
+def create() -> Application:
+    return Application(Node.from_environment())

@@ -1,4 +1,5 @@
 import json
+import socket
 import subprocess
 from contextlib import ExitStack
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import pytest
 from benchmarks.support.certificates import Certificate
 from host_system.processes import Child
 from host_system.programs import find_program
-from tests.support.stack import ScriptedOrigin, Site, free_port, only_nginx, running_edge
+from tests.support.stack import ScriptedOrigin, Site, eventually, free_port, only_nginx, running_edge
 from viewahead.cli import main
 
 
@@ -60,12 +61,18 @@ def nginx_site(origin, start_edge):
     return make
 
 
+def accepts(port):
+    with socket.socket() as link:
+        return link.connect_ex(("127.0.0.1", port)) == 0
+
+
 @pytest.fixture
 def redis_url(tmp_path):
     """A Redis for several nodes to share."""
     port = free_port()
     options = ["--port", str(port), "--bind", "127.0.0.1", "--save", "", "--requirepass", "shared"]
     with Child([find_program("redis-server"), *options], cwd=tmp_path, stdout=subprocess.DEVNULL):
+        eventually(lambda: accepts(port))
         yield f"redis://:shared@127.0.0.1:{port}/0"
 
 

@@ -18,14 +18,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     query = "" if arguments.site is None else f"?site={quote(admin_client.site_name(arguments.site))}"
-    known = admin_client.call(arguments.admin, f"/api/videos{query}").json()
+    known = admin_client.call(arguments, f"/api/videos{query}").json()
     if not (matching := [each for each in known if unquote(each["path"]) == unquote(arguments.video)]):
         raise ViewaheadError(f"the edge knows no video at {arguments.video}: its dashboard lists those that it does")
     if len(sites := sorted({each.get("site") or "*" for each in matching})) > 1:
         raise ViewaheadError(f"the sites {', '.join(sites)} each have {arguments.video}: choose one with --site")
     # A video that was published again is known once for each revision.
     latest = max(matching, key=lambda each: each.get("heard", 0))
-    table = admin_client.call(arguments.admin, f"/api/videos/{latest['id']}/views.csv").content
+    table = admin_client.call(arguments, f"/api/videos/{latest['id']}/views.csv").content
     if not (viewers := len({line.partition(b",")[0] for line in table.splitlines()[1:]})):
         raise ViewaheadError(f"the edge has learned nothing yet of the audience of {arguments.video}")
     write_atomically(arguments.out, table)

@@ -75,6 +75,10 @@ class StartupRanges:
             self.objects.propose(order, size, _TILE_BYTES / size, _UNLIMITED, time.time())
         return order
 
+    def distrust(self) -> None:
+        self.objects.ledger.cache.distrust()
+        self._opened.clear()
+
     def tidy(self, now: float) -> None:
         """Entries expire, or are evicted or purged, while their video stays known."""
         self.objects.tidy(now)

@@ -44,6 +44,8 @@ class Listeners(NamedTuple):
     """More URLs are known."""
     starting: Callable[[ManifestVersion], None]
     """A player has got this version, whose indexes may not be known yet."""
+    distrusted: Callable[[], None] = lambda: None
+    """The cache may have lost anything."""
 
 
 class ManifestTracker:
@@ -273,6 +275,7 @@ class ManifestTracker:
         for video in self.catalogue:
             if video.ledger:
                 video.ledger.cache.distrust()
+        self._listeners.distrusted()
 
     def refresh_side_files(self, video: Video, now: float) -> None:
         version = video.main

@@ -1,13 +1,17 @@
 from contextlib import suppress
 
 import psutil
+import redis
 
 from tests.support.stack import Site, eventually, watchers
 
 VIEW = {8, 9}
+SIGNED = "exp=1700000000~hmac=secret-of-ann/"
 
 
-def test_two_nodes_share_a_worker_and_what_they_learn_and_one_is_lost(origin, start_edge, redis_url):
+def test_two_nodes_share_a_worker_and_what_they_learn_purge_together_and_one_is_lost(
+    origin, start_edge, redis_url, command
+):
     flags = [
         f"--origin={origin.url}",
         f"--redis-url={redis_url}",
@@ -23,12 +27,28 @@ def test_two_nodes_share_a_worker_and_what_they_learn_and_one_is_lost(origin, st
     one.open()
     one.watch(5, VIEW)
     one.await_prefetch("t8-q2-6.m4s")
+
+    for site in (one, other):
+        for name in ("a/1.m4s", f"{SIGNED}1.m4s"):
+            site.get(name)
+    admin = f"--admin={other.edge.admin_url}"
+    nodes = command("purge", f"{one.folder}a/", admin, "--json").json()["nodes"]
+    assert [(each["answered"], each["files"]) for each in nodes] == [(True, 1), (True, 1)]
+    assert [one.get(name).headers["X-Cache"] for name in ("a/1.m4s", f"{SIGNED}1.m4s")] == ["MISS", "HIT"]
+
     one.edge.stop()
+    missed, client = command("purge", one.folder + SIGNED, admin), redis.Redis.from_url(redis_url)
+    assert missed.status == 1
+    assert f"{nodes[1]['node']}: did not answer" in missed.err
+    ((order,),) = (client.lrange(key, 0, -1) for key in client.keys("*orders*"))
+    assert b"secret" not in order
     other.open()
     eventually(lambda: watchers(other) == 1)
     one.edge = start_edge(*flags, state="one", quiet=False)
     one.open()
     eventually(lambda: watchers(one) == 1 and one.edge.admin("/healthz")["status"] == "ok")
+    eventually(lambda: one.get(f"{SIGNED}1.m4s").headers["X-Cache"] == "MISS")
+
     assert other.watch(6, VIEW)[8].headers["X-Cache"] == "MISS"
     eventually(lambda: watchers(one, segment_index=5) == 1)
     serve = psutil.Process(one.edge.child.pid)
