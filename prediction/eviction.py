@@ -9,6 +9,7 @@ so at 1 it would keep no more than it does alone. At 3 the origin is spared only
 
 _EPOCHS_PER_TURNOVER = 4  # so the 32 that are remembered reach eight turnovers back
 _WEIGHT_OF_EPOCHS = 4
+_WARMED = 0xFF  # the epochs that a warmed file is credited with, which count for as long as NGINX's backstop keeps it
 _AWAITED_SECONDS = 5.0  # nearly every prefetch that is used is used sooner
 _BYTES_PER_CELL = 2048  # of cache: some eight cells for each tile that it holds
 _FEWEST_CELLS, _MOST_CELLS = 2**16, 2**25
@@ -29,6 +30,10 @@ class RequestHistory:
 
     def note_requests(self, names: bytes) -> None:
         self._cells[self._cells_of(names)] |= 1
+
+    def note_warmed(self, names: bytes) -> None:
+        """The operator expects an audience for these, so they count as if they had had one lately."""
+        self._cells[self._cells_of(names)] |= _WARMED
 
     def note_stored(self, size: int) -> None:
         """Epochs pass as the cache turns over, however long that takes."""

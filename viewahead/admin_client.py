@@ -51,7 +51,7 @@ def call(arguments: argparse.Namespace, path: str, content: Any = None) -> reque
     if not reply.headers.get("Content-Type", "").startswith(("application/json", "text/csv")):
         raise ViewaheadError(f"{admin} is not an edge's admin listener")
     if not reply.ok and "nodes" not in reply.json():
-        raise ViewaheadError(f"the edge answered {reply.status_code}: {reply.text.strip()[:200]}")
+        raise ViewaheadError(f"the edge answered {reply.status_code}: {str(reply.json().get('error'))[:300]}")
     return reply
 
 

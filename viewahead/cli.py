@@ -25,6 +25,7 @@ COMMANDS = {
     "reload": "Have a running edge read its configuration again, and say whether it took it.",
     "health": "Report whether a running edge's processes are healthy, and exit 1 if not.",
     "export": "Save what a running edge has learned of a video's audience, as head traces.",
+    "warm": "Have a running edge fetch a video before its viewers come, using only spare link.",
     "purge": "Drop what a running edge has cached under a path.",
     "origin": "Serve a folder with a set delay, as an origin to test against.",
 }

@@ -35,7 +35,7 @@ def row(viewers: int, scale: int, room: float, seconds: float, *, with_cap: bool
     """`room` is the link's rate in times what the viewers need."""
     sizes = [size * scale for size in TILE_BYTES]
     documents = {"/v/manifest.mpd": reference_manifest(VIDEO_SECONDS, sizes=sizes)}
-    mbps = room * _need_mbps(documents["/v/manifest.mpd"], sizes, viewers, seconds)
+    mbps = room * need_mbps(documents["/v/manifest.mpd"], sizes, viewers, seconds)
     with ReferenceOrigin(documents, mbps=mbps, sizes=sizes) as origin:
         with peers.plain_nginx(origin.url) as peer:
             plain = play_cold(origin, peer.url, viewers, seconds, _ARRIVAL_SECONDS)
@@ -60,7 +60,7 @@ def row(viewers: int, scale: int, room: float, seconds: float, *, with_cap: bool
     }
 
 
-def _need_mbps(manifest: bytes, sizes: list[int], viewers: int, seconds: float) -> float:
+def need_mbps(manifest: bytes, sizes: list[int], viewers: int, seconds: float) -> float:
     video = read_video(manifest, "http://origin.invalid/manifest.mpd")
     rounds = (each for one in cold_playbacks("", viewers, seconds) for each in one.script.rounds(video.period_at, 0))
     return (

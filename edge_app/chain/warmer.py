@@ -15,6 +15,7 @@ from typing import cast
 import uvloop
 
 from edge_app.chain.messages import Route
+from edge_app.nginx.request_log import SPARE
 from edge_app.node import PRIVATE_SOCKET
 from edge_app.settings.declared import Settings
 from host_system.processes import allow_many_files
@@ -39,13 +40,22 @@ class Warmer:
         self._loop.call_soon(self._close_idle)
         threading.Thread(target=self._loop.run_forever, name="warmer", daemon=True).start()
 
-    def warm(self, route: Route, targets: Iterable[tuple[str, str]], usual_seconds: float, viewer: str = "") -> None:
+    def warm(
+        self,
+        route: Route,
+        targets: Iterable[tuple[str, str]],
+        usual_seconds: float,
+        viewer: str = "",
+        *,
+        is_spare: bool = False,
+    ) -> None:
         """`targets` holds request targets, each with its Range or "". A fetch takes `usual_seconds`.
 
         With the address of a `viewer`, they are checked, fetched and stored as that viewer's requests.
         """
         rest = f" HTTP/1.1\r\nHost: {route.warm_key}\r\nUser-Agent: Viewahead\r\n"
         rest += f"X-Forwarded-For: {viewer}\r\n" if viewer else ""
+        rest += f"X-Viewahead-Spare: {SPARE}\r\n" if is_spare else ""
         requests = [
             f"HEAD {target}{rest}Range: {span}\r\n\r\n".encode() if span else f"HEAD {target}{rest}\r\n".encode()
             for target, span in targets

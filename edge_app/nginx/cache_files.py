@@ -13,6 +13,9 @@ FOLDERS = tuple(f"{number:02x}" for number in range(256))
 SAMPLED_FILES = 1000
 NAMES_SENT_BYTES = 2**16
 """At most, in one message to the supervisor."""
+WARMED_MARK = b"w"
+"""Ends such a message if the files were warmed. Its length tells it from the end of a name."""
+NAME_BYTES = 16
 is_entry = re.compile("[0-9a-f]{32}").fullmatch
 """Whether a file's name is that of a finished entry."""
 _KEY = re.compile(rb"\nKEY: (\S+) (\S*)[^\n]*\n")

@@ -20,6 +20,7 @@ ENDED_FIELD, SECONDS_FIELD, SENT_FIELD, FETCHED_FIELD, NOTE_FIELD, TARGET_FIELD,
 FIELDS = 15
 BUNDLE_PATH = "/_viewahead/segment"
 UNSLICED = "unsliced"
+SPARE = "spare"
 COPY_MARK = "+"  # starts a line that another shard has counted
 
 
@@ -29,7 +30,7 @@ class LineKind(StrEnum):
     BUNDLED = "b"
     """NGINX answered for one tile of a bundle. Status 204 means that the tile failed."""
     WARMED = "w"
-    """NGINX finished a prefetch."""
+    """NGINX finished a prefetch. `connection` is SPARE if it was for a warm."""
     MIRRORED = "a"
     """The app was sent a copy of a request as it began."""
     MANIFEST = "m"
@@ -123,7 +124,8 @@ def nginx_format(kind: LineKind, hides_hints: bool = False, *, is_hit: bool = Fa
     if kind == LineKind.WARMED:  # no hints, so that a prefetch never leads to another
         return (
             rf"{kind}\t$msec\t$request_time\t$status\t$upstream_cache_status\t0\t$sent_http_content_length"
-            r"\t$upstream_response_length\t$unstored\t$request_uri\t$http_range\t-\t-\t$upstream_http_retry_after\t-"
+            r"\t$upstream_response_length\t$unstored\t$request_uri\t$http_range"
+            r"\t-\t$http_x_viewahead_spare\t$upstream_http_retry_after\t-"
         )
     link = "$upstream_http_link" if hides_hints else "$sent_http_link"
     headers = _HINT_HEADERS.format(link=link) if kind == LineKind.SERVED else "-"

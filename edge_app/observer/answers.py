@@ -112,7 +112,24 @@ def forget(observer: Observer, paths: list[Any], learned: bool) -> int:
     return len(videos)
 
 
-_OWN = (figures, over_time, all_videos, videos_within, one_video, forget)
+def start_warm(observer: Observer, identifier: str, target: str, seconds: float | None) -> dict[str, Any] | None:
+    observer.warms.start(identifier, target, seconds)
+    return warm_progress(observer, identifier)
+
+
+def warm_progress(observer: Observer, identifier: str) -> dict[str, Any] | None:
+    if (warm := observer.warms.by_identifier.get(identifier)) is None:
+        return None
+    return warm.progress() | {"held_back": observer.what_holds_back(warm, time.time()) if warm.is_running else None}
+
+
+def stop_warm(observer: Observer, identifier: str) -> dict[str, Any] | None:
+    if warm := observer.warms.by_identifier.get(identifier):
+        warm.end("it was stopped")
+    return warm_progress(observer, identifier)
+
+
+_OWN = (figures, over_time, all_videos, videos_within, one_video, forget, start_warm, warm_progress, stop_warm)
 QUESTIONS: dict[str, Callable[..., Any]] = {
     each.__name__: each for each in (*_OWN, audience.audience_traces, audience.one_viewer)
 }

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from edge_app.nginx import cache_files
 from edge_app.nginx.nginx_config import SLICE_BYTES, cache_key_parts
-from edge_app.nginx.request_log import LineKind, closed_range
+from edge_app.nginx.request_log import SPARE, LineKind, closed_range
 from edge_app.node import Node
 from edge_app.observer.loose_objects import keyed
 from edge_app.observer.progressive.stored_files import first_byte, slice_range
@@ -25,6 +25,13 @@ _LINE = re.compile(
 
 def report_asked_files(site: Node, lines: str) -> None:
     """What the supervisor is not there for, or has no time for, is lost. It then only evicts less well."""
+    _report(site, lines)
+    if (mark := f"\t{SPARE}\t") in lines:
+        warmed = (line for line in lines.split("\n") if line.startswith(LineKind.WARMED) and mark in line)
+        _report(site, "\n".join(warmed), cache_files.WARMED_MARK)
+
+
+def _report(site: Node, lines: str, ending: bytes = b"") -> None:
     if not (names := b"".join(map(cache_files.name_of, keys_read_for(site, lines)))):
         return
     with (
@@ -33,7 +40,7 @@ def report_asked_files(site: Node, lines: str) -> None:
         short_name(site.asked_files_socket) as address,
     ):
         for start in range(0, len(names), cache_files.NAMES_SENT_BYTES):
-            link.sendto(names[start : start + cache_files.NAMES_SENT_BYTES], address)
+            link.sendto(names[start : start + cache_files.NAMES_SENT_BYTES] + ending, address)
 
 
 def keys_read_for(site: Node, lines: str) -> Iterator[str]:

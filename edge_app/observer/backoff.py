@@ -12,7 +12,10 @@ from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from weakref import WeakKeyDictionary
 
+from edge_app.nginx.request_log import Request
+from edge_app.observer.traffic import is_origin_error
 from prediction.admission.gate import SITE, Gate
+from prediction.admission.ledger import Ledger
 from prediction.following.session import ViewerSession
 from prediction.following.video_state import VideoState
 
@@ -27,6 +30,8 @@ _UNSTORED_PAUSE = 30.0
 _LONGEST_RETRY_AFTER = 900.0
 _VANISHED_IN_A_ROW = 48  # two segments
 _SHOWN_SECONDS = 2.0  # after a pause: through the next try, whose outcome is not known yet
+_SELDOM_TRIED_SECONDS = 8.0
+_FAILURE_SECONDS = 2.0  # short, since a live segment that is missing will soon be there
 _MOST_CREDENTIALS = 4096
 _STORED_IF_PREFETCHED = ("Content-Type", "kind", "large", "gateway")
 _UNSTORED = {
@@ -47,13 +52,14 @@ class _Failures:
 
 
 class Backoffs:
-    def __init__(self, gate: Gate, name_of: Callable[[VideoState], str]) -> None:
+    def __init__(self, gate: Gate, name_of: Callable[[Ledger], str | None]) -> None:
+        """`name_of` gives None for a ledger that is not a video's. Its reasons are not logged."""
         self._gate, self._name_of = gate, name_of
         self._failures: dict[tuple[VideoState, str], _Failures] = {}
-        self._shown: WeakKeyDictionary[VideoState, tuple[str, float]] = WeakKeyDictionary()
-        self._redirected_until: WeakKeyDictionary[VideoState, float] = WeakKeyDictionary()
+        self._shown: WeakKeyDictionary[Ledger, tuple[str, float]] = WeakKeyDictionary()
+        self._redirected_until: WeakKeyDictionary[Ledger, float] = WeakKeyDictionary()
 
-    def reason(self, video: VideoState, now: float) -> str | None:
+    def reason(self, video: Ledger, now: float) -> str | None:
         if now < self._redirected_until.get(video, 0.0):
             return _REDIRECTED
         reason, until = self._shown.get(video, ("", 0.0))
@@ -115,9 +121,13 @@ class Backoffs:
         self._gate.pause((video, credential), now + seconds)
         self._show(video, reason, seconds, now)
 
-    def _show(self, video: VideoState, reason: str, seconds: float, now: float) -> None:
-        if self.reason(video, now) is None:
-            log.warning("%s: %s", self._name_of(video), reason)
+    def explain(self, ledger: Ledger, reason: str, seconds: float, now: float) -> None:
+        """For a source without viewers' sessions, whose next try may be long in coming."""
+        self._show(ledger, reason, seconds + _SELDOM_TRIED_SECONDS, now)
+
+    def _show(self, video: Ledger, reason: str, seconds: float, now: float) -> None:
+        if self.reason(video, now) is None and (name := self._name_of(video)):
+            log.warning("%s: %s", name, reason)
         self._shown[video] = reason, now + seconds + _SHOWN_SECONDS
 
 
@@ -149,6 +159,31 @@ def _seconds_in(retry_after: str, now: float) -> float:
     with suppress(ValueError, OverflowError):
         return max(_FIRST_PAUSE, parsedate_to_datetime(retry_after).timestamp() - now)
     return _LONGEST_PAUSE
+
+
+def is_empty(ended: Request) -> bool:
+    return ended.status == 200 and (ended.length == 0 or ended.note == "empty")
+
+
+def came_whole(ended: Request) -> bool:
+    return ended.status in (200, 206) and not is_empty(ended) and not 0 < ended.fetched < ended.length
+
+
+def is_origins_trouble(ended: Request) -> bool:
+    """Whether a prefetch failed for a cause that may pass, and that is not the file's own."""
+    return is_origin_error(ended.status, "CUT" if 0 < ended.fetched < ended.length and ended.status < 300 else "")
+
+
+def problem_of(ended: Request) -> str:
+    """Of a prefetch that did not come whole."""
+    if ended.status >= 300:
+        return f"the origin answers prefetches with {ended.status}"
+    return "the origin sends empty segments" if is_empty(ended) else "the origin cuts its replies short"
+
+
+def why_not_stored(ended: Request) -> tuple[str, float]:
+    """For any prefetch that left nothing in the cache: the reason to show, and the seconds to pause for."""
+    return why_unstored(ended.note) if came_whole(ended) else (f"backing off: {problem_of(ended)}", _FAILURE_SECONDS)
 
 
 def why_unstored(cause: str) -> tuple[str, float]:

@@ -35,9 +35,12 @@ from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.observer.progressive.read_ahead import ReadAhead
 from edge_app.observer.sender import Sender
 from edge_app.observer.shared import SharedParts
+from edge_app.observer.warming.warm import Warm
+from edge_app.observer.warming.warms import Warms
 from edge_app.settings.declared import Settings
 from edge_app.settings.reloaded import update_in_place
 from host_system.errors import ViewaheadError
+from prediction.admission.ledger import Ledger
 from prediction.following.cache_index import WASTED_AFTER_SECONDS
 from prediction.following.engine import Engine, Policy
 from prediction.following.video_state import VideoState
@@ -81,7 +84,8 @@ class Observer:
         self._sender = Sender(node, main, shared.chain, shared.warmer, self.engine)
         self._hints = Hints(settings, self.metrics.counts, gate, self._hinted)
         self._poses = PoseReports(settings, self.engine, self.metrics.counts)
-        self._read_ahead = ReadAhead(node, main, gate, self.manifests, self._activate)
+        self._read_ahead = ReadAhead(node, main, gate, self._backoffs, self.manifests, self._activate)
+        self.warms = Warms(node, main, gate, self.manifests.intake)
         self._follower = Follower(
             settings,
             self.engine,
@@ -202,7 +206,8 @@ class Observer:
         if (sent := self._sender.take(request)) is None:
             return
         is_stored = self._prefetches.take(*sent, request, now)
-        self._read_ahead.on_prefetch(sent[0], request, now, is_stored=is_stored)
+        self._read_ahead.on_prefetch(sent[0], now, is_stored=is_stored)
+        self.warms.on_prefetch(sent[0], request, now, is_stored=is_stored)
         if is_stored and request.status == 206:
             self._startup.on_stored((request.target, request.closed_range))
 
@@ -216,8 +221,8 @@ class Observer:
     def _hinted(self, target: str) -> None:
         """An object that belongs to no video is about to be prefetched."""
 
-    def _name_of(self, state: VideoState) -> str:
-        return video.main.name if (video := self.catalogue.videos.get(state.name)) else state.name
+    def _name_of(self, ledger: Ledger) -> str | None:
+        return next((video.main.name for video in self.catalogue if video.ledger is ledger), None)
 
     def _opened(self, video: Video, version: ManifestVersion, query: str | None) -> None:
         self._follower.active.add(video)
@@ -231,8 +236,12 @@ class Observer:
 
     def reason(self, video: Video, now: float) -> str | None:
         """Why the video is not being prefetched."""
-        backoff = self._backoffs.reason(video.state, now) if video.state else self._read_ahead.reason(video)
+        backoff = self._backoffs.reason(video.ledger, now) if video.ledger else None
         return video.main.obstacle or self._prefetches.rate_limit.reason(now) or backoff or video.refresh_problem
+
+    def what_holds_back(self, warm: Warm, now: float) -> str | None:
+        paused = self._prefetches.rate_limit.reason(now) or self._backoffs.reason(warm.ledger, now)
+        return paused or self.engine.gate.cause
 
     def read_figures(self, now: float) -> dict[str, float]:
         """Brings the metrics up to date, and gives the gauges."""
@@ -248,6 +257,7 @@ class Observer:
         self.engine.forget_idle(now)
         for part in (self.manifests, self.dispatcher, self._sender, self._startup, self._follower, self._read_ahead):
             part.tidy(now)
+        self.warms.tidy(now)
         idle = {video for video in active if now - video.heard > WASTED_AFTER_SECONDS + 2}
         for video in active:
             if ledger := video.ledger:

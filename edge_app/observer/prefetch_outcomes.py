@@ -3,7 +3,15 @@
 from collections.abc import Callable
 
 from edge_app.nginx.request_log import Request
-from edge_app.observer.backoff import Backoffs, RateLimit
+from edge_app.observer.backoff import (
+    Backoffs,
+    RateLimit,
+    came_whole,
+    is_empty,
+    is_origins_trouble,
+    problem_of,
+    why_not_stored,
+)
 from edge_app.observer.live.monitor import LiveMonitor
 from edge_app.observer.manifests.video import Video
 from prediction.admission.candidate import Candidate
@@ -16,7 +24,6 @@ _TOO_MANY_REQUESTS, _UNAVAILABLE = 429, 503
 _REFUSED = (401, 403)
 _NOT_THERE = (204, 403, 404, 412, 416, 425)  # S3 answers 403, and some packagers 412 or 425
 _EMPTY_MARGIN = 0.1  # seconds
-_FAILURE_SECONDS = 2.0  # short, since a live segment that is missing will soon be there
 
 
 class PrefetchOutcomes:
@@ -29,7 +36,7 @@ class PrefetchOutcomes:
 
     def take(self, candidate: Candidate, round_trip: float, request: Request, now: float) -> bool:
         """Gives whether the cache now has the object."""
-        is_whole = request.status in (200, 206) and not _is_empty(request) and not 0 < request.fetched < request.length
+        is_whole = came_whole(request)
         is_stored = is_whole and request.note == "-"
         if isinstance(session := candidate.client, ViewerSession):
             if is_stored:
@@ -41,9 +48,19 @@ class PrefetchOutcomes:
         elif is_stored:
             self._gate.on_prefetch(candidate, request.fetched, request.seconds, round_trip, now)
         else:
-            self._gate.on_failure(candidate, now, is_excused=request.note == "gateway")
-            self._gate.pause(candidate.subject, now + (self._heed_rate_limit(request, now) or _FAILURE_SECONDS))
+            self._not_stored_without_session(candidate, request, now)
         return is_stored
+
+    def _not_stored_without_session(self, candidate: Candidate, request: Request, now: float) -> None:
+        """The client's first scope is paused for what may be one file's fault, and its last for the origin's."""
+        self._gate.on_failure(candidate, now, is_excused=request.note == "gateway")
+        if request.note == "gateway":  # the next try will take that, and be stored
+            return
+        reason, seconds = why_not_stored(request)
+        if limited := self._heed_rate_limit(request, now):
+            reason, seconds = RateLimit.REASON, limited
+        self._gate.pause(candidate.client.scopes[-1 if is_origins_trouble(request) else 0], now + seconds)
+        self._backoffs.explain(candidate.ledger, reason, seconds, now)
 
     def _heed_rate_limit(self, request: Request, now: float) -> float:
         """Gives the seconds for which the origin wants no more, if any."""
@@ -81,7 +98,7 @@ class PrefetchOutcomes:
         is_early = may_be_early and availability.is_newest(tiled, track, segment_index, now, wholly=may_be_token)
         self._gate.on_failure(candidate, now, is_excused=is_early)
         if is_early:
-            if _is_empty(request) and not availability.written_in_place:
+            if is_empty(request) and not availability.written_in_place:
                 availability.came_unfinished(_EMPTY_MARGIN)
             retry_at = availability.came_too_early(tiled, track, segment_index, request.ended - request.seconds, now)
             self._engine.replan(state, retry_at)
@@ -91,10 +108,4 @@ class PrefetchOutcomes:
             backoffs.credential_refused(state, credential, request.status, now)
             self._engine.replan(state, now)  # other viewers were counting on that prefetch
         else:
-            problem = "sends empty segments" if _is_empty(request) else "cuts its replies short"
-            problem = problem if request.status < 300 else f"answers prefetches with {request.status}"
-            backoffs.prefetch_failed(state, credential, f"the origin {problem}", now)
-
-
-def _is_empty(request: Request) -> bool:
-    return request.status == 200 and (request.length == 0 or request.note == "empty")
+            backoffs.prefetch_failed(state, credential, problem_of(request), now)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from edge_app.chain import broker
 from edge_app.chain.messages import Route, pack
 from edge_app.chain.warmer import Warmer
-from edge_app.nginx.request_log import Request
+from edge_app.nginx.request_log import SPARE, Request
 from edge_app.node import Node, request_for
 from edge_app.observer.background import MainThread
 from edge_app.observer.chain_client import ChainClient
@@ -35,7 +35,8 @@ class Sender:
     def __init__(self, node: Node, main: MainThread, chain: ChainClient, warmer: Warmer, engine: Engine) -> None:
         self._chain, self._gate, self._delay = chain, engine.gate, engine.delay
         self._main, self._warmer = main, warmer
-        self._sent: dict[Order, tuple[Candidate, float]] = {}
+        self._sent: dict[tuple[Order, bool], tuple[Candidate, float]] = {}
+        """A warm and a viewer may order the same file, so the key says whether it is spare."""
         self.configure(node)
 
     def configure(self, node: Node) -> None:
@@ -45,18 +46,22 @@ class Sender:
 
     def send(self, now: float) -> None:
         """A worker sends them, unless they cannot wait for one. No URL that may hold a token goes through Redis."""
-        here, by_worker, clock = list[Order](), list[Order](), time.monotonic()
+        here, spare, by_worker, clock = list[Order](), list[Order](), list[Order](), time.monotonic()
         for candidate in self._gate.release(now):
             if (order := _order_for(candidate)) is None:
                 self._gate.on_prefetch(candidate, 0, 0.0, 0.0, now)  # it is on another server
                 continue
-            self._sent[order] = candidate, clock
+            self._sent[order, candidate.is_spare] = candidate, clock
             if isinstance(candidate.subject, HintedOrder):
                 self._warmer.warm(self._own_route, [order], self._delay.usual_worst, candidate.subject.address)
+            elif candidate.is_spare:
+                spare.append(order)
             else:
                 (here if candidate.is_pressing or may_hold_credentials(order[0]) else by_worker).append(order)
         if here:
             self._warm_here(here)
+        if spare:
+            self._warmer.warm(self._own_route, spare, self._delay.usual_worst, is_spare=True)
         if by_worker:
             message = pack((self._workers_route, by_worker, self._delay.usual_worst))
             instead = partial(self._warm_here, by_worker)
@@ -67,7 +72,7 @@ class Sender:
 
     def take(self, ended: Request) -> tuple[Candidate, float] | None:
         """The prefetch that this line is of, and the seconds since it was sent."""
-        sent = self._sent.pop((ended.target, ended.closed_range), None)
+        sent = self._sent.pop(((ended.target, ended.closed_range), ended.connection == SPARE), None)
         return None if sent is None else (sent[0], time.monotonic() - sent[1])
 
     def tidy(self, now: float) -> None:

@@ -95,7 +95,7 @@ class _Inbox:
         self._file, self._socket = file, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._inode: int | None = None
 
-    def receive(self, seconds: float) -> bytes:
+    def receive(self, seconds: float) -> list[bytes]:
         """All that is waiting, or else what comes first within this time."""
         with suppress(OSError):  # the disk may be full, or the folder gone
             if not self._file.exists() or self._file.stat().st_ino != self._inode:
@@ -104,9 +104,9 @@ class _Inbox:
         self._socket.settimeout(seconds)
         with suppress(BlockingIOError, TimeoutError):
             while True:
-                names.append(self._socket.recv(cache_files.NAMES_SENT_BYTES))
+                names.append(self._socket.recv(cache_files.NAMES_SENT_BYTES + len(cache_files.WARMED_MARK)))
                 self._socket.setblocking(False)
-        return b"".join(names)
+        return names
 
     def _bind(self) -> None:
         self.close()
@@ -131,7 +131,7 @@ def _keep_evicting(current: Callable[[], Node], stopped: threading.Event) -> Non
     while not stopped.is_set():
         if (size := current().settings.cache_size) != evictor.history.cache_bytes:
             evictor, due = Evictor(node.cache, size), 0.0
-        evictor.history.note_requests(inbox.receive(_LOOK_SECONDS if due else 0))
+        _note(evictor.history, inbox.receive(_LOOK_SECONDS if due else 0))
         began = time.thread_time()
         try:
             if time.monotonic() > due or disk_space.room(node.cache) < 1:
@@ -139,6 +139,14 @@ def _keep_evicting(current: Callable[[], Node], stopped: threading.Event) -> Non
         except OSError:  # the folder has been deleted, and is about to be made again
             due = time.monotonic()
     inbox.close()
+
+
+def _note(history: RequestHistory, messages: list[bytes]) -> None:
+    for names in messages:
+        if len(names) % cache_files.NAME_BYTES:
+            history.note_warmed(names.removesuffix(cache_files.WARMED_MARK))
+        else:
+            history.note_requests(names)
 
 
 def make_room_to_write(state: Path) -> None:

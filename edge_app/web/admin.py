@@ -2,6 +2,8 @@
 
 import hmac
 import ipaddress
+import math
+import re
 import time
 from contextlib import suppress
 from typing import Any
@@ -15,18 +17,19 @@ from edge_app.monitoring.disk import read_disk
 from edge_app.monitoring.observer_poll import Answer, ObserverPoll
 from edge_app.monitoring.verdict import verdict
 from edge_app.monitoring.viewport_stream_sessions import SessionRegistry
-from edge_app.node import Node
+from edge_app.node import EDGE, Node, request_for
 from edge_app.path_choice import PathChoice
 from edge_app.settings.values import ANY_HOST, site_host
 from edge_app.supervisor.health import read_health
 from edge_app.supervisor.readiness import is_ready
-from edge_app.web import admin_arguments, purging
+from edge_app.web import admin_arguments, purging, warming
 from edge_app.web.admin_arguments import takes
 from edge_app.web.fleet import Fleet
 from edge_app.web.prometheus import Exposition, RisingTotals
 from host_system.errors import ViewaheadError
 
 RANGES = {"5m": 300, "1h": 3600, "6h": 21_600, "1d": 86_400}
+_TARGET = re.compile(r"/[!-~]{0,4000}")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -135,7 +138,40 @@ def admin_app(node: Node, rising: RisingTotals | None = None, fleet: Fleet | Non
         result = purging.purge(nodes, site, PathChoice.of(prefix), forget=wanted.get("forget", False))
         return jsonify(result), 503 if result["error"] else 200
 
+    @app.post("/api/warm")
+    def start_warm() -> tuple[Response, int]:
+        wanted = admin_arguments.json_object(path=str, seconds=float, site=str)
+        path, seconds = wanted.get("path", ""), wanted.get("seconds")
+        if not _TARGET.fullmatch(path) or not request_for((EDGE + path, None)):
+            abort(400, 'send {"path": "/concert/manifest.mpd"}, percent-encoded and without ".."')
+        if seconds is not None and not 0 < seconds < math.inf:
+            abort(400, "seconds must be above 0")
+        report = warming.start(nodes, _site_of(node, wanted.get("site"), path).site, path, seconds)
+        return jsonify(report), 503 if report["error"] else 202
+
+    @app.get("/api/warm/<identifier>")
+    def warm(identifier: str) -> tuple[Response, int]:
+        return _about_warm(warming.progress(nodes, identifier))
+
+    @app.post("/api/warm/<identifier>/stop")
+    def stop_warm(identifier: str) -> tuple[Response, int]:
+        admin_arguments.json_object()
+        return _about_warm(warming.stop(nodes, identifier))
+
     return app
+
+
+def _about_warm(report: dict[str, Any]) -> tuple[Response, int]:
+    if report["error"] or any(each["known"] for each in report["nodes"]):
+        return jsonify(report), 200
+    return jsonify(report | {"error": "this warm is not known, or no longer"}), 404
+
+
+def _site_of(node: Node, name: str | None, path: str) -> Node:
+    first, *others = _sites_named(node, name)
+    if others:
+        abort(400, f"name the site: this node has {', '.join(site.site or ANY_HOST for site in (first, *others))}")
+    return first
 
 
 def _chosen_span() -> int:

@@ -8,7 +8,7 @@ from flask import abort, current_app, request
 
 View = TypeVar("View", bound=Callable[..., Any])
 
-_TYPE_NAMES = {str: "a string", bool: "true or false"}
+_TYPE_NAMES = {str: "a string", bool: "true or false", float: "a number"}
 
 
 def takes(*names: str) -> Callable[[View], View]:
@@ -39,7 +39,8 @@ def json_object(**types: type) -> dict[str, Any]:
     if not request.is_json:  # a page on another site cannot send JSON here
         abort(415, "send JSON, with Content-Type: application/json")
     try:
-        pairs = json.loads(request.get_data(), object_pairs_hook=tuple)  # a dictionary would hide a repeated key
+        # A dictionary would hide a repeated key.
+        pairs = json.loads(request.get_data(), object_pairs_hook=tuple, parse_int=float)
     except (ValueError, RecursionError):
         abort(400, "the body is not valid JSON")
     if not isinstance(pairs, tuple):

@@ -12,11 +12,12 @@ from edge_app.web.fleet import Fleet
 from edge_app.web.prometheus import RisingTotals
 from edge_app.web.purging import purge_here
 from edge_app.web.relay import relay_for_sites
+from edge_app.web.warming import warm_here
 
 
 class Application:
     def __init__(self, node: Node) -> None:
-        self.fleet = Fleet(node, {"purge": self._purge})
+        self.fleet = Fleet(node, {"purge": self._purge, "warm": self._warm})
         self._private_port, self._rising = node.settings.app_listen.port, RisingTotals()
         self._reloaded, self._reloading = ReloadedSettings(node), threading.Lock()
         self._serve(node)
@@ -37,6 +38,9 @@ class Application:
 
     def _purge(self, **arguments: Any) -> dict[str, Any]:
         return purge_here(self._follow_reloads(), self._drop_copies, **arguments)
+
+    def _warm(self, **arguments: Any) -> dict[str, Any]:
+        return warm_here(self._follow_reloads(), **arguments)
 
     def _drop_copies(self) -> None:
         """A new relay has no copies of manifests, and a fetch that is under way cannot leave one there."""

@@ -39,3 +39,5 @@ class Candidate:
     """Whether it must be paid for out of what viewers have earned so far."""
     is_pressing: bool = False
     """Whether it cannot wait for a worker."""
+    is_spare: bool = False
+    """Whether no viewer is waiting for it. It gets only the room that the others leave, and is outside the budget."""

@@ -4,6 +4,8 @@ A candidate must be missing from the cache, of a client that is not paused and h
 budget's price. A long shot must also fit what is left of the budget. It then waits for room in the window and under the
 cap. The most valuable goes first, so as room shrinks the price of getting in rises, and the least likely bytes are the
 ones that run out of time.
+
+A spare candidate comes last and has no price. It has a window of its own, which yields to the viewers' one.
 """
 
 import heapq
@@ -35,6 +37,7 @@ _NOTICEABLE = 0.02  # the share of bytes turned away, from which the operator is
 _PRICE_MEMORY = 4  # sweeps
 _LARGEST_SURPRISE = 4
 _MOST_WAITING = 50_000
+_ROUNDING_BYTES = 1e-3
 
 
 class _Waiting(NamedTuple):
@@ -52,6 +55,7 @@ class _Sent(NamedTuple):
 class Gate:
     def __init__(self, overfetch: float, origin_bytes_per_second: float = math.inf) -> None:
         self.budget, self.cap, self.window = Budget(overfetch), Cap(origin_bytes_per_second), Window()
+        self._spare_window = Window(yields_to=self.window)
         self.shed = 0
         """Candidates that ran out of time while they waited for room."""
         self._pauses: dict[Hashable, float] = {}
@@ -61,7 +65,9 @@ class Gate:
         self._released = -1
         """The order of the last candidate that `release` has seen."""
         self._sent: dict[Candidate, _Sent] = {}
-        self._under_way = self._usual_seconds = 0.0
+        self._under_way = {False: 0.0, True: 0.0}
+        """Bytes, by whether they are spare."""
+        self._usual_seconds = 0.0
         self._admitted_bytes = self._shed_bytes = 0.0
         self._lowest_values = deque([math.inf], maxlen=_PRICE_MEMORY)
         """Of the candidates admitted since each of the last sweeps."""
@@ -97,7 +103,7 @@ class Gate:
         for each in candidates:
             if each.entry.held >> each.track & 1:
                 continue
-            if each.value < price or len(self._queue) >= _MOST_WAITING:
+            if (each.value < price and not each.is_spare) or len(self._queue) >= _MOST_WAITING:
                 each.ledger.refused += 1
             else:
                 self._latest[each.entry, each.track] = each
@@ -128,7 +134,9 @@ class Gate:
         """When time alone may make room for a candidate that waits."""
         if not self._queue or self._now is None:
             return math.inf
-        due = min(each for each in (self.cap.has_room_at, self.window.rests_until, math.inf) if each > self._time)
+        first = self._queue[0].candidate
+        times = self.cap.has_room_at(is_spare=first.is_spare), self._window_of(first).rests_until, math.inf
+        due = min(each for each in times if each > self._time)
         return self._now + max(1e-3, min(due - self._time, _SWEEP_SECONDS))
 
     def _is_wanted(self, candidate: Candidate, now: float) -> bool:
@@ -143,10 +151,20 @@ class Gate:
     def affords(self, candidate: Candidate) -> bool:
         return not candidate.is_long_shot or self.budget.affords(candidate.size)
 
+    def _window_of(self, candidate: Candidate) -> Window:
+        return self._spare_window if candidate.is_spare else self.window
+
+    def _has_spare_room(self, size: float) -> bool:
+        if self.share < 1 or self._time < self.cap.has_room_at(is_spare=True):
+            return False
+        return self._spare_window.has_room(self._under_way[True], size, self._time)
+
     def _has_room(self, candidate: Candidate) -> bool:
-        if self._time < self.cap.has_room_at:
+        if candidate.is_spare:
+            return self._has_spare_room(candidate.size)
+        if self._time < self.cap.has_room_at():
             self._is_capped = True
-        elif not self.window.has_room(self._under_way, candidate.size, self._time):
+        elif not self.window.has_room(self._under_way[False], candidate.size, self._time):
             self._is_capped = False
         else:
             return True
@@ -155,19 +173,21 @@ class Gate:
     def _admit(self, candidate: Candidate) -> None:
         entry, size = candidate.entry, candidate.size
         entry.held |= 1 << candidate.track
+        self.cap.draw(size, self._time, is_spare=candidate.is_spare)
+        self._under_way[candidate.is_spare] += size
+        self._sent[candidate] = _Sent(self._time, self._under_way[candidate.is_spare])
+        if candidate.is_spare:
+            return
         entry.charges[candidate.track] = candidate.client.accounts, size
         for account in candidate.client.accounts:
             account.balance -= size
         candidate.ledger.counters.prefetches_issued += 1
         self.budget.spend(size)  # at once, so that the price rises within a burst
-        self.cap.draw(size, self._time)
         self._admitted_bytes += size
         self._lowest_values[-1] = min(self._lowest_values[-1], candidate.value)
-        self._under_way += size
-        self._sent[candidate] = _Sent(self._time, self._under_way)
 
     def _shed(self, candidate: Candidate) -> None:
-        if self._latest.get((candidate.entry, candidate.track)) is candidate:
+        if self._latest.get((candidate.entry, candidate.track)) is candidate and not candidate.is_spare:
             self.shed += 1
             candidate.ledger.refused += 1
             self._shed_bytes += candidate.size
@@ -177,7 +197,8 @@ class Gate:
             del self._latest[key]
 
     def _sweep(self, now: float) -> None:
-        self.window.advance(self._time - self._swept)
+        for window in (self.window, self._spare_window):
+            window.advance(self._time - self._swept)
         kept = math.exp((self._swept - self._time) / _SHARE_MEMORY_SECONDS)
         self._swept = self._time
         self._shed_bytes = kept * self._shed_bytes if self._shed_bytes > 1000 else 0.0
@@ -194,7 +215,8 @@ class Gate:
         heapq.heapify(self._queue)
         oldest = self._time - _LOST_AFTER_SECONDS - 3 * self._usual_seconds
         self._sent = {candidate: sent for candidate, sent in self._sent.items() if sent.time > oldest}
-        self._under_way = sum(candidate.size for candidate in self._sent)
+        for is_spare in self._under_way:
+            self._under_way[is_spare] = sum(each.size for each in self._sent if each.is_spare == is_spare)
 
     def on_prefetch(self, candidate: Candidate, fetched: int, seconds: float, round_trip: float, now: float) -> None:
         """A prefetch has ended well, `round_trip` seconds after its release. NGINX took `seconds` of those.
@@ -202,11 +224,14 @@ class Gate:
         With nothing `fetched`, the cache had the object already.
         """
         under_way = self._end(candidate, now)
-        self.cap.draw(fetched - candidate.size, self._time)
+        self.cap.draw(fetched - candidate.size, self._time, is_spare=candidate.is_spare)
         if not fetched:
             self._pay_back(candidate.entry, candidate.track)
             return
         self._usual_seconds += (seconds - self._usual_seconds) / 8
+        if candidate.is_spare:
+            self._spare_window.note(fetched, seconds, round_trip - seconds, under_way, candidate.value, self._time)
+            return
         self.window.note(fetched, seconds, round_trip - seconds, under_way, self.price, self._time)
         if charge := candidate.entry.charges.get(candidate.track):
             candidate.entry.charges[candidate.track] = charge[0], max(fetched, charge[1])
@@ -219,7 +244,7 @@ class Gate:
     def on_failure(self, candidate: Candidate, now: float, *, is_excused: bool) -> None:
         """A prefetch brought nothing, so it may be proposed again. Unless excused, it counts and stays charged."""
         self._end(candidate, now)
-        self.cap.draw(-candidate.size, self._time)
+        self.cap.draw(-candidate.size, self._time, is_spare=candidate.is_spare)
         entry, bit = candidate.entry, 1 << candidate.track
         if not (entry.asked | entry.awaited) & bit:
             entry.held &= ~bit
@@ -232,10 +257,12 @@ class Gate:
         """Gives the bytes that were under way when it was sent."""
         if now != self._now:
             self.advance(now)
-        self.budget.spend(-candidate.size)
+        if not candidate.is_spare:
+            self.budget.spend(-candidate.size)
         if (sent := self._sent.pop(candidate, None)) is None:
             return 0.0
-        self._under_way = self._under_way - candidate.size if self._sent else 0.0
+        left = self._under_way[candidate.is_spare] - candidate.size
+        self._under_way[candidate.is_spare] = left if left > _ROUNDING_BYTES else 0.0
         return sent.under_way
 
     def on_replies(self, ledger: Ledger, entry: Entry, sizes: Mapping[int, int], *, hit: bool, fetched: int) -> int:
@@ -260,7 +287,8 @@ class Gate:
         self.cap.draw(size, self._time)
 
     def on_viewer_behind(self) -> None:
-        self.window.note_viewer_behind(self._time)
+        for window in (self.window, self._spare_window):
+            window.note_viewer_behind(self._time)
 
     @property
     def price(self) -> float:

@@ -12,6 +12,7 @@ _TARGET_SECONDS, _TARGET_SHARE = 0.025, 0.3
 # A prefetch that is used replaces a miss on the link. So its target is multiplied by the price, up to this: the
 # surer the prefetches that still get in, the longer the queue that it takes to stop them.
 _HIGHEST_PRICE = 6.0
+_SPARE_TARGET_SHARE = 0.3  # of those targets: spare traffic has yielded well before viewers' prefetches must
 _JITTERS = 1.5  # by which the mean time of an uneven origin exceeds its shortest
 _JITTER_MEMORY = 32  # fetches
 _NODE_JITTER_SECONDS = 0.04  # by which the way to NGINX, and back through its log, varies on a node that keeps up
@@ -46,7 +47,9 @@ class _UsualTime:
 class Window:
     """Times are on a clock that never goes back."""
 
-    def __init__(self) -> None:
+    def __init__(self, yields_to: "Window | None" = None) -> None:
+        """One that yields to another bears a shorter queue. They share what they know of the time without any."""
+        self._target_share = _SPARE_TARGET_SHARE if yields_to else 1.0
         self.bytes: float = _FIRST_BYTES
         self.rests_until = -math.inf
         """Not even one prefetch is to be sent before then."""
@@ -57,7 +60,7 @@ class Window:
         self._largest: float = _FIRST_BYTES
         self._shortest = self._unsampled_seconds = 0.0
         self._has_met_queue = False
-        self._usual: dict[int, _UsualTime] = {}
+        self._usual: dict[int, _UsualTime] = yields_to._usual if yields_to else {}
         self._shortest_on_node = math.inf
         self._own_delay = 0.0
         """What the origin adds by itself: it has moved away, or answers only some requests from a cache of its own."""
@@ -97,7 +100,8 @@ class Window:
         self._shortest_on_node = min(self._shortest_on_node, on_node)
         node_queue = max(0.0, on_node - self._shortest_on_node - _NODE_JITTER_SECONDS)
         link_target = max(_TARGET_SECONDS, _TARGET_SHARE * usual.shortest) * min(max(1.0, price), _HIGHEST_PRICE)
-        link_load, node_load = link_queue / (link_target + _JITTERS * usual.jitter), node_queue / _TARGET_SECONDS
+        link_load = link_queue / (self._target_share * link_target + _JITTERS * usual.jitter)
+        node_load = node_queue / (self._target_share * _TARGET_SECONDS)
         off_target = max(-1.0, 1 - link_load - node_load)
         self._shortest, self._unsampled_seconds = usual.shortest, 0.0
         if off_target < 0:

@@ -23,6 +23,9 @@ from host_system.errors import ViewaheadError
 from tiled_dash.hls.text import is_media_playlist
 from tiled_dash.mpd.xml import MAX_MANIFEST_BYTES
 
+NO_VIEWER = "warm"
+"""In place of a client, for a manifest that nobody is about to play."""
+
 _INDEX_RETRY_SECONDS = 10.0
 _REFETCH_SECONDS = 0.5
 _LONGEST_READING = 30.0  # seconds, with the indexes
@@ -104,7 +107,7 @@ class ManifestIntake:
         self.discard(inbox_name)
 
     def on_derived(self, version: ManifestVersion, client: str) -> None:
-        """A version was made from another's text."""
+        """A version was read elsewhere, or made from another's text."""
         self._take(client, version)
 
     def discard(self, inbox_name: str) -> None:
@@ -205,7 +208,8 @@ class ManifestIntake:
             self._on_read(version, client)
         elif version.path not in self._readings and version.target not in self._unindexed:
             self._readings[version.path] = _Reading(time.time())
-            self._on_starting(version)
+            if client != NO_VIEWER:
+                self._on_starting(version)
             fetch = partial(with_fetched_indexes, self._listener, version)
             self._fetching.run(fetch, partial(self._indexed, version, client))
 

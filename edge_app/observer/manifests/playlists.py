@@ -42,7 +42,6 @@ class PlaylistIntake:
 
     def __init__(self, node: Node, main: MainThread, catalogue: Catalogue, on_read: _Taker) -> None:
         self._node, self._catalogue, self._on_read = node, catalogue, on_read
-        self._listener = PrivateListener(node)
         # Apart, so that a slow origin never delays the reading of an update.
         self._reading = Background(main, "reading-playlists")
         self._fetching = Background(main, "fetching-playlists", 4)
@@ -121,21 +120,9 @@ class PlaylistIntake:
                 self._opened.pop(target, None)
             self._on_read(version, client)
 
-        self._run(self._fetching, stated.path, partial(self._with_fetched, stated, served), take, client)
-
-    def _with_fetched(self, stated: ManifestVersion, served: Mapping[str, bytes]) -> ManifestVersion:
-        missing = [target for target in stated.playlist_targets if target not in served]
-        with ThreadPoolExecutor(_AT_ONCE) as pool:
-            return stated.with_playlists({**dict(zip(missing, pool.map(self._fetch, missing), strict=True)), **served})
-
-    def _fetch(self, target: str) -> bytes:
-        """Empty if it cannot be had without a viewer's credentials. It is then read when a viewer fetches it."""
-        with suppress(ViewaheadError):
-            if request_for((EDGE + target, None)):
-                status, _, body = self._listener.fetch(target, MAX_MANIFEST_BYTES, {"User-Agent": "Viewahead"})
-                if status == 200 and hls.is_media_playlist(body):
-                    return point_at_edge(body, self._node.origin)
-        return b""
+        self._run(
+            self._fetching, stated.path, partial(with_fetched_playlists, self._node, stated, served), take, client
+        )
 
     def _must_wait(self, path: str, key: tuple[str, str], again: Callable[[], None]) -> bool:
         if (waiting := self._waiting.get(path)) is not None and len(waiting) < _MOST_WAITING:
@@ -157,6 +144,24 @@ class PlaylistIntake:
     def tidy(self) -> None:
         if not self.busy:
             self._waiting.clear()  # of a job that failed
+
+
+def with_fetched_playlists(node: Node, stated: ManifestVersion, served: Mapping[str, bytes]) -> ManifestVersion:
+    """Those that are not among the `served` are fetched."""
+    missing = [target for target in stated.playlist_targets if target not in served]
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        fetched = dict(zip(missing, pool.map(partial(_fetch, node), missing), strict=True))
+    return stated.with_playlists({**fetched, **served})
+
+
+def _fetch(node: Node, target: str) -> bytes:
+    """Empty if it cannot be had without a viewer's credentials. It is then read when a viewer fetches it."""
+    with suppress(ViewaheadError):
+        if request_for((EDGE + target, None)):
+            status, _, body = PrivateListener(node).fetch(target, MAX_MANIFEST_BYTES, {"User-Agent": "Viewahead"})
+            if status == 200 and hls.is_media_playlist(body):
+                return point_at_edge(body, node.origin)
+    return b""
 
 
 def _offer_the_same(stated: ManifestVersion, known: ManifestVersion) -> bool:

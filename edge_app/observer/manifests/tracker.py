@@ -16,7 +16,7 @@ from edge_app.observer.manifests.alignment import align
 from edge_app.observer.manifests.catalogue import Catalogue
 from edge_app.observer.manifests.changes import Verdict
 from edge_app.observer.manifests.directory import ManifestDirectory
-from edge_app.observer.manifests.intake import ManifestIntake
+from edge_app.observer.manifests.intake import NO_VIEWER, ManifestIntake
 from edge_app.observer.manifests.other_bases import OtherBases
 from edge_app.observer.manifests.side_files import SideFiles, load_side_files
 from edge_app.observer.manifests.version import ManifestVersion
@@ -109,7 +109,7 @@ class ManifestTracker:
             self._replace(video, version, client)
         elif video:
             lineage = self._take_version(video, version, client, now)
-            self._opened(video, lineage, version)
+            self._opened(video, lineage, version, client)
             if verdict is not Verdict.SAME:
                 self._doubts[video] = version, verdict
                 self._settle_doubts()
@@ -126,7 +126,7 @@ class ManifestTracker:
     def _start(self, version: ManifestVersion, client: str) -> None:
         video = self._add(version.identifier(self._node.namespace), version, client)
         self._save(video)
-        self._opened(video, video.lineages[version.signature], version)
+        self._opened(video, video.lineages[version.signature], version, client)
 
     def add_progressive(self, path: str) -> Video:
         """It is not stored, since nothing is learned of it."""
@@ -215,11 +215,13 @@ class ManifestTracker:
     def _seen_again(self, video: Video, lineage: Lineage, target: str, client: str) -> None:
         lineage.received = time.time()
         video.bind(target, lineage, client)
-        self._opened(video, lineage, lineage.version)
+        self._opened(video, lineage, lineage.version, client)
 
-    def _opened(self, video: Video, lineage: Lineage, served: ManifestVersion) -> None:
+    def _opened(self, video: Video, lineage: Lineage, served: ManifestVersion, client: str) -> None:
         """`served` is what the player got, which may have another token than the version that stands for it."""
         video.heard = time.time()
+        if client == NO_VIEWER:
+            return
         self._listeners.starting(served)
         self.refresh_side_files(video, video.heard)
         # A multivariant playlist does not tell which token its viewer's media playlists will have.

@@ -12,7 +12,7 @@ from edge_app.nginx.nginx_config import SLICE_BYTES
 from edge_app.nginx.request_log import LineKind, Request
 from edge_app.node import Node
 from edge_app.observer.background import MainThread
-from edge_app.observer.backoff import why_unstored
+from edge_app.observer.backoff import Backoffs, why_unstored
 from edge_app.observer.loose_objects import Payer
 from edge_app.observer.manifests.tracker import ManifestTracker
 from edge_app.observer.manifests.video import Video
@@ -28,8 +28,6 @@ from prediction.planning.planner import value_of
 _FURTHEST_CHANCE = 0.8  # that the last slice ahead is read. Nearer ones are surer, and so go first
 _RANGES_WAITED, _LOG_SECONDS = 3, 0.1  # times as long as the last range took, and the time for a line to be read
 _WATCHING_SECONDS = 10.0
-_FAILURE_SECONDS = 3.0
-_SHOWN_SECONDS = 10.0  # after a pause: through the next try
 _STORABLE = ("-", "large", "gateway")
 _OWN_AGENT = " Viewahead"
 _UNSLICED = "unsliced: this NGINX has no slice module, without which a progressive file is not read ahead"
@@ -51,14 +49,19 @@ class _Reading(NamedTuple):
 
 class ReadAhead:
     def __init__(
-        self, node: Node, main: MainThread, gate: Gate, manifests: ManifestTracker, on_active: Callable[[Video], None]
+        self,
+        node: Node,
+        main: MainThread,
+        gate: Gate,
+        backoffs: Backoffs,
+        manifests: ManifestTracker,
+        on_active: Callable[[Video], None],
     ) -> None:
         self._settings, self._gate, self._manifests, self._on_active = node.settings, gate, manifests, on_active
-        self._files = StoredFiles(node, main)
+        self._backoffs, self._files = backoffs, StoredFiles(node, main)
         self._readers: dict[str, Reader] = {}
         self._put_off: dict[Place, tuple[float, _Reading]] = {}
         self._watching: dict[tuple[Video, str], float] = {}
-        self._reasons: dict[Video, tuple[str, float]] = {}
 
     def on_fetched(self, fetch: Request, now: float) -> None:
         """For each request to the origin. These are the only sign of a viewer whose one long range is under way."""
@@ -94,9 +97,9 @@ class ReadAhead:
         video.metrics.note(request, (request.seconds,), request.sent)
         self._count(_ledger_of(video), file, reader, place, request, now)
         if request.note not in _STORABLE:
-            self._show(video, *why_unstored(request.note), now)
+            self._backoffs.explain(_ledger_of(video), *why_unstored(request.note), now)
         elif file and not file.can_be_sliced:
-            self._show(video, _UNSLICED, 0.0, now)
+            self._backoffs.explain(_ledger_of(video), _UNSLICED, 0.0, now)
         elif file and place.cursor.is_playing and not file.is_changing(now) and self._settings.predictor != "none":
             self._read_ahead(_Reading(_ledger_of(video), file, reader, place, request.target), now)
 
@@ -179,28 +182,11 @@ class ReadAhead:
             candidates.append(Candidate(payer, ledger, entry, 0, size, value, AHEAD_SECONDS, order, is_pressing=True))
         self._gate.propose(candidates, now)
 
-    def on_prefetch(self, candidate: Candidate, ended: Request, now: float, *, is_stored: bool) -> None:
-        """A failure holds back only the URL, with its token."""
-        if not isinstance(order := candidate.subject, _SliceOrder) or ended.note == "gateway":
-            return
-        if is_stored:
-            if slice_number(order.byte_range) == 0 and (file := self._files.get(order.target)):
-                self._files.on_first_slice(file, now)
-            return
-        reason, seconds = f"backing off: the origin answers prefetches with {ended.status}", _FAILURE_SECONDS
-        if ended.status < 300:
-            cut = "backing off: the origin cuts its replies short", _FAILURE_SECONDS
-            reason, seconds = cut if ended.note == "-" else why_unstored(ended.note)
-        self._gate.pause(order.target, now + seconds)
-        if video := self._manifests.catalogue.progressive_at(order.target.partition("?")[0]):
-            self._show(video, reason, seconds, now)
-
-    def _show(self, video: Video, reason: str, seconds: float, now: float) -> None:
-        self._reasons[video] = reason, now + seconds + _SHOWN_SECONDS
-
-    def reason(self, video: Video) -> str | None:
-        """Why the file is not being read ahead."""
-        return self._reasons[video][0] if video in self._reasons else None
+    def on_prefetch(self, candidate: Candidate, now: float, *, is_stored: bool) -> None:
+        order = candidate.subject
+        is_first_slice = is_stored and isinstance(order, _SliceOrder) and slice_number(order.byte_range) == 0
+        if is_first_slice and (file := self._files.get(order.target)):
+            self._files.on_first_slice(file, now)
 
     def viewers(self) -> Counter[str]:
         """By video."""
@@ -210,7 +196,6 @@ class ReadAhead:
         self._files.tidy(now)
         self._readers = {client: each for client, each in self._readers.items() if not each.is_gone(now)}
         self._watching = {key: when for key, when in self._watching.items() if now - when < _WATCHING_SECONDS}
-        self._reasons = {video: each for video, each in self._reasons.items() if now < each[1]}
 
 
 def _ledger_of(video: Video) -> Ledger:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from edge_app.nginx.request_log import BUNDLE_PATH, COPY_MARK, NOTE_FIELD, TARGET_FIELD, LineKind, unescaped
+from edge_app.nginx.request_log import BUNDLE_PATH, COPY_MARK, NOTE_FIELD, SPARE, TARGET_FIELD, LineKind, unescaped
 from edge_app.node import Node
 from edge_app.observer.log_tail import LogTail
 from edge_app.observer.shards.claims import ClaimTable, Scope
@@ -17,6 +17,7 @@ from edge_app.observer.shards.sessions import ReportingSessions
 
 _NOT_OF_SEGMENTS = {LineKind.MANIFEST, LineKind.DIRECT, LineKind.REPLIED, LineKind.REPORTED}
 _UNCLAIMED_SHARD = 0  # one for all, so that a hint and the request that it foretells meet, in whatever folders
+_WARMING_SHARD, _OF_A_WARM = 0, f"\t{SPARE}\t"
 _EARLY_SECONDS, _MOST_EARLY = 3.0, 8192
 _BUSY_POLL_SECONDS, _RESTING_SECONDS = 0.003, 5.0
 _MOST_NEW_MANIFESTS = 4096
@@ -78,7 +79,9 @@ class Router:
             kind, path = fields[0], fields[TARGET_FIELD].partition("?")[0]
             if "%" in path or "\\" in path:
                 path = unquote(unescaped(path))
-            if kind in _NOT_OF_SEGMENTS or fields[NOTE_FIELD] == "manifest":
+            if kind == LineKind.WARMED and _OF_A_WARM in line:
+                dealt[_WARMING_SHARD].append(line)
+            elif kind in _NOT_OF_SEGMENTS or fields[NOTE_FIELD] == "manifest":
                 self._route_other(kind, path, line, now)
             elif (shard := of_object(path)) is None:
                 self._keep_unclaimed(path, line, now)

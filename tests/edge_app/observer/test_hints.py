@@ -5,6 +5,7 @@ import pytest
 
 from edge_app.monitoring.metrics import Counts
 from edge_app.nginx.request_log import LineKind, Request
+from edge_app.observer.backoff import Backoffs
 from edge_app.observer.hints import ADDRESS_ADVANCE, MOST_HINTS_PER_REPLY, VIEWER_ADVANCE, Hints
 from edge_app.observer.prefetch_outcomes import PrefetchOutcomes
 from edge_app.settings.sources import read_settings
@@ -45,7 +46,7 @@ class Bench:
         return [each.subject[0] for each in admitted]
 
     def warm(self, targets, status=200):
-        outcomes = PrefetchOutcomes(SimpleNamespace(gate=self.gate), None, None, None)
+        outcomes = PrefetchOutcomes(SimpleNamespace(gate=self.gate), None, Backoffs(self.gate, lambda _: None), None)
         for target in targets:
             outcomes.take(self._sent[target], 0.0, self._line(LineKind.WARMED, target, 1000, status), self.now)
 

@@ -7,7 +7,8 @@ import pytest
 
 from edge_app.nginx import cache_files
 from edge_app.nginx.nginx_config import SLICE_BYTES
-from edge_app.nginx.request_log import LineKind
+from edge_app.nginx.private_listener import ask
+from edge_app.nginx.request_log import SPARE, LineKind
 from edge_app.observer.asked_files import keys_read_for, report_asked_files
 from edge_app.supervisor.eviction import Evictor
 from tests.support.stack import Site, eventually, nginx_alone
@@ -103,20 +104,25 @@ def test_the_log_leads_to_every_file_that_nginx_has_stored(small_cache):
     }
 
 
-def test_a_running_cache_keeps_its_size_and_what_was_reported(small_cache):
+def test_a_running_cache_keeps_its_size_and_what_was_reported_or_warmed(small_cache):
     site, node = small_cache
     site.serve("", b"x" * 10**6)
     site.get("popular.m4s")
     (popular,) = eventually(lambda: stored_keys(node))
     eventually(lambda: f"\n{LineKind.SERVED}\t" in node.request_log.read_text())
+    as_a_warm = {"Host": node.key("warm"), "X-Viewahead-Spare": SPARE}
+    ask(node.settings.warm_listen, f"{site.folder}premiere.m4s", as_a_warm, 0, 20, "HEAD")
+    (premiere,) = eventually(lambda: stored_keys(node) - {popular})
+    eventually(lambda: f"\n{LineKind.WARMED}\t" in node.request_log.read_text())
     lines = node.request_log.read_text()
+    ages = {cache_files.name_of(popular).hex(): 200, cache_files.name_of(premiere).hex(): 20_000}
     for number in range(12):
         site.get(f"{number}.m4s")
-    eventually(lambda: len(stored_keys(node)) == 13 and node.asked_files_socket.exists())
+    eventually(lambda: len(stored_keys(node)) == 14 and node.asked_files_socket.exists())
     for entry in cache_files.entries(node.cache):
-        os.utime(entry, (time.time() - (200 if entry.name == cache_files.name_of(popular).hex() else 100),) * 2)
+        os.utime(entry, (time.time() - ages.get(entry.name, 100),) * 2)
     report_asked_files(node, lines)
     for number in range(12, 22):  # NGINX itself would keep them all
         site.get(f"{number}.m4s")
     eventually(lambda: len(list(cache_files.entries(node.cache))) == 15)
-    assert cache_files.has(node.cache, popular)
+    assert kept(node.cache, [popular, premiere]) == [popular, premiere]

@@ -3,15 +3,14 @@ from contextlib import suppress
 import psutil
 import redis
 
+from tests.support.manifests import grid_mpd
 from tests.support.stack import Site, eventually, watchers
 
 VIEW = {8, 9}
 SIGNED = "exp=1700000000~hmac=secret-of-ann/"
 
 
-def test_two_nodes_share_a_worker_and_what_they_learn_purge_together_and_one_is_lost(
-    origin, start_edge, redis_url, command
-):
+def test_two_nodes_work_learn_warm_and_purge_together_and_one_is_lost(origin, start_edge, redis_url, command):
     flags = [
         f"--origin={origin.url}",
         f"--redis-url={redis_url}",
@@ -35,6 +34,11 @@ def test_two_nodes_share_a_worker_and_what_they_learn_purge_together_and_one_is_
     nodes = command("purge", f"{one.folder}a/", admin, "--json").json()["nodes"]
     assert [(each["answered"], each["files"]) for each in nodes] == [(True, 1), (True, 1)]
     assert [one.get(name).headers["X-Cache"] for name in ("a/1.m4s", f"{SIGNED}1.m4s")] == ["MISS", "HIT"]
+
+    one.serve("film/m.mpd", grid_mpd(1, columns=2, rows=1))
+    nodes = command("warm", f"{one.folder}film/m.mpd", admin, "--json").json()["nodes"]
+    assert [each["cached"] for each in nodes] == [6, 6]
+    assert one.get("film/t1-q2-1.m4s").headers["X-Cache"] == "HIT"
 
     one.edge.stop()
     missed, client = command("purge", one.folder + SIGNED, admin), redis.Redis.from_url(redis_url)

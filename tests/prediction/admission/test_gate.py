@@ -7,6 +7,7 @@ from prediction.admission.account import Account
 from prediction.admission.candidate import Candidate
 from prediction.admission.gate import SITE, Gate
 from prediction.admission.ledger import Ledger
+from prediction.admission.window import Window
 
 SIZE = 1000
 
@@ -20,11 +21,11 @@ class Scene:
         self.gate, self.ledger, self.now = Gate(overfetch), Ledger(), 1000.0
         self.gate.window.bytes = window
 
-    def propose(self, values, who=None, patience=1.0):
+    def propose(self, values, who=None, patience=1.0, is_spare=False):
         """`values` is by name."""
         who, entry_at = who or client(), self.ledger.cache.entry_at
         candidates = [
-            Candidate(who, self.ledger, entry_at(name, self.now), 0, SIZE, value, patience, name)
+            Candidate(who, self.ledger, entry_at(name, self.now), 0, SIZE, value, patience, name, is_spare=is_spare)
             for name, value in values.items()
         ]
         self.gate.propose(candidates, self.now)
@@ -124,3 +125,58 @@ def test_a_prefetch_that_a_much_later_viewer_uses_was_no_waste():
     serve(scene, "a")
     assert scene.gate.budget.affords(SIZE / 2)
     assert scene.gate.budget.price < price
+
+
+NOBODY = SimpleNamespace(accounts=(), scopes=("warm",))
+
+
+def test_spare_candidates_wait_for_viewers_and_take_none_of_their_room():
+    scene = Scene(window=SIZE)
+    scene.propose({"w": 0}, NOBODY, is_spare=True)
+    scene.propose({"a": 9, "b": 8})
+    assert scene.release() == "a"
+    scene.end()
+    assert scene.release() == "bw"
+    scene.gate.on_prefetch(scene.sent[0], SIZE, 0.08, 0.08, scene.now)
+    scene.propose({"c": 9})
+    assert scene.release() == "c"
+
+
+def test_spare_candidates_leave_the_budget_the_price_and_the_counts_alone():
+    scene = Scene(overfetch=0.0)
+    scene.gate.budget.expect(SIZE)
+    scene.propose({"w": 0, "x": 0}, NOBODY, is_spare=True)
+    assert scene.release() == "wx"
+    scene.end()
+    scene.ledger.give_up_on_unused(scene.now + 60, 100)
+    assert scene.gate.budget.affords(0)
+    assert not scene.gate.budget.affords(1)
+    assert scene.gate.price == math.inf
+    assert scene.ledger.counters == Ledger().counters
+
+
+def test_spare_candidates_keep_to_the_cap_and_to_pauses_and_no_viewer_waits_for_their_debt():
+    scene = Scene()
+    scene.gate.cap.bytes_per_second = SIZE / 3
+    scene.propose({"w": 0, "x": 0, "y": 0}, NOBODY, patience=60, is_spare=True)
+    assert scene.release() == "w"
+    scene.end()
+    scene.propose({"a": 9})
+    assert scene.release() == "a"
+    scene.end(5.5)
+    assert scene.release() == ""
+    scene.now += 0.5
+    assert scene.release() == "x"
+    scene.gate.pause(SITE, scene.now + 20)
+    scene.end(10)
+    assert (scene.release(), scene.gate.shed) == ("", 0)
+
+
+def test_spare_room_shrinks_at_a_queue_that_viewers_prefetches_bear():
+    viewers = Window()
+    spare, first = Window(yields_to=viewers), viewers.bytes
+    for _ in range(100):
+        viewers.note(SIZE, 0.08, 0.0, 0.0, 1.0, 0.0)
+    for window in (viewers, spare):
+        window.note(SIZE, 0.095, 0.0, first, 1.0, 0.0)
+    assert spare.bytes < first < viewers.bytes
