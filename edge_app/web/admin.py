@@ -146,7 +146,7 @@ def admin_app(node: Node, rising: RisingTotals | None = None, fleet: Fleet | Non
             abort(400, 'send {"path": "/concert/manifest.mpd"}, percent-encoded and without ".."')
         if seconds is not None and not 0 < seconds < math.inf:
             abort(400, "seconds must be above 0")
-        report = warming.start(nodes, _site_of(node, wanted.get("site"), path).site, path, seconds)
+        report = warming.start(nodes, _one_site(node, wanted.get("site")).site, path, seconds)
         return jsonify(report), 503 if report["error"] else 202
 
     @app.get("/api/warm/<identifier>")
@@ -167,7 +167,7 @@ def _about_warm(report: dict[str, Any]) -> tuple[Response, int]:
     return jsonify(report | {"error": "this warm is not known, or no longer"}), 404
 
 
-def _site_of(node: Node, name: str | None, path: str) -> Node:
+def _one_site(node: Node, name: str | None) -> Node:
     first, *others = _sites_named(node, name)
     if others:
         abort(400, f"name the site: this node has {', '.join(site.site or ANY_HOST for site in (first, *others))}")

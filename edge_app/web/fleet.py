@@ -27,7 +27,7 @@ _BEAT_SECONDS = 1
 _SILENT_SECONDS = 3.0  # a few beats, and what the machines' clocks may differ by
 _EXPECTED_SECONDS = 3600  # after which a silent node is taken to be retired, and no longer fails every command
 _REMEMBERED_SECONDS = 7 * 86400  # for which it still gets lasting orders, in case it is not
-_ANSWER_SECONDS = 60  # reading a million cache files takes about half of this
+_ANSWER_SECONDS = 60  # a purge reads the start of every file in the cache
 _MOST_ORDERS = 10_000
 _WITHHELD = "not asked, since the request may hold a token, which never enters Redis: name this node with --admin"
 

@@ -165,6 +165,10 @@ def test_purging_and_exporting_take_a_site(concerts, twin, edge, command, tmp_pa
     export = ("export", path, admin, f"--out={tmp_path}/views.csv")
     assert command(*export).refused("the sites concerts.example, twin.example each have")
     assert command(*export, "--site=twin.example").refused("has learned nothing yet")
+    twin.serve("film/m.mpd", grid_mpd(1, columns=2, rows=1))
+    assert command("warm", f"{twin.folder}film/m.mpd", admin).refused("name the site")
+    assert command("warm", f"{twin.folder}film/m.mpd", admin, "--site=twin.example").status == 0
+    assert twin.get("film/t1-q2-1.m4s").headers["X-Cache"] == "HIT"
     assert command("purge", "/", admin, "--site=other.example").refused("no site is named")
     assert command("purge", f"{twin.folder}a", admin, "--site=Twin.example.", "--json").json()["files"] == 1
     assert [cache(site.get("a.m4s")) for site in (concerts, twin)] == ["HIT", "MISS"]

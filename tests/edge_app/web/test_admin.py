@@ -5,7 +5,9 @@ import pytest
 import requests
 
 from edge_app.monitoring.metrics import BUCKETS, percentiles_ms
+from tests.support.manifests import grid_mpd
 from tests.support.stack import eventually, free_port
+from tile_player.origin.delayed_origin import OriginResponse
 
 
 def test_the_players_port_has_no_admin_side(site):
@@ -20,13 +22,19 @@ def test_another_sites_page_cannot_read_or_purge(shared_edge):
     assert requests.post(f"{shared_edge.admin_url}/api/purge", data='{"prefix": "/"}').status_code == 415
 
 
-def test_a_token_guards_every_route(own_site):
+def test_a_token_guards_every_route(own_site, command, tmp_path):
     url = own_site("--admin-token=open-sesame").edge.admin_url
     for path in ("/", "/static/main.js", "/healthz", "/metrics", "/api/stats"):
         assert requests.get(url + path).status_code == 401
         assert requests.get(url + path, headers={"Authorization": "Bearer wrong-one"}).status_code == 401
         assert requests.get(url + path, headers={"Authorization": "Bearer open-sesame"}).status_code == 200
         assert requests.get(url + path, auth=("anyone", "open-sesame")).status_code == 200
+    (config := tmp_path / "edge.toml").write_text(
+        f'version = 1\nadmin_listen = "{url.partition("//")[2]}"\nadmin_token = "open-sesame"'
+    )
+    assert command("purge", "/", f"--config={config}").status == 0
+    assert command("warm", "/none.mpd", f"--config={config}").refused("the origin answers 404")
+    assert command("export", "/none.mpd", "--out=none.csv", f"--config={config}").refused("knows no video")
 
 
 def test_viewers_appear_under_pseudonyms(site):
@@ -56,6 +64,16 @@ def test_purging_a_name_that_matches_nothing_says_so(site, command):
     assert said == f"Nothing was purged: no cached path starts with {mistyped}\nDid you mean {site.folder}concert/?\n"
     assert command("purge", mistyped, admin, "--json").json()["matched"] is False
     assert command("purge", f"{site.folder}concert/", admin).out.startswith("Purged ")
+
+
+def test_a_purge_drops_the_apps_copy_of_a_manifest(site, command):
+    site.serve("manifest.mpd", grid_mpd(30, columns=2, rows=1), Cache_Control="no-store")
+    bundle = f"{site.edge.url}/_viewahead/segment{site.folder}manifest.mpd?time=1&qualities=0,0"
+    assert site.http.get(bundle).status_code == 200
+    site.serve("manifest.mpd", OriginResponse(404))
+    assert site.http.get(bundle).status_code == 200
+    assert command("purge", site.folder, f"--admin={site.edge.admin_url}").status == 0
+    assert site.http.get(bundle).status_code == 404
 
 
 def test_an_odd_request_is_refused_before_anything_is_purged(site):
