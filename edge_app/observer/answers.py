@@ -13,6 +13,7 @@ from edge_app.observer.history import points_of
 from edge_app.observer.manifests.video import Video
 from edge_app.observer.observer import Observer
 from edge_app.observer.time_series import TimeSeries, totals_of
+from edge_app.path_choice import PathChoice
 
 _MOST_REASONS = 1000
 _LATELY_SECONDS = 600.0
@@ -102,16 +103,33 @@ def one_video(observer: Observer, identifier: str) -> Callable[[], Any] | None:
     return lambda: row | {"attention": attention()}
 
 
-def forget(observer: Observer, prefix: str, learned: bool) -> int:
+def forget(observer: Observer, paths: list[Any], learned: bool) -> int:
     """After a purge. Gives the number of videos dropped with what was learned of them."""
     observer.manifests.distrust()
-    videos = [video for video in observer.catalogue if learned and video.main.path.startswith(prefix)]
+    videos = [video for video in observer.catalogue if learned and PathChoice(*paths).has(video.main.path)]
     for video in videos:
         observer.manifests.remove(video)
     return len(videos)
 
 
-_OWN = (figures, over_time, all_videos, videos_within, one_video, forget)
+def start_warm(observer: Observer, identifier: str, target: str, seconds: float | None) -> dict[str, Any] | None:
+    observer.warms.start(identifier, target, seconds)
+    return warm_progress(observer, identifier)
+
+
+def warm_progress(observer: Observer, identifier: str) -> dict[str, Any] | None:
+    if (warm := observer.warms.by_identifier.get(identifier)) is None:
+        return None
+    return warm.progress() | {"held_back": observer.what_holds_back(warm, time.time()) if warm.is_running else None}
+
+
+def stop_warm(observer: Observer, identifier: str) -> dict[str, Any] | None:
+    if warm := observer.warms.by_identifier.get(identifier):
+        warm.end("it was stopped")
+    return warm_progress(observer, identifier)
+
+
+_OWN = (figures, over_time, all_videos, videos_within, one_video, forget, start_warm, warm_progress, stop_warm)
 QUESTIONS: dict[str, Callable[..., Any]] = {
     each.__name__: each for each in (*_OWN, audience.audience_traces, audience.one_viewer)
 }
