@@ -35,7 +35,7 @@ class Child(subprocess.Popen[bytes]):
         try:
             super().__init__(words, start_new_session=True, preexec_fn=follow_parent, **options)
         except OSError as error:
-            raise ViewaheadError(f"cannot run {words[0]}: {error.strerror}") from None
+            raise ViewaheadError(f"cannot run {options.get('executable') or words[0]}: {error.strerror}") from None
         self._ended = False
 
     def stop(self, grace: float = 3.0) -> None:

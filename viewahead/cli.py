@@ -23,6 +23,7 @@ COMMANDS = {
     "evaluate": "Compare predictors and budgets offline, on head traces or recorded traffic.",
     "fit": "Fit the default predictor to your own head traces.",
     "reload": "Have a running edge read its configuration again, and say whether it took it.",
+    "unit": "Print the systemd unit that runs this install.",
     "health": "Report whether a running edge's processes are healthy, and exit 1 if not.",
     "export": "Save what a running edge has learned of a video's audience, as head traces.",
     "warm": "Have a running edge fetch a video before its viewers come, using only spare link.",

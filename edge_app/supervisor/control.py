@@ -1,16 +1,23 @@
-"""How `viewahead reload` reaches `serve`: a line each way, over a socket that only serve's user can open."""
+"""How a command reaches a running `serve`: over a socket that only serve's user can open."""
 
 import json
 import socket
+import struct
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
+
 from edge_app.node import Node
+from edge_app.supervisor.orphan import await_end
+from edge_app.supervisor.signals import HAND_OVER
 from host_system.errors import ViewaheadError
 from host_system.files import short_name
 
 _RELOAD = b"reload\n"
 _ANSWER_SECONDS = 120.0
+_CREDENTIALS = struct.Struct("iII")  # process, user, group
 
 
 class ControlSocket:
@@ -55,15 +62,41 @@ def answer(asker: socket.socket, changed: list[str], failure: str | None) -> Non
         asker.sendall(json.dumps({"changed": changed, "failure": failure}).encode() + b"\n")
 
 
-def ask_to_reload(state: Path) -> list[str]:
-    """Has every `serve` that uses this folder read its configuration again. Gives what has changed."""
+def _sockets(state: Path) -> list[Path]:
     try:
-        files = sorted(file for file in (state / "run").iterdir() if file.match("control-*.sock"))
+        return sorted(file for file in (state / "run").iterdir() if file.match("control-*.sock"))
     except (FileNotFoundError, NotADirectoryError):
-        files = []
+        return []
     except OSError as error:
         raise ViewaheadError(f"cannot reach serve in {state}: {error.strerror}; run this as serve's user") from None
-    answers = [changed for file in files if (changed := _ask(file)) is not None]
+
+
+def ask_to_hand_over(state: Path, roles: Collection[str]) -> None:
+    """Has every `serve` with one of these roles in this folder end, and leave its NGINX running. Waits for that."""
+    rivals = [file for file in _sockets(state) if set(file.stem.split("-")) & set(roles)]
+    servers = [server for file in rivals if (server := _listening_on(file))]
+    for server in servers:
+        with suppress(psutil.NoSuchProcess):
+            server.send_signal(HAND_OVER)
+    await_end(servers, _ANSWER_SECONDS)
+
+
+def _listening_on(file: Path) -> psutil.Process | None:
+    with socket.socket(socket.AF_UNIX) as link, short_name(file) as name:
+        link.settimeout(_ANSWER_SECONDS)
+        try:
+            link.connect(name)
+            pid, _, _ = _CREDENTIALS.unpack(link.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size))
+            if pid == 0:
+                raise ViewaheadError("the running serve is in another container, so its NGINX cannot be taken over")
+            return psutil.Process(pid)
+        except (ConnectionRefusedError, FileNotFoundError, psutil.NoSuchProcess):
+            return None  # left by one that was killed
+
+
+def ask_to_reload(state: Path) -> list[str]:
+    """Has every `serve` that uses this folder read its configuration again. Gives what has changed."""
+    answers = [changed for file in _sockets(state) if (changed := _ask(file)) is not None]
     if not answers:
         raise ViewaheadError(f"nothing is running in {state}")
     return list(dict.fromkeys(each for changed in answers for each in changed))

@@ -5,7 +5,8 @@ import hashlib
 import logging
 import os
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,6 +37,8 @@ class NginxFiles:
     def __init__(self, node: Node) -> None:
         self._folder, self._cache, self._run = node.settings.folder, node.cache, node.run
         self._player, self._scripts = self._folder / "public/_viewahead/player", self._run / "njs"
+        self.program_link = self._run / "nginx"
+        """NGINX is told that this is its name, since it looks for its successor under its own name."""
         self._account = account = nginx_config.worker_account(self._folder)
         self.user = f"{account.pw_name} {grp.getgrgid(account.pw_gid).gr_name}" if account else None
         if account and account.pw_uid == 0:
@@ -67,6 +70,15 @@ class NginxFiles:
         for path in (*copy.rglob("*"), copy, *copy.parents[:2]):
             path.chmod(0o755 if path.is_dir() else 0o644)
 
+    @contextmanager
+    def linking(self, program: Path) -> Iterator[None]:
+        """Only for a moment, since whatever restores a state folder would write through the link."""
+        _link(self.program_link, program)
+        try:
+            yield
+        finally:
+            self.program_link.unlink(missing_ok=True)
+
     def write(self, configuration: Configuration) -> None:
         """Only what differs, so that a full disk is no obstacle where nothing does."""
         (copies := self._run / "certificates").mkdir(mode=0o700, exist_ok=True)
@@ -74,10 +86,7 @@ class NginxFiles:
         for name, content in configuration.certificates.items():
             # Named by content, since many sites trust the same long list of authorities.
             _write_if_other(copy := copies / hashlib.sha256(content).hexdigest()[:16], content)
-            link, target = self._run / name, copy.relative_to(self._run)
-            if not link.is_symlink() or link.readlink() != target:
-                link.unlink(missing_ok=True)
-                link.symlink_to(target)
+            _link(link := self._run / name, copy.relative_to(self._run))
             wanted |= {copy, link}
         self._scripts.mkdir(exist_ok=True)
         for name, script in nginx_config.scripts().items():
@@ -89,6 +98,12 @@ class NginxFiles:
         for file in {*self._run.glob("*.pem"), *self._run.glob("certificates/*")} - keep:
             with suppress(OSError):
                 file.unlink()
+
+
+def _link(link: Path, target: Path) -> None:
+    if not link.is_symlink() or link.readlink() != target:
+        link.unlink(missing_ok=True)
+        link.symlink_to(target)
 
 
 def _write_if_other(file: Path, content: bytes) -> None:

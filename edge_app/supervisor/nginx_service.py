@@ -1,4 +1,4 @@
-"""NGINX as a service. It outlives a killed `serve`, is reloaded rather than restarted, and can be drained."""
+"""NGINX as a service. It is handed from one `serve` to the next, reloaded rather than restarted, and drained."""
 
 import logging
 import signal
@@ -15,14 +15,15 @@ from edge_app.nginx import nginx_config
 from edge_app.nginx.build import NOT_FOR_PUBLIC, WITHOUT_NJS, NginxBuild
 from edge_app.node import PRIVATE_SOCKET, Node
 from edge_app.settings.values import Endpoint
-from edge_app.supervisor import cache_check, eviction, keepalive, preflight, state_folder
+from edge_app.supervisor import cache_check, eviction, keepalive, nginx_processes, preflight, readiness, state_folder
 from edge_app.supervisor.addresses import UpstreamAddresses
 from edge_app.supervisor.full_disk import FullDiskSwitch
 from edge_app.supervisor.nginx_files import Configuration, NginxFiles, read_certificates
 from edge_app.supervisor.nginx_watchdog import NginxWatchdog
-from edge_app.supervisor.orphan import Orphan
+from edge_app.supervisor.orphan import Orphan, record_process
 from edge_app.supervisor.output import MaskedOutput
-from edge_app.supervisor.service import Service
+from edge_app.supervisor.service import Service, environment_of
+from host_system import processes
 from host_system.errors import ViewaheadError
 from host_system.programs import find_program
 
@@ -41,9 +42,10 @@ class NginxService(Service):
             log.warning("%s: %s", self._build.program, WITHOUT_NJS)
         if self._build.is_exposed_on(*node.settings.player_sockets):
             log.warning("%s", NOT_FOR_PUBLIC)
-        command = [self._build.program, "-p", f"{node.settings.folder}/", "-c", "nginx.conf", "-e", "stderr"]
-        super().__init__(node, "nginx", command, node.settings.player_sockets[-1])  # type: ignore[arg-type]
         self._files = NginxFiles(node)
+        command = [self._files.program_link, "-p", f"{node.settings.folder}/", "-c", "nginx.conf", "-e", "stderr"]
+        super().__init__(node, "nginx", command, node.settings.player_sockets[-1])  # type: ignore[arg-type]
+        self.executable = self._build.program
         self._addresses = UpstreamAddresses()
         self._full_disk = FullDiskSwitch(node)
         self._orphan, self._closed = orphan, threading.Event()
@@ -60,6 +62,8 @@ class NginxService(Service):
         self._files.write(self._in_force)
         if orphan is None:
             cache_check.start_checking(node.cache, power_cut)
+        else:
+            self._test_configuration()
         eviction.start_evicting(lambda: self.node, self._closed)
 
     def _install(self) -> None:
@@ -70,6 +74,14 @@ class NginxService(Service):
     def _configuration(self, node: Node, certificates: dict[str, bytes]) -> Configuration:
         text = nginx_config.render(node, self._build, self._addresses.of(node), self._files.user)
         return Configuration(text, certificates)
+
+    def _test_configuration(self) -> None:
+        """An NGINX that is serving must not be given up for one that cannot start."""
+        options = {"executable": self.executable, "cwd": self.node.settings.folder, "env": environment_of(self.node)}
+        status, said = processes.run([*self.command, "-t", "-q"], timeout=_RELOAD_SECONDS, **options)
+        if status:
+            cause = next((line for line in said.splitlines() if "[emerg]" in line), said.strip())
+            raise ViewaheadError(f"NGINX refused its configuration: {cause.rpartition('[emerg] ')[2]}")
 
     def start(self) -> None:
         self._watchdog = self._watchdog or NginxWatchdog(self.node)
@@ -84,18 +96,42 @@ class NginxService(Service):
         self._watchdog.set_nginx_pid(self.child.pid)
 
     def _adopt(self, orphan: Orphan) -> bool:
+        """False if it had to be stopped instead."""
         self.child = orphan
         try:
+            if orphan.is_frozen:
+                raise ViewaheadError("it is frozen")
+            self._output = MaskedOutput(self.log_file, orphan.open_output())
             if orphan.runs(self._build.program):
-                self._output = MaskedOutput(self.log_file, orphan.open_output())
                 self._reload()
-                self.state = "running"
-                log.warning("the NGINX that a killed serve left running is taken over")
-                return True
+            else:
+                self._change_program()
         except (OSError, ViewaheadError) as error:
-            log.warning("the NGINX that a killed serve left running is replaced: %s", error)
-        self.stop(grace=0.5)
-        return False
+            log.warning("the running NGINX cannot be taken over, so it is restarted: %s", error)
+            self.stop(grace=0.5)
+            return False
+        self.state = "running"
+        log.warning("the running NGINX is taken over")
+        return True
+
+    def _change_program(self) -> None:
+        """NGINX's own upgrade: the master starts a successor on its sockets, and ends when its replies have."""
+        assert self.child
+        assert self._output
+        old, output = self.child, self._output
+        if not nginx_processes.can_start_successor(old.pid, self._files.program_link, self._build.program):
+            raise ViewaheadError(f"it cannot start {self._build.program}")
+        with self._files.linking(self._build.program):
+            old.send_signal(signal.SIGUSR2)
+            self._wait(_RELOAD_SECONDS, until=lambda: bool(output.emergency or nginx_processes.successor(old.pid)))
+        if not (successor := nginx_processes.successor(old.pid)):
+            raise ViewaheadError(output.emergency or f"{self._build.program} did not start")
+        self.child = Orphan(successor)
+        record_process(self._record, successor.pid)
+        self._await_closing()  # whatever the new program can do, the old one may close connections unannounced
+        old.send_signal(signal.SIGQUIT)
+        self._wait(_RELOAD_SECONDS, until=lambda: not nginx_processes.accepting_workers(old.pid))
+        self._keepalive.turn_on()
 
     def reconfigure(self, node: Node) -> None:
         """If it raises, nothing has changed. A reload closes idle connections, so a needless one is left out."""
@@ -160,17 +196,10 @@ class NginxService(Service):
             time.sleep(0.02)
 
     def _workers(self) -> list[psutil.Process]:
-        with suppress(psutil.Error):
-            return psutil.Process(self.child.pid).children() if self.child else []
-        return []
+        return nginx_processes.workers(self.child.pid) if self.child else []
 
     def _accepting_workers(self) -> set[int]:
-        found = set()
-        for worker in self._workers():
-            with suppress(psutil.Error):
-                if " ".join(worker.cmdline()).strip() == "nginx: worker process":
-                    found.add(worker.pid)
-        return found
+        return nginx_processes.accepting_workers(self.child.pid) if self.child else set()
 
     def watch(self) -> None:
         if self._is_draining:
@@ -241,6 +270,24 @@ class NginxService(Service):
                     if not self._is_draining or "shutting down" in " ".join(worker.cmdline()):
                         found.add(worker.pid)
         return found
+
+    def stop(self, grace: float) -> None:
+        if self.child and (predecessor := nginx_processes.predecessor(self.child.pid)):
+            self.child.terminate()
+            Orphan(predecessor).stop(grace)
+        super().stop(grace)
+
+    @property
+    def is_serving(self) -> bool:
+        """Whether players have been let in, by this `serve` or by the one before."""
+        return self.child is not None and self.child.poll() is None and readiness.is_declared(self.node)
+
+    def leave(self) -> None:
+        """Lets it serve on, in the watchdog's care, until the next `serve` takes it over."""
+        self._closed.set()
+        assert self._watchdog
+        assert self.child
+        self._watchdog.set_nginx_pid(self.child.pid)
 
     def close(self, grace: float) -> None:
         """Stops it for good."""

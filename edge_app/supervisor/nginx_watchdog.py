@@ -1,4 +1,4 @@
-"""Looking after an NGINX whose `serve` was killed: else its request log would fill the disk, and replies then break.
+"""Looking after an NGINX that has no `serve`: else its request log would fill the disk, and replies then break.
 
 Until that day the watchdog is only a shell, which waits for the end of a pipe from `serve`.
 """

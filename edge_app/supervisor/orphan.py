@@ -1,12 +1,16 @@
 """A process that an earlier `serve` started. It is no child of this one, so it is handled by its number."""
 
+import filecmp
 import os
+import re
 import signal
 import time
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
+
+_REPLACED_LIBRARY = re.compile(rb"\.so[.\d]* \(deleted\)$", re.MULTILINE)
 
 
 def record_process(record: Path, pid: int) -> None:
@@ -35,8 +39,9 @@ def _boot() -> str:
 
 
 def _is_alive(process: psutil.Process) -> bool:
+    """A process counts as a zombie as soon as its first thread has ended, but holds its files until the last has."""
     try:
-        return process.status() != psutil.STATUS_ZOMBIE
+        return process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1
     except psutil.Error:
         return False
 
@@ -52,9 +57,16 @@ class Orphan:
         return cls(process) if (process := recorded_process(record)) else None
 
     def runs(self, program: Path) -> bool:
-        """Not if the program has been upgraded since, or the process is frozen."""
-        with suppress(OSError, psutil.Error):
-            return program.samefile(f"/proc/{self.pid}/exe") and self._process.status() != psutil.STATUS_STOPPED
+        """Whether it runs that program, or a copy of it, with libraries that have not been upgraded since."""
+        with suppress(OSError):
+            is_same = filecmp.cmp(program, f"/proc/{self.pid}/exe", shallow=False)
+            return is_same and not _REPLACED_LIBRARY.search(Path(f"/proc/{self.pid}/maps").read_bytes())
+        return False
+
+    @property
+    def is_frozen(self) -> bool:
+        with suppress(psutil.Error):
+            return self._process.status() == psutil.STATUS_STOPPED
         return False
 
     def ports(self) -> set[int]:
@@ -84,16 +96,16 @@ class Orphan:
             process_tree += self._process.children(recursive=True)
         if grace:
             self.terminate()
-            _await_end(process_tree, grace)
+            await_end(process_tree, grace)
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self.pid, signal.SIGKILL)
         for process in process_tree:
             with suppress(psutil.Error):
                 process.kill()
-        _await_end(process_tree, 1)
+        await_end(process_tree, 1)
 
 
-def _await_end(processes: list[psutil.Process], seconds: float) -> None:
+def await_end(processes: list[psutil.Process], seconds: float) -> None:
     deadline = time.monotonic() + seconds
     while any(map(_is_alive, processes)) and time.monotonic() < deadline:
         time.sleep(0.01)

@@ -26,9 +26,13 @@ def withdraw(node: Node) -> None:
             _mark(node).unlink()
 
 
+def is_declared(node: Node) -> bool:
+    return _mark(node).exists()
+
+
 def is_ready(node: Node) -> bool:
     """Playback needs only NGINX, so no other process counts."""
-    return _mark(node).exists() and any(each["name"] == "nginx" and each["up"] for each in read_health(node))
+    return is_declared(node) and any(each["name"] == "nginx" and each["up"] for each in read_health(node))
 
 
 def tell_systemd(news: str) -> None:

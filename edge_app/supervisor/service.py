@@ -46,6 +46,8 @@ class Service:
 
     orphan_signal: int = signal.SIGTERM
     shares_stdout = False
+    executable: Path | None = None
+    """What to run, if the command's first word is only a name."""
 
     def __init__(self, node: Node, name: str, command: Sequence[str | Path], endpoint: Endpoint | None = None) -> None:
         self.node, self.name, self.command, self.endpoint = node, name, command, endpoint
@@ -79,6 +81,7 @@ class Service:
         with closing(self._output) as output:
             self.child = Child(
                 self.command,
+                executable=self.executable,
                 orphan_signal=self.orphan_signal,
                 cwd=self.node.settings.folder,
                 env=environment,

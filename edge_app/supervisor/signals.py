@@ -5,6 +5,8 @@ import signal
 import socket
 from contextlib import suppress
 
+HAND_OVER = signal.SIGUSR2  # it ends 0.2.0, which leaves NGINX running too
+
 
 class Signals:
     def __init__(self) -> None:
@@ -13,7 +15,7 @@ class Signals:
         self._woken, self._waking = socket.socketpair()
         self._woken.setblocking(False)
         self._waking.setblocking(False)
-        numbers = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+        numbers = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, HAND_OVER
         self._earlier_handlers = {number: signal.signal(number, self._receive) for number in numbers}
 
     def close(self) -> None:
@@ -31,6 +33,10 @@ class Signals:
 
     @property
     def stop(self) -> bool:
+        return self.stop_nginx or HAND_OVER in self._received
+
+    @property
+    def stop_nginx(self) -> bool:
         return signal.SIGTERM in self._received or signal.SIGINT in self._received
 
     @property

@@ -24,13 +24,14 @@ log = logging.getLogger(__name__)
 
 _SECRET = re.compile(rb"[0-9a-f]{64,127}")
 _ABANDONED_DRAFT_SECONDS = 60.0
+_LEFTOVER_SECONDS = 2.0  # it may still be finishing a reply, or saving what it has learned
 _UNREAD_LOG_BYTES = 64 * 2**20  # the observer empties the log long before, unless it is away
 
 
 class PreviousState(NamedTuple):
     secret: str
     nginx: Orphan | None
-    """Still serving, for a `serve` that was killed."""
+    """Still serving, for a `serve` that has handed over or was killed."""
     power_cut: float | None
     """When the machine went down under the last `serve`, if it did."""
 
@@ -51,7 +52,9 @@ def claim(settings: Settings, held: ExitStack) -> PreviousState:
         _delete_drafts(folder)
         return PreviousState(_secret(run / "secret"), nginx, power_cut)
     except BlockingIOError:
-        raise ViewaheadError(f"another viewahead serve is using {folder}: choose another with --state-dir") from None
+        raise ViewaheadError(
+            f"another viewahead serve is using {folder}: choose another with --state-dir, or give --take-over"
+        ) from None
     except OSError as error:
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         inside = f" ({error.filename})" if str(error.filename).startswith(f"{folder}/") else ""
@@ -102,7 +105,7 @@ def _end_leftovers(run: Path, role: str, spared: int | None) -> None:
         if leader and leader.pid == spared:
             continue
         if leader:
-            Orphan(leader).stop(grace=0)
+            Orphan(leader).stop(_LEFTOVER_SECONDS)
         record.unlink()
     for report in run.glob(f"health-*{role}*.json"):
         report.unlink(missing_ok=True)

@@ -30,15 +30,22 @@ _OPENING_SECONDS = 15.0  # for the observers to take on the sites that a reload 
 
 
 def serve(
-    settings: Settings, read_again: Callable[[], Settings], player: Path, on_ready: Callable[[Node], None]
+    settings: Settings,
+    read_again: Callable[[], Settings],
+    player: Path,
+    on_ready: Callable[[Node], None],
+    take_over: bool = False,
 ) -> None:
-    """SIGHUP reloads, SIGTERM drains and stops, SIGINT stops at once. `player` holds the browser player's files.
+    """SIGHUP reloads, SIGTERM drains and stops, SIGINT stops at once, and SIGUSR2 stops all but NGINX.
 
+    `player` holds the browser player's files. With `take_over`, a `serve` that is running is sent SIGUSR2 first.
     `on_ready` is called once the node can prefetch too, which is later than it tells probes that it is ready.
     """
     with ExitStack() as held:
         signals = held.enter_context(closing(Signals()))
         preflight.check(settings)
+        if take_over:
+            control.ask_to_hand_over(settings.folder, settings.roles)
         secret, orphan, power_cut = state_folder.claim(settings, held)
         node = preflight.settle(settings, secret, orphan.ports() if orphan else ())
         settings_file(node).unlink(missing_ok=True)
@@ -61,7 +68,8 @@ def serve(
             supervisor.watch()
             signals.sleep(_WATCH_SECONDS, requests.listener)
         requests.close()
-        supervisor.drain()
+        if signals.stop_nginx:
+            supervisor.drain()
 
 
 class Supervisor:
@@ -227,6 +235,12 @@ class Supervisor:
         return holds
 
     def stop(self) -> None:
+        """An NGINX that players may be using ends only on SIGTERM or SIGINT: not because this `serve` has failed."""
+        if self._nginx and self._nginx.is_serving and not self._signals.stop_nginx:
+            self._nginx.leave()
+            _stop_all(self._others)
+            log.warning("NGINX serves on as a plain cache, until the next serve takes it over")
+            return
         readiness.withdraw(self._node)
         if self._nginx:
             self._nginx.close(_STOPPING_SECONDS)

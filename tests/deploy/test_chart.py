@@ -29,9 +29,9 @@ def helm(*words, **values):
     )
 
 
-def render(**values):
+def render(release="east", **values):
     """By kind. Of the two Services, the players' is kept."""
-    rendered = helm("template", "east", **values)
+    rendered = helm("template", release, **values)
     assert rendered.returncode == 0, rendered.stderr
     objects = [each for each in yaml.safe_load_all(rendered.stdout) if each]
     return {each["kind"]: each for each in objects if not each["metadata"]["name"].endswith("-admin")}
@@ -56,6 +56,15 @@ def settings_of(objects, folder):
 def test_it_lints():
     linted = helm("lint", "--strict")
     assert linted.returncode == 0, linted.stdout
+
+
+@pytest.mark.parametrize(("release", "name"), [("5g", "edge-5g-viewahead"), ("edge.east", "edge-east-viewahead")])
+def test_names_and_annotations_are_such_as_kubernetes_takes(release, name):
+    values = {"service": {"annotations": {"internal": True, "idle": 3600000, "zone": "a"}}, "nodeSelector": {"upf": 1}}
+    objects = render(release, **values)
+    assert {objects[kind]["metadata"]["name"] for kind in ("Service", "StatefulSet")} == {name}
+    assert objects["Service"]["metadata"]["annotations"] == {"internal": "true", "idle": "3600000", "zone": "a"}
+    assert pod_of(objects)["nodeSelector"] == {"upf": "1"}
 
 
 def test_a_viewer_stays_with_one_pod_that_keeps_its_cache_and_has_time_to_drain(tmp_path):
@@ -83,8 +92,19 @@ def test_other_pods_workers_can_reach_a_pods_private_listener(tmp_path, values, 
     assert (str(settings.warm_listen), settings.warm_host) == (listener, POD_FIELDS["status.podIP"])
 
 
-def test_probes_avoid_a_port_that_wants_the_proxy_protocol():
-    container = pod_of(render(settings=LEAST["settings"] | {"proxy_protocol": True}))["containers"][0]
+def test_plain_http_has_a_port_of_its_own(tmp_path):
+    objects = render(service={"port": 443, "plainPort": 80})
+    of_pod = {each["name"]: each["containerPort"] for each in pod_of(objects)["containers"][0]["ports"]}
+    reached = {each["port"]: of_pod[each["targetPort"]] for each in objects["Service"]["spec"]["ports"]}
+    settings = settings_of(objects, tmp_path)
+    assert reached == {443: settings.listen[0].port, 80: settings.plain_listen[0].port}
+
+
+@pytest.mark.parametrize(
+    "settings", [LEAST["settings"] | {"proxy_protocol": True}, {"provisioning_listen": "0.0.0.0:7777"}]
+)
+def test_probes_avoid_a_port_that_the_kubelet_may_not_speak_to(settings):
+    container = pod_of(render(settings=settings))["containers"][0]
     for probe in ("startupProbe", "readinessProbe"):
         assert container[probe]["httpGet"] == {"path": "/readyz", "port": "admin", "scheme": "HTTP"}
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import requests
 
-from tests.support.manifests import body_of
+from tests.support.manifests import body_of, grid_mpd
 from tests.support.stack import Site, eventually
 
 
@@ -40,7 +40,10 @@ class Load:
 def under_load(origin, edge):
     """Hits, misses and manifests. The test fails if any of them does."""
     load = Load(site := Site(origin, edge))
-    site.open()
+    if edge.admin_url:
+        site.open()
+    else:
+        site.serve("manifest.mpd", grid_mpd(30))
     threads = [threading.Thread(target=load.ask, args=(kind,)) for kind in ("hit.m4s", "miss", "miss", "manifest.mpd")]
     for thread in threads:
         thread.start()

@@ -13,11 +13,16 @@ from tile_player import WEB_PLAYER
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser)
+    parser.add_argument(
+        "--take-over",
+        action="store_true",
+        help="Replace the serve that is running in the state folder, as for an upgrade. Its NGINX serves throughout.",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     settings, read_again = read_for_reloads(vars(arguments), os.environ)
-    serve(settings, read_again, WEB_PLAYER, _announce)
+    serve(settings, read_again, WEB_PLAYER, _announce, arguments.take_over)
 
 
 def _announce(node: Node) -> None:

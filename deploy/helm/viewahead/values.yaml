@@ -22,10 +22,12 @@ listenOn: 0.0.0.0
 service:
   type: LoadBalancer
   port: 80
+  # For plain HTTP, beside a port with TLS. 0 is none.
+  plainPort: 0
   annotations: {}
 
 storage:
-  # Larger than settings.cache_size, for the logs and what is learned.
+  # Larger than settings.cache_size, for the logs and what is learned. Kubernetes refuses to change it in an upgrade.
   size: 20Gi
   className: ""
   # If false, a pod's cache is an emptyDir and goes with it.

@@ -3,12 +3,15 @@ kind: Service
 metadata:
   name: {{ include "viewahead.name" . }}
   labels: {{- include "viewahead.labels" . | nindent 4 }}
-  annotations: {{ toJson .Values.service.annotations }}
+  annotations: {{ include "viewahead.strings" .Values.service.annotations }}
 spec:
   type: {{ .Values.service.type }}
   selector: {{- include "viewahead.selector" . | nindent 4 }}
   ports:
     - {name: players, port: {{ .Values.service.port }}, targetPort: players}
+    {{- with .Values.service.plainPort }}
+    - {name: plain, port: {{ . }}, targetPort: plain}
+    {{- end }}
   # A view is read from all of a viewer's requests, so one pod must get them all, and see whose they are.
   sessionAffinity: ClientIP
   {{- if ne .Values.service.type "ClusterIP" }}

@@ -33,7 +33,7 @@ spec:
         fsGroupChangePolicy: OnRootMismatch
         seccompProfile: {type: RuntimeDefault}
       imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
-      nodeSelector: {{ toJson .Values.nodeSelector }}
+      nodeSelector: {{ include "viewahead.strings" .Values.nodeSelector }}
       tolerations: {{ toJson .Values.tolerations }}
       {{- if .Values.affinity }}
       affinity: {{ toJson .Values.affinity }}
@@ -57,6 +57,9 @@ spec:
             - {name: VIEWAHEAD_CONFIG, value: /etc/viewahead/settings/viewahead.toml}
             - {name: VIEWAHEAD_STATE_DIR, value: /var/lib/viewahead}
             - {name: VIEWAHEAD_LISTEN, value: "{{ .Values.listenOn }}:8080"}
+            {{- if .Values.service.plainPort }}
+            - {name: VIEWAHEAD_PLAIN_LISTEN, value: "{{ .Values.listenOn }}:8083"}
+            {{- end }}
             - {name: VIEWAHEAD_ADMIN_LISTEN, value: "{{ .Values.listenOn }}:8081"}
             - {name: VIEWAHEAD_DRAIN_DELAY, value: "{{ .Values.drain.delay }}s"}
             - {name: VIEWAHEAD_DRAIN_TIMEOUT, value: "{{ .Values.drain.timeout }}s"}
@@ -72,6 +75,9 @@ spec:
                 name: {{ required "set environmentSecret to a Secret with VIEWAHEAD_ADMIN_TOKEN" .Values.environmentSecret | quote }}
           ports:
             - {name: players, containerPort: 8080}
+            {{- if .Values.service.plainPort }}
+            - {name: plain, containerPort: 8083}
+            {{- end }}
             - {name: admin, containerPort: 8081}
           # NGINX answers these by itself. Whatever else fails, the pod is still a cache.
           startupProbe:
