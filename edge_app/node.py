@@ -62,7 +62,7 @@ class Node:
 
     def sites(self) -> list["Node"]:
         """The node as each site sees it: with that site's settings, files and keys, and nothing of the others'."""
-        return self._named_sites if self.settings.sites else [self]
+        return self._named_sites if self.settings.sites or not self.settings.served_sites else [self]
 
     @cached_property
     def _named_sites(self) -> list["Node"]:
@@ -109,7 +109,7 @@ class Node:
     @property
     def player_url(self) -> str:
         """By a site's name where it has one, else by the listener's address."""
-        settings = self.sites()[0].settings
+        settings = (self.sites() or [self])[0].settings
         scheme, addresses = ("https", settings.listen) if settings.tls_cert else ("http", settings.plain_listen)
         address = (addresses or settings.listen)[0].reachable
         host = self.site.partition("/")[0].replace("*", "www")

@@ -14,6 +14,8 @@ from edge_app.node import Node
 from edge_app.observer.pool.query_client import ask
 from host_system.errors import ViewaheadError
 
+NO_SITES = "no site has been provisioned yet"
+
 
 class Answer(NamedTuple):
     observer: Node
@@ -28,6 +30,8 @@ class ObserverPoll:
 
     @classmethod
     def of(cls, sites: Sequence[Node], question: str, **arguments: Any) -> "ObserverPoll":
+        if not sites:
+            return cls([], [])
         processes = sites[0].shards()
         # Side by side, so that several frozen observers take no longer than one.
         with ThreadPoolExecutor(len(processes)) as pool:
@@ -43,7 +47,7 @@ class ObserverPoll:
 
     def or_refusal(self) -> "ObserverPoll":
         if not self.answers:
-            raise ViewaheadError("the observer does not answer")
+            raise ViewaheadError("the observer does not answer" if self.silent else NO_SITES)
         return self
 
     def whole(self) -> "ObserverPoll":

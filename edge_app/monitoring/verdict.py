@@ -121,6 +121,8 @@ def _origin(site: Node, poll: ObserverPoll, now: float, *, by_address: bool) -> 
 
 def _replies_of_sites(sites: Sequence[Node], poll: ObserverPoll) -> list[Check]:
     """Each site is judged alone, or a busy one would hide a small one's errors."""
+    if not sites:
+        return [Check("Replies", "unknown", "no sites", "Waiting for a site", "None has been provisioned yet.")]
     if not poll.answers:
         return [Check("Replies", "unknown", "unknown", "Unknown", "No observer answers.")]
     return _troubles([_replies(poll.of_site(site).recent, site.site) for site in sites]) or [_served(poll.recent)]

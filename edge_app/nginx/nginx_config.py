@@ -1,6 +1,8 @@
 """NGINX's configuration, from the templates and from what this build of NGINX can do."""
 
+import base64
 import hashlib
+import json
 import os
 import pwd
 import re
@@ -28,8 +30,10 @@ from edge_app.node import CLIMBING, PRIVATE_SOCKET, Node
 from edge_app.settings.declared import Settings, Site
 from edge_app.settings.routing import sites_of_host
 from edge_app.settings.values import ANY_HOST, Endpoint, Origin, sockets_of
+from edge_app.site_rules import LONGEST_PATH, SiteRules
 from edge_app.supervisor.disk_space import reserved_bytes
 from host_system import processes
+from host_system.errors import ViewaheadError
 from prediction.eviction import BACKSTOP
 
 # Of a tile's one file: its initialization segment and an index of 250 segments.
@@ -47,6 +51,7 @@ _PRIVATE_USES = (
 )
 _SMALL_SEGMENT = 8 * 2**10  # bytes; the index of keys must last for a cache full of these
 _KEYS_PER_MEGABYTE = 8000
+_LONGEST_WORD = 4000  # characters, that NGINX reads in its configuration
 # Raise it when a release may have stored what the next must not serve.
 _RULES_VERSION = 2
 
@@ -103,6 +108,7 @@ def storing_rules(settings: Settings) -> str:
         round(settings.default_ttl),
         bool(settings.access_check),
         sorted(settings.pass_headers or ()),
+        *(settings.rules.rewrites + settings.rules.caching if settings.rules else ()),
     )[:8]
 
 
@@ -133,6 +139,7 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
     common = {
         "build": build,
         "cache_name": cache_name,
+        "climbing": CLIMBING,
         "via": f"1.1 {cache_name}",
         "leading_bytes": LEADING_BYTES,
         "manifest_names": MANIFEST.names,
@@ -158,7 +165,7 @@ def render(node: Node, build: NginxBuild, addresses: Addresses, user: str | None
         access_format=NGINX_FORMAT if logs_by_spool(node) else None,
         longest_access_ttl=max(access_ttls, default=None),
         any_site_forces_caching=any(site.settings.force_caching for site in sites),
-        climbing=CLIMBING,
+        any_site_has_rules=any(_encoded_rules(site.settings) for site in sites),
         file_kinds=FILE_KINDS,
         reserve=reserved_bytes(node.cache),
         user=user,
@@ -212,6 +219,16 @@ def _site_values(site: Node, addresses: Addresses, build: NginxBuild) -> dict[st
     # The transcoder's requests come from this machine, and stand for a viewer's.
     log_formats["transcoded"] = log_formats["served"].replace("$remote_addr", "$viewer")
     log_formats["sliced"] = log_formats["served"].replace("$upstream_response_length", "$relayed_bytes")
+    rules, encoded_rules = settings.rules or SiteRules(), _encoded_rules(settings)
+    if encoded_rules and not build.has_njs:
+        raise ViewaheadError(
+            f"site {site.site}: pathRewriteRules, cachingConfigurations and urlSignature need an NGINX with njs: "
+            "apt install libnginx-mod-http-js"
+        )
+    if rules.signature:
+        # A prefetch is found again by its URL as it was sent.
+        for name in log_formats.keys() - {"warmed"}:
+            log_formats[name] = log_formats[name].replace("$request_uri", f"$unsigned_uri{_suffix(site)}")
 
     def addresses_of(server: Origin) -> Sequence[str]:
         return addresses.get(server.endpoint, ())
@@ -233,7 +250,22 @@ def _site_values(site: Node, addresses: Addresses, build: NginxBuild) -> dict[st
         "request_log": site.request_log.relative_to(settings.folder),
         "log_formats": log_formats,
         "access_spools": _access_spools(site),
+        "rules": rules,
+        "encoded_rules": encoded_rules,
+        "longest_path": LONGEST_PATH,
     }
+
+
+def _encoded_rules(settings: Settings) -> list[str]:
+    """What rules.js reads, in pieces. There are none if it has nothing to do."""
+    if not (settings.rules and any(settings.rules.enforced)):
+        return []
+    # A private server does not know by which of these a viewer came.
+    ports = sorted(settings.player_ports)
+    roots = [f"{scheme}://{host}:{port}" for scheme in ("http", "https") for host in settings.hosts for port in ports]
+    plain = settings.rules.as_json() | {"path": settings.path, "listening_roots": roots, "entry_points": ()}
+    text = base64.b64encode(json.dumps(plain, separators=(",", ":")).encode()).decode()
+    return [text[start : start + _LONGEST_WORD] for start in range(0, len(text), _LONGEST_WORD)]
 
 
 def _access_spools(site: Node) -> list[Path]:

@@ -25,7 +25,7 @@ class Payer(NamedTuple):
 
 def keyed(target: str, settings: Settings) -> str:
     """A segment's request target, as its cache key has it."""
-    if (ignored := settings.ignore_query) and "?" in target:
+    if "?" in target and (ignored := settings.unkeyed_arguments):
         return with_query(target, without_arguments(target.partition("?")[2], ignored))
     return target
 

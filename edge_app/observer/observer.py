@@ -15,6 +15,7 @@ from edge_app.observer.background import MainThread
 from edge_app.observer.backoff import Backoffs
 from edge_app.observer.crowd_store import CrowdStore
 from edge_app.observer.dispatcher import Dispatcher
+from edge_app.observer.entry_points import EntryPoints
 from edge_app.observer.followed_share import followed_lines
 from edge_app.observer.follower import Follower
 from edge_app.observer.gauges import Gauges
@@ -101,6 +102,7 @@ class Observer:
         self.gauges = Gauges(node, shared.cache_size, self.engine, self.reason, self._read_ahead.viewers)
         self.history = History(node.history_file)
         self._backlog = ManifestBacklog(self.manifests.intake, self.catalogue, gate.window)
+        self._entry_points = EntryPoints(node, main)
         self._next_read = self._last_line = self._last_kept = self._tidied = 0.0
         self._origin_bytes = 0.0
         self._history_saved = self.started
@@ -258,6 +260,7 @@ class Observer:
         for part in (self.manifests, self.dispatcher, self._sender, self._startup, self._follower, self._read_ahead):
             part.tidy(now)
         self.warms.tidy(now)
+        self._entry_points.tidy(now)
         idle = {video for video in active if now - video.heard > WASTED_AFTER_SECONDS + 2}
         for video in active:
             if ledger := video.ledger:

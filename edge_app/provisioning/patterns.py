@@ -49,8 +49,11 @@ class _Rest:
         return not frozenset().union(*self.firsts).isdisjoint(frozenset().union(*other.firsts))
 
 
-def read_pattern(text: str, start: str = "^") -> Pattern:
-    """`start` is written for each ^. Raises ValueError with the end of a sentence that says what is wrong."""
+def read_pattern(text: str, start: str = "^", *, is_anchored: bool = False) -> Pattern:
+    """`start` is written for each ^. One that `is_anchored` is tried only at the start of a path.
+
+    Raises ValueError with the end of a sentence that says what is wrong.
+    """
     if not re.fullmatch(rf"[ -~]{{1,{_LONGEST_PATTERN}}}", text):
         raise ValueError(f"must be a regular expression of 1 to {_LONGEST_PATTERN} printable ASCII characters")
     if re.search(r"\[:\w+:\]", text):
@@ -63,7 +66,9 @@ def read_pattern(text: str, start: str = "^") -> Pattern:
         raise ValueError("has flags, which ECMAScript lacks")
     items = _anchored(parsed)
     written, accepted = _written(items, start), _Rest(is_sure=True)
-    steps = _walk(items, accepted, True).steps + LONGEST_PATH * _walk(items, accepted, False).steps
+    steps = _walk(items, accepted, True).steps
+    if not is_anchored:
+        steps += LONGEST_PATH * _walk(items, accepted, False).steps
     if steps > MOST_STEPS or _compiled_items(items) > _MOST_COMPILED_ITEMS:
         raise ValueError(TOO_SLOW)
     return Pattern(written, steps)

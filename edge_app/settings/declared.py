@@ -10,6 +10,7 @@ from typing import Any
 
 from edge_app.settings import values
 from edge_app.settings.values import ANY_HOST, Endpoint, Header, Origin, Url
+from edge_app.site_rules import SiteRules
 from prediction.predictors import PREDICTORS
 
 ROLES = ("redis", "worker", "observer", "app", "nginx", "transcoder")
@@ -45,6 +46,8 @@ class Site:
     """The settings that it does not inherit."""
     path: str = ""
     """Under which it is on the edge, without a closing slash."""
+    rules: SiteRules | None = None
+    """Only a provisioned site has them."""
 
     @property
     def name(self) -> str:
@@ -127,6 +130,18 @@ class Settings:
         "TOKEN",
         "The admin listener's password. Required when it is not on loopback.",
         secret=True,
+    )
+    provisioning_listen: Endpoint | None = _restart_setting(
+        values.endpoint,
+        "",
+        "HOST:PORT",
+        "Where a 5G Media Streaming Application Function provisions sites over M3, usually port 7777. If unset: off.",
+    )
+    provisioning_allow: tuple[str, ...] | None = _restart_setting(
+        values.several(values.network),
+        "",
+        "NETWORKS",
+        "The only addresses or networks that may provision. Required when --provisioning-listen is not on loopback.",
     )
     state_dir: Path | None = _restart_setting(
         values.path,
@@ -349,6 +364,8 @@ class Settings:
     """In the settings of one site, the names that choose it."""
     path: str = ""
     """In the settings of one site, its path without a closing slash. Only the request to the origin is without it."""
+    rules: SiteRules | None = None
+    """In the settings of one site, its rules."""
 
     def __post_init__(self) -> None:
         if self.origin:
@@ -370,7 +387,7 @@ class Settings:
         """
         is_claimed = any("origin" not in site.own or self._guards_origin(site) for site in self.sites)
         is_taken = any(ANY_HOST in site.hosts and not site.path for site in self.sites)
-        if self.sites and (self.origin is None or is_claimed or is_taken):
+        if (self.sites or self.provisioning_listen) and (self.origin is None or is_claimed or is_taken):
             return self.sites
         return (Site((ANY_HOST,), {}), *self.sites)
 
@@ -390,7 +407,20 @@ class Settings:
         is_elsewhere = own and self.origin and (own.scheme, own.endpoint) != (self.origin.scheme, self.origin.endpoint)
         headers = None if is_elsewhere else self.origin_header
         changes: dict[str, Any] = {"backup_origins": backups, "origin_header": headers, **site.own}
-        return replace(self, **changes, sites=(), hosts=site.hosts, path=site.path)
+        return replace(self, **changes, sites=(), hosts=site.hosts, path=site.path, rules=site.rules)
+
+    @property
+    def provisioning_clients(self) -> tuple[str, ...]:
+        return self.provisioning_allow or ("127.0.0.0/8", "::1/128")
+
+    @property
+    def checks_viewers(self) -> bool:
+        return bool(self.access_check or (self.rules and self.rules.signature))
+
+    @property
+    def unkeyed_arguments(self) -> tuple[str, ...]:
+        """Those of a query that are left out of a segment's cache key."""
+        return (*(self.ignore_query or ()), *(self.rules.signature_arguments if self.rules else ()))
 
     @property
     def player_sockets(self) -> tuple[Endpoint, ...]:

@@ -11,6 +11,7 @@ from typing import Any
 
 from edge_app.settings import values
 from edge_app.settings.declared import Settings, Site
+from edge_app.site_rules import SiteRules
 from host_system.errors import ViewaheadError
 from host_system.files import read_text, refuse_if_irregular
 
@@ -82,10 +83,7 @@ def as_texts(settings: Settings) -> dict[str, Any]:
         name: _as_text(name, value) for name in DECLARED if (value := getattr(settings, name)) is not None
     }
     if settings.sites:
-        texts["site"] = [
-            (site.hosts, {name: _as_text(name, value) for name, value in site.own.items()}, site.path)
-            for site in settings.sites
-        ]
+        texts["site"] = list(map(_site_as_texts, settings.sites))
     if settings.hosts:
         texts["hosts"] = settings.hosts
     if settings.path:
@@ -93,11 +91,18 @@ def as_texts(settings: Settings) -> dict[str, Any]:
     return texts
 
 
+def _site_as_texts(site: Site) -> tuple[Any, ...]:
+    own = {name: _as_text(name, value) for name, value in site.own.items()}
+    return site.hosts, own, site.path, site.rules and site.rules.as_json()
+
+
+def _site_from_texts(hosts: list[str], texts: Mapping[str, str], path: str = "", rules: Any = None) -> Site:
+    own = {name: _read(name, text, name) for name, text in texts.items()}
+    return Site(tuple(hosts), own, path, rules and SiteRules.from_json(rules))
+
+
 def from_texts(texts: Mapping[str, Any]) -> Settings:
-    sites = tuple(
-        Site(tuple(hosts), {name: _read(name, text, name) for name, text in own.items()}, *path)
-        for hosts, own, *path in texts.get("site", ())
-    )
+    sites = tuple(_site_from_texts(*each) for each in texts.get("site", ()))
     return replace(
         read_settings(texts, {}), sites=sites, hosts=tuple(texts.get("hosts", ())), path=texts.get("path", "")
     )

@@ -15,7 +15,9 @@ from edge_app.supervisor.signals import HAND_OVER
 from host_system.errors import ViewaheadError
 from host_system.files import short_name
 
-_RELOAD = b"reload\n"
+RELOAD = b"reload\n"
+PROVISION = b"provision\n"
+"""A reload that reads what has been provisioned, and leaves the operator's settings as they are."""
 _ANSWER_SECONDS = 120.0
 _CREDENTIALS = struct.Struct("iII")  # process, user, group
 
@@ -34,8 +36,8 @@ class ControlSocket:
         listener.setblocking(False)
         return listener
 
-    def askers(self) -> list[socket.socket]:
-        """Those who wait for a reload. Each is owed an `answer`."""
+    def askers(self) -> list[tuple[socket.socket, bytes]]:
+        """Those who wait for a reload, and which they want. Each is owed an `answer`."""
         waiting = []
         with suppress(OSError):
             if not self._file.exists():
@@ -45,8 +47,8 @@ class ControlSocket:
                 link, _ = self.listener.accept()
                 link.settimeout(1)
                 with suppress(OSError):
-                    if link.recv(len(_RELOAD)) == _RELOAD:
-                        waiting.append(link)
+                    if (wanted := link.recv(len(PROVISION))) in (RELOAD, PROVISION):
+                        waiting.append((link, wanted))
                         continue
                 link.close()
         return waiting
@@ -94,20 +96,20 @@ def _listening_on(file: Path) -> psutil.Process | None:
             return None  # left by one that was killed
 
 
-def ask_to_reload(state: Path) -> list[str]:
+def ask_to_reload(state: Path, wanted: bytes = RELOAD) -> list[str]:
     """Has every `serve` that uses this folder read its configuration again. Gives what has changed."""
-    answers = [changed for file in _sockets(state) if (changed := _ask(file)) is not None]
+    answers = [changed for file in _sockets(state) if (changed := _ask(file, wanted)) is not None]
     if not answers:
         raise ViewaheadError(f"nothing is running in {state}")
     return list(dict.fromkeys(each for changed in answers for each in changed))
 
 
-def _ask(file: Path) -> list[str] | None:
+def _ask(file: Path, wanted: bytes) -> list[str] | None:
     with socket.socket(socket.AF_UNIX) as link, short_name(file) as name:
         link.settimeout(_ANSWER_SECONDS)
         try:
             link.connect(name)
-            link.sendall(_RELOAD)
+            link.sendall(wanted)
             with link.makefile("rb") as reply:
                 told = json.loads(reply.readline())
         except (ConnectionRefusedError, FileNotFoundError):

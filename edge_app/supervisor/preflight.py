@@ -28,6 +28,7 @@ LISTENERS = {
     "warm_listen": "nginx",
     "admin_listen": "app",
     "app_listen": "app",
+    "provisioning_listen": "app",
     "transcoder_listen": "transcoder",
 }
 _ONE_NODE = {"nginx", "app", "observer"}
@@ -46,6 +47,7 @@ def check(settings: Settings) -> None:
         raise ViewaheadError(
             f"the admin listener {settings.admin_listen} is not on loopback, so it needs --admin-token"
         )
+    _check_provisioning(settings)
     if "nginx" in roles and any(mark in str(settings.folder) for mark in "$\n"):
         raise ViewaheadError(f"NGINX cannot work in {str(settings.folder)!r}: choose a --state-dir without '$'")
     for site in settings.served_sites:
@@ -59,6 +61,15 @@ def check(settings: Settings) -> None:
         raise ViewaheadError("without the redis role, --redis-url must say where Redis is")
     if roles & _ONE_NODE and not roles >= _ONE_NODE and not (settings.warm_listen.port and settings.app_listen.port):
         raise ViewaheadError("when nginx, app and observer run apart, --warm-listen and --app-listen need fixed ports")
+
+
+def _check_provisioning(settings: Settings) -> None:
+    listener = settings.provisioning_listen
+    if listener and not listener.is_loopback and not settings.provisioning_allow:
+        raise ViewaheadError(
+            f"the provisioning listener {listener} is not on loopback and has no password, "
+            "so it needs --provisioning-allow"
+        )
 
 
 def _check_handover(settings: Settings) -> None:
@@ -95,7 +106,7 @@ def _check_site(settings: Settings) -> None:
     if settings.origin is None and roles & _ONE_NODE:
         raise ViewaheadError("no origin is set: name the server that holds the videos with --origin URL")
     for rank, server in enumerate(settings.origin.with_backups if settings.origin else ()):
-        _check_origin(settings, server, "the backup origin" if rank else "the origin")
+        check_origin(settings, server, "the backup origin" if rank else "the origin")
     _check_access(settings)
     if settings.proxy_protocol and not settings.trusted_proxy:
         raise ViewaheadError("--proxy-protocol needs --trusted-proxy: the addresses of the balancers that send it")
@@ -121,11 +132,13 @@ def _check_site(settings: Settings) -> None:
                 raise ViewaheadError(f"--record {settings.record} holds something other than recorded traffic")
 
 
-def _check_origin(settings: Settings, server: Origin, what: str) -> None:
+def check_origin(settings: Settings, server: Origin, what: str) -> None:
     if _leads_to(server, settings.player_sockets):
         raise ViewaheadError(f"{what} is the edge's own address, {server.endpoint}: choose another with --listen")
     if _leads_to(server, sockets_of([settings.admin_listen])):
         raise ViewaheadError(f"{what} is the edge's own admin listener, {settings.admin_listen}: see --admin-listen")
+    if settings.provisioning_listen and _leads_to(server, sockets_of([settings.provisioning_listen])):
+        raise ViewaheadError(f"{what} is the edge's own provisioning listener, {settings.provisioning_listen}")
     if _lacks_tls_name(server):
         raise ViewaheadError(
             f"NGINX checks a certificate's names, not its addresses: call {what} {server.endpoint.host} "

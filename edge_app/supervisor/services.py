@@ -28,6 +28,11 @@ def services_of(node: Node) -> list[Service]:
         services += _observers(node)
     if "app" in settings.roles:
         binds = [f"--bind={settings.app_listen}", f"--bind={settings.admin_listen}"]
+        if settings.provisioning_listen:
+            # Not through NGINX: Debian's cannot take both versions on one plain port, and the reload that a request
+            # causes would close that request's own connection.
+            binds += [f"--bind={settings.provisioning_listen}", "--http-protocols=h2,h1", "--http2-cleartext=both"]
+            binds.append(f"--forwarded-allow-ips={','.join(settings.provisioning_clients)}")  # who may speak HTTP/2
         command = [
             *PYTHON,
             "gunicorn",

@@ -11,6 +11,7 @@ from typing import Any
 from edge_app.access_log.spool import remove_unused_spools
 from edge_app.node import Node
 from edge_app.observer.shards import files as shard_files
+from edge_app.provisioning.sites import with_proposed_sites, with_sites_in_force, with_stored_sites
 from edge_app.settings.changes import NEED_RESTART, changes, refuse_if_restart_is_needed
 from edge_app.settings.declared import Settings
 from edge_app.settings.reloaded import publishing, settings_file
@@ -43,7 +44,7 @@ def serve(
     """
     with ExitStack() as held:
         signals = held.enter_context(closing(Signals()))
-        preflight.check(settings)
+        preflight.check(settings := with_stored_sites(settings))
         if take_over:
             control.ask_to_hand_over(settings.folder, settings.roles)
         secret, orphan, power_cut = state_folder.claim(settings, held)
@@ -60,11 +61,11 @@ def serve(
         if supervisor.start():
             on_ready(node)
         while not signals.stop:
-            askers = requests.askers()
-            if signals.take_reload() or askers:
-                changed, failure = supervisor.reload(read_again)
-                for asker in askers:
-                    control.answer(asker, changed, failure)
+            if signals.take_reload():
+                supervisor.reload(read_again)
+            for asker, wanted in requests.askers():
+                result = supervisor.provision() if wanted == control.PROVISION else supervisor.reload(read_again)
+                control.answer(asker, *result)
             supervisor.watch()
             signals.sleep(_WATCH_SECONDS, requests.listener)
         requests.close()
@@ -135,22 +136,29 @@ class Supervisor:
 
     def reload(self, read_settings: Callable[[], Settings]) -> tuple[list[str], str | None]:
         """Gives what has changed, and why the reload failed, if it did."""
-        failure: str | None
+        changed, refusal, trouble = self._reload(lambda: with_sites_in_force(read_settings(), self._as_read))
+        self._reload_refused = bool(refusal)
+        self._report()
+        return changed, refusal or trouble
+
+    def provision(self) -> tuple[list[str], str | None]:
+        """Like `reload`. Once NGINX serves the sites, it has succeeded, whatever the observers do."""
+        changed, refusal, _ = self._reload(lambda: with_proposed_sites(self._as_read))
+        return changed, refusal
+
+    def _reload(self, read_settings: Callable[[], Settings]) -> tuple[list[str], str | None, str | None]:
+        """Gives what has changed, why nothing has, and what went wrong after the change."""
         before = self._node
         try:
             changed = changes(self._as_read, settings := read_settings())
             started = self._put_in_force(settings)
         except Exception as error:  # whatever a file holds, and whichever check it slips past, the node goes on
-            changed = []
-            failure = f"reload refused, and the old configuration stays: {_cause(error)}"
-            self._reload_refused = True
-        else:
-            self._reload_refused = False
-            trouble = self._await_sites(before) or self._await_start(started)
-            failure = trouble and f"reloaded, but {trouble}"
-        log.warning("%s", failure or f"reloaded: {', '.join(changed) or 'no setting has changed'}")
-        self._report()
-        return changed, failure
+            log.warning("%s", refusal := f"reload refused, and the old configuration stays: {_cause(error)}")
+            return [], refusal, None
+        trouble = self._await_sites(before) or self._await_start(started)
+        trouble = trouble and f"reloaded, but {trouble}"
+        log.warning("%s", trouble or f"reloaded: {', '.join(changed) or 'no setting has changed'}")
+        return changed, None, trouble
 
     def _put_in_force(self, settings: Settings) -> list[Service]:
         """All of it, or none. Gives the services that are new."""

@@ -14,7 +14,7 @@ from werkzeug.exceptions import HTTPException
 
 from edge_app.monitoring import reports
 from edge_app.monitoring.disk import read_disk
-from edge_app.monitoring.observer_poll import Answer, ObserverPoll
+from edge_app.monitoring.observer_poll import NO_SITES, Answer, ObserverPoll
 from edge_app.monitoring.verdict import verdict
 from edge_app.monitoring.viewport_stream_sessions import SessionRegistry
 from edge_app.node import EDGE, Node, request_for
@@ -92,6 +92,8 @@ def admin_app(node: Node, rising: RisingTotals | None = None, fleet: Fleet | Non
             "processes": processes,
             "viewport": SessionRegistry(node).summary(sites),
         }
+        if not sites:
+            return jsonify(of_node | {"error": NO_SITES}), 200
         if not poll.answers:
             return jsonify(of_node | {"error": "the observer does not answer"}), 503
         return jsonify(reports.stats(sites, poll, now) | of_node), 200

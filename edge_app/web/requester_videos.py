@@ -92,7 +92,7 @@ class RequesterVideos:
         return self._admitted_video(last, headers)
 
     def _admitted_video(self, target: str, headers: Mapping[str, str]) -> TiledVideo:
-        if self._node.settings.access_check:
+        if self._node.settings.checks_viewers:
             self._fetch(target, 2**16, headers, expected=_ADMITTED, kind="access")
         if copy := self._copies.get(_digest(target, headers)):
             video = self._video_of(copy, target, headers)

@@ -6,6 +6,7 @@ from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from edge_app.node import Node
+from edge_app.provisioning.routes import provisioning_app
 from edge_app.settings.reloaded import ReloadedSettings
 from edge_app.web.admin import admin_app
 from edge_app.web.fleet import Fleet
@@ -21,11 +22,14 @@ class Application:
         self._private_port, self._rising = node.settings.app_listen.port, RisingTotals()
         self._reloaded, self._reloading = ReloadedSettings(node), threading.Lock()
         self._serve(node)
+        listener = node.settings.provisioning_listen
+        self._provisioning = {listener.port: provisioning_app(self._follow_reloads, self.fleet)} if listener else {}
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         self._follow_reloads()
-        is_private = environ["gunicorn.socket"].getsockname()[1] == self._private_port
-        return (self._relay if is_private else self._admin)(environ, start_response)
+        port = environ["gunicorn.socket"].getsockname()[1]
+        side = self._relay if port == self._private_port else self._provisioning.get(port, self._admin)
+        return side(environ, start_response)
 
     def _serve(self, node: Node) -> None:
         self._node, self._relay, self._admin = node, relay_for_sites(node), admin_app(node, self._rising, self.fleet)

@@ -36,9 +36,9 @@ function everyVary(r) {
     return r.headersOut['Vary'] || '';
 }
 
-function examine(r) {
+function examine(r, overruled) {
     const request = exchange.requestOf(r);
-    const reply = exchange.replyOf(r);
+    const reply = Object.assign(exchange.replyOf(r), overruled);
     if (![200, 204, 206, 304].includes(reply.status)) {
         return undefined;
     }
@@ -73,9 +73,9 @@ function endDetourIfDue(r) {
     }
 }
 
-/** In the gateway: rewrites the headers so that NGINX's cache does what the rules say. */
-function translate(r) {
-    const judged = r.variables.purpose && examine(r);
+/** In the gateway: rewrites the headers so that NGINX's cache does what the rules say. `overruled` replaces the reply's. */
+function translate(r, overruled) {
+    const judged = r.variables.purpose && examine(r, overruled);
     if (!judged) {
         return;
     }

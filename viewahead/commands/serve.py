@@ -28,12 +28,16 @@ def run(arguments: argparse.Namespace) -> None:
 def _announce(node: Node) -> None:
     roles = node.settings.roles
     lines = [f"Viewahead is ready: {', '.join(roles)}."]
-    if "nginx" in roles:
+    if "nginx" in roles and not node.sites():
+        lines.append(_pointer(node, "once a site is provisioned"))
+    elif "nginx" in roles:
         lines += _sites(node) if node.settings.sites else [_pointer(node, f"in place of {node.origin}/")]
         lines.append(f"  Or use this one      {urljoin(node.sites()[0].player_url, '/_viewahead/player/')}")
         lines += _listeners(node.settings)
     if "app" in roles:
         lines.append(f"  Dashboard            {node.admin_url}/")
+    if "app" in roles and node.settings.provisioning_listen:
+        lines.append(f"  Provisioning (M3)    http://{node.settings.provisioning_listen.reachable}/3gpp-m3/v1/")
     lines.append(f"  Logs                 {node.logs}\n")
     # Whatever reads the access log expects nothing else.
     is_taken = any(site.settings.access_log == STANDARD_OUTPUT for site in node.sites())

@@ -48,7 +48,8 @@ def _of_site(settings: Settings, site: Site, manifest: str | None) -> Iterator[C
 
 
 def _settings(settings: Settings) -> str | CheckWarning:
-    if not (settings.origin or settings.sites) and {"nginx", "app", "observer"}.intersection(settings.roles):
+    has_sites = settings.origin or settings.sites or settings.provisioning_listen
+    if not has_sites and {"nginx", "app", "observer"}.intersection(settings.roles):
         return CheckWarning("no origin is set, so only the machine was checked: serve needs --origin")
     # The check makes these, and made by another user than serve's they would keep it from starting.
     recordings = [settings.of_site(site).record for site in settings.served_sites]

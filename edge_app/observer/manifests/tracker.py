@@ -146,7 +146,7 @@ class ManifestTracker:
 
     def _configure(self, state: VideoState) -> None:
         settings = self._node.settings
-        state.keyed = partial(without_arguments, names=settings.ignore_query or ())
+        state.keyed = partial(without_arguments, names=settings.unkeyed_arguments)
         state.cache.trusted_seconds = min(TRUSTED_SECONDS, settings.cache_idle / 2, settings.default_ttl / 2)
 
     def reconfigure(self) -> None:

@@ -20,6 +20,8 @@ def ask(
     process: str, sites: Sequence[Node], question: str, *, timeout: float = 2.0, **arguments: Any
 ) -> dict[str, Any]:
     """Gives the answers by site. A site that gives none is left out, as all are if the process is away."""
+    if not sites:
+        return {}
     file = sites[0].settings.folder / socket_of(process)
     try:
         with socket.socket(socket.AF_UNIX) as link, short_name(file) as name:

@@ -1,0 +1,97 @@
+"""An Application Function's side of M3, and the configurations that it sends."""
+
+import base64
+import hashlib
+import json
+import socket
+import time
+from typing import NamedTuple
+
+from h2.connection import H2Connection
+from h2.events import DataReceived, ResponseReceived, StreamEnded
+
+CONFIGURATIONS, CERTIFICATES = "/content-hosting-configurations", "/certificates"
+SIGNATURE = {
+    "urlPattern": ".*",
+    "tokenName": "token",
+    "tokenExpiryName": "until",
+    "passphraseName": "pass",
+    "passphrase": 'open "sesamé"; $host \\}',
+    "useIPAddress": False,
+}
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: dict
+    body: bytes
+
+    def json(self):
+        return json.loads(self.body)
+
+
+class M3Client:
+    """It keeps one connection, of cleartext HTTP/2 with prior knowledge."""
+
+    def __init__(self, port, base="/3gpp-m3/v1"):
+        self.port, self._base, self._http = port, base, H2Connection()
+        self._link = socket.create_connection(("127.0.0.1", port), timeout=60)
+        self._http.initiate_connection()
+
+    def ask(self, method, path, body=b"", content_type="application/json"):
+        stream, headers, content = self._http.get_next_available_stream_id(), {}, b""
+        pseudo = {":method": method, ":scheme": "http", ":authority": "edge:7777", ":path": self._base + path}
+        self._http.send_headers(stream, [*pseudo.items(), ("content-type", content_type)])
+        self._http.send_data(stream, body, end_stream=True)
+        while True:
+            self._link.sendall(self._http.data_to_send())
+            assert (received := self._link.recv(2**16)), "the edge closed the connection"
+            for event in self._http.receive_data(received):
+                if isinstance(event, ResponseReceived):
+                    headers = {name.decode(): value.decode() for name, value in event.headers}
+                elif isinstance(event, DataReceived):
+                    content += event.data
+                    self._http.acknowledge_received_data(event.flow_controlled_length, stream)
+                elif isinstance(event, StreamEnded):
+                    return Reply(int(headers[":status"]), headers, content)
+
+    def configure(self, identifier, document, method="POST"):
+        return self.ask(method, f"{CONFIGURATIONS}/{identifier}", json.dumps(document).encode())
+
+    def certify(self, identifier, pem, method="POST"):
+        return self.ask(method, f"{CERTIFICATES}/{identifier}", pem, "application/x-pem-file")
+
+    def purge(self, identifier, form=b""):
+        return self.ask("POST", f"{CONFIGURATIONS}/{identifier}/purge", form, "application/x-www-form-urlencoded")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self._link.close()
+
+
+def distribution(path="/m4d/one/", host="localhost", scheme="http", **fields):
+    return {"canonicalDomainName": host, "baseURL": f"{scheme}://{host}{path}", **fields}
+
+
+def configuration(*distributions, origin="http://127.0.0.1:9/videos/", **fields):
+    ingest = {"pull": True, "protocol": "urn:3gpp:5gms:content-protocol:http-pull-ingest", "baseURL": origin}
+    listed = list(distributions or [distribution()])
+    return {"name": "A concert", "ingestConfiguration": ingest, "distributionConfigurations": listed, **fields}
+
+
+def rewrite(pattern, mapped):
+    return {"requestPathPattern": pattern, "mappedPath": mapped}
+
+
+def caching(pattern, **directives):
+    return {"urlPatternFilter": pattern, "cachingDirectives": directives}
+
+
+def signature_for(url, seconds=600, address=None):
+    """The query that signs it."""
+    expiry = int(time.time()) + seconds
+    text = f"{url}&until={expiry}{f'&from={address}' if address else ''}&pass={SIGNATURE['passphrase']}"
+    token = base64.urlsafe_b64encode(hashlib.sha512(text.encode()).digest()).decode().rstrip("=")
+    return f"until={expiry}&token={token}"
