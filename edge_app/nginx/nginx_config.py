@@ -225,10 +225,10 @@ def _site_values(site: Node, addresses: Addresses, build: NginxBuild) -> dict[st
             f"site {site.site}: pathRewriteRules, cachingConfigurations and urlSignature need an NGINX with njs: "
             "apt install libnginx-mod-http-js"
         )
-    if rules.signature:
-        # A prefetch is found again by its URL as it was sent.
-        for name in log_formats.keys() - {"warmed"}:
-            log_formats[name] = log_formats[name].replace("$request_uri", f"$unsigned_uri{_suffix(site)}")
+    # The observer sees no signatures, except that it finds a prefetch again by the URL that it sent.
+    observed_uri = f"$unsigned_uri{_suffix(site)}" if rules.signature else "$request_uri"
+    for name in log_formats.keys() - {"warmed"}:
+        log_formats[name] = log_formats[name].replace("$request_uri", observed_uri)
 
     def addresses_of(server: Origin) -> Sequence[str]:
         return addresses.get(server.endpoint, ())
@@ -251,6 +251,7 @@ def _site_values(site: Node, addresses: Addresses, build: NginxBuild) -> dict[st
         "log_formats": log_formats,
         "access_spools": _access_spools(site),
         "rules": rules,
+        "observed_uri": observed_uri,
         "encoded_rules": encoded_rules,
         "longest_path": LONGEST_PATH,
     }

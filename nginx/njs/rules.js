@@ -117,8 +117,7 @@ function mayKeepOtherStatus(r) {
 function checkSignature(r) {
     mayHave(r).then(may => {
         r.variables.is_admitted = may ? '1' : '';
-    });
-    return '';
+    }).catch(error => r.error(`a signature could not be checked: ${error}`));
 }
 
 async function mayHave(r) {

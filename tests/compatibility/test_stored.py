@@ -9,6 +9,7 @@ import pytest
 from edge_app.observer.history import History
 from edge_app.observer.manifests.video_store import VideoStore
 from edge_app.observer.time_series import totals_of
+from edge_app.provisioning.sites import with_stored_sites
 from edge_app.settings.sources import read_settings
 from media_prep.super_resolution.models import level_of
 from prediction.offline.recording import read_recording
@@ -114,3 +115,12 @@ def test_settings():
         0.05,
     )
     assert (settings.state_dir, settings.force_caching, settings.viewport_cores) == (SAMPLES / "state", True, 2.5)
+
+
+def test_what_was_provisioned(tmp_path):
+    shutil.copytree(SAMPLES / "provisioned", tmp_path, dirs_exist_ok=True)
+    (site,) = with_stored_sites(read_settings({"state_dir": tmp_path, "provisioning_listen": 7777}, {})).sites
+    assert (site.name, str(site.own["origin"])) == ("edge.example/m4d/one/", "https://media.example/concert")
+    assert site.own["tls_cert"].read_text().startswith("-----BEGIN CERTIFICATE-----")
+    assert (site.rules.rewrites[0].replacement, site.rules.caching[0].seconds) == ("/new/", 60)
+    assert (site.rules.signature.passphrase, site.rules.entry_points) == ("a sample's", ("/m4d/one/manifest.mpd",))
