@@ -44,6 +44,10 @@ class SiteRules:
     """The request targets of the manifests to learn."""
 
     @property
+    def has_plain_root(self) -> bool:
+        return any(root.startswith("http:") for root in self.roots)
+
+    @property
     def enforced(self) -> tuple[object, ...]:
         return self.rewrites, self.caching, self.signature
 

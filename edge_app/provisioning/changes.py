@@ -7,12 +7,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from edge_app.nginx import cache_files
 from edge_app.node import Node
 from edge_app.provisioning import sites, store
 from edge_app.provisioning.fields import FieldError
-from edge_app.provisioning.hosting import ORIGIN_FIELD, read_hosting
+from edge_app.provisioning.hosting import ORIGIN_FIELD, Distribution, read_hosting
 from edge_app.provisioning.store import Provisioned
 from edge_app.settings.declared import Settings, Site
 from edge_app.supervisor import control, preflight
@@ -75,6 +76,21 @@ def check_configuration(identifier: str, wanted: Provisioned, settings: Settings
             raise FieldError(f"{distribution.place}.baseURL", f"is taken: another site is at {address}")
         _check_origin(site, settings)
         others.append(site)
+        _check_listeners(distribution, site, replace(settings, sites=tuple(others)))
+
+
+def _check_listeners(distribution: Distribution, site: Site, settings: Settings) -> None:
+    """`settings` have the site. Its players, and those of the others, must have a listener of their kind."""
+    certificate_field, rules = f"{distribution.place}.certificateId", distribution.rules
+    is_secure = any(root.startswith("https:") for root in rules.roots)
+    if is_secure and not (settings.of_site(site).tls_cert or settings.trusted_proxy):
+        raise FieldError(certificate_field, "is missing: an https URL needs it, unless a --trusted-proxy ends TLS")
+    if not settings.has_tls or settings.plain_listen:
+        return
+    if rules.has_plain_root:
+        raise FieldError(f"{distribution.place}.baseURL", "is plain HTTP, which beside TLS needs --plain-listen")
+    if not all(settings.of_site(each).tls_cert for each in settings.served_sites):
+        raise FieldError(certificate_field, "leaves sites with and without TLS, which needs --plain-listen")
 
 
 def _check_origin(site: Site, settings: Settings) -> None:

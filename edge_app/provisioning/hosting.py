@@ -27,8 +27,6 @@ class Distribution:
     path: str
     certificate_id: str | None
     rules: SiteRules
-    is_plain: bool
-    """Whether players may come without TLS."""
 
     def can_join(self, other: "Distribution") -> bool:
         certificates = {self.certificate_id, other.certificate_id} - {None}
@@ -43,7 +41,6 @@ class Distribution:
             self if self.certificate_id or not other.certificate_id else other,
             hosts=_union(self.hosts, other.hosts),
             rules=replace(self.rules, roots=roots, entry_points=entry_points),
-            is_plain=self.is_plain or other.is_plain,
         )
 
 
@@ -103,7 +100,7 @@ def _distribution(fields: Fields, shared_entry_points: list[str]) -> Distributio
     rules = replace(read_rules(fields), roots=_union(roots), entry_points=_union(targets))
     certificate_id = fields.optional("certificateId", str)
     fields.refuse_the_rest()
-    return Distribution(fields.place, hosts, base.prefix, certificate_id, rules, is_plain=base.scheme == "http")
+    return Distribution(fields.place, hosts, base.prefix, certificate_id, rules)
 
 
 def _base_url(text: str) -> Origin:

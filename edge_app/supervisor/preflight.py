@@ -55,6 +55,8 @@ def check(settings: Settings) -> None:
             _check_site(settings.of_site(site))
         except ViewaheadError as error:
             raise (_in_a_site(error, site) if site in settings.sites else error) from None
+    if not settings.served_sites:
+        _check_site(settings)  # what each provisioned site will inherit
     _check_each_site_has_a_listener(settings)
     _check_handover(settings)
     if roles & {"worker", "observer"} and "redis" not in roles and not settings.redis_url:
@@ -103,7 +105,7 @@ def _check_each_site_has_a_listener(settings: Settings) -> None:
 
 def _check_site(settings: Settings) -> None:
     roles = set(settings.roles)
-    if settings.origin is None and roles & _ONE_NODE:
+    if _lacks_origin(settings) and roles & _ONE_NODE:
         raise ViewaheadError("no origin is set: name the server that holds the videos with --origin URL")
     for rank, server in enumerate(settings.origin.with_backups if settings.origin else ()):
         check_origin(settings, server, "the backup origin" if rank else "the origin")
@@ -130,6 +132,11 @@ def _check_site(settings: Settings) -> None:
             file.seek(0)
             if (start := file.read(64)) and b"viewahead-traffic" not in start:
                 raise ViewaheadError(f"--record {settings.record} holds something other than recorded traffic")
+
+
+def _lacks_origin(settings: Settings) -> bool:
+    """Only a site has hosts. A node that awaits provisioning has none."""
+    return bool(settings.hosts) and settings.origin is None
 
 
 def check_origin(settings: Settings, server: Origin, what: str) -> None:
@@ -172,7 +179,7 @@ def _check_access(settings: Settings) -> None:
 def _check_transcoder(settings: Settings) -> None:
     if "transcoder" in settings.roles:
         extras.require("viewport", "--viewport-cores")
-        if settings.origin is None:
+        if _lacks_origin(settings):
             raise ViewaheadError("no origin is set: name the server that holds the videos with --origin URL")
     apart = ("transcoder" in settings.roles) != ("nginx" in settings.roles)
     if apart and not (settings.warm_listen.port and settings.transcoder_listen.port):

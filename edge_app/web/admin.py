@@ -19,7 +19,7 @@ from edge_app.monitoring.verdict import verdict
 from edge_app.monitoring.viewport_stream_sessions import SessionRegistry
 from edge_app.node import EDGE, Node, request_for
 from edge_app.path_choice import PathChoice
-from edge_app.settings.values import site_name
+from edge_app.settings.values import ANY_HOST, site_name
 from edge_app.supervisor.health import read_health
 from edge_app.supervisor.readiness import is_ready
 from edge_app.web import admin_arguments, purging, warming

@@ -45,7 +45,8 @@ class M3Client:
         self._http.send_data(stream, body, end_stream=True)
         while True:
             self._link.sendall(self._http.data_to_send())
-            assert (received := self._link.recv(2**16)), "the edge closed the connection"
+            received = self._link.recv(2**16)
+            assert received, "the edge closed the connection"
             for event in self._http.receive_data(received):
                 if isinstance(event, ResponseReceived):
                     headers = {name.decode(): value.decode() for name, value in event.headers}

@@ -48,6 +48,9 @@ def with_rules(**rules):
         (with_rules(domainNameAlias="a.example; include x"), f"{FIRST}.domainNameAlias"),
         (with_rules(domainNameAlias="*"), f"{FIRST}.domainNameAlias"),
         (with_rules(certificateId="other"), f"{FIRST}.certificateId"),
+        (with_rules(scheme="https"), f"{FIRST}.certificateId"),
+        (with_rules(scheme="https", certificateId="a:1"), f"{FIRST}.certificateId"),
+        (with_rules(certificateId="a:1"), f"{FIRST}.baseURL"),
         (with_rules(geoFencing={"locatorType": "iso3166", "locators": ["GB"]}), f"{FIRST}.geoFencing"),
         (with_rules(contentPreparationTemplateId="x"), f"{FIRST}.contentPreparationTemplateId"),
         (with_rules(entryPoint={"relativePath": "../other/a.mpd"}), f"{FIRST}.entryPoint.relativePath"),
@@ -72,7 +75,7 @@ def with_rules(**rules):
     ],
 )
 def test_a_wrong_configuration_is_refused_by_its_field(document, field):
-    wanted = Provisioned({}, {"other": with_rules(path="/taken/"), "one": document})
+    wanted = Provisioned({"a:1": "PEM"}, {"other": with_rules(path="/taken/"), "one": document})
     with pytest.raises(FieldError) as refusal:
         check_configuration("one", wanted, read_settings({"provisioning_listen": 7777}, {}))
     assert refusal.value.field == field

@@ -63,7 +63,7 @@ def test_a_pattern_that_could_take_long_is_refused(text):
     ["", "(", r"(a)\1", "(?i)a", "(?i:a)", "(?<=a)b", "a*+", "(?>a)", r"a\Z", "[[:alpha:]]", "é", "a\nb", "(*CR)a"],
 )
 def test_what_matchers_would_read_differently_is_refused(text):
-    with pytest.raises(ValueError, match="regular expression|ECMAScript|not supported"):
+    with pytest.raises(ValueError, match=r"regular expression|ECMAScript|not supported"):
         read_pattern(text)
 
 

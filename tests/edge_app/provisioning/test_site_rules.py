@@ -177,7 +177,8 @@ def test_the_entry_point_is_learned_and_prefetching_needs_no_signatures(viewer):
 
 
 def test_eviction_hears_of_a_signed_file_by_its_key(viewer):
-    assert viewer.get(target := viewer.signed("/m4d/signed/paid/3.m4s")).ok
+    target = viewer.signed("/m4d/signed/paid/3.m4s")
+    assert viewer.get(target).ok
     settings = with_stored_sites(read_settings({"state_dir": viewer.edge.state_dir, "provisioning_listen": 0}, {}))
     site = next(each for each in Node(settings, "").sites() if "signed" in each.site)
     (key,) = keys_read_for(site, f"w\t1\t0\t200\tMISS\t0\t5\t5\t-\t{target}\t-\t-\t-\t-\t-\n")
