@@ -110,9 +110,9 @@ def _configurations(changes: Changes, current_node: Callable[[], Node], fleet: F
 
     @routes.post("/<identifier>/purge")
     def purge(identifier: str) -> Response:
+        patterns = _purge_patterns(_body(_FORM, may_be_empty=True))
         if identifier not in (stored := changes.stored()).configurations:
             abort(404, "nothing has this id")
-        patterns = _purge_patterns(_body(_FORM, may_be_empty=True))
         own = sites.sites_of(identifier, stored, current_node().settings)
         choices = [(site.name, _chosen_paths(site, patterns)) for site in own]
         results = [purging.purge(fleet, *choice) for choice in choices]

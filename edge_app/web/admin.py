@@ -170,7 +170,7 @@ def _about_warm(report: dict[str, Any]) -> tuple[Response, int]:
 
 
 def _one_site(node: Node, name: str | None) -> Node:
-    first, *others = _sites_named(node, name)
+    first, *others = _sites_named(node, name) or abort(404, NO_SITES)
     if others:
         abort(400, f"name the site: this node has {', '.join(site.site or ANY_HOST for site in (first, *others))}")
     return first

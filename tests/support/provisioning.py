@@ -8,7 +8,7 @@ import time
 from typing import NamedTuple
 
 from h2.connection import H2Connection
-from h2.events import DataReceived, ResponseReceived, StreamEnded
+from h2.events import ConnectionTerminated, DataReceived, ResponseReceived, StreamEnded
 
 CONFIGURATIONS, CERTIFICATES = "/content-hosting-configurations", "/certificates"
 SIGNATURE = {
@@ -31,30 +31,30 @@ class Reply(NamedTuple):
 
 
 class M3Client:
-    """It keeps one connection, of cleartext HTTP/2 with prior knowledge."""
+    """It speaks cleartext HTTP/2 with prior knowledge."""
 
-    def __init__(self, port, base="/3gpp-m3/v1"):
-        self.port, self._base, self._http = port, base, H2Connection()
-        self._link = socket.create_connection(("127.0.0.1", port), timeout=60)
-        self._http.initiate_connection()
+    def __init__(self, port):
+        self.port = port
 
     def ask(self, method, path, body=b"", content_type="application/json"):
-        stream, headers, content = self._http.get_next_available_stream_id(), {}, b""
-        pseudo = {":method": method, ":scheme": "http", ":authority": "edge:7777", ":path": self._base + path}
-        self._http.send_headers(stream, [*pseudo.items(), ("content-type", content_type)])
-        self._http.send_data(stream, body, end_stream=True)
-        while True:
-            self._link.sendall(self._http.data_to_send())
-            received = self._link.recv(2**16)
-            assert received, "the edge closed the connection"
-            for event in self._http.receive_data(received):
-                if isinstance(event, ResponseReceived):
-                    headers = {name.decode(): value.decode() for name, value in event.headers}
-                elif isinstance(event, DataReceived):
-                    content += event.data
-                    self._http.acknowledge_received_data(event.flow_controlled_length, stream)
-                elif isinstance(event, StreamEnded):
-                    return Reply(int(headers[":status"]), headers, content)
+        http, headers, content = H2Connection(), {}, b""
+        pseudo = {":method": method, ":scheme": "http", ":authority": "edge:7777", ":path": f"/3gpp-m3/v1{path}"}
+        http.initiate_connection()
+        http.send_headers(1, [*pseudo.items(), ("content-type", content_type)])
+        http.send_data(1, body, end_stream=True)
+        with socket.create_connection(("127.0.0.1", self.port), timeout=60) as link:
+            while True:
+                link.sendall(http.data_to_send())
+                received = link.recv(2**16)
+                assert received, "the edge closed the connection"
+                for event in http.receive_data(received):
+                    assert not isinstance(event, ConnectionTerminated), "a reload must not end the connection"
+                    if isinstance(event, ResponseReceived):
+                        headers = {name.decode(): value.decode() for name, value in event.headers}
+                    elif isinstance(event, DataReceived):
+                        content += event.data
+                    elif isinstance(event, StreamEnded):
+                        return Reply(int(headers[":status"]), headers, content)
 
     def configure(self, identifier, document, method="POST"):
         return self.ask(method, f"{CONFIGURATIONS}/{identifier}", json.dumps(document).encode())
@@ -64,12 +64,6 @@ class M3Client:
 
     def purge(self, identifier, form=b""):
         return self.ask("POST", f"{CONFIGURATIONS}/{identifier}/purge", form, "application/x-www-form-urlencoded")
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *exception):
-        self._link.close()
 
 
 def distribution(path="/m4d/one/", host="localhost", scheme="http", **fields):

@@ -3,6 +3,7 @@
 import json
 import ssl
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -44,7 +45,9 @@ class Provisioned(NamedTuple):
 def node(origin, tmp_path_factory):
     folder = tmp_path_factory.mktemp("m3")
     origin.script["/hosted/"] = OriginResponse(200, b"segment")
-    ports = {name: free_port() for name in ("listen", "plain-listen", "provisioning-listen")}
+    ports = {
+        name: free_port() for name in ("listen", "plain-listen", "provisioning-listen", "app-listen", "warm-listen")
+    }
     config = write_config(folder / "edge.toml", {"host": "localhost", "path": "/own/", "origin": origin.url})
     # It starts as after a restart: with a configuration that was stored, and one that was only proposed.
     (state := folder / "state").mkdir()
@@ -52,11 +55,8 @@ def node(origin, tmp_path_factory):
         document = configuration(distribution(f"/{name}/"), origin=f"{origin.url}/hosted/")
         store.save(file, store.Provisioned({}, {name: document}))
     flags = [f"--{name}={port}" for name, port in ports.items()]
-    with (
-        running_edge(state, config, *flags, "--provisioning-allow=127.0.0.1") as edge,
-        M3Client(ports["provisioning-listen"]) as client,
-    ):
-        yield Provisioned(edge, origin, client, ports)
+    with running_edge(state, config, *flags, "--provisioning-allow=127.0.0.1", "--roles=nginx,app") as edge:
+        yield Provisioned(edge, origin, M3Client(ports["provisioning-listen"]), ports)
 
 
 def pem_of(certificate):
@@ -76,14 +76,12 @@ def test_a_configurations_life(node):
     assert client.configure("life", document, "PUT").status == 404
     created = client.configure("life", document)
     assert (created.status, created.headers["location"]) == (201, f"http://edge:7777/3gpp-m3/v1{CONFIGURATIONS}/life")
-    assert [node.status(f"/life/{name}") for name in ("a/1.m4s", "a/22.m4s", "b/a/1.m4s")] == [200] * 3
+    assert node.status("/life/1.m4s") == 200
     assert [client.configure("life", document, method).status for method in ("POST", "PUT")] == [405, 204]
     assert client.configure("life", document | {"name": "Another"}, "PUT").status == 200
-    assert client.purge("life", rb"pattern=^/a/\d+\.m4s").json() == 2
-    assert client.purge("life", b"pattern=%2Flife%2Fa%2F").status == 204
     assert client.ask("DELETE", f"{CONFIGURATIONS}/life").status == 204
-    assert node.status("/life/b/a/1.m4s") == 404
-    stored = [open(each, "rb").read() for each in cache_files.entries(node.edge.state_dir / "cache")]  # noqa: SIM115
+    assert node.status("/life/1.m4s") == 404
+    stored = [Path(each).read_bytes() for each in cache_files.entries(node.edge.state_dir / "cache")]
     assert not [entry for entry in stored if b"/life/" in entry]
 
 
@@ -145,8 +143,7 @@ def test_a_change_that_the_reload_refuses_is_undone(node):
 
 def test_changes_and_the_operators_reloads_lose_nothing_of_each_other(node):
     def provision(name):
-        with M3Client(node.client.port) as client:
-            return client.configure(name, node.at(distribution(f"/{name}/"))).status
+        return node.client.configure(name, node.at(distribution(f"/{name}/"))).status
 
     node.write_sites("/own/", "/added/")
     with ThreadPoolExecutor(4) as pool:

@@ -40,8 +40,8 @@ DISTRIBUTIONS = (
 
 
 class Viewer:
-    def __init__(self, origin, edge):
-        self.origin, self.edge = origin, edge
+    def __init__(self, origin, edge, client):
+        self.origin, self.edge, self.client = origin, edge, client
         self.root = edge.url.replace("127.0.0.1", "localhost")
 
     def get(self, target, method="GET", **headers):
@@ -77,10 +77,11 @@ def viewer(origin, tmp_path_factory):
         f"{ROOT}/paid/large.mp4": OriginResponse(200, bytes(range(256)) * 10_000),
     }
     flags = (f"--provisioning-listen={(port := free_port())}", "--predictor=same", "--horizon=2", "--overfetch=50")
-    with running_edge(tmp_path_factory.mktemp("rules") / "state", *flags) as edge, M3Client(port) as client:
+    with running_edge(tmp_path_factory.mktemp("rules") / "state", *flags) as edge:
+        client = M3Client(port)
         reply = client.configure("all", configuration(*DISTRIBUTIONS, origin=f"{origin.url}{ROOT}/"))
         assert reply.status == 201, reply.body
-        yield Viewer(origin, edge)
+        yield Viewer(origin, edge, client)
 
 
 @pytest.mark.parametrize(
@@ -194,3 +195,12 @@ def test_a_bundle_has_only_what_its_signatures_open(viewer):
         bundle += f"&{name}={requests.utils.quote(signature_for(viewer.root + path))}"
     parts = viewer.get(bundle).content
     assert [body_of(f"{ROOT}/master/t{each}-q0-9.m4s") in parts for each in (0, 1)] == [True, False]
+
+
+def test_a_purge_matches_from_the_start_of_either_path(viewer):
+    for name in ("gone/1.m4s", "gone/22.m4s", "gone/a.m4s", "not/gone/1.m4s"):
+        assert viewer.get(f"/m4d/rules/{name}").ok
+    eventually(lambda: viewer.get("/m4d/rules/gone/22.m4s").headers["X-Cache"] == "HIT")
+    assert viewer.client.purge("all", rb"pattern=^/gone/1|/m4d/rules/gone/\d+\.m4s").json() == 2
+    assert viewer.client.purge("all", b"pattern=%2Fgone%2F%5Cd").status == 204
+    assert [viewer.get(f"/m4d/rules/gone/{name}.m4s").headers["X-Cache"] for name in ("1", "a")] == ["MISS", "HIT"]
