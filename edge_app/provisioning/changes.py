@@ -49,7 +49,8 @@ class Changes:
                 self._withdraw()
             raise
         sites.delete_other_certificates(before.settings, wanted)
-        self._purge_what_has_gone(before)
+        with suppress(OSError):  # the change has been made, and must not be reported as failed
+            self._purge_what_has_gone(before)
 
     def _withdraw(self) -> None:
         """Where roles run apart, some of their supervisors may have taken the proposal."""

@@ -126,7 +126,6 @@ def _configurations(changes: Changes, current_node: Callable[[], Node], fleet: F
 
 def _refuse_strangers(settings: Settings) -> None:
     address = ipaddress.ip_address(request.remote_addr or "")
-    address = getattr(address, "ipv4_mapped", None) or address
     if not any(address in ipaddress.ip_network(network) for network in settings.provisioning_clients):
         abort(403, f"{address} is not in --provisioning-allow")
     # A page from anywhere can have a browser on an allowed machine send a request, but not hide that it did.

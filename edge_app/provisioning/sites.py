@@ -27,18 +27,20 @@ _NOT_INHERITED: dict[str, Any] = {
 def with_stored_sites(settings: Settings) -> Settings:
     if not settings.provisioning_listen:
         return settings
-    return with_sites_from(settings, store.stored_file(settings.folder))
+    return _with_sites_from(settings, store.stored_file(settings.folder))
 
 
 def with_proposed_sites(settings: Settings) -> Settings:
     """In place of those that were provisioned before. Without a proposal, it is those that are stored."""
+    if not settings.provisioning_listen and {"nginx", "observer"}.intersection(settings.roles):
+        raise ViewaheadError(f"the serve that runs {', '.join(settings.roles)} needs --provisioning-listen too")
     proposed = store.proposed_file(settings.folder)
     if settings.provisioning_listen and proposed.exists():
-        return with_sites_from(settings, proposed)
+        return _with_sites_from(settings, proposed)
     return with_stored_sites(settings)
 
 
-def with_sites_from(settings: Settings, file: Path) -> Settings:
+def _with_sites_from(settings: Settings, file: Path) -> Settings:
     provisioned, sites = store.load(file), list[Site]()
     for identifier in provisioned.configurations:
         try:

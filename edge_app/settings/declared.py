@@ -411,7 +411,10 @@ class Settings:
 
     @property
     def provisioning_clients(self) -> tuple[str, ...]:
-        return self.provisioning_allow or ("127.0.0.0/8", "::1/128")
+        """Each IPv4 network is there twice: also as a listener on [::] sees it."""
+        allowed = self.provisioning_allow or ("127.0.0.0/8", "::1/128")
+        ipv4 = (network.split("/") for network in allowed if ":" not in network)
+        return (*allowed, *(f"::ffff:{address}/{96 + int(bits)}" for address, bits in ipv4))
 
     @property
     def checks_viewers(self) -> bool:

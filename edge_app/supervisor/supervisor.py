@@ -48,6 +48,7 @@ def serve(
         if take_over:
             control.ask_to_hand_over(settings.folder, settings.roles)
         secret, orphan, power_cut = state_folder.claim(settings, held)
+        settings = with_stored_sites(settings)  # the last serve may have stored more before it ended
         node = preflight.settle(settings, secret, orphan.ports() if orphan else ())
         settings_file(node).unlink(missing_ok=True)
         if "observer" in node.settings.roles:

@@ -7,7 +7,7 @@ import pytest
 from edge_app.provisioning import fields, store
 from edge_app.provisioning.changes import check_configuration
 from edge_app.provisioning.fields import FieldError
-from edge_app.provisioning.sites import with_stored_sites
+from edge_app.provisioning.sites import with_proposed_sites, with_stored_sites
 from edge_app.provisioning.store import Provisioned
 from edge_app.settings.sources import as_texts, from_texts, read_settings
 from edge_app.supervisor import preflight
@@ -125,3 +125,13 @@ def test_a_store_that_cannot_be_read_is_named_and_left_alone(tmp_path, command, 
 def test_off_loopback_the_listener_needs_a_list_of_addresses():
     with pytest.raises(ViewaheadError, match="needs --provisioning-allow"):
         preflight.check(read_settings({"provisioning_listen": "0.0.0.0:7777"}, {}))
+
+
+def test_an_allowed_ipv4_network_is_known_to_a_listener_of_both_families():
+    clients = read_settings({"provisioning_allow": "192.0.2.0/24,2001:db8::1"}, {}).provisioning_clients
+    assert clients == ("192.0.2.0/24", "2001:db8::1/128", "::ffff:192.0.2.0/120")
+
+
+def test_a_role_that_runs_apart_does_not_ignore_a_change(tmp_path):
+    with pytest.raises(ViewaheadError, match="runs nginx needs --provisioning-listen"):
+        with_proposed_sites(read_settings({"state_dir": tmp_path, "roles": "nginx"}, {}))
