@@ -66,10 +66,12 @@ def read_pattern(text: str, start: str = "^", *, is_anchored: bool = False) -> P
         raise ValueError("has flags, which ECMAScript lacks")
     items = _anchored(parsed)
     written, accepted = _written(items, start), _Rest(is_sure=True)
+    if _compiled_items(items) > _MOST_COMPILED_ITEMS:  # first, since it bounds the work below too
+        raise ValueError(TOO_SLOW)
     steps = _walk(items, accepted, True).steps
     if not is_anchored:
         steps += LONGEST_PATH * _walk(items, accepted, False).steps
-    if steps > MOST_STEPS or _compiled_items(items) > _MOST_COMPILED_ITEMS:
+    if steps > MOST_STEPS:
         raise ValueError(TOO_SLOW)
     return Pattern(written, steps)
 
@@ -195,7 +197,7 @@ def _before(kind: Any, value: Any, rest: _Rest, is_at_start: bool) -> _Rest:
         case "BRANCH":
             return _either(value[1], rest, is_at_start)
         case "ASSERT" | "ASSERT_NOT":
-            looking = _walk(value[1], _Rest(is_sure=True), is_at_start).steps
+            looking = _walk(value[1], _Rest(), is_at_start).steps
             return replace(rest, firsts=(_ANY | {_END},), steps=looking + rest.steps, is_sure=False)
     least, most, body = value
     if most <= 1:
