@@ -29,6 +29,7 @@ class Counts:
     requests_shed: int = counted(
         "Requests that were served but not predicted from, because they came too fast or the CPU was spent."
     )
+    videos_dropped: int = counted("Videos that were forgotten to make room for others.")
     batches_lost: int = counted("Batches of viewers for which no plan came back within a second.")
     hints_received: int = counted("Prefetch hints from players or the origin, repeats included.")
     hints_refused: int = counted("Hints that named nothing that may be prefetched, or were over a limit.")

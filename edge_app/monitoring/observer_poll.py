@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from edge_app.monitoring.metrics import GAUGES, add_up
 from edge_app.monitoring.origin_state import OriginEvidence
+from edge_app.monitoring.recent_replies import Steps
 from edge_app.node import Node
 from edge_app.observer.pool.query_client import ask
 from host_system.errors import ViewaheadError
@@ -75,6 +76,10 @@ class ObserverPoll:
     @cached_property
     def recent(self) -> dict[str, float]:
         return add_up(each.content["recent"] for each in self.answers)
+
+    @cached_property
+    def steps(self) -> Steps:
+        return [step for each in self.answers for step in each.content.get("steps", ())]
 
     @cached_property
     def gauges(self) -> dict[str, float]:

@@ -13,7 +13,7 @@ _FAILING_SHARE = 0.05
 
 
 class OriginEvidence(NamedTuple):
-    """Of the requests in the last WINDOW_SECONDS or, if there were none, of the last few."""
+    """Of the latest requests, as `OriginWatch` chooses them."""
 
     latest: float = 0.0
     fetches: int = 0

@@ -69,7 +69,7 @@ def _site_rows(sites: Sequence[Node], poll: ObserverPoll, now: float) -> list[di
 def _video_row(answer: Answer, row: dict[str, Any]) -> dict[str, Any]:
     totals = row["totals"]
     return {
-        **{name: value for name, value in row.items() if name not in ("totals", "recent", "heard")},
+        **{name: value for name, value in row.items() if name not in ("totals", "recent", "steps", "heard")},
         "site": answer.observer.site,
         "needs_attention": needs_attention(row["not_prefetched"]),
         **tile_measures(totals),

@@ -7,10 +7,12 @@ from edge_app.monitoring.disk import Disk
 from edge_app.monitoring.metrics import RECENT_SECONDS, Totals, needs_attention
 from edge_app.monitoring.observer_poll import ObserverPoll
 from edge_app.monitoring.origin_state import SLOW_SECONDS
+from edge_app.monitoring.recent_replies import Steps, around_latest
 from edge_app.node import Node
 from prediction.admission.gate import CAP, LINK, NODE
 
 _FAILING_SHARE, _REFUSED_SHARE = 0.02, 0.25
+_FEWEST_FAILED = 2  # unless there has been only one request
 _FEWEST_REFUSED = 10  # a browser's request for an icon is no incident
 _SHED = {
     "reduced": "The least likely prefetches are left out",
@@ -45,7 +47,7 @@ def verdict(
 ) -> dict[str, Any]:
     """With a `video`, only its own replies count."""
     origins = [_origin(site, poll.of_site(site), now, by_address=video is None) for site in sites]
-    replies = [_replies(video["recent"])] if video else _replies_of_sites(sites, poll)
+    replies = [_replies(video["recent"], video["steps"])] if video else _replies_of_sites(sites, poll)
     checks = [
         *_in_brief(origins),
         *replies,
@@ -125,15 +127,21 @@ def _replies_of_sites(sites: Sequence[Node], poll: ObserverPoll) -> list[Check]:
         return [Check("Replies", "unknown", "no sites", "Waiting for a site", "None has been provisioned yet.")]
     if not poll.answers:
         return [Check("Replies", "unknown", "unknown", "Unknown", "No observer answers.")]
-    return _troubles([_replies(poll.of_site(site).recent, site.site) for site in sites]) or [_served(poll.recent)]
+    polls = {site.site: poll.of_site(site) for site in sites}
+    return _troubles([_replies(own.recent, own.steps, site) for site, own in polls.items()]) or [_served(poll.recent)]
 
 
-def _replies(recent: Totals, site: str = "") -> Check:
-    requests, failed, refused = (int(recent.get(name, 0)) for name in ("requests", "5xx", "4xx"))
-    if failed and failed >= _FAILING_SHARE * requests:
+def _replies(recent: Totals, steps: Steps, site: str = "") -> Check:
+    def faults_among(fault: str, whole: str) -> tuple[int, int]:
+        totals = around_latest(fault, recent, steps)
+        return int(totals.get(fault, 0)), int(totals.get(whole, 0))
+
+    failed, requests = faults_among("5xx", "requests")
+    if failed and failed >= max(min(_FEWEST_FAILED, requests), _FAILING_SHARE * requests):
         summary = f"Viewers of {site} are getting errors" if site else "Viewers are getting errors"
         cause = f"{failed:,} of {requests:,} recent requests got 5xx. See `logs/nginx.log`."
         return Check("Replies", "critical", f"{failed / requests:.0%} fail", summary, cause)
+    refused, requests = faults_among("4xx", "requests")
     if refused >= max(_FEWEST_REFUSED, _REFUSED_SHARE * requests):
         summary = f"Many requests for {site} are refused" if site else "Many requests are refused"
         cause = (
@@ -141,8 +149,8 @@ def _replies(recent: Totals, site: str = "") -> Check:
             "Check the players' URLs and tokens."
         )
         return Check("Replies", "warning", f"{refused / requests:.0%} refused", summary, cause)
-    late = int(recent.get("segments_late", 0))
-    if late >= max(_FEWEST_LATE, _LATE_SHARE * recent.get("segments", 0)):
+    late, segments = faults_among("segments_late", "segments")
+    if late >= max(_FEWEST_LATE, _LATE_SHARE * segments):
         summary = f"Viewers of {site} are falling behind" if site else "Viewers are falling behind"
         cause = (
             f"{late:,} recent segments took longer to arrive than they play. "
@@ -159,7 +167,7 @@ def _served(recent: Totals) -> Check:
     served = requests - int(recent.get("4xx", 0) + recent.get("5xx", 0))
     cause = f"{served:,} of {requests:,} recent requests were served."
     if not served:
-        return Check("Replies", "unknown", "none served", "Nothing served just now", f"{cause} The rest got 4xx.")
+        return Check("Replies", "unknown", "none served", "Nothing served just now", f"{cause} The rest got errors.")
     return Check("Replies", "ok", "served", "Working", cause)
 
 

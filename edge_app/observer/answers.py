@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from edge_app.monitoring.metrics import RECENT_SECONDS, STEPS, needs_attention
+from edge_app.monitoring.recent_replies import REPLY_COUNTERS
 from edge_app.observer import audience
 from edge_app.observer.history import points_of
 from edge_app.observer.manifests.video import Video
@@ -31,38 +32,59 @@ def figures(observer: Observer, busiest: int = 0) -> dict[str, Any]:
     return {
         "since": observer.started,
         "totals": observer.metrics.totals(),
-        "recent": _recent(observer.history.timeline, now),
+        **_recent(observer.history.timeline, now),
         "gauges": gauges,
         "origin": observer.metrics.origin_evidence(now),
         "admission": {"level": level, "share": gate.share, "cause": gate.cause},
         "last_overload": overload if overload and now - overload[0] < _LATELY_SECONDS else None,
         "reasons": reasons[:_MOST_REASONS],
         "videos": [
-            _video_row(observer, video, viewers[video.id], now) | {"totals": video.metrics.totals()}
-            for video in videos[:busiest]
+            row | {"totals": video.metrics.totals()}
+            for video, row in zip(videos, _video_rows(observer, videos[:busiest], now), strict=False)
         ],
     }
 
 
-def _recent(timeline: TimeSeries | None, now: float) -> dict[str, float]:
-    return totals_of(timeline.within(min(STEPS), now, RECENT_SECONDS).values()) if timeline else {}
-
-
-def _video_row(observer: Observer, video: Video, viewers: int, now: float) -> dict[str, Any]:
-    predictor = observer.node.settings.predictor
+def _recent(timeline: TimeSeries | None, now: float) -> dict[str, Any]:
+    """The totals of the last RECENT_SECONDS, and the steps that led up to any fault among them."""
+    if timeline is None:
+        return {"recent": {}, "steps": []}
+    steps = points_of(timeline.within(min(STEPS), now, 2 * RECENT_SECONDS))
     return {
-        "id": video.id,
-        "path": video.main.name,
-        "live": video.main.live,
-        "progressive": video.main.is_progressive,
-        "viewers": viewers,
-        "heard": video.heard,
-        "predictor": predictor,
-        "side_files": str(video.side_files),
-        "not_prefetched": observer.reason(video, now)
-        or ("switched off: the predictor is none" if predictor == "none" else None),
-        "viewport_obstacle": video.main.viewport_obstacle,
+        "recent": totals_of(timeline.within(min(STEPS), now, RECENT_SECONDS).values()),
+        "steps": [(start, {name: own[name] for name in REPLY_COUNTERS if name in own}) for start, own in steps],
     }
+
+
+def _video_rows(observer: Observer, videos: list[Video], now: float) -> list[dict[str, Any]]:
+    if not videos:
+        return []
+    viewers, of_site = observer.gauges.viewers(now), _reason_of_site(observer, now)
+    return [
+        {
+            "id": video.id,
+            "path": video.main.name,
+            "name": video.main.readable_name,
+            "live": video.main.live,
+            "progressive": video.main.is_progressive,
+            "viewers": viewers[video.id],
+            "heard": video.heard,
+            "predictor": observer.node.settings.predictor,
+            "side_files": str(video.side_files),
+            "not_prefetched": observer.reason(video, now) or of_site,
+            "viewport_obstacle": video.main.viewport_obstacle,
+        }
+        for video in videos
+    ]
+
+
+def _reason_of_site(observer: Observer, now: float) -> str | None:
+    """Why none of its videos is being prefetched."""
+    if observer.node.settings.predictor == "none":
+        return "switched off: the predictor is none"
+    if observer.metrics.origin_evidence(now).state(now) == "down":
+        return "backing off: the origin is down"
+    return None
 
 
 def over_time(observer: Observer, span: int, identifier: str | None = None) -> Callable[[], Any] | None:
@@ -85,8 +107,7 @@ def videos_within(observer: Observer, span: int) -> Callable[[], Any]:
     """Every video, with its totals over a range."""
     observer.history.record_videos()
     now, timelines = time.time(), observer.history.videos
-    viewers = observer.gauges.viewers(now)
-    rows = [_video_row(observer, video, viewers[video.id], now) for video in observer.catalogue]
+    rows = _video_rows(observer, list(observer.catalogue), now)
     steps = {identifier: timeline.within(span, now) for identifier, timeline in timelines.items()}
     return lambda: [row | {"totals": totals_of(own.values()) if (own := steps.get(row["id"])) else {}} for row in rows]
 
@@ -95,10 +116,10 @@ def one_video(observer: Observer, identifier: str) -> Callable[[], Any] | None:
     if (video := observer.catalogue.videos.get(identifier)) is None:
         return None
     observer.metrics.collect(video, now := time.time())
-    row = _video_row(observer, video, observer.gauges.viewers(now)[identifier], now)
+    (row,) = _video_rows(observer, [video], now)
     row |= {"totals": video.metrics.totals(), "audience": audience.viewer_rows(observer, identifier, now)}
     observer.history.record_video(video)
-    row["recent"] = _recent(observer.history.videos.get(identifier), now)
+    row |= _recent(observer.history.videos.get(identifier), now)
     attention = audience.attention(observer, video)
     return lambda: row | {"attention": attention()}
 

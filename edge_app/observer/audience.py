@@ -94,18 +94,22 @@ def _viewer_row(observer: Observer, session: ViewerSession, now: float) -> dict[
         "user_agent": session.agent,
         "position": session.position,
         "silent_seconds": now - session.heard,
+        "watching": session.is_watching(now),
         "postloads": any(layer.postloads for layer in session.layers),
     }
 
 
 def one_viewer(observer: Observer, identifier: str, pseudonym: str) -> dict[str, Any] | None:
+    if (video := observer.catalogue.videos.get(identifier)) is None:
+        return None
     sessions = _sessions_of(observer, identifier)
     if (session := next((each for each in sessions if _pseudonym(observer, each) == pseudonym), None)) is None:
         return None
     now = time.time()
     no_tiles: dict[str, list[int]] = {key: [] for key in _TILE_LISTS}
     tiles = _tile_maps(session, now) if session.tiles.segments else {"qualities": 0, **no_tiles}
-    return _viewer_row(observer, session, now) | tiles
+    watched = {"site": observer.node.site, "name": video.main.readable_name}
+    return _viewer_row(observer, session, now) | tiles | {"video": watched}
 
 
 def _tile_maps(session: ViewerSession, now: float) -> dict[str, Any]:

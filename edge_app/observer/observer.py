@@ -250,6 +250,7 @@ class Observer:
         for video in self._follower.active:
             self.metrics.collect(video, now)
         self.metrics.counts.prefetches_shed = self.engine.gate.shed
+        self.metrics.counts.videos_dropped = self.manifests.videos_dropped
         self._hints.update_counts()
         return self.gauges.read(len(self.catalogue.videos), self._follower.active, self.metrics.totals(), now)
 

@@ -15,6 +15,7 @@ from contextlib import closing, suppress
 from websockets.datastructures import Headers
 from websockets.http11 import Request
 
+from edge_app.monitoring.names import readable_name
 from edge_app.monitoring.viewport_stream_sessions import FullError, SessionRegistry, Status
 from edge_app.node import Node
 from edge_app.viewport_stream.channel import Channel
@@ -80,7 +81,8 @@ def _admit(node: Node, register: SessionRegistry, channel: Channel, request: Req
     cube, predictor = source.cube, source.predictor()
     cores, memory = needs(cube)
     status = {"id": name, "site": node.site, "pid": os.getpid(), "size": cube.packed_size, "cores": cores}
-    status["path"] = masked(target.partition("?")[0])
+    path = target.partition("?")[0]
+    status["path"], status["name"] = masked(path), readable_name(path)
     status["predictor"] = "regression" if predictor is regression else "lstm"
     with register.admitted(status, memory) as publish, closing(Pipeline(cube, source.segment)) as pipeline:
         frame_control = FrameControl(cube, pipeline, predictor)

@@ -65,6 +65,7 @@ class ManifestTracker:
         self.writing = Background(main, "writing", 1, 10_000)
         self._doubts: dict[Video, tuple[ManifestVersion, Verdict]] = {}
         self._compared: set[Video] = set()
+        self.videos_dropped = 0
 
     @property
     def busy(self) -> bool:
@@ -186,7 +187,7 @@ class ManifestTracker:
         while surplus := video.surplus(lineage):
             self._drop(video, surplus)
         while other := self.catalogue.surplus(video):
-            self.remove(other)
+            self.make_room(other)
         self._listeners.listed()
         return lineage
 
@@ -240,6 +241,10 @@ class ManifestTracker:
         if video.state:
             video.state.is_removed = True
         self.writing.run(partial(self.store.remove, video.id))
+
+    def make_room(self, video: Video) -> None:
+        self.videos_dropped += 1
+        self.remove(video)
 
     def _settle_doubts(self) -> None:
         """One comparison at a time for each video, and at most one a second."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from edge_app.chain.messages import Blob, pack
+from edge_app.monitoring.names import readable_name
 from edge_app.node import EDGE
 from tiled_dash.credentials import masked
 from tiled_dash.mpd.index import indexed, with_indexes
@@ -126,6 +127,11 @@ class ManifestVersion:
     def name(self) -> str:
         """The path as it may be shown and logged."""
         return masked(self.path)
+
+    @cached_property
+    def readable_name(self) -> str:
+        """The path as the dashboard shows it."""
+        return readable_name(self.path)
 
     @property
     def live(self) -> bool:

@@ -104,7 +104,7 @@ class SharedLimits:
         for video in sorted(videos, key=self._rank):
             if self._rank(video) > lowest_elsewhere:
                 return self._rank(video)
-            self._manifests.remove(video)
+            self._manifests.make_room(video)
             if not (surplus := surplus - 1):
                 return _UNRANKED
         return _NO_VIDEO

@@ -1,10 +1,11 @@
 // Where a video's audience looks.
 
+import { choose, chosen } from "./address.js";
 import { card, html, quiet, refresh, svg } from "./dom.js";
-import { position } from "./format.js";
+import { count, position } from "./format.js";
 import { extent, tileMap } from "./tile-map.js";
 
-const WIDTH = 600, HEIGHT = 300, LEFT = 46, SHADES = 8;
+const HEIGHT = 300, LEFT = 46, SHADES = 8;
 const AXES = [
   { title: "Yaw", axis: 0, top: 16, height: 170, labels: ["−180°", "0°", "180°"] },
   { title: "Pitch", axis: 1, top: 210, height: 90, labels: ["90°", "0°", "−90°"] },
@@ -20,8 +21,8 @@ function bands(outlines, axis) {
     { from: edges[at], to, tiles: [...spans.keys()].filter((tile) => crosses(spans[tile], (edges[at] + to) / 2)) }));
 }
 
-function strip({ outlines, shares }, { title, axis, top, height, labels }) {
-  const across = (WIDTH - LEFT) / shares.length, paths = Array(SHADES + 1).fill("");
+function strip({ outlines, shares }, { title, axis, top, height, labels }, width) {
+  const across = (width - LEFT) / shares.length, paths = Array(SHADES + 1).fill("");
   for (const band of bands(outlines, axis)) {
     shares.forEach((moment, at) => {
       const shade = Math.ceil(SHADES * Math.max(0, ...band.tiles.map((tile) => moment[tile])));
@@ -35,37 +36,62 @@ function strip({ outlines, shares }, { title, axis, top, height, labels }) {
   ];
 }
 
-function heatMap(attention, chosen) {
-  const { times } = attention, across = (WIDTH - LEFT) / times.length;
-  return svg("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT + 20}`, role: "img", "aria-label": "The share of viewers in each direction over time" },
-    AXES.map((axis) => strip(attention, axis)),
-    [0, 0.5, 1].map((part, at) => svg("text", { x: LEFT + part * (WIDTH - LEFT), y: HEIGHT + 15, "text-anchor": ["start", "middle", "end"][at] },
-      position(times[Math.round(part * (times.length - 1))]) + (at ? "" : " (min:s)"))),
-    AXES.map(({ top, height }) => svg("path", { class: "series c1", d: `M${LEFT + (chosen + 0.5) * across} ${top}v${height}` })));
+function heatMap(attention, moment, width) {
+  const { times } = attention, across = (width - LEFT) / times.length;
+  return svg("svg", { viewBox: `0 0 ${width} ${HEIGHT + 20}`, role: "img", "aria-label": "The share of viewers in each direction over time" },
+    AXES.map((axis) => strip(attention, axis, width)),
+    [0, 0.5, 1].map((part, at) => svg("text", { x: LEFT + part * (width - LEFT), y: HEIGHT + 15, "text-anchor": ["start", "middle", "end"][at] },
+      position(times[Math.round(part * (times.length - 1))]))),
+    AXES.map(({ top, height }) => svg("path", { class: "series c1", d: `M${LEFT + (moment + 0.5) * across} ${top}v${height}` })));
+}
+
+/** Of these moments, the one nearest to a time. */
+function nearest({ times }, moments, time) {
+  return moments.reduce((best, at) => (Math.abs(times[at] - time) < Math.abs(times[best] - time) ? at : best));
+}
+
+/** The moment at which the middle one of those watching is. If nobody is, the one at which most were counted. */
+function presentMoment({ attention, audience }) {
+  const positions = audience.filter((viewer) => viewer.watching).map((viewer) => viewer.position).sort((a, b) => a - b);
+  const counted = [...attention.times.keys()].filter((at) => attention.viewers[at] > 0);
+  if (!positions.length || !counted.length) return attention.viewers.lastIndexOf(Math.max(...attention.viewers));
+  return nearest(attention, counted, positions[Math.floor((positions.length - 1) / 2)]);
 }
 
 export function attentionPanels(id) {
-  let attention = null;
+  let video;
   const [overTime, atMoment] = [html("div"), html("div")];
-  const slider = html("input", { type: "range", min: 0, value: 0, "aria-label": "Moment of the video", oninput: drawAttention });
+  const slider = html("input", { type: "range", id: "moment", min: 0, oninput: () => stayAt(video.attention.times[slider.value]) });
+  const follow = html("input", { type: "checkbox", onchange: () => stayAt(follow.checked ? "" : video.attention.times[slider.value]) });
+  const controls = html("div", {},
+    html("div", { class: "bar" }, html("label", { for: "moment" }, "Moment of the video"), html("label", {}, follow, " Follow the viewers")), slider);
 
-  function drawAttention() {
-    slider.hidden = !attention;
-    if (!attention) return [overTime, atMoment].forEach((node) => refresh(node, quiet("Nothing has been learned of this video yet.")));
-    slider.max = attention.times.length - 1;
-    const at = Number(slider.value), shares = attention.shares[at];
-    refresh(overTime, heatMap(attention, at), quiet("A stronger colour means more viewers. ",
-      html("a", { href: `api/videos/${id}/views.csv`, download: "views.csv" }, "Download as head traces")));
-    refresh(atMoment, tileMap("The share of viewers on each tile", attention.outlines,
-      (tile) => ({ shade: shares[tile], text: `${Math.round(100 * shares[tile])}%` })),
-    quiet(`At ${position(attention.times[at])}, of ${attention.viewers[at]} viewer${attention.viewers[at] === 1 ? "" : "s"}.`));
+  function stayAt(time) {
+    choose({ at: time });
+    draw();
   }
 
+  function draw() {
+    const { attention } = video, time = parseFloat(chosen().at);
+    controls.hidden = !attention;
+    if (!attention) return [overTime, atMoment].forEach((node) => refresh(node, quiet("Nothing has been learned of this video yet.")));
+    follow.checked = Number.isNaN(time);
+    const at = follow.checked ? presentMoment(video) : nearest(attention, [...attention.times.keys()], time);
+    const shares = attention.shares[at], viewers = attention.viewers[at], when = position(attention.times[at]);
+    Object.assign(slider, { max: attention.times.length - 1, value: at }).setAttribute("aria-valuetext", when);
+    refresh(overTime, heatMap(attention, at, overTime.clientWidth), quiet("Across is the time in the video. A stronger colour means more viewers. ",
+      html("a", { href: `api/videos/${id}/views.csv`, download: "views.csv" }, "Download as head traces")));
+    const look = (tile) => ({ shade: shares[tile], text: viewers ? `${Math.round(100 * shares[tile])}%` : "–" });
+    refresh(atMoment, tileMap("The share of viewers on each tile", atMoment.clientWidth, attention.outlines, look),
+      quiet(viewers ? `At ${when}, of ${count(viewers)} viewer${viewers === 1 ? "" : "s"}.` : `Nobody has been counted at ${when}.`));
+  }
+
+  const node = html("div", { class: "panels" }, card("Where the audience looks, over time", overTime), card("Tile map", atMoment, controls));
   return {
-    node: html("div", { class: "panels" }, card("Where the audience looks, over time", overTime), card("Tile map", atMoment, slider)),
+    node,
     show(latest) {
-      attention = latest;
-      drawAttention();
+      video = latest;
+      if (!node.hidden) draw();
     },
   };
 }

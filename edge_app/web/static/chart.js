@@ -4,6 +4,7 @@ import { clock, number } from "./format.js";
 const HEIGHT = 140, LEFT = 44, RIGHT = 10, TOP = 22, BOTTOM = 20;
 const GREY = 5;
 const TICK_SECONDS = { 300: 60, 3600: 900, 21600: 3600, 86400: 14400 };
+const LEAST_GAP_SECONDS = 3; // a step may seem short by less, since the observer books once a second
 
 /** The value of a point, for a series. */
 export const hundredths = (read) => (point) => (read(point) === null ? null : 100 * read(point));
@@ -13,6 +14,11 @@ export const rate = (read, scale = 1) => (point) => (read(point) * scale) / poin
 const withoutIdleStretches = (values) => values.map((value, at) => (value || values[at - 1] || values[at + 1] ? value : null));
 
 const axisNumber = (value) => (value >= 10_000 ? `${number(value / 1000)}k` : number(value));
+
+/** Whether no observer ran for part of the time from each point to the next. The first may just have begun late. */
+function gapsAfter(points, { now, step }) {
+  return points.map((point, at) => (points[at + 1]?.time ?? now) - point.time - (at ? point.seconds : step) > LEAST_GAP_SECONDS);
+}
 
 function roundStep(highest) {
   const power = 10 ** Math.floor(Math.log10(highest / 4));
@@ -33,7 +39,7 @@ export class Chart {
       onblur: () => this.#choose(null),
       onkeydown: (event) => {
         const way = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-        if (way && this.#history) this.#choose((this.#chosen ?? this.#points.at(-1)?.time) + way * this.#history.step);
+        if (way && this.#history) this.#step(way);
       },
     });
     this.legend = html("div", { class: "legend" });
@@ -48,6 +54,12 @@ export class Chart {
 
   get #width() { return this.plot.clientWidth - LEFT - RIGHT; }
   #timeAt(x) { return this.#history && this.#history.now - (1 - (x - LEFT) / this.#width) * this.#history.range; }
+
+  #step(way) {
+    const points = this.#points, at = points.findIndex((point) => point.time === this.#chosen);
+    const point = at < 0 ? points.at(-1) : points[at + way];
+    if (point) this.#choose(point.time);
+  }
 
   #choose(time) {
     if (!this.#history) return;
@@ -76,10 +88,15 @@ export class Chart {
     for (let time = Math.ceil(start / every) * every; x(time) < LEFT + this.#width - 8 && time < history.now; time += every) {
       parts.push(svg("text", { x: x(time), y: HEIGHT - 3, "text-anchor": "middle" }, clock(time)));
     }
-    const lines = [];
+    const gaps = gapsAfter(points, history), lines = [];
+    points.forEach((point, at) => {
+      if (!gaps[at]) return;
+      const width = Math.max(2, x(points[at + 1]?.time ?? history.now) - x(point.time));
+      parts.push(svg("rect", { class: "gap", x: x(point.time), y: TOP, width, height: HEIGHT - TOP - BOTTOM }));
+    });
     values.forEach((all, number) => {
       const own = this.series[number][3] ? withoutIdleStretches(all) : all;
-      const joined = (at) => at > 0 && own[at - 1] !== null && points[at].time - points[at - 1].time <= 2 * history.step;
+      const joined = (at) => at > 0 && own[at - 1] !== null && !gaps[at - 1];
       const path = own.map((value, at) => (value === null ? "" : `${joined(at) ? "L" : "M"}${x(points[at].time)} ${y(value)}h0`));
       const colour = this.series[number][1], line = svg("path", { class: `series c${colour}`, d: path.join("") });
       if (colour === GREY) lines.unshift(line); // what is there for comparison lies beneath
@@ -91,6 +108,7 @@ export class Chart {
     this.plot.replaceChildren(...parts);
     refresh(this.legend,
       legend(this.series.map(([name, colour], at) => [colour, chosen < 0 ? name : `${name} ${number(values[at][chosen])}`])),
+      gaps.includes(true) && html("span", {}, html("i", { class: "gap" }), "Not all counted"),
       chosen >= 0 && `at ${clock(this.#chosen, true)}`);
   }
 }

@@ -3,12 +3,12 @@
 const RANKS = " Percentiles are interpolated between a histogram's bounds.";
 
 export const DEFINITIONS = {
-  "Origin": "Judged by the edge's own requests of the last 5 seconds, or its last few. Down: the last three got no answer. Failing: 5% got 5xx, 429, a body cut short or no answer. Slow: most took over 500 ms to begin. Unknown: not asked for a minute.",
-  "Replies": "Of each site's recent requests: those of the last 15 seconds, rounded up to the charts' finest step. Failing: 2% got 5xx. Refused: a quarter, and at least ten, got 4xx.",
+  "Origin": "Judged by the edge's own requests, from 5 seconds before the latest that went badly. Down: the last three got no answer. Failing: 5% got 5xx, 429, a body cut short or no answer. Slow: most took over 500 ms to begin. Unknown: not asked for a minute.",
+  "Replies": "Of each site's requests, from 15 seconds before the latest that went badly, and for 15 seconds after it. Failing: 2%, and at least two, got 5xx. Refused: a quarter, and at least ten, got 4xx.",
   "Processes": "The processes that the supervisor runs. Players need only NGINX.",
   "Load": "Shedding: prefetches are left out so that viewers come first, or requests came too fast to be predicted from.",
   "Disk": "Full: the disk that holds the cache has too little room to store segments.",
-  "Prefetching": "Whether anything keeps this video from being prefetched just now.",
+  "Prefetching": "Whether anything keeps this video from being prefetched just now. Idle: nothing does, but nobody is watching.",
   "Requests": "Every request of a player, known video or not: segments, manifests, bundles, HEAD, refusals and errors. Players' reports are left out.",
   "2xx": "Replies that succeeded.",
   "3xx": "Redirects, and 304 Not Modified.",

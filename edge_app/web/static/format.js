@@ -1,5 +1,6 @@
 export const UNKNOWN = "–";
 const LONGEST_MS = 10_000; // the histograms' last bound
+const SINCE_1970 = 1e9; // seconds; a live stream that is so far in counts from then
 
 const unlessMissing = (format) => (value) => (Number.isFinite(value) ? format(value) : UNKNOWN);
 const threeDigits = (value) => Number(value.toPrecision(3)).toLocaleString("en", { maximumFractionDigits: 2 });
@@ -24,12 +25,10 @@ export const bytes = unlessMissing((value) => {
 });
 
 export function position(time) {
+  if (time > SINCE_1970) return clock(time, true);
   const [hours, minutes, rest] = [time / 3600, (time / 60) % 60, time % 60].map(Math.floor);
   return `${hours ? `${hours}:${String(minutes).padStart(2, "0")}` : minutes}:${String(rest).padStart(2, "0")}`;
 }
 
 export const clock = (time, withSeconds) =>
   new Date(time * 1000).toLocaleTimeString("en-GB", { hour: "2-digit", minute: "2-digit", second: withSeconds ? "2-digit" : undefined });
-
-/** A video's host and path. Its site's name may end in the start of that path. */
-export const nameOf = (video) => video.site.split("/")[0] + video.path;

@@ -14,8 +14,9 @@ const TIMINGS = { predict: "Predicting", queue: "Queue delay", motion_to_glass: 
 const fateSeries = ([fate, colour]) => [fate, colour, rate((point) => point.counts[`prefetches_${fate}`]), fate !== "issued"];
 
 const ailingFirst = (rows) => [...rows].sort((one, other) => one.up - other.up);
-const processes = (rows) => table([text("Process"), text("State"), "Restarts", "Memory"], ailingFirst(rows).map((each) => [
-  each.name, html("span", { class: each.up ? "ok" : "critical" }, each.state), count(each.restarts), bytes(each.memory_bytes)]));
+const processes = (rows) => table([text("Process"), text("State"), "Restarts", "Memory"], rows.map((each) => [
+  each.name, html("span", { class: each.up ? "ok" : "critical" }, each.state), count(each.restarts), bytes(each.memory_bytes),
+]), rows.map((each) => each.name));
 
 const turns = ({ reported_turns: all, reported_sharpened: sharp }) =>
   quiet(all ? `Players reported ${count(all)} head turns; ${percent(sharp / all)} were met with a sharp view.` : "No player has reported a head turn.");
@@ -39,7 +40,7 @@ export function internals() {
       for (const chart of charts) chart.draw(history);
       refresh(timings, percentiles(total, TIMINGS), total && [turns(total.counts), poses(total.counts)]);
       refresh(cache, html("p", {}, term("Cache"), ` ${bytes(stats?.gauges?.cache_bytes)} of ${bytes(stats?.gauges?.cache_limit_bytes)}`));
-      refresh(processList, stats ? processes(stats.processes) : quiet("Unknown."));
+      refresh(processList, stats ? processes(ailingFirst(stats.processes)) : quiet("Unknown."));
       streams.hidden = !stats?.viewport.cores;
       if (!streams.hidden) refresh(streamList, viewportStreams(stats.viewport));
     },

@@ -1,22 +1,26 @@
-// Each page has `nodes`, `read` and `show`. When reading fails, `show` gets no figures, and a verdict that says why.
+// Each page has `nodes`, `read`, `show`, a `title` of its figures, and a `skip` to its list.
+// When reading fails, `show` gets no figures, and a verdict that says why.
 
+import { choose, chosen, currentPath, overviewAddress, RANGES } from "./address.js";
 import { html, refresh } from "./dom.js";
+import { siteKey, siteName } from "./names.js";
 import { overview } from "./overview.js";
-import { siteKey, siteName } from "./site-list.js";
+import { isTrouble, MARKS } from "./questions/working.js";
 import { videoPage } from "./video.js";
 import { viewerPage } from "./viewer.js";
 
-const RANGES = { "5m": "5 min", "1h": "1 hour", "6h": "6 hours", "1d": "1 day" };
 const FAILURES = {
   401: ["warning", "The admin token was refused", "Reload the page, and give it as the password."],
-  404: ["unknown", "Not known, or no longer", "Viewers are forgotten after a minute of silence, and videos when too many are known."],
+  404: ["unknown", "Not known, or no longer", "Viewers are forgotten after a minute of silence, and videos beyond `--max-videos`."],
   503: ["warning", "The observer does not answer", "Players are still served, but there are no figures. See its log in the state folder."],
 };
 const GONE = ["critical", "The edge does not answer", "Check that `viewahead serve` is running. This page keeps trying."];
+const USUAL_MS = 2000, HIDDEN_MS = 15_000; // between readings; a hidden tab still shows trouble in its title
 
-const [main, origin, sites, ranges] = ["main", "#origin", "#site", "#range"].map((name) => document.querySelector(name));
-const chosen = { range: sessionStorage.range in RANGES ? sessionStorage.range : "5m", site: sessionStorage.site ?? "" };
-let page, timer, turn = 0;
+const [main, skip, brand, origin, sites, ranges] = ["main", "#skip", ".brand", "#origin", "#site", "#range"].map((name) => document.querySelector(name));
+let page, path, timer, turn = 0;
+/** Set while the reader has yet to be put back where they were on this page: the path that they come from. */
+let returningFrom;
 
 async function ask(path, query = {}) {
   // Built anew, since a browser refuses to fetch relative to an address that holds a password.
@@ -28,52 +32,88 @@ async function ask(path, query = {}) {
   return content;
 }
 
-function choose(changes) {
-  Object.assign(sessionStorage, Object.assign(chosen, changes));
-  for (const button of ranges.children) button.setAttribute("aria-pressed", button.value === chosen.range);
-  update();
-}
-
 function showNode({ sites: names, origin: url }) {
   sites.hidden = names.length < 2;
-  refresh(sites, html("option", { value: "" }, "All sites"), names.map((name) => html("option", { value: siteKey(name) }, siteName(name))));
-  sites.value = chosen.site;
-  refresh(origin, names.length > 1 && !chosen.site ? `${names.length} sites` : url && `in front of ${url}`);
+  refresh(sites, html("option", { value: "" }, "All sites"),
+    names.map((name) => html("option", { value: siteKey(name), "data-key": name }, siteName(name))));
+  sites.value = chosen().site;
+  refresh(origin, names.length > 1 && !chosen().site ? `${names.length} sites` : url && `in front of ${url}`);
+}
+
+function showTitle(figures, verdict) {
+  const trouble = verdict && isTrouble(verdict) && `${MARKS[verdict.level]} ${verdict.summary}`;
+  document.title = [trouble, page.title(figures), "Viewahead"].filter(Boolean).join(" · ");
+}
+
+function rememberPlace() {
+  sessionStorage[path] = scrollY;
+}
+
+function returnToPlace() {
+  scrollTo(0, Number(sessionStorage[path] ?? 0));
+  [...main.querySelectorAll("td a")].find((link) => link.hash.split("?")[0] === `#${returningFrom}`)?.focus();
+  returningFrom = undefined;
 }
 
 async function update() {
-  const mine = ++turn, shown = page;
+  const mine = ++turn;
   clearTimeout(timer);
+  brand.href = overviewAddress();
+  for (const button of ranges.children) button.setAttribute("aria-pressed", button.value === chosen().range);
   let figures, failure;
   try {
-    figures = await shown.read();
+    figures = await page.read();
   } catch (error) {
-    if (error.status === 404 && chosen.site && !location.hash.includes("videos")) return choose({ site: "" });
     const [level, summary, cause] = FAILURES[error.status] ?? GONE;
     failure = { level, summary, cause, checks: [] };
   }
   if (mine !== turn) return;
-  if (!document.hidden) timer = setTimeout(update, shown.interval ?? 2000);
-  shown.show(figures, failure);
+  timer = setTimeout(update, document.hidden ? HIDDEN_MS : page.interval ?? USUAL_MS);
+  // A page that has lost its figures keeps its height, or the reader would lose their place.
+  main.style.minHeight = failure || figures.stats?.error ? `${main.offsetHeight}px` : "";
+  page.show(figures, failure);
+  showTitle(figures, failure ?? figures.verdict);
   if (figures?.stats) showNode(figures.stats);
+  if (returningFrom) returnToPlace();
 }
 
-function route(event) {
-  const [, video, viewer] = location.hash.match(/^#\/videos\/(\w+)(?:\/(\w+))?$/) ?? [];
-  page = viewer ? viewerPage(ask, video, viewer) : video ? videoPage(ask, chosen, video) : overview(ask, chosen, choose);
+function openPage() {
+  const [, video, viewer] = path.match(/^\/videos\/(\w+)(?:\/(\w+))?$/) ?? [];
+  page = viewer ? viewerPage(ask, video, viewer) : video ? videoPage(ask, video) : overview(ask);
   [sites.hidden, ranges.hidden] = [true, Boolean(viewer)];
-  if (video) refresh(origin);
+  refresh(origin);
+  refresh(skip, `Skip to ${page.skip.name}`);
+  main.style.minHeight = "";
   main.replaceChildren(...page.nodes);
   page.show(undefined, { level: "unknown", summary: "Asking the edge", cause: "", checks: [] });
-  if (event) {
-    scrollTo(0, 0);
-    main.focus({ preventScroll: true });
-  }
-  choose({});
+  showTitle();
+  update();
 }
 
-ranges.append(...Object.entries(RANGES).map(([range, title]) => html("button", { value: range, onclick: () => choose({ range }) }, title)));
-sites.addEventListener("change", () => choose({ site: sites.value }));
-addEventListener("hashchange", route);
+function followAddress() {
+  const before = path;
+  rememberPlace();
+  path = currentPath();
+  returningFrom = before !== path && before.startsWith(path) ? before : undefined;
+  openPage();
+  scrollTo(0, 0);
+  main.focus({ preventScroll: true });
+}
+
+function change(choices) {
+  choose(choices);
+  update();
+}
+
+ranges.append(...Object.entries(RANGES).map(([range, title]) => html("button", { value: range, onclick: () => change({ range }) }, title)));
+sites.addEventListener("change", () => change({ site: sites.value, page: 1 }));
+skip.addEventListener("click", (event) => {
+  event.preventDefault(); // the address is taken
+  page.skip.node.focus();
+});
+addEventListener("hashchange", followAddress);
+addEventListener("pagehide", rememberPlace);
 document.addEventListener("visibilitychange", update);
-route();
+history.scrollRestoration = "manual"; // the browser would try before there are any figures
+path = returningFrom = currentPath();
+openPage();

@@ -1,11 +1,14 @@
+import { chosen, overviewAddress } from "./address.js";
 import { card, html, refresh, table, text } from "./dom.js";
 import { bytes, count, milliseconds, percent } from "./format.js";
-import { mark } from "./questions/working.js";
+import { siteKey, siteName } from "./names.js";
+import { isTrouble, mark } from "./questions/working.js";
 import { term } from "./term.js";
 
-export const siteName = (site) => site || "Any other host";
-/** As `?site=` takes it. */
-export const siteKey = (site) => site || "*";
+const NAMED_TROUBLES = 3;
+
+const siteLink = ({ site, origin }) =>
+  html("a", { href: overviewAddress({ site: siteKey(site), page: 1 }), title: `In front of ${origin}`, "data-key": site }, siteName(site));
 
 const columns = () => [
   text("Site"), text("Status"), term("Viewers"), term("Requests"), term("5xx"), term("Request hit ratio", "Request hits"),
@@ -15,16 +18,25 @@ const columns = () => [
 function row(now, overRange) {
   const traffic = overRange?.traffic, failures = traffic && (traffic.status["5xx"] ?? 0);
   return [
-    html("button", { class: "link", value: siteKey(now.site), title: `In front of ${now.origin}` }, siteName(now.site)),
+    siteLink(now),
     [mark(now.level), " ", html("span", { class: now.level }, now.summary)],
     count(now.viewers), count(traffic?.requests), html("span", { class: failures ? "critical" : undefined }, count(failures)),
     percent(traffic?.request_hit_ratio), percent(traffic?.byte_hit_ratio), milliseconds(overRange?.response_ms.p95), bytes(traffic?.origin_bytes),
   ];
 }
 
+/** A line on the sites that are not chosen, if any has a trouble that the chosen one's verdict does not tell. */
+export function troubleElsewhere(sites, verdict) {
+  const ailing = sites.filter((each) => isTrouble(each) && siteKey(each.site) !== chosen().site && each.summary !== verdict.summary);
+  return [
+    ailing.slice(0, NAMED_TROUBLES).map((each) => [mark(each.level), " ", siteLink(each), `: ${each.summary}. `]),
+    ailing.length > NAMED_TROUBLES && html("a", { href: overviewAddress({ site: "" }) }, `${count(ailing.length)} sites are in trouble.`),
+  ];
+}
+
 /** Shown only where the figures add up several sites. */
-export function siteList(choose) {
-  const rows = html("div", { class: "scroll sites", onclick: ({ target }) => target.value && choose({ site: target.value }) });
+export function siteList() {
+  const rows = html("div", { class: "scroll sites" });
   const node = card("Sites", rows);
   return {
     node,
@@ -32,7 +44,7 @@ export function siteList(choose) {
       node.hidden = !(stats?.by_site?.length > 1);
       if (node.hidden) return;
       const overRange = new Map(history?.by_site.map((each) => [each.site, each]));
-      refresh(rows, table(columns(), stats.by_site.map((now) => row(now, overRange.get(now.site)))));
+      refresh(rows, table(columns(), stats.by_site.map((now) => row(now, overRange.get(now.site))), stats.by_site.map((now) => now.site)));
     },
   };
 }

@@ -1,16 +1,17 @@
-import { html, quiet, refresh, table } from "./dom.js";
-import { bytes, count, milliseconds, percent, nameOf } from "./format.js";
+import { choose, chosen } from "./address.js";
+import { html, quiet, refresh, table, withCode } from "./dom.js";
+import { bytes, count, milliseconds, percent } from "./format.js";
+import { finder, videoLink } from "./names.js";
 import { defined } from "./term.js";
 
 const PAGE_ROWS = 20;
 
-const state = (video) => video.not_prefetched?.split(":")[0] ?? "prefetching";
+const state = (video) => video.not_prefetched?.split(":")[0] ?? (video.viewers ? "prefetching" : "idle");
 const stateCell = (word, video) => html("span", { class: video.needs_attention ? "warning" : "quiet", title: video.not_prefetched ?? undefined }, word);
-const link = (name, video) => html("a", { href: `#/videos/${video.id}` }, name);
 const failures = (value) => html("span", { class: value ? "critical" : undefined }, count(value));
 
 const COLUMNS = [
-  { title: "Video", read: nameOf, show: link, isText: true },
+  { title: "Video", read: (video) => video.label, show: (label, video) => videoLink(video.id, label), isText: true },
   { title: "Viewers", read: (video) => video.viewers, show: count },
   { title: "Requests", read: (video) => video.traffic.requests, show: count },
   { title: "5xx", read: (video) => video.traffic.status["5xx"] ?? 0, show: failures },
@@ -29,19 +30,25 @@ function comparing({ read, isText }, direction) {
   return (one, other) => {
     const [a, b] = [read(one), read(other)];
     const order = a === null || b === null ? (a === null) - (b === null) : direction * (isText ? collator.compare(a, b) : a - b);
-    return order || other.traffic.requests - one.traffic.requests || collator.compare(nameOf(one), nameOf(other));
+    return order || other.traffic.requests - one.traffic.requests || collator.compare(one.label, other.label);
   };
 }
 
-// Kept while a video's page is open.
-const view = { search: "", column: 1, direction: -1, page: 0 };
+/** As the address has it, where a minus sign before it means falling. */
+const sortName = (column) => column.title.toLowerCase().replaceAll(" ", "_");
+
+function chosenOrder() {
+  const { sort } = chosen(), column = COLUMNS.find((each) => sortName(each) === sort.replace(/^-/, ""));
+  return column ? { column, direction: sort.startsWith("-") ? -1 : 1 } : { column: COLUMNS[1], direction: -1 };
+}
 
 function heading(column, at) {
-  const sorted = at === view.column, rising = view.direction > 0;
+  const order = chosenOrder(), isSorted = column === order.column;
+  const wouldRise = isSorted ? order.direction < 0 : column.isText;
   return {
-    title: html("button", { "data-column": at, ...(at > 0 && defined(column.term ?? column.title)) }, column.title, sorted && (rising ? " ↑" : " ↓")),
+    title: html("button", { value: `${wouldRise ? "" : "-"}${sortName(column)}`, ...(at > 0 && defined(column.term ?? column.title)) }, column.title),
     class: column.isText ? "text" : undefined,
-    "aria-sort": sorted ? (rising ? "ascending" : "descending") : undefined,
+    "aria-sort": isSorted ? (order.direction > 0 ? "ascending" : "descending") : undefined,
   };
 }
 
@@ -50,45 +57,62 @@ export function shedNote(history) {
   return shed > 0 && `${count(shed)} requests in this range were shed. They count for the node, but are missing from any video's figures.`;
 }
 
-export function videoList() {
-  const note = html("p", { class: "quiet warning" });
-  let videos;
-  const change = (changes) => { Object.assign(view, changes); draw(); };
-  const rows = html("div", { class: "scroll videos", onclick: sort }), place = html("span", { class: "quiet" });
-  const [back, on] = [["Previous", -1], ["Next", 1]].map(([title, step]) => html("button", { onclick: () => change({ page: view.page + step }) }, title));
-  const search = html("input", {
-    type: "search", value: view.search, placeholder: "Search by path or state", "aria-label": "Search videos",
-    oninput: () => change({ search: search.value, page: 0 }),
-  });
+function droppedNote(history) {
+  const dropped = history?.total.counts.videos_dropped;
+  return dropped > 0 && withCode(`${count(dropped)} ${dropped === 1 ? "video was" : "videos were"} forgotten in this range, `
+    + "to make room for others. Raise `--max-videos` to keep more.");
+}
 
-  function sort(event) {
-    const column = Number(event.target.dataset.column);
-    if (!COLUMNS[column]) return;
-    change({ column, direction: column === view.column ? -view.direction : COLUMNS[column].isText ? 1 : -1, page: 0 });
+export function videoList() {
+  let videos, places = new Map(), page = 1, pages = 1;
+  const note = html("p", { class: "quiet warning" }), place = html("span", { class: "quiet" });
+  const rows = html("div", { class: "scroll videos", onclick: ({ target }) => target.value && change({ sort: target.value, page: 1 }) });
+  const [back, on] = [["Previous", -1], ["Next", 1]].map(([title, step]) =>
+    html("button", { onclick: () => change({ page: withinPages(page + step) }) }, title));
+  const search = html("input", {
+    type: "search", value: chosen().search, placeholder: "Search by path or state", "aria-label": "Search videos",
+    oninput: () => change({ search: search.value, page: 1 }),
+  });
+  const withinPages = (number) => Math.max(1, Math.min(number, pages));
+
+  function change(choices) {
+    choose(choices);
+    draw();
   }
 
-  function draw() {
-    const words = view.search.toLowerCase().split(/\s+/);
-    const matches = (video) => words.every((word) => `${nameOf(video)} ${state(video)}`.toLowerCase().includes(word));
-    const found = (videos ?? []).filter(matches).sort(comparing(COLUMNS[view.column], view.direction));
-    const pages = Math.ceil(found.length / PAGE_ROWS);
-    if (videos) view.page = Math.max(0, Math.min(view.page, pages - 1));
-    const first = view.page * PAGE_ROWS, shown = found.slice(first, first + PAGE_ROWS);
+  /** With `holdStill`, the videos keep their places, and new ones come last. */
+  function found(holdStill) {
+    const { column, direction } = chosenOrder(), finds = finder(search.value);
+    const sorted = (videos ?? []).filter((video) => finds(`${video.label} ${state(video)}`)).sort(comparing(column, direction));
+    const placeOf = (video) => places.get(video.id) ?? places.size;
+    if (holdStill) sorted.sort((one, other) => placeOf(one) - placeOf(other));
+    places = new Map(sorted.map((video, at) => [video.id, at]));
+    return sorted;
+  }
+
+  function draw(holdStill = false) {
+    const all = found(holdStill);
+    pages = Math.ceil(all.length / PAGE_ROWS);
+    page = withinPages(parseInt(chosen().page, 10) || 1);
+    const first = (page - 1) * PAGE_ROWS, shown = all.slice(first, first + PAGE_ROWS);
     back.hidden = on.hidden = pages < 2;
-    [back.disabled, on.disabled] = [view.page === 0, view.page >= pages - 1];
-    refresh(place, shown.length > 0 && `${count(first + 1)}–${count(first + shown.length)} of ${count(found.length)}`);
+    back.setAttribute("aria-disabled", page === 1); // one that is truly disabled would lose the focus
+    on.setAttribute("aria-disabled", page === pages);
+    refresh(place, shown.length > 0 && `${count(first + 1)}–${count(first + shown.length)} of ${count(all.length)}`);
     if (!videos) return refresh(rows, quiet("Unknown."));
     if (!videos.length) return refresh(rows, quiet("A video appears once a player asks for its manifest, or reads its file by ranges."));
-    if (!found.length) return refresh(rows, quiet(`No video matches “${view.search}”.`));
-    refresh(rows, table(COLUMNS.map(heading), shown.map((video) => COLUMNS.map(({ read, show }) => show(read(video), video)))));
+    if (!all.length) return refresh(rows, quiet(`No video matches “${search.value}”.`));
+    const cells = (video) => COLUMNS.map(({ read, show }) => show(read(video), video));
+    refresh(rows, table(COLUMNS.map(heading), shown.map(cells), shown.map((video) => video.id)));
   }
 
   return {
     node: html("section", { class: "card" }, html("div", { class: "bar" }, html("h2", {}, "Videos"), search, html("div", {}, place, back, on)), note, rows),
+    search,
     show(latest, history) {
       videos = latest;
-      refresh(note, shedNote(history));
-      draw();
+      refresh(note, shedNote(history), " ", droppedNote(history));
+      draw(Boolean(rows.querySelector("tbody:hover, tbody :focus-visible"))); // the reader is aiming at a row
     },
   };
 }

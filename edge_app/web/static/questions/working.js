@@ -4,11 +4,12 @@ import { count, seconds, UNKNOWN } from "../format.js";
 import { term } from "../term.js";
 
 // Colour is never the only sign.
-const MARKS = { ok: "✓", warning: "!", critical: "✕", unknown: "?" };
+export const MARKS = { ok: "✓", warning: "!", critical: "✕", unknown: "?" };
 const CLASSES = { "2xx": 2, "3xx": 5, "4xx": 1, "5xx": 4 };
 const SHED = { "Prefetches shed": "prefetches_shed", "Requests shed": "requests_shed" };
 const STARTUP_SKEW_SECONDS = 5; // between observers that start together
 
+export const isTrouble = ({ level }) => ["critical", "warning"].includes(level);
 export const mark = (level) => html("i", { class: `sign ${level}`, role: "img", "aria-label": level }, MARKS[level]);
 const replies = (status) => (point) => point.traffic.status[status] ?? 0;
 
@@ -26,21 +27,21 @@ export function verdictLine() {
 }
 
 function otherTroubles({ checks, summary }) {
-  const troubles = checks.filter((each) => ["critical", "warning"].includes(each.level) && each.summary !== summary);
-  return troubles.map((each) => html("p", {}, html("b", { class: each.level }, `${each.summary}. `), withCode(each.cause)));
+  const troubles = checks.filter((each) => isTrouble(each) && each.summary !== summary);
+  return troubles.map((each) => html("p", { "data-key": each.summary }, html("b", { class: each.level }, `${each.summary}. `), withCode(each.cause)));
 }
 
 function countCard(name, value, level) {
   const shown = html("b", { class: value ? level : undefined, "data-count": name }, value === undefined ? UNKNOWN : count(value));
-  return html("li", {}, term(name), " ", shown);
+  return html("li", { "data-key": name }, term(name), " ", shown);
 }
 
 /** Only where it falls short of the range. */
 const countedFor = (history) => history?.total.seconds < 0.95 * history?.range &&
-  html("li", {}, term("Counted for"), " ", html("b", {}, `${seconds(Math.round(history.total.seconds))} of ${seconds(history.range)}`));
+  html("li", { "data-key": "counted" }, term("Counted for"), " ", html("b", {}, `${seconds(Math.round(history.total.seconds))} of ${seconds(history.range)}`));
 
 const partlyCounted = (history) => history?.partly_counted_seconds > Math.max(STARTUP_SKEW_SECONDS, 0.01 * history?.range) &&
-  html("li", {}, term("Partly counted"), " ", html("b", { class: "warning" }, seconds(Math.round(history.partly_counted_seconds))));
+  html("li", { "data-key": "partly" }, term("Partly counted"), " ", html("b", { class: "warning" }, seconds(Math.round(history.partly_counted_seconds))));
 
 export function working() {
   const line = verdictLine(), [others, checks, counts] = [html("div", { class: "quiet" }), html("ul", { class: "checks" }), html("ul", { class: "tallies" })];
@@ -53,7 +54,7 @@ export function working() {
       node.dataset.level = verdict.level;
       line.show(verdict);
       refresh(others, otherTroubles(verdict));
-      refresh(checks, verdict.checks.map((each) => html("li", {}, mark(each.level), term(each.name), " ", html("b", {}, each.state))));
+      refresh(checks, verdict.checks.map((each) => html("li", { "data-key": each.name }, mark(each.level), term(each.name), " ", html("b", {}, each.state))));
       refresh(counts, countCard("Viewers", viewers), countCard("Requests", total?.traffic.requests),
         Object.keys(CLASSES).map((status) => countCard(status, total && replies(status)(total), status === "5xx" ? "critical" : undefined)),
         Object.entries(SHED).map(([name, counter]) => total?.counts[counter] > 0 && countCard(name, total.counts[counter], "warning")),
