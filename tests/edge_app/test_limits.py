@@ -66,6 +66,7 @@ def test_the_video_unwatched_for_longest_makes_room(own_site):
     for name in ("b.mpd", "c.mpd"):
         site.open(grid_mpd(media=name + "{tile}-{quality}-$Number$"), name)
     eventually(lambda: sorted(row["path"][-5:] for row in site.edge.stats()["videos"]) == ["a.mpd", "c.mpd"])
+    assert site.edge.stats()["counts"]["videos_dropped"] == 1
 
 
 def test_a_client_who_uses_no_prefetch_causes_them_only_in_step_with_its_requests():

@@ -6,11 +6,13 @@ import pytest
 
 from edge_app.monitoring.advice import advice
 from edge_app.monitoring.disk import Disk
-from edge_app.monitoring.metrics import GAUGES, VIEWPORT_COUNTERS, VIEWPORT_GAUGES
+from edge_app.monitoring.metrics import GAUGES, STEPS, VIEWPORT_COUNTERS, VIEWPORT_GAUGES
 from edge_app.monitoring.observer_poll import Answer, ObserverPoll
 from edge_app.monitoring.verdict import verdict
 from edge_app.node import Node
+from edge_app.observer.answers import _recent
 from edge_app.observer.origin_watch import OriginWatch
+from edge_app.observer.time_series import TimeSeries
 from edge_app.settings.sources import read_settings
 from edge_app.web.prometheus import Exposition, RisingTotals
 from prediction.admission.gate import LINK
@@ -83,6 +85,7 @@ def test_the_origins_state(fetches, age, state):
         ({"fetches": [BY_BACKUP]}, "warning", "The origin has failed over to a backup"),
         ({"fetches": [REFUSED], "recent": {"requests": 9, "5xx": 9}}, "critical", "The origin is down"),
         ({"recent": {"requests": 100, "5xx": 2}}, "critical", "Viewers are getting errors"),
+        ({"recent": {"requests": 26, "5xx": 1}}, "ok", "Working"),
         ({"recent": {"requests": 2, "4xx": 1}}, "ok", "Working"),
         ({"recent": {"requests": 100, "4xx": 60}}, "warning", "Many requests are refused"),
         ({"recent": {"requests": 5, "4xx": 5}}, "unknown", "Nothing served just now"),
@@ -99,6 +102,42 @@ def test_the_origins_state(fetches, age, state):
 def test_the_verdict_on_traffic(content, level, summary):
     found = verdict([NODE], ObserverPoll([answer(**content)], []), RUNNING, ROOMY, NOW)
     assert (found["level"], found["summary"]) == (level, summary)
+
+
+@pytest.mark.parametrize("faults", [[ERROR], [REFUSED], [ERROR] * 2, [SLOW] * 3, [BY_BACKUP] * 3])
+@pytest.mark.parametrize("pause", [1, 4, 100])
+def test_a_few_faults_of_the_origin_do_not_grow_as_traffic_dies_down(faults, pause):
+    watch = OriginWatch()
+
+    def fetch(when, wait, status, outcome):
+        watch.read(f"o\t{when:.3f}\t{wait:.3f}\t{status}\t{outcome}\t0\n")
+
+    for number in range(100):
+        fetch(NOW - 4 + number / 100, *GOOD)
+    for fault in faults:
+        fetch(NOW, *fault)
+    for second in range(1, 60):
+        if second % pause == 0:
+            fetch(NOW + second, *GOOD)
+        found = watch.evidence(NOW + second)
+        assert (found.state(NOW + second), found.is_on_backup(NOW + second)) == ("up", False)
+
+
+@pytest.mark.parametrize(
+    ("faults", "seconds_of_trouble"),
+    [({"5xx": 1}, 0), ({"5xx": 20}, 0), ({"4xx": 100}, 0), ({"segments_late": 20}, 0), ({"5xx": 100}, 17)],
+)
+def test_only_a_new_fault_worsens_the_verdict_on_replies(faults, seconds_of_trouble):
+    """One shard has the faults, and the other most of the traffic, which then dies down."""
+    timelines, troubled = [TimeSeries(STEPS), TimeSeries(STEPS)], []
+    for second in range(-30, 40):
+        now = NOW + second
+        timelines[0].advance({}, {"requests": 100, **faults} if second == 0 else {"requests": 1}, now)
+        timelines[1].advance({}, {"requests": 100, "segments": 20} if second < 0 else {}, now)
+        poll = ObserverPoll([answer(shard, **_recent(own, now)) for shard, own in enumerate(timelines)], [])
+        if verdict([NODE], poll, RUNNING, ROOMY, NOW)["level"] != "ok":
+            troubled.append(second)
+    assert troubled == list(range(seconds_of_trouble))
 
 
 @pytest.mark.parametrize(

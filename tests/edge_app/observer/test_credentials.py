@@ -72,7 +72,7 @@ def test_each_viewer_is_prefetched_for_with_their_own_token_and_none_enters_redi
 
 def test_a_signed_path_is_masked_on_the_dashboard(site):
     site.open(name="exp=1700000000~hmac=0123456789abcdef0123456789abcdef/manifest.mpd")
-    assert site.row()["path"] == f"{site.folder}***/manifest.mpd"
+    assert site.row()["path"] == site.row()["name"] == f"{site.folder}***/manifest.mpd"
 
 
 def test_retry_after_stops_all_prefetching(own_site):
