@@ -12,7 +12,7 @@ from edge_app.observer.manifests.video import Video
 from edge_app.observer.observer import Observer
 from prediction.following.session import ViewerSession
 from prediction.views.crowd import Crowd, gazes_of, views_of
-from prediction.views.gaze import NO_GAZE, gaze_table
+from prediction.views.gaze import NO_GAZE
 from tiled_dash.video import TiledVideo
 
 _MOST_ROWS = 200
@@ -43,7 +43,7 @@ def _attention(video: TiledVideo, crowd: Crowd) -> dict[str, Any] | None:
     period = video.tiled_periods[0]
     excerpt = crowd.excerpt(segment_indices, span if video.manifest.live else period.timing_track.segment_indices)
     present = (gazes_of(excerpt, segment_indices) != NO_GAZE)[..., None]
-    seen_by = (views_of(excerpt, segment_indices, gaze_table(period.layout)) & present).sum(axis=1)
+    seen_by = (views_of(excerpt, segment_indices, period.layout) & present).sum(axis=1)
     shares = seen_by / np.maximum(1, present.sum(axis=1))
     return {
         "tiles": period.layout.tiles,

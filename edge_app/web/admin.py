@@ -121,7 +121,8 @@ def admin_app(node: Node, rising: RisingTotals | None = None, fleet: Fleet | Non
 
     @app.get("/api/videos/<identifier>")
     def video(identifier: str) -> Response:
-        return jsonify(reports.video(about_video("one_video", identifier)))
+        # The first answer about a layout of very many tiles has its geometry to work out.
+        return jsonify(reports.video(about_video("one_video", identifier, timeout=5)))
 
     @app.get("/api/videos/<identifier>/views.csv")
     def audience(identifier: str) -> Response:

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from host_system.stored import dump_stored, load_stored
-from prediction.views.gaze import NO_GAZE, PITCH_OF, YAW_OF, GazeTable, ViewEvidence, gaze_table
-from tiled_dash.geometry.layout import pack_tiles
+from prediction.views.gaze import NO_GAZE, PITCH_OF, YAW_OF, ViewEvidence, gaze_table
+from tiled_dash.geometry.layout import Layout, pack_tiles
 from tiled_dash.geometry.sphere import DEFAULT_FOV, Bools, FieldOfView, Ints
 from tiled_dash.geometry.traces import HeadTrace
 from tiled_dash.video import TiledVideo
@@ -116,17 +116,17 @@ def gazes_of(excerpt: Excerpt, segment_indices: Iterable[int]) -> Ints:
     return np.frombuffer(b"".join(rows), _ROW).reshape(-1, SLOTS)
 
 
-def views_of(excerpt: Excerpt, segment_indices: Sequence[int], table: GazeTable) -> Bools:
+def views_of(excerpt: Excerpt, segment_indices: Sequence[int], layout: Layout) -> Bools:
     """[segment, slot, tile]. What it holds for a slot without a gaze means nothing."""
-    tiles = len(table.layout)
+    tiles = len(layout)
     if tiles > _MOST_TILES:
-        return table.visible[gazes_of(excerpt, segment_indices)]
+        return gaze_table(layout).visible[gazes_of(excerpt, segment_indices)]
     size = SLOTS * -(-tiles // 8)
     rows = [excerpt.get(segment_index, b"")[len(_EMPTY) :] for segment_index in segment_indices]
     packed = np.frombuffer(b"".join([row if len(row) == size else bytes(size) for row in rows]), np.uint8)
     views = np.unpackbits(packed, bitorder="little").reshape(len(segment_indices), SLOTS, -1)[..., :tiles].view(bool)
     if others := [at for at, row in enumerate(rows) if len(row) != size and segment_indices[at] in excerpt]:
-        views[others] = table.visible[gazes_of(excerpt, [segment_indices[at] for at in others])]
+        views[others] = gaze_table(layout).visible[gazes_of(excerpt, [segment_indices[at] for at in others])]
     return views
 
 

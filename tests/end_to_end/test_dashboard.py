@@ -25,6 +25,13 @@ expect.set_options(timeout=20_000)
 
 
 @pytest.fixture
+def page(page):
+    """It reads its figures more often, so that the tests wait less."""
+    page.add_init_script("{ const later = setTimeout; setTimeout = (call, ms) => later(call, Math.min(ms, 400)); }")
+    return page
+
+
+@pytest.fixture
 def far_origin():
     with ReferenceOrigin({"/v/manifest.mpd": reference_manifest(5)}) as origin:
         yield origin
@@ -36,11 +43,6 @@ def headline(page, name):
 
 def row(page, name):
     return page.get_by_role("row").filter(has_text=name).first.get_by_role("cell")
-
-
-def read_again(page):
-    """Has the page read its figures now, and not in two seconds."""
-    page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
 
 
 def test_from_no_traffic_through_an_outage_to_an_edge_that_is_gone(page, far_origin, start_edge):
@@ -226,7 +228,6 @@ def test_a_live_streams_map_moves_on_with_its_viewer(page, site):
         for tile in sorted(range(24), key=lambda tile, view=view: tile not in view):
             site.get(f"t{tile}-q{2 if tile in view else 0}-{number}.m4s")
         site.await_prefetch(f"t{view[0]}-q2-{number + 1}.m4s")
-        read_again(page)
         expect(page.get_by_text(f"At 1:{number - 61}, of 1 viewer")).to_be_visible()
         expect(page.locator(f"[data-tile='{view[0]}'] text")).to_have_text("100%")
 
@@ -249,15 +250,14 @@ def test_a_day_of_history_shows_its_restart(page, origin, start_edge, tmp_path):
     page.goto(f"{edge.admin_url}/#/?range=1d")
     expect(page.locator("[data-count=Requests]")).to_have_text(f"{requests:,}")
     chart = page.get_by_role("img", name="Replies, per second")
-    for name, hours in (("1 day", 24), ("6 hours", 6)):
-        page.get_by_role("button", name=name).click()
-        plot = chart.locator(".rule").first.bounding_box()
-
-        def hours_ago(plot=plot, hours=hours):
-            return hours * (1 - (chart.locator(".gap").first.bounding_box()["x"] - plot["x"]) / plot["width"])
-
-        eventually(lambda: 2.9 < hours_ago() < 3.3)
-        assert chart.locator(".series.c2").get_attribute("d").count("M") >= 2
+    share_after_gap = """(chart) => {
+        const [gap, plot] = [".gap", ".rule"].map((name) => chart.querySelector(name).getBBox());
+        return 1 - (gap.x - plot.x) / plot.width;
+    }"""
+    assert 2.9 < 24 * chart.evaluate(share_after_gap) < 3.3
+    assert chart.locator(".series.c2").get_attribute("d").count("M") >= 2
+    page.get_by_role("button", name="6 hours").click()
+    eventually(lambda: 2.9 < 6 * chart.evaluate(share_after_gap) < 3.3)
 
 
 def test_each_site_has_its_row_and_its_own_page(page, start_edge, tmp_path):

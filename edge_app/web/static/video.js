@@ -17,7 +17,7 @@ const facts = (video) => video.progressive ? "progressive file · read ahead by 
 
 export function videoPage(ask, id) {
   const [answers, attention] = [questions(), attentionPanels(id)];
-  const [heading, about, viewers] = [html("h1"), quiet(), html("div", { class: "scroll" })];
+  const [heading, about, viewers] = [html("h1"), quiet(), html("div", { class: "scroll viewers" })];
   const viewersCard = Object.assign(card("Viewers", viewers), { tabIndex: -1 });
   const back = html("a", {}, "← Overview");
   return {

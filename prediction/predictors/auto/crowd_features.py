@@ -45,7 +45,7 @@ def features_from_crowd(
         return None
     slots = slice(used[0], used[-1] + 1)
     present = present[..., slots]
-    views = views_of(crowd, wanted, table)[:, slots].astype(np.float32)
+    views = views_of(crowd, wanted, table.layout)[:, slots].astype(np.float32)
     present[:, 0] = present[:, 1]
     views = views.reshape(len(segment_indices), depth, *views.shape[1:])
     gazes = gazes[..., slots].astype(np.intp) * present

@@ -112,7 +112,7 @@ def _unseen(context: VideoContext, query: ViewQuery) -> Floats:
     segment_indices = [query.segment_index + round(window.end) for window in query.windows]
     layout = context.period.layout
     present = (gazes_of(context.crowd, segment_indices) != NO_GAZE)[..., None]
-    seen = (views_of(context.crowd, segment_indices, gaze_table(layout)) & present).sum(axis=1)
+    seen = (views_of(context.crowd, segment_indices, layout) & present).sum(axis=1)
     by_vosm = [objects.opening_view(context.period, context.semantics, each) for each in segment_indices]
     guess = np.array([opening_guess(layout) if each is None else each for each in by_vosm])
     chances: Floats = (seen + 3 * guess) / (present.sum(axis=1) + 3)
