@@ -1,5 +1,6 @@
 """The JSON of the admin side, for some sites of a node."""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -116,9 +117,18 @@ def history(sites: Sequence[Node], span: int) -> dict[str, Any]:
 
 
 def _partly_counted_seconds(poll: ObserverPoll) -> float:
-    """How much less one observer has counted than another. Their sum shows no gap there."""
-    counted = [sum(step.get("seconds", 0) for _, step in answer.content["points"]) for answer in poll.answers]
-    return float(max(counted) - (0 if poll.silent else min(counted)))
+    """How much less one observer has counted than another, since its site began. Their sum shows no gap there."""
+
+    def counted(answer: Answer, since: float = 0) -> float:
+        return float(sum(step.get("seconds", 0) for start, step in answer.content["points"] if start >= since))
+
+    fullest = max(poll.answers, key=counted)
+    if poll.silent:
+        return counted(fullest)
+    began: dict[str, float] = {}
+    for observer, content in poll.answers:
+        began[observer.site] = min([began.get(observer.site, math.inf), *(start for start, _ in content["points"])])
+    return max(counted(fullest, began[each.observer.site]) - counted(each) for each in poll.answers)
 
 
 def _site_over_range(site: Node, poll: ObserverPoll) -> dict[str, Any]:

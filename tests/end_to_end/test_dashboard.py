@@ -278,7 +278,7 @@ def test_each_site_has_its_row_and_its_own_page(page, start_edge, tmp_path):
     assert page.url == f"{edge.admin_url}/#/?range=1h&site=a.example"
     page.reload()
     expect(page.get_by_role("button", name="1 hour")).to_have_attribute("aria-pressed", "true")
-    expect(page.locator(".notice:visible")).to_contain_text("The origin of b.example is down")
+    expect(page.locator(".notice:visible")).to_have_text("✕ b.example: The origin of b.example is down.")
     expect(headline(page, "Request hit ratio")).to_have_text("75.0%")
     expect(page.get_by_label("Site")).to_have_value("a.example")
     expect(page.locator(".sites")).to_be_hidden()

@@ -1,8 +1,8 @@
 // Elements are built, never parsed, so a path or a user agent can only ever be text.
 
-const MOST_NARROW_COLUMNS = 4;
+const MOST_NARROW_COLUMNS = 6; // where one of text counts twice
 
-const present = (children) => children.flat(3).filter((child) => child !== null && child !== undefined && child !== false);
+const present = (children) => children.flat(Infinity).filter((child) => child !== null && child !== undefined && child !== false);
 
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
@@ -64,8 +64,9 @@ export const text = (title) => ({ title, class: "text" });
 export function table(columns, rows, keys = []) {
   const kinds = columns.map((column) => (column.title === undefined || column instanceof Node ? { title: column } : column));
   const labels = kinds.map(({ title }) => title.textContent ?? title);
+  const isWide = kinds.length + kinds.filter((kind) => kind.class === "text").length > MOST_NARROW_COLUMNS;
   const cell = (content, at) => html("td", { class: kinds[at].class, "data-label": labels[at] }, content);
-  return html("table", { class: columns.length > MOST_NARROW_COLUMNS ? "wide" : undefined },
+  return html("table", { class: isWide ? "wide" : undefined },
     html("thead", {}, html("tr", {}, kinds.map(({ title, ...attributes }) => html("th", { scope: "col", ...attributes }, title)))),
     html("tbody", {}, rows.map((row, at) => html("tr", { "data-key": keys[at] }, row.map(cell)))));
 }

@@ -65,7 +65,7 @@ function droppedNote(history) {
 
 export function videoList() {
   let videos, places = new Map(), page = 1, pages = 1;
-  const note = html("p", { class: "quiet warning" }), place = html("span", { class: "quiet" });
+  const note = quiet(), place = html("span", { class: "quiet" });
   const rows = html("div", { class: "scroll videos", onclick: ({ target }) => target.value && change({ sort: target.value, page: 1 }) });
   const [back, on] = [["Previous", -1], ["Next", 1]].map(([title, step]) =>
     html("button", { onclick: () => change({ page: withinPages(page + step) }) }, title));
@@ -111,7 +111,7 @@ export function videoList() {
     search,
     show(latest, history) {
       videos = latest;
-      refresh(note, shedNote(history), " ", droppedNote(history));
+      refresh(note, html("span", { class: "warning" }, shedNote(history)), " ", droppedNote(history));
       draw(Boolean(rows.querySelector("tbody:hover, tbody :focus-visible"))); // the reader is aiming at a row
     },
   };

@@ -8,6 +8,7 @@ from edge_app.monitoring.advice import advice
 from edge_app.monitoring.disk import Disk
 from edge_app.monitoring.metrics import GAUGES, STEPS, VIEWPORT_COUNTERS, VIEWPORT_GAUGES
 from edge_app.monitoring.observer_poll import Answer, ObserverPoll
+from edge_app.monitoring.reports import _partly_counted_seconds
 from edge_app.monitoring.verdict import verdict
 from edge_app.node import Node
 from edge_app.observer.answers import _recent
@@ -187,6 +188,15 @@ def test_a_busy_site_hides_neither_a_small_ones_errors_nor_its_unknown_origin(si
     found = verdict(sites, ObserverPoll(answers, []), RUNNING, ROOMY, NOW)
     assert (found["level"], found["summary"]) == ("critical", "Viewers of small.example are getting errors")
     assert (found["checks"][0]["level"], found["checks"][0]["state"]) == ("unknown", "1 of 2 up")
+
+
+@pytest.mark.parametrize(("starts", "missed"), [([40, 60], 0), ([20, 60], 20)])
+def test_a_site_that_was_added_later_has_missed_only_its_gaps(sites, starts, missed):
+    answers = [
+        Answer(site, {"points": [(start, {"seconds": 20}) for start in own]})
+        for site, own in zip(sites, ([0, 20, 40, 60], starts), strict=True)
+    ]
+    assert _partly_counted_seconds(ObserverPoll(answers, [])) == missed
 
 
 def test_prometheus_is_told_of_a_backup_that_stands_in():
