@@ -100,7 +100,10 @@ def over_time(observer: Observer, span: int, identifier: str | None = None) -> C
 
 
 def all_videos(observer: Observer) -> list[dict[str, Any]]:
-    return [{"id": video.id, "path": video.main.name, "heard": video.heard} for video in observer.catalogue]
+    return [
+        {"id": video.id, "path": video.main.name, "name": video.main.readable_name, "heard": video.heard}
+        for video in observer.catalogue
+    ]
 
 
 def videos_within(observer: Observer, span: int) -> Callable[[], Any]:

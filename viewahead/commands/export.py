@@ -2,6 +2,7 @@ import argparse
 from pathlib import Path
 from urllib.parse import quote, unquote
 
+from edge_app.monitoring.names import readable_name
 from host_system.errors import ViewaheadError
 from host_system.files import write_atomically
 from viewahead import admin_client, output
@@ -16,10 +17,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_json(parser)
 
 
+def _is_named(video: dict[str, str], path: str) -> bool:
+    """The edge masks a folder that looks like a token in a video's path, and only shortens it in its name."""
+    return unquote(video["path"]) == unquote(path) or video.get("name") == readable_name(path)
+
+
 def run(arguments: argparse.Namespace) -> None:
     query = "" if arguments.site is None else f"?site={quote(admin_client.site_name(arguments.site))}"
     known = admin_client.call(arguments, f"/api/videos{query}").json()
-    if not (matching := [each for each in known if unquote(each["path"]) == unquote(arguments.video)]):
+    if not (matching := [each for each in known if _is_named(each, arguments.video)]):
         raise ViewaheadError(f"the edge knows no video at {arguments.video}: its dashboard lists those that it does")
     if len(sites := sorted({each.get("site") or "*" for each in matching})) > 1:
         raise ViewaheadError(f"the sites {', '.join(sites)} each have {arguments.video}: choose one with --site")

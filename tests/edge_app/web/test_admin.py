@@ -37,6 +37,14 @@ def test_a_token_guards_every_route(own_site, command, tmp_path):
     assert command("export", "/none.mpd", "--out=none.csv", f"--config={config}").refused("knows no video")
 
 
+def test_a_video_in_a_folder_named_by_an_id_can_be_exported(site, command):
+    site.open(name="9e107d9d372bb6826bd81d3542a419d6/manifest.mpd")
+    export = ("--out=none.csv", f"--admin={site.edge.admin_url}")
+    own, other = (f"{site.folder}{start}7d9d372bb6826bd81d3542a419d6/manifest.mpd" for start in ("9e10", "0000"))
+    assert command("export", own, *export).refused("has learned nothing yet")
+    assert command("export", other, *export).refused("knows no video")
+
+
 def test_viewers_appear_under_pseudonyms(site):
     site.open()
     site.watch(5, {8}, "?CMCD=sid%3D%22anns-session%22")
