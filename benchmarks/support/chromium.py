@@ -6,12 +6,7 @@ from playwright.sync_api import Browser, Playwright
 
 from host_system.errors import ViewaheadError
 
-_FLAGS = (
-    "--enable-unsafe-swiftshader",
-    "--autoplay-policy=no-user-gesture-required",
-    "--disable-quic",
-    "--no-proxy-server",
-)
+_FLAGS = ("--enable-unsafe-swiftshader", "--disable-quic", "--no-proxy-server")
 
 
 def launch(playwright: Playwright, *flags: str) -> Browser:

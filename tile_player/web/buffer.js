@@ -3,20 +3,26 @@
 import { Bandwidth } from "./adaptation.js";
 import { readModel } from "./super_resolution/model-file.js";
 import { readInitialization, readSamples } from "./mp4.js";
+import { Retry, SHORTEST_PAUSE_MS, sleep } from "./retry.js";
+import { UserError } from "./user-error.js";
 
-const RETRY_MS = 1000;
-const LIVE_RETRY_MS = 150, LIVE_TRIES = 3; // a packager writes a segment's tiles one after another
+const LIVE_TRIES = 3; // a packager writes a segment's tiles one after another
+const LOWEST_EVERY = 3; // of the requests for a missing segment, one in so many is for the lowest quality
+const DAMAGED = new UserError("A tile's file is damaged.");
 const MOST_INITIALIZATIONS = 2000; // a live stream brings new ones with each Period
 
-const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 const initializationKey = ({ initialization: { url, range }, shift }) => `${url} ${range} ${shift}`;
 
 /** One segment: for each tile, the best piece that has arrived, and the quality last asked for, if it is not skipped. */
 class Held {
   pieces = [];
   complete = false;
-  /** When a live segment was first found not to be there, for as long as it is not. */
+  /** When the segment was first found not to be there, for as long as it is not. */
   missingSince = null;
+  /** By tile: why the last request for it failed, if it did. */
+  failures = new Map();
+  retry = new Retry();
+  isRepairing = false;
   constructor(segment, { chosen, level, model, wantsModel }) { Object.assign(this, { segment, asked: chosen, level, model, wantsModel }); }
   /** Whether small pictures stand in for tiles that are not fetched. */
   get rebuilds() { return this.asked.length > this.segment.period.tiles.length; }
@@ -67,11 +73,23 @@ export class Buffer {
     });
   }
 
+  /** Tiles in view that could not be fetched are asked for again. */
+  async repair(held, inView) {
+    const failed = [...held.failures.keys()].filter((tile) => inView[tile] && held.failures.get(tile) !== DAMAGED);
+    if (!held.complete || held.isRepairing || !failed.length) return;
+    held.isRepairing = true;
+    await held.retry.pause();
+    const lowest = (tile) => (held.pieces[tile]?.quality ?? -1) + 1;
+    if (this.#holds(held)) await Promise.all(failed.map((tile) => this.#fetchTile(held, tile, held.asked[tile], lowest(tile))));
+    held.isRepairing = false;
+  }
+
   /** A piece that cannot be decoded gives way to a lower quality. */
   reject(held, tile, piece) {
     this.failures++;
     if (held.pieces[tile] !== piece) return;
     held.pieces[tile] = null;
+    if (piece.quality === 0) held.failures.set(tile, DAMAGED);
     const replacing = this.#fetchTile(held, tile, piece.quality - 1, 0);
     if (tile >= held.segment.period.tiles.length) replacing.then(() => this.#replaceStandIns(held));
   }
@@ -91,8 +109,9 @@ export class Buffer {
       const { bytes } = await this.network.get(smallTracks.models.address(model.index), "high");
       model.loaded = readModel(bytes, smallTracks.modelScale);
       return bytes.length;
-    } catch {
+    } catch (error) {
       this.failures++;
+      model.isAskedFor = !error.isOutage;
       return 0;
     }
   }
@@ -107,53 +126,54 @@ export class Buffer {
     const middle = (start + end) / 2 - this.video.offset, bundles = this.options.bundle && !held.rebuilds;
     const bundled = bundles ? await this.network.bundle(this.video.url, middle, chosen, addresses, Boolean(this.live)) : [];
     const model = held.wantsModel && !held.model.isAskedFor ? this.#fetchModel(held) : 0;
-    const { sizes, waited } = this.live ? await this.#fetchLive(held, chosen, bundled)
-      : { sizes: await Promise.all(chosen.map((quality, tile) => this.#fetchTile(held, tile, quality, 0, bundled[tile]))) };
+    const { sizes, waited } = await this.#fetchSegment(held, chosen, bundled);
     if (waited && !this.#holds(held)) return;
     if (held.rebuilds) sizes.push(...(await this.#replaceStandIns(held)));
     const bytes = sizes.reduce((sum, size) => sum + size, await model);
     if (!waited) this.bandwidth.note(bytes, (performance.now() - began) / 1000 / requests);
     held.complete = sizes.some(Boolean);
     if (!held.complete) {
-      held.unreachable = true;
-      setTimeout(() => this.#holds(held) && this.held.delete(held.segment.key), RETRY_MS);
+      await held.retry.pause();
+      if (this.#holds(held)) this.#load(held);
     } else if (this.options.postload && !held.rebuilds) {
       // So that a turn waits for one request, not two.
       period.tiles.forEach((tile, at) => this.#initialization(tile.tracks[held.sharpAt(at)]).catch(() => {}));
     }
   }
 
-  /** A live tile that fails is more likely late than broken, so it is asked for again before a lower quality is. */
-  async #fetchLive(held, chosen, bundled) {
+  /** Waits while no tile of the segment can be had. A tile that then still fails gives way to a lower quality. */
+  async #fetchSegment(held, chosen, bundled) {
     const sizes = chosen.map(() => 0), lacking = () => [...chosen.keys()].filter((tile) => chosen[tile] >= 0 && !sizes[tile]);
     let notThere = false;
     const attempt = (tiles, given = []) => Promise.all(tiles.map(async (tile) => {
       sizes[tile] = await this.#fetchPiece(held, tile, chosen[tile], "low", given[tile]).catch((error) => {
-        notThere = error.status < 500;
+        notThere = error.status >= 400 && error.status < 500;
         return 0;
       });
     }));
     await attempt(lacking(), bundled);
     const waited = lacking().length > 0, wasMissing = !sizes.some(Boolean);
     if (wasMissing) held.missingSince = performance.now();
-    // One request at a time, ever more seldom, so that waiting viewers do not flood the origin.
+    // One request at a time, so that waiting viewers do not flood the origin.
     for (let turn = 0; !sizes.some(Boolean); turn++) {
-      await sleep(Math.min(RETRY_MS, LIVE_RETRY_MS + (performance.now() - held.missingSince) / 10));
+      await held.retry.pause();
       if (!this.#holds(held)) return { sizes, waited: true };
-      if (turn % LIVE_TRIES < LIVE_TRIES - 1) await attempt([lacking()[turn % lacking().length]]);
+      if (turn % LOWEST_EVERY < LOWEST_EVERY - 1) await attempt([lacking()[turn % lacking().length]]);
       else if (await this.exists(held.segment)) break; // it may be only the chosen quality that fails
     }
     held.missingSince = null;
-    this.live.noteArrival(held.segment, wasMissing && notThere);
-    for (let turn = 0; turn < LIVE_TRIES && lacking().length; turn++) {
-      await sleep(turn * LIVE_RETRY_MS);
+    this.live?.noteArrival(held.segment, wasMissing && notThere);
+    // A live tile that fails is more likely late than broken.
+    const tries = this.live ? LIVE_TRIES : Number(wasMissing);
+    for (let turn = 0; turn < tries && lacking().length; turn++) {
+      await sleep(turn * SHORTEST_PAUSE_MS);
       await attempt(lacking());
     }
     await Promise.all(lacking().map(async (tile) => {
       this.failures++;
       sizes[tile] = await this.#fetchTile(held, tile, chosen[tile] - 1, 0);
     }));
-    return { sizes, waited };
+    return { sizes, waited: this.live ? waited : wasMissing };
   }
 
   /** Tries each quality down to `lowest`. Gives the bytes that came. */
@@ -172,12 +192,18 @@ export class Buffer {
 
   async #fetchPiece(held, tile, quality, priority, bundled) {
     const { period, index } = held.segment, track = period.sources[tile].tracks[quality];
-    const [{ bytes, hit }, initialization] = await Promise.all([
-      bundled ? { bytes: bundled, hit: null } : this.network.get(track.address(index), priority), this.#initialization(track)]);
-    const piece = { quality, hit, config: initialization.config, samples: readSamples(bytes, initialization) };
-    if (!(held.pieces[tile]?.quality >= quality)) held.pieces[tile] = piece;
-    if (held.complete) this.onpostloaded();
-    return bytes.length;
+    try {
+      const [{ bytes, hit }, initialization] = await Promise.all([
+        bundled ? { bytes: bundled, hit: null } : this.network.get(track.address(index), priority), this.#initialization(track)]);
+      const piece = { quality, hit, config: initialization.config, samples: readSamples(bytes, initialization) };
+      if (!(held.pieces[tile]?.quality >= quality)) held.pieces[tile] = piece;
+      held.failures.delete(tile);
+      if (held.complete) this.onpostloaded();
+      return bytes.length;
+    } catch (error) {
+      held.failures.set(tile, error instanceof UserError ? error : DAMAGED);
+      throw error;
+    }
   }
 
   #initialization(track) {

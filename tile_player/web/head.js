@@ -4,31 +4,73 @@ import { clamp, RADIAN, wrapYaw } from "./geometry.js";
 
 const KEY_SPEED = 90; // degrees a second
 const KEYS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+const NARROWEST_VIEW = 30, WIDEST_VIEW = 120, TALLEST_VIEW = 100; // degrees
+const WHEEL_PIXELS = 1000; // of scrolling halve or double the picture
+const LEAST_REACH = 0.5; // near a pole, following the finger exactly would spin the view
 
 export class Head {
   yaw = 0; pitch = 0;
   /** For hands-free viewing: a function from the video's time to a pose. */
   guide = null;
   #sensed = null; #pressed = new Set(); #read = 0;
+  #canvas; #options;
+  /** The last event of each finger or mouse that is down. */
+  #pointers = new Map();
 
   constructor(canvas, options) {
-    let last = null;
-    canvas.addEventListener("pointerdown", (event) => canvas.setPointerCapture((last = event).pointerId));
-    canvas.addEventListener("pointermove", (event) => {
-      if (!canvas.hasPointerCapture(event.pointerId) || event.pointerId !== last.pointerId) return;
-      const scale = options.fov / canvas.clientWidth;
-      this.#turn((last.clientX - event.clientX) * scale, (event.clientY - last.clientY) * scale);
-      last = event;
+    [this.#canvas, this.#options] = [canvas, options];
+    canvas.addEventListener("pointerdown", (event) => {
+      canvas.setPointerCapture(event.pointerId);
+      this.#pointers.set(event.pointerId, event);
     });
-    canvas.addEventListener("wheel", (event) => { options.fov = clamp(options.fov + event.deltaY / 25, 40, 120); }, { passive: true });
-    addEventListener("keydown", (event) => {
-      if (!(event.key in KEYS) || event.target.matches("input, select")) return;
-      if (!event.repeat) this.#turn(...KEYS[event.key].map((way) => 3 * way));
-      this.#pressed.add(event.key);
-      event.preventDefault();
-    });
+    canvas.addEventListener("pointermove", (event) => this.#pointers.has(event.pointerId) && this.#move(event));
+    for (const name of ["pointerup", "pointercancel"]) canvas.addEventListener(name, (event) => this.#pointers.delete(event.pointerId));
+    canvas.addEventListener("wheel", (event) => this.#magnify(2 ** (-event.deltaY / WHEEL_PIXELS)), { passive: true });
     addEventListener("keyup", (event) => this.#pressed.delete(event.key));
     addEventListener("blur", () => this.#pressed.clear());
+  }
+
+  /** One eye's width and height, in the page's pixels. */
+  get #eye() { return [this.#canvas.clientWidth / (this.#options.sideBySide ? 2 : 1), this.#canvas.clientHeight].map((side) => Math.max(1, side)); }
+
+  /** Of half the view's angles, across and up. */
+  get tangents() {
+    const [width, height] = this.#eye, aspect = width / height;
+    const across = Math.min(Math.tan((this.#options.fov / 2) * RADIAN), aspect * Math.tan((TALLEST_VIEW / 2) * RADIAN));
+    return [across, across / aspect];
+  }
+
+  /** Turns until the key is let go. Gives whether it is a key that turns. */
+  press(key) {
+    if (!(key in KEYS)) return false;
+    if (!this.#pressed.has(key)) this.#turn(...KEYS[key].map((way) => 3 * way));
+    this.#pressed.add(key);
+    return true;
+  }
+
+  /** What was under the pointer stays under it. Two fingers also zoom. */
+  #move(event) {
+    const last = this.#pointers.get(event.pointerId), other = [...this.#pointers.values()].find((each) => each !== last);
+    const [width] = this.#eye, eyeLeft = width * Math.floor(clamp(last.clientX, 0, this.#canvas.clientWidth - 1) / width);
+    const angles = (own) => this.#anglesAt((own.clientX + (other ?? own).clientX) / 2 - eyeLeft, (own.clientY + (other ?? own).clientY) / 2);
+    const spread = (own) => Math.max(1, Math.hypot(own.clientX - other.clientX, own.clientY - other.clientY));
+    const before = angles(last);
+    if (other) this.#magnify(spread(event) / spread(last));
+    const after = angles(event);
+    this.#turn(before.right - after.right, before.up - after.up);
+    this.#pointers.set(event.pointerId, event);
+  }
+
+  /** The yaw and pitch from the view's centre to a point of one eye's picture. */
+  #anglesAt(x, y) {
+    const [width, height] = this.#eye, [across, upward] = this.tangents, pitch = this.pitch * RADIAN;
+    const right = across * ((2 * x) / width - 1), up = upward * (1 - (2 * y) / height);
+    const reach = Math.max(LEAST_REACH, Math.cos(pitch) - up * Math.sin(pitch));
+    return { right: Math.atan2(right, reach) / RADIAN, up: Math.atan(up) / RADIAN };
+  }
+
+  #magnify(factor) {
+    this.#options.fov = clamp((2 * Math.atan(this.tangents[0] / factor)) / RADIAN, NARROWEST_VIEW, WIDEST_VIEW);
   }
 
   #turn(right, up) {

@@ -100,7 +100,7 @@ export class Live {
     this.#asked = monotonic();
     this.#busy = true;
     this.#update().then(() => { this.failure = null; }, (error) => {
-      this.failure = error.message;
+      this.failure = error;
       // A Location or a redirect may have expired.
       this.#address = this.url;
     }).finally(() => { this.#busy = false; });

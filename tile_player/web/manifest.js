@@ -21,7 +21,7 @@ function seconds(text) {
 /** `earlier` has the Periods of a live manifest's version before this one. */
 export function readManifest(text, url, earlier = []) {
   const root = new DOMParser().parseFromString(text.trim(), "application/xml").documentElement;
-  if (root.localName !== "MPD" || root.querySelector("parsererror")) throw new UserError(`${url} is not a DASH manifest. Check the address.`);
+  if (root.localName !== "MPD" || root.querySelector("parsererror")) throw new UserError(`${url} is not a DASH manifest.`);
   const dynamic = root.getAttribute("type") === "dynamic" ? readDynamic(root, url) : null;
   const spans = readSpans(root, dynamic, earlier);
   const readAll = (offset) => spans.map(({ element, start, end }) => readPeriod(element, root, url, start + offset, end + offset));

@@ -4,7 +4,7 @@ import { byView, byZones, Speed } from "./adaptation.js";
 import { Buffer } from "./buffer.js";
 import { Clock } from "./clock.js";
 import { acceleration, Decoding } from "./decoding.js";
-import { clamp, RADIAN, visible } from "./geometry.js";
+import { clamp, visible } from "./geometry.js";
 import { Live } from "./live.js";
 import { readManifest } from "./manifest.js";
 import { MotionToGlass } from "./motion-to-glass.js";
@@ -17,7 +17,6 @@ import { BlockLayer } from "./viewport_stream/layer.js";
 import { ViewportStream } from "./viewport_stream/stream.js";
 
 const LAG_SECONDS = 0.08; // the picture may be this far behind the sound before both wait
-const TALLEST_VIEW = 100;
 const PANORAMA_SECONDS = 30; // held beside a viewport stream, so that it outlasts an outage
 const PANORAMA_IN_RECOVERY = 1 / 3; // of its buffer: while that stream recovers, no more is fetched
 const FILTER_MARGIN = 1.06; // a tile just out of view still lends its edge to the filter
@@ -79,7 +78,7 @@ export class Player {
 
   #release() {
     this.shown = null;
-    this.clock.silence();
+    this.clock.close();
     this.buffer.held.clear();
     for (const each of [this.decoding, this.rebuilding, this.stream, this.layer, this.renderer]) each?.close();
   }
@@ -89,10 +88,10 @@ export class Player {
     const hardwareAcceleration = await accelerationFor(fresh);
     return () => {
       if (!this.#request) return;
-      const muted = this.clock.audio?.muted;
+      const { muted } = this.clock;
       this.#release();
       this.#build(hardwareAcceleration);
-      if (muted && this.clock.audio) this.clock.audio.muted = true;
+      this.clock.muted = muted;
     };
   }
 
@@ -170,19 +169,17 @@ export class Player {
     this.#searching = false;
   }
 
-  #tangents() {
-    const { canvas, options } = this, density = Math.min(2, devicePixelRatio);
+  #fitCanvas() {
+    const { canvas } = this, density = Math.min(2, devicePixelRatio);
     const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.max(2, Math.round(side * density)));
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
-    const aspect = width / (options.sideBySide ? 2 : 1) / height;
-    const across = Math.min(Math.tan((options.fov / 2) * RADIAN), aspect * Math.tan((TALLEST_VIEW / 2) * RADIAN));
-    return [across, across / aspect];
   }
 
   #frame() {
     if (this.live) this.#followLive(performance.now());
+    this.#fitCanvas();
     const { buffer, options } = this, moved = performance.now(), time = Math.min(this.clock.time, this.#last);
-    const pose = this.head.at(time - this.#joined), tangents = this.#tangents(), views = new Map();
+    const pose = this.head.at(time - this.#joined), tangents = this.head.tangents, views = new Map();
     const inView = (period) => views.get(period) ?? views.set(period, visible(period.tiles, pose, tangents)).get(period);
     this.#speed.note(moved / 1000, pose);
     this.network.pose = options.pose ? pose : null;
@@ -194,7 +191,8 @@ export class Player {
     for (const held of options.postload ? buffer.held.values() : []) {
       if (held.segment.end > time) buffer.postload(held, inView(held.segment.period));
     }
-    this.clock.fill();
+    if (this.shown) buffer.repair(this.shown.held, inView(this.shown.held.segment.period));
+    this.clock.watchSound();
     // At the live edge the last frame must not stand in for a segment that is yet to be listed.
     const runOut = this.live && time > due?.end && !(this.#after(due)?.start < time + GAP_SECONDS);
     this.#show(runOut ? undefined : buffer.held.get(due?.key), time);

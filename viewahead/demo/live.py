@@ -63,6 +63,8 @@ class DemoBroadcast(NamedTuple):
 @contextmanager
 def broadcasting(video: Path | None, scratch: Path, out: Path, progress: Progress) -> Iterator[DemoBroadcast]:
     tracks = [] if video else scene.object_tracks()
+    # The scene's chequered plain is the same to the left and to the right, as two eyes' pictures would be.
+    known = [] if video else ["--stereo=mono"]
     if video is None:
         with scene_folder(scratch) as folder:
             video = rendered_scene(folder, progress)
@@ -71,7 +73,7 @@ def broadcasting(video: Path | None, scratch: Path, out: Path, progress: Progres
     width, ladder = (1920, "38,30,22") if cores() >= 8 else (960, "36,22")
     width = min(width, source.width)
     command = [sys.executable, "-m", "viewahead", "prepare", "--live", str(video.absolute()), f"--out={out}"]
-    command += [f"--size={width}x{width * source.height // source.width}", f"--ladder={ladder}"]
+    command += [f"--size={width}x{width * source.height // source.width}", f"--ladder={ladder}", *known]
     with Child(command, stdout=subprocess.DEVNULL) as encoder:
         _wait_for_manifest(encoder, out / MANIFEST)
         manifest = read_manifest((out / MANIFEST).read_bytes(), (out / MANIFEST).as_uri())

@@ -5,6 +5,7 @@ import { RADIAN } from "../geometry.js";
 const ROUTE = "/_viewahead/viewport", VERSION = 1, UNPLAYABLE = 4000;
 const HEAD_BYTES = 6, SLOTS = 150;
 const REPORT_MS = 1000 / 30, PATIENCE_MS = 2000, RETRY_MS = 5000, START_SECONDS = 0.2, SILENT_MS = 80, RECOVERY_MS = 1000;
+const HUNG_MS = 5000; // a connection that brings nothing for this long is made anew
 const MOST_DECODING = 60; // frames; a device that is this far behind will not catch up
 
 /** The profile and level stand in the sequence parameter set, which a key frame starts with. */
@@ -27,7 +28,7 @@ export class ViewportStream {
   began = performance.now();
   #url; #socket = null; #decoder = null; #rate = 0; #paused = false;
   #decoding = []; #ready = []; #arrivals = [];
-  #serial = 0; #reportAt = 0; #retryAt = 0; #missedAt = -Infinity; #arrivedAt = -Infinity;
+  #serial = 0; #reportAt = 0; #retryAt = 0; #missedAt = -Infinity; #arrivedAt = -Infinity; #awaitedSince = 0;
 
   constructor(manifestUrl) {
     const { origin, pathname, search } = new URL(manifestUrl);
@@ -46,6 +47,8 @@ export class ViewportStream {
   /** `due` is the clock's moment, and `time` the one on the screen. */
   follow(due, time, { yaw, pitch, roll = 0 }, tangents, state) {
     const now = performance.now(), frame = Math.floor(time * this.#rate + 1e-3);
+    if (state !== "playing" || !this.#socket) this.#awaitedSince = now;
+    if (now - Math.max(this.#awaitedSince, this.#arrivedAt) > HUNG_MS) this.#end("it has fallen silent");
     if (!this.#socket && now >= this.#retryAt && (state !== "paused" || !this.ending)) this.#open();
     this.shown = this.#ready.findLast((each) => each.frame === frame) ?? null;
     this.#paused = state === "paused";
