@@ -41,3 +41,9 @@ def pixels(page):
     """And the moment that they show."""
     url, time = page.evaluate("() => { player.redraw(); return [player.canvas.toDataURL(), player.shown.time]; }")
     return np.array(Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2]))).convert("L"), float), time
+
+
+def plays_with_sound_past(page, time):
+    audio = "player.clock.audio"
+    in_step = f"Math.abs({audio}.currentTime - player.shown.time) < 0.15"
+    until(page, f"player.shown?.time > {time} && !{audio}.paused && {audio}.readyState > 2 && {in_step}")

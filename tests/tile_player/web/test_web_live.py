@@ -2,26 +2,19 @@
 
 import shutil
 import signal
-import subprocess
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from tests.support import web_player
 from tests.support.stack import eventually, running_edge
 from tests.support.web_player import pixels, play, static_host, until
-from tests.tile_player.web.live_origins import ScriptedOrigin, grey_at, packager, packager_command
+from tests.tile_player.web.live_origins import ScriptedOrigin, grey_at, packager
 from tile_player import WEB_PLAYER
 
 PLAYER = f"{WEB_PLAYER.name}/index.html"
 TIMING = '<UTCTiming schemeIdUri="urn:mpeg:dash:utc:{}:2014" value="{}"/>'
-
-
-@pytest.fixture(scope="module")
-def recording(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("recording")
-    subprocess.run(packager_command(folder, "-t", "100", "-use_timeline", "0", pace=()), check=True)
-    return folder
 
 
 def shown_time(page):
@@ -34,8 +27,7 @@ def shown_time(page):
 
 
 def plays_with_sound_past(page, time):
-    in_step = "Math.abs(player.clock.audio.currentTime - player.shown.time) < 0.15"
-    until(page, f"player.shown?.time > {time} && player.clock.audio.readyState > 2 && {in_step}")
+    web_player.plays_with_sound_past(page, time)
     shown_time(page)
 
 
@@ -150,3 +142,13 @@ def test_seeking_pausing_postloading_and_a_restart(page, recording):
         origin.start_time = origin.now() - 5
         until(page, "player.shown?.time < 40")
         plays_with_sound_past(page, 3.5)
+
+
+def test_a_broadcast_that_stops_is_not_called_live(page, recording):
+    with ScriptedOrigin(recording, 30) as origin:
+        play(page, origin, "live", path=PLAYER)
+        expect(page.locator("#live")).to_have_text("Live")
+        origin.lost = lambda stream, number: True
+        expect(page.get_by_role("status")).to_have_text("Waiting for the broadcast…", timeout=30_000)
+        assert page.locator("#live").evaluate("(button) => [button.textContent, button.className]") == ["Go live", ""]
+    expect(page.get_by_role("status")).to_contain_text("cannot be reached", timeout=30_000)

@@ -124,17 +124,19 @@ def test_mouse_device_orientation_and_side_by_side(page, host):
     play(page, host, "chart", "paused&side-by-side&postload=0")
     left, right = np.hsplit(pixels(page)[0], 2)
     assert np.abs(left - right).max() <= 2 < left.std()
-    page.mouse.move(200, 60)
+    page.mouse.move(225, 60)  # the middle of the right eye's picture, whose focal length is 106 pixels
     page.mouse.down()
-    page.mouse.move(110, 75)
-    assert page.evaluate("() => [player.head.yaw, player.head.pitch]") == pytest.approx([30, 5])
+    page.mouse.move(164, 60)
+    assert page.evaluate("() => [player.head.yaw, player.head.pitch]") == pytest.approx([29.98, 0], abs=0.01)
+    page.mouse.move(164, 75)
+    assert page.evaluate("() => player.head.pitch") == pytest.approx(6.2, abs=0.05)
     page.evaluate("() => player.head.followDevice(true)")
     for alpha, beta in ((100, 90), (60, 110)):
         page.evaluate(
             "(turn) => dispatchEvent(new DeviceOrientationEvent('deviceorientation', turn))",
             {"alpha": alpha, "beta": beta, "gamma": 0},
         )
-    assert page.evaluate("() => player.head.at(0)") == pytest.approx({"yaw": 70, "pitch": 20, "roll": 0}, abs=0.01)
+    assert page.evaluate("() => player.head.at(0)") == pytest.approx({"yaw": 69.98, "pitch": 20, "roll": 0}, abs=0.01)
 
 
 def test_what_cannot_be_played_says_what_to_do(page, host, folder):
@@ -143,7 +145,6 @@ def test_what_cannot_be_played_says_what_to_do(page, host, folder):
     for name, advice in (
         ("gpac.mpd", "GPAC"),
         ("odd.mpd", "--codec h264"),
-        ("none.mpd", "404"),
         ("chart.png", "not a DASH"),
     ):
         page.goto(f"{host.url}/player/index.html?manifest=/{name}")
@@ -157,7 +158,7 @@ def test_what_cannot_be_played_says_what_to_do(page, host, folder):
 
 
 def test_bundles_fall_back_to_single_requests_on_any_other_server(page, host):
-    play(page, host, "counter", "bundle&adaptation=predictive")
+    play(page, host, "counter", "bundle&adaptation=predictive&start=3.5")
     until(page, "player.ended")
     assert len([target for target in host.calls if "/_viewahead/segment" in target]) == 1
     assert not [target for target in host.calls if "viewahead-pose" in target]

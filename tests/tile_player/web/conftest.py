@@ -1,0 +1,17 @@
+import shutil
+import subprocess
+
+import pytest
+
+from tests.tile_player.web.live_origins import packager_command
+from tile_player import WEB_PLAYER
+
+
+@pytest.fixture(scope="session")
+def recording(tmp_path_factory):
+    """100 seconds with sound, by FFmpeg's DASH muxer, in a folder named `video` beside a copy of the player."""
+    folder = tmp_path_factory.mktemp("recording") / "video"
+    folder.mkdir()
+    subprocess.run(packager_command(folder, "-t", "100", "-use_timeline", "0", pace=()), check=True)
+    shutil.copytree(WEB_PLAYER, folder.parent / "player")
+    return folder
