@@ -17,6 +17,7 @@ import { BlockLayer } from "./viewport_stream/layer.js";
 import { ViewportStream } from "./viewport_stream/stream.js";
 
 const LAG_SECONDS = 0.08; // the picture may be this far behind the sound before both wait
+const BRIEF_WAIT_MS = 700; // a shorter wait is not worth a word
 const PANORAMA_SECONDS = 30; // held beside a viewport stream, so that it outlasts an outage
 const PANORAMA_IN_RECOVERY = 1 / 3; // of its buffer: while that stream recovers, no more is fetched
 const FILTER_MARGIN = 1.06; // a tile just out of view still lends its edge to the filter
@@ -34,7 +35,7 @@ export class Player {
   /** Null unless the edge listens. */
   poses = null;
   onframe = () => {};
-  #speed = new Speed(); #drawn = ""; #reported = 0; #request = 0;
+  #speed = new Speed(); #drawn = ""; #reported = 0; #request = 0; #waitingSince = -Infinity;
   #joined = 0; #searched = 0; #searching = false;
 
   /** `head.at(time)` gives the pose. `options` is read at every frame, so it may be changed. */
@@ -97,6 +98,7 @@ export class Player {
 
   get ended() { return this.shown?.time >= this.#last; }
   get waiting() { return !this.shown || (this.playing && !this.ended && !this.clock.running); }
+  get stalled() { return this.waiting && performance.now() - this.#waitingSince > BRIEF_WAIT_MS; }
   /** What can be sought. */
   get window() { return this.live?.window ?? { start: this.video.start, end: this.video.duration }; }
   get #last() { return this.video.duration - 1e-4; }
@@ -203,6 +205,7 @@ export class Player {
       this.#reported = moved;
       this.motionToGlass.report(this.video.url);
     }
+    if (!this.waiting) this.#waitingSince = performance.now();
     this.onframe();
   }
 

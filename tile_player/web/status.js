@@ -16,12 +16,12 @@ export function timeText({ video, live, window: { start, end } }, time) {
 }
 
 /** Whether the picture moves, at the live edge. */
-export const isLive = ({ clock, window }) => clock.running && clock.time > window.end - BEHIND_SECONDS;
+export const isLive = ({ playing, stalled, clock, window }) => playing && !stalled && clock.time > window.end - BEHIND_SECONDS;
 
 export function statusText(player) {
   if (player.ended && player.live?.over) return "The broadcast has ended.";
-  if (player.waiting) return whyWaiting(player);
-  const { held, inView = [] } = player.shown;
+  if (player.stalled) return whyWaiting(player);
+  const { held, inView = [] } = player.shown ?? {};
   const hole = inView.findIndex((seen, tile) => seen && held.failures.has(tile) && !held.pieces[tile]);
   if (hole >= 0) return `Part of the picture is missing. ${held.failures.get(hole).message}`;
   const { soundFailure } = player.clock;
@@ -30,7 +30,9 @@ export function statusText(player) {
 
 function whyWaiting({ live, video, buffer, clock }) {
   if (video.dynamic && live.now < video.start) return `The broadcast starts in ${clockText(Math.ceil(video.start - live.now))}.`;
-  const awaited = [...buffer.held.values()].find((held) => !held.complete), [tileFailure] = awaited?.failures.values() ?? [];
+  const awaited = [...buffer.held.values()].find((held) => !held.complete);
+  // One bad file holds nothing up while the others come.
+  const tileFailure = [...(awaited?.failures.values() ?? [])].find((each) => each.isOutage || awaited.missingSince);
   const failure = live?.failure ?? tileFailure;
   // That a live segment is not found only means that it has not been made yet.
   if (video.dynamic && (failure ? failure.isNotFound : clock.time >= video.end)) return "Waiting for the broadcast…";

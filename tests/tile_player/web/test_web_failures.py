@@ -23,7 +23,7 @@ def host(recording):
 
 
 def says(page, text):
-    expect(page.get_by_role("status")).to_have_text(text, timeout=30_000)
+    expect(page.get_by_role("status")).to_have_text(text, timeout=20_000)
 
 
 def seek(page, time):
