@@ -3,14 +3,16 @@
 
 import { canPlay, firstSound, SoundBuffer } from "./sound-buffer.js";
 
-const PATIENCE_MS = 600; // the picture waits this long for its sound
+const PATIENCE_MS = 600; // the picture waits this long for sound that has not come
 const REJOIN_SECONDS = 0.5; // of sound must be there for it to join again
 const IN_STEP_SECONDS = 0.05;
 const LAST_SECONDS = 0.3; // the sound may run out this long before the picture
 
 export class Clock {
   #time = 0; #since = null; #moved = 0;
-  #sound; #muted = false; #soundIsLate = false; #soundLeads = false;
+  #sound; #muted = false; #soundIsLate = false; #soundLeads = false; #joinedAt = 0;
+  /** Why the picture goes on without the sound that the viewer wants, until that is heard again. */
+  soundFailure = null;
 
   constructor(video, network, live) {
     this.video = video;
@@ -19,8 +21,6 @@ export class Clock {
 
   get audio() { return this.#sound?.audio ?? null; }
   get running() { return this.#since !== null; }
-  /** Why the picture goes on without the sound that the viewer wants, if it does. */
-  get soundFailure() { return this.#soundIsLate && !this.#muted ? this.#sound.failure : null; }
 
   /** By the viewer, or by a browser that lets a page make sound only after a click. */
   get muted() { return this.#muted; }
@@ -62,6 +62,9 @@ export class Clock {
     else if (audio.error) this.#soundIsLate = true;
     else if (this.#soundLeads && audio.paused) this.#muted = true; // the browser has refused it, or a call has stopped it
     else if (this.#soundLeads) this.#soundIsLate = performance.now() - this.#moved > PATIENCE_MS && !this.#sound.holds(time, time + REJOIN_SECONDS);
+    const isHeard = this.#soundLeads && audio.currentTime > this.#joinedAt + IN_STEP_SECONDS;
+    if (this.#soundIsLate) this.soundFailure = this.#sound.failure ?? this.soundFailure;
+    if (this.#muted || (isHeard && !this.#soundIsLate)) this.soundFailure = null;
     this.#steerSound();
     this.#sound.fill(time);
   }
@@ -71,6 +74,7 @@ export class Clock {
     const { audio } = this, leads = Boolean(audio) && this.running && !this.#muted && !this.#soundIsLate;
     if (leads && !this.#soundLeads) {
       if (Math.abs(audio.currentTime - this.#time) > IN_STEP_SECONDS) audio.currentTime = this.#time;
+      this.#joinedAt = audio.currentTime;
       this.#moved = performance.now();
       audio.play().catch(() => {}); // a refusal leaves it paused
     }

@@ -33,7 +33,7 @@ function bindOption(input) {
 
 function webAddress(text) {
   const url = URL.canParse(text, location) ? new URL(text, location) : null;
-  if (!["http:", "https:"].includes(url?.protocol)) throw new UserError(`“${text}” is not a web address. Give one like /video/manifest.mpd or https://example.com/video/manifest.mpd.`);
+  if (!["http:", "https:"].includes(url?.protocol)) throw new UserError(`“${text}” is not a web address. Give one like /video/manifest.mpd.`);
   const isLoopback = /^(localhost|127\.[\d.]+|\[::1\])$/.test(url.hostname);
   if (location.protocol === "https:" && url.protocol === "http:" && !isLoopback) throw new UserError(`A page opened by https cannot fetch ${url}. Give its https address.`);
   return url.href;

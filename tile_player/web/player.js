@@ -35,7 +35,7 @@ export class Player {
   /** Null unless the edge listens. */
   poses = null;
   onframe = () => {};
-  #speed = new Speed(); #drawn = ""; #reported = 0; #request = 0; #waitingSince = -Infinity;
+  #speed = new Speed(); #drawn = ""; #reported = 0; #request = 0; #progressedAt = -Infinity;
   #joined = 0; #searched = 0; #searching = false;
 
   /** `head.at(time)` gives the pose. `options` is read at every frame, so it may be changed. */
@@ -98,7 +98,8 @@ export class Player {
 
   get ended() { return this.shown?.time >= this.#last; }
   get waiting() { return !this.shown || (this.playing && !this.ended && !this.clock.running); }
-  get stalled() { return this.waiting && performance.now() - this.#waitingSince > BRIEF_WAIT_MS; }
+  /** Whether the picture has stood still for a while against the viewer's wish. */
+  get stalled() { return performance.now() - this.#progressedAt > BRIEF_WAIT_MS; }
   /** What can be sought. */
   get window() { return this.live?.window ?? { start: this.video.start, end: this.video.duration }; }
   get #last() { return this.video.duration - 1e-4; }
@@ -181,6 +182,7 @@ export class Player {
     if (this.live) this.#followLive(performance.now());
     this.#fitCanvas();
     const { buffer, options } = this, moved = performance.now(), time = Math.min(this.clock.time, this.#last);
+    const wasShown = this.shown?.time;
     const pose = this.head.at(time - this.#joined), tangents = this.head.tangents, views = new Map();
     const inView = (period) => views.get(period) ?? views.set(period, visible(period.tiles, pose, tangents)).get(period);
     this.#speed.note(moved / 1000, pose);
@@ -205,7 +207,7 @@ export class Player {
       this.#reported = moved;
       this.motionToGlass.report(this.video.url);
     }
-    if (!this.waiting) this.#waitingSince = performance.now();
+    if (this.shown && (this.shown.time !== wasShown || !this.playing || this.ended)) this.#progressedAt = performance.now();
     this.onframe();
   }
 

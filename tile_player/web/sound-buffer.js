@@ -6,7 +6,7 @@ import { UserError } from "./user-error.js";
 
 const AHEAD_SECONDS = 2.5, KEPT_SECONDS = 20;
 const LIVE_DURATION = 2 ** 32; // with Infinity, only what is buffered could be sought
-const DAMAGED = "A file of the sound is damaged.";
+const DAMAGED = "It is damaged, or this device cannot play it.";
 
 const Source = self.MediaSource ?? self.ManagedMediaSource;
 const typeOf = (codecs) => `audio/mp4; codecs="${codecs}"`;
@@ -94,7 +94,6 @@ export class SoundBuffer {
     for (const { bytes } of files) await this.#update(() => this.#buffer.appendBuffer(bytes));
     this.#initialized = initialization;
     this.#appended.set(key, time);
-    this.#retry.reset();
   }
 
   async #forgetFarFrom(playhead) {

@@ -86,7 +86,7 @@ def test_the_picture_goes_on_while_the_sound_is_damaged_and_the_sound_rejoins_it
     host.content = lambda call: whole_but_wrong if "chunk-stream8" in call.path else files(call)
     play(page, host, "video", "paused")
     page.get_by_role("button", name="Play").click()
-    says(page, "The sound is missing. A file of the sound is damaged.")
+    says(page, "The sound is missing. It is damaged, or this device cannot play it.")
     until(page, "player.shown.time > 0.2")
     host.content = files
     plays_with_sound_past(page, 0.3)

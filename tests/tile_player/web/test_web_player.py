@@ -112,8 +112,8 @@ def test_a_turn_sharpens_within_the_playing_segment_only_with_postloading(page, 
 
 
 def test_failed_tiles_fall_back_and_playback_goes_on(page, host):
-    host.broken += ["/t1-q1/", "/t7-q0/2", "/audio/3"]
-    play(page, host, "counter", "overlay&paused")
+    host.broken += ["/t1-q1/", "/t7-q0/5", "/audio/5"]
+    play(page, host, "counter", "overlay&paused&start=3.5")
     expect(page.locator(".map div").nth(1)).to_have_text("q0")
     expect(page.locator(".map div").nth(2)).to_have_text("q1")
     page.get_by_role("button", name="Play").click()
