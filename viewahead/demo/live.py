@@ -63,8 +63,8 @@ class DemoBroadcast(NamedTuple):
 @contextmanager
 def broadcasting(video: Path | None, scratch: Path, out: Path, progress: Progress) -> Iterator[DemoBroadcast]:
     tracks = [] if video else scene.object_tracks()
-    # The scene's chequered plain is the same to the left and to the right, as two eyes' pictures would be.
-    known = [] if video else ["--stereo=mono"]
+    # Left to guess, `prepare` takes the scene's regular pattern for stereo, or for a cube map.
+    known = [] if video else ["--stereo=mono", "--projection=equirectangular"]
     if video is None:
         with scene_folder(scratch) as folder:
             video = rendered_scene(folder, progress)

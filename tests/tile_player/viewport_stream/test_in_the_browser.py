@@ -9,6 +9,7 @@ from media_prep.source.video import probe
 from media_prep.viewport_stream.layout import original_strip
 from tests.support.stack import eventually, running_edge
 from tests.support.web_player import VIEW, pixels, play, static_host, until
+from tile_player import WEB_PLAYER
 from tile_player.viewport_stream.drawing import view_of_strip
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.pictures import ssim
@@ -90,3 +91,12 @@ def test_any_other_server_gives_the_panorama(page, host):
     play(page, host, "video")
     until(page, "player.stream.ending && player.shown.time > 1")
     assert not any("/cube" in call for call in host.calls if "CMCD" in call)
+
+
+def test_a_connection_that_hangs_is_given_up(page, host):
+    impatient = (WEB_PLAYER / "viewport_stream/stream.js").read_text()
+    impatient = impatient.replace("HUNG_MS = 5000", "HUNG_MS = 200").replace("PATIENCE_MS = 2000", "PATIENCE_MS = 0")
+    page.route("**/stream.js", lambda route: route.fulfill(body=impatient, content_type="text/javascript"))
+    page.route_web_socket("**/_viewahead/viewport/**", lambda socket: None)
+    play(page, host, "video")
+    until(page, "player.stream.ending === 'it has fallen silent'")
