@@ -1,12 +1,13 @@
 """A worker's copies of the blobs that it plans with. Any of them can be read from Redis again."""
 
-import time
+import math
 import zlib
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
 import numpy as np
 import redis
+from cachetools import TTLCache
 
 from edge_app.chain.messages import JobGroup, blob_key, unpack
 from prediction.planning.predictor_interface import Predictor
@@ -31,7 +32,7 @@ class MissingBlobError(Exception):
 class BlobCache:
     def __init__(self, client: redis.Redis) -> None:
         self._client = client
-        self._entries: dict[Hashable, tuple[float, Any]] = {}
+        self._entries: TTLCache[Hashable, Any] = TTLCache(math.inf, _KEPT_SECONDS)
 
     def shape(self, group: JobGroup) -> Shape:
         def build() -> tuple[Layout, Ints, bool]:
@@ -58,12 +59,12 @@ class BlobCache:
         )
 
     def drop_unused(self) -> None:
-        oldest = time.monotonic() - _KEPT_SECONDS
-        self._entries = {key: entry for key, entry in self._entries.items() if entry[0] > oldest}
+        self._entries.expire()
 
     def _cached(self, key: Hashable, build: Callable[[], T]) -> T:
-        value: T = self._entries[key][1] if key in self._entries else build()
-        self._entries[key] = time.monotonic(), value
+        """What is kept under this key, or else what `build` gives. Each use keeps it for longer."""
+        value: T = build() if (kept := self._entries.get(key)) is None else kept
+        self._entries[key] = value
         return value
 
     def _blob(self, digest: str) -> bytes:

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from weakref import WeakKeyDictionary
 
+from cachetools import LRUCache
+
 from edge_app.nginx.request_log import Request
 from edge_app.observer.traffic import is_origin_error
 from prediction.admission.gate import SITE, Gate
@@ -55,7 +57,7 @@ class Backoffs:
     def __init__(self, gate: Gate, name_of: Callable[[Ledger], str | None]) -> None:
         """`name_of` gives None for a ledger that is not a video's. Its reasons are not logged."""
         self._gate, self._name_of = gate, name_of
-        self._failures: dict[tuple[VideoState, str], _Failures] = {}
+        self._failures = LRUCache[tuple[VideoState, str], _Failures](_MOST_CREDENTIALS)
         self._shown: WeakKeyDictionary[Ledger, tuple[str, float]] = WeakKeyDictionary()
         self._redirected_until: WeakKeyDictionary[Ledger, float] = WeakKeyDictionary()
 
@@ -75,8 +77,6 @@ class Backoffs:
         self._failures.pop((video, credential), None)
 
     def _failures_of(self, video: VideoState, credential: str) -> _Failures:
-        if len(self._failures) >= _MOST_CREDENTIALS:
-            self._failures.clear()
         return self._failures.setdefault((video, credential), _Failures())
 
     def prefetch_failed(self, video: VideoState, credential: str, problem: str, now: float) -> None:

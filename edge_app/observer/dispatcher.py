@@ -8,6 +8,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from cachetools import TTLCache
 
 from edge_app.chain import broker
 from edge_app.chain.messages import Batch, BatchResult, Blob, JobGroup, pack
@@ -35,7 +36,7 @@ class _Sent(NamedTuple):
 
 
 class Dispatcher:
-    """Its own times are by the monotonic clock."""
+    """Keeps a few batches of jobs in flight. Its own times are by the monotonic clock."""
 
     def __init__(
         self,
@@ -49,7 +50,8 @@ class Dispatcher:
         self._main, self._chain, self._engine, self._metrics, self._video_of = main, chain, engine, metrics, video_of
         self.configure(node)
         self._in_flight: dict[int, _Sent] = {}
-        self._published: dict[str, float] = {}
+        self._published: TTLCache[str, bool] = TTLCache(math.inf, BLOB_SECONDS / 2)
+        """The digests of the blobs in Redis. Each is sent again well before Redis drops it."""
         self._tiles: WeakKeyDictionary[TiledPeriod, Blob] = WeakKeyDictionary()
         self._not_before = 0.0
 
@@ -75,7 +77,7 @@ class Dispatcher:
             groups.append(_job_group(work, tiles := self._tiles_of(work), side_files))
             needed += tiles, side_files.sfd, side_files.vosm
         blobs = {each for each in needed if each and each.digest not in self._published}
-        self._published.update((blob.digest, clock) for blob in blobs)
+        self._published.update((blob.digest, True) for blob in blobs)
         on_report = self._on_report
         serial, self._not_before = self._chain.await_report(on_report), clock + _SHORTEST_SPACING
         self._in_flight[serial] = _Sent(clock, works, on_report)
@@ -113,11 +115,6 @@ class Dispatcher:
             self._engine.on_plans(work, plans, now)
         if None in report.plans:
             self._published.clear()
-
-    def tidy(self, now: float) -> None:
-        """Each blob is sent again well before Redis drops it."""
-        oldest = time.monotonic() - BLOB_SECONDS / 2
-        self._published = {digest: when for digest, when in self._published.items() if when > oldest}
 
 
 def _job_group(work: DueJobs, tiles: Blob, side_files: SideFiles) -> JobGroup:

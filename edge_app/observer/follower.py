@@ -89,7 +89,7 @@ class Follower:
             self._note_traffic(request, told := read_cmcd(request.cmcd), 1, request.fetched)
             self._take_objects(request, [request], told, None, now)
         if request.status in _SERVED_WELL:
-            self._manifests.on_unknown(request.target, request.client, now)
+            self._manifests.on_unknown(request.target, request.client)
         if self._manifests.busy:
             self._early.append((request.ended, line))
         elif request.whole and request.status < 300 and (old := self._manifests.catalogue.outdated_by(request.target)):

@@ -1,9 +1,10 @@
 """Proposing what a player (CMCD) or the origin (origin-assist, Link, CMSD) says will be asked for next."""
 
-from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 from urllib.parse import urlsplit
+
+from cachetools import LRUCache
 
 from edge_app.file_kinds import is_named_as_manifest
 from edge_app.monitoring.metrics import Counts
@@ -40,7 +41,7 @@ class Hints:
         """`on_proposed` is told the request target of each hint that is outside its viewer's video."""
         self._settings, self._counts, self._gate, self._on_proposed = settings, counts, gate, on_proposed
         self.objects = LooseObjects(settings, gate)
-        self._accounts: OrderedDict[str, Account] = OrderedDict()
+        self._accounts = LRUCache[str, Account](_MOST_ACCOUNTS)
         self._refused = 0
 
     def take(
@@ -138,9 +139,6 @@ class Hints:
     def _account(self, name: str, advance: int) -> Account:
         if (account := self._accounts.get(name)) is None:
             account = self._accounts[name] = Account(advance)
-            if len(self._accounts) > _MOST_ACCOUNTS:
-                self._accounts.popitem(last=False)
-        self._accounts.move_to_end(name)
         account.raise_advance(advance)
         return account
 

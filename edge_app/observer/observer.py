@@ -258,7 +258,7 @@ class Observer:
         self._measure_origin_rate(max(_TIDY_SECONDS, now - self._tidied))
         self._tidied, active = now, self._follower.active
         self.engine.forget_idle(now)
-        for part in (self.manifests, self.dispatcher, self._sender, self._startup, self._follower, self._read_ahead):
+        for part in (self.manifests, self._sender, self._startup, self._follower, self._read_ahead):
             part.tidy(now)
         self.warms.tidy(now)
         self._entry_points.tidy(now)

@@ -9,6 +9,7 @@ from typing import Any, cast
 from weakref import ref
 
 import redis
+from cachetools import LRUCache
 
 from edge_app.chain import broker
 from edge_app.chain.messages import pack, unpack
@@ -65,7 +66,7 @@ class Peers:
         self._client = broker.connect(node.redis_url)
         self._calls = Background(main, "peers", 1, 256)
         self._samples: list[tuple[Any, ...]] = []
-        self._slots: dict[tuple[str, str, int], int] = {}
+        self._slots = LRUCache[tuple[str, str, int], int](_MOST_REMOTE_VIEWERS)
         self._broadcast_at = 0.0
         engine.on_crowd_sample = lambda *sample: self._samples.append(sample)
         channel.subscribe(self)
@@ -98,8 +99,6 @@ class Peers:
             self._main.call_soon(partial(self._learn, node, samples))
 
     def _learn(self, node: str, samples: list[Any]) -> None:
-        if len(self._slots) > _MOST_REMOTE_VIEWERS:
-            self._slots.clear()
         with suppress(ValueError, TypeError, OverflowError):
             for identifier, viewer, segment_index, gaze, view, tiles in samples:
                 video = self._catalogue.videos.get(identifier)

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
+from cachetools import LRUCache
+
 from edge_app.nginx.private_listener import Document
 from edge_app.node import EDGE
 from edge_app.web.sharing import Copy, Likeness, Viewer, may_be_shared, stated_lifetime
@@ -174,20 +176,24 @@ class _Stream:
 
 class LiveManifests:
     def __init__(self) -> None:
-        self._streams: dict[str, _Stream] = {}
+        self._streams = LRUCache[str, _Stream](_MOST_STREAMS)
         self._lock = threading.Lock()
 
+    def _stream_at(self, target: str) -> _Stream | None:
+        with self._lock:
+            return self._streams.get(target)
+
     def get(self, target: str, viewer: Viewer, fetch: Callable[[], Document]) -> Document:
-        """For a request without credentials."""
-        stream = self._streams.get(target)
+        """The manifest for a request without credentials: the shared copy if it may have that, or else a new one."""
+        stream = self._stream_at(target)
         document = stream.get(viewer, fetch) if stream else fetch()
         if document.status == 200:
             self._note_period(target, document)
         return document
 
     def get_if_due(self, target: str, viewer: Viewer, fetch: Callable[[], Document]) -> Document | None:
-        """For the edge's own poll. None if no update can be expected since the last fetch."""
-        stream = self._streams.get(target)
+        """Fetches the manifest for the edge's own poll. None if no update can be expected since the last fetch."""
+        stream = self._stream_at(target)
         document = stream.get_if_due(viewer, fetch) if stream else fetch()
         if document and document.status == 200:
             self._note_period(target, document)
@@ -195,7 +201,7 @@ class LiveManifests:
 
     def seconds_until_update(self, target: str) -> float | None:
         """None unless the manifest is known to be live."""
-        stream = self._streams.get(target)
+        stream = self._stream_at(target)
         return max(0.0, stream.due - time.time()) if stream else None
 
     def _note_period(self, target: str, document: Document) -> None:
@@ -205,8 +211,6 @@ class LiveManifests:
             if period is not None:
                 self._streams[target] = stream = stream or _Stream(target)
                 stream.period = min(_LONGEST_LIFE, max(_SHORTEST_LIFE, period))
-            if len(self._streams) > _MOST_STREAMS:
-                del self._streams[next(iter(self._streams))]
 
 
 def _update_period(manifest: bytes) -> float | None:

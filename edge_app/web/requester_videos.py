@@ -4,11 +4,12 @@ import hashlib
 import threading
 import time
 import zlib
-from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
+
+from cachetools import TLRUCache, TTLCache
 
 from edge_app.file_kinds import MANIFEST
 from edge_app.nginx.private_listener import PrivateListener
@@ -21,8 +22,6 @@ from tiled_dash.presentation.errors import ManifestError
 from tiled_dash.presentation.segments import SegmentBase
 from tiled_dash.reading import read_video
 from tiled_dash.video import TiledVideo
-
-T = TypeVar("T")
 
 _KEPT_SECONDS, _LIVE_KEPT_SECONDS = 30.0, 0.5  # for one requester, who holds the same manifest anyway
 _PARSED_SECONDS, _LIVE_PARSED_SECONDS = 300.0, 10.0
@@ -46,46 +45,42 @@ class _Copy(NamedTuple):
     fetched: float
 
 
-class _Expiring(Generic[T]):
-    """The oldest entries make room."""
-
-    def __init__(self, capacity: int) -> None:
-        self._room, self._lock = capacity, threading.Lock()
-        self._entries: OrderedDict[bytes, tuple[T, float, int]] = OrderedDict()
-
-    def get(self, key: bytes) -> T | None:
-        entry = self._entries.get(key)
-        return entry[0] if entry and time.monotonic() < entry[1] else None
-
-    def put(self, key: bytes, value: T, seconds: float, size: int = 1) -> None:
-        now = time.monotonic()
-        with self._lock:
-            if replaced := self._entries.pop(key, None):
-                self._room += replaced[2]
-            self._room -= size
-            while self._entries and (self._room < 0 or next(iter(self._entries.values()))[1] < now):
-                self._room += self._entries.popitem(last=False)[1][2]
-            self._entries[key] = value, now + seconds, size
+class _Parsed(NamedTuple):
+    video: TiledVideo
+    size: int
 
 
 class RequesterVideos:
     def __init__(self, node: Node) -> None:
         self._node, self._listener = node, PrivateListener(node)
-        self._copies = _Expiring[_Copy](_COPIES_BYTES)
-        self._parsed = _Expiring[TiledVideo](_PARSED_BYTES)
-        self._latest_live = _Expiring[TiledVideo](_COPIES_BYTES)
+        # A cache refuses an entry that is larger than itself, so such a one counts as filling it.
+        self._copies: TTLCache[bytes, _Copy] = TTLCache(
+            _COPIES_BYTES, _KEPT_SECONDS, getsizeof=lambda copy: min(len(copy.packed) + _ENTRY_BYTES, _COPIES_BYTES)
+        )
+        self._parsed = TLRUCache[bytes, _Parsed](
+            _PARSED_BYTES, _expiry, getsizeof=lambda parsed: min(parsed.size, _PARSED_BYTES)
+        )
+        self._latest_live: TTLCache[str, _Parsed] = TTLCache(
+            _COPIES_BYTES, _LIVE_PARSED_SECONDS, getsizeof=lambda parsed: min(parsed.size, _COPIES_BYTES)
+        )
         """By target. It only saves work: what a requester gets is always that of their own manifest."""
+        self._caching = threading.Lock()
         self._parsing = threading.Lock()  # one at a time, for memory's sake
 
     def keep(self, target: str, headers: Mapping[str, str], manifest: bytes) -> _Copy:
-        """The origin has just given this manifest for these headers."""
+        """Keeps a manifest that the origin has just given for these headers."""
         copy = _Copy(zlib.compress(manifest, 1), _digest(target, hashlib.sha256(manifest).digest()), time.monotonic())
-        self._copies.put(_digest(target, headers), copy, _KEPT_SECONDS, len(copy.packed) + _ENTRY_BYTES)
+        with self._caching:
+            self._copies[_digest(target, headers)] = copy
         return copy
 
+    def _copy_for(self, target: str, headers: Mapping[str, str]) -> _Copy | None:
+        with self._caching:
+            return self._copies.get(_digest(target, headers))
+
     def video(self, targets: Sequence[str], headers: Mapping[str, str]) -> TiledVideo:
-        """From the first of these targets that the requester may fetch. Raises RefusedError."""
-        *earlier, last = sorted(targets, key=lambda target: self._copies.get(_digest(target, headers)) is None)
+        """The video at the first of these targets that the requester may fetch. Raises RefusedError."""
+        *earlier, last = sorted(targets, key=lambda target: self._copy_for(target, headers) is None)
         for target in earlier:
             with suppress(RefusedError):
                 return self._admitted_video(target, headers)
@@ -94,7 +89,7 @@ class RequesterVideos:
     def _admitted_video(self, target: str, headers: Mapping[str, str]) -> TiledVideo:
         if self._node.settings.checks_viewers:
             self._fetch(target, 2**16, headers, expected=_ADMITTED, kind="access")
-        if copy := self._copies.get(_digest(target, headers)):
+        if copy := self._copy_for(target, headers):
             video = self._video_of(copy, target, headers)
             if not video.manifest.live or time.monotonic() - copy.fetched < _LIVE_KEPT_SECONDS:
                 return video
@@ -102,18 +97,23 @@ class RequesterVideos:
         return self._video_of(self.keep(target, headers, point_at_edge(manifest, self._node.origin)), target, headers)
 
     def _video_of(self, copy: _Copy, target: str, headers: Mapping[str, str]) -> TiledVideo:
-        if not (video := self._parsed.get(copy.key)):
-            video = self._read(target, manifest := zlib.decompress(copy.packed), headers)
-            size = _size_of(video, manifest)
-            self._parsed.put(copy.key, video, _LIVE_PARSED_SECONDS if video.manifest.live else _PARSED_SECONDS, size)
+        with self._caching:
+            if parsed := self._parsed.get(copy.key):
+                return parsed.video
+        video = self._read(target, manifest := zlib.decompress(copy.packed), headers)
+        with self._caching:
+            self._parsed[copy.key] = _Parsed(video, _size_of(video, manifest))
         return video
 
     def _read(self, target: str, manifest: bytes, headers: Mapping[str, str]) -> TiledVideo:
         try:
             with self._parsing:
-                video = read_video(manifest, EDGE + target, earlier=self._latest_live.get(target.encode()))
+                with self._caching:
+                    latest = self._latest_live.get(target)
+                video = read_video(manifest, EDGE + target, earlier=latest.video if latest else None)
             if video.manifest.live:
-                self._latest_live.put(target.encode(), video, _LIVE_PARSED_SECONDS, _size_of(video, manifest))
+                with self._caching:
+                    self._latest_live[target] = _Parsed(video, _size_of(video, manifest))
             if files := indexed(video.manifest):
                 indexes = self._indexes(files, headers)
                 with self._parsing:
@@ -149,6 +149,10 @@ class RequesterVideos:
         if status in (401, 403):
             raise RefusedError(403, "these credentials do not fetch the manifest")
         raise RefusedError(404, _NOT_TILED)
+
+
+def _expiry(_key: bytes, parsed: _Parsed, now: float) -> float:
+    return now + (_LIVE_PARSED_SECONDS if parsed.video.manifest.live else _PARSED_SECONDS)
 
 
 def _size_of(video: TiledVideo, manifest: bytes) -> int:

@@ -5,6 +5,7 @@ What the two paths have in common, a signed folder included, and any query come 
 """
 
 import hashlib
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -12,10 +13,11 @@ from functools import partial
 from itertools import islice
 from os.path import commonprefix
 from string import digits
-from typing import TypeVar, cast
+from typing import cast
 from urllib.parse import unquote
 
 import redis
+from cachetools import TTLCache
 
 from edge_app.chain import broker
 from edge_app.node import EDGE, Node
@@ -26,8 +28,6 @@ from tiled_dash.credentials import masked, may_hold_credentials
 from tiled_dash.presentation.segments import FileRanges, SegmentTemplate
 from tiled_dash.urls import resolve, with_query
 from tiled_dash.video import Track
-
-K = TypeVar("K")
 
 _KEPT_SECONDS = 86400  # a viewer may pause on one node, and go on at another
 _ANNOUNCE_SECONDS = 300.0  # again, since a Redis that restarts is empty
@@ -46,21 +46,21 @@ class ManifestDirectory:
         self._client = broker.connect(node.redis_url)
         self._announcing = Background(main, "announcing", 1, 256)
         self._seeking = Background(main, "seeking", 1, _MOST_SOUGHT)
-        self._announced: dict[tuple[str, str], float] = {}
-        self._sought: dict[str, float] = {}
-        self._found: dict[str, float] = {}
+        self._announced: TTLCache[tuple[str, str], bool] = TTLCache(math.inf, _ANNOUNCE_SECONDS)
+        self._sought: TTLCache[str, bool] = TTLCache(_MOST_SOUGHT, _SEEK_SECONDS)
+        self._found: TTLCache[str, bool] = TTLCache(math.inf, _RETRY_SECONDS)
 
     @property
     def busy(self) -> bool:
         return bool(self._seeking.pending)
 
-    def seek(self, target: str, client: str, now: float) -> None:
-        """A viewer was served this, and it is of no video that the node knows."""
+    def seek(self, target: str, client: str) -> None:
+        """Looks for the manifest of a file that a viewer was served, and that is of no video that the node knows."""
         folder, _, name = target.partition("?")[0].rpartition("/")
         alike = f"{folder}/{_DIGITS.sub('', name)}"
         if alike not in self._sought and len(self._sought) < _MOST_SOUGHT:
-            self._sought[alike] = now
-            self._seeking.run(partial(self._look_up, target), partial(self._looked_up, client, now))
+            self._sought[alike] = True
+            self._seeking.run(partial(self._look_up, target), partial(self._looked_up, client))
 
     def _look_up(self, target: str) -> str | None:
         path, _, query = target.partition("?")
@@ -72,21 +72,18 @@ class ManifestDirectory:
                     return with_query(url.removeprefix(EDGE), query if way.endswith(b"?") else "")
         return None
 
-    def _looked_up(self, client: str, now: float, target: str | None) -> None:
+    def _looked_up(self, client: str, target: str | None) -> None:
         if target and target not in self._found:
-            self._found[target] = now
+            self._found[target] = True
             self._on_found(target, client)
 
     def tidy(self, videos: Iterable[Video], now: float) -> None:
         """Announces the videos that are being watched here."""
-        self._sought = _younger(self._sought, _SEEK_SECONDS, now)
-        self._found = _younger(self._found, _RETRY_SECONDS, now)
-        self._announced = _younger(self._announced, _ANNOUNCE_SECONDS, now)
         for video in videos:
             if now - video.heard < _WATCHED_SECONDS and not video.main.obstacle:
                 name = video.id, video.main.signature
                 if name not in self._announced:
-                    self._announced[name] = now
+                    self._announced[name] = True
                     self._announcing.run(partial(self._announce, video.main), partial(self._was_announced, name))
 
     def _announce(self, version: ManifestVersion) -> bool:
@@ -134,7 +131,3 @@ def _way(start: str, path: str) -> str:
     """The path as a relative reference."""
     shared = commonprefix([start, path]).rfind("/") + 1  # noqa: RUF071 - by characters
     return "./" + "../" * start.count("/", shared) + path[shared:]
-
-
-def _younger(times: dict[K, float], seconds: float, now: float) -> dict[K, float]:
-    return {key: when for key, when in times.items() if abs(now - when) < seconds}

@@ -1,12 +1,14 @@
 """Reading the manifests that players fetch, with their indexes, off the main thread."""
 
-import time
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+
+from cachetools import FIFOCache, TTLCache
 
 from edge_app.chain.messages import Blob
 from edge_app.nginx.private_listener import PrivateListener
@@ -55,9 +57,8 @@ class _Copy(NamedTuple):
 
 @dataclass
 class _Reading:
-    """One at a time for each path. The copies that come meanwhile wait, and mostly turn out to be the same text."""
+    """The one reading that is under way for a path. Copies that come meanwhile wait, and are mostly the same text."""
 
-    began: float
     waiting: dict[str, list[_Copy]] = field(default_factory=dict)
     """By target. Only the first of each has a file in the inbox."""
 
@@ -80,12 +81,12 @@ class ManifestIntake:
         # Apart, so that a slow origin never delays the reading of a manifest.
         self._reading = Background(main, "reading")
         self._fetching = Background(main, "fetching", 4)
-        self._fetched: dict[str, float] = {}
-        self._read: dict[Lineage, float] = {}
-        self._latest: dict[str, tuple[str, _Read]] = {}
+        self._just_fetched: TTLCache[str, bool] = TTLCache(math.inf, _REFETCH_SECONDS)
+        self._just_read: TTLCache[Lineage, bool] = TTLCache(math.inf, _REREAD_SECONDS)
+        self._latest = FIFOCache[str, tuple[str, _Read]](_MOST_REMEMBERED)
         """For each target, the digest of the text that was last read and what came of it, kept or not."""
-        self._readings: dict[str, _Reading] = {}
-        self._unindexed: dict[str, float] = {}
+        self._readings: TTLCache[str, _Reading] = TTLCache(math.inf, _LONGEST_READING)
+        self._unindexed: TTLCache[str, bool] = TTLCache(math.inf, _INDEX_RETRY_SECONDS)
 
     @property
     def busy(self) -> bool:
@@ -141,7 +142,7 @@ class ManifestIntake:
                 file.unlink(missing_ok=True)
 
         if is_started := self._reading.run(read, partial(self._was_read, copy)):
-            self._readings[copy.path] = _Reading(time.time())
+            self._readings[copy.path] = _Reading()
         return is_started
 
     def _earlier(self, target: str) -> ManifestVersion | None:
@@ -149,10 +150,7 @@ class ManifestIntake:
         return next((each.version for each in lineages if each), None)
 
     def _was_read(self, copy: _Copy, version: _Read) -> None:
-        self._latest.pop(copy.target, None)
         self._latest[copy.target] = copy.digest, version
-        if len(self._latest) > _MOST_REMEMBERED:
-            del self._latest[next(iter(self._latest))]
         reading = self._readings.pop(copy.path, None)
         self._take(copy.client, version)
         self._resume(copy.path, reading)
@@ -168,21 +166,20 @@ class ManifestIntake:
             following.waiting = waiting
 
     def _was_just_read(self, target: str) -> bool:
-        """Under another token."""
+        """Whether this live manifest has been read a moment ago, under another token."""
         lineages = (video.lineage_at(target) for video in self._catalogue.at(target.partition("?")[0]))
         shared = next((each for each in lineages if each and each.version.live and each.targets > 1), None)
         if shared is None:
             return False
-        if time.time() - self._read.get(shared, 0.0) < _REREAD_SECONDS:
+        if shared in self._just_read:
             return True
-        self._read[shared] = time.time()
+        self._just_read[shared] = True
         return False
 
     def on_bypassed(self, target: str, client: str) -> None:
-        """A manifest was served without the app, so it has to be fetched again."""
-        path, now = target.partition("?")[0], time.time()
-        if now - self._fetched.get(path, 0) > _REFETCH_SECONDS:
-            self._fetched[path] = now
+        """Fetches a manifest that was served without the app, and so left no copy in the inbox."""
+        if (path := target.partition("?")[0]) not in self._just_fetched:
+            self._just_fetched[path] = True
             self._fetching.run(partial(self._fetch, target, self._earlier(target)), partial(self._take, client))
 
     def _fetch(self, target: str, earlier: ManifestVersion | None) -> _Read:
@@ -207,7 +204,7 @@ class ManifestIntake:
         elif not version.lacks_indexes:
             self._on_read(version, client)
         elif version.path not in self._readings and version.target not in self._unindexed:
-            self._readings[version.path] = _Reading(time.time())
+            self._readings[version.path] = _Reading()
             if client != NO_VIEWER:
                 self._on_starting(version)
             fetch = partial(with_fetched_indexes, self._listener, version)
@@ -216,19 +213,17 @@ class ManifestIntake:
     def _indexed(self, plain: ManifestVersion, client: str, indexed: ManifestVersion) -> None:
         reading = self._readings.pop(plain.path, None)
         if indexed.video is None:
-            self._unindexed[plain.target] = time.time()
+            self._unindexed[plain.target] = True
             if not plain.obstacle and not self._catalogue.at(plain.path):
                 indexed = plain  # only audio or subtitles lack their index
         self._on_read(indexed, client)
         self._resume(plain.path, reading)
 
     def tidy(self, now: float) -> None:
-        self._fetched.clear()
-        self._read = {lineage: when for lineage, when in self._read.items() if now - when < _REREAD_SECONDS}
+        self._just_read.expire()
         self._playlists.tidy()
-        self._latest = {target: each for target, each in self._latest.items() if _is_live_version(each[1])}
-        self._readings = {path: each for path, each in self._readings.items() if now - each.began < _LONGEST_READING}
-        self._unindexed = {each: when for each, when in self._unindexed.items() if now - when < _INDEX_RETRY_SECONDS}
+        for target in [target for target, (_, read) in self._latest.items() if not _is_live_version(read)]:
+            del self._latest[target]
         with suppress(OSError):
             for file in self._node.inbox.iterdir():
                 if now - file.stat().st_mtime > 30:  # its line was shed

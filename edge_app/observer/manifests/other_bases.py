@@ -8,6 +8,8 @@ from collections.abc import Callable
 from functools import partial
 from urllib.parse import unquote
 
+from cachetools import FIFOCache
+
 from edge_app.chain.messages import Blob
 from edge_app.node import EDGE
 from edge_app.observer.background import Background, MainThread
@@ -24,7 +26,7 @@ class OtherBases:
         """`on_read` is told of the version that a client has turned to."""
         self._on_read = on_read
         self._reading = Background(main, "other-bases")
-        self._unused: dict[str, tuple[str, Blob, int]] = {}
+        self._unused = FIFOCache[str, tuple[str, Blob, int]](_MOST_FOLDERS)
         """By folder: the manifest's target and text, and the position of the BaseURL that leads there."""
 
     def on_added(self, version: ManifestVersion) -> None:
@@ -32,15 +34,16 @@ class OtherBases:
             self._reading.run(partial(_other_folders, version), partial(self._note, version))
 
     def _note(self, version: ManifestVersion, positions: dict[str, int]) -> None:
-        self._unused |= {folder: (version.target, version.blob, position) for folder, position in positions.items()}
-        while len(self._unused) > _MOST_FOLDERS:
-            del self._unused[next(iter(self._unused))]
+        for folder, position in positions.items():
+            self._unused[folder] = version.target, version.blob, position
 
     def on_unknown(self, target: str, client: str) -> None:
+        """Reads the video that another BaseURL leads to, if this request lies under one."""
         folder = EDGE + unquote(target.partition("?")[0])
         while self._unused and (end := folder.rfind("/")) >= len(EDGE):
             if found := self._unused.get(folder[: end + 1]):
-                self._unused = {own: each for own, each in self._unused.items() if each != found}
+                for own in [own for own, each in self._unused.items() if each == found]:
+                    del self._unused[own]
                 self._reading.run(partial(_read, *found), lambda read: read and self._on_read(read, client))
                 return
             folder = folder[:end]

@@ -7,6 +7,8 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
+from cachetools import FIFOCache
+
 from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import EDGE, Node, request_for
 from edge_app.observer.background import Background, MainThread
@@ -45,7 +47,7 @@ class PlaylistIntake:
         # Apart, so that a slow origin never delays the reading of an update.
         self._reading = Background(main, "reading-playlists")
         self._fetching = Background(main, "fetching-playlists", 4)
-        self._opened: dict[str, ManifestVersion] = {}
+        self._opened = FIFOCache[str, ManifestVersion](_MOST_OPENED)
         """The multivariant playlists that viewers lately had, by the targets of their media playlists."""
         self._waiting: dict[str, dict[tuple[str, str], Callable[[], None]]] = {}
         """One job at a time for each video's path. What comes meanwhile waits, by its target and client."""
@@ -55,12 +57,8 @@ class PlaylistIntake:
         return bool(self._reading.pending or self._fetching.pending)
 
     def take_multivariant(self, stated: ManifestVersion, client: str) -> None:
-        """Its media playlists are fetched, unless the video is known. A viewer's own will then tell of any change."""
-        for target in stated.playlist_targets:
-            self._opened.pop(target, None)
-            self._opened[target] = stated
-        while len(self._opened) > _MOST_OPENED:
-            del self._opened[next(iter(self._opened))]
+        """Fetches its media playlists, unless the video is known: a viewer's own will then tell of any change."""
+        self._opened.update(dict.fromkeys(stated.playlist_targets, stated))
         if self._must_wait(stated.path, (stated.target, client), partial(self.take_multivariant, stated, client)):
             return
         known = (each.version for video in self._catalogue.at(stated.path) for each in video.lineages.values())

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import islice
 
+from cachetools import TTLCache
+
 from edge_app.nginx.nginx_config import LEADING_BYTES
 from edge_app.nginx.private_listener import PrivateListener
 from edge_app.node import Node, request_for
@@ -35,23 +37,23 @@ class StartupRanges:
         self.objects = LooseObjects(node.settings, gate)
         self._listener = PrivateListener(node)
         self._reading = Background(main, "startup-ranges", 4, 4 * _MOST_FILES)
-        self._opened: dict[str, float] = {}
-        self._leading: dict[Order, tuple[Representation, float]] = {}
+        self._opened: TTLCache[str, bool] = TTLCache(math.inf, 2 * REMEMBERED_SECONDS)
+        """Paths are forgotten, since entries expire, or are evicted or purged, while their video stays known."""
+        self._leading: TTLCache[Order, Representation] = TTLCache(math.inf, REMEMBERED_SECONDS)
 
     def on_opened(self, version: ManifestVersion) -> None:
-        """A live stream is left out: its files may grow, and the leading bytes tell their length."""
+        """Proposes each file's leading bytes, unless the video is live: they tell a length, and its files may grow."""
         if not version.live and (version.indexes or version.lacks_indexes) and version.path not in self._opened:
-            self._opened[version.path] = time.time()
+            self._opened[version.path] = True
             self._reading.run(partial(_files_of, version), self._propose_leading_bytes)
 
     def _propose_leading_bytes(self, tracks: Iterable[Representation]) -> None:
         for track in tracks:
             if order := self._propose(track, (0, LEADING_BYTES - 1)):
-                self._leading[order] = track, time.time()
+                self._leading[order] = track
 
     def on_stored(self, order: Order) -> None:
-        if leading := self._leading.pop(order, None):
-            track = leading[0]
+        if track := self._leading.pop(order, None):
             self._reading.run(partial(self._other_ranges, order, track), partial(self._propose_ranges, track))
 
     def _other_ranges(self, leading: Order, track: Representation) -> list[tuple[int, int]]:
@@ -80,10 +82,8 @@ class StartupRanges:
         self._opened.clear()
 
     def tidy(self, now: float) -> None:
-        """Entries expire, or are evicted or purged, while their video stays known."""
         self.objects.tidy(now)
-        self._opened = {path: when for path, when in self._opened.items() if now - when < 2 * REMEMBERED_SECONDS}
-        self._leading = {order: each for order, each in self._leading.items() if now - each[1] < REMEMBERED_SECONDS}
+        self._leading.expire()
 
 
 def _files_of(version: ManifestVersion) -> list[Representation]:

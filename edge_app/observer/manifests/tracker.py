@@ -89,11 +89,11 @@ class ManifestTracker:
                 self.remove(part)
             self._add(identifier, version, "").watched = True
 
-    def on_unknown(self, target: str, client: str, now: float) -> None:
-        """A viewer was served something that no known manifest names."""
+    def on_unknown(self, target: str, client: str) -> None:
+        """Looks for the video of something that a viewer was served, and that no known manifest names."""
         self._other_bases.on_unknown(target, client)
         if self._directory:
-            self._directory.seek(target, client, now)
+            self._directory.seek(target, client)
 
     def _found_elsewhere(self, target: str, client: str) -> None:
         if not self.catalogue.at(target.partition("?")[0]):

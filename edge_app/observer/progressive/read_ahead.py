@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
+from cachetools import TTLCache
+
 from edge_app.file_kinds import SEGMENT
 from edge_app.nginx.nginx_config import SLICE_BYTES
 from edge_app.nginx.request_log import LineKind, Request
@@ -61,7 +63,7 @@ class ReadAhead:
         self._backoffs, self._files = backoffs, StoredFiles(node, main)
         self._readers: dict[str, Reader] = {}
         self._put_off: dict[Place, tuple[float, _Reading]] = {}
-        self._watching: dict[tuple[Video, str], float] = {}
+        self._watching: TTLCache[tuple[Video, str], bool] = TTLCache(node.settings.max_viewers, _WATCHING_SECONDS)
 
     def on_fetched(self, fetch: Request, now: float) -> None:
         """For each request to the origin. These are the only sign of a viewer whose one long range is under way."""
@@ -116,8 +118,7 @@ class ReadAhead:
             return None
         video = video or manifests.add_progressive(path)
         video.heard = now
-        if len(self._watching) < self._settings.max_viewers or (video, request.client) in self._watching:
-            self._watching[video, request.client] = now
+        self._watching[video, request.client] = True
         self._on_active(video)
         return video
 
@@ -189,13 +190,13 @@ class ReadAhead:
             self._files.on_first_slice(file, now)
 
     def viewers(self) -> Counter[str]:
-        """By video."""
+        """How many clients are reading each video, by its identifier."""
         return Counter(video.id for video, _ in self._watching)
 
     def tidy(self, now: float) -> None:
         self._files.tidy(now)
         self._readers = {client: each for client, each in self._readers.items() if not each.is_gone(now)}
-        self._watching = {key: when for key, when in self._watching.items() if now - when < _WATCHING_SECONDS}
+        self._watching.expire()
 
 
 def _ledger_of(video: Video) -> Ledger:

@@ -1,7 +1,8 @@
 """The clients that read files by ranges: their places in those, and their share of the budget."""
 
-from collections import OrderedDict
 from dataclasses import dataclass, field
+
+from cachetools import FIFOCache
 
 from edge_app.nginx.nginx_config import SLICE_BYTES
 from prediction.admission.account import Account
@@ -30,22 +31,20 @@ class Reader:
 
     account: Account = field(default_factory=lambda: Account(_FIRST_ADVANCE))
     heard: float = 0.0
-    places: OrderedDict[str, list[Place]] = field(default_factory=OrderedDict)
+    places: FIFOCache[str, list[Place]] = field(default_factory=lambda: FIFOCache(_MOST_FILES))
     """By request target, the latest first."""
 
     def take(self, target: str, read: RangeRead) -> Place:
+        """Moves on the place that this read continues, or makes a new one, and gives it."""
         self.heard = read.ended
-        places = self.places.setdefault(target, [])
-        self.places.move_to_end(target)
-        if len(self.places) > _MOST_FILES:
-            self.places.popitem(last=False)
+        places = self.places.get(target, [])
         continued = (each for each in places if each.cursor.is_continued_by(read))
         if place := min(continued, key=lambda each: abs(each.cursor.position - read.first), default=None):
             place.cursor.take(read)
             places.remove(place)
         else:
             place = Place(RangeCursor(read), read.first)
-        places[:] = [place, *places[: _MOST_PLACES_IN_A_FILE - 1]]
+        self.places[target] = [place, *places[: _MOST_PLACES_IN_A_FILE - 1]]
         return place
 
     def raise_advance(self, budget: Budget) -> None:

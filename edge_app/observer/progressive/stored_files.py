@@ -6,10 +6,12 @@ a download without a range stores the file whole. Whichever of those has become 
 
 import math
 import re
-from collections import OrderedDict, deque
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
+
+from cachetools import LRUCache
 
 from edge_app.nginx import cache_files
 from edge_app.nginx.nginx_config import SLICE_BYTES, segment_key
@@ -64,11 +66,11 @@ class StoredFile:
 
 
 class StoredFiles:
-    """A file is known from when the origin sends a range of it. So one that is stored whole is not."""
+    """The files of which the origin has lately sent a range. One that is stored whole is not among them."""
 
     def __init__(self, node: Node, main: MainThread) -> None:
         self._node = node
-        self._files = OrderedDict[str, StoredFile]()
+        self._files = LRUCache[str, StoredFile](_MOST_FILES)
         self._doubled: dict[StoredFile, float] = {}
         self._deleting = Background(main, "second-copies", 1, _MOST_FILES)
 
@@ -105,9 +107,6 @@ class StoredFiles:
     def _with_length(self, fetch: Request, now: float) -> StoredFile:
         target = keyed(fetch.target, self._node.settings)
         file = self._files.setdefault(target, StoredFile(target, fetch.length, fetch.note != UNSLICED))
-        self._files.move_to_end(target)
-        if len(self._files) > _MOST_FILES:
-            self._files.popitem(last=False)
         if file.length != fetch.length:
             self._delete_slices(file)
             file.length, file.changed_at = fetch.length, now

@@ -7,6 +7,8 @@ from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from cachetools import FIFOCache
+
 from edge_app.nginx.request_log import BUNDLE_PATH, COPY_MARK, NOTE_FIELD, SPARE, TARGET_FIELD, LineKind, unescaped
 from edge_app.node import Node
 from edge_app.observer.log_tail import LogTail
@@ -39,8 +41,8 @@ class Router:
         self._sessions = ReportingSessions(len(self._logs))
         self._dealt: list[list[str]] = [[] for _ in self._logs]
         self._loads, self._loads_at = [0.0] * len(self._logs), time.monotonic()
-        self._new_manifests: dict[str, int] = {}
-        """Where those went that no shard has claimed yet."""
+        self._new_manifests = FIFOCache[str, int](_MOST_NEW_MANIFESTS)
+        """The shard that each manifest went to, by its path, until one claims it."""
         # A player's first requests can be served before its manifest has been read and claimed.
         self._early: deque[_Unclaimed] = deque(maxlen=_MOST_EARLY)
         # Nothing is passed over here: a shard that is behind does that, and counts it.
@@ -109,14 +111,12 @@ class Router:
         self._early.append(_Unclaimed(now, path, line))
 
     def _shard_of_manifest(self, path: str) -> int:
-        """A new one goes to the least busy shard, which hands it on if another has its segments."""
+        """The shard that reads it. A new one goes to the least busy, which hands it on if another has its segments."""
         if (shard := self._routes.of_manifest(path)) is not None:
             return shard
         if path not in self._new_manifests:
             self._new_manifests[path] = shard = self._loads.index(min(self._loads))
             self._loads[shard] += _NEW_VIDEO_LOAD
-            if len(self._new_manifests) > _MOST_NEW_MANIFESTS:
-                del self._new_manifests[next(iter(self._new_manifests))]
         return self._new_manifests[path]
 
     def _take_claims(self, now: float) -> None:

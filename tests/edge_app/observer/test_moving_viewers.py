@@ -77,7 +77,7 @@ def test_the_manifest_is_found_from_a_segment(redis_url, name):
     ]
     directory.tidy([Video(each.target, each, None, heard=100.0) for each in versions], 100.0)
     eventually(lambda: b"./z.mpd" in entries(client).values())
-    directory.seek(segment, "bob", 100.0)
+    directory.seek(segment, "bob")
     eventually(lambda: main.run_calls(0) or not directory.busy)
     assert found == ([(expected, "bob")] if expected else [])
     assert "secret" not in repr(entries(client))
