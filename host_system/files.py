@@ -1,7 +1,7 @@
 """Reading users' files however they were saved, and writing ours so that a crash leaves the old one whole."""
 
-import codecs
 import gzip
+import json
 import logging
 import os
 import threading
@@ -13,13 +13,6 @@ from pathlib import Path
 from host_system.errors import ViewaheadError
 
 log = logging.getLogger(__name__)
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: Path, most_bytes: int | None = None) -> bytes:
@@ -38,15 +31,15 @@ def read_bytes(path: Path, most_bytes: int | None = None) -> bytes:
 
 
 def read_text(path: Path, *, legacy_encoding: str | None = None, most_bytes: int | None = None) -> str:
-    """UTF-8, UTF-16 or UTF-32, with line ends made plain. Other bytes are refused unless a fallback is named."""
+    """The text of a file in UTF-8, UTF-16 or UTF-32, with line ends made plain.
+
+    Any other file is read in `legacy_encoding` with a warning, or refused if none is named.
+    """
     data = read_bytes(path, most_bytes)
     if data[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         raise ViewaheadError(f"{path} is a workbook or an archive: save it as plain text (CSV)")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and len(data) >= 4 and data[:4].count(0) == 2:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        text = data.decode(json.detect_encoding(data))  # it goes by the first bytes, and so suits any text
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         if legacy_encoding is None:

@@ -33,12 +33,13 @@ def parse_xml(data: bytes) -> Element:
         raise ManifestError("the manifest is empty")
     parser = etree.XMLParser(recover=True, resolve_entities=False, no_network=True)
     try:
-        root = etree.fromstring(_as_declared(data), parser)
+        root = etree.fromstring(data.lstrip(), parser)
     except etree.XMLSyntaxError as error:
         raise ManifestError(f"not well-formed XML: {error}") from None
-    # Packagers do leave prefixes undeclared, and players forgive that. Any other repair would be a guess.
+    # Players forgive undeclared prefixes, and blank lines before the declaration. Any other repair would be a guess.
     for fault in parser.error_log:
-        if fault.level_name != "WARNING" and fault.domain_name != "NAMESPACE":
+        is_forgiven = fault.domain_name == "NAMESPACE" or fault.type_name == "ERR_RESERVED_XML_NAME"
+        if fault.level_name != "WARNING" and not is_forgiven:
             raise ManifestError(f"not well-formed XML at line {fault.line}: {fault.message.strip()}")
     if root is None or name_of(root) != "MPD":
         raise ManifestError(f"not a DASH manifest: its root element is <{name_of(root) if root is not None else ''}>")
@@ -46,13 +47,6 @@ def parse_xml(data: bytes) -> Element:
     if declarations is not None and list(declarations.iterentities()):  # type: ignore[union-attr]
         raise ManifestError("the manifest declares XML entities, which are not expanded")
     return root
-
-
-def _as_declared(data: bytes) -> bytes:
-    """An editor that saves as UTF-16 leaves the declaration saying UTF-8: the byte-order mark is the truth."""
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return re.sub(r"^\s*<\?xml[^>]*\?>", "", data.decode("utf-16", "replace")).encode()
-    return data.removeprefix(b"\xef\xbb\xbf").lstrip()
 
 
 def name_of(element: Element) -> str:

@@ -126,9 +126,10 @@ def test_the_fingerprint_ignores_tokens_but_not_content():
     assert signed[0] == signed[1] != grid_video(11, media="{tile}-{quality}-$Number$").fingerprint
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_encodings(encoding):
-    text = '<?xml version="1.0" encoding="UTF-8"?>\r\n' + grid_mpd()
+@pytest.mark.parametrize("before", ["", "\r\n "])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_encodings(encoding, before):
+    text = before + '<?xml version="1.0" encoding="UTF-8"?>\r\n' + grid_mpd()
     assert len(read_manifest(text.encode(encoding), URL).periods[0].regions) == 24
 
 
