@@ -1,6 +1,5 @@
 """How a command reaches a running `serve`: over a socket that only serve's user can open."""
 
-import json
 import socket
 import struct
 from collections.abc import Collection
@@ -12,11 +11,12 @@ import psutil
 from edge_app.node import Node
 from edge_app.supervisor.orphan import await_end
 from edge_app.supervisor.signals import HAND_OVER
+from host_system import questions
 from host_system.errors import ViewaheadError
 from host_system.files import short_name
 
-RELOAD = b"reload\n"
-PROVISION = b"provision\n"
+RELOAD = "reload"
+PROVISION = "provision"
 """A reload that reads what has been provisioned, and leaves the operator's settings as they are."""
 _ANSWER_SECONDS = 120.0
 _CREDENTIALS = struct.Struct("iII")  # process, user, group
@@ -36,8 +36,8 @@ class ControlSocket:
         listener.setblocking(False)
         return listener
 
-    def askers(self) -> list[tuple[socket.socket, bytes]]:
-        """Those who wait for a reload, and which they want. Each is owed an `answer`."""
+    def askers(self) -> list[tuple[socket.socket, str]]:
+        """Those who wait for a reload, and which they want. Each is owed an answer, with `changed` and `failure`."""
         waiting = []
         with suppress(OSError):
             if not self._file.exists():
@@ -46,8 +46,8 @@ class ControlSocket:
             while True:
                 link, _ = self.listener.accept()
                 link.settimeout(1)
-                with suppress(OSError):
-                    if (wanted := link.recv(len(PROVISION))) in (RELOAD, PROVISION):
+                with suppress(OSError, ValueError):
+                    if (wanted := questions.receive(link)[0]) in (RELOAD, PROVISION):
                         waiting.append((link, wanted))
                         continue
                 link.close()
@@ -57,11 +57,6 @@ class ControlSocket:
         self.listener.close()
         with suppress(OSError):
             self._file.unlink()
-
-
-def answer(asker: socket.socket, changed: list[str], failure: str | None) -> None:
-    with asker, suppress(OSError):
-        asker.sendall(json.dumps({"changed": changed, "failure": failure}).encode() + b"\n")
 
 
 def _sockets(state: Path) -> list[Path]:
@@ -84,19 +79,18 @@ def ask_to_hand_over(state: Path, roles: Collection[str]) -> None:
 
 
 def _listening_on(file: Path) -> psutil.Process | None:
-    with socket.socket(socket.AF_UNIX) as link, short_name(file) as name:
-        link.settimeout(_ANSWER_SECONDS)
-        try:
-            link.connect(name)
+    """The process that listens on this socket, if any."""
+    try:
+        with questions.connected(file, _ANSWER_SECONDS) as link:
             pid, _, _ = _CREDENTIALS.unpack(link.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size))
-            if pid == 0:
-                raise ViewaheadError("the running serve is in another container, so its NGINX cannot be taken over")
-            return psutil.Process(pid)
-        except (ConnectionRefusedError, FileNotFoundError, psutil.NoSuchProcess):
-            return None  # left by one that was killed
+        if pid == 0:
+            raise ViewaheadError("the running serve is in another container, so its NGINX cannot be taken over")
+        return psutil.Process(pid)
+    except (ConnectionRefusedError, FileNotFoundError, psutil.NoSuchProcess):
+        return None  # left by one that was killed
 
 
-def ask_to_reload(state: Path, wanted: bytes = RELOAD) -> list[str]:
+def ask_to_reload(state: Path, wanted: str = RELOAD) -> list[str]:
     """Has every `serve` that uses this folder read its configuration again. Gives what has changed."""
     answers = [changed for file in _sockets(state) if (changed := _ask(file, wanted)) is not None]
     if not answers:
@@ -104,20 +98,16 @@ def ask_to_reload(state: Path, wanted: bytes = RELOAD) -> list[str]:
     return list(dict.fromkeys(each for changed in answers for each in changed))
 
 
-def _ask(file: Path, wanted: bytes) -> list[str] | None:
-    with socket.socket(socket.AF_UNIX) as link, short_name(file) as name:
-        link.settimeout(_ANSWER_SECONDS)
-        try:
-            link.connect(name)
-            link.sendall(wanted)
-            with link.makefile("rb") as reply:
-                told = json.loads(reply.readline())
-        except (ConnectionRefusedError, FileNotFoundError):
-            return None  # left by one that was killed
-        except TimeoutError:
-            raise ViewaheadError(f"serve has not answered in {_ANSWER_SECONDS:g} s: see what it prints") from None
-        except (ConnectionError, ValueError):
-            raise ViewaheadError("serve is stopping") from None
+def _ask(file: Path, wanted: str) -> list[str] | None:
+    """Has one `serve` reload, and gives what has changed. None if nothing listens there."""
+    try:
+        told = questions.ask(file, wanted, _ANSWER_SECONDS)
+    except (ConnectionRefusedError, FileNotFoundError):
+        return None  # left by one that was killed
+    except TimeoutError:
+        raise ViewaheadError(f"serve has not answered in {_ANSWER_SECONDS:g} s: see what it prints") from None
+    except (ConnectionError, ValueError):
+        raise ViewaheadError("serve is stopping") from None
     if told["failure"]:
         raise ViewaheadError(told["failure"])
     return list(told["changed"])

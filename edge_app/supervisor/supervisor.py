@@ -21,6 +21,7 @@ from edge_app.supervisor.nginx_service import NginxService
 from edge_app.supervisor.service import Service
 from edge_app.supervisor.services import PoolService, services_of
 from edge_app.supervisor.signals import Signals
+from host_system import questions
 from host_system.errors import ViewaheadError
 
 log = logging.getLogger(__name__)
@@ -65,8 +66,9 @@ def serve(
             if signals.take_reload():
                 supervisor.reload(read_again)
             for asker, wanted in requests.askers():
-                result = supervisor.provision() if wanted == control.PROVISION else supervisor.reload(read_again)
-                control.answer(asker, *result)
+                is_provisioning = wanted == control.PROVISION
+                changed, failure = supervisor.provision() if is_provisioning else supervisor.reload(read_again)
+                questions.answer(asker, {"changed": changed, "failure": failure})
             supervisor.watch()
             signals.sleep(_WATCH_SECONDS, requests.listener)
         requests.close()

@@ -1,18 +1,16 @@
-"""Asking a process about its sites: one line of JSON each way, over a socket in the state folder."""
+"""Asking a process about its sites, over a socket in the state folder."""
 
-import json
-import socket
 from collections.abc import Sequence
 from typing import Any
 
 from edge_app.node import Node
-from host_system.files import short_name
+from host_system import questions
 
 IS_OPEN = "is_open"
 
 
 def socket_of(process: str) -> str:
-    """Relative to the state folder."""
+    """The path of this process's socket, relative to the state folder."""
     return f"run/{process}.sock"
 
 
@@ -24,11 +22,6 @@ def ask(
         return {}
     file = sites[0].settings.folder / socket_of(process)
     try:
-        with socket.socket(socket.AF_UNIX) as link, short_name(file) as name:
-            link.settimeout(timeout)
-            link.connect(name)
-            link.sendall(json.dumps([[site.site for site in sites], question, arguments]).encode() + b"\n")
-            with link.makefile("rb") as reply:
-                return dict(json.loads(reply.readline()))
+        return dict(questions.ask(file, question, timeout, sites=[site.site for site in sites], arguments=arguments))
     except (OSError, ValueError):
         return {}

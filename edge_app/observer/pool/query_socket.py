@@ -1,6 +1,5 @@
 """The socket on which a process takes questions about its sites."""
 
-import json
 import logging
 import os
 import socketserver
@@ -14,6 +13,7 @@ from typing import Any
 from edge_app.observer.pool.query_client import IS_OPEN, socket_of
 from edge_app.observer.pool.site_pool import SitePool
 from edge_app.observer.pool.tenancy import T
+from host_system.questions import answer, receive
 
 log = logging.getLogger(__name__)
 
@@ -22,14 +22,13 @@ Questions = Mapping[str, Callable[..., Any]]
 
 
 def start_answering(name: str, pool: SitePool[T], questions: Questions) -> None:
+    """Answers these questions on the process's socket, each on a thread of its own."""
     known = {IS_OPEN: lambda _: True, **questions}
 
-    class Handler(socketserver.StreamRequestHandler):
+    class Handler(socketserver.BaseRequestHandler):
         def handle(self) -> None:
-            sites, question, arguments = json.loads(self.rfile.readline())
-            answers = _answers(pool, sites, partial(known[question], **arguments))
-            with suppress(ConnectionError):
-                self.wfile.write(json.dumps(answers).encode() + b"\n")
+            question, asked = receive(self.request)
+            answer(self.request, _answers(pool, asked["sites"], partial(known[question], **asked["arguments"])))
 
     with suppress(FileNotFoundError):
         os.unlink(socket_of(name))
@@ -39,7 +38,7 @@ def start_answering(name: str, pool: SitePool[T], questions: Questions) -> None:
 
 
 def _answers(pool: SitePool[T], sites: list[str], question: Callable[[T], Any]) -> dict[str, Any]:
-    """By site, without those that are not open or cannot answer."""
+    """The answers by site, without those that are not open or cannot answer."""
     answers, asked = dict[str, Any](), Future[None]()
 
     def ask_each() -> None:
@@ -53,9 +52,9 @@ def _answers(pool: SitePool[T], sites: list[str], question: Callable[[T], Any]) 
     pool.main.call_soon(ask_each)
     asked.result()
     finished = {}
-    for site, answer in answers.items():
+    for site, given in answers.items():
         with _leaving_out(site):
-            finished[site] = answer() if callable(answer) else answer
+            finished[site] = given() if callable(given) else given
     return finished
 
 

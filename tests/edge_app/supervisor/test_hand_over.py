@@ -12,6 +12,7 @@ import psutil
 import pytest
 import requests
 
+from edge_app.supervisor.control import ask_to_reload
 from edge_app.supervisor.orphan import Orphan
 from host_system.errors import ViewaheadError
 from host_system.programs import find_program
@@ -43,9 +44,10 @@ def no_nginx_is_left(tmp_path):
             left.stop(grace=1)
 
 
-def test_the_second_release_is_taken_over_and_no_request_fails(origin, start_edge, tmp_path):
+def test_the_second_release_is_reloaded_and_taken_over_and_no_request_fails(origin, start_edge, tmp_path):
     flags = [f"--origin={origin.url}", f"--listen={free_port()}", "--predictor=same", "--programs=bundled"]
     old = start_edge(*flags, quiet=False, **released(SECOND, tmp_path / "code"))
+    assert ask_to_reload(old.state_dir) == []
     nginx = nginx_of(old)
     with under_load(origin, old) as load, long_download(load.site):
         new = start_edge(*flags, "--take-over")
