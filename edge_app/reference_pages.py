@@ -54,9 +54,10 @@ Paths in the file are relative to it. Lists are separated by commas in flags and
 `VIEWAHEAD_ORIGIN_HEADER` has one header on each line. Give secrets in the file or the environment, since
 other users can read a command line.
 
-A setting that is set for the *site* may also stand in a [`[[site]]` table](sites.md), where it comes before all three.
+A setting that is set for the *site* may also stand in a [`[[site]]` table](../operating/sites.md), where it
+comes before all three.
 
-Most changes take effect with a [reload](operating.md#reloading). Those marked *restart* need one.
+Most changes take effect with a [reload](../operating/running.md#reloading). Those marked *restart* need one.
 
 | Setting | Default | Set for | Changed by | Meaning |
 |---|---|---|---|---|
@@ -78,7 +79,8 @@ def _metrics() -> str:
 # Metrics
 
 `/metrics` on the admin listener has these. Counters start again with the observer. No label names a video or a
-viewer; figures by video are in `/api/stats`. [Monitoring](monitoring.md) derives the dashboard's figures from them.
+viewer; figures by video are in `/api/stats`.
+[Monitoring](../operating/monitoring.md) derives the dashboard's figures from them.
 
 | Metric | Type | Meaning |
 |---|---|---|
@@ -92,4 +94,4 @@ def _table(rows: Iterable[tuple[str, ...]], prefix: str = "") -> str:
 
 if __name__ == "__main__":
     for name, text in pages().items():
-        (Path(sys.argv[1]) / name).write_text(text)
+        (Path(sys.argv[1]) / "reference" / name).write_text(text)

@@ -1,13 +1,14 @@
 """The manual names only pages, headings and metrics that exist, and the README leads to every page."""
 
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
 
 REPOSITORY = Path(__file__).parents[1]
 README = REPOSITORY / "README.md"
-PAGES = sorted([*REPOSITORY.glob("*.md"), *REPOSITORY.glob("docs/*.md")])
+PAGES = sorted([*REPOSITORY.glob("*.md"), *REPOSITORY.glob("docs/**/*.md")])
 
 
 def prose_of(page):
@@ -28,20 +29,31 @@ def links_of(page):
             yield (page.parent / path).resolve() if path else page, anchor
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_and_anchors_resolve(page):
-    broken = [
+def broken_among(links):
+    return [
         f"{target.name}#{anchor}"
-        for target, anchor in links_of(page)
+        for target, anchor in links
         if not target.exists() or (anchor and anchor not in anchors_of(target))
     ]
-    assert broken == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_anchors_resolve(page):
+    assert broken_among(links_of(page)) == []
 
 
 def test_the_source_files_that_it_names_exist():
     paths = re.findall(r"`(\w+/[\w/.]+\.(?:py|j2|js))`", "".join(page.read_text() for page in PAGES))
     assert "prediction/following/engine.py" in paths
     assert [path for path in paths if not (REPOSITORY / path).is_file()] == []
+
+
+def test_the_pages_and_anchors_that_the_source_names_exist():
+    search = ["git", "grep", "-IohE", r"\bdocs/[a-z/-]+\.md(#[a-z0-9-]+)?", "--", ":!*.md"]
+    named = subprocess.run(search, cwd=REPOSITORY, capture_output=True, text=True, check=True).stdout.split()
+    assert len(set(named)) > 1, "the search finds nothing but this file's own path"
+    links = [link.partition("#") for link in named]
+    assert broken_among((REPOSITORY / path, anchor) for path, _, anchor in links) == []
 
 
 def test_the_readme_links_to_every_page():
@@ -53,5 +65,5 @@ def test_the_manual_names_only_metrics_that_exist():
     def metrics_in(page):
         return set(re.findall(r"`(viewahead_\w+)", page.read_text()))
 
-    declared = metrics_in(REPOSITORY / "docs/metrics.md")
+    declared = metrics_in(REPOSITORY / "docs/reference/metrics.md")
     assert {name for page in PAGES for name in metrics_in(page)} == declared

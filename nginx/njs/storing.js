@@ -1,4 +1,4 @@
-// The storing rules, after RFC 9111. They touch nothing of NGINX, so a table tests them. See docs/caching.md.
+// The storing rules, after RFC 9111. They touch nothing of NGINX, so a table tests them. See docs/reference/caching.md.
 //
 // A request has: purpose, kindByName, range, hasCookie, hasCredentials, forcesCaching, isDiskFull,
 // isBlockingReload, and hasSegmentSettings if its site has --force-caching or --ignore-query.

@@ -110,7 +110,9 @@ def test_goaccess_reads_it_as_combined_and_by_the_manuals_format(site, folder, t
     for name in ("a.m4s", "a.m4s", "a.m4s", "b.m4s?token=1"):
         site.get(name)
     (log := tmp_path / "log").write_text("\n".join(logged(site, folder / "access.log")) + "\n")
-    manual = re.search(r"^goaccess access.log (.*?) -o ", (REPOSITORY / "docs/access-log.md").read_text(), re.M | re.S)
+    manual = re.search(
+        r"^goaccess access.log (.*?) -o ", (REPOSITORY / "docs/operating/access-log.md").read_text(), re.M | re.S
+    )
     for flags in (["--log-format=COMBINED"], shlex.split(manual[1].replace("\\\n", ""))):
         command = [needed(shutil.which("goaccess"), "GoAccess"), log, "--no-global-config", *flags, "-o", "json"]
         report = json.loads(subprocess.run(command, capture_output=True, check=True, stdin=subprocess.DEVNULL).stdout)

@@ -22,7 +22,7 @@ def data_if_present():
 
 @pytest.fixture(scope="session")
 def data():
-    return data_if_present() or pytest.skip("the public data sets are missing (see docs/contributing.md)")
+    return data_if_present() or pytest.skip("the public data sets are missing (see docs/developing/contributing.md)")
 
 
 @pytest.fixture(scope="session")

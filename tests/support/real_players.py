@@ -71,7 +71,7 @@ def hls_muxer(out, *flags):
 
 
 def gpac_command(url, script=GPAC_SCRIPT):
-    """As docs/players.md gives it."""
+    """As docs/video/players.md gives it."""
     return ["gpac", "-i", f"{url}:gpac:algo={script}", "reframer:rt=on", "-o", "null"]
 
 
