@@ -111,7 +111,7 @@ def test_goaccess_reads_it_as_combined_and_by_the_manuals_format(site, folder, t
         site.get(name)
     (log := tmp_path / "log").write_text("\n".join(logged(site, folder / "access.log")) + "\n")
     manual = re.search(
-        r"^goaccess access.log (.*?) -o ", (REPOSITORY / "docs/operating/access-log.md").read_text(), re.M | re.S
+        r"^goaccess access.log (.*?) -o ", (REPOSITORY / "docs/operating/monitoring.md").read_text(), re.M | re.S
     )
     for flags in (["--log-format=COMBINED"], shlex.split(manual[1].replace("\\\n", ""))):
         command = [needed(shutil.which("goaccess"), "GoAccess"), log, "--no-global-config", *flags, "-o", "json"]

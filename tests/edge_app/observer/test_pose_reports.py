@@ -156,7 +156,7 @@ def test_only_an_edge_that_listens_says_so(viewer, site):
 
 
 def test_the_manuals_javascript_works_from_another_site(viewer, page, edge):
-    manual = (Path(__file__).parents[3] / "docs/video/pose-reports.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/video/players.md").read_text()
     viewer.site.serve("page", '<link rel="icon" href="data:,">', Content_Type="text/html")
     page.goto(f"{viewer.site.origin.url}{viewer.site.folder}page")
     page.add_script_tag(content=re.search(r"```js\n(async function reportPoses.*?)```", manual, re.DOTALL)[1])
