@@ -25,6 +25,7 @@ _PAIRINGS = {
     "congo": {1: 45, 3: 75, 6: 105, 8: 135},
     "tunnel": {1: 52, 2: 82, 4: 112, 6: 142},
 }
+_LEFT_OUT_CLIP = "overpass"  # the size model is fitted to the others
 _GRIDS = {f"grid_{side * CELLS.side}": CELLS.grid(side) for side in GRID_SIDES}
 _OURS = "alpha_1000"
 
@@ -59,6 +60,7 @@ def run(quick: bool) -> dict[str, Any]:
     shares = [_shares(own) for own in cases.values()]
     each_case = [each for own in cases.values() for each in _savings_by_case(own)]
     return {
+        "saved_vs_best_grid_on_left_out_clip": by_clip[_LEFT_OUT_CLIP]["saved_vs_best_grid"],
         **_mean(list(by_clip.values())),
         "standard_error": float(np.std(each_case, ddof=1) / len(each_case) ** 0.5),
         "by_clip": {clip: by_clip[clip] | _spread(own) for clip, own in cases.items()},

@@ -60,9 +60,9 @@ def _gains(viewings: Sequence[Viewing], thin_links: Sequence[str]) -> dict[str, 
     thin = [each for each in viewings if each.link in thin_links]
     over_ordinary = {link: _gain(own, "parsec", "ordinary_video") for link, own in _grouped(viewings, "link").items()}
     return {
-        "qoe_gain": _gain(thin, "parsec", "with_neighbours"),
         "qoe_gain_over_ordinary_video": _gain(thin, "parsec", "ordinary_video"),
         "qoe_gain_from_rebuilding": _gain(thin, "parsec", "bicubic"),
+        "qoe_gain": _gain(thin, "parsec", "with_neighbours"),
         "qoe_vs_ordinary_worst": min(over_ordinary.values()),
         "qoe_vs_ordinary": over_ordinary,
         "qoe_on_thin_links": {method: _qoe(thin, method) for method in _grouped(thin, "method")},
