@@ -142,7 +142,7 @@ def _lacks_origin(settings: Settings) -> bool:
 def check_origin(settings: Settings, server: Origin, what: str) -> None:
     if _leads_to(server, settings.player_sockets):
         raise ViewaheadError(f"{what} is the edge's own address, {server.endpoint}: choose another with --listen")
-    if _leads_to(server, sockets_of([settings.admin_listen])):
+    if any(_resolves_to(server.endpoint, each.reachable) for each in sockets_of([settings.admin_listen])):
         raise ViewaheadError(f"{what} is the edge's own admin listener, {settings.admin_listen}: see --admin-listen")
     if settings.provisioning_listen and _leads_to(server, sockets_of([settings.provisioning_listen])):
         raise ViewaheadError(f"{what} is the edge's own provisioning listener, {settings.provisioning_listen}")
@@ -155,6 +155,17 @@ def check_origin(settings: Settings, server: Origin, what: str) -> None:
 
 def _leads_to(server: Origin, sockets: Collection[Endpoint]) -> bool:
     return any(server.endpoint == each.reachable for each in sockets)
+
+
+def _resolves_to(server: Endpoint, listener: Endpoint) -> bool:
+    """Whether it is the listener under any name. Players' ports are not tried, as a look-up for each site is slow."""
+    if server.port != listener.port:
+        return False
+    try:
+        found = socket.getaddrinfo(server.host, server.port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        return False
+    return any(Endpoint(str(each[4][0]).removeprefix("::ffff:"), server.port).reachable == listener for each in found)
 
 
 def _lacks_tls_name(server: Origin) -> bool:

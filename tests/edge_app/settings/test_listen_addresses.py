@@ -50,6 +50,10 @@ def test_the_address_that_is_taken_is_named():
         ({"proxy_protocol": True}, "--proxy-protocol needs --trusted-proxy"),
         ({"listen": "[::]:9"}, "the edge's own address"),
         ({"plain_listen": "8,9"}, "the edge's own address"),
+        *(
+            ({"admin_listen": 9, "origin": f"http://{host}:9"}, "the edge's own admin listener")
+            for host in ("127.0.0.1", "localhost", "0.0.0.0", "[::ffff:7f00:1]")
+        ),
     ],
 )
 def test_refusals(flags, cause):
