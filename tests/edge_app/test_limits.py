@@ -37,7 +37,7 @@ def test_nothing_makes_the_edge_fetch_from_elsewhere(site):
         replies = site.watch(5, {8}, CMCD_Request=f'nor="{elsewhere.url}/next"', Host=elsewhere.url[7:])
         site.watch(6, {8})
         site.await_prefetch("t3-q0-1.m4s", "t8-q2-7.m4s")
-        site.settle()
+        site.await_later_viewer()
         assert (replies[4].content, elsewhere.calls) == (b"tile", [])
         assert "not on the origin" in site.row()["side_files"]
 

@@ -10,7 +10,10 @@ import time
 import pytest
 import requests
 
-from prediction.players.request_schedule import RequestSchedule
+from prediction.following.engine import Policy
+from prediction.offline.simulator import SimulatedVideo, Visit, simulate
+from prediction.offline.workloads import scripted_visit
+from prediction.players.request_schedule import RequestRound, RequestSchedule, ScheduledRequest
 from tests.support.objects import wandering_head
 from tests.support.public_data import data_if_present
 from tests.support.synthetic import hevc_tiles_file, write_views
@@ -18,10 +21,15 @@ from tile_player.metrics import PlayerMetrics
 from tile_player.origin.delayed_origin import OriginResponse
 from tile_player.origin.origin_thread import OriginThread
 from tile_player.replay import Playback, replay
+from tiled_dash.reading import read_video
+from tiled_dash.video import INITIALIZATION
 from tracking_data.head_traces.files import read_traces
 
-# Every copy is cold, so a plain cache has no hits. How many prefetches come in time depends on the machine's speed.
+# Every copy is cold, so a plain cache has no hits. On the real clock, how many prefetches come in time depends on the
+# machine's speed, so the hit rates themselves are pinned on the simulated one.
 PREFETCHING_WORKS = 0.25
+DEFAULT_POLICY = Policy("auto", 5, 0.5)
+PLAYERS = ("stock", "serial", "postloading")
 
 
 @pytest.fixture
@@ -51,11 +59,46 @@ def far_origin(read_file):
         yield origin
 
 
-@pytest.mark.parametrize("programs", ["auto", "bundled"])
-def test_the_recorded_requests_of_gpacs_player(data, gpac_video, far_origin, start_edge, programs):
-    edge = start_edge(f"--origin={far_origin.url}", f"--programs={programs}")
+@pytest.fixture
+def cold_copy(read_file):
+    """Makes the video for the simulator, with its files' real sizes."""
+    video = read_video(read_file("tiled.mpd"), "http://origin.invalid/tiled.mpd")
+    sizes = {(0, ask.track.index, ask.segment_index): len(read_file(name)) for name, ask in by_name(video).items()}
+    return lambda: SimulatedVideo(video, sizes=sizes)
+
+
+def by_name(video):
+    (period,) = video.periods
+    return {
+        track.address(index).url.rpartition("/")[2]: ScheduledRequest(period, track, index)
+        for track in period.tracks
+        for index in (INITIALIZATION, *track.segment_indices)
+    }
+
+
+@pytest.fixture
+def recorded(data):
     with (data / "gpac/player-requests.csv").open() as file:
-        recorded = list(csv.DictReader(file))
+        return list(csv.DictReader(file))
+
+
+def test_the_hit_rate_of_gpacs_player_on_the_simulated_clock(recorded, cold_copy):
+    asks = by_name((copy := cold_copy()).video)
+    rounds = [RequestRound(float(row["time"]), [asks[row["path"]]]) for row in recorded if row["path"] in asks]
+    counters = simulate([Visit(copy, 0, rounds, serial=True)], DEFAULT_POLICY, 0.08)
+    assert counters.quality_requests > 100
+    assert counters.quality_hits / counters.quality_requests > 0.7
+
+
+@pytest.mark.parametrize("player", PLAYERS)
+def test_the_hit_rate_of_five_viewers_on_the_simulated_clock(traces, cold_copy, player):
+    visits = [scripted_visit(cold_copy(), RequestSchedule(trace, player)) for trace in traces]
+    assert simulate(visits, DEFAULT_POLICY, 0.08).hit_rate > 0.65
+
+
+@pytest.mark.parametrize("programs", ["auto", "bundled"])
+def test_the_recorded_requests_of_gpacs_player(recorded, gpac_video, far_origin, start_edge, programs):
+    edge = start_edge(f"--origin={far_origin.url}", f"--programs={programs}")
     began, outcomes = time.monotonic(), []
     with requests.Session() as player:
         for row in recorded:
@@ -72,7 +115,7 @@ def test_five_viewers_on_each_player(traces, read_file, far_origin, start_edge):
     edge = start_edge(f"--origin={far_origin.url}")
     playbacks = [
         Playback(f"{edge.url}/{player}-{trace.viewer}/tiled.mpd", RequestSchedule(trace, player), delay=0.31 * number)
-        for player in ("stock", "serial", "postloading")
+        for player in PLAYERS
         for number, trace in enumerate(traces)
     ]
     metrics, wrong = PlayerMetrics(), []

@@ -149,7 +149,7 @@ def test_a_live_manifest_is_followed_as_it_refreshes(site):
 
     site.open(listing(90))
     site.watch(94, VIEW)
-    site.settle()
+    site.await_later_viewer()
     assert "t8-q2-95.m4s" not in site.asked()
     site.open(listing(91))
     site.await_prefetch("t8-q2-95.m4s")

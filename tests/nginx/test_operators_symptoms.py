@@ -53,7 +53,7 @@ def test_an_origin_that_forbids_caching_is_noticed(site, headers, cause):
     site.watch(5, VIEW)
     eventually(lambda: f"uncacheable: {cause}" in (site.row()["not_prefetched"] or ""))
     assert {cache(reply) for reply in site.watch(20, VIEW) + site.watch(20, VIEW)} == {"MISS"}
-    site.settle()
+    site.await_later_viewer()
     assert "t8-q2-21.m4s" not in site.asked()
 
 

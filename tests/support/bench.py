@@ -34,6 +34,13 @@ class Bench:
         """CMCD that came with the last request."""
         self.engine.on_cmcd(self.session, self.last, ClientData(**data))
 
+    def report(self, pose, after):
+        """As `orders`, and then a pose comes from the viewer who asked last."""
+        ordered = self.orders(after)
+        self.engine.on_pose_report(self.session, pose, self.now, self.now)
+        self.engine.plan_from_poses(self.now)
+        return self._released(ordered)
+
     def watch(self, segment_index, view, high=2, low=0, **options):
         tiles = range(len(self.video.tiled.period_at(segment_index).layout))
         self.ask(
@@ -51,7 +58,11 @@ class Bench:
                 case = PlanningInput(work.shape, work.sizes, work.jobs, None, work.crowd)
                 (plans,) = plan(load_predictor(self.engine.policy.predictor), [case], self.engine.gate.budget.price)
                 self.engine.on_plans(work, plans, self.now)
-            for _, track, segment_index, _ in (each.subject for each in self.engine.gate.release(self.now)):
-                ordered.setdefault((segment_index, track.quality), set()).add(track.tile)
+            self._released(ordered)
         self.now = end
+        return ordered
+
+    def _released(self, ordered):
+        for _, track, segment_index, _ in (each.subject for each in self.engine.gate.release(self.now)):
+            ordered.setdefault((segment_index, track.quality), set()).add(track.tile)
         return ordered

@@ -114,8 +114,21 @@ class Site:
     def await_prefetch(self, *names):
         eventually(lambda: {target.partition("?")[0] for target in self.asked()} >= set(names))
 
+    def await_later_viewer(self):
+        """Has a viewer of another video prefetched for, by when the edge has acted on all that was asked before."""
+        later = Site(self.origin, self.edge, self.at_origin.removesuffix(self.folder))
+        later.open(grid_mpd(30, columns=2, rows=1))
+        for number in (5, 6):
+            for name in (f"t0-q2-{number}.m4s", f"t1-q0-{number}.m4s"):
+                later.get(name)
+            later.await_prefetch(f"t0-q2-{number + 1}.m4s")
+
+    def await_viewers_gone(self, tile_requests):
+        """For an edge that prefetches for nobody: it has followed these requests, and then given their viewers up."""
+        eventually(lambda: (row := self.row())["counts"]["tile_requests"] == tile_requests and not row["viewers"])
+
     def settle(self):
-        """Waits until the origin has been left alone for a while."""
+        """Gives prefetches that are under way the time to end. It cannot show that one was never sent."""
         seen = None
         while seen != (seen := len(self.asked())):
             time.sleep(0.4 + self.origin.delay)

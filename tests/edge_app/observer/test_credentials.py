@@ -84,7 +84,7 @@ def test_retry_after_stops_all_prefetching(own_site):
     site.watch(5, VIEW)
     eventually(lambda: "fewer requests" in (site.row()["not_prefetched"] or ""))
     site.watch(20, VIEW, "?other=1", User_Agent="bob")
-    site.settle()
+    site.await_viewers_gone(48)
     assert not [name for name in site.asked() if "-21.m4s" in name]
 
 

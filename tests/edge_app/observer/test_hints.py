@@ -169,7 +169,7 @@ def test_the_origins_hints_lead_one_step_on_misses_and_hits_without_a_manifest(s
     before = site.edge.stats()["counts"]["hint_prefetches_used"]
     site.get("1.ts")
     site.await_prefetch("2.ts")
-    site.settle()
+    site.await_later_viewer()
     assert site.asked() == ["1.ts", "2.ts"]
     assert site.get("2.ts").headers["X-Cache"] == "HIT"
     site.await_prefetch("3.ts")

@@ -87,7 +87,7 @@ def test_the_same_segments_stay_cached_with_their_crowd(site, change):
     moved = live_mpd(began + (0.3 if change == "drift" else 20), listed_tiles(11, 30), update="PT1H")
     site.open(ended if change == "end" else moved)
     eventually(lambda: site.watch(25, VIEW) and "t8-q2-26.m4s" in site.asked())
-    site.settle()
+    site.await_later_viewer()
     assert [row["id"] for row in site.edge.stats()["videos"] if row["path"].startswith(site.folder)] == [identifier]
     assert {reply.headers["X-Cache"] for reply in site.watch(15, VIEW)} == {"HIT"}
 
@@ -112,6 +112,6 @@ def test_viewers_with_their_own_adverts_share_the_film_and_its_crowd(site):
     for viewer in viewers.values():
         viewer.watch(10, VIEW)
     eventually(lambda: watchers(site, 3 + 9) == 2)
-    site.settle()
+    site.await_later_viewer()
     assert len(site.asked("t")) == len(set(site.asked("t")))
     assert len([row for row in site.edge.stats()["videos"] if row["path"].startswith(site.folder)]) == 1

@@ -1,6 +1,8 @@
 """A day of one live stream, on a clock that the test owns."""
 
 import gc
+import tracemalloc
+import urllib.parse
 from collections import Counter
 from types import SimpleNamespace
 
@@ -10,6 +12,7 @@ from edge_app.observer.manifests.tracker import Listeners, ManifestTracker
 from edge_app.observer.manifests.version import ManifestVersion
 from edge_app.settings.sources import read_settings
 from prediction.following.burst import Burst
+from prediction.views import crowd
 from tests.support.bench import Bench
 from tests.support.manifests import grid, mpd
 from tests.support.stack import eventually
@@ -44,6 +47,14 @@ def own_objects():
     return {kind: count for kind, count in kinds.items() if str(kind.__module__).startswith(PACKAGES)}
 
 
+def bytes_held():
+    """The crowd is left out: it is meant to grow, up to a limit of its own."""
+    urllib.parse.clear_cache()
+    gc.collect()
+    files = tracemalloc.take_snapshot().statistics("filename")
+    return sum(each.size for each in files if each.traceback[0].filename != crowd.__file__)
+
+
 def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monkeypatch):
     node = Node(read_settings({"origin": "http://127.0.0.1:1", "state_dir": tmp_path}, {}), "secret")
     node.videos.mkdir()
@@ -55,7 +66,7 @@ def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monke
         lambda: None,
         lambda _: None,
     )
-    tracker, alive = ManifestTracker(node, main, listeners), {}
+    tracker, alive, sizes = ManifestTracker(node, main, listeners), {}, {}
     try:
         for number in range(1, 24 * 3600 // SEGMENT_SECONDS + 1):
             bench.now, viewer = number * SEGMENT_SECONDS + 2.0, f"viewer {number // 25}"
@@ -71,13 +82,18 @@ def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monke
             bench.engine.forget_idle(bench.now)
             video.state.cache.give_up(bench.now, 64)
             main.run_calls(0)
-            if number in (300, 700):
+            if number == 420:
+                tracemalloc.start()
+            if number in (520, 720):
                 eventually(lambda: main.run_calls(0) or not tracker.writing.pending)
                 alive[number] = own_objects()
+                sizes[number] = bytes_held()
     finally:
+        tracemalloc.stop()
         tracker.writing.finish()
     assert len(tracker.catalogue.videos) == 1
     assert len(video.lineages) <= 2
     assert video.state.counters.prefetches_issued > 500
-    grown = {kind.__name__ for kind, count in alive[700].items() if count > alive[300].get(kind, 0)}
+    assert sizes[720] - sizes[520] < 60_000
+    grown = {kind.__name__ for kind, count in alive[720].items() if count > alive[520].get(kind, 0)}
     assert grown <= {"Sizes"}  # one for each Period, up to a limit that a day of these does not reach

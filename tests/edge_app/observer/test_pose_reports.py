@@ -4,6 +4,7 @@ import http.client
 import itertools
 import re
 import time
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
@@ -75,10 +76,9 @@ class Viewer:
         eventually(is_followed)
         assert not self.site.asked(self.tile_behind)
 
-    def is_turn_followed(self, send):
-        """By its timing, a sudden turn may spend the viewer's budget on other tiles. Only a new viewer has more."""
-        self.start(send)
-        return any(send(BEHIND) or self.site.asked(self.tile_behind) for _ in range(60))
+    def turn_round(self, send):
+        """Until the edge has fetched a tile that was behind the viewer."""
+        eventually(lambda: send(BEHIND) or self.site.asked(self.tile_behind))
 
 
 @pytest.fixture
@@ -96,12 +96,10 @@ def send_from(address, edge, keys, times):
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_a_reported_turn_brings_the_tiles_of_the_segment_held(origin, edge, way):
-    def is_followed():
-        viewer = Viewer(origin, edge)
-        return viewer.is_turn_followed(lambda pose: viewer.report(pose, way))
-
-    eventually(is_followed, 40)
+def test_a_reported_turn_brings_the_tiles_of_the_segment_held(viewer, way):
+    report = partial(viewer.report, way=way)
+    viewer.start(report)
+    viewer.turn_round(report)
 
 
 def test_nobody_else_moves_a_session(viewer, edge):
@@ -113,7 +111,7 @@ def test_nobody_else_moves_a_session(viewer, edge):
         send_from("127.0.0.1", edge, 'viewahead-pose="-150,10"', 1)
         time.sleep(0.05)
     eventually(lambda: viewer.counts()["pose_reports"] >= before + 24)
-    viewer.site.settle()
+    viewer.site.await_later_viewer()
     assert not viewer.site.asked(viewer.tile_behind)
 
 
@@ -167,12 +165,9 @@ def test_the_manuals_javascript_works_from_another_site(viewer, page, edge):
         page.evaluate("([yaw, pitch]) => { self.head = {yaw, pitch}; }", pose)
         time.sleep(0.06)
 
-    def is_followed():
-        own = Viewer(viewer.site.origin, edge)
-        turn(AHEAD)
-        assert page.evaluate(start, [own.manifest.url, own.sid.split('"')[1]])
-        return own.is_turn_followed(turn)
-
-    eventually(is_followed, 40)
+    turn(AHEAD)
+    assert page.evaluate(start, [viewer.manifest.url, sid])
+    viewer.start(turn)
+    viewer.turn_round(turn)
     with_headers = {"method": "POST", "headers": {"Content-Type": "application/cmcd", "CMCD-Session": viewer.sid}}
     assert page.evaluate("async (call) => (await fetch(...call)).status", [edge.url + REPORT, with_headers]) == 204

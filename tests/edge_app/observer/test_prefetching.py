@@ -19,7 +19,7 @@ def test_the_next_segments_are_warmed_at_both_qualities_with_their_audio(site):
     site.get("a-10.m4s")
     assert {reply.headers["X-Cache"] for reply in site.watch(10, VIEW)} == {"MISS"}
     site.await_prefetch(*segment(11), *segment(12), "a-11.m4s", "a-12.m4s")
-    site.settle()
+    site.await_later_viewer()
     assert not [name for name in site.asked() if name.endswith("-13.m4s")]
     replies = site.watch(11, VIEW)
     assert {reply.headers["X-Cache"] for reply in replies} == {"HIT"}
@@ -28,11 +28,10 @@ def test_the_next_segments_are_warmed_at_both_qualities_with_their_audio(site):
 
 def test_a_viewer_is_followed_through_hits_to_the_end_and_nothing_is_fetched_twice(site):
     site.open(grid_mpd(8))
-    site.settle()
     for number in range(1, 9):
         site.watch(number, VIEW)
         site.await_prefetch(*segment(min(8, number + 2)))
-        site.settle()
+    site.await_later_viewer()
     assert max(Counter(site.asked()).values()) == 1
     assert not [name for name in site.asked() if name.endswith("-9.m4s")]
 
@@ -77,7 +76,7 @@ def test_the_predictor_none_is_a_plain_cache(own_site):
     site.open()
     site.watch(10, VIEW)
     assert {reply.headers["X-Cache"] for reply in site.watch(10, VIEW)} == {"HIT"}
-    site.settle()
+    site.await_viewers_gone(48)
     assert sorted(site.asked("t")) == sorted(segment(10))
 
 

@@ -107,7 +107,7 @@ def test_the_observer_plans_by_the_new_settings_and_nginx_is_left_alone(node, or
     workers = [each for each in workers if "shutting down" not in each.cmdline()[0]]
     assert node.change(predictor="none").out == "Reloaded. Changed: predictor.\n"
     site.watch(10, VIEW)
-    site.settle()
+    site.await_viewers_gone(24)
     assert site.asked("t8-q2-11") == []
     assert node.change(predictor="everything", overfetch=99).status == 0
     site.watch(11, VIEW)

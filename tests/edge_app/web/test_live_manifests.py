@@ -118,6 +118,18 @@ def test_viewers_whose_manifests_differ_do_not_wait_for_each_other(clock):
         assert all(pool.map(partial(poll, meet=partial(together.wait, 20)), range(4)))
 
 
+def test_forty_who_poll_at_once_between_two_updates_cost_four_fetches(clock):
+    manifests, fetches, document = LiveManifests(), [], Document(200, [], live_mpd(0, update="PT10S").encode())
+
+    def poll(number):
+        return manifests.get("/a.mpd", viewer(number), lambda: fetches.append(1) or document).body
+
+    first = [poll(number) for number in range(4)]
+    with ThreadPoolExecutor(8) as pool:
+        assert {*first, *pool.map(poll, range(4, 40))} == {document.body}
+    assert len(fetches) == 4
+
+
 def test_many_who_poll_through_the_edge_share_a_fetch_but_not_one_with_a_cookie(site):
     manifest = site.open(live_mpd(0, update="PT10S")).text
     with ThreadPoolExecutor(8) as pool:

@@ -21,7 +21,7 @@ def missed(made, start, end):
 def test_frames_arrive_just_in_time_and_face_where_the_head_will(one_way):
     sender, made = watch(link_of(24), 5, one_way)
     for frame in range(90, 140):
-        assert 0 < made[frame].early < 0.22
+        assert 0 < made[frame].early < 0.2
         assert abs(wrap_yaw(made[frame].order.yaw - yaw_at(frame / RATE))) < 0.1
     assert sender.pacer.link_rate(5) == pytest.approx(24e6, rel=0.05)
 

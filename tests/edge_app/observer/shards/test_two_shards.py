@@ -1,4 +1,4 @@
-"""The same viewers through a node with two observers and through a node with one. Each test goes on from the last."""
+"""The same viewers through a node with two observers and through a node with one."""
 
 from contextlib import ExitStack
 from urllib.parse import quote
@@ -22,16 +22,17 @@ VIDEOS = {
     "session1/manifest.mpd": "d/",
     "session2/manifest.mpd": "d/",
 }
+STARTS = list(dict.fromkeys(VIDEOS.values()))
 TIMED = ("seconds", "_ms", "late", "poses", "expired", "wasted")
 
 
 class Scene(Site):
-    def __init__(self, stack, folder, observers):
+    def __init__(self, stack, folder, observers, *flags):
         self.stack, self.state, self.edge = stack, folder / "state", None
         super().__init__(stack.enter_context(ScriptedOrigin()), None)
         self.folder = self.at_origin = "/"
         self.serve("", lambda call: OriginResponse(200, body_of(call.path)))
-        self.start(observers, f"--record={folder}/traffic.jsonl")
+        self.start(observers, f"--record={folder}/traffic.jsonl", *flags)
 
     def start(self, observers, *flags):
         if self.edge:
@@ -71,76 +72,80 @@ def untimed(counts):
     return {name: value for name, value in counts.items() if not any(word in name for word in TIMED)}
 
 
-@pytest.fixture(scope="module")
-def scenes(tmp_path_factory):
-    with ExitStack() as stack:
-        yield [Scene(stack, tmp_path_factory.mktemp("shards"), observers) for observers in (1, 2)]
+def play_everything(scene):
+    scene.serve("gone", OriginResponse(404))
+    scene.serve("flat/b-t0-q0-5", body_of("/flat/b-t0-q0-5.m4s"), Link="</poster.jpg>; rel=next")
+    for manifest, start in VIDEOS.items():
+        scene.open_video(manifest, start)
+    for start in STARTS:
+        scene.play(start, 5, f"viewer of {start}")
+    scene.await_prefetch("poster.jpg")
+    scene.settle()
+    for start in STARTS:
+        scene.play(start, 6, f"viewer of {start}")
+    for name in ("poster.jpg", "gone", "session2/manifest.mpd", "_viewahead/report?ms=40&failed=1"):
+        scene.get(name)
+    scene.get("_viewahead/segment/flat/c.mpd?time=4&qualities=0,2,0,0").raise_for_status()
+    scene.settle()
 
 
 @pytest.fixture
-def two(scenes):
-    return scenes[1]
+def start_scene(tmp_path_factory):
+    with ExitStack() as stack:
+        yield lambda observers, *flags: Scene(stack, tmp_path_factory.mktemp("shards"), observers, *flags)
 
 
-def test_a_lone_observer_has_no_router(scenes):
-    assert [set(each.processes()) for each in scenes] == [{"observer"}, {"observer-1", "observer-2", "observer-router"}]
-    assert not list(scenes[0].state.glob("run/*router*"))
+def test_two_shards_work_as_one_observer_does(start_scene):
+    one, two = start_scene(1), start_scene(2)
+    assert (set(one.processes()), list(one.state.glob("run/*router*"))) == ({"observer"}, [])
+    assert set(two.processes()) == {"observer-1", "observer-2", "observer-router"}
+    play_everything(one)
+    play_everything(two)
+    check_that_the_figures_are_the_same(one, two)
+    check_that_both_shards_write_one_recording(two)
+    check_that_a_shard_and_the_router_come_back_with_their_videos(two)
+    check_that_the_limit_on_videos_holds_for_all_shards_together(two)
+    check_that_a_rate_limit_that_one_shard_meets_holds_back_both(two)
 
 
-def test_two_shards_give_the_figures_of_one(scenes):
-    for scene in scenes:
-        scene.serve("gone", OriginResponse(404))
-        scene.serve("flat/b-t0-q0-5", body_of("/flat/b-t0-q0-5.m4s"), Link="</poster.jpg>; rel=next")
-        for manifest, start in VIDEOS.items():
-            scene.open_video(manifest, start)
-        for start in dict.fromkeys(VIDEOS.values()):
-            scene.play(start, 5, f"viewer of {start}")
-        scene.await_prefetch("poster.jpg")
-        scene.settle()
-        for start in dict.fromkeys(VIDEOS.values()):
-            scene.play(start, 6, f"viewer of {start}")
-        for name in ("poster.jpg", "gone", "session2/manifest.mpd", "_viewahead/report?ms=40&failed=1"):
-            scene.get(name)
-        scene.get("_viewahead/segment/flat/c.mpd?time=4&qualities=0,2,0,0").raise_for_status()
-        scene.settle()
-    one, two = scenes
-    assert sorted(two.asked()) == sorted(one.asked())
+def check_that_the_figures_are_the_same(one, two):
     figures = await_figures(two.figures, one.figures)
+    assert sorted(two.asked()) == sorted(one.asked())
     assert (figures["videos"], figures["hint_prefetches_used"], figures["reported_turns"]) == (4, 1, 2)
     assert figures["hits"] >= 16
     assert {two.shard_of(start) for start in VIDEOS.values()} == {1, 2}
 
 
-def test_both_shards_write_one_recording(two):
+def check_that_both_shards_write_one_recording(two):
     recording = two.state.parent / "traffic.jsonl"
     eventually(lambda: len({id(visit.simulated_video) for visit in recorded_visits(recording)}) == 4)
 
 
-def test_a_shard_and_the_router_come_back_with_their_videos(two):
+def check_that_a_shard_and_the_router_come_back_with_their_videos(two):
     for name in ("observer-2", "observer-router"):
         psutil.Process(two.processes()[name]["pid"]).kill()
     eventually(lambda: sum(each["restarts"] for each in two.processes().values() if each["up"]) == 2)
     eventually(lambda: two.edge.stats()["gauges"]["videos"] == 4)
-    for start in dict.fromkeys(VIDEOS.values()):
+    for start in STARTS:
         two.play(start, 10, f"later viewer of {start}")
 
 
-def test_the_limit_on_videos_holds_for_all_shards_together(two):
+def check_that_the_limit_on_videos_holds_for_all_shards_together(two):
     two.open_video("e/manifest.mpd", "e/")
     paths = {"/e/manifest.mpd", "/flat/b.mpd", "/flat/c.mpd", "/session1/manifest.mpd"}
     eventually(lambda: {row["path"] for row in two.edge.stats()["videos"]} == paths)
 
 
-def test_a_rate_limit_that_one_shard_meets_holds_back_both(two):
+def check_that_a_rate_limit_that_one_shard_meets_holds_back_both(two):
     two.serve("d/t0-q0-21", OriginResponse(429, b"", (("Retry-After", "60"),)))
     for name in segment("d/", 20):  # not `play`: the refusal rightly stops the prefetches that have yet to go
         two.get(name, CMCD_Session='sid="limited viewer"')
     eventually(lambda: all("fewer requests" in (row["not_prefetched"] or "") for row in two.edge.stats()["videos"]))
 
 
-def test_poses_reach_viewers_on_either_shard(two):
-    two.start(2, "--predictor=auto", "--max-videos=6", f"--record={(recording := two.state.parent / 'poses.jsonl')}")
-    eventually(lambda: two.edge.stats()["gauges"]["videos"] == 4)
+def test_poses_reach_viewers_on_either_shard_and_fewer_shards_keep_what_they_knew(start_scene):
+    two = start_scene(2, "--predictor=auto")
+    recording = two.state.parent / "traffic.jsonl"
     two.open_video("f/manifest.mpd", "f/")
     two.open_video("g/manifest.mpd", "g/")
 
@@ -153,15 +158,16 @@ def test_poses_reach_viewers_on_either_shard(two):
 
     eventually(both_are_followed)
     assert {two.shard_of("f/"), two.shard_of("g/")} == {1, 2}
+    check_that_fewer_shards_keep_the_videos_and_the_history(two)
 
 
-def test_fewer_shards_keep_the_videos_and_the_history(two):
+def check_that_fewer_shards_keep_the_videos_and_the_history(two):
     def requests():
         return two.edge.admin("/api/history?range=1h")["total"]["traffic"]["requests"]
 
-    before = requests()
+    before = eventually(requests)
     two.edge.stop()
     assert not [*two.state.glob("run/*.claims*"), *two.state.glob("run/*.requests")]
     two.start(1)
-    eventually(lambda: two.edge.stats()["gauges"]["videos"] == 4)
+    eventually(lambda: two.edge.stats()["gauges"]["videos"] == 2)
     assert requests() >= before > 0
