@@ -97,6 +97,7 @@ def verdict(request, tmp_path_factory):
         ({"expires": date(FUTURE), "date": date(FUTURE)}, "Expires"),
         ({"vary": "Origin,*"}, "Vary"),
         ({"vary": "X-Forwarded-For"}, "Vary"),
+        ({"vary": "x" * 128}, ""),
         ({"vary": "x" * 129}, "Vary"),
         ({"vary": "Cookie"}, ""),
         ({"vary": "Origin, COOKIE", "hasCookie": True}, "Vary"),
@@ -119,6 +120,12 @@ def verdict(request, tmp_path_factory):
         ({"kindByType": "playlist", "isBlockingReload": True}, "Content-Type"),
         ({"status": 206, "range": "bytes=0-15", "contentRange": "bytes 0-15/16", "purpose": "play"}, "key"),
         ({"purpose": "hint", "length": 32 * MIB + 1}, "large"),
+        ({"kindByName": "key", "cacheControl": "max-age=9"}, "key"),
+        ({"kindByType": "key", "cacheControl": "max-age=9"}, "key"),
+        ({"length": 16}, "key"),
+        ({"length": 16, "purpose": "prefetch"}, ""),
+        (PLAYLIST | {"length": 0, "cacheControl": "max-age=9"}, ""),
+        (UNNAMED | {"kindByType": "untyped", "forcesCaching": True, "hasCredentials": True}, "Authorization"),
         (LOOSENED, ""),
         (LOOSENED | PLAYLIST, "kind"),
         (LOOSENED | PLAYLIST | {"purpose": "document"}, ""),
@@ -177,6 +184,7 @@ def test_a_long_range_to_a_files_end_is_a_seek(verdict, first, last, purpose, re
         ({"cacheControl": "max-age=600", "vary": "Origin, Accept-Encoding"}, 600, False),
         ({"cacheControl": "max-age=600", "vary": "Origin, User-Agent"}, 600, True),
         ({"cacheControl": "max-age=1", "forcesCaching": True}, None, False),
+        ({"vary": "User-Agent", "forcesCaching": True}, None, False),
     ],
 )
 def test_how_long_a_reply_is_kept_and_whether_nginx_alone_would_see_that(verdict, facts, lifetime, is_misread):
@@ -200,6 +208,7 @@ def test_a_quoted_directive_is_none(verdict):
         ({"cacheControl": "max-age=10, proxy-revalidate"}, 11, False),
         ({"cacheControl": "s-maxage=10"}, 11, False),
         ({"cacheControl": "s-maxage=10", "forcesCaching": True}, 11, True),
+        (PLAYLIST | {"cacheControl": "s-maxage=10", "forcesCaching": True}, 11, False),
     ],
 )
 def test_what_may_stand_in_for_a_failing_origin(verdict, facts, age, is_allowed):

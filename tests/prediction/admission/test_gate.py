@@ -21,11 +21,11 @@ class Scene:
         self.gate, self.ledger, self.now = Gate(overfetch), Ledger(), 1000.0
         self.gate.window.bytes = window
 
-    def propose(self, values, who=None, patience=1.0, is_spare=False):
+    def propose(self, values, who=None, patience=1.0, **kind):
         """`values` is by name."""
         who, entry_at = who or client(), self.ledger.cache.entry_at
         candidates = [
-            Candidate(who, self.ledger, entry_at(name, self.now), 0, SIZE, value, patience, name, is_spare=is_spare)
+            Candidate(who, self.ledger, entry_at(name, self.now), 0, SIZE, value, patience, name, **kind)
             for name, value in values.items()
         ]
         self.gate.propose(candidates, self.now)
@@ -125,6 +125,94 @@ def test_a_prefetch_that_a_much_later_viewer_uses_was_no_waste():
     serve(scene, "a")
     assert scene.gate.budget.affords(SIZE / 2)
     assert scene.gate.budget.price < price
+
+
+def test_a_shorter_pause_does_not_end_a_longer_one():
+    scene = Scene()
+    for seconds in (60, 1):
+        scene.gate.pause("ann", scene.now + seconds)
+    for wait, sent in ((59, ""), (1, "a")):
+        scene.now += wait
+        scene.propose({"a": 9})
+        assert scene.release() == sent
+
+
+def test_what_had_to_wait_for_room_cannot_also_wait_for_a_worker():
+    scene = Scene(window=SIZE)
+    scene.propose({"a": 9, "b": 8})
+    assert (scene.release(), scene.sent[0].is_pressing) == ("a", False)
+    scene.end()
+    assert (scene.release(), scene.sent[0].is_pressing) == ("b", True)
+
+
+def test_what_reached_the_cache_while_it_waited_is_not_fetched():
+    scene = Scene()
+    scene.propose({"a": 9, "b": 8})
+    scene.ledger.cache.entry_at("a", scene.now).held = 1
+    assert scene.release() == "b"
+
+
+def test_a_long_shot_is_paid_for_out_of_what_viewers_have_earned():
+    scene = Scene()
+    for names, sent in (("", ""), ("xy", "a")):
+        for name in names:
+            serve(scene, name, fetched=SIZE)
+        scene.propose({"a": 99, "b": 98}, is_long_shot=True)
+        assert scene.release() == sent
+
+
+@pytest.mark.parametrize(("missed", "sent"), [(0, "a"), (SIZE, "")])
+def test_prefetches_and_misses_share_the_cap(missed, sent):
+    scene = Scene()
+    scene.gate.cap.bytes_per_second = SIZE
+    scene.gate.on_other_traffic(missed)
+    scene.propose({"a": 9, "b": 8}, patience=0.5)
+    assert scene.release() == sent
+    scene.end(0.6)
+    assert scene.release() == ""
+    scene.now += 0.4
+    scene.propose({"c": 9})
+    assert scene.release() == "c"
+
+
+def test_a_failed_prefetch_is_not_repeated_once_a_viewer_has_asked_for_the_object():
+    scene = Scene()
+    scene.propose({"a": 9})
+    scene.release()
+    (failed,) = scene.sent
+    failed.entry.asked = 1
+    scene.gate.on_failure(failed, scene.now, is_excused=True)
+    scene.propose({"a": 9})
+    assert scene.release() == ""
+
+
+@pytest.mark.parametrize(("is_excused", "balance", "failures"), [(True, 2 * SIZE, 0), (False, SIZE, 1)])
+def test_a_failure_counts_and_stays_charged_unless_it_is_excused(is_excused, balance, failures):
+    scene, ann = Scene(), client(2 * SIZE)
+    scene.propose({"a": 9}, ann)
+    scene.release()
+    scene.gate.on_failure(scene.sent[0], scene.now, is_excused=is_excused)
+    assert (ann.accounts[0].balance, scene.ledger.counters.prefetches_failed) == (balance, failures)
+
+
+def test_an_object_far_larger_than_expected_is_its_clients_debt_and_not_everyones():
+    scene, ann = Scene(), client(2 * SIZE)
+    for number in range(20):
+        serve(scene, number, fetched=SIZE)
+    scene.propose({"a": 9}, ann)
+    scene.release()
+    scene.gate.on_prefetch(scene.sent[0], 100 * SIZE, 0.08, 0.08, scene.now)
+    scene.propose({"b": 9}, ann)
+    scene.propose({"c": 9}, client(scope="bob"), is_long_shot=True)
+    assert scene.release() == "c"
+
+
+def test_a_prefetch_that_never_ends_gives_up_its_room():
+    scene = Scene(window=SIZE)
+    scene.propose({"a": 9, "b": 8}, patience=10)
+    for wait, sent in ((0, "a"), (1.5, ""), (1, "b")):
+        scene.now += wait
+        assert scene.release() == sent
 
 
 NOBODY = SimpleNamespace(accounts=(), scopes=("warm",))
