@@ -14,9 +14,11 @@ demo: .venv/.demo
 test: lint pytest
 
 # The tests start hundreds of processes, and without cached bytecode each would compile the source anew.
-# A third of their time is waiting, so three workers fill two cores. Idle threads of NumPy and PyTorch would spin.
+# Half of their time is waiting, so it takes five workers to keep two cores full. Idle threads of NumPy and PyTorch
+# would spin. tests/conftest.py sets the order.
 pytest: .venv/.dev programs
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
+	  $(BIN)/pytest --numprocesses 5 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.dev
 	$(BIN)/ruff check

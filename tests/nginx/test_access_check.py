@@ -203,12 +203,12 @@ def test_a_path_that_only_seems_to_start_with_a_folder_has_no_wider_scope(paid, 
     assert status("/theirs/a.m4s") == 403
 
 
-def test_a_checker_behind_tls_whose_answers_are_not_kept(own_site, certificate, command, tmp_path):
+def test_a_checker_behind_tls_whose_answers_are_not_kept(nginx_site, certificate, command, tmp_path):
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(certificate.cert, certificate.key)
     with ScriptedOrigin(ssl=context) as checker:
         flags = [f"--access-check=https://localhost:{checker.port}/check/", f"--origin-ca={certificate.cert}"]
-        site = own_site(*flags, "--access-ttl=0", "--origin-header=X-CDN: hush")
+        site = nginx_site(*flags, "--access-ttl=0", "--origin-header=X-CDN: hush")
         for status in (200, 401, 200, 403):
             checker.script["/check/"] = OriginResponse(status)
             assert site.get("a.m4s").status_code == status

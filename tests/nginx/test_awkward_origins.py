@@ -173,8 +173,8 @@ def test_many_viewers_behind_one_address(site):
     assert site.row()["viewers"] == 3
 
 
-def test_only_a_trusted_proxy_may_name_the_viewer(site, own_site):
-    for each, named in ((site, "127.0.0.1"), (own_site("--trusted-proxy=127.0.0.0/8"), "192.0.2.7")):
+def test_only_a_trusted_proxy_may_name_the_viewer(site, nginx_site):
+    for each, named in ((site, "127.0.0.1"), (nginx_site("--trusted-proxy=127.0.0.0/8"), "192.0.2.7")):
         each.get(
             "a.m4s",
             X_Forwarded_For="198.51.100.1, 192.0.2.7",

@@ -118,10 +118,10 @@ def test_one_set_of_cors_headers_on_miss_hit_error_and_preflight(site):
     assert "OPTIONS" not in {call.method for call in site.origin.calls}
 
 
-def test_cmcd_never_splits_the_cache_and_a_token_does_unless_configured(site, own_site):
+def test_cmcd_never_splits_the_cache_and_a_token_does_unless_configured(site, nginx_site):
     queries = ["?CMCD=bl%3D1", "?CMCD=bl%3D2", "?token=a&CMCD=bl%3D3", "?CMCD=bl%3D4&token=a", "?token=b"]
     assert [cache(site.get(f"a.m4s{query}")) for query in queries] == ["MISS", "HIT", "MISS", "HIT", "MISS"]
-    site = own_site("--ignore-query=token,expires")
+    site = nginx_site("--ignore-query=token,expires")
     queries = ["?token=a&v=1&expires=5", "?v=1&token=b", "?expires=6&v=2"]
     assert [cache(site.get(f"a.m4s{query}")) for query in queries] == ["MISS", "HIT", "MISS"]
     assert site.asked() == ["a.m4s?token=a&v=1&expires=5", "a.m4s?expires=6&v=2"]

@@ -9,7 +9,7 @@ import pytest
 from edge_app.settings.sources import as_texts, read_settings
 from host_system.errors import ViewaheadError
 from tests.support.manifests import grid_mpd
-from tests.support.stack import ScriptedOrigin, Site, running_edge
+from tests.support.stack import ScriptedOrigin, Site, only_nginx, running_edge
 from tile_player.origin.delayed_origin import OriginResponse
 
 SECRET = 'hush-hush, "$host" ${x} \\n \'; } #\\'
@@ -60,9 +60,7 @@ def test_a_passed_header_is_a_credential(named, name):
 def test_another_name_has_other_bytes(origin, tmp_path):
     origin.script["/by-host"] = lambda call: OriginResponse(200, call.headers["host"].encode())
     for name in ("a.example", "b.example"):
-        with running_edge(
-            tmp_path, f"--origin={origin.url}", f"--origin-host={name}", "--roles=nginx,app,observer,redis"
-        ) as edge:
+        with running_edge(tmp_path, *only_nginx(origin), f"--origin-host={name}") as edge:
             assert Site(origin, edge).http.get(f"{edge.url}/by-host.m4s").text == name
 
 

@@ -59,6 +59,11 @@ class Run:
 
 
 @cache
+def on_a_link(predictor, room):
+    return Run(predictor, lambda _: room).play()
+
+
+@cache
 def unlimited():
     return Run("auto").play().between()
 
@@ -67,7 +72,7 @@ def unlimited():
     ("room", "of_hits", "of_plain"), [(3, 0.99, 1.0), (1.4, 0.9, 1.0), (1.2, 0.8, 1.1), (0.9, 0, 1.1)]
 )
 def test_prefetching_takes_only_what_the_link_can_spare(room, of_hits, of_plain):
-    plain, edge = Run("none", lambda _: room).play(), Run("auto", lambda _: room).play()
+    plain, edge = on_a_link("none", room), on_a_link("auto", room)
     assert edge.p95() <= of_plain * plain.p95()
     assert edge.between().hit_rate >= of_hits * unlimited().hit_rate
     assert (edge.between().segments_late > 0) == (room < 1)
@@ -78,7 +83,7 @@ def test_a_link_that_halves_and_recovers_is_followed_without_swinging():
     before, during, after = run.between(SETTLED, 15), run.between(19, 35), run.between(39, 55)
     assert during.overfetch < 0.2 < min(before.overfetch, after.overfetch)
     assert after.hit_rate > before.hit_rate - 0.03
-    assert run.p95(19, 35) < 1.1 * Run("none", lambda _: 1.2).play().p95()
+    assert run.p95(19, 35) < 1.1 * on_a_link("none", 1.2).p95()
     assert min(run.between(start, start + 2).hit_rate for start in range(19, 33, 2)) > 0.8 * during.hit_rate
     assert max(run.windows[19:35]) < 3 * min(run.windows[19:35])
     assert set(run.causes[19:35]) == {LINK}
@@ -87,7 +92,7 @@ def test_a_link_that_halves_and_recovers_is_followed_without_swinging():
 
 @pytest.mark.parametrize("room", [1.4, 1.2])
 def test_the_cap_does_as_a_link_of_its_rate(room):
-    capped, linked = Run("auto", cap=room).play(), Run("auto", lambda _: room).play()
+    capped, linked = Run("auto", cap=room).play(), on_a_link("auto", room)
     ahead = 0.1  # seconds for which prefetches may be ahead of the rate
     assert capped.between().origin_bytes < room * need() * (24 - SETTLED + ahead)
     assert capped.between().hit_rate > linked.between().hit_rate - 0.03
