@@ -137,11 +137,29 @@ def test_each_segment_of_a_viewport_stream_is_checked(paid):
     assert [paid.http.get(url + token, headers=headers).status_code for token in ("ann", "eve")] == [200, 403]
 
 
-def status_of(site, target):
+def status_of(site, target, address="127.0.0.1"):
     """Not by requests, which would tidy the path."""
-    with closing(http.client.HTTPConnection(urlsplit(site.edge.url).netloc)) as link:
+    with closing(http.client.HTTPConnection(urlsplit(site.edge.url).netloc, source_address=(address, 0))) as link:
         link.request("GET", target)
         return link.getresponse().status
+
+
+def test_an_approval_holds_for_one_address(paid, checker):
+    for address in ("127.0.0.2", "127.0.0.3", "127.0.0.2"):
+        assert status_of(paid, f"{paid.folder}a.m4s?token=bob", address) == 200
+    assert [call.headers["x-forwarded-for"] for call in checker.calls[1:]] == ["127.0.0.2", "127.0.0.3"]
+
+
+def test_a_refusal_is_not_kept(paid, checker):
+    assert paid.get("a.m4s?token=cat").status_code == 403
+    checker.grants["cat"] = (paid.folder,)
+    assert paid.get("a.m4s?token=cat").status_code == 200
+
+
+def test_a_player_can_neither_pass_for_a_slice_nor_reach_the_checker(paid, checker):
+    assert paid.get("a.m4s?token=eve", X_Viewahead_Purpose="slice").status_code == 403
+    checker.calls.clear()
+    assert (status_of(paid, "/_viewahead/access?token=ann"), checker.calls) == (404, [])
 
 
 @pytest.mark.parametrize("name", ["a.m4s", "a.mpd"])
