@@ -137,7 +137,8 @@ def test_seeking_pausing_postloading_and_a_restart(page, recording):
         page.get_by_role("button", name="Go live").click()
         plays_with_sound_past(page, 57)
         assert page.evaluate("() => player.buffer.held.size") <= 3
-        assert origin.calls.count("/live/manifest.mpd") == 1 < origin.calls.count("/live/moved.mpd")
+        eventually(lambda: origin.calls.count("/live/moved.mpd") > 1)
+        assert origin.calls.count("/live/manifest.mpd") == 1
 
         origin.start_time = origin.now() - 5
         until(page, "player.shown?.time < 40")
