@@ -147,17 +147,24 @@ def _common_length(start: Floats, length: Floats, other_start: Floats, other_len
     return np.maximum(common, 0)
 
 
-def _meridians_seen(fov: FieldOfView, band: _Band) -> Bools:
-    """[pitch + 90, meridian]: whether a view at yaw 0 sees the meridian within the band."""
-    (lowest, highest), (bottom, top) = latitudes_in_view(fov), band
-    seen: Bools = (lowest + _TOUCHING < np.minimum(highest, top)) & (highest > bottom + _TOUCHING)
+def _meridians_seen(fov: FieldOfView, band: _Band, meridians: int = MERIDIANS) -> Bools:
+    """[pitch + 90, meridian]: whether a view at yaw 0 sees each of the first meridians within the band."""
+    (lowest, highest), (bottom, top) = _latitudes_seen(fov, meridians), band
+    seen: Bools = (lowest < top) & (highest > bottom + _TOUCHING)
     return seen
+
+
+@lru_cache(maxsize=4)  # a cube map asks for 180 bands in a row, and a plan that takes a second is given up
+def _latitudes_seen(fov: FieldOfView, meridians: int) -> tuple[Floats, Floats]:
+    """The lowest and the highest on each meridian. The lowest is infinite where the view misses or only touches it."""
+    lowest, highest = (np.ascontiguousarray(each[:, :meridians]) for each in latitudes_in_view(fov))
+    return np.where(lowest + _TOUCHING < highest, lowest + _TOUCHING, np.inf), highest
 
 
 @lru_cache(maxsize=8192)
 def _half_width(fov: FieldOfView, band: _Band) -> Floats:
     """[pitch + 90]: how far to either side the view reaches within the band."""
-    from_behind = _meridians_seen(fov, band)[:, : MERIDIANS // 2]
+    from_behind = _meridians_seen(fov, band, MERIDIANS // 2)
     widths: Floats = (180 - from_behind.argmax(axis=1) * 360 / MERIDIANS) * from_behind.any(axis=1)
     return widths
 
