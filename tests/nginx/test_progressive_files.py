@@ -9,8 +9,8 @@ import pytest
 from edge_app.nginx.build import NginxBuild
 from edge_app.nginx.nginx_config import SLICE_BYTES as MIB
 from host_system.programs import find_program
-from media_prep import ffmpeg
 from tests.support.manifests import mpd
+from tests.support.media import run_ffmpeg
 from tests.support.stack import eventually
 from tile_player.origin.delayed_origin import OriginResponse, _chosen_range
 
@@ -179,12 +179,12 @@ def test_the_ranges_that_a_manifest_lists_stay_entries_of_their_own(site):
 def test_ffmpeg_reads_a_film_by_ranges(site, tmp_path):
     """Its index is at its end, so FFmpeg seeks there and back."""
     source = ["-f", "lavfi", "-i", "testsrc2=320x180:r=25:d=3", "-c:v", "rawvideo", "-pix_fmt", "uyvy422"]
-    ffmpeg.output_of([*source, str(file := tmp_path / "film.mov")])
+    run_ffmpeg([*source, str(file := tmp_path / "film.mov")])
     serve(site, "film.mov", content := file.read_bytes())
     digest = ["-c", "copy", "-f", "md5", "-"]
     played = ["-readrate", "3", "-user_agent", "FFmpeg", "-request_size", "200000", "-multiple_requests", "1"]
-    through_edge = ffmpeg.output_of([*played, "-i", f"{site.edge.url}{site.folder}film.mov", *digest])
-    assert through_edge == ffmpeg.output_of(["-i", str(file), *digest])
+    through_edge = run_ffmpeg([*played, "-i", f"{site.edge.url}{site.folder}film.mov", *digest])
+    assert through_edge == run_ffmpeg(["-i", str(file), *digest])
     assert fetched(site, by="Viewahead")
     eventually(lambda: all(isinstance(each, int) for each in stored(site, "film.mov")))
     assert stored(site, "film.mov")[-1] == len(content) // MIB
