@@ -1,12 +1,14 @@
 """Bytes from the origin beside plain NGINX, live, with a catalogue ten times the cache.
 
-Each cache has an origin of its own, and all play the same viewers at the same time.
+Each cache has an origin of its own, and all play the same viewers. The two edges take turns: together they fill two
+slow cores, and one then sheds its prefetches.
 """
 
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from benchmarks.support import peers, zipf_catalogue
@@ -26,7 +28,7 @@ def run(quick: bool) -> dict[str, Any]:
     audience = zipf_catalogue.audience(_ARRIVALS_PER_SECOND, _QUICK_SECONDS if quick else _SECONDS)
     viewers = [_sharp_tiles_apart(each) for each in scripted_viewers(audience, VIDEO_SECONDS, _MANIFEST)]
     size = f"--cache-size={CACHE_BYTES}"
-    with ExitStack() as stack, ThreadPoolExecutor() as threads:
+    with ExitStack() as stack, ThreadPoolExecutor(2) as threads:
         generator = LoadGenerator(stack.enter_context(scratch()))
         origins = [stack.enter_context(ManifestCachingOrigin({"/v/manifest.mpd": _MANIFEST})) for _ in range(3)]
         urls = [
@@ -34,7 +36,8 @@ def run(quick: bool) -> dict[str, Any]:
             stack.enter_context(edge_before(origins[1].url, size)).url,
             stack.enter_context(edge_before(origins[2].url, size, f"--overfetch={THRIFTY_OVERFETCH}")).url,
         ]
-        plain, default, thrifty = threads.map(lambda *each: _play(generator, viewers, *each), origins, urls)
+        plain, default = threads.map(partial(_play, generator, viewers), origins[:2], urls[:2])
+        thrifty = _play(generator, viewers, origins[2], urls[2])
     for each in (default, thrifty):
         each["backhaul"] = each["origin_bytes"] / plain["origin_bytes"]
     return {**default, "viewers": len(viewers), "thrifty": {"overfetch": THRIFTY_OVERFETCH, **thrifty}, "plain": plain}

@@ -27,4 +27,5 @@ def run(quick: bool) -> dict[str, Any]:
             for player in ("postloading", "adaptive"):
                 flags = *viewers, *_LINKS, f"--player={player}", f"--out={folder}/{player}"
                 results[player] = json.loads(subprocess.check_output([*command, *flags]))
+                del results[player]["page"]  # it goes with the folder
     return results
