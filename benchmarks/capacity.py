@@ -26,7 +26,7 @@ Level = dict[str, Any]
 
 # Cold levels are multiples of the 15 test viewers, so that each has the same mix as the unloaded one.
 _UNLOADED, _COLD = 15, (45, 60, 75, 90, 105, 120, 150)
-_SHARED = (150, 200, 250, 300, 400, 500, 600)
+_SHARED = (75, 100, 150, 200, 300, 400, 600)
 
 
 def run(quick: bool) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from benchmarks.support import origin_link
 from benchmarks.support.audience import ARRIVAL_SECONDS
 from benchmarks.support.large_audience import beside_plain, cold_audience
 
-_CAPACITY = 75  # cold viewers on two cores, as `capacity` finds
+_CAPACITY = 75  # cold viewers on two fast cores; slow ones hold fewer
 _MULTIPLES = (1, 2, 3)
 
 
