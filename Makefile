@@ -14,11 +14,11 @@ demo: .venv/.demo
 test: lint pytest
 
 # The tests start hundreds of processes, and without cached bytecode each would compile the source anew.
-# Half of their time is waiting, so it takes five workers to keep two cores full. Idle threads of NumPy and PyTorch
+# Half of their time is waiting, so it takes four workers to keep two cores full. Idle threads of NumPy and PyTorch
 # would spin. tests/conftest.py sets the order.
 pytest: .venv/.dev programs
 	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
-	  $(BIN)/pytest --numprocesses 5 --dist loadfile --no-loadscope-reorder
+	  $(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.dev
 	$(BIN)/ruff check
@@ -28,6 +28,7 @@ lint: .venv/.dev
 
 docs: .venv/.dev
 	$(BIN)/python -m edge_app.reference_pages docs
+	$(BIN)/python -m benchmarks.tables
 
 # Pins what .venv holds. Upgrade there first.
 lock:

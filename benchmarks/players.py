@@ -92,7 +92,7 @@ def print_rows(title: str, rows: dict[str, dict[str, Any]], rival: str, rival_ti
 
 
 def _measure_player(player: str, viewers: int, seconds: float, peer: bool) -> dict[str, Any]:
-    """Both caches are ready before either audience arrives: starting one takes the cores from the other."""
+    """The caches take turns: two audiences at once fill two slow cores, and the edge then sheds its prefetches."""
     documents = {"/v/manifest.mpd": reference_manifest(_VIDEO_SECONDS)}
     # Viewer 44 of every video, then 45, and so on.
     traces = [trace for same in zip(*map(data.later_viewers, data.VIDEOS), strict=True) for trace in same]
@@ -105,13 +105,11 @@ def _measure_player(player: str, viewers: int, seconds: float, peer: bool) -> di
         caches = {"viewahead": edge.url}
         if peer:
             caches["traffic_server"] = held.enter_context(peers.traffic_server(origin.url)).url
-        audiences = {
-            name: asyncio.run_coroutine_threadsafe(_watch(f"{url}/v/{name}", scripts, network), origin.loop)
-            for name, url in caches.items()
-        }
-        (counted,) = _most_viewers_counted([edge], list(audiences.values()))
-        time.sleep(_SETTLING_SECONDS)
-        for name, audience in audiences.items():
+        counted = 0
+        for name, url in caches.items():
+            audience = asyncio.run_coroutine_threadsafe(_watch(f"{url}/v/{name}", scripts, network), origin.loop)
+            counted = max(counted, *_most_viewers_counted([edge], [audience]))
+            time.sleep(_SETTLING_SECONDS)
             transfers = [each for each in origin.transfers if each.path.startswith(f"/v/{name}")]
             row[name] = judge(
                 [request for request in audience.result() if _is_measured(request.path)],

@@ -1,10 +1,12 @@
-"""The manual names only pages, headings and metrics that exist, and the README leads to every page."""
+"""The manual names only pages, headings and metrics that exist, has the recorded figures, and is all linked."""
 
 import re
 import subprocess
 from pathlib import Path
 
 import pytest
+
+from benchmarks import tables
 
 REPOSITORY = Path(__file__).parents[1]
 README = REPOSITORY / "README.md"
@@ -40,6 +42,14 @@ def broken_among(links):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_anchors_resolve(page):
     assert broken_among(links_of(page)) == []
+
+
+@pytest.mark.parametrize("page", tables.PAGES, ids=lambda page: page.name)
+def test_tables_are_those_of_the_recorded_results(page):
+    text = page.read_text()
+    emptied = re.sub(r"(<!-- table: .*\n)(\|.*\n)+", r"\1", text)
+    assert emptied != text
+    assert tables.with_tables(emptied) == text, "run `make docs`"
 
 
 def test_the_source_files_that_it_names_exist():

@@ -5,12 +5,21 @@ from collections.abc import Mapping
 from benchmarks.tables.cells import CACHES, Table, hits_and_overfetch, ms, number, percent, percentiles, recorded
 from viewahead.comparing.measures import MEASURES
 
-_RECORDINGS: dict[str, str] = {}
+_RECORDINGS = {
+    "gpac-h264": "GPAC, H.264 tiles",
+    "gpac-h264-buffer-10s": "… with a 10 s buffer",
+    "gpac-h264-skips-hidden": "… skipping hidden tiles",
+    "gpac-hevc-centre": "GPAC, HEVC tiles",
+    "gpac-hevc-window": "… in its window",
+    "istream": "iStream",
+    "shaka-one-tile": "Shaka Player, one tile",
+    "dashjs-untiled": "dash.js, untiled",
+}
 
 
 def compared() -> Table:
     result = recorded("compare")["postloading"]
-    yield "", "Plain NGINX", "Viewahead"
+    yield "Measure", "Plain NGINX", "Viewahead"
     for measure in MEASURES:
         values = (measure.value(result[cache]) for cache in ("plain", "viewahead"))
         yield measure.title, *("–" if each is None else measure.shown(each) for each in values)

@@ -1,7 +1,11 @@
 """Tables of what a node costs, and of how it behaves on a full link or machine."""
 
+import math
+from typing import Any
+
 from benchmarks.tables.cells import CACHES, Table, megabytes, ms, number, percent, percentiles, recorded
 
+_BUSY_MS_A_SECOND = 700
 _AUDIENCES = {"cold": "Each on a cold video of their own", "shared": "On shared videos"}
 
 
@@ -43,11 +47,19 @@ def whole_picture() -> Table:
         yield f"{clear['mbit']} Mbit/s", *(number(each, 1) for each in rates)
 
 
-def capacity() -> Table:
+def _at_capacity(audience: str) -> Any:
     result = recorded("capacity")
+    return next(each for each in result[audience] if each["viewers"] == result[f"{audience}_viewers"])
+
+
+def _with_two_observers(audience: str) -> Any:
+    return next(each for each in recorded("shards")[audience] if each["observers"] == 2)
+
+
+def capacity() -> Table:
     yield "Viewers", "Most held", "CPU for a viewer's second", "Memory"
     for audience, title in _AUDIENCES.items():
-        (level,) = (each for each in result[audience] if each["viewers"] == result[f"{audience}_viewers"])
+        level = _at_capacity(audience)
         yield title, level["viewers"], ms(level["cpu_ms_per_viewer_second"], 1), megabytes(level["megabytes"])
 
 
@@ -86,10 +98,9 @@ def scaling() -> Table:
 
 
 def shards() -> Table:
-    result = recorded("shards")
     yield "Viewers", "The observers' shares of the work", "Memory of each", "The router's CPU for a viewer's second"
     for audience, title in _AUDIENCES.items():
-        (level,) = (each for each in result[audience] if each["observers"] == 2)
+        level = _with_two_observers(audience)
         shares = ", ".join(percent(each, 0) for each in level["shares_of_observers"])
         yield (
             title,
@@ -99,13 +110,21 @@ def shards() -> Table:
         )
 
 
+def sizing() -> Table:
+    yield "Viewers", "For each core", "On an 8-core node with 4 observers", "Such nodes for 10,000 (27 Gbit/s)"
+    for audience, title in _AUDIENCES.items():
+        routing = _with_two_observers(audience)["cpu_ms_per_viewer_second"]["router"]
+        per_core = round(_BUSY_MS_A_SECOND / (_at_capacity(audience)["cpu_ms_per_viewer_second"] + routing))
+        yield title, per_core, 8 * per_core, math.ceil(10_000 / (8 * per_core))
+
+
 def finite_link() -> Table:
     yield "Viewers", "Link", "Hit rate", "Segment time, p95", "The same through plain NGINX"
     for row in recorded("overload")["links"]:
         need = row["link_mbps"] / row["room"] / row["viewers"]
         times = (ms(row[cache]["segment_p95_ms"]) for cache in ("viewahead", "plain_nginx"))
         yield (
-            f"{row['viewers']} at {need:.2g} Mbit/s",
+            f"{row['viewers']} at {round(need, 1):g} Mbit/s",
             row["room"],
             percent(row["viewahead"]["settled_hit_rate"], 0),
             *times,
