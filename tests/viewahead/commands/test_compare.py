@@ -84,7 +84,8 @@ def test_an_origin_that_cannot_be_reached_is_refused_with_the_cause(command, cer
 
 def test_ctrl_c_leaves_no_process_and_no_file(tmp_path):
     with ScriptedOrigin(delay=60) as origin:
-        words = [sys.executable, "-m", "viewahead", "compare", f"{origin.url}/a.mpd"]
+        # A shell's background job inherits an ignored SIGINT.
+        words = ["env", "--default-signal=INT", sys.executable, "-m", "viewahead", "compare", f"{origin.url}/a.mpd"]
         with Child(words, env=os.environ | {"TMPDIR": str(tmp_path)}) as child:
             eventually(lambda: origin.calls)
             started = psutil.Process(child.pid).children(recursive=True)
