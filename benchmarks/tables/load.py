@@ -138,7 +138,7 @@ def warming() -> Table:
         yield (
             f"{row['room']} ({row['link_mbps']:.0f} Mbit/s)",
             *(ms(run["segment_p95_ms"]) for run in runs),
-            *(percent(run["hit_rate"], 0) for run in runs),
+            *(percent(run["settled_hit_rate"], 0) for run in runs),
             number(row["warm_mbps"], 1, " Mbit/s"),
         )
 
