@@ -1,6 +1,7 @@
 """A day of one live stream, on a clock that the test owns."""
 
 import gc
+import sys
 import tracemalloc
 import urllib.parse
 from collections import Counter
@@ -50,6 +51,7 @@ def own_objects():
 def bytes_held():
     """The crowd is left out: it is meant to grow, up to a limit of its own."""
     urllib.parse.clear_cache()
+    sys._clear_type_cache()  # it keeps the names of attributes that were looked up
     gc.collect()
     files = tracemalloc.take_snapshot().statistics("filename")
     return sum(each.size for each in files if each.traceback[0].filename != crowd.__file__)
@@ -67,6 +69,8 @@ def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monke
         lambda _: None,
     )
     tracker, alive, sizes = ManifestTracker(node, main, listeners), {}, {}
+    # From the start, since Python reuses the memory of small objects: what it had before tracing would go uncounted.
+    tracemalloc.start()
     try:
         for number in range(1, 24 * 3600 // SEGMENT_SECONDS + 1):
             bench.now, viewer = number * SEGMENT_SECONDS + 2.0, f"viewer {number // 25}"
@@ -82,8 +86,6 @@ def test_memory_stays_flat_while_viewers_with_tokens_come_and_go(tmp_path, monke
             bench.engine.forget_idle(bench.now)
             video.state.cache.give_up(bench.now, 64)
             main.run_calls(0)
-            if number == 420:
-                tracemalloc.start()
             if number in (520, 720):
                 eventually(lambda: main.run_calls(0) or not tracker.writing.pending)
                 alive[number] = own_objects()
