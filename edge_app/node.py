@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from edge_app.settings.addresses import Origin
 from edge_app.settings.declared import Settings
 from edge_app.settings.sources import as_texts, from_texts
-from edge_app.settings.values import Origin
 
 EDGE = "http://edge.invalid"  # stands for the edge in manifests' URLs, since players know it by many names
 # A path with two dots, however spelt, is refused: the origin might resolve it out of the folder that it was given.

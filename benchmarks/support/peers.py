@@ -8,8 +8,8 @@ from contextlib import AbstractContextManager, contextmanager
 from benchmarks.support.certificates import Certificate
 from benchmarks.support.testbed import scratch
 from edge_app.nginx import nginx_config
+from edge_app.settings.addresses import Endpoint
 from edge_app.settings.sources import read_settings
-from edge_app.settings.values import Endpoint
 from edge_app.supervisor.preflight import check_listener
 from host_system.errors import ViewaheadError
 from host_system.processes import Child

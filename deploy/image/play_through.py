@@ -9,7 +9,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from edge_app.settings.values import Endpoint
+from edge_app.settings.addresses import Endpoint
 from edge_app.supervisor.preflight import check_listener
 
 SECONDS = 8

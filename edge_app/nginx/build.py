@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from edge_app.settings.values import Endpoint
+from edge_app.settings.addresses import Endpoint
 from host_system import processes
 from host_system.errors import ViewaheadError
 from host_system.programs import is_bundled

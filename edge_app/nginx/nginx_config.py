@@ -27,9 +27,10 @@ from edge_app.nginx.build import NginxBuild
 from edge_app.nginx.request_log import LineKind, nginx_format
 from edge_app.nginx.template_cache import TemplateCache
 from edge_app.node import CLIMBING, PRIVATE_SOCKET, Node
+from edge_app.settings.addresses import Endpoint, Origin, sockets_of
 from edge_app.settings.declared import Settings, Site
 from edge_app.settings.routing import sites_of_host
-from edge_app.settings.values import ANY_HOST, Endpoint, Origin, sockets_of
+from edge_app.settings.values import ANY_HOST
 from edge_app.site_rules import LONGEST_PATH, SiteRules
 from edge_app.supervisor.disk_space import reserved_bytes
 from host_system import processes

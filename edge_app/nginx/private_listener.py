@@ -7,7 +7,7 @@ from typing import NamedTuple
 from urllib3.connection import HTTPConnection
 
 from edge_app.node import Node
-from edge_app.settings.values import Endpoint
+from edge_app.settings.addresses import Endpoint
 from host_system.downloads import CHUNK_BYTES, FAILURES, joined
 from host_system.errors import ViewaheadError
 

@@ -8,7 +8,8 @@ from edge_app.node import EDGE, request_for
 from edge_app.provisioning.distribution_rules import read_rules
 from edge_app.provisioning.fields import FieldError, Fields
 from edge_app.settings import values
-from edge_app.settings.values import ANY_HOST, Origin
+from edge_app.settings.addresses import Origin
+from edge_app.settings.values import ANY_HOST
 from edge_app.site_rules import LONGEST_PATH, SiteRules
 from tiled_dash.urls import resolve
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from edge_app.settings import values
-from edge_app.settings.values import ANY_HOST, Endpoint, Header, Origin, Url
+from edge_app.settings.addresses import Endpoint, Origin, Url, sockets_of
+from edge_app.settings.values import ANY_HOST, Header
 from edge_app.site_rules import SiteRules
 from prediction.predictors import PREDICTORS
 
@@ -427,7 +428,7 @@ class Settings:
 
     @property
     def player_sockets(self) -> tuple[Endpoint, ...]:
-        return (*values.sockets_of(self.listen), *values.sockets_of(self.plain_listen or ()))
+        return (*sockets_of(self.listen), *sockets_of(self.plain_listen or ()))
 
     @property
     def player_ports(self) -> set[int]:

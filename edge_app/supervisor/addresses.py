@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 
 from edge_app.node import Node
-from edge_app.settings.values import Endpoint
+from edge_app.settings.addresses import Endpoint
 
 log = logging.getLogger(__name__)
 

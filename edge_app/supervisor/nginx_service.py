@@ -14,7 +14,7 @@ import psutil
 from edge_app.nginx import nginx_config
 from edge_app.nginx.build import NOT_FOR_PUBLIC, WITHOUT_NJS, NginxBuild
 from edge_app.node import PRIVATE_SOCKET, Node
-from edge_app.settings.values import Endpoint
+from edge_app.settings.addresses import Endpoint
 from edge_app.supervisor import cache_check, eviction, keepalive, nginx_processes, preflight, readiness, state_folder
 from edge_app.supervisor.addresses import UpstreamAddresses
 from edge_app.supervisor.full_disk import FullDiskSwitch

@@ -14,9 +14,9 @@ from typing import Any
 
 from edge_app.access_log.destination import check_writable
 from edge_app.node import Node
+from edge_app.settings.addresses import Endpoint, Origin, sockets_of
 from edge_app.settings.declared import Settings, Site
 from edge_app.settings.sources import DECLARED, as_texts, flag, from_texts
-from edge_app.settings.values import Endpoint, Origin, sockets_of
 from host_system import extras
 from host_system.errors import ViewaheadError
 from host_system.files import refuse_if_irregular

@@ -14,7 +14,7 @@ from typing import Any
 import psutil
 
 from edge_app.node import Node
-from edge_app.settings.values import Endpoint
+from edge_app.settings.addresses import Endpoint
 from edge_app.supervisor.health import Heartbeat
 from edge_app.supervisor.orphan import Orphan, record_process
 from edge_app.supervisor.output import MaskedOutput

@@ -6,7 +6,7 @@ from edge_app.access_log import SERVICE_NAME as ACCESS_LOG
 from edge_app.access_log.spool import logs_by_spool
 from edge_app.node import ROUTER_NAME, Node
 from edge_app.observer.pool.query_client import IS_OPEN, ask
-from edge_app.settings.values import Endpoint
+from edge_app.settings.addresses import Endpoint
 from edge_app.supervisor.service import PYTHON, Service
 from host_system.files import write_atomically
 from host_system.programs import find_program

@@ -2,7 +2,7 @@
 
 import re
 
-from edge_app.settings.values import Origin
+from edge_app.settings.addresses import Origin
 from tiled_dash.hls.text import is_playlist, offers_blocking_reloads
 
 _BEFORE_A_URL = (

@@ -12,8 +12,8 @@ import pytest
 import requests
 
 from edge_app.node import Node
+from edge_app.settings.addresses import Endpoint
 from edge_app.settings.sources import read_settings
-from edge_app.settings.values import Endpoint
 from edge_app.supervisor import addresses
 from tests.support.skips import needed
 from tests.support.stack import ScriptedOrigin, eventually, free_port, nginx_alone

@@ -9,8 +9,8 @@ import psutil
 import redis
 import requests
 
+from edge_app.settings.addresses import Endpoint
 from edge_app.settings.sources import read_settings
-from edge_app.settings.values import Endpoint
 from edge_app.supervisor.nginx_service import NginxService
 from edge_app.supervisor.preflight import check_listener, settle
 from tests.support.manifests import body_of, grid_mpd

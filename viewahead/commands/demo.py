@@ -11,6 +11,7 @@ from typing import Any
 import uvloop
 
 from edge_app.settings import values
+from edge_app.settings.addresses import Endpoint
 from edge_app.supervisor.preflight import check_listener
 from host_system.errors import ViewaheadError, ungrouped
 from prediction.following.counters import share
@@ -111,7 +112,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _if_free(port: int) -> int:
     with suppress(ViewaheadError):
-        return check_listener(values.Endpoint("127.0.0.1", port), "").port
+        return check_listener(Endpoint("127.0.0.1", port), "").port
     return 0
 
 

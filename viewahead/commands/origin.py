@@ -6,7 +6,7 @@ from pathlib import Path
 import uvloop
 
 from edge_app.settings import values
-from edge_app.settings.values import Endpoint
+from edge_app.settings.addresses import Endpoint
 from edge_app.supervisor.preflight import check_listener
 from host_system.errors import ViewaheadError
 from tile_player.origin.delayed_origin import STATS_PATH, DelayedOrigin, folder_handler

@@ -4,9 +4,10 @@ import sys
 from urllib.parse import urljoin
 
 from edge_app.node import Node
+from edge_app.settings.addresses import sockets_of
 from edge_app.settings.declared import Settings
 from edge_app.settings.sources import add_flags, read_for_reloads
-from edge_app.settings.values import ANY_HOST, STANDARD_OUTPUT, sockets_of
+from edge_app.settings.values import ANY_HOST, STANDARD_OUTPUT
 from edge_app.supervisor.supervisor import serve
 from tile_player import WEB_PLAYER
 

@@ -17,8 +17,8 @@ import certifi
 from edge_app.file_kinds import MANIFEST, PLAYLIST
 from edge_app.nginx import nginx_config
 from edge_app.nginx.build import NginxBuild
+from edge_app.settings.addresses import Endpoint
 from edge_app.settings.declared import Settings
-from edge_app.settings.values import Endpoint
 from edge_app.supervisor.preflight import check_listener
 from host_system.errors import ViewaheadError
 from host_system.processes import Child

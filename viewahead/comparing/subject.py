@@ -7,8 +7,8 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from edge_app.settings import values
+from edge_app.settings.addresses import Endpoint, Origin
 from edge_app.settings.declared import Settings
-from edge_app.settings.values import Endpoint, Origin
 from host_system.errors import ViewaheadError
 from tiled_dash.credentials import masked
 from viewahead.comparing.plain_nginx import authorities

@@ -3,9 +3,9 @@
 from contextlib import ExitStack
 
 from edge_app.node import Node
+from edge_app.settings.addresses import Endpoint, sockets_of
 from edge_app.settings.declared import Settings
 from edge_app.settings.sources import flag
-from edge_app.settings.values import Endpoint, sockets_of
 from edge_app.supervisor import preflight
 from edge_app.supervisor.orphan import Orphan
 from host_system.errors import ViewaheadError

@@ -5,9 +5,9 @@ from dataclasses import replace
 from urllib.parse import SplitResult, quote, urlsplit
 
 from edge_app.settings import values
+from edge_app.settings.addresses import Origin
 from edge_app.settings.declared import Settings, Site
 from edge_app.settings.routing import site_of, sites_of_host
-from edge_app.settings.values import Origin
 from host_system.errors import ViewaheadError
 from tiled_dash.credentials import masked
 

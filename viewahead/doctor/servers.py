@@ -8,8 +8,9 @@ import redis
 import requests
 
 from edge_app.chain import broker
+from edge_app.settings.addresses import Origin, Url
 from edge_app.settings.declared import Settings, Site
-from edge_app.settings.values import ANY_HOST, Origin, Url
+from edge_app.settings.values import ANY_HOST
 from host_system.errors import ViewaheadError
 from viewahead.doctor.manifest_url import target_of
 from viewahead.doctor.warning import CheckWarning

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from edge_app.node import Node
+from edge_app.settings.addresses import Endpoint
 from edge_app.settings.declared import Settings
 from edge_app.settings.sources import as_texts
-from edge_app.settings.values import ANY_HOST, Endpoint, name_of_site
+from edge_app.settings.values import ANY_HOST, name_of_site
 from edge_app.supervisor.preflight import check_listener
 from viewahead.launch import RunningEdge
 

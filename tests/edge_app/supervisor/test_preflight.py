@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from edge_app.settings.values import Endpoint
+from edge_app.settings.addresses import Endpoint
 from edge_app.supervisor import preflight
 from host_system.errors import ViewaheadError
 
