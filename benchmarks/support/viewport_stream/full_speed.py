@@ -1,7 +1,6 @@
 """The transcoder at full speed, as a program, so that its memory is its own. Arguments: folder, frames, source."""
 
 import json
-import resource
 import sys
 import time
 from collections.abc import Iterator
@@ -27,6 +26,12 @@ from viewport_stream.blocks import blocks_for
 from viewport_stream.cube import CubeMap
 
 _TOP_LEVEL = 5
+
+
+def _peak_megabytes() -> float:
+    """Not by `getrusage`, whose peak starts at the size of the parent process."""
+    kilobytes = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+    return int(kilobytes) / 1000
 
 
 class _Run:
@@ -59,7 +64,7 @@ class _Run:
             "cube_megapixels": cube.pixels / 1e6,
             "fps": len(pictures) / (time.perf_counter() - began),
             "cores_at_full_rate": (time.process_time() - cpu) / len(pictures) * cube.frame_rate,
-            "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000,
+            "megabytes": _peak_megabytes(),
             "codecs": pipeline.codecs,
         }
         pipeline.close()
