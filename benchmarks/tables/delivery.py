@@ -1,4 +1,4 @@
-"""Tables of the papers' systems."""
+"""Tables of the ways of asking for tiles."""
 
 from benchmarks.tables.cells import Table, number, percent, recorded
 
