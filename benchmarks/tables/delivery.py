@@ -1,6 +1,6 @@
 """Tables of the ways of asking for tiles."""
 
-from benchmarks.tables.cells import Table, number, percent, recorded
+from benchmarks.tables.cells import Table, ms, number, percent, recorded
 
 
 def ways_of_asking() -> Table:
@@ -11,10 +11,10 @@ def ways_of_asking() -> Table:
         "http2": "HTTP/2, multiplexed",
         "single_request": "One request",
     }
-    yield "At 35 Mbit/s and a 100 ms round trip", "Throughput", "Freezes"
+    yield "At 35 Mbit/s and a 100 ms round trip", "Throughput", "Freezes", "Start-up, median"
     for way, title in titles.items():
         run = runs[f"{way}_predictive"]
-        yield title, number(run["throughput_mbps"], 1, " Mbit/s"), run["freezes"]
+        yield title, number(run["throughput_mbps"], 1, " Mbit/s"), run["freezes"], ms(run["startup_ms"]["p50"])
 
 
 def choices_of_qualities() -> Table:
