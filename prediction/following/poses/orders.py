@@ -16,6 +16,10 @@ from prediction.planning.shape import Shape
 from tiled_dash.geometry.sphere import Floats
 from tiled_dash.video import TiledPeriod
 
+# Whatever the head is expected to do, it may stop where it is. Were that taken as certain, a tile that leaves the view
+# would never be fetched at the lower quality.
+_STOPS = 0.5
+
 
 def wanted_for_pose(
     session: ViewerSession,
@@ -56,7 +60,6 @@ def _chances_of_zones(
         layout, calibration.fov, [head.motion.at(time, now) for time in moments], calibration.blur
     )
     view = np.maximum(chances[[moments[start] for start, _ in windows]], chances[[moments[end] for _, end in windows]])
-    # Whatever the head is expected to do, it may stop where it is. So the tiles now in view come first.
     yaw, pitch, _, _ = head.motion.latest
-    view = np.maximum(view, depths_in_view(layout, calibration.fov, yaw, pitch) > 0)
+    view = np.maximum(view, _STOPS * (depths_in_view(layout, calibration.fov, yaw, pitch) > 0))
     return [(view[:, None] * layout.neighbours).max(axis=-1), view] if with_ring else [view]

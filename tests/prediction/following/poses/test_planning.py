@@ -61,6 +61,16 @@ def test_no_player_loses_by_reporting(player):
     assert reporting.overfetch < 0.55
 
 
+@pytest.mark.parametrize("player", ["stock", "postloading"])
+def test_a_tile_that_leaves_the_view_is_there_at_the_lowest_quality(player):
+    """The head rests at first, until its reports are trusted."""
+    time = np.array([0, 6, 12, 18, 24, 30])
+    trace = HeadTrace("1", time, np.array([-80.0, -80, 70, -140, 10, 160]), np.full(6, 10.0))
+    turning, still = visit(player, trace), visit(player, turning_head(0, -80, 10))
+    turning_hits, still_hits = (with_reports(own, own.pose_reports).segment_hit for own in (turning, still))
+    assert turning_hits == still_hits
+
+
 def test_the_very_first_turn_is_caught():
     time = np.array([0, 8.3, 10.3, 30])
     own = visit(trace=HeadTrace("1", time, np.array([30.0, 30, 110, 110]), np.full(4, 10.0)))
