@@ -85,8 +85,9 @@ def test_the_push_directive_pushes_where_nginx_still_can(own_site, certificate, 
     assert len(re.findall(rb"recv PUSH_PROMISE", said)) == 24 * can_push
     assert (b"push-none" in said) != can_push
     assert body_of(f"{site.folder}t8-q2-5.m4s") in said
-    assert site.get("t8-q2-5.m4s?token=b").headers["X-Cache"] == "HIT"
     eventually(lambda: "t8-q2-6.m4s?token=a" in site.asked())
+    # Only now, since this second viewer's prefetch of the same tile could otherwise come first.
+    assert site.get("t8-q2-5.m4s?token=b").headers["X-Cache"] == "HIT"
 
 
 @pytest.mark.parametrize("credential", ["Authorization", "Cookie"])
