@@ -56,7 +56,7 @@ class Origin:
 
     @property
     def authority(self) -> str:
-        return str(self.endpoint).removesuffix(":443" if self.scheme == "https" else ":80")
+        return str(self.endpoint).removesuffix(f":{_PORTS[self.scheme]}")
 
     @property
     def host_header(self) -> str:
@@ -72,7 +72,7 @@ class Origin:
         """Each way in which a URL may spell this server."""
         spellings = [self.authority, str(self.endpoint)]
         if self.name:
-            usual_port = 443 if self.scheme == "https" else 80
+            usual_port = _PORTS[self.scheme]
             spellings += [self.name, f"{self.tls_name}:{self.endpoint.port}"]
             if self.name in (self.tls_name, f"{self.tls_name}:{usual_port}"):
                 spellings += [self.tls_name, f"{self.tls_name}:{usual_port}"]

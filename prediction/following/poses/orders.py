@@ -18,7 +18,7 @@ from tiled_dash.video import TiledPeriod
 
 # Whatever the head is expected to do, it may stop where it is. Were that taken as certain, a tile that leaves the view
 # would never be fetched at the lower quality.
-_STOPS = 0.5
+_CHANCE_OF_STOPPING = 0.5
 
 
 def wanted_for_pose(
@@ -61,5 +61,6 @@ def _chances_of_zones(
     )
     view = np.maximum(chances[[moments[start] for start, _ in windows]], chances[[moments[end] for _, end in windows]])
     yaw, pitch, _, _ = head.motion.latest
-    view = np.maximum(view, _STOPS * (depths_in_view(layout, calibration.fov, yaw, pitch) > 0))
+    in_view_now = depths_in_view(layout, calibration.fov, yaw, pitch) > 0
+    view = np.maximum(view, _CHANCE_OF_STOPPING * in_view_now)
     return [(view[:, None] * layout.neighbours).max(axis=-1), view] if with_ring else [view]
