@@ -48,7 +48,7 @@ class History:
         self, totals: Totals, gauges: Totals, videos: Iterable[Video], viewers: Mapping[str, int], now: float
     ) -> None:
         """Once a second. `videos` are those whose figures may have changed, and `viewers` is by their id."""
-        seconds = min(_LONGEST_TICK_SECONDS, max(0.0, now - self._when)) if self._when else 1.0
+        seconds = min(_LONGEST_TICK_SECONDS, max(0.0, now - self._when)) if self._when else 0.0
         self._when = now
         self.timeline.advance(totals, {"seconds": seconds} | {name: gauges[name] * seconds for name in LEVELS}, now)
         # Booking a video costs as much as booking the node, so it waits for the end of its step.

@@ -9,6 +9,8 @@ import pytest
 import requests
 
 from edge_app.monitoring.metrics import BUCKETS
+from edge_app.observer.pool.query_client import socket_of
+from host_system import questions
 from tests.support.counted import CountingOrigin, CountingPlayer, await_figures
 from tests.support.manifests import grid_mpd
 from tests.support.sites import write_config
@@ -219,6 +221,13 @@ def test_a_body_cut_short_is_the_origins_error(scene):
     await_figures(lambda: scene.edge.stats()["counts"], {"origin_errors": before + 1})
 
 
+def seconds_counted(edge, observer, site):
+    """By that observer alone. The node's total can be more, since observers do not start or tick together."""
+    file = edge.state_dir / socket_of(observer)
+    answers = questions.ask(file, "over_time", 20, sites=[site], arguments={"span": 300})
+    return sum(step.get("seconds", 0) for _, step in answers[site]["points"])
+
+
 def test_two_sites_of_two_shards_add_up_and_are_told_apart(start_edge, tmp_path):
     with CountingOrigin() as first, CountingOrigin() as second:
         origins = {"a.example": first, "b.example": second}
@@ -247,7 +256,7 @@ def test_two_sites_of_two_shards_add_up_and_are_told_apart(start_edge, tmp_path)
     eventually(
         lambda: [each["traffic"]["requests"] for each in edge.admin("/api/videos?range=5m")["videos"]] == [49] * 4
     )
-    before = edge.admin("/api/history")
+    before = eventually(lambda: (seconds := seconds_counted(edge, "observer-2", "a.example")) > 2 and seconds)
     psutil.Process(next(each["pid"] for each in whole["processes"] if each["name"] == "observer-1")).kill()
     eventually(lambda: any(each["restarts"] and each["up"] for each in edge.stats()["processes"]))
-    assert edge.admin("/api/history")["partly_counted_seconds"] >= before["total"]["seconds"] - 1
+    assert edge.admin("/api/history")["partly_counted_seconds"] >= before - 1

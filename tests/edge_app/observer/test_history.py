@@ -27,6 +27,17 @@ def test_each_range_holds_only_its_own_time(tmp_path):
     assert [requests_within(history.timeline, span, START + 4000) for span in (300, 3600, 86_400)] == [1, 3, 8]
 
 
+def test_no_time_is_counted_before_a_start_or_while_stopped(tmp_path):
+    counted = []
+    for start in (START, START + 60):
+        history = History(tmp_path / "history.json")
+        for now in (start, start + 1, start + 2.5):
+            history.add({}, GAUGES, [], {}, now)
+            counted.append(totals_of(history.timeline.within(300, now).values()).get("seconds", 0))
+        history.saving()()
+    assert counted == [0, 1, 2.5, 2.5, 3.5, 5]
+
+
 def test_a_videos_history_goes_on_after_it_was_forgotten_and_after_a_restart(tmp_path):
     history = History(tmp_path / "history.json")
     history.add({}, GAUGES, [asked_for(5)], {}, START)
