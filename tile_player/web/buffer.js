@@ -4,6 +4,7 @@ import { Bandwidth } from "./adaptation.js";
 import { readModel } from "./super_resolution/model-file.js";
 import { readInitialization, readSamples } from "./mp4.js";
 import { Retry, SHORTEST_PAUSE_MS, sleep } from "./retry.js";
+import { middleOf } from "./timeline.js";
 import { UserError } from "./user-error.js";
 
 const LIVE_TRIES = 3; // a packager writes a segment's tiles one after another
@@ -57,9 +58,9 @@ export class Buffer {
   #holds(held) { return this.held.get(held.segment.key) === held; }
 
   /** Whether a segment is at the origin, by one small request. */
-  exists({ period, index }) {
-    const tile = period.tiles[Math.floor(Math.random() * period.tiles.length)];
-    return this.network.get(tile.tracks[0].address(index)).then(({ bytes }) => bytes.length > 0, () => false);
+  exists(segment) {
+    const { tiles } = segment.period, tile = tiles[Math.floor(Math.random() * tiles.length)];
+    return this.network.get(tile.tracks[0].addressOf(segment)).then(({ bytes }) => bytes.length > 0, () => false);
   }
 
   /** Tiles that have come into view are fetched sharp. */
@@ -117,13 +118,13 @@ export class Buffer {
   }
 
   async #load(held) {
-    const { period, index, start, end } = held.segment, chosen = [...held.asked];
+    const { period } = held.segment, chosen = [...held.asked];
     const tracks = chosen.flatMap((quality, at) => period.sources[at].tracks[quality] ?? []), began = performance.now();
-    const addresses = tracks.map((track) => track.address(index));
+    const addresses = tracks.map((track) => track.addressOf(held.segment));
     // A first segment waits for initialization segments too. That is requests' delay, not a thin link.
     const requests = 1 + tracks.filter((track) => !this.#initializations.has(initializationKey(track))).length / tracks.length;
     for (const track of tracks) this.#initialization(track).catch(() => {});
-    const middle = (start + end) / 2 - this.video.offset, bundles = this.options.bundle && !held.rebuilds;
+    const middle = middleOf(held.segment) - this.video.offset, bundles = this.options.bundle && !held.rebuilds;
     const bundled = bundles ? await this.network.bundle(this.video.url, middle, chosen, addresses, Boolean(this.live)) : [];
     const model = held.wantsModel && !held.model.isAskedFor ? this.#fetchModel(held) : 0;
     const { sizes, waited } = await this.#fetchSegment(held, chosen, bundled);
@@ -191,10 +192,10 @@ export class Buffer {
   }
 
   async #fetchPiece(held, tile, quality, priority, bundled) {
-    const { period, index } = held.segment, track = period.sources[tile].tracks[quality];
+    const track = held.segment.period.sources[tile].tracks[quality];
     try {
       const [{ bytes, hit }, initialization] = await Promise.all([
-        bundled ? { bytes: bundled, hit: null } : this.network.get(track.address(index), priority), this.#initialization(track)]);
+        bundled ? { bytes: bundled, hit: null } : this.network.get(track.addressOf(held.segment), priority), this.#initialization(track)]);
       const piece = { quality, hit, config: initialization.config, samples: readSamples(bytes, initialization) };
       if (!(held.pieces[tile]?.quality >= quality)) held.pieces[tile] = piece;
       held.failures.delete(tile);

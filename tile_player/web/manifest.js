@@ -3,7 +3,7 @@
 import { readDate } from "./origin-clock.js";
 import { readSuperResolutionTracks } from "./super_resolution/manifest-tracks.js";
 import { UserError } from "./user-error.js";
-import { ticksOf, Timeline } from "./timeline.js";
+import { middleOf, ticksOf, Timeline } from "./timeline.js";
 import { Video } from "./video.js";
 
 const SRD = "urn:mpeg:dash:srd:2014";
@@ -106,14 +106,24 @@ function readPeriod(element, root, url, start, end) {
   })).sort((a, b) => a.y - b.y || a.x - b.x);
   period.tiles = tiles.filter((tile) => tiles.length === 1 || tile.width * tile.height < 1);
   period.qualities = Math.max(...period.tiles.map((tile) => tile.tracks.length));
-  // A packager that is stopped may have written a last segment for only some tracks.
-  period.times = period.tiles.flatMap((tile) => tile.tracks).reduce((a, b) => (b.times.length < a.times.length ? b : a)).times;
+  Object.assign(period, listedByAll(period.tiles.flatMap((tile) => tile.tracks).map((track) => track.times)));
   const [tile] = period.tiles, best = tile.tracks.at(-1);
   period.size = [Math.round(best.width / tile.width) || width, Math.round(best.height / tile.height) || height];
   period.smallTracks = readSuperResolutionTracks(period);
   /** What is fetched and decoded: the tiles, the tiny picture, and each tile at half size. */
   period.sources = [...period.tiles, ...(period.smallTracks ? [period.smallTracks, ...period.smallTracks.halves] : [])];
   return period;
+}
+
+/**
+ * The segments that every track has: those of `times`, from `firstIndex` on.
+ * A packager may write its manifest, or be stopped, when only some tracks have their next segment.
+ */
+function listedByAll(timelines) {
+  const empty = timelines.find((each) => !each.length);
+  if (empty) return { times: empty, firstIndex: 0 };
+  const times = timelines.reduce((a, b) => (b.end < a.end ? b : a));
+  return { times, firstIndex: Math.max(...timelines.map((each) => times.indexAt(middleOf(each.at(0))))) };
 }
 
 function readTrack(levels, manifestUrl, period, timelines) {
@@ -136,14 +146,17 @@ function readTrack(levels, manifestUrl, period, timelines) {
   }
   const times = timelines.get(key), pattern = inherited(source, "initialization");
   if (!pattern && !initialization && !inherited(levels, "mimeType")?.startsWith("application/")) throw new UserError("This player needs each track to have an initialization segment.");
+  const address = (index) => (entries.length ? listed(entries[index], "media", "mediaRange")
+    : { url: locate(inherited(source, "media"), { Number: times.at(index).number ?? first + index, Time: times.at(index).ticks }) });
   return {
     bandwidth, times, codecs: inherited(levels, "codecs") ?? "", dependent: Boolean(inherited(levels, "dependencyId")),
     width: Number(inherited(levels, "width")), height: Number(inherited(levels, "height")),
     frameRate: inherited(levels, "frameRate")?.split("/").reduce((rate, part) => rate / part) * 1,
     shift: period.start - Number(offset) / timescale,
     initialization: pattern ? { url: locate(pattern) } : initialization && listed(initialization, "sourceURL", "range"),
-    address: (index) => (entries.length ? listed(entries[index], "media", "mediaRange")
-      : { url: locate(inherited(source, "media"), { Number: times.at(index).number ?? first + index, Time: times.at(index).ticks }) }),
+    address,
+    /** By its time, since a segment's index can differ from track to track. */
+    addressOf: (segment) => address(Math.max(0, times.indexAt(middleOf(segment)))),
   };
 }
 

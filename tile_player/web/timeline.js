@@ -5,6 +5,8 @@ const ROUNDING = 1e-4; // seconds
 /** Ticks are BigInts: at 10 MHz since 1970 they are too large for a Number. */
 export const ticksOf = (text) => (/^\s*\d+\s*$/.test(text) ? BigInt(text) : BigInt(Math.round(Number(text)) || 0));
 
+export const middleOf = ({ start, end }) => (start + end) / 2;
+
 export class Timeline {
   /** The number of segments, which may be Infinity. */
   length = 0;

@@ -11,6 +11,8 @@ function segmentOf(period, index) {
   return { period, index, start: time.start, end: time.end, from, key: Math.round(from * 1000) };
 }
 
+const firstOf = (period) => segmentOf(period, period?.firstIndex);
+
 export class Video {
   #filled;
 
@@ -22,8 +24,8 @@ export class Video {
 
   update({ url, periods, dynamic, offset }) {
     Object.assign(this, { url, periods, dynamic, offset });
-    this.#filled = periods.filter((period) => period.times.length);
-    this.start = segmentOf(this.#filled[0], 0)?.from ?? periods[0].start;
+    this.#filled = periods.filter((period) => period.times.length > period.firstIndex);
+    this.start = firstOf(this.#filled[0])?.from ?? periods[0].start;
     /** Where the last listed segment ends: Infinity for a live template with a duration. */
     this.end = this.#filled.length ? this.#filled.at(-1).times.end : this.start;
     this.duration = dynamic ? dynamic.duration : this.end;
@@ -31,8 +33,8 @@ export class Video {
 
   /** The last segment that has begun by this time, or else the first. */
   segmentAt(time) {
-    const period = this.#filled.findLast((each) => each.start <= time + 1e-6 && each.times.indexAt(time) >= 0);
-    return period ? segmentOf(period, period.times.indexAt(time)) : segmentOf(this.#filled[0], 0);
+    const period = this.#filled.findLast((each) => each.start <= time + 1e-6 && each.times.indexAt(time) >= each.firstIndex);
+    return period ? segmentOf(period, period.times.indexAt(time)) : firstOf(this.#filled[0]);
   }
 
   /** The segment may be from an earlier version of the manifest. */
@@ -40,6 +42,6 @@ export class Video {
     const same = this.segmentAt((from + end) / 2);
     if (!same || same.from > (from + end) / 2) return same;
     const { period, index } = same, following = this.#filled[this.#filled.indexOf(period) + 1];
-    return segmentOf(period, index + 1) ?? (following && segmentOf(following, Math.max(0, following.times.indexAt(following.start))));
+    return segmentOf(period, index + 1) ?? (following && segmentOf(following, Math.max(following.firstIndex, following.times.indexAt(following.start))));
   }
 }

@@ -1,5 +1,7 @@
 """The browser player on live streams: FFmpeg's in real time, and an origin whose faults are scripted."""
 
+import itertools
+import re
 import shutil
 import signal
 
@@ -113,6 +115,29 @@ def test_periods_that_count_from_1970_play_with_sound_across_their_border(page, 
         assert shown_time(page) == border - 0.5
         page.get_by_role("button", name="Play").click()
         plays_with_sound_past(page, border + 0.5)
+
+
+@pytest.mark.parametrize("firsts", [(41, 40), (40, 41)])
+def test_tiles_show_one_moment_though_their_windows_are_a_segment_apart(page, recording, firsts):
+    """As when FFmpeg writes its manifest between one track's segment and the next's."""
+
+    def listed(period):
+        numbers = itertools.cycle([firsts[0]] * 4 + [firsts[1]] * 5)  # two tiles, and then the others and the sound
+
+        def template(found):
+            number = next(numbers)
+            runs = f'<SegmentTimeline><S t="{number - 1}" d="1" r="19"/></SegmentTimeline>'
+            return f'<SegmentTemplate timescale="2" {found[1]} startNumber="{number}">{runs}'
+
+        return re.sub(r'<SegmentTemplate [^>]*(initialization="\S+" media="\S+")[^>]*>', template, period)
+
+    with ScriptedOrigin(recording, 31, attributes='timeShiftBufferDepth="PT600S"') as origin:
+        origin.periods = listed
+        play(page, origin, "live", "paused", PLAYER)
+        shown_time(page)
+        assert page.evaluate("() => [player.video.start, player.video.end]") == [20, 29.5]
+        page.evaluate("() => player.seek(0)")
+        assert shown_time(page) == 20
 
 
 def test_seeking_pausing_postloading_and_a_restart(page, recording):

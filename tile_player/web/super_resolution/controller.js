@@ -1,6 +1,7 @@
 // What to download for a segment, and which of its small tiles to generate for the frame that is drawn.
 
 import { SAFETY } from "../adaptation.js";
+import { middleOf } from "../timeline.js";
 import { gazeTable, viewChances } from "./chances.js";
 import { choose, SKIP } from "./rate-adaptation.js";
 import { Enlarger } from "./enlarger.js";
@@ -34,8 +35,8 @@ export class SuperResolutionController {
   #work({ area }) { return Math.max(1e-6, area[2] * area[3] * this.secondsPerPixel); }
 
   /** One for all the segments that it serves. `loaded` is null until it has come, and if it is broken. */
-  #modelOf({ period: { smallTracks: { models } }, start, end }) {
-    const index = models.times.indexAt((start + end) / 2);
+  #modelOf(segment) {
+    const { models } = segment.period.smallTracks, index = models.times.indexAt(middleOf(segment));
     if (this.#model.track !== models || this.#model.index !== index) this.#model = { track: models, index, isAskedFor: false, loaded: null };
     return this.#model;
   }
