@@ -96,6 +96,8 @@ def _tiles(video: TiledVideo, wanted: _Wanted) -> list[tuple[str, str]]:
             continue
         if quality >= len(ladder):
             raise RefusedError(400, f"tile {tile} has the qualities 0 to {len(ladder) - 1}, not {quality}")
+        if segment_index not in ladder[quality].segment_indices:
+            raise RefusedError(400, f"tile {tile} has no segment at {time:g} s")
         if found := request_for(ladder[quality].address(segment_index)):
             url, span = found
             if not _URL_TEXT.fullmatch(url):

@@ -68,6 +68,13 @@ def test_a_bad_list_is_refused_with_its_cause(site, query, cause):
     assert (reply.status_code, cause in reply.text) == (400, True)
 
 
+def test_a_segment_that_only_some_tiles_list_is_refused_and_shifts_no_part(site):
+    site.open(grid_mpd(30).replace('t3-q0-$Number$.m4s"', 't3-q0-$Number$.m4s" endNumber="29"'))
+    reply = site.http.get(url_of(site, f"time=29.5&qualities={QUALITIES}"))
+    assert (reply.status_code, "tile 3 has no segment at 29.5 s" in reply.text) == (400, True)
+    assert len(parts_of(site.http.get(url_of(site, f"time=29.5&qualities=0,0,0,-{QUALITIES[7:]}")))) == 23
+
+
 @pytest.mark.parametrize("programs", ["auto", "bundled"])
 def test_the_push_directive_pushes_where_nginx_still_can(own_site, certificate, programs):
     site = own_site(
