@@ -6,8 +6,9 @@ from functools import lru_cache
 from tiled_dash.credentials import masked
 
 # The combined format, but without the user's name, which may itself be a token. NGINX escapes quotes in values.
+# The line break in front ends whatever a full disk or a power cut has left of the line before.
 NGINX_FORMAT = (
-    '$remote_addr - - [$time_local] "$request" $status $body_bytes_sent "$http_referer" "$http_user_agent"'
+    r'\n$remote_addr - - [$time_local] "$request" $status $body_bytes_sent "$http_referer" "$http_user_agent"'
     " $sent_http_x_cache $request_time $host $upstream_response_time"
 )
 _SPOOLED = re.compile(

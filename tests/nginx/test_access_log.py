@@ -67,6 +67,14 @@ def test_a_line_is_the_combined_format_with_cache_status_times_and_host(site, fo
     assert not any(b"secret" in spool.read_bytes() for spool in folder.glob("state/run/*.spool"))
 
 
+def test_what_a_power_cut_left_of_a_line_does_not_spoil_the_next(site, folder):
+    for spool in folder.glob("state/run/*.spool"):
+        with spool.open("ab") as file:
+            file.write(b"192.0.")
+    site.get("a.m4s")
+    assert [line.split()[0] for line in logged(site, folder / "access.log")] == ["127.0.0.1"]
+
+
 def test_each_request_of_a_player_has_one_line_and_nothing_else_has_any(site, folder):
     site.serve("manifest.mpd", grid_mpd(30))
     site.serve("named-otherwise", grid_mpd(30), Content_Type="application/dash+xml")
