@@ -111,9 +111,9 @@ def test_ordinary_video_is_no_alert_and_an_outage_is(watched):
     site.settle()
     site.origin.stop()
     assert {site.get(f"{number}.mp4").status_code for number in range(20)} == {502}
+    eventually(lambda: query('viewahead_replies_total{status="5xx"} == 20'))
     eventually(lambda: firing(query) >= outage)
     assert [grafana_says(query, title) for title in ("Origin", "Replies")] == ["down", "failing"]
-    assert query('viewahead_replies_total{status="5xx"} == 20')
     assert query(f"viewahead_viewer_bytes_total == {site.http.bytes}")
     assert query(f"viewahead_origin_received_bytes_total == {site.origin.sent_bytes}")
     assert query(f"viewahead_origin_first_byte_seconds_count == {site.origin.requests}")
