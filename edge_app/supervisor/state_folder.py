@@ -8,6 +8,7 @@ import secrets
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from host_system.errors import ViewaheadError
 log = logging.getLogger(__name__)
 
 _SECRET = re.compile(rb"[0-9a-f]{64,127}")
+_DRAFTS = (".*.draft", "run/*.draft", "logs/.*.draft", "videos*/*/.*.draft")
 _ABANDONED_DRAFT_SECONDS = 60.0
 _LEFTOVER_SECONDS = 2.0  # it may still be finishing a reply, or saving what it has learned
 _UNREAD_LOG_BYTES = 64 * 2**20  # the observer empties the log long before, unless it is away
@@ -113,7 +115,7 @@ def _end_leftovers(run: Path, role: str, spared: int | None) -> None:
 
 def _delete_drafts(folder: Path) -> None:
     """Of writes that were cut short. A young one may belong to a role that runs apart."""
-    for draft in (*folder.glob(".*.draft"), *folder.glob("run/*.draft"), *folder.glob("logs/.*.draft")):
+    for draft in chain.from_iterable(map(folder.glob, _DRAFTS)):
         with suppress(OSError):
             if time.time() - draft.stat().st_mtime > _ABANDONED_DRAFT_SECONDS:
                 draft.unlink()

@@ -62,8 +62,6 @@ class VideoStore:
 
     def load_crowd(self, identifier: str) -> Crowd | None:
         file = self.folder / identifier / "crowd.json"
-        for draft in file.parent.glob(".*.draft"):
-            draft.unlink()  # of a write that was killed
         try:
             return Crowd.from_bytes(file.read_bytes())
         except OSError:

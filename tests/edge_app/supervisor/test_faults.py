@@ -5,12 +5,15 @@ import os
 import shutil
 import signal
 import time
+from contextlib import ExitStack
 
 import psutil
 import pytest
 import requests
 
 from edge_app.observer.manifests.video_store import VideoStore
+from edge_app.settings.sources import read_settings
+from edge_app.supervisor.state_folder import claim
 from prediction.views.crowd import Crowd
 from tests.support.manifests import grid_mpd
 from tests.support.stack import Site, alive, eventually, nginx_alone, running_edge
@@ -102,9 +105,14 @@ def test_killing_serve_blocks_no_later_start(own_site, start_edge, origin):
     eventually(lambda: not alive(process_tree))
 
 
-def test_a_write_that_is_killed_leaves_the_old_crowd(tmp_path):
-    (tmp_path / "video").mkdir()
-    store, crowd = VideoStore(tmp_path, ""), Crowd()
+def test_a_write_that_is_killed_leaves_the_old_crowd_and_a_draft_until_a_later_start(tmp_path):
+    def start():
+        with ExitStack() as held:
+            claim(read_settings({"origin": "http://127.0.0.1:1", "state_dir": tmp_path}, {}), held)
+
+    start()
+    (folder := tmp_path / "videos/video").mkdir()
+    store, crowd = VideoStore(folder.parent, ""), Crowd()
     crowd.record(0, 5, 7, 1, 24)
     store.save_crowd("video", crowd)
     if (child := os.fork()) == 0:
@@ -112,4 +120,8 @@ def test_a_write_that_is_killed_leaves_the_old_crowd(tmp_path):
         store.save_crowd("video", Crowd())
     os.waitpid(child, 0)
     assert store.load_crowd("video").rows == crowd.rows
-    assert [file.name for file in (tmp_path / "video").iterdir()] == ["crowd.json"]
+    start()
+    (draft,) = folder.glob("*.draft")  # neither a reader nor a start can tell that its writer is gone
+    os.utime(draft, (0, 0))
+    start()
+    assert [file.name for file in folder.iterdir()] == ["crowd.json"]
