@@ -32,7 +32,7 @@ def test_an_awkward_origin_is_compared_through_both_caches(command, certificate,
             "/films/a/": lambda call: reference_answer({}, call)._replace(headers=(("Cache-Status", "far; hit"),)),
         }
         (config := tmp_path / "edge.toml").write_text(f'origin = "{site}/films"\norigin_header = ["X-Key: a$b"]')
-        flags = ["--config", config, "--origin-ca", certificate.cert, "--viewers=2", "--duration=2", "--stagger=0.3"]
+        flags = ["--config", config, "--origin-ca", certificate.cert, "--viewers=2", "--duration=2", "--stagger=2"]
         flags += ["--origin-bandwidth=500", "--json", "--out", tmp_path / "out"]
         outcome = command("compare", f"{site}/films/start.mpd?token=hush", *flags)
     result, page = outcome.json(), (tmp_path / "out/comparison.html").read_text()
