@@ -38,7 +38,9 @@ class Pacer:
         self._offsets: deque[float] = deque(maxlen=10 * REPORTS_PER_SECOND)
         self._offset = 0.0
         """From the player's clock to the edge's, with the least delay of a report."""
-        self._next, self._margin, self._repeats = 0, _LEAST_MARGIN, 0
+        self._next, self._margin = 0, _LEAST_MARGIN
+        self.repeats = 0
+        """How often the paused frame has been made for the present pose."""
         self._made: deque[int] = deque(maxlen=256)
         self._work_seconds: deque[float] = deque(maxlen=15)
         self.lead = _FIRST_PIPE + _LEAST_MARGIN
@@ -55,7 +57,7 @@ class Pacer:
         if before is None or report.time < before.time - 0.2 or PAUSED in (before.state, report.state):
             self._next = frame
         if before and (self._frame_at(before.time), before.yaw, before.pitch) != (frame, report.yaw, report.pitch):
-            self._repeats = 0
+            self.repeats = 0
         if before and report.clock <= before.clock:
             self._reports.clear()
         self._reports.append(report)
@@ -84,7 +86,7 @@ class Pacer:
         if report.state == PAUSED:
             return (
                 DueFrame(self._next, 0)
-                if self._repeats < _STILL_REPEATS and not self._link_estimate.under_way
+                if self.repeats < _STILL_REPEATS and not self._link_estimate.under_way
                 else None
             )
         position, lead, slack = report.time, max(self.lead, 1.5 * START_SECONDS), math.inf
@@ -109,7 +111,7 @@ class Pacer:
         """Work on this frame begins. Gives the yaw and pitch expected at its display."""
         report = self.report
         if report.state == PAUSED:
-            self._repeats += 1
+            self.repeats += 1
             return report.yaw, report.pitch
         self._next = frame + 1
         self._made.append(frame)

@@ -50,8 +50,11 @@ class Sender:
     def order(self, frame: int, now: float) -> FrameOrder:
         self._choose_level(now)
         self._ordered += 1
+        still = self.pacer.report.state == PAUSED
+        # A still has no deadline, so only its first copy, which follows the head, has to suit the link.
+        level = min(len(self._levels.bitrates), self.level + self.pacer.repeats) if still else self.level
         yaw, pitch = self.pacer.take(frame)
-        return FrameOrder(frame, self._blocks(yaw, pitch), yaw, self.level, self.pacer.report.state == PAUSED)
+        return FrameOrder(frame, self._blocks(yaw, pitch), yaw, level, still)
 
     def made(self, picture: Picture) -> None:
         self._sent.append(picture._replace(content=b""))

@@ -6,6 +6,7 @@ from tile_player.network.bandwidth_log import BandwidthLog
 from tiled_dash.geometry.perspective import Camera
 from tiled_dash.geometry.sphere import FieldOfView, wrap_yaw
 from viewport_stream.blocks import share_of_view
+from viewport_stream.messages import PAUSED, PLAYING, Report
 
 
 def link_of(*mbps):
@@ -35,6 +36,17 @@ def test_an_outage_holds_few_frames_and_the_stream_is_soon_back(uplink_fails, mb
     assert sum(each.size for each in made.values() if 4 <= each.left < 4.3) < 0.3 * TOP_BITRATE / 8
     assert sender.pacer.resyncs <= 4
     assert sender.pacer.skipped > 50
+
+
+def test_a_paused_picture_climbs_to_the_top_level_on_a_thin_link_and_playing_does_not():
+    sender, _ = watch(link_of(1), 3)
+    levels = []
+    for now, yaw in ((4, 0), (5, 90)):
+        sender.on_report(Report(now, 3, PAUSED, yaw, 0), now)
+        levels.append([sender.order(90, now).level for _ in range(6)])
+    assert levels == [[1, 2, 3, 4, 5, 5]] * 2
+    sender.on_report(Report(6, 3, PLAYING, 90, 0), 6)
+    assert sender.order(90, 6).level == 1
 
 
 def test_the_top_level_is_back_soon_after_an_outage():

@@ -1,5 +1,6 @@
 import os
 import signal
+from functools import cache
 
 import numpy as np
 import pytest
@@ -27,11 +28,14 @@ def edge(host, tmp_path_factory):
         yield own
 
 
+@cache
+def source_at(cubed, time):
+    return original_strip(probe(cubed / "clip.mp4"), time, (320, 1920))
+
+
 def likeness(page, cubed, yaw, pitch):
     shown, time = pixels(page)
-    truth = view_of_strip(
-        original_strip(probe(cubed / "clip.mp4"), time, (320, 1920)), Camera(yaw, pitch).pixel_rays(VIEW)
-    )
+    truth = view_of_strip(source_at(cubed, time), Camera(yaw, pitch).pixel_rays(VIEW))
     return ssim(np.clip(16 + shown * 219 / 255, 0, 255), truth)
 
 
