@@ -85,9 +85,7 @@ class Pacer:
         report = self.report
         if report.state == PAUSED:
             return (
-                DueFrame(self._next, 0)
-                if self.repeats < _STILL_REPEATS and not self._link_estimate.under_way
-                else None
+                DueFrame(self._next, 0) if self.repeats < _STILL_REPEATS and not self._link_estimate.under_way else None
             )
         position, lead, slack = report.time, max(self.lead, 1.5 * START_SECONDS), math.inf
         if report.state == PLAYING:
