@@ -282,6 +282,14 @@ def test_each_site_has_its_row_and_its_own_page(page, start_edge, tmp_path):
     expect(headline(page, "Request hit ratio")).to_have_text("75.0%")
     expect(page.get_by_label("Site")).to_have_value("a.example")
     expect(page.locator(".sites")).to_be_hidden()
+    # A reading from before the change of address ends first, and must not act on the new one.
+    held = []
+    page.route("**/api/stats?videos=0", lambda route: held.append(route))
+    eventually(lambda: page.wait_for_timeout(20) or held)
     page.goto(f"{edge.admin_url}/#/?site=gone.example")
+    eventually(lambda: page.wait_for_timeout(20) or len(held) == 2)
+    with page.expect_request("**/api/history*"):
+        held[0].continue_()
+    page.unroute("**/api/stats?videos=0")
     expect(page.get_by_text("This node has no site gone.example")).to_be_visible()
     expect(page.locator(".sites")).to_be_visible()

@@ -26,12 +26,12 @@ export function overview(ask) {
 
   /** The whole node's figures come first, since they say which sites there are. */
   async function readStats() {
-    const ofNode = await ask("stats", { videos: 0 }), { site } = chosen();
+    const { site } = chosen(), ofNode = await ask("stats", { videos: 0 });
     if (!site) return [ofNode, ofNode];
     if (ofNode.sites.map(siteKey).includes(site)) return [await ask("stats", { site, videos: 0 }), ofNode];
     refresh(noSuchSite, "This node has no site ", code(site), ", so the whole node is shown.");
     noSuchSite.hidden = false;
-    choose({ site: "" });
+    if (chosen().site === site) choose({ site: "" });
     return [ofNode, ofNode];
   }
 
